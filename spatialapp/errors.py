@@ -1,0 +1,38 @@
+"""The one exception for bad input, and helpers that word it."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Something the user gave cannot be used. The message names the cause and the way out.
+
+    `field` is the keyword at fault, when one is; the app uses it to put the message beside a control.
+    """
+
+    def __init__(self, message: str, field: str | None = None) -> None:
+        super().__init__(message)
+        self.field = field
+
+    def __reduce__(self) -> tuple[type, tuple[str, str | None]]:
+        return type(self), (str(self), self.field)
+
+
+def listing(items: Iterable[object], most: int = 5) -> str:
+    """Quote the first few items and count the rest."""
+    texts = [str(item) for item in items]
+    shown = ", ".join(f"'{text[:60]}'" for text in texts[:most])
+    return shown if len(texts) <= most else f"{shown} and {len(texts) - most:,} more"
+
+
+def count(number: int, noun: str, plural: str | None = None) -> str:
+    """A number with its noun: '1 area', '3,085 areas'."""
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def unknown(kind: str, name: object, choices: Iterable[object], field: str | None = None) -> InputError:
+    """The error for a name that is not among `choices`, with the nearest one."""
+    names = [str(choice) for choice in choices]
+    near = get_close_matches(str(name), names, n=1)
+    hint = f" Did you mean '{near[0]}'?" if near else ""
+    return InputError(f"There is no {kind} '{name}'.{hint} Choose from: {listing(names, 20) or 'none'}.", field)
