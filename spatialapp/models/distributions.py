@@ -1,0 +1,242 @@
+"""The response distributions, each on its canonical scale.
+
+Every method takes `eta` (the log, logit or identity of the mean), `d` (the dispersion, on the scale that the class
+states) and `n` (the number of trials, where there are any). Means and variances are for the whole response.
+"""
+
+import numpy as np
+from scipy.special import expit
+
+from spatialapp.models.arrays import Array, backend, log_rising, softplus
+
+
+class Distribution:
+    def log_density(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
+        raise NotImplementedError
+
+    def mean(self, eta: Array, n: Array) -> Array:
+        return np.exp(eta)
+
+    def variance(self, eta: Array, d: Array, n: Array) -> Array:
+        raise NotImplementedError
+
+    def sample(self, rng: np.random.Generator, eta: Array, d: Array, n: Array) -> Array:
+        raise NotImplementedError
+
+    def allows(self, y: Array, eta: Array, d: Array) -> Array:
+        """Whether the parameters lie where the density is defined."""
+        return True
+
+
+class LogConcave(Distribution):
+    """A distribution without a dispersion, to which a normal effect per row can be added."""
+
+    def slopes(self, y: Array, eta: Array, n: Array) -> tuple[Array, Array]:
+        """The log density's gradient in eta, and minus its curvature."""
+        raise NotImplementedError
+
+    def rough_eta(self, y: Array, n: Array) -> Array:
+        """The eta that the observation alone suggests."""
+        raise NotImplementedError
+
+
+def _poisson_counts(rng: np.random.Generator, mean: Array) -> Array:
+    return rng.poisson(np.minimum(mean, 1e15)).astype(float)
+
+
+def _bounded_exp(d: Array) -> Array:
+    """exp(d), held where a vague prior would overflow it and the density no longer changes."""
+    xp, _ = backend(d)
+    return xp.exp(xp.clip(d, -200, 60))
+
+
+class Poisson(LogConcave):
+    def log_density(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
+        xp, special = backend(eta)
+        return y * eta - xp.exp(eta) - special.gammaln(y + 1)
+
+    def variance(self, eta: Array, d: Array, n: Array) -> Array:
+        return np.exp(eta)
+
+    def sample(self, rng: np.random.Generator, eta: Array, d: Array, n: Array) -> Array:
+        return _poisson_counts(rng, np.exp(eta))
+
+    def slopes(self, y: Array, eta: Array, n: Array) -> tuple[Array, Array]:
+        mu = backend(eta)[0].exp(eta)
+        return y - mu, mu
+
+    def rough_eta(self, y: Array, n: Array) -> Array:
+        return backend(y)[0].log(y + 0.5)
+
+
+class NegativeBinomial(Distribution):
+    """d is the log of the size."""
+
+    def log_density(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
+        xp, special = backend(eta, d)
+        size = _bounded_exp(d)
+        return log_rising(size, y) - special.gammaln(y + 1) + y * eta - (size + y) * xp.log1p(xp.exp(eta) / size)
+
+    def variance(self, eta: Array, d: Array, n: Array) -> Array:
+        return np.exp(eta) + np.exp(2 * eta) / _bounded_exp(d)
+
+    def sample(self, rng: np.random.Generator, eta: Array, d: Array, n: Array) -> Array:
+        size = _bounded_exp(d)
+        return _poisson_counts(rng, rng.gamma(size, np.exp(eta) / size))
+
+
+class GeneralizedPoisson(Distribution):
+    """d is phi - 1. Below zero the support is bounded and the mass does not sum exactly to one."""
+
+    def log_density(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
+        xp, special = backend(eta, d)
+        shifted = xp.exp(eta) + d * y
+        shifted = xp.where(shifted > 0, shifted, 1.0)
+        return eta + (y - 1) * xp.log(shifted) - y * xp.log1p(d) - shifted / (1 + d) - special.gammaln(y + 1)
+
+    def allows(self, y: Array, eta: Array, d: Array) -> Array:
+        xp, _ = backend(eta, d)
+        mu = xp.exp(eta)
+        return (mu + d * y > 0) & (d >= xp.maximum(-0.5, -mu / 4))
+
+    def variance(self, eta: Array, d: Array, n: Array) -> Array:
+        return np.exp(eta) * (1 + d) ** 2
+
+    def sample(self, rng: np.random.Generator, eta: Array, d: Array, n: Array) -> Array:
+        eta, d = np.broadcast_arrays(eta, d)
+        counts, under = np.zeros(eta.shape), d < 0
+        counts[~under] = self._total_progeny(rng, eta[~under], d[~under])
+        if under.any():
+            counts[under] = self._from_mass(rng, eta[under], d[under])
+        return counts
+
+    def _total_progeny(self, rng: np.random.Generator, eta: Array, d: Array) -> Array:
+        """The size of a branching process with Poisson founders and offspring has this distribution."""
+        total = _poisson_counts(rng, np.exp(eta) / (1 + d))
+        alive = np.flatnonzero(total)
+        born = total[alive]
+        while len(alive):
+            born = _poisson_counts(rng, born * d[alive] / (1 + d[alive]))
+            alive, born = alive[born > 0], born[born > 0]
+            total[alive] += born
+        return total
+
+    def _from_mass(self, rng: np.random.Generator, eta: Array, d: Array) -> Array:
+        """Draw from the renormalised mass: walk up the counts, keeping each with its share of the mass so far."""
+        mu = np.exp(eta)
+        reach = 7 * np.sqrt(mu) + 5
+        lowest = np.maximum(np.floor(mu - reach), 0)
+        total, kept = np.zeros(len(mu)), lowest
+        for step in range(int(2 * reach.max())):
+            y = lowest + step
+            mass = np.where(mu + d * y > 0, np.exp(np.minimum(self.log_density(y, eta, d, 1), 0)), 0)
+            total += mass
+            kept = np.where(rng.uniform(size=len(mu)) * total < mass, y, kept)
+        return kept
+
+
+def _log_choose(n: Array, y: Array) -> Array:
+    _, special = backend(n, y)
+    return special.gammaln(n + 1) - special.gammaln(y + 1) - special.gammaln(n - y + 1)
+
+
+class Binomial(LogConcave):
+    def log_density(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
+        return _log_choose(n, y) + y * eta - n * softplus(eta)
+
+    def mean(self, eta: Array, n: Array) -> Array:
+        return n * expit(eta)
+
+    def variance(self, eta: Array, d: Array, n: Array) -> Array:
+        return n * expit(eta) * expit(-eta)
+
+    def sample(self, rng: np.random.Generator, eta: Array, d: Array, n: Array) -> Array:
+        return rng.binomial(np.asarray(n, dtype=np.int64), expit(eta)).astype(float)
+
+    def slopes(self, y: Array, eta: Array, n: Array) -> tuple[Array, Array]:
+        p = backend(eta)[1].expit(eta)
+        return y - n * p, n * p * (1 - p)
+
+    def rough_eta(self, y: Array, n: Array) -> Array:
+        return backend(y)[0].log((y + 0.5) / (n - y + 0.5))
+
+
+class Beta(Distribution):
+    """d is the log of the precision."""
+
+    def log_density(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
+        xp, special = backend(eta, d)
+        precision = xp.exp(d)
+        a, b = precision * special.expit(eta), precision * special.expit(-eta)
+        constant = special.gammaln(precision) - special.gammaln(a) - special.gammaln(b)
+        return constant + (a - 1) * xp.log(y) + (b - 1) * xp.log1p(-y)
+
+    def allows(self, y: Array, eta: Array, d: Array) -> Array:
+        return d < _ROUNDING_LIMIT
+
+    def mean(self, eta: Array, n: Array) -> Array:
+        return expit(eta)
+
+    def variance(self, eta: Array, d: Array, n: Array) -> Array:
+        return expit(eta) * expit(-eta) * expit(-d)
+
+    def sample(self, rng: np.random.Generator, eta: Array, d: Array, n: Array) -> Array:
+        return rng.beta(_bounded_exp(d) * expit(eta), _bounded_exp(d) * expit(-eta))
+
+
+class BetaBinomial(Distribution):
+    """d is the log of the precision of the beta."""
+
+    def log_density(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
+        _, special = backend(eta, d)
+        precision = _bounded_exp(d)
+        a, b = precision * special.expit(eta), precision * special.expit(-eta)
+        return BINOMIAL.log_density(y, eta, d, n) + log_rising(a, y) + log_rising(b, n - y) - log_rising(precision, n)
+
+    def mean(self, eta: Array, n: Array) -> Array:
+        return n * expit(eta)
+
+    def variance(self, eta: Array, d: Array, n: Array) -> Array:
+        return BINOMIAL.variance(eta, d, n) * (1 + (n - 1) * expit(-d))
+
+    def sample(self, rng: np.random.Generator, eta: Array, d: Array, n: Array) -> Array:
+        return rng.binomial(np.asarray(n, dtype=np.int64), BETA.sample(rng, eta, d, n)).astype(float)
+
+
+class Gaussian(Distribution):
+    """d is the log of the variance."""
+
+    def log_density(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
+        return -0.5 * (np.log(2 * np.pi) + d + (y - eta) ** 2 * backend(eta, d)[0].exp(-d))
+
+    def mean(self, eta: Array, n: Array) -> Array:
+        return eta
+
+    def variance(self, eta: Array, d: Array, n: Array) -> Array:
+        return np.exp(d) + 0 * eta
+
+    def sample(self, rng: np.random.Generator, eta: Array, d: Array, n: Array) -> Array:
+        return rng.normal(eta, np.exp(d / 2))
+
+
+class Gamma(Distribution):
+    """d is the log of the shape; 0 gives the exponential."""
+
+    def log_density(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
+        xp, special = backend(eta, d)
+        shape, log_ratio = xp.exp(d), xp.log(y) - eta
+        return shape * (d - 1) - special.gammaln(shape) + shape * (log_ratio - xp.expm1(log_ratio)) - xp.log(y)
+
+    def allows(self, y: Array, eta: Array, d: Array) -> Array:
+        return d < _ROUNDING_LIMIT
+
+    def variance(self, eta: Array, d: Array, n: Array) -> Array:
+        return np.exp(2 * eta - d)
+
+    def sample(self, rng: np.random.Generator, eta: Array, d: Array, n: Array) -> Array:
+        return rng.gamma(np.exp(d), np.exp(eta - d))
+
+
+# Past a shape or precision of exp(25), a relative sd of 4e-6, the terms of the density cancel to rounding noise.
+_ROUNDING_LIMIT = 25.0
+POISSON, BINOMIAL, BETA, GAMMA = Poisson(), Binomial(), Beta(), Gamma()

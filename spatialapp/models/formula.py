@@ -1,0 +1,121 @@
+"""Parses a formula into a tree without running any of it. A formula is data, not code."""
+
+import ast
+import re
+from dataclasses import dataclass
+
+from spatialapp.errors import InputError, unknown
+from spatialapp.models.terms import TERMS
+
+FUNCTIONS = ("log", "sqrt", "scale", "center", "poly", "bs", "C", "I", "lag")
+MAX_LENGTH = 5000
+
+_NAME = r"[^\W\d][\w.]*"
+_TOKEN = re.compile(
+    rf"""\s*(?:`(?P<quoted>(?:[^`]|``)+)`|(?P<text>"[^"\\\n]*"|'[^'\\\n]*')"""
+    rf"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    rf"|(?P<call>{_NAME})(?=\s*\()|(?P<keyword>{_NAME})(?=\s*=)|(?P<name>{_NAME})|(?P<sign>\*\*|[-+*/:^(),=~]))"
+)
+_SIGNS = {":": "@", "^": "**"}
+
+
+def quote(column: str) -> str:
+    """A column's name as a formula spells it: in back quotes, unless it is a plain word."""
+    return column if re.fullmatch(_NAME, column) else "`" + column.replace("`", "``") + "`"
+
+
+@dataclass(frozen=True)
+class Formula:
+    """`covariates` are the (sign, tree) parts for the design matrix; `terms` are (kind, grouping column).
+
+    In the trees, a column is the name `c<k>`, standing for `columns[k]`, and `:` is Python's `@`.
+    """
+
+    response: ast.expr | None
+    covariates: tuple[tuple[str, ast.expr], ...]
+    terms: tuple[tuple[str, str | None], ...]
+    columns: tuple[str, ...]
+    field: str
+
+    def column(self, node: ast.Name) -> str:
+        return self.columns[int(node.id[1:])]
+
+    def text(self, node: ast.expr, quoted: bool = False) -> str:
+        """A tree in the user's own names."""
+        plain = ast.unparse(node).replace(" @ ", ":")
+        spell = quote if quoted else str
+        return re.sub(r"""('[^']*'|"[^"]*")|\bc(\d+)\b""", lambda m: m[1] or spell(self.columns[int(m[2])]), plain)
+
+
+def parse(text: str, field: str = "formula") -> Formula:
+    """Parse `outcome ~ ...` for the field "formula", and `~ ...` for the others."""
+    if not isinstance(text, str) or len(text) > MAX_LENGTH:
+        raise InputError(f"A formula is text of at most {MAX_LENGTH:,} characters.", field)
+    tokens, columns = _tokens(text, field)
+    left, tilde, right = " ".join(tokens).rpartition("~")
+    if field == "formula" and not (tilde and left.strip()):
+        raise InputError(f"The formula '{text}' has no outcome. Write it as: cases ~ x + bym2()", field)
+    if field != "formula" and left.strip():
+        raise InputError(f"The {field} formula has nothing before the ~. Write it as: ~ x", field)
+    try:
+        response = ast.parse(left.strip(), mode="eval").body if left.strip() else None
+        parts = _summands(ast.parse(right.strip(), mode="eval").body)
+    except (SyntaxError, RecursionError, MemoryError, ValueError):
+        raise InputError(
+            f"The formula '{text}' cannot be read. Check its brackets and signs, and put names with spaces in `back quotes`.",
+            field,
+        ) from None
+    covariates, terms = [], []
+    for sign, node in parts:
+        if (kind := called(node)) in TERMS and sign == "+":
+            terms.append((kind, _grouping(node, columns, field)))
+        else:
+            covariates.append((sign, node))
+    if len(set(terms)) < len(terms):
+        raise InputError(f"The formula '{text}' has the same term twice. Keep one.", field)
+    return Formula(response, tuple(covariates), tuple(terms), tuple(columns), field)
+
+
+def called(node: ast.AST) -> str:
+    """The name of the function that a node calls; '' if it is no call."""
+    return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else ""
+
+
+def _tokens(text: str, field: str) -> tuple[list[str], list[str]]:
+    tokens: list[str] = []
+    columns: list[str] = []
+    at, text = 0, text.strip()
+    while at < len(text):
+        token = _TOKEN.match(text, at)
+        if token is None or token.lastgroup is None:
+            raise InputError(
+                f"A formula cannot contain '{text[at:].lstrip()[0]}'. Put unusual column names in `back quotes`.", field
+            )
+        kind, word, at = token.lastgroup, token[token.lastgroup], token.end()
+        if kind == "call" and word not in (*FUNCTIONS, *TERMS):
+            raise unknown("function or term", word, [*TERMS, *FUNCTIONS], field)
+        if kind in ("name", "quoted"):
+            word = word.replace("``", "`")
+            if word not in columns:
+                columns.append(word)
+            word = f"c{columns.index(word)}"
+        tokens.append(_SIGNS.get(word, word) if kind == "sign" else word)
+    return tokens, columns
+
+
+def _summands(node: ast.expr) -> list[tuple[str, ast.expr]]:
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
+        return [*_summands(node.left), ("+" if isinstance(node.op, ast.Add) else "-", node.right)]
+    if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub):
+        return [("-", node.operand)]
+    return [("+", node)]
+
+
+def _grouping(node: ast.expr, columns: list[str], field: str) -> str | None:
+    assert isinstance(node, ast.Call)
+    if not node.args and not node.keywords:
+        return None
+    if called(node) == "iid" and len(node.args) == 1 and isinstance(node.args[0], ast.Name) and not node.keywords:
+        return columns[int(node.args[0].id[1:])]
+    takes = "nothing, or one column," if called(node) == "iid" else "nothing"
+    raise InputError(f"{called(node)}() takes {takes} in its brackets. Priors are set apart from the formula.", field)

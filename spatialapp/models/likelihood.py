@@ -1,0 +1,145 @@
+"""A family with its link, dispersion form and zero inflation chosen: the density of a row given its predictors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+from scipy.special import expit
+
+from spatialapp.errors import InputError, unknown
+from spatialapp.models import quadrature
+from spatialapp.models.arrays import Array, backend, softplus
+from spatialapp.models.distributions import LogConcave
+from spatialapp.models.families import COUNTS, FAMILIES, Family, Form, Link
+
+Etas = Mapping[str, Array]
+ROW_EFFECT_NODES = 21
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """Methods take `etas`, the predictors by name ("mean" with its offset, "dispersion", "zero"), and the trials `n`.
+
+    Only `log_density` integrates over a row effect. The others expect it to be in the mean predictor already.
+    """
+
+    family_name: str
+    link_name: str
+    form_name: str | None
+    inflated: bool = False
+
+    @classmethod
+    def of(cls, name: str, link: str | None = None, form: str | None = None, inflated: bool = False) -> "Likelihood":
+        if name not in FAMILIES:
+            raise unknown("family", name, FAMILIES, "family")
+        family = FAMILIES[name]
+        links, forms = [option.name for option in family.links], [option.name for option in family.forms]
+        if link and link not in links:
+            raise unknown(f"{name} link", link, links, "link")
+        if form and form not in forms:
+            raise unknown(f"{name} dispersion form", form, forms, "dispersion_form")
+        if inflated and family.support is not COUNTS:
+            raise InputError(f"Zero inflation is for counts, not for the {name} family. Leave it out.", "zero")
+        return cls(name, link or links[0], form or next(iter(forms), None), inflated)
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.family_name]
+
+    @property
+    def link(self) -> Link:
+        return next(link for link in self.family.links if link.name == self.link_name)
+
+    @property
+    def form(self) -> Form | None:
+        return next((form for form in self.family.forms if form.name == self.form_name), None)
+
+    @property
+    def bounded(self) -> bool:
+        """Whether ordinary values of the predictors can have zero density."""
+        return self.link.to_log is not None or (self.form is not None and self.form.bounded)
+
+    def log_density(self, y: Array, etas: Etas, n: Array, outside: Array = -np.inf) -> Array:
+        """Each row's log likelihood, with any row effect integrated out; `outside` where it is not defined."""
+        if not self.family.row_effect:
+            return self.conditional(y, etas, n, outside)
+        sd = self.row_sd(etas)
+        peak = self._peak(y, etas["mean"], sd, n)
+        base = self.family.distribution
+        integral = quadrature.log_integral(
+            lambda eta: base.log_density(y, eta, None, n), etas["mean"], sd, peak, ROW_EFFECT_NODES
+        )
+        return self._inflate(y, integral, etas)
+
+    def conditional(self, y: Array, etas: Etas, n: Array, outside: Array = -np.inf) -> Array:
+        """Each row's log likelihood given the predictors alone."""
+        xp, _ = backend(*etas.values())
+        eta, d, defined = self._canonical(etas)
+        distribution = self.family.distribution
+        density = self._inflate(y, distribution.log_density(y, eta, d, n), etas)
+        allowed = defined & distribution.allows(y, eta, d)
+        return density if allowed is True else xp.where(allowed, density, outside)
+
+    def mean(self, etas: Etas, n: Array) -> np.ndarray:
+        eta, _, defined = self._canonical(etas)
+        mean = self.family.distribution.mean(eta, n) * (expit(-etas["zero"]) if self.inflated else 1)
+        return np.where(defined, mean, np.nan)
+
+    def variance(self, etas: Etas, n: Array) -> np.ndarray:
+        eta, d, _ = self._canonical(etas)
+        distribution, omega = self.family.distribution, expit(etas["zero"]) if self.inflated else 0
+        return (1 - omega) * (distribution.variance(eta, d, n) + omega * distribution.mean(eta, n) ** 2)
+
+    def sample(self, rng: np.random.Generator, etas: Etas, n: Array) -> np.ndarray:
+        eta, d, _ = self._canonical(etas)
+        y = self.family.distribution.sample(rng, eta, d, n)
+        return y * (rng.uniform(size=y.shape) > expit(etas["zero"])) if self.inflated else y
+
+    def row_sd(self, etas: Etas) -> Array:
+        xp, _ = backend(etas["dispersion"])
+        return xp.exp(xp.clip(etas["dispersion"], -60, 12) / 2)
+
+    def draw_row_effects(self, rng: np.random.Generator, y: np.ndarray, etas: Etas, n: Array) -> np.ndarray:
+        """Row effects given the data and everything else. Where y is NaN they come from their prior."""
+        y, eta, sd, n = np.broadcast_arrays(y, etas["mean"], self.row_sd(etas), n)
+        informed = np.isfinite(y)
+        if self.inflated:
+            structural = -softplus(-etas["zero"]) - self.log_density(np.zeros(y.shape), etas, n)
+            informed &= (y > 0) | (-rng.exponential(size=y.shape) > structural)
+        e = rng.normal(size=y.shape)
+        counts, centre, scale, trials = (array[informed] for array in (y, eta, sd, n))
+        base = self.family.distribution
+
+        def log_density(e: np.ndarray, k: np.ndarray) -> np.ndarray:
+            return base.log_density(counts[k], centre[k] + scale[k] * e, None, trials[k]) - e**2 / 2
+
+        e[informed] = quadrature.draw_effect(rng, log_density, self._peak(counts, centre, scale, trials))
+        return sd * e
+
+    def _peak(self, y: Array, eta: Array, sd: Array, n: Array) -> tuple[Array, Array]:
+        base = cast(LogConcave, self.family.distribution)
+        rough = base.rough_eta(y, n)
+        weight = base.slopes(y, rough, n)[1]
+        start = sd * weight * (rough - eta) / (1 + sd**2 * weight)
+        return quadrature.find_peak(lambda at: base.slopes(y, at, n), eta, sd, start, steps=6)
+
+    def _canonical(self, etas: Etas) -> tuple[Array, Array, Array]:
+        """The distribution's own arguments, kept finite so that gradients are, and where they are defined."""
+        xp, _ = backend(*etas.values())
+        eta, defined = etas["mean"], True
+        if self.link.to_log is not None:
+            defined = eta > 0
+            eta = self.link.to_log * xp.log(xp.where(defined, eta, 1.0))
+        if self.form is None:
+            return eta, 0.0, defined
+        d = self.form.convert(eta, etas["dispersion"])
+        if self.form.bounded:
+            defined, d = defined & ~xp.isnan(d), xp.where(xp.isnan(d), 0.0, d)
+        return eta, d, defined
+
+    def _inflate(self, y: Array, log_density: Array, etas: Etas) -> Array:
+        if not self.inflated:
+            return log_density
+        xp, _ = backend(*etas.values())
+        return xp.where(y == 0, xp.logaddexp(etas["zero"], log_density), log_density) - softplus(etas["zero"])

@@ -1,0 +1,237 @@
+"""Checks a `ModelSpec` against a `Study` and resolves it into predictors, terms and priors."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import logit
+
+from spatialapp.data.outcome import Outcome
+from spatialapp.data.study import Study
+from spatialapp.errors import InputError, listing, unknown
+from spatialapp.models.design import Evaluator, levels_of
+from spatialapp.models.families import FAMILIES, Form, families_for
+from spatialapp.models.formula import Formula, parse
+from spatialapp.models.likelihood import Likelihood
+from spatialapp.models.parameters import Parameter, Scale
+from spatialapp.models.priors import Prior, rounded
+from spatialapp.models.spec import ModelSpec
+from spatialapp.models.terms import TERMS, Site, TermKind
+
+SLOPE_SD = 2.5
+INTERCEPT_SD = {"mean": 5.0, "dispersion": 2.5, "zero": 2.5}
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A random effect in a predictor. `index` is each row's level: its area, unless `grouped` by a column."""
+
+    kind: TermKind
+    site: Site
+    index: np.ndarray
+    parameters: tuple[Parameter, ...]
+    grouped: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """The mean, dispersion or zero predictor. `level` and `unit` are its typical value and typical spread."""
+
+    name: str
+    matrix: pd.DataFrame
+    coefficients: tuple[Parameter, ...]
+    terms: tuple[Term, ...]
+    level: float
+    unit: float
+
+    @property
+    def prefix(self) -> str:
+        return "" if self.name == "mean" else f"{self.name}:"
+
+    @property
+    def constant(self) -> bool:
+        return list(self.matrix.columns) == ["Intercept"] and not self.terms
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """`complete` marks rows that have every covariate, and `used` those that also enter the likelihood."""
+
+    spec: ModelSpec
+    outcome: Outcome
+    likelihood: Likelihood
+    predictors: tuple[Predictor, ...]
+    complete: np.ndarray
+    used: np.ndarray
+    notes: tuple[str, ...]
+
+    @property
+    def study(self) -> Study:
+        return self.outcome.study
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        return [
+            parameter
+            for predictor in self.predictors
+            for parameter in (*predictor.coefficients, *(p for term in predictor.terms for p in term.parameters))
+        ]
+
+
+def resolve(study: Study, spec: ModelSpec) -> Model:
+    """Everything that can be known of a model before sampling. Bad input is refused here."""
+    likelihood = Likelihood.of(spec.family, spec.link, spec.dispersion_form, spec.zero is not None)
+    formulas = _formulas(spec, likelihood)
+    outcome = _outcome(study, spec, formulas["mean"], likelihood)
+    matrices = {name: Evaluator(formula, study, outcome.by_area()).matrix() for name, formula in formulas.items()}
+    groups = [study.column(column, f.field) for f in formulas.values() for _, column in f.terms if column]
+    blanks = [*(matrix.isna().any(axis=1) for matrix in matrices.values()), *(group.isna() for group in groups)]
+    complete = ~np.any(blanks, axis=0)
+    used = complete & outcome.seen
+    if used.sum() < 3:
+        raise InputError(f"Only {used.sum()} rows have the outcome and every covariate. At least 3 are needed.", "formula")
+    priors = {name: Prior.parse(text) for name, text in spec.priors}
+    levels, unit = _typical_values(outcome, used, likelihood)
+    predictors = []
+    for name, formula in formulas.items():
+        _check_columns(matrices[name][used], formula.field)
+        bare = Predictor(name, matrices[name], (), (), levels[name], unit if name == "mean" else 1.0)
+        bare = replace(bare, terms=tuple(_term(study, bare, formula, *term, priors) for term in formula.terms))
+        if bare.matrix.shape[1] == 0 and not bare.terms:
+            raise InputError("The formula is empty. Keep the intercept, or add a covariate.", formula.field)
+        predictors.append(replace(bare, coefficients=_coefficients(bare, used, likelihood.form, priors)))
+    model = Model(spec, outcome, likelihood, tuple(predictors), complete, used, ())
+    known = ["coefficients", *(name for parameter in model.parameters for name in parameter.scales)]
+    for name in priors.keys() - set(known):
+        raise unknown("parameter in this model named", name, known, "prior")
+    return replace(model, notes=_notes(model))
+
+
+def _formulas(spec: ModelSpec, likelihood: Likelihood) -> dict[str, Formula]:
+    formulas = {"mean": parse(spec.formula)}
+    if likelihood.form:
+        formulas["dispersion"] = parse(spec.dispersion or "~ 1", "dispersion")
+    elif spec.dispersion:
+        others = [f.name for f in FAMILIES.values() if f.forms and f.denominators == likelihood.family.denominators and f.support is likelihood.family.support]
+        raise InputError(f"The {spec.family} family has no dispersion to model. Use {' or '.join(others)}.", "dispersion")
+    if spec.zero is not None:
+        formulas["zero"] = parse(spec.zero or "~ 1", "zero")
+    return formulas
+
+
+def _outcome(study: Study, spec: ModelSpec, formula: Formula, likelihood: Likelihood) -> Outcome:
+    assert formula.response is not None
+    name, y = formula.text(formula.response), Evaluator(formula, study).numbers(formula.response)
+    family, denominator, given = likelihood.family, spec.denominator, np.isfinite(y)
+    if (bad := given & ~family.support.holds(np.where(given, y, 1))).any():
+        others = [other.name for other in families_for(y[given], denominator.kind)]
+        without = [other.name for other in families_for(y[given], None)]
+        way_out = " or ".join(others[:2]) or f"{' or '.join(without[:2])}, without '{denominator.column}'"
+        raise InputError(
+            f"The {family.name} family needs {family.support.words}, but '{name}' has "
+            f"{listing((f'{value:g}' for value in np.unique(y[bad])), 3)} in {study.where(bad)}. "
+            f"Correct these values, or use the family {way_out}.",
+            "family",
+        )
+    if denominator.kind not in family.denominators:
+        takes = " or ".join(kind for kind in family.denominators if kind)
+        need = f"takes {takes}" if takes else "takes no denominator"
+        others = [other.name for other in families_for(y[given], denominator.kind)]
+        alternative = f" With {denominator.kind or 'none'}, use {' or '.join(others[:2])}." if others else ""
+        raise InputError(f"The {family.name} family {need}.{alternative}", "family")
+    outcome = Outcome.of(study, name, y, denominator)
+    if outcome.seen.any() and np.ptp(y[outcome.seen]) == 0 and (y[outcome.seen][0] == 0 or not denominator.kind):
+        raise InputError(f"'{name}' is {y[outcome.seen][0]:g} everywhere, so there is nothing to model. Choose another outcome.", "formula")
+    return outcome
+
+
+def _typical_values(outcome: Outcome, used: np.ndarray, likelihood: Likelihood) -> tuple[dict[str, float], float]:
+    """The level of each predictor from the moments of the data, and the spread of the mean predictor."""
+    y, size, link = outcome.y[used], outcome.size[used], likelihood.link
+    rate = y.sum() / size.sum()
+    if outcome.denominator.kind:
+        rate = (y.sum() + 0.5) / (size.sum() + (outcome.denominator.kind == "trials"))
+    levels = {"mean": float(link.apply(rate)), "zero": float(logit(np.clip((y == 0).mean() / 2, 0.02, 0.5)))}
+    if likelihood.form:
+        typical = size.mean()
+        variance = np.mean((y - rate * size) ** 2 / size) * typical
+        levels["dispersion"] = float(likelihood.form.level(rate * typical, variance, typical))
+    return levels, 1.0 if link.ratio else float(np.std(link.apply(y), ddof=1))
+
+
+def _check_columns(matrix: pd.DataFrame, field: str) -> None:
+    """Refuse a covariate that is constant, or that the others determine."""
+    slopes = matrix.drop(columns="Intercept", errors="ignore")
+    if constant := [name for name in slopes if np.ptp(slopes[name]) <= 1e-12 * slopes[name].abs().max()]:
+        raise InputError(f"{listing(constant)} has the same value in every row used, so it explains nothing. Remove it.", field)
+    if slopes.shape[1] < 2:
+        return
+    if matrix.shape[1] > len(matrix):
+        raise InputError(f"There are {matrix.shape[1]} coefficients but only {len(matrix)} rows. Use fewer covariates.", field)
+    centred = slopes - (slopes.mean() if "Intercept" in matrix else 0)
+    _, strength, directions = np.linalg.svd(centred / np.linalg.norm(centred, axis=0), full_matrices=False)
+    if strength[-1] < 1e-7:
+        tied = slopes.columns[np.abs(directions[-1]) > 1e-4]
+        raise InputError(f"{listing(tied)} are collinear: one follows exactly from the others. Remove one of them.", field)
+
+
+def _term(
+    study: Study, predictor: Predictor, formula: Formula, kind: str, column: str | None, priors: dict[str, Prior]
+) -> Term:
+    if obstacle := TERMS[kind].obstacle(study):
+        raise InputError(obstacle, formula.field)
+    levels, index = levels_of(study.column(column)) if column else (list(study.ids), study.area_of_row)
+    name = predictor.prefix + (f"{kind}({column})" if column else kind)
+    site = Site(name, study, len(levels), predictor.unit)
+    parameters = tuple(parameter.with_prior(priors) for parameter in TERMS[kind].parameters(site))
+    return Term(TERMS[kind], site, index, parameters, column is not None)
+
+
+def _coefficients(
+    predictor: Predictor, used: np.ndarray, form: Form | None, priors: dict[str, Prior]
+) -> tuple[Parameter, ...]:
+    """Default priors: a wide normal on the intercept at the covariates' means, and normal(0, 2.5) per sd of a slope."""
+    coefficients = []
+    for column in predictor.matrix:
+        name, pc = predictor.prefix + column, None
+        scales = {name: Scale()}
+        if column == "Intercept":
+            spread = rounded(INTERCEPT_SD[predictor.name] * predictor.unit)
+            centre = round(predictor.level, 2 - int(np.floor(np.log10(spread))))
+            title, start, prior = "intercept", predictor.level, Prior("normal", (centre, spread))
+        else:
+            step = predictor.unit / predictor.matrix[column][used].std()
+            title, start, prior = "slope", 0.01 * step, Prior("normal", (0, rounded(SLOPE_SD * step)))
+        if form and predictor.name == "dispersion" and predictor.constant:
+            scales["dispersion"] = Scale(form.floor, np.inf, 1.0, "log", form.floor)
+            scales["inverse_dispersion"] = Scale(0, 1 / form.floor if form.floor else np.inf, -1.0, "log", form.floor)
+            pc = Scale(0, np.inf, 1 / form.sd_power, "log") if form.sd_power else None
+        parameter = Parameter(name, title, scales, name, prior, start, pc)
+        coefficients.append(parameter.with_prior(priors, priors.get("coefficients")))
+    return tuple(coefficients)
+
+
+def _notes(model: Model) -> tuple[str, ...]:
+    study, outcome, notes = model.study, model.outcome, []
+    unpopulated = outcome.size == 0
+    reasons = [
+        (~model.complete, "A covariate is blank in {}. These get no fitted value."),
+        (model.complete & unpopulated, f"'{outcome.denominator.column}' is 0 in {{}}. These are shown as unpopulated."),
+        (model.complete & ~outcome.seen & ~unpopulated, "Nothing was observed in {}. Their values are predictions."),
+    ]
+    notes += [words.replace("{}", study.where(rows)) for rows, words in reasons if rows.any()]
+    if any("lag" in name.split(":") for predictor in model.predictors for name in predictor.matrix):
+        notes.append(
+            "lag() puts each outcome in its neighbours' predictors too. That is a pseudo-likelihood: intervals can be "
+            "too narrow, and for a Gaussian outcome it is not the simultaneous lag model."
+        )
+    if model.likelihood.form and np.bincount(study.area_of_row[model.used]).max() == 1:
+        mean, dispersion = model.predictors[:2]
+        if any(not term.grouped and term.kind.name not in ("icar", "gp") for term in mean.terms):
+            notes.append(
+                "With one row per area, the area effects in the mean compete with the dispersion for the same "
+                "spread. Fitted values are sound, but read the two parameters together."
+            )
+        if any(not term.grouped for term in dispersion.terms):
+            notes.append("With one row per area, the data say little about area effects in the dispersion.")
+    return tuple(notes)
