@@ -1,0 +1,51 @@
+"""What the samplers have in common."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+T, U = TypeVar("T"), TypeVar("U")
+Progress = Callable[[str, float], None]
+"""Called with what is being done, and the share of that step which is finished."""
+
+
+class Batch(NamedTuple):
+    """Draws as (chain, draw, ...), and counts over all the transitions that made them."""
+
+    theta: np.ndarray
+    x: np.ndarray
+    transitions: int
+    divergences: int
+    bound_hits: int
+
+
+class Chains(Protocol):
+    """Chains after warm-up. `thin` is the number of transitions that they suggest per kept draw."""
+
+    name: str
+    thin: int
+    most_transitions: int
+
+    def advance(self, draws: int, thin: int) -> Batch: ...
+
+
+class SamplerFailure(RuntimeError):
+    """A sampler could not get started on this model."""
+
+
+def cores() -> int:
+    """The cores that one fit may use; the variable SPATIALAPP_THREADS limits them."""
+    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limit = os.environ.get("SPATIALAPP_THREADS", "")
+    return max(1, int(limit)) if limit.isdecimal() else available
+
+
+def on_all_cores(work: Callable[[T], U], items: Iterable[T]) -> list[U]:
+    """`map` over threads. Compiled code and NumPy release the interpreter's lock."""
+    if cores() == 1:
+        return [work(item) for item in items]
+    with ThreadPoolExecutor(cores()) as pool:
+        return list(pool.map(work, items))

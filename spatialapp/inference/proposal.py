@@ -1,0 +1,74 @@
+"""Proposals for theta: moves that leave a mixture of Student t distributions invariant.
+
+A move either draws afresh from the mixture, or shrinks towards or reflects through the centre of a nearby component
+and adds noise (preconditioned Crank-Nicolson). Each is accepted by the ratio of posterior to mixture alone.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from scipy.special import softmax
+
+from spatialapp.models.arrays import Array, backend
+
+COMPONENTS, FREEDOM = 4, 7.0
+# The correlation of each kind of move with the current theta. The first is the fresh draw.
+CORRELATIONS = np.array([0.0, -0.5, 0.6, 0.9, 0.985])
+
+
+class Mixture(NamedTuple):
+    log_weights: Array
+    centres: Array
+    roots: Array
+    inverse_roots: Array
+    log_heights: Array
+
+    @classmethod
+    def of(cls, weights: np.ndarray, centres: np.ndarray, covariances: np.ndarray) -> "Mixture":
+        """Components are repeated up to `COMPONENTS`, so that the shape of compiled code stays the same."""
+        which = np.arange(COMPONENTS) % len(weights)
+        log_weights, roots = np.log(weights / np.bincount(which))[which], np.linalg.cholesky(covariances)[which]
+        log_heights = log_weights - np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
+        return cls(log_weights, centres[which], roots, np.linalg.inv(roots), log_heights)
+
+    def components(self, theta: Array) -> tuple[Array, Array]:
+        """Each component's weighted log density at theta, and theta's squared distance from its centre."""
+        xp, _ = backend(theta, self.centres)
+        distances = ((self.inverse_roots * (theta[..., None, :] - self.centres)[..., None, :]).sum(-1) ** 2).sum(-1)
+        return self.log_heights - (FREEDOM + theta.shape[-1]) / 2 * xp.log1p(distances / FREEDOM), distances
+
+    def log_density(self, theta: Array) -> Array:
+        xp, _ = backend(theta, self.centres)
+        logs = self.components(theta)[0]
+        return xp.log(xp.exp(logs - logs.max(-1, keepdims=True)).sum(-1)) + logs.max(-1)
+
+    def propose(self, theta: Array, correlation: Array, gumbel: Array, student: Array) -> Array:
+        """`student` is a normal vector over the root of a chi-square with `freedom` degrees."""
+        logs, distances = self.components(theta)
+        fresh = correlation == 0
+        k = jnp.argmax(jnp.where(fresh, self.log_weights, logs) + gumbel)
+        spread = jnp.sqrt((1 - correlation**2) * (FREEDOM + jnp.where(fresh, 0, distances[k])))
+        return self.centres[k] + correlation * (theta - self.centres[k]) + spread * (self.roots[k] * student).sum(-1)
+
+
+def freedom(correlation: Array, dimension: int) -> Array:
+    return FREEDOM + dimension * (correlation != 0)
+
+
+def fit_mixture(draws: np.ndarray, count: int, guess: np.ndarray, trust: float) -> Mixture:
+    """Fit `count` components by EM. Each covariance is shrunk to `guess` as if that came from `trust` draws."""
+    values, vectors = np.linalg.eigh(guess)
+    order = np.argsort(np.argsort(draws @ vectors[:, np.argmax(values)]))
+    shares = np.eye(count)[order * count // len(draws)]
+    for _ in range(1 if count == 1 else 15):
+        sizes = shares.sum(axis=0) + 1e-9
+        centres = shares.T @ draws / sizes[:, None]
+        gaps = draws - centres[:, None]
+        scatter = (gaps * shares.T[..., None]).transpose(0, 2, 1) @ gaps
+        covariances = (scatter + trust * guess) / (sizes + trust)[:, None, None]
+        weights = 0.9 * sizes / sizes.sum() + 0.1 / count
+        mixture = Mixture.of(weights, centres, 0.9 * covariances)
+        logs = mixture.components(draws)[0][:, :count] - mixture.log_weights[:count] + np.log(weights)
+        shares = softmax(logs, axis=1)
+    return mixture
