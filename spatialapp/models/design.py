@@ -123,7 +123,9 @@ class Evaluator:
             return self._basis(node)
         if isinstance(node, ast.Name | ast.Call):
             name = self.formula.text(node)
-            name = "lag" if name == "lag()" and isinstance(node, ast.Call) else f"`{name}`" if name in RESERVED else name
+            name = (
+                "lag" if name == "lag()" and isinstance(node, ast.Call) else f"`{name}`" if name in RESERVED else name
+            )
             return self._register(name, self.numbers(node))
         raise self._unusable(node)
 

@@ -222,9 +222,7 @@ FAMILIES = {
                 _variance_form(lambda eta, d: 2 * eta - d),
             ),
         ),
-        Family(
-            "exponential", "Exponential", "Positive measurements: variance = mean².", dist.GAMMA, POSITIVE, (LOG,)
-        ),
+        Family("exponential", "Exponential", "Positive measurements: variance = mean².", dist.GAMMA, POSITIVE, (LOG,)),
         Family(
             "gaussian",
             "Gaussian",

@@ -89,7 +89,9 @@ def resolve(study: Study, spec: ModelSpec) -> Model:
     complete = ~np.any(blanks, axis=0)
     used = complete & outcome.seen
     if used.sum() < 3:
-        raise InputError(f"Only {used.sum()} rows have the outcome and every covariate. At least 3 are needed.", "formula")
+        raise InputError(
+            f"Only {used.sum()} rows have the outcome and every covariate. At least 3 are needed.", "formula"
+        )
     priors = {name: Prior.parse(text) for name, text in spec.priors}
     levels, unit = _typical_values(outcome, used, likelihood)
     predictors = []
@@ -112,8 +114,14 @@ def _formulas(spec: ModelSpec, likelihood: Likelihood) -> dict[str, Formula]:
     if likelihood.form:
         formulas["dispersion"] = parse(spec.dispersion or "~ 1", "dispersion")
     elif spec.dispersion:
-        others = [f.name for f in FAMILIES.values() if f.forms and f.denominators == likelihood.family.denominators and f.support is likelihood.family.support]
-        raise InputError(f"The {spec.family} family has no dispersion to model. Use {' or '.join(others)}.", "dispersion")
+        others = [
+            f.name
+            for f in FAMILIES.values()
+            if f.forms and f.denominators == likelihood.family.denominators and f.support is likelihood.family.support
+        ]
+        raise InputError(
+            f"The {spec.family} family has no dispersion to model. Use {' or '.join(others)}.", "dispersion"
+        )
     if spec.zero is not None:
         formulas["zero"] = parse(spec.zero or "~ 1", "zero")
     return formulas
@@ -141,7 +149,10 @@ def _outcome(study: Study, spec: ModelSpec, formula: Formula, likelihood: Likeli
         raise InputError(f"The {family.name} family {need}.{alternative}", "family")
     outcome = Outcome.of(study, name, y, denominator)
     if outcome.seen.any() and np.ptp(y[outcome.seen]) == 0 and (y[outcome.seen][0] == 0 or not denominator.kind):
-        raise InputError(f"'{name}' is {y[outcome.seen][0]:g} everywhere, so there is nothing to model. Choose another outcome.", "formula")
+        raise InputError(
+            f"'{name}' is {y[outcome.seen][0]:g} everywhere, so there is nothing to model. Choose another outcome.",
+            "formula",
+        )
     return outcome
 
 
@@ -163,16 +174,22 @@ def _check_columns(matrix: pd.DataFrame, field: str) -> None:
     """Refuse a covariate that is constant, or that the others determine."""
     slopes = matrix.drop(columns="Intercept", errors="ignore")
     if constant := [name for name in slopes if np.ptp(slopes[name]) <= 1e-12 * slopes[name].abs().max()]:
-        raise InputError(f"{listing(constant)} has the same value in every row used, so it explains nothing. Remove it.", field)
+        raise InputError(
+            f"{listing(constant)} has the same value in every row used, so it explains nothing. Remove it.", field
+        )
     if slopes.shape[1] < 2:
         return
     if matrix.shape[1] > len(matrix):
-        raise InputError(f"There are {matrix.shape[1]} coefficients but only {len(matrix)} rows. Use fewer covariates.", field)
+        raise InputError(
+            f"There are {matrix.shape[1]} coefficients but only {len(matrix)} rows. Use fewer covariates.", field
+        )
     centred = slopes - (slopes.mean() if "Intercept" in matrix else 0)
     _, strength, directions = np.linalg.svd(centred / np.linalg.norm(centred, axis=0), full_matrices=False)
     if strength[-1] < 1e-7:
         tied = slopes.columns[np.abs(directions[-1]) > 1e-4]
-        raise InputError(f"{listing(tied)} are collinear: one follows exactly from the others. Remove one of them.", field)
+        raise InputError(
+            f"{listing(tied)} are collinear: one follows exactly from the others. Remove one of them.", field
+        )
 
 
 def _term(

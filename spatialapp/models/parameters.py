@@ -65,7 +65,9 @@ class Parameter:
         """This parameter with the prior that the user gave under any of its names, or else `fallback`."""
         named = [name for name in self.scales if name in priors]
         if len(named) > 1:
-            raise InputError(f"'{named[0]}' and '{named[1]}' are the same parameter. Give a prior for only one.", "prior")
+            raise InputError(
+                f"'{named[0]}' and '{named[1]}' are the same parameter. Give a prior for only one.", "prior"
+            )
         prior = priors[named[0]] if named else fallback
         if prior is None:
             return self
@@ -76,11 +78,20 @@ class Parameter:
     def _check(self) -> None:
         said, scale = f"{self.address}={self.prior}", self.scales[self.address]
         if self.prior.kind == "pc" and self.pc is None and self.spectrum is None:
-            raise InputError(f"{said}: a pc prior is for an sd, a range or a mixing. Try normal() or uniform().", "prior")
+            raise InputError(
+                f"{said}: a pc prior is for an sd, a range or a mixing. Try normal() or uniform().", "prior"
+            )
         if self.prior.kind == "pc" and self.spectrum and self.prior.arguments[0] >= 1:
             raise InputError(f"{said}: u must be below 1, because the mixing is.", "prior")
-        if self.prior.kind == "flat" and scale.low > -np.inf and scale.high == np.inf and (scale.power < 0 or scale.finish == "log"):
-            raise InputError(f"{said} can leave the posterior improper. Use a proper prior such as gamma(1, 0.01).", "prior")
+        if (
+            self.prior.kind == "flat"
+            and scale.low > -np.inf
+            and scale.high == np.inf
+            and (scale.power < 0 or scale.finish == "log")
+        ):
+            raise InputError(
+                f"{said} can leave the posterior improper. Use a proper prior such as gamma(1, 0.01).", "prior"
+            )
         low, high = self.bounds
         if low >= high:
             raise InputError(f"{said} excludes every possible value, from {scale.low:g} to {scale.high:g}.", "prior")
@@ -108,7 +119,9 @@ class Parameter:
             share = _mixing_distance(spectrum, values[:, None])[0] / _mixing_distance(spectrum, np.ones(1))[0]
             return _truncated_cdf(share, _mixing_rate(spectrum, *self.prior.arguments))
         low, high = self.bounds
-        distribution = self._stated.distribution or (np.isfinite(high - low) and Prior("uniform", (low, high)).distribution)
+        distribution = self._stated.distribution or (
+            np.isfinite(high - low) and Prior("uniform", (low, high)).distribution
+        )
         if not distribution:
             return None
         with np.errstate(all="ignore"):
@@ -122,7 +135,9 @@ class Parameter:
             spectrum = self.spectrum()
             arguments = (_mixing_rate(spectrum, *arguments) / float(_mixing_distance(spectrum, np.ones(1))[0]),)
         q = float(self.scale.quantity(self.start))
-        if self.prior.kind in ("normal", "beta") and not (self.prior.distribution.ppf(1e-4) < q < self.prior.distribution.isf(1e-4)):
+        if self.prior.kind in ("normal", "beta") and not (
+            self.prior.distribution.ppf(1e-4) < q < self.prior.distribution.isf(1e-4)
+        ):
             q = float(self.prior.distribution.median())
         if np.isfinite(high):
             shape, start = "interval", logit(np.clip((q - low) / (high - low), 0.02, 0.98))
@@ -190,4 +205,6 @@ def _mixing_rate(scaled: Spectrum, u: float, alpha: float) -> float:
     try:
         return float(brentq(lambda rate: _truncated_cdf(near / far, rate) - alpha, -600, 1e9, maxiter=500))
     except ValueError:
-        raise InputError(f"No pc prior on the mixing has P(mixing < {u:g}) = {alpha:g}. Use beta(a, b).", "prior") from None
+        raise InputError(
+            f"No pc prior on the mixing has P(mixing < {u:g}) = {alpha:g}. Use beta(a, b).", "prior"
+        ) from None

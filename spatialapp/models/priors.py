@@ -85,7 +85,9 @@ class Prior:
         except (ValueError, ZeroDivisionError):
             valid = False
         if not valid:
-            raise InputError(f"'{text}' is not valid. Write {call[1]}({', '.join(kind.arguments)}), with {kind.rule}.", "prior")
+            raise InputError(
+                f"'{text}' is not valid. Write {call[1]}({', '.join(kind.arguments)}), with {kind.rule}.", "prior"
+            )
         return cls(call[1], numbers)
 
     def __str__(self) -> str:

@@ -36,7 +36,9 @@ class ModelSpec:
         if not isinstance(priors, Mapping):
             texts = [priors] if isinstance(priors, str) else list(priors or ())
             if malformed := [text for text in texts if "=" not in text]:
-                raise InputError(f"Write the prior '{malformed[0]}' as NAME=PRIOR, such as bym2.sd=pc(1, 0.01).", "prior")
+                raise InputError(
+                    f"Write the prior '{malformed[0]}' as NAME=PRIOR, such as bym2.sd=pc(1, 0.01).", "prior"
+                )
             priors = {name.strip(): prior.strip() for name, _, prior in (text.rpartition("=") for text in texts)}
         return replace(self, priors=tuple((dict(self.priors) | dict(priors)).items()))
 
@@ -56,5 +58,7 @@ class Sampling:
         limits = {"chains": (1, 64), "draws": (10, 1_000_000), "seed": (0, 2**63 - 1)}
         for name, (low, high) in limits.items():
             value = getattr(self, name)
-            if not (name == "draws" and value is None) and not (isinstance(value, Integral) and low <= int(value) <= high):
+            if not (name == "draws" and value is None) and not (
+                isinstance(value, Integral) and low <= int(value) <= high
+            ):
                 raise InputError(f"'{name}' must be a whole number from {low:,} to {high:,}, not {value}.", name)

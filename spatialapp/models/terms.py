@@ -185,7 +185,10 @@ TERMS = {
             "bym",
             "BYM",
             "A smooth and an independent area effect, each with its own sd.",
-            lambda site: (_sd(site, "sd of the smooth part", "_spatial"), _sd(site, "sd of the independent part", "_iid")),
+            lambda site: (
+                _sd(site, "sd of the smooth part", "_spatial"),
+                _sd(site, "sd of the independent part", "_iid"),
+            ),
             lambda site: (_icar(site), _independent(site, _second_parameter)),
         ),
         TermKind(

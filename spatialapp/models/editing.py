@@ -1,0 +1,89 @@
+"""Formulas as lists of pieces that controls can add and remove, and the model to start from."""
+
+import ast
+from dataclasses import dataclass
+
+import numpy as np
+
+from spatialapp.data.outcome import Denominator
+from spatialapp.data.study import Roles, Study
+from spatialapp.errors import InputError
+from spatialapp.models.design import Evaluator
+from spatialapp.models.families import FAMILIES, Family, families_for
+from spatialapp.models.formula import parse, quote
+from spatialapp.models.spec import ModelSpec
+from spatialapp.models.terms import TERMS
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """The parts of a formula, each as formula text. A covariate that is taken out starts with "- "."""
+
+    response: str | None = None
+    covariates: tuple[str, ...] = ()
+    terms: tuple[str, ...] = ()
+    intercept: bool = True
+
+    def text(self) -> str:
+        parts = [*([] if self.intercept else ["0"]), *self.covariates, *self.terms]
+        first, *rest = parts or ["1"]
+        right = " ".join([first, *(part if part.startswith("- ") else f"+ {part}" for part in rest)])
+        return f"{self.response} ~ {right}" if self.response else f"~ {right}"
+
+
+def pieces(text: str, field: str = "formula") -> Pieces:
+    """Split a formula. `field` is "formula" for the mean, which has a response, or "dispersion" or "zero"."""
+    formula = parse(text if field == "formula" else text or "~ 1", field)
+    covariates, intercept = [], True
+    for sign, node in formula.covariates:
+        if isinstance(node, ast.Constant) and node.value in (0, 1):
+            intercept = (sign == "+") == (node.value == 1)
+            continue
+        piece = formula.text(node, quoted=True)
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
+            piece = f"({piece})"
+        covariates.append(piece if sign == "+" else f"- {piece}")
+    return Pieces(
+        formula.text(formula.response, quoted=True) if formula.response else None,
+        tuple(covariates),
+        tuple(f"{kind}({quote(column) if column else ''})" for kind, column in formula.terms),
+        intercept,
+    )
+
+
+def response_values(study: Study, text: str) -> np.ndarray:
+    """The left side of a formula, per row; NaN where it is blank."""
+    formula = parse(text)
+    assert formula.response is not None
+    return Evaluator(formula, study).numbers(formula.response)
+
+
+def recommended(study: Study, roles: Roles | None = None) -> ModelSpec:
+    """A sound first model for `roles`, which default to the study's own.
+
+    If no family suits the outcome, the usual one for its denominator is named, and `resolve` says what is wrong.
+    """
+    roles = roles or study.roles
+    if not roles.outcome:
+        raise InputError("No outcome is chosen. Choose the column to model.", "outcome")
+    response, *covariates = (quote(n) if n in study.table else n for n in (roles.outcome, *roles.covariates))
+    kind = Denominator.of(roles.exposure, roles.expected, roles.trials).kind
+    y = response_values(study, Pieces(response).text())
+    seen = np.isfinite(y)
+    family = (families_for(y[seen], kind) or [f for f in FAMILIES.values() if kind in f.denominators])[0]
+    return ModelSpec(
+        Pieces(response, tuple(covariates), _area_terms(study, family, seen)).text(),
+        family.name,
+        exposure=roles.exposure,
+        expected=roles.expected,
+        trials=roles.trials,
+        per=roles.per if roles.exposure else 1,
+    )
+
+
+def _area_terms(study: Study, family: Family, seen: np.ndarray) -> tuple[str, ...]:
+    """With one row per area, a dispersion already does the work of an independent effect."""
+    competes = bool(family.forms) and np.bincount(study.area_of_row[seen]).max(initial=0) <= 1
+    if TERMS["bym2"].obstacle(study):
+        return () if competes else ("iid()",)
+    return ("icar()",) if competes else ("bym2()",)

@@ -1,0 +1,259 @@
+"""Published models, named for what they do. Menus, help text and tests all iterate over `PRESETS`."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spatialapp.data.study import Study
+from spatialapp.errors import InputError, unknown
+from spatialapp.models.design import Evaluator
+from spatialapp.models.editing import Pieces, pieces, response_values
+from spatialapp.models.families import COUNTS, FAMILIES, families_for
+from spatialapp.models.formula import parse
+from spatialapp.models.spec import ModelSpec
+
+_VAGUE_GAMMA = "gamma(1e-4, 1e-4)"
+_LAG = "lag()"
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A published model. `families` are those that it can use, the preferred first."""
+
+    name: str
+    title: str
+    about: str
+    source: str
+    families: tuple[str, ...]
+
+    def obstacle(self, study: Study, spec: ModelSpec) -> str | None:
+        """Why this preset cannot be used on the spec's outcome, if it cannot."""
+        try:
+            self.apply(study, spec)
+        except InputError as error:
+            return str(error)
+        return None
+
+    def apply(self, study: Study, spec: ModelSpec, default_priors: bool = False) -> ModelSpec:
+        """The spec's outcome, covariates and denominator under this preset's family, terms and priors.
+
+        The spec's own terms, `lag()` and priors are replaced, so add further priors to the result.
+        """
+        if self._needs_neighbours and not len(study.neighbours.pairs):
+            raise InputError(
+                f"The preset {self.name} needs neighbours, and no area has any. Choose another neighbour rule.",
+                "preset",
+            )
+        model = self._model(study, spec, self._family(study, spec))
+        return replace(model, priors=() if default_priors else tuple(self._priors(model).items()))
+
+    @property
+    def _needs_neighbours(self) -> bool:
+        return True
+
+    def _model(self, study: Study, spec: ModelSpec, family: str) -> ModelSpec:
+        raise NotImplementedError
+
+    def _priors(self, model: ModelSpec) -> dict[str, str]:
+        return {}
+
+    def _family(self, study: Study, spec: ModelSpec) -> str:
+        """The spec's own family if the preset can use it here, and otherwise the first that suits the outcome."""
+        y, denominator = response_values(study, spec.formula), spec.denominator
+        seen = np.isfinite(y)
+        suitable = [family.name for family in families_for(y[seen], denominator.kind)]
+        if usable := [name for name in self.families if name in suitable]:
+            return spec.family if spec.family in usable else usable[0]
+        support = FAMILIES[self.families[0]].support
+        if (bad := seen & ~support.holds(np.where(seen, y, 1))).any():
+            problem = f"needs {support.words}, and the outcome has other values in {study.where(bad)}"
+        else:
+            problem = f"takes no denominator, and '{denominator.column}' is one"
+        way_out = f", or the family {suitable[0]}" if suitable else ""
+        raise InputError(f"The preset {self.name} {problem}. Choose another preset{way_out}.", "preset")
+
+
+def _plain(text: str | None, field: str) -> Pieces:
+    """A formula without its spatial parts."""
+    whole = pieces(text or "", field)
+    return replace(whole, covariates=tuple(piece for piece in whole.covariates if piece != _LAG), terms=())
+
+
+def _with_lag(formula: Pieces) -> Pieces:
+    return replace(formula, covariates=(*formula.covariates, _LAG))
+
+
+def _unless_constant(formula: Pieces) -> str | None:
+    return formula.text() if formula.covariates or formula.terms else None
+
+
+def _standard(spec: ModelSpec, family: str, mean: Pieces, dispersion: Pieces) -> ModelSpec:
+    """The family with its default link and dispersion form, and no zero inflation."""
+    bare = replace(spec, link=None, dispersion_form=None, zero=None)
+    return replace(bare, family=family, formula=mean.text(), dispersion=_unless_constant(dispersion))
+
+
+def _normal(variance: float) -> str:
+    return f"normal(0, {variance**0.5:.6g})"
+
+
+@dataclass(frozen=True)
+class _Conditional(Preset):
+    """`lag()` in the mean; with `generalized`, also a regression for the dispersion."""
+
+    generalized: bool
+
+    def _model(self, study: Study, spec: ModelSpec, family: str) -> ModelSpec:
+        dispersion = Pieces()
+        if self.generalized:
+            dispersion = replace(pieces(spec.dispersion or "", "dispersion"), terms=())
+            dispersion = dispersion if dispersion.covariates else _with_lag(Pieces())
+        return _standard(spec, family, _with_lag(_plain(spec.formula, "formula")), dispersion)
+
+    def _priors(self, model: ModelSpec) -> dict[str, str]:
+        return {"coefficients": _normal(1e5)} | ({} if self.generalized else {"inverse_dispersion": _VAGUE_GAMMA})
+
+
+@dataclass(frozen=True)
+class _MeanAndDispersion(Preset):
+    """Area effects, by the names of their terms, in the mean and in the dispersion."""
+
+    mean: tuple[str, ...]
+    dispersion: tuple[str, ...]
+
+    def _model(self, study: Study, spec: ModelSpec, family: str) -> ModelSpec:
+        mean = replace(_plain(spec.formula, "formula"), terms=tuple(f"{kind}()" for kind in self.mean))
+        spread = replace(_plain(spec.dispersion, "dispersion"), terms=tuple(f"{kind}()" for kind in self.dispersion))
+        return _standard(spec, family, mean, spread)
+
+    def _priors(self, model: ModelSpec) -> dict[str, str]:
+        terms = [*self.mean, *(f"dispersion:{kind}" for kind in self.dispersion)]
+        return {"coefficients": _normal(1e3)} | {f"{term}.precision": _VAGUE_GAMMA for term in terms}
+
+
+@dataclass(frozen=True)
+class _Counts(Preset):
+    """Differences between areas put down to area-level covariates, to a Pettitt CAR effect, or to both."""
+
+    area_covariates: bool
+    car: bool
+
+    @property
+    def _needs_neighbours(self) -> bool:
+        return self.car
+
+    def _model(self, study: Study, spec: ModelSpec, family: str) -> ModelSpec:
+        kept = spec if family == spec.family else replace(spec, link=None, dispersion_form=None)
+        mean = replace(self._covariates(study, spec.formula, "formula"), terms=("pettitt()",) if self.car else ())
+        dispersion = self._covariates(study, spec.dispersion, "dispersion") if FAMILIES[family].forms else Pieces()
+        zero = None if spec.zero is None else _unless_constant(self._covariates(study, spec.zero, "zero")) or "~ 1"
+        return replace(kept, family=family, formula=mean.text(), dispersion=_unless_constant(dispersion), zero=zero)
+
+    def _covariates(self, study: Study, text: str | None, field: str) -> Pieces:
+        plain = _plain(text, field)
+        if self.area_covariates:
+            return plain
+        kept = (piece for piece in plain.covariates if piece.startswith("- ") or _varies_within_areas(study, piece))
+        return replace(plain, covariates=tuple(kept))
+
+
+def _varies_within_areas(study: Study, covariate: str) -> bool:
+    if len(study.table) == len(study.ids):
+        return False
+    formula = replace(parse(f"~ {covariate}", "covariate"), field="formula")
+    # Any values do for the outcome: its lag is the same throughout an area.
+    by_area = Evaluator(formula, study, np.ones(len(study.ids))).matrix().groupby(study.area_of_row)
+    return bool((by_area.max() - by_area.min() > 1e-9 * by_area.max().abs().max()).any(axis=None))
+
+
+_CONDITIONAL_PAPER = "Morales-Otero and Núñez-Antón (2021)"
+_DISPERSION_PAPER = "Generalized spatial dispersion models"
+_COUNTS_PAPER = "Spatial count regression (the R package spatcounts)"
+_OVERDISPERSED = ("normal_poisson", "negative_binomial", "normal_binomial", "beta_binomial")
+_COUNT_FAMILIES = tuple(family.name for family in FAMILIES.values() if family.support is COUNTS)
+
+_EFFECTS = {"full": ("icar", "iid"), "smooth": ("icar",), "independent": ("iid",), "plain": ()}
+_EFFECT_WORDS = {
+    "full": "smooth and independent area effects",
+    "smooth": "a smooth area effect",
+    "independent": "an independent area effect",
+    "plain": "no area effect",
+}
+
+
+def _effects(family: str, label: str, mean: str, dispersion: str) -> Preset:
+    return _MeanAndDispersion(
+        f"{family}_{mean}_mean_{dispersion}_dispersion",
+        f"{FAMILIES[family].title}: {mean} mean, {dispersion} dispersion",
+        f"The mean has {_EFFECT_WORDS[mean]}; the dispersion has {_EFFECT_WORDS[dispersion]}.",
+        f"{_DISPERSION_PAPER}, {family} model {label}",
+        (family,),
+        _EFFECTS[mean],
+        _EFFECTS[dispersion],
+    )
+
+
+PRESETS: dict[str, Preset] = {
+    preset.name: preset
+    for preset in (
+        _Conditional(
+            "spatial_conditional",
+            "Spatial conditional",
+            "Overdispersed counts whose mean depends on the neighbours' observed values.",
+            f"{_CONDITIONAL_PAPER}, spatial conditional model",
+            _OVERDISPERSED,
+            generalized=False,
+        ),
+        _Conditional(
+            "generalized_spatial_conditional",
+            "Generalized spatial conditional",
+            "The mean depends on the neighbours' observed values, and the dispersion has a regression of its own.",
+            f"{_CONDITIONAL_PAPER}, generalized spatial conditional model",
+            _OVERDISPERSED,
+            generalized=True,
+        ),
+        _effects("gamma", "M1", "full", "full"),
+        _effects("gamma", "M2", "smooth", "full"),
+        _effects("gamma", "M3", "smooth", "smooth"),
+        _effects("gamma", "M4", "smooth", "plain"),
+        _effects("beta", "M1", "full", "full"),
+        _effects("beta", "M2", "smooth", "full"),
+        _effects("beta", "M3", "smooth", "independent"),
+        _effects("beta", "M4", "plain", "full"),
+        _effects("beta", "M5", "smooth", "smooth"),
+        _effects("beta", "M6", "smooth", "plain"),
+        _Counts(
+            "counts_covariates_only",
+            "Counts: covariates only",
+            "Differences between areas are put down to the covariates alone.",
+            f"{_COUNTS_PAPER}, model SC",
+            _COUNT_FAMILIES,
+            area_covariates=True,
+            car=False,
+        ),
+        _Counts(
+            "counts_car_only",
+            "Counts: CAR only",
+            "A Pettitt CAR effect takes the place of the covariates that are constant within areas.",
+            f"{_COUNTS_PAPER}, model CAR",
+            _COUNT_FAMILIES,
+            area_covariates=False,
+            car=True,
+        ),
+        _Counts(
+            "counts_covariates_and_car",
+            "Counts: covariates and CAR",
+            "All covariates, and a Pettitt CAR effect for what they leave unexplained.",
+            f"{_COUNTS_PAPER}, model CAR+SC",
+            _COUNT_FAMILIES,
+            area_covariates=True,
+            car=True,
+        ),
+    )
+}
+
+
+def preset_named(name: str) -> Preset:
+    if name not in PRESETS:
+        raise unknown("preset", name, PRESETS, "preset")
+    return PRESETS[name]
