@@ -83,6 +83,7 @@ def _block(predictor: Predictor, used: np.ndarray, offset: np.ndarray, theta: _T
         origin,
         cell,
         effects,
+        np.asarray(predictor.unit),
         predictor.name,
         cells,
         places,

@@ -53,7 +53,7 @@ class Block:
 
     The coefficients are those of the Gaussian vector, with columns `design`, and then those at `theta`, with columns
     `theta_design`. Their normal priors say that `prior_rows @ coefficients - prior_target` is standard normal.
-    The user's coefficients are `to_user @ coefficients + user_origin`.
+    The user's coefficients are `to_user @ coefficients + user_origin`. `unit` is the predictor's typical spread.
     """
 
     design: Array
@@ -65,6 +65,7 @@ class Block:
     user_origin: Array
     cell: Array | None
     effects: tuple[Effect, ...]
+    unit: Array
     name: str = static()
     cells: int = static()
     theta: tuple[int, ...] = static()
@@ -73,14 +74,14 @@ class Block:
     def sizes(self) -> tuple[int, ...]:
         return (len(self.design), *(effect.field.size for effect in self.effects))
 
-    def at(self, values: Sequence[Array]) -> Setting:
+    def at(self, values: Sequence[Array], with_precisions: bool = True) -> Setting:
         offset, target = self.offset, self.prior_target
         for k, place in enumerate(self.theta):
             offset = offset + values[place] * self.theta_design[k]
             target = target - values[place] * self.prior_rows[:, len(self.design) + k]
         own = [(effect.field, [values[place] for place in effect.theta]) for effect in self.effects]
         loadings = tuple(field.scale(*theta) * field.loading for field, theta in own)
-        return Setting(offset, target, loadings, tuple(field.precision(*theta) for field, theta in own))
+        return Setting(offset, target, loadings, tuple(field.precision(*theta) for field, theta in own if with_precisions))
 
     def predictor(self, setting: Setting, parts: Parts) -> Array:
         eta = setting.offset + parts[0] @ self.design if len(self.design) else setting.offset

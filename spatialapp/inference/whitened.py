@@ -37,7 +37,7 @@ class Surrogate(NamedTuple):
 
 
 class Noise(NamedTuple):
-    """The random numbers of one transition. With `forced`, theta is set to `student`, and z is left alone."""
+    """The random numbers of one transition. With `forced`, theta is set to `student` and z to `momentum`."""
 
     forced: Array
     correlation: Array
@@ -80,8 +80,9 @@ class Whitened:
     mixture: Mixture
     leaps: Array
 
-    def start(self, z: Array) -> State:
+    def start(self) -> State:
         """An empty state, to be filled by a forced transition."""
+        z = jnp.zeros(self.latent.size)
         shapes = jax.eval_shape(self._frame, jnp.zeros(len(self.latent.hypers)))
         frame = jax.tree.map(lambda part: jnp.zeros(part.shape, part.dtype), shapes)
         return State(frame, z, z, jnp.zeros(()), jnp.zeros(3))
@@ -93,11 +94,11 @@ class Whitened:
         theta, mixture = state.frame.theta, self.mixture
         proposed = mixture.propose(theta, noise.correlation, noise.gumbel, noise.student)
         proposed = jnp.where(noise.forced, noise.student, proposed)
-        frame = self._frame(proposed)
-        x, log_density = self._evaluate(frame, state.z)
+        frame, z = self._frame(proposed), jnp.where(noise.forced, noise.momentum, state.z)
+        x, log_density = self._evaluate(frame, z)
         before, after = mixture.log_density(jnp.stack([theta, proposed]))
         chance = jnp.where(noise.forced, 1.0, _chance(log_density - state.log_density + before - after))
-        moved = _choose(noise.uniform[0] < chance, State(frame, state.z, x, log_density, state.acceptance), state)
+        moved = _choose(noise.uniform[0] < chance, State(frame, z, x, log_density, state.acceptance), state)
         return moved._replace(acceptance=jnp.stack([chance, 0.0, log_density == -np.inf]))
 
     def _move_z(self, state: State, noise: Noise) -> State:
@@ -195,14 +196,14 @@ class Run(NamedTuple):
 
 
 @jax.jit
-def run(kernel: Whitened, z: Array, noise: Noise, length: Array) -> Run:
+def run(kernel: Whitened, noise: Noise, length: Array) -> Run:
     """The first `length` transitions of `noise`, of which the first must be forced."""
 
     def step(k: Array, carry: tuple[State, tuple[Array, ...]]) -> tuple[State, tuple[Array, ...]]:
         state = kernel.transition(carry[0], jax.tree.map(lambda part: part[k], noise))
         return state, tuple(kept.at[k].set(new) for kept, new in zip(carry[1], _record(state), strict=True))
 
-    state = kernel.start(z)
+    state = kernel.start()
     empty = tuple(jnp.zeros((len(noise.forced), *part.shape)) for part in _record(state))
     state, kept = jax.lax.fori_loop(0, length, step, (state, empty))
     return Run(*kept, state.z)
@@ -233,7 +234,7 @@ class WhitenedKernel(MCMCKernel):
         rng_key, key = jax.random.split(rng_key)
         theta = self.whitened.mixture.centres[0] if init_params is None else init_params
         noise = self._noise(key)._replace(forced=True, student=theta)
-        return self._step(self.whitened.start(noise.momentum), noise, rng_key)
+        return self._step(self.whitened.start(), noise, rng_key)
 
     def sample(self, state: KernelState, model_args: Any, model_kwargs: Any) -> KernelState:
         rng_key, key = jax.random.split(state.rng_key)
