@@ -1,0 +1,57 @@
+"""Which model to start with, in plain words."""
+
+from spatialapp.explore.autocorrelation import Autocorrelation
+from spatialapp.explore.covariates import Inflation, Overdispersion
+
+
+def suggestion(
+    autocorrelation: Autocorrelation, overdispersion: Overdispersion | None, inflation: Inflation | None
+) -> str:
+    """Two or three sentences: what the data show, the model that follows, and the most pressing caution."""
+    return " ".join(
+        [*_first_model(autocorrelation.clustered, overdispersion), *_cautions(overdispersion, inflation)[:1]]
+    )
+
+
+def _first_model(clustered: bool, counts: Overdispersion | None) -> tuple[str, str]:
+    if counts is None:
+        if clustered:
+            return (
+                "Neighbouring areas are alike, and the outcome is not a count.",
+                "Start with a family that suits its range and a spatial effect such as BYM2.",
+            )
+        return (
+            "The outcome is not a count and shows no clear clustering.",
+            "Start with a family that suits its range and no spatial effect, then check the residuals for a pattern.",
+        )
+    model = f"a {counts.family} model"
+    if clustered and counts.overdispersed:
+        return (
+            "Neighbouring areas are alike, and the counts vary more than a plain regression allows.",
+            f"Start with {model} with a BYM2 effect, which allows for both.",
+        )
+    if clustered:
+        return (
+            "Neighbouring areas are alike, though the counts vary no more than a plain regression allows.",
+            f"Start with {model} with a BYM2 effect, and compare it with one that has no spatial effect.",
+        )
+    if counts.overdispersed:
+        return (
+            "The counts vary more than a plain regression allows, without clear clustering.",
+            f"Start with {model} with a BYM2 effect, which estimates how much of that variation is spatial.",
+        )
+    return (
+        "The data show neither clear clustering nor extra variation.",
+        f"Start with {model} without a spatial effect, and add BYM2 to see whether the map changes.",
+    )
+
+
+def _cautions(counts: Overdispersion | None, inflation: Inflation | None) -> list[str]:
+    cautions = []
+    if inflation is not None and inflation.overlapping:
+        cautions.append(
+            f"Consider leaving out '{inflation.overlapping[0]}', which the other covariates largely predict."
+        )
+    if counts is not None and counts.excess_zeros:
+        cautions.append("Zeros are more common than a plain regression expects, so check that the fit predicts them.")
+    return cautions
