@@ -28,7 +28,9 @@ def local_file(source: FilePath, field: str) -> Path:
         size = path.stat().st_size
         path.open("rb").close()
     except OSError as error:
-        raise InputError(f"'{path.name}' cannot be opened: {error.strerror}. Check that you may read it.", field) from None
+        raise InputError(
+            f"'{path.name}' cannot be opened: {error.strerror}. Check that you may read it.", field
+        ) from None
     if size == 0:
         raise InputError(f"'{path.name}' is empty. Choose another file.", field)
     if size > MAX_BYTES:

@@ -44,7 +44,9 @@ def positions_km(shapes: gpd.GeoSeries, field: str) -> np.ndarray:
             field,
         )
     if shapes.is_empty.any():
-        raise InputError(f"Distances need a shape for every area; {listing(shapes.index[shapes.is_empty])} have none.", field)
+        raise InputError(
+            f"Distances need a shape for every area; {listing(shapes.index[shapes.is_empty])} have none.", field
+        )
     parts = projected(shapes).explode(index_parts=False)
     centres = parts.centroid.to_crs(4326)
     to_space = Transformer.from_crs(4326, 4978, always_xy=True)

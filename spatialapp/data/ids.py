@@ -21,9 +21,9 @@ def as_text(values: pd.Series) -> pd.Series:
 
 def _folded(identifier: str) -> str:
     """What remains of an id without case, accents, spaces, leading zeros or a trailing '.0'."""
-    if digits := re.fullmatch(r"0*(\d+)(?:\.0+)?", identifier):
-        return digits[1]
     letters = unicodedata.normalize("NFKD", identifier.casefold())
+    if digits := re.fullmatch(r"0*(\d+)(?:\.0+)?", letters):
+        return digits[1]
     return "".join(letter for letter in letters if not unicodedata.combining(letter) and not letter.isspace())
 
 
@@ -52,4 +52,6 @@ def match_ids(given: Iterable[str], known: Iterable[str], field: str) -> tuple[d
     if not repaired:
         return matches, []
     example = f"'{repaired[0]}' is '{matches[repaired[0]]}'"
-    return matches, [f"Matched {count(len(repaired), 'id')} by ignoring leading zeros, case, spaces or accents: {example}."]
+    return matches, [
+        f"Matched {count(len(repaired), 'id')} by ignoring leading zeros, case, spaces or accents: {example}."
+    ]

@@ -35,10 +35,14 @@ def load(
     GAL or CSV file. Table rows whose id is not on the map are refused unless `drop_unmatched`. `decimal` settles
     whether 1,234 has a decimal comma. `crs` gives the coordinate system of a map that lacks one.
     """
+    if isinstance(map, pd.DataFrame) and not isinstance(map, gpd.GeoDataFrame):
+        raise InputError("The map is a table without shapes. Give a GeoDataFrame or the path of a map file.", "map")
     features = map if isinstance(map, gpd.GeoDataFrame) else read_map(map)
     areas, notes = tidy_shapes(_by_id(_with_crs(features, crs), map_id or id, "the map", "map_id" if map_id else "id"))
     if len(areas) < 2:
-        raise InputError(f"Column '{map_id or id}' gives the map only one area. Choose a column that tells areas apart.", "id")
+        raise InputError(
+            f"Column '{map_id or id}' gives the map only one area. Choose a column that tells areas apart.", "id"
+        )
     rows = pd.DataFrame(areas.drop(columns=areas.geometry.name))
     if table is not None:
         rows, more = _join(rows, table, id, drop_unmatched, decimal)
@@ -63,12 +67,19 @@ def _by_id(frame: pd.DataFrame, column: str, what: str, field: str) -> pd.DataFr
     frame = frame.rename(columns=str)
     names = [name for name in frame if name != getattr(frame, "active_geometry_name", None)]
     if frame.columns.has_duplicates:
-        raise InputError(f"Several columns of {what} are named {listing(frame.columns[frame.columns.duplicated()])}.", field)
+        raise InputError(
+            f"Several columns of {what} are named {listing(frame.columns[frame.columns.duplicated()])}.", field
+        )
     if column not in names:
-        raise unknown(f"column in {what} named", column, names, field)
+        alike = [name for name in names if name.casefold() == column.casefold()]
+        if len(alike) != 1:
+            raise unknown(f"column in {what} named", column, names, field)
+        column = alike[0]
     ids = as_text(frame[column])
     if what == "the map" and (blank := int((ids == "").sum())):
-        raise InputError(f"Column '{column}' is blank for {count(blank, 'map feature')}. Give every feature an id.", field)
+        raise InputError(
+            f"Column '{column}' is blank for {count(blank, 'map feature')}. Give every feature an id.", field
+        )
     return frame.drop(columns=column).set_axis(pd.Index(ids, name="id", dtype=object))
 
 
@@ -87,11 +98,15 @@ def _join(
         rows, notes = _by_id(table.cells, column, "the table", "id"), list(table.notes)
     matches, repairs = match_ids(rows.index, attributes.index, "id")
     notes += repairs
-    if len(rows) and rows.index[-1] not in matches and _TOTALS & {str(v).lower() for v in (rows.index[-1], *rows.iloc[-1])}:
+    if (
+        len(rows)
+        and rows.index[-1] not in matches
+        and _TOTALS & {str(v).lower() for v in (rows.index[-1], *rows.iloc[-1])}
+    ):
         rows = rows.iloc[:-1]
         notes.append("Skipped the last row, which is a total.")
     if isinstance(table, TextTable):
-        rows, more = with_numbers(rows, decimal)
+        rows, more = with_numbers(rows, decimal, table.separator)
         notes += more
     absent = attributes.index.difference(list(matches.values()))
     matched = rows.index.isin(list(matches))
@@ -104,13 +119,17 @@ def _join(
     if not matched.all():
         problem = _unmatched(rows[~matched], absent)
         if not drop_unmatched:
-            raise InputError(f"{problem} Correct the ids, or choose to drop unmatched rows (--drop-unmatched).", "drop_unmatched")
+            raise InputError(
+                f"{problem} Correct the ids, or choose to drop unmatched rows (--drop-unmatched).", "drop_unmatched"
+            )
         notes.append(f"{problem} These rows were dropped, as you chose.")
     rows = rows[matched].rename(index=matches)
     if repeats := int(rows.reset_index(drop=True).assign(**{"\0id": rows.index}).astype(str).duplicated().sum()):
-        notes.append(f"{count(repeats, 'row')} exactly repeat another row. All are kept: check that this is meant.")
+        notes.append(f"Found {count(repeats, 'exact repeat')} of a row. All are kept: check that this is meant.")
     if len(absent):
-        notes.append(f"No table row for {count(len(absent), 'area')}: {listing(absent)}. Their values count as missing.")
+        notes.append(
+            f"No table row for {count(len(absent), 'area')}: {listing(absent)}. Their values count as missing."
+        )
         rows = pd.concat([rows, pd.DataFrame(index=absent)])
     rows = _in_fixed_order(rows)
     extra = attributes.drop(columns=attributes.columns.intersection(rows.columns)).loc[rows.index]

@@ -31,10 +31,16 @@ def read_links(source: FilePath, ids: Sequence[str]) -> tuple[np.ndarray, list[s
 
 def _read_pairs(path: Path, ids: Sequence[str]) -> tuple[list[tuple[str, str]], set[str], list[str]]:
     rows, notes = read_rows(path, FIELD)
-    if not rows or any(len(row) < 2 or not all(row[:2]) or any(row[2:]) for row in rows):
-        raise InputError(f"'{path.name}' must have two ids on every line and nothing else, or be a .gal file.", FIELD)
-    if not match_ids(rows[0][:2], ids, FIELD)[0]:
-        rows = rows[1:]
+    if odd := next((row for row in rows if len(row) < 2 or not all(row[:2]) or any(row[2:])), None):
+        raise InputError(
+            f"'{path.name}' has the line '{', '.join(odd)[:60]}'. "
+            "Keep two ids on every line and nothing else, or use a .gal file.",
+            FIELD,
+        )
+    if rows and not match_ids(rows[0][:2], ids, FIELD)[0]:
+        header, *rows = rows
+        if any(map(str.isdecimal, header)):
+            notes.append(f"Took the first line of '{path.name}' as a header: {listing(header[:2])} are not on the map.")
     if not rows:
         raise InputError(f"'{path.name}' lists no pairs of the map's ids. Add one pair on each line.", FIELD)
     pairs = [(row[0], row[1]) for row in rows]

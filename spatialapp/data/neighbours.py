@@ -1,7 +1,6 @@
 """The neighbour graph of a map, and the rules that build it."""
 
 import re
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -82,10 +81,12 @@ def build_neighbours(shapes: gpd.GeoSeries, rule: FilePath | None = None) -> Nei
     points = shapely.get_dimensions(shapes[~shapes.is_empty].to_numpy()).max() == 0
     if rule is None:
         rule = f"knn:{min(5, len(ids) - 1)}" if points else "queen"
-    named = re.fullmatch(r"(queen|rook|knn|distance)(?::(.*))?", rule.strip().lower()) if isinstance(rule, str) else None
+    named = (
+        re.fullmatch(r"(queen|rook|knn|distance)(?::(.*))?", rule.strip().lower()) if isinstance(rule, str) else None
+    )
     notes: list[str] = []
     if named is None:
-        if not Path(rule).suffix and not Path(rule).exists():
+        if not Path(rule).suffix and not Path(rule).is_file():
             raise InputError(f"'{rule}' is neither a neighbour rule nor a file. {_RULES}", "neighbours")
         links, notes = read_links(rule, ids)
     elif named[1] in ("knn", "distance"):
@@ -97,7 +98,7 @@ def build_neighbours(shapes: gpd.GeoSeries, rule: FilePath | None = None) -> Nei
     links = np.unique(links[links[:, 0] != links[:, 1]], axis=0)
     graph = Neighbours(ids, links, named[0] if named else Path(rule).name)
     if one_way := 2 * len(graph.pairs) - len(links):
-        notes.append(f"{count(one_way, 'link')} run one way only. Spatial terms count them in both directions.")
+        notes.append(f"Found {count(one_way, 'one-way link')}. Spatial terms count them in both directions.")
     if graph.islands:
         notes.append(f"{count(len(graph.islands), 'area')} without a neighbour: {listing(graph.islands)}.")
     return Neighbours(ids, links, graph.rule, tuple(notes))
@@ -137,18 +138,16 @@ def _polygons_of(shape: shapely.Geometry) -> shapely.Geometry:
 
 def _by_distance(shapes: gpd.GeoSeries, kind: str, amount: float) -> np.ndarray:
     from libpysal.cg import KDTree
-    from libpysal.weights import KNN, DistanceBand
+    from libpysal.weights import KNN
 
     tree = KDTree(positions_km(shapes, "neighbours"))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        if kind == "knn":
-            if amount >= len(shapes):
-                raise InputError(f"The map has {len(shapes)} areas, so K must be below {len(shapes)}.", "neighbours")
-            _refuse_if_dense(amount * len(shapes))
-            weights = KNN(tree, k=int(amount), silence_warnings=True)
-        else:
-            chord = 2 * EARTH_RADIUS_KM * np.sin(min(amount / (2 * EARTH_RADIUS_KM), np.pi / 2))
-            _refuse_if_dense(tree.count_neighbors(tree, chord))
-            weights = DistanceBand(tree, chord, silence_warnings=True)
-    return np.array([(a, b) for a, others in weights.neighbors.items() for b in others], dtype=int).reshape(-1, 2)
+    if kind == "distance":
+        chord = 2 * EARTH_RADIUS_KM * np.sin(min(amount / (2 * EARTH_RADIUS_KM), np.pi / 2))
+        _refuse_if_dense(tree.count_neighbors(tree, chord))
+        pairs = tree.query_pairs(chord, output_type="ndarray")  # DistanceBand would drop points in the same place
+        return np.concatenate([pairs, pairs[:, ::-1]])
+    if amount >= len(shapes):
+        raise InputError(f"The map has {len(shapes)} areas, so K must be below {len(shapes)}.", "neighbours")
+    _refuse_if_dense(amount * len(shapes))
+    nearest = KNN(tree, k=int(amount), silence_warnings=True).neighbors
+    return np.array([(area, other) for area, others in nearest.items() for other in others], dtype=int)

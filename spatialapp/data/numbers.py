@@ -32,10 +32,13 @@ def _marks_that_fit(values: list[str]) -> set[str]:
     return {mark for mark, pattern in _CONVENTIONS.items() if all(map(pattern.fullmatch, values))}
 
 
-def with_numbers(cells: pd.DataFrame, decimal: str | None = None) -> tuple[pd.DataFrame, list[str]]:
+def with_numbers(
+    cells: pd.DataFrame, decimal: str | None = None, separator: str = ","
+) -> tuple[pd.DataFrame, list[str]]:
     """Convert every all-number column of a table of text; blanks become missing.
 
-    A column such as `1,234` follows the decimal mark that the other columns prove, or `decimal`.
+    A column such as `1,234` follows the decimal mark that the other columns prove, or `decimal`. Without
+    either, `1.234` is a decimal number, unless something suggests decimal commas: another column, or semicolons.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"The decimal mark must be '.' or ',', not '{decimal}'.", "decimal")
@@ -43,18 +46,23 @@ def with_numbers(cells: pd.DataFrame, decimal: str | None = None) -> tuple[pd.Da
     marks = {name: _marks_that_fit(values) for name, values in distinct.items()}
     proven = {mark for fits in marks.values() if len(fits) == 1 for mark in fits}
     settled = decimal or (next(iter(proven)) if len(proven) == 1 else None)
+    suspect = ",." if separator == ";" or "," in proven else ","
     columns, notes = {}, []
     for name, values in distinct.items():
         if not marks[name]:
             columns[name] = cells[name].mask(cells[name].isin(["", "NA", "#N/A"]))
             continue
         mark = next(iter(marks[name])) if len(marks[name]) == 1 else settled
-        if mark is None and (doubtful := next((value for value in values if "," in value), None)):
+        either_way = [value for value in values if re.search("[.,]", value)] if len(marks[name]) == 2 else []
+        if mark is None and (doubtful := next((value for value in either_way if set(value) & set(suspect)), None)):
             raise InputError(
                 f"In column '{name}', '{doubtful}' could be {_number(doubtful, '.'):g} or {_number(doubtful, ','):g}. "
                 "Say whether the decimal mark is '.' or ',' (option: decimal).",
                 "decimal",
             )
+        if either_way and mark == "," and not decimal:
+            reading = f"'{either_way[0]}' is {_number(either_way[0], mark):g}"
+            notes.append(f"Other columns have decimal commas, so in '{name}', {reading}.")
         numbers = cells[name].map({value: _number(value, mark or ".") for value in values}).astype(float)
         whole = (numbers % 1 == 0).all() and numbers.abs().max() < 2**53
         columns[name] = numbers.astype("int64") if whole else numbers

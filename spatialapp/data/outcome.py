@@ -60,7 +60,10 @@ class Outcome:
             ((size == 0) & (y > 0), f"'{column}' is 0 but '{name}' has cases"),
         ]
         if kind == "trials":
-            problems += [(size % 1 > 0, f"'{column}' is not a whole number"), (y > size, f"'{name}' exceeds '{column}'")]
+            problems += [
+                (size % 1 > 0, f"'{column}' is not a whole number"),
+                (y > size, f"'{name}' exceeds '{column}'"),
+            ]
         for rows, problem in problems:
             if rows.any():
                 raise InputError(f"{problem} in {study.where(rows)}. Correct these values or leave them blank.", kind)

@@ -20,17 +20,16 @@ class TextTable:
 
     cells: pd.DataFrame
     notes: tuple[str, ...] = ()
+    separator: str = ","
 
 
 def read_table(source: FilePath, field: str = "table") -> TextTable:
     """Read a CSV or TSV file, skipping blank rows, and titles and footnotes around the table."""
     path = local_file(source, field)
-    rows, notes = read_rows(source, field)
+    rows, notes, separator = _split(source, field)
     width = Counter(len(row) for row in rows[:1000] if _filled(row) > 1).most_common(1)
     if not width:
-        raise InputError(
-            f"'{path.name}' has only one column. Separate columns with commas, semicolons or tabs.", field
-        )
+        raise InputError(f"'{path.name}' has only one column. Separate columns with commas, semicolons or tabs.", field)
     first = next(k for k, row in enumerate(rows) if _filled(row) > 1 and len(row) * 2 > width[0][0])
     last = len(rows)
     while last > first + 1 and _is_footnote(rows[last - 1], len(rows[first])):
@@ -38,11 +37,15 @@ def read_table(source: FilePath, field: str = "table") -> TextTable:
     if skipped := [*rows[:first], *rows[last:]]:
         lines = listing((" ".join(row).strip() for row in skipped), 3)
         notes.append(f"Skipped {count(len(skipped), 'line')} above or below the table: {lines}.")
-    return TextTable(_frame(rows[first], rows[first + 1 : last], path.name, field), tuple(notes))
+    return TextTable(_frame(rows[first], rows[first + 1 : last], path.name, field), tuple(notes), separator)
 
 
 def read_rows(source: FilePath, field: str) -> tuple[list[list[str]], list[str]]:
     """The rows of a delimited file that are not blank, with stripped cells, and notes on how it was read."""
+    return _split(source, field)[:2]
+
+
+def _split(source: FilePath, field: str) -> tuple[list[list[str]], list[str], str]:
     path = local_file(source, field)
     text, notes = read_text(path, field)
     if declared := re.match(r'"?sep=(.)"?\n', text):
@@ -50,12 +53,13 @@ def read_rows(source: FilePath, field: str) -> tuple[list[list[str]], list[str]]
     else:
         separator = max(_SEPARATORS, key=lambda mark: _regularity(text[:50_000], mark))
     try:
-        rows = [[cell.strip() for cell in row] for row in _reader(text, separator)]
+        rows = [[cell.strip() for cell in row] for row in _reader(text + "\n\n", separator)]
     except csv.Error as error:
         raise InputError(f"'{path.name}' is not valid CSV ({error}). Look for a stray quotation mark.", field) from None
-    if swallowed := next((row for row in rows if row and row[-1].count("\n") > 1 and text.count('"') % 2), None):
-        raise InputError(f"'{path.name}' has a quotation mark that is never closed, in the row of '{swallowed[0][:40]}'.", field)
-    return [row for row in rows if any(row)], notes
+    if rows[-1]:  # an open quotation swallowed the blank line added above
+        where = rows[-1][0][:40].partition("\n")[0]
+        raise InputError(f"'{path.name}' has a quotation mark that is never closed, in the row of '{where}'.", field)
+    return [row for row in rows if any(row)], notes, separator
 
 
 def _reader(text: str, separator: str) -> list[list[str]]:
@@ -87,8 +91,8 @@ def _frame(header: list[str], rows: list[list[str]], name: str, field: str) -> p
     named = max(k for k, title in enumerate(header) if title) + 1
     if ragged := next((row for row in rows if any(row[width:]) or len(row) < named), None):
         raise InputError(
-            f"In '{name}', the row that starts with '{ragged[0][:40]}' has {count(len(ragged), 'cell')}, but the header "
-            f"has {width}. Give every row a cell for each column, and quote cells that contain the separator.",
+            f"In '{name}', the row that starts with '{ragged[0][:40]}' has {count(len(ragged), 'cell')}, but the "
+            f"header has {width}. Give every row a cell for each column, and quote cells that hold the separator.",
             field,
         )
     if repeated := [title for title, times in Counter(header).items() if title and times > 1]:

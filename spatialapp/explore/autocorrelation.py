@@ -2,6 +2,7 @@
 
 esda computes the statistics and their permutations. It counts islands in n, where spdep does not, so the values are
 rescaled and the moments under randomisation (Cliff and Ord, 1981) are taken with n = areas that have a neighbour.
+The rate-adjusted index counts islands in both libraries, and so it does here.
 """
 
 import math
@@ -113,7 +114,7 @@ class Autocorrelation:
         if self.missing:
             parts.append(f"leaving out {self.missing:,} without a value")
         if self.islands:
-            parts.append(f"with {count(self.islands, 'island')} counted in the mean and variance but not in n")
+            parts.append(f"with {count(self.islands, 'island')} left out of n in {MORAN} and {GEARY}")
         return ", ".join(parts) + "."
 
     def table(self) -> pd.DataFrame:
@@ -148,7 +149,7 @@ def autocorrelation(outcome: Outcome, permutations: int = 999, seed: int = 1) ->
         rate_moran = None
         if outcome.denominator.kind:
             cases, sizes = (total[observed.seen] for total in outcome.totals())
-            rate_moran = _moran(Moran_Rate(cases, sizes, weights, permutations=permutations), linked, RATE_MORAN)
+            rate_moran = _moran(Moran_Rate(cases, sizes, weights, permutations=permutations), areas, RATE_MORAN)
     return Autocorrelation(moran, geary, rate_moran, outcome.name, areas, len(observed.seen) - areas, areas - linked)
 
 
@@ -192,11 +193,13 @@ def _moran(fit: Any, n: int, name: str = MORAN) -> Statistic:
 
 def _geary(fit: Any, n: int) -> Statistic:
     s0, s1, s2, kurtosis = _sums(fit)
+    # spdep's geary.test leaves islands out of the kurtosis factor and of n**2, but counts them in the plain n.
+    kurtosis, every = kurtosis * n / fit.n, fit.n
     variance = (
-        (n - 1) * s1 * (n**2 - 3 * n + 3 - (n - 1) * kurtosis)
-        - (n - 1) * s2 * (n**2 + 3 * n - 6 - (n**2 - n + 2) * kurtosis) / 4
+        (n - 1) * s1 * (n**2 - 3 * every + 3 - (n - 1) * kurtosis)
+        - (n - 1) * s2 * (n**2 + 3 * every - 6 - (n**2 - every + 2) * kurtosis) / 4
         + s0**2 * (n**2 - 3 - (n - 1) ** 2 * kurtosis)
-    ) / (n * (n - 2) * (n - 3) * s0**2)
+    ) / (every * (n - 2) * (n - 3) * s0**2)
     p_permutation = _share_reaching(-fit.sim, -fit.C) if fit.permutations else math.nan
     return _tested(GEARY, fit.C * (n - 1) / (fit.n - 1), 1.0, variance, p_permutation, direction=-1)
 
