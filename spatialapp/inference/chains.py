@@ -26,8 +26,13 @@ class Chains(Protocol):
     """Chains after warm-up. `thin` is the number of transitions that they suggest per kept draw."""
 
     name: str
-    thin: int
     most_transitions: int
+
+    @property
+    def thin(self) -> int: ...
+
+    def retune(self, theta: np.ndarray) -> bool:
+        """Learn from draws that mixed badly, if that is possible. They then count as warm-up."""
 
     def advance(self, draws: int, thin: int) -> Batch: ...
 

@@ -16,6 +16,8 @@ try:
 
     # Each chain needs the factors of its current and proposed theta, for each predictor.
     sparsax.set_num_cache_size(12)
+    # On maps, this form factors as fast as the supernodal one and solves twice as fast.
+    sparsax.set_options(supernodal="simplicial")
     HAVE_SPARSE = not os.environ.get("SPATIALAPP_DENSE")
 except ImportError:
     HAVE_SPARSE = False
@@ -37,11 +39,14 @@ class Pattern:
     def factor(self, entries: Array, right: Array) -> tuple[Array, Array, Array]:
         """A handle for `colour` and `whiten`, the solution for the columns of `right`, and the log determinant."""
         if self.sparse:
+            # CHOLMOD raises on a matrix that overflowed, where a far-out proposal should just be rejected.
+            finite = jnp.isfinite(entries.sum())
+            entries = jnp.where(finite, entries, self.rows == self.cols)
             wanted = [(right, sparsax.MODE_A)]
             (solved,), log_det = sparsax.factor_solve(
                 self.rows, self.cols, entries, wanted, want_logdet=True, n=self.size
             )
-            return entries, solved, log_det
+            return entries, solved, jnp.where(finite, log_det, jnp.nan)
         upper = jnp.zeros((self.size, self.size)).at[self.rows, self.cols].add(entries)
         lower = jnp.linalg.cholesky(upper.T, symmetrize_input=False)
         return lower, cho_solve((lower, True), right), 2 * jnp.log(jnp.diagonal(lower)).sum()

@@ -10,6 +10,7 @@ from numpyro.infer import NUTS
 
 from spatialapp.inference.chains import Batch, Progress, SamplerFailure, on_all_cores
 from spatialapp.inference.latent import LatentModel, Parts
+from spatialapp.inference.runtime import compiled
 from spatialapp.models.arrays import Array
 
 WARM_UP, BLOCK, TARGET_ACCEPTANCE = 700, 25, 0.9
@@ -47,12 +48,12 @@ def _kernel(latent: LatentModel, position: Position, key: Array, outside: float 
     return kernel, kernel.init(key, WARM_UP, position, (), {})
 
 
-@jax.jit
+@compiled
 def _start(latent: LatentModel, position: Position, key: Array) -> Any:
     return _kernel(latent, position, key)[1]
 
 
-@jax.jit
+@compiled
 def _run(latent: LatentModel, state: Any, length: Array) -> tuple[Any, tuple[Array, ...]]:
     kernel = _kernel(latent, state.z, state.rng_key)[0]
 
@@ -94,6 +95,9 @@ class NutsChains:
             if np.isfinite(state.potential_energy):
                 return jax.tree.map(np.asarray, state)
         raise SamplerFailure("The data are impossible at every starting point that was tried.")
+
+    def retune(self, theta: np.ndarray) -> bool:
+        return False
 
     def advance(self, draws: int, thin: int) -> Batch:
         def one(chain: int) -> list[np.ndarray]:

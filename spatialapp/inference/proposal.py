@@ -12,9 +12,11 @@ from scipy.special import softmax
 
 from spatialapp.models.arrays import Array, backend
 
-COMPONENTS, FREEDOM = 4, 7.0
+COMPONENTS, FREEDOM = 7, 10.0
+# The last component is a wide one, so that no region is ever much likelier than the mixture supposes.
+GUARD_WEIGHT, GUARD_WIDTH = 0.05, 2.0
 # The correlation of each kind of move with the current theta. The first is the fresh draw.
-CORRELATIONS = np.array([0.0, -0.5, 0.6, 0.9, 0.985])
+CORRELATIONS = np.array([0.0, -0.6, 0.6, 0.9, 0.985])
 
 
 class Mixture(NamedTuple):
@@ -27,8 +29,12 @@ class Mixture(NamedTuple):
     @classmethod
     def of(cls, weights: np.ndarray, centres: np.ndarray, covariances: np.ndarray) -> "Mixture":
         """Components are repeated up to `COMPONENTS`, so that the shape of compiled code stays the same."""
-        which = np.arange(COMPONENTS) % len(weights)
-        log_weights, roots = np.log(weights / np.bincount(which))[which], np.linalg.cholesky(covariances)[which]
+        middle = weights @ centres
+        overall = np.tensordot(weights, covariances, 1) + (weights * (centres - middle).T) @ (centres - middle)
+        which = np.r_[np.arange(COMPONENTS - 1) % len(weights), len(weights)]
+        weights, centres = np.r_[(1 - GUARD_WEIGHT) * weights, GUARD_WEIGHT], np.vstack([centres, middle])
+        roots = np.linalg.cholesky(np.concatenate([covariances, GUARD_WIDTH**2 * overall[None]]))[which]
+        log_weights = np.log(weights / np.bincount(which))[which]
         log_heights = log_weights - np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
         return cls(log_weights, centres[which], roots, np.linalg.inv(roots), log_heights)
 
@@ -66,7 +72,7 @@ def fit_mixture(draws: np.ndarray, count: int, guess: np.ndarray, trust: float) 
         centres = shares.T @ draws / sizes[:, None]
         gaps = draws - centres[:, None]
         scatter = (gaps * shares.T[..., None]).transpose(0, 2, 1) @ gaps
-        covariances = (scatter + trust * guess) / (sizes + trust)[:, None, None]
+        covariances = (scatter + trust * guess / count) / (sizes + trust)[:, None, None]
         weights = 0.9 * sizes / sizes.sum() + 0.1 / count
         mixture = Mixture.of(weights, centres, 0.9 * covariances)
         logs = mixture.components(draws)[0][:, :count] - mixture.log_weights[:count] + np.log(weights)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import jax
 import numpy as np
 
+from spatialapp.inference.chains import SamplerFailure
 from spatialapp.inference.gaussian import Layout
 from spatialapp.inference.latent import LatentModel
 from spatialapp.inference.proposal import COMPONENTS, Mixture, freedom
@@ -30,7 +31,7 @@ class Runner:
         for start in range(0, count, self._length):
             noise, length = self._blank(), min(self._length, count - start)
             noise.student[:length], noise.momentum[:length] = theta[start : start + length], z[start : start + length]
-            runs.append(_cut(run(kernel, noise, length), 0, length))
+            runs.append(_run(kernel, noise, 0, length))
         log_density = np.concatenate([part.log_density for part in runs])
         return np.where(np.isfinite(log_density), log_density, -np.inf), np.concatenate([part.x for part in runs])
 
@@ -47,7 +48,7 @@ class Runner:
             noise.student[rows] = rng.normal(size=(count, self.dimension)) / roots[:, None]
             noise.student[0], noise.momentum[0] = theta, z
             rng.standard_normal(out=noise.momentum[rows])
-            done = _cut(run(kernel, noise, count + 1), 1, count + 1)
+            done = _run(kernel, noise, 1, count + 1)
             theta, z = done.theta[-1], done.z
             yield done
 
@@ -56,5 +57,11 @@ class Runner:
         return Noise(np.ones(self._length, bool), np.zeros(self._length), *(np.zeros((self._length, w)) for w in widths))
 
 
-def _cut(done: Run, start: int, stop: int) -> Run:
-    return Run(*(np.asarray(part)[start:stop] for part in done[:-1]), np.asarray(done.z))
+def _run(kernel: Whitened, noise: Noise, start: int, stop: int) -> Run:
+    try:
+        done = run(kernel, noise, stop)
+        return Run(*(np.asarray(part)[start:stop] for part in done[:-1]), np.asarray(done.z))
+    except (RuntimeError, ValueError) as error:
+        if "positive definite" not in str(error):
+            raise
+        raise SamplerFailure("The precision of the effects became singular.") from None

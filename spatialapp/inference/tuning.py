@@ -12,7 +12,8 @@ from spatialapp.inference.surrogate import surrogate_from
 from spatialapp.inference.whitened import Run
 
 # Transitions in each window of warm-up, summed over chains. The later ones run only while theta mixes slowly.
-WINDOWS, FEWEST_WINDOWS = (48, 80, 120, 240, 480, 960, 1920), 3
+WINDOWS, FEWEST_WINDOWS = (48, 80, 120, 240, 480, 960, 1920, 3840), 3
+SMALL = 1500
 MOST_LEAPS, WANTED_ACCEPTANCE = 24, 0.85
 
 
@@ -25,15 +26,27 @@ class WhitenedChains:
         self._runner, self._rngs = runner, rngs
         self.surrogate, centre, self._covariance = approximate(runner, rngs[0])
         self.mixture = Mixture.of(np.ones(1), centre[None], 1.2 * self._covariance[None])
-        self.leaps, self.odds, self.efficiency = 2, np.array([0.55, 0.1, 0.15, 0.1, 0.1]), 0.0
+        self.leaps, self.odds, self.efficiency = 2, np.array([0.4, 0.25, 0.15, 0.1, 0.1]), 0.0
         self._points = [self._first_point(centre, rng) for rng in rngs]
-        history: list[np.ndarray] = []
-        for number, transitions in enumerate(WINDOWS, 1):
+        self._history: list[np.ndarray] = []
+        # On a small map, transitions are cheap and theta's posterior is far from normal.
+        small = max(runner.latent.size, len(runner.latent.y)) < SMALL
+        wanted = (200 if small else 35) * len(centre) ** 0.5
+        for number, transitions in enumerate(WINDOWS if small else WINDOWS[:-2], 1):
             progress("Warming up", number / (number + 2))
-            settled = self._adapt(max(transitions // len(rngs), 10), history)
-            if number >= FEWEST_WINDOWS and settled and self.efficiency * sum(WINDOWS[:number]) > 35 * len(centre) ** 0.5:
+            settled = self._adapt(transitions)
+            if number >= FEWEST_WINDOWS and settled and self.efficiency * sum(WINDOWS[:number]) >= wanted:
                 break
-        self.thin = int(np.clip(0.25 / max(self.efficiency, 1e-3), 1, 20))
+
+    @property
+    def thin(self) -> int:
+        return int(np.clip(0.25 / max(self.efficiency, 1e-3), 1, 20))
+
+    def retune(self, theta: np.ndarray) -> bool:
+        self._history.append(theta)
+        for _ in range(2):
+            self._adapt(theta[..., 0].size * self.thin // 3 if self._runner.dimension else WINDOWS[2])
+        return True
 
     def advance(self, draws: int, thin: int) -> Batch:
         theta, x, acceptance, _ = self._walk(draws * thin, thin)
@@ -68,9 +81,10 @@ class WhitenedChains:
 
         return tuple(np.stack(part) for part in zip(*on_all_cores(one, range(len(self._rngs))), strict=True))
 
-    def _adapt(self, transitions: int, history: list[np.ndarray]) -> bool:
+    def _adapt(self, transitions: int) -> bool:
         """Run one window and learn from it. Returns whether z moved well in it."""
-        latent = self._runner.latent
+        latent, history = self._runner.latent, self._history
+        transitions = int(np.clip(transitions // len(self._rngs), 10, 2000))
         thin = max(1, transitions * len(self._rngs) // int(np.clip(2**20 // len(latent.y), 24, 120)))
         path, x, acceptance, kinds = self._walk(transitions, thin)
         z_acceptance = float(acceptance[..., 1].mean())
@@ -94,12 +108,12 @@ class WhitenedChains:
         # The last covariance counts as a few effective draws, which keeps the new one from collapsing.
         trust = (2 * dimension + 6) * len(flat) / effective
         self._covariance = (np.cov(flat.T) * len(flat) + trust * self._covariance) / (len(flat) + trust)
-        count = int(np.clip(effective // (12 * (dimension + 1)), 1, COMPONENTS))
+        count = int(np.clip(effective // (12 * (dimension + 1)), 1, COMPONENTS - 1))
         self.mixture = fit_mixture(flat, count, self._covariance, trust / 2)
         jumps = (np.linalg.solve(np.linalg.cholesky(self._covariance), np.diff(path, axis=1)[..., None]) ** 2).sum((2, 3))
         tried = np.bincount(kinds.ravel(), minlength=len(CORRELATIONS))
         worth = (np.bincount(kinds.ravel(), np.minimum(jumps, 6 * dimension).ravel(), len(tried)) / (tried + 1)) ** 3
-        self.odds = 0.04 + (1 - 0.04 * len(worth)) * (worth + 1e-12) / (worth + 1e-12).sum()
+        self.odds = 0.02 + (1 - 0.02 * len(worth)) * (worth + 1e-12) / (worth + 1e-12).sum()
 
 
 def _pooled(*arrays: np.ndarray) -> list[np.ndarray]:

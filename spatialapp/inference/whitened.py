@@ -6,6 +6,7 @@ move of theta with z fixed, and a split Hamiltonian move of z. Both are accepted
 surrogate lowers acceptance and never biases the draws.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -16,7 +17,7 @@ from numpyro.infer.mcmc import MCMCKernel
 from spatialapp.inference.gaussian import JITTER, Gaussian, Layout
 from spatialapp.inference.latent import LatentModel, Parts, Setting
 from spatialapp.inference.proposal import COMPONENTS, CORRELATIONS, Mixture, freedom
-from spatialapp.inference.runtime import traced
+from spatialapp.inference.runtime import compiled, traced
 from spatialapp.models.arrays import Array
 
 SHORTEST_TURN, LONGEST_TURN = 0.45 * np.pi, 0.7 * np.pi
@@ -83,7 +84,7 @@ class Whitened:
     def start(self) -> State:
         """An empty state, to be filled by a forced transition."""
         z = jnp.zeros(self.latent.size)
-        shapes = jax.eval_shape(self._frame, jnp.zeros(len(self.latent.hypers)))
+        shapes = Whitened._frame.eval_shape(self, jnp.zeros(len(self.latent.hypers)))
         frame = jax.tree.map(lambda part: jnp.zeros(part.shape, part.dtype), shapes)
         return State(frame, z, z, jnp.zeros(()), jnp.zeros(3))
 
@@ -119,6 +120,7 @@ class Whitened:
         kept = _choose(noise.uniform[1] < chance, (z, x, log_density), (state.z, state.x, state.log_density))
         return State(state.frame, *kept, jnp.stack([state.acceptance[0], chance, outside]))
 
+    @partial(jax.jit, inline=True)
     def _frame(self, theta: Array) -> Frame:
         latent, surrogate = self.latent, self.surrogate
         settings, log_weight = latent.at(theta)
@@ -155,6 +157,7 @@ class Whitened:
         pairs = [((d,), 0.0) if g is None else layout.parts(block, setting, g, d) for layout, block, setting, g, d in rows]
         return [parts for parts, _ in pairs], sum(removed for _, removed in pairs)
 
+    @partial(jax.jit, inline=True)
     def _evaluate(self, frame: Frame, z: Array) -> tuple[Array, Array]:
         """x, and the exact log posterior of (theta, z)."""
         x, removed = self._vector(frame, self._each(Layout.colour, frame, z))
@@ -195,7 +198,7 @@ class Run(NamedTuple):
     z: Array
 
 
-@jax.jit
+@compiled
 def run(kernel: Whitened, noise: Noise, length: Array) -> Run:
     """The first `length` transitions of `noise`, of which the first must be forced."""
 

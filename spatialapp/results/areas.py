@@ -1,0 +1,101 @@
+"""Draws of each area's fitted value, dispersion and effects, and the table that summarises them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from spatialapp.inference.chains import on_all_cores
+from spatialapp.models.model import Model
+from spatialapp.results.predictors import Posterior
+
+SIGNS = ("Negative (95%)", "Negative (80%)", "Uncertain", "Positive (80%)", "Positive (95%)")
+PER_AREA = ("fitted", "dispersion", "zero_probability")
+
+
+def status(model: Model) -> np.ndarray:
+    """Per area: "observed", "predicted" (no outcome), "unpopulated" or "no covariates"."""
+    area, size = model.study.area_of_row, len(model.study.ids)
+    populated = model.outcome.size != 0
+    has = [np.bincount(area, rows, size) > 0 for rows in (model.used, model.complete & populated, populated)]
+    return np.select(has, ["observed", "predicted", "no covariates"], "unpopulated")
+
+
+def pooled_draws(posterior: Posterior, seed: int) -> dict[str, np.ndarray]:
+    """(draw, area) arrays of the fitted value, and of the dispersion and zero probability where these vary.
+
+    An area's rows are pooled by their denominators. Areas without a fitted value hold NaN.
+    """
+    model, likelihood = posterior.model, posterior.model.likelihood
+    area, outcome = model.study.area_of_row, model.outcome
+    varying = [p.name for p in model.predictors[1:] if not p.constant]
+    names = ["fitted", *("zero_probability" if name == "zero" else name for name in varying)]
+    pooled = {name: np.full((len(posterior), len(model.study.ids)), np.nan, np.float32) for name in names}
+    # A row whose denominator is blank counts only in an area that has no other.
+    weights = np.where(outcome.size > 0, outcome.size, 1e-30)
+
+    def fill(rows: np.ndarray) -> None:
+        etas = posterior.with_row_effects(np.random.default_rng([seed, rows[0]]), rows, posterior.etas(rows))
+        areas, starts = np.unique(area[rows], return_index=True)
+        shares = weights[rows] / np.repeat(np.add.reduceat(weights[rows], starts), np.diff([*starts, len(rows)]))
+        with np.errstate(over="ignore"):
+            values = {"fitted": likelihood.mean(etas, posterior.size[rows]) * (outcome.denominator.per / posterior.size[rows])}
+            if likelihood.form and "dispersion" in pooled:
+                values["dispersion"] = likelihood.form.floor + np.exp(etas["dispersion"])
+            if "zero_probability" in pooled:
+                values["zero_probability"] = expit(etas["zero"])
+            for name, value in values.items():
+                pooled[name][:, areas] = value if len(areas) == len(rows) else np.add.reduceat(value * shares, starts, axis=1)
+
+    on_all_cores(fill, posterior.chunks(model.complete & (outcome.size != 0)))
+    return pooled
+
+
+def effect_draws(posterior: Posterior) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """The effects by area and those by group, as (draw, level). Two-part terms are summed in place.
+
+    The effect of `lag()` is centred, so that like the others it shows departures from the typical area.
+    """
+    model, by_area, by_group = posterior.model, {}, {}
+    for predictor in model.predictors:
+        for term, fields in posterior.terms(predictor):
+            if len(fields) == 2:
+                by_area[term.site.name] = np.add(*fields, out=fields[1])
+                by_area[f"{term.site.name}.spatial"] = fields[0]
+            else:
+                (by_group if term.grouped else by_area)[term.site.name] = fields[0]
+        if "lag" in predictor.matrix:
+            lag, name = model.study.pool(predictor.matrix["lag"].to_numpy()), f"{predictor.prefix}lag"
+            by_area[name] = np.outer(posterior.scalars[name], lag - np.nanmean(lag)).astype(np.float32)
+    return by_area, by_group
+
+
+def summarise(draws: Mapping[str, np.ndarray], level: float, threshold: float) -> pd.DataFrame:
+    """One row per area, from (draw, area) arrays. Names other than `PER_AREA` are effects."""
+    columns: dict[str, np.ndarray | pd.Categorical] = {}
+    for name, values in draws.items():
+        blocks = np.array_split(values, values.size // 2_000_000 + 1, axis=1)
+        with np.errstate(invalid="ignore", over="ignore"):
+            parts = on_all_cores(lambda block, name=name: _block(name, block, level, threshold), blocks)  # type: ignore[misc]
+        columns |= {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+        if name not in PER_AREA:
+            columns[f"{name}_sign"] = pd.Categorical.from_codes(columns[f"{name}_sign"], SIGNS)
+    return pd.DataFrame(columns)
+
+
+def _block(name: str, values: np.ndarray, level: float, threshold: float) -> dict[str, np.ndarray]:
+    mean = values.mean(axis=0, dtype=float)
+    moments = {f"{name}_mean": mean, f"{name}_sd": values.std(axis=0, ddof=1, dtype=float)}
+    if name not in PER_AREA:
+        above, below = (values > 0).mean(axis=0), (values < 0).mean(axis=0)
+        code = 2 + (above > 0.9) + 1 * (above > 0.975) - (below > 0.9) - 1 * (below > 0.975)
+        return moments | {f"{name}_sign": np.where(np.isnan(mean), -1, code)}
+    ordered = np.sort(np.ascontiguousarray(values.T), axis=1)
+    place = np.array([1 - level, 1, 1 + level]) / 2 * (len(values) - 1)
+    below, rest = place.astype(int), place % 1
+    lower, median, upper = (ordered[:, below] * (1 - rest) + ordered[:, below + 1] * rest).T
+    interval = {f"{name}_lower": lower, f"{name}_upper": upper}
+    if name != "fitted":
+        return {f"{name}_median": median} | interval
+    return moments | interval | {"exceedance": np.where(np.isnan(mean), np.nan, (values > threshold).mean(axis=0))}

@@ -1,0 +1,86 @@
+"""Checks of a fit against its own data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from spatialapp.data.outcome import Outcome
+from spatialapp.errors import InputError
+from spatialapp.explore.autocorrelation import Statistic, moran_of
+
+SURPRISING, BAD_K = 0.025, 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Checks:
+    """`predictive` sets statistics of the data beside those of data simulated from the fit, which `replicates` holds.
+
+    `mean_variance` groups rows by their leave-one-out prediction, and sets their squared error beside the model's
+    variance. `residual_moran` is Moran's I of the areas' Pearson residuals; None on a map without neighbours.
+    """
+
+    predictive: pd.DataFrame
+    replicates: pd.DataFrame
+    mean_variance: pd.DataFrame
+    residual_moran: Statistic | None
+
+    @property
+    def predictive_sentence(self) -> str:
+        odd = self.predictive.index[self.predictive["p"].sub(0.5).abs() > 0.5 - SURPRISING]
+        if len(odd):
+            return f"Data simulated from the fit miss the observed {' and '.join(odd)}. Try another family or more terms."
+        return "Data simulated from the fit look like the observed data on each of these statistics."
+
+    @property
+    def residual_sentence(self) -> str:
+        if self.residual_moran is None:
+            return "Residual autocorrelation cannot be measured on this map."
+        found = f"Residual Moran's I is {self.residual_moran.value:.3f} (p = {self.residual_moran.p:.2g})"
+        if self.residual_moran.p < 0.05:
+            return f"{found}: neighbours still err alike. Add a spatial term or a missing covariate."
+        return f"{found}: no clustering is left over."
+
+
+def by_area(outcome: Outcome, rows: pd.DataFrame) -> pd.DataFrame:
+    """Each area's observed value, leave-one-out prediction, Pearson residual and largest Pareto k."""
+    study = outcome.study
+    groups = rows.assign(size=outcome.size[rows.index]).groupby(study.area_of_row[rows.index])
+    totals = groups[["observed", "fitted", "variance", "predicted", "size"]].sum()
+    table = pd.DataFrame(
+        {
+            "predicted": outcome.denominator.per * totals["predicted"] / totals["size"],
+            "residual": (totals["observed"] - totals["fitted"]) / np.sqrt(totals["variance"]),
+            "pareto_k": groups["pareto_k"].max(),
+        }
+    )
+    return table.reindex(range(len(study.ids))).assign(observed=outcome.by_area())
+
+
+def check(outcome: Outcome, rows: pd.DataFrame, replicates: pd.DataFrame, residuals: np.ndarray) -> Checks:
+    y = rows["observed"]
+    observed = pd.Series({"mean": y.mean(), "variance": y.var(), "share of zeros": (y == 0).mean(), "maximum": y.max()})
+    if not observed["share of zeros"] and not replicates["share of zeros"].any():
+        observed, replicates = observed.drop("share of zeros"), replicates.drop(columns="share of zeros")
+    predictive = pd.DataFrame(
+        {
+            "observed": observed,
+            "lower": replicates.quantile(0.025),
+            "upper": replicates.quantile(0.975),
+            "p": (replicates > observed).mean() + (replicates == observed).mean() / 2,
+        }
+    )
+    groups = int(np.clip(len(rows) // 15, 1, 12))
+    spread = {"mean": rows["predicted"], "observed": (y - rows["predicted"]) ** 2, "model": rows["predicted_variance"]}
+    group = (rows["predicted"].rank(method="first") - 1) * groups // len(rows)
+    try:
+        moran = moran_of(residuals, outcome.study.neighbours)
+    except InputError:
+        moran = None
+    return Checks(predictive, replicates, pd.DataFrame(spread).groupby(group.to_numpy()).mean().reset_index(drop=True), moran)
+
+
+def unreliable_rows(rows: pd.DataFrame) -> list[str]:
+    if bad := int((rows["pareto_k"] > BAD_K).sum()):
+        return [f"The leave-one-out estimate is unreliable for {bad:,} of {len(rows):,} rows (Pareto k above {BAD_K})."]
+    return []

@@ -1,0 +1,189 @@
+"""A finished fit."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from html import escape
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from spatialapp.data.study import Study
+from spatialapp.errors import InputError, unknown
+from spatialapp.models.likelihood import Likelihood
+from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.results.areas import PER_AREA, summarise
+from spatialapp.results.checks import Checks
+from spatialapp.results.plain import plain
+from spatialapp.results.verdict import Diagnostics
+
+
+def variable(name: str) -> str:
+    """A name as xarray can hold it."""
+    return name.replace("/", "÷")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """The results of one model on one study.
+
+    `draws` has the groups `posterior` (parameters), `areas` (fitted values and effects), `groups` (effects of
+    `iid(column)`) and `marginal_effects`. `overall` is the observed value for the whole map.
+    """
+
+    study: Study
+    spec: ModelSpec
+    sampling: Sampling
+    outcome: str
+    overall: float
+    draws: xr.DataTree
+    diagnostics: Diagnostics
+    checks: Checks
+    warnings: tuple[str, ...]
+    scores: Mapping[str, float]
+    parameter_facts: pd.DataFrame
+    prior_curves: Mapping[str, np.ndarray]
+    area_facts: pd.DataFrame
+    row_facts: pd.DataFrame
+    cache: dict[Any, Any] = field(default_factory=dict)
+
+    @property
+    def verdict(self) -> str:
+        """One of "usable", "run_longer" and "do_not_use"."""
+        return self.diagnostics.verdict
+
+    @property
+    def likelihood(self) -> Likelihood:
+        spec = self.spec
+        return Likelihood.of(spec.family, spec.link, spec.dispersion_form, spec.zero is not None)
+
+    @property
+    def threshold(self) -> float:
+        """The default for exceedance: a relative risk of 1, and otherwise the value for the whole map."""
+        return 1.0 if self.spec.expected else self.overall
+
+    @property
+    def effects(self) -> list[str]:
+        """The names of the area effects. `spatial_effect` is the sum of those in the mean."""
+        names = [str(name) for name in self.draws["areas"].data_vars if name not in PER_AREA]
+        return ["spatial_effect", *names] if any(":" not in name for name in names) else names
+
+    def values(self, parameter: str) -> np.ndarray:
+        """A parameter's draws, as (chain, draw)."""
+        if parameter not in self.parameter_facts.index:
+            raise unknown("parameter", parameter, self.parameter_facts.index, "parameter")
+        return np.asarray(self.draws["posterior"][variable(parameter)].values)
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Each parameter's mean, sd, equal-tailed interval, R-hat and bulk ESS."""
+        table = _summarised({name: self.values(name) for name in self.parameter_facts.index}, level)
+        return table.join(self.parameter_facts[["rhat", "ess"]])
+
+    def ratios(self, per: Mapping[str, float] | None = None, level: float = 0.95) -> pd.DataFrame:
+        """exp(slope × per) for the mean's covariates: rate ratios with a log link, odds ratios with a logit link."""
+        if not self.likelihood.link.ratio:
+            raise InputError(f"With the {self.likelihood.link.name} link, slopes are not ratios. Use summary().", "link")
+        units = dict.fromkeys(self.slopes, 1.0)
+        for name in (per or {}).keys() - units.keys():
+            raise unknown("covariate", name, units, "per")
+        units |= per or {}
+        with np.errstate(over="ignore", invalid="ignore"):
+            ratios = {name: np.exp(unit * self.values(name)) for name, unit in units.items()}
+            table = _summarised(ratios, level)[["lower", "upper"]]
+        table.insert(0, "ratio", [np.median(values) for values in ratios.values()])
+        return table.assign(per=pd.Series(units, dtype=float))
+
+    @property
+    def slopes(self) -> list[str]:
+        """The coefficients of the mean, without its intercept."""
+        facts = self.parameter_facts
+        return list(facts.index[(facts["role"] == "slope") & (facts["predictor"] == "mean")])
+
+    def marginal_effects(self, level: float = 0.95) -> pd.DataFrame:
+        """The change in the fitted value per unit of each covariate, at the covariates' means."""
+        group = self.draws["marginal_effects"]
+        return _summarised({values.attrs["name"]: values.values for values in group.data_vars.values()}, level)
+
+    def priors(self) -> pd.DataFrame:
+        """Each parameter's prior, and the share of its posterior that overlaps it (near 1: the data said little)."""
+        return self.parameter_facts[["role", "prior", "prior_overlap"]].drop("dispersion", errors="ignore")
+
+    def criteria(self) -> pd.Series:
+        """DIC and WAIC (lower is better) given the effects, and `elpd_loo` (higher is better), which ranks fairly."""
+        return pd.Series(self.scores)
+
+    def areas(self, level: float = 0.95, threshold: float | None = None) -> gpd.GeoDataFrame:
+        """One row per area, indexed by id. `exceedance` is the probability that the fitted value is above `threshold`."""
+        _check_level(level)
+        if level not in self.cache:
+            self.cache[level] = summarise({name: self.area_draws(name) for name in self._mapped}, level, self.threshold)
+        facts, table = self.area_facts, self.cache[level]
+        table = pd.concat([facts[["observed"]], table, facts.drop(columns="observed")], axis=1)
+        if threshold is not None:
+            table["exceedance"] = self.exceedance(threshold)
+        table.insert(0, "name", self.study.labels)
+        return gpd.GeoDataFrame(table.set_axis(self.study.shapes.index), geometry=self.study.shapes.rename("geometry"))
+
+    def exceedance(self, threshold: float) -> np.ndarray:
+        if not np.isfinite(threshold):
+            raise InputError(f"The threshold must be a number, not {threshold}.", "threshold")
+        fitted = self.area_draws("fitted")
+        return np.where(np.isnan(fitted[0]), np.nan, (fitted > threshold).mean(axis=0))
+
+    def area_draws(self, name: str) -> np.ndarray:
+        """The draws of "fitted" or of one of `effects`, as (draw, area)."""
+        if name not in self._mapped:
+            raise unknown("area quantity", name, self._mapped)
+        if name == "spatial_effect":
+            parts = [self.area_draws(n) for n in self.effects[1:] if ":" not in n and not n.endswith(".spatial")]
+            return sum(parts[1:], parts[0])
+        return np.asarray(self.draws["areas"][name].values).reshape(-1, len(self.study.ids))
+
+    @property
+    def _mapped(self) -> list[str]:
+        return [*(name for name in PER_AREA if name in self.draws["areas"].data_vars), *self.effects]
+
+    def to_dict(self, level: float = 0.95, threshold: float | None = None) -> dict[str, Any]:
+        """Everything that `spatialapp fit --json` prints. Undefined numbers are None."""
+        moran = self.checks.residual_moran
+        areas = pd.DataFrame(self.areas(level, threshold).drop(columns="geometry")).rename_axis("id").reset_index()
+        return plain(
+            {
+                "model": asdict(self.spec) | {"priors": dict(self.spec.priors)},
+                "parameters": self.summary(level).join(self.priors()[["prior", "prior_overlap"]]).to_dict("index"),
+                "ratios": self.ratios(level=level).to_dict("index") if self.likelihood.link.ratio else {},
+                "marginal_effects": self.marginal_effects(level).to_dict("index"),
+                "threshold": self.threshold if threshold is None else threshold,
+                "areas": areas.to_dict("records"),
+                "criteria": dict(self.scores),
+                "checks": {
+                    "predictive": self.checks.predictive.to_dict("index"),
+                    "mean_variance": self.checks.mean_variance.to_dict("records"),
+                    "residual_moran": moran and {"value": moran.value, "p": moran.p},
+                },
+                "diagnostics": asdict(self.diagnostics),
+                "warnings": list(self.warnings),
+            }
+        )
+
+    def __repr__(self) -> str:
+        return f"Fit({self.spec.formula!r}, family={self.spec.family!r}, verdict={self.verdict!r})"
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<li>{escape(note)}</li>" for note in self.warnings)
+        table = self.summary().to_html(float_format="{:.4g}".format)
+        return f"<p><code>{escape(repr(self))}</code></p>{table}<ul>{notes}</ul>"
+
+
+def _check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise InputError(f"The level of an interval lies between 0 and 1, such as 0.95, not {level}.", "level")
+
+
+def _summarised(draws: Mapping[str, np.ndarray], level: float) -> pd.DataFrame:
+    _check_level(level)
+    ends = [(1 - level) / 2, (1 + level) / 2]
+    rows = [[values.mean(), values.std(ddof=1), *np.quantile(values, ends)] for values in draws.values()]
+    return pd.DataFrame(rows, pd.Index(list(draws), name="parameter"), ["mean", "sd", "lower", "upper"], dtype=float)

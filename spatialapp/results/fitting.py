@@ -1,0 +1,180 @@
+"""Runs a fit: samples in blocks until the verdict is usable or the budget is spent, then summarises."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from spatialapp.data.study import Study
+from spatialapp.errors import InputError
+from spatialapp.inference.chains import Progress, SamplerFailure, on_all_cores
+from spatialapp.inference.convergence import Convergence, convergence
+from spatialapp.models.design import levels_of
+from spatialapp.models.model import Model, resolve
+from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.results import areas, checks, parameters
+from spatialapp.results.fit import Fit, variable
+from spatialapp.results.predictors import Posterior
+from spatialapp.results.scores import score
+from spatialapp.results.verdict import RHAT_OF_AREAS, RHAT_OF_PARAMETERS, Diagnostics, shortfall, verdict
+
+if TYPE_CHECKING:
+    from spatialapp.inference.sampling import Sampler
+
+FIRST_DRAWS, MOST_DRAWS, MOST_RETUNES = 1200, 8000, 2
+# Stored draws take 4 bytes per number. Automatic runs thin to stay below the first size; larger requests are refused.
+THIN_BEYOND, REFUSE_BEYOND = 2**30, 2**32
+
+
+@dataclass
+class _Sampled:
+    """The draws, with the areas' pooled draws and their convergence."""
+
+    scalars: dict[str, np.ndarray]
+    posterior: Posterior
+    pooled: dict[str, np.ndarray]
+    of_areas: Convergence
+
+
+def run_fit(study: Study, spec: ModelSpec, sampling: Sampling, progress: Progress | None = None) -> Fit:
+    from spatialapp.inference.sampling import Sampler
+
+    report: Progress = progress or (lambda stage, share: None)
+    started, model = time.process_time(), resolve(study, spec)
+    if sampling.draws and (size := sampling.draws * sampling.chains * _bytes_per_draw(model)) > REFUSE_BEYOND:
+        raise InputError(f"That many draws would take {size / 2**30:.1f} GB. Ask for fewer, or leave draws out.", "draws")
+    # The work is many small products, which threads inside BLAS only slow down.
+    with threadpool_limits(1):
+        try:
+            sampler = Sampler(model, sampling, report)
+            setup = time.process_time() - started
+            sampled = _sample(model, sampler, sampling, report)
+        except SamplerFailure as failure:
+            advice = "Try the sampler nuts, " if sampling.sampler != "nuts" else "Try "
+            raise InputError(f"{failure} {advice}the default priors and link, or a simpler model.", "sampler") from None
+        report("Scoring the fit", 0.5)
+        return _finish(model, sampling, sampler, sampled, started, setup)
+
+
+def _bytes_per_draw(model: Model) -> int:
+    fields = sum(term.site.size * len(term.fields) for predictor in model.predictors for term in predictor.terms)
+    return 4 * (fields + len(model.study.ids) * sum(not p.constant or p.name == "mean" for p in model.predictors))
+
+
+def _sample(model: Model, sampler: "Sampler", sampling: Sampling, progress: Progress) -> _Sampled:
+    if sampling.draws:
+        sampler.extend_to(sampling.draws)
+        return _pool(model, sampler, sampling.seed, progress)
+    size = _bytes_per_draw(model)
+    first = max((2 * FIRST_DRAWS if size < 10_000 else FIRST_DRAWS) // sampling.chains, 100)
+    most = max(min(MOST_DRAWS, THIN_BEYOND // size) // sampling.chains, first)
+    length, retunes = first, 0
+    while True:
+        sampler.extend_to(length)
+        needed = shortfall(convergence(np.stack(list(sampler.scalars.values()), axis=-1)), RHAT_OF_PARAMETERS)
+        spent = sampler.left < sampler.length // 5 or sampler.divergences > 0.05 * sampler.transitions
+        if needed <= 1 or spent:
+            sampled = _pool(model, sampler, sampling.seed, progress)
+            if spent or (needed := shortfall(sampled.of_areas, RHAT_OF_AREAS)) <= 1:
+                return sampled
+            del sampled
+        if needed > 4 and retunes < MOST_RETUNES and sampler.left > 3 * sampler.length and sampler.retune():
+            length, retunes = first, retunes + 1
+            continue
+        growth = np.clip(1.15 * needed, 1.25, 2.5)
+        if growth * sampler.length > most:
+            sampler.halve()
+        length = int(min(growth * sampler.length, most, sampler.length + sampler.left))
+
+
+def _pool(model: Model, sampler: "Sampler", seed: int, progress: Progress) -> _Sampled:
+    progress("Checking the areas", 0.5)
+    scalars, fields = sampler.draws()
+    posterior = Posterior.of(model, scalars, fields)
+    pooled = areas.pooled_draws(posterior, seed)
+    fitted = pooled["fitted"].reshape(-1, sampler.length, len(model.study.ids))
+    blocks = np.array_split(fitted, min(fitted.size // 200_000 + 1, fitted.shape[2]), axis=2)
+    return _Sampled(scalars, posterior, pooled, Convergence(*np.hstack(on_all_cores(convergence, blocks))))
+
+
+def _finish(model: Model, sampling: Sampling, sampler: "Sampler", sampled: _Sampled, started: float, setup: float) -> Fit:
+    study, outcome, of_areas = model.study, model.outcome, sampled.of_areas
+    sampling_time = time.process_time() - started - setup
+    scalars = parameters.with_own_scales(model, sampled.scalars)
+    facts = parameters.describe(model, scalars)
+    scores = score(sampled.posterior, sampling.seed)
+    by_area = checks.by_area(outcome, scores.rows).assign(ess=of_areas.bulk, rhat=of_areas.rhat, status=areas.status(model))
+    checked = checks.check(outcome, scores.rows, scores.replicates, by_area["residual"].to_numpy())
+    tree = _tree(model, scalars, sampled)
+
+    of_parameters = Convergence(*(facts[name].to_numpy() for name in ("rhat", "ess", "tail_ess")))
+    rhat, bulk, tail = np.hstack([of_parameters, of_areas])
+    names = [*facts.index, *(f"the fitted value of {label}" for label in study.labels)]
+    diagnostics = Diagnostics(
+        verdict(of_parameters, of_areas, sampler.divergences / sampler.transitions),
+        sampler.name,
+        sampling.chains,
+        sampler.length,
+        float(np.fmin.reduce(bulk)),
+        float(np.fmin.reduce(tail)),
+        float(np.fmax.reduce(rhat)),
+        names[int(np.nan_to_num(np.fmin(bulk, tail), nan=np.inf).argmin())],
+        sampler.divergences,
+        sampler.bound_hits,
+        sampler.transitions,
+        setup,
+        sampling_time,
+        time.process_time() - started - setup - sampling_time,
+    )
+    warnings = (
+        *_sampler_warnings(diagnostics),
+        *study.notes,
+        *study.neighbours.notes,
+        *model.notes,
+        *parameters.weakly_informed(facts),
+        *checks.unreliable_rows(scores.rows),
+    )
+    curves = parameters.prior_curves(model, scalars, facts)
+    return Fit(
+        study, model.spec, sampling, outcome.name, outcome.overall(), tree, diagnostics, checked, warnings,
+        scores.criteria, facts, curves, by_area, scores.rows,
+    )  # fmt: skip
+
+
+def _sampler_warnings(diagnostics: Diagnostics) -> list[str]:
+    warnings = [] if diagnostics.verdict == "usable" else [diagnostics.sentence]
+    if diagnostics.divergences and diagnostics.verdict != "do_not_use":
+        warnings.append(f"{diagnostics.divergences:,} of {diagnostics.transitions:,} steps diverged, which is under 1%.")
+    if diagnostics.bound_hits > 0.01 * diagnostics.transitions:
+        warnings.append(
+            f"{diagnostics.bound_hits:,} of {diagnostics.transitions:,} steps met the bound of what this link or "
+            "dispersion form allows. The draws are valid, but the bound shapes them; the default form has none."
+        )
+    return warnings
+
+
+def _tree(model: Model, scalars: Mapping[str, np.ndarray], sampled: _Sampled) -> xr.DataTree:
+    shape = next(iter(scalars.values())).shape
+    coords = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
+
+    def group(draws: Mapping[str, np.ndarray], level: str | None = None) -> xr.Dataset:
+        arrays = {}
+        for name, values in draws.items():
+            dims = ["chain", "draw", *([level.format(variable(name))] if level else [])]
+            arrays[variable(name)] = xr.DataArray(values.reshape(*shape, *[-1] * bool(level)), dims=dims, attrs={"name": name})
+        return xr.Dataset(arrays, coords)
+
+    marginal = parameters.marginal_effects(sampled.posterior)
+    by_area, by_group = areas.effect_draws(sampled.posterior)
+    levels = {f"{variable(name)} level": levels_of(model.study.column(name.split("iid(", 1)[1][:-1]))[0] for name in by_group}
+    groups = {
+        "posterior": group(scalars),
+        "areas": group(sampled.pooled | by_area, "area").assign_coords(area=list(model.study.ids)),
+        "groups": group(by_group, "{} level").assign_coords(levels),
+        "marginal_effects": group(marginal),
+    }
+    return xr.DataTree.from_dict(groups)

@@ -1,0 +1,114 @@
+"""Leave-one-out predictions, by importance sampling after integrating out each row's own effects.
+
+An effect that belongs to one row alone is shaped by that row, so plain importance weights have no finite variance.
+Here the sum of such effects in the mean is integrated under its prior given all other effects.
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from arviz_stats.base import array_stats
+from scipy.special import log_softmax
+
+from spatialapp.models import quadrature
+from spatialapp.models.distributions import LogConcave
+from spatialapp.models.likelihood import Likelihood
+from spatialapp.results.predictors import Posterior
+
+NODES, MOMENT_DRAWS = 9, 200
+Etas = dict[str, np.ndarray]
+
+
+class HeldOut(NamedTuple):
+    """Per row: the log predictive density, Pareto k, and the predictive mean and variance of the outcome."""
+
+    elpd: np.ndarray
+    pareto_k: np.ndarray
+    mean: np.ndarray
+    variance: np.ndarray
+
+
+class OwnEffects:
+    """Per draw and row: how far the row's own effects lie from their conditional mean, and their variance."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        model = posterior.model
+        self._parts = []
+        for term, draws in posterior.terms(model.predictors[0]):
+            alone = np.bincount(term.index[model.used], minlength=term.site.size) == 1
+            if not alone.any():
+                continue
+            theta = np.array([posterior.scalars[parameter.name] for parameter in term.parameters]).T
+            gap, variance = np.zeros((2, len(posterior), term.site.size), np.float32)
+            for field, values in zip(term.fields, draws, strict=True):
+                means, variances = field.conditionals(values, theta)
+                gap += values - means
+                variance += variances
+            self._parts.append((term.index, gap * alone, variance * alone))
+
+    def at(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        gap = sum((gap[:, index[rows]] for index, gap, _ in self._parts), np.zeros((1, 1)))
+        return gap, sum((variance[:, index[rows]] for index, _, variance in self._parts), np.zeros((1, 1)))
+
+
+def held_out(posterior: Posterior, own: OwnEffects, rows: np.ndarray, etas: Etas, with_effects: Etas) -> HeldOut:
+    """`etas` are the rows' predictors, and `with_effects` the same with any row effect drawn."""
+    likelihood, y, n = posterior.model.likelihood, posterior.model.outcome.y[rows], posterior.size[rows]
+    gap, variance = own.at(rows)
+    if likelihood.family.row_effect:
+        variance = variance + likelihood.row_sd(etas) ** 2
+    etas, sd = etas | {"mean": etas["mean"] - gap}, np.sqrt(variance)
+    if sd.any():
+        log_density = _integrated(likelihood, y, n, etas, np.maximum(sd, 1e-9), with_effects["mean"])
+    else:
+        log_density = likelihood.conditional(y, etas, n)
+    log_weights, k = _smoothed(np.maximum(log_density, -1e300))
+    joint = log_weights + log_density
+    elpd = np.log(np.exp(joint - joint.max(axis=0)).sum(axis=0)) + joint.max(axis=0)
+    return HeldOut(elpd, k, *_moments(likelihood, n, etas, sd, log_weights))
+
+
+def _integrated(likelihood: Likelihood, y: np.ndarray, n: np.ndarray, etas: Etas, sd: np.ndarray, drawn: np.ndarray) -> np.ndarray:
+    plain, centre, base = replace(likelihood, inflated=False), etas["mean"], likelihood.family.distribution
+
+    def log_density(eta: np.ndarray) -> np.ndarray:
+        return plain.conditional(y, etas | {"mean": eta}, n, -1e30)
+
+    def differences(eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        step = 1e-4 * posterior_unit
+        low, middle, high = (log_density(eta + side * step) for side in (-1, 0, 1))
+        return (high - low) / (2 * step), (2 * middle - low - high) / step**2
+
+    # The search for the peak starts at the drawn effect, which is near it.
+    posterior_unit = 1.0 if likelihood.link.ratio else float(np.std(drawn))
+    slopes = partial(base.slopes, y, n=n) if isinstance(base, LogConcave) else differences
+    sd = np.broadcast_to(sd, centre.shape)
+    peak = quadrature.find_peak(slopes, centre, sd, (drawn - centre) / sd, steps=3)
+    return likelihood.inflate(y, quadrature.log_integral(log_density, centre, sd, peak, NODES), etas)
+
+
+def _smoothed(log_density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Normalised log weights as (draw, row), and Pareto k; NaN where the draws are too few or too alike to tell."""
+    log_weights, k = log_softmax(-log_density, axis=0), np.full(log_density.shape[1], np.nan)
+    for row, values in enumerate(np.ascontiguousarray(log_density.T)):
+        try:
+            log_weights[:, row], k[row] = array_stats.psislw(values)
+        except ValueError:
+            continue
+    return log_weights, k
+
+
+def _moments(
+    likelihood: Likelihood, n: np.ndarray, etas: Etas, sd: np.ndarray, log_weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    every = slice(None, None, -(-len(log_weights) // MOMENT_DRAWS))
+    etas, sd = {name: eta[every] for name, eta in etas.items()}, sd[every]
+    nodes, node_weights = (part[:, None, None] for part in quadrature.normal_nodes(5 if sd.any() else 1))
+    etas["mean"] = etas["mean"] + nodes * sd
+    means = likelihood.mean(etas, n)
+    weights = node_weights * np.exp(log_softmax(log_weights[every], axis=0)) * np.isfinite(means)
+    weights /= weights.sum(axis=(0, 1))
+    mean = np.nansum(weights * means, axis=(0, 1))
+    return mean, np.nansum(weights * (likelihood.variance(etas, n) + (means - mean) ** 2), axis=(0, 1))

@@ -1,0 +1,62 @@
+"""Whether the draws of a fit can be trusted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spatialapp.inference.convergence import Convergence
+
+LEAST_ESS, RHAT_OF_PARAMETERS, RHAT_OF_AREAS = 400, 1.01, 1.05
+HOPELESS_RHAT, HOPELESS_DIVERGENCES = 1.1, 0.01
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """`verdict` is "usable", "run_longer" or "do_not_use". `slowest` names the quantity with the least ESS."""
+
+    verdict: str
+    sampler: str
+    chains: int
+    draws: int
+    min_ess: float
+    min_tail_ess: float
+    max_rhat: float
+    slowest: str
+    divergences: int
+    bound_hits: int
+    transitions: int
+    setup_cpu_s: float
+    sampling_cpu_s: float
+    summary_cpu_s: float
+
+    @property
+    def sentence(self) -> str:
+        least = np.fmin(self.min_ess, self.min_tail_ess)
+        if self.verdict == "usable":
+            return f"The chains agree, and every quantity has at least {least:,.0f} effective draws."
+        advice = "Vague priors or competing terms are the usual cause: try the default priors or a simpler model."
+        if self.divergences > HOPELESS_DIVERGENCES * self.transitions:
+            return f"Do not use this fit: {self.divergences / self.transitions:.1%} of the steps diverged. {advice}"
+        if self.verdict == "do_not_use":
+            return f"Do not use this fit: the chains disagree (R-hat {self.max_rhat:.2f}), above all on {self.slowest}. {advice}"
+        return (
+            f"Run longer before you rely on this fit: {self.slowest} has {least:,.0f} effective draws "
+            f"({LEAST_ESS} are needed), and the largest R-hat is {self.max_rhat:.3f}. Ask for more draws."
+        )
+
+
+def shortfall(measured: Convergence, most_rhat: float) -> float:
+    """About how many times the draws so far are needed; 1 or less if they are enough."""
+    if np.isnan(measured.bulk).all():
+        return np.inf
+    least = np.nanmin([measured.bulk, measured.tail])
+    return float(max(LEAST_ESS / least, (np.nanmax(measured.rhat) - 1) / (most_rhat - 1)))
+
+
+def verdict(parameters: Convergence, areas: Convergence, diverged: float) -> str:
+    """`diverged` is the share of transitions that diverged. A parameter that never moved has no R-hat, and fails."""
+    worst = np.max(np.r_[parameters.rhat, areas.rhat[~np.isnan(areas.rhat)]])
+    if not worst <= HOPELESS_RHAT or diverged > HOPELESS_DIVERGENCES:
+        return "do_not_use"
+    enough = max(shortfall(parameters, RHAT_OF_PARAMETERS), shortfall(areas, RHAT_OF_AREAS)) <= 1
+    return "usable" if enough else "run_longer"
