@@ -46,6 +46,7 @@ class Evaluator:
     def __init__(self, formula: Formula, study: Study, observed: np.ndarray | None = None) -> None:
         self.formula, self.study, self.observed = formula, study, observed
         self._columns: dict[str, Any] = {}
+        self._keys: dict[tuple[str, bool], str] = {}
         self._names: dict[str, str] = {}
 
     def numbers(self, node: ast.expr) -> np.ndarray:
@@ -106,7 +107,7 @@ class Evaluator:
     def _crossed(self, node: ast.expr) -> str:
         """The formulaic text for a sum or crossing of covariates."""
         if isinstance(node, ast.Constant) and node.value in (0, 1):
-            return str(int(node.value))
+            return "1" if node.value else "0"
         if isinstance(node, ast.BinOp) and type(node.op) in _CROSSING:
             if isinstance(node.op, ast.Mult) and sum(isinstance(n, ast.Mult) for n in ast.walk(node)) > 6:
                 raise self._unusable(node)
@@ -134,7 +135,7 @@ class Evaluator:
         column = self.study.column(name, self.formula.field).dropna()
         if column.dtype == "category":
             return False
-        codes = as_text(column).str.fullmatch(r"0\d+").any() if column.dtype == object else False
+        codes = as_text(column).str.fullmatch(r"0\d+").any() if column.dtype.kind == "O" else False
         return not codes and (column.empty or pd.to_numeric(column, errors="coerce").notna().mean() > 0.5)
 
     def _factor(self, name: str, baseline: str | None) -> str:
@@ -160,14 +161,16 @@ class Evaluator:
         key = self._register(self.formula.text(node.args[0]), self.numbers(node.args[0]))
         return f"{called(node)}({key}, {'df=' if keyword == 'df' else ''}{size})"
 
-    def _key(self, name: str) -> str:
-        key = next((key for key, known in self._names.items() if known == name), f"v{len(self._names)}")
+    def _key(self, name: str, factor: bool = False) -> str:
+        """A generated name. A column used both as numbers and as a factor gets one for each."""
+        key = self._keys.setdefault((name, factor), f"v{len(self._keys)}")
         self._names[key] = name
         return key
 
     def _register(self, name: str, values: Any) -> str:
-        self._columns[self._key(name)] = values
-        return self._key(name)
+        key = self._key(name, isinstance(values, pd.Categorical))
+        self._columns[key] = values
+        return key
 
     def _readable(self, name: str) -> str:
         return re.sub(r"(?:T\.)?\b(v\d+)\b", lambda key: self._names[key[1]], name)

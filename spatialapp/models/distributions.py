@@ -41,7 +41,7 @@ class LogConcave(Distribution):
 
 
 def _poisson_counts(rng: np.random.Generator, mean: Array) -> Array:
-    return rng.poisson(np.minimum(mean, 1e15)).astype(float)
+    return np.asarray(rng.poisson(np.minimum(mean, 1e15)), dtype=float)
 
 
 def _bounded_exp(d: Array) -> Array:

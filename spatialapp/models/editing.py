@@ -10,7 +10,7 @@ from spatialapp.data.study import Roles, Study
 from spatialapp.errors import InputError
 from spatialapp.models.design import Evaluator
 from spatialapp.models.families import FAMILIES, Family, families_for
-from spatialapp.models.formula import parse, quote
+from spatialapp.models.formula import Formula, parse, quote
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TERMS
 
@@ -39,9 +39,7 @@ def pieces(text: str, field: str = "formula") -> Pieces:
         if isinstance(node, ast.Constant) and node.value in (0, 1):
             intercept = (sign == "+") == (node.value == 1)
             continue
-        piece = formula.text(node, quoted=True)
-        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
-            piece = f"({piece})"
+        piece = piece_text(formula, node)
         covariates.append(piece if sign == "+" else f"- {piece}")
     return Pieces(
         formula.text(formula.response, quoted=True) if formula.response else None,
@@ -49,6 +47,12 @@ def pieces(text: str, field: str = "formula") -> Pieces:
         tuple(f"{kind}({quote(column) if column else ''})" for kind, column in formula.terms),
         intercept,
     )
+
+
+def piece_text(formula: Formula, node: ast.expr) -> str:
+    """A covariate as text that keeps its meaning between any two others."""
+    text = formula.text(node, quoted=True)
+    return f"({text})" if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub) else text
 
 
 def response_values(study: Study, text: str) -> np.ndarray:

@@ -1,5 +1,6 @@
 """A model written out as equations, in plain Unicode text."""
 
+from spatialapp.models.families import FAMILIES
 from spatialapp.models.model import Model, Predictor, Term
 
 _LETTERS = {"mean": "β", "dispersion": "γ", "zero": "δ"}
@@ -23,8 +24,9 @@ def _mean_symbol(model: Model) -> str:
 def _likelihood(model: Model) -> str:
     likelihood = model.likelihood
     family, form = likelihood.family, likelihood.form
-    arguments = ", ".join(filter(None, [model.spec.trials, _mean_symbol(model), form and form.symbol]))
-    text = f"{model.outcome.name} ~ {family.title}({arguments})"
+    symbols = [model.spec.trials, _mean_symbol(model), form.symbol if form and not family.row_effect else None]
+    plain = next(f for f in FAMILIES.values() if f.distribution is family.distribution) if family.row_effect else family
+    text = f"{model.outcome.name} ~ {plain.title}({', '.join(filter(None, symbols))})"
     if likelihood.inflated:
         text += ", or 0 with probability ω"
     if family.row_effect and form:

@@ -25,8 +25,8 @@ class Field:
     loading: Array
     constraints: Array
     spectra: tuple[Spectrum, ...]
-    rule: Callable[..., tuple[Array, Array]] = static()
-    scale: Callable[..., Array] = static()
+    rule: Callable[..., tuple[Array, Array]] = static()  # noqa: RUF009
+    scale: Callable[..., Array] = static()  # noqa: RUF009
 
     @property
     def size(self) -> int:

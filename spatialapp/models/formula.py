@@ -2,13 +2,17 @@
 
 import ast
 import re
+from copy import deepcopy
 from dataclasses import dataclass
+from typing import TypeGuard
 
 from spatialapp.errors import InputError, unknown
 from spatialapp.models.terms import TERMS
 
 FUNCTIONS = ("log", "sqrt", "scale", "center", "poly", "bs", "C", "I", "lag")
+KEYWORDS = ("degree", "df")
 MAX_LENGTH = 5000
+MAX_DEPTH = 60
 
 _NAME = r"[^\W\d][\w.]*"
 _TOKEN = re.compile(
@@ -16,6 +20,7 @@ _TOKEN = re.compile(
     rf"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     rf"|(?P<call>{_NAME})(?=\s*\()|(?P<keyword>{_NAME})(?=\s*=)|(?P<name>{_NAME})|(?P<sign>\*\*|[-+*/:^(),=~]))"
 )
+_GENERATED = re.compile(r"""(?P<text>'[^']*'|"[^"]*")|\bc(?P<column>\d+)\b| @ """)
 _SIGNS = {":": "@", "^": "**"}
 
 
@@ -42,9 +47,40 @@ class Formula:
 
     def text(self, node: ast.expr, quoted: bool = False) -> str:
         """A tree in the user's own names."""
-        plain = ast.unparse(node).replace(" @ ", ":")
         spell = quote if quoted else str
-        return re.sub(r"""('[^']*'|"[^"]*")|\bc(\d+)\b""", lambda m: m[1] or spell(self.columns[int(m[2])]), plain)
+
+        def restored(found: re.Match[str]) -> str:
+            return found["text"] or (spell(self.columns[int(found["column"])]) if found["column"] else ":")
+
+        return _GENERATED.sub(restored, ast.unparse(_Bracketed().visit(deepcopy(node))))
+
+
+class _Tightened(ast.NodeTransformer):
+    """Reads `a * b:c` as `a * (b:c)`. In Python, `@` binds no tighter than `*` and `/`."""
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        self.generic_visit(node)
+        left = node.left
+        if isinstance(node.op, ast.MatMult) and _is_product(left) and left.col_offset == node.col_offset:
+            node.left, node.op, node.right = left.left, left.op, ast.BinOp(left.right, node.op, node.right)
+        return node
+
+
+class _Bracketed(ast.NodeTransformer):
+    """Prepares a tree for printing, with the brackets that the tighter `:` needs and no others."""
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        self.generic_visit(node)
+        if not isinstance(node.op, ast.MatMult):
+            return node
+        sides = (node.left, node.right)
+        return ast.Name(
+            " @ ".join(f"({ast.unparse(n)})" if isinstance(n, ast.BinOp) else ast.unparse(n) for n in sides)
+        )
+
+
+def _is_product(node: ast.expr) -> TypeGuard[ast.BinOp]:
+    return isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult | ast.Div)
 
 
 def parse(text: str, field: str = "formula") -> Formula:
@@ -52,17 +88,19 @@ def parse(text: str, field: str = "formula") -> Formula:
     if not isinstance(text, str) or len(text) > MAX_LENGTH:
         raise InputError(f"A formula is text of at most {MAX_LENGTH:,} characters.", field)
     tokens, columns = _tokens(text, field)
-    left, tilde, right = " ".join(tokens).rpartition("~")
-    if field == "formula" and not (tilde and left.strip()):
+    tilde = tokens.index("~") if "~" in tokens else -1
+    left, right = " ".join(tokens[: max(tilde, 0)]), " ".join(tokens[tilde + 1 :])
+    if field == "formula" and not left:
         raise InputError(f"The formula '{text}' has no outcome. Write it as: cases ~ x + bym2()", field)
-    if field != "formula" and left.strip():
+    if field != "formula" and left:
         raise InputError(f"The {field} formula has nothing before the ~. Write it as: ~ x", field)
     try:
-        response = ast.parse(left.strip(), mode="eval").body if left.strip() else None
-        parts = _summands(ast.parse(right.strip(), mode="eval").body)
+        response = _tree(ast.parse(left, mode="eval").body) if left else None
+        parts = [(sign, _tree(node)) for sign, node in _summands(ast.parse(right, mode="eval").body)]
     except (SyntaxError, RecursionError, MemoryError, ValueError):
         raise InputError(
-            f"The formula '{text}' cannot be read. Check its brackets and signs, and put names with spaces in `back quotes`.",
+            f"The formula '{text}' cannot be read. Check its brackets and signs, "
+            "and put names with spaces in `back quotes`.",
             field,
         ) from None
     covariates, terms = [], []
@@ -94,6 +132,12 @@ def _tokens(text: str, field: str) -> tuple[list[str], list[str]]:
         kind, word, at = token.lastgroup, token[token.lastgroup], token.end()
         if kind == "call" and word not in (*FUNCTIONS, *TERMS):
             raise unknown("function or term", word, [*TERMS, *FUNCTIONS], field)
+        if kind == "keyword" and word not in KEYWORDS:
+            raise InputError(
+                f"A formula cannot contain '{word}='. Only poly(x, degree=N) and bs(x, df=N) name an argument; "
+                "priors are set apart from the formula.",
+                field,
+            )
         if kind in ("name", "quoted"):
             word = word.replace("``", "`")
             if word not in columns:
@@ -101,6 +145,16 @@ def _tokens(text: str, field: str) -> tuple[list[str], list[str]]:
             word = f"c{columns.index(word)}"
         tokens.append(_SIGNS.get(word, word) if kind == "sign" else word)
     return tokens, columns
+
+
+def _tree(node: ast.expr) -> ast.expr:
+    """One side or summand, shallow enough for the functions that walk it."""
+    level: list[ast.AST] = [node]
+    for _ in range(MAX_DEPTH):
+        level = [child for parent in level for child in ast.iter_child_nodes(parent)]
+    if level:
+        raise RecursionError
+    return _Tightened().visit(node)
 
 
 def _summands(node: ast.expr) -> list[tuple[str, ast.expr]]:

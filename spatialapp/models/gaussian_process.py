@@ -15,6 +15,7 @@ NUGGET = 1e-6  # keeps the covariance invertible when two points coincide
 def process_field(points: np.ndarray) -> Field:
     """The field at points given in km."""
     size = len(points)
+    arrays: tuple[np.ndarray, ...]
     if size <= EXACT_LIMIT:
         rows, cols = (np.r_[np.arange(size), part] for part in np.triu_indices(size, 1))
         arrays, rule = (cdist(points, points),), _exact

@@ -237,7 +237,8 @@ def _notes(model: Model) -> tuple[str, ...]:
         (model.complete & ~outcome.seen & ~unpopulated, "Nothing was observed in {}. Their values are predictions."),
     ]
     notes += [words.replace("{}", study.where(rows)) for rows, words in reasons if rows.any()]
-    if any("lag" in name.split(":") for predictor in model.predictors for name in predictor.matrix):
+    columns = [name for predictor in model.predictors for name in predictor.matrix]
+    if any("lag" in name.split(":") or "lag()" in name for name in columns):
         notes.append(
             "lag() puts each outcome in its neighbours' predictors too. That is a pseudo-likelihood: intervals can be "
             "too narrow, and for a Gaussian outcome it is not the simultaneous lag model."

@@ -162,24 +162,24 @@ class Hyper:
     spectrum: Spectrum | None
     kind: str = static()
     shape: str = static()
-    scale: Scale = static()
+    scale: Scale = static()  # noqa: RUF009
 
     def evaluate(self, t: Array) -> tuple[Array, Array]:
         """The parameter's value, and the log prior density of t up to a constant."""
         xp, special = backend(t)
         low, high = self.bounds[0], self.bounds[1]
         if self.shape == "interval":
-            q, log_density = low + (high - low) * special.expit(xp.clip(t, -30, 30)), -softplus(t) - softplus(-t)
+            q, log_jacobian = low + (high - low) * special.expit(xp.clip(t, -30, 30)), -softplus(t) - softplus(-t)
         elif self.shape == "above":
-            q, log_density = low + xp.exp(t), t
+            q, log_jacobian = low + xp.exp(t), t
         else:
-            q, log_density = t, 0.0
+            q, log_jacobian = t, 0.0
         if self.spectrum is None:
-            log_density += PRIORS[self.kind].kernel(xp, q, self.arguments[0], self.arguments[1])
+            log_density = PRIORS[self.kind].kernel(xp, q, self.arguments[0], self.arguments[1])
         else:
             distance, slope = _mixing_distance(self.spectrum, q[..., None])
-            log_density += xp.log(slope) - self.arguments[0] * distance
-        return self.scale.value(q), log_density
+            log_density = xp.log(slope) - self.arguments[0] * distance
+        return self.scale.value(q), log_density + log_jacobian
 
 
 def _mixing_distance(scaled: Spectrum, mixing: Array) -> tuple[Array, Array]:

@@ -1,13 +1,15 @@
 """Published models, named for what they do. Menus, help text and tests all iterate over `PRESETS`."""
 
+import ast
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError, unknown
 from spatialapp.models.design import Evaluator
-from spatialapp.models.editing import Pieces, pieces, response_values
+from spatialapp.models.editing import Pieces, piece_text, pieces, response_values
 from spatialapp.models.families import COUNTS, FAMILIES, families_for
 from spatialapp.models.formula import parse
 from spatialapp.models.spec import ModelSpec
@@ -153,8 +155,26 @@ class _Counts(Preset):
         plain = _plain(text, field)
         if self.area_covariates:
             return plain
-        kept = (piece for piece in plain.covariates if piece.startswith("- ") or _varies_within_areas(study, piece))
+        singles = (single for piece in plain.covariates for single in _expanded(piece))
+        kept = (piece for piece in singles if piece.startswith("- ") or _varies_within_areas(study, piece))
         return replace(plain, covariates=tuple(kept))
+
+
+def _expanded(covariate: str) -> list[str]:
+    """`a * b` as a, b and a:b, and a sum in brackets as its parts, so that each can be judged alone."""
+    formula = parse(f"~ {covariate}", "covariate")
+
+    def parts(node: ast.expr) -> list[ast.expr]:
+        if not isinstance(node, ast.BinOp) or not isinstance(node.op, ast.Add | ast.Mult):
+            return [node]
+        left, right = parts(node.left), parts(node.right)
+        pairs = product(left, right) if isinstance(node.op, ast.Mult) else ()
+        return [*left, *right, *(ast.BinOp(a, ast.MatMult(), b) for a, b in pairs)]
+
+    sign, tree = formula.covariates[0]
+    if sign == "-" or covariate.count("*") > 6:
+        return [covariate]
+    return [piece_text(formula, part) for part in parts(tree)]
 
 
 def _varies_within_areas(study: Study, covariate: str) -> bool:
