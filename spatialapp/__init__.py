@@ -1,0 +1,36 @@
+"""Bayesian spatial regression and disease mapping. Start with `example` or `load`, then `fit`, or `app`."""
+
+from typing import TYPE_CHECKING, Any
+
+from spatialapp.errors import InputError
+
+if TYPE_CHECKING:
+    from spatialapp.api import Fit, Study, Sweep, app, autocorrelation, example, exploration, fit, load, sweep
+
+__version__ = "0.1.0"
+__all__ = [
+    "Fit",
+    "InputError",
+    "Study",
+    "Sweep",
+    "app",
+    "autocorrelation",
+    "example",
+    "exploration",
+    "fit",
+    "load",
+    "sweep",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """The scientific libraries take seconds to load, so that waits until one of these names is used."""
+    if name not in __all__:
+        raise AttributeError(f"module 'spatialapp' has no attribute '{name}'")
+    from spatialapp import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Many fits at once, on any `concurrent.futures.Executor`."""

@@ -1,6 +1,6 @@
 """Builds the `LatentModel` of a resolved model, and translates its draws back into the user's parameters."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -37,7 +37,9 @@ def assemble(model: Model) -> LatentModel:
     blocks = tuple(
         _block(p, used, offset if p.name == "mean" else np.zeros(len(y)), theta, promote_all) for p in model.predictors
     )
-    return LatentModel(y, size, used, tuple(theta.hypers), np.array(theta.units), blocks, model.likelihood)
+    return LatentModel(
+        y, size, used, tuple(theta.hypers), np.array(theta.units), blocks, replace(model.likelihood, normalised=False)
+    )
 
 
 def _is_gaussian(coefficient: Parameter) -> bool:
@@ -100,7 +102,7 @@ def _effects(predictor: Predictor, theta: _Theta) -> tuple[np.ndarray | None, in
     for term, index in zip(predictor.terms, indices, strict=True):
         places = tuple(theta.add(parameter.compiled()) for parameter in term.parameters)
         level = _unless_identity(index[row_of_cell], term.site.size)
-        effects += [Effect(part, level, places) for part in term.kind.fields(term.site)]
+        effects += [Effect(part, level, places) for part in term.fields]
     return _unless_identity(cell.ravel(), len(row_of_cell)), len(row_of_cell), tuple(effects)
 
 

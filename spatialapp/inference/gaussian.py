@@ -75,7 +75,10 @@ class Layout:
             loading, own = setting.loadings[self.eliminated], setting.precisions[self.eliminated][0]
             precision = own + loading**2 * weight
             rate, left = loading / precision, own / precision
-            pull, log_det = (rate * shift, rate * weight, rate * cross, 1 / jnp.sqrt(precision)), jnp.log(precision).sum()
+            pull, log_det = (
+                (rate * shift, rate * weight, rate * cross, 1 / jnp.sqrt(precision)),
+                jnp.log(precision).sum(),
+            )
             square, right = square - (loading * pull[2]) @ cross.T, right - cross @ (loading * pull[0])
             weight, cross, shift = left * weight, left * cross, left * shift
         if not self.pattern.size:

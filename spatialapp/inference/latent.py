@@ -4,6 +4,7 @@ Given the hyperparameters theta, each predictor is linear in a Gaussian vector: 
 of unit scale. Theta is unconstrained, and 0 is a sensible place to start. Everything here runs on NumPy or JAX arrays.
 """
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -81,7 +82,9 @@ class Block:
             target = target - values[place] * self.prior_rows[:, len(self.design) + k]
         own = [(effect.field, [values[place] for place in effect.theta]) for effect in self.effects]
         loadings = tuple(field.scale(*theta) * field.loading for field, theta in own)
-        return Setting(offset, target, loadings, tuple(field.precision(*theta) for field, theta in own if with_precisions))
+        return Setting(
+            offset, target, loadings, tuple(field.precision(*theta) for field, theta in own if with_precisions)
+        )
 
     def predictor(self, setting: Setting, parts: Parts) -> Array:
         eta = setting.offset + parts[0] @ self.design if len(self.design) else setting.offset
@@ -114,7 +117,7 @@ class LatentModel:
     def split(self, flat: Array) -> tuple[Parts, ...]:
         """The last axis of a flat Gaussian vector, cut into each predictor's parts."""
         ends = np.cumsum([0, *(size for block in self.blocks for size in block.sizes)])
-        pieces = (flat[..., start:stop] for start, stop in zip(ends, ends[1:], strict=False))
+        pieces = (flat[..., start:stop] for start, stop in itertools.pairwise(ends))
         return tuple(tuple(next(pieces) for _ in block.sizes) for block in self.blocks)
 
     def values(self, theta: Array) -> tuple[list[Array], Array]:

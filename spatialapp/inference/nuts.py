@@ -44,7 +44,9 @@ def _potential(latent: LatentModel, outside: float, position: Position) -> Array
 
 def _kernel(latent: LatentModel, position: Position, key: Array, outside: float = -np.inf) -> tuple[NUTS, Any]:
     dense = [("scalars",)] if 0 < len(position["scalars"]) <= 60 else False
-    kernel = NUTS(potential_fn=partial(_potential, latent, outside), target_accept_prob=TARGET_ACCEPTANCE, dense_mass=dense)
+    kernel = NUTS(
+        potential_fn=partial(_potential, latent, outside), target_accept_prob=TARGET_ACCEPTANCE, dense_mass=dense
+    )
     return kernel, kernel.init(key, WARM_UP, position, (), {})
 
 
@@ -90,7 +92,9 @@ class NutsChains:
         coefficients = sum(len(block.design) for block in latent.blocks)
         sizes = {"scalars": len(latent.hypers) + coefficients, "fields": latent.size - coefficients}
         for reach in 0.5 ** np.arange(1, 16):
-            position = {name: rng.uniform(-reach, reach, size) for name, size in sizes.items() if size or name == "scalars"}
+            position = {
+                name: rng.uniform(-reach, reach, size) for name, size in sizes.items() if size or name == "scalars"
+            }
             state = _start(self._latent, position, rng.integers(2**32, size=2, dtype=np.uint32))
             if np.isfinite(state.potential_energy):
                 return jax.tree.map(np.asarray, state)

@@ -16,6 +16,7 @@ class Runner:
     def __init__(self, latent: LatentModel) -> None:
         self.latent, self.dimension = latent, len(latent.hypers)
         self.layouts = tuple(Layout.of(block) for block in latent.blocks)
+        self.dense_size = max(layout.pattern.size * (not layout.pattern.sparse) for layout in self.layouts)
         self._on_device = jax.device_put((latent, self.layouts))
         self._length = int(np.clip(2**19 // max(latent.size, 1), 16, 128))
 
@@ -54,7 +55,9 @@ class Runner:
 
     def _blank(self) -> Noise:
         widths = (COMPONENTS, self.dimension, 3, self.latent.size)
-        return Noise(np.ones(self._length, bool), np.zeros(self._length), *(np.zeros((self._length, w)) for w in widths))
+        return Noise(
+            np.ones(self._length, bool), np.zeros(self._length), *(np.zeros((self._length, w)) for w in widths)
+        )
 
 
 def _run(kernel: Whitened, noise: Noise, start: int, stop: int) -> Run:

@@ -10,6 +10,7 @@ from spatialapp.inference.chains import Chains, Progress, SamplerFailure
 from spatialapp.inference.latent import LatentModel
 from spatialapp.inference.runner import Runner
 from spatialapp.inference.tuning import WhitenedChains
+from spatialapp.inference.whitened import Surrogate
 from spatialapp.models.model import Model
 from spatialapp.models.spec import Sampling
 
@@ -32,7 +33,9 @@ class Sampler:
     def __init__(self, model: Model, sampling: Sampling, progress: Progress) -> None:
         self._model, self._progress = model, progress
         self._latent = assemble(model)
-        self._rngs = [np.random.default_rng(seed) for seed in np.random.SeedSequence(sampling.seed).spawn(sampling.chains)]
+        self._rngs = [
+            np.random.default_rng(seed) for seed in np.random.SeedSequence(sampling.seed).spawn(sampling.chains)
+        ]
         self._chains = _start(self._latent, sampling.sampler, self._rngs, progress)
         self.name, self.spent = self._chains.name, 0
         self._discard()
@@ -59,7 +62,9 @@ class Sampler:
         return Draws(scalars, fields)
 
     def extend_to(self, length: int) -> None:
-        per_step = 25 if self.name == "nuts" else 2**22 // (len(self._rngs) * max(self._latent.size, len(self._latent.y)))
+        per_step = (
+            25 if self.name == "nuts" else 2**22 // (len(self._rngs) * max(self._latent.size, len(self._latent.y)))
+        )
         while (wanted := length - self.length) > 0:
             self._progress("Sampling", self.length / length)
             count = min(wanted, int(np.clip(per_step // self.thin, 8, 1000)))
@@ -90,13 +95,22 @@ class Sampler:
         self.thin, self.transitions, self.divergences, self.bound_hits = self._chains.thin, 0, 0, 0
 
 
+def compile_for(model: Model) -> None:
+    runner = Runner(assemble(model))
+    if runner.dense_size <= LARGEST_DENSE:
+        blank = np.ones((len(model.predictors), len(model.used)))
+        runner.probe(Surrogate(*[blank] * 5), np.zeros((1, runner.dimension)), np.zeros((1, runner.latent.size)))
+
+
 def _start(latent: LatentModel, choice: str, rngs: list[np.random.Generator], progress: Progress) -> Chains:
     progress("Preparing the sampler", 0.0)
     if choice != "nuts":
         runner = Runner(latent)
-        dense = max(layout.pattern.size * (not layout.pattern.sparse) for layout in runner.layouts)
+        dense = runner.dense_size
         if choice == "whitened" and dense > 5 * LARGEST_DENSE:
-            raise InputError("On a map this large, the whitened sampler needs the package sparsax. Use auto.", "sampler")
+            raise InputError(
+                "On a map this large, the whitened sampler needs the package sparsax. Use auto.", "sampler"
+            )
         if choice == "whitened":
             return WhitenedChains(runner, rngs, progress)
         if dense <= LARGEST_DENSE:

@@ -110,7 +110,9 @@ class WhitenedChains:
         self._covariance = (np.cov(flat.T) * len(flat) + trust * self._covariance) / (len(flat) + trust)
         count = int(np.clip(effective // (12 * (dimension + 1)), 1, COMPONENTS - 1))
         self.mixture = fit_mixture(flat, count, self._covariance, trust / 2)
-        jumps = (np.linalg.solve(np.linalg.cholesky(self._covariance), np.diff(path, axis=1)[..., None]) ** 2).sum((2, 3))
+        jumps = (np.linalg.solve(np.linalg.cholesky(self._covariance), np.diff(path, axis=1)[..., None]) ** 2).sum(
+            (2, 3)
+        )
         tried = np.bincount(kinds.ravel(), minlength=len(CORRELATIONS))
         worth = (np.bincount(kinds.ravel(), np.minimum(jumps, 6 * dimension).ravel(), len(tried)) / (tried + 1)) ** 3
         self.odds = 0.02 + (1 - 0.02 * len(worth)) * (worth + 1e-12) / (worth + 1e-12).sum()

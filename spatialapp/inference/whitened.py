@@ -153,8 +153,12 @@ class Whitened:
         return jnp.split(flat, np.cumsum([sum(block.sizes) for block in self.latent.blocks])[:-1])
 
     def _vector(self, frame: Frame, deviation: Array) -> tuple[list[Parts], Array]:
-        rows = zip(self.layouts, self.latent.blocks, frame.settings, frame.gaussians, self._pieces(deviation), strict=True)
-        pairs = [((d,), 0.0) if g is None else layout.parts(block, setting, g, d) for layout, block, setting, g, d in rows]
+        rows = zip(
+            self.layouts, self.latent.blocks, frame.settings, frame.gaussians, self._pieces(deviation), strict=True
+        )
+        pairs = [
+            ((d,), 0.0) if g is None else layout.parts(block, setting, g, d) for layout, block, setting, g, d in rows
+        ]
         return [parts for parts, _ in pairs], sum(removed for _, removed in pairs)
 
     @partial(jax.jit, inline=True)
@@ -233,7 +237,9 @@ class WhitenedKernel(MCMCKernel):
     def default_fields(self) -> tuple[str, ...]:
         return ("position",)
 
-    def init(self, rng_key: Array, num_warmup: int, init_params: Any, model_args: Any, model_kwargs: Any) -> KernelState:
+    def init(
+        self, rng_key: Array, num_warmup: int, init_params: Any, model_args: Any, model_kwargs: Any
+    ) -> KernelState:
         rng_key, key = jax.random.split(rng_key)
         theta = self.whitened.mixture.centres[0] if init_params is None else init_params
         noise = self._noise(key)._replace(forced=True, student=theta)

@@ -12,7 +12,15 @@ from spatialapp.models.arrays import Array, backend, log_rising, softplus
 
 class Distribution:
     def log_density(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
+        return self.kernel(y, eta, d, n) + self.constant(y, n)
+
+    def kernel(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
+        """The log density without `constant`."""
         raise NotImplementedError
+
+    def constant(self, y: Array, n: Array) -> Array:
+        """A costly part of the log density that no parameter changes, so that samplers skip it. It is 0 at y = 0."""
+        return 0.0
 
     def mean(self, eta: Array, n: Array) -> Array:
         return np.exp(eta)
@@ -40,6 +48,17 @@ class LogConcave(Distribution):
         raise NotImplementedError
 
 
+class _Counts(Distribution):
+    def constant(self, y: Array, n: Array) -> Array:
+        return -backend(y)[1].gammaln(y + 1)
+
+
+class _Successes(Distribution):
+    def constant(self, y: Array, n: Array) -> Array:
+        _, special = backend(n, y)
+        return special.gammaln(n + 1) - special.gammaln(y + 1) - special.gammaln(n - y + 1)
+
+
 def _poisson_counts(rng: np.random.Generator, mean: Array) -> Array:
     return np.asarray(rng.poisson(np.minimum(mean, 1e15)), dtype=float)
 
@@ -50,10 +69,10 @@ def _bounded_exp(d: Array) -> Array:
     return xp.exp(xp.clip(d, -200, 60))
 
 
-class Poisson(LogConcave):
-    def log_density(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
-        xp, special = backend(eta)
-        return y * eta - xp.exp(eta) - special.gammaln(y + 1)
+class Poisson(_Counts, LogConcave):
+    def kernel(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
+        xp, _ = backend(eta)
+        return y * eta - xp.exp(eta)
 
     def variance(self, eta: Array, d: Array, n: Array) -> Array:
         return np.exp(eta)
@@ -69,13 +88,13 @@ class Poisson(LogConcave):
         return backend(y)[0].log(y + 0.5)
 
 
-class NegativeBinomial(Distribution):
+class NegativeBinomial(_Counts):
     """d is the log of the size."""
 
-    def log_density(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
-        xp, special = backend(eta, d)
+    def kernel(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
+        xp, _ = backend(eta, d)
         size = _bounded_exp(d)
-        return log_rising(size, y) - special.gammaln(y + 1) + y * eta - (size + y) * xp.log1p(xp.exp(eta) / size)
+        return log_rising(size, y) + y * eta - (size + y) * xp.log1p(xp.exp(eta) / size)
 
     def variance(self, eta: Array, d: Array, n: Array) -> Array:
         return np.exp(eta) + np.exp(2 * eta) / _bounded_exp(d)
@@ -85,14 +104,14 @@ class NegativeBinomial(Distribution):
         return _poisson_counts(rng, rng.gamma(size, np.exp(eta) / size))
 
 
-class GeneralizedPoisson(Distribution):
+class GeneralizedPoisson(_Counts):
     """d is phi - 1. Below zero the support is bounded and the mass does not sum exactly to one."""
 
-    def log_density(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
-        xp, special = backend(eta, d)
+    def kernel(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
+        xp, _ = backend(eta, d)
         shifted = xp.exp(eta) + d * y
         shifted = xp.where(shifted > 0, shifted, 1.0)
-        return eta + (y - 1) * xp.log(shifted) - y * xp.log1p(d) - shifted / (1 + d) - special.gammaln(y + 1)
+        return eta + (y - 1) * xp.log(shifted) - y * xp.log1p(d) - shifted / (1 + d)
 
     def allows(self, y: Array, eta: Array, d: Array) -> Array:
         xp, _ = backend(eta, d)
@@ -135,14 +154,9 @@ class GeneralizedPoisson(Distribution):
         return kept
 
 
-def _log_choose(n: Array, y: Array) -> Array:
-    _, special = backend(n, y)
-    return special.gammaln(n + 1) - special.gammaln(y + 1) - special.gammaln(n - y + 1)
-
-
-class Binomial(LogConcave):
-    def log_density(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
-        return _log_choose(n, y) + y * eta - n * softplus(eta)
+class Binomial(_Successes, LogConcave):
+    def kernel(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
+        return y * eta - n * softplus(eta)
 
     def mean(self, eta: Array, n: Array) -> Array:
         return n * expit(eta)
@@ -164,8 +178,8 @@ class Binomial(LogConcave):
 class Beta(Distribution):
     """d is the log of the precision."""
 
-    def log_density(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
-        xp, special = backend(eta, d)
+    def kernel(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
+        xp, _ = backend(eta, d)
         precision = xp.exp(d)
         a, b = precision * special.expit(eta), precision * special.expit(-eta)
         constant = special.gammaln(precision) - special.gammaln(a) - special.gammaln(b)
@@ -184,14 +198,14 @@ class Beta(Distribution):
         return rng.beta(_bounded_exp(d) * expit(eta), _bounded_exp(d) * expit(-eta))
 
 
-class BetaBinomial(Distribution):
+class BetaBinomial(_Successes):
     """d is the log of the precision of the beta."""
 
-    def log_density(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
+    def kernel(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
         _, special = backend(eta, d)
         precision = _bounded_exp(d)
         a, b = precision * special.expit(eta), precision * special.expit(-eta)
-        return BINOMIAL.log_density(y, eta, d, n) + log_rising(a, y) + log_rising(b, n - y) - log_rising(precision, n)
+        return BINOMIAL.kernel(y, eta, d, n) + log_rising(a, y) + log_rising(b, n - y) - log_rising(precision, n)
 
     def mean(self, eta: Array, n: Array) -> Array:
         return n * expit(eta)
@@ -206,7 +220,7 @@ class BetaBinomial(Distribution):
 class Gaussian(Distribution):
     """d is the log of the variance."""
 
-    def log_density(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
+    def kernel(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
         return -0.5 * (np.log(2 * np.pi) + d + (y - eta) ** 2 * backend(eta, d)[0].exp(-d))
 
     def mean(self, eta: Array, n: Array) -> Array:
@@ -222,8 +236,8 @@ class Gaussian(Distribution):
 class Gamma(Distribution):
     """d is the log of the shape; 0 gives the exponential."""
 
-    def log_density(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
-        xp, special = backend(eta, d)
+    def kernel(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
+        xp, _ = backend(eta, d)
         shape, log_ratio = xp.exp(d), xp.log(y) - eta
         return shape * (d - 1) - special.gammaln(shape) + shape * (log_ratio - xp.expm1(log_ratio)) - xp.log(y)
 

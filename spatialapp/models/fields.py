@@ -25,8 +25,8 @@ class Field:
     loading: Array
     constraints: Array
     spectra: tuple[Spectrum, ...]
-    rule: Callable[..., tuple[Array, Array]] = static()  # noqa: RUF009
-    scale: Callable[..., Array] = static()  # noqa: RUF009
+    rule: Callable[..., tuple[Array, Array]] = static()
+    scale: Callable[..., Array] = static()
 
     @property
     def size(self) -> int:
@@ -51,6 +51,17 @@ class Field:
         rows, cols, off = self.rows[size:], self.cols[size:], entries[size:]
         pull = np.bincount(rows, off * u[cols], size) + np.bincount(cols, off * u[rows], size)
         return -pull / entries[:size], 1 / entries[:size]
+
+    def conditionals(self, effects: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`conditional` on the scale of the effect, for draws of it and of theta in rows."""
+        scale = (self.scale(*theta.T)[:, None] ** 2).astype(effects.dtype)
+        if self.rule is not fixed_precision:
+            means, variances = zip(*(self.conditional(u, *t) for u, t in zip(effects, theta, strict=True)), strict=True)
+            return np.array(means), scale * self.loading**2 * np.array(variances)
+        size, entries = self.size, self.arrays[0]
+        upper = sp.csr_array((entries[size:], (self.rows[size:], self.cols[size:])), shape=(size, size))
+        pull = (sp.diags_array(-1 / entries[:size]) @ (upper + upper.T)).astype(effects.dtype)
+        return (pull @ effects.T).T, scale * (self.loading**2 / entries[:size]).astype(effects.dtype)
 
 
 def fixed_precision(field: Field, *theta: Array) -> tuple[Array, Array]:

@@ -28,6 +28,7 @@ class Likelihood:
     link_name: str
     form_name: str | None
     inflated: bool = False
+    normalised: bool = True  # False leaves out terms that no parameter changes
 
     @classmethod
     def of(cls, name: str, link: str | None = None, form: str | None = None, inflated: bool = False) -> "Likelihood":
@@ -68,16 +69,16 @@ class Likelihood:
         peak = self._peak(y, etas["mean"], sd, n)
         base = self.family.distribution
         integral = quadrature.log_integral(
-            lambda eta: base.log_density(y, eta, None, n), etas["mean"], sd, peak, ROW_EFFECT_NODES
+            lambda eta: base.kernel(y, eta, None, n), etas["mean"], sd, peak, ROW_EFFECT_NODES
         )
-        return self._inflate(y, integral, etas)
+        return self.inflate(y, integral + self._constant(y, n), etas)
 
     def conditional(self, y: Array, etas: Etas, n: Array, outside: Array = -np.inf) -> Array:
         """Each row's log likelihood given the predictors alone."""
         xp, _ = backend(*etas.values())
         eta, d, defined = self._canonical(etas)
         distribution = self.family.distribution
-        density = self._inflate(y, distribution.log_density(y, eta, d, n), etas)
+        density = self.inflate(y, distribution.kernel(y, eta, d, n) + self._constant(y, n), etas)
         allowed = defined & distribution.allows(y, eta, d)
         return density if allowed is True else xp.where(allowed, density, outside)
 
@@ -112,10 +113,13 @@ class Likelihood:
         base = self.family.distribution
 
         def log_density(e: np.ndarray, k: np.ndarray) -> np.ndarray:
-            return base.log_density(counts[k], centre[k] + scale[k] * e, None, trials[k]) - e**2 / 2
+            return base.kernel(counts[k], centre[k] + scale[k] * e, None, trials[k]) - e**2 / 2
 
         e[informed] = quadrature.draw_effect(rng, log_density, self._peak(counts, centre, scale, trials))
         return sd * e
+
+    def _constant(self, y: Array, n: Array) -> Array:
+        return self.family.distribution.constant(y, n) if self.normalised else 0.0
 
     def _peak(self, y: Array, eta: Array, sd: Array, n: Array) -> tuple[Array, Array]:
         base = cast(LogConcave, self.family.distribution)
@@ -138,7 +142,8 @@ class Likelihood:
             defined, d = defined & ~xp.isnan(d), xp.where(xp.isnan(d), 0.0, d)
         return eta, d, defined
 
-    def _inflate(self, y: Array, log_density: Array, etas: Etas) -> Array:
+    def inflate(self, y: Array, log_density: Array, etas: Etas) -> Array:
+        """A log density with any zero inflation applied."""
         if not self.inflated:
             return log_density
         xp, _ = backend(*etas.values())

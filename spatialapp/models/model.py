@@ -1,6 +1,7 @@
 """Checks a `ModelSpec` against a `Study` and resolves it into predictors, terms and priors."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from spatialapp.data.study import Study
 from spatialapp.errors import InputError, listing, unknown
 from spatialapp.models.design import Evaluator, levels_of
 from spatialapp.models.families import FAMILIES, Form, families_for
+from spatialapp.models.fields import Field
 from spatialapp.models.formula import Formula, parse
 from spatialapp.models.likelihood import Likelihood
 from spatialapp.models.parameters import Parameter, Scale
@@ -31,6 +33,10 @@ class Term:
     index: np.ndarray
     parameters: tuple[Parameter, ...]
     grouped: bool
+
+    @cached_property
+    def fields(self) -> tuple[Field, ...]:
+        return self.kind.fields(self.site)
 
 
 @dataclass(frozen=True, eq=False)

@@ -162,7 +162,7 @@ class Hyper:
     spectrum: Spectrum | None
     kind: str = static()
     shape: str = static()
-    scale: Scale = static()  # noqa: RUF009
+    scale: Scale = static()
 
     def evaluate(self, t: Array) -> tuple[Array, Array]:
         """The parameter's value, and the log prior density of t up to a constant."""

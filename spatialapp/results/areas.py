@@ -40,13 +40,17 @@ def pooled_draws(posterior: Posterior, seed: int) -> dict[str, np.ndarray]:
         areas, starts = np.unique(area[rows], return_index=True)
         shares = weights[rows] / np.repeat(np.add.reduceat(weights[rows], starts), np.diff([*starts, len(rows)]))
         with np.errstate(over="ignore"):
-            values = {"fitted": likelihood.mean(etas, posterior.size[rows]) * (outcome.denominator.per / posterior.size[rows])}
+            values = {
+                "fitted": likelihood.mean(etas, posterior.size[rows]) * (outcome.denominator.per / posterior.size[rows])
+            }
             if likelihood.form and "dispersion" in pooled:
                 values["dispersion"] = likelihood.form.floor + np.exp(etas["dispersion"])
             if "zero_probability" in pooled:
                 values["zero_probability"] = expit(etas["zero"])
             for name, value in values.items():
-                pooled[name][:, areas] = value if len(areas) == len(rows) else np.add.reduceat(value * shares, starts, axis=1)
+                pooled[name][:, areas] = (
+                    value if len(areas) == len(rows) else np.add.reduceat(value * shares, starts, axis=1)
+                )
 
     on_all_cores(fill, posterior.chunks(model.complete & (outcome.size != 0)))
     return pooled

@@ -29,7 +29,9 @@ class Checks:
     def predictive_sentence(self) -> str:
         odd = self.predictive.index[self.predictive["p"].sub(0.5).abs() > 0.5 - SURPRISING]
         if len(odd):
-            return f"Data simulated from the fit miss the observed {' and '.join(odd)}. Try another family or more terms."
+            return (
+                f"Data simulated from the fit miss the observed {' and '.join(odd)}. Try another family or more terms."
+            )
         return "Data simulated from the fit look like the observed data on each of these statistics."
 
     @property
@@ -77,7 +79,9 @@ def check(outcome: Outcome, rows: pd.DataFrame, replicates: pd.DataFrame, residu
         moran = moran_of(residuals, outcome.study.neighbours)
     except InputError:
         moran = None
-    return Checks(predictive, replicates, pd.DataFrame(spread).groupby(group.to_numpy()).mean().reset_index(drop=True), moran)
+    return Checks(
+        predictive, replicates, pd.DataFrame(spread).groupby(group.to_numpy()).mean().reset_index(drop=True), moran
+    )
 
 
 def unreliable_rows(rows: pd.DataFrame) -> list[str]:

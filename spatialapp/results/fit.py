@@ -84,7 +84,9 @@ class Fit:
     def ratios(self, per: Mapping[str, float] | None = None, level: float = 0.95) -> pd.DataFrame:
         """exp(slope × per) for the mean's covariates: rate ratios with a log link, odds ratios with a logit link."""
         if not self.likelihood.link.ratio:
-            raise InputError(f"With the {self.likelihood.link.name} link, slopes are not ratios. Use summary().", "link")
+            raise InputError(
+                f"With the {self.likelihood.link.name} link, slopes are not ratios. Use summary().", "link"
+            )
         units = dict.fromkeys(self.slopes, 1.0)
         for name in (per or {}).keys() - units.keys():
             raise unknown("covariate", name, units, "per")
@@ -115,7 +117,7 @@ class Fit:
         return pd.Series(self.scores)
 
     def areas(self, level: float = 0.95, threshold: float | None = None) -> gpd.GeoDataFrame:
-        """One row per area, indexed by id. `exceedance` is the probability that the fitted value is above `threshold`."""
+        """One row per area, indexed by id. `exceedance` is P(fitted value > `threshold`)."""
         _check_level(level)
         if level not in self.cache:
             self.cache[level] = summarise({name: self.area_draws(name) for name in self._mapped}, level, self.threshold)

@@ -46,7 +46,9 @@ def run_fit(study: Study, spec: ModelSpec, sampling: Sampling, progress: Progres
     report: Progress = progress or (lambda stage, share: None)
     started, model = time.process_time(), resolve(study, spec)
     if sampling.draws and (size := sampling.draws * sampling.chains * _bytes_per_draw(model)) > REFUSE_BEYOND:
-        raise InputError(f"That many draws would take {size / 2**30:.1f} GB. Ask for fewer, or leave draws out.", "draws")
+        raise InputError(
+            f"That many draws would take {size / 2**30:.1f} GB. Ask for fewer, or leave draws out.", "draws"
+        )
     # The work is many small products, which threads inside BLAS only slow down.
     with threadpool_limits(1):
         try:
@@ -101,13 +103,17 @@ def _pool(model: Model, sampler: "Sampler", seed: int, progress: Progress) -> _S
     return _Sampled(scalars, posterior, pooled, Convergence(*np.hstack(on_all_cores(convergence, blocks))))
 
 
-def _finish(model: Model, sampling: Sampling, sampler: "Sampler", sampled: _Sampled, started: float, setup: float) -> Fit:
+def _finish(
+    model: Model, sampling: Sampling, sampler: "Sampler", sampled: _Sampled, started: float, setup: float
+) -> Fit:
     study, outcome, of_areas = model.study, model.outcome, sampled.of_areas
     sampling_time = time.process_time() - started - setup
     scalars = parameters.with_own_scales(model, sampled.scalars)
     facts = parameters.describe(model, scalars)
     scores = score(sampled.posterior, sampling.seed)
-    by_area = checks.by_area(outcome, scores.rows).assign(ess=of_areas.bulk, rhat=of_areas.rhat, status=areas.status(model))
+    by_area = checks.by_area(outcome, scores.rows).assign(
+        ess=of_areas.bulk, rhat=of_areas.rhat, status=areas.status(model)
+    )
     checked = checks.check(outcome, scores.rows, scores.replicates, by_area["residual"].to_numpy())
     tree = _tree(model, scalars, sampled)
 
@@ -148,7 +154,9 @@ def _finish(model: Model, sampling: Sampling, sampler: "Sampler", sampled: _Samp
 def _sampler_warnings(diagnostics: Diagnostics) -> list[str]:
     warnings = [] if diagnostics.verdict == "usable" else [diagnostics.sentence]
     if diagnostics.divergences and diagnostics.verdict != "do_not_use":
-        warnings.append(f"{diagnostics.divergences:,} of {diagnostics.transitions:,} steps diverged, which is under 1%.")
+        warnings.append(
+            f"{diagnostics.divergences:,} of {diagnostics.transitions:,} steps diverged, which is under 1%."
+        )
     if diagnostics.bound_hits > 0.01 * diagnostics.transitions:
         warnings.append(
             f"{diagnostics.bound_hits:,} of {diagnostics.transitions:,} steps met the bound of what this link or "
@@ -165,12 +173,16 @@ def _tree(model: Model, scalars: Mapping[str, np.ndarray], sampled: _Sampled) ->
         arrays = {}
         for name, values in draws.items():
             dims = ["chain", "draw", *([level.format(variable(name))] if level else [])]
-            arrays[variable(name)] = xr.DataArray(values.reshape(*shape, *[-1] * bool(level)), dims=dims, attrs={"name": name})
+            arrays[variable(name)] = xr.DataArray(
+                values.reshape(*shape, *[-1] * bool(level)), dims=dims, attrs={"name": name}
+            )
         return xr.Dataset(arrays, coords)
 
     marginal = parameters.marginal_effects(sampled.posterior)
     by_area, by_group = areas.effect_draws(sampled.posterior)
-    levels = {f"{variable(name)} level": levels_of(model.study.column(name.split("iid(", 1)[1][:-1]))[0] for name in by_group}
+    levels = {
+        f"{variable(name)} level": levels_of(model.study.column(name.split("iid(", 1)[1][:-1]))[0] for name in by_group
+    }
     groups = {
         "posterior": group(scalars),
         "areas": group(sampled.pooled | by_area, "area").assign_coords(area=list(model.study.ids)),
@@ -178,3 +190,13 @@ def _tree(model: Model, scalars: Mapping[str, np.ndarray], sampled: _Sampled) ->
         "marginal_effects": group(marginal),
     }
     return xr.DataTree.from_dict(groups)
+
+
+def prepare(study: Study, spec: ModelSpec) -> None:
+    """Load and compile what a fit of this model will need, so that the fit itself starts at once."""
+    import esda  # noqa: F401
+
+    from spatialapp.inference.sampling import compile_for
+
+    with threadpool_limits(1):
+        compile_for(resolve(study, spec))

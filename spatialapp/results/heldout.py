@@ -70,19 +70,21 @@ def held_out(posterior: Posterior, own: OwnEffects, rows: np.ndarray, etas: Etas
     return HeldOut(elpd, k, *_moments(likelihood, n, etas, sd, log_weights))
 
 
-def _integrated(likelihood: Likelihood, y: np.ndarray, n: np.ndarray, etas: Etas, sd: np.ndarray, drawn: np.ndarray) -> np.ndarray:
+def _integrated(
+    likelihood: Likelihood, y: np.ndarray, n: np.ndarray, etas: Etas, sd: np.ndarray, drawn: np.ndarray
+) -> np.ndarray:
     plain, centre, base = replace(likelihood, inflated=False), etas["mean"], likelihood.family.distribution
 
     def log_density(eta: np.ndarray) -> np.ndarray:
         return plain.conditional(y, etas | {"mean": eta}, n, -1e30)
 
     def differences(eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        step = 1e-4 * posterior_unit
+        step = 1e-4 * unit
         low, middle, high = (log_density(eta + side * step) for side in (-1, 0, 1))
         return (high - low) / (2 * step), (2 * middle - low - high) / step**2
 
     # The search for the peak starts at the drawn effect, which is near it.
-    posterior_unit = 1.0 if likelihood.link.ratio else float(np.std(drawn))
+    unit = 1.0 if likelihood.link.ratio else float(np.std(drawn))
     slopes = partial(base.slopes, y, n=n) if isinstance(base, LogConcave) else differences
     sd = np.broadcast_to(sd, centre.shape)
     peak = quadrature.find_peak(slopes, centre, sd, (drawn - centre) / sd, steps=3)

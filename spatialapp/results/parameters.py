@@ -44,7 +44,7 @@ def describe(model: Model, scalars: dict[str, np.ndarray]) -> pd.DataFrame:
 
 def weakly_informed(table: pd.DataFrame) -> list[str]:
     if names := list(table.index[table["prior_overlap"] > MUCH_OVERLAP]):
-        return [f"The data say little about {listing(names)}: the posterior is close to the prior. Do not interpret it alone."]
+        return [f"The data say little about {listing(names)}: the posterior mostly repeats the prior."]
     return []
 
 
@@ -58,7 +58,9 @@ def prior_curves(model: Model, scalars: dict[str, np.ndarray], table: pd.DataFra
             edges = np.linspace(max(low - margin, own.low + 1e-9 * margin), min(high + margin, own.high), CURVE_POINTS)
             shares = parameter.prior_cdf(edges)
             if shares is not None and high > low:
-                curves[parameter.name] = np.column_stack([(edges[1:] + edges[:-1]) / 2, np.diff(shares) / np.diff(edges)])
+                curves[parameter.name] = np.column_stack(
+                    [(edges[1:] + edges[:-1]) / 2, np.diff(shares) / np.diff(edges)]
+                )
     return curves
 
 
@@ -70,7 +72,9 @@ def marginal_effects(posterior: Posterior) -> dict[str, np.ndarray]:
     effects: dict[str, np.ndarray] = {}
     for predictor in moving:
         step = 1e-5 * predictor.unit
-        low, high = (model.likelihood.mean(centre | {predictor.name: centre[predictor.name] + s}, 1.0) for s in (-step, step))
+        low, high = (
+            model.likelihood.mean(centre | {predictor.name: centre[predictor.name] + s}, 1.0) for s in (-step, step)
+        )
         slope = model.outcome.denominator.per * (high - low) / (2 * step)
         for column in predictor.matrix.columns.drop("Intercept", errors="ignore"):
             effects[column] = effects.get(column, 0) + slope * posterior.scalars[predictor.prefix + column]

@@ -63,7 +63,9 @@ class Posterior:
             etas["mean"] += np.log(self.size[rows])
         return etas
 
-    def with_row_effects(self, rng: np.random.Generator, rows: np.ndarray, etas: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    def with_row_effects(
+        self, rng: np.random.Generator, rows: np.ndarray, etas: dict[str, np.ndarray]
+    ) -> dict[str, np.ndarray]:
         """The predictors with each row's own normal effect drawn and added, in the families that have one."""
         model = self.model
         if not model.likelihood.family.row_effect:

@@ -10,7 +10,7 @@ from spatialapp.results.heldout import OwnEffects, held_out
 from spatialapp.results.predictors import Posterior
 
 MOST_DRAWS, REPLICATES = 4000, 250
-# Large fits are scored on fewer draws, to keep draws × rows near this, but never on fewer than about 500.
+# Large fits are scored on fewer draws, to keep draws times rows near this, but never on fewer than about 500.
 WORK = 2_000_000
 
 
@@ -66,7 +66,12 @@ def _score_rows(
         "p_waic": log_density.var(axis=0, ddof=1),
     }
     again = likelihood.sample(rng, few, n)
-    sums = [(again - centre).sum(axis=1), ((again - centre) ** 2).sum(axis=1), (again == 0).sum(axis=1), again.max(axis=1)]
+    sums = [
+        (again - centre).sum(axis=1),
+        ((again - centre) ** 2).sum(axis=1),
+        (again == 0).sum(axis=1),
+        again.max(axis=1),
+    ]
     return pd.DataFrame(columns, index=rows), np.array(sums)
 
 

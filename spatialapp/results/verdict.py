@@ -38,7 +38,8 @@ class Diagnostics:
         if self.divergences > HOPELESS_DIVERGENCES * self.transitions:
             return f"Do not use this fit: {self.divergences / self.transitions:.1%} of the steps diverged. {advice}"
         if self.verdict == "do_not_use":
-            return f"Do not use this fit: the chains disagree (R-hat {self.max_rhat:.2f}), above all on {self.slowest}. {advice}"
+            where = f"(R-hat {self.max_rhat:.2f}), above all on {self.slowest}"
+            return f"Do not use this fit: the chains disagree {where}. {advice}"
         return (
             f"Run longer before you rely on this fit: {self.slowest} has {least:,.0f} effective draws "
             f"({LEAST_ESS} are needed), and the largest R-hat is {self.max_rhat:.3f}. Ask for more draws."

@@ -1,0 +1,1 @@
+"""Runs fits in other processes, with progress and Cancel."""

@@ -1,0 +1,124 @@
+"""The commands. Each loads what it needs when it runs, so that --help is instant."""
+
+from typing import Any
+
+import click
+
+from spatialapp import __version__
+from spatialapp.cli import output
+from spatialapp.cli.options import (
+    data_options,
+    denominator_of,
+    json_option,
+    model_of,
+    model_options,
+    seed_option,
+    study_of,
+)
+from spatialapp.errors import InputError
+
+
+class _Refusal(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        output.forgive_encoding()
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise _Refusal(str(error)) from None
+
+
+@click.group(cls=_Commands, invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})
+@click.option(
+    "--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="The app's port; any free one by default."
+)
+@click.option("--no-browser", is_flag=True, help="Print the app's address without opening it.")
+@click.version_option(__version__)
+@click.pass_context
+def main(ctx: click.Context, port: int, no_browser: bool) -> None:
+    """Bayesian spatial regression and disease mapping. With no command, opens the app."""
+    if ctx.invoked_subcommand is None:
+        from spatialapp.layouts.server import serve
+
+        serve(port, open_browser=not no_browser)
+
+
+@main.command()
+@data_options
+@click.option("--value", required=True, metavar="COLUMN", help="The outcome.")
+@click.option("--covariate", multiple=True, metavar="COLUMN", help="For overdispersion and collinearity. Repeatable.")
+@click.option("--permutations", type=int, default=999, metavar="N", help="For the global statistics.")
+@seed_option
+@json_option
+def explore(
+    value: str, covariate: tuple[str, ...], permutations: int, seed: int, as_json: bool, **options: Any
+) -> None:
+    """Moran's I, Geary's C, clusters and overdispersion."""
+    from spatialapp.api import exploration
+
+    settings = denominator_of(options) | {"covariates": covariate, "permutations": permutations, "seed": seed}
+    found = exploration(study_of(options), value, **settings)
+    output.print_json(found.to_dict()) if as_json else output.print_exploration(found)
+
+
+@main.command()
+@data_options
+@model_options
+@seed_option
+@click.option(
+    "--level", type=click.FloatRange(0, 1, True, True), default=0.95, metavar="P", help="Of intervals; 0.95 by default."
+)
+@click.option("--threshold", type=float, metavar="X", help="For exceedance; by default 1 or the whole map's value.")
+@json_option
+def fit(level: float, threshold: float | None, as_json: bool, **options: Any) -> None:
+    """Fit a model."""
+    from spatialapp.results.fitting import run_fit
+
+    study = study_of(options)
+    with output.progress_bar() as progress:
+        result = run_fit(study, *model_of(study, options), progress)
+    output.print_json(result.to_dict(level, threshold)) if as_json else output.print_fit(result, level, threshold)
+
+
+@main.command()
+@data_options
+@model_options
+@seed_option
+@click.option("--vary", required=True, metavar="NAME", help="The parameter whose prior changes.")
+@click.option("--over", required=True, multiple=True, metavar="PRIOR", help="A prior to try. Repeatable.")
+@json_option
+def sweep(vary: str, over: tuple[str, ...], as_json: bool, **options: Any) -> None:
+    """Refit a model under several priors."""
+    from spatialapp.api import sweep_model
+
+    study = study_of(options)
+    with output.progress_bar() as progress:
+        result = sweep_model(study, *model_of(study, options), vary, over, progress=progress)
+    output.print_json(result.to_dict()) if as_json else output.print_sweep(result)
+
+
+@main.command()
+def examples() -> None:
+    """List the shipped examples."""
+    from spatialapp.data.examples import catalogue
+
+    for name, entry in catalogue().items():
+        click.secho(name, bold=True)
+        click.echo(f"  {entry['title']}. {entry['about']}\n  {entry['credit']}")
+
+
+@main.command()
+def models() -> None:
+    """List the families, terms and presets."""
+    from spatialapp.models.families import FAMILIES
+    from spatialapp.models.presets import PRESETS
+    from spatialapp.models.terms import TERMS
+
+    registries: dict[str, Any] = {"Families": FAMILIES, "Terms": TERMS, "Presets": PRESETS}
+    for title, registry in registries.items():
+        click.secho(f"\n{title}", bold=True)
+        for name, entry in registry.items():
+            click.echo(f"  {name}: {entry.about}")

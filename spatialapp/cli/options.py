@@ -1,0 +1,87 @@
+"""The options that commands share, and the values that they stand for."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from spatialapp.errors import InputError
+
+if TYPE_CHECKING:
+    from spatialapp.data.study import Study
+    from spatialapp.models.spec import ModelSpec, Sampling
+
+Command = Callable[..., Any]
+Options = dict[str, Any]
+
+
+def _group(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+data_options = _group(
+    click.option("--example", metavar="NAME", help="A shipped example; see `spatialapp examples`."),
+    click.option("--map", metavar="FILE", help="GeoJSON, GeoPackage or zipped shapefile."),
+    click.option("--table", metavar="FILE", help="A CSV to join to the map."),
+    click.option("--id", metavar="COLUMN", help="The column of area ids."),
+    click.option("--map-id", metavar="COLUMN", help="The map's id column, if it has another name."),
+    click.option("--drop-unmatched", is_flag=True, help="Drop table rows whose id is not on the map."),
+    click.option("--decimal", metavar="MARK", help="The table's decimal mark, where it is ambiguous."),
+    click.option("--crs", metavar="CODE", help="The coordinate system of a map that lacks one."),
+    click.option(
+        "--neighbours", metavar="RULE", help="queen, rook, queen:2, knn:K, distance:KM, or a GAL or CSV file."
+    ),
+    click.option("--exposure", metavar="COLUMN", help="Population or time at risk."),
+    click.option("--per", type=float, default=1.0, metavar="N", help="Report rates per this much exposure."),
+    click.option("--expected", metavar="COLUMN", help="Expected counts, for relative risks."),
+    click.option("--trials", metavar="COLUMN", help="Numbers of trials, for probabilities."),
+)
+model_options = _group(
+    click.option("--formula", required=True, metavar="TEXT", help='Such as "cases ~ x + bym2()".'),
+    click.option("--family", metavar="NAME", help="poisson by default, or binomial with --trials."),
+    click.option("--link", metavar="NAME", help="For the gamma family: log, identity or inverse."),
+    click.option("--dispersion", metavar="FORMULA", help='The dispersion\'s formula, such as "~ x".'),
+    click.option("--dispersion-form", metavar="NAME", help="What that formula predicts, where there is a choice."),
+    click.option("--zero", metavar="FORMULA", help='Add zero inflation, such as "~ 1".'),
+    click.option("--prior", multiple=True, metavar="NAME=PRIOR", help='Such as "bym2.sd=pc(1, 0.01)". Repeatable.'),
+    click.option("--preset", metavar="NAME", help="A published model; see `spatialapp models`."),
+    click.option("--default-priors", is_flag=True, help="With --preset, keep our priors in place of the paper's."),
+    click.option("--sampler", default="auto", metavar="NAME", help="auto, nuts or whitened."),
+    click.option("--chains", type=int, default=4, metavar="N", help="4 by default."),
+    click.option("--draws", type=int, metavar="N", help="Kept draws per chain. By default, as many as are needed."),
+)
+seed_option = click.option("--seed", type=int, default=1, metavar="N", help="Fixes the random numbers.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object in place of tables.")
+
+
+def study_of(options: Options) -> "Study":
+    from spatialapp.data.examples import example
+    from spatialapp.data.loading import load
+
+    files = {name: options[name] for name in ("map", "table", "id", "map_id", "drop_unmatched", "decimal", "crs")}
+    if options["example"]:
+        if given := [name for name, value in files.items() if value]:
+            raise InputError(f"--example brings its own data. Leave out --{given[0].replace('_', '-')}, or --example.")
+        return example(options["example"], neighbours=options["neighbours"])
+    if not options["map"] or not options["id"]:
+        raise InputError("No data were given. Use --map FILE --table FILE --id COLUMN, or --example NAME.")
+    return load(**files, neighbours=options["neighbours"])
+
+
+def denominator_of(options: Options) -> Options:
+    return {name: options[name] for name in ("exposure", "expected", "trials", "per")}
+
+
+def model_of(study: "Study", options: Options) -> tuple["ModelSpec", "Sampling"]:
+    from spatialapp.api import specify
+    from spatialapp.models.spec import ModelSpec, Sampling
+
+    parts = {name: options[name] for name in ("formula", "link", "dispersion", "dispersion_form", "zero")}
+    choices = (options[name] for name in ("family", "prior", "preset", "default_priors"))
+    spec = specify(study, ModelSpec(**parts, **denominator_of(options)), *choices)
+    return spec, Sampling(*(options[name] for name in ("sampler", "chains", "draws", "seed")))

@@ -1,0 +1,134 @@
+"""Charts of fits and sweeps, as HoloViews objects."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import holoviews as hv
+import holoviews.plotting.bokeh  # registers the options used below
+import numpy as np
+import pandas as pd
+from scipy.ndimage import gaussian_filter1d
+
+from spatialapp.plots.colours import ACCENT, MUTED, SELECTED, SERIES
+from spatialapp.plots.layers import scale_title
+from spatialapp.plots.linked import style_axes
+from spatialapp.plots.wording import plain_text
+from spatialapp.results.fit import Fit
+
+hv.Store.set_current_backend("bokeh") if hv.Store.current_backend not in hv.Store.renderers else None
+_GUIDE = {"color": MUTED, "line_dash": "dashed", "line_width": 1.5, "backend": "bokeh"}
+
+
+def _styled(chart: Any, x: str, y: str, height: int = 300, **options: Any) -> Any:
+    def finish(plot: Any, element: Any) -> None:
+        style_axes(plot.state)
+        plot.state.toolbar.update(logo=None, autohide=True)
+
+    common = {"responsive": True, "show_grid": True, "shared_axes": False, "toolbar": "above", "active_tools": []}
+    common |= {"xlabel": plain_text(x), "ylabel": plain_text(y), "height": height, "hooks": [finish], "title": ""}
+    return chart.opts(backend="bokeh", **common | options)
+
+
+def forest(table: pd.DataFrame, label: str, ratios: bool = False) -> Any:
+    """`table` has each row's estimate in its first column, and `lower` and `upper`."""
+    rows = table.iloc[::-1].assign(estimate=table.iloc[::-1, 0], name=[plain_text(name) for name in table.index[::-1]])
+    rows = rows[["estimate", "name", "lower", "upper"]].reset_index(drop=True)
+    bars = hv.Segments((rows["lower"], rows["name"], rows["upper"], rows["name"]), ["estimate", "name", "upper", "row"])
+    dots = hv.Points(rows, ["estimate", "name"], ["lower", "upper"])
+    null, logged = float(ratios), ratios and rows["lower"].min() > 0 and np.isfinite(rows["upper"]).all()
+    ends = np.array([min(rows["lower"].min(), null), max(rows["upper"].max(), null)])
+    margin = np.array([-0.08, 0.08])
+    limits = ends * (ends[1] / ends[0]) ** margin if logged else ends + np.ptp(ends) * margin
+    chart = (
+        bars.opts(color=ACCENT, line_width=3, backend="bokeh")
+        * dots.opts(color=ACCENT, size=9, tools=["hover"], backend="bokeh")
+        * hv.VLine(null).opts(**_GUIDE)
+    )
+    ticks = {"xticks": _ratio_ticks(*limits)} if logged else {}
+    return _styled(chart, label, "", 100 + 32 * len(rows), logx=bool(logged), xlim=tuple(limits), **ticks)
+
+
+def _ratio_ticks(low: float, high: float) -> list[tuple[float, str]]:
+    spaced = np.geomspace(low, high, 7)[1:-1]
+    digits = 1 if high / low > 8 else 2 if high / low > 1.8 else 1 + int(-np.log10(np.log(high / low) / 30))
+    values = {float(f"{value:.{digits}g}") for value in spaced if abs(np.log(value)) > np.log(high / low) / 10}
+    return [(value, f"{value:g}") for value in sorted({1.0, *values})]
+
+
+def coefficients(fit: Fit, per: Mapping[str, float] | None = None, level: float = 0.95) -> Any:
+    """The mean's slopes, as ratios where the link makes them so; without slopes, every parameter."""
+    interval = f"with {level * 100:g}% interval"
+    if fit.slopes and (ratio := fit.likelihood.link.ratio):
+        table = fit.ratios(per, level)
+        table.index = [name if unit == 1 else f"{name} (per {unit:g})" for name, unit in table["per"].items()]
+        return forest(table, f"{ratio}, {interval}", ratios=True)
+    return forest(fit.summary(level).loc[fit.slopes or slice(None)], f"Estimate, {interval}")
+
+
+def observed_vs_predicted(fit: Fit, held_out: bool = False) -> Any:
+    areas, scale = fit.areas(), scale_title(fit.spec.denominator, fit.outcome)
+    points = pd.DataFrame({"predicted": areas["predicted" if held_out else "fitted_mean"]}).join(
+        areas[["observed", "name"]]
+    )
+    dots = hv.Points(points.dropna().reset_index(drop=True), ["predicted", "observed"], ["name"])
+    chart = dots.opts(color=ACCENT, alpha=0.6, size=6, tools=["hover"], backend="bokeh") * hv.Slope(1, 0).opts(**_GUIDE)
+    return _styled(chart, f"{'Leave-one-out' if held_out else 'Fitted'} {scale}", f"Observed {scale}", 360)
+
+
+def density(draws: np.ndarray) -> np.ndarray:
+    """A smoothed histogram as (value, density) rows. It keeps to the range of the draws, so it respects bounds."""
+    low, lower, upper, high = np.quantile(draws, [0.0005, 0.25, 0.75, 0.9995])
+    low, high = max(low, lower - 5 * (upper - lower)), min(high, upper + 5 * (upper - lower))
+    counts, edges = np.histogram(draws, 160, (low, high))
+    width = edges[1] - edges[0]
+    smoothing = max(0.85 * (upper - lower) * draws.size**-0.2 / width, 0.5)
+    return np.column_stack([edges[:-1] + width / 2, gaussian_filter1d(counts / draws.size / width, smoothing)])
+
+
+def _curve(points: np.ndarray, label: str, **style: Any) -> Any:
+    return hv.Curve(points, "value", "density", label=plain_text(label)).opts(line_width=2, backend="bokeh", **style)
+
+
+def densities(fits: Mapping[str, Fit], parameter: str) -> Any:
+    """One parameter's posterior under several fits."""
+    curves = [
+        _curve(density(fit.values(parameter)), label, color=SERIES[k % len(SERIES)])
+        for k, (label, fit) in enumerate(fits.items())
+    ]
+    return _styled(hv.Overlay(curves), parameter, "Posterior density", ylim=(0, None), legend_position="top_right")
+
+
+def prior_posterior(fit: Fit, parameter: str) -> Any:
+    curves = [_curve(density(fit.values(parameter)), "Posterior", color=ACCENT)]
+    if parameter in fit.prior_curves:
+        curves.append(_curve(fit.prior_curves[parameter], "Prior", color=SERIES[1], line_dash="dashed"))
+    top = 1.5 * curves[0].range("density")[1]
+    return _styled(hv.Overlay(curves), parameter, "Density", 260, ylim=(0, top), legend_position="top_right")
+
+
+def trace(fit: Fit, parameter: str) -> Any:
+    lines = [
+        hv.Curve(chain, "draw", "value").opts(color=SERIES[k % len(SERIES)], line_width=0.7, alpha=0.7, backend="bokeh")
+        for k, chain in enumerate(fit.values(parameter))
+    ]
+    return _styled(hv.Overlay(lines), "Draw", parameter, 240)
+
+
+def predictive(fit: Fit, statistic: str) -> Any:
+    """A statistic of data simulated from the fit, with the observed one as a line."""
+    simulated, observed = fit.checks.replicates[statistic].dropna(), fit.checks.predictive.at[statistic, "observed"]
+    low, high = min(simulated.min(), observed), max(simulated.quantile(0.99), observed)
+    margin = 0.08 * (high - low) or 0.5
+    bars = hv.Histogram(np.histogram(simulated, 22, (low - margin, high + margin)), "value", "count")
+    line = hv.VLine(observed).opts(color=SELECTED, line_width=3, backend="bokeh")
+    chart = bars.opts(color=ACCENT, alpha=0.45, line_color="white", backend="bokeh") * line
+    return _styled(chart, statistic.capitalize(), "", 170, yaxis=None, xticks=4)
+
+
+def mean_variance(fit: Fit) -> Any:
+    table = fit.checks.mean_variance
+    observed = hv.Scatter(table[["mean", "observed"]].to_numpy(), "mean", "variance", label="Observed")
+    model = hv.Curve(table[["mean", "model"]].to_numpy(), "mean", "variance", label="Model")
+    chart = model.opts(color=ACCENT, backend="bokeh") * observed.opts(color=SELECTED, size=8, backend="bokeh")
+    logged = bool((table > 0).all(axis=None) and table["mean"].max() > 10 * table["mean"].min())
+    return _styled(chart, "Predicted outcome", "Variance", 260, logx=logged, logy=logged, legend_position="top_left")

@@ -1,0 +1,224 @@
+"""Maps and scatterplots that share pan, zoom, hover and selection.
+
+They are drawn with Bokeh directly. The shapes are sent once, as flat arrays, and a selection is an outline on top,
+so that a click or a new colouring repaints little and resends no geometry.
+"""
+
+import re
+from collections.abc import Callable
+from functools import cache
+from html import escape
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import shapely
+from bokeh import models
+from bokeh.plotting import figure
+from bokeh.transform import transform
+
+from spatialapp.data.study import Study
+from spatialapp.plots.colours import ACCENT, INK, MUTED, SELECTED
+from spatialapp.plots.layers import Layer
+from spatialapp.plots.shapes import drawable
+from spatialapp.plots.wording import plain_text
+
+
+@cache
+def _scripts() -> dict[str, str]:
+    parts = re.split(r"^//# (\w+)$", files("spatialapp.plots").joinpath("linked.js").read_text("utf-8"), flags=re.M)
+    return dict(zip(parts[1::2], parts[2::2], strict=True))
+
+
+def _callback(name: str, **args: Any) -> models.CustomJS:
+    return models.CustomJS(args=args, code=_scripts()[name])
+
+
+def _computed(name: str, **args: Any) -> Any:
+    return transform("area", models.CustomJSTransform(args=args, v_func=_scripts()[name]))
+
+
+class Atlas:
+    """The shapes of a study, and the view and selection that its figures share."""
+
+    def __init__(self, study: Study) -> None:
+        shapes = drawable(study)
+        _, xy, offsets = shapely.to_ragged_array(shapes, include_z=False)
+        self.size, self.origin = len(shapes), (xy.min(axis=0) + xy.max(axis=0)) / 2
+        xy = (xy - self.origin).astype(np.float32)
+        self.bounds = [float(value) for value in (*xy.min(axis=0), *xy.max(axis=0))]
+        self.aspect = (self.bounds[2] - self.bounds[0]) / (self.bounds[3] - self.bounds[1])
+        points = models.ColumnDataSource({"x": xy[:, 0].copy(), "y": xy[:, 1].copy()})
+        starts = [models.ColumnDataSource({"start": part.astype(np.int32)}) for part in offsets]
+        self.xs, self.ys = (_computed("rings", points=points, offsets=starts, axis=axis) for axis in "xy")
+        self.x_range, self.y_range = (models.Range1d(*self.bounds[k::2], syncable=False) for k in (0, 1))
+        self.names = models.ColumnDataSource({"name": list(study.labels)})
+        self.picked = models.ColumnDataSource({"area": []}, name="picked")
+        self.outlined = models.ColumnDataSource({"area": []}, name="outlined", syncable=False)
+        self.hovered = models.ColumnDataSource({"area": []}, name="hovered", syncable=False)
+        self.picked.js_on_change("data", _callback("copy", picked=self.picked, outlined=self.outlined))
+
+    @property
+    def selection(self) -> list[int]:
+        """The selected areas, as positions in the study's ids."""
+        return [int(area) for area in self.picked.data["area"]]
+
+    def select(self, areas: list[int]) -> None:
+        if areas != self.selection:
+            self.picked.data = {"area": list(areas)}
+
+    def on_select(self, callback: Callable[[list[int]], None]) -> None:
+        self.picked.on_change("data", lambda attr, old, new: callback(self.selection))
+
+    def link(self, plot: figure, renderer: models.GlyphRenderer, tooltip: str) -> None:
+        """Make a figure report hovers and clicks on the areas of `renderer`."""
+        hover = models.HoverTool(
+            renderers=[renderer],
+            tooltips=f"<b>@area{{name}}</b><br>{tooltip}",
+            formatters={
+                "@area": models.CustomJSHover(args={"source": self.names, "column": "name"}, code=_scripts()["text"])
+            },
+            point_policy="follow_mouse",
+            callback=_callback("hover", hovered=self.hovered),
+        )
+        if "limit" in hover.properties():
+            hover.limit = 1
+        plot.add_tools(hover)
+        plot.js_on_event("mouseleave", _callback("leave", hovered=self.hovered))
+        plot.js_on_event("tap", _callback("tap", renderer=renderer, picked=self.picked))
+
+
+class LinkedMap:
+    """One map of an atlas. `layout` is the figure with its legend, and `show` recolours it."""
+
+    def __init__(self, atlas: Atlas, layer: Layer, height: int, titled: bool = True) -> None:
+        self._atlas, self._source = atlas, models.ColumnDataSource({"area": np.arange(atlas.size, dtype=np.int32)})
+        self._mapper = models.LinearColorMapper(palette=[MUTED])
+        self._title, self._legend = (
+            models.Div(sizing_mode="stretch_width", margin=0, stylesheets=[_STYLE]) for _ in "tl"
+        )
+        self._shown: Layer | None = None
+        self.show(layer)
+        zoom = models.WheelZoomTool(zoom_on_axis=False)
+        self.figure = plot = figure(
+            name="map",
+            x_range=atlas.x_range,
+            y_range=atlas.y_range,
+            height=height,
+            sizing_mode="stretch_width",
+            tools=[models.PanTool(), zoom],
+            active_scroll=zoom,
+            toolbar_location=None,
+            x_axis_type=None,
+            y_axis_type=None,
+            min_border=0,
+            outline_line_color=None,
+            background_fill_color=None,
+            border_fill_color=None,
+            lod_threshold=None,
+        )
+        edge = {"line_color": "#52606d", "line_width": 0.5 if atlas.size < 500 else 0.2, "line_alpha": 0.7}
+        colour = {"field": "code", "transform": self._mapper}
+        areas = plot.multi_polygons(atlas.xs, atlas.ys, source=self._source, fill_color=colour, **edge)
+        for source, line, width in (
+            (atlas.hovered, INK, 1.5),
+            (atlas.outlined, "white", 5),
+            (atlas.outlined, SELECTED, 2.5),
+        ):
+            style = {"fill_color": None, "line_color": line, "line_width": width, "line_join": "round"}
+            plot.multi_polygons(atlas.xs, atlas.ys, source=source, level="overlay", **style)
+        atlas.link(plot, areas, "@text")
+        refit = _callback("fit", plot=plot, bounds=atlas.bounds)
+        plot.js_on_change("inner_width", refit)
+        plot.js_on_change("inner_height", refit)
+        plot.js_on_event("doubletap", refit)
+        self.layout = models.Column(children=[*[self._title] * titled, plot, self._legend], sizing_mode="stretch_width")
+
+    def show(self, layer: Layer) -> None:
+        if layer is self._shown:
+            return
+        self._shown, palette = layer, list(layer.key.values())
+        self._mapper.update(palette=palette, low=-0.5, high=len(palette) - 0.5)
+        self._source.data.update(code=layer.codes, text=layer.texts)
+        self._title.update(text=f"<h3>{escape(layer.title)}</h3>", disable_math=True)
+        self._legend.update(text=_legend(layer), disable_math=True)
+
+    def draw_links(self, points: np.ndarray, pairs: np.ndarray) -> None:
+        """Lines between `points`, given in the coordinates of the study's flat shapes."""
+        (x0, y0), (x1, y1) = ((points[ends] - self._atlas.origin).T.astype(np.float32) for ends in pairs.T)
+        self.figure.segment(
+            x0, y0, x1, y1, line_color=ACCENT, line_width=1 if len(pairs) < 2000 else 0.5, line_alpha=0.8
+        )
+
+
+class LinkedScatter:
+    """One point per area. Clicking a point, or dragging a box, selects areas."""
+
+    def __init__(self, atlas: Atlas, height: int) -> None:
+        blank = np.full(atlas.size, np.nan)
+        self._source = source = models.ColumnDataSource(
+            {"area": np.arange(atlas.size, dtype=np.int32), "x": blank, "y": blank}
+        )
+        self._line = models.Slope(gradient=1, y_intercept=0, line_color=MUTED, line_dash="dashed", line_width=1.5)
+        box = models.BoxSelectTool(renderers=[])
+        self.figure = plot = figure(
+            name="scatter",
+            height=height,
+            sizing_mode="stretch_width",
+            tools=[box],
+            active_drag=box,
+            toolbar_location=None,
+        )
+        plot.add_layout(self._line)
+        size, alpha = (7, 0.65) if atlas.size < 500 else (4, 0.3)
+        dots = plot.scatter(
+            "x", "y", source=source, size=size, color=ACCENT, alpha=alpha, line_color=None, hit_dilation=1.5
+        )
+        plot.x_range.renderers = plot.y_range.renderers = [dots]
+        x, y = (_computed("lookup", source=source, column=column) for column in "xy")
+        for chosen, colour in ((atlas.hovered, INK), (atlas.outlined, SELECTED)):
+            plot.scatter(
+                x, y, source=chosen, size=11, fill_color=None, line_color=colour, line_width=2.5, level="overlay"
+            )
+        atlas.link(plot, dots, "Across: @x{0,0.[000]}<br>Up: @y{0,0.[000]}")
+        plot.js_on_event("selectiongeometry", _callback("box", source=source, picked=atlas.picked))
+        source.js_on_change("data", _callback("copy", picked=atlas.picked, outlined=atlas.outlined))
+        style_axes(plot)
+
+    def show(self, x: np.ndarray, y: np.ndarray, x_label: str, y_label: str, slope: float = 1.0) -> None:
+        self._source.data.update(x=np.asarray(x, float), y=np.asarray(y, float))
+        self.figure.xaxis.axis_label, self.figure.yaxis.axis_label = plain_text(x_label), plain_text(y_label)
+        self._line.gradient = slope
+
+
+def style_axes(plot: Any) -> None:
+    plot.update(outline_line_color=None, background_fill_color=None, border_fill_color=None)
+    plot.grid.grid_line_color = "#e9ecef"
+    for axis in plot.axis:
+        axis.update(axis_line_color=MUTED, major_tick_line_color=MUTED, minor_tick_line_color=None)
+        axis.update(axis_label_text_font_style="normal", axis_label_text_color=INK, axis_label_text_font_size="12px")
+
+
+def _legend(layer: Layer) -> str:
+    """Numeric classes are one strip with the breaks under it; categories and gaps are labelled swatches."""
+    entries, strip = list(layer.legend.items()), ""
+    if breaks := layer.classes.breaks:
+        ends = [label.split(" to ")[0].removesuffix(" or more") for label, _ in entries[1 : len(breaks) + 1]]
+        cells = zip(entries, ["", *ends], strict=False)
+        strip = "".join(
+            f'<span title="{label}" style="border-color:{c}"><b>{end}</b></span>' for (label, c), end in cells
+        )
+        entries, strip = entries[len(breaks) + 1 :], f'<div class="strip">{strip}</div>'
+    swatches = "".join(f'<span><i style="background:{colour}"></i>{escape(label)}</span>' for label, colour in entries)
+    return f'<div class="legend">{strip}{swatches}</div>'
+
+
+_STYLE = f"""
+.bk-clearfix {{ width: 100%; }}
+h3 {{ margin: 0 0 4px; font-size: 14px; font-weight: 500; color: {INK}; overflow-wrap: anywhere; }}
+.legend {{ display: flex; flex-wrap: wrap; justify-content: center; gap: 0 10px; min-height: 28px; font-size: 11px; }}
+.legend i {{ display: inline-block; width: 10px; height: 10px; margin-right: 4px; outline: 1px solid #c3c9cf; }}
+.strip {{ display: flex; flex: 0 1 270px; margin-top: 2px; }}
+.strip span {{ flex: 1 1 0; width: 0; border-top: 10px solid; }}
+.strip b {{ display: inline-block; font-weight: 400; white-space: nowrap; transform: translateX(-50%); }}
+"""

@@ -1,0 +1,56 @@
+"""The worker process: `python -m spatialapp.workers.serve`.
+
+It reads pickled (function, args, kwargs) from its parent and answers with ("progress" | "result" | "error", value).
+Pickles pass only between the two processes, over their own pipes.
+"""
+
+import os
+import pickle
+import signal
+import threading
+import traceback
+from queue import SimpleQueue
+from typing import Any, BinaryIO
+
+from spatialapp.workers import channel
+
+
+def _read(source: BinaryIO, tasks: SimpleQueue[bytes]) -> None:
+    """Ends the process as soon as the parent goes away, even in the middle of a fit."""
+    while size := int.from_bytes(source.read(8), "big"):
+        tasks.put(source.read(size))
+    os._exit(0)
+
+
+def _portable(error: Exception) -> Exception:
+    from spatialapp.errors import InputError
+
+    if isinstance(error, InputError):
+        return error
+    if isinstance(error, MemoryError):
+        return channel.WorkerError("The fit ran out of memory. Ask for fewer draws or chains, or close other programs.")
+    traceback.print_exception(error)
+    return channel.WorkerError(f"The fit failed unexpectedly ({type(error).__name__}: {str(error)[:300]}).")
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # The pipes get descriptors of their own, so that libraries which print or read cannot disturb them.
+    source, channel.outlet = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    tasks: SimpleQueue[bytes] = SimpleQueue()
+    threading.Thread(target=_read, args=(source, tasks), daemon=True).start()
+    while True:
+        answer: tuple[str, Any]
+        try:
+            function, args, kwargs = pickle.loads(tasks.get())
+            answer = "result", function(*args, **kwargs)
+        except Exception as error:
+            answer = "error", _portable(error)
+        channel.send(*answer)
+        del answer
+
+
+if __name__ == "__main__":
+    main()
