@@ -179,7 +179,7 @@ class Beta(Distribution):
     """d is the log of the precision."""
 
     def kernel(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
-        xp, _ = backend(eta, d)
+        xp, special = backend(eta, d)
         precision = xp.exp(d)
         a, b = precision * special.expit(eta), precision * special.expit(-eta)
         constant = special.gammaln(precision) - special.gammaln(a) - special.gammaln(b)
@@ -237,7 +237,7 @@ class Gamma(Distribution):
     """d is the log of the shape; 0 gives the exponential."""
 
     def kernel(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
-        xp, _ = backend(eta, d)
+        xp, special = backend(eta, d)
         shape, log_ratio = xp.exp(d), xp.log(y) - eta
         return shape * (d - 1) - special.gammaln(shape) + shape * (log_ratio - xp.expm1(log_ratio)) - xp.log(y)
 
