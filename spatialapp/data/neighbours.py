@@ -60,6 +60,9 @@ class Neighbours:
     def islands(self) -> tuple[str, ...]:
         return tuple(self.ids[k] for k in np.flatnonzero(self.degree == 0))
 
+    def same_links(self, other: "Neighbours") -> bool:
+        return self.ids == other.ids and np.array_equal(self.links, other.links)
+
     def counts(self) -> dict[str, int]:
         """The numbers of areas, edges, islands and components."""
         return {

@@ -119,7 +119,7 @@ def predictive(fit: Fit, statistic: str) -> Any:
     simulated, observed = fit.checks.replicates[statistic].dropna(), fit.checks.predictive.at[statistic, "observed"]
     low, high = min(simulated.min(), observed), max(simulated.quantile(0.99), observed)
     margin = 0.08 * (high - low) or 0.5
-    bars = hv.Histogram(np.histogram(simulated, 22, (low - margin, high + margin)), "value", "count")
+    bars = hv.Histogram(np.histogram(simulated, 22, (low - margin, high + margin)), kdims="value", vdims="count")
     line = hv.VLine(observed).opts(color=SELECTED, line_width=3, backend="bokeh")
     chart = bars.opts(color=ACCENT, alpha=0.45, line_color="white", backend="bokeh") * line
     return _styled(chart, statistic.capitalize(), "", 170, yaxis=None, xticks=4)

@@ -1,0 +1,75 @@
+"""Step 3: whether neighbours are alike, where, and what that suggests."""
+
+from functools import partial
+from typing import Any
+
+from spatialapp.data.outcome import Denominator
+from spatialapp.data.study import Roles, Study
+from spatialapp.errors import InputError
+from spatialapp.explore.autocorrelation import Statistic
+from spatialapp.explore.exploration import Exploration
+from spatialapp.explore.wording import p_text
+from spatialapp.layouts import text
+from spatialapp.layouts.step import Step
+from spatialapp.layouts.widgets import bokeh_pane, card, column, in_background, row, waiting
+from spatialapp.models.columns import covariate_matrix, outcome_of
+from spatialapp.plots.layers import cluster_layer, observed_layer
+from spatialapp.plots.linked import Atlas, LinkedMap, LinkedScatter
+from spatialapp.plots.wording import number
+
+
+class ExploreStep(Step):
+    def refresh(self) -> None:
+        study, roles = self.state.study, self.state.roles
+        if self.changed("all", study, roles):
+            self.body.objects = [waiting("Measuring how alike the neighbours are…")]
+            show = partial(self._show, study, roles)
+            in_background(partial(_explore, study, roles), show, show)
+
+    def _show(self, study: Study, roles: Roles, found: Exploration | InputError) -> None:
+        if study is not self.state.study or roles is not self.state.roles:
+            self.changed("all")
+        elif isinstance(found, InputError):
+            self.body.objects = [text.html(text.notice(str(found), "problem"))]
+        else:
+            self.body.objects = [
+                row(*(_tile(statistic) for statistic in found.autocorrelation.statistics)),
+                _figures(found),
+                row(*_findings(found)),
+                text.html(text.notice(f"Suggestion. {found.suggestion}"), text.quiet(found.autocorrelation.basis)),
+            ]
+
+
+def _explore(study: Study, roles: Roles) -> Exploration:
+    outcome = outcome_of(
+        study, roles.outcome or "", Denominator.of(roles.exposure, roles.expected, roles.trials, roles.per)
+    )
+    return Exploration.of(outcome, covariate_matrix(outcome, roles.covariates))
+
+
+def _tile(statistic: Statistic) -> Any:
+    analytic = p_text(statistic.p) if number(statistic.p) else "no analytic p"
+    tests = f"{analytic}; by permutation {statistic.p_permutation:.3f}"
+    reading = statistic.sentence.split(f" ({statistic.name}")[0].removesuffix(".") + "."
+    return card(text.html(text.figure(statistic.name, f"{statistic.value:.3f}", tests), text.quiet(reading)), tall=True)
+
+
+def _figures(found: Exploration) -> Any:
+    atlas = Atlas(found.outcome.study)
+    layers = observed_layer(found.outcome), cluster_layer(found.clusters)
+    maps = [bokeh_pane(LinkedMap(atlas, layer, height=215).layout) for layer in layers]
+    scatter, points = LinkedScatter(atlas, height=240), found.scatter.dropna()
+    slope = (points["value"] * points["lag"]).sum() / (points["value"] ** 2).sum()
+    scatter.show(found.scatter["value"], found.scatter["lag"], "The area's value, in sd", "Its neighbours' mean", slope)
+    title = text.html(text.heading("Moran scatterplot"))
+    return row(card(row(*maps), tall=True), card(column(title, bokeh_pane(scatter.figure), gap=2), width=365))
+
+
+def _findings(found: Exploration) -> list[Any]:
+    parts = [text.heading("Local clusters") + text.quiet(found.clusters.sentence)]
+    if found.overdispersion:
+        parts.append(text.heading("Overdispersion") + text.quiet(found.overdispersion.sentence))
+    factors = found.inflation.factors
+    listed = text.table(factors.to_frame("Variance inflation")) if len(factors) > 1 else ""
+    parts.append(text.heading("Covariates") + text.quiet(found.inflation.sentence) + listed)
+    return [card(text.html(part), tall=True) for part in parts]

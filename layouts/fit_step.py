@@ -1,0 +1,65 @@
+"""Step 5: the queue of fits, with progress, Cancel and each verdict."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import panel_material_ui as ui
+
+from spatialapp.layouts import text
+from spatialapp.layouts.progress import progress_of
+from spatialapp.layouts.state import FitRun, State
+from spatialapp.layouts.step import Step
+from spatialapp.layouts.widgets import button, card, chart_pane, column, control, fold, row
+from spatialapp.plots.wording import VERDICTS, describe
+from spatialapp.results.fit import Fit
+
+
+class FitStep(Step):
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self.tools = [row(), button("Fit another model", lambda: state.param.update(step="Model"))]
+        self._cards: dict[tuple[Any, ...], Any] = {}
+
+    def refresh(self) -> None:
+        keys = {(run.label, run.status, run.result and self.state.outdated(run.result)): run for run in self.state.runs}
+        self._cards = {key: self._cards.get(key) or self._card(run) for key, run in reversed(keys.items())}
+        self.body.objects = list(self._cards.values())
+
+    def _card(self, run: FitRun) -> Any:
+        state, title = self.state, text.html(text.heading(run.label), text.say(describe(run.spec), "formula"))
+        if run.status == "running":
+            return card(row(title, button("Cancel", run.cancel, color="error"), centred=True), progress_of(run))
+        remove = button("Remove", partial(state.remove, run), variant="text")
+        if run.status != "done":
+            again = button("Run again", partial(state.start_fit, run.study, run.spec, run.sampling))
+            words = text.notice(run.error, "problem") if run.error else text.notice("Cancelled.")
+            return card(row(title, remove, again, centred=True), text.html(words))
+        fit, actions = run.result, [remove]
+        if fit.verdict != "usable":
+            longer = replace(run.sampling, draws=4 * fit.diagnostics.draws)
+            actions.append(button("Run longer", partial(state.start_fit, run.study, run.spec, longer)))
+        actions.append(button("See results", lambda: state.param.update(shown=run.label, step="Results")))
+        verdict = text.notice(
+            f"{VERDICTS[fit.verdict]}. " * (fit.verdict == "usable") + fit.diagnostics.sentence, text.TONES[fit.verdict]
+        )
+        stale = text.notice(why, "caution") if (why := state.outdated(fit)) else ""
+        return card(row(title, *actions, centred=True), text.html(verdict, stale), _traces(fit))
+
+
+def _traces(fit: Fit) -> Any:
+    place, found = column(), fit.diagnostics
+    facts = (
+        f"{found.chains} chains of {found.draws:,} draws by the {found.sampler} sampler, with {found.divergences:,} "
+        f"divergences. The largest R-hat is {found.max_rhat:.3f}. Chains that overlap like one fuzzy band have mixed well."
+    )
+
+    def draw(name: str) -> None:
+        from spatialapp.plots.charts import trace
+
+        place.objects = [chart_pane(trace(fit, name))]
+
+    select = control(ui.Select, "Parameter", draw, options=list(fit.parameter_facts.index), width=280)
+    traces = fold("Traces", row(select, text.html(text.quiet(facts)), centred=True), place)
+    traces.param.watch(lambda _: place.objects or draw(select.value), "active")
+    return traces

@@ -1,0 +1,182 @@
+"""Step 4: the family, predictors and priors of a model, starting from a recommended one."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import panel_material_ui as ui
+
+from spatialapp.errors import InputError
+from spatialapp.layouts import text
+from spatialapp.layouts.predictor_editor import PredictorEditor
+from spatialapp.layouts.prior_editor import PriorEditor
+from spatialapp.layouts.state import State
+from spatialapp.layouts.step import Step
+from spatialapp.layouts.widgets import Message, button, card, column, control, fold, put, row
+from spatialapp.models.choices import family_obstacles, with_family, without_orphan_priors
+from spatialapp.models.editing import pieces, recommended
+from spatialapp.models.equation import equation
+from spatialapp.models.families import COUNTS, FAMILIES
+from spatialapp.models.likelihood import Likelihood
+from spatialapp.models.model import Model, resolve
+from spatialapp.models.presets import PRESETS
+from spatialapp.models.spec import ModelSpec, Sampling
+
+RECOMMENDED, OWN = "recommended", "own"
+_SAMPLERS = {"Automatic": "auto", "NUTS": "nuts", "Whitened": "whitened"}
+
+
+class ModelStep(Step):
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._origin: tuple[str, ModelSpec | None] = RECOMMENDED, None
+        self._preset = control(ui.Select, "Start from", self._apply_preset)
+        self._papers_priors = control(
+            ui.Checkbox, "Use the paper's priors", lambda _: self._apply_preset(self._preset.value), value=True
+        )
+        self._family = control(ui.Select, "Family", lambda name: self._set(with_family(state.spec, name)))
+        self._link = control(ui.Select, "Link", partial(self._edit, "link"), width=120)
+        self._form = control(ui.Select, "The dispersion formula predicts", partial(self._edit, "dispersion_form"))
+        self._inflated = control(
+            ui.Switch, "Extra zeros (zero inflation)", lambda on: self._edit("zero", "~ 1" if on else None)
+        )
+        names = {"formula": "Mean", "dispersion": "Dispersion", "zero": "Zero"}
+        self._editors = {
+            field: PredictorEditor(field, name, partial(self._edit, field)) for field, name in names.items()
+        }
+        self._priors, self._message, self._refusal = PriorEditor(self._set), Message(), Message()
+        self._about, self._direction, self._equation = text.html(), text.html(), text.html()
+        self._sampling = {
+            "sampler": control(ui.Select, "Sampler", options=_SAMPLERS),
+            "chains": control(ui.IntInput, "Chains", value=4),
+            "draws": control(ui.IntInput, "Draws per chain", value=0, step=500, start=0),
+            "seed": control(ui.IntInput, "Seed", value=1),
+        }
+        self._fit = button("Fit this model", self._start, main=True, icon="play_arrow")
+        self.tools = [row(), self._fit]
+        self._dispersion = card(self._direction, self._form, self._editors["dispersion"].view)
+        self._zero = card(self._inflated, self._editors["zero"].view)
+        left = column(
+            card(
+                row(self._preset, self._family, self._link), self._papers_priors, self._about, self._message.pane, gap=8
+            ),
+            card(text.html(text.heading("Mean")), self._editors["formula"].view),
+            self._dispersion,
+            self._zero,
+        )
+        budget = text.html(text.quiet("With 0 draws, sampling goes on until the fit is usable or a budget is spent."))
+        self._prior_card = card(self._priors.view)
+        right = column(card(self._equation), self._prior_card, fold("Sampling", row(*self._sampling.values()), budget))
+        self.body.objects = [self._refusal.pane, row(left, right)]
+
+    def refresh(self) -> None:
+        study, spec = self.state.study, self.state.spec
+        if self.changed("offers", study, self.state.roles, pieces(spec.formula).response == self.state.roles.outcome):
+            usable = {preset.title: name for name, preset in PRESETS.items() if not preset.obstacle(study, spec)}
+            self._presets = {"The recommended model": RECOMMENDED} | usable
+        if not self.changed("spec", study, spec):
+            return
+        for message in (self._message, self._refusal, *(editor.message for editor in self._editors.values())):
+            message.clear()
+        self._show_choices(spec)
+        try:
+            self._show_model(resolve(study, spec))
+        except InputError as error:
+            self._complain(error)
+            self._equation.object = text.heading("The model") + text.quiet(
+                "It appears here once the problem is put right."
+            )
+            self._prior_card.visible = False
+
+    def _show_choices(self, spec: ModelSpec) -> None:
+        study, likelihood = self.state.study, Likelihood.of(spec.family, spec.link, spec.dispersion_form)
+        family, form = likelihood.family, likelihood.form
+        origin = self._origin[0] if self._origin[1] == spec else OWN
+        origin = RECOMMENDED if origin == OWN and spec == recommended(study, self.state.roles) else origin
+        put(self._preset, options=self._presets | ({"Your own choices": OWN} if origin == OWN else {}), value=origin)
+        obstacles = family_obstacles(study, spec)
+        ordered = sorted(obstacles, key=lambda name: bool(obstacles[name]))
+        labels = {" — ".join(filter(None, (FAMILIES[name].title, obstacles[name]))): name for name in ordered}
+        disabled = [name for name, why in obstacles.items() if why and name != spec.family]
+        put(self._family, options=labels, value=spec.family, disabled_options=disabled)
+        put(
+            self._link,
+            options=[link.name for link in family.links],
+            value=likelihood.link_name,
+            visible=len(family.links) > 1,
+        )
+        put(
+            self._form,
+            options={f.predictor: f.name for f in family.forms},
+            value=likelihood.form_name,
+            visible=len(family.forms) > 1,
+        )
+        put(self._inflated, value=spec.zero is not None)
+        preset = PRESETS.get(origin)
+        self._papers_priors.visible = bool(preset and preset.apply(study, spec).priors)
+        self._about.object = text.quiet(f"{preset.about} Source: {preset.source}." if preset else family.about)
+        self._dispersion.visible, self._zero.visible = form is not None, family.support is COUNTS
+        self._editors["zero"].view.visible = spec.zero is not None
+        if form:
+            self._direction.object = text.heading("Dispersion") + text.quiet(
+                f"{form.direction} Left empty, it is the same everywhere."
+            )
+        for field, editor in self._editors.items():
+            editor.show(study, getattr(spec, field), {pieces(spec.formula).response})
+
+    def _show_model(self, model: Model) -> None:
+        terms = {term.kind.title: term.kind.about for p in model.predictors for term in p.terms if not term.grouped}
+        self._equation.object = "".join(
+            [
+                text.heading("The model"),
+                text.definitions(equation(model), "equation"),
+                *(text.quiet(f"{title}. {about}") for title, about in terms.items()),
+                text.say(""),
+                *(text.notice(note, "caution") for note in model.notes),
+            ]
+        )
+        self._priors.show(model)
+        self._prior_card.visible = True
+
+    def _complain(self, error: InputError) -> None:
+        (self._editors[error.field].message if error.field in self._editors else self._message).show(error)
+
+    def _edit(self, field: str, value: Any) -> None:
+        if field in self._editors and value is not None:
+            try:
+                parts = pieces(value, field)
+                if field == "formula":
+                    family_obstacles(self.state.study, replace(self.state.spec, formula=value))
+            except InputError as error:
+                self._editors[field].message.show(error)
+                return
+            value = None if field == "dispersion" and parts.text() == "~ 1" else parts.text()
+        self._set(replace(self.state.spec, **{field: value}))
+
+    def _set(self, spec: ModelSpec) -> None:
+        try:
+            spec = without_orphan_priors(self.state.study, spec)
+        except InputError:
+            pass  # The model is shown with this error, and keeps its priors until it is put right.
+        self.state.spec = spec
+
+    def _apply_preset(self, name: str) -> None:
+        study = self.state.study
+        with self._message.catching():
+            if name in PRESETS:
+                self._origin = name, PRESETS[name].apply(study, self.state.spec, not self._papers_priors.value)
+            elif name == RECOMMENDED:
+                self._origin = name, recommended(study, self.state.roles)
+            self.state.spec = self._origin[1] or self.state.spec
+
+    def _start(self) -> None:
+        with self._refusal.catching():
+            if any(editor.message.pane.visible and editor.view.visible for editor in self._editors.values()):
+                raise InputError("This model cannot be fitted yet. Put right the problem marked below.")
+            if self._prior_card.visible and (name := self._priors.complaint):
+                raise InputError(f"The prior on '{name}' was refused. Correct it, or clear its box.")
+            resolve(self.state.study, self.state.spec)
+            settings = {name: widget.value for name, widget in self._sampling.items()}
+            self.state.start_fit(
+                self.state.study, self.state.spec, Sampling(**settings | {"draws": settings["draws"] or None})
+            )

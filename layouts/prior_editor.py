@@ -1,0 +1,87 @@
+"""One line per parameter: the scale that its prior is on, the prior as text, and its curve."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import panel_material_ui as ui
+
+from spatialapp.layouts import text
+from spatialapp.layouts.widgets import Message, button, column, control, put, row
+from spatialapp.models.model import Model, resolve
+from spatialapp.models.parameters import Parameter
+from spatialapp.models.spec import ModelSpec
+from spatialapp.plots.prior_curves import prior_curve
+
+_HELP = (
+    "Write normal(mean, sd), half_normal(sd), half_cauchy(scale), gamma(shape, rate), beta(a, b), uniform(a, b), flat() "
+    "or pc(u, alpha), which means P(sd > u) = alpha or P(mixing < u) = alpha. Clear a box to restore its default."
+)
+
+
+class PriorEditor:
+    """`changed` gets a spec whose priors have been checked."""
+
+    def __init__(self, changed: Callable[[ModelSpec], None]) -> None:
+        self._changed, self._lines = changed, dict[tuple[str, ...], _Line]()
+        self._list = column(gap=10)
+        self._reset = button(
+            "Restore defaults", lambda: changed(replace(self._model.spec, priors=())), variant="text", size="small"
+        )
+        self.view = column(
+            row(text.html(text.heading("Priors")), self._reset, centred=True, min_height=30),
+            self._list,
+            text.html(text.quiet(_HELP)),
+        )
+
+    @property
+    def complaint(self) -> str | None:
+        """The parameter whose box holds a prior that was refused, if there is one."""
+        return next((key[0] for key, line in self._lines.items() if line.message.pane.visible), None)
+
+    def show(self, model: Model) -> None:
+        self._model, self._reset.visible = model, bool(model.spec.priors)
+        parameters = {tuple(parameter.scales): parameter for parameter in model.parameters}
+        self._lines = {key: self._lines.get(key) or _Line(key, partial(self._edit, key)) for key in parameters}
+        for key, parameter in parameters.items():
+            self._lines[key].show(parameter)
+        if (views := [line.view for line in self._lines.values()]) != self._list.objects:
+            self._list.objects = views
+
+    def _edit(self, names: tuple[str, ...], address: str, prior: str) -> None:
+        model = self._model
+        with self._lines[names].message.catching():
+            spec = replace(model.spec, priors=tuple(pair for pair in model.spec.priors if pair[0] not in names))
+            spec = spec.with_priors({address: prior} if prior.strip() else {})
+            checked = resolve(model.study, spec)
+            next(parameter for parameter in checked.parameters if parameter.name == names[0]).compiled()
+            self.show(checked)
+            self._changed(spec)
+
+
+class _Line:
+    def __init__(self, names: tuple[str, ...], edited: Callable[[str, str], None]) -> None:
+        self._edited, self.message, self._curve = edited, Message(), text.html(width=132)
+        self._prior = control(ui.TextInput, f"Prior on {names[0]}", lambda prior: edited(self._address.value, prior))
+        scales = {
+            name.rpartition(".")[2].rpartition(":")[2].replace("_", " ").replace("Intercept", "log scale"): name
+            for name in names
+        }
+        self._address = control(ui.Select, "Scale", self._move, options=scales, width=135, visible=len(names) > 1)
+        self.view = column(row(self._prior, self._address, self._curve, gap=8, centred=True), self.message.pane, gap=4)
+
+    def show(self, parameter: Parameter) -> None:
+        centred = parameter.title == "intercept" and not parameter.chosen
+        about = "at the covariates' means" if centred else parameter.title
+        put(self._prior, value=str(parameter.prior), label=f"{parameter.name} ({about})")
+        put(self._address, value=parameter.address)
+        self._curve.object = prior_curve(parameter)
+        self.message.clear()
+
+    def _move(self, address: Any) -> None:
+        """The same numbers mean something else on another scale, so start from a usual prior for it."""
+        inverse = ".precision" in address or address == "inverse_dispersion"
+        usual = "gamma(1, 0.01)" if inverse else "half_normal(1)" if ".variance" in address else "gamma(2, 0.1)"
+        named = inverse or ".variance" in address or address == "dispersion"
+        self._edited(address, usual if named else "normal(0, 3)" if address.endswith(".psi") else "")

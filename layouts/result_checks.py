@@ -1,0 +1,39 @@
+"""Whether a fit describes its own data."""
+
+from typing import Any
+
+import pandas as pd
+
+from spatialapp.layouts import text
+from spatialapp.layouts.widgets import card, chart_pane, column, row
+from spatialapp.plots import charts
+from spatialapp.results.fit import Fit
+
+_CRITERIA = {
+    "elpd_loo": ("Leave-one-out score", "Higher is better. The fair way to rank models."),
+    "dic": ("DIC", "Lower is better, within one family."),
+    "waic": ("WAIC", "Lower is better, within one family."),
+    "p_dic": ("pD", "The effective number of parameters."),
+}
+
+
+def checks(fit: Fit) -> Any:
+    found = fit.checks
+    simulated = card(
+        text.html(
+            text.heading("Data simulated from the fit"),
+            text.quiet(f"The line is the observed value. {found.predictive_sentence}"),
+        ),
+        row(*(chart_pane(charts.predictive(fit, name)) for name in found.predictive.index)),
+        gap=0,
+    )
+    about = "Each dot is a group of rows, predicted with each row left out. Dots well above the line mean too little spread."
+    spread = card(
+        text.html(text.heading("Mean against variance"), text.quiet(about)),
+        chart_pane(charts.mean_variance(fit)),
+        gap=0,
+    )
+    rows = {title: (f"{fit.scores[name]:,.1f}", words) for name, (title, words) in _CRITERIA.items()}
+    criteria = text.table(pd.DataFrame.from_dict(rows, orient="index", columns=["Value", "Reading"]), words=["Reading"])
+    residuals = card(text.html(text.heading("Residual autocorrelation"), text.say(found.residual_sentence)))
+    return column(simulated, row(spread, column(residuals, card(text.html(text.heading("Criteria"), criteria)))))

@@ -1,0 +1,107 @@
+"""The linked maps, scatterplot and area table of a fit."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import panel_material_ui as ui
+
+from spatialapp.layouts import text
+from spatialapp.layouts.area_table import AreaTable
+from spatialapp.layouts.widgets import Message, bokeh_pane, card, column, control, put, row
+from spatialapp.plots.layers import fit_layers, scale_title
+from spatialapp.plots.linked import Atlas, LinkedMap, LinkedScatter
+from spatialapp.plots.wording import number
+from spatialapp.results.fit import Fit
+
+# Above this many areas, four linked maps pan too slowly to be the default.
+MOST_FOR_FOUR = 8000
+SMALL_MAP, LARGE_MAP = 190, 475
+_AGAINST = {"Observed against fitted": "fitted_mean", "Observed against leave-one-out": "predicted"}
+_HINT = "Click to select, shift-click to add, scroll to zoom, double-click to reset."
+
+
+class ResultMaps:
+    """Built once for a study's shapes. Another fit of that study only changes the colours."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.shapes, self._atlas = fit.study.shapes, Atlas(fit.study)
+        self._fit: Fit | None = None
+        self._layers = fit_layers(fit)
+        self._maps = [LinkedMap(self._atlas, self._layers["fitted"], SMALL_MAP, titled=False) for _ in range(4)]
+        self._selects = [control(ui.Select, f"Map {k + 1}", partial(self._recolour, k)) for k in range(4)]
+        self._cells = [column(s, bokeh_pane(m.layout), gap=4) for s, m in zip(self._selects, self._maps, strict=True)]
+        self._lower = row(*self._cells[2:])
+        counts = {"Four maps": 4, "One map": 1}
+        self._count = control(ui.Select, "Show", self._arrange, options=counts, width=125)
+        self._threshold = control(
+            ui.FloatInput, "Exceedance threshold", lambda _: self._redraw(), width=165, format="0.[000000]"
+        )
+        self._against = control(ui.Select, "Scatterplot", lambda _: self._plot(), options=_AGAINST)
+        self._scatter, self._table = LinkedScatter(self._atlas, height=205), AreaTable(self._atlas.select)
+        self._picked, self._message = text.html(), Message()
+        self._atlas.on_select(self._selected)
+        if self._atlas.size > MOST_FOR_FOUR:
+            self._count.value = 1
+        footer = row(self._picked, self._threshold, self._count, centred=True)
+        maps = card(row(*self._cells[:2]), self._lower, footer, self._message.pane, gap=8, tall=True)
+        side = card(self._against, bokeh_pane(self._scatter.figure), self._table.view, gap=4, width=410, tall=True)
+        self.view = row(maps, side)
+
+    def show(self, fit: Fit) -> None:
+        if fit is self._fit:
+            return
+        self._fit, self._own_threshold = fit, float(f"{fit.threshold:.4g}")
+        put(self._threshold, value=self._own_threshold, step=float(f"{abs(fit.threshold) / 10 or 0.1:.1g}"))
+        usual = [
+            "observed",
+            "fitted",
+            "spatial_effect" if "spatial_effect" in fit.effects else "residual",
+            "exceedance",
+        ]
+        self._redraw(usual if self._count.value == 4 else ["fitted", *usual[1:]])
+        self._plot()
+
+    def _redraw(self, names: list[str] | None = None) -> None:
+        assert self._fit is not None
+        with self._message.catching():
+            threshold = None if self._threshold.value in (None, self._own_threshold) else self._threshold.value
+            self._layers, self._areas = fit_layers(self._fit, threshold), self._fit.areas(threshold=threshold)
+            options = {layer.title: name for name, layer in self._layers.items()}
+            for k, select in enumerate(self._selects):
+                put(select, options=options, value=names[k] if names else select.value)
+                self._recolour(k, select.value)
+            self._table.show(self._areas)
+            self._selected(self._atlas.selection)
+
+    def _recolour(self, k: int, name: str) -> None:
+        self._maps[k].show(self._layers[name])
+
+    def _arrange(self, count: int) -> None:
+        self._cells[1].visible = self._lower.visible = count == 4
+        self._maps[0].figure.height = SMALL_MAP if count == 4 else LARGE_MAP
+        if self._fit is not None and self._selects[0].value in ("observed", "fitted"):
+            self._selects[0].value = "observed" if count == 4 else "fitted"
+
+    def _plot(self) -> None:
+        assert self._fit is not None
+        scale, against = scale_title(self._fit.spec.denominator, self._fit.outcome), self._against.value
+        label = f"{'Fitted' if against == 'fitted_mean' else 'Leave-one-out'} {scale}"
+        self._scatter.show(self._areas[against], self._areas["observed"], label, "Observed")
+
+    def _selected(self, areas: list[int]) -> None:
+        self._table.select(areas)
+        if len(areas) == 1:
+            self._picked.object = text.say(_in_words(self._areas.iloc[areas[0]]), "selection")
+        else:
+            self._picked.object = (
+                text.say(f"{len(areas):,} areas are selected.", "selection") if areas else text.quiet(_HINT)
+            )
+
+
+def _in_words(area: Any) -> str:
+    if np.isnan(area["fitted_mean"]):
+        return f"{area['name']}: no fitted value ({area['status']})."
+    mean, lower, upper = (number(area[f"fitted_{part}"], 3) for part in ("mean", "lower", "upper"))
+    kind = "fitted" if area["status"] == "observed" else "not observed; predicted"
+    return f"{area['name']}: {kind} {mean}, 95% interval {lower} to {upper}."

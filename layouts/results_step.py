@@ -1,0 +1,51 @@
+"""Step 6: what a fit found, as maps, coefficients and checks."""
+
+from typing import Any
+
+import panel_material_ui as ui
+
+from spatialapp.layouts import text
+from spatialapp.layouts.fit_picker import FitPicker
+from spatialapp.layouts.result_maps import ResultMaps
+from spatialapp.layouts.state import State
+from spatialapp.layouts.step import Step
+from spatialapp.layouts.widgets import column, control
+from spatialapp.results.fit import Fit
+
+VIEWS = ("Maps", "Coefficients", "Checks")
+
+
+class ResultsStep(Step):
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._picker, self._place, self._notes = FitPicker(state), column(), text.html()
+        self._view = control(
+            ui.RadioButtonGroup, "", lambda _: self.refresh(), options=list(VIEWS), value="Maps", width=300
+        )
+        self._view.align = "center"
+        self._maps: ResultMaps | None = None
+        self.tools = [self._view, *self._picker.tools]
+        self.body.objects = [self._picker.alarm, self._place, self._notes]
+
+    def refresh(self) -> None:
+        fit = self.state.fits[self.state.shown]
+        self._picker.refresh()
+        if self.changed("view", fit, VIEWS.index(self._view.value)):
+            if self._place.objects != (view := [self._draw(fit)]):
+                self._place.objects = view
+            notes = [note for note in fit.warnings if note != fit.diagnostics.sentence]
+            self._notes.object = "".join(text.notice(note, "caution") for note in notes)
+
+    def _draw(self, fit: Fit) -> Any:
+        if self._view.value == "Coefficients":
+            from spatialapp.layouts.result_coefficients import coefficients
+
+            return coefficients(fit)
+        if self._view.value == "Checks":
+            from spatialapp.layouts.result_checks import checks
+
+            return checks(fit)
+        if self._maps is None or self._maps.shapes is not fit.study.shapes:
+            self._maps = ResultMaps(fit)
+        self._maps.show(fit)
+        return self._maps.view

@@ -1,0 +1,158 @@
+"""The frame of the app: the rail of steps, and the step that is open."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import panel as pn
+import panel_material_ui as ui
+
+from spatialapp.errors import count
+from spatialapp.layouts import text
+from spatialapp.layouts.state import State
+from spatialapp.layouts.step import Step
+from spatialapp.layouts.widgets import WIDE, button, card, column, put, row
+
+if TYPE_CHECKING:
+    from spatialapp.api import Fit, Sweep
+    from spatialapp.data.study import Study
+
+THEME = {
+    "palette": {"primary": {"main": "#0f6674"}, "background": {"default": "#f4f6f7"}},
+    "shape": {"borderRadius": 6},
+    "typography": {"fontSize": 13, "button": {"textTransform": "none", "fontSize": "14px"}},
+}
+_NEEDS = {
+    "study": ("Open an example or your own files first.", "Data"),
+    "spec": ("Open some data and choose an outcome first.", "Data"),
+    "runs": ("Nothing has been fitted yet. Choose a model and fit it.", "Model"),
+    "shown": ("No fit has finished yet. Choose a model and fit it.", "Model"),
+}
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """A step lives in `<name>_step.py`, which is loaded when it is first opened. It `needs` that part of the state."""
+
+    icon: str
+    needs: str | None
+    status: Callable[[State], str]
+
+
+def _fit_status(state: State) -> str:
+    running = sum(run.status == "running" for run in state.runs)
+    return f"{running} running" if running else count(len(state.fits), "fit")
+
+
+STEPS = {
+    "Data": _Entry("folder_open", None, lambda s: count(len(s.study.ids), "area") if s.study else "Start here"),
+    "Neighbours": _Entry("hub", "study", lambda s: count(len(s.study.neighbours.pairs), "link")),
+    "Explore": _Entry("travel_explore", "spec", lambda s: s.roles.outcome),
+    "Model": _Entry("functions", "spec", lambda s: s.spec.family.replace("_", " ").capitalize()),
+    "Fit": _Entry("play_circle", "runs", _fit_status),
+    "Results": _Entry("map", "shown", lambda s: "Out of date" if s.outdated(s.fits[s.shown]) else s.shown),
+    "Sensitivity": _Entry("tune", "shown", lambda s: "Try other priors"),
+}
+
+
+class App(pn.viewable.Viewer):
+    """One analysis: a page of its own, or with `notebook` a block in a cell."""
+
+    def __init__(self, study: "Study | None" = None, notebook: bool = False) -> None:
+        super().__init__()
+        pn.extension("tabulator")
+        self.state, self._steps = State(notebook), dict[str, Step]()
+        if study is not None:
+            self.state.open(study, study.roles)
+        lines = {
+            "& .MuiListItemText-secondary": {"overflow": "hidden", "textOverflow": "ellipsis", "whiteSpace": "nowrap"}
+        }
+        self._rail = ui.MenuList(label="", dense=True, sx=lines, css_classes=["rail"], **WIDE)
+        self._rail.on_click(lambda item: self._go(item["label"]))
+        self._title, self._tools, self._body = text.html(width=130), row(), column()
+        self._next = button("", lambda: self._go(self._following()), main=True, end_icon="arrow_forward")
+        self._main = column(row(self._title, self._tools, self._next, centred=True, min_height=40), self._body, gap=10)
+        self.state.param.watch(lambda *_: self._refresh(), ["step", "study", "roles", "spec", "runs", "shown"])
+        self._open: str | None = None
+        self._refresh()
+        if pn.state.curdoc and pn.state.curdoc.session_context:
+            pn.state.on_session_destroyed(partial(_close, self.state))
+
+    @property
+    def study(self) -> "Study | None":
+        """The data and neighbours now in use."""
+        return self.state.study
+
+    @property
+    def fits(self) -> dict[str, "Fit"]:
+        """What was fitted by clicking, by name."""
+        from spatialapp.api import Fit
+
+        return {label: Fit.of(fit) for label, fit in self.state.fits.items()}
+
+    @property
+    def sweep(self) -> "Sweep | None":
+        """The last sweep that was run by clicking."""
+        from spatialapp.api import Sweep
+
+        last = getattr(self._steps.get("Sensitivity"), "sweep", None)
+        return last and Sweep.of(last)
+
+    def __panel__(self) -> Any:
+        if self.state.notebook:
+            self._main.margin = (8, 10)
+            frame = ui.Row(column(self._rail, width=160), self._main, theme_config=THEME, min_height=640, **WIDE)
+            return frame.clone(styles={"background": THEME["palette"]["background"]["default"]})  # type: ignore[index]
+        self._main.margin = (8, 16)
+        return ui.Page(
+            title="spatialapp",
+            sidebar=[self._rail],
+            main=[self._main],
+            sidebar_width=176,
+            sidebar_resizable=False,
+            theme_toggle=False,
+            dark_theme=False,
+            theme_config=THEME,
+        )
+
+    def _go(self, name: str | None) -> None:
+        self.state.step = name or self.state.step
+
+    def _ready(self, name: str) -> bool:
+        needs = STEPS[name].needs
+        return needs is None or bool(getattr(self.state, needs))
+
+    def _following(self) -> str | None:
+        names = list(STEPS)
+        later = names[names.index(self.state.step) + 1 :]
+        return later[0] if later and self.state.step not in ("Model", "Results") else None
+
+    def _refresh(self) -> None:
+        name, following = self.state.step, self._following()
+        items = [
+            {"label": label, "icon": entry.icon, "secondary": entry.status(self.state) if self._ready(label) else "–"}
+            for label, entry in STEPS.items()
+        ]
+        put(self._rail, items=items, active=list(STEPS).index(name))
+        self._title.object = text.tag("h1", name)
+        self._next.param.update(label=f"Next: {following}", visible=bool(following and self._ready(following)))
+        if not self._ready(name):
+            words, earlier = (
+                _NEEDS[STEPS[name].needs or ""] if self.state.spec else _NEEDS["spec" if self.state.study else "study"]
+            )
+            way_back = button(f"Go to {earlier}", partial(self._go, earlier), main=True)
+            self._open, self._tools.objects, self._body.objects = None, [], [card(text.html(text.say(words)), way_back)]
+            return
+        if name not in self._steps:
+            module = import_module(f"spatialapp.layouts.{name.lower()}_step")
+            self._steps[name] = getattr(module, f"{name}Step")(self.state)
+        step = self._steps[name]
+        step.refresh()
+        if self._open != name:
+            self._open, self._tools.objects, self._body.objects = name, step.tools, [step.body]
+
+
+def _close(state: State, context: Any) -> None:
+    state.close()

@@ -1,0 +1,121 @@
+"""Everything that one tab knows. The steps read it and change it; none of them talks to another."""
+
+import weakref
+from dataclasses import replace
+from functools import cached_property, partial
+from itertools import count
+from typing import TYPE_CHECKING
+
+import param
+
+from spatialapp.errors import InputError
+from spatialapp.layouts.runs import Run
+from spatialapp.workers.pool import WorkerPool
+
+if TYPE_CHECKING:
+    from spatialapp.data.study import Roles, Study
+    from spatialapp.models.spec import ModelSpec, Sampling
+    from spatialapp.results.fit import Fit
+
+
+class FitRun(Run):
+    study: "Study"
+    spec: "ModelSpec"
+    sampling: "Sampling"
+
+
+class State(param.Parameterized):
+    """`spec` is the model being edited, None until there is an outcome. `shown` is the label of the fit on display."""
+
+    step = param.String("Data")
+    study = param.Parameter()
+    roles = param.Parameter()
+    spec = param.Parameter()
+    runs = param.List()
+    shown = param.String(allow_None=True, default=None)
+
+    def __init__(self, notebook: bool = False) -> None:
+        super().__init__()
+        self.notebook, self._numbers, self._warmed = notebook, count(1), False
+
+    @cached_property
+    def pool(self) -> WorkerPool:
+        pool = WorkerPool()
+        weakref.finalize(self, pool.shutdown, wait=False, cancel_futures=True)
+        return pool
+
+    @property
+    def fits(self) -> dict[str, "Fit"]:
+        return {run.label: run.result for run in self.runs if run.status == "done"}
+
+    def open(self, study: "Study", roles: "Roles") -> None:
+        """Start on new data. Earlier fits are kept."""
+        self.param.update(study=study, roles=roles, spec=_first_model(study, roles))
+
+    def assign(self, roles: "Roles") -> None:
+        """Say what the columns are for, which starts the model afresh. Bad roles are refused and change nothing."""
+        self.param.update(spec=_first_model(self.study, roles), roles=roles)
+
+    def warm_up(self) -> None:
+        """Let the worker load and compile the current model while the user looks around."""
+        from spatialapp.results.fitting import prepare
+
+        if self.spec and not self._warmed:
+            self._warmed = True
+            self.pool.submit(prepare, self.study, self.spec)
+
+    def start_fit(self, study: "Study", spec: "ModelSpec", sampling: "Sampling") -> None:
+        from spatialapp.results.fitting import run_fit
+
+        run = FitRun(f"Fit {next(self._numbers)}", self.pool, partial(run_fit, study, spec, sampling))
+        run.study, run.spec, run.sampling = study, spec, sampling
+        self.param.update(runs=[*self.runs, run], step="Fit")
+        run.follow(self._ended)
+
+    def remove(self, run: FitRun) -> None:
+        run.cancel()
+        left = [other for other in self.runs if other is not run]
+        done = [other.label for other in left if other.status == "done"]
+        self.param.update(runs=left, shown=self.shown if self.shown in done else next(reversed(done), None))
+
+    def outdated(self, fit: "Fit") -> str | None:
+        """Why a fit no longer matches what the first steps show, if it does not."""
+        if fit.study.table is not self.study.table:
+            return f"Out of date: this is a fit to {fit.study.name}, which has since been replaced."
+        if not fit.study.neighbours.same_links(self.study.neighbours):
+            return f"Out of date: this fit used the neighbours '{fit.study.neighbours.rule}', which have since changed."
+        return None
+
+    def close(self) -> None:
+        if "pool" in vars(self):
+            self.pool.shutdown(wait=False, cancel_futures=True)
+
+    def _ended(self, run: Run) -> None:
+        assert isinstance(run, FitRun)
+        changes: dict[str, object] = {"runs": list(self.runs)}
+        if run.status == "done" and run in self.runs:
+            run.result = replace(run.result, study=run.study)
+            if self.step == "Fit" or self.shown is None:
+                changes["shown"] = run.label
+            # A sound fit leads straight on to its maps. Any other stays beside its verdict.
+            if self.step == "Fit" and run.result.verdict == "usable" and all(r.status != "running" for r in self.runs):
+                changes["step"] = "Results"
+        elif run.status == "cancelled" and all(r.status != "running" for r in self.runs):
+            self._warmed = False
+            self.warm_up()
+        with param.parameterized.batch_call_watchers(self):
+            self.param.update(**changes)
+            self.param.trigger("runs")
+
+
+def _first_model(study: "Study", roles: "Roles") -> "ModelSpec | None":
+    from spatialapp.data.outcome import Denominator
+    from spatialapp.models.columns import outcome_of
+    from spatialapp.models.editing import recommended
+
+    if not roles.outcome:
+        return None
+    outcome = outcome_of(study, roles.outcome, Denominator.of(roles.exposure, roles.expected, roles.trials, roles.per))
+    if not outcome.seen.any():
+        raise InputError(f"No row has a value for '{roles.outcome}' and its denominator. Choose other columns.")
+    return recommended(study, roles)

@@ -1,0 +1,152 @@
+"""The building blocks that the steps share."""
+
+import asyncio
+import logging
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path, PureWindowsPath
+from typing import Any, TypeVar
+
+import panel as pn
+import panel_material_ui as ui
+
+from spatialapp.errors import InputError
+from spatialapp.layouts import text
+
+T = TypeVar("T")
+WIDE = {"sizing_mode": "stretch_width", "margin": 0}
+_CARD = {"background": "white", "border": "1px solid #dde2e6", "border-radius": "8px", "padding": "12px 14px"}
+
+
+def _box(layout: Any, objects: Sequence[Any], gap: int, styles: Mapping[str, str], options: dict[str, Any]) -> Any:
+    sizing = {"margin": 0} if "width" in options else WIDE
+    return layout(*objects, styles={"gap": f"{gap}px", "min-width": "0", **styles}, **sizing | options)
+
+
+def column(*objects: Any, gap: int = 12, **options: Any) -> pn.Column:
+    return _box(pn.Column, objects, gap, {}, options)
+
+
+def row(*objects: Any, gap: int = 12, centred: bool = False, **options: Any) -> pn.Row:
+    if centred:
+        for each in objects:
+            each.align = "center"
+    return _box(pn.Row, objects, gap, {}, options)
+
+
+def card(*objects: Any, gap: int = 12, **options: Any) -> pn.Column:
+    return _box(
+        pn.Column, objects, gap, _CARD | {"align-self": "stretch"} if options.pop("tall", False) else _CARD, options
+    )
+
+
+def fold(title: str, *objects: Any) -> ui.Accordion:
+    """Contents that are drawn only once they are opened."""
+    sx = {"& .MuiAccordionSummary-content *": {"fontSize": "14px", "fontWeight": 500}}
+    return ui.Accordion((title, column(*objects)), active=[], disable_gutters=True, variant="outlined", sx=sx, **WIDE)
+
+
+def control(kind: Any, label: str, changed: Callable[[Any], None] | None = None, **options: Any) -> Any:
+    """A compact widget. `changed` gets the values that the user sets, but not those that `put` sets."""
+    compact = {"size": "small"} if "size" in kind.param and kind is not ui.MultiChoice else {}
+    widget = kind(label=label, **({"margin": 0} if "width" in options else WIDE) | compact | options)
+    if changed:
+        widget.param.watch(lambda event: None if _QUIET in widget.tags else changed(event.new), "value")
+    return widget
+
+
+_QUIET = "set by the app"
+
+
+def put(widget: Any, **values: Any) -> None:
+    """Show values in a control without acting as if the user had chosen them."""
+    widget.tags.append(_QUIET)
+    try:
+        widget.param.update(**values)
+    finally:
+        widget.tags.remove(_QUIET)
+
+
+def choices(label: str, changed: Callable[[list[str]], None]) -> ui.MultiChoice:
+    return control(ui.MultiChoice, label, changed, visual_size="small", solid=False)
+
+
+def button(label: str, clicked: Callable[[], None], main: bool = False, **options: Any) -> ui.Button:
+    style = {"variant": "contained" if main else "outlined", "disable_elevation": True, "margin": 0}
+    return ui.Button(label=label, on_click=lambda _: clicked(), **style | options)
+
+
+class Message:
+    """A place beside some controls for what is wrong with them."""
+
+    def __init__(self) -> None:
+        self.pane = text.html(visible=False)
+
+    def show(self, words: object, tone: str = "problem") -> None:
+        self.pane.param.update(object=text.notice(str(words), tone), visible=True)
+
+    def clear(self) -> None:
+        self.pane.visible = False
+
+    @contextmanager
+    def catching(self) -> Iterator[None]:
+        self.clear()
+        try:
+            yield
+        except InputError as error:
+            self.show(error)
+
+
+def soon(callback: Callable[[], None]) -> None:
+    """Run with the page's lock held, which code after an `await` needs before it touches Bokeh models."""
+    pn.state.execute(callback, schedule=True)
+
+
+def in_background(work: Callable[[], T], done: Callable[[T], None], failed: Callable[[InputError], None]) -> None:
+    """Do slow work on a thread, so that the page keeps answering."""
+
+    async def run() -> None:
+        try:
+            soon(partial(done, await asyncio.to_thread(work)))
+        except InputError as error:
+            soon(partial(failed, error))
+        except Exception as error:
+            logging.getLogger("spatialapp").exception("A step failed")
+            soon(
+                partial(failed, InputError(f"That failed unexpectedly ({type(error).__name__}). Nothing was changed."))
+            )
+
+    pn.state.execute(run)
+
+
+def upload(label: str, suffixes: Sequence[str], notebook: bool, received: Callable[[str, bytes], None]) -> ui.FileInput:
+    """Larger uploads stall in Jupyter, where files are better opened with `sa.load`."""
+    limit = 5 * 2**20 if notebook else 2**30
+    widget = ui.FileInput(label=label, accept=",".join(suffixes), max_file_size=limit, variant="outlined", **WIDE)
+    widget.param.watch(
+        lambda _: widget.value is None or received(widget.filename, widget.value), "value", onlychanged=False
+    )
+    return widget
+
+
+def read_upload(name: str, content: bytes, read: Callable[[Path], T]) -> T:
+    """Read an upload from a private folder that is deleted at once."""
+    plain = "".join("_" if letter in '<>:"|?*\0' else letter for letter in PureWindowsPath(name).name).strip(". ")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / (plain[-120:] or "upload")
+        path.write_bytes(content)
+        return read(path)
+
+
+def waiting(words: str) -> pn.Column:
+    return card(text.html(text.say(words)), ui.LinearProgress(**WIDE))
+
+
+def bokeh_pane(model: Any) -> pn.pane.Bokeh:
+    return pn.pane.Bokeh(model, **WIDE)
+
+
+def chart_pane(chart: Any = None) -> pn.pane.HoloViews:
+    return pn.pane.HoloViews(chart, backend="bokeh", linked_axes=False, **WIDE)

@@ -1,0 +1,37 @@
+"""A prior drawn as a small inline curve."""
+
+import numpy as np
+
+from spatialapp.models.parameters import Parameter
+from spatialapp.plots.colours import ACCENT, MUTED
+from spatialapp.plots.wording import number
+
+WIDTH, HEIGHT = 130, 28
+
+
+def prior_curve(parameter: Parameter) -> str:
+    """SVG of the prior's density on the parameter's own scale, over its central range."""
+    own, powers = parameter.scales[parameter.name], np.geomspace(1e-9, 1e9, 1500)
+    centre = parameter.prior.arguments[0] if parameter.prior.kind == "normal" else 0.0
+    grid = np.unique(np.r_[centre - powers, centre + powers, np.linspace(0, 1, 200)])
+    grid = grid[(grid > own.low) & (grid < own.high)]
+    if (shares := parameter.prior_cdf(grid)) is None:
+        return _svg(np.ones(2), "−∞", "∞")
+    low, high = grid[np.minimum(np.searchsorted(np.nan_to_num(shares), [0.01, 0.99]), len(grid) - 1)]
+    low = own.low if low - own.low < 0.2 * (high - low) else low
+    high = own.high if own.high - high < 0.2 * (high - low) else high
+    edges = low + (high - low) * np.linspace(1e-6, 1 - 1e-6, 50)
+    masses = np.diff(parameter.prior_cdf(edges))  # type: ignore[arg-type]
+    return _svg(np.nan_to_num(masses), number(float(f"{low:.2g}")), number(float(f"{high:.2g}")))
+
+
+def _svg(heights: np.ndarray, low: str, high: str) -> str:
+    xs, ys = np.linspace(0, WIDTH, len(heights)), HEIGHT - (HEIGHT - 2) * heights / (heights.max() or 1.0)
+    points = " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(xs, ys, strict=True))
+    label = f'y="{HEIGHT + 11}" font-size="10" fill="{MUTED}"'
+    return (
+        f'<svg width="{WIDTH}" height="{HEIGHT + 13}" role="img" aria-label="Prior density from {low} to {high}">'
+        f'<polygon points="0,{HEIGHT} {points} {WIDTH},{HEIGHT}" fill="{ACCENT}" opacity="0.15"/>'
+        f'<polyline points="{points}" fill="none" stroke="{ACCENT}" stroke-width="1.5"/>'
+        f'<text x="0" {label}>{low}</text><text x="{WIDTH}" text-anchor="end" {label}>{high}</text></svg>'
+    )

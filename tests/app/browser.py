@@ -1,0 +1,146 @@
+"""Drives real Chromium, and records every JavaScript error and every request that leaves 127.0.0.1."""
+
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+from contextlib import contextmanager
+from urllib.parse import urlsplit
+
+import psutil
+from playwright.sync_api import expect, sync_playwright
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
+expect.set_options(timeout=120_000)
+
+
+def chromium_path():
+    """The system's Chromium or Chrome, or None for Playwright's own."""
+    names = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
+    return os.environ.get("SPATIALAPP_CHROMIUM") or next(filter(None, map(shutil.which, names)), None)
+
+
+@contextmanager
+def open_page():
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium_path(), args=QUIET)
+        page = browser.new_context(viewport={"width": 1366, "height": 768}).new_page()
+        page.set_default_timeout(120_000)
+        page.errors, page.outside = [], []
+
+        def guard(route):
+            page.outside.append(route.request.url)
+            route.abort()
+
+        page.context.route(lambda url: urlsplit(url).hostname not in (None, "127.0.0.1"), guard)
+        page.on("websocket", lambda ws: urlsplit(ws.url).hostname == "127.0.0.1" or page.outside.append(ws.url))
+        page.on("pageerror", lambda error: page.errors.append(str(error.stack or error)))
+        page.on("console", lambda message: message.type != "error" or page.errors.append(message.text))
+        yield page
+        browser.close()
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def running(command, log, **options):
+    """A server process. Its output goes to `log`, and it and its children end with the block."""
+    with log.open("w") as output:
+        process = psutil.Popen(command, stdout=output, stderr=subprocess.STDOUT, **options)
+        try:
+            yield process
+        finally:
+            family = [process, *process.children(recursive=True)] if process.poll() is None else []
+            for member in family:
+                if member.is_running():
+                    member.kill()
+            psutil.wait_procs(family, timeout=10)
+
+
+def printed(process, log, pattern):
+    """Wait until the server has printed something."""
+    for _ in range(1200):
+        if found := re.search(pattern, log.read_text()):
+            return found[0]
+        try:
+            process.wait(0.1)
+        except psutil.TimeoutExpired:
+            continue
+        break
+    raise AssertionError(f"The server never printed {pattern}:\n{log.read_text()}")
+
+
+@contextmanager
+def launched(log, python=sys.executable):
+    """`spatialapp`, as a user starts it. Yields the address that it prints."""
+    with running([python, "-m", "spatialapp", "--no-browser"], log, cwd=log.parent) as process:
+        yield printed(process, log, r"http://127\.0\.0\.1:\d+/\?token=\S+(?=\n)")
+
+
+def go(page, step):
+    page.locator(".rail").get_by_text(step, exact=True).click()
+    expect(page.get_by_role("heading", name=step, exact=True, level=1)).to_be_visible()
+
+
+def click(page, label):
+    page.get_by_role("button", name=label, exact=True).first.click()
+
+
+def choose(page, label, *options):
+    """Pick in a drop-down list, by the text of its label."""
+    field = page.locator(".MuiFormControl-root").filter(has=page.locator("label").get_by_text(label, exact=True))
+    field.get_by_role("combobox").locator("visible=true").first.click(position={"x": 6, "y": 6})
+    for option in options:
+        page.get_by_role("option", name=option, exact=True).click()
+    page.keyboard.press("Escape")
+    expect(page.get_by_role("listbox")).to_have_count(0)
+
+
+def type_in(page, label, value):
+    field = page.locator(".MuiFormControl-root").filter(has=page.locator("label", has_text=label))
+    box = field.locator("input, textarea").locator("visible=true").first
+    box.fill(value)
+    box.press("Tab")
+
+
+FIGURES = """(name) => [...Bokeh.index.all_views()].filter((v) => v.model.name == name && v.el.isConnected)"""
+
+
+def wait_for_figures(page, name, count):
+    page.wait_for_function(
+        f"([name, count]) => ({FIGURES})(name).filter((v) => v.has_finished()).length == count", arg=[name, count]
+    )
+
+
+def point_of(page, area, figure=0):
+    """Where on the screen an area lies, in one of the maps."""
+    return page.evaluate(
+        f"""([area, figure]) => {{
+            const view = ({FIGURES})("map")[figure], renderer = Bokeh.index.find_one(view.model.renderers[0])
+            const box = view.canvas_view.el.getBoundingClientRect()
+            const xs = renderer.glyph.sxs[area][0][0], ys = renderer.glyph.sys[area][0][0]
+            const mean = (values) => values.reduce((a, b) => a + b) / values.length
+            return [box.left + mean(xs), box.top + mean(ys)]
+        }}""",
+        [area, figure],
+    )
+
+
+def highlighted_pixels(page, name):
+    """For each figure of a kind, how many pixels are painted in the colour of the selection."""
+    return page.evaluate(
+        f"""(name) => ({FIGURES})(name).map((view) => {{
+            const canvas = view.canvas_view.overlays.canvas
+            const pixels = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data
+            let count = 0
+            for (let k = 0; k < pixels.length; k += 4) count += pixels[k] > 200 && pixels[k + 1] < 70 && pixels[k + 3] > 200
+            return count
+        }})""",
+        name,
+    )
