@@ -74,11 +74,14 @@ def _block(predictor: Predictor, used: np.ndarray, offset: np.ndarray, theta: _T
     )
     order, latent = np.argsort(in_theta, kind="stable"), int((~in_theta).sum())
     design = np.ascontiguousarray((columns @ to_user[:, order]).T)
+    offset = offset + columns @ origin
+    if predictor.constant and predictor.name != "mean":
+        design, offset = design[:, :1], offset[:1]
     cell, cells, effects = _effects(predictor, theta)
     return Block(
         design[:latent],
         design[latent:],
-        offset + columns @ origin,
+        offset,
         rows[:, order],
         target,
         to_user[:, order],

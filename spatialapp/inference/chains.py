@@ -23,7 +23,10 @@ class Batch(NamedTuple):
 
 
 class Chains(Protocol):
-    """Chains after warm-up. `thin` is the number of transitions that they suggest per kept draw."""
+    """Chains after warm-up. `thin` is the number of transitions that they suggest per kept draw.
+
+    `most_transitions` is the budget of an automatic run, summed over chains.
+    """
 
     name: str
     most_transitions: int
@@ -38,7 +41,7 @@ class Chains(Protocol):
 
 
 class SamplerFailure(RuntimeError):
-    """A sampler could not get started on this model."""
+    """A sampler could not start, or could not go on, with this model."""
 
 
 def cores() -> int:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.linalg import solve_triangular
 
 from spatialapp.inference.cholesky import Pattern
 from spatialapp.inference.latent import Block, Parts, Setting, pick, total
@@ -64,10 +65,11 @@ class Layout:
         rows, cols = (np.concatenate(part).astype(np.int32) for part in zip(*places, strict=True))
         return cls(Pattern.of(rows, cols, size), np.vstack([np.zeros((0, size)), *constraints]), kept, eliminated)
 
-    def condition(self, block: Block, setting: Setting, w: Array, b: Array) -> Gaussian:
+    def condition(self, block: Block, setting: Setting, w: Array, b: Array, slot: Array) -> Gaussian:
         width, shift = len(block.design), b - w * setting.offset
         weighted, prior = block.design * w, block.prior_rows[:, : len(block.design)]
         square = weighted @ block.design.T + prior.T @ prior
+        rounding = RELATIVE_JITTER * square * np.eye(width)
         right = block.design @ shift + setting.prior_target @ prior
         weight, cross, shift = (total(values, block.cell, block.cells) for values in (w, weighted, shift))
         pull, log_det = (), jnp.zeros(())
@@ -95,9 +97,9 @@ class Layout:
             rights.append(loading * total(shift, effect.level, size))
             loadings.append(pick(loading, effect.level))
         entries += [weight * first * second for first, second in combinations(loadings, 2)]
-        entries.append((square * (1 + 1e3 * RELATIVE_JITTER * np.eye(width)))[np.triu_indices(width)])
+        entries.append((square * (1 + 1e3 * RELATIVE_JITTER * np.eye(width)) + rounding)[np.triu_indices(width)])
         columns = jnp.vstack([jnp.concatenate([*rights, right]), self.constraints]).T
-        factor, solved, core_log_det = self.pattern.factor(jnp.concatenate(entries), columns)
+        factor, solved, core_log_det = self.pattern.factor(jnp.concatenate(entries), columns, slot)
         spread, spread_log_det = _inverse(self.constraints @ solved[:, 1:])
         log_jacobian = -0.5 * (log_det + core_log_det + spread_log_det)
         return Gaussian(w, b, factor, solved[:, 0], spread @ solved[:, 1:].T, spread, pull, log_jacobian)
@@ -124,10 +126,31 @@ class Layout:
             start += len(fields[k])
         coefficients = core[start:]
         if self.eliminated is not None:
-            mean, on_fields, on_coefficients, sd = gaussian.pull
-            others = sum(pick(setting.loadings[k] * fields[k], block.effects[k].level) for k in self.kept)
-            fields[self.eliminated] = mean - on_fields * others - coefficients @ on_coefficients + sd * deviation[size:]
+            expected = self._expected(block, setting, gaussian, coefficients, fields)
+            fields[self.eliminated] = expected + gaussian.pull[3] * deviation[size:]
         return (coefficients, *(fields[k] for k in range(len(fields)))), removed
+
+    def locate(self, block: Block, setting: Setting, gaussian: Gaussian, parts: Parts, normal: Array) -> Array:
+        """A z that gives these parts. The directions that kriging removes are drawn anew from `normal`."""
+        pieces = []
+        if self.pattern.size:
+            deviation = jnp.concatenate([*(parts[1 + k] for k in self.kept), parts[0]]) - gaussian.mean
+            if count := len(self.constraints):
+                excess = solve_triangular(jnp.linalg.cholesky(gaussian.spread), normal[:count], lower=True, trans=1)
+                deviation = deviation + (excess - self.constraints @ deviation) @ gaussian.gain
+            pieces.append(self.pattern.uncolour(gaussian.factor, deviation))
+        if self.eliminated is not None:
+            expected = self._expected(block, setting, gaussian, parts[0], parts[1:])
+            pieces.append((parts[1 + self.eliminated] - expected) / gaussian.pull[3])
+        return jnp.concatenate(pieces)
+
+    def _expected(
+        self, block: Block, setting: Setting, gaussian: Gaussian, coefficients: Array, fields: Array
+    ) -> Array:
+        """The mean of the eliminated effect given the core."""
+        mean, on_fields, on_coefficients, _ = gaussian.pull
+        others = sum(pick(setting.loadings[k] * fields[k], block.effects[k].level) for k in self.kept)
+        return mean - on_fields * others - coefficients @ on_coefficients
 
     def _on_core(self, solve: Array, gaussian: Gaussian, vector: Array) -> Array:
         size = self.pattern.size

@@ -1,89 +1,101 @@
-"""A first picture of the posterior: a surrogate, and a normal approximation of theta. Warm-up refines both."""
+"""A first picture of the posterior: surrogates, and a normal approximation of theta. Warm-up refines both."""
 
+from collections.abc import Callable
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 
 from spatialapp.inference.chains import SamplerFailure
 from spatialapp.inference.runner import Runner
-from spatialapp.inference.surrogate import predictors_of, surrogate_at, surrogate_from
-from spatialapp.inference.whitened import Surrogate
+from spatialapp.inference.surrogate import predictors_of, surrogate_at, surrogates_from
 
 MOST_ROUNDS, WIDEST_SD, LONGEST_STEP = 25, 1.5, 1.5
 
 
-class Approximation(NamedTuple):
-    surrogate: Surrogate
-    centre: np.ndarray
-    covariance: np.ndarray
+class Approximation:
+    """Fits the stages in turn, each with its own part of theta. `x` ends as a draw where the data allow one."""
 
+    def __init__(self, runner: Runner, rng: np.random.Generator) -> None:
+        self._runner, latent = runner, runner.latent
+        self.theta, self.x = np.zeros(runner.dimension), np.zeros(latent.size)
+        self.covariance = np.zeros((runner.dimension, runner.dimension))
+        self.surrogates = surrogates_from(latent, self.theta[None], self.x[None])
+        later = [list(block.field_theta) for block in runner.blocks[1:]]
+        first = [place for place in range(runner.dimension) if not any(place in places for places in later)]
+        for stage, places in enumerate([first, *later]):
+            root = self._fit(stage, places, rng)
+            self.covariance[np.ix_(places, places)] = root @ root.T
 
-def approximate(runner: Runner, rng: np.random.Generator) -> Approximation:
-    """Alternate between fitting the surrogate at theta and a Newton step of theta: at the mode of x, then around it."""
-    latent, theta, root = runner.latent, np.zeros(runner.dimension), 0.1 * np.eye(runner.dimension)
-    z = np.zeros((1, latent.size))
-    etas, offsets = predictors_of(latent, theta[None], z)
-    surrogate = surrogate_at(latent, etas[:, 0], np.zeros_like(etas[:, 0]), offsets[:, 0])
-    for _ in range(MOST_ROUNDS):
-        surrogate = _reweight(runner, surrogate, theta)
-        theta, root, gain = _newton(runner, surrogate, theta, root, z)
-        if gain < 0.3:
-            break
-    surrogate = _reweight(runner, surrogate, theta)
-    spread = rng.standard_normal((6, latent.size))
-    spread = np.vstack([spread, -spread])
-    for _ in range(4):
-        log_density, x = runner.probe(surrogate, theta[None], spread)
-        if not np.isfinite(log_density).all():
-            break
-        surrogate = surrogate_from(latent, np.tile(theta, (len(x), 1)), x)
-        theta, root, gain = _newton(runner, surrogate, theta, root, spread[[0, 6]])
-        if gain < 0.5:
-            break
-    return Approximation(surrogate, theta, root @ root.T)
-
-
-def _reweight(runner: Runner, surrogate: Surrogate, theta: np.ndarray) -> Surrogate:
-    """Iteratively reweighted least squares. Each row's step is limited, and halved until its data are possible."""
-    latent, last = runner.latent, np.inf
-    units, damping = np.array([block.unit for block in latent.blocks])[:, None], 1.0
-    names = [block.name for block in latent.blocks]
-    for _ in range(30):
-        x = runner.probe(surrogate, theta[None], np.zeros((1, latent.size)))[1]
-        etas, offsets = (part[:, 0] for part in predictors_of(latent, theta[None], x))
-        if not np.isfinite(etas).all():
-            raise SamplerFailure("The precision of the effects is singular.")
-        step = np.clip(etas - surrogate.centre, -units, units)
-        size = float(np.abs(step / units)[:, latent.used].max())
-        damping, last = damping / 2 if size > 0.9 * last and size < 1 else damping, size
-        for _ in range(20):
-            with np.errstate(all="ignore"):
-                rows = latent.log_likelihood(dict(zip(names, surrogate.centre + damping * step, strict=True)))
-            if np.isfinite(rows).all():
+    def _fit(self, stage: int, places: list[int], rng: np.random.Generator) -> np.ndarray:
+        """Alternate between fitting the surrogate and a Newton step of theta: at the mode of x, then around it."""
+        root, size = 0.1 * np.eye(len(places)), self._runner.blocks[stage].size
+        for _ in range(MOST_ROUNDS):
+            self._reweight(stage)
+            root, gain = self._climb(stage, places, root, np.zeros((1, size)))
+            if gain < 1:
                 break
-            step[:, ~np.isfinite(rows)] /= 2
-        surrogate = surrogate_at(latent, surrogate.centre + damping * step, 0 * step, offsets)
-        if size < 0.1 or damping < 0.1:
-            break
-    return surrogate
+        self._reweight(stage)
+        spread = rng.standard_normal((6, size))
+        spread = np.vstack([spread, -spread])
+        for _ in range(4):
+            log_density, x = self._probe(stage, self.theta[None], spread)
+            if not np.isfinite(log_density).all():
+                break
+            self.surrogates[stage] = surrogates_from(self._runner.latent, np.tile(self.theta, (len(x), 1)), x)[stage]
+            self.x = x[0]
+            root, gain = self._climb(stage, places, root, spread[[0, 6]])
+            if gain < 0.5:
+                break
+        return root
+
+    def _probe(self, stage: int, theta: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self._runner.probe(self.surrogates, stage, theta, z, self.x)
+
+    def _climb(self, stage: int, places: list[int], root: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, float]:
+        """A Newton step on the log posterior averaged over the rows of z."""
+
+        def height(points: np.ndarray) -> np.ndarray:
+            theta = np.tile(self.theta, (len(points) * len(z), 1))
+            theta[:, places] = np.repeat(points, len(z), axis=0)
+            return self._probe(stage, theta, np.tile(z, (len(points), 1)))[0].reshape(len(points), -1).mean(axis=1)
+
+        self.theta[places], root, gain = _newton(height, self.theta[places], root)
+        return root, gain
+
+    def _reweight(self, stage: int) -> None:
+        """Iteratively reweighted least squares. Each row's step is limited, and halved until its data are possible."""
+        latent, block, theta = self._runner.latent, self._runner.blocks[stage], self.theta[None]
+        number, names, damping, last = latent.stages[stage], [b.name for b in latent.blocks], 1.0, np.inf
+        for _ in range(30):
+            x, centre = self._probe(stage, theta, np.zeros((1, block.size)))[1], self.surrogates[stage].centre
+            etas, left_out = (part[:, 0] for part in predictors_of(latent, theta, x))
+            if not np.isfinite(etas).all():
+                raise SamplerFailure("The precision of the effects is singular.")
+            step = np.clip(etas[number] - left_out[number] - centre, -block.unit, block.unit)
+            size = float(np.abs(step[latent.used]).max() / block.unit)
+            damping, last = damping / 2 if size > 0.9 * last and size < 1 else damping, size
+            for _ in range(20):
+                etas[number] = left_out[number] + centre + damping * step
+                with np.errstate(all="ignore"):
+                    rows = latent.log_likelihood(dict(zip(names, etas, strict=True)))
+                if np.isfinite(rows).all():
+                    break
+                step[~np.isfinite(rows)] /= 2
+            self.surrogates[stage], self.x = surrogate_at(latent, number, centre + damping * step, 0 * step), x[0]
+            if size < 0.1 or damping < 0.1:
+                break
 
 
 def _newton(
-    runner: Runner, surrogate: Surrogate, theta: np.ndarray, root: np.ndarray, z: np.ndarray
+    height: Callable[[np.ndarray], np.ndarray], theta: np.ndarray, root: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """A better theta, a root of its covariance, and the gain in log posterior, averaged over the rows of z.
+    """A better theta, a root of its covariance, and the gain in height.
 
     Differences are taken along the columns of the last root, so they see the posterior at its own scale.
     """
     dimension = len(theta)
     if not dimension:
         return theta, root, 0.0
-
-    def height(points: np.ndarray) -> np.ndarray:
-        tiled = np.repeat(points, len(z), axis=0), np.tile(z, (len(points), 1)) if len(z) > 1 else z
-        return runner.probe(surrogate, *tiled)[0].reshape(len(points), -1).mean(axis=1)
-
     axes, pairs = np.eye(dimension), list(combinations(range(dimension), 2))
     stencil = np.array([np.zeros(dimension), *axes, *-axes, *(axes[i] + axes[j] for i, j in pairs)])
     steps = root / np.maximum(2 * np.linalg.norm(root, axis=0), 1)

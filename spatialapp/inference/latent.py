@@ -55,6 +55,7 @@ class Block:
     The coefficients are those of the Gaussian vector, with columns `design`, and then those at `theta`, with columns
     `theta_design`. Their normal priors say that `prior_rows @ coefficients - prior_target` is standard normal.
     The user's coefficients are `to_user @ coefficients + user_origin`. `unit` is the predictor's typical spread.
+    A constant dispersion or zero predictor has a single row, which broadcasts.
     """
 
     design: Array
@@ -74,6 +75,15 @@ class Block:
     @property
     def sizes(self) -> tuple[int, ...]:
         return (len(self.design), *(effect.field.size for effect in self.effects))
+
+    @property
+    def size(self) -> int:
+        return sum(self.sizes)
+
+    @property
+    def field_theta(self) -> tuple[int, ...]:
+        """Where the parameters of its fields sit in theta."""
+        return tuple(sorted({place for effect in self.effects for place in effect.theta}))
 
     def at(self, values: Sequence[Array], with_precisions: bool = True) -> Setting:
         offset, target = self.offset, self.prior_target
@@ -112,7 +122,12 @@ class LatentModel:
 
     @property
     def size(self) -> int:
-        return sum(sum(block.sizes) for block in self.blocks)
+        return sum(block.size for block in self.blocks)
+
+    @property
+    def stages(self) -> tuple[int, ...]:
+        """The blocks that have a Gaussian vector, or else the mean alone."""
+        return tuple(k for k, block in enumerate(self.blocks) if block.size) or (0,)
 
     def split(self, flat: Array) -> tuple[Parts, ...]:
         """The last axis of a flat Gaussian vector, cut into each predictor's parts."""

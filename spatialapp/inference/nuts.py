@@ -78,7 +78,7 @@ def _run(latent: LatentModel, state: Any, length: Array) -> tuple[Any, tuple[Arr
 
 
 class NutsChains:
-    name, thin, most_transitions = "nuts", 1, 8000
+    name, thin, most_transitions = "nuts", 1, 32_000
 
     def __init__(self, latent: LatentModel, rngs: list[np.random.Generator], progress: Progress) -> None:
         self._latent = jax.device_put(latent)

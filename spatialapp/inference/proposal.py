@@ -1,7 +1,7 @@
 """Proposals for theta: moves that leave a mixture of Student t distributions invariant.
 
 A move either draws afresh from the mixture, or shrinks towards or reflects through the centre of a nearby component
-and adds noise (preconditioned Crank-Nicolson). Each is accepted by the ratio of posterior to mixture alone.
+and adds noise (preconditioned Crank-Nicolson), in all of theta or in a subset. Each is accepted by the ratio of posterior to mixture alone.
 """
 
 from typing import NamedTuple
@@ -15,8 +15,6 @@ from spatialapp.models.arrays import Array, backend
 COMPONENTS, FREEDOM = 7, 10.0
 # The last component is a wide one, so that no region is ever much likelier than the mixture supposes.
 GUARD_WEIGHT, GUARD_WIDTH = 0.05, 2.0
-# The correlation of each kind of move with the current theta. The first is the fresh draw.
-CORRELATIONS = np.array([0.0, -0.6, 0.6, 0.9, 0.985])
 
 
 class Mixture(NamedTuple):
@@ -49,17 +47,26 @@ class Mixture(NamedTuple):
         logs = self.components(theta)[0]
         return xp.log(xp.exp(logs - logs.max(-1, keepdims=True)).sum(-1)) + logs.max(-1)
 
-    def propose(self, theta: Array, correlation: Array, gumbel: Array, student: Array) -> Array:
+    def steps(self, subsets: np.ndarray) -> np.ndarray:
+        """Per subset and component: the map from a whitened vector to its part that changes the subset alone."""
+        steps = np.zeros((len(subsets), *self.roots.shape))
+        for step, subset in zip(steps, subsets, strict=True):
+            step[:, subset] = np.linalg.pinv(self.inverse_roots[:, :, subset])
+        return steps
+
+    def propose(
+        self, theta: Array, steps: Array, fresh: Array, correlation: Array, gumbel: Array, student: Array
+    ) -> Array:
         """`student` is a normal vector over the root of a chi-square with `freedom` degrees."""
         logs, distances = self.components(theta)
-        fresh = correlation == 0
         k = jnp.argmax(jnp.where(fresh, self.log_weights, logs) + gumbel)
         spread = jnp.sqrt((1 - correlation**2) * (FREEDOM + jnp.where(fresh, 0, distances[k])))
-        return self.centres[k] + correlation * (theta - self.centres[k]) + spread * (self.roots[k] * student).sum(-1)
+        whitened = (self.inverse_roots[k] * (theta - self.centres[k])).sum(-1)
+        return theta + (steps[k] * ((correlation - 1) * whitened + spread * student)).sum(-1)
 
 
-def freedom(correlation: Array, dimension: int) -> Array:
-    return FREEDOM + dimension * (correlation != 0)
+def freedom(fresh: Array, dimension: int) -> Array:
+    return FREEDOM + dimension * ~fresh
 
 
 def fit_mixture(draws: np.ndarray, count: int, guess: np.ndarray, trust: float) -> Mixture:

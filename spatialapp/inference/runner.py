@@ -1,68 +1,106 @@
-"""Drives the compiled whitened transition from NumPy. One compiled program serves set-up, warm-up and sampling."""
+"""Drives the compiled whitened steps from NumPy. One compiled program serves set-up, warm-up and sampling."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from spatialapp.inference.chains import SamplerFailure
+from spatialapp.inference.cholesky import forget_old_factors
 from spatialapp.inference.gaussian import Layout
 from spatialapp.inference.latent import LatentModel
+from spatialapp.inference.moves import SET, Moves
 from spatialapp.inference.proposal import COMPONENTS, Mixture, freedom
-from spatialapp.inference.whitened import Noise, Run, Surrogate, Whitened, run
+from spatialapp.inference.surrogate import Surrogate
+from spatialapp.inference.whitened import Noise, Run, Whitened, run
+
+
+class Point(NamedTuple):
+    """Where a chain is. With one stage, theta and z say so; with several, theta and x."""
+
+    theta: np.ndarray
+    z: np.ndarray
+    x: np.ndarray
+
+
+class Walk(NamedTuple):
+    """`theta` and `acceptance` are (transition, step, ...), and `x` is taken after each transition."""
+
+    theta: np.ndarray
+    acceptance: np.ndarray
+    x: np.ndarray
+    end: Point
 
 
 class Runner:
     def __init__(self, latent: LatentModel) -> None:
-        self.latent, self.dimension = latent, len(latent.hypers)
-        self.layouts = tuple(Layout.of(block) for block in latent.blocks)
+        forget_old_factors()
+        self.latent, self.dimension, self.moves = latent, len(latent.hypers), Moves.of(latent)
+        self.blocks = [latent.blocks[k] for k in latent.stages]
+        self.layouts = tuple(Layout.of(block) for block in self.blocks)
         self.dense_size = max(layout.pattern.size * (not layout.pattern.sparse) for layout in self.layouts)
         self._on_device = jax.device_put((latent, self.layouts))
-        self._length = int(np.clip(2**19 // max(latent.size, 1), 16, 128))
+        self._length = int(np.clip(2**18 // max(latent.size, 1), 26, 126))
+        mixture = Mixture.of(np.ones(1), np.zeros((1, self.dimension)), np.eye(self.dimension)[None])
+        self._idle = self._tuning(mixture, [1] * len(self.blocks))
 
-    def kernel(self, surrogate: Surrogate, mixture: Mixture | None = None, leaps: int = 1) -> Whitened:
-        mixture = mixture or Mixture.of(np.ones(1), np.zeros((1, self.dimension)), np.eye(self.dimension)[None])
-        return Whitened(*self._on_device, *jax.device_put((surrogate, mixture, np.int64(leaps))))
+    def kernel(self, surrogates: Sequence[Surrogate], mixture: Mixture, leaps: Sequence[int]) -> Whitened:
+        return Whitened(*self._on_device, jax.device_put(tuple(surrogates)), *self._tuning(mixture, leaps))
 
-    def probe(self, surrogate: Surrogate, theta: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The log posterior (-inf where undefined) and x at each row of theta and z, which broadcast."""
-        kernel, count = self.kernel(surrogate), max(len(theta), len(z))
-        theta, z = np.broadcast_to(theta, (count, self.dimension)), np.broadcast_to(z, (count, self.latent.size))
+    def _tuning(self, mixture: Mixture, leaps: Sequence[int]) -> tuple[Mixture, np.ndarray, np.ndarray, np.int64]:
+        return jax.device_put((mixture, mixture.steps(self.moves.subsets), np.array(leaps, np.int64), np.int64(0)))
+
+    def probe(
+        self, surrogates: Sequence[Surrogate], stage: int, theta: np.ndarray, z: np.ndarray, x: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The log posterior (-inf where undefined) and x at each row of theta and of one stage's z, which broadcast.
+
+        The other stages keep their part of the given x.
+        """
+        kernel = Whitened(*self._on_device, jax.device_put(tuple(surrogates)), *self._idle)
+        count, size = max(len(theta), len(z)), self.blocks[stage].size
+        theta, z = np.broadcast_to(theta, (count, self.dimension)), np.broadcast_to(z, (count, size))
         runs = []
         for start in range(0, count, self._length):
             noise, length = self._blank(), min(self._length, count - start)
-            noise.student[:length], noise.momentum[:length] = theta[start : start + length], z[start : start + length]
-            runs.append(_run(kernel, noise, 0, length))
+            noise.stage[:] = stage
+            noise.student[:length], noise.momentum[:length, :size] = theta[start:][:length], z[start:][:length]
+            runs.append(_run(kernel, theta[0], x, noise, 0, length))
         log_density = np.concatenate([part.log_density for part in runs])
         return np.where(np.isfinite(log_density), log_density, -np.inf), np.concatenate([part.x for part in runs])
 
-    def walk(
-        self, kernel: Whitened, theta: np.ndarray, z: np.ndarray, correlations: np.ndarray, rng: np.random.Generator
-    ) -> Iterator[Run]:
-        """One transition per entry of `correlations`, in blocks."""
-        for start in range(0, len(correlations), self._length - 1):
-            moves, noise = correlations[start : start + self._length - 1], self._blank()
-            count, rows = len(moves), slice(1, len(moves) + 1)
-            noise.forced[rows], noise.correlation[rows] = False, moves
+    def walk(self, kernel: Whitened, point: Point, kinds: np.ndarray, rng: np.random.Generator) -> Iterator[Walk]:
+        """One transition per row of `kinds`, in blocks."""
+        first, steps = int(len(self.blocks) == 1), len(self.moves.actions)
+        most = (self._length - first) // steps
+        for start in range(0, len(kinds), most):
+            own, noise = kinds[start : start + most], self._blank()
+            rows, count = slice(first, first + own.size), own.size
+            noise.student[0], noise.momentum[0, : len(point.z)] = point.theta, point.z
+            noise.action[rows], noise.stage[rows] = (
+                np.tile(self.moves.actions, len(own)),
+                np.tile(self.moves.stages, len(own)),
+            )
+            noise.kind[rows] = own.ravel()
             noise.gumbel[rows], noise.uniform[rows] = rng.gumbel(size=(count, COMPONENTS)), rng.random((count, 3))
-            roots = np.sqrt(rng.chisquare(freedom(moves, self.dimension)))
+            roots = np.sqrt(rng.chisquare(freedom(own.ravel() == 0, self.dimension)))
             noise.student[rows] = rng.normal(size=(count, self.dimension)) / roots[:, None]
-            noise.student[0], noise.momentum[0] = theta, z
             rng.standard_normal(out=noise.momentum[rows])
-            done = _run(kernel, noise, 1, count + 1)
-            theta, z = done.theta[-1], done.z
-            yield done
+            done = _run(kernel, point.theta, point.x, noise, rows.start, rows.stop)
+            point = Point(done.theta[-1], done.z, done.x[-1].copy())
+            theta, acceptance = done.theta.reshape(*own.shape, self.dimension), done.acceptance.reshape(*own.shape, 3)
+            yield Walk(theta, acceptance, done.x[steps - 1 :: steps], point)
 
     def _blank(self) -> Noise:
-        widths = (COMPONENTS, self.dimension, 3, self.latent.size)
-        return Noise(
-            np.ones(self._length, bool), np.zeros(self._length), *(np.zeros((self._length, w)) for w in widths)
-        )
+        widths = (COMPONENTS, self.dimension, 3, max(block.size for block in self.blocks))
+        codes = (np.full(self._length, code, np.uint32) for code in (SET, 0, 0))
+        return Noise(*codes, *(np.zeros((self._length, width)) for width in widths))
 
 
-def _run(kernel: Whitened, noise: Noise, start: int, stop: int) -> Run:
+def _run(kernel: Whitened, theta: np.ndarray, x: np.ndarray, noise: Noise, start: int, stop: int) -> Run:
     try:
-        done = run(kernel, noise, stop)
+        done = run(kernel, theta, x, noise, stop)
         return Run(*(np.asarray(part)[start:stop] for part in done[:-1]), np.asarray(done.z))
     except (RuntimeError, ValueError) as error:
         if "positive definite" not in str(error):

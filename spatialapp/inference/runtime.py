@@ -25,11 +25,11 @@ def traced(cls: type[T]) -> type[T]:
 
 
 # Our programs are long loops of small steps. Spreading one step over threads wastes time (chains are spread instead),
-# and the older, lighter code generator halves the wait for compilation.
+# and the older, lighter code generator halves the wait for compilation. Sums stay whole, so that they fuse.
 _OPTIONS = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_parallel_codegen_split_count": 1,
     "xla_llvm_disable_expensive_passes": True,

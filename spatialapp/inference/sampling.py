@@ -7,10 +7,9 @@ import numpy as np
 from spatialapp.errors import InputError
 from spatialapp.inference.assembly import assemble, translate
 from spatialapp.inference.chains import Chains, Progress, SamplerFailure
-from spatialapp.inference.latent import LatentModel
 from spatialapp.inference.runner import Runner
+from spatialapp.inference.surrogate import surrogates_from
 from spatialapp.inference.tuning import WhitenedChains
-from spatialapp.inference.whitened import Surrogate
 from spatialapp.models.model import Model
 from spatialapp.models.spec import Sampling
 
@@ -28,7 +27,7 @@ class Draws(NamedTuple):
 
 
 class Sampler:
-    """Warmed-up chains and the draws kept so far. `name` is "whitened" or "nuts"."""
+    """Warmed-up chains and the draws kept so far. `fallback` says when and why `auto` turned to NUTS, if it did."""
 
     def __init__(self, model: Model, sampling: Sampling, progress: Progress) -> None:
         self._model, self._progress = model, progress
@@ -36,9 +35,41 @@ class Sampler:
         self._rngs = [
             np.random.default_rng(seed) for seed in np.random.SeedSequence(sampling.seed).spawn(sampling.chains)
         ]
-        self._chains = _start(self._latent, sampling.sampler, self._rngs, progress)
-        self.name, self.spent = self._chains.name, 0
+        self._choice = sampling.sampler
+        self.fallback: str | None = None
+        progress("Preparing the sampler", 0.0)
+        try:
+            self._use(self._nuts() if self._choice == "nuts" else self._whitened())
+        except SamplerFailure as failure:
+            self._fall_back(failure, "could not be warmed up")
+
+    def _whitened(self) -> Chains:
+        runner, auto = Runner(self._latent), self._choice == "auto"
+        if auto and runner.dense_size > LARGEST_DENSE:
+            raise SamplerFailure("With this many effects it needs the package sparsax.")
+        if runner.dense_size > 5 * LARGEST_DENSE:
+            raise InputError(
+                "On a map this large, the whitened sampler needs the package sparsax. Use auto.", "sampler"
+            )
+        chains = WhitenedChains(runner, self._rngs, self._progress)
+        if auto and chains.efficiency < LEAST_EFFICIENCY:
+            raise SamplerFailure("The parameters of the effects hardly moved.")
+        return chains
+
+    def _nuts(self) -> Chains:
+        from spatialapp.inference.nuts import NutsChains
+
+        return NutsChains(self._latent, self._rngs, self._progress)
+
+    def _use(self, chains: Chains) -> None:
+        self._chains, self.name, self._spent = chains, chains.name, 0
         self._discard()
+
+    def _fall_back(self, failure: SamplerFailure, when: str) -> None:
+        if self._choice != "auto" or self.fallback:
+            raise failure
+        self.fallback = f"This fit used NUTS, because the faster whitened sampler {when}. {failure}"
+        self._use(self._nuts())
 
     @property
     def length(self) -> int:
@@ -48,7 +79,7 @@ class Sampler:
     @property
     def left(self) -> int:
         """Draws per chain that the budget still allows."""
-        return (self._chains.most_transitions - self.spent) // self.thin
+        return (self._chains.most_transitions // min(len(self._rngs), 4) - self._spent) // self.thin
 
     @property
     def scalars(self) -> dict[str, np.ndarray]:
@@ -62,16 +93,20 @@ class Sampler:
         return Draws(scalars, fields)
 
     def extend_to(self, length: int) -> None:
-        per_step = (
-            25 if self.name == "nuts" else 2**22 // (len(self._rngs) * max(self._latent.size, len(self._latent.y)))
-        )
+        size = len(self._rngs) * max(self._latent.size, len(self._latent.y))
         while (wanted := length - self.length) > 0:
             self._progress("Sampling", self.length / length)
-            count = min(wanted, int(np.clip(per_step // self.thin, 8, 1000)))
-            batch = self._chains.advance(count, self.thin)
+            # Blocks are short enough for progress and Cancel to feel prompt.
+            per_step = 25 if self.name == "nuts" else int(np.clip(2**22 // size, 25, 1000))
+            count = min(wanted, max(per_step // self.thin, 1))
+            try:
+                batch = self._chains.advance(count, self.thin)
+            except SamplerFailure as failure:
+                self._fall_back(failure, "failed while sampling, and its draws were dropped")
+                continue
             self._thetas.append(batch.theta)
             self._parts.append(Draws(*translate(self._model, self._latent, batch.theta, batch.x)))
-            self.spent += count * self.thin
+            self._spent += count * self.thin
             self.transitions += batch.transitions
             self.divergences += batch.divergences
             self.bound_hits += batch.bound_hits
@@ -85,9 +120,13 @@ class Sampler:
     def retune(self) -> bool:
         """Spend the draws so far on more warm-up, if the sampler can use them."""
         self._progress("Warming up again", 0.5)
-        if retuned := self._chains.retune(np.hstack(self._thetas)):
-            self._discard()
-        return retuned
+        try:
+            if not self._chains.retune(np.hstack(self._thetas)):
+                return False
+        except SamplerFailure as failure:
+            self._fall_back(failure, "failed in a second warm-up")
+        self._discard()
+        return True
 
     def _discard(self) -> None:
         self._parts: list[Draws] = []
@@ -96,31 +135,7 @@ class Sampler:
 
 
 def compile_for(model: Model) -> None:
-    runner = Runner(assemble(model))
+    runner = Runner(latent := assemble(model))
     if runner.dense_size <= LARGEST_DENSE:
-        blank = np.ones((len(model.predictors), len(model.used)))
-        runner.probe(Surrogate(*[blank] * 5), np.zeros((1, runner.dimension)), np.zeros((1, runner.latent.size)))
-
-
-def _start(latent: LatentModel, choice: str, rngs: list[np.random.Generator], progress: Progress) -> Chains:
-    progress("Preparing the sampler", 0.0)
-    if choice != "nuts":
-        runner = Runner(latent)
-        dense = runner.dense_size
-        if choice == "whitened" and dense > 5 * LARGEST_DENSE:
-            raise InputError(
-                "On a map this large, the whitened sampler needs the package sparsax. Use auto.", "sampler"
-            )
-        if choice == "whitened":
-            return WhitenedChains(runner, rngs, progress)
-        if dense <= LARGEST_DENSE:
-            try:
-                chains = WhitenedChains(runner, rngs, progress)
-            except SamplerFailure:
-                pass
-            else:
-                if chains.efficiency >= LEAST_EFFICIENCY:
-                    return chains
-    from spatialapp.inference.nuts import NutsChains
-
-    return NutsChains(latent, rngs, progress)
+        theta, x = np.zeros((1, runner.dimension)), np.zeros((1, latent.size))
+        runner.probe(surrogates_from(latent, theta, x), 0, theta, x[:, : runner.blocks[0].size], x[0])

@@ -1,9 +1,11 @@
-"""The whitened kernel.
+"""The whitened transition.
 
-The Gaussian vector is written x = m(theta) + L(theta)⁻ᵀ z, from its posterior under a quadratic surrogate of the log
-likelihood. Theta and z are then nearly independent, and z is nearly standard normal. A transition is a Metropolis
+A predictor's Gaussian vector is written x = m(theta) + L(theta)⁻ᵀ z, from its posterior under a quadratic surrogate of
+the log likelihood. Theta and z are then nearly independent, and z is nearly standard normal. A step is a Metropolis
 move of theta with z fixed, and a split Hamiltonian move of z. Both are accepted by the true posterior, so a poor
 surrogate lowers acceptance and never biases the draws.
+
+Where several predictors have a Gaussian vector, each has a stage in which the others' vectors are held.
 """
 
 from functools import partial
@@ -12,36 +14,24 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from numpyro.infer.mcmc import MCMCKernel
 
 from spatialapp.inference.gaussian import JITTER, Gaussian, Layout
-from spatialapp.inference.latent import LatentModel, Parts, Setting
-from spatialapp.inference.proposal import COMPONENTS, CORRELATIONS, Mixture, freedom
+from spatialapp.inference.latent import Block, LatentModel, Parts, Setting
+from spatialapp.inference.moves import CORRELATIONS, ENTER, MOVE
+from spatialapp.inference.proposal import Mixture
 from spatialapp.inference.runtime import compiled, traced
-from spatialapp.models.arrays import Array
+from spatialapp.inference.surrogate import FLOOR, Surrogate
+from spatialapp.models.arrays import Array, static
 
 SHORTEST_TURN, LONGEST_TURN = 0.45 * np.pi, 0.7 * np.pi
-FLOOR = 1e-9
-
-
-class Surrogate(NamedTuple):
-    """Per predictor and row: `w` and `b`, and the centre and sd of the predictor where they were taken.
-
-    `settled` is the centre without the part that theta sets.
-    """
-
-    w: Array
-    b: Array
-    centre: Array
-    sd: Array
-    settled: Array
 
 
 class Noise(NamedTuple):
-    """The random numbers of one transition. With `forced`, theta is set to `student` and z to `momentum`."""
+    """What one step does, and its random numbers. `SET` takes theta from `student` and z from `momentum`."""
 
-    forced: Array
-    correlation: Array
+    action: Array
+    stage: Array
+    kind: Array
     gumbel: Array
     student: Array
     uniform: Array
@@ -49,139 +39,188 @@ class Noise(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """All that depends on theta alone."""
+    """All that stays the same while one stage's z moves. `etas` are the other predictors."""
 
-    theta: Array
-    settings: tuple[Setting, ...]
-    gaussians: tuple[Gaussian | None, ...]
+    setting: Setting
+    etas: dict[str, Array]
+    gaussian: Gaussian | None
     log_weight: Array
+    slot: Array
+
+
+class View(NamedTuple):
+    """The state as one stage sees it."""
+
+    frame: Frame
+    z: Array
 
 
 class State(NamedTuple):
-    frame: Frame
-    z: Array
+    theta: Array
     x: Array
+    views: tuple[View, ...]
     log_density: Array
     acceptance: Array  # of the move of theta and of z, and whether either left the likelihood's support
 
 
-class KernelState(NamedTuple):
-    position: dict[str, Array]
-    state: State
-    rng_key: Array
+@traced
+class Stage:
+    """The posterior as a function of theta and the z of block number `active`."""
+
+    latent: LatentModel
+    layout: Layout
+    surrogate: Surrogate
+    active: int = static()
+
+    @property
+    def block(self) -> Block:
+        return self.latent.blocks[self.active]
+
+    @partial(jax.jit, inline=True)
+    def frame(self, theta: Array, x: Array, slot: Array) -> Frame:
+        settings, log_weight = self.latent.at(theta)
+        etas = {}
+        for block, setting, parts in zip(self.latent.blocks, settings, self.latent.split(x), strict=True):
+            if block is not self.block:
+                etas[block.name] = block.predictor(setting, parts)
+                log_weight = log_weight + block.log_prior(setting, parts)
+        setting, gaussian = settings[self.active], None
+        if self.block.size:
+            w, b = self._secant(setting, etas) if etas else (self.surrogate.w, self.surrogate.b)
+            gaussian = self.layout.condition(self.block, setting, w, b, slot)
+            log_weight = log_weight + gaussian.log_jacobian
+        return Frame(setting, etas, gaussian, jnp.asarray(log_weight, float), slot)
+
+    def _secant(self, setting: Setting, etas: dict[str, Array]) -> tuple[Array, Array]:
+        """The weights follow the other predictors, so take them anew: the secant of the gradient over ± 1 sd."""
+        latent, sd = self.latent, self.surrogate.sd
+        centre = self.surrogate.centre + setting.offset if self.active else self.surrogate.centre
+        slope = jax.grad(lambda eta: latent.log_likelihood(etas | {self.block.name: eta}, 0.0).sum())
+        low, high = slope(centre + np.array([[-1.0], [1.0]]) * sd)
+        w = jnp.clip(jnp.nan_to_num((low - high) / (2 * sd)), FLOOR * latent.used / self.block.unit**2, 1e10 / sd**2)
+        return w, (low + high) / 2 + w * centre
+
+    @partial(jax.jit, inline=True)
+    def evaluate(self, frame: Frame, z: Array, x: Array) -> tuple[Array, Array]:
+        """x with this stage's part replaced, and the exact log posterior of (theta, z)."""
+        parts: Parts = (z,)
+        log_density = frame.log_weight
+        if frame.gaussian is not None:
+            deviation = self.layout.colour(frame.gaussian, z)
+            parts, removed = self.layout.parts(self.block, frame.setting, frame.gaussian, deviation)
+            log_density = log_density + removed
+        etas = frame.etas | {self.block.name: self.block.predictor(frame.setting, parts)}
+        log_density += self.block.log_prior(frame.setting, parts) + self.latent.log_likelihood(etas).sum()
+        start = sum(block.size for block in self.latent.blocks[: self.active])
+        return jnp.concatenate([x[:start], *parts, x[start + self.block.size :]]), log_density
+
+    def locate(self, frame: Frame, x: Array, normal: Array) -> Array:
+        assert frame.gaussian is not None
+        return self.layout.locate(self.block, frame.setting, frame.gaussian, self.latent.split(x)[self.active], normal)
+
+    def force(self, frame: Frame, z: Array) -> Array:
+        """The gradient in z of what the surrogate misses."""
+        block, gaussian = self.block, frame.gaussian
+        assert gaussian is not None
+
+        def remainder(deviation: Array) -> Array:
+            parts = self.layout.parts(block, frame.setting, gaussian, deviation)[0]
+            eta = block.predictor(frame.setting, parts)
+            rows = self.latent.log_likelihood(frame.etas | {block.name: eta}, 0.0)
+            missed = (rows - (gaussian.b - 0.5 * gaussian.w * eta) * eta).sum()
+            for effect, u in zip(block.effects, parts[1:], strict=True):
+                if len(effect.field.constraints):
+                    missed += 0.5 * JITTER * (u**2).sum()
+            return missed
+
+        return self.layout.whiten(gaussian, jax.grad(remainder)(self.layout.colour(gaussian, z)))
 
 
 @traced
 class Whitened:
-    """The transition, for a fixed surrogate, proposal and number of leapfrog steps."""
+    """The steps, for fixed surrogates, proposal and numbers of leapfrog steps.
+
+    `theta_steps` is `Mixture.steps` of the subsets of theta. Threads that run at once should differ in `lane`.
+    """
 
     latent: LatentModel
     layouts: tuple[Layout, ...]
-    surrogate: Surrogate
+    surrogates: tuple[Surrogate, ...]
     mixture: Mixture
+    theta_steps: Array
     leaps: Array
+    lane: Array
 
-    def start(self) -> State:
-        """An empty state, to be filled by a forced transition."""
-        z = jnp.zeros(self.latent.size)
-        shapes = Whitened._frame.eval_shape(self, jnp.zeros(len(self.latent.hypers)))
-        frame = jax.tree.map(lambda part: jnp.zeros(part.shape, part.dtype), shapes)
-        return State(frame, z, z, jnp.zeros(()), jnp.zeros(3))
+    def start(self, theta: Array, x: Array) -> State:
+        """A state without frames, so that the first step must be `SET` or `ENTER`."""
+        views = []
+        for stage in map(self._stage, range(len(self.layouts))):
+            shapes = Stage.frame.eval_shape(stage, theta, x, self.lane)
+            frame = jax.tree.map(lambda part: jnp.zeros(part.shape, part.dtype), shapes)
+            views.append(View(frame, jnp.zeros(stage.block.size)))
+        return State(theta, x, tuple(views), jnp.zeros(()), jnp.zeros(3))
 
-    def transition(self, state: State, noise: Noise) -> State:
-        return self._move_z(self._move_theta(state, noise), noise)
+    def step(self, state: State, noise: Noise) -> State:
+        def in_stage(number: int, state: State) -> State:
+            own = noise._replace(momentum=noise.momentum[: len(state.views[number].z)])
+            state = self._move_theta(number, state, own)
+            return self._move_z(number, state, own) if self.latent.size else state
 
-    def _move_theta(self, state: State, noise: Noise) -> State:
-        theta, mixture = state.frame.theta, self.mixture
-        proposed = mixture.propose(theta, noise.correlation, noise.gumbel, noise.student)
-        proposed = jnp.where(noise.forced, noise.student, proposed)
-        frame, z = self._frame(proposed), jnp.where(noise.forced, noise.momentum, state.z)
-        x, log_density = self._evaluate(frame, z)
-        before, after = mixture.log_density(jnp.stack([theta, proposed]))
-        chance = jnp.where(noise.forced, 1.0, _chance(log_density - state.log_density + before - after))
-        moved = _choose(noise.uniform[0] < chance, State(frame, z, x, log_density, state.acceptance), state)
-        return moved._replace(acceptance=jnp.stack([chance, 0.0, log_density == -np.inf]))
+        return jax.lax.switch(
+            jnp.int32(noise.stage), [partial(in_stage, number) for number in range(len(self.layouts))], state
+        )
 
-    def _move_z(self, state: State, noise: Noise) -> State:
+    def _stage(self, number: int) -> Stage:
+        return Stage(self.latent, self.layouts[number], self.surrogates[number], self.latent.stages[number])
+
+    def _move_theta(self, number: int, state: State, noise: Noise) -> State:
+        stage, view, moving = self._stage(number), state.views[number], noise.action == MOVE
+        steps = self.theta_steps[noise.kind // len(CORRELATIONS)]
+        correlation = jnp.asarray(np.tile(CORRELATIONS, len(self.theta_steps)))[noise.kind]
+        theta = self.mixture.propose(state.theta, steps, noise.kind == 0, correlation, noise.gumbel, noise.student)
+        theta = jnp.where(moving, theta, jnp.where(noise.action == ENTER, state.theta, noise.student))
+        frame = stage.frame(theta, state.x, 2 * self.lane + ((view.frame.slot & 1) ^ 1))
+        z = jnp.where(moving, view.z, noise.momentum)
+        if len(self.layouts) > 1:
+            z = jax.lax.cond(noise.action == ENTER, lambda: stage.locate(frame, state.x, z), lambda: z)
+        x, log_density = stage.evaluate(frame, z, state.x)
+        if len(self.layouts) > 1:
+            # Entering changes nothing. If the frame overflowed, the log density is not finite and no move is accepted.
+            x = jnp.where(noise.action == ENTER, state.x, x)
+        before, after = self.mixture.log_density(jnp.stack([state.theta, theta]))
+        chance = jnp.where(moving, _chance(log_density - state.log_density + before - after), 1.0)
+        acceptance = jnp.stack([chance, 1.0, log_density == -np.inf])
+        new, old = (theta, x, View(frame, z), log_density), (state.theta, state.x, view, state.log_density)
+        theta, x, view, log_density = _choose(noise.uniform[0] < chance, new, old)
+        return State(theta, x, _with(state.views, number, view), log_density, acceptance)
+
+    def _move_z(self, number: int, state: State, noise: Noise) -> State:
         """Rotation solves the Gaussian part exactly; kicks account for what the surrogate misses."""
-        step = (SHORTEST_TURN + (LONGEST_TURN - SHORTEST_TURN) * noise.uniform[2]) / self.leaps
+        stage, (frame, start) = self._stage(number), state.views[number]
+        step = (SHORTEST_TURN + (LONGEST_TURN - SHORTEST_TURN) * noise.uniform[2]) / self.leaps[number]
         cos, sin = jnp.cos(step / 2), jnp.sin(step / 2)
 
         def leap(_: Array, point: tuple[Array, Array]) -> tuple[Array, Array]:
             z, v = point
             z, v = cos * z + sin * v, cos * v - sin * z
-            v = v + step * self._force(state.frame, z)
+            v = v + step * stage.force(frame, z)
             return cos * z + sin * v, cos * v - sin * z
 
-        z, v = jax.lax.fori_loop(0, jnp.where(noise.forced, 0, self.leaps), leap, (state.z, noise.momentum))
-        x, log_density = self._evaluate(state.frame, z)
-        chance = _chance(log_density - state.log_density - 0.5 * (v**2 - noise.momentum**2).sum())
-        outside = jnp.maximum(state.acceptance[2], log_density == -np.inf)
-        kept = _choose(noise.uniform[1] < chance, (z, x, log_density), (state.z, state.x, state.log_density))
-        return State(state.frame, *kept, jnp.stack([state.acceptance[0], chance, outside]))
+        def move() -> tuple[Array, ...]:
+            z, v = jax.lax.fori_loop(0, self.leaps[number], leap, (start, noise.momentum))
+            x, log_density = stage.evaluate(frame, z, state.x)
+            chance = _chance(log_density - state.log_density - 0.5 * (v**2 - noise.momentum**2).sum())
+            outside = jnp.maximum(state.acceptance[2], log_density == -np.inf)
+            kept = _choose(noise.uniform[1] < chance, (z, x, log_density), (start, state.x, state.log_density))
+            return *kept, jnp.stack([state.acceptance[0], chance, outside])
 
-    @partial(jax.jit, inline=True)
-    def _frame(self, theta: Array) -> Frame:
-        latent, surrogate = self.latent, self.surrogate
-        settings, log_weight = latent.at(theta)
-        gaussians: list[Gaussian | None] = []
-        for k, (block, layout) in enumerate(zip(latent.blocks, self.layouts, strict=True)):
-            if not sum(block.sizes):
-                gaussians.append(None)
-                continue
-            responds = k == 0 and any(other.theta for other in latent.blocks[1:])
-            w, b = self._mean_surrogate(settings) if responds else (surrogate.w[k], surrogate.b[k])
-            gaussian = layout.condition(block, settings[k], w, b)
-            gaussians.append(gaussian)
-            log_weight = log_weight + gaussian.log_jacobian
-        return Frame(theta, settings, tuple(gaussians), jnp.asarray(log_weight, float))
+        stay = start, state.x, state.log_density, state.acceptance
+        z, x, log_density, acceptance = jax.lax.cond(noise.action == MOVE, move, lambda: stay)
+        return State(state.theta, x, _with(state.views, number, View(frame, z)), log_density, acceptance)
 
-    def _mean_surrogate(self, settings: tuple[Setting, ...]) -> tuple[Array, Array]:
-        """The mean's weights follow the dispersion, so take them anew: the secant of the gradient over ± 1 sd."""
-        latent, (_, _, centre, sd, settled) = self.latent, self.surrogate
-        others = {block.name: settings[k].offset + settled[k] for k, block in enumerate(latent.blocks)}
-        points = centre[0] + np.array([[-1.0], [1.0]]) * sd[0]
-        low, high = jax.grad(lambda eta: latent.log_likelihood(others | {"mean": eta}, 0.0).sum())(points)
-        w = jnp.clip(jnp.nan_to_num((low - high) / (2 * sd[0])), FLOOR * latent.used, 1e10 / sd[0] ** 2)
-        return w, (low + high) / 2 + w * centre[0]
 
-    def _each(self, method: Any, frame: Frame, flat: Array) -> Array:
-        pieces = zip(self.layouts, frame.gaussians, self._pieces(flat), strict=True)
-        return jnp.concatenate([flat[:0], *(method(layout, g, piece) for layout, g, piece in pieces if g is not None)])
-
-    def _pieces(self, flat: Array) -> list[Array]:
-        return jnp.split(flat, np.cumsum([sum(block.sizes) for block in self.latent.blocks])[:-1])
-
-    def _vector(self, frame: Frame, deviation: Array) -> tuple[list[Parts], Array]:
-        rows = zip(
-            self.layouts, self.latent.blocks, frame.settings, frame.gaussians, self._pieces(deviation), strict=True
-        )
-        pairs = [
-            ((d,), 0.0) if g is None else layout.parts(block, setting, g, d) for layout, block, setting, g, d in rows
-        ]
-        return [parts for parts, _ in pairs], sum(removed for _, removed in pairs)
-
-    @partial(jax.jit, inline=True)
-    def _evaluate(self, frame: Frame, z: Array) -> tuple[Array, Array]:
-        """x, and the exact log posterior of (theta, z)."""
-        x, removed = self._vector(frame, self._each(Layout.colour, frame, z))
-        log_density = frame.log_weight + removed + self.latent.log_joint(frame.settings, x)
-        return jnp.concatenate([part for parts in x for part in parts]), log_density
-
-    def _force(self, frame: Frame, z: Array) -> Array:
-        def remainder(deviation: Array) -> Array:
-            x = self._vector(frame, deviation)[0]
-            etas = self.latent.predictors(frame.settings, x)
-            missed = self.latent.log_likelihood(etas, 0.0).sum()
-            for block, gaussian, parts in zip(self.latent.blocks, frame.gaussians, x, strict=True):
-                if gaussian is not None:
-                    missed -= ((gaussian.b - 0.5 * gaussian.w * etas[block.name]) * etas[block.name]).sum()
-                for effect, u in zip(block.effects, parts[1:], strict=True):
-                    if len(effect.field.constraints):
-                        missed += 0.5 * JITTER * (u**2).sum()
-            return missed
-
-        return self._each(Layout.whiten, frame, jax.grad(remainder)(self._each(Layout.colour, frame, z)))
+def _with(views: tuple[View, ...], number: int, view: View) -> tuple[View, ...]:
+    return (*views[:number], view, *views[number + 1 :])
 
 
 def _chance(log_ratio: Array) -> Array:
@@ -193,7 +232,7 @@ def _choose(accept: Array, new: Any, old: Any) -> Any:
 
 
 class Run(NamedTuple):
-    """One row per transition, and the last z."""
+    """One row per step, and the first stage's last z."""
 
     theta: Array
     x: Array
@@ -203,65 +242,20 @@ class Run(NamedTuple):
 
 
 @compiled
-def run(kernel: Whitened, noise: Noise, length: Array) -> Run:
-    """The first `length` transitions of `noise`, of which the first must be forced."""
+def run(kernel: Whitened, theta: Array, x: Array, noise: Noise, length: Array) -> Run:
+    """The first `length` steps of `noise`."""
 
     def step(k: Array, carry: tuple[State, tuple[Array, ...]]) -> tuple[State, tuple[Array, ...]]:
-        state = kernel.transition(carry[0], jax.tree.map(lambda part: part[k], noise))
-        return state, tuple(kept.at[k].set(new) for kept, new in zip(carry[1], _record(state), strict=True))
+        row = partial(jax.lax.dynamic_index_in_dim, index=k.astype(np.uint32), keepdims=False)
+        state = kernel.step(carry[0], jax.tree.map(row, noise))
+        put = partial(jax.lax.dynamic_update_index_in_dim, index=k.astype(np.uint32), axis=0)
+        return state, tuple(map(put, carry[1], _record(state)))
 
-    state = kernel.start()
-    empty = tuple(jnp.zeros((len(noise.forced), *part.shape)) for part in _record(state))
+    state = kernel.start(theta, x)
+    empty = tuple(jnp.zeros((len(noise.action), *part.shape)) for part in _record(state))
     state, kept = jax.lax.fori_loop(0, length, step, (state, empty))
-    return Run(*kept, state.z)
+    return Run(*kept, state.views[0].z)
 
 
 def _record(state: State) -> tuple[Array, Array, Array, Array]:
-    return state.frame.theta, state.x, state.log_density, state.acceptance
-
-
-class WhitenedKernel(MCMCKernel):
-    """A tuned `Whitened` transition for `numpyro.infer.MCMC`. `odds` are those of each kind of move of theta.
-
-    Fits call the same transition through `run`, with noise from NumPy, which compiles in half the time.
-    """
-
-    def __init__(self, whitened: Whitened, odds: np.ndarray) -> None:
-        self.whitened, self.odds = whitened, odds
-
-    @property
-    def sample_field(self) -> str:
-        return "position"
-
-    @property
-    def default_fields(self) -> tuple[str, ...]:
-        return ("position",)
-
-    def init(
-        self, rng_key: Array, num_warmup: int, init_params: Any, model_args: Any, model_kwargs: Any
-    ) -> KernelState:
-        rng_key, key = jax.random.split(rng_key)
-        theta = self.whitened.mixture.centres[0] if init_params is None else init_params
-        noise = self._noise(key)._replace(forced=True, student=theta)
-        return self._step(self.whitened.start(), noise, rng_key)
-
-    def sample(self, state: KernelState, model_args: Any, model_kwargs: Any) -> KernelState:
-        rng_key, key = jax.random.split(state.rng_key)
-        return self._step(state.state, self._noise(key), rng_key)
-
-    def _step(self, state: State, noise: Noise, rng_key: Array) -> KernelState:
-        state = jax.jit(Whitened.transition)(self.whitened, state, noise)
-        return KernelState({"theta": state.frame.theta, "x": state.x}, state, rng_key)
-
-    def _noise(self, key: Array) -> Noise:
-        keys, dimension, random = jax.random.split(key, 6), len(self.whitened.latent.hypers), jax.random
-        correlation = random.choice(keys[0], CORRELATIONS, p=self.odds)
-        root = jnp.sqrt(random.chisquare(keys[1], freedom(correlation, dimension)))
-        return Noise(
-            False,
-            correlation,
-            random.gumbel(keys[2], (COMPONENTS,)),
-            random.normal(keys[3], (dimension,)) / root,
-            random.uniform(keys[4], (3,)),
-            random.normal(keys[5], (self.whitened.latent.size,)),
-        )
+    return state.theta, state.x, state.log_density, state.acceptance

@@ -138,6 +138,7 @@ def _finish(
     )
     warnings = (
         *_sampler_warnings(diagnostics),
+        *([sampler.fallback] if sampler.fallback else []),
         *study.notes,
         *study.neighbours.notes,
         *model.notes,
