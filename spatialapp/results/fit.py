@@ -74,7 +74,7 @@ class Fit:
         """A parameter's draws, as (chain, draw)."""
         if parameter not in self.parameter_facts.index:
             raise unknown("parameter", parameter, self.parameter_facts.index, "parameter")
-        return np.asarray(self.draws["posterior"][variable(parameter)].values)
+        return np.asarray(self.draws["posterior"].data_vars[variable(parameter)].values)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Each parameter's mean, sd, equal-tailed interval, R-hat and bulk ESS."""
@@ -118,7 +118,7 @@ class Fit:
 
     def areas(self, level: float = 0.95, threshold: float | None = None) -> gpd.GeoDataFrame:
         """One row per area, indexed by id. `exceedance` is P(fitted value > `threshold`)."""
-        _check_level(level)
+        check_level(level)
         if level not in self.cache:
             self.cache[level] = summarise({name: self.area_draws(name) for name in self._mapped}, level, self.threshold)
         facts, table = self.area_facts, self.cache[level]
@@ -129,8 +129,7 @@ class Fit:
         return gpd.GeoDataFrame(table.set_axis(self.study.shapes.index), geometry=self.study.shapes.rename("geometry"))
 
     def exceedance(self, threshold: float) -> np.ndarray:
-        if not np.isfinite(threshold):
-            raise InputError(f"The threshold must be a number, not {threshold}.", "threshold")
+        check_threshold(threshold)
         fitted = self.area_draws("fitted")
         return np.where(np.isnan(fitted[0]), np.nan, (fitted > threshold).mean(axis=0))
 
@@ -179,13 +178,18 @@ class Fit:
         return f"<p><code>{escape(repr(self))}</code></p>{table}<ul>{notes}</ul>"
 
 
-def _check_level(level: float) -> None:
+def check_level(level: float) -> None:
     if not 0 < level < 1:
         raise InputError(f"The level of an interval lies between 0 and 1, such as 0.95, not {level}.", "level")
 
 
+def check_threshold(threshold: float) -> None:
+    if not np.isfinite(threshold):
+        raise InputError(f"The threshold must be a number, not {threshold}.", "threshold")
+
+
 def _summarised(draws: Mapping[str, np.ndarray], level: float) -> pd.DataFrame:
-    _check_level(level)
+    check_level(level)
     ends = [(1 - level) / 2, (1 + level) / 2]
     rows = [[values.mean(), values.std(ddof=1), *np.quantile(values, ends)] for values in draws.values()]
     return pd.DataFrame(rows, pd.Index(list(draws), name="parameter"), ["mean", "sd", "lower", "upper"], dtype=float)

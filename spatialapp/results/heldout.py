@@ -9,15 +9,18 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from arviz_stats.base import array_stats
 from scipy.special import log_softmax
 
 from spatialapp.models import quadrature
 from spatialapp.models.distributions import LogConcave
 from spatialapp.models.likelihood import Likelihood
+from spatialapp.results.pareto import smoothed
 from spatialapp.results.predictors import Posterior
 
 NODES, MOMENT_DRAWS = 9, 200
+# In a part of the map smaller than this, an effect that sums to zero is far from its unconstrained conditional (in a
+# pair, it has the opposite sign). Such effects are left to the importance weights.
+SMALL_PART = 10
 Etas = dict[str, np.ndarray]
 
 
@@ -44,8 +47,10 @@ class OwnEffects:
             gap, variance = np.zeros((2, len(posterior), term.site.size), np.float32)
             for field, values in zip(term.fields, draws, strict=True):
                 means, variances = field.conditionals(values, theta)
-                gap += values - means
-                variance += variances
+                members = field.constraints != 0
+                free = ~members[members.sum(axis=1) < SMALL_PART].any(axis=0)
+                gap += (values - means) * free
+                variance += variances * free
             self._parts.append((term.index, gap * alone, variance * alone))
 
     def at(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -64,7 +69,7 @@ def held_out(posterior: Posterior, own: OwnEffects, rows: np.ndarray, etas: Etas
         log_density = _integrated(likelihood, y, n, etas, np.maximum(sd, 1e-9), with_effects["mean"])
     else:
         log_density = likelihood.conditional(y, etas, n)
-    log_weights, k = _smoothed(np.maximum(log_density, -1e300))
+    log_weights, k = smoothed(-np.maximum(log_density, -1e300))
     joint = log_weights + log_density
     elpd = np.log(np.exp(joint - joint.max(axis=0)).sum(axis=0)) + joint.max(axis=0)
     return HeldOut(elpd, k, *_moments(likelihood, n, etas, sd, log_weights))
@@ -89,17 +94,6 @@ def _integrated(
     sd = np.broadcast_to(sd, centre.shape)
     peak = quadrature.find_peak(slopes, centre, sd, (drawn - centre) / sd, steps=3)
     return likelihood.inflate(y, quadrature.log_integral(log_density, centre, sd, peak, NODES), etas)
-
-
-def _smoothed(log_density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Normalised log weights as (draw, row), and Pareto k; NaN where the draws are too few or too alike to tell."""
-    log_weights, k = log_softmax(-log_density, axis=0), np.full(log_density.shape[1], np.nan)
-    for row, values in enumerate(np.ascontiguousarray(log_density.T)):
-        try:
-            log_weights[:, row], k[row] = array_stats.psislw(values)
-        except ValueError:
-            continue
-    return log_weights, k
 
 
 def _moments(

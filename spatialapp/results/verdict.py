@@ -37,9 +37,14 @@ class Diagnostics:
         advice = "Vague priors or competing terms are the usual cause: try the default priors or a simpler model."
         if self.divergences > HOPELESS_DIVERGENCES * self.transitions:
             return f"Do not use this fit: {self.divergences / self.transitions:.1%} of the steps diverged. {advice}"
+        if self.verdict == "do_not_use" and not self.max_rhat > HOPELESS_RHAT:
+            return f"Do not use this fit: a parameter never moved from its start. {advice}"
         if self.verdict == "do_not_use":
             where = f"(R-hat {self.max_rhat:.2f}), above all on {self.slowest}"
             return f"Do not use this fit: the chains disagree {where}. {advice}"
+        if least >= LEAST_ESS:
+            unsettled = f"the chains have not quite settled (R-hat {self.max_rhat:.3f})"
+            return f"Run longer before you rely on this fit: {unsettled}. Ask for more draws."
         return (
             f"Run longer before you rely on this fit: {self.slowest} has {least:,.0f} effective draws "
             f"({LEAST_ESS} are needed), and the largest R-hat is {self.max_rhat:.3f}. Ask for more draws."
