@@ -68,15 +68,17 @@ def explore(
 @data_options
 @model_options
 @seed_option
-@click.option(
-    "--level", type=click.FloatRange(0, 1, True, True), default=0.95, metavar="P", help="Of intervals; 0.95 by default."
-)
+@click.option("--level", type=float, default=0.95, metavar="P", help="Of intervals; 0.95 by default.")
 @click.option("--threshold", type=float, metavar="X", help="For exceedance; by default 1 or the whole map's value.")
 @json_option
 def fit(level: float, threshold: float | None, as_json: bool, **options: Any) -> None:
     """Fit a model."""
+    from spatialapp.results.fit import check_level, check_threshold
     from spatialapp.results.fitting import run_fit
 
+    check_level(level)
+    if threshold is not None:
+        check_threshold(threshold)
     study = study_of(options)
     with output.progress_bar() as progress:
         result = run_fit(study, *model_of(study, options), progress)

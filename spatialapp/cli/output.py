@@ -79,7 +79,7 @@ def print_fit(fit: "Fit", level: float, threshold: float | None) -> None:
     areas = fit.areas(level, threshold).nlargest(SHOWN_AREAS, "fitted_mean")
     above = number(fit.threshold if threshold is None else threshold)
     print_table(
-        f"Highest areas: {fit.spec.denominator.label.lower()}, and the probability that it exceeds {above} (all: --json)",
+        f"Highest areas: {fit.spec.denominator.label.lower()}, and the chance that it exceeds {above} (all: --json)",
         areas[["name", "observed", "fitted_mean", "fitted_lower", "fitted_upper", "exceedance"]],
     )
     print_table("Criteria", fit.criteria().map("{:.1f}".format).to_frame("").T)

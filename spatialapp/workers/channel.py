@@ -2,6 +2,7 @@
 
 import pickle
 import threading
+from types import SimpleNamespace
 from typing import Any, BinaryIO
 
 outlet: BinaryIO | None = None
@@ -14,8 +15,11 @@ class WorkerError(RuntimeError):
 
 def send(kind: str, value: Any) -> None:
     if outlet is not None:
+        # Nothing is written until all of it has pickled. The pieces refer to large arrays without copying them.
+        pieces: list[bytes | pickle.PickleBuffer] = []
+        pickle.dump((kind, value), SimpleNamespace(write=pieces.append), protocol=5)
         with _sending:
-            pickle.dump((kind, value), outlet, protocol=5)
+            outlet.writelines(piece.raw() if isinstance(piece, pickle.PickleBuffer) else piece for piece in pieces)
             outlet.flush()
 
 

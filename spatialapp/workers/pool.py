@@ -78,6 +78,9 @@ class _Worker(threading.Thread):
             self._stop()
             advice = "It may have run out of memory: try fewer draws or a simpler model."
             kind, value = "error", WorkerError(f"The fitting process stopped unexpectedly. {advice}")
+        except Exception as error:  # Unpickling can raise anything, and a job left unanswered would wait for ever.
+            self._stop()
+            kind, value = "error", WorkerError(f"The result could not be read ({type(error).__name__}: {error}).")
         with suppress(InvalidStateError):
             job.set_result(value) if kind == "result" else job.set_exception(value)
         if job.cancelled():

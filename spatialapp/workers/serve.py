@@ -10,7 +10,7 @@ import signal
 import threading
 import traceback
 from queue import SimpleQueue
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from spatialapp.workers import channel
 
@@ -42,14 +42,11 @@ def main() -> None:
     tasks: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_read, args=(source, tasks), daemon=True).start()
     while True:
-        answer: tuple[str, Any]
         try:
             function, args, kwargs = pickle.loads(tasks.get())
-            answer = "result", function(*args, **kwargs)
+            channel.send("result", function(*args, **kwargs))
         except Exception as error:
-            answer = "error", _portable(error)
-        channel.send(*answer)
-        del answer
+            channel.send("error", _portable(error))
 
 
 if __name__ == "__main__":
