@@ -14,14 +14,16 @@ from spatialapp.plots.colours import SELECTED
 PAGE = 8
 _TITLES = {"name": "Area", "observed": "Observed", "fitted_mean": "Fitted", "fitted_sd": "sd", "exceedance": "P(above)"}
 _STYLE = f"""
-.tabulator, .tabulator .tabulator-header .tabulator-col, .tabulator .tabulator-footer {{ font-size: 12.5px; background: white; }}
+.tabulator, .tabulator * {{ font-size: 12.5px !important; }}
+.tabulator .tabulator-row {{ min-height: 0 !important; }}
+.tabulator .tabulator-row .tabulator-cell {{ padding: 3px 6px !important; }}
+.tabulator .tabulator-footer .tabulator-footer-contents {{ padding: 4px 0 0 !important; }}
 .tabulator .tabulator-header .tabulator-col {{ font-weight: 500; }}
 .tabulator .tabulator-header .tabulator-col.tabulator-sortable .tabulator-col-title {{ padding-right: 14px; }}
 .tabulator-row.tabulator-selected, .tabulator-row.tabulator-selected:hover {{
     background: #fce4f1 !important; color: inherit !important; box-shadow: inset 3px 0 {SELECTED};
 }}
-.tabulator .tabulator-footer .tabulator-page {{ margin: 0 1px; padding: 1px 5px; }}
-.tabulator .tabulator-footer .tabulator-page.active {{ color: #0f6674; font-weight: 700; }}
+.tabulator .tabulator-footer .tabulator-page {{ padding: 2px 8px !important; }}
 """
 
 
@@ -36,11 +38,10 @@ class AreaTable:
             pagination="remote",
             page_size=PAGE,
             layout="fit_columns",
-            widths={"observed": 80, "fitted_mean": 62, "fitted_sd": 52, "exceedance": 80},
-            text_align=dict.fromkeys(list(_TITLES)[1:], "right"),
+            widths={"observed": 82, "fitted_mean": 62, "fitted_sd": 48, "exceedance": 82},
             configuration={"paginationButtonCount": 3},
             stylesheets=[_STYLE],
-            row_height=26,
+            row_height=25,
             **WIDE,
         )
         self._following = False

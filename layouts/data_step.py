@@ -73,7 +73,7 @@ class DataStep(Step):
             self._describe(study, self.state.roles)
         if self.changed("roles", self.state.roles) or new_data:
             if new_data:
-                self._map = LinkedMap(Atlas(study), self._layer(), height=360)
+                self._map = LinkedMap(Atlas(study), self._layer(), height=400)
                 self._map_place.objects = [bokeh_pane(self._map.layout)]
             else:
                 self._map.show(self._layer())

@@ -57,12 +57,14 @@ def _tile(statistic: Statistic) -> Any:
 def _figures(found: Exploration) -> Any:
     atlas = Atlas(found.outcome.study)
     layers = observed_layer(found.outcome), cluster_layer(found.clusters)
-    maps = [bokeh_pane(LinkedMap(atlas, layer, height=215).layout) for layer in layers]
-    scatter, points = LinkedScatter(atlas, height=240), found.scatter.dropna()
+    maps = [bokeh_pane(LinkedMap(atlas, layer, height=225).layout) for layer in layers]
+    scatter, points = LinkedScatter(atlas, height=255), found.scatter.dropna()
     slope = (points["value"] * points["lag"]).sum() / (points["value"] ** 2).sum()
     scatter.show(found.scatter["value"], found.scatter["lag"], "The area's value, in sd", "Its neighbours' mean", slope)
     title = text.html(text.heading("Moran scatterplot"))
-    return row(card(row(*maps), tall=True), card(column(title, bokeh_pane(scatter.figure), gap=2), width=365))
+    return row(
+        card(row(*maps), tall=True), card(column(title, bokeh_pane(scatter.figure), gap=2), width=365, tall=True)
+    )
 
 
 def _findings(found: Exploration) -> list[Any]:
@@ -70,6 +72,6 @@ def _findings(found: Exploration) -> list[Any]:
     if found.overdispersion:
         parts.append(text.heading("Overdispersion") + text.quiet(found.overdispersion.sentence))
     factors = found.inflation.factors
-    listed = text.table(factors.to_frame("Variance inflation")) if len(factors) > 1 else ""
+    listed = text.quiet("; ".join(f"{name}: {factor:.2f}" for name, factor in factors.items())) * (len(factors) > 1)
     parts.append(text.heading("Covariates") + text.quiet(found.inflation.sentence) + listed)
     return [card(text.html(part), tall=True) for part in parts]

@@ -13,7 +13,7 @@ class FitPicker:
 
     def __init__(self, state: State) -> None:
         self._state, self._badge, self.alarm = state, text.html(width=100, align="center"), text.html()
-        self._select = control(ui.Select, "Fit", lambda label: state.param.update(shown=label))
+        self._select = control(ui.Select, "Fit", lambda label: state.param.update(shown=label), align="center")
         self.tools = [self._select, self._badge]
 
     def refresh(self) -> None:

@@ -54,19 +54,26 @@ class ModelStep(Step):
         }
         self._fit = button("Fit this model", self._start, main=True, icon="play_arrow")
         self.tools = [row(), self._fit]
-        self._dispersion = card(self._direction, self._form, self._editors["dispersion"].view)
-        self._zero = card(self._inflated, self._editors["zero"].view)
+        self._dispersion = card(self._direction, self._form, self._editors["dispersion"].view, lazy=True)
+        self._zero = card(self._inflated, self._editors["zero"].view, lazy=True)
+        budget = text.html(text.quiet("With 0 draws, sampling goes on until the fit is usable or a budget is spent."))
         left = column(
             card(
-                row(self._preset, self._family, self._link), self._papers_priors, self._about, self._message.pane, gap=8
+                row(self._preset, self._family, self._link, lazy=True),
+                self._papers_priors,
+                self._about,
+                self._message.pane,
+                gap=8,
+                lazy=True,
             ),
             card(text.html(text.heading("Mean")), self._editors["formula"].view),
             self._dispersion,
             self._zero,
+            fold("Sampling", row(*self._sampling.values()), budget),
+            lazy=True,
         )
-        budget = text.html(text.quiet("With 0 draws, sampling goes on until the fit is usable or a budget is spent."))
         self._prior_card = card(self._priors.view)
-        right = column(card(self._equation), self._prior_card, fold("Sampling", row(*self._sampling.values()), budget))
+        right = column(card(self._equation), self._prior_card)
         self.body.objects = [self._refusal.pane, row(left, right)]
 
     def refresh(self) -> None:

@@ -51,7 +51,7 @@ class NeighboursStep(Step):
         about = text.html(
             text.quiet("Spatial models let each area borrow from its neighbours. The default suits most maps.")
         )
-        controls = card(about, self._rule, *self._amounts.values(), self._message.pane)
+        controls = card(about, self._rule, *self._amounts.values(), self._message.pane, gap=16, lazy=True)
         self.body.objects = [row(column(controls, card(self._facts), card(self._picked), width=340), self._map_place)]
 
     def refresh(self) -> None:
@@ -82,7 +82,7 @@ class NeighboursStep(Step):
         notes = "".join(text.notice(note, "caution") for note in graph.notes)
         self._facts.object = text.definitions(facts.items()) + text.say("") + verdict + notes
         atlas = Atlas(study)
-        drawn = LinkedMap(atlas, parts_layer(graph), height=540)
+        drawn = LinkedMap(atlas, parts_layer(graph), height=560)
         if len(graph.pairs) <= MOST_DRAWN_LINKS:
             drawn.draw_links(inner_points(study.flat_shapes), graph.pairs)
         atlas.on_select(self._describe)
@@ -96,9 +96,9 @@ class NeighboursStep(Step):
                 "Click an area to list its neighbours. Scroll to zoom; double-click to reset."
             )
             return
-        others = [study.labels[k] for k in study.neighbours.adjacency[[areas[-1]]].indices]
+        others = [study.captions[k] for k in study.neighbours.adjacency[[areas[-1]]].indices]
         named = f"{count(len(others), 'neighbour')}: {listing(others, 15)}." if others else "No neighbours."
-        self._picked.object = text.heading(study.labels[areas[-1]]) + text.say(named)
+        self._picked.object = text.heading(study.captions[areas[-1]]) + text.say(named)
 
     def _show_amount(self) -> None:
         for rule, widget in self._amounts.items():

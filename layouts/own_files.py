@@ -22,7 +22,7 @@ class OwnFiles:
     def __init__(self, notebook: bool, opened: Callable[["Study"], None]) -> None:
         self._opened, self._attempt = opened, 0
         self._files: dict[str, tuple[str, Any]] = {}
-        self._names, self._message = text.html(), Message()
+        self._names, self._message = text.html(visible=False), Message()
         self._busy = ui.LinearProgress(visible=False, sizing_mode="stretch_width", margin=0)
         marks = {"Choose…": "", "Point: 1,234.5": ".", "Comma: 1.234,5": ","}
         self._options = {
@@ -50,6 +50,7 @@ class OwnFiles:
             self._message.pane,
             *self._options.values(),
             self._forget,
+            lazy=True,
         )
 
     def _receive(self, kind: str, name: str, content: bytes) -> None:
@@ -74,7 +75,7 @@ class OwnFiles:
         from spatialapp.data.guess import attribute_columns, guess_ids
 
         self._names.object = text.definitions((kind.capitalize(), name) for kind, (name, _) in self._files.items())
-        self._forget.visible = "table" in self._files
+        self._names.visible, self._forget.visible = True, "table" in self._files
         if "map" not in self._files:
             self._busy.visible = False
             self._message.show("Now choose the map of these areas.", "info")

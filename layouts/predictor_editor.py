@@ -47,7 +47,12 @@ class PredictorEditor:
             button("Type the formula…", lambda: _toggle(self._typed), variant="text", size="small"),
         )
         self.view = column(
-            self._covariates, column(self._terms, row(*more), gap=2), self._builder, self._typed, self.message.pane
+            self._covariates,
+            column(self._terms, row(*more), gap=2),
+            self._builder,
+            self._typed,
+            self.message.pane,
+            lazy=True,
         )
 
     def show(self, study: Study, formula: str | None, taken: set[str | None]) -> None:

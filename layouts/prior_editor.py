@@ -69,7 +69,9 @@ class _Line:
             for name in names
         }
         self._address = control(ui.Select, "Scale", self._move, options=scales, width=135, visible=len(names) > 1)
-        self.view = column(row(self._prior, self._address, self._curve, gap=8, centred=True), self.message.pane, gap=4)
+        self.view = column(
+            row(self._prior, self._address, self._curve, gap=8, centred=True, lazy=True), self.message.pane, gap=4
+        )
 
     def show(self, parameter: Parameter) -> None:
         centred = parameter.title == "intercept" and not parameter.chosen

@@ -18,8 +18,8 @@ _EXPLAINED = {
 def progress_of(run: Run) -> Any:
     words = pn.bind(lambda stage: text.quiet(f"{_EXPLAINED.get(stage, stage)}…"), run.param.stage)
     bar = ui.LinearProgress(
-        value=pn.bind(lambda share: 100 * share, run.param.share),
-        variant=pn.bind(lambda share: "determinate" if share else "indeterminate", run.param.share),
+        value=pn.bind(lambda share: max(100 * share, 2), run.param.share),
+        variant="determinate",
         **WIDE,
     )
     label = text.html()

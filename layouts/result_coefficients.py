@@ -8,7 +8,7 @@ from spatialapp.layouts import text
 from spatialapp.layouts.widgets import card, chart_pane, column, control, put, row
 from spatialapp.plots import charts
 from spatialapp.plots.layers import scale_title
-from spatialapp.plots.wording import slope_sentence
+from spatialapp.plots.wording import beside, slope_sentence
 from spatialapp.results.fit import Fit
 
 _COLUMNS = {"mean": "Mean", "sd": "sd", "lower": "2.5%", "upper": "97.5%", "rhat": "R-hat", "ess": "ESS"}
@@ -16,10 +16,15 @@ MOST_SENTENCES = 4
 
 
 def coefficients(fit: Fit) -> Any:
-    summary = fit.summary()
-    summary = summary.assign(rhat=summary["rhat"].map("{:.2f}".format)).rename(columns=_COLUMNS)
-    table = card(text.html(text.heading("All parameters"), text.table(summary)))
+    table = card(text.html(text.heading("All parameters"), _table(fit.summary())))
     return row(column(_slopes(fit), *_marginal(fit)), column(table, _learning(fit)))
+
+
+def _table(summary: Any) -> str:
+    rounded = {name: list(map(beside, summary[name], summary["sd"])) for name in ("mean", "sd", "lower", "upper")}
+    if "rhat" in summary:
+        rounded |= {"rhat": summary["rhat"].map("{:.2f}".format), "ess": summary["ess"].map("{:,.0f}".format)}
+    return text.table(summary.assign(**rounded).rename(columns=_COLUMNS))
 
 
 def _slopes(fit: Fit) -> Any:
@@ -50,11 +55,7 @@ def _marginal(fit: Fit) -> list[Any]:
     about = (
         f"The change in the {scale} per unit of each covariate, in an area with average covariates and no area effect."
     )
-    return [
-        card(
-            text.html(text.heading("Marginal effects"), text.quiet(about), text.table(effects.rename(columns=_COLUMNS)))
-        )
-    ]
+    return [card(text.html(text.heading("Marginal effects"), text.quiet(about), _table(effects)))]
 
 
 def _learning(fit: Fit) -> Any:

@@ -16,7 +16,7 @@ from spatialapp.results.fit import Fit
 
 # Above this many areas, four linked maps pan too slowly to be the default.
 MOST_FOR_FOUR = 8000
-SMALL_MAP, LARGE_MAP = 190, 475
+SMALL_MAP, LARGE_MAP = 210, 515
 _AGAINST = {"Observed against fitted": "fitted_mean", "Observed against leave-one-out": "predicted"}
 _HINT = "Click to select, shift-click to add, scroll to zoom, double-click to reset."
 
@@ -38,14 +38,14 @@ class ResultMaps:
             ui.FloatInput, "Exceedance threshold", lambda _: self._redraw(), width=165, format="0.[000000]"
         )
         self._against = control(ui.Select, "Scatterplot", lambda _: self._plot(), options=_AGAINST)
-        self._scatter, self._table = LinkedScatter(self._atlas, height=205), AreaTable(self._atlas.select)
+        self._scatter, self._table = LinkedScatter(self._atlas, height=280), AreaTable(self._atlas.select)
         self._picked, self._message = text.html(), Message()
         self._atlas.on_select(self._selected)
         if self._atlas.size > MOST_FOR_FOUR:
             self._count.value = 1
         footer = row(self._picked, self._threshold, self._count, centred=True)
         maps = card(row(*self._cells[:2]), self._lower, footer, self._message.pane, gap=8, tall=True)
-        side = card(self._against, bokeh_pane(self._scatter.figure), self._table.view, gap=4, width=410, tall=True)
+        side = card(self._against, bokeh_pane(self._scatter.figure), self._table.view, gap=4, width=430, tall=True)
         self.view = row(maps, side)
 
     def show(self, fit: Fit) -> None:
@@ -66,7 +66,10 @@ class ResultMaps:
         assert self._fit is not None
         with self._message.catching():
             threshold = None if self._threshold.value in (None, self._own_threshold) else self._threshold.value
-            self._layers, self._areas = fit_layers(self._fit, threshold), self._fit.areas(threshold=threshold)
+            self._layers, self._areas = (
+                fit_layers(self._fit, threshold),
+                self._fit.areas(threshold=threshold).assign(name=self._fit.study.captions),
+            )
             options = {layer.title: name for name, layer in self._layers.items()}
             for k, select in enumerate(self._selects):
                 put(select, options=options, value=names[k] if names else select.value)

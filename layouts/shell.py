@@ -20,9 +20,13 @@ if TYPE_CHECKING:
     from spatialapp.data.study import Study
 
 THEME = {
-    "palette": {"primary": {"main": "#0f6674"}, "background": {"default": "#f4f6f7"}},
+    "palette": {"primary": {"main": "#0f6674"}},
     "shape": {"borderRadius": 6},
     "typography": {"fontSize": 13, "button": {"textTransform": "none", "fontSize": "14px"}},
+}
+_SLIM_HEADER = {
+    "& .MuiToolbar-root": {"minHeight": "44px !important", "height": "44px"},
+    "& .MuiToolbar-root .title": {"fontSize": "19px"},
 }
 _NEEDS = {
     "study": ("Open an example or your own files first.", "Data"),
@@ -103,11 +107,12 @@ class App(pn.viewable.Viewer):
     def __panel__(self) -> Any:
         if self.state.notebook:
             self._main.margin = (8, 10)
-            frame = ui.Row(column(self._rail, width=160), self._main, theme_config=THEME, min_height=640, **WIDE)
-            return frame.clone(styles={"background": THEME["palette"]["background"]["default"]})  # type: ignore[index]
+            return ui.Row(column(self._rail, width=160), self._main, theme_config=THEME, min_height=640, **WIDE)
         self._main.margin = (8, 16)
         return ui.Page(
             title="spatialapp",
+            site_url="",
+            sx=_SLIM_HEADER,
             sidebar=[self._rail],
             main=[self._main],
             sidebar_width=176,

@@ -11,7 +11,7 @@ from spatialapp.layouts.widgets import bokeh_pane, card, chart_pane, column, con
 from spatialapp.plots import charts
 from spatialapp.plots.layers import fitted_layers, flag_layer
 from spatialapp.plots.linked import Atlas, LinkedMap
-from spatialapp.plots.wording import VERDICTS, number
+from spatialapp.plots.wording import VERDICTS, beside
 
 _CRITERIA = {"dic": "DIC", "waic": "WAIC", "elpd_loo": "Leave-one-out score"}
 
@@ -41,7 +41,9 @@ def _densities(sweep: Sweep) -> Any:
 def _table(sweep: Sweep) -> str:
     columns = {}
     for label, fit in sweep.fits.items():
-        cells = {name: f"{number(r['mean'], 3)} ({number(r['sd'], 2)})" for name, r in fit.summary().iterrows()}
+        cells = {
+            name: f"{beside(r['mean'], r['sd'])} ({beside(r['sd'], r['sd'])})" for name, r in fit.summary().iterrows()
+        }
         scores = {title: f"{fit.scores[name]:,.1f}" for name, title in _CRITERIA.items()}
         columns[label] = pd.concat(map(pd.Series, (cells, scores, {"Verdict": VERDICTS[fit.verdict]})))
     return text.table(pd.DataFrame(columns))

@@ -21,8 +21,23 @@ _CARD = {"background": "white", "border": "1px solid #dde2e6", "border-radius": 
 
 
 def _box(layout: Any, objects: Sequence[Any], gap: int, styles: Mapping[str, str], options: dict[str, Any]) -> Any:
-    sizing = {"margin": 0} if "width" in options else WIDE
-    return layout(*objects, styles={"gap": f"{gap}px", "min-width": "0", **styles}, **sizing | options)
+    """With the option `lazy`, hidden children are left out of the page, which spares the browser drawing them."""
+    lazy, sizing = options.pop("lazy", False), {"margin": 0} if "width" in options else WIDE
+    look = {"gap": f"{gap}px", "min-width": "0", **styles}
+    sheets = [
+        ".scroll-button { display: none; }",
+        *[":host { align-self: stretch !important; }"] * options.pop("tall", False),
+    ]
+    box = layout(*objects, styles=look, stylesheets=sheets, **sizing | options)
+
+    def keep_visible(*_: Any) -> None:
+        box.objects = [each for each in objects if each.visible]
+
+    if lazy:
+        keep_visible()
+        for each in objects:
+            each.param.watch(keep_visible, "visible")
+    return box
 
 
 def column(*objects: Any, gap: int = 12, **options: Any) -> pn.Column:
@@ -37,15 +52,15 @@ def row(*objects: Any, gap: int = 12, centred: bool = False, **options: Any) -> 
 
 
 def card(*objects: Any, gap: int = 12, **options: Any) -> pn.Column:
-    return _box(
-        pn.Column, objects, gap, _CARD | {"align-self": "stretch"} if options.pop("tall", False) else _CARD, options
-    )
+    return _box(pn.Column, objects, gap, _CARD, options)
 
 
 def fold(title: str, *objects: Any) -> ui.Accordion:
     """Contents that are drawn only once they are opened."""
     sx = {"& .MuiAccordionSummary-content *": {"fontSize": "14px", "fontWeight": 500}}
-    return ui.Accordion((title, column(*objects)), active=[], disable_gutters=True, variant="outlined", sx=sx, **WIDE)
+    return ui.Accordion(
+        (title, column(*objects)), active=[], dynamic=True, disable_gutters=True, variant="outlined", sx=sx, **WIDE
+    )
 
 
 def control(kind: Any, label: str, changed: Callable[[Any], None] | None = None, **options: Any) -> Any:
@@ -57,6 +72,7 @@ def control(kind: Any, label: str, changed: Callable[[Any], None] | None = None,
     return widget
 
 
+_SLIM = {"& .MuiSelect-select": {"paddingBlock": "7px !important"}, "& .MuiChip-root": {"height": "24px"}}
 _QUIET = "set by the app"
 
 
@@ -70,7 +86,7 @@ def put(widget: Any, **values: Any) -> None:
 
 
 def choices(label: str, changed: Callable[[list[str]], None]) -> ui.MultiChoice:
-    return control(ui.MultiChoice, label, changed, visual_size="small", solid=False)
+    return control(ui.MultiChoice, label, changed, visual_size="small", solid=False, sx=_SLIM)
 
 
 def button(label: str, clicked: Callable[[], None], main: bool = False, **options: Any) -> ui.Button:
@@ -140,8 +156,8 @@ def read_upload(name: str, content: bytes, read: Callable[[Path], T]) -> T:
         return read(path)
 
 
-def waiting(words: str) -> pn.Column:
-    return card(text.html(text.say(words)), ui.LinearProgress(**WIDE))
+def waiting(words: str) -> pn.pane.HTML:
+    return text.html(text.notice(words))
 
 
 def bokeh_pane(model: Any) -> pn.pane.Bokeh:

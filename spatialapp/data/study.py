@@ -68,6 +68,14 @@ class Study:
                     return [key if pd.isna(name) else str(name) for key, name in first.items()]
         return list(self.ids)
 
+    @cached_property
+    def captions(self) -> list[str]:
+        """`labels`, with the id added wherever a name is shared."""
+        shared = pd.Index(self.labels).duplicated(keep=False)
+        return [
+            f"{name} ({key})" if twice else name for name, key, twice in zip(self.labels, self.ids, shared, strict=True)
+        ]
+
     def with_neighbours(self, rule: FilePath) -> "Study":
         """The same data under another neighbour rule or file."""
         return replace(self, neighbours=build_neighbours(self.shapes, rule))

@@ -76,9 +76,11 @@ def observed_vs_predicted(fit: Fit, held_out: bool = False) -> Any:
 
 
 def density(draws: np.ndarray) -> np.ndarray:
-    """A smoothed histogram as (value, density) rows. It keeps to the range of the draws, so it respects bounds."""
+    """A smoothed histogram as (value, density) rows. It does not cross 0 or 1 unless the draws do."""
     low, lower, upper, high = np.quantile(draws, [0.0005, 0.25, 0.75, 0.9995])
     low, high = max(low, lower - 5 * (upper - lower)), min(high, upper + 5 * (upper - lower))
+    margin = 0.5 * (upper - lower)
+    low, high = max(low - margin, 0 if low >= 0 else -np.inf), min(high + margin, 1 if 0 <= low < high <= 1 else np.inf)
     counts, edges = np.histogram(draws, 160, (low, high))
     width = edges[1] - edges[0]
     smoothing = max(0.85 * (upper - lower) * draws.size**-0.2 / width, 0.5)
@@ -131,4 +133,6 @@ def mean_variance(fit: Fit) -> Any:
     model = hv.Curve(table[["mean", "model"]].to_numpy(), "mean", "variance", label="Model")
     chart = model.opts(color=ACCENT, backend="bokeh") * observed.opts(color=SELECTED, size=8, backend="bokeh")
     logged = bool((table > 0).all(axis=None) and table["mean"].max() > 10 * table["mean"].min())
-    return _styled(chart, "Predicted outcome", "Variance", 260, logx=logged, logy=logged, legend_position="top_left")
+    return _styled(
+        chart, "Predicted outcome", "Variance", 260, logx=logged, logy=logged, padding=0.08, legend_position="top_left"
+    )

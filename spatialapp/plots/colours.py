@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from bokeh.palettes import PuOr5, RdBu7, YlOrBr, linear_palette
+from bokeh.palettes import RdBu7, YlOrBr, linear_palette
 
 from spatialapp.plots.wording import number
 
@@ -54,7 +54,7 @@ def sequential(*values: np.ndarray) -> Classes:
             len(breaks) < 2 or np.abs(breaks - quantiles).max() < 0.1 * np.ptp(quantiles)
         ):
             break
-    return intervals(list(breaks), linear_palette(YlOrBr[9][:0:-1], len(breaks) + 1))
+    return intervals(list(breaks), linear_palette(YlOrBr[9][7:0:-1], len(breaks) + 1))
 
 
 def diverging(*values: np.ndarray) -> Classes:
@@ -75,7 +75,7 @@ def _reach(values: np.ndarray) -> float:
     return float(np.quantile(finite, 0.92) or finite.max() or 1.0) if len(finite) else 1.0
 
 
-PROBABILITY = intervals((0.05, 0.2, 0.8, 0.95), PuOr5)
+PROBABILITY = intervals((0.05, 0.2, 0.8, 0.95), ("#8073ac", "#cfcbe4", "#f7f7f7", "#fdb863", "#b35806"))
 PARETO_K = intervals((0.5, 0.7, 1.0), ("#f7f7f7", "#fee0b6", "#f1a340", "#b35806"))
 SIGN_COLOURS = ("#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b")
 CLUSTER_COLOURS = {

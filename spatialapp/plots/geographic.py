@@ -19,7 +19,7 @@ def choropleth(study: Study, layer: Layer) -> Any:
     shapes = gpd.GeoSeries(drawable(study))
     left, bottom, right, top = shapes.total_bounds
     columns = {
-        "name": study.labels,
+        "name": study.captions,
         "value": layer.values,
         "shown": layer.texts,
         "colour": np.array(list(layer.key.values()))[layer.codes],

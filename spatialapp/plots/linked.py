@@ -52,7 +52,7 @@ class Atlas:
         starts = [models.ColumnDataSource({"start": part.astype(np.int32)}) for part in offsets]
         self.xs, self.ys = (_computed("rings", points=points, offsets=starts, axis=axis) for axis in "xy")
         self.x_range, self.y_range = (models.Range1d(*self.bounds[k::2], syncable=False) for k in (0, 1))
-        self.names = models.ColumnDataSource({"name": list(study.labels)})
+        self.names = models.ColumnDataSource({"name": list(study.captions)})
         self.picked = models.ColumnDataSource({"area": []}, name="picked")
         self.outlined = models.ColumnDataSource({"area": []}, name="outlined", syncable=False)
         self.hovered = models.ColumnDataSource({"area": []}, name="hovered", syncable=False)
@@ -113,11 +113,14 @@ class LinkedMap:
             y_axis_type=None,
             min_border=0,
             outline_line_color=None,
-            background_fill_color=None,
-            border_fill_color=None,
+            stylesheets=[".bk-events { outline: none !important; }"],
             lod_threshold=None,
         )
-        edge = {"line_color": "#52606d", "line_width": 0.5 if atlas.size < 500 else 0.2, "line_alpha": 0.7}
+        edge = {
+            "line_color": "#52606d",
+            "line_width": 0.5 if atlas.size < 500 else min(height / 1800, 0.3),
+            "line_alpha": 0.7,
+        }
         colour = {"field": "code", "transform": self._mapper}
         areas = plot.multi_polygons(atlas.xs, atlas.ys, source=self._source, fill_color=colour, **edge)
         for source, line, width in (

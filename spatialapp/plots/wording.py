@@ -21,6 +21,13 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value:.{digits}g}"
 
 
+def beside(value: float, sd: float) -> str:
+    """A value to the decimal place of the second digit of its sd."""
+    if not (1e-6 < sd < 1e7 and abs(value) < 1e9):
+        return number(value, 3)
+    return f"{value:,.{max(1 - math.floor(math.log10(sd)), 0)}f}"
+
+
 def effect_title(name: str) -> str:
     """Words for an effect such as "dispersion:bym2.spatial"."""
     if name == "spatial_effect":
@@ -50,7 +57,7 @@ def describe(spec: ModelSpec) -> str:
 def slope_sentence(fit: Fit, name: str, unit: float = 1.0) -> str:
     """What a slope of the mean says, in words."""
     basis = name.startswith(("poly(", "bs(")) or (":" in name and name not in fit.study.table)
-    change = f"For {name}, against the baseline," if name.endswith("]") else f"For each {unit:g} more of {name},"
+    change = f"For {name}, against the baseline," if name.endswith("]") else f"When {name} rises by {unit:g},"
     if fit.likelihood.link.ratio:
         estimate, lower, upper = fit.ratios({name: unit}).loc[name, ["ratio", "lower", "upper"]]
         scale = {"exposure": "rate is", "expected": "risk is"}.get(fit.spec.denominator.kind or "", "mean is")
