@@ -1,11 +1,16 @@
 """Bayesian spatial regression and disease mapping. Start with `example` or `load`, then `fit`, or `app`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from spatialapp.errors import InputError
 
 if TYPE_CHECKING:
     from spatialapp.api import Fit, Study, Sweep, app, autocorrelation, example, exploration, fit, load, sweep
+
+# In a checkout, layouts/ and sample_data/ sit beside this package, not inside it.
+if not (Path(__file__).parent / "layouts").exists():
+    __path__.append(str(Path(__file__).parent.parent))
 
 __version__ = "0.1.0"
 __all__ = [

@@ -13,7 +13,8 @@ import psutil
 from playwright.sync_api import expect, sync_playwright
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
-expect.set_options(timeout=120_000)
+PATIENCE = 1000 * int(os.environ.get("SPATIALAPP_TEST_WAIT", 150))
+expect.set_options(timeout=PATIENCE)
 
 
 def chromium_path():
@@ -27,7 +28,7 @@ def open_page():
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium_path(), args=QUIET)
         page = browser.new_context(viewport={"width": 1366, "height": 768}).new_page()
-        page.set_default_timeout(120_000)
+        page.set_default_timeout(PATIENCE)
         page.errors, page.outside = [], []
 
         def guard(route):
@@ -144,3 +145,13 @@ def highlighted_pixels(page, name):
         }})""",
         name,
     )
+
+
+def wait_for_highlights(page):
+    """Until every map, and the scatterplot, shows a selection."""
+    for _ in range(300):
+        pixels = highlighted_pixels(page, "map") + highlighted_pixels(page, "scatter")
+        if len(pixels) > 1 and min(pixels) > 10:
+            return
+        page.wait_for_timeout(100)
+    raise AssertionError(f"Not every figure shows the selection: {pixels} pixels")

@@ -1,0 +1,54 @@
+"""Installs what the tests need, Chromium included, and runs them. Arguments go to pytest.
+
+    python run_tests.py                  everything
+    python run_tests.py -m "not slow"    the quick subset
+    python run_tests.py --install-only
+
+Packages go into the active virtual environment, or else into .venv, at the versions in requirements.lock.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
+
+
+def run(*command: str) -> None:
+    if status := subprocess.call(command, cwd=ROOT):
+        sys.exit(status)
+
+
+def interpreter() -> str:
+    if sys.prefix != sys.base_prefix:
+        return sys.executable
+    python = ROOT / ".venv" / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    if not python.exists():
+        venv.create(ROOT / ".venv", with_pip=True)
+    return str(python)
+
+
+def install_chromium(python: str) -> None:
+    if os.environ.get("SPATIALAPP_CHROMIUM") or any(map(shutil.which, BROWSERS)):
+        return
+    if Path("/etc/debian_version").exists() and os.geteuid() == 0:
+        run("apt-get", "update", "-qq")
+        run("apt-get", "install", "-qq", "--yes", "--no-install-recommends", "chromium", "fonts-liberation")
+    else:
+        run(python, "-m", "playwright", "install", "chromium")
+
+
+def main(arguments: list[str]) -> None:
+    python = interpreter()
+    run(python, "-m", "pip", "install", "--quiet", "--constraint", "requirements.lock", "--editable", ".[test,lint]")
+    install_chromium(python)
+    if arguments != ["--install-only"]:
+        run(python, "-m", "pytest", "--numprocesses", "2", "--dist", "loadfile", *arguments)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

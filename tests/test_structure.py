@@ -1,0 +1,101 @@
+"""Imports run one way, heavy libraries load late, and every library that is imported is declared."""
+
+import ast
+import subprocess
+import sys
+import tomllib
+from importlib.metadata import packages_distributions
+
+import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import spatialapp
+from tests.support import ROOT
+
+MAY_IMPORT = {
+    "errors": [],
+    "data": ["errors"],
+    "explore": ["data"],
+    "models": ["data"],
+    "inference": ["models"],
+    "results": ["inference", "explore"],
+    "experiments": ["results"],
+    "plots": ["experiments"],
+    "workers": ["experiments"],
+    "api": ["plots", "workers"],
+    "layouts": ["api"],
+    "cli": ["layouts"],
+}
+# Libraries that come with a declared one, and are used only to work with it.
+BROUGHT_ALONG = {"tornado", "cartopy"}
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+
+
+def allowed(part):
+    return {part}.union(*map(allowed, MAY_IMPORT[part]))
+
+
+def sources(part):
+    folder = ROOT / part if part == "layouts" else ROOT / "spatialapp" / part
+    return sorted(folder.glob("*.py")) if folder.is_dir() else [folder.with_suffix(".py")]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize("part", MAY_IMPORT)
+def test_imports_run_one_way(part):
+    used = {tuple(name[1:3]) for path in sources(part) for name in imports(path) if name[0] == "spatialapp"}
+    exempt = {("__version__",), ("layouts", "shell")} if part in ("api", "cli") else set()
+    assert {name[0] for name in used - exempt} <= allowed(part)
+
+
+def test_every_folder_has_a_rule_and_is_packaged():
+    folders = {path.parent.name for path in (ROOT / "spatialapp").glob("*/__init__.py")}
+    assert folders <= set(MAY_IMPORT)
+    assert {f"spatialapp.{name}" for name in folders} <= set(PROJECT["tool"]["setuptools"]["packages"])
+
+
+def test_every_library_is_declared():
+    lines = [*PROJECT["project"]["dependencies"], *PROJECT["project"]["optional-dependencies"].get("cluster", [])]
+    declared, providers = {canonicalize_name(Requirement(line).name) for line in lines}, packages_distributions()
+    used = {name[0] for part in MAY_IMPORT for path in sources(part) for name in imports(path)}
+    for name in used - sys.stdlib_module_names - BROUGHT_ALONG - {"spatialapp"}:
+        assert declared & set(map(canonicalize_name, providers.get(name, [name]))), name
+
+
+def test_the_version_is_stated_alike():
+    assert spatialapp.__version__ == PROJECT["project"]["version"]
+
+
+def loaded_by(code):
+    script = f"import sys\n{code}\nprint(*sys.modules)"
+    return set(
+        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    )
+
+
+def test_importing_the_library_loads_neither_panel_nor_jax():
+    assert not {"panel", "jax", "pandas"} & loaded_by("import spatialapp")
+    assert not {"panel", "jax"} & loaded_by("from spatialapp import *")
+
+
+@pytest.mark.slow
+def test_the_app_fits_without_loading_jax():
+    clicks = """
+import spatialapp as sa
+from spatialapp.layouts.shell import STEPS
+from spatialapp.models.spec import Sampling
+app = sa.app(sa.example("north-carolina-sids"))
+app.state.start_fit(app.study, app.state.spec, Sampling())
+for step in STEPS:
+    app.state.step = step
+assert app.fits["Fit 1"].verdict == "usable"
+"""
+    assert "jax" not in loaded_by(clicks)
