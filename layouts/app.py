@@ -1,6 +1,6 @@
 """The app for `panel serve layouts/app.py --address 127.0.0.1`."""
 
-from spatialapp.layouts.shell import App
+from spatialapp.layouts.shell import Shell
 
 if __name__.startswith("bokeh"):
-    App().servable()
+    Shell().page.servable()

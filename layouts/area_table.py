@@ -15,8 +15,8 @@ PAGE = 8
 _TITLES = {"name": "Area", "observed": "Observed", "fitted_mean": "Fitted", "fitted_sd": "sd", "exceedance": "P(above)"}
 _STYLE = f"""
 .tabulator, .tabulator * {{ font-size: 12.5px !important; }}
-.tabulator .tabulator-row {{ min-height: 0 !important; }}
-.tabulator .tabulator-row .tabulator-cell {{ padding: 3px 6px !important; }}
+.tabulator .tabulator-row {{ min-height: 0 !important; height: 25px !important; }}
+.tabulator .tabulator-row .tabulator-cell {{ padding: 3px 6px !important; height: 25px !important; }}
 .tabulator .tabulator-footer .tabulator-footer-contents {{ padding: 4px 0 0 !important; }}
 .tabulator .tabulator-header .tabulator-col {{ font-weight: 500; }}
 .tabulator .tabulator-header .tabulator-col.tabulator-sortable .tabulator-col-title {{ padding-right: 14px; }}
@@ -38,7 +38,7 @@ class AreaTable:
             pagination="remote",
             page_size=PAGE,
             layout="fit_columns",
-            widths={"observed": 82, "fitted_mean": 62, "fitted_sd": 48, "exceedance": 82},
+            widths={"observed": 92, "fitted_mean": 62, "fitted_sd": 48, "exceedance": 82},
             configuration={"paginationButtonCount": 3},
             stylesheets=[_STYLE],
             row_height=25,

@@ -60,7 +60,7 @@ class DataStep(Step):
         )
         self._right = column(_welcome())
         examples = card(text.html(text.heading("Open an example")), self._examples, gap=2)
-        left = column(examples, card(OwnFiles(state.notebook, self._opened).view), width=340)
+        left = column(examples, card(OwnFiles(self._opened).view), width=340)
         self.body.objects = [row(left, self._right)]
 
     def refresh(self) -> None:

@@ -8,7 +8,8 @@ import panel_material_ui as ui
 
 from spatialapp.layouts import text
 from spatialapp.layouts.progress import progress_of
-from spatialapp.layouts.state import FitRun, State
+from spatialapp.layouts.runs import FitRun
+from spatialapp.layouts.state import State
 from spatialapp.layouts.step import Step
 from spatialapp.layouts.widgets import button, card, chart_pane, column, control, fold, row
 from spatialapp.plots.wording import VERDICTS, describe
@@ -51,7 +52,7 @@ def _traces(fit: Fit) -> Any:
     place, found = column(), fit.diagnostics
     facts = (
         f"{found.chains} chains of {found.draws:,} draws by the {found.sampler} sampler, with {found.divergences:,} "
-        f"divergences. The largest R-hat is {found.max_rhat:.3f}. Chains that overlap like one fuzzy band have mixed well."
+        f"divergences. The largest R-hat is {found.max_rhat:.3f}. Well-mixed chains look like one fuzzy band."
     )
 
     def draw(name: str) -> None:

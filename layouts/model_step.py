@@ -1,5 +1,6 @@
 """Step 4: the family, predictors and priors of a model, starting from a recommended one."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -161,10 +162,9 @@ class ModelStep(Step):
         self._set(replace(self.state.spec, **{field: value}))
 
     def _set(self, spec: ModelSpec) -> None:
-        try:
+        # A model with an error is shown with it, and keeps its priors until it is put right.
+        with suppress(InputError):
             spec = without_orphan_priors(self.state.study, spec)
-        except InputError:
-            pass  # The model is shown with this error, and keeps its priors until it is put right.
         self.state.spec = spec
 
     def _apply_preset(self, name: str) -> None:

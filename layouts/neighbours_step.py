@@ -44,7 +44,7 @@ class NeighboursStep(Step):
         self._amounts = {
             "knn": control(ui.IntInput, "Number of neighbours", self._choose, value=5, start=1),
             "distance": control(ui.FloatInput, "Distance between centres, in km", self._choose, value=50, step=5),
-            "file": upload("GAL file, or CSV of id pairs", (".gal", ".csv", ".txt"), state.notebook, self._from_file),
+            "file": upload("GAL file, or CSV of id pairs", (".gal", ".csv", ".txt"), self._from_file),
         }
         self._message, self._facts, self._picked, self._map_place = Message(), text.html(), text.html(), card()
         self._attempt = 0

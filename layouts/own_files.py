@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 class OwnFiles:
     """Joins the files again after every change, and passes each study that works to `opened`."""
 
-    def __init__(self, notebook: bool, opened: Callable[["Study"], None]) -> None:
+    def __init__(self, opened: Callable[["Study"], None]) -> None:
         self._opened, self._attempt = opened, 0
         self._files: dict[str, tuple[str, Any]] = {}
         self._names, self._message = text.html(visible=False), Message()
@@ -34,14 +34,12 @@ class OwnFiles:
         }
         self._forget = button("Remove the table", self._remove_table, variant="text", size="small", visible=False)
         pickers = (
-            upload("Map", (".geojson", ".json", ".gpkg", ".zip"), notebook, partial(self._receive, "map")),
-            upload("Table", (".csv", ".tsv", ".txt"), notebook, partial(self._receive, "table")),
+            upload("Map", (".geojson", ".json", ".gpkg", ".zip"), partial(self._receive, "map")),
+            upload("Table", (".csv", ".tsv", ".txt"), partial(self._receive, "table")),
         )
         about = (
             "The map is GeoJSON, a GeoPackage or a zipped shapefile. Add a CSV table unless the map holds your data."
         )
-        if notebook:
-            about += " For files above 5 MB, use sa.app(sa.load(...))."
         self.view = column(
             text.html(text.heading("Or open your own files"), text.quiet(about)),
             row(*pickers),

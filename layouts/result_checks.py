@@ -27,7 +27,7 @@ def checks(fit: Fit) -> Any:
         row(*(chart_pane(charts.predictive(fit, name)) for name in found.predictive.index)),
         gap=0,
     )
-    about = "Each dot is a group of rows, predicted with each row left out. Dots well above the line mean too little spread."
+    about = "Each dot is a group of left-out rows. Dots well above the line mean the model has too little spread."
     spread = card(
         text.html(text.heading("Mean against variance"), text.quiet(about)),
         chart_pane(charts.mean_variance(fit)),

@@ -1,15 +1,15 @@
-"""Serves the app on this computer alone, to the holder of a token that is made at launch."""
+"""Serves the app on this computer alone, under an address that holds a token made at launch."""
 
 import secrets
 import webbrowser
+from collections.abc import Callable
 from typing import Any
 
 import panel as pn
-from bokeh.server.auth_provider import AuthProvider
 from tornado.web import RequestHandler
 
 from spatialapp.errors import InputError
-from spatialapp.layouts.shell import App
+from spatialapp.layouts.shell import Shell
 
 ADDRESS = "127.0.0.1"
 
@@ -17,43 +17,26 @@ ADDRESS = "127.0.0.1"
 class _Refusal(RequestHandler):
     def get(self) -> None:
         self.set_status(403)
-        self.write("Open spatialapp at the full address that it printed when it started, token included.")
+        self.write("Open spatialapp at the full address that it printed when it started.")
 
 
-class _TokenAuth(AuthProvider):
-    """The token comes once in the address, and then in a cookie, so that each tab gets an analysis of its own."""
-
-    login_url, login_handler = "/locked", _Refusal
-
-    def __init__(self) -> None:
-        self.token = secrets.token_urlsafe(24)
-        super().__init__()
-
-    def get_user(self, handler: RequestHandler) -> str | None:
-        cookie = f"spatialapp-{self.token[:6].encode().hex()}"
-        given = handler.get_query_argument("token", None) or handler.get_cookie(cookie) or ""
-        if not secrets.compare_digest(given.encode(), self.token.encode()):
-            return None
-        handler.set_cookie(cookie, self.token, httponly=True, samesite="Strict")
-        return "owner"
+def start(page: Callable[[], Any], port: int = 0, **options: Any) -> tuple[Any, str]:
+    """A listening server whose loop has yet to run, and its address. Every route lies under the token."""
+    prefix = f"/{secrets.token_hex(16)}"
+    try:
+        server = pn.serve(page, port, ADDRESS, show=False, start=False, verbose=False, prefix=prefix, **options)
+    except (OSError, OverflowError) as error:
+        raise InputError(f"Port {port} cannot be used ({error}). Choose another, or leave it out.", "port") from None
+    # Bokeh takes these only before it has picked a free port, and only under the prefix.
+    server._tornado.websocket_origins.update(f"{host}:{server.port}" for host in (ADDRESS, "localhost"))
+    server._tornado.add_handlers(".*", [("/", _Refusal)])
+    server.start()
+    return server, f"http://{ADDRESS}:{server.port}{prefix}/"
 
 
 def serve(port: int = 0, open_browser: bool = True) -> None:
-    """Run until interrupted."""
-    auth = _TokenAuth()
-
-    def page() -> Any:
-        return App().__panel__()
-
-    try:
-        server = pn.serve(page, port=port, address=ADDRESS, show=False, start=False, verbose=False, auth_provider=auth)
-    except OSError as error:
-        raise InputError(
-            f"Port {port} cannot be used ({error.strerror}). Choose another, or leave --port out."
-        ) from None
-    server._tornado.websocket_origins.update(f"{host}:{server.port}" for host in (ADDRESS, "localhost"))
-    url = f"http://{ADDRESS}:{server.port}/?token={auth.token}"
-    server.start()
+    """Run until interrupted. Each tab gets an analysis of its own."""
+    server, url = start(lambda: Shell().page, port)
     print(f"spatialapp is running at {url}\nKeep this window open while you work. Press Ctrl+C to stop.", flush=True)
     if open_browser:
         server.io_loop.run_in_executor(None, webbrowser.open, url)

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
 
 import panel as pn
+import panel.models.tabulator  # the page then loads its script; pn.extension would write to a notebook
 import panel_material_ui as ui
 
 from spatialapp.errors import count
@@ -14,10 +14,6 @@ from spatialapp.layouts import text
 from spatialapp.layouts.state import State
 from spatialapp.layouts.step import Step
 from spatialapp.layouts.widgets import WIDE, button, card, column, put, row
-
-if TYPE_CHECKING:
-    from spatialapp.api import Fit, Sweep
-    from spatialapp.data.study import Study
 
 THEME = {
     "palette": {"primary": {"main": "#0f6674"}},
@@ -61,15 +57,11 @@ STEPS = {
 }
 
 
-class App(pn.viewable.Viewer):
-    """One analysis: a page of its own, or with `notebook` a block in a cell."""
+class Shell:
+    """The `page` of one analysis. Without a `state` to carry on from, the analysis ends with the page."""
 
-    def __init__(self, study: "Study | None" = None, notebook: bool = False) -> None:
-        super().__init__()
-        pn.extension("tabulator")
-        self.state, self._steps = State(notebook), dict[str, Step]()
-        if study is not None:
-            self.state.open(study, study.roles)
+    def __init__(self, state: State | None = None) -> None:
+        self.state, self._steps, self._owner = state or State(), dict[str, Step](), state is None
         lines = {
             "& .MuiListItemText-secondary": {"overflow": "hidden", "textOverflow": "ellipsis", "whiteSpace": "nowrap"}
         }
@@ -78,38 +70,15 @@ class App(pn.viewable.Viewer):
         self._title, self._tools, self._body = text.html(width=130), row(), column()
         self._next = button("", lambda: self._go(self._following()), main=True, end_icon="arrow_forward")
         self._main = column(row(self._title, self._tools, self._next, centred=True, min_height=40), self._body, gap=10)
-        self.state.param.watch(lambda *_: self._refresh(), ["step", "study", "roles", "spec", "runs", "shown"])
+        self._main.margin = (8, 16)
+        parts = ["step", "study", "roles", "spec", "runs", "shown"]
+        self._watcher = self.state.param.watch(lambda *_: self._refresh(), parts)
         self._open: str | None = None
         self._refresh()
         if pn.state.curdoc and pn.state.curdoc.session_context:
-            pn.state.on_session_destroyed(partial(_close, self.state))
-
-    @property
-    def study(self) -> "Study | None":
-        """The data and neighbours now in use."""
-        return self.state.study
-
-    @property
-    def fits(self) -> dict[str, "Fit"]:
-        """What was fitted by clicking, by name."""
-        from spatialapp.api import Fit
-
-        return {label: Fit.of(fit) for label, fit in self.state.fits.items()}
-
-    @property
-    def sweep(self) -> "Sweep | None":
-        """The last sweep that was run by clicking."""
-        from spatialapp.api import Sweep
-
-        last = getattr(self._steps.get("Sensitivity"), "sweep", None)
-        return last and Sweep.of(last)
-
-    def __panel__(self) -> Any:
-        if self.state.notebook:
-            self._main.margin = (8, 10)
-            return ui.Row(column(self._rail, width=160), self._main, theme_config=THEME, min_height=640, **WIDE)
-        self._main.margin = (8, 16)
-        return ui.Page(
+            pn.state.onload(self.state.resume)
+            pn.state.on_session_destroyed(lambda context: self._leave())
+        self.page = ui.Page(
             title="spatialapp",
             site_url="",
             sx=_SLIM_HEADER,
@@ -121,6 +90,24 @@ class App(pn.viewable.Viewer):
             dark_theme=False,
             theme_config=THEME,
         )
+
+    def retire(self) -> None:
+        """Hand the analysis over to a newer page."""
+        if self._stop_watching():
+            self._rail.visible = False
+            self._main.objects = [
+                text.html(text.notice("This analysis is now open elsewhere. Reload to bring it back here."))
+            ]
+
+    def _leave(self) -> None:
+        if self._stop_watching():
+            self.state.close() if self._owner else self.state.rest()
+
+    def _stop_watching(self) -> bool:
+        watcher, self._watcher = self._watcher, None
+        if watcher:
+            self.state.param.unwatch(watcher)
+        return bool(watcher)
 
     def _go(self, name: str | None) -> None:
         self.state.step = name or self.state.step
@@ -157,7 +144,3 @@ class App(pn.viewable.Viewer):
         step.refresh()
         if self._open != name:
             self._open, self._tools.objects, self._body.objects = name, step.tools, [step.body]
-
-
-def _close(state: State, context: Any) -> None:
-    state.close()

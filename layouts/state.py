@@ -1,27 +1,20 @@
 """Everything that one tab knows. The steps read it and change it; none of them talks to another."""
 
 import weakref
-from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import count
 from typing import TYPE_CHECKING
 
 import param
 
 from spatialapp.errors import InputError
-from spatialapp.layouts.runs import Run
+from spatialapp.layouts.runs import FitRun, Run, SweepRun
 from spatialapp.workers.pool import WorkerPool
 
 if TYPE_CHECKING:
     from spatialapp.data.study import Roles, Study
     from spatialapp.models.spec import ModelSpec, Sampling
     from spatialapp.results.fit import Fit
-
-
-class FitRun(Run):
-    study: "Study"
-    spec: "ModelSpec"
-    sampling: "Sampling"
 
 
 class State(param.Parameterized):
@@ -34,9 +27,9 @@ class State(param.Parameterized):
     runs = param.List()
     shown = param.String(allow_None=True, default=None)
 
-    def __init__(self, notebook: bool = False) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self.notebook, self._numbers, self._warmed = notebook, count(1), False
+        self._numbers, self._warmed = count(1), False
 
     @cached_property
     def pool(self) -> WorkerPool:
@@ -65,15 +58,27 @@ class State(param.Parameterized):
             self.pool.submit(prepare, self.study, self.spec)
 
     def start_fit(self, study: "Study", spec: "ModelSpec", sampling: "Sampling") -> None:
-        from spatialapp.results.fitting import run_fit
-
-        run = FitRun(f"Fit {next(self._numbers)}", self.pool, partial(run_fit, study, spec, sampling))
-        run.study, run.spec, run.sampling = study, spec, sampling
+        run = FitRun(f"Fit {next(self._numbers)}", study, spec, sampling, self.pool)
         self.param.update(runs=[*self.runs, run], step="Fit")
         run.follow(self._ended)
 
+    def start_sweep(self, run: FitRun, vary: str, priors: list[str]) -> None:
+        from spatialapp.experiments.sweep import plan
+
+        parameter, tasks = plan(run.study, run.spec, run.sampling, vary, priors)
+        run.sweep = SweepRun(vary, parameter, run.study, self.pool, tasks)
+        self.param.trigger("runs")
+        for each in run.sweep.runs:
+            each.follow(self._ended)
+
+    def resume(self) -> None:
+        """Follow unfinished work from a new page."""
+        for run in self._running:
+            run.follow(self._ended)
+
     def remove(self, run: FitRun) -> None:
-        run.cancel()
+        if run.sweep:
+            run.sweep.cancel()
         left = [other for other in self.runs if other is not run]
         done = [other.label for other in left if other.status == "done"]
         self.param.update(runs=left, shown=self.shown if self.shown in done else next(reversed(done), None))
@@ -87,25 +92,31 @@ class State(param.Parameterized):
         return None
 
     def close(self) -> None:
-        if "pool" in vars(self):
-            self.pool.shutdown(wait=False, cancel_futures=True)
+        """End the worker and its work. Another starts if it is needed again."""
+        if pool := vars(self).pop("pool", None):
+            self._warmed = False
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    def rest(self) -> None:
+        if not self._running:
+            self.close()
+
+    @property
+    def _running(self) -> list[Run]:
+        every = [*self.runs, *(each for run in self.runs if run.sweep for each in run.sweep.runs)]
+        return [run for run in every if run.status == "running"]
 
     def _ended(self, run: Run) -> None:
-        assert isinstance(run, FitRun)
-        changes: dict[str, object] = {"runs": list(self.runs)}
-        if run.status == "done" and run in self.runs:
-            run.result = replace(run.result, study=run.study)
-            if self.step == "Fit" or self.shown is None:
-                changes["shown"] = run.label
-            # A sound fit leads straight on to its maps. Any other stays beside its verdict.
-            if self.step == "Fit" and run.result.verdict == "usable" and all(r.status != "running" for r in self.runs):
-                changes["step"] = "Results"
-        elif run.status == "cancelled" and all(r.status != "running" for r in self.runs):
+        with param.parameterized.batch_call_watchers(self):
+            if run.status == "done" and run in self.runs and (self.step == "Fit" or self.shown is None):
+                self.shown = run.label
+                # A sound fit leads straight on to its maps. Any other stays beside its verdict.
+                if self.step == "Fit" and run.result.verdict == "usable" and not self._running:
+                    self.step = "Results"
+            self.param.trigger("runs")
+        if run.status == "cancelled" and not self._running:
             self._warmed = False
             self.warm_up()
-        with param.parameterized.batch_call_watchers(self):
-            self.param.update(**changes)
-            self.param.trigger("runs")
 
 
 def _first_model(study: "Study", roles: "Roles") -> "ModelSpec | None":

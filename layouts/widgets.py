@@ -137,10 +137,10 @@ def in_background(work: Callable[[], T], done: Callable[[T], None], failed: Call
     pn.state.execute(run)
 
 
-def upload(label: str, suffixes: Sequence[str], notebook: bool, received: Callable[[str, bytes], None]) -> ui.FileInput:
-    """Larger uploads stall in Jupyter, where files are better opened with `sa.load`."""
-    limit = 5 * 2**20 if notebook else 2**30
-    widget = ui.FileInput(label=label, accept=",".join(suffixes), max_file_size=limit, variant="outlined", **WIDE)
+def upload(label: str, suffixes: Sequence[str], received: Callable[[str, bytes], None]) -> ui.FileInput:
+    widget = ui.FileInput(
+        label=label, accept=",".join(suffixes), max_file_size=2**30, uploaded_label=label, variant="outlined", **WIDE
+    )
     widget.param.watch(
         lambda _: widget.value is None or received(widget.filename, widget.value), "value", onlychanged=False
     )

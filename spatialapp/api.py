@@ -173,11 +173,14 @@ def sweep_model(
     return Sweep.of(sweeps.Sweep(vary, parameter, {k: replace(f, study=study) for k, f in fits.items()}, failures))
 
 
-def app(study: Study | None = None) -> Any:
-    """The whole app, to show in a notebook cell. Its `fits` holds what was fitted by clicking, by name."""
-    from spatialapp.layouts.shell import App
+def app(study: Study | None = None, *, port: int = 0, height: int = 760) -> Any:
+    """The whole app, to show in a notebook cell. Its `fits` holds what was fitted by clicking, by name.
 
-    return App(None if study is None else _study(study, None), notebook=True)
+    The cell shows a page from 127.0.0.1, on `port` or any free one, in a frame of `height` pixels.
+    """
+    from spatialapp.layouts.notebook import App
+
+    return App(None if study is None else _study(study, None), port, height)
 
 
 def _study(study: Study, neighbours: FilePath | None) -> Study:

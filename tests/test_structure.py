@@ -52,7 +52,7 @@ def imports(path):
 @pytest.mark.parametrize("part", MAY_IMPORT)
 def test_imports_run_one_way(part):
     used = {tuple(name[1:3]) for path in sources(part) for name in imports(path) if name[0] == "spatialapp"}
-    exempt = {("__version__",), ("layouts", "shell")} if part in ("api", "cli") else set()
+    exempt = {("__version__",), ("layouts", "notebook")} if part in ("api", "cli") else set()
     assert {name[0] for name in used - exempt} <= allowed(part)
 
 
@@ -90,9 +90,10 @@ def test_importing_the_library_loads_neither_panel_nor_jax():
 def test_the_app_fits_without_loading_jax():
     clicks = """
 import spatialapp as sa
-from spatialapp.layouts.shell import STEPS
+from spatialapp.layouts.shell import STEPS, Shell
 from spatialapp.models.spec import Sampling
 app = sa.app(sa.example("north-carolina-sids"))
+Shell(app.state)
 app.state.start_fit(app.study, app.state.spec, Sampling())
 for step in STEPS:
     app.state.step = step

@@ -1,8 +1,6 @@
 """`fit.plot` and `sweep.plot`."""
 
-import sys
 from collections.abc import Mapping
-from functools import cache
 from typing import Any
 
 import holoviews as hv
@@ -11,29 +9,14 @@ from spatialapp.errors import unknown
 from spatialapp.experiments.sweep import Sweep
 from spatialapp.plots import charts, layers
 from spatialapp.plots.geographic import choropleth
+from spatialapp.plots.offline import display_in_notebooks
 from spatialapp.results.fit import Fit
-
-
-@cache
-def _display_in_notebooks() -> None:
-    """HoloViews' own extension fetches scripts from the internet. Panel's takes them from the Jupyter server."""
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    if shell is None or not hasattr(shell, "kernel"):
-        return
-    import panel as pn
-
-    def bundle(chart: Any) -> Any:
-        sizing = "stretch_width" if isinstance(chart, hv.Overlay | hv.Layout) else None
-        return pn.pane.Bokeh(hv.render(chart, backend="bokeh"), sizing_mode=sizing)._repr_mimebundle_()
-
-    pn.extension()
-    shell.display_formatter.mimebundle_formatter.for_type(hv.core.Dimensioned, bundle)
 
 
 class FitPlots:
     def __init__(self, fit: Fit) -> None:
         self._fit = fit
-        _display_in_notebooks()
+        display_in_notebooks()
 
     def map(self, quantity: str = "fitted", threshold: float | None = None) -> Any:
         """A map of "observed", "fitted", "spatial_effect", "exceedance" or more; an unknown name lists them all."""
@@ -68,7 +51,7 @@ class FitPlots:
 class SweepPlots:
     def __init__(self, sweep: Sweep) -> None:
         self._sweep = sweep
-        _display_in_notebooks()
+        display_in_notebooks()
 
     def densities(self, parameter: str | None = None) -> Any:
         """Overlaid posteriors; by default of the parameter whose prior changed."""

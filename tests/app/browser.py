@@ -81,7 +81,7 @@ def printed(process, log, pattern):
 def launched(log, python=sys.executable):
     """`spatialapp`, as a user starts it. Yields the address that it prints."""
     with running([python, "-m", "spatialapp", "--no-browser"], log, cwd=log.parent) as process:
-        yield printed(process, log, r"http://127\.0\.0\.1:\d+/\?token=\S+(?=\n)")
+        yield printed(process, log, r"http://127\.0\.0\.1:\d+/\w+/")
 
 
 def go(page, step):
@@ -98,9 +98,9 @@ def choose(page, label, *options):
     field = page.locator(".MuiFormControl-root").filter(has=page.locator("label").get_by_text(label, exact=True))
     field.get_by_role("combobox").locator("visible=true").first.click(position={"x": 6, "y": 6})
     for option in options:
-        page.get_by_role("option", name=option, exact=True).click()
+        page.locator(".MuiMenuItem-root").get_by_text(option, exact=True).click()
     page.keyboard.press("Escape")
-    expect(page.get_by_role("listbox")).to_have_count(0)
+    expect(page.locator(".MuiMenuItem-root")).to_have_count(0)
 
 
 def type_in(page, label, value):
@@ -110,7 +110,8 @@ def type_in(page, label, value):
     box.press("Tab")
 
 
-FIGURES = """(name) => [...Bokeh.index.all_views()].filter((v) => v.model.name == name && v.el.isConnected)"""
+FIGURES = """(name) => [...(window.Bokeh?.index.all_views() ?? [])]
+    .filter((view) => view.model.name == name && view.el.isConnected)"""
 
 
 def wait_for_figures(page, name, count):
@@ -140,7 +141,8 @@ def highlighted_pixels(page, name):
             const canvas = view.canvas_view.overlays.canvas
             const pixels = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data
             let count = 0
-            for (let k = 0; k < pixels.length; k += 4) count += pixels[k] > 200 && pixels[k + 1] < 70 && pixels[k + 3] > 200
+            for (let k = 0; k < pixels.length; k += 4)
+                count += pixels[k] > 200 && pixels[k + 1] < 70 && pixels[k + 3] > 200
             return count
         }})""",
         name,

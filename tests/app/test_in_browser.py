@@ -32,7 +32,8 @@ MARKUP = "<img src=x onerror=alert(1)>"
 
 def views(page):
     """Each map's range, and its pixels per unit across and down."""
-    script = """(v) => [v.model.x_range.start, v.model.x_range.end, v.frame.x_scale.compute(1e5) - v.frame.x_scale.compute(0),
+    script = """(v) => [v.model.x_range.start, v.model.x_range.end,
+        v.frame.x_scale.compute(1e5) - v.frame.x_scale.compute(0),
         v.frame.y_scale.compute(0) - v.frame.y_scale.compute(1e5)]"""
     return page.evaluate(f"({FIGURES})('map').map({script})")
 
@@ -157,9 +158,9 @@ def test_own_files_bad_input_and_cancel(app, tmp_path):
 
 
 def test_the_launcher_needs_its_token(server):
-    address = server[0].partition("?")[0]
-    for url in (address, f"{address}?token=wrong"):
-        with pytest.raises(HTTPError, match="403"):
+    address = server[0].rsplit("/", 2)[0]
+    for url in (address, f"{address}/ws", f"{address}/{'0' * 32}/"):
+        with pytest.raises(HTTPError, match=r"40[34]"):
             build_opener(ProxyHandler({})).open(url)
 
 
