@@ -59,8 +59,10 @@ def explore(
     """Moran's I, Geary's C, clusters and overdispersion."""
     from spatialapp.api import exploration
 
-    settings = denominator_of(options) | {"covariates": covariate, "permutations": permutations, "seed": seed}
-    found = exploration(study_of(options), value, **settings)
+    settings = denominator_of(options)
+    found = exploration(
+        study_of(options), value, covariates=covariate, permutations=permutations, seed=seed, **settings
+    )
     output.print_json(found.to_dict()) if as_json else output.print_exploration(found)
 
 

@@ -1,6 +1,7 @@
 """Draws of each area's fitted value, dispersion and effects, and the table that summarises them."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -61,11 +62,13 @@ def effect_draws(posterior: Posterior) -> tuple[dict[str, np.ndarray], dict[str,
 
     The effect of `lag()` is centred, so that like the others it shows departures from the typical area.
     """
-    model, by_area, by_group = posterior.model, {}, {}
+    model = posterior.model
+    by_area: dict[str, np.ndarray] = {}
+    by_group: dict[str, np.ndarray] = {}
     for predictor in model.predictors:
         for term, fields in posterior.terms(predictor):
             if len(fields) == 2:
-                by_area[term.site.name] = np.add(*fields, out=fields[1])
+                by_area[term.site.name] = np.add(fields[0], fields[1], out=fields[1])
                 by_area[f"{term.site.name}.spatial"] = fields[0]
             else:
                 (by_group if term.grouped else by_area)[term.site.name] = fields[0]
@@ -81,7 +84,9 @@ def summarise(draws: Mapping[str, np.ndarray], level: float, threshold: float) -
     for name, values in draws.items():
         blocks = np.array_split(values, values.size // 2_000_000 + 1, axis=1)
         with np.errstate(invalid="ignore", over="ignore"):
-            parts = on_all_cores(lambda block, name=name: _block(name, block, level, threshold), blocks)  # type: ignore[misc]
+            parts: list[dict[str, np.ndarray]] = on_all_cores(
+                partial(_block, name, level=level, threshold=threshold), blocks
+            )
         columns |= {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
         if name not in PER_AREA:
             columns[f"{name}_sign"] = pd.Categorical.from_codes(columns[f"{name}_sign"], SIGNS)

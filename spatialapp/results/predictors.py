@@ -52,7 +52,7 @@ class Posterior:
 
     def etas(self, rows: np.ndarray) -> dict[str, np.ndarray]:
         """The predictors as (draw, row), the mean with its offset and without any row effect."""
-        etas = {}
+        etas: dict[str, np.ndarray] = {}
         for predictor, (coefficients, matrix) in zip(self.model.predictors, self._linear, strict=True):
             eta = coefficients[:, :1] if predictor.constant and etas else coefficients @ matrix[rows].T
             for term, fields in self.terms(predictor):

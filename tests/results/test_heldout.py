@@ -97,15 +97,37 @@ def scotland():
     return sa.fit(study, "observed ~ aff_percent + bym2()", expected="expected")
 
 
+def relative_error(values):
+    return float(array_stats.mcse(values)) / values.mean()
+
+
+def exact_refit(fit, area):
+    """The log density of an area's outcome in a fit without it, and its Monte Carlo error."""
+    table = fit.study.table
+    without = replace(fit.study, table=table.assign(observed=table["observed"].where(table.index != area)))
+    risk = sa.fit(without, fit.spec.formula, expected="expected").draws["areas"]["fitted"].sel(area=area).values
+    density = stats.poisson.pmf(table.at[area, "observed"], table.at[area, "expected"] * risk.astype(float))
+    return np.log(density.mean()), relative_error(density)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("area", ["2", "49", "55", "6", "8"])
+@pytest.mark.parametrize("area", ["2", "49", "55"])
 def test_leave_one_out_agrees_with_exact_refits(scotland, area):
-    """A high count, the largest city, a zero, and two of the three islands that form a part of their own."""
-    table, place = scotland.study.table, scotland.study.ids.index(area)
-    without = replace(scotland.study, table=table.assign(observed=table["observed"].where(table.index != area)))
-    refit = sa.fit(without, scotland.spec.formula, expected="expected")
-    means = table.at[area, "expected"] * refit.draws["areas"]["fitted"].values[..., place].astype(float)
-    density = stats.poisson.pmf(table.at[area, "observed"], means)
-    error, ours = float(array_stats.mcse(density)) / density.mean(), scotland.row_facts.loc[place]
-    # Our own Monte Carlo error is taken to be as large as the refit's.
-    assert ours["elpd_loo"] == pytest.approx(np.log(density.mean()), abs=4 * 2**0.5 * error)
+    """A high count, the largest city and a zero. Our Monte Carlo error is taken to be as large as the refit's."""
+    exact, error = exact_refit(scotland, area)
+    ours = scotland.row_facts.at[scotland.study.ids.index(area), "elpd_loo"]
+    assert ours == pytest.approx(exact, abs=4 * 2**0.5 * error)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("area", ["6", "8"])
+def test_leave_one_out_respects_the_constraint_in_a_part_of_three_areas(scotland, area):
+    """Ignoring it errs by over 1. The smooth effect is left to the weights, so their error is measured and added."""
+    exact, error = exact_refit(scotland, area)
+    row, drawn = scotland.study.table.loc[area], scotland.draws["areas"].to_dataset().sel(area=area)
+    smooth = (np.log(drawn["fitted"]) - drawn["bym2"] + drawn["bym2.spatial"]).values
+    sd, e = scotland.values("bym2.sd") * np.sqrt(1 - scotland.values("bym2.mixing")), np.linspace(-6, 6, 61)
+    density = stats.poisson.pmf(row["observed"], row["expected"] * np.exp(smooth[..., None] + sd[..., None] * e))
+    allowed = 4 * np.hypot(error, relative_error(1 / (density @ softmax(-(e**2) / 2))))
+    ours = scotland.row_facts.at[scotland.study.ids.index(area), "elpd_loo"]
+    assert ours == pytest.approx(exact, abs=min(allowed, 0.7))
