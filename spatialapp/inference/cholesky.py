@@ -52,8 +52,8 @@ class Pattern:
     def factor(self, entries: Array, right: Array, slot: Array) -> tuple[Array, Array, Array]:
         """A handle for `colour` and `whiten`, the solution for the columns of `right`, and the log determinant."""
         if self.sparse:
-            # CHOLMOD raises on a matrix that overflowed, where a far-out proposal should just be rejected.
-            finite = jnp.isfinite(entries.sum())
+            # CHOLMOD raises on a matrix that overflows, where a far-out proposal should just be rejected.
+            finite = jnp.abs(entries).sum() < 1e100
             entries = jnp.where(finite, jnp.append(entries, 0.0), self.rows == self.cols)
             rows = jnp.append(self.rows[:-1], jnp.int32(1 + slot % (self.size - 1)))
             wanted = [(right, sparsax.MODE_A)]

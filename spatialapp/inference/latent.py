@@ -21,6 +21,11 @@ Parts = tuple[Array, ...]
 """One predictor's Gaussian vector: its coefficients, then each of its fields."""
 
 
+# Hyperparameters follow the sinh of theta over this scale. That shortens the long tails of sds near 0, and the
+# plateaus that vague priors give where a dispersion or zero inflation is not needed.
+STRETCH = 2.0
+
+
 def pick(values: Array, index: Array | None) -> Array:
     return values if index is None else values[..., index]
 
@@ -137,8 +142,11 @@ class LatentModel:
 
     def values(self, theta: Array) -> tuple[list[Array], Array]:
         """The hyperparameters on their own scales, and theta's log prior."""
-        pairs = [h.evaluate(h.start + self.theta_unit[k] * theta[..., k]) for k, h in enumerate(self.hypers)]
-        return [value for value, _ in pairs], sum(log_prior for _, log_prior in pairs)
+        xp, _ = backend(theta)
+        growth = xp.exp(theta / STRETCH)
+        stretched, log_slope = STRETCH / 2 * (growth - 1 / growth), xp.log(growth + 1 / growth).sum(axis=-1)
+        pairs = [h.evaluate(h.start + self.theta_unit[k] * stretched[..., k]) for k, h in enumerate(self.hypers)]
+        return [value for value, _ in pairs], sum((log_prior for _, log_prior in pairs), log_slope)
 
     def at(self, theta: Array) -> tuple[tuple[Setting, ...], Array]:
         values, log_prior = self.values(theta)

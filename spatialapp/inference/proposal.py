@@ -1,7 +1,8 @@
 """Proposals for theta: moves that leave a mixture of Student t distributions invariant.
 
 A move either draws afresh from the mixture, or shrinks towards or reflects through the centre of a nearby component
-and adds noise (preconditioned Crank-Nicolson), in all of theta or in a subset. Each is accepted by the ratio of posterior to mixture alone.
+and adds noise (preconditioned Crank-Nicolson), in all of theta or in a subset. Each is accepted by the ratio of
+posterior to mixture alone.
 """
 
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from spatialapp.models.arrays import Array, backend
 
 COMPONENTS, FREEDOM = 7, 10.0
 # The last component is a wide one, so that no region is ever much likelier than the mixture supposes.
-GUARD_WEIGHT, GUARD_WIDTH = 0.05, 2.0
+GUARD_WEIGHT, GUARD_WIDTH = 0.1, 3.0
 
 
 class Mixture(NamedTuple):

@@ -32,6 +32,7 @@ _OPTIONS = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_parallel_codegen_split_count": 1,
+    "xla_backend_optimization_level": 1,
     "xla_llvm_disable_expensive_passes": True,
 }
 

@@ -17,9 +17,9 @@ from spatialapp.inference.surrogate import surrogates_from
 from spatialapp.inference.whitened import Whitened
 
 # Transitions in each window of warm-up, summed over chains. The later ones run only while theta mixes slowly.
-WINDOWS, FEWEST_WINDOWS = (48, 80, 120, 240, 480, 960, 1920, 3840), 3
+WINDOWS = (48, 80, 120, 240, 480, 960, 1920, 3840)
 SMALL = 1500
-MOST_LEAPS = 24
+MOST_LEAPS, MOST_THIN = 24, 4
 
 
 class _Path(NamedTuple):
@@ -39,7 +39,7 @@ class WhitenedChains:
 
     def __init__(self, runner: Runner, rngs: list[np.random.Generator], progress: Progress) -> None:
         self._runner, self._rngs, size = runner, rngs, max(runner.latent.size, len(runner.latent.y))
-        self.most_transitions = int(np.clip(2e8 // size, 8000, 160_000))
+        self.most_transitions = int(np.clip(1e8 // size, 8000, 160_000 // len(runner.blocks) ** 2))
         first = Approximation(runner, rngs[0])
         self.surrogates, self._covariance, self.moves = first.surrogates, first.covariance, runner.moves
         self.mixture = Mixture.of(np.ones(1), first.theta[None], 1.2 * self._covariance[None])
@@ -48,16 +48,17 @@ class WhitenedChains:
         self._history: list[np.ndarray] = []
         self._errors: list[float | None] = [None] * len(runner.blocks)
         # On a small map, transitions are cheap and theta's posterior is far from normal.
-        wanted = (200 if size < SMALL else 35) * runner.dimension**0.5
-        for number, transitions in enumerate(WINDOWS if size < SMALL else WINDOWS[:-2], 1):
+        windows, fewest = (WINDOWS, 5) if size < SMALL else (WINDOWS[:-2], 3)
+        wanted = max(200 / len(runner.blocks) * runner.dimension**0.5 * (size < SMALL), 35 * runner.dimension)
+        for number, transitions in enumerate(windows, 1):
             progress("Warming up", number / (number + 2))
             settled = self._adapt(transitions)
-            if number >= FEWEST_WINDOWS and settled and self.efficiency * sum(WINDOWS[:number]) >= wanted:
+            if number >= fewest and settled and self.efficiency * sum(windows[:number]) >= wanted:
                 break
 
     @property
     def thin(self) -> int:
-        return int(np.clip(0.25 / max(self.efficiency, 1e-3), 1, 20))
+        return int(np.clip(0.25 / max(self.efficiency, 1e-3), 1, MOST_THIN))
 
     def kernel(self) -> Whitened:
         return self._runner.kernel(self.surrogates, self.mixture, self.leaps)

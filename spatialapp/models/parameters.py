@@ -167,7 +167,10 @@ class Hyper:
     def evaluate(self, t: Array) -> tuple[Array, Array]:
         """The parameter's value, and the log prior density of t up to a constant."""
         xp, special = backend(t)
-        low, high = self.bounds[0], self.bounds[1]
+        low, high, scale = self.bounds[0], self.bounds[1], self.scale
+        if (self.kind, self.shape, scale.finish, scale.floor) == ("gamma", "above", "log", 0):
+            # A vague gamma has most of its mass where exp(t) underflows.
+            return scale.power * t, self.arguments[0] * t - self.arguments[1] * xp.exp(t)
         if self.shape == "interval":
             q, log_jacobian = low + (high - low) * special.expit(xp.clip(t, -30, 30)), -softplus(t) - softplus(-t)
         elif self.shape == "above":

@@ -110,6 +110,10 @@ def _finish(
     sampling_time = time.process_time() - started - setup
     scalars = parameters.with_own_scales(model, sampled.scalars)
     facts = parameters.describe(model, scalars)
+    if "dispersion" not in sampled.scalars and "dispersion" in scalars:
+        # It has the same ranks as its logarithm, except that a vague prior can make it overflow.
+        measures = ["rhat", "ess", "tail_ess"]
+        facts.loc["dispersion", measures] = facts.loc["dispersion:Intercept", measures]
     scores = score(sampled.posterior, sampling.seed)
     by_area = checks.by_area(outcome, scores.rows).assign(
         ess=of_areas.bulk, rhat=of_areas.rhat, status=areas.status(model)
