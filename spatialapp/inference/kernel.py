@@ -10,6 +10,7 @@ from numpyro.infer.mcmc import MCMCKernel
 from spatialapp.inference.moves import SET, Moves
 from spatialapp.inference.proposal import COMPONENTS, freedom
 from spatialapp.inference.runner import Point
+from spatialapp.inference.runtime import compiled
 from spatialapp.inference.tuning import WhitenedChains
 from spatialapp.inference.whitened import Noise, State, Whitened
 from spatialapp.models.arrays import Array
@@ -46,12 +47,7 @@ class WhitenedKernel(MCMCKernel):
         self, rng_key: Array, num_warmup: int, init_params: Point | None, model_args: Any, model_kwargs: Any
     ) -> KernelState:
         theta, z, x = self.start if init_params is None else init_params
-        state = self.whitened.start(theta, x)
-        if len(self.whitened.layouts) == 1:
-            state = jax.jit(Whitened.step)(
-                self.whitened, state, Noise(SET, 0, 0, np.zeros(COMPONENTS), theta, np.zeros(3), z)
-            )
-        return KernelState({"theta": state.theta, "x": state.x}, state, rng_key)
+        return KernelState({"theta": theta, "x": x}, _begin(self.whitened, theta, z, x), rng_key)
 
     def sample(self, state: KernelState, model_args: Any, model_kwargs: Any) -> KernelState:
         rng_key, key = jax.random.split(state.rng_key)
@@ -72,3 +68,11 @@ class WhitenedKernel(MCMCKernel):
             random.uniform(keys[4], (steps, 3)),
             random.normal(keys[5], (steps, max(block.size for block in latent.blocks))),
         )
+
+
+@compiled
+def _begin(whitened: Whitened, theta: Array, z: Array, x: Array) -> State:
+    """With several stages, every transition begins by entering one, so only a lone stage needs setting."""
+    state = whitened.start(theta, x)
+    noise = Noise(SET, 0, 0, np.zeros(COMPONENTS), theta, np.zeros(3), z)
+    return whitened.step(state, noise) if len(whitened.layouts) == 1 else state

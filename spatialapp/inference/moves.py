@@ -10,6 +10,7 @@ from spatialapp.inference.latent import LatentModel
 SET, ENTER, MOVE = range(3)
 # The correlation of each kind of move with the current theta, and the odds with which it starts.
 CORRELATIONS, FIRST_ODDS = np.array([0.0, -0.6, 0.6, 0.9, 0.985]), np.array([0.5, 0.15, 0.15, 0.1, 0.1])
+# The share of moves, per subset, that is spread evenly over the kinds.
 LEAST_SHARE = 0.06
 
 

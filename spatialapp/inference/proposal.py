@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 from spatialapp.models.arrays import Array, backend
 
 COMPONENTS, FREEDOM = 7, 10.0
 # The last component is a wide one, so that no region is ever much likelier than the mixture supposes.
 GUARD_WEIGHT, GUARD_WIDTH = 0.1, 3.0
+FLATTENING = 0.3
 
 
 class Mixture(NamedTuple):
@@ -71,7 +72,10 @@ def freedom(fresh: Array, dimension: int) -> Array:
 
 
 def fit_mixture(draws: np.ndarray, count: int, guess: np.ndarray, trust: float) -> Mixture:
-    """Fit `count` components by EM. Each covariance is shrunk to `guess` as if that came from `trust` draws."""
+    """Fit `count` components by EM. Each covariance is shrunk to `guess` as if that came from `trust` draws.
+
+    Draws in thin regions count for more, because a chain sticks wherever the mixture is too low.
+    """
     values, vectors = np.linalg.eigh(guess)
     order = np.argsort(np.argsort(draws @ vectors[:, np.argmax(values)]))
     shares = np.eye(count)[order * count // len(draws)]
@@ -84,5 +88,6 @@ def fit_mixture(draws: np.ndarray, count: int, guess: np.ndarray, trust: float) 
         weights = 0.9 * sizes / sizes.sum() + 0.1 / count
         mixture = Mixture.of(weights, centres, 0.9 * covariances)
         logs = mixture.components(draws)[0][:, :count] - mixture.log_weights[:count] + np.log(weights)
-        shares = softmax(logs, axis=1)
+        emphasis = np.exp(-FLATTENING * np.maximum(logsumexp(logs, axis=1) - logs.max(), -8))
+        shares = softmax(logs, axis=1) * (emphasis / emphasis.mean())[:, None]
     return mixture
