@@ -117,7 +117,8 @@ def translate(
     model: Model, latent: LatentModel, theta: np.ndarray, x: np.ndarray
 ) -> tuple[dict[str, np.ndarray], list[np.ndarray]]:
     """Draws in the user's terms: each parameter by name, and the values of each field, in the order of the terms."""
-    values, scalars, fields = latent.values(theta)[0], {}, []
+    values, fields = latent.values(theta)[0], []
+    scalars: dict[str, np.ndarray] = {}
     for predictor, block, parts in zip(model.predictors, latent.blocks, latent.split(x), strict=True):
         inner = np.concatenate([parts[0], *(values[place][..., None] for place in block.theta)], axis=-1)
         outer = inner @ block.to_user.T + block.user_origin

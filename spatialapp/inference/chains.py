@@ -7,7 +7,8 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-T, U = TypeVar("T"), TypeVar("U")
+T = TypeVar("T")
+U = TypeVar("U")
 Progress = Callable[[str, float], None]
 """Called with what is being done, and the share of that step which is finished."""
 

@@ -72,7 +72,8 @@ class Layout:
         rounding = RELATIVE_JITTER * square * np.eye(width)
         right = block.design @ shift + setting.prior_target @ prior
         weight, cross, shift = (total(values, block.cell, block.cells) for values in (w, weighted, shift))
-        pull, log_det = (), jnp.zeros(())
+        pull: tuple[Array, ...] = ()
+        log_det = jnp.zeros(())
         if self.eliminated is not None:
             loading, own = setting.loadings[self.eliminated], setting.precisions[self.eliminated][0]
             precision = own + loading**2 * weight

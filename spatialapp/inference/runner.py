@@ -1,6 +1,7 @@
 """Drives the compiled whitened steps from NumPy. One compiled program serves set-up, warm-up and sampling."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -43,13 +44,11 @@ class Runner:
         self._on_device = jax.device_put((latent, self.layouts))
         self._length = int(np.clip(2**18 // max(latent.size, 1), 26, 126))
         mixture = Mixture.of(np.ones(1), np.zeros((1, self.dimension)), np.eye(self.dimension)[None])
-        self._idle = self._tuning(mixture, [1] * len(self.blocks))
+        self._untuned = self.kernel([], mixture, [1] * len(self.blocks))
 
     def kernel(self, surrogates: Sequence[Surrogate], mixture: Mixture, leaps: Sequence[int]) -> Whitened:
-        return Whitened(*self._on_device, jax.device_put(tuple(surrogates)), *self._tuning(mixture, leaps))
-
-    def _tuning(self, mixture: Mixture, leaps: Sequence[int]) -> tuple[Mixture, np.ndarray, np.ndarray, np.int64]:
-        return jax.device_put((mixture, mixture.steps(self.moves.subsets), np.array(leaps, np.int64), np.int64(0)))
+        tuning = tuple(surrogates), mixture, mixture.steps(self.moves.subsets), np.array(leaps, np.int64), np.int64(0)
+        return Whitened(*self._on_device, *jax.device_put(tuning))
 
     def probe(
         self, surrogates: Sequence[Surrogate], stage: int, theta: np.ndarray, z: np.ndarray, x: np.ndarray
@@ -58,7 +57,7 @@ class Runner:
 
         The other stages keep their part of the given x.
         """
-        kernel = Whitened(*self._on_device, jax.device_put(tuple(surrogates)), *self._idle)
+        kernel = replace(self._untuned, surrogates=jax.device_put(tuple(surrogates)))
         count, size = max(len(theta), len(z)), self.blocks[stage].size
         theta, z = np.broadcast_to(theta, (count, self.dimension)), np.broadcast_to(z, (count, size))
         runs = []
@@ -101,7 +100,7 @@ class Runner:
 def _run(kernel: Whitened, theta: np.ndarray, x: np.ndarray, noise: Noise, start: int, stop: int) -> Run:
     try:
         done = run(kernel, theta, x, noise, stop)
-        return Run(*(np.asarray(part)[start:stop] for part in done[:-1]), np.asarray(done.z))
+        return Run._make([*(np.asarray(part)[start:stop] for part in done[:-1]), np.asarray(done.z)])
     except (RuntimeError, ValueError) as error:
         if "positive definite" not in str(error):
             raise

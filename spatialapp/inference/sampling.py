@@ -29,6 +29,13 @@ class Draws(NamedTuple):
 class Sampler:
     """Warmed-up chains and the draws kept so far. `fallback` says when and why `auto` turned to NUTS, if it did."""
 
+    thin: int
+    transitions: int
+    divergences: int
+    bound_hits: int
+    _parts: list[Draws]
+    _thetas: list[np.ndarray]
+
     def __init__(self, model: Model, sampling: Sampling, progress: Progress) -> None:
         self._model, self._progress = model, progress
         self._latent = assemble(model)
@@ -129,8 +136,7 @@ class Sampler:
         return True
 
     def _discard(self) -> None:
-        self._parts: list[Draws] = []
-        self._thetas: list[np.ndarray] = []
+        self._parts, self._thetas = [], []
         self.thin, self.transitions, self.divergences, self.bound_hits = self._chains.thin, 0, 0, 0
 
 

@@ -254,7 +254,7 @@ def run(kernel: Whitened, theta: Array, x: Array, noise: Noise, length: Array) -
     state = kernel.start(theta, x)
     empty = tuple(jnp.zeros((len(noise.action), *part.shape)) for part in _record(state))
     state, kept = jax.lax.fori_loop(0, length, step, (state, empty))
-    return Run(*kept, state.views[0].z)
+    return Run._make([*kept, state.views[0].z])
 
 
 def _record(state: State) -> tuple[Array, Array, Array, Array]:
