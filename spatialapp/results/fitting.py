@@ -87,7 +87,7 @@ def _sample(model: Model, sampler: "Sampler", sampling: Sampling, progress: Prog
         if needed > 4 and retunes < MOST_RETUNES and sampler.left > 3 * sampler.length and sampler.retune():
             length, retunes = first, retunes + 1
             continue
-        growth = np.clip(1.15 * needed, 1.25, 2.5)
+        growth = np.clip(1.1 * needed, 1.2, 1.5)
         if growth * sampler.length > most:
             sampler.halve()
         length = int(min(growth * sampler.length, most, sampler.length + sampler.left))
