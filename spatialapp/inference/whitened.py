@@ -8,6 +8,7 @@ surrogate lowers acceptance and never biases the draws.
 Where several predictors have a Gaussian vector, each has a stage in which the others' vectors are held.
 """
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -76,6 +77,11 @@ class Stage:
     def block(self) -> Block:
         return self.latent.blocks[self.active]
 
+    @property
+    def _rough(self) -> LatentModel:
+        """Weights and forces only shape proposals, so a few nodes do for integrating a row effect."""
+        return replace(self.latent, likelihood=replace(self.latent.likelihood, nodes=5))
+
     @partial(jax.jit, inline=True)
     def frame(self, theta: Array, x: Array, slot: Array) -> Frame:
         settings, log_weight = self.latent.at(theta)
@@ -93,7 +99,7 @@ class Stage:
 
     def _secant(self, setting: Setting, etas: dict[str, Array]) -> tuple[Array, Array]:
         """The weights follow the other predictors, so take them anew: the secant of the gradient over ± 1 sd."""
-        latent, sd = self.latent, self.surrogate.sd
+        latent, sd = self._rough, self.surrogate.sd
         centre = self.surrogate.centre + setting.offset if self.active else self.surrogate.centre
         slope = jax.grad(lambda eta: latent.log_likelihood(etas | {self.block.name: eta}, 0.0).sum())
         low, high = slope(centre + np.array([[-1.0], [1.0]]) * sd)
@@ -126,7 +132,7 @@ class Stage:
         def remainder(deviation: Array) -> Array:
             parts = self.layout.parts(block, frame.setting, gaussian, deviation)[0]
             eta = block.predictor(frame.setting, parts)
-            rows = self.latent.log_likelihood(frame.etas | {block.name: eta}, 0.0)
+            rows = self._rough.log_likelihood(frame.etas | {block.name: eta}, 0.0)
             missed = (rows - (gaussian.b - 0.5 * gaussian.w * eta) * eta).sum()
             for effect, u in zip(block.effects, parts[1:], strict=True):
                 if len(effect.field.constraints):

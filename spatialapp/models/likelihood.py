@@ -29,6 +29,7 @@ class Likelihood:
     form_name: str | None
     inflated: bool = False
     normalised: bool = True  # False leaves out terms that no parameter changes
+    nodes: int = ROW_EFFECT_NODES
 
     @classmethod
     def of(cls, name: str, link: str | None = None, form: str | None = None, inflated: bool = False) -> "Likelihood":
@@ -68,9 +69,7 @@ class Likelihood:
         sd = self.row_sd(etas)
         peak = self._peak(y, etas["mean"], sd, n)
         base = self.family.distribution
-        integral = quadrature.log_integral(
-            lambda eta: base.kernel(y, eta, None, n), etas["mean"], sd, peak, ROW_EFFECT_NODES
-        )
+        integral = quadrature.log_integral(lambda eta: base.kernel(y, eta, None, n), etas["mean"], sd, peak, self.nodes)
         return self.inflate(y, integral + self._constant(y, n), etas)
 
     def conditional(self, y: Array, etas: Etas, n: Array, outside: Array = -np.inf) -> Array:
