@@ -11,6 +11,7 @@ from typing import TypeVar, dataclass_transform
 import jax
 from platformdirs import user_cache_path
 
+from spatialapp.inference.chains import cores
 from spatialapp.models.fields import Field
 from spatialapp.models.graph_algebra import Spectrum
 from spatialapp.models.parameters import Hyper
@@ -66,6 +67,9 @@ def _use_cache() -> None:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 
+if os.environ.get("SPATIALAPP_THREADS"):
+    # Given idle threads, XLA passes a chain's small steps between them, which costs half as much again.
+    os.environ.setdefault("PJRT_NPROC", str(cores()))
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_cpu_enable_async_dispatch", False)
 _use_cache()
