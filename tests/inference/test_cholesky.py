@@ -1,0 +1,40 @@
+import jax
+import numpy as np
+import pytest
+
+from spatialapp.inference import cholesky
+from spatialapp.inference.cholesky import Pattern
+
+SIZE = 30
+
+
+def chain_of_areas():
+    """A tridiagonal matrix whose diagonal is given in two pieces."""
+    k, rng = np.arange(SIZE, dtype=np.int32), np.random.default_rng(1)
+    rows, cols = np.r_[k, k, k[:-1]], np.r_[k, k, k[1:]]
+    entries, upper = np.r_[rng.uniform(1, 2, 2 * SIZE), rng.uniform(-1, 1, SIZE - 1)], np.zeros((SIZE, SIZE))
+    np.add.at(upper, (rows, cols), entries)
+    return rows, cols, entries, upper + np.triu(upper, 1).T
+
+
+@jax.jit
+def everything(pattern, entries, slot):
+    handle, inverse, log_det = pattern.factor(entries, np.eye(SIZE), slot)
+    coloured = jax.lax.map(lambda z: pattern.colour(handle, z), np.eye(SIZE))
+    whitened = jax.lax.map(lambda g: pattern.whiten(handle, g), np.eye(SIZE))
+    return inverse, log_det, coloured, whitened, jax.lax.map(lambda d: pattern.uncolour(handle, d), coloured)
+
+
+@pytest.mark.parametrize("dense", [False, True], ids=["sparse", "dense"])
+def test_factors_match_numpy_in_every_slot(dense, monkeypatch):
+    monkeypatch.setattr(cholesky, "HAVE_SPARSE", cholesky.HAVE_SPARSE and not dense)
+    rows, cols, entries, matrix = chain_of_areas()
+    pattern = Pattern.of(rows, cols, SIZE)
+    inverse, log_det, coloured, whitened, undone = everything(pattern, entries, 0)
+    np.testing.assert_allclose(inverse, np.linalg.inv(matrix), atol=1e-12)
+    np.testing.assert_allclose(log_det, np.linalg.slogdet(matrix)[1])
+    np.testing.assert_allclose(coloured.T @ coloured, inverse, atol=1e-12)
+    np.testing.assert_allclose(whitened, coloured.T, atol=1e-12)
+    np.testing.assert_allclose(undone, np.eye(SIZE), atol=1e-12)
+    np.testing.assert_array_equal(everything(pattern, entries, 77)[2], coloured)
+    assert not np.isfinite(everything(pattern, np.inf * entries, 0)[1])

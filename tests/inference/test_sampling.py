@@ -1,0 +1,125 @@
+"""Seeds, compiled code, extending a run, and the fallback to NUTS."""
+
+import re
+
+import jax
+import numpy as np
+import pytest
+
+from spatialapp.errors import InputError
+from spatialapp.inference import cholesky, sampling
+from spatialapp.inference.chains import SamplerFailure
+from spatialapp.inference.sampling import Sampler
+from spatialapp.inference.tuning import WhitenedChains
+from spatialapp.models.model import resolve
+from spatialapp.models.spec import Sampling
+from spatialapp.results import fitting
+from spatialapp.results.fitting import prepare, run_fit
+from tests.inference.helpers import BYM2, counts, quiet, whitened
+
+pytestmark = pytest.mark.slow
+SHORT = {"chains": 1, "draws": 100}
+
+
+def draws(choice, seed=1):
+    sampler = Sampler(resolve(counts(), BYM2), Sampling(choice, 3, seed=seed), quiet)
+    sampler.extend_to(60)
+    return np.dstack([*sampler.scalars.values(), *sampler.draws().fields])
+
+
+@pytest.mark.parametrize("choice", ["whitened", "nuts"])
+def test_the_seed_fixes_the_draws_whatever_the_threads(choice, monkeypatch):
+    monkeypatch.setenv("SPATIALAPP_THREADS", "1")
+    first = draws(choice)
+    assert not np.array_equal(first, draws(choice, seed=2))
+    monkeypatch.setenv("SPATIALAPP_THREADS", "3")
+    np.testing.assert_array_equal(first, draws(choice))
+
+
+def test_new_data_and_prior_numbers_compile_nothing():
+    traced = []
+
+    def listen(event, seconds, **details):
+        traced.extend([event] if "compile" in event else [])
+
+    prepare(counts(), BYM2)
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    try:
+        run_fit(counts(9.0, seed=5), BYM2.with_priors({"bym2.sd": "pc(0.3, 0.05)", "x": "normal(1, 2)"}), Sampling())
+        assert not traced
+        jax.jit(lambda: 1)()
+        assert traced
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listen)
+
+
+@pytest.mark.skipif(not cholesky.HAVE_SPARSE, reason="sparsax is not in use")
+def test_a_transition_factors_once_despite_rejections_and_threads(monkeypatch):
+    monkeypatch.setenv("SPATIALAPP_THREADS", "2")
+    chains = whitened(counts(), BYM2)
+    before = cholesky.sparsax.factorization_count()
+    chains.advance(500, 1)
+    assert cholesky.sparsax.factorization_count() - before < 1020
+
+
+@pytest.mark.parametrize("chains", [1, 4])
+def test_a_default_fit_is_usable_and_whitened(chains):
+    fit = run_fit(counts(), BYM2, Sampling(chains=chains))
+    assert (fit.verdict, fit.diagnostics.sampler) == ("usable", "whitened")
+    assert not any("NUTS" in warning for warning in fit.warnings)
+
+
+def test_halving_keeps_every_other_draw_and_retuning_drops_them_all():
+    sampler = Sampler(resolve(counts(), BYM2), Sampling(), quiet)
+    sampler.extend_to(101)
+    before, thin = sampler.draws(), sampler.thin
+    sampler.halve()
+    sampler.extend_to(80)
+    after = sampler.draws()
+    np.testing.assert_array_equal(after.scalars["x"][:, :51], before.scalars["x"][:, ::2])
+    np.testing.assert_array_equal(after.fields[0][:, :51], before.fields[0][:, ::2])
+    assert (after.fields[1].shape[1], sampler.transitions) == (80, 4 * thin * (101 + 2 * 29))
+    assert sampler.retune()
+    assert (sampler.length, sampler.transitions) == (0, 0)
+
+
+def test_a_run_that_never_has_enough_stops_at_its_budget(monkeypatch):
+    advance = WhitenedChains.advance
+
+    def on_a_small_budget(self, draws, thin):
+        self.most_transitions = 30_000
+        return advance(self, draws, thin)
+
+    monkeypatch.setattr(WhitenedChains, "advance", on_a_small_budget)
+    monkeypatch.setattr("spatialapp.results.verdict.LEAST_ESS", 10**6)
+    fit = run_fit(counts(), BYM2, Sampling())
+    assert fit.verdict == "run_longer"
+    assert fit.diagnostics.transitions <= 30_000
+    assert fit.diagnostics.draws * fit.diagnostics.chains <= fitting.MOST_DRAWS
+
+
+def singular(*arguments):
+    raise SamplerFailure("The precision became singular.")
+
+
+@pytest.mark.parametrize(
+    ("patches", "words"),
+    [
+        ([(WhitenedChains, "_adapt", singular)], "warmed up. The precision became singular"),
+        ([(WhitenedChains, "advance", singular)], "while sampling.*became singular"),
+        ([(sampling, "LEAST_EFFICIENCY", 2)], "hardly moved"),
+        ([(cholesky, "HAVE_SPARSE", False), (sampling, "LARGEST_DENSE", 10)], "sparsax"),
+    ],
+)
+def test_auto_falls_back_to_nuts_and_says_why(patches, words, monkeypatch):
+    for patch in patches:
+        monkeypatch.setattr(*patch)
+    fit = run_fit(counts(), BYM2, Sampling(**SHORT))
+    assert (fit.diagnostics.sampler, fit.diagnostics.draws) == ("nuts", 100)
+    assert any(re.search(f"used NUTS.*{words}", warning) for warning in fit.warnings)
+
+
+def test_a_chosen_sampler_is_never_replaced(monkeypatch):
+    monkeypatch.setattr(WhitenedChains, "advance", singular)
+    with pytest.raises(InputError, match=r"singular\. Try the sampler nuts"):
+        run_fit(counts(), BYM2, Sampling("whitened", **SHORT))
