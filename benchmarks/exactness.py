@@ -1,0 +1,83 @@
+"""The whitened sampler against long NUTS runs, for every family and term and for some hard cases.
+
+python benchmarks/exactness.py [--draws 10000] [WORD ...]    words keep the models that contain them
+
+For every hyperparameter, coefficient and effect, it compares the mean, the variance and the mass beyond the 2.5% and
+97.5% quantiles. z is a difference over its Monte Carlo error, so its root mean square should be near 1.
+"""
+
+import argparse
+import sys
+
+import numpy as np
+from arviz_stats.base import array_stats
+from prior_draws import MODELS, RATE, draw, spec_of
+from problems import counts, header, row, small_study
+from threadpoolctl import threadpool_limits
+
+from spatialapp.inference.assembly import assemble
+from spatialapp.inference.convergence import bulk_ess
+from spatialapp.inference.nuts import NutsChains
+from spatialapp.inference.runner import Runner
+from spatialapp.inference.tuning import WhitenedChains
+from spatialapp.models.model import resolve
+
+LIMIT = 4.5
+POOR = "poisson, bym2, poor surrogate"
+HARD = {
+    POOR: MODELS["poisson, bym2"],
+    "poisson, bym2, mostly zeros": (spec_of("poisson", "bym2", -4.5, **RATE), 1),
+    "negative_binomial, bym2, iid in dispersion": (spec_of("negative_binomial", "bym2", -1, 2, "iid", **RATE), 3),
+}
+
+
+def cases():
+    for number, (name, (spec, repeats)) in enumerate((MODELS | HARD).items()):
+        rng = np.random.default_rng([2, number])
+        yield name, draw(rng, small_study(rng, repeats), spec)[0], spec
+    vague = tuple((f"bym.precision_{part}", "gamma(0.5, 0.0005)") for part in ("spatial", "iid"))
+    yield "poisson, bym, vague gamma priors, North Carolina", *counts("North Carolina", "bym()", priors=vague)
+
+
+def spoil(chains):
+    """Weights wrong by a factor of about 1.6, and each row's peak moved by about half an sd."""
+    rng, good = np.random.default_rng(3), chains.surrogates[0]
+    w = good.w * np.exp(rng.normal(0, 0.5, len(good.w)))
+    b = good.b + (w - good.w) * good.centre + np.sqrt(w) * rng.normal(0, 0.5, len(w))
+    chains.surrogates, chains.leaps = [good._replace(w=w, b=b)], [5]
+
+
+def z_scores(first, second):
+    """Both are (chain, draw, quantity)."""
+    both = np.hstack([first, second])
+    mean, (low, high) = both.mean(axis=(0, 1)), np.quantile(both, [0.025, 0.975], axis=(0, 1))
+    sides = [np.dstack([d, (d - mean) ** 2, d < low, d > high]) for d in (first, second)]
+    errors = [array_stats.mcse(side, chain_axis=0, draw_axis=1, method="mean") for side in sides]
+    return (sides[0].mean(axis=(0, 1)) - sides[1].mean(axis=(0, 1))) / np.hypot(*errors)
+
+
+def main(options):
+    header("Model", "Comparisons", "Root mean square z", "Largest z", "Least ESS, whitened", "NUTS", "Divergences")
+    worst = 0.0
+    for name, study, spec in cases():
+        if not all(word in name for word in options.words):
+            continue
+        latent, rngs = assemble(resolve(study, spec)), np.random.default_rng(4).spawn(2)
+        whitened = WhitenedChains(Runner(latent), rngs[:1], lambda *_: None)
+        if name == POOR:
+            spoil(whitened)
+        batches = [c.advance(options.draws, c.thin) for c in (whitened, NutsChains(latent, rngs[1:], lambda *_: None))]
+        draws = [np.dstack([batch.theta, batch.x]) for batch in batches]
+        z = np.abs(z_scores(*draws))
+        worst = np.maximum(worst, z.max())
+        sizes = (f"{bulk_ess(part).min():,.0f}" for part in draws)
+        row(name, len(z), f"{np.sqrt(np.mean(z**2)):.2f}", f"{z.max():.1f}", *sizes, batches[1].divergences)
+    return int(not worst < LIMIT)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--draws", type=int, default=10_000)
+    parser.add_argument("words", nargs="*")
+    with threadpool_limits(1):
+        sys.exit(main(parser.parse_args()))
