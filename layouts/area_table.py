@@ -45,7 +45,7 @@ class AreaTable:
             **WIDE,
         )
         self._following = False
-        self.view.param.watch(lambda event: self._following or chosen(self._areas_at(event.new)), "selection")
+        self.view.param.watch(lambda event: None if self._following else chosen(self._areas_at(event.new)), "selection")
 
     def show(self, areas: pd.DataFrame) -> None:
         frame = pd.DataFrame(areas[list(_TITLES)]).reset_index(drop=True).sort_values("fitted_mean", ascending=False)

@@ -22,7 +22,9 @@ from spatialapp.layouts.widgets import (
     control,
     in_background,
     put,
+    read_upload,
     row,
+    upload,
     waiting,
 )
 
@@ -60,7 +62,9 @@ class DataStep(Step):
         )
         self._right = column(_welcome())
         examples = card(text.html(text.heading("Open an example")), self._examples, gap=2)
-        left = column(examples, card(OwnFiles(self._opened).view), width=340)
+        self._saved_message = Message()
+        saved = card(upload("Open a saved fit", (".spatialapp",), self._open_saved), self._saved_message.pane)
+        left = column(examples, card(OwnFiles(self._opened).view), saved, width=340)
         self.body.objects = [row(left, self._right)]
 
     def refresh(self) -> None:
@@ -93,6 +97,12 @@ class DataStep(Step):
         self._right.objects = [waiting(f"Opening {self._catalogue[name]['title']}…")]
         in_background(read, lambda study: self.state.open(study, study.roles), refuse)
 
+    def _open_saved(self, name: str, content: bytes) -> None:
+        from spatialapp.export.saved_fit import read_fit
+
+        self._saved_message.clear()
+        in_background(lambda: read_upload(name, content, read_fit), self.state.add_saved, self._saved_message.show)
+
     def _opened(self, study: Study) -> None:
         """New files keep the chosen columns if they still make sense."""
         self._examples.active = None
@@ -108,7 +118,7 @@ class DataStep(Step):
         size = f"{count(len(study.ids), 'area')}, {count(len(study.table), 'row')}."
         self._about.object = text.heading(study.name) + text.quiet(f"{size} {credit}")
         self._notes.object = "".join(text.notice(note, "caution") for note in study.notes)
-        columns = {"Choose…": ""} | {name: name for name in numeric_columns(study)}
+        columns = {"Choose…": ""} | {name: name for name in [*numeric_columns(study), *filter(None, [roles.outcome])]}
         kind = next((kind for kind in DENOMINATORS.values() if kind and getattr(roles, kind)), "")
         rates = {
             f"{per:,g}" if per < 1e6 else f"{per:,.0f}": per for per in sorted({1, 100, 1e3, 1e4, 1e5, 1e6, roles.per})

@@ -62,5 +62,5 @@ def _traces(fit: Fit) -> Any:
 
     select = control(ui.Select, "Parameter", draw, options=list(fit.parameter_facts.index), width=280)
     traces = fold("Traces", row(select, text.html(text.quiet(facts)), centred=True), place)
-    traces.param.watch(lambda _: place.objects or draw(select.value), "active")
+    traces.param.watch(lambda _: None if place.objects else draw(select.value), "active")
     return traces

@@ -184,6 +184,5 @@ class ModelStep(Step):
                 raise InputError(f"The prior on '{name}' was refused. Correct it, or clear its box.")
             resolve(self.state.study, self.state.spec)
             settings = {name: widget.value for name, widget in self._sampling.items()}
-            self.state.start_fit(
-                self.state.study, self.state.spec, Sampling(**settings | {"draws": settings["draws"] or None})
-            )
+            settings["draws"] = settings["draws"] or None
+            self.state.start_fit(self.state.study, self.state.spec, Sampling(**settings))

@@ -95,7 +95,7 @@ class OwnFiles:
     def _join(self, _: Any = None) -> None:
         from spatialapp.data.loading import load
 
-        chosen = {name: widget.value or None for name, widget in self._options.items()}
+        chosen: dict[str, Any] = {name: widget.value or None for name, widget in self._options.items()}
         chosen |= {"id": chosen["id"] or chosen["map_id"], "drop_unmatched": bool(chosen["drop_unmatched"])}
         (name, features), table = self._files["map"], self._files.get("table", (None, None))[1]
         self._attempt = attempt = self._attempt + 1

@@ -68,8 +68,10 @@ class _Line:
             name.rpartition(".")[2].rpartition(":")[2].replace("_", " ").replace("Intercept", "log scale"): name
             for name in names
         }
-        self._address = control(ui.Select, "Scale", self._move, options=scales, width=135, visible=len(names) > 1)
-        self.view = column(
+        self._address: ui.Select = control(
+            ui.Select, "Scale", self._move, options=scales, width=135, visible=len(names) > 1
+        )
+        self.view: Any = column(
             row(self._prior, self._address, self._curve, gap=8, centred=True, lazy=True), self.message.pane, gap=4
         )
 

@@ -34,9 +34,7 @@ class ResultMaps:
         self._lower = row(*self._cells[2:])
         counts = {"Four maps": 4, "One map": 1}
         self._count = control(ui.Select, "Show", self._arrange, options=counts, width=125)
-        self._threshold = control(
-            ui.FloatInput, "Exceedance threshold", lambda _: self._redraw(), width=165, format="0.[000000]"
-        )
+        self._threshold = control(ui.FloatInput, "Exceedance threshold", lambda _: self._redraw(), width=165)
         self._against = control(ui.Select, "Scatterplot", lambda _: self._plot(), options=_AGAINST)
         self._scatter, self._table = LinkedScatter(self._atlas, height=280), AreaTable(self._atlas.select)
         self._picked, self._message = text.html(), Message()

@@ -24,7 +24,7 @@ class ResultsStep(Step):
         )
         self._view.align = "center"
         self._maps: ResultMaps | None = None
-        self.tools = [self._view, *self._picker.tools]
+        self.tools = [self._view, *self._picker.tools, self._picker.save]
         self.body.objects = [self._picker.alarm, self._place, self._notes]
 
     def refresh(self) -> None:

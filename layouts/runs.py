@@ -21,17 +21,17 @@ if TYPE_CHECKING:
 
 
 class Run(param.Parameterized):
-    """One fit in the worker. `status` is "running", "done", "failed" or "cancelled"."""
+    """One task in the worker. `status` is "running", "done", "failed" or "cancelled"."""
 
     status = param.String("running")
     stage = param.String("Waiting")
     share = param.Number(0.0)
 
-    def __init__(self, label: str, study: "Study", pool: WorkerPool, task: Callable[..., "Fit"]) -> None:
+    def __init__(self, label: str, study: "Study", pool: WorkerPool, task: Callable[..., Any] | None) -> None:
         super().__init__()
         self.label, self.study, self.error = label, study, ""
         self.result: Any = None
-        self._job: Job = pool.submit(task, progress=report)
+        self._job: Job = pool.submit(task, progress=report) if task else Job()
         self._follower: object = None
 
     def follow(self, ended: Callable[["Run"], None]) -> None:
@@ -55,42 +55,73 @@ class Run(param.Parameterized):
         elif error := self._job.exception():
             self.error, self.status = str(error), "failed"
         else:
-            self.result, self.status = replace(self._job.result(), study=self.study), "done"
+            result = self._job.result()
+            # The worker's copy of the study is swapped for ours, by which later steps know their data.
+            self.result, self.status = replace(result, study=self.study) if hasattr(result, "study") else result, "done"
         ended(self)
 
 
-class SweepRun:
-    """The runs of one sweep. `result` holds those that have ended, and is None until one has."""
+class Batch:
+    """Runs that belong together."""
 
-    def __init__(
-        self, vary: str, parameter: str, study: "Study", pool: WorkerPool, tasks: Mapping[str, Callable[..., "Fit"]]
-    ) -> None:
-        self._vary, self._parameter = vary, parameter
-        self.runs = [Run(prior, study, pool, task) for prior, task in tasks.items()]
+    def __init__(self, study: "Study", pool: WorkerPool, tasks: Mapping[str, Callable[..., Any]]) -> None:
+        self.runs = [Run(label, study, pool, task) for label, task in tasks.items()]
 
     @property
     def running(self) -> list[Run]:
         return [run for run in self.runs if run.status == "running"]
 
     @property
-    def result(self) -> "Sweep | None":
-        from spatialapp.experiments.sweep import Sweep
+    def results(self) -> dict[str, Any]:
+        return {run.label: run.result for run in self.runs if run.status == "done"}
 
-        fits = {run.label: run.result for run in self.runs if run.status == "done"}
-        failures = {run.label: run.error for run in self.runs if run.status == "failed"}
-        return Sweep(self._vary, self._parameter, fits, failures) if fits or failures else None
+    @property
+    def failures(self) -> dict[str, str]:
+        return {run.label: run.error for run in self.runs if run.status == "failed"}
 
     def cancel(self) -> None:
         for run in reversed(self.runs):
             run.cancel()
 
 
-class FitRun(Run):
-    """A fit that the user asked for, with its last sweep."""
+class SweepRun(Batch):
+    def __init__(self, fit: "Fit", vary: str, priors: list[str], pool: WorkerPool) -> None:
+        from spatialapp.experiments.sweep import plan
 
-    def __init__(self, label: str, study: "Study", spec: "ModelSpec", sampling: "Sampling", pool: WorkerPool) -> None:
+        self._vary, (self._parameter, tasks) = vary, plan(fit.study, fit.spec, fit.sampling, vary, priors)
+        super().__init__(fit.study, pool, tasks)
+
+    @property
+    def result(self) -> "Sweep | None":
+        """What has ended so far; None until something has."""
+        from spatialapp.experiments.sweep import Sweep
+
+        return (
+            Sweep(self._vary, self._parameter, self.results, self.failures) if self.results or self.failures else None
+        )
+
+
+class FitRun(Run):
+    """A fit that the user asked for, or a `saved` one, with its last sweep and any refits under way."""
+
+    def __init__(
+        self,
+        label: str,
+        study: "Study",
+        spec: "ModelSpec",
+        sampling: "Sampling",
+        pool: WorkerPool,
+        saved: "Fit | None" = None,
+    ) -> None:
         from spatialapp.results.fitting import run_fit
 
-        super().__init__(label, study, pool, partial(run_fit, study, spec, sampling))
+        super().__init__(label, study, pool, None if saved else partial(run_fit, study, spec, sampling))
         self.spec, self.sampling = spec, sampling
         self.sweep: SweepRun | None = None
+        self.refits: Batch | None = None
+        if saved:
+            self.result, self.status = saved, "done"
+
+    @property
+    def batches(self) -> list[Batch]:
+        return [batch for batch in (self.sweep, self.refits) if batch]

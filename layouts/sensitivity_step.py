@@ -1,4 +1,4 @@
-"""Step 7: refit under other priors, and see whether the conclusion moves."""
+"""Step 8: refit under other priors, and see whether the conclusion moves."""
 
 from typing import Any
 

@@ -53,6 +53,7 @@ STEPS = {
     "Model": _Entry("functions", "spec", lambda s: s.spec.family.replace("_", " ").capitalize()),
     "Fit": _Entry("play_circle", "runs", _fit_status),
     "Results": _Entry("map", "shown", lambda s: "Out of date" if s.outdated(s.fits[s.shown]) else s.shown),
+    "Compare": _Entry("balance", "shown", lambda s: count(len(s.fits), "fit") if len(s.fits) > 1 else "Needs two fits"),
     "Sensitivity": _Entry("tune", "shown", lambda s: "Try other priors"),
 }
 

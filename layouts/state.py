@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import param
 
 from spatialapp.errors import InputError
-from spatialapp.layouts.runs import FitRun, Run, SweepRun
+from spatialapp.layouts.runs import Batch, FitRun, Run, SweepRun
 from spatialapp.workers.pool import WorkerPool
 
 if TYPE_CHECKING:
@@ -62,14 +62,28 @@ class State(param.Parameterized):
         self.param.update(runs=[*self.runs, run], step="Fit")
         run.follow(self._ended)
 
-    def start_sweep(self, run: FitRun, vary: str, priors: list[str]) -> None:
-        from spatialapp.experiments.sweep import plan
+    def add_saved(self, fit: "Fit") -> None:
+        """Show a saved fit, and carry on from its data and model."""
+        from spatialapp.models.editing import roles_of
 
-        parameter, tasks = plan(run.study, run.spec, run.sampling, vary, priors)
-        run.sweep = SweepRun(vary, parameter, run.study, self.pool, tasks)
+        run = FitRun(f"Fit {next(self._numbers)}", fit.study, fit.spec, fit.sampling, self.pool, fit)
+        data = {"study": fit.study, "roles": roles_of(fit.study, fit.spec), "spec": fit.spec}
+        self.param.update(**data, runs=[*self.runs, run], shown=run.label, step="Results")
+
+    def start_sweep(self, run: FitRun, vary: str, priors: list[str]) -> None:
+        run.sweep = SweepRun(run.result, vary, priors, self.pool)
+        self._start(run.sweep)
+
+    def start_refits(self, run: FitRun, folds: int | None) -> None:
+        from spatialapp.experiments.refits import plan
+
+        run.refits = Batch(run.study, self.pool, plan(run.result, folds))
+        self._start(run.refits)
+
+    def _start(self, batch: Batch) -> None:
         self.param.trigger("runs")
-        for each in run.sweep.runs:
-            each.follow(self._ended)
+        for run in batch.runs:
+            run.follow(self._ended)
 
     def resume(self) -> None:
         """Follow unfinished work from a new page."""
@@ -77,15 +91,15 @@ class State(param.Parameterized):
             run.follow(self._ended)
 
     def remove(self, run: FitRun) -> None:
-        if run.sweep:
-            run.sweep.cancel()
+        for batch in run.batches:
+            batch.cancel()
         left = [other for other in self.runs if other is not run]
         done = [other.label for other in left if other.status == "done"]
         self.param.update(runs=left, shown=self.shown if self.shown in done else next(reversed(done), None))
 
     def outdated(self, fit: "Fit") -> str | None:
         """Why a fit no longer matches what the first steps show, if it does not."""
-        if fit.study.table is not self.study.table:
+        if fit.study.table is not self.study.table and not fit.study.table.equals(self.study.table):
             return f"Out of date: this is a fit to {fit.study.name}, which has since been replaced."
         if not fit.study.neighbours.same_links(self.study.neighbours):
             return f"Out of date: this fit used the neighbours '{fit.study.neighbours.rule}', which have since changed."
@@ -93,7 +107,7 @@ class State(param.Parameterized):
 
     def close(self) -> None:
         """End the worker and its work. Another starts if it is needed again."""
-        if pool := vars(self).pop("pool", None):
+        if pool := self.__dict__.pop("pool", None):
             self._warmed = False
             pool.shutdown(wait=False, cancel_futures=True)
 
@@ -103,10 +117,18 @@ class State(param.Parameterized):
 
     @property
     def _running(self) -> list[Run]:
-        every = [*self.runs, *(each for run in self.runs if run.sweep for each in run.sweep.runs)]
+        every = [*self.runs, *(each for run in self.runs for batch in run.batches for each in batch.runs)]
         return [run for run in every if run.status == "running"]
 
     def _ended(self, run: Run) -> None:
+        from spatialapp.experiments.refits import updated
+
+        for owner in self.runs:
+            if (refits := owner.refits) and not refits.running:
+                owner.result, owner.refits = (
+                    updated(owner.result, refits.results.values(), refits.failures.values()),
+                    None,
+                )
         with param.parameterized.batch_call_watchers(self):
             if run.status == "done" and run in self.runs and (self.step == "Fit" or self.shown is None):
                 self.shown = run.label

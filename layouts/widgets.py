@@ -65,7 +65,9 @@ def fold(title: str, *objects: Any) -> ui.Accordion:
 
 def control(kind: Any, label: str, changed: Callable[[Any], None] | None = None, **options: Any) -> Any:
     """A compact widget. `changed` gets the values that the user sets, but not those that `put` sets."""
-    compact = {"size": "small"} if "size" in kind.param and kind is not ui.MultiChoice else {}
+    compact: dict[str, Any] = {"size": "small"} if "size" in kind.param and kind is not ui.MultiChoice else {}
+    # A number that is reformatted on focus loses its selection, so that typing would append to it.
+    compact |= {"format": None} if "format" in kind.param else {}
     widget = kind(label=label, **({"margin": 0} if "width" in options else WIDE) | compact | options)
     if changed:
         widget.param.watch(lambda event: None if _QUIET in widget.tags else changed(event.new), "value")
@@ -80,7 +82,11 @@ def put(widget: Any, **values: Any) -> None:
     """Show values in a control without acting as if the user had chosen them."""
     widget.tags.append(_QUIET)
     try:
+        relabelled = "options" in values and values["options"] != widget.options
         widget.param.update(**values)
+        if relabelled:
+            # The browser knows a choice by its label, and would go on showing the old one.
+            widget.param.trigger("value")
     finally:
         widget.tags.remove(_QUIET)
 
@@ -142,7 +148,7 @@ def upload(label: str, suffixes: Sequence[str], received: Callable[[str, bytes],
         label=label, accept=",".join(suffixes), max_file_size=2**30, uploaded_label=label, variant="outlined", **WIDE
     )
     widget.param.watch(
-        lambda _: widget.value is None or received(widget.filename, widget.value), "value", onlychanged=False
+        lambda _: None if widget.value is None else received(widget.filename, widget.value), "value", onlychanged=False
     )
     return widget
 

@@ -6,7 +6,21 @@ from typing import TYPE_CHECKING, Any
 from spatialapp.errors import InputError
 
 if TYPE_CHECKING:
-    from spatialapp.api import Fit, Study, Sweep, app, autocorrelation, example, exploration, fit, load, sweep
+    from spatialapp.api import (
+        Fit,
+        Study,
+        Sweep,
+        app,
+        autocorrelation,
+        compare,
+        cross_validate,
+        example,
+        exploration,
+        fit,
+        load,
+        read_fit,
+        sweep,
+    )
 
 # In a checkout, layouts/ and sample_data/ sit beside this package, not inside it.
 if not (Path(__file__).parent / "layouts").exists():
@@ -20,10 +34,13 @@ __all__ = [
     "Sweep",
     "app",
     "autocorrelation",
+    "compare",
+    "cross_validate",
     "example",
     "exploration",
     "fit",
     "load",
+    "read_fit",
     "sweep",
 ]
 

@@ -1,6 +1,6 @@
 """The public functions."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
@@ -11,21 +11,25 @@ from spatialapp.data.loading import load
 from spatialapp.data.outcome import Denominator
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
+from spatialapp.experiments import refits
 from spatialapp.experiments import sweep as sweeps
 from spatialapp.experiments.batch import run_all
 from spatialapp.explore import autocorrelation as global_statistics
 from spatialapp.explore.exploration import Exploration
+from spatialapp.export import saved_fit
 from spatialapp.inference.chains import Progress
 from spatialapp.models.columns import covariate_matrix, outcome_of
 from spatialapp.models.presets import preset_named
 from spatialapp.models.spec import ModelSpec, Priors, Sampling
 from spatialapp.results import fit as results
+from spatialapp.results.comparison import Comparison
 from spatialapp.results.fitting import run_fit
 
 if TYPE_CHECKING:
     from spatialapp.plots.accessors import FitPlots, SweepPlots
 
 __all__ = ["Fit", "Study", "Sweep", "app", "autocorrelation", "example", "exploration", "fit", "load", "sweep"]
+__all__ += ["compare", "cross_validate", "read_fit"]
 
 
 class Fit(results.Fit):
@@ -40,6 +44,10 @@ class Fit(results.Fit):
         from spatialapp.plots.accessors import FitPlots
 
         return FitPlots(self)
+
+    def save(self, path: FilePath) -> None:
+        """Write the fit, with all its data, to one file that `read_fit` opens."""
+        saved_fit.save(self, path)
 
 
 class Sweep(sweeps.Sweep):
@@ -143,6 +151,28 @@ def specify(
     return spec.with_priors(prior)
 
 
+def read_fit(path: FilePath) -> Fit:
+    """Open a fit that `Fit.save`, `spatialapp fit --out` or the app has saved."""
+    return Fit.of(saved_fit.read_fit(path))
+
+
+def compare(fits: Mapping[str, results.Fit]) -> Comparison:
+    """Rank fits of the same rows, given by name: see `table`, `pairs` and `sentence`."""
+    if not isinstance(fits, Mapping):
+        raise InputError('Give the fits by name, as in compare({"BYM2": fit, "lag": other}).', "fits")
+    return Comparison({str(name): _fit(each) for name, each in fits.items()})
+
+
+def cross_validate(
+    fit: results.Fit, folds: int | None = None, *, executor: Executor | None = None, progress: Progress | None = None
+) -> Fit:
+    """The fit with leave-one-out estimates from refits: one per unreliable row, or one for each of `folds` groups."""
+    from spatialapp.workers.local import local_pool
+
+    predictions, failures = run_all(executor or local_pool(), refits.plan(_fit(fit), folds), progress)
+    return Fit.of(refits.updated(fit, predictions.values(), failures.values()))
+
+
 def sweep(
     fit: results.Fit,
     vary: str,
@@ -152,9 +182,7 @@ def sweep(
     progress: Progress | None = None,
 ) -> Sweep:
     """Refit a model with each prior of `over` on the parameter `vary`, on local processes or on `executor`."""
-    if not isinstance(fit, results.Fit):
-        raise InputError("A sweep starts from a fit. Call fit() first, and pass what it returns.", "fit")
-    return sweep_model(fit.study, fit.spec, fit.sampling, vary, over, executor, progress)
+    return sweep_model(_fit(fit).study, fit.spec, fit.sampling, vary, over, executor, progress)
 
 
 def sweep_model(
@@ -181,6 +209,12 @@ def app(study: Study | None = None, *, port: int = 0, height: int = 760) -> Any:
     from spatialapp.layouts.notebook import App
 
     return App(None if study is None else _study(study, None), port, height)
+
+
+def _fit(fit: results.Fit) -> results.Fit:
+    if not isinstance(fit, results.Fit):
+        raise InputError("This starts from a fit. Call fit() first, and pass what it returns.", "fit")
+    return fit
 
 
 def _study(study: Study, neighbours: FilePath | None) -> Study:

@@ -23,7 +23,8 @@ MAY_IMPORT = {
     "experiments": ["results"],
     "plots": ["experiments"],
     "workers": ["experiments"],
-    "api": ["plots", "workers"],
+    "export": ["plots"],
+    "api": ["export", "workers"],
     "layouts": ["api"],
     "cli": ["layouts"],
 }
@@ -52,7 +53,7 @@ def imports(path):
 @pytest.mark.parametrize("part", MAY_IMPORT)
 def test_imports_run_one_way(part):
     used = {tuple(name[1:3]) for path in sources(part) for name in imports(path) if name[0] == "spatialapp"}
-    exempt = {("__version__",), ("layouts", "notebook")} if part in ("api", "cli") else set()
+    exempt = {("__version__",), ("layouts", "notebook")} if part == "api" else {("__version__",)}
     assert {name[0] for name in used - exempt} <= allowed(part)
 
 

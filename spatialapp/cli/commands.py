@@ -1,5 +1,6 @@
 """The commands. Each loads what it needs when it runs, so that --help is instant."""
 
+from pathlib import Path
 from typing import Any
 
 import click
@@ -12,6 +13,7 @@ from spatialapp.cli.options import (
     json_option,
     model_of,
     model_options,
+    report_options,
     seed_option,
     study_of,
 )
@@ -70,21 +72,60 @@ def explore(
 @data_options
 @model_options
 @seed_option
-@click.option("--level", type=float, default=0.95, metavar="P", help="Of intervals; 0.95 by default.")
-@click.option("--threshold", type=float, metavar="X", help="For exceedance; by default 1 or the whole map's value.")
+@click.option("--cross-validate", is_flag=True, help="Refit without each row whose leave-one-out is unreliable.")
+@click.option("--folds", type=int, metavar="K", help="Cross-validate all rows, in K refits.")
+@click.option("--out", type=click.Path(path_type=Path), metavar="FILE", help="Save the fit, with all its data.")
+@report_options
 @json_option
-def fit(level: float, threshold: float | None, as_json: bool, **options: Any) -> None:
+def fit(out: Path | None, level: float, threshold: float | None, as_json: bool, **options: Any) -> None:
     """Fit a model."""
+    from spatialapp.api import cross_validate
+    from spatialapp.export import archive, saved_fit
     from spatialapp.results.fit import check_level, check_threshold
     from spatialapp.results.fitting import run_fit
 
     check_level(level)
     if threshold is not None:
         check_threshold(threshold)
+    if out:
+        archive.check_writable(out.expanduser())
     study = study_of(options)
     with output.progress_bar() as progress:
         result = run_fit(study, *model_of(study, options), progress)
+        if options["cross_validate"] or options["folds"] is not None:
+            result = cross_validate(result, options["folds"], progress=progress)
+    if out:
+        saved_fit.save(result, out)
     output.print_json(result.to_dict(level, threshold)) if as_json else output.print_fit(result, level, threshold)
+
+
+@main.command()
+@click.argument("file")
+@report_options
+@json_option
+def show(file: str, level: float, threshold: float | None, as_json: bool) -> None:
+    """Print a saved fit, without fitting."""
+    from spatialapp.export.saved_fit import read_fit
+    from spatialapp.results.fit import check_level
+
+    check_level(level)
+    result = read_fit(file)
+    output.print_json(result.to_dict(level, threshold)) if as_json else output.print_fit(result, level, threshold)
+
+
+@main.command()
+@click.argument("files", nargs=-1, required=True, metavar="FILE FILE...")
+@json_option
+def compare(files: tuple[str, ...], as_json: bool) -> None:
+    """Rank saved fits of the same rows."""
+    from spatialapp.export.saved_fit import read_fit
+    from spatialapp.results.comparison import Comparison
+
+    named = {Path(file).stem: file for file in files}
+    if len(named) < len(files):
+        raise InputError("Two of these files have the same name, and fits are named after their files. Rename one.")
+    result = Comparison({name: read_fit(file) for name, file in named.items()})
+    output.print_json(result.to_dict()) if as_json else output.print_comparison(result)
 
 
 @main.command()

@@ -55,6 +55,10 @@ model_options = _group(
     click.option("--chains", type=int, default=4, metavar="N", help="4 by default."),
     click.option("--draws", type=int, metavar="N", help="Kept draws per chain. By default, as many as are needed."),
 )
+report_options = _group(
+    click.option("--level", type=float, default=0.95, metavar="P", help="Of intervals; 0.95 by default."),
+    click.option("--threshold", type=float, metavar="X", help="For exceedance; by default 1 or the whole map's value."),
+)
 seed_option = click.option("--seed", type=int, default=1, metavar="N", help="Fixes the random numbers.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object in place of tables.")
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from spatialapp.experiments.sweep import Sweep
     from spatialapp.explore.exploration import Exploration
     from spatialapp.inference.chains import Progress
+    from spatialapp.results.comparison import Comparison
     from spatialapp.results.fit import Fit
 
 SHOWN_AREAS = 10
@@ -86,6 +87,13 @@ def print_fit(fit: "Fit", level: float, threshold: float | None) -> None:
     print_table("Predictive checks", fit.checks.predictive)
     print_notes([fit.checks.predictive_sentence, fit.checks.residual_sentence])
     print_notes((note for note in fit.warnings if note != fit.diagnostics.sentence), "Note: ")
+
+
+def print_comparison(comparison: "Comparison") -> None:
+    table = comparison.table()
+    print_table("Fits, best first", table.map(lambda value: f"{value:.1f}" if isinstance(value, float) else value))
+    print_table("Shares of draws that prefer each fit", comparison.pairs().reset_index().set_index("first fit"))
+    print_notes([comparison.sentence, *comparison.warnings])
 
 
 def print_sweep(sweep: "Sweep") -> None:

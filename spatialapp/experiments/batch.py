@@ -6,7 +6,8 @@ from typing import Any, TypeVar
 
 from spatialapp.inference.chains import Progress
 
-K, T = TypeVar("K"), TypeVar("T")
+K = TypeVar("K")
+T = TypeVar("T")
 
 
 def run_all(

@@ -94,7 +94,7 @@ class Sweep:
         chances = np.array([fit.exceedance(fits[0].threshold) for fit in fits])
         low, high = chances.min(axis=0), chances.max(axis=0)
         cases = [np.isnan(low), low > FLAG, high <= FLAG, (low < FLAG - MARGIN) & (high > FLAG + MARGIN)]
-        kinds = np.select(cases, np.array([None, "always", "never", "sometimes"]), "borderline")  # type: ignore[arg-type]
+        kinds = np.select(cases, np.array([None, "always", "never", "sometimes"]), "borderline")
         return pd.Series(kinds, fits[0].study.shapes.index, name="flagged")
 
     @property
@@ -103,7 +103,8 @@ class Sweep:
         aside = f" This leaves out {count(left_out, 'fit')} that failed or must not be used." if left_out else ""
         if len(fits) < 2:
             return f"At least two sound fits are needed to tell whether the conclusion moves.{aside}"
-        changed, moved, shift = int((self.flags() == "sometimes").sum()), [], 0.0
+        changed, shift = int((self.flags() == "sometimes").sum()), 0.0
+        moved: list[str] = []
         for name in fits[0].slopes:
             rows = pd.DataFrame([fit.summary().loc[name] for fit in fits])
             own = np.ptp(rows["mean"]) / rows["sd"].mean()

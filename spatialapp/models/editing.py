@@ -85,6 +85,14 @@ def recommended(study: Study, roles: Roles | None = None) -> ModelSpec:
     )
 
 
+def roles_of(study: Study, spec: ModelSpec) -> Roles:
+    """What a model uses its columns for."""
+    parts, plain = pieces(spec.formula), {quote(name): name for name in study.table}
+    outcome = plain.get(parts.response or "", parts.response)
+    covariates = tuple(plain[piece] for piece in parts.covariates if piece in plain)
+    return Roles(outcome, spec.exposure, spec.expected, spec.trials, spec.per, covariates)
+
+
 def _area_terms(study: Study, family: Family, seen: np.ndarray) -> tuple[str, ...]:
     """With one row per area, a dispersion already does the work of an independent effect."""
     competes = bool(family.forms) and np.bincount(study.area_of_row[seen]).max(initial=0) <= 1

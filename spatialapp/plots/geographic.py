@@ -43,6 +43,7 @@ def choropleth(study: Study, layer: Layer) -> Any:
         xaxis=None,
         yaxis=None,
         show_legend=False,
+        toolbar="above",
         hooks=[lambda plot, element: _add_legend(plot.state, layer)],
         **projection,
     )
@@ -63,7 +64,7 @@ def _add_legend(plot: Any, layer: Layer) -> None:
     items = [
         LegendItem(
             label={"value": label},
-            renderers=[plot.scatter([], [], marker="square", size=14, color=colour, line_color="#999")],
+            renderers=[plot.scatter([np.nan], [np.nan], marker="square", size=14, color=colour, line_color="#999")],
         )
         for label, colour in layer.legend.items()
     ]

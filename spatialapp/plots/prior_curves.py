@@ -21,7 +21,7 @@ def prior_curve(parameter: Parameter) -> str:
     low = own.low if low - own.low < 0.2 * (high - low) else low
     high = own.high if own.high - high < 0.2 * (high - low) else high
     edges = low + (high - low) * np.linspace(1e-6, 1 - 1e-6, 50)
-    masses = np.diff(parameter.prior_cdf(edges))  # type: ignore[arg-type]
+    masses = np.diff(np.asarray(parameter.prior_cdf(edges)))
     return _svg(np.nan_to_num(masses), number(float(f"{low:.2g}")), number(float(f"{high:.2g}")))
 
 

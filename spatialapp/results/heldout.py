@@ -9,6 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import log_softmax
 
 from spatialapp.models import quadrature
@@ -60,23 +61,43 @@ class OwnEffects:
 
 def held_out(posterior: Posterior, own: OwnEffects, rows: np.ndarray, etas: Etas, with_effects: Etas) -> HeldOut:
     """`etas` are the rows' predictors, and `with_effects` the same with any row effect drawn."""
+    return _weighted(posterior, own, rows, etas, with_effects["mean"])
+
+
+def predicted(posterior: Posterior, rows: np.ndarray) -> pd.DataFrame:
+    """Like `held_out`, for draws that never saw these rows' outcomes and so need no weights."""
+    own, parts = OwnEffects(posterior), []
+    for chunk in posterior.chunks(np.isin(np.arange(len(posterior.size)), rows)):
+        with np.errstate(all="ignore"):
+            found = _weighted(posterior, own, chunk, posterior.etas(chunk), None)
+        parts.append(
+            pd.DataFrame({"elpd_loo": found.elpd, "predicted": found.mean, "predicted_variance": found.variance}, chunk)
+        )
+    return pd.concat(parts)
+
+
+def _weighted(posterior: Posterior, own: OwnEffects, rows: np.ndarray, etas: Etas, drawn: np.ndarray | None) -> HeldOut:
+    """`drawn` is the mean predictor given the rows' outcomes; None if the draws did not see them."""
     likelihood, y, n = posterior.model.likelihood, posterior.model.outcome.y[rows], posterior.size[rows]
     gap, variance = own.at(rows)
     if likelihood.family.row_effect:
         variance = variance + likelihood.row_sd(etas) ** 2
     etas, sd = etas | {"mean": etas["mean"] - gap}, np.sqrt(variance)
     if sd.any():
-        log_density = _integrated(likelihood, y, n, etas, np.maximum(sd, 1e-9), with_effects["mean"])
+        log_density = _integrated(likelihood, y, n, etas, np.maximum(sd, 1e-9), drawn)
     else:
         log_density = likelihood.conditional(y, etas, n)
-    log_weights, k = smoothed(-np.maximum(log_density, -1e300))
+    if drawn is None:
+        log_weights, k = np.full(log_density.shape, -np.log(len(log_density))), np.full(len(rows), np.nan)
+    else:
+        log_weights, k = smoothed(-np.maximum(log_density, -1e300))
     joint = log_weights + log_density
     elpd = np.log(np.exp(joint - joint.max(axis=0)).sum(axis=0)) + joint.max(axis=0)
     return HeldOut(elpd, k, *_moments(likelihood, n, etas, sd, log_weights))
 
 
 def _integrated(
-    likelihood: Likelihood, y: np.ndarray, n: np.ndarray, etas: Etas, sd: np.ndarray, drawn: np.ndarray
+    likelihood: Likelihood, y: np.ndarray, n: np.ndarray, etas: Etas, sd: np.ndarray, drawn: np.ndarray | None
 ) -> np.ndarray:
     plain, centre, base = replace(likelihood, inflated=False), etas["mean"], likelihood.family.distribution
 
@@ -89,10 +110,11 @@ def _integrated(
         return (high - low) / (2 * step), (2 * middle - low - high) / step**2
 
     # The search for the peak starts at the drawn effect, which is near it.
+    drawn, steps = (centre, 12) if drawn is None else (drawn, 3)
     unit = 1.0 if likelihood.link.ratio else float(np.std(drawn))
     slopes = partial(base.slopes, y, n=n) if isinstance(base, LogConcave) else differences
     sd = np.broadcast_to(sd, centre.shape)
-    peak = quadrature.find_peak(slopes, centre, sd, (drawn - centre) / sd, steps=3)
+    peak = quadrature.find_peak(slopes, centre, sd, (drawn - centre) / sd, steps)
     return likelihood.inflate(y, quadrature.log_integral(log_density, centre, sd, peak, NODES), etas)
 
 

@@ -40,7 +40,7 @@ def score(posterior: Posterior, seed: int) -> Scores:
         "share of zeros": zeros / size,
         "maximum": np.max(sums, axis=0)[3],
     }
-    return Scores(_criteria(rows), rows, pd.DataFrame(replicates))
+    return Scores(criteria_of(rows), rows, pd.DataFrame(replicates))
 
 
 def _score_rows(
@@ -75,7 +75,7 @@ def _score_rows(
     return pd.DataFrame(columns, index=rows), np.array(sums)
 
 
-def _criteria(rows: pd.DataFrame) -> dict[str, float]:
+def criteria_of(rows: pd.DataFrame) -> dict[str, float]:
     total = rows.sum(skipna=False)
     p_dic = 2 * (total["plugged_in"] - total["mean_log_density"])
     criteria = {

@@ -38,7 +38,7 @@ def views(page):
     return page.evaluate(f"({FIGURES})('map').map({script})")
 
 
-def test_from_an_example_to_linked_maps_and_a_sweep(app):
+def test_from_an_example_to_linked_maps_a_sweep_and_a_comparison(app, tmp_path):
     labels = sa.example("north-carolina-sids").labels
     app.get_by_text("Sudden infant deaths, North Carolina").click()
     wait_for_figures(app, "map", 1)
@@ -100,6 +100,16 @@ def test_from_an_example_to_linked_maps_and_a_sweep(app):
     expect(app.get_by_text("The conclusion holds under 2 priors")).to_be_visible()
     wait_for_figures(app, "map", 3)
 
+    go(app, "Model")
+    choose(app, "Start from", "Counts: covariates only")
+    click(app, "Fit this model")
+    expect(app.locator(".rail")).to_contain_text("Fit 2")
+    go(app, "Compare")
+    expect(app.get_by_text("'Fit 1' scores best, but the data cannot tell it from 'Fit 2'.")).to_be_visible()
+    expect(app.get_by_text("Vuong and Clarke tests")).to_be_visible()
+    wait_for_figures(app, "scatter", 2)
+    app.screenshot(path=tmp_path / "compare.png")
+
     go(app, "Neighbours")
     choose(app, "Neighbours are areas that…", "Share a border (rook)")
     expect(app.locator(".rail")).to_contain_text("231 links")
@@ -108,6 +118,13 @@ def test_from_an_example_to_linked_maps_and_a_sweep(app):
     click(app, "Maps")
     wait_for_figures(app, "map", 4)
     wait_for_highlights(app)
+    with app.expect_download() as download:
+        click(app, "Save")
+    download.value.save_as(tmp_path / download.value.suggested_filename)
+    app.reload()
+    app.locator("input[type=file]").nth(2).set_input_files(tmp_path / "fit-2.spatialapp")
+    wait_for_figures(app, "map", 4)
+    expect(app.get_by_text("Fit 1: sids_1974 ~ nonwhite_share_1974; Poisson")).to_be_visible()
 
 
 def test_own_files_bad_input_and_cancel(app, tmp_path):

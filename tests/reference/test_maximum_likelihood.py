@@ -4,7 +4,10 @@ import json
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
+from scipy import stats
+from scipy.special import softmax
 
 from tests.reference.helpers import BOTH_SAMPLERS, EVERYTHING, SAMPLER, assert_agree, usable_fit
 from tests.support import SHARED, reference, shared_study
@@ -34,7 +37,6 @@ COVERING = [
     ("world-life-expectancy", 1),
 ]
 NEARLY_POISSON = [("north-carolina-sids", 3), ("north-carolina-sids", 6)]
-ABOVE_THE_MODE = pytest.mark.xfail(raises=AssertionError, reason="the mean log size lies far above glmmTMB's estimate")
 
 
 def targets(stated):
@@ -53,7 +55,8 @@ def every_fit():
     for path in sorted(SHARED.glob("*/reference.json")):
         fits = json.loads(path.read_text(encoding="utf-8")).get("maximum_likelihood", {}).get("fits", [])
         for case in ((path.parent.name, k) for k, stated in enumerate(fits) if targets(stated)):
-            yield pytest.param(*case, marks=[ABOVE_THE_MODE] if case in NEARLY_POISSON else [])
+            if case not in NEARLY_POISSON:
+                yield case
 
 
 def translated(folder, stated):
@@ -93,3 +96,27 @@ def test_vague_priors_agree_with_glmmtmb(folder, index, record_property):
 @pytest.mark.parametrize("sampler", BOTH_SAMPLERS)
 def test_a_dispersion_regression_agrees_under_both_samplers(sampler, record_property):
     check("georgia-poverty", 1, sampler, record_property)
+
+
+@pytest.mark.skipif(not EVERYTHING, reason="part of the full set: SPATIALAPP_TEST_ALL=1")
+@pytest.mark.parametrize(("folder", "index"), NEARLY_POISSON)
+def test_nearly_poisson_counts_agree_with_importance_sampling(folder, index):
+    """The likelihood stays high as the size grows, so the posterior mean lies far above glmmTMB's maximum."""
+    stated, study = reference(folder)["maximum_likelihood"]["fits"][index], shared_study(folder, "edges.csv")
+    formula, options = translated(folder, stated)
+    fit, rng, count = usable_fit(study, formula, SAMPLER, **options), np.random.default_rng(0), 300_000
+    y, births, share = study.table[["sids_1974", "births_1974", "nonwhite_share_1974"]].to_numpy(float).T
+    columns = {"(Intercept)": 1 + 0 * y, "nonwhite_share_1974": share, "lag": study.neighbours.lag(1000 * y / births)}
+    x, z = (np.array([columns[name] for name in stated[part]]) for part in ("mean", "dispersion"))
+    spread = 3 * np.linalg.inv(x * y @ x.T)
+    proposal = stats.multivariate_t([value["value"] for value in stated["mean"].values()], spread, df=6, seed=rng)
+    beta, gamma = proposal.rvs(count), rng.normal(0, [10, 100][: len(z)], (count, len(z)))
+    log_weights = stats.norm(0, 100).logpdf(beta).sum(axis=1) - proposal.logpdf(beta)
+    for row in range(len(y)):
+        mu, size = births[row] * np.exp(beta @ x[:, row]), np.exp(np.clip(gamma @ z[:, row], -50, 18))
+        log_weights += np.nan_to_num(stats.nbinom.logpmf(y[row], size, size / (size + mu)), nan=-1e9)
+    weights = softmax(log_weights)
+    for name, draws in zip(stated["dispersion"], gamma.T, strict=True):
+        ours, exact = fit.summary().loc[f"dispersion:{name.strip('()')}"], weights @ draws
+        error = np.hypot(np.linalg.norm(weights * (draws - exact)), ours["sd"] / ours["ess"] ** 0.5)
+        assert ours["mean"] == pytest.approx(exact, abs=4 * error)

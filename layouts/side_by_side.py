@@ -1,0 +1,57 @@
+"""Two fits beside each other: maps, left-out predictions, coefficients, and the tests between them."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from spatialapp.errors import InputError
+from spatialapp.layouts import text
+from spatialapp.layouts.widgets import bokeh_pane, column, in_background, row
+from spatialapp.plots.layers import fitted_layers, scale_title
+from spatialapp.plots.linked import Atlas, LinkedMap, LinkedScatter
+from spatialapp.plots.wording import beside
+from spatialapp.results.comparison import Comparison
+from spatialapp.results.fit import Fit
+from spatialapp.results.pairwise import Shares
+
+_TESTS = (
+    "The shares of posterior draws in which a test at 5% prefers each fit, after a penalty for effective parameters."
+)
+
+
+def side_by_side(comparison: Comparison, first: str, second: str) -> Any:
+    fits, tests = {name: comparison.fits[name] for name in (first, second)}, text.html(text.quiet("Testing…"))
+
+    def show(found: dict[str, Shares] | InputError) -> None:
+        if isinstance(found, InputError):
+            tests.object = text.notice(str(found), "problem")
+            return
+        shares = pd.DataFrame(list(found.values()), ["Vuong", "Clarke"]).set_axis([first, "Neither", second], axis=1)
+        tests.object = (
+            text.heading("Vuong and Clarke tests") + text.table(shares.map("{:.0%}".format)) + text.quiet(_TESTS)
+        )
+
+    in_background(partial(comparison.tests, first, second), show, show)
+    estimates = {
+        name: pd.Series(
+            {k: f"{beside(r['mean'], r['sd'])} ({beside(r['sd'], r['sd'])})" for k, r in fit.summary().iterrows()}
+        )
+        for name, fit in fits.items()
+    }
+    table = text.table(pd.concat(estimates, axis=1, sort=False).fillna(""))
+    return column(_figures(fits), row(text.html(text.heading("Posterior mean (sd)"), table), tests, gap=32))
+
+
+def _figures(fits: dict[str, Fit]) -> Any:
+    one, other = fits.values()
+    if one.study.ids != other.study.ids or one.spec.denominator.label != other.spec.denominator.label:
+        return text.html(text.notice("These fits differ in their areas or their scale, so see their maps in Results."))
+    atlas, scale, panes = Atlas(one.study), scale_title(one.spec.denominator, one.outcome), []
+    for layer in fitted_layers({f"{name}: fitted {scale}": fit for name, fit in fits.items()}).values():
+        panes.append(bokeh_pane(LinkedMap(atlas, layer, height=190).layout))
+    for name, fit in fits.items():
+        areas, scatter = fit.areas(), LinkedScatter(atlas, height=235)
+        scatter.show(areas["predicted"], areas["observed"], f"{name}: left-out prediction", "Observed")
+        panes.append(bokeh_pane(scatter.figure))
+    return row(*panes)

@@ -1,0 +1,81 @@
+"""Cross-validation by refitting, for where importance sampling cannot be trusted."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from spatialapp.data.study import Study
+from spatialapp.errors import InputError, count
+from spatialapp.inference.chains import Progress
+from spatialapp.models.formula import parse
+from spatialapp.models.model import resolve
+from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.results import checks
+from spatialapp.results.fit import Fit
+from spatialapp.results.fitting import run_fit
+from spatialapp.results.heldout import predicted
+from spatialapp.results.pairwise import posterior_of
+from spatialapp.results.scores import criteria_of
+
+MOST_DRAWS = 4000
+
+
+def unreliable(fit: Fit) -> np.ndarray:
+    return fit.row_facts.index[fit.row_facts["pareto_k"] > checks.BAD_K].to_numpy()
+
+
+def plan(fit: Fit, folds: int | None = None) -> dict[str, Callable[..., pd.DataFrame]]:
+    """A task for each unreliable row, or for each of `folds` random groups of all the rows."""
+    rows = fit.row_facts.index.to_numpy()
+    if folds is None:
+        groups = list(unreliable(fit)[:, None])
+    elif isinstance(folds, Integral) and 2 <= folds <= len(rows):
+        groups = np.array_split(np.random.default_rng(fit.sampling.seed).permutation(rows), folds)
+    else:
+        raise InputError(f"'folds' must be a whole number from 2 to {len(rows):,}, the number of rows.", "folds")
+    tasks = (partial(_without, fit.study, fit.spec, fit.sampling, np.sort(group)) for group in groups)
+    return {f"refit {number}": task for number, task in enumerate(tasks, 1)}
+
+
+def _without(
+    study: Study, spec: ModelSpec, sampling: Sampling, rows: np.ndarray, progress: Progress | None = None
+) -> pd.DataFrame:
+    """Predictions of `rows` from a fit that never saw their outcomes, not even through `lag()`."""
+    column = parse(spec.formula).columns[0]
+    hidden = study.table.assign(
+        **{column: np.where(np.isin(np.arange(len(study.table)), rows), np.nan, study.numbers(column))}
+    )
+    refit = run_fit(replace(study, table=hidden), spec, sampling, progress)
+    if refit.verdict == "do_not_use":
+        raise InputError(refit.diagnostics.sentence)
+    length, whole = refit.diagnostics.chains * refit.diagnostics.draws, resolve(study, spec)
+    posterior = posterior_of(refit, np.linspace(0, length - 1, min(length, MOST_DRAWS)).astype(int))
+    if not posterior.model.complete[rows].all():
+        raise InputError(f"'{column}' is both the outcome and a covariate, so it cannot be left out.", "formula")
+    return predicted(replace(posterior, model=replace(posterior.model, outcome=whole.outcome, used=whole.used)), rows)
+
+
+def updated(fit: Fit, predictions: Iterable[pd.DataFrame], failures: Iterable[str] = ()) -> Fit:
+    """The fit with the refits' predictions in place of the importance sampling estimates."""
+    rows, predictions, failures = fit.row_facts.copy(), list(predictions), list(failures)
+    for part in predictions:
+        rows.loc[part.index, [*part, "pareto_k"]] = part.assign(pareto_k=np.nan).to_numpy()
+    outcome, notes = resolve(fit.study, fit.spec).outcome, checks.unreliable_rows(rows)
+    by_area = checks.by_area(outcome, rows)
+    if predictions:
+        refitted = count(sum(map(len, predictions)), "row")
+        notes.append(f"The leave-one-out score takes {refitted} from {count(len(predictions), 'refit')} without them.")
+    if failures:
+        notes.append(f"{count(len(failures), 'refit')} failed, and those rows keep their estimates. {failures[0]}")
+    return replace(
+        fit,
+        scores=criteria_of(rows),
+        row_facts=rows,
+        area_facts=fit.area_facts.assign(predicted=by_area["predicted"], pareto_k=by_area["pareto_k"]),
+        checks=checks.check(outcome, rows, fit.checks.replicates, by_area["residual"].to_numpy()),
+        warnings=(*(note for note in fit.warnings if note not in checks.unreliable_rows(fit.row_facts)), *notes),
+    )
