@@ -44,7 +44,8 @@ def install_chromium(python: str) -> None:
 
 def main(arguments: list[str]) -> None:
     python = interpreter()
-    run(python, "-m", "pip", "install", "--quiet", "--constraint", "requirements.lock", "--editable", ".[test,lint]")
+    options = ["--quiet", "--no-compile", "--constraint", "requirements.lock"]
+    run(python, "-m", "pip", "install", *options, "--editable", ".[test,lint]")
     install_chromium(python)
     if arguments != ["--install-only"]:
         run(python, "-m", "pytest", "--numprocesses", "2", "--dist", "loadfile", *arguments)

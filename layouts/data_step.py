@@ -106,8 +106,9 @@ class DataStep(Step):
     def _opened(self, study: Study) -> None:
         """New files keep the chosen columns if they still make sense."""
         self._examples.active = None
+        roles = self.state.roles or Roles()
         try:
-            self.state.open(study, self.state.roles or Roles())
+            self.state.open(study, replace(roles, covariates=tuple(c for c in roles.covariates if c in study.table)))
         except InputError:
             self.state.open(study, Roles())
 

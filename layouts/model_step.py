@@ -31,6 +31,7 @@ class ModelStep(Step):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._origin: tuple[str, ModelSpec | None] = RECOMMENDED, None
+        self._basis: tuple[Any, ...] = ()
         self._preset = control(ui.Select, "Start from", self._apply_preset)
         self._papers_priors = control(
             ui.Checkbox, "Use the paper's priors", lambda _: self._apply_preset(self._preset.value), value=True
@@ -79,7 +80,8 @@ class ModelStep(Step):
 
     def refresh(self) -> None:
         study, spec = self.state.study, self.state.spec
-        if self.changed("offers", study, self.state.roles, pieces(spec.formula).response == self.state.roles.outcome):
+        if (basis := (study, pieces(spec.formula).response, spec.denominator)) != self._basis:
+            self._basis = basis
             usable = {preset.title: name for name, preset in PRESETS.items() if not preset.obstacle(study, spec)}
             self._presets = {"The recommended model": RECOMMENDED} | usable
         if not self.changed("spec", study, spec):
@@ -99,7 +101,7 @@ class ModelStep(Step):
     def _show_choices(self, spec: ModelSpec) -> None:
         study, likelihood = self.state.study, Likelihood.of(spec.family, spec.link, spec.dispersion_form)
         family, form = likelihood.family, likelihood.form
-        origin = self._origin[0] if self._origin[1] == spec else OWN
+        origin = self._origin[0] if self._origin[1] == spec and self._origin[0] in self._presets.values() else OWN
         origin = RECOMMENDED if origin == OWN and spec == recommended(study, self.state.roles) else origin
         put(self._preset, options=self._presets | ({"Your own choices": OWN} if origin == OWN else {}), value=origin)
         obstacles = family_obstacles(study, spec)

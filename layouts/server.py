@@ -1,6 +1,7 @@
 """Serves the app on this computer alone, under an address that holds a token made at launch."""
 
 import secrets
+import warnings
 import webbrowser
 from collections.abc import Callable
 from typing import Any
@@ -22,6 +23,8 @@ class _Refusal(RequestHandler):
 
 def start(page: Callable[[], Any], port: int = 0, **options: Any) -> tuple[Any, str]:
     """A listening server whose loop has yet to run, and its address. Every route lies under the token."""
+    # Bokeh says this, harmlessly, when the browser reports back on a chart that it was sent.
+    warnings.filterwarnings("ignore", "reference already known")
     prefix = f"/{secrets.token_hex(16)}"
     try:
         server = pn.serve(page, port, ADDRESS, show=False, start=False, verbose=False, prefix=prefix, **options)

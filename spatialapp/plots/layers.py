@@ -93,7 +93,7 @@ def fit_layers(fit: Fit, threshold: float | None = None, level: float = 0.95) ->
         return Layer(title, values, classes or colours.sequential(values), unpopulated)
 
     shared = scale_classes(denominator, areas["observed"].to_numpy(), areas["fitted_mean"].to_numpy())
-    above = number(fit.threshold if threshold is None else threshold, 3)
+    above = number(fit.threshold, 4) if threshold is None else number(threshold, 8)
     layers = {
         "observed": layer(f"Observed {scale}", "observed", shared),
         "fitted": layer(f"Fitted {scale}", "fitted_mean", shared),

@@ -113,7 +113,6 @@ class LinkedMap:
             y_axis_type=None,
             min_border=0,
             outline_line_color=None,
-            stylesheets=[".bk-events { outline: none !important; }"],
             lod_threshold=None,
         )
         edge = {
