@@ -43,12 +43,14 @@ def install_chromium(python: str) -> None:
 
 
 def main(arguments: list[str]) -> None:
+    # Only what is imported gets compiled, once, which is quicker than compiling every package.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     python = interpreter()
     options = ["--quiet", "--no-compile", "--constraint", "requirements.lock"]
     run(python, "-m", "pip", "install", *options, "--editable", ".[test,lint]")
     install_chromium(python)
     if arguments != ["--install-only"]:
-        run(python, "-m", "pytest", "--numprocesses", "2", "--dist", "loadfile", *arguments)
+        run(python, "-m", "pytest", "--numprocesses", "2", "--dist", "loadfile", "--no-loadscope-reorder", *arguments)
 
 
 if __name__ == "__main__":

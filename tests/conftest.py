@@ -4,5 +4,7 @@ import os
 import tempfile
 from pathlib import Path
 
+# Two test processes with several BLAS threads each spend their time waiting for one another.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Tests share compiled code with one another, and leave the user's own cache alone.
 os.environ.setdefault("SPATIALAPP_CACHE", str(Path(tempfile.gettempdir()) / "spatialapp-test-cache"))
