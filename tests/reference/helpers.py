@@ -42,7 +42,7 @@ def assert_agree(draws, stated, record_property):
         shares.append(gap / target["tolerance"])
         if not gap <= target["tolerance"] + 2 * error:
             misses[name] = f"{values.mean():.5g} ± {error:.2g}, not {target['value']:.5g} ± {target['tolerance']:.2g}"
-    record_property("largest_gap", round(max(shares), 2))
+    record_property("largest_gap", float(round(max(shares), 2)))
     assert not misses, misses
 
 
