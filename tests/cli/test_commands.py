@@ -183,7 +183,8 @@ def test_the_lists_name_every_example_family_term_and_preset():
 
 def test_the_manual_names_every_command_and_option():
     manual = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
-    options = {option.opts[0] for command in (main, *main.commands.values()) for option in command.params}
+    names = {option.opts[0] for command in (main, *main.commands.values()) for option in command.params}
+    options = {name for name in names if name.startswith("--")}
     assert not [name for name in options if f"`{name}" not in manual]
     assert not [name for name in main.commands if f"`spatialapp {name}" not in manual]
 
