@@ -59,6 +59,10 @@ class AreaTable:
         }
         self._quietly(value=frame, formatters=formatters | {"name": {"type": "plaintext"}}, selection=[])
 
+    def rewind(self) -> None:
+        """A table that is drawn anew labels whatever page it holds as the first."""
+        self._quietly(page=1)
+
     def select(self, areas: list[int]) -> None:
         if set(areas) == set(self._areas_at(self.view.selection)):
             return

@@ -36,14 +36,14 @@ class ResultMaps:
         self._count = control(ui.Select, "Show", self._arrange, options=counts, width=125)
         self._threshold = control(ui.FloatInput, "Exceedance threshold", lambda _: self._redraw(), width=165)
         self._against = control(ui.Select, "Scatterplot", lambda _: self._plot(), options=_AGAINST)
-        self._scatter, self._table = LinkedScatter(self._atlas, height=280), AreaTable(self._atlas.select)
+        self._scatter, self.table = LinkedScatter(self._atlas, height=280), AreaTable(self._atlas.select)
         self._picked, self._message = text.html(), Message()
         self._atlas.on_select(self._selected)
         if self._atlas.size > MOST_FOR_FOUR:
             self._count.value = 1
         footer = row(self._picked, self._threshold, self._count, centred=True)
         maps = card(row(*self._cells[:2]), self._lower, footer, self._message.pane, gap=8, tall=True)
-        side = card(self._against, bokeh_pane(self._scatter.figure), self._table.view, gap=4, width=430, tall=True)
+        side = card(self._against, bokeh_pane(self._scatter.figure), self.table.view, gap=4, width=430, tall=True)
         self.view = row(maps, side)
 
     def show(self, fit: Fit) -> None:
@@ -72,7 +72,7 @@ class ResultMaps:
             for k, select in enumerate(self._selects):
                 put(select, options=options, value=names[k] if names else select.value)
                 self._recolour(k, select.value)
-            self._table.show(self._areas)
+            self.table.show(self._areas)
             self._selected(self._atlas.selection)
 
     def _recolour(self, k: int, name: str) -> None:
@@ -91,7 +91,7 @@ class ResultMaps:
         self._scatter.show(self._areas[against], self._areas["observed"], label, "Observed")
 
     def _selected(self, areas: list[int]) -> None:
-        self._table.select(areas)
+        self.table.select(areas)
         if len(areas) == 1:
             self._picked.object = text.say(_in_words(self._areas.iloc[areas[0]]), "selection")
         else:

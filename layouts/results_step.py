@@ -32,9 +32,14 @@ class ResultsStep(Step):
         self._picker.refresh()
         if self.changed("view", fit, VIEWS.index(self._view.value)):
             if self._place.objects != (view := [self._draw(fit)]):
+                self.opening()
                 self._place.objects = view
             notes = [note for note in fit.warnings if note != fit.diagnostics.sentence]
             self._notes.object = "".join(text.notice(note, "caution") for note in notes)
+
+    def opening(self) -> None:
+        if self._maps:
+            self._maps.table.rewind()
 
     def _draw(self, fit: Fit) -> Any:
         if self._view.value == "Coefficients":

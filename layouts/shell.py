@@ -144,4 +144,5 @@ class Shell:
         step = self._steps[name]
         step.refresh()
         if self._open != name:
+            step.opening()
             self._open, self._tools.objects, self._body.objects = name, step.tools, [step.body]

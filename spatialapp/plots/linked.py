@@ -54,7 +54,7 @@ class Atlas:
         self.x_range, self.y_range = (models.Range1d(*self.bounds[k::2], syncable=False) for k in (0, 1))
         self.names = models.ColumnDataSource({"name": list(study.captions)})
         self.picked = models.ColumnDataSource({"area": []}, name="picked")
-        self.outlined = models.ColumnDataSource({"area": []}, name="outlined", syncable=False)
+        self.outlined = models.ColumnDataSource({"area": []}, name="outlined")
         self.hovered = models.ColumnDataSource({"area": []}, name="hovered", syncable=False)
         self.picked.js_on_change("data", _callback("copy", picked=self.picked, outlined=self.outlined))
 
@@ -114,6 +114,8 @@ class LinkedMap:
             min_border=0,
             outline_line_color=None,
             lod_threshold=None,
+            # If its size came back to Python, a map shown again would see no change of size, and stay stretched.
+            syncable=False,
         )
         edge = {
             "line_color": "#52606d",

@@ -118,8 +118,10 @@ def test_from_an_example_to_linked_maps_a_sweep_and_a_comparison(app, tmp_path):
     click(app, "Maps")
     wait_for_figures(app, "map", 4)
     wait_for_highlights(app)
+    for _, _, across, down in views(app):
+        assert across == pytest.approx(down, rel=0.01)
     with app.expect_download() as download:
-        click(app, "Save")
+        app.get_by_text("Save", exact=True).click()
     download.value.save_as(tmp_path / download.value.suggested_filename)
     app.reload()
     app.locator("input[type=file]").nth(2).set_input_files(tmp_path / "fit-2.spatialapp")
