@@ -67,7 +67,7 @@ def control(kind: Any, label: str, changed: Callable[[Any], None] | None = None,
     """A compact widget. `changed` gets the values that the user sets, but not those that `put` sets."""
     compact: dict[str, Any] = {"size": "small"} if "size" in kind.param and kind is not ui.MultiChoice else {}
     # A number that is reformatted on focus loses its selection, so that typing would append to it.
-    compact |= {"format": None} if "format" in kind.param else {}
+    compact |= {"format": "0" if kind is ui.IntInput else "0[.][0000000000]"} if "format" in kind.param else {}
     widget = kind(label=label, **({"margin": 0} if "width" in options else WIDE) | compact | options)
     if changed:
         widget.param.watch(lambda event: None if _QUIET in widget.tags else changed(event.new), "value")

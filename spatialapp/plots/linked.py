@@ -51,7 +51,8 @@ class Atlas:
         points = models.ColumnDataSource({"x": xy[:, 0].copy(), "y": xy[:, 1].copy()})
         starts = [models.ColumnDataSource({"start": part.astype(np.int32)}) for part in offsets]
         self.xs, self.ys = (_computed("rings", points=points, offsets=starts, axis=axis) for axis in "xy")
-        self.x_range, self.y_range = (models.Range1d(*self.bounds[k::2], syncable=False) for k in (0, 1))
+        # These must stay in step with Python, or a map that is shown again goes back to them, stretched.
+        self.x_range, self.y_range = (models.Range1d(*self.bounds[k::2]) for k in (0, 1))
         self.names = models.ColumnDataSource({"name": list(study.captions)})
         self.picked = models.ColumnDataSource({"area": []}, name="picked")
         self.outlined = models.ColumnDataSource({"area": []}, name="outlined")
@@ -114,8 +115,6 @@ class LinkedMap:
             min_border=0,
             outline_line_color=None,
             lod_threshold=None,
-            # If its size came back to Python, a map shown again would see no change of size, and stay stretched.
-            syncable=False,
         )
         edge = {
             "line_color": "#52606d",

@@ -106,8 +106,11 @@ def choose(page, label, *options):
 def type_in(page, label, value):
     field = page.locator(".MuiFormControl-root").filter(has=page.locator("label", has_text=label))
     box = field.locator("input, textarea").locator("visible=true").first
+    box.click()
     box.fill(value)
+    expect(box).to_have_value(value)
     box.press("Tab")
+    page.wait_for_timeout(500)  # Panel gathers changes for a moment, and a click could overtake them.
 
 
 FIGURES = """(name) => [...(window.Bokeh?.index.all_views() ?? [])]
