@@ -78,7 +78,7 @@ class _Line:
     def show(self, parameter: Parameter) -> None:
         centred = parameter.title == "intercept" and not parameter.chosen
         about = "at the covariates' means" if centred else parameter.title
-        put(self._prior, value=str(parameter.prior), label=f"{parameter.name} ({about})")
+        put(self._prior, value=str(parameter.prior), label=f"{parameter.name} ({about})".removesuffix(" (intercept)"))
         put(self._address, value=parameter.address)
         self._curve.object = prior_curve(parameter)
         self.message.clear()

@@ -75,6 +75,7 @@ def control(kind: Any, label: str, changed: Callable[[Any], None] | None = None,
 
 
 _SLIM = {"& .MuiSelect-select": {"paddingBlock": "7px !important"}, "& .MuiChip-root": {"height": "24px"}}
+_RAISED = "label:not(.MuiInputLabel-shrink) { transform: translate(14px, 7px) !important; }"
 _QUIET = "set by the app"
 
 
@@ -92,7 +93,7 @@ def put(widget: Any, **values: Any) -> None:
 
 
 def choices(label: str, changed: Callable[[list[str]], None]) -> ui.MultiChoice:
-    return control(ui.MultiChoice, label, changed, visual_size="small", solid=False, sx=_SLIM)
+    return control(ui.MultiChoice, label, changed, visual_size="small", solid=False, sx=_SLIM, stylesheets=[_RAISED])
 
 
 def button(label: str, clicked: Callable[[], None], main: bool = False, **options: Any) -> ui.Button:

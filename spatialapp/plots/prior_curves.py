@@ -18,6 +18,12 @@ def prior_curve(parameter: Parameter) -> str:
     if (shares := parameter.prior_cdf(grid)) is None:
         return _svg(np.ones(2), "−∞", "∞")
     low, high = grid[np.minimum(np.searchsorted(np.nan_to_num(shares), [0.01, 0.99]), len(grid) - 1)]
+    if high == grid[-1] and own.high == np.inf:
+        # A vague prior has most of its mass out of sight, so show its shape around ordinary values.
+        reach = 10 * max(abs(parameter.start), 0.1)
+        low, high = max(own.low, -reach), reach
+    elif parameter.scale.finish == "log" and high > 50:
+        low, high = parameter.start - 10, parameter.start + 10
     low = own.low if low - own.low < 0.2 * (high - low) else low
     high = own.high if own.high - high < 0.2 * (high - low) else high
     edges = low + (high - low) * np.linspace(1e-6, 1 - 1e-6, 50)
