@@ -39,8 +39,8 @@ class CompareStep(Step):
 
     def refresh(self) -> None:
         state, every = self.state, self.state.fits
-        fits = {name: fit for name, fit in every.items() if not obstacle(every[state.shown], fit)}
-        reasons = {name: obstacle(every[state.shown], fit) for name, fit in every.items() if name not in fits}
+        reasons = {name: why for name, fit in every.items() if (why := obstacle(every[state.shown], fit))}
+        fits = {name: fit for name, fit in every.items() if name not in reasons}
         apart = [
             text.notice(f"{name} is not compared with {state.shown}: {why}.", "caution")
             for name, why in reasons.items()

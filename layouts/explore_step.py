@@ -20,11 +20,11 @@ from spatialapp.plots.wording import number
 
 class ExploreStep(Step):
     def refresh(self) -> None:
-        study, roles = self.state.study, self.state.roles
+        study, roles, denominator = self.state.study, self.state.roles, self.state.spec.denominator
         if self.changed("all", study, roles):
             self.body.objects = [waiting("Measuring how alike the neighbours are…")]
             show = partial(self._show, study, roles)
-            in_background(partial(_explore, study, roles), show, show)
+            in_background(partial(_explore, study, roles, denominator), show, show)
 
     def _show(self, study: Study, roles: Roles, found: Exploration | InputError) -> None:
         if study is not self.state.study or roles is not self.state.roles:
@@ -40,10 +40,8 @@ class ExploreStep(Step):
             ]
 
 
-def _explore(study: Study, roles: Roles) -> Exploration:
-    outcome = outcome_of(
-        study, roles.outcome or "", Denominator.of(roles.exposure, roles.expected, roles.trials, roles.per)
-    )
+def _explore(study: Study, roles: Roles, denominator: Denominator) -> Exploration:
+    outcome = outcome_of(study, roles.outcome or "", denominator)
     return Exploration.of(outcome, covariate_matrix(outcome, roles.covariates))
 
 

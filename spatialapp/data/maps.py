@@ -18,7 +18,6 @@ from spatialapp.data.files import MAX_BYTES, FilePath, local_file
 from spatialapp.data.geojson import read_geojson
 from spatialapp.errors import InputError, count, listing
 
-MAP_SUFFIXES = (".geojson", ".json", ".gpkg", ".zip", ".shp")
 _FORMATS = "Use GeoJSON, a GeoPackage or a zipped shapefile."
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _ADDRESS_MARKS = set("!#?;")  # pyogrio takes a path with one of these for an address

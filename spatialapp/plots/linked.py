@@ -47,7 +47,6 @@ class Atlas:
         self.size, self.origin = len(shapes), (xy.min(axis=0) + xy.max(axis=0)) / 2
         xy = (xy - self.origin).astype(np.float32)
         self.bounds = [float(value) for value in (*xy.min(axis=0), *xy.max(axis=0))]
-        self.aspect = (self.bounds[2] - self.bounds[0]) / (self.bounds[3] - self.bounds[1])
         points = models.ColumnDataSource({"x": xy[:, 0].copy(), "y": xy[:, 1].copy()})
         starts = [models.ColumnDataSource({"start": part.astype(np.int32)}) for part in offsets]
         self.xs, self.ys = (_computed("rings", points=points, offsets=starts, axis=axis) for axis in "xy")
