@@ -25,6 +25,7 @@ class State(param.Parameterized):
     roles = param.Parameter()
     spec = param.Parameter()
     runs = param.List()
+    batches = param.Dict({})
     shown = param.String(allow_None=True, default=None)
 
     def __init__(self) -> None:
@@ -80,6 +81,13 @@ class State(param.Parameterized):
         run.refits = Batch(run.study, self.pool, plan(run.result, folds))
         self._start(run.refits)
 
+    def start_batch(self, name: str, batch: Batch) -> None:
+        """Follow work that belongs to no one fit, such as a simulation. It replaces the last of that name."""
+        if name in self.batches:
+            self.batches[name].cancel()
+        self.batches = self.batches | {name: batch}
+        self._start(batch)
+
     def _start(self, batch: Batch) -> None:
         self.param.trigger("runs")
         for run in batch.runs:
@@ -117,7 +125,8 @@ class State(param.Parameterized):
 
     @property
     def _running(self) -> list[Run]:
-        every = [*self.runs, *(each for run in self.runs for batch in run.batches for each in batch.runs)]
+        batches = [*self.batches.values(), *(batch for run in self.runs for batch in run.batches)]
+        every = [*self.runs, *(each for batch in batches for each in batch.runs)]
         return [run for run in every if run.status == "running"]
 
     def _ended(self, run: Run) -> None:

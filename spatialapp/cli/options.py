@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from spatialapp.errors import InputError
-
 if TYPE_CHECKING:
     from spatialapp.data.study import Study
     from spatialapp.models.spec import ModelSpec, Sampling
@@ -15,7 +13,7 @@ Command = Callable[..., Any]
 Options = dict[str, Any]
 
 
-def _group(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+def group(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         for option in reversed(options):
             command = option(command)
@@ -24,24 +22,7 @@ def _group(*options: Callable[[Command], Command]) -> Callable[[Command], Comman
     return decorate
 
 
-data_options = _group(
-    click.option("--example", metavar="NAME", help="A shipped example; see `spatialapp examples`."),
-    click.option("--map", metavar="FILE", help="GeoJSON, GeoPackage or zipped shapefile."),
-    click.option("--table", metavar="FILE", help="A CSV to join to the map."),
-    click.option("--id", metavar="COLUMN", help="The column of area ids."),
-    click.option("--map-id", metavar="COLUMN", help="The map's id column, if it has another name."),
-    click.option("--drop-unmatched", is_flag=True, help="Drop table rows whose id is not on the map."),
-    click.option("--decimal", metavar="MARK", help="The table's decimal mark, where it is ambiguous."),
-    click.option("--crs", metavar="CODE", help="The coordinate system of a map that lacks one."),
-    click.option(
-        "--neighbours", metavar="RULE", help="queen, rook, queen:2, knn:K, distance:KM, or a GAL or CSV file."
-    ),
-    click.option("--exposure", metavar="COLUMN", help="Population or time at risk."),
-    click.option("--per", type=float, default=1.0, metavar="N", help="Report rates per this much exposure."),
-    click.option("--expected", metavar="COLUMN", help="Expected counts, for relative risks."),
-    click.option("--trials", metavar="COLUMN", help="Numbers of trials, for probabilities."),
-)
-model_options = _group(
+model_options = group(
     click.option("--formula", required=True, metavar="TEXT", help='Such as "cases ~ x + bym2()".'),
     click.option("--family", metavar="NAME", help="poisson by default, or binomial with --trials."),
     click.option("--link", metavar="NAME", help="For the gamma family: log, identity or inverse."),
@@ -55,7 +36,7 @@ model_options = _group(
     click.option("--chains", type=int, default=4, metavar="N", help="4 by default."),
     click.option("--draws", type=int, metavar="N", help="Kept draws per chain. By default, as many as are needed."),
 )
-report_options = _group(
+report_options = group(
     click.option("--level", type=float, default=0.95, metavar="P", help="Of intervals; 0.95 by default."),
     click.option("--threshold", type=float, metavar="X", help="For exceedance; by default 1 or the whole map's value."),
 )
@@ -63,26 +44,12 @@ seed_option = click.option("--seed", type=int, default=1, metavar="N", help="Fix
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object in place of tables.")
 
 
-def study_of(options: Options) -> "Study":
-    from spatialapp.data.examples import example
-    from spatialapp.data.loading import load
-
-    files = {name: options[name] for name in ("map", "table", "id", "map_id", "drop_unmatched", "decimal", "crs")}
-    if options["example"]:
-        if given := [name for name, value in files.items() if value]:
-            raise InputError(f"--example brings its own data. Leave out --{given[0].replace('_', '-')}, or --example.")
-        return example(options["example"], neighbours=options["neighbours"])
-    if not options["map"] or not options["id"]:
-        raise InputError("No data were given. Use --map FILE --table FILE --id COLUMN, or --example NAME.")
-    return load(**files, neighbours=options["neighbours"])
-
-
 def denominator_of(options: Options) -> Options:
     return {name: options[name] for name in ("exposure", "expected", "trials", "per")}
 
 
 def model_of(study: "Study", options: Options) -> tuple["ModelSpec", "Sampling"]:
-    from spatialapp.api import specify
+    from spatialapp.api.fits import specify
     from spatialapp.models.spec import ModelSpec, Sampling
 
     parts = {name: options[name] for name in ("formula", "link", "dispersion", "dispersion_form", "zero")}

@@ -11,13 +11,7 @@ import click
 if TYPE_CHECKING:
     import pandas as pd
 
-    from spatialapp.experiments.sweep import Sweep
-    from spatialapp.explore.exploration import Exploration
     from spatialapp.inference.chains import Progress
-    from spatialapp.results.comparison import Comparison
-    from spatialapp.results.fit import Fit
-
-SHOWN_AREAS = 10
 
 
 @contextmanager
@@ -56,49 +50,3 @@ def print_table(title: str, table: "pd.DataFrame") -> None:
 def print_notes(notes: Iterable[str], prefix: str = "") -> None:
     if lines := [prefix + note for note in notes]:
         click.echo("\n" + "\n".join(lines))
-
-
-def print_exploration(found: "Exploration") -> None:
-    study = found.outcome.study
-    click.echo(", ".join(f"{name}: {value:,}" for name, value in study.neighbours.counts().items()))
-    print_table(f"Spatial autocorrelation of {found.outcome.name}", found.autocorrelation.table())
-    if len(found.inflation.factors) > 1:
-        print_table("Variance inflation", found.inflation.factors.to_frame("factor"))
-    print_notes([*(statistic.sentence for statistic in found.autocorrelation.statistics), *found.sentences])
-    print_notes([*study.notes, *study.neighbours.notes], "Note: ")
-
-
-def print_fit(fit: "Fit", level: float, threshold: float | None) -> None:
-    from spatialapp.plots.wording import number
-
-    click.secho(f"{fit.spec.formula}   ({fit.spec.family}, {fit.diagnostics.sampler} sampler)", bold=True)
-    click.echo(f"Verdict: {fit.verdict}. {fit.diagnostics.sentence}")
-    print_table(f"Parameters, with {level * 100:g}% intervals", fit.summary(level))
-    if fit.likelihood.link.ratio:
-        print_table(f"{fit.likelihood.link.ratio}s", fit.ratios(level=level))
-    print_table("Marginal effects at the means", fit.marginal_effects(level))
-    areas = fit.areas(level, threshold).nlargest(SHOWN_AREAS, "fitted_mean")
-    above = number(fit.threshold if threshold is None else threshold)
-    print_table(
-        f"Highest areas: {fit.spec.denominator.label.lower()}, and the chance that it exceeds {above} (all: --json)",
-        areas[["name", "observed", "fitted_mean", "fitted_lower", "fitted_upper", "exceedance"]],
-    )
-    print_table("Criteria", fit.criteria().map("{:.1f}".format).to_frame("").T)
-    print_table("Predictive checks", fit.checks.predictive)
-    print_notes([fit.checks.predictive_sentence, fit.checks.residual_sentence])
-    print_notes((note for note in fit.warnings if note != fit.diagnostics.sentence), "Note: ")
-
-
-def print_comparison(comparison: "Comparison") -> None:
-    table = comparison.table()
-    print_table("Fits, best first", table.map(lambda value: f"{value:.1f}" if isinstance(value, float) else value))
-    print_table("Shares of draws that prefer each fit", comparison.pairs().reset_index().set_index("first fit"))
-    print_notes([comparison.sentence, *comparison.warnings])
-
-
-def print_sweep(sweep: "Sweep") -> None:
-    from spatialapp.plots.wording import number
-
-    table = sweep.table().T.map(lambda value: value if isinstance(value, str) else number(value))
-    print_table(f"Priors on {sweep.vary}", table.rename_axis(columns=None))
-    print_notes([*(f"{label} failed: {error}" for label, error in sweep.failures.items()), sweep.sentence])

@@ -31,6 +31,7 @@ class Study:
 
     `shapes` has one shape per area, indexed by id and in id order. `table` is indexed by area id too, with at
     least one row per area, and includes the map's own columns. `notes` says what was repaired or skipped.
+    `time` names the column of periods, in a panel.
     """
 
     shapes: gpd.GeoSeries
@@ -39,6 +40,7 @@ class Study:
     name: str = "Study"
     notes: tuple[str, ...] = ()
     roles: Roles = field(default_factory=Roles)
+    time: str | None = None
 
     def __repr__(self) -> str:
         return f"Study({self.name!r}: {count(len(self.ids), 'area')}, {count(len(self.table), 'row')})"

@@ -1,0 +1,25 @@
+"""The public functions."""
+
+from spatialapp.api.experiments import Sweep, compare, cross_validate, sweep
+from spatialapp.api.files import app, read_fit
+from spatialapp.api.fits import Fit, fit
+from spatialapp.api.studies import autocorrelation, exploration
+from spatialapp.data.examples import example
+from spatialapp.data.loading import load
+from spatialapp.data.study import Study
+
+__all__ = [
+    "Fit",
+    "Study",
+    "Sweep",
+    "app",
+    "autocorrelation",
+    "compare",
+    "cross_validate",
+    "example",
+    "exploration",
+    "fit",
+    "load",
+    "read_fit",
+    "sweep",
+]

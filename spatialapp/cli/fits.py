@@ -1,0 +1,91 @@
+"""Commands that fit one model."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from spatialapp.cli import output
+from spatialapp.cli.data_options import data_options, study_of
+from spatialapp.cli.options import (
+    json_option,
+    model_of,
+    model_options,
+    report_options,
+    seed_option,
+)
+from spatialapp.cli.output import print_notes, print_table
+
+if TYPE_CHECKING:
+    from spatialapp.results.fit import Fit
+
+SHOWN_AREAS = 10
+
+
+@click.command()
+@data_options
+@model_options
+@seed_option
+@click.option("--cross-validate", is_flag=True, help="Refit without each row whose leave-one-out is unreliable.")
+@click.option("--folds", type=int, metavar="K", help="Cross-validate all rows, in K refits.")
+@click.option("--out", type=click.Path(path_type=Path), metavar="FILE", help="Save the fit, with all its data.")
+@report_options
+@json_option
+def fit(out: Path | None, level: float, threshold: float | None, as_json: bool, **options: Any) -> None:
+    """Fit a model."""
+    from spatialapp.api.experiments import cross_validate
+    from spatialapp.export import archive, saved_fit
+    from spatialapp.results.fit import check_level, check_threshold
+    from spatialapp.results.fitting import run_fit
+
+    check_level(level)
+    if threshold is not None:
+        check_threshold(threshold)
+    if out:
+        archive.check_writable(out.expanduser())
+    study = study_of(options)
+    with output.progress_bar() as progress:
+        result = run_fit(study, *model_of(study, options), progress)
+        if options["cross_validate"] or options["folds"] is not None:
+            result = cross_validate(result, options["folds"], progress=progress)
+    if out:
+        saved_fit.save(result, out)
+    output.print_json(result.to_dict(level, threshold)) if as_json else print_fit(result, level, threshold)
+
+
+@click.command()
+def models() -> None:
+    """List the families, terms and presets."""
+    from spatialapp.models.families import FAMILIES
+    from spatialapp.models.presets import PRESETS
+    from spatialapp.models.terms import TERMS
+
+    registries: dict[str, Any] = {"Families": FAMILIES, "Terms": TERMS, "Presets": PRESETS}
+    for title, registry in registries.items():
+        click.secho(f"\n{title}", bold=True)
+        for name, entry in registry.items():
+            click.echo(f"  {name}: {entry.about}")
+
+
+def print_fit(fit: "Fit", level: float, threshold: float | None) -> None:
+    from spatialapp.plots.wording import number
+
+    click.secho(f"{fit.spec.formula}   ({fit.spec.family}, {fit.diagnostics.sampler} sampler)", bold=True)
+    click.echo(f"Verdict: {fit.verdict}. {fit.diagnostics.sentence}")
+    print_table(f"Parameters, with {level * 100:g}% intervals", fit.summary(level))
+    if fit.likelihood.link.ratio:
+        print_table(f"{fit.likelihood.link.ratio}s", fit.ratios(level=level))
+    print_table("Marginal effects at the means", fit.marginal_effects(level))
+    areas = fit.areas(level, threshold).nlargest(SHOWN_AREAS, "fitted_mean")
+    above = number(fit.threshold if threshold is None else threshold)
+    print_table(
+        f"Highest areas: {fit.spec.denominator.label.lower()}, and the chance that it exceeds {above} (all: --json)",
+        areas[["name", "observed", "fitted_mean", "fitted_lower", "fitted_upper", "exceedance"]],
+    )
+    print_table("Criteria", fit.criteria().map("{:.1f}".format).to_frame("").T)
+    print_table("Predictive checks", fit.checks.predictive)
+    print_notes([fit.checks.predictive_sentence, fit.checks.residual_sentence])
+    print_notes((note for note in fit.warnings if note != fit.diagnostics.sentence), "Note: ")
+
+
+COMMANDS = [fit, models]
