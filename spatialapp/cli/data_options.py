@@ -16,6 +16,7 @@ data_options = group(
     click.option("--table", metavar="FILE", help="A CSV to join to the map."),
     click.option("--id", metavar="COLUMN", help="The column of area ids."),
     click.option("--map-id", metavar="COLUMN", help="The map's id column, if it has another name."),
+    click.option("--time", metavar="COLUMN", help="The column of periods, in a panel."),
     click.option("--drop-unmatched", is_flag=True, help="Drop table rows whose id is not on the map."),
     click.option("--decimal", metavar="MARK", help="The table's decimal mark, where it is ambiguous."),
     click.option("--crs", metavar="CODE", help="The coordinate system of a map that lacks one."),
@@ -37,7 +38,7 @@ def study_of(options: Options) -> "Study":
     if options["example"]:
         if given := [name for name, value in files.items() if value]:
             raise InputError(f"--example brings its own data. Leave out --{given[0].replace('_', '-')}, or --example.")
-        return example(options["example"], neighbours=options["neighbours"])
+        return example(options["example"], time=options["time"], neighbours=options["neighbours"])
     if not options["map"] or not options["id"]:
         raise InputError("No data were given. Use --map FILE --table FILE --id COLUMN, or --example NAME.")
-    return load(**files, neighbours=options["neighbours"])
+    return load(**files, time=options["time"], neighbours=options["neighbours"])

@@ -1,6 +1,7 @@
 """Checks and text decoding that every file reader shares."""
 
 import codecs
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
@@ -17,6 +18,16 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _NOT_TEXT = {b"%PDF": "a PDF", b"PK\x03\x04": "a zip archive or a spreadsheet", b"\xd0\xcf\x11\xe0": "a spreadsheet"}
+
+
+@dataclass(frozen=True)
+class Source:
+    """An input file, and the `argument` that it was given as. `name` has no folder."""
+
+    argument: str
+    name: str
+    sha256: str
+    size: int
 
 
 def local_file(source: FilePath, field: str) -> Path:

@@ -24,6 +24,7 @@ def load(
     *,
     id: str,
     map_id: str | None = None,
+    time: str | None = None,
     neighbours: FilePath | None = None,
     drop_unmatched: bool = False,
     decimal: str | None = None,
@@ -48,7 +49,7 @@ def load(
         rows, more = _join(rows, table, id, drop_unmatched, decimal)
         notes += more
     name = "Your data" if isinstance(map, gpd.GeoDataFrame) else Path(map).stem
-    return Study(areas.geometry, rows, build_neighbours(areas.geometry, neighbours), name, tuple(notes))
+    return Study(areas.geometry, rows, build_neighbours(areas.geometry, neighbours), name, tuple(notes)).with_time(time)
 
 
 def _with_crs(features: gpd.GeoDataFrame, crs: str | None) -> gpd.GeoDataFrame:

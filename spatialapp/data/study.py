@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.files import FilePath
+from spatialapp.data.files import FilePath, Source
 from spatialapp.data.geometry import projected
 from spatialapp.data.neighbours import Neighbours, build_neighbours
 from spatialapp.errors import InputError, count, listing, unknown
@@ -41,6 +42,8 @@ class Study:
     notes: tuple[str, ...] = ()
     roles: Roles = field(default_factory=Roles)
     time: str | None = None
+    sources: tuple[Source, ...] = ()
+    steps: tuple[dict[str, Any], ...] = ()
 
     def __repr__(self) -> str:
         return f"Study({self.name!r}: {count(len(self.ids), 'area')}, {count(len(self.table), 'row')})"
@@ -81,6 +84,12 @@ class Study:
     def with_neighbours(self, rule: FilePath) -> "Study":
         """The same data under another neighbour rule or file."""
         return replace(self, neighbours=build_neighbours(self.shapes, rule))
+
+    def with_time(self, time: str | None) -> "Study":
+        """The same data as a panel over the periods in this column, or with None as no panel."""
+        if time is not None:
+            self.column(time, "time")
+        return replace(self, time=time)
 
     def column(self, name: str, field: str | None = None) -> pd.Series:
         if name not in self.table:
