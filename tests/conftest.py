@@ -8,3 +8,5 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Tests share compiled code with one another, and leave the user's own cache alone.
 os.environ.setdefault("SPATIALAPP_CACHE", str(Path(tempfile.gettempdir()) / "spatialapp-test-cache"))
+# Tests that need autosave give their server a folder of its own.
+os.environ["SPATIALAPP_AUTOSAVE"] = "off"
