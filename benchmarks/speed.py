@@ -30,7 +30,8 @@ from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results.fitting import run_fit
 from spatialapp.results.predictors import Posterior
 
-SIMULATED = [(2000, 0.5), (2000, 5), (2000, 200), (10_000, 5)]
+SIMULATED = [(2000, 0.5), (2000, 5), (2000, 200), (10_000, 5), (30_000, 5)]
+AVERAGED = 10_000
 PEER_PRIORS = (("coefficients", "normal(0, 10)"), ("bym2.sd", "pc(1, 0.01)"), ("bym2.mixing", "uniform(0, 1)"))
 LIFE = ModelSpec("life_expectancy ~ log(gdp_per_capita) + icar()", "gamma", dispersion="~ icar()")
 # Each model, and the draws that NUTS makes of it.
@@ -105,7 +106,7 @@ def peers(options):
         folders = {name: Path(top, name) for name in ("North Carolina", "US counties")}
         for name, folder in folders.items():
             write_real(name, folder)
-        for areas, expected in SIMULATED:
+        for areas, expected in (problem for problem in SIMULATED if problem[0] <= options.areas):
             folders[f"{areas:,} areas, expected {expected}"] = folder = Path(top, f"{areas}-{expected}")
             maker = options.script.with_name("make_problem.py")
             subprocess.run([sys.executable, maker, folder, str(areas), str(expected)], check=True)
@@ -125,13 +126,14 @@ def peers(options):
     ratios = []
     for name, own in ours.items():
         other, rate, cold = nutpie[name], "ess_per_cpu_s", "cpu_s_to_ess_400"
-        ratios.append([own[rate] / other[rate], other[cold] / own[cold]])
+        ratio = own[rate] / other[rate], other[cold] / own[cold]
+        ratios += [ratio] * (other["areas"] <= AVERAGED)
         rates = [f"{p[rate]:.3g} ({p['min_ess']})" if p else "not run" for p in (other, numpyro.get(name))]
         gap = np.abs((np.subtract(own["mean"], other["mean"])) / own["sd"]).max()
-        row(name, f"{own[rate]:.0f}", *rates, f"{ratios[-1][0]:.1f}", f"{own[cold]:.1f}", other[cold],
-            f"{ratios[-1][1]:.1f}", f"{gap:.2f}")  # fmt: skip
+        row(name, f"{own[rate]:.0f}", *rates, f"{ratio[0]:.1f}", f"{own[cold]:.1f}", other[cold],
+            f"{ratio[1]:.1f}", f"{gap:.2f}")  # fmt: skip
     faster, sooner = np.exp(np.log(ratios).mean(axis=0))
-    row("Geometric mean", "", "", "", f"{faster:.1f}", "", "", f"{sooner:.1f}", "")
+    row(f"Geometric mean up to {AVERAGED:,} areas", "", "", "", f"{faster:.1f}", "", "", f"{sooner:.1f}", "")
 
 
 def nuts(options):
@@ -199,7 +201,8 @@ if __name__ == "__main__":
     parsers = {name: commands.add_parser(name) for name in ("peers", "nuts", "size", "click", "task")}
     parsers["peers"].add_argument("script", type=Path)
     parsers["peers"].add_argument("python")
-    for flag, default in {"draws": 2000, "nutpie-draws": 4000, "numpyro-draws": 4000, "numpyro-areas": 10_000}.items():
+    sizes = {"areas": 30_000, "numpyro-areas": 30_000}
+    for flag, default in ({"draws": 4000, "nutpie-draws": 4000, "numpyro-draws": 4000} | sizes).items():
         parsers["peers"].add_argument(f"--{flag}", type=int, default=default)
     parsers["task"].add_argument("name")
     parsers["task"].add_argument("arguments", nargs="*")

@@ -8,7 +8,7 @@ import numpy as np
 from numpyro.infer.mcmc import MCMCKernel
 
 from spatialapp.inference.moves import SET, Moves
-from spatialapp.inference.proposal import COMPONENTS, freedom
+from spatialapp.inference.proposal import COMPONENTS, FRESH, freedom
 from spatialapp.inference.runner import Point
 from spatialapp.inference.runtime import compiled
 from spatialapp.inference.tuning import WhitenedChains
@@ -58,7 +58,7 @@ class WhitenedKernel(MCMCKernel):
         latent, moves, random = self.whitened.latent, self.moves, jax.random
         keys, steps, dimension = random.split(key, 6), len(moves.actions), len(latent.hypers)
         kinds = random.categorical(keys[0], jnp.log(moves.odds[moves.stages]))
-        roots = jnp.sqrt(random.chisquare(keys[1], freedom(kinds == 0, dimension)))
+        roots = jnp.sqrt(random.chisquare(keys[1], freedom(kinds == FRESH, dimension)))
         return Noise(
             moves.actions,
             moves.stages,

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialapp.inference.latent import LatentModel
+from spatialapp.inference.proposal import ACROSS, FRESH
 
 # A step sets theta and z to given values, or enters a stage by finding the z of the current x, or moves both.
 SET, ENTER, MOVE = range(3)
 # The correlation of each kind of move with the current theta, and the odds with which it starts.
+# On all of theta, the second kind is `ACROSS` instead.
 CORRELATIONS, FIRST_ODDS = np.array([0.0, -0.6, 0.6, 0.9, 0.985]), np.array([0.5, 0.15, 0.15, 0.1, 0.1])
 # The share of moves, per subset, that is spread evenly over the kinds.
 LEAST_SHARE = 0.06
@@ -63,3 +65,9 @@ class Moves(NamedTuple):
             odds /= odds.sum(axis=1, keepdims=True)
         floor = min(LEAST_SHARE * len(self.subsets), 0.25)
         return self._replace(odds=floor * even + (1 - floor) * odds)
+
+    def crossing(self) -> "Moves":
+        """With a lone component, crossing its centre beats a fresh draw, which a short warm-up cannot always see."""
+        odds = self.odds.copy()
+        odds[:, [FRESH, ACROSS]] = odds[:, [FRESH, ACROSS]].sum(axis=1, keepdims=True) * [0.1, 0.9]
+        return self._replace(odds=odds)

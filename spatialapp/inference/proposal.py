@@ -1,8 +1,8 @@
 """Proposals for theta: moves that leave a mixture of Student t distributions invariant.
 
-A move either draws afresh from the mixture, or shrinks towards or reflects through the centre of a nearby component
-and adds noise (preconditioned Crank-Nicolson), in all of theta or in a subset. Each is accepted by the ratio of
-posterior to mixture alone.
+A move draws afresh from the mixture; or draws from a nearby component, on the other side of its centre;
+or shrinks towards or reflects through that centre and adds noise (preconditioned Crank-Nicolson), in all of
+theta or in a subset. Each is accepted by the ratio of posterior to mixture alone.
 """
 
 from typing import NamedTuple
@@ -17,6 +17,8 @@ COMPONENTS, FREEDOM = 7, 10.0
 # The last component is a wide one, so that no region is ever much likelier than the mixture supposes.
 GUARD_WEIGHT, GUARD_WIDTH = 0.1, 3.0
 FLATTENING = 0.3
+# The first two kinds of move, which change all of theta.
+FRESH, ACROSS = 0, 1
 
 
 class Mixture(NamedTuple):
@@ -38,6 +40,10 @@ class Mixture(NamedTuple):
         log_heights = log_weights - np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
         return cls(log_weights, centres[which], roots, np.linalg.inv(roots), log_heights)
 
+    @classmethod
+    def standard(cls, dimension: int) -> "Mixture":
+        return cls.of(np.ones(1), np.zeros((1, dimension)), np.eye(dimension)[None])
+
     def components(self, theta: Array) -> tuple[Array, Array]:
         """Each component's weighted log density at theta, and theta's squared distance from its centre."""
         xp, _ = backend(theta, self.centres)
@@ -57,13 +63,15 @@ class Mixture(NamedTuple):
         return steps
 
     def propose(
-        self, theta: Array, steps: Array, fresh: Array, correlation: Array, gumbel: Array, student: Array
+        self, theta: Array, steps: Array, kind: Array, correlation: Array, gumbel: Array, student: Array
     ) -> Array:
         """`student` is a normal vector over the root of a chi-square with `freedom` degrees."""
-        logs, distances = self.components(theta)
+        (logs, distances), fresh, across = self.components(theta), kind == FRESH, kind == ACROSS
+        correlation = jnp.where(across, 0.0, correlation)
         k = jnp.argmax(jnp.where(fresh, self.log_weights, logs) + gumbel)
         spread = jnp.sqrt((1 - correlation**2) * (FREEDOM + jnp.where(fresh, 0, distances[k])))
         whitened = (self.inverse_roots[k] * (theta - self.centres[k])).sum(-1)
+        student = jnp.where(across & ((student * whitened).sum() > 0), -student, student)
         return theta + (steps[k] * ((correlation - 1) * whitened + spread * student)).sum(-1)
 
 

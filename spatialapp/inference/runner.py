@@ -9,12 +9,16 @@ import numpy as np
 
 from spatialapp.inference.chains import SamplerFailure
 from spatialapp.inference.cholesky import forget_old_factors
+from spatialapp.inference.drift import Drift
 from spatialapp.inference.gaussian import Layout
 from spatialapp.inference.latent import LatentModel
 from spatialapp.inference.moves import SET, Moves
-from spatialapp.inference.proposal import COMPONENTS, Mixture, freedom
+from spatialapp.inference.proposal import COMPONENTS, FRESH, Mixture, freedom
 from spatialapp.inference.surrogate import Surrogate
+from spatialapp.inference.warp import MOST_DIMENSIONS, Warp
 from spatialapp.inference.whitened import Noise, Run, Whitened, run
+
+SMALL = 1500
 
 
 class Point(NamedTuple):
@@ -26,10 +30,11 @@ class Point(NamedTuple):
 
 
 class Walk(NamedTuple):
-    """`theta` and `acceptance` are (transition, step, ...), and `x` is taken after each transition."""
+    """`theta`, `acceptance` and `offer` are (transition, step, ...), and `x` is taken after each transition."""
 
     theta: np.ndarray
     acceptance: np.ndarray
+    offer: np.ndarray
     x: np.ndarray
     end: Point
 
@@ -43,11 +48,27 @@ class Runner:
         self.dense_size = max(layout.pattern.size * (not layout.pattern.sparse) for layout in self.layouts)
         self._on_device = jax.device_put((latent, self.layouts))
         self._length = int(np.clip(2**18 // max(latent.size, 1), 26, 126))
-        mixture = Mixture.of(np.ones(1), np.zeros((1, self.dimension)), np.eye(self.dimension)[None])
-        self._untuned = self.kernel([], mixture, [1] * len(self.blocks))
+        # Moves of a part of theta, which several stages need, would not survive a warp.
+        self.no_warp = (
+            Warp.none(self.dimension) if len(self.blocks) == 1 and 0 < self.dimension <= MOST_DIMENSIONS else None
+        )
+        # Only on a large map is theta close enough to normal for a drift. Where theta sets the weights, it has none.
+        drifts = self.no_warp and len(latent.blocks) == 1 and latent.size >= SMALL
+        self.no_drift = Drift.none(self.dimension, len(latent.y)) if drifts else None
+        self._untuned = self.kernel(
+            [], self.no_drift, self.no_warp, Mixture.standard(self.dimension), [1] * len(self.blocks)
+        )
 
-    def kernel(self, surrogates: Sequence[Surrogate], mixture: Mixture, leaps: Sequence[int]) -> Whitened:
-        tuning = tuple(surrogates), mixture, mixture.steps(self.moves.subsets), np.array(leaps, np.int64), np.int64(0)
+    def kernel(
+        self,
+        surrogates: Sequence[Surrogate],
+        drift: Drift | None,
+        warp: Warp | None,
+        mixture: Mixture,
+        leaps: Sequence[int],
+    ) -> Whitened:
+        steps = mixture.steps(self.moves.subsets)
+        tuning = tuple(surrogates), drift, warp, mixture, steps, np.array(leaps, np.int64), np.int64(0)
         return Whitened(*self._on_device, *jax.device_put(tuning))
 
     def probe(
@@ -83,13 +104,15 @@ class Runner:
             )
             noise.kind[rows] = own.ravel()
             noise.gumbel[rows], noise.uniform[rows] = rng.gumbel(size=(count, COMPONENTS)), rng.random((count, 3))
-            roots = np.sqrt(rng.chisquare(freedom(own.ravel() == 0, self.dimension)))
+            roots = np.sqrt(rng.chisquare(freedom(own.ravel() == FRESH, self.dimension)))
             noise.student[rows] = rng.normal(size=(count, self.dimension)) / roots[:, None]
             rng.standard_normal(out=noise.momentum[rows])
             done = _run(kernel, point.theta, point.x, noise, rows.start, rows.stop)
             point = Point(done.theta[-1], done.z, done.x[-1].copy())
-            theta, acceptance = done.theta.reshape(*own.shape, self.dimension), done.acceptance.reshape(*own.shape, 3)
-            yield Walk(theta, acceptance, done.x[steps - 1 :: steps], point)
+            theta, acceptance, offer = (
+                a.reshape(*own.shape, a.shape[1]) for a in (done.theta, done.acceptance, done.offer)
+            )
+            yield Walk(theta, acceptance, offer, done.x[steps - 1 :: steps], point)
 
     def _blank(self) -> Noise:
         widths = (COMPONENTS, self.dimension, 3, max(block.size for block in self.blocks))

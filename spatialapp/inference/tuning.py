@@ -9,17 +9,18 @@ from scipy.special import ndtr, ndtri
 
 from spatialapp.inference.chains import Batch, Progress, SamplerFailure, cores, on_all_cores
 from spatialapp.inference.convergence import bulk_ess
+from spatialapp.inference.drift import fit_drift
 from spatialapp.inference.laplace import Approximation
 from spatialapp.inference.moves import MOVE
 from spatialapp.inference.proposal import COMPONENTS, Mixture, fit_mixture
-from spatialapp.inference.runner import Point, Runner
+from spatialapp.inference.runner import SMALL, Point, Runner
 from spatialapp.inference.surrogate import surrogates_from
+from spatialapp.inference.warp import MOST_OFFERS, Offers, Warp, fit_warp
 from spatialapp.inference.whitened import Whitened
 
 # Transitions in each window of warm-up, summed over chains. The later ones run only while theta mixes slowly.
 WINDOWS = (48, 80, 120, 240, 480, 960, 1920, 3840)
-SMALL = 1500
-MOST_LEAPS, MOST_THIN = 24, 4
+MOST_LEAPS, MOST_THIN, DRIFT_DRAWS = 24, 4, 24
 
 
 class _Path(NamedTuple):
@@ -28,6 +29,7 @@ class _Path(NamedTuple):
     start: np.ndarray
     theta: np.ndarray
     acceptance: np.ndarray
+    offer: np.ndarray
     kinds: np.ndarray
     x: np.ndarray
 
@@ -43,6 +45,8 @@ class WhitenedChains:
         first = Approximation(runner, rngs[0])
         self.surrogates, self._covariance, self.moves = first.surrogates, first.covariance, runner.moves
         self.mixture = Mixture.of(np.ones(1), first.theta[None], 1.2 * self._covariance[None])
+        self.warp, self._offers = runner.no_warp, np.zeros((0, 2 * runner.dimension + 1))
+        self.drift = runner.no_drift
         self.leaps, self.efficiency = [2] * len(runner.blocks), 0.0
         self.points = [self._first_point(first, rng) for rng in rngs]
         self._history: list[np.ndarray] = []
@@ -53,6 +57,8 @@ class WhitenedChains:
         for number, transitions in enumerate(windows, 1):
             progress("Warming up", number / (number + 2))
             settled = self._adapt(transitions)
+            if self.drift and number == 1:
+                self._adapt_drift()
             if number >= fewest and settled and self.efficiency * sum(windows[:number]) >= wanted:
                 break
 
@@ -61,7 +67,7 @@ class WhitenedChains:
         return int(np.clip(0.25 / max(self.efficiency, 1e-3), 1, MOST_THIN))
 
     def kernel(self) -> Whitened:
-        return self._runner.kernel(self.surrogates, self.mixture, self.leaps)
+        return self._runner.kernel(self.surrogates, self.drift, self.warp, self.mixture, self.leaps)
 
     def retune(self, theta: np.ndarray) -> bool:
         self._history.append(theta)
@@ -105,10 +111,10 @@ class WhitenedChains:
         rng, start = self._rngs[chain], self.points[chain]
         kinds, done, pieces = self.moves.draw(rng, transitions), 0, []
         for walk in self._runner.walk(kernel, start, kinds, rng):
-            pieces.append((walk.theta, walk.acceptance, walk.x[-(done + 1) % thin :: thin].copy()))
+            pieces.append((walk.theta, walk.acceptance, walk.offer, walk.x[-(done + 1) % thin :: thin].copy()))
             self.points[chain], done = walk.end, done + len(walk.x)
-        theta, acceptance, x = (np.concatenate(part) for part in zip(*pieces, strict=True))
-        return _Path(start.theta, theta, acceptance, kinds, x)
+        theta, acceptance, offer, x = (np.concatenate(part) for part in zip(*pieces, strict=True))
+        return _Path(start.theta, theta, acceptance, offer, kinds, x)
 
     def _adapt(self, transitions: int) -> bool:
         """Run one window and learn from it. Returns whether z moved well in it."""
@@ -133,6 +139,16 @@ class WhitenedChains:
         if self._runner.dimension:
             self._adapt_theta(path)
         return settled
+
+    def _adapt_drift(self) -> None:
+        runner, (surrogate,) = self._runner, self.surrogates
+        z = self._rngs[0].standard_normal((DRIFT_DRAWS, runner.blocks[0].size))
+
+        def x_at(theta: np.ndarray) -> np.ndarray:
+            return runner.probe(self.surrogates, 0, theta[None], z, self.points[0].x)[1]
+
+        centre = _pooled(self._history[-1]).mean(axis=0)
+        self.drift = fit_drift(runner.latent, surrogate, centre, self._covariance, x_at)
 
     def _adapt_leaps(self, stage: int, acceptance: float) -> None:
         """The most effective draws per cost. The error in energy has an sd of -2 ndtri(acceptance / 2), and falls
@@ -162,6 +178,22 @@ class WhitenedChains:
         # A reflection jumps far and yet leaves the distance from the centre as it was, so that counts too.
         jumps = np.diff(np.dstack([scores, np.abs(scores) / 0.6]), axis=1)
         self.moves = self.moves.improved(_pooled(path.kinds), jumps.reshape(-1, path.kinds.shape[2], 2 * dimension))
+        if self._runner.no_warp:
+            offers = np.hstack([_pooled(by_step[:, :-1]), _pooled(path.offer[:, :, 0])])
+            self._offers = np.vstack([self._offers, offers[np.isfinite(offers).all(axis=1)]])
+            self._try_warp(self._runner.no_warp, flat.mean(axis=0))
+
+    def _try_warp(self, no_warp: Warp, centre: np.ndarray) -> None:
+        """One warped component lets moves cross the whole posterior, so it is kept unless the mixture fits better."""
+        dimension, self.warp = len(centre), no_warp
+        if len(self._offers) < 10 * dimension:
+            return
+        rows = self._offers[:: len(self._offers) // MOST_OFFERS + 1]
+        offers = Offers(rows[:, :dimension], rows[:, dimension:-1], rows[:, -1])
+        warp = fit_warp(offers, centre, self._covariance)
+        single = Mixture.standard(dimension)
+        if offers.misfit(warp, single) < offers.misfit(no_warp, self.mixture):
+            self.warp, self.mixture, self.moves = warp, single, self.moves.crossing()
 
 
 def _pooled(array: np.ndarray) -> np.ndarray:

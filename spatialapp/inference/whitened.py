@@ -16,15 +16,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from spatialapp.inference.drift import Drift
 from spatialapp.inference.gaussian import JITTER, Gaussian, Layout
 from spatialapp.inference.latent import Block, LatentModel, Parts, Setting
 from spatialapp.inference.moves import CORRELATIONS, ENTER, MOVE
 from spatialapp.inference.proposal import Mixture
 from spatialapp.inference.runtime import compiled, traced
 from spatialapp.inference.surrogate import FLOOR, Surrogate
+from spatialapp.inference.warp import Warp
 from spatialapp.models.arrays import Array, static
 
-SHORTEST_TURN, LONGEST_TURN = 0.45 * np.pi, 0.7 * np.pi
+SHORTEST_TURN, LONGEST_TURN = 0.55 * np.pi, 0.72 * np.pi
 
 
 class Noise(NamedTuple):
@@ -62,6 +64,7 @@ class State(NamedTuple):
     views: tuple[View, ...]
     log_density: Array
     acceptance: Array  # of the move of theta and of z, and whether either left the likelihood's support
+    offer: Array  # the theta last proposed, followed by the change in log posterior
 
 
 @traced
@@ -71,6 +74,7 @@ class Stage:
     latent: LatentModel
     layout: Layout
     surrogate: Surrogate
+    drift: Drift | None
     active: int = static()
 
     @property
@@ -93,6 +97,7 @@ class Stage:
         setting, gaussian = settings[self.active], None
         if self.block.size:
             w, b = self._secant(setting, etas) if etas else (self.surrogate.w, self.surrogate.b)
+            b = b + self.drift.at(theta) if self.drift else b
             gaussian = self.layout.condition(self.block, setting, w, b, slot)
             log_weight = log_weight + gaussian.log_jacobian
         return Frame(setting, etas, gaussian, jnp.asarray(log_weight, float), slot)
@@ -146,12 +151,15 @@ class Stage:
 class Whitened:
     """The steps, for fixed surrogates, proposal and numbers of leapfrog steps.
 
+    The mixture is of theta after the `warp`, if there is one.
     `theta_steps` is `Mixture.steps` of the subsets of theta. Threads that run at once should differ in `lane`.
     """
 
     latent: LatentModel
     layouts: tuple[Layout, ...]
     surrogates: tuple[Surrogate, ...]
+    drift: Drift | None
+    warp: Warp | None
     mixture: Mixture
     theta_steps: Array
     leaps: Array
@@ -164,7 +172,7 @@ class Whitened:
             shapes = Stage.frame.eval_shape(stage, theta, x, self.lane)
             frame = jax.tree.map(lambda part: jnp.zeros(part.shape, part.dtype), shapes)
             views.append(View(frame, jnp.zeros(stage.block.size)))
-        return State(theta, x, tuple(views), jnp.zeros(()), jnp.zeros(3))
+        return State(theta, x, tuple(views), jnp.zeros(()), jnp.zeros(3), jnp.zeros(len(theta) + 1))
 
     def step(self, state: State, noise: Noise) -> State:
         def in_stage(number: int, state: State) -> State:
@@ -177,13 +185,15 @@ class Whitened:
         )
 
     def _stage(self, number: int) -> Stage:
-        return Stage(self.latent, self.layouts[number], self.surrogates[number], self.latent.stages[number])
+        return Stage(self.latent, self.layouts[number], self.surrogates[number], self.drift, self.latent.stages[number])
 
     def _move_theta(self, number: int, state: State, noise: Noise) -> State:
         stage, view, moving = self._stage(number), state.views[number], noise.action == MOVE
         steps = self.theta_steps[noise.kind // len(CORRELATIONS)]
         correlation = jnp.asarray(np.tile(CORRELATIONS, len(self.theta_steps)))[noise.kind]
-        theta = self.mixture.propose(state.theta, steps, noise.kind == 0, correlation, noise.gumbel, noise.student)
+        here, slope_here = self.warp.straighten(state.theta) if self.warp else (state.theta, 0.0)
+        there = self.mixture.propose(here, steps, noise.kind, correlation, noise.gumbel, noise.student)
+        theta, slope_there = self.warp.bend(there) if self.warp else (there, 0.0)
         theta = jnp.where(moving, theta, jnp.where(noise.action == ENTER, state.theta, noise.student))
         frame = stage.frame(theta, state.x, 2 * self.lane + ((view.frame.slot & 1) ^ 1))
         z = jnp.where(moving, view.z, noise.momentum)
@@ -193,12 +203,14 @@ class Whitened:
         if len(self.layouts) > 1:
             # Entering changes nothing. If the frame overflowed, the log density is not finite and no move is accepted.
             x = jnp.where(noise.action == ENTER, state.x, x)
-        before, after = self.mixture.log_density(jnp.stack([state.theta, theta]))
-        chance = jnp.where(moving, _chance(log_density - state.log_density + before - after), 1.0)
+        before, after = self.mixture.log_density(jnp.stack([here, there]))
+        gain = log_density - state.log_density
+        chance = jnp.where(moving, _chance(gain + before + slope_here - after - slope_there), 1.0)
+        offer = jnp.append(theta, gain)
         acceptance = jnp.stack([chance, 1.0, log_density == -np.inf])
         new, old = (theta, x, View(frame, z), log_density), (state.theta, state.x, view, state.log_density)
         theta, x, view, log_density = _choose(noise.uniform[0] < chance, new, old)
-        return State(theta, x, _with(state.views, number, view), log_density, acceptance)
+        return State(theta, x, _with(state.views, number, view), log_density, acceptance, offer)
 
     def _move_z(self, number: int, state: State, noise: Noise) -> State:
         """Rotation solves the Gaussian part exactly; kicks account for what the surrogate misses."""
@@ -222,7 +234,7 @@ class Whitened:
 
         stay = start, state.x, state.log_density, state.acceptance
         z, x, log_density, acceptance = jax.lax.cond(noise.action == MOVE, move, lambda: stay)
-        return State(state.theta, x, _with(state.views, number, View(frame, z)), log_density, acceptance)
+        return State(state.theta, x, _with(state.views, number, View(frame, z)), log_density, acceptance, state.offer)
 
 
 def _with(views: tuple[View, ...], number: int, view: View) -> tuple[View, ...]:
@@ -244,6 +256,7 @@ class Run(NamedTuple):
     x: Array
     log_density: Array
     acceptance: Array
+    offer: Array
     z: Array
 
 
@@ -263,5 +276,5 @@ def run(kernel: Whitened, theta: Array, x: Array, noise: Noise, length: Array) -
     return Run._make([*kept, state.views[0].z])
 
 
-def _record(state: State) -> tuple[Array, Array, Array, Array]:
-    return state.theta, state.x, state.log_density, state.acceptance
+def _record(state: State) -> tuple[Array, ...]:
+    return state.theta, state.x, state.log_density, state.acceptance, state.offer

@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import ks_2samp
 
 from spatialapp.inference import runtime  # noqa: F401  (64-bit numbers)
-from spatialapp.inference.proposal import COMPONENTS, FREEDOM, Mixture, freedom
+from spatialapp.inference.proposal import ACROSS, COMPONENTS, FREEDOM, FRESH, Mixture, freedom
 
 SIZE = 40_000
 MIXTURE = Mixture.of(
@@ -23,15 +23,21 @@ def from_mixture(rng):
 
 
 @pytest.mark.parametrize(
-    ("subset", "correlation", "fresh"),
-    [([True, True], 0.0, True), ([True, True], -0.6, False), ([True, False], 0.0, False), ([False, True], 0.6, False)],
+    ("subset", "correlation", "kind"),
+    [
+        ([True, True], 0.0, FRESH),
+        ([True, True], -0.6, ACROSS),
+        ([True, True], -0.6, 2),
+        ([True, False], 0.0, 5),
+        ([False, True], 0.6, 7),
+    ],
 )
-def test_moves_keep_the_mixture_and_change_only_their_subset(subset, correlation, fresh):
-    rng, steps, fresh = np.random.default_rng(1), MIXTURE.steps(np.array([subset]))[0], np.bool_(fresh)
+def test_moves_keep_the_mixture_and_change_only_their_subset(subset, correlation, kind):
+    rng, steps, kind = np.random.default_rng(1), MIXTURE.steps(np.array([subset]))[0], np.int64(kind)
     start = theta = from_mixture(rng)
     for _ in range(4):
-        noise = rng.gumbel(size=(SIZE, COMPONENTS)), student(rng, freedom(fresh, 2))
-        theta = np.asarray(PROPOSE(MIXTURE, theta, steps, fresh, correlation, *noise))
+        noise = rng.gumbel(size=(SIZE, COMPONENTS)), student(rng, freedom(kind == FRESH, 2))
+        theta = np.asarray(PROPOSE(MIXTURE, theta, steps, kind, correlation, *noise))
     assert (theta != start).any(axis=0).tolist() == subset
     other = from_mixture(rng)
     for view in (lambda t: t[:, 0], lambda t: t[:, 1], MIXTURE.log_density):
