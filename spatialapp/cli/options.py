@@ -32,7 +32,7 @@ model_options = group(
     click.option("--prior", multiple=True, metavar="NAME=PRIOR", help='Such as "bym2.sd=pc(1, 0.01)". Repeatable.'),
     click.option("--preset", metavar="NAME", help="A published model; see `spatialapp models`."),
     click.option("--default-priors", is_flag=True, help="With --preset, keep our priors in place of the paper's."),
-    click.option("--sampler", default="auto", metavar="NAME", help="auto, nuts or whitened."),
+    click.option("--sampler", default="auto", metavar="NAME", help="auto, nuts, whitened or gibbs."),
     click.option("--chains", type=int, default=4, metavar="N", help="4 by default."),
     click.option("--draws", type=int, metavar="N", help="Kept draws per chain. By default, as many as are needed."),
 )

@@ -100,12 +100,15 @@ def _effects(predictor: Predictor, theta: _Theta) -> tuple[np.ndarray | None, in
         return None, len(predictor.matrix), ()
     indices = np.maximum([term.index for term in predictor.terms], 0)
     finest_first = np.argsort([-term.site.size for term in predictor.terms], kind="stable")
-    _, row_of_cell, cell = np.unique(indices[finest_first], axis=1, return_index=True, return_inverse=True)
+    multipliers = [term.multiplier for term in predictor.terms if term.multiplier is not None]
+    keys = np.vstack([indices[finest_first], *multipliers])
+    _, row_of_cell, cell = np.unique(keys, axis=1, return_index=True, return_inverse=True)
     effects = []
     for term, index in zip(predictor.terms, indices, strict=True):
         places = tuple(theta.add(parameter.compiled()) for parameter in term.parameters)
         level = _unless_identity(index[row_of_cell], term.site.size)
-        effects += [Effect(part, level, places) for part in term.fields]
+        by = None if term.multiplier is None else term.multiplier[row_of_cell]
+        effects += [Effect(part, level, by, places) for part in term.fields]
     return _unless_identity(cell.ravel(), len(row_of_cell)), len(row_of_cell), tuple(effects)
 
 
@@ -129,4 +132,19 @@ def translate(
         for effect, u in zip(block.effects, parts[1:], strict=True):
             scale = effect.field.scale(*(values[place] for place in effect.theta))
             fields.append((scale[..., None] * effect.field.loading * u).astype(np.float32))
+    return centred(model, scalars, fields)
+
+
+def centred(
+    model: Model, scalars: dict[str, np.ndarray], fields: list[np.ndarray]
+) -> tuple[dict[str, np.ndarray], list[np.ndarray]]:
+    """The mean of each part of a varying coefficient moves into the coefficient, as only their sum is identified.
+
+    These parts are the first terms, and have one field each.
+    """
+    for k, term in enumerate(model.predictors[0].terms):
+        if term.coefficient:
+            mean = fields[k].mean(axis=-1, dtype=float)
+            scalars[term.coefficient.column] = scalars[term.coefficient.column] + mean
+            fields[k] = (fields[k] - mean[..., None]).astype(np.float32)
     return scalars, fields

@@ -37,11 +37,18 @@ def total(values: Array, index: Array | None, size: int) -> Array:
 
 @traced
 class Effect:
-    """A field in a predictor. `level` is each cell's level, None if they coincide; `theta` locates its parameters."""
+    """A field in a predictor. `level` is each cell's level, None if they coincide; `theta` locates its parameters.
+
+    The field of a varying coefficient is multiplied by each cell's covariate, `by`.
+    """
 
     field: Field
     level: Array | None
+    by: Array | None
     theta: tuple[int, ...] = static()
+
+    def times(self, by_cell: Array) -> Array:
+        return by_cell if self.by is None else self.by * by_cell
 
 
 class Setting(NamedTuple):
@@ -55,7 +62,8 @@ class Setting(NamedTuple):
 
 @traced
 class Block:
-    """One predictor. A cell is a set of rows that share the level of every field; `cell` is each row's.
+    """One predictor. A cell is a set of rows that share the level of every field, and its multiplier;
+    `cell` is each row's.
 
     The coefficients are those of the Gaussian vector, with columns `design`, and then those at `theta`, with columns
     `theta_design`. Their normal priors say that `prior_rows @ coefficients - prior_target` is standard normal.
@@ -104,7 +112,7 @@ class Block:
     def predictor(self, setting: Setting, parts: Parts) -> Array:
         eta = setting.offset + parts[0] @ self.design if len(self.design) else setting.offset
         fields = zip(self.effects, setting.loadings, parts[1:], strict=True)
-        by_cell = [pick(loading * u, effect.level) for effect, loading, u in fields]
+        by_cell = [effect.times(pick(loading * u, effect.level)) for effect, loading, u in fields]
         return eta + pick(sum(by_cell[1:], by_cell[0]), self.cell) if by_cell else eta
 
     def log_prior(self, setting: Setting, parts: Parts) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from spatialapp.data.outcome import Denominator, Outcome
+from spatialapp.data.periods import by_cell
 from spatialapp.data.study import Study
 from spatialapp.models.design import Evaluator
 from spatialapp.models.editing import Pieces, response_values
@@ -24,4 +25,4 @@ def outcome_of(study: Study, name: str, denominator: Denominator) -> Outcome:
 
 def covariate_matrix(outcome: Outcome, covariates: Iterable[str]) -> pd.DataFrame:
     text = Pieces(None, tuple(as_formula(outcome.study, name) for name in covariates)).text()
-    return Evaluator(parse(text, "covariates"), outcome.study, outcome.by_area()).matrix()
+    return Evaluator(parse(text, "covariates"), outcome.study, by_cell(outcome).by_area()).matrix()

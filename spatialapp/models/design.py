@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from spatialapp.data.ids import as_text
+from spatialapp.data.periods import cells
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError, count, listing
 from spatialapp.models.formula import Formula, called
@@ -41,7 +42,10 @@ _BASES = {"poly": ("degree", 1, 2), "bs": ("df", 3, 4)}  # keyword, least value,
 
 
 class Evaluator:
-    """Turns the trees of one formula into numbers. `observed` is the outcome per area, which `lag()` averages."""
+    """Turns the trees of one formula into numbers.
+
+    `observed`, which `lag()` averages, is the outcome per area, or per area and period in a panel.
+    """
 
     def __init__(self, formula: Formula, study: Study, observed: np.ndarray | None = None) -> None:
         self.formula, self.study, self.observed = formula, study, observed
@@ -63,8 +67,9 @@ class Evaluator:
             if called(node) in _TRANSFORMS and len(node.args) == 1:
                 return self._apply(node, _TRANSFORMS[called(node)], node.args[0])
             if called(node) == "lag" and len(node.args) <= 1 and (node.args or self.observed is not None):
-                by_area = self.study.pool(self.numbers(node.args[0])) if node.args else self.observed
-                return self.study.neighbours.lag(np.asarray(by_area))[self.study.area_of_row]
+                within = cells(self.study)
+                by_cell = within.pool(self.numbers(node.args[0])) if node.args else self.observed
+                return within.neighbours.lag(np.asarray(by_cell))[within.area_of_row]
         raise self._unusable(node)
 
     def matrix(self) -> pd.DataFrame:
@@ -72,7 +77,10 @@ class Evaluator:
         from formulaic import model_matrix
         from formulaic.errors import FormulaicError
 
-        text = "1 " + " ".join(f"{sign} {self._crossed(node)}" for sign, node in self.formula.covariates)
+        for node, _ in self.formula.varying:
+            self.numbers(node)
+        parts = [*self.formula.covariates, *(("+", node) for node, _ in self.formula.varying)]
+        text = "1 " + " ".join(f"{sign} {self._crossed(node)}" for sign, node in parts)
         frame = pd.DataFrame(self._columns, index=range(len(self.study.table)))
         complete = frame.dropna()
         if complete.empty and self._columns:
@@ -123,11 +131,7 @@ class Evaluator:
         if isinstance(node, ast.Call) and called(node) in _BASES and node.args:
             return self._basis(node)
         if isinstance(node, ast.Name | ast.Call):
-            name = self.formula.text(node)
-            name = (
-                "lag" if name == "lag()" and isinstance(node, ast.Call) else f"`{name}`" if name in RESERVED else name
-            )
-            return self._register(name, self.numbers(node))
+            return self._register(column_name(self.formula, node), self.numbers(node))
         raise self._unusable(node)
 
     def _is_numeric(self, name: str) -> bool:
@@ -176,11 +180,19 @@ class Evaluator:
         return re.sub(r"(?:T\.)?\b(v\d+)\b", lambda key: self._names[key[1]], name)
 
     def _unusable(self, node: ast.expr) -> InputError:
-        if called(node) in TERMS:
+        if called(node) in (*TERMS, "varying"):
             advice = "Add a spatial term with +, on its own"
         else:
             advice = "Put arithmetic inside I(), as in I(x / 10), and give each function one argument"
         return InputError(f"'{self.formula.text(node)}' cannot be used there. {advice}.", self.formula.field)
+
+
+def column_name(formula: Formula, node: ast.expr) -> str:
+    """The design matrix's name for a numeric covariate, or for the 1 that stands for the intercept."""
+    if isinstance(node, ast.Constant):
+        return "Intercept"
+    name = formula.text(node)
+    return "lag" if name == "lag()" and isinstance(node, ast.Call) else f"`{name}`" if name in RESERVED else name
 
 
 def levels_of(column: pd.Series) -> tuple[list[str], np.ndarray]:

@@ -1,7 +1,8 @@
 """Formulas as lists of pieces that controls can add and remove, and the model to start from."""
 
 import ast
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from spatialapp.models.families import FAMILIES, Family, families_for
 from spatialapp.models.formula import Formula, parse, quote
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TERMS
+from spatialapp.models.varying import Varying
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,11 @@ def pieces(text: str, field: str = "formula") -> Pieces:
             continue
         piece = piece_text(formula, node)
         covariates.append(piece if sign == "+" else f"- {piece}")
+    varying = (options.text(formula.text(node, quoted=True)) for node, options in formula.varying)
     return Pieces(
         formula.text(formula.response, quoted=True) if formula.response else None,
         tuple(covariates),
-        tuple(f"{kind}({quote(column) if column else ''})" for kind, column in formula.terms),
+        (*varying, *(term.text for term in formula.terms)),
         intercept,
     )
 
@@ -53,6 +56,20 @@ def piece_text(formula: Formula, node: ast.expr) -> str:
     """A covariate as text that keeps its meaning between any two others."""
     text = formula.text(node, quoted=True)
     return f"({text})" if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub) else text
+
+
+def varying_of(text: str) -> dict[str, Varying]:
+    """The options of each varying coefficient, by its covariate as formula text; "1" is the intercept."""
+    formula = parse(text)
+    return {formula.text(node, quoted=True): options for node, options in formula.varying}
+
+
+def with_varying(text: str, wanted: Mapping[str, Varying]) -> str:
+    """The formula with just these coefficients varying. Those that vary no longer stay as plain covariates."""
+    parts, before = pieces(text), varying_of(text)
+    plain = [piece for piece in dict.fromkeys([*parts.covariates, *before]) if piece not in (*wanted, "1")]
+    terms = (*(options.text(piece) for piece, options in wanted.items()), *parts.terms[len(before) :])
+    return replace(parts, covariates=tuple(plain), terms=terms).text()
 
 
 def response_values(study: Study, text: str) -> np.ndarray:
@@ -76,7 +93,7 @@ def recommended(study: Study, roles: Roles | None = None) -> ModelSpec:
     seen = np.isfinite(y)
     family = (families_for(y[seen], kind) or [f for f in FAMILIES.values() if kind in f.denominators])[0]
     return ModelSpec(
-        Pieces(response, tuple(covariates), _area_terms(study, family, seen)).text(),
+        Pieces(response, tuple(covariates), (*_area_terms(study, family, seen), *_time_terms(study, family))).text(),
         family.name,
         exposure=roles.exposure,
         expected=roles.expected,
@@ -89,7 +106,8 @@ def roles_of(study: Study, spec: ModelSpec) -> Roles:
     """What a model uses its columns for."""
     parts, plain = pieces(spec.formula), {quote(name): name for name in study.table}
     outcome = plain.get(parts.response or "", parts.response)
-    covariates = tuple(plain[piece] for piece in parts.covariates if piece in plain)
+    used = dict.fromkeys([*parts.covariates, *varying_of(spec.formula)])
+    covariates = tuple(plain[piece] for piece in used if piece in plain)
     return Roles(outcome, spec.exposure, spec.expected, spec.trials, spec.per, covariates)
 
 
@@ -99,3 +117,8 @@ def _area_terms(study: Study, family: Family, seen: np.ndarray) -> tuple[str, ..
     if TERMS["bym2"].obstacle(study):
         return () if competes else ("iid()",)
     return ("icar()",) if competes else ("bym2()",)
+
+
+def _time_terms(study: Study, family: Family) -> tuple[str, ...]:
+    """A dispersion already does the work of an independent interaction."""
+    return () if study.time is None else ("rw1()",) if family.forms else ("rw1()", "interaction()")

@@ -1,7 +1,9 @@
 """A model written out as equations, in plain Unicode text."""
 
 from spatialapp.models.families import FAMILIES
-from spatialapp.models.model import Model, Predictor, Term
+from spatialapp.models.model import Model, Predictor
+from spatialapp.models.placing import Term
+from spatialapp.models.varying import Varying
 
 _LETTERS = {"mean": "β", "dispersion": "γ", "zero": "δ"}
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
@@ -45,19 +47,29 @@ def _left_side(model: Model, predictor: Predictor) -> str:
 
 def _summands(model: Model, predictor: Predictor) -> list[str]:
     denominator, is_mean = model.outcome.denominator, predictor.name == "mean"
-    parts = []
+    parts, varying = [], {coefficient.column: coefficient.options for coefficient in predictor.varying}
     for number, column in enumerate(predictor.matrix, 0 if "Intercept" in predictor.matrix else 1):
         coefficient = _LETTERS[predictor.name] + str(number).translate(_SUBSCRIPTS)
+        coefficient = _with_parts(coefficient, varying[column]) if column in varying else coefficient
         covariate = f"neighbours' {denominator.label.lower()}" if column == "lag" else column
         parts.append(coefficient if column == "Intercept" else f"{coefficient} × {covariate}")
     if len(parts) > _MOST_SHOWN:
         parts[_MOST_SHOWN - 2 : -1] = ["…"]
     if is_mean and denominator.kind in ("exposure", "expected"):
         parts.insert(0, f"log({denominator.column})")
-    parts += [_effect(term) for term in predictor.terms]
+    parts += [_effect(term) for term in predictor.terms if not term.coefficient]
     return [*parts, "ε"] if is_mean and model.likelihood.family.row_effect else parts
 
 
+def _with_parts(coefficient: str, options: Varying) -> str:
+    """d₁, d₂ and d₃ are the indicators of selection."""
+    first, second, third = ("d₁ ", "d₂ ", "d₃ ") if options.select else ("", "", "")
+    parts = [*[f"{second}area part"] * bool(options.space), *[f"{third}period part"] * bool(options.time)]
+    return first + (f"({' + '.join([coefficient, *parts])})" if parts else coefficient)
+
+
 def _effect(term: Term) -> str:
+    if term.over == "cells":
+        return f"{term.kind.title} (type {term.site.type})"
     words = f"{term.kind.title.removesuffix(' effects')} effect"
     return f"{words} per {term.site.name.partition('(')[2][:-1]}" if term.grouped else words

@@ -3,14 +3,15 @@
 import ast
 import re
 from copy import deepcopy
-from dataclasses import dataclass
-from typing import TypeGuard
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeGuard
 
 from spatialapp.errors import InputError, unknown
 from spatialapp.models.terms import TERMS
+from spatialapp.models.varying import Varying
 
 FUNCTIONS = ("log", "sqrt", "scale", "center", "poly", "bs", "C", "I", "lag")
-KEYWORDS = ("degree", "df")
+KEYWORDS = ("degree", "df", "type", "space", "time", "select", "sticks")
 MAX_LENGTH = 5000
 MAX_DEPTH = 60
 
@@ -29,18 +30,31 @@ def quote(column: str) -> str:
     return column if re.fullmatch(_NAME, column) else "`" + column.replace("`", "``") + "`"
 
 
+class Call(NamedTuple):
+    """A term, with the grouping column of `iid()` or the type of `interaction()`."""
+
+    kind: str
+    column: str | None = None
+    type: int = 1
+
+    @property
+    def text(self) -> str:
+        return f"{self.kind}({quote(self.column) if self.column else f'type={self.type}' * (self.type != 1)})"
+
+
 @dataclass(frozen=True)
 class Formula:
-    """`covariates` are the (sign, tree) parts for the design matrix; `terms` are (kind, grouping column).
+    """`covariates` are the (sign, tree) parts for the design matrix. `varying` pairs more of them with their options.
 
     In the trees, a column is the name `c<k>`, standing for `columns[k]`, and `:` is Python's `@`.
     """
 
     response: ast.expr | None
     covariates: tuple[tuple[str, ast.expr], ...]
-    terms: tuple[tuple[str, str | None], ...]
+    terms: tuple[Call, ...]
     columns: tuple[str, ...]
     field: str
+    varying: tuple[tuple[ast.expr, Varying], ...] = ()
 
     def column(self, node: ast.Name) -> str:
         return self.columns[int(node.id[1:])]
@@ -103,15 +117,17 @@ def parse(text: str, field: str = "formula") -> Formula:
             "and put names with spaces in `back quotes`.",
             field,
         ) from None
-    covariates, terms = [], []
+    covariates, terms, varying = [], [], []
     for sign, node in parts:
-        if (kind := called(node)) in TERMS and sign == "+":
-            terms.append((kind, _grouping(node, columns, field)))
+        if called(node) in TERMS and sign == "+":
+            terms.append(_term(node, columns, field))
+        elif called(node) == "varying" and sign == "+":
+            varying.append(_varying(node, field))
         else:
             covariates.append((sign, node))
-    if len(set(terms)) < len(terms):
+    if len(set(terms)) < len(terms) or len({ast.dump(node) for node, _ in varying}) < len(varying):
         raise InputError(f"The formula '{text}' has the same term twice. Keep one.", field)
-    return Formula(response, tuple(covariates), tuple(terms), tuple(columns), field)
+    return Formula(response, tuple(covariates), tuple(terms), tuple(columns), field, tuple(varying))
 
 
 def called(node: ast.AST) -> str:
@@ -130,15 +146,17 @@ def _tokens(text: str, field: str) -> tuple[list[str], list[str]]:
                 f"A formula cannot contain '{text[at:].lstrip()[0]}'. Put unusual column names in `back quotes`.", field
             )
         kind, word, at = token.lastgroup, token[token.lastgroup], token.end()
-        if kind == "call" and word not in (*FUNCTIONS, *TERMS):
-            raise unknown("function or term", word, [*TERMS, *FUNCTIONS], field)
+        if kind == "call" and word not in (*FUNCTIONS, *TERMS, "varying"):
+            raise unknown("function or term", word, [*TERMS, "varying", *FUNCTIONS], field)
         if kind == "keyword" and word not in KEYWORDS:
             raise InputError(
-                f"A formula cannot contain '{word}='. Only poly(x, degree=N) and bs(x, df=N) name an argument; "
-                "priors are set apart from the formula.",
+                f"A formula cannot contain '{word}='. Only poly(), bs(), interaction() and varying() name their "
+                "arguments; priors are set apart from the formula.",
                 field,
             )
-        if kind in ("name", "quoted"):
+        if kind == "name" and tokens[-1:] == ["="]:
+            word = repr(word)
+        elif kind in ("name", "quoted"):
             word = word.replace("``", "`")
             if word not in columns:
                 columns.append(word)
@@ -165,11 +183,36 @@ def _summands(node: ast.expr) -> list[tuple[str, ast.expr]]:
     return [("+", node)]
 
 
-def _grouping(node: ast.expr, columns: list[str], field: str) -> str | None:
+def _term(node: ast.expr, columns: list[str], field: str) -> Call:
     assert isinstance(node, ast.Call)
-    if not node.args and not node.keywords:
-        return None
-    if called(node) == "iid" and len(node.args) == 1 and isinstance(node.args[0], ast.Name) and not node.keywords:
-        return columns[int(node.args[0].id[1:])]
-    takes = "nothing, or one column," if called(node) == "iid" else "nothing"
-    raise InputError(f"{called(node)}() takes {takes} in its brackets. Priors are set apart from the formula.", field)
+    kind, given = called(node), [*node.args, *(keyword.value for keyword in node.keywords)]
+    if not given:
+        return Call(kind)
+    if kind == "iid" and len(given) == 1 and isinstance(given[0], ast.Name) and not node.keywords:
+        return Call(kind, columns[int(given[0].id[1:])])
+    if kind == "interaction" and len(given) == 1 and all(keyword.arg == "type" for keyword in node.keywords):
+        if (number := getattr(given[0], "value", None)) in (1, 2, 3, 4):
+            return Call(kind, None, int(number))
+    takes = {"iid": "nothing, or one column,", "interaction": "nothing, or type=1, 2, 3 or 4,"}.get(kind, "nothing")
+    raise InputError(f"{kind}() takes {takes} in its brackets. Priors are set apart from the formula.", field)
+
+
+def _varying(node: ast.expr, field: str) -> tuple[ast.expr, Varying]:
+    assert isinstance(node, ast.Call)
+    if field in ("dispersion", "zero"):
+        raise InputError(f"varying() is for the mean. In the {field} formula, use a term such as icar().", field)
+    covariate = node.args[0] if len(node.args) == 1 else None
+    is_intercept = isinstance(covariate, ast.Constant) and covariate.value == 1
+    is_column = isinstance(covariate, ast.Name | ast.Call) and called(covariate) not in ("poly", "bs", "C")
+    values = {keyword.arg or "": getattr(keyword.value, "value", "an expression") for keyword in node.keywords}
+    if covariate is None or not (is_intercept or is_column) or len(values) < len(node.keywords):
+        raise InputError(
+            "varying() takes one numeric covariate, or 1 for the intercept, and then each option once. Write it as: "
+            'varying(x, space="icar", time="rw1", select=False)',
+            field,
+        )
+    options = Varying.of(values, field)
+    options = replace(options, select=options.select and not is_intercept)
+    if not (options.space or options.time or options.select):
+        raise InputError("With space=None and time=None, nothing varies. Use the plain covariate.", field)
+    return covariate, options

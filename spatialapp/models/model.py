@@ -1,42 +1,28 @@
 """Checks a `ModelSpec` against a `Study` and resolves it into predictors, terms and priors."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy.special import logit
 
 from spatialapp.data.outcome import Outcome
+from spatialapp.data.periods import by_cell
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError, listing, unknown
-from spatialapp.models.design import Evaluator, levels_of
+from spatialapp.models.design import Evaluator
 from spatialapp.models.families import FAMILIES, Form, families_for
-from spatialapp.models.fields import Field
+from spatialapp.models.gibbs_limits import gibbs_obstacle
 from spatialapp.models.formula import Formula, parse
 from spatialapp.models.likelihood import Likelihood
+from spatialapp.models.placing import Term, place_terms, place_varying
 from spatialapp.models.parameters import Parameter, Scale
 from spatialapp.models.priors import Prior, rounded
 from spatialapp.models.spec import ModelSpec
-from spatialapp.models.terms import TERMS, Site, TermKind
+from spatialapp.models.varying import Coefficient
 
 SLOPE_SD = 2.5
 INTERCEPT_SD = {"mean": 5.0, "dispersion": 2.5, "zero": 2.5}
-
-
-@dataclass(frozen=True, eq=False)
-class Term:
-    """A random effect in a predictor. `index` is each row's level: its area, unless `grouped` by a column."""
-
-    kind: TermKind
-    site: Site
-    index: np.ndarray
-    parameters: tuple[Parameter, ...]
-    grouped: bool
-
-    @cached_property
-    def fields(self) -> tuple[Field, ...]:
-        return self.kind.fields(self.site)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +35,7 @@ class Predictor:
     terms: tuple[Term, ...]
     level: float
     unit: float
+    varying: tuple[Coefficient, ...] = ()
 
     @property
     def prefix(self) -> str:
@@ -77,11 +64,25 @@ class Model:
 
     @property
     def parameters(self) -> list[Parameter]:
-        return [
-            parameter
-            for predictor in self.predictors
-            for parameter in (*predictor.coefficients, *(p for term in predictor.terms for p in term.parameters))
-        ]
+        """Everything that takes a prior."""
+        found: list[Parameter] = []
+        for predictor in self.predictors:
+            found += [*predictor.coefficients, *(p for term in predictor.terms for p in term.parameters)]
+            found += [coefficient.inclusion for coefficient in predictor.varying if coefficient.inclusion]
+        return found
+
+    @property
+    def identified(self) -> list[Parameter]:
+        """The parameters that a fit reports."""
+        return [parameter for parameter in self.parameters if not parameter.shown_as]
+
+    @property
+    def varying(self) -> tuple[Coefficient, ...]:
+        return self.predictors[0].varying
+
+    @property
+    def needs_gibbs(self) -> bool:
+        return any(coefficient.options.needs_gibbs for coefficient in self.varying)
 
 
 def resolve(study: Study, spec: ModelSpec) -> Model:
@@ -89,8 +90,9 @@ def resolve(study: Study, spec: ModelSpec) -> Model:
     likelihood = Likelihood.of(spec.family, spec.link, spec.dispersion_form, spec.zero is not None)
     formulas = _formulas(spec, likelihood)
     outcome = _outcome(study, spec, formulas["mean"], likelihood)
-    matrices = {name: Evaluator(formula, study, outcome.by_area()).matrix() for name, formula in formulas.items()}
-    groups = [study.column(column, f.field) for f in formulas.values() for _, column in f.terms if column]
+    observed = by_cell(outcome).by_area()
+    matrices = {name: Evaluator(formula, study, observed).matrix() for name, formula in formulas.items()}
+    groups = [study.column(term.column, f.field) for f in formulas.values() for term in f.terms if term.column]
     blanks = [*(matrix.isna().any(axis=1) for matrix in matrices.values()), *(group.isna() for group in groups)]
     complete = ~np.any(blanks, axis=0)
     used = complete & outcome.seen
@@ -104,7 +106,9 @@ def resolve(study: Study, spec: ModelSpec) -> Model:
     for name, formula in formulas.items():
         _check_columns(matrices[name][used], formula.field)
         bare = Predictor(name, matrices[name], (), (), levels[name], unit if name == "mean" else 1.0)
-        bare = replace(bare, terms=tuple(_term(study, bare, formula, *term, priors) for term in formula.terms))
+        varying, parts = place_varying(study, formula, bare.matrix, used, bare.unit, priors)
+        terms = place_terms(study, formula, bare.prefix, bare.unit, priors)
+        bare = replace(bare, terms=(*parts, *terms), varying=varying)
         if bare.matrix.shape[1] == 0 and not bare.terms:
             raise InputError("The formula is empty. Keep the intercept, or add a covariate.", formula.field)
         predictors.append(replace(bare, coefficients=_coefficients(bare, used, likelihood.form, priors)))
@@ -112,6 +116,8 @@ def resolve(study: Study, spec: ModelSpec) -> Model:
     known = ["coefficients", *(name for parameter in model.parameters for name in parameter.scales)]
     for name in priors.keys() - set(known):
         raise unknown("parameter in this model named", name, known, "prior")
+    if model.needs_gibbs and (obstacle := gibbs_obstacle(model)):
+        raise obstacle
     return replace(model, notes=_notes(model))
 
 
@@ -198,18 +204,6 @@ def _check_columns(matrix: pd.DataFrame, field: str) -> None:
         )
 
 
-def _term(
-    study: Study, predictor: Predictor, formula: Formula, kind: str, column: str | None, priors: dict[str, Prior]
-) -> Term:
-    if obstacle := TERMS[kind].obstacle(study):
-        raise InputError(obstacle, formula.field)
-    levels, index = levels_of(study.column(column)) if column else (list(study.ids), study.area_of_row)
-    name = predictor.prefix + (f"{kind}({column})" if column else kind)
-    site = Site(name, study, len(levels), predictor.unit)
-    parameters = tuple(parameter.with_prior(priors) for parameter in TERMS[kind].parameters(site))
-    return Term(TERMS[kind], site, index, parameters, column is not None)
-
-
 def _coefficients(
     predictor: Predictor, used: np.ndarray, form: Form | None, priors: dict[str, Prior]
 ) -> tuple[Parameter, ...]:
@@ -258,4 +252,17 @@ def _notes(model: Model) -> tuple[str, ...]:
             )
         if any(not term.grouped for term in dispersion.terms):
             notes.append("With one row per area, the data say little about area effects in the dispersion.")
-    return tuple(notes)
+    return (*notes, *_panel_notes(model))
+
+
+def _panel_notes(model: Model) -> list[str]:
+    terms, notes = model.predictors[0].terms, []
+    if model.study.time and all(term.over in ("areas", "groups") for term in terms):
+        notes.append("No term changes over time, so only the covariates can make an area's periods differ. Try rw1().")
+    single = np.bincount(by_cell(model.outcome).study.area_of_row[model.used]).max() == 1
+    if model.likelihood.form and single and any(term.over == "cells" and term.site.type == 1 for term in terms):
+        notes.append(
+            "With one row per area and period, interaction() competes with the dispersion for the same spread. "
+            "Fitted values are sound, but read the two parameters together."
+        )
+    return notes

@@ -48,6 +48,7 @@ class Parameter:
 
     `pc` is the scale on which a PC prior is exponential; `flipped` means that pc(u, alpha) is P(parameter < u).
     A mixing parameter has `spectrum` instead. `start` is a typical value. `chosen` is set if the user gave the prior.
+    A fit does not report a parameter that the data cannot identify; `shown_as` names what it reports instead.
     """
 
     name: str
@@ -60,6 +61,7 @@ class Parameter:
     flipped: bool = False
     spectrum: Callable[[], Spectrum] | None = None
     chosen: bool = False
+    shown_as: str | None = None
 
     def with_prior(self, priors: Mapping[str, Prior], fallback: Prior | None = None) -> "Parameter":
         """This parameter with the prior that the user gave under any of its names, or else `fallback`."""

@@ -6,10 +6,11 @@ from itertools import product
 
 import numpy as np
 
+from spatialapp.data.periods import cells
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError, unknown
 from spatialapp.models.design import Evaluator
-from spatialapp.models.editing import Pieces, piece_text, pieces, response_values
+from spatialapp.models.editing import Pieces, piece_text, pieces, response_values, with_varying
 from spatialapp.models.families import COUNTS, FAMILIES, families_for
 from spatialapp.models.formula import parse
 from spatialapp.models.spec import ModelSpec
@@ -77,7 +78,7 @@ class Preset:
 
 def _plain(text: str | None, field: str) -> Pieces:
     """A formula without its spatial parts."""
-    whole = pieces(text or "", field)
+    whole = pieces(with_varying(text or "", {}) if field == "formula" else text or "", field)
     return replace(whole, covariates=tuple(piece for piece in whole.covariates if piece != _LAG), terms=())
 
 
@@ -182,7 +183,7 @@ def _varies_within_areas(study: Study, covariate: str) -> bool:
         return False
     formula = replace(parse(f"~ {covariate}", "covariate"), field="formula")
     # Any values do for the outcome: its lag is the same throughout an area.
-    by_area = Evaluator(formula, study, np.ones(len(study.ids))).matrix().groupby(study.area_of_row)
+    by_area = Evaluator(formula, study, np.ones(len(cells(study).ids))).matrix().groupby(study.area_of_row)
     return bool((by_area.max() - by_area.min() > 1e-9 * by_area.max().abs().max()).any(axis=None))
 
 

@@ -27,6 +27,13 @@ PRIORS = {
     "normal": PriorKind(
         ("mean", "sd"), "sd > 0", lambda m, s: s > 0, lambda xp, v, m, s: -0.5 * ((v - m) / s) ** 2, stats.norm
     ),
+    "student_t": PriorKind(
+        ("df", "scale"),
+        "both above 0",
+        lambda df, s: min(df, s) > 0,
+        lambda xp, v, df, s: -(df + 1) / 2 * xp.log1p((v / s) ** 2 / df),
+        lambda df, s: stats.t(df, 0, s),
+    ),
     "half_normal": PriorKind(
         ("sd",), "sd > 0", lambda s: s > 0, lambda xp, v, s, _: -0.5 * (v / s) ** 2, lambda s: stats.halfnorm(0, s)
     ),

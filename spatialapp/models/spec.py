@@ -8,7 +8,7 @@ from spatialapp.data.outcome import Denominator
 from spatialapp.errors import InputError, unknown
 
 Priors = Mapping[str, str] | Iterable[str] | str | None
-SAMPLERS = ("auto", "nuts", "whitened")
+SAMPLERS = ("auto", "nuts", "whitened", "gibbs")
 
 
 @dataclass(frozen=True)

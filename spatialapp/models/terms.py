@@ -11,8 +11,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from spatialapp.data.geometry import positions_km
+from spatialapp.data.periods import periods
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
+from spatialapp.models import time_fields
 from spatialapp.models.arrays import Array, backend
 from spatialapp.models.fields import Field, field_of, first_parameter
 from spatialapp.models.gaussian_process import diameter, process_field
@@ -23,12 +25,16 @@ from spatialapp.models.priors import Prior, rounded
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """Where a term sits: its `name` with any prefix, its number of levels, and the `unit` of its predictor."""
+    """Where a term sits: its `name` with any prefix, its number of levels, and the `unit` of its predictor.
+
+    `type` is that of an interaction.
+    """
 
     name: str
     study: Study
     size: int
     unit: float
+    type: int = 1
 
     @cached_property
     def graph(self) -> Graph:
@@ -38,10 +44,17 @@ class Site:
     def points(self) -> np.ndarray:
         return positions_km(self.study.shapes, "formula")
 
+    @property
+    def gaps(self) -> np.ndarray:
+        return periods(self.study).gaps
+
 
 @dataclass(frozen=True)
 class TermKind:
-    """A term is its parameters and its fields. With two fields, the first is the spatially structured one."""
+    """A term is its parameters and its fields. With two fields, the first is the spatially structured one.
+
+    It has a level for each of the "areas", "periods" or "cells" (areas by periods) that it is `over`.
+    """
 
     name: str
     title: str
@@ -49,9 +62,15 @@ class TermKind:
     parameters: Callable[[Site], tuple[Parameter, ...]]
     fields: Callable[[Site], tuple[Field, ...]]
     needs: str | None = "neighbours"
+    over: str = "areas"
 
     def obstacle(self, study: Study) -> str | None:
         """Why this term cannot be used on these data, if it cannot."""
+        if self.over != "areas" and study.time is None:
+            way_out = "write time=None in its brackets" if self.name == "varying" else "leave the term out"
+            return f"{self.name}() needs a time column. Name the column of periods (option: time), or {way_out}."
+        if self.needs == "three periods" and len(periods(study)) < 3:
+            return f"{self.name}() needs at least 3 periods. Use rw1()."
         if self.needs == "neighbours" and not len(study.neighbours.pairs):
             return f"{self.name}() needs neighbours, and no area has any. Choose another neighbour rule."
         if self.needs == "distances" and study.shapes.crs is None:
@@ -61,7 +80,7 @@ class TermKind:
         return None
 
 
-def _sd(site: Site, title: str = "sd of the effect", suffix: str = "") -> Parameter:
+def sd_of(site: Site, title: str = "sd of the effect", suffix: str = "") -> Parameter:
     powers = {"sd": 1.0, "variance": 0.5, "precision": -0.5}
     scales = {f"{site.name}.{word}{suffix}": Scale(0, np.inf, power) for word, power in powers.items()}
     name, prior = f"{site.name}.sd{suffix}", Prior("pc", (rounded(site.unit), 0.01))
@@ -91,6 +110,11 @@ def _range(site: Site) -> Parameter:
         raise InputError("gp() needs areas in different places, and these all coincide. Use iid().", "formula")
     prior, inverse = Prior("pc", (rounded(width / 10), 0.05)), Scale(0, np.inf, -1.0)
     return Parameter(name, "range in km", {name: Scale(0)}, name, prior, width / 5, pc=inverse, flipped=True)
+
+
+def _correlation(site: Site) -> Parameter:
+    name, title = f"{site.name}.rho", "correlation between periods"
+    return Parameter(name, title, {name: Scale(-1, 1)}, name, Prior("uniform", (-1, 1)), 0.3)
 
 
 def _second_parameter(*theta: Array) -> Array:
@@ -178,7 +202,7 @@ TERMS = {
             "bym2",
             "BYM2",
             "A smooth and an independent area effect, with one sd and the share of it that is spatial.",
-            lambda site: (_sd(site), _mixing(site)),
+            lambda site: (sd_of(site), _mixing(site)),
             lambda site: (_scaled_icar(site), _independent(site, _unstructured_scale)),
         ),
         TermKind(
@@ -186,8 +210,8 @@ TERMS = {
             "BYM",
             "A smooth and an independent area effect, each with its own sd.",
             lambda site: (
-                _sd(site, "sd of the smooth part", "_spatial"),
-                _sd(site, "sd of the independent part", "_iid"),
+                sd_of(site, "sd of the smooth part", "_spatial"),
+                sd_of(site, "sd of the independent part", "_iid"),
             ),
             lambda site: (_icar(site), _independent(site, _second_parameter)),
         ),
@@ -195,14 +219,14 @@ TERMS = {
             "icar",
             "Intrinsic CAR",
             "A smooth area effect: each area lies near the mean of its neighbours. It is 0 on islands.",
-            lambda site: (_sd(site),),
+            lambda site: (sd_of(site),),
             lambda site: (_icar(site),),
         ),
         TermKind(
             "iid",
             "Independent effects",
             "An effect for each area, unrelated to its neighbours.",
-            lambda site: (_sd(site),),
+            lambda site: (sd_of(site),),
             lambda site: (_independent(site),),
             needs=None,
         ),
@@ -210,37 +234,74 @@ TERMS = {
             "leroux",
             "Leroux CAR",
             "One area effect, from independent (rho = 0) to fully smooth (rho = 1).",
-            lambda site: (_sd(site), _share(site, "rho")),
+            lambda site: (sd_of(site), _share(site, "rho")),
             lambda site: (_leroux(site),),
         ),
         TermKind(
             "car",
             "Proper CAR",
             "Each area's effect lies near alpha times the mean of its neighbours.",
-            lambda site: (_sd(site), _share(site, "alpha")),
+            lambda site: (sd_of(site), _share(site, "alpha")),
             lambda site: (_car(site),),
         ),
         TermKind(
             "pettitt",
             "Pettitt CAR",
             "A proper CAR whose dependence, psi, may be positive or negative.",
-            lambda site: (_sd(site), _psi(site)),
+            lambda site: (sd_of(site), _psi(site)),
             lambda site: (_pettitt(site),),
         ),
         TermKind(
             "sar",
             "Simultaneous autoregression",
             "Each area's effect is rho times the mean of its neighbours, plus noise.",
-            lambda site: (_sd(site), _share(site, "rho")),
+            lambda site: (sd_of(site), _share(site, "rho")),
             lambda site: (_sar(site),),
         ),
         TermKind(
             "gp",
             "Gaussian process",
             "Correlation fades with the distance between points or centroids, as exp(−distance / range).",
-            lambda site: (_sd(site), _range(site)),
+            lambda site: (sd_of(site), _range(site)),
             lambda site: (process_field(site.points),),
             needs="distances",
+        ),
+        TermKind(
+            "rw1",
+            "Random walk",
+            "A trend shared by all areas: each period lies near the one before.",
+            lambda site: (sd_of(site, "sd of one step"),),
+            lambda site: (time_fields.first_order(site.gaps),),
+            needs=None,
+            over="periods",
+        ),
+        TermKind(
+            "rw2",
+            "Smooth trend",
+            "A trend shared by all areas, whose slope changes a little in each period.",
+            lambda site: (sd_of(site, "sd of one change of slope"),),
+            lambda site: (time_fields.second_order(site.gaps, site.unit),),
+            needs="three periods",
+            over="periods",
+        ),
+        TermKind(
+            "ar1",
+            "Autoregression in time",
+            "An effect for each period, shared by all areas, that keeps a share rho of the one before.",
+            lambda site: (sd_of(site), _correlation(site)),
+            lambda site: (time_fields.autoregressive(site.gaps),),
+            needs=None,
+            over="periods",
+        ),
+        TermKind(
+            "interaction",
+            "Space-time interaction",
+            "Lets an area depart from the shared trend: independently (type 1), smoothly in time (2), smoothly in "
+            "space (3), or smoothly in both (4).",
+            lambda site: (sd_of(site),),
+            lambda site: (time_fields.interaction(site.type, site.graph, site.gaps),),
+            needs=None,
+            over="cells",
         ),
     )
 }

@@ -1,5 +1,6 @@
 """Draws of each area's fitted value, dispersion and effects, and the table that summarises them."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from functools import partial
 
@@ -7,6 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from spatialapp.data.periods import cells
+from spatialapp.data.study import Study
 from spatialapp.inference.chains import on_all_cores
 from spatialapp.models.model import Model
 from spatialapp.results.predictors import Posterior
@@ -15,28 +18,51 @@ SIGNS = ("Negative (95%)", "Negative (80%)", "Uncertain", "Positive (80%)", "Pos
 PER_AREA = ("fitted", "dispersion", "zero_probability")
 
 
-def status(model: Model) -> np.ndarray:
-    """Per area: "observed", "predicted" (no outcome), "unpopulated" or "no covariates"."""
-    area, size = model.study.area_of_row, len(model.study.ids)
+def status(model: Model, places: Study) -> np.ndarray:
+    """Per area of the study or of its cells: "observed", "predicted" (no outcome), or why it has no fitted value."""
+    area, size = places.area_of_row, len(places.ids)
     populated = model.outcome.size != 0
     has = [np.bincount(area, rows, size) > 0 for rows in (model.used, model.complete & populated, populated)]
-    return np.select(has, ["observed", "predicted", "no covariates"], "unpopulated")
+    absent = np.bincount(area, minlength=size) == 0
+    return np.select([*has, absent], ["observed", "predicted", "no covariates", "no data"], "unpopulated")
+
+
+def row_weights(model: Model) -> np.ndarray:
+    """A row whose denominator is blank counts only in an area that has no other."""
+    return np.where(model.outcome.size > 0, model.outcome.size, 1e-30) * model.complete * (model.outcome.size != 0)
+
+
+def weighted_means(draws: np.ndarray, weights: np.ndarray, axis: int) -> np.ndarray:
+    """Pools (draw, area, period) over the `axis` of `weights`, leaving out blanks."""
+    weights = np.where(np.isnan(draws[0]), 0, weights)
+    with np.errstate(invalid="ignore"):
+        shares = weights / weights.sum(axis=axis, keepdims=True)
+    blocks = np.array_split(draws, draws.size // 2_000_000 + 1)
+    return np.concatenate([(np.where(weights > 0, b, 0) * shares).sum(axis=axis + 1) for b in blocks]).astype(draws.dtype)
+
+
+def interval_table(draws: np.ndarray, level: float) -> pd.DataFrame:
+    """The mean, sd and equal-tailed interval of each column of draws."""
+    lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    moments = {"mean": draws.mean(axis=0, dtype=float), "sd": draws.std(axis=0, ddof=1, dtype=float)}
+    return pd.DataFrame(moments | {"lower": lower, "upper": upper}, dtype=float)
 
 
 def pooled_draws(posterior: Posterior, seed: int) -> dict[str, np.ndarray]:
     """(draw, area) arrays of the fitted value, and of the dispersion and zero probability where these vary.
 
-    An area's rows are pooled by their denominators. Areas without a fitted value hold NaN.
+    An area's rows are pooled by their denominators. Areas without a fitted value hold NaN. In a panel, the
+    areas are its cells.
     """
     model, likelihood = posterior.model, posterior.model.likelihood
-    area, outcome = model.study.area_of_row, model.outcome
+    places, outcome = cells(model.study), model.outcome
     varying = [p.name for p in model.predictors[1:] if not p.constant]
     names = ["fitted", *("zero_probability" if name == "zero" else name for name in varying)]
-    pooled = {name: np.full((len(posterior), len(model.study.ids)), np.nan, np.float32) for name in names}
-    # A row whose denominator is blank counts only in an area that has no other.
-    weights = np.where(outcome.size > 0, outcome.size, 1e-30)
+    pooled = {name: np.full((len(posterior), len(places.ids)), np.nan, np.float32) for name in names}
+    area, weights = places.area_of_row, row_weights(model)
 
     def fill(rows: np.ndarray) -> None:
+        rows = rows[np.argsort(area[rows], kind="stable")]
         etas = posterior.with_row_effects(np.random.default_rng([seed, rows[0]]), rows, posterior.etas(rows))
         areas, starts = np.unique(area[rows], return_index=True)
         shares = weights[rows] / np.repeat(np.add.reduceat(weights[rows], starts), np.diff([*starts, len(rows)]))
@@ -57,25 +83,25 @@ def pooled_draws(posterior: Posterior, seed: int) -> dict[str, np.ndarray]:
     return pooled
 
 
-def effect_draws(posterior: Posterior) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """The effects by area and those by group, as (draw, level). Two-part terms are summed in place.
+def effect_draws(posterior: Posterior) -> dict[str, dict[str, np.ndarray]]:
+    """The effects as (draw, level), by what their levels are. Two-part terms are summed in place.
 
     The effect of `lag()` is centred, so that like the others it shows departures from the typical area.
     """
     model = posterior.model
-    by_area: dict[str, np.ndarray] = {}
-    by_group: dict[str, np.ndarray] = {}
+    effects: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
     for predictor in model.predictors:
         for term, fields in posterior.terms(predictor):
             if len(fields) == 2:
-                by_area[term.site.name] = np.add(fields[0], fields[1], out=fields[1])
-                by_area[f"{term.site.name}.spatial"] = fields[0]
+                effects[term.over][term.site.name] = np.add(fields[0], fields[1], out=fields[1])
+                effects[term.over][f"{term.site.name}.spatial"] = fields[0]
             else:
-                (by_group if term.grouped else by_area)[term.site.name] = fields[0]
+                effects[term.over][term.site.name] = fields[0]
         if "lag" in predictor.matrix:
-            lag, name = model.study.pool(predictor.matrix["lag"].to_numpy()), f"{predictor.prefix}lag"
-            by_area[name] = np.outer(posterior.scalars[name], lag - np.nanmean(lag)).astype(np.float32)
-    return by_area, by_group
+            lag, name = cells(model.study).pool(predictor.matrix["lag"].to_numpy()), f"{predictor.prefix}lag"
+            centred = np.outer(posterior.scalars[name].astype(np.float32), (lag - np.nanmean(lag)).astype(np.float32))
+            effects["cells" if model.study.time else "areas"][name] = centred
+    return effects
 
 
 def summarise(draws: Mapping[str, np.ndarray], level: float, threshold: float) -> pd.DataFrame:

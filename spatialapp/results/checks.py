@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spatialapp.data.outcome import Outcome
+from spatialapp.data.periods import by_cell
 from spatialapp.errors import InputError
 from spatialapp.explore.autocorrelation import Statistic, moran_of
 
@@ -17,7 +18,8 @@ class Checks:
     """`predictive` sets statistics of the data beside those of data simulated from the fit, which `replicates` holds.
 
     `mean_variance` groups rows by their leave-one-out prediction, and sets their squared error beside the model's
-    variance. `residual_moran` is Moran's I of the areas' Pearson residuals; None on a map without neighbours.
+    variance. `residual_moran` is Moran's I of the areas' Pearson residuals, within periods in a panel; None on a map
+    without neighbours.
     """
 
     predictive: pd.DataFrame
@@ -75,6 +77,9 @@ def check(outcome: Outcome, rows: pd.DataFrame, replicates: pd.DataFrame, residu
     groups = int(np.clip(len(rows) // 15, 1, 12))
     spread = {"mean": rows["predicted"], "observed": (y - rows["predicted"]) ** 2, "model": rows["predicted_variance"]}
     group = (rows["predicted"].rank(method="first") - 1) * groups // len(rows)
+    if outcome.study.time:
+        outcome = by_cell(outcome)
+        residuals = by_area(outcome, rows)["residual"].to_numpy()
     try:
         moran = moran_of(residuals, outcome.study.neighbours)
     except InputError:

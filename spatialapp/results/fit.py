@@ -1,9 +1,9 @@
 """A finished fit."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from html import escape
-from typing import Any
+from typing import Any, Self
 
 import geopandas as gpd
 import numpy as np
@@ -11,9 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from spatialapp.data.study import Study
+from spatialapp.data.time_values import Label
 from spatialapp.errors import InputError, unknown
 from spatialapp.models.likelihood import Likelihood
 from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.results import panel, varying
 from spatialapp.results.areas import PER_AREA, summarise
 from spatialapp.results.checks import Checks
 from spatialapp.results.plain import plain
@@ -30,7 +32,8 @@ class Fit:
     """The results of one model on one study.
 
     `draws` has the groups `posterior` (parameters), `areas` (fitted values and effects), `groups` (effects of
-    `iid(column)`) and `marginal_effects`. `overall` is the observed value for the whole map.
+    `iid(column)`) and `marginal_effects`. A panel adds `cells` (areas by periods) and `periods`, and `varying()` adds
+    `varying`. `overall` is the observed value for the whole map. `refits` lists the folds of each cross-validation.
     """
 
     study: Study
@@ -47,6 +50,8 @@ class Fit:
     prior_curves: Mapping[str, np.ndarray]
     area_facts: pd.DataFrame
     row_facts: pd.DataFrame
+    cell_facts: pd.DataFrame | None = None
+    refits: tuple[int | None, ...] = ()
     cache: dict[Any, Any] = field(default_factory=dict)
 
     @property
@@ -67,8 +72,50 @@ class Fit:
     @property
     def effects(self) -> list[str]:
         """The names of the area effects. `spatial_effect` is the sum of those in the mean."""
-        names = [str(name) for name in self.draws["areas"].data_vars if name not in PER_AREA]
+        groups = [self.draws[group] for group in ("areas", *["cells"] * bool(self.periods))]
+        names = [str(name) for group in groups for name in group.data_vars if name not in PER_AREA]
         return ["spatial_effect", *names] if any(":" not in name for name in names) else names
+
+    @property
+    def periods(self) -> tuple[Label, ...]:
+        """The periods of a panel, in order; none otherwise."""
+        return () if self.cell_facts is None else tuple(self.draws["cells"]["time"].to_numpy().tolist())
+
+    def period(self, time: Label) -> Self:
+        """One period of a panel, with one value per area."""
+        return panel.view(self, panel.position_of(self, time))
+
+    def pooled(self) -> Self:
+        """All periods together, weighted by their denominators, with one value per area."""
+        return panel.view(self, None) if self.periods else self
+
+    def trend(self, areas: str | Iterable[str] | None = None, level: float = 0.95) -> pd.DataFrame:
+        """The observed and fitted value in each period, for the whole map or for the areas with these ids."""
+        return panel.trend(self, areas, check_level(level))
+
+    def time_effects(self, level: float = 0.95) -> pd.DataFrame:
+        """The effects of `rw1()`, `rw2()` and `ar1()` in each period."""
+        return panel.time_effects(self, check_level(level))
+
+    @property
+    def varying_covariates(self) -> list[str]:
+        return list(varying.stored(self))
+
+    def varying(self, covariate: str, part: str = "total", level: float = 0.95) -> pd.DataFrame:
+        """A varying coefficient's "total" per area and period, or its centred "spatial" or "temporal" part."""
+        return varying.table(self, covariate, part, check_level(level))
+
+    def selection(self) -> pd.DataFrame:
+        """For each covariate with `select=True`, the probabilities of none, fixed, spatial, temporal and both."""
+        return varying.selection(self)
+
+    def inclusion(self) -> pd.DataFrame:
+        """The prior and posterior probability of each part of each selected coefficient, and its Bayes factor."""
+        return varying.inclusion(self)
+
+    def shared_clusters(self, covariate: str) -> pd.DataFrame:
+        """The probability that two areas are in one cluster of this coefficient."""
+        return pd.DataFrame(varying.together(self, covariate), self.study.shapes.index, self.study.shapes.index)
 
     def values(self, parameter: str) -> np.ndarray:
         """A parameter's draws, as (chain, draw)."""
@@ -117,8 +164,10 @@ class Fit:
         return pd.Series(self.scores)
 
     def areas(self, level: float = 0.95, threshold: float | None = None) -> gpd.GeoDataFrame:
-        """One row per area, indexed by id. `exceedance` is P(fitted value > `threshold`)."""
+        """One row per area, and period if any, indexed by id. `exceedance` is P(fitted value > `threshold`)."""
         check_level(level)
+        if self.periods:
+            return panel.long_table(self, level, threshold)
         if level not in self.cache:
             self.cache[level] = summarise({name: self.area_draws(name) for name in self._mapped}, level, self.threshold)
         facts, table = self.area_facts, self.cache[level]
@@ -134,12 +183,14 @@ class Fit:
         return np.where(np.isnan(fitted[0]), np.nan, (fitted > threshold).mean(axis=0))
 
     def area_draws(self, name: str) -> np.ndarray:
-        """The draws of "fitted" or of one of `effects`, as (draw, area)."""
+        """The draws of "fitted" or of one of `effects`, as (draw, area); in a panel, over all periods."""
         if name not in self._mapped:
             raise unknown("area quantity", name, self._mapped)
         if name == "spatial_effect":
             parts = [self.area_draws(n) for n in self.effects[1:] if ":" not in n and not n.endswith(".spatial")]
             return sum(parts[1:], parts[0])
+        if name not in self.draws["areas"].data_vars:
+            return np.asarray(self.draws["cells"][name].mean("time").values).reshape(-1, len(self.study.ids))
         return np.asarray(self.draws["areas"][name].values).reshape(-1, len(self.study.ids))
 
     @property
@@ -165,6 +216,8 @@ class Fit:
                     "residual_moran": moran and {"value": moran.value, "p": moran.p},
                 },
                 "diagnostics": asdict(self.diagnostics),
+                **panel.records(self, level),
+                **varying.records(self, level),
                 "warnings": list(self.warnings),
             }
         )
@@ -178,9 +231,10 @@ class Fit:
         return f"<p><code>{escape(repr(self))}</code></p>{table}<ul>{notes}</ul>"
 
 
-def check_level(level: float) -> None:
+def check_level(level: float) -> float:
     if not 0 < level < 1:
         raise InputError(f"The level of an interval lies between 0 and 1, such as 0.95, not {level}.", "level")
+    return level
 
 
 def check_threshold(threshold: float) -> None:

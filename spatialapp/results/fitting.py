@@ -1,23 +1,23 @@
 """Runs a fit: samples in blocks until the verdict is usable or the budget is spent, then summarises."""
 
 import time
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from spatialapp.data.outcome import Outcome
+from spatialapp.data.periods import by_cell, cells, periods
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
 from spatialapp.inference.chains import Progress, SamplerFailure, on_all_cores
 from spatialapp.inference.convergence import Convergence, convergence
-from spatialapp.models.design import levels_of
 from spatialapp.models.model import Model, resolve
 from spatialapp.models.spec import ModelSpec, Sampling
-from spatialapp.results import areas, checks, parameters
-from spatialapp.results.fit import Fit, variable
+from spatialapp.results import areas, checks, parameters, storage
+from spatialapp.results.fit import Fit
 from spatialapp.results.predictors import Posterior
 from spatialapp.results.scores import score
 from spatialapp.results.verdict import RHAT_OF_AREAS, RHAT_OF_PARAMETERS, Diagnostics, shortfall, verdict
@@ -32,7 +32,7 @@ THIN_BEYOND, REFUSE_BEYOND = 2**30, 2**32
 
 @dataclass
 class _Sampled:
-    """The draws, with the areas' pooled draws and their convergence."""
+    """The draws, with the pooled draws of the areas, or of a panel's cells, and their convergence."""
 
     scalars: dict[str, np.ndarray]
     posterior: Posterior
@@ -56,7 +56,7 @@ def run_fit(study: Study, spec: ModelSpec, sampling: Sampling, progress: Progres
             setup = time.process_time() - started
             sampled = _sample(model, sampler, sampling, report)
         except SamplerFailure as failure:
-            advice = "Try the sampler nuts, " if sampling.sampler != "nuts" else "Try "
+            advice = "Try the sampler nuts, " if sampling.sampler != "nuts" and not model.needs_gibbs else "Try "
             raise InputError(f"{failure} {advice}the default priors and link, or a simpler model.", "sampler") from None
         report("Scoring the fit", 0.5)
         return _finish(model, sampling, sampler, sampled, started, setup)
@@ -64,7 +64,7 @@ def run_fit(study: Study, spec: ModelSpec, sampling: Sampling, progress: Progres
 
 def _bytes_per_draw(model: Model) -> int:
     fields = sum(term.site.size * len(term.fields) for predictor in model.predictors for term in predictor.terms)
-    return 4 * (fields + len(model.study.ids) * sum(not p.constant or p.name == "mean" for p in model.predictors))
+    return 4 * (fields + len(cells(model.study).ids) * sum(not p.constant or p.name == "mean" for p in model.predictors))
 
 
 def _sample(model: Model, sampler: "Sampler", sampling: Sampling, progress: Progress) -> _Sampled:
@@ -77,7 +77,7 @@ def _sample(model: Model, sampler: "Sampler", sampling: Sampling, progress: Prog
     length, retunes = first, 0
     while True:
         sampler.extend_to(length)
-        needed = shortfall(convergence(np.stack(list(sampler.scalars.values()), axis=-1)), RHAT_OF_PARAMETERS)
+        needed = shortfall(parameters.measure(model, sampler.scalars), RHAT_OF_PARAMETERS)
         spent = sampler.left < sampler.length // 5 or sampler.divergences > 0.05 * sampler.transitions
         if needed <= 1 or spent:
             sampled = _pool(model, sampler, sampling.seed, progress)
@@ -98,9 +98,18 @@ def _pool(model: Model, sampler: "Sampler", seed: int, progress: Progress) -> _S
     scalars, fields = sampler.draws()
     posterior = Posterior.of(model, scalars, fields)
     pooled = areas.pooled_draws(posterior, seed)
-    fitted = pooled["fitted"].reshape(-1, sampler.length, len(model.study.ids))
+    return _Sampled(scalars, posterior, pooled, _measure(pooled["fitted"], sampler.length))
+
+
+def _measure(fitted: np.ndarray, length: int) -> Convergence:
+    fitted = fitted.reshape(-1, length, fitted.shape[1])
     blocks = np.array_split(fitted, min(fitted.size // 200_000 + 1, fitted.shape[2]), axis=2)
-    return _Sampled(scalars, posterior, pooled, Convergence(*np.hstack(on_all_cores(convergence, blocks))))
+    return Convergence(*np.hstack(on_all_cores(convergence, blocks)))
+
+
+def _facts(model: Model, outcome: Outcome, rows: pd.DataFrame, measured: Convergence) -> pd.DataFrame:
+    status = areas.status(model, outcome.study)
+    return checks.by_area(outcome, rows).assign(ess=measured.bulk, rhat=measured.rhat, status=status)
 
 
 def _finish(
@@ -115,15 +124,21 @@ def _finish(
         measures = ["rhat", "ess", "tail_ess"]
         facts.loc["dispersion", measures] = facts.loc["dispersion:Intercept", measures]
     scores = score(sampled.posterior, sampling.seed)
-    by_area = checks.by_area(outcome, scores.rows).assign(
-        ess=of_areas.bulk, rhat=of_areas.rhat, status=areas.status(model)
-    )
+    by_area, pooled = _facts(model, by_cell(outcome), scores.rows, of_areas), {"areas": sampled.pooled}
+    cell_facts, places = None, study.labels
+    if study.time:
+        weights = np.bincount(cells(study).area_of_row, areas.row_weights(model), len(by_area))
+        cell_facts, grid = by_area.assign(weight=weights), weights.reshape(len(study.ids), -1)
+        overall = {k: areas.weighted_means(v.reshape(-1, *grid.shape), grid, 1) for k, v in sampled.pooled.items()}
+        by_area = _facts(model, outcome, scores.rows, _measure(overall["fitted"], sampler.length))
+        pooled = {"areas": overall, "cells": sampled.pooled}
+        places = [f"{label} in {time}" for label in study.labels for time in periods(study).labels]
     checked = checks.check(outcome, scores.rows, scores.replicates, by_area["residual"].to_numpy())
-    tree = _tree(model, scalars, sampled)
+    tree = storage.tree(sampled.posterior, scalars, pooled)
 
     of_parameters = Convergence(*(facts[name].to_numpy() for name in ("rhat", "ess", "tail_ess")))
     rhat, bulk, tail = np.hstack([of_parameters, of_areas])
-    names = [*facts.index, *(f"the fitted value of {label}" for label in study.labels)]
+    names = [*facts.index, *(f"the fitted value of {label}" for label in places)]
     diagnostics = Diagnostics(
         verdict(of_parameters, of_areas, sampler.divergences / sampler.transitions),
         sampler.name,
@@ -152,7 +167,7 @@ def _finish(
     curves = parameters.prior_curves(model, scalars, facts)
     return Fit(
         study, model.spec, sampling, outcome.name, outcome.overall(), tree, diagnostics, checked, warnings,
-        scores.criteria, facts, curves, by_area, scores.rows,
+        scores.criteria, facts, curves, by_area, scores.rows, cell_facts,
     )  # fmt: skip
 
 
@@ -168,33 +183,6 @@ def _sampler_warnings(diagnostics: Diagnostics) -> list[str]:
             "dispersion form allows. The draws are valid, but the bound shapes them; the default form has none."
         )
     return warnings
-
-
-def _tree(model: Model, scalars: Mapping[str, np.ndarray], sampled: _Sampled) -> xr.DataTree:
-    shape = next(iter(scalars.values())).shape
-    coords = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
-
-    def group(draws: Mapping[str, np.ndarray], level: str | None = None) -> xr.Dataset:
-        arrays = {}
-        for name, values in draws.items():
-            dims = ["chain", "draw", *([level.format(variable(name))] if level else [])]
-            arrays[variable(name)] = xr.DataArray(
-                values.reshape(*shape, *[-1] * bool(level)), dims=dims, attrs={"name": name}
-            )
-        return xr.Dataset(arrays, coords)
-
-    marginal = parameters.marginal_effects(sampled.posterior)
-    by_area, by_group = areas.effect_draws(sampled.posterior)
-    levels = {
-        f"{variable(name)} level": levels_of(model.study.column(name.split("iid(", 1)[1][:-1]))[0] for name in by_group
-    }
-    groups = {
-        "posterior": group(scalars),
-        "areas": group(sampled.pooled | by_area, "area").assign_coords(area=list(model.study.ids)),
-        "groups": group(by_group, "{} level").assign_coords(levels),
-        "marginal_effects": group(marginal),
-    }
-    return xr.DataTree.from_dict(groups)
 
 
 def prepare(study: Study, spec: ModelSpec) -> None:

@@ -15,6 +15,7 @@ from scipy.special import log_softmax
 from spatialapp.models import quadrature
 from spatialapp.models.distributions import LogConcave
 from spatialapp.models.likelihood import Likelihood
+from spatialapp.models.placing import Term
 from spatialapp.results.pareto import smoothed
 from spatialapp.results.predictors import Posterior
 
@@ -42,7 +43,7 @@ class OwnEffects:
         self._parts = []
         for term, draws in posterior.terms(model.predictors[0]):
             alone = np.bincount(term.index[model.used], minlength=term.site.size) == 1
-            if not alone.any():
+            if not alone.any() or (term.coefficient and not _plain_icar(term)):
                 continue
             theta = np.array([posterior.scalars[parameter.name] for parameter in term.parameters]).T
             gap, variance = np.zeros((2, len(posterior), term.site.size), np.float32)
@@ -52,11 +53,19 @@ class OwnEffects:
                 free = ~members[members.sum(axis=1) < SMALL_PART].any(axis=0)
                 gap += (values - means) * free
                 variance += variances * free
+            if term.multiplier is not None:
+                by = np.bincount(term.index[model.used], term.multiplier[model.used], term.site.size)
+                gap, variance = gap * by, variance * by**2
             self._parts.append((term.index, gap * alone, variance * alone))
 
     def at(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         gap = sum((gap[:, index[rows]] for index, gap, _ in self._parts), np.zeros((1, 1)))
         return gap, sum((variance[:, index[rows]] for index, _, variance in self._parts), np.zeros((1, 1)))
+
+
+def _plain_icar(term: Term) -> bool:
+    """The other parts of varying coefficients have no normal conditional, and are left to the importance weights."""
+    return term.part == "spatial" and term.coefficient is not None and not term.coefficient.options.needs_gibbs
 
 
 def held_out(posterior: Posterior, own: OwnEffects, rows: np.ndarray, etas: Etas, with_effects: Etas) -> HeldOut:

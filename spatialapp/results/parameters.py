@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from spatialapp.errors import listing
-from spatialapp.inference.convergence import convergence
+from spatialapp.inference.convergence import Convergence, convergence
 from spatialapp.models.model import Model
 from spatialapp.results.predictors import Posterior
 
@@ -14,18 +14,28 @@ CURVE_POINTS = 120
 
 def with_own_scales(model: Model, scalars: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """The parameters in the model's order, with a constant dispersion also on its own scale."""
-    ordered = {parameter.name: scalars[parameter.name] for parameter in model.parameters}
+    ordered = {parameter.name: scalars[parameter.name] for parameter in model.identified}
+    ordered |= scalars
     if model.likelihood.form and model.predictors[1].constant:
         ordered["dispersion"] = model.likelihood.form.floor + np.exp(np.minimum(scalars["dispersion:Intercept"], 300))
     return ordered
 
 
+def measure(model: Model, scalars: dict[str, np.ndarray]) -> Convergence:
+    """The parameters' convergence. What selection leaves out is exactly 0, and such ties are broken at random."""
+    draws = np.stack(list(scalars.values()), axis=-1)
+    if model.needs_gibbs:
+        nudge = 1e-9 * (np.abs(draws).max(axis=(0, 1)) + 1e-30) * np.random.default_rng(0).normal(size=draws.shape)
+        draws = np.where(draws == 0, nudge, draws)
+    return convergence(draws)
+
+
 def describe(model: Model, scalars: dict[str, np.ndarray]) -> pd.DataFrame:
     """Per parameter: its role, prior, convergence, and the share of its posterior that overlaps the prior."""
-    measured = convergence(np.stack(list(scalars.values()), axis=-1))
+    measured = measure(model, scalars)
     table = pd.DataFrame({"rhat": measured.rhat, "ess": measured.bulk, "tail_ess": measured.tail}, index=list(scalars))
     facts = {}
-    for parameter in model.parameters:
+    for parameter in model.identified:
         shares = parameter.prior_cdf(scalars[parameter.name].ravel()[:: scalars[parameter.name].size // 2000 + 1])
         deciles = None if shares is None else np.histogram(shares, 10, (0, 1))[0] / len(shares)
         on = "" if parameter.address == parameter.name else f" on {parameter.address}"
@@ -36,6 +46,11 @@ def describe(model: Model, scalars: dict[str, np.ndarray]) -> pd.DataFrame:
         for c in predictor.coefficients:
             if c.title == "intercept" and not c.chosen and len(predictor.coefficients) > 1:
                 facts[c.name] = (c.title, f"{c.prior} at the covariates' means", np.nan)
+    for column in (coefficient.column for coefficient in model.varying):
+        facts[column] = (facts[column][0], f"{facts[column][1]} on its fixed part", np.nan)
+    for name in scalars.keys() - facts.keys():
+        behind = "; ".join(f"{p.prior} on {p.address}" for p in model.parameters if p.shown_as == name)
+        facts[name] = ("sd of the part's values" if behind else "correlation", behind or "uniform over matrices", np.nan)
     if model.likelihood.form and "dispersion" in scalars:
         facts["dispersion"] = (model.likelihood.form.symbol, "", np.nan)
     table["predictor"] = pd.Series({c.name: p.name for p in model.predictors for c in p.coefficients}, dtype=object)
@@ -51,7 +66,7 @@ def weakly_informed(table: pd.DataFrame) -> list[str]:
 def prior_curves(model: Model, scalars: dict[str, np.ndarray], table: pd.DataFrame) -> dict[str, np.ndarray]:
     """The prior density as (value, density) rows, over the range of each posterior."""
     curves = {}
-    for parameter in model.parameters:
+    for parameter in model.identified:
         if np.isfinite(table.at[parameter.name, "prior_overlap"]):
             low, high = np.quantile(scalars[parameter.name], [0.001, 0.99])
             own, margin = parameter.scales[parameter.name], 0.25 * (high - low)

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from spatialapp.models.model import Model, Predictor, Term
+from spatialapp.models.model import Model, Predictor
+from spatialapp.models.placing import Term
 
 CHUNK = 100_000
 
@@ -57,7 +58,8 @@ class Posterior:
             eta = coefficients[:, :1] if predictor.constant and etas else coefficients @ matrix[rows].T
             for term, fields in self.terms(predictor):
                 for field in fields:
-                    eta += field[:, term.index[rows]]
+                    effect = field[:, term.index[rows]]
+                    eta += effect if term.multiplier is None else effect * term.multiplier[rows]
             etas[predictor.name] = eta
         if self.model.outcome.denominator.kind in ("exposure", "expected"):
             etas["mean"] += np.log(self.size[rows])
