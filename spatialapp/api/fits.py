@@ -53,6 +53,7 @@ def fit(
     preset: str | None = None,
     default_priors: bool = False,
     neighbours: FilePath | None = None,
+    time: str | None = None,
     sampler: str = "auto",
     chains: int = 4,
     draws: int | None = None,
@@ -65,9 +66,11 @@ def fit(
     Counts take one denominator: `exposure` (with `per`), `expected` or `trials`. `prior` maps parameter names to
     priors, as in {"bym2.sd": "pc(1, 0.01)"}. A `preset` sets the family, terms and priors of a published model;
     `default_priors` keeps ours instead. Without `draws`, sampling goes on until the fit is usable or a budget is spent.
+    `time` names the column of periods, if the study does not.
     `progress` is called with the current stage and the share of it that is done.
     """
     study, sampling = checked_study(study, neighbours), Sampling(sampler, chains, draws, seed)
+    study = study if time in (None, study.time) else study.with_time(time)
     given = ModelSpec(formula, "", link, dispersion, dispersion_form, zero, exposure, expected, trials, per)
     return Fit.of(run_fit(study, specify(study, given, family, prior, preset, default_priors), sampling, progress))
 

@@ -59,12 +59,15 @@ def models() -> None:
     from spatialapp.models.families import FAMILIES
     from spatialapp.models.presets import PRESETS
     from spatialapp.models.terms import TERMS
+    from spatialapp.models.varying import ABOUT
 
     registries: dict[str, Any] = {"Families": FAMILIES, "Terms": TERMS, "Presets": PRESETS}
     for title, registry in registries.items():
         click.secho(f"\n{title}", bold=True)
         for name, entry in registry.items():
             click.echo(f"  {name}: {entry.about}")
+        if registry is TERMS:
+            click.echo(f"  varying: {ABOUT}")
 
 
 def print_fit(fit: "Fit", level: float, threshold: float | None) -> None:
@@ -80,12 +83,24 @@ def print_fit(fit: "Fit", level: float, threshold: float | None) -> None:
     above = number(fit.threshold if threshold is None else threshold)
     print_table(
         f"Highest areas: {fit.spec.denominator.label.lower()}, and the chance that it exceeds {above} (all: --json)",
-        areas[["name", "observed", "fitted_mean", "fitted_lower", "fitted_upper", "exceedance"]],
+        areas[["name", *["time"] * bool(fit.periods), "observed", "fitted_mean", "fitted_lower", "fitted_upper", "exceedance"]],
     )
+    _print_changes(fit, level)
     print_table("Criteria", fit.criteria().map("{:.1f}".format).to_frame("").T)
     print_table("Predictive checks", fit.checks.predictive)
     print_notes([fit.checks.predictive_sentence, fit.checks.residual_sentence])
     print_notes((note for note in fit.warnings if note != fit.diagnostics.sentence), "Note: ")
+
+
+def _print_changes(fit: "Fit", level: float) -> None:
+    from spatialapp.results.varying import selection_sentence
+
+    if fit.periods:
+        print_table("The whole map over time", fit.trend(level=level))
+    chances, included = fit.selection(), fit.inclusion()
+    print_table("How each covariate acts: the probability of each state", chances.round(3))
+    print_table("Inclusion of each part", included.set_axis([": ".join(pair) for pair in included.index]).round(3))
+    print_notes(selection_sentence(str(name), row) for name, row in chances.iterrows())
 
 
 COMMANDS = [fit, models]

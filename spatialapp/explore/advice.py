@@ -7,10 +7,10 @@ from spatialapp.explore.covariates import Inflation, Overdispersion
 def suggestion(
     autocorrelation: Autocorrelation, overdispersion: Overdispersion | None, inflation: Inflation | None
 ) -> str:
-    """Two or three sentences: what the data show, the model that follows, and the most pressing caution."""
-    return " ".join(
-        [*_first_model(autocorrelation.clustered, overdispersion), *_cautions(overdispersion, inflation)[:1]]
-    )
+    """A few sentences: what the data show, the model that follows, and the most pressing caution."""
+    first = _first_model(autocorrelation.clustered, overdispersion)
+    over_time = ["Add a random walk for the trend, and an interaction for areas that depart from it."]
+    return " ".join([*first, *over_time * bool(len(autocorrelation.periods)), *_cautions(overdispersion, inflation)[:1]])
 
 
 def _first_model(clustered: bool, counts: Overdispersion | None) -> tuple[str, str]:

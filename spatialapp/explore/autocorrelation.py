@@ -8,8 +8,8 @@ The rate-adjusted index counts islands in both libraries, and so it does here.
 import math
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from html import escape
 from typing import Any
 
@@ -18,11 +18,13 @@ import pandas as pd
 
 from spatialapp.data.neighbours import Neighbours
 from spatialapp.data.outcome import Outcome
+from spatialapp.data.periods import in_period, periods
 from spatialapp.errors import InputError, count
 from spatialapp.explore.observed import Observed
 from spatialapp.explore.wording import LEVEL, p_text
 
 MORAN, GEARY, RATE_MORAN = "Moran's I", "Geary's C", "Rate-adjusted Moran's I"
+_PER_PERIOD = ("moran", "moran_p", "geary", "geary_p")
 _GLOBAL_RANDOM_STATE = threading.Lock()
 _READINGS = {
     MORAN: (
@@ -82,6 +84,7 @@ class Autocorrelation:
     """The global statistics of one outcome.
 
     They use `areas` observed areas, of which `islands` have no observed neighbour; `missing` areas have no value.
+    In a panel they are of all periods together, and `periods` has Moran's I and Geary's C of each.
     """
 
     moran: Statistic
@@ -91,6 +94,7 @@ class Autocorrelation:
     areas: int
     missing: int
     islands: int
+    periods: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False)
 
     @property
     def statistics(self) -> tuple[Statistic, ...]:
@@ -111,11 +115,24 @@ class Autocorrelation:
     def basis(self) -> str:
         """A sentence on which areas were used."""
         parts = [f"Based on {count(self.areas, 'area')}"]
+        if len(self.periods):
+            parts[0] += f" over {count(len(self.periods), 'period')} together"
         if self.missing:
             parts.append(f"leaving out {self.missing:,} without a value")
         if self.islands:
             parts.append(f"with {count(self.islands, 'island')} left out of n in {MORAN} and {GEARY}")
         return ", ".join(parts) + "."
+
+    @property
+    def periods_sentence(self) -> str:
+        values = self.periods["moran"].dropna()
+        if values.empty:
+            return "No single period has enough values for Moran's I."
+        alike = int((self.periods["moran_p"] < LEVEL).sum())
+        return (
+            f"Neighbours are clearly alike in {alike:,} of {count(len(values), 'period')}. Moran's I runs from "
+            f"{values.min():.2f} ({values.idxmin()}) to {values.max():.2f} ({values.idxmax()})."
+        )
 
     def table(self) -> pd.DataFrame:
         """One row per statistic."""
@@ -125,11 +142,13 @@ class Autocorrelation:
 
     def __repr__(self) -> str:
         table = self.table().rename_axis(None).to_string(float_format="{:.4g}".format, na_rep="")
-        return f"Spatial autocorrelation of '{self.name}'\n{table}\n{self.sentence}\n{self.basis}"
+        each = f"\n{self.periods.to_string(float_format='{:.4g}'.format, na_rep='')}" if len(self.periods) else ""
+        return f"Spatial autocorrelation of '{self.name}'\n{table}\n{self.sentence}\n{self.basis}{each}"
 
     def _repr_html_(self) -> str:
         table = self.table().rename_axis(None).to_html(float_format="{:.4g}".format, na_rep="", border=0)
-        return f"<b>Spatial autocorrelation of {escape(self.name)}</b>{table}<p>{self.sentence} {self.basis}</p>"
+        each = self.periods.to_html(float_format="{:.4g}".format, na_rep="", border=0) if len(self.periods) else ""
+        return f"<b>Spatial autocorrelation of {escape(self.name)}</b>{table}<p>{self.sentence} {self.basis}</p>{each}"
 
 
 def autocorrelation(outcome: Outcome, permutations: int = 999, seed: int = 1) -> Autocorrelation:
@@ -150,7 +169,30 @@ def autocorrelation(outcome: Outcome, permutations: int = 999, seed: int = 1) ->
         if outcome.denominator.kind:
             cases, sizes = (total[observed.seen] for total in outcome.totals())
             rate_moran = _moran(Moran_Rate(cases, sizes, weights, permutations=permutations), areas, RATE_MORAN)
-    return Autocorrelation(moran, geary, rate_moran, outcome.name, areas, len(observed.seen) - areas, areas - linked)
+    found = Autocorrelation(moran, geary, rate_moran, outcome.name, areas, len(observed.seen) - areas, areas - linked)
+    return replace(found, periods=_by_period(outcome)) if outcome.study.time else found
+
+
+def one_period(outcome: Outcome, position: int) -> Outcome:
+    """One period of a panel, as an outcome without periods."""
+    return replace(in_period(outcome, position), study=replace(outcome.study, time=None))
+
+
+def _by_period(outcome: Outcome) -> pd.DataFrame:
+    """Blank for a period in which the statistics are undefined."""
+    from esda import Geary, Moran
+
+    labels, rows = periods(outcome.study).labels, []
+    for position in range(len(labels)):
+        values = in_period(outcome, position).by_area()
+        rows.append({"areas": int(np.isfinite(values).sum())} | dict.fromkeys(_PER_PERIOD, math.nan))
+        with suppress(InputError), np.errstate(invalid="ignore", divide="ignore"):
+            observed = Observed.of(values, outcome.study.neighbours, "The value")
+            weights = observed.weights()
+            moran = _moran(Moran(observed.z, weights, permutations=0), observed.linked)
+            geary = _geary(Geary(observed.z, weights, permutations=0), observed.linked)
+            rows[-1] |= dict(zip(_PER_PERIOD, (moran.value, moran.p, geary.value, geary.p), strict=True))
+    return pd.DataFrame(rows, pd.Index(labels, name="time"))
 
 
 def moran_of(values: np.ndarray, neighbours: Neighbours) -> Statistic:

@@ -42,16 +42,23 @@ class Exploration:
     def sentences(self) -> list[str]:
         """One sentence for each finding after the global statistics."""
         findings = [self.clusters, self.overdispersion, self.inflation if len(self.inflation.factors) > 1 else None]
-        return [*(finding.sentence for finding in findings if finding), self.suggestion]
+        each = [self.autocorrelation.periods_sentence] if len(self.autocorrelation.periods) else []
+        return [*each, *(finding.sentence for finding in findings if finding), self.suggestion]
 
     def to_dict(self) -> dict[str, Any]:
         """Everything that `spatialapp explore --json` prints, with NaN for undefined numbers."""
         study, extra = self.outcome.study, self.overdispersion
         statistics = self.autocorrelation.table().to_dict("records")
+        periods = [
+            {"time": time, "areas": int(row["areas"])}
+            | {name: {"value": row[name], "p": row[f"{name}_p"]} for name in ("moran", "geary")}
+            for time, row in self.autocorrelation.periods.iterrows()
+        ]
         return {
             **study.neighbours.counts(),
             "rate_moran": None,
             **dict(zip(("moran", "geary", "rate_moran"), statistics, strict=False)),
+            **({"periods": periods} if periods else {}),
             "clusters": self.clusters.table.rename_axis("id").reset_index().to_dict("records"),
             "overdispersion": extra and {key: getattr(extra, key) for key in ("ratio", "p", "zeros", "expected_zeros")},
             "inflation": self.inflation.factors.to_dict(),

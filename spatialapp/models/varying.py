@@ -27,6 +27,7 @@ SPACES = {
     "dp": "Clusters (Dirichlet process)",
     "spatial_dp": "Clusters of neighbours (spatial Dirichlet process)",
 }
+ABOUT = "A coefficient that differs between areas and periods; with select=True, the data decide whether it does."
 STICKS, MOST_STICKS = 15, 100
 
 

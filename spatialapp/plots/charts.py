@@ -16,10 +16,10 @@ from spatialapp.plots.wording import plain_text
 from spatialapp.results.fit import Fit
 
 hv.Store.set_current_backend("bokeh") if hv.Store.current_backend not in hv.Store.renderers else None
-_GUIDE = {"color": MUTED, "line_dash": "dashed", "line_width": 1.5, "backend": "bokeh"}
+GUIDE = {"color": MUTED, "line_dash": "dashed", "line_width": 1.5, "backend": "bokeh"}
 
 
-def _styled(chart: Any, x: str, y: str, height: int = 300, **options: Any) -> Any:
+def styled(chart: Any, x: str, y: str, height: int = 300, **options: Any) -> Any:
     def finish(plot: Any, element: Any) -> None:
         style_axes(plot.state)
         plot.state.toolbar.update(logo=None, autohide=True)
@@ -42,10 +42,10 @@ def forest(table: pd.DataFrame, label: str, ratios: bool = False) -> Any:
     chart = (
         bars.opts(color=ACCENT, line_width=3, backend="bokeh")
         * dots.opts(color=ACCENT, size=9, tools=["hover"], backend="bokeh")
-        * hv.VLine(null).opts(**_GUIDE)
+        * hv.VLine(null).opts(**GUIDE)
     )
     ticks = {"xticks": _ratio_ticks(*limits)} if logged else {}
-    return _styled(chart, label, "", 100 + 32 * len(rows), logx=bool(logged), xlim=tuple(limits), **ticks)
+    return styled(chart, label, "", 100 + 32 * len(rows), logx=bool(logged), xlim=tuple(limits), **ticks)
 
 
 def _ratio_ticks(low: float, high: float) -> list[tuple[float, str]]:
@@ -67,17 +67,23 @@ def coefficients(fit: Fit, per: Mapping[str, float] | None = None, level: float 
 
 def observed_vs_predicted(fit: Fit, held_out: bool = False) -> Any:
     areas, scale = fit.areas(), scale_title(fit.spec.denominator, fit.outcome)
-    points = pd.DataFrame({"predicted": areas["predicted" if held_out else "fitted_mean"]}).join(
-        areas[["observed", "name"]]
-    )
+    names = areas["name"] + (", " + areas["time"].astype(str) if fit.periods else "")
+    points = pd.DataFrame(areas[["observed"]]).assign(predicted=areas["predicted" if held_out else "fitted_mean"], name=names)
     dots = hv.Points(points.dropna().reset_index(drop=True), ["predicted", "observed"], ["name"])
-    chart = dots.opts(color=ACCENT, alpha=0.6, size=6, tools=["hover"], backend="bokeh") * hv.Slope(1, 0).opts(**_GUIDE)
-    return _styled(chart, f"{'Leave-one-out' if held_out else 'Fitted'} {scale}", f"Observed {scale}", 360)
+    chart = dots.opts(color=ACCENT, alpha=0.6, size=6, tools=["hover"], backend="bokeh") * hv.Slope(1, 0).opts(**GUIDE)
+    return styled(chart, f"{'Leave-one-out' if held_out else 'Fitted'} {scale}", f"Observed {scale}", 360)
 
 
-def density(draws: np.ndarray) -> np.ndarray:
-    """A smoothed histogram as (value, density) rows. It does not cross 0 or 1 unless the draws do."""
+def density(draws: np.ndarray, areas: int = 1) -> np.ndarray:
+    """A smoothed histogram as (value, density) rows. It does not cross 0 or 1 unless the draws do.
+
+    Draws that are pooled over several `areas` keep their outlying clusters in view.
+    """
     low, lower, upper, high = np.quantile(draws, [0.0005, 0.25, 0.75, 0.9995])
+    if lower == upper or areas > 1:
+        # Selection can put most of the draws at exactly 0.
+        reach = (high - low) / 10 or 0.01
+        lower, upper = min(lower, low + 4 * reach), max(upper, high - 4 * reach)
     low, high = max(low, lower - 5 * (upper - lower)), min(high, upper + 5 * (upper - lower))
     margin = 0.5 * (upper - lower)
     low, high = max(low - margin, 0 if low >= 0 else -np.inf), min(high + margin, 1 if 0 <= low < high <= 1 else np.inf)
@@ -97,7 +103,7 @@ def densities(fits: Mapping[str, Fit], parameter: str) -> Any:
         _curve(density(fit.values(parameter)), label, color=SERIES[k % len(SERIES)])
         for k, (label, fit) in enumerate(fits.items())
     ]
-    return _styled(hv.Overlay(curves), parameter, "Posterior density", ylim=(0, None), legend_position="top_right")
+    return styled(hv.Overlay(curves), parameter, "Posterior density", ylim=(0, None), legend_position="top_right")
 
 
 def prior_posterior(fit: Fit, parameter: str) -> Any:
@@ -105,7 +111,7 @@ def prior_posterior(fit: Fit, parameter: str) -> Any:
     if parameter in fit.prior_curves:
         curves.append(_curve(fit.prior_curves[parameter], "Prior", color=SERIES[1], line_dash="dashed"))
     top = 1.5 * curves[0].range("density")[1]
-    return _styled(hv.Overlay(curves), parameter, "Density", 260, ylim=(0, top), legend_position="top_right")
+    return styled(hv.Overlay(curves), parameter, "Density", 260, ylim=(0, top), legend_position="top_right")
 
 
 def trace(fit: Fit, parameter: str) -> Any:
@@ -113,7 +119,7 @@ def trace(fit: Fit, parameter: str) -> Any:
         hv.Curve(chain, "draw", "value").opts(color=SERIES[k % len(SERIES)], line_width=0.7, alpha=0.7, backend="bokeh")
         for k, chain in enumerate(fit.values(parameter))
     ]
-    return _styled(hv.Overlay(lines), "Draw", parameter, 240)
+    return styled(hv.Overlay(lines), "Draw", parameter, 240)
 
 
 def predictive(fit: Fit, statistic: str) -> Any:
@@ -124,7 +130,7 @@ def predictive(fit: Fit, statistic: str) -> Any:
     bars = hv.Histogram(np.histogram(simulated, 22, (low - margin, high + margin)), kdims="value", vdims="count")
     line = hv.VLine(observed).opts(color=SELECTED, line_width=3, backend="bokeh")
     chart = bars.opts(color=ACCENT, alpha=0.45, line_color="white", backend="bokeh") * line
-    return _styled(chart, statistic.capitalize(), "", 170, yaxis=None, xticks=4)
+    return styled(chart, statistic.capitalize(), "", 170, yaxis=None, xticks=4)
 
 
 def mean_variance(fit: Fit) -> Any:
@@ -133,6 +139,6 @@ def mean_variance(fit: Fit) -> Any:
     model = hv.Curve(table[["mean", "model"]].to_numpy(), "mean", "variance", label="Model")
     chart = model.opts(color=ACCENT, backend="bokeh") * observed.opts(color=SELECTED, size=8, backend="bokeh")
     logged = bool((table > 0).all(axis=None) and table["mean"].max() > 10 * table["mean"].min())
-    return _styled(
+    return styled(
         chart, "Predicted outcome", "Variance", 260, logx=logged, logy=logged, padding=0.08, legend_position="top_left"
     )
