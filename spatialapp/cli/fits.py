@@ -83,7 +83,17 @@ def print_fit(fit: "Fit", level: float, threshold: float | None) -> None:
     above = number(fit.threshold if threshold is None else threshold)
     print_table(
         f"Highest areas: {fit.spec.denominator.label.lower()}, and the chance that it exceeds {above} (all: --json)",
-        areas[["name", *["time"] * bool(fit.periods), "observed", "fitted_mean", "fitted_lower", "fitted_upper", "exceedance"]],
+        areas[
+            [
+                "name",
+                *["time"] * bool(fit.periods),
+                "observed",
+                "fitted_mean",
+                "fitted_lower",
+                "fitted_upper",
+                "exceedance",
+            ]
+        ],
     )
     _print_changes(fit, level)
     print_table("Criteria", fit.criteria().map("{:.1f}".format).to_frame("").T)

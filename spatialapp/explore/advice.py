@@ -10,7 +10,9 @@ def suggestion(
     """A few sentences: what the data show, the model that follows, and the most pressing caution."""
     first = _first_model(autocorrelation.clustered, overdispersion)
     over_time = ["Add a random walk for the trend, and an interaction for areas that depart from it."]
-    return " ".join([*first, *over_time * bool(len(autocorrelation.periods)), *_cautions(overdispersion, inflation)[:1]])
+    return " ".join(
+        [*first, *over_time * bool(len(autocorrelation.periods)), *_cautions(overdispersion, inflation)[:1]]
+    )
 
 
 def _first_model(clustered: bool, counts: Overdispersion | None) -> tuple[str, str]:

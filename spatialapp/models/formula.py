@@ -190,9 +190,9 @@ def _term(node: ast.expr, columns: list[str], field: str) -> Call:
         return Call(kind)
     if kind == "iid" and len(given) == 1 and isinstance(given[0], ast.Name) and not node.keywords:
         return Call(kind, columns[int(given[0].id[1:])])
-    if kind == "interaction" and len(given) == 1 and all(keyword.arg == "type" for keyword in node.keywords):
-        if (number := getattr(given[0], "value", None)) in (1, 2, 3, 4):
-            return Call(kind, None, int(number))
+    typed = kind == "interaction" and len(given) == 1 and all(keyword.arg == "type" for keyword in node.keywords)
+    if typed and (number := getattr(given[0], "value", None)) in (1, 2, 3, 4):
+        return Call(kind, None, int(number))
     takes = {"iid": "nothing, or one column,", "interaction": "nothing, or type=1, 2, 3 or 4,"}.get(kind, "nothing")
     raise InputError(f"{kind}() takes {takes} in its brackets. Priors are set apart from the formula.", field)
 

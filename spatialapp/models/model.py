@@ -12,11 +12,11 @@ from spatialapp.data.study import Study
 from spatialapp.errors import InputError, listing, unknown
 from spatialapp.models.design import Evaluator
 from spatialapp.models.families import FAMILIES, Form, families_for
-from spatialapp.models.gibbs_limits import gibbs_obstacle
 from spatialapp.models.formula import Formula, parse
+from spatialapp.models.gibbs_limits import gibbs_obstacle
 from spatialapp.models.likelihood import Likelihood
-from spatialapp.models.placing import Term, place_terms, place_varying
 from spatialapp.models.parameters import Parameter, Scale
+from spatialapp.models.placing import Term, place_terms, place_varying
 from spatialapp.models.priors import Prior, rounded
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.varying import Coefficient

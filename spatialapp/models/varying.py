@@ -132,7 +132,7 @@ def part_kinds(options: Varying) -> dict[str, TermKind]:
 
 
 def _parameters(options: Varying, part: str, site: Site) -> tuple[Parameter, ...]:
-    """A part's site is named "varying(x).spatial". The sd of a part that may be absent or clustered is not identified."""
+    """The sd of a part that may be absent or clustered is not identified, so a fit shows the part's own spread."""
     name, clustered = site.name.removesuffix(f".{part}"), options.clustered and part == "spatial"
     title = "sd of the clusters' values" if clustered else f"sd of the {part} part"
     found = [sd_of(replace(site, name=name), title, f"_{part}")]

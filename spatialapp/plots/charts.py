@@ -68,7 +68,9 @@ def coefficients(fit: Fit, per: Mapping[str, float] | None = None, level: float 
 def observed_vs_predicted(fit: Fit, held_out: bool = False) -> Any:
     areas, scale = fit.areas(), scale_title(fit.spec.denominator, fit.outcome)
     names = areas["name"] + (", " + areas["time"].astype(str) if fit.periods else "")
-    points = pd.DataFrame(areas[["observed"]]).assign(predicted=areas["predicted" if held_out else "fitted_mean"], name=names)
+    points = pd.DataFrame(areas[["observed"]]).assign(
+        predicted=areas["predicted" if held_out else "fitted_mean"], name=names
+    )
     dots = hv.Points(points.dropna().reset_index(drop=True), ["predicted", "observed"], ["name"])
     chart = dots.opts(color=ACCENT, alpha=0.6, size=6, tools=["hover"], backend="bokeh") * hv.Slope(1, 0).opts(**GUIDE)
     return styled(chart, f"{'Leave-one-out' if held_out else 'Fitted'} {scale}", f"Observed {scale}", 360)

@@ -55,7 +55,9 @@ def temporal_tables(fit: Fit) -> dict[str, pd.DataFrame]:
 
 def departures(fit: Fit, table: pd.DataFrame, label: str, height: int = 220) -> Any:
     """An effect over time, or a coefficient's temporal part, with its interval."""
-    return _over_time(fit, _band(fit, table) * hv.HLine(0).opts(**GUIDE), label, height, show_legend=False, padding=0.05)
+    return _over_time(
+        fit, _band(fit, table) * hv.HLine(0).opts(**GUIDE), label, height, show_legend=False, padding=0.05
+    )
 
 
 def spatial_density(fit: Fit, covariate: str, height: int = 220) -> Any:

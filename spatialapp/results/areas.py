@@ -38,7 +38,9 @@ def weighted_means(draws: np.ndarray, weights: np.ndarray, axis: int) -> np.ndar
     with np.errstate(invalid="ignore"):
         shares = weights / weights.sum(axis=axis, keepdims=True)
     blocks = np.array_split(draws, draws.size // 2_000_000 + 1)
-    return np.concatenate([(np.where(weights > 0, b, 0) * shares).sum(axis=axis + 1) for b in blocks]).astype(draws.dtype)
+    return np.concatenate([(np.where(weights > 0, b, 0) * shares).sum(axis=axis + 1) for b in blocks]).astype(
+        draws.dtype
+    )
 
 
 def interval_table(draws: np.ndarray, level: float) -> pd.DataFrame:

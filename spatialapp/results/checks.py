@@ -61,6 +61,13 @@ def by_area(outcome: Outcome, rows: pd.DataFrame) -> pd.DataFrame:
     return table.reindex(range(len(study.ids))).assign(observed=outcome.by_area())
 
 
+def repredicted(cell_facts: pd.DataFrame | None, outcome: Outcome, rows: pd.DataFrame) -> pd.DataFrame | None:
+    """A panel's facts with the leave-one-out predictions of these rows."""
+    if cell_facts is None:
+        return None
+    return cell_facts.assign(**by_area(by_cell(outcome), rows)[["predicted", "pareto_k"]])
+
+
 def check(outcome: Outcome, rows: pd.DataFrame, replicates: pd.DataFrame, residuals: np.ndarray) -> Checks:
     y = rows["observed"]
     observed = pd.Series({"mean": y.mean(), "variance": y.var(), "share of zeros": (y == 0).mean(), "maximum": y.max()})

@@ -64,7 +64,9 @@ def run_fit(study: Study, spec: ModelSpec, sampling: Sampling, progress: Progres
 
 def _bytes_per_draw(model: Model) -> int:
     fields = sum(term.site.size * len(term.fields) for predictor in model.predictors for term in predictor.terms)
-    return 4 * (fields + len(cells(model.study).ids) * sum(not p.constant or p.name == "mean" for p in model.predictors))
+    return 4 * (
+        fields + len(cells(model.study).ids) * sum(not p.constant or p.name == "mean" for p in model.predictors)
+    )
 
 
 def _sample(model: Model, sampler: "Sampler", sampling: Sampling, progress: Progress) -> _Sampled:

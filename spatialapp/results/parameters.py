@@ -50,7 +50,11 @@ def describe(model: Model, scalars: dict[str, np.ndarray]) -> pd.DataFrame:
         facts[column] = (facts[column][0], f"{facts[column][1]} on its fixed part", np.nan)
     for name in scalars.keys() - facts.keys():
         behind = "; ".join(f"{p.prior} on {p.address}" for p in model.parameters if p.shown_as == name)
-        facts[name] = ("sd of the part's values" if behind else "correlation", behind or "uniform over matrices", np.nan)
+        facts[name] = (
+            "sd of the part's values" if behind else "correlation",
+            behind or "uniform over matrices",
+            np.nan,
+        )
     if model.likelihood.form and "dispersion" in scalars:
         facts["dispersion"] = (model.likelihood.form.symbol, "", np.nan)
     table["predictor"] = pd.Series({c.name: p.name for p in model.predictors for c in p.coefficients}, dtype=object)

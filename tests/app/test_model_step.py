@@ -49,7 +49,7 @@ def test_terms_that_need_neighbours_are_disabled_without_them():
 @pytest.mark.parametrize("field", ["formula", "dispersion", "zero"])
 def test_every_term_can_be_chosen_in_every_predictor(step, field):
     step._family.value, step._inflated.value = "negative_binomial", True
-    for term in [*TERMS, "lag"]:
+    for term in [*(name for name, kind in TERMS.items() if kind.over == "areas"), "lag"]:
         step._editors[field]._terms.value = [f"{term}()"]
         assert getattr(step.state.spec, field).endswith(f"{term}()")
         assert step._prior_card.visible

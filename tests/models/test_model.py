@@ -12,7 +12,7 @@ from spatialapp.models.families import COUNTS, FAMILIES, POSITIVE, REAL, SHARES
 from spatialapp.models.model import resolve
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.models.terms import TERMS
-from tests.models.studies import SIZE, areas, people, unlinked, with_columns
+from tests.models.studies import SIZE, areas, panel, people, unlinked, with_columns
 
 COLUMNS = {COUNTS: "y", POSITIVE: "amount", SHARES: "share", REAL: "x"}
 OUTSIDE = {COUNTS: [2.5, -1], POSITIVE: [0, -1], SHARES: [0, 1, 1.5], REAL: []}
@@ -54,7 +54,7 @@ def test_a_response_outside_the_support_is_refused_with_a_family_that_fits(name,
 @pytest.mark.parametrize("term", TERMS)
 def test_every_term_works_in_every_predictor(term):
     spec = ModelSpec(f"y ~ {term}()", "negative_binomial", dispersion=f"~ {term}()", zero=f"~ {term}()")
-    parameters = resolve(areas(), spec).parameters
+    parameters = resolve(panel(), spec).parameters
     names = [parameter.name for parameter in parameters[: len(parameters) // 3]]
     assert names[1].startswith(f"{term}.sd")
     assert [p.name for p in parameters] == [prefix + name for prefix in ("", "dispersion:", "zero:") for name in names]

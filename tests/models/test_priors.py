@@ -15,7 +15,7 @@ from spatialapp.models.priors import PRIORS, Prior
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TERMS
 from tests.models.compiled import run
-from tests.models.studies import areas
+from tests.models.studies import areas, panel
 
 EXAMPLES = {
     "normal": ("normal(-1, 2)", stats.norm(-1, 2)),
@@ -25,13 +25,14 @@ EXAMPLES = {
     "beta": ("beta(2, 3)", stats.beta(2, 3)),
     "uniform": ("uniform(0.1, 3)", stats.uniform(0.1, 2.9)),
     "pc": ("pc(2, 1/100)", stats.expon(scale=2 / np.log(100))),
+    "student_t": ("student_t(30, 0.5)", stats.t(30, 0, 0.5)),
     "flat": ("flat()", None),
 }
 EVERYTHING = "y ~ x + " + " + ".join(f"{term}()" for term in TERMS)
 
 
 def parameters(priors=None, formula=EVERYTHING, family="negative_binomial"):
-    return {p.name: p for p in resolve(areas(), ModelSpec(formula, family).with_priors(priors)).parameters}
+    return {p.name: p for p in resolve(panel(), ModelSpec(formula, family).with_priors(priors)).parameters}
 
 
 def assert_sampled_as_reported(parameter):

@@ -27,7 +27,7 @@ THETAS = {
     "sar": [(0.7, 0.1), (1.2, 0.95)],
     "gp": [(0.7, 0.5), (1.2, 8.0)],
 }
-every_term = pytest.mark.parametrize("name", TERMS)
+every_term = pytest.mark.parametrize("name", [name for name, term in TERMS.items() if term.over == "areas"])
 
 
 def site_on(study):
