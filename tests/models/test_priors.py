@@ -105,7 +105,7 @@ def test_documented_defaults():
     for name, value, probability in stated:
         assert_allclose(defaults[name].prior_cdf(np.array([value])), probability)
     assert_allclose(defaults["gp.range"].prior.arguments, [width / 10, 0.05], rtol=0.005)
-    assert_allclose(defaults["x"].prior.arguments, [0, 2.5 / areas().table.x.std()], rtol=0.005)
+    assert_allclose(defaults["x"].prior.arguments, [0, 2.5 / panel().table.x.std()], rtol=0.005)
     assert_allclose(defaults["Intercept"].prior.arguments, [np.log(areas().table.y.mean()), 5], atol=0.005)
 
 
