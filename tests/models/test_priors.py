@@ -106,7 +106,7 @@ def test_documented_defaults():
         assert_allclose(defaults[name].prior_cdf(np.array([value])), probability)
     assert_allclose(defaults["gp.range"].prior.arguments, [width / 10, 0.05], rtol=0.005)
     assert_allclose(defaults["x"].prior.arguments, [0, 2.5 / panel().table.x.std()], rtol=0.005)
-    assert_allclose(defaults["Intercept"].prior.arguments, [np.log(areas().table.y.mean()), 5], atol=0.005)
+    assert_allclose(defaults["Intercept"].prior.arguments, [np.log(panel().table.y.mean()), 5], atol=0.005)
 
 
 def test_defaults_follow_the_units_of_the_response():
