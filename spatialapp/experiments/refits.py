@@ -18,8 +18,8 @@ from spatialapp.results import checks
 from spatialapp.results.fit import Fit
 from spatialapp.results.fitting import run_fit
 from spatialapp.results.heldout import predicted
-from spatialapp.results.pairwise import posterior_of
 from spatialapp.results.scores import criteria_of
+from spatialapp.results.storage import posterior_of
 
 MOST_DRAWS = 4000
 
@@ -76,6 +76,7 @@ def updated(fit: Fit, predictions: Iterable[pd.DataFrame], failures: Iterable[st
         scores=criteria_of(rows),
         row_facts=rows,
         area_facts=fit.area_facts.assign(predicted=by_area["predicted"], pareto_k=by_area["pareto_k"]),
+        cell_facts=checks.repredicted(fit.cell_facts, outcome, rows),
         checks=checks.check(outcome, rows, fit.checks.replicates, by_area["residual"].to_numpy()),
         warnings=(*(note for note in fit.warnings if note not in checks.unreliable_rows(fit.row_facts)), *notes),
     )

@@ -49,7 +49,7 @@ class Layout:
 
     @classmethod
     def of(cls, block: Block) -> "Layout":
-        alone = [k for k, effect in enumerate(block.effects) if effect.field.independent and effect.level is None]
+        alone = [k for k, e in enumerate(block.effects) if e.field.independent and e.level is None and e.by is None]
         eliminated = alone[-1] if alone else None
         kept = tuple(k for k in range(len(block.effects)) if k != eliminated)
         effects, width = [block.effects[k] for k in kept], len(block.design)
@@ -92,11 +92,11 @@ class Layout:
         for k in self.kept:
             effect, loading, own = block.effects[k], setting.loadings[k], setting.precisions[k][0]
             size = effect.field.size
-            diagonal = own[:size] + loading**2 * total(weight, effect.level, size)
+            diagonal = own[:size] + loading**2 * total(effect.times(effect.times(weight)), effect.level, size)
             diagonal = diagonal * (1 + RELATIVE_JITTER) + JITTER * bool(len(effect.field.constraints))
-            entries += [diagonal, own[size:], (loading * total(cross, effect.level, size)).ravel()]
-            rights.append(loading * total(shift, effect.level, size))
-            loadings.append(pick(loading, effect.level))
+            entries += [diagonal, own[size:], (loading * total(effect.times(cross), effect.level, size)).ravel()]
+            rights.append(loading * total(effect.times(shift), effect.level, size))
+            loadings.append(effect.times(pick(loading, effect.level)))
         entries += [weight * first * second for first, second in combinations(loadings, 2)]
         entries.append((square * (1 + 1e3 * RELATIVE_JITTER * np.eye(width)) + rounding)[np.triu_indices(width)])
         columns = jnp.vstack([jnp.concatenate([*rights, right]), self.constraints]).T
@@ -150,7 +150,8 @@ class Layout:
     ) -> Array:
         """The mean of the eliminated effect given the core."""
         mean, on_fields, on_coefficients, _ = gaussian.pull
-        others = sum(pick(setting.loadings[k] * fields[k], block.effects[k].level) for k in self.kept)
+        kept = ((block.effects[k], setting.loadings[k] * fields[k]) for k in self.kept)
+        others = sum(effect.times(pick(values, effect.level)) for effect, values in kept)
         return mean - on_fields * others - coefficients @ on_coefficients
 
     def _on_core(self, solve: Array, gaussian: Gaussian, vector: Array) -> Array:

@@ -34,9 +34,11 @@ def effect_title(name: str) -> str:
         return "Spatial effect"
     predictor, _, term = name.rpartition(":")
     kind, _, part = term.partition(".")
+    kind, _, which = kind.partition("(")
     title = "Neighbours' outcome effect" if kind == "lag" else f"{TERMS[kind].title.removesuffix(' effects')} effect"
     return (
         title
+        + (f" (type {which}" if which else "")
         + (", smooth part" if part else "")
         + (f" in the {predictor.replace('zero', 'zero part')}" if predictor else "")
     )

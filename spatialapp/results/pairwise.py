@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtr, ndtri
 
-from spatialapp.models.model import resolve
-from spatialapp.results.fit import Fit, variable
+from spatialapp.results.fit import Fit
 from spatialapp.results.predictors import CHUNK, Posterior
+from spatialapp.results.storage import posterior_of
 
 LEVEL, MOST_DRAWS = 0.05, 1000
 
@@ -45,19 +45,6 @@ class Tally:
         """A two-sided sign test that leaves ties out."""
         wins, losses = self._sums[2:].astype(int)
         return Shares.of(*(bdtr(fewer, wins + losses, 0.5) <= LEVEL / 2 for fewer in (losses, wins)))
-
-
-def posterior_of(fit: Fit, draws: np.ndarray) -> Posterior:
-    """Some of a fit's draws, by position, in the form from which predictors are rebuilt."""
-    model, fields = resolve(fit.study, fit.spec), []
-    for term in (term for predictor in model.predictors for term in predictor.terms):
-        stored = fit.draws["groups" if term.grouped else "areas"]
-        total = stored[variable(term.site.name)].to_numpy().reshape(-1, term.site.size)[draws]
-        if len(term.fields) == 2:
-            fields.append(fit.area_draws(f"{term.site.name}.spatial")[draws])
-            total -= fields[-1]
-        fields.append(total)
-    return Posterior(model, {p.name: fit.values(p.name).ravel()[draws] for p in model.parameters}, fields)
 
 
 def tally(first: Fit, second: Fit) -> Tally:
