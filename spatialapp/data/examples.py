@@ -5,7 +5,7 @@ from dataclasses import replace
 from importlib.resources import as_file, files
 from typing import Any
 
-from spatialapp.data.files import FilePath
+from spatialapp.data.files import FileRequest, given
 from spatialapp.data.loading import load
 from spatialapp.data.study import Roles, Study
 from spatialapp.errors import unknown
@@ -16,13 +16,17 @@ def catalogue() -> dict[str, dict[str, Any]]:
     return tomllib.loads(files("spatialapp.sample_data").joinpath("examples.toml").read_text(encoding="utf-8"))
 
 
-def example(name: str, *, time: str | None = None, neighbours: FilePath | None = None) -> Study:
+def example(name: str, *, time: str | None = None, neighbours: FileRequest | None = None) -> Study:
     """Open a shipped example, such as "north-carolina-sids". An unknown name lists the others."""
     entries = catalogue()
     if name not in entries:
         raise unknown("example", name, entries, "example")
-    entry, folder = entries[name], files("spatialapp.sample_data") / name
-    with as_file(folder / entry["map"]) as boundaries, as_file(folder / "data.csv") as table:
-        study = load(boundaries, table, id="area_id", time=time or entry.get("time"), neighbours=neighbours)
+    entry, root = entries[name], files("spatialapp.sample_data")
+    # An example may borrow the map of another, as "../other/map.geojson".
+    place = entry["map"].split("/")[1:] if entry["map"].startswith("../") else [name, entry["map"]]
+    with as_file(root.joinpath(*place)) as boundaries, as_file(root / name / "data.csv") as table:
+        keys = {"time": time or entry.get("time"), "strata": entry.get("strata", ())}
+        study = load(boundaries, table, id="area_id", neighbours=neighbours, **keys)
     roles = Roles(**entry["roles"] | {"covariates": tuple(entry["roles"]["covariates"])})
-    return replace(study, name=entry["title"], roles=roles)
+    arguments = given(name=name, time=time, neighbours=study.steps[0]["arguments"].get("neighbours"))
+    return replace(study, name=entry["title"], roles=roles, steps=({"call": "example", "arguments": arguments},))

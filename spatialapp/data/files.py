@@ -1,14 +1,22 @@
-"""Checks and text decoding that every file reader shares."""
+"""Limits, checks and text decoding that every file reader shares."""
 
 import codecs
+import hashlib
+import zipfile
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
-from spatialapp.errors import InputError
+from spatialapp.errors import InputError, listing, unknown
 
 FilePath = str | PathLike[str]
+FileRequest = FilePath | Mapping[str, Any]
+"""A path, or {"file": path} with options for reading it."""
+
 MAX_BYTES = 2 * 1024**3
+MAX_AREAS, MAX_ROWS = 500_000, 20_000_000
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -22,12 +30,36 @@ _NOT_TEXT = {b"%PDF": "a PDF", b"PK\x03\x04": "a zip archive or a spreadsheet", 
 
 @dataclass(frozen=True)
 class Source:
-    """An input file, and the `argument` that it was given as. `name` has no folder."""
+    """An input file, and the `argument` that it was given as. `name` has no folder; an upload has no `path`."""
 
     argument: str
     name: str
     sha256: str
     size: int
+    path: str | None = None
+
+    @classmethod
+    def of(cls, path: Path, argument: str) -> "Source":
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+        return cls(argument, path.name, digest, path.stat().st_size, str(path.absolute()))
+
+
+def split_request(request: FileRequest, allowed: Iterable[str], field: str) -> tuple[FilePath, dict[str, Any]]:
+    """A request's path, and the reading options that it sets."""
+    options = dict(request) if isinstance(request, Mapping) else {"file": request}
+    path = options.pop("file", None)
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"'{field}' must be the path of a file, or a dict with the path under 'file'.", field)
+    for name in options.keys() - set(allowed):
+        raise unknown("reading option", name, allowed, field)
+    return path, given(**options)
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that are set, with lists for tuples, as JSON would hold them."""
+    kept = {name: v for name, v in options.items() if v is not None and v is not False and v not in ((), [], {}, "")}
+    return {name: list(value) if isinstance(value, tuple) else value for name, value in kept.items()}
 
 
 def local_file(source: FilePath, field: str) -> Path:
@@ -49,20 +81,75 @@ def local_file(source: FilePath, field: str) -> Path:
     return path
 
 
-def read_text(path: Path, field: str) -> tuple[str, list[str]]:
-    """A text file's content with plain line ends, and a note if its encoding had to be guessed."""
+def first_bytes(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(256)
+
+
+def check_unpacked(archive: zipfile.ZipFile, name: str, field: str) -> None:
+    if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+        raise InputError(f"'{name}' unpacks to more than the limit of 2 GB. Save only the part you need.", field)
+
+
+def check_rows(rows: int, name: str, field: str) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(
+            f"'{name}' has {rows:,} rows, and the limit is {MAX_ROWS:,}. Add rows up, or keep fewer periods.", field
+        )
+
+
+def check_areas(features: int, name: str) -> None:
+    if features > MAX_AREAS:
+        raise InputError(
+            f"'{name}' has {features:,} features, and the limit is {MAX_AREAS:,}. Keep one region, or larger areas.",
+            "map",
+        )
+
+
+class SeveralLayers(InputError):
+    """A file has several maps, and none was chosen."""
+
+    layers: Sequence[str] = ()
+
+
+def chosen_layer(layers: Sequence[str], layer: str | None, name: str) -> str:
+    if layer is not None and layer not in layers:
+        raise unknown(f"layer in '{name}' named", layer, layers, "layer")
+    if not layers:
+        raise InputError(f"'{name}' holds no map. Choose a file of boundaries or points.", "map")
+    if layer is None and len(layers) > 1:
+        error = SeveralLayers(
+            f"'{name}' has {len(layers)} map layers: {listing(layers, 20)}. Choose one (option: layer).", "layer"
+        )
+        error.layers = layers
+        raise error
+    return layer or layers[0]
+
+
+def damaged(name: str, field: str) -> InputError:
+    return InputError(f"'{name}' is damaged or cut short. Export or download it again.", field)
+
+
+def read_text(path: Path, field: str, encoding: str | None = None) -> tuple[str, list[str], str]:
+    """A text file's content with plain line ends, a note if its encoding had to be guessed, and that encoding."""
     raw, notes = path.read_bytes(), []
     for magic, kind in _NOT_TEXT.items():
         if raw.startswith(magic):
             raise InputError(f"'{path.name}' is {kind}, not a text file. Save the data as CSV and open that.", field)
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if raw.startswith(mark)), None)
-    if encoding is None and raw[:200].count(0) > len(raw[:200]) / 3:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    detected = next((name for mark, name in _BYTE_ORDER_MARKS.items() if raw.startswith(mark)), None)
+    if detected is None and raw[:200].count(0) > len(raw[:200]) / 3:
+        detected = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    used = encoding or detected or "utf-8"
     try:
-        text = raw.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
+        text = raw.decode(used)
+    except (LookupError, ValueError):
+        if encoding:
+            raise InputError(
+                f"'{path.name}' cannot be read as '{encoding}'. Use an encoding such as utf-8 or cp1252.", "encoding"
+            ) from None
+        text, used = raw.decode("cp1252", errors="replace"), "cp1252"
         notes.append(f"'{path.name}' is not UTF-8 and was read as Windows-1252. Check that accents look right.")
     if "\x00" in text:
         raise InputError(f"'{path.name}' is not a text file. Save the data as CSV and open that.", field)
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"), notes
+    text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    return text.rstrip("\x1a").lstrip("\ufeff"), notes, used

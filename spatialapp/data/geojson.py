@@ -1,4 +1,4 @@
-"""Reads GeoJSON, checking what GDAL would pass over in silence."""
+"""Reads GeoJSON and TopoJSON, checking what GDAL would pass over in silence."""
 
 import json
 from pathlib import Path
@@ -7,26 +7,46 @@ from typing import Any
 import geopandas as gpd
 import pyogrio
 
-from spatialapp.data.files import read_text
+from spatialapp.data.files import check_areas, chosen_layer, read_text
 from spatialapp.errors import InputError, count
 
 
-def read_geojson(path: Path) -> gpd.GeoDataFrame:
-    """Every feature of the file. The features' own ids, if all have one, are the column `id`."""
+def read_geojson(path: Path, layer: str | None = None) -> tuple[gpd.GeoDataFrame, list[str]]:
+    """Every feature of the file, and the names of its layers. The features' own ids are the column `id`."""
     text = read_text(path, "map")[0].strip()
     document = _outline(text, path.name) if text.startswith("{") else {}
+    if document.get("type") == "Topology":
+        return _read_topology(text, document, path.name, layer)
     listed = [document] if document.get("type") == "Feature" else document.get("features")
     if not listed or not isinstance(listed, list):
-        raise InputError(
-            f"'{path.name}' has no GeoJSON features. Use GeoJSON, a GeoPackage or a zipped shapefile.", "map"
-        )
+        raise InputError(f"'{path.name}' has no GeoJSON features. Choose a file of boundaries or points.", "map")
+    check_areas(len(listed), path.name)
     features = pyogrio.read_dataframe(text.encode(), DATE_AS_STRING="YES")
     if len(features) != len(listed):
         lost = count(len(listed) - len(features), "feature")
         raise InputError(f"{lost} of '{path.name}' cannot be read. Each needs the type 'Feature': export again.", "map")
     if "id" not in features and all("id" in feature for feature in listed):
         features.insert(0, "id", [str(feature["id"]) for feature in listed])
-    return features
+    return features, []
+
+
+def _read_topology(text: str, document: Any, name: str, layer: str | None) -> tuple[gpd.GeoDataFrame, list[str]]:
+    """TopoJSON seldom states a coordinate system. It is taken to be in degrees, if its coordinates could be."""
+    objects = document.get("objects")
+    sizes = (
+        {key: len(part.get("geometries", ())) for key, part in objects.items() if isinstance(part, dict)}
+        if isinstance(objects, dict)
+        else {}
+    )
+    layers = [key for key, size in sizes.items() if size]
+    chosen = chosen_layer([key for key in layers if sizes[key] > 1 or key == layer] or layers, layer, name)
+    check_areas(sizes[chosen], name)
+    features = pyogrio.read_dataframe(text.encode(), layer=chosen)
+    if len(features) != sizes[chosen]:
+        raise InputError(
+            f"{count(sizes[chosen] - len(features), 'shape')} of '{name}' cannot be read. Export again.", "map"
+        )
+    return features if features.crs else features.set_crs(4326), layers
 
 
 def _links_out(member: dict[str, Any]) -> bool:
@@ -47,6 +67,7 @@ def _outline(text: str, name: str) -> dict[str, Any]:
                 "map",
             )
         member.pop("coordinates", None)
+        member.pop("arcs", None)
         return member
 
     try:

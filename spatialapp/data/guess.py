@@ -1,13 +1,24 @@
-"""Guesses which columns of a map and a table hold the same ids."""
+"""Guesses what the columns of a map and a table are for."""
+
+from typing import TYPE_CHECKING
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
-from spatialapp.data.ids import as_text
+from spatialapp.data.column_names import mentions, suggests, words_of
+from spatialapp.data.ids import distinct_text, folded
+from spatialapp.data.ordering import combined, ranks
+from spatialapp.data.suppression import has_marks, split
+
+if TYPE_CHECKING:
+    from spatialapp.data.study import Study
+
+MOST_ROWS = 500_000
 
 
-def attribute_columns(features: gpd.GeoDataFrame) -> list[str]:
-    return [str(name) for name in features if name != features.active_geometry_name]
+def attribute_columns(features: pd.DataFrame) -> list[str]:
+    return [str(name) for name in features if name != getattr(features, "active_geometry_name", None)]
 
 
 def guess_ids(features: gpd.GeoDataFrame, cells: pd.DataFrame | None = None) -> tuple[str | None, str | None]:
@@ -15,18 +26,81 @@ def guess_ids(features: gpd.GeoDataFrame, cells: pd.DataFrame | None = None) -> 
     on_map = {name: _keys(features[name]) for name in attribute_columns(features) if not _fractional(features[name])}
     if not on_map:
         return None, None
-    alone = max(on_map, key=lambda name: len(on_map[name]))
+    alone = max(on_map, key=lambda name: (len(on_map[name]), suggests(name) is None))
     if cells is None:
         return alone, None
-    in_table = {str(name): _keys(cells[name]) for name in cells}
-    scores = {(a, b): (len(on_map[a] & in_table[b]), a.lower() == b.lower()) for a in on_map for b in in_table}
-    best = max(scores, key=scores.__getitem__)
-    return best if scores[best][0] else (alone, next(iter(in_table)))
+    in_table = {str(name): _keys(cells[name].iloc[:: len(cells) // MOST_ROWS + 1]) for name in cells}
+
+    def score(pair: tuple[str, str]) -> tuple[float, ...]:
+        """Row numbers match any other row numbers, and small counts, so they count for less."""
+        ours, theirs = on_map[pair[0]], in_table[pair[1]]
+        serial = ours in ({str(k + first) for k in range(len(ours))} for first in (0, 1))
+        alike = folded(pair[0]) == folded(pair[1])
+        weight = (0.5 if serial else 1) * (0.25 if suggests(pair[1]) else 1)
+        return len(ours & theirs) * weight, alike, mentions(pair[1], "code")
+
+    shared = [(a, b) for a in on_map for b in in_table if not on_map[a].isdisjoint(in_table[b])]
+    return max(shared, key=score) if shared else (alone, next(iter(in_table)))
 
 
 def _keys(column: pd.Series) -> set[str]:
-    return {text.strip().casefold().lstrip("0") or "0" for text in as_text(column.dropna())}
+    return set(map(folded, distinct_text(column)[1])) - {""}
 
 
 def _fractional(column: pd.Series) -> bool:
     return pd.api.types.is_float_dtype(column) and bool((column.dropna() % 1 != 0).any())
+
+
+def guess_keys(cells: pd.DataFrame, id_column: str) -> tuple[str | None, list[str]]:
+    """The time and the strata: the columns that are named like them and tell the rows of an area apart."""
+    area = ranks(cells[id_column])
+    named = {str(name): suggests(str(name)) for name in cells if name != id_column}
+    telling = [
+        name
+        for name, kind in named.items()
+        if kind in ("time", "stratum") and combined(area, [ranks(cells[name])]).max() > combined(area, ()).max()
+    ]
+    strata = [name for name in telling if named[name] == "stratum" and not name.endswith("_label")]
+    return next((name for name in telling if named[name] == "time"), None), strata
+
+
+def _numbers(rows: pd.DataFrame) -> dict[str, np.ndarray]:
+    usable = {str(name): column for name, column in rows.items() if column.dtype.kind in "iuf" or has_marks(column)}
+    return {name: split(column)[0] for name, column in usable.items() if not mentions(name, "code")}
+
+
+def _are_counts(values: np.ndarray) -> bool:
+    known = values[np.isfinite(values)]
+    return bool(((known >= 0) & (known % 1 == 0)).all())
+
+
+def guess_cases(rows: pd.DataFrame) -> str | None:
+    """The first column named like cases, or else the only column of counts that is named like nothing else."""
+    numbers = _numbers(rows)
+    named = [name for name in numbers if suggests(name) == "cases"]
+    unnamed = [n for n in numbers if suggests(n) is None and not mentions(n, "ratio") and _are_counts(numbers[n])]
+    plain = sorted(named, key=lambda name: not _are_counts(numbers[name]))
+    return plain[0] if plain else unnamed[0] if len(unnamed) == 1 else None
+
+
+def guess_roles(study: "Study") -> dict[str, str | float]:
+    """The outcome and its denominator, as the fields of `Roles`; nothing if no column stands out."""
+    own = [name for name in study.table if name not in study.map_columns] or list(study.table)
+    if (outcome := guess_cases(study.table[own]) or guess_cases(study.table)) is None:
+        return {}
+    numbers = _numbers(study.table)
+    y = np.nan_to_num(numbers.pop(outcome))
+    for kind, role in (("expected", "expected"), ("population", "exposure"), ("trials", "trials")):
+        fitting = [n for n, size in numbers.items() if suggests(n) == kind and not ((size <= 0) & (y > 0)).any()]
+        # Of `births_1974` and `births_1979`, the one that goes with `sids_1974`, and then the plainest name.
+        ranked = sorted(fitting, key=lambda n: (_digits(n) != _digits(outcome), len(words_of(n)), n not in own))
+        if ranked and role == "exposure":
+            rate = max(y.sum(), 1) / max(np.nansum(numbers[ranked[0]]), 1)
+            return {"outcome": outcome, role: ranked[0], "per": 100 if rate > 0.05 else 1e3 if rate > 1e-3 else 1e5}
+        if ranked:
+            return {"outcome": outcome, role: ranked[0]}
+    return {"outcome": outcome}
+
+
+def _digits(name: str) -> str:
+    return "".join(filter(str.isdigit, name))

@@ -5,26 +5,53 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
 from spatialapp.errors import InputError, count, listing
 
 
+def cell_text(value: object) -> str:
+    """A cell as stripped text: 1001.0 becomes '1001', and a date '2020-03-01'."""
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, float | np.floating) and value.is_integer():
+        return str(int(value))
+    return str(value).removesuffix(" 00:00:00").strip()
+
+
+def distinct_text(values: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's position among the column's distinct values, and those as text. A missing value is ''."""
+    if values.dtype == object and pd.api.types.infer_dtype(values) == "mixed":
+        values = values.map(cell_text, na_action="ignore")
+    codes, distinct = pd.factorize(values)
+    texts = [*map(cell_text, distinct.tolist()), *[""] * bool((codes < 0).any())]
+    merged, kept = pd.factorize(np.array(texts, dtype=object))
+    return merged[codes], kept
+
+
 def as_text(values: pd.Series) -> pd.Series:
-    """Ids as stripped text: 1001.0 becomes '1001', and a missing id ''."""
-
-    def text(value: object) -> str:
-        return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
-
-    return values.astype(object).where(values.notna(), "").map(text).astype(object)
+    """A column as stripped text."""
+    codes, texts = distinct_text(values)
+    return pd.Series(texts[codes], values.index, dtype=object, name=values.name)
 
 
-def _folded(identifier: str) -> str:
+def folded(identifier: str) -> str:
     """What remains of an id without case, accents, spaces, leading zeros or a trailing '.0'."""
-    letters = unicodedata.normalize("NFKD", identifier.casefold())
-    if digits := re.fullmatch(r"0*(\d+)(?:\.0+)?", letters):
-        return digits[1]
-    return "".join(letter for letter in letters if not unicodedata.combining(letter) and not letter.isspace())
+    if identifier.isascii() and identifier.isdigit():
+        return identifier.lstrip("0") or "0"
+    letters = unicodedata.normalize("NFKD", identifier.casefold()).replace("\u2019", "'")
+    letters = "".join(c for c in letters if not c.isspace() and unicodedata.category(c) not in ("Mn", "Cf"))
+    digits = re.fullmatch(r"""(?:'|=")?0*(\d+)(?:[.,]0{1,2})?"?""", letters)
+    return digits[1] if digits else letters
+
+
+def column_named(name: str, columns: Iterable[str]) -> str | None:
+    """The column of this name, or the only one that differs from it just in case, accents, spaces or underscores."""
+    columns = list(columns)
+    key = folded(name.replace("_", ""))
+    alike = [name] if name in columns else [other for other in columns if folded(other.replace("_", "")) == key]
+    return alike[0] if len(alike) == 1 else None
 
 
 def match_ids(given: Iterable[str], known: Iterable[str], field: str) -> tuple[dict[str, str], list[str]]:
@@ -35,10 +62,10 @@ def match_ids(given: Iterable[str], known: Iterable[str], field: str) -> tuple[d
         return matches, []
     candidates = defaultdict(list)
     for identifier in sorted(exact):
-        candidates[_folded(identifier)].append(identifier)
+        candidates[folded(identifier)].append(identifier)
     taken, repaired = dict(matches), []
     for identifier in wanted:
-        if identifier in exact or not (found := candidates.get(_folded(identifier))):
+        if identifier in exact or not (found := candidates.get(folded(identifier))):
             continue
         if len(found) > 1 or found[0] in taken:
             clash = found if len(found) > 1 else [taken[found[0]], identifier]

@@ -1,58 +1,142 @@
-"""Joins a map and a table into a `Study`."""
+"""Joins a map and its tables into a `Study`."""
 
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import pandas as pd
 from pyproj.exceptions import CRSError
 
-from spatialapp.data.files import FilePath
-from spatialapp.data.ids import as_text, match_ids
-from spatialapp.data.maps import read_map, tidy_shapes
-from spatialapp.data.neighbours import build_neighbours
-from spatialapp.data.numbers import with_numbers
+from spatialapp.data.expected import add_expected, read_reference
+from spatialapp.data.files import FileRequest, given
+from spatialapp.data.ids import as_text
+from spatialapp.data.joining import Extract, Joined, join, map_rows
+from spatialapp.data.levels import Recode, parse_recode
+from spatialapp.data.maps import Map, MapFile, open_map
+from spatialapp.data.matching import Reading, find_column
+from spatialapp.data.neighbours import requested_neighbours
+from spatialapp.data.periods import periods
+from spatialapp.data.points import areas_of, points_of
+from spatialapp.data.repairs import tidy_shapes
+from spatialapp.data.strata import Strata
 from spatialapp.data.study import Study
-from spatialapp.data.tables import TextTable, read_table
-from spatialapp.errors import InputError, count, listing, unknown
-
-_TOTALS = {"total", "totals", "grand total", "sum", "all"}
+from spatialapp.data.suppression import Declared, Rules, extracted
+from spatialapp.data.tables import Table, TextTable, read_table
+from spatialapp.errors import InputError, count, listing
 
 
 def load(
-    map: FilePath | gpd.GeoDataFrame,
-    table: FilePath | pd.DataFrame | TextTable | None = None,
+    map: Map,
+    table: Table | None = None,
     *,
     id: str,
     map_id: str | None = None,
     time: str | None = None,
-    neighbours: FilePath | None = None,
+    strata: Iterable[str] | str = (),
+    population_table: Table | None = None,
+    area_table: Table | None = None,
+    cases: str | None = None,
+    population: str | None = None,
+    reference: Table | None = None,
+    by_period: bool = False,
+    count_rows: bool = False,
+    suppressed: Declared = None,
+    recode: Recode = None,
     drop_unmatched: bool = False,
-    decimal: str | None = None,
+    neighbours: FileRequest | None = None,
+    snap: float | None = None,
+    layer: str | None = None,
     crs: str | None = None,
+    coordinates: Sequence[str] | None = None,
+    sheet: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    header_row: int | None = None,
+    decimal: str | None = None,
 ) -> Study:
-    """Read a map and, optionally, a table, and join them by the column `id`.
+    """Read a map and, optionally, a table, and join them by the column `id` (`map_id` in the map, if that differs).
 
-    `map_id` names the map's id column if it differs. `neighbours` is queen, rook, queen:2, knn:K, distance:KM or a
-    GAL or CSV file. Table rows whose id is not on the map are refused unless `drop_unmatched`. `decimal` settles
-    whether 1,234 has a decimal comma. `crs` gives the coordinate system of a map that lacks one.
+    `time` names the periods of a panel. Rows by `strata`, such as ["age", "sex"], are added up for each area and
+    period, and rates are standardised for them. `population_table` holds the populations, if the table has only
+    cases; strata without a row of cases then have none. `area_table` holds covariates. With `count_rows`, each row
+    of the table is one case. `cases` and `population` name the columns from which the column `expected` is made, at
+    the map's own rates (pooled, or `by_period`) or at those in the table `reference`.
+
+    `suppressed` says what marks among counts stand for, as in {"*": (1, 4)}; `<5` is otherwise 0 to 4. `recode`
+    renames levels of the strata. Table rows whose id is not on the map are refused unless `drop_unmatched`.
+
+    `neighbours` is queen, rook, queen:2, knn:K, distance:KM or a file; `snap` is a tolerance in metres. `layer`
+    chooses among a file's maps, and `crs` gives their coordinate system. `coordinates` names two columns, across and
+    up, of a table that stands for a map or lists cases. `sheet`, `separator`, `encoding`, `header_row` and `decimal`
+    override what is detected in the table. Any file may be given with such options: {"file": path, "sheet": "2020"}.
     """
-    if isinstance(map, pd.DataFrame) and not isinstance(map, gpd.GeoDataFrame):
-        raise InputError("The map is a table without shapes. Give a GeoDataFrame or the path of a map file.", "map")
-    features = map if isinstance(map, gpd.GeoDataFrame) else read_map(map)
-    areas, notes = tidy_shapes(_by_id(_with_crs(features, crs), map_id or id, "the map", "map_id" if map_id else "id"))
+    names = (strata,) if isinstance(strata, str) else tuple(strata or ())
+    reading = Reading(time or None, names, decimal, Rules.of(suppressed), parse_recode(recode))
+    opened = open_map(map, layer)
+    options = {"sheet": sheet, "separator": separator, "encoding": encoding, "header_row": header_row}
+    tables = {"population_table": population_table, "area_table": area_table, "reference": reference}
+    read = {} if table is None else {"table": read_table(table, "table", id, **options)}
+    read |= {name: read_table(source, name, id) for name, source in tables.items() if source is not None}
+    main = read.get("table", opened.features if isinstance(opened.features, TextTable) else None)
+    needing = given(strata=names, count_rows=count_rows, population_table="population_table" in read)
+    if (main is None and needing) or (table is None and (needing := given(**options))):
+        raise InputError(f"'{next(iter(needing))}' applies to a table, and there is none. Give one.", "table")
+
+    features = _by_id(
+        _features(opened, map_id or id, coordinates, decimal, crs), map_id or id, "map_id" if map_id else "id"
+    )
+    areas, notes = tidy_shapes(features)
     if len(areas) < 2:
         raise InputError(
             f"Column '{map_id or id}' gives the map only one area. Choose a column that tells areas apart.", "id"
         )
-    rows = pd.DataFrame(areas.drop(columns=areas.geometry.name))
-    if table is not None:
-        rows, more = _join(rows, table, id, drop_unmatched, decimal)
-        notes += more
-    name = "Your data" if isinstance(map, gpd.GeoDataFrame) else Path(map).stem
-    return Study(areas.geometry, rows, build_neighbours(areas.geometry, neighbours), name, tuple(notes)).with_time(time)
+    if coordinates and not isinstance(opened.features, TextTable):
+        main = _placed(main, id, coordinates, decimal, areas.geometry, count_rows)
+    extract = main and Extract(main, id, read.get("population_table"), cases, count_rows, drop_unmatched)
+    joined = join(extract, reading, areas.index) if extract else None
+    attributes = pd.DataFrame(areas.drop(columns=areas.geometry.name))
+    joined, map_columns = map_rows(joined, attributes, reading, id, read.get("area_table"))
+
+    order = tuple(features.index.unique())
+    graph, rule, graph_sources = requested_neighbours(areas.geometry, neighbours, snap, order)
+    arguments = {"map": dict(opened.request)} | {name: dict(each.request) for name, each in read.items()}
+    arguments |= given(id=id, map_id=map_id, time=time, strata=names, cases=cases, population=population)
+    arguments |= given(
+        by_period=by_period, count_rows=count_rows, suppressed=reading.rules.texts, recode=reading.recode
+    )
+    arguments |= given(drop_unmatched=drop_unmatched, neighbours=rule, snap=snap, crs=crs and str(crs))
+    study = Study(
+        areas.geometry,
+        joined.rows,
+        graph,
+        Path(opened.request["file"] or "Your data").stem,
+        (*notes, *joined.notes),
+        time=joined.reading.time,
+        sources=(*opened.sources, *(source for each in read.values() for source in each.sources), *graph_sources),
+        steps=({"call": "load", "arguments": arguments | given(coordinates=coordinates, decimal=decimal)},),
+        intake=joined.intake,
+        map_order=order,
+        map_columns=map_columns,
+    )
+    return _standardised(study, joined, cases, population, read.get("reference"), by_period)
 
 
-def _with_crs(features: gpd.GeoDataFrame, crs: str | None) -> gpd.GeoDataFrame:
+def _features(
+    opened: MapFile, id_column: str, coordinates: Sequence[str] | None, decimal: str | None, crs: Any
+) -> gpd.GeoDataFrame:
+    features = opened.features
+    if isinstance(features, TextTable):
+        points = points_of(features, coordinates, decimal)[0]
+        name = find_column(id_column, list(features.cells), "the map", "id")
+        located = gpd.GeoDataFrame({name: as_text(features.cells[name])}, geometry=points)
+        located = located[~located.assign(geometry=located.geometry.to_wkb()).duplicated()]
+        features = located[~located.is_empty | (located[name].duplicated(keep=False) == 0) & (located[name] != "")]
+        if len(moved := features[name][features[name].duplicated()].unique()):
+            raise InputError(
+                f"The coordinates of {listing(moved)} differ from row to row. Give each id one point.", "id"
+            )
     if features.active_geometry_name is None:
         raise InputError("The map has no geometry column. Set one with set_geometry().", "map")
     try:
@@ -61,96 +145,75 @@ def _with_crs(features: gpd.GeoDataFrame, crs: str | None) -> gpd.GeoDataFrame:
         raise InputError(f"'{crs}' is not a known coordinate system. Use a code such as EPSG:27700.", "crs") from None
 
 
-def _by_id(frame: pd.DataFrame, column: str, what: str, field: str) -> pd.DataFrame:
-    """The frame indexed by its id column, as text."""
+def _by_id(frame: gpd.GeoDataFrame, column: str, field: str) -> gpd.GeoDataFrame:
+    """The features indexed by their id column, as text."""
     if column not in frame and column in frame.index.names:
         frame = frame.reset_index()
     frame = frame.rename(columns=str)
-    names = [name for name in frame if name != getattr(frame, "active_geometry_name", None)]
     if frame.columns.has_duplicates:
         raise InputError(
-            f"Several columns of {what} are named {listing(frame.columns[frame.columns.duplicated()])}.", field
+            f"Several columns of the map are named {listing(frame.columns[frame.columns.duplicated()])}.", field
         )
-    if column not in names:
-        alike = [name for name in names if name.casefold() == column.casefold()]
-        if len(alike) != 1:
-            raise unknown(f"column in {what} named", column, names, field)
-        column = alike[0]
+    column = find_column(column, [name for name in frame if name != frame.active_geometry_name], "the map", field)
     ids = as_text(frame[column])
-    if what == "the map" and (blank := int((ids == "").sum())):
+    if blank := int((ids == "").sum()):
         raise InputError(
             f"Column '{column}' is blank for {count(blank, 'map feature')}. Give every feature an id.", field
         )
     return frame.drop(columns=column).set_axis(pd.Index(ids, name="id", dtype=object))
 
 
-def _join(
-    attributes: pd.DataFrame,
-    table: FilePath | pd.DataFrame | TextTable,
-    column: str,
-    drop_unmatched: bool,
+def _placed(
+    table: TextTable | None,
+    id_column: str,
+    coordinates: Sequence[str],
     decimal: str | None,
-) -> tuple[pd.DataFrame, list[str]]:
-    if isinstance(table, pd.DataFrame):
-        shapes = [name for name, kind in table.dtypes.items() if kind == "geometry"]
-        rows, notes = _by_id(pd.DataFrame(table).drop(columns=shapes), column, "the table", "id"), []
-    else:
-        table = table if isinstance(table, TextTable) else read_table(table)
-        rows, notes = _by_id(table.cells, column, "the table", "id"), list(table.notes)
-    matches, repairs = match_ids(rows.index, attributes.index, "id")
-    notes += repairs
-    if (
-        len(rows)
-        and rows.index[-1] not in matches
-        and _TOTALS & {str(v).lower() for v in (rows.index[-1], *rows.iloc[-1])}
-    ):
-        rows = rows.iloc[:-1]
-        notes.append("Skipped the last row, which is a total.")
-    if isinstance(table, TextTable):
-        rows, more = with_numbers(rows, decimal, table.separator)
-        notes += more
-    absent = attributes.index.difference(list(matches.values()))
-    matched = rows.index.isin(list(matches))
-    if not matched.any():
+    shapes: gpd.GeoSeries,
+    count_rows: bool,
+) -> TextTable:
+    """A line list with the area that each of its points lies in."""
+    if table is None or not count_rows:
         raise InputError(
-            f"No id in the table is on the map. The table has {listing(rows.index.unique(), 3)}; the map has "
-            f"{listing(attributes.index, 3)}. Choose id columns that hold the same codes.",
-            "id",
+            "Coordinates make points of a table that is given as the map, or place the cases of a line list "
+            "(option: count_rows). This map has its own shapes, so leave them out.",
+            "coordinates",
         )
-    if not matched.all():
-        problem = _unmatched(rows[~matched], absent)
-        if not drop_unmatched:
-            raise InputError(
-                f"{problem} Correct the ids, or choose to drop unmatched rows (--drop-unmatched).", "drop_unmatched"
-            )
-        notes.append(f"{problem} These rows were dropped, as you chose.")
-    rows = rows[matched].rename(index=matches)
-    if repeats := int(rows.reset_index(drop=True).assign(**{"\0id": rows.index}).astype(str).duplicated().sum()):
-        notes.append(f"Found {count(repeats, 'exact repeat')} of a row. All are kept: check that this is meant.")
-    if len(absent):
-        notes.append(
-            f"No table row for {count(len(absent), 'area')}: {listing(absent)}. Their values count as missing."
+    points, names = points_of(table, coordinates, decimal)
+    note = f"Each case was placed in the area that holds its {listing(names)}."
+    return replace(table, cells=table.cells.assign(**{id_column: areas_of(points, shapes)}), notes=(*table.notes, note))
+
+
+def _standardised(
+    study: Study,
+    joined: Joined,
+    cases: str | None,
+    population: str | None,
+    reference: TextTable | None,
+    by_period: bool,
+) -> Study:
+    """The study with its suppressed cells set apart, its strata added up, and any expected counts."""
+    reading = joined.reading
+    rows, cells, notes = extracted(study.table, reading.rules)
+    cases, population = (
+        name and find_column(name, list(rows), "the data", field)
+        for name, field in ((cases, "cases"), (population, "population"))
+    )
+    rates = reference and read_reference(reference, reading.strata, reading.time, reading.decimal)
+    strata = None
+    if reading.strata:
+        counts = {*joined.counts, *filter(None, [cases, population]), *cells["column"][cells["low"].notna()]}
+        strata = replace(
+            Strata.of(rows, reading.strata, reading.time, joined.own, counts), reference=rates, by_period=by_period
         )
-        rows = pd.concat([rows, pd.DataFrame(index=absent)])
-    rows = _in_fixed_order(rows)
-    extra = attributes.drop(columns=attributes.columns.intersection(rows.columns)).loc[rows.index]
-    joined = pd.concat([rows.reset_index(drop=True), extra.reset_index(drop=True)], axis=1)
-    return joined.set_axis(pd.Index(rows.index, name="id", dtype=object)), notes
-
-
-def _unmatched(rows: pd.DataFrame, absent: pd.Index) -> str:
-    """Name both sides of a failed match, and the counts that would be lost."""
-    numbers = rows.select_dtypes("number")
-    totals = [f"{name} = {numbers[name].sum():,.0f}" for name in numbers if (numbers[name].dropna() % 1 == 0).all()]
-    holding = f" They total {', '.join(totals[:6])}." if totals else ""
-    other_side = f" On the map but not in the table: {listing(absent)}." if len(absent) else ""
-    ids = listing(key or "(blank)" for key in rows.index.unique())
-    return f"The map has no area for {count(len(rows), 'table row')}: {ids}.{holding}{other_side}"
-
-
-def _in_fixed_order(rows: pd.DataFrame) -> pd.DataFrame:
-    """Rows by id, and within an area by content, so that the order in the file changes no result."""
-    if not rows.index.has_duplicates:
-        return rows.sort_index()
-    content = pd.util.hash_pandas_object(rows.astype(str), index=False).to_numpy()
-    return rows.iloc[content.argsort(kind="stable")].sort_index(kind="stable")
+        rows = strata.pooled(cells)
+        notes += strata.check_levels() + strata.notes(rows)
+    study = replace(study, table=rows, strata=strata, suppressed=cells, notes=(*study.notes, *notes))
+    if study.time:
+        periods(study)
+    if population and (cases := cases or next(iter(joined.counts), None)):
+        return add_expected(study, cases, population, rates, by_period)
+    if population or (strata is None and (reference or by_period)):
+        raise InputError("Expected counts need two columns to be named (options: cases and population).", "cases")
+    if by_period and not study.time:
+        raise InputError("Rates by period need a time column. Name one (option: time).", "by_period")
+    return study

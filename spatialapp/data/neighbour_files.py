@@ -1,24 +1,47 @@
-"""Reads neighbour lists from GAL files and from CSV files of id pairs."""
+"""Reads neighbour lists: GAL, GWT, INLA graph and GeoBUGS files, and CSV files of id pairs."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
+from spatialapp.data.delimited import read_rows
 from spatialapp.data.files import FilePath, local_file, read_text
 from spatialapp.data.ids import match_ids
-from spatialapp.data.tables import read_rows
 from spatialapp.errors import InputError, count, listing
 
 FIELD = "neighbours"
+INLA_SUFFIXES = (".graph", ".adj", ".dat", ".inla")
+SUFFIXES = (".gal", ".gwt", *INLA_SUFFIXES, ".txt", ".bugs", ".csv")
+_Named = tuple[list[tuple[str, str]], set[str], list[str]]
 
 
-def read_links(source: FilePath, ids: Sequence[str]) -> tuple[np.ndarray, list[str]]:
-    """Directed links as positions in `ids`, and notes. A CSV pair is a link in both directions."""
+def read_links(
+    source: FilePath, ids: Sequence[str], order: Sequence[str], touching: Callable[[], np.ndarray]
+) -> tuple[np.ndarray, list[str]]:
+    """Directed links as positions in `ids`, and notes. A CSV pair is a link in both directions.
+
+    Files without ids number the areas, perhaps in the map's own `order`; the `touching` areas show whether they do.
+    """
     path = local_file(source, FIELD)
-    pairs, named, notes = _read_gal(path) if path.suffix.lower() == ".gal" else _read_pairs(path, ids)
+    text, notes, _ = read_text(path, FIELD)
+    suffix = path.suffix.lower()
+    if re.search(r"\badj\s*(=|<-)\s*c\s*\(", text):
+        return _placed(*_read_geobugs(text, path.name), path.name, ids, order, touching)
+    if suffix in INLA_SUFFIXES or (suffix == ".txt" and re.match(r"\s*[0-9]+ *\n[0-9\s]*$", text)):
+        return _placed(*_read_inla(text, path.name), path.name, ids, order, touching)
+    if suffix in (".gal", ".gwt"):
+        pairs, named, more = (_read_gal if suffix == ".gal" else _read_gwt)(text, path.name)
+        notes += more
+    else:
+        pairs, named, notes = _read_pairs(path, ids)
     matches, repairs = match_ids(named, ids, FIELD)
     if strangers := sorted(named - matches.keys()):
+        if suffix != ".csv" and named == {str(k + 1) for k in range(len(ids))}:
+            numbered = np.array(pairs, dtype=int).reshape(-1, 2) - 1
+            return _placed(numbered, len(ids), path.name, ids, order, touching)
         raise InputError(
             f"'{path.name}' names {count(len(strangers), 'id')} not on the map: {listing(strangers)}. "
             f"The map's ids look like {listing(ids[:3])}. Use a neighbour file made with the same ids.",
@@ -29,7 +52,94 @@ def read_links(source: FilePath, ids: Sequence[str]) -> tuple[np.ndarray, list[s
     return links, notes + repairs
 
 
-def _read_pairs(path: Path, ids: Sequence[str]) -> tuple[list[tuple[str, str]], set[str], list[str]]:
+def numbering(ids: Sequence[str]) -> np.ndarray:
+    """The positions of the ids in sorted order, by value if they are all numbers."""
+    if all(key.isascii() and key.isdigit() for key in ids):
+        return np.array(sorted(range(len(ids)), key=lambda k: int(ids[k])))
+    return np.arange(len(ids))
+
+
+def _placed(
+    links: np.ndarray,
+    size: int,
+    name: str,
+    ids: Sequence[str],
+    order: Sequence[str],
+    touching: Callable[[], np.ndarray],
+) -> tuple[np.ndarray, list[str]]:
+    """Links between numbered areas, under the numbering that agrees best with the map's borders."""
+    if size != len(ids):
+        raise InputError(f"'{name}' has {count(size, 'area')}, but the map has {len(ids):,}. Use its own file.", FIELD)
+    if len(links) and not 0 <= links.min() <= links.max() < size:
+        raise InputError(f"'{name}' links to a number beyond its {size:,} areas. Export it again.", FIELD)
+    numberings = {"id order": numbering(ids), "the order of the map's file": pd.Index(ids).get_indexer(list(order))}
+    borders = touching() @ [size, 1]
+    shares = {how: np.isin(borders, at[links] @ [size, 1]).sum() for how, at in numberings.items()}
+    best = max(shares, key=shares.__getitem__)
+    if not len(borders) and not np.array_equal(*numberings.values()):
+        note = f"'{name}' has no ids, and the map has no borders to check it by. Its areas were taken in id order."
+        return numberings[best][links], [note]
+    if shares[best] < min(len(borders), len(links)) / 2:
+        raise InputError(
+            f"'{name}' numbers its areas, and neither id order nor the order of the map's file makes its links follow "
+            "the map's borders. Use a GAL or CSV file, which has the ids.",
+            FIELD,
+        )
+    return numberings[best][links], [f"'{name}' has no ids. Its areas were taken in {best}, which fits the map."]
+
+
+def _whole_numbers(text: str, name: str, kind: str) -> np.ndarray:
+    words = text.replace(",", " ").split()
+    if odd := next((word for word in words if not re.fullmatch(r"[0-9]{1,9}L?", word)), None):
+        raise InputError(f"'{name}' is not {kind}: it has '{odd[:40]}' in place of a whole number.", FIELD)
+    return np.array([int(word.removesuffix("L")) for word in words], dtype=int)
+
+
+def _read_inla(text: str, name: str) -> tuple[np.ndarray, int]:
+    """The number of areas, then for each its number (from 1, or from 0), a count and that many numbers."""
+    words = _whole_numbers(re.sub(r"#.*", "", text), name, "an INLA graph").tolist()
+    pairs, areas, at = [], [], 1
+    while at + 1 < len(words) and at + 2 + words[at + 1] <= len(words):
+        areas.append(words[at])
+        pairs += [(words[at], other) for other in words[at + 2 : at + 2 + words[at + 1]]]
+        at += 2 + words[at + 1]
+    first = min(min(areas, default=1), 1)
+    if at != len(words) or len(areas) != words[0] or sorted(areas) != list(range(first, first + len(areas))):
+        raise InputError(f"'{name}' is not an INLA graph with a line for each area, or is cut short.", FIELD)
+    return np.array(pairs, dtype=int).reshape(-1, 2) - first, len(areas)
+
+
+def _read_geobugs(text: str, name: str) -> tuple[np.ndarray, int]:
+    """`num` counts each area's neighbours, and `adj` lists them all."""
+    found = [re.search(rf"\b{key}\s*(?:=|<-)\s*c\s*\(([^()]*)\)", re.sub(r"#.*", "", text)) for key in ("num", "adj")]
+    num, adj = (_whole_numbers(part[1] if part else "", name, "a GeoBUGS adjacency") for part in found)
+    if not all(found) or num.sum() != len(adj):
+        raise InputError(f"In '{name}', 'num' does not count the entries of 'adj'. The file may be cut short.", FIELD)
+    return np.column_stack([np.repeat(np.arange(len(num)), num), adj - 1]), len(num)
+
+
+def _read_gwt(text: str, name: str) -> _Named:
+    """A header, then two ids and a weight on each line."""
+    header, *lines = [line.split() for line in text.splitlines() if line.strip()] or [[]]
+    odd = next(
+        (line for line in lines if len(line) != 3 or not re.fullmatch(r"[0-9.]+([eE][-+]?[0-9]+)?", line[2])), None
+    )
+    if odd or not lines or not (len(header) in (1, 2) or (len(header) > 3 and header[0] == "0")):
+        raise InputError(
+            f"'{name}' is not valid GWT at the line '{' '.join(odd or header)[:60]}'. It needs a header, then two ids "
+            "and a weight on every line.",
+            FIELD,
+        )
+    pairs = [(a, b) for a, b, _ in lines]
+    weighted = len({weight for _, _, weight in lines}) > 1
+    return (
+        pairs,
+        {end for pair in pairs for end in pair},
+        [f"The weights in '{name}' are ignored: links count alike."] * weighted,
+    )
+
+
+def _read_pairs(path: Path, ids: Sequence[str]) -> _Named:
     rows, notes = read_rows(path, FIELD)
     if odd := next((row for row in rows if len(row) < 2 or not all(row[:2]) or any(row[2:])), None):
         raise InputError(
@@ -47,25 +157,24 @@ def _read_pairs(path: Path, ids: Sequence[str]) -> tuple[list[tuple[str, str]], 
     return pairs + [(b, a) for a, b in pairs], {end for pair in pairs for end in pair}, notes
 
 
-def _read_gal(path: Path) -> tuple[list[tuple[str, str]], set[str], list[str]]:
+def _read_gal(text: str, name: str) -> _Named:
     """GAL is a header with the number of areas, then for each area its id, a count and that many ids.
 
     libpysal's reader does not check the counts, so a file cut short would lose links silently.
     """
-    text, notes = read_text(path, FIELD)
     header, _, body = text.strip().partition("\n")
     words, pairs, areas, at = body.split(), [], [], 0
     while at < len(words):
         size = words[at + 1] if at + 1 < len(words) else ""
-        if not size.isdecimal() or at + 2 + int(size) > len(words):
-            raise InputError(f"'{path.name}' is not valid GAL, or is cut short, at area '{words[at][:40]}'.", FIELD)
+        if not re.fullmatch(r"[0-9]{1,9}", size) or at + 2 + int(size) > len(words):
+            raise InputError(f"'{name}' is not valid GAL, or is cut short, at area '{words[at][:40]}'.", FIELD)
         areas.append(words[at])
         pairs += [(words[at], other) for other in words[at + 2 : at + 2 + int(size)]]
         at += 2 + int(size)
     if str(len(set(areas))) not in header.split()[:2] or len(set(areas)) < len(areas) or not areas:
         raise InputError(
-            f"'{path.name}' lists {count(len(areas), 'area')}, which its first line ('{header[:40]}') does not state. "
+            f"'{name}' lists {count(len(areas), 'area')}, which its first line ('{header[:40]}') does not state. "
             "The file may be cut short, or list an area twice: export it again.",
             FIELD,
         )
-    return pairs, {*areas, *(other for _, other in pairs)}, notes
+    return pairs, {*areas, *(other for _, other in pairs)}, []

@@ -1,23 +1,28 @@
 """The neighbour graph of a map, and the rules that build it."""
 
 import re
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from numbers import Real
 from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 import shapely
 from scipy.sparse.csgraph import connected_components
 
-from spatialapp.data.files import FilePath
+from spatialapp.data.files import FilePath, FileRequest, Source, split_request
 from spatialapp.data.geometry import EARTH_RADIUS_KM, positions_km
 from spatialapp.data.neighbour_files import read_links
+from spatialapp.data.slivers import slivers
 from spatialapp.errors import InputError, count, listing
 
 MAX_LINKS = 5_000_000
-_RULES = "Use queen, rook, queen:2, knn:K, distance:KM, or a GAL or CSV file."
+_RULES = "Use queen, rook, queen:2, knn:K, distance:KM, or a neighbour file."
+Pair = tuple[str, str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +30,29 @@ class Neighbours:
     """Who neighbours whom. `links` holds one (from, to) row per link, as positions in `ids`.
 
     Moran, Geary and `lag()` follow the links' direction. Spatial terms use the symmetric `adjacency`.
+    The pairs of ids in `snapped` are linked only by the tolerance `snap`, and those in `near` almost touch. `added` and
+    `removed` are the user's own changes.
     """
 
     ids: tuple[str, ...]
     links: np.ndarray
     rule: str
     notes: tuple[str, ...] = ()
+    snap: float | None = None
+    snapped: tuple[Pair, ...] = ()
+    near: tuple[Pair, ...] = ()
+    added: tuple[Pair, ...] = ()
+    removed: tuple[Pair, ...] = ()
+
+    @property
+    def description(self) -> str:
+        """The rule and all changes to it, in words."""
+        edits = [
+            f"{count(len(pairs), 'link')} {done}"
+            for pairs, done in ((self.added, "added"), (self.removed, "removed"))
+            if pairs
+        ]
+        return ", ".join([self.rule, *[f"snapped at {self.snap or 0:g} m"] * bool(self.snap), *edits])
 
     @cached_property
     def directed(self) -> sp.csr_array:
@@ -44,7 +66,7 @@ class Neighbours:
     @cached_property
     def pairs(self) -> np.ndarray:
         """Each unordered pair once, the lower position first."""
-        return np.unique(np.sort(self.links, axis=1), axis=0)
+        return distinct_links(np.sort(self.links, axis=1), len(self.ids))
 
     @cached_property
     def degree(self) -> np.ndarray:
@@ -63,6 +85,24 @@ class Neighbours:
     def same_links(self, other: "Neighbours") -> bool:
         return self.ids == other.ids and np.array_equal(self.links, other.links)
 
+    def positions(self, pairs: Sequence[Pair]) -> np.ndarray:
+        return pd.Index(self.ids).get_indexer([end for pair in pairs for end in pair]).reshape(-1, 2)
+
+    def named(self, pairs: np.ndarray) -> tuple[Pair, ...]:
+        return tuple((self.ids[a], self.ids[b]) for a, b in pairs)
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        """The notes that follow from the links as they are now."""
+        notes = []
+        if one_way := 2 * len(self.pairs) - len(self.links):
+            notes.append(f"Found {count(one_way, 'one-way link')}. Spatial terms count them in both directions.")
+        if self.islands:
+            notes.append(f"{count(len(self.islands), 'area')} without a neighbour: {listing(self.islands)}.")
+        if self.added or self.removed:
+            notes.append(f"The neighbours were edited: {self.description}.")
+        return tuple(notes)
+
     def counts(self) -> dict[str, int]:
         """The numbers of areas, edges, islands and components."""
         return {
@@ -78,33 +118,60 @@ class Neighbours:
         return self.directed @ np.where(seen, values, 0.0) / np.maximum(self.directed @ seen.astype(float), 1)
 
 
-def build_neighbours(shapes: gpd.GeoSeries, rule: FilePath | None = None) -> Neighbours:
-    """Apply a rule, or read a file. The default is queen for areas and the 5 nearest for points."""
+def distinct_links(links: np.ndarray, size: int) -> np.ndarray:
+    """Each link once, in order, without those from an area to itself."""
+    links = links[links[:, 0] != links[:, 1]].astype(np.int64)
+    return np.column_stack(np.divmod(np.unique(links[:, 0] * size + links[:, 1]), size))
+
+
+def requested_neighbours(
+    shapes: gpd.GeoSeries, rule: FileRequest | None, snap: float | None, order: Sequence[str]
+) -> tuple[Neighbours, str | dict[str, str] | None, tuple[Source, ...]]:
+    """The graph, the rule as a study's steps record it, and the file that was read, if any."""
+    rule = None if rule is None else split_request(rule, (), "neighbours")[0]
+    graph = build_neighbours(shapes, rule, snap, order)
+    if rule is None or _named(rule):
+        return graph, None if rule is None else graph.rule, ()
+    return graph, {"file": graph.rule}, (Source.of(Path(rule).expanduser(), "neighbours"),)
+
+
+def _named(rule: FilePath) -> re.Match[str] | None:
+    return re.fullmatch(r"(queen|rook|knn|distance)(?::(.*))?", rule.strip().lower()) if isinstance(rule, str) else None
+
+
+def build_neighbours(
+    shapes: gpd.GeoSeries, rule: FilePath | None = None, snap: float | None = None, order: Sequence[str] | None = None
+) -> Neighbours:
+    """Apply a rule, or read a file. The default is queen for areas and the 5 nearest for points.
+
+    Areas less than `snap` metres apart count as touching. `order` is the ids as the map's file has them.
+    """
     ids = tuple(shapes.index)
     points = shapely.get_dimensions(shapes[~shapes.is_empty].to_numpy()).max() == 0
     if rule is None:
         rule = f"knn:{min(5, len(ids) - 1)}" if points else "queen"
-    named = (
-        re.fullmatch(r"(queen|rook|knn|distance)(?::(.*))?", rule.strip().lower()) if isinstance(rule, str) else None
-    )
+    named = _named(rule)
     notes: list[str] = []
+    snapped = near = np.zeros((0, 2), int)
+    if snap is not None and not (isinstance(snap, Real) and 0 <= float(snap) < np.inf):
+        raise InputError(f"The snapping tolerance is a number of metres from 0, not {snap}.", "snap")
+    if snap and not (named and named[1] in ("queen", "rook")):
+        raise InputError("A snapping tolerance goes with the rules queen and rook. Leave it out.", "snap")
     if named is None:
         if not Path(rule).suffix and not Path(rule).is_file():
             raise InputError(f"'{rule}' is neither a neighbour rule nor a file. {_RULES}", "neighbours")
-        links, notes = read_links(rule, ids)
+        links, notes = read_links(rule, ids, order or ids, partial(_touching_if_areas, shapes, points))
     elif named[1] in ("knn", "distance"):
         links = _by_distance(shapes, named[1], _amount(named[0], named[2], whole=named[1] == "knn"))
     elif points:
         raise InputError("Points share no borders. Use knn:K or distance:KM.", "neighbours")
     else:
-        links = _by_contiguity(shapes, named[1] == "rook", int(_amount(named[0], named[2] or "1", whole=True)))
-    links = np.unique(links[links[:, 0] != links[:, 1]], axis=0)
-    graph = Neighbours(ids, links, named[0] if named else Path(rule).name)
-    if one_way := 2 * len(graph.pairs) - len(links):
-        notes.append(f"Found {count(one_way, 'one-way link')}. Spatial terms count them in both directions.")
-    if graph.islands:
-        notes.append(f"{count(len(graph.islands), 'area')} without a neighbour: {listing(graph.islands)}.")
-    return Neighbours(ids, links, graph.rule, tuple(notes))
+        steps, touching = int(_amount(named[0], named[2] or "1", whole=True)), _touching(shapes, rook=False)
+        links = _touching(shapes, rook=True) if named[1] == "rook" else touching
+        snapped, near, notes = slivers(shapes, touching, links, float(snap or 0), named[1] == "rook")
+        links = _within_steps(np.concatenate([links, snapped, snapped[:, ::-1]]), len(ids), steps)
+    graph = Neighbours(ids, distinct_links(links, len(ids)), named[0] if named else Path(rule).name, snap=snap or None)
+    return replace(graph, notes=(*notes, *graph.findings), snapped=graph.named(snapped), near=graph.named(near))
 
 
 def _amount(rule: str, text: str | None, whole: bool) -> float:
@@ -119,18 +186,26 @@ def _refuse_if_dense(links: float) -> None:
         raise InputError(f"That rule gives over {MAX_LINKS:,} links. Choose nearer neighbours.", "neighbours")
 
 
-def _by_contiguity(shapes: gpd.GeoSeries, rook: bool, order: int) -> np.ndarray:
+def _touching(shapes: gpd.GeoSeries, rook: bool) -> np.ndarray:
     from libpysal.graph import Graph
 
     drawn = np.flatnonzero(~shapes.is_empty)
     polygons = gpd.GeoSeries([_polygons_of(shape) for shape in shapes.iloc[drawn]])
-    step = reach = sp.csr_array(Graph.build_contiguity(polygons, rook=rook).sparse) > 0
-    for _ in range(order - 1):
+    return drawn[np.column_stack((sp.csr_array(Graph.build_contiguity(polygons, rook=rook).sparse) > 0).nonzero())]
+
+
+def _touching_if_areas(shapes: gpd.GeoSeries, points: bool) -> np.ndarray:
+    return np.zeros((0, 2), int) if points else _touching(shapes, rook=False)
+
+
+def _within_steps(links: np.ndarray, size: int, steps: int) -> np.ndarray:
+    step = reach = sp.csr_array((np.ones(len(links), bool), tuple(links.T)), shape=(size, size))
+    for _ in range(steps - 1):
         before, reach = reach, reach + reach @ step
         _refuse_if_dense(reach.nnz)
         if reach.nnz == before.nnz:
             break
-    return drawn[np.column_stack(reach.nonzero())]
+    return np.column_stack(reach.nonzero())
 
 
 def _polygons_of(shape: shapely.Geometry) -> shapely.Geometry:

@@ -1,11 +1,17 @@
 """An outcome with its denominator, and the scale on which it is mapped."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spatialapp.data.censored import Censored, Hidden, censored
+from spatialapp.data.counts import Counts
+from spatialapp.data.expected import expected_counts
+from spatialapp.data.ordering import shared_values, sums
+from spatialapp.data.strata import Strata
 from spatialapp.data.study import Study
-from spatialapp.errors import InputError
+from spatialapp.errors import InputError, count, listing
 
 
 @dataclass(frozen=True)
@@ -40,43 +46,73 @@ class Denominator:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """Per row: the outcome `y` and its denominator `size` (1 without one). `seen` marks rows that have both."""
+    """Per row: the outcome `y` and its denominator `size` (1 without one). `seen` marks rows that have both.
+
+    With strata, an exposure is standardised: it is the expected count, rescaled to add up to the population.
+    In the rows of `censored`, `y` is only a likely stand-in. `blind` marks those of which no stratum is known.
+    """
 
     study: Study
     name: str
     denominator: Denominator
     y: np.ndarray
     size: np.ndarray
+    censored: Censored | None = None
+    blind: np.ndarray | None = None
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, study: Study, name: str, y: np.ndarray, denominator: Denominator) -> "Outcome":
-        column, kind = denominator.column, denominator.kind
-        if column is None:
-            return cls(study, name, denominator, y, np.ones(len(y)))
-        size = study.numbers(column, kind)
-        problems = [
-            (size < 0, f"'{column}' is negative"),
-            (y < 0, f"'{name}', which is divided by '{column}', is negative"),
-            ((size == 0) & (y > 0), f"'{column}' is 0 but '{name}' has cases"),
-        ]
-        if kind == "trials":
-            problems += [
-                (size % 1 > 0, f"'{column}' is not a whole number"),
-                (y > size, f"'{name}' exceeds '{column}'"),
-            ]
-        for rows, problem in problems:
-            if rows.any():
-                raise InputError(f"{problem} in {study.where(rows)}. Correct these values or leave them blank.", kind)
-        return cls(study, name, denominator, y, size)
+        column, kind, strata = denominator.column, denominator.kind, study.strata
+        _check_whole_column(study, name)
+        if strata and name in strata.added and column in strata.own:
+            return _over_strata(study, strata, name, y, denominator)
+        if strata:
+            y = _without_strata(study, strata, name, y, denominator)
+        size = np.ones(len(y)) if column is None else study.numbers(column, kind)
+        counts = Counts.of(study, name, y, size, column, kind)
+        return _with_intervals(cls(study, name, denominator, y, size), counts, np.arange(len(y)))
 
     @property
     def seen(self) -> np.ndarray:
         return np.isfinite(self.y) & (self.size > 0)
 
+    @property
+    def suppressed(self) -> np.ndarray:
+        """The rows whose count is known only to lie in an interval."""
+        return np.zeros(len(self.y), bool) if self.censored is None else (self.censored.place >= 0) & self.seen
+
+    @property
+    def known_y(self) -> np.ndarray:
+        """`y` without its stand-ins."""
+        return np.where(self.suppressed, np.nan, self.y)
+
+    def censored_at(self, rows: np.ndarray) -> Censored | None:
+        return None if self.censored is None else self.censored.at(rows)
+
+    def in_areas(self, rows: np.ndarray) -> np.ndarray:
+        """The areas that have one of these rows."""
+        return np.bincount(self.study.area_of_row, rows, len(self.study.ids)) > 0
+
     def by_area(self) -> np.ndarray:
-        """The observed rate, ratio, share or mean of each area; NaN where nothing was observed."""
+        """The observed rate, ratio, share or mean of each area; NaN where nothing was observed.
+
+        Stand-ins fill the gaps of an area that is partly suppressed.
+        """
         ratio = self.y / np.where(self.seen, self.size, np.nan)
-        return self.denominator.per * self.study.pool(ratio, self.size)
+        values = self.denominator.per * self.study.pool(ratio, self.size)
+        return values if self.blind is None else np.where(self.in_areas(self.seen & ~self.blind), values, np.nan)
+
+    def known_by_area(self) -> np.ndarray:
+        """`by_area`, with NaN wherever it rests on a stand-in."""
+        return np.where(self.in_areas(self.suppressed), np.nan, self.by_area())
+
+    def status(self) -> np.ndarray:
+        """Per area: "suppressed" (wholly or partly), "observed", "zero" (no cases), "missing" or "unpopulated"."""
+        counts = self.denominator.kind is not None or bool((self.y[self.seen] % 1 == 0).all())
+        rows = self.suppressed, self.seen & ((self.y != 0) | (not counts)), self.seen, self.size != 0
+        names = ["suppressed", "observed", "zero", "missing"]
+        return np.select([self.in_areas(some) for some in rows], names, "unpopulated").astype(object)
 
     def totals(self) -> tuple[np.ndarray, np.ndarray]:
         """Each area's summed outcome and denominator, over its observed rows."""
@@ -86,3 +122,86 @@ class Outcome:
     def overall(self) -> float:
         """The value for the whole map."""
         return float(self.denominator.per * self.y[self.seen].sum() / self.size[self.seen].sum())
+
+
+def _check_whole_column(study: Study, name: str) -> None:
+    if name not in study.table:
+        for column in study.suppressed["column"].unique():
+            if re.search(rf"(?<!\w){re.escape(column)}(?!\w)", name):
+                raise InputError(
+                    f"'{column}' has suppressed counts, so it can be the outcome only as it is.", "formula"
+                )
+
+
+def _over_strata(study: Study, strata: Strata, name: str, y: np.ndarray, denominator: Denominator) -> Outcome:
+    """Each row's denominator is that of its strata whose cases are known or suppressed."""
+    column, kind, row, notes = denominator.column or "", denominator.kind, strata.row, []
+    counts = Counts.of(study, name, study.finest_numbers(name), study.finest_numbers(column, kind), column, kind)
+    told, sizes = counts.told, counts.size
+    if kind == "exposure":
+        expected = expected_counts(study, counts, strata.reference, strata.by_period)
+        counted = np.isfinite(expected)
+        sizes = expected * sizes[counted].sum() / expected[counted].sum() if np.nansum(expected) else sizes
+        rates = "the reference rates" if strata.reference is not None else "the map's own rates"
+        notes.append(
+            f"Rates are indirectly standardised for {listing(strata.columns)}, by {rates}"
+            f"{' in each period' * strata.by_period}: each is the area's relative risk times the overall rate."
+        )
+        if strata.stratum.max() and shared_values(row, strata.table[column]) is not None:
+            notes.append(f"'{column}' is the same in all strata of each area. It must not be the area's total.")
+    elif kind == "trials":
+        notes.append("With trials, strata are added up but not adjusted for. To adjust, use an exposure.")
+    informed = np.bincount(row, told) > 0
+    size = sums(row, np.where(told | ~informed[row], sizes, np.nan))
+    if gaps := int((~told & informed[row] & (sizes > 0)).sum()):
+        notes.append(f"'{name}' is blank in {count(gaps, 'stratum', 'strata')}, whose '{column}' is left out too.")
+    if (impossible := (size == 0) & (y > 0)).any():
+        raise InputError(f"No cases are expected in {study.where(impossible)}, but '{name}' has some.", "reference")
+    outcome = Outcome(study, name, denominator, y, size, notes=tuple(notes))
+    return _with_intervals(outcome, counts, row, sizes)
+
+
+def _without_strata(study: Study, strata: Strata, name: str, y: np.ndarray, denominator: Denominator) -> np.ndarray:
+    """The outcome, where it or its denominator is not given by stratum. It is missing if any stratum is."""
+    if denominator.kind == "exposure":
+        lacking = denominator.column if name in strata.added else name
+        study.column(denominator.column or "", "exposure")
+        raise InputError(
+            f"Standardising needs both cases and populations by stratum, and '{lacking}' is not a count by stratum. "
+            "Choose other columns, or leave the strata out.",
+            "exposure",
+        )
+    if (study.suppressed["column"] == name).any():
+        raise InputError(
+            f"'{name}' is suppressed in some strata, so it needs their populations. Divide it by a column that is "
+            "given by stratum.",
+            "exposure",
+        )
+    if name not in strata.added:
+        return y
+    return np.where(np.bincount(strata.row, np.isnan(study.finest_numbers(name))) > 0, np.nan, y)
+
+
+def _with_intervals(outcome: Outcome, counts: Counts, row: np.ndarray, sizes: np.ndarray | None = None) -> Outcome:
+    """The outcome with its suppressed counts. `row` is the row that each of `counts` is part of."""
+    sizes, length = counts.size if sizes is None else sizes, len(outcome.y)
+    known = np.bincount(row, np.where(counts.known, counts.y, 0), length)
+    informed = np.bincount(row, counts.known, length) > 0
+    # A suppressed cell in which nobody lives hides nothing, and leaves the sum of the others known.
+    marked = row[outcome.study.suppressed["row"][outcome.study.suppressed["column"] == outcome.name]]
+    y = outcome.y.copy()
+    y[marked] = np.where(informed, known, np.nan)[marked]
+    if not len(counts.hidden):
+        return replace(outcome, y=y)
+    cells = Hidden(row[counts.hidden], counts.low, counts.high, np.maximum(sizes[counts.hidden], 1e-300))
+    known_size = np.bincount(row, np.where(counts.known, sizes, 0), length)
+    intervals = censored(cells, known, known_size, outcome.denominator.kind == "trials")
+    likely = replace(counts, size=np.maximum(sizes, 1e-300 * counts.told)).stand_ins()
+    y[intervals.rows] = np.rint(known + np.bincount(cells.row, likely, length))[intervals.rows]
+    note = (
+        f"'{outcome.name}' is suppressed in {outcome.study.where(intervals.place >= 0)}. Models use the exact chance "
+        "of each interval. Statistics of the raw data leave out areas with no known count, and fill other gaps with "
+        "likely values."
+    )
+    blind = (intervals.place >= 0) & ~informed
+    return replace(outcome, y=y, censored=intervals, blind=blind, notes=(*outcome.notes, note))

@@ -1,5 +1,6 @@
 """A map, its rows of data and its neighbours, matched by id."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -8,9 +9,17 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.files import FilePath, Source
+from spatialapp.data.expected import add_expected, read_reference
+from spatialapp.data.files import FilePath, FileRequest, Source, given
 from spatialapp.data.geometry import projected
-from spatialapp.data.neighbours import Neighbours, build_neighbours
+from spatialapp.data.intake import Intake
+from spatialapp.data.link_edits import edited, nearest_to_islands, pairs_of
+from spatialapp.data.neighbour_export import write_neighbours
+from spatialapp.data.neighbours import Neighbours, requested_neighbours
+from spatialapp.data.periods import periods
+from spatialapp.data.strata import Strata
+from spatialapp.data.suppression import check_stated, no_cells
+from spatialapp.data.tables import Table, read_table
 from spatialapp.errors import InputError, count, listing, unknown
 
 
@@ -33,6 +42,10 @@ class Study:
     `shapes` has one shape per area, indexed by id and in id order. `table` is indexed by area id too, with at
     least one row per area, and includes the map's own columns. `notes` says what was repaired or skipped.
     `time` names the column of periods, in a panel.
+
+    With `strata`, `table` has their sums. `suppressed` lists the cells of `finest` that hold an interval; they are
+    blank in the tables. `steps` records the calls that made the study, and `sources` the files that they read.
+    `map_order` has the ids in the order of the map's file, and `map_columns` the columns that came from it.
     """
 
     shapes: gpd.GeoSeries
@@ -44,6 +57,11 @@ class Study:
     time: str | None = None
     sources: tuple[Source, ...] = ()
     steps: tuple[dict[str, Any], ...] = ()
+    strata: Strata | None = None
+    suppressed: pd.DataFrame = field(default_factory=no_cells)
+    intake: Intake | None = None
+    map_order: tuple[str, ...] = ()
+    map_columns: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"Study({self.name!r}: {count(len(self.ids), 'area')}, {count(len(self.table), 'row')})"
@@ -81,29 +99,116 @@ class Study:
             f"{name} ({key})" if twice else name for name, key, twice in zip(self.labels, self.ids, shared, strict=True)
         ]
 
-    def with_neighbours(self, rule: FilePath) -> "Study":
-        """The same data under another neighbour rule or file."""
-        return replace(self, neighbours=build_neighbours(self.shapes, rule))
+    @property
+    def finest(self) -> pd.DataFrame:
+        """The rows by stratum, or without strata the table itself."""
+        return self.strata.table if self.strata else self.table
+
+    @property
+    def row_of_finest(self) -> np.ndarray:
+        return self.strata.row if self.strata else np.arange(len(self.table))
 
     def with_time(self, time: str | None) -> "Study":
         """The same data as a panel over the periods in this column, or with None as no panel."""
+        if time is not None and time not in self.finest:
+            raise unknown("column", time, self.finest.columns, "time")
+        study = replace(self, time=time)._after("with_time", {"time": time})
+        if self.strata:
+            if time in self.strata.columns:
+                raise InputError(f"'{time}' cannot be both the time and a stratum. Choose another column.", "time")
+            strata = self.strata.by(time)
+            study = replace(study, strata=strata, table=strata.pooled(self.suppressed))
         if time is not None:
-            self.column(time, "time")
-        return replace(self, time=time)
+            periods(study)
+        return study
+
+    def with_expected(
+        self, cases: str, population: str, *, reference: Table | None = None, by_period: bool = False
+    ) -> "Study":
+        """The same data with the column `expected`: populations times the rates of their strata.
+
+        The rates are those of the whole map, pooled or `by_period`, or those in the table `reference`.
+        """
+        arguments: dict[str, Any] = {"cases": cases, "population": population}
+        sources: tuple[Source, ...] = ()
+        strata = self.strata
+        rates = strata.reference if strata else None
+        if reference is not None:
+            table = read_table(reference, "reference")
+            rates, sources = read_reference(table, strata.columns if strata else (), self.time), table.sources
+            arguments |= {"reference": dict(table.request)}
+        study = add_expected(self, cases, population, rates, by_period or bool(strata and strata.by_period))
+        return study._after("with_expected", arguments | given(by_period=by_period), sources)
+
+    def with_neighbours(self, rule: FileRequest | None = None, *, snap: float | None = None) -> "Study":
+        """The same data under another neighbour rule or file. Areas less than `snap` metres apart count as touching."""
+        graph, request, sources = requested_neighbours(self.shapes, rule, snap, self.map_order)
+        earlier = ("with_neighbours", "with_links", "with_islands_linked")
+        steps = [
+            step | {"arguments": {k: v for k, v in step["arguments"].items() if k not in ("neighbours", "snap")}}
+            for step in self.steps
+            if step["call"] not in earlier
+        ]
+        others = tuple(source for source in self.sources if source.argument != "neighbours")
+        study = replace(self, neighbours=graph, steps=tuple(steps), sources=others)
+        return study._after("with_neighbours", given(rule=request, snap=snap), sources)
+
+    def with_links(self, add: Iterable[Sequence[object]] = (), remove: Iterable[Sequence[object]] = ()) -> "Study":
+        """The same data with these pairs of area ids linked, and those unlinked."""
+        new, gone = (pairs_of(self.neighbours, pairs, name) for name, pairs in (("add", add), ("remove", remove)))
+        arguments = given(add=[list(pair) for pair in new], remove=[list(pair) for pair in gone])
+        return replace(self, neighbours=edited(self.neighbours, new, gone))._after("with_links", arguments)
+
+    def with_islands_linked(self) -> "Study":
+        """The same data with each island linked to the nearest area."""
+        graph = edited(self.neighbours, nearest_to_islands(self.neighbours, self.flat_shapes), ())
+        return replace(self, neighbours=graph)._after("with_islands_linked", {})
+
+    def save_neighbours(self, path: FilePath) -> None:
+        """Write the links as .gal, .gwt, .csv (pairs of ids), .graph (INLA) or .txt (GeoBUGS)."""
+        write_neighbours(self.neighbours, path)
+
+    def hiding(self, name: str, rows: np.ndarray) -> "Study":
+        """The same data with a column blank in these rows, and nothing known of its suppressed counts there."""
+        values = np.where(np.isin(np.arange(len(self.table)), rows), np.nan, self.numbers(name))
+        cells = self.suppressed
+        inside = (cells["column"] == name) & np.isin(self.row_of_finest[cells["row"]], rows)
+        return replace(self, table=self.table.assign(**{name: values}), suppressed=cells[~inside])
+
+    def _after(self, call: str, arguments: dict[str, Any], sources: tuple[Source, ...] = ()) -> "Study":
+        steps = (*self.steps, {"call": call, "arguments": arguments}) if self.steps else ()
+        return replace(self, steps=steps, sources=(*self.sources, *sources))
 
     def column(self, name: str, field: str | None = None) -> pd.Series:
+        if name not in self.table and name in self.finest:
+            if pd.to_numeric(self.finest[name], errors="coerce").notna().mean() > 0.5:
+                self.finest_numbers(name, field)
+            raise InputError(
+                f"'{name}' differs between the strata of an area, and does not add up over them. Use a column with one "
+                "value for each area, or leave the strata out.",
+                field,
+            )
         if name not in self.table:
             raise unknown("column", name, self.table.columns, field)
         return self.table[name]
 
     def numbers(self, name: str, field: str | None = None) -> np.ndarray:
-        """A column as floats, NaN where blank. Text in it is refused, naming the cells."""
-        column = self.column(name, field)
+        """A column as floats, NaN where blank or suppressed. Text in it is refused, naming the cells."""
+        return self._numbers(self.column(name, field), name, field)
+
+    def finest_numbers(self, name: str, field: str | None = None) -> np.ndarray:
+        return self._numbers(self.finest[name] if name in self.finest else self.column(name, field), name, field)
+
+    def _numbers(self, column: pd.Series, name: str, field: str | None) -> np.ndarray:
+        if len(self.suppressed):
+            check_stated(self.suppressed[self.suppressed["column"] == name])
         values = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
         if (bad := ~np.isfinite(values) & column.notna().to_numpy()).any():
+            rows = bad if len(bad) == len(self.table) else np.bincount(self.row_of_finest, bad) > 0
+            words = sorted(column[bad].unique(), key=lambda cell: any(map(str.isdigit, str(cell))))
             raise InputError(
-                f"Column '{name}' must hold numbers, but has {listing(column[bad].unique(), 3)} in {self.where(bad)}. "
-                "Correct these cells or leave them blank.",
+                f"Column '{name}' must hold numbers, but has {listing(words, 3)} in {self.where(rows)}. "
+                "Correct these cells, leave them blank, or say what they stand for (option: suppressed).",
                 field,
             )
         return values

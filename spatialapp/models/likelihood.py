@@ -2,14 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import cast
 
 import numpy as np
 from scipy.special import expit
 
+from spatialapp.data.censored import Censored
+from spatialapp.data.outcome import Outcome
 from spatialapp.errors import InputError, unknown
 from spatialapp.models import quadrature
 from spatialapp.models.arrays import Array, backend, softplus
+from spatialapp.models.censoring import completed, mixed
 from spatialapp.models.distributions import LogConcave
 from spatialapp.models.families import COUNTS, FAMILIES, Family, Form, Link
 
@@ -22,6 +26,7 @@ class Likelihood:
     """Methods take `etas`, the predictors by name ("mean" with its offset, "dispersion", "zero"), and the trials `n`.
 
     Only `log_density` integrates over a row effect. The others expect it to be in the mean predictor already.
+    In the rows of `censored`, a density is the chance of what was reported, and `y` is ignored.
     """
 
     family_name: str
@@ -62,8 +67,12 @@ class Likelihood:
         """Whether ordinary values of the predictors can have zero density."""
         return self.link.to_log is not None or (self.form is not None and self.form.bounded)
 
-    def log_density(self, y: Array, etas: Etas, n: Array, outside: Array = -np.inf) -> Array:
+    def log_density(
+        self, y: Array, etas: Etas, n: Array, outside: Array = -np.inf, censored: Censored | None = None
+    ) -> Array:
         """Each row's log likelihood, with any row effect integrated out; `outside` where it is not defined."""
+        if censored is not None:
+            return mixed(partial(self.log_density, outside=outside), y, etas, n, censored)
         if not self.family.row_effect:
             return self.conditional(y, etas, n, outside)
         sd = self.row_sd(etas)
@@ -72,8 +81,12 @@ class Likelihood:
         integral = quadrature.log_integral(lambda eta: base.kernel(y, eta, None, n), etas["mean"], sd, peak, self.nodes)
         return self.inflate(y, integral + self._constant(y, n), etas)
 
-    def conditional(self, y: Array, etas: Etas, n: Array, outside: Array = -np.inf) -> Array:
+    def conditional(
+        self, y: Array, etas: Etas, n: Array, outside: Array = -np.inf, censored: Censored | None = None
+    ) -> Array:
         """Each row's log likelihood given the predictors alone."""
+        if censored is not None:
+            return mixed(partial(self.conditional, outside=outside), y, etas, n, censored)
         xp, _ = backend(*etas.values())
         eta, d, defined = self._canonical(etas)
         distribution = self.family.distribution
@@ -100,8 +113,11 @@ class Likelihood:
         xp, _ = backend(etas["dispersion"])
         return xp.exp(xp.clip(etas["dispersion"], -60, 12) / 2)
 
-    def draw_row_effects(self, rng: np.random.Generator, y: np.ndarray, etas: Etas, n: Array) -> np.ndarray:
+    def draw_row_effects(
+        self, rng: np.random.Generator, y: np.ndarray, etas: Etas, n: Array, censored: Censored | None = None
+    ) -> np.ndarray:
         """Row effects given the data and everything else. Where y is NaN they come from their prior."""
+        y = completed(rng, self.log_density, y, etas, n, censored)
         y, eta, sd, n = np.broadcast_arrays(y, etas["mean"], self.row_sd(etas), n)
         informed = np.isfinite(y)
         if self.inflated:
@@ -116,6 +132,21 @@ class Likelihood:
 
         e[informed] = quadrature.draw_effect(rng, log_density, self._peak(counts, centre, scale, trials))
         return sd * e
+
+    def folded(self, censored: Censored | None, n: np.ndarray) -> Censored | None:
+        """The intervals for a likelihood that is not `normalised`, with what it leaves out put into their weights."""
+        if censored is None:
+            return None
+        constants = self.family.distribution.constant(censored.counts, n[censored.rows, None])
+        return censored._replace(log_weights=censored.log_weights + constants)
+
+    def check_censoring(self, outcome: Outcome) -> None:
+        if outcome.censored is not None and self.family.support is not COUNTS:
+            raise InputError(
+                f"'{outcome.name}' has suppressed counts, which the {self.family_name} family cannot take. Use a "
+                "family for counts, such as poisson, or say that they are missing (option: suppressed).",
+                "family",
+            )
 
     def _constant(self, y: Array, n: Array) -> Array:
         return self.family.distribution.constant(y, n) if self.normalised else 0.0

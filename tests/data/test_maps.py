@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import shapely
 
-from spatialapp.data import files, maps
+from spatialapp.data import files
 from spatialapp.data.geometry import inner_points
 from spatialapp.data.loading import load
 from spatialapp.errors import InputError
@@ -68,7 +68,7 @@ def test_an_accent_in_the_name_of_the_coordinate_system_does_no_harm(tmp_path):
     ("change", "message"),
     [
         (lambda parts: {"m.shp": parts["m.shp"]}, r"lacks its \.shx and \.dbf"),
-        (lambda parts: parts | {"n.shp": parts["m.shp"]}, "holds 2 shapefiles"),
+        (lambda parts: parts | {"n.shp": parts["m.shp"]}, "2 map layers: 'm', 'n'"),
         (lambda parts: {"notes.txt": b"x"}, "holds 0 shapefiles"),
         (lambda parts: parts | {"m.shp": parts["m.shp"][:-60]}, "cut short"),
         (lambda parts: parts | {"m.dbf": parts["m.dbf"][:-60]}, "cut short"),
@@ -104,8 +104,10 @@ def test_a_wrong_file_is_refused(tmp_path, name, content, message):
 def test_missing_and_oversized_files_are_refused(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="There is no file"):
         load(tmp_path / "m.gpkg", id="code")
-    archive = written(tmp_path, "z.zip", zipped({"m.shp": b"x" * 200}))
-    monkeypatch.setattr(maps, "MAX_BYTES", 100)
+    archive = tmp_path / "z.zip"
+    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as packed:
+        packed.writestr("m.shp", b"x" * 20_000)
+    monkeypatch.setattr(files, "MAX_BYTES", 10_000)
     with pytest.raises(InputError, match="unpacks to more"):
         load(archive, id="code")
     monkeypatch.setattr(files, "MAX_BYTES", 100)

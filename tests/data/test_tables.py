@@ -70,8 +70,8 @@ def test_a_point_in_a_comma_separated_file_is_decimal_and_codes_stay_text(tmp_pa
 
 
 def test_text_among_numbers_is_named_when_the_column_is_used(tmp_path):
-    with pytest.raises(InputError, match=r"has '<5' in 1 area \('b'\)"):
-        study_of(tmp_path, CLEAN.replace("56", "<5")).numbers("people")
+    with pytest.raises(InputError, match=r"has '5o' in 1 area \('b'\)"):
+        study_of(tmp_path, CLEAN.replace("56", "5o")).numbers("people")
 
 
 @pytest.mark.parametrize(

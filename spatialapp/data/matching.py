@@ -1,0 +1,195 @@
+"""Matches the rows of one table to the areas of a map, and sets aside the rows that are not data."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from spatialapp.data.column_names import suggests
+from spatialapp.data.ids import as_text, column_named, distinct_text, folded, match_ids
+from spatialapp.data.numbers import with_numbers
+from spatialapp.data.suppression import Rules, has_marks, split
+from spatialapp.data.tables import TextTable
+from spatialapp.errors import InputError, count, listing, unknown
+
+_TOTAL = re.compile(
+    r"(?i)(grand |sub-?|state |national |overall )?totals?\b.{0,40}|sum|all|overall|totale|totaal|(ins)?gesamt|summe"
+)
+_TOTAL_LEVEL = re.compile(r"(?i)(grand |sub-?)?totals?:?")
+_MARGIN = re.compile(rf"{_TOTAL.pattern}|all (ages|races|sexes|persons|years)|both( sexes| genders)?|persons|ensemble")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How the tables of one study are read. `recode` renames levels of the strata, and drops those renamed to ""."""
+
+    time: str | None = None
+    strata: tuple[str, ...] = ()
+    decimal: str | None = None
+    rules: Rules = field(default_factory=Rules)
+    recode: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return (*filter(None, [self.time]), *self.strata)
+
+
+@dataclass(frozen=True, eq=False)
+class Matched:
+    """A table's data rows with their types. `area` is each row's position in the map's ids, or -1.
+
+    `ids` is each row's id as the file spells it, and `dropped` marks the rows that `recode` leaves out.
+    """
+
+    rows: pd.DataFrame
+    area: np.ndarray
+    ids: np.ndarray
+    dropped: np.ndarray
+    notes: list[str]
+
+    @property
+    def kept(self) -> np.ndarray:
+        return (self.area >= 0) & ~self.dropped
+
+
+def find_column(name: str, columns: Sequence[str], what: str, field: str) -> str:
+    if (found := column_named(str(name), columns)) is None:
+        raise unknown(f"column in {what} named", name, columns, field)
+    return found
+
+
+def matched(table: TextTable, id_column: str, ids: pd.Index, reading: Reading, field: str = "id") -> Matched:
+    codes, texts = distinct_text(table.cells[id_column])
+    matches, repairs = match_ids(texts, ids, field)
+    area = ids.get_indexer(pd.Index([matches.get(text) for text in texts], dtype=object))[codes]
+    cells, notes = table.cells.drop(columns=id_column), [*table.notes, *repairs]
+    keys = [key for key in reading.keys if key in cells]
+
+    total, filler = np.zeros((2, len(cells)), bool)
+    lost = np.flatnonzero(area < 0)
+    total[lost], filler[lost] = _not_data(
+        cells.iloc[lost], pd.Series(texts[codes[lost]], dtype=object), id_column, lost
+    )
+    margin = _margins(cells, area, keys)
+    if filler.any():
+        lines = (" ".join([texts[codes[k]], *as_text(cells.iloc[k])]).strip() for k in np.flatnonzero(filler)[:4])
+        notes.append(f"Skipped {count(int(filler.sum()), 'row')} of headings or remarks: {listing(lines, 3)}.")
+    if margin.any():
+        notes.append(f"Skipped {count(int(margin.sum()), 'row')} of subtotals, whose cases are in other rows.")
+    data = ~(total | filler | margin)
+    separator = table.detected.get("separator", ",")
+    rows, more = with_numbers(cells if data.all() else cells[data], reading.decimal, separator, reading.rules, keys)
+    if total.any():
+        notes.append(_total_note(cells[total], rows, last=bool(total[-1])))
+    dropped = np.zeros(len(rows), bool)
+    for name in rows:
+        if name in reading.strata and reading.recode:
+            rows[name], gone = _recoded(rows[name], reading.recode)
+            dropped |= gone
+        elif name not in keys and reading.rules.declared:
+            rows[name] = reading.rules.coded(rows[name])
+    return Matched(rows.reset_index(drop=True), area[data], texts[codes[data]], dropped, notes + more)
+
+
+def _matches(column: pd.Series, pattern: re.Pattern[str]) -> np.ndarray:
+    if column.dtype.kind != "O":
+        return np.zeros(len(column), bool)
+    return column.isin(
+        [cell for cell in _few_distinct(column) if isinstance(cell, str) and pattern.fullmatch(cell.strip())]
+    ).to_numpy(bool)
+
+
+def _few_distinct(column: pd.Series) -> list[object]:
+    """The distinct cells, or none in a column that has too many to be labels."""
+    try:
+        return [] if column.iloc[:5000].nunique() > 2500 else column.unique().tolist()
+    except TypeError:
+        return []
+
+
+def _not_data(cells: pd.DataFrame, ids: pd.Series, id_column: str, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Among rows that match no area: the totals, and the repeated headers, units and remarks."""
+    total = _matches(ids, _TOTAL)
+    if len(cells) > 5000:
+        return total, (ids == id_column).to_numpy()
+    texts = pd.DataFrame({name: as_text(column).to_numpy() for name, column in cells.items()}, ids.index, dtype=object)
+    for _, column in texts.items():
+        total = total | _matches(column, _TOTAL_LEVEL) | (_matches(column, _TOTAL) & (ids == "").to_numpy())
+    filled = (texts != "").sum(axis=1)
+    digits = texts.sum(axis=1).astype(str).str.contains(r"\d")
+    remark = (filled == 0) & ((ids == "") | ids.str.contains(r":|\S+ \S+ \S+ \S+ \S+|^[*#]")) & (texts.shape[1] > 0)
+    units = (places == 0) & ~digits & ((ids == "") | ids.str.contains(r"^[(\[]")) & (texts.shape[1] > 0)
+    return total, (remark | units | (ids.map(folded) == folded(id_column))).to_numpy(bool) & ~total
+
+
+def _margins(cells: pd.DataFrame, area: np.ndarray, keys: Sequence[str]) -> np.ndarray:
+    """Rows such as sex = Total, in areas that also have the rows which they add up."""
+    margin = np.zeros(len(cells), bool)
+    if np.bincount(area + 1)[1:].max(initial=0) > 1:
+        for name, column in cells.items():
+            if (said := _matches(column, _MARGIN if name in keys else _TOTAL_LEVEL)).any():
+                detailed = (area >= 0) & ~said
+                margin |= said & (area >= 0) & (detailed.any() if name in keys else np.isin(area, area[detailed]))
+    return margin
+
+
+def _total_note(stated: pd.DataFrame, rows: pd.DataFrame, last: bool) -> str:
+    if len(stated) > 1:
+        return f"Skipped {len(stated):,} rows of totals."
+    note = f"Skipped {'the last row, which' if last else 'a row that'} is a total."
+    for name, total in column_totals(rows).items():
+        said = re.sub(r"[\s,.']", "", as_text(stated[name]).iloc[0])
+        if suggests(name) == "cases" and said.isdecimal() and int(said) != total and total.is_integer():
+            note += f" It gives {int(said):,} for '{name}', but the other rows add up to {total:,.0f}."
+    return note
+
+
+def _recoded(column: pd.Series, recode: Mapping[str, str]) -> tuple[pd.Series, np.ndarray]:
+    codes, texts = distinct_text(column)
+    if not (named := np.array([text in recode for text in texts], bool)).any():
+        return column, named[codes]
+    new = np.array([recode.get(text, text) for text in texts], dtype=object)
+    return pd.Series(np.where(new == "", np.nan, new)[codes], column.index, object), (named & (new == ""))[codes]
+
+
+def column_totals(rows: pd.DataFrame) -> dict[str, float]:
+    """The sum of each column of numbers, without its blanks and suppressed cells."""
+    numbers = {
+        name: split(column)[0] for name, column in rows.items() if column.dtype.kind in "iuf" or has_marks(column)
+    }
+    return {str(name): float(values.sum(where=np.isfinite(values))) for name, values in numbers.items()}
+
+
+def check_matched(found: Matched, ids: pd.Index, keys: Sequence[str], drop: bool) -> list[str]:
+    """Refuse rows that match no area, naming both sides and the counts at stake; or say that they were dropped."""
+    lost = found.area < 0
+    if lost.all():
+        raise InputError(
+            f"No id in the table is on the map. The table has {listing(pd.unique(found.ids), 3)}; the map has "
+            f"{listing(ids, 3)}. Choose id columns that hold the same codes.",
+            "id",
+        )
+    notes = [f"Left out {count(int(found.dropped.sum()), 'row')} by recoding, as you chose."] * bool(
+        found.dropped.any()
+    )
+    if not found.kept.any():
+        raise InputError("Recoding leaves out every row. Recode fewer levels.", "recode")
+    if not lost.any():
+        return notes
+    totals = column_totals(found.rows[lost].drop(columns=[key for key in keys if key in found.rows]))
+    counts = [
+        name for name, total in totals.items() if total.is_integer() and suggests(name) not in ("time", "stratum")
+    ]
+    said = [f"{name} = {totals[name]:,.0f}" for name in sorted(counts, key=lambda name: suggests(name) != "cases")]
+    holding = f" They total {', '.join(said[:6])}." if said else ""
+    absent = ids.delete(np.unique(found.area[~lost]))
+    other_side = f" On the map but not in the table: {listing(absent)}." if len(absent) else ""
+    strangers = listing(key or "(blank)" for key in sorted(set(found.ids[lost])))
+    problem = f"The map has no area for {count(int(lost.sum()), 'table row')}: {strangers}.{holding}{other_side}"
+    if not drop:
+        raise InputError(
+            f"{problem} Correct the ids, or choose to drop unmatched rows (--drop-unmatched).", "drop_unmatched"
+        )
+    return [*notes, f"{problem} These rows were dropped, as you chose."]

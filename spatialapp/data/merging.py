@@ -1,0 +1,245 @@
+"""Brings cases together with populations and covariates from other tables.
+
+Frames here have the column `AREA`, each row's position in the map's ids, and the cases have `BEHIND`, the number of
+the file's rows that each row stands for.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from spatialapp.data.column_names import suggests
+from spatialapp.data.ids import as_text, column_named, distinct_text, folded
+from spatialapp.data.levels import UnmatchedLevels, banded, level_key, levels, repairs
+from spatialapp.data.matching import Reading, matched
+from spatialapp.data.ordering import combined, firsts, ranks, shared_values, sums
+from spatialapp.data.suppression import has_marks, split
+from spatialapp.data.tables import TextTable
+from spatialapp.errors import InputError, count, listing
+
+AREA, BEHIND = "\0area", "\0rows"
+_TITLES = {"population_table": "the population table", "area_table": "the area table"}
+
+
+def side_rows(
+    table: TextTable, id_column: str, ids: pd.Index, main: pd.DataFrame, reading: Reading, field: str
+) -> tuple[pd.DataFrame, list[str]]:
+    """Another table's rows on the map, with its id, time and strata columns named as in the main one."""
+    what, free, renamed, notes = _TITLES[field], list(table.cells), {}, []
+    wanted = {id_column: set(map(folded, ids))}
+    wanted |= {key: set(levels(main[key])[1]) for key in reading.keys if key in main}
+    by_name = {name: column_named(name, free) for name in wanted}
+    free = [name for name in free if name not in by_name.values()]
+    for name, found in by_name.items():
+        if found is None and (field == "population_table" or name not in reading.strata):
+            found = _by_values(table.cells[free], wanted[name], name, name == id_column)
+            notes += [f"Took '{found}' in {what} for '{name}', by its values."] if found else []
+        if found is not None:
+            renamed[found], free = name, [other for other in free if other != found]
+        elif name == id_column or (name in reading.strata and field == "population_table"):
+            raise InputError(
+                f"No column of {what} matches '{name}'. It has {listing(table.cells, 10)}. Give it a column '{name}'.",
+                field,
+            )
+    rows = matched(replace(table, cells=table.cells.rename(columns=renamed)), id_column, ids, reading, field)
+    if not rows.kept.any():
+        raise InputError(
+            f"No id in {what} is on the map. It has {listing(pd.unique(rows.ids), 3)}; the map has {listing(ids, 3)}.",
+            field,
+        )
+    if (lost := rows.area < 0).any():
+        strangers = listing(sorted(set(rows.ids[lost])))
+        notes.append(f"Left out {count(int(lost.sum()), 'row')} of {what} that the map has no area for: {strangers}.")
+    notes += [f"In {what}: {note[0].lower()}{note[1:]}" for note in rows.notes]
+    return rows.rows.assign(**{AREA: rows.area})[rows.kept].reset_index(drop=True), notes
+
+
+def _by_values(cells: pd.DataFrame, values: set[str], name: str, is_id: bool) -> str | None:
+    scores = {}
+    for other, column in cells.items():
+        own = set(map(folded if is_id else level_key, distinct_text(column)[1][:600_000]))
+        alike = suggests(name) is not None and suggests(other) == suggests(name)
+        shared = len(own & values) / (len(values) if is_id else len(own | values))
+        if shared > 0.5 or (alike and shared):
+            scores[str(other)] = shared
+    return max(scores, key=scores.__getitem__, default=None)
+
+
+def counted(rows: pd.DataFrame, reading: Reading, name: str) -> tuple[pd.DataFrame, list[str]]:
+    """A line list as rows of one case each. Dates count by their year."""
+    if name in reading.keys:
+        raise InputError(f"'{name}' cannot be both the count of rows and a period or stratum.", "cases")
+    notes = [f"Counted each of the {len(rows):,} rows as one case, in the column '{name}'."]
+    rows = rows[[AREA, BEHIND, *reading.keys]].assign(**{name: 1})
+    if reading.time and (years := _years(rows[reading.time])) is not None:
+        rows[reading.time] = years
+        notes.append(f"The dates in '{reading.time}' were counted by year.")
+    return rows, notes
+
+
+def _years(column: pd.Series) -> np.ndarray | None:
+    codes, texts = distinct_text(column)
+    found = pd.Series(texts, dtype=object).str.extract(r"^(?:(\d{4})[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.](\d{4}))\b")
+    years = found[0].where(found[0].notna(), found[1]).astype(float).to_numpy()
+    return years[codes] if np.isfinite(years).any() and (np.isfinite(years) | (texts == "")).all() else None
+
+
+def every_cell(rows: pd.DataFrame, areas: int, time: str | None) -> pd.DataFrame:
+    """Each area, in each period that has a row."""
+    grid = pd.DataFrame({AREA: np.arange(areas)})
+    return grid.merge(rows[[time]].dropna().drop_duplicates(), how="cross") if time else grid
+
+
+def with_population(
+    cases: pd.DataFrame, people: pd.DataFrame, counts: Sequence[str], reading: Reading, ids: pd.Index, all_read: bool
+) -> tuple[pd.DataFrame, list[str]]:
+    """One row for each area, period and stratum of either table. Where the cases have no row, `counts` are 0.
+
+    Unless `all_read`, an area without any row of cases may have lost them, so its counts are missing.
+    """
+    keys, time, notes = list(reading.keys), reading.time, []
+    for key in keys:
+        if key not in people:
+            people = people.merge(cases[[key]].dropna().drop_duplicates(), how="cross")
+            notes += [f"The population table has no '{key}', so it holds for every period."] * (key == time)
+        elif key != time and (bands := banded(cases[key], levels(people[key])[2])) is not None:
+            cases = cases.assign(**{key: bands})
+            notes.append(f"The ages in '{key}' were put into the bands of the population table.")
+    codes = {key: levels(pd.concat([as_text(cases[key]), as_text(people[key])]))[0] for key in keys}
+    split_at = len(cases)
+    if time and (idle := ~np.isin(codes[time], codes[time][:split_at])).any():
+        unused = listing(levels(people[time][idle[split_at:]])[2])
+        notes.append(f"The cases have no rows for {unused}, so those populations are left out.")
+        people, codes = people[~idle[split_at:]], {key: own[~idle] for key, own in codes.items()}
+    cell = combined(np.r_[cases[AREA], people[AREA]], codes.values())
+    measures = [name for name in people if name not in (AREA, *keys)]
+    positive = np.any([_may_be_positive(cases[name]) for name in counts], axis=0)
+    if measures and (orphan := positive & ~np.isin(cell[:split_at], cell[split_at:])).any():
+        raise _without_population(cases[orphan], people, counts[0], keys, ids)
+
+    size = cell.max() + 1
+    own, more = _one_per_cell(cases, cell[:split_at], [*counts, BEHIND], keys, "table")
+    sizes = [name for name in measures if _is_numbers(people[name]) and suggests(name) not in ("time", "stratum")]
+    theirs, others = _one_per_cell(people, cell[split_at:], sizes, keys, "population_table")
+    own, theirs = own.reindex(range(size)), theirs.reindex(range(size))
+    absent = own[BEHIND].isna().to_numpy()
+    rows = own.assign(**{key: _filled(own[key], theirs[key]) for key in (AREA, *keys)}).astype({AREA: int})
+    silent = ~np.isin(rows[AREA], cases[AREA])
+    for name in counts:
+        rows.loc[absent & (all_read | ~silent), name] = 0
+    rows[BEHIND] = rows[BEHIND].fillna(0)
+    if zeros := int((absent & (all_read | ~silent)).sum()):
+        what = count(zeros, "stratum", "strata") if reading.strata else count(zeros, "area-period" if time else "area")
+        notes.append(f"The cases have no row for {what}, where {listing(counts)} counts as 0.")
+    if silent.any():
+        meaning = "They count as having none." if all_read else "As rows were dropped, their counts are missing, not 0."
+        areas = ids[np.unique(rows[AREA][silent])]
+        notes.append(f"No row of cases at all for {count(len(areas), 'area')}: {listing(areas)}. {meaning}")
+    if twice := [name for name in theirs if name in measures and name in rows and name in sizes]:
+        if set(twice) == set(sizes):
+            raise InputError(
+                f"Both tables have {listing(twice)}, so the population table adds nothing. Choose another file or "
+                "sheet, or rename its column of populations.",
+                "population_table",
+            )
+        notes.append(f"Both tables have {listing(twice)}. The values beside the cases are used.")
+    added = {name: theirs[name] for name in theirs if name not in rows}
+    return rows.assign(**added), notes + more + others
+
+
+def _filled(own: pd.Series, other: pd.Series) -> pd.Series:
+    """A key column from both tables, with whole numbers whole again."""
+    if own.dtype.kind not in "iuf" or other.dtype.kind not in "iuf":
+        own, other = as_text(own).mask(own.isna()), as_text(other).mask(other.isna())
+        return other.where(other.notna(), own)
+    both = own.where(own.notna(), other)
+    return both.astype("int64") if (both % 1 == 0).all() else both
+
+
+def _is_numbers(column: pd.Series) -> bool:
+    return column.dtype.kind in "iuf" or has_marks(column)
+
+
+def _may_be_positive(column: pd.Series) -> np.ndarray:
+    numbers, marked = split(column)
+    return (numbers > 0) | marked
+
+
+def _one_per_cell(
+    rows: pd.DataFrame, cell: np.ndarray, added: Sequence[str], keys: Sequence[str], field: str
+) -> tuple[pd.DataFrame, list[str]]:
+    """The rows indexed by cell. Where a cell has several, `added` is summed and what else they differ in is lost."""
+    if len(pd.unique(cell)) == len(cell):
+        return rows.set_axis(cell), []
+    what, group = _TITLES.get(field, "the table"), combined(cell, ())
+    first, repeated = firsts(group), np.bincount(group)[group] > 1
+    columns, differing = {}, []
+    for name, column in rows.items():
+        if name in added:
+            numbers = split(column)[0]
+            if np.isnan(numbers[repeated]).any():
+                raise InputError(
+                    f"In {what}, rows with blank or suppressed '{name}' share their area, period and strata with "
+                    "others, so they cannot be added up. Name the column that tells them apart as a stratum.",
+                    "strata",
+                )
+            totals = np.where(repeated[first], sums(group, numbers), column.to_numpy()[first])
+            columns[name] = pd.Series(totals, dtype=totals.dtype)
+        elif (same := column.iloc[first] if name in keys else shared_values(group, column)) is not None:
+            columns[name] = same.reset_index(drop=True)
+        else:
+            differing.append(name)
+    frame = pd.DataFrame(columns).set_axis(cell[first])
+    if set(rows) == {AREA, BEHIND, *keys, added[0] if added else AREA} and (rows[added[0]] == 1).all():
+        return frame, []
+    exact = len(rows) - combined(group, (ranks(rows[name]) for name in rows if name not in keys)).max() - 1
+    note = f"Added up {count(int(repeated.sum()), 'row')} of {what} that share their area, period and strata."
+    note += f" They differ in {listing(differing)}." * bool(differing)
+    return frame, [note + f" Found {count(int(exact), 'exact repeat')}: check that this is meant." * bool(exact)]
+
+
+def _without_population(
+    orphans: pd.DataFrame, people: pd.DataFrame, cases: str, keys: Sequence[str], ids: pd.Index
+) -> InputError:
+    stake = f"{np.nansum(split(orphans[cases])[0]):,.0f} in '{cases}'"
+    for key in keys:
+        (_, known_keys, known), (_, own_keys, own) = levels(people[key]), levels(orphans[key])
+        if strangers := [text for text, level in zip(own, own_keys, strict=True) if level not in known_keys]:
+            problem = (
+                f"The cases have {listing((text or '(blank)' for text in strangers), 8)} in '{key}', which the "
+                f"population table lacks; it has {listing(known, 20)}. That leaves {stake} without a population."
+            )
+            return UnmatchedLevels.of(problem, repairs(strangers, known))
+    places = (" ".join([ids[row[0]], *as_text(pd.Series(row[1:], dtype=object))]) for row in _places(orphans, keys))
+    return InputError(
+        f"The population table has no row for {listing(places)}, which leaves {stake} without a population. "
+        "Add these rows to it, or correct the cases.",
+        "population_table",
+    )
+
+
+def _places(rows: pd.DataFrame, keys: Sequence[str]) -> list[tuple[int, ...]]:
+    return list(rows[[AREA, *keys]].drop_duplicates().head(1000).itertuples(index=False, name=None))
+
+
+def with_area_values(rows: pd.DataFrame, values: pd.DataFrame, time: str | None) -> tuple[pd.DataFrame, list[str]]:
+    """The rows with the columns of a table that has one row for each area, or for each area and period."""
+    keys = [time] if time in values and time in rows else []
+    periods = [levels(pd.concat([as_text(rows[key]), as_text(values[key])]))[0] for key in keys]
+    cell = combined(np.r_[rows[AREA], values[AREA]], periods)
+    theirs = pd.Index(cell[len(rows) :])
+    if theirs.has_duplicates:
+        raise InputError(
+            f"The area table has {count(int(theirs.duplicated().sum()), 'row')} too many: it needs one for each area"
+            f"{' and period' * bool(keys)}. Remove the repeats{', or name the time column' * (not keys)}.",
+            "area_table",
+        )
+    new = values.drop(columns=[name for name in values if name in rows]).set_axis(theirs).reindex(cell[: len(rows)])
+    notes = []
+    if lacking := len(np.unique(rows[AREA][~np.isin(cell[: len(rows)], theirs)])):
+        notes.append(f"The area table lacks rows for {count(lacking, 'area')}. Their values count as missing.")
+    if twice := [name for name in values if name in rows and name not in (AREA, *keys)]:
+        notes.append(f"The area table also has {listing(twice)}. The values of the main table are used.")
+    return pd.concat([rows, new.set_axis(rows.index)], axis=1), notes

@@ -1,0 +1,57 @@
+"""Reads a shapefile from its parts."""
+
+import shutil
+import struct
+import tempfile
+from pathlib import Path
+
+import geopandas as gpd
+import pyogrio
+
+from spatialapp.data.files import check_areas
+from spatialapp.errors import InputError
+
+PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+
+
+def parts_beside(path: Path) -> dict[str, Path]:
+    """The parts of the shapefile that this file belongs to, by suffix."""
+    others = (other for other in sorted(path.parent.iterdir()) if other.stem.casefold() == path.stem.casefold())
+    return {other.suffix.lower(): other for other in others if other.suffix.lower() in PARTS}
+
+
+def read_shapefile(path: Path) -> gpd.GeoDataFrame:
+    beside = parts_beside(path)
+    if missing := [part for part in (".shp", ".shx", ".dbf") if part not in beside]:
+        raise InputError(
+            f"The shapefile lacks its {' and '.join(missing)} part. Give all its parts together, loose or zipped.",
+            "map",
+        )
+    check_areas((beside[".shx"].stat().st_size - 100) // 8, path.name)
+    # pyogrio gets a copy: it misreads some file names, and fails on a .prj that is not UTF-8.
+    with tempfile.TemporaryDirectory() as folder:
+        for part in beside:
+            shutil.copyfile(beside[part], Path(folder, "map" + part))
+        if ".prj" in beside:
+            Path(folder, "map.prj").write_bytes(beside[".prj"].read_bytes().decode("ascii", "ignore").encode())
+        return _read_shapefile_parts(Path(folder, "map.shp"), beside)
+
+
+def _read_shapefile_parts(path: Path, beside: dict[str, Path]) -> gpd.GeoDataFrame:
+    with path.open("rb") as file:
+        stated_bytes = 2 * int.from_bytes(file.read(28)[24:], "big")
+    try:
+        features = pyogrio.read_dataframe(path, encoding=None if ".cpg" in beside else "utf-8")
+    except (UnicodeDecodeError, LookupError):
+        features = pyogrio.read_dataframe(path, encoding="cp1252")
+    # GDAL returns what it can of a damaged shapefile. The index has a 100-byte header, then 8 bytes for each shape.
+    if path.stat().st_size < stated_bytes or _records(beside[".dbf"]) != (beside[".shx"].stat().st_size - 100) // 8:
+        raise EOFError
+    return features
+
+
+def _records(dbf: Path) -> int:
+    """The number of whole records in a dBase file."""
+    with dbf.open("rb") as file:
+        stated, header_bytes, record_bytes = struct.unpack("<4xIHH", file.read(12).ljust(12, b"\0"))
+    return min(stated, (dbf.stat().st_size - header_bytes) // max(record_bytes, 1))
