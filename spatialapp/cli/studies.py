@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from spatialapp.cli import output
-from spatialapp.cli.data_options import data_options, study_of
+from spatialapp.cli.data_options import data_options, study_of, study_options
 from spatialapp.cli.options import (
     denominator_of,
     json_option,
@@ -14,6 +14,7 @@ from spatialapp.cli.options import (
 from spatialapp.cli.output import print_notes, print_table
 
 if TYPE_CHECKING:
+    from spatialapp.data.study import Study
     from spatialapp.explore.exploration import Exploration
 
 
@@ -38,6 +39,46 @@ def explore(
 
 
 @click.command()
+@data_options
+@click.option("--value", required=True, metavar="COLUMN", help="The counts.")
+@click.option("--level", type=float, default=0.95, metavar="P", help="Of intervals; 0.95 by default.")
+@json_option
+def ratios(value: str, level: float, as_json: bool, **options: Any) -> None:
+    """Raw ratios with exact intervals, and the ledger of cases."""
+    from spatialapp.api import studies
+    from spatialapp.data.ledger import shown
+
+    found = studies.ratios(study_of(options), value, **denominator_of(options))
+    table, study = found.table(level), found.outcome.study
+    notes = [*study.notes, *found.outcome.notes]
+    if as_json:
+        areas = table.reset_index().to_dict("records")
+        output.print_json({"areas": areas, "ledger": found.ledger().to_dict("index"), "warnings": notes})
+        return
+    print_table(f"{found.outcome.denominator.label}, with exact {level * 100:g}% intervals", table)
+    print_table("From the file to these ratios", shown(found.ledger()))
+    print_notes(notes, "Note: ")
+
+
+@click.command()
+@study_options
+@click.option("--out", metavar="FILE", help="Save as .gal, .gwt, .graph (INLA), .txt (GeoBUGS) or .csv.")
+@json_option
+def neighbours(out: str | None, as_json: bool, **options: Any) -> None:
+    """Build, edit and save the neighbour graph."""
+    study = study_of(options)
+    graph = study.neighbours
+    if out:
+        study.save_neighbours(out)
+    if as_json:
+        links = {"links": graph.named(graph.pairs), "near_misses": graph.near}
+        output.print_json(graph.counts() | links | {"warnings": [*study.notes, *graph.notes]})
+        return
+    _print_counts(study)
+    print_notes([*study.notes, *graph.notes], "Note: ")
+
+
+@click.command()
 def examples() -> None:
     """List the shipped examples."""
     from spatialapp.data.examples import catalogue
@@ -47,14 +88,22 @@ def examples() -> None:
         click.echo(f"  {entry['title']}. {entry['about']}\n  {entry['credit']}")
 
 
-def print_exploration(found: "Exploration") -> None:
-    study = found.outcome.study
+def _print_counts(study: "Study") -> None:
     click.echo(", ".join(f"{name}: {value:,}" for name, value in study.neighbours.counts().items()))
+
+
+def print_exploration(found: "Exploration") -> None:
+    from spatialapp.data.ledger import account, sentence
+
+    study = found.outcome.study
+    _print_counts(study)
+    click.echo(sentence(account(found.outcome)))
     print_table(f"Spatial autocorrelation of {found.outcome.name}", found.autocorrelation.table())
+    print_table("Moran's I in each period", found.autocorrelation.periods)
     if len(found.inflation.factors) > 1:
         print_table("Variance inflation", found.inflation.factors.to_frame("factor"))
     print_notes([*(statistic.sentence for statistic in found.autocorrelation.statistics), *found.sentences])
-    print_notes([*study.notes, *study.neighbours.notes], "Note: ")
+    print_notes([*study.notes, *study.neighbours.notes, *found.outcome.notes], "Note: ")
 
 
-COMMANDS = [explore, examples]
+COMMANDS = [explore, ratios, neighbours, examples]

@@ -15,6 +15,14 @@ def has_ratios(outcome: Outcome) -> bool:
     return outcome.denominator.kind is not None and bool((outcome.y[outcome.seen] % 1 == 0).all())
 
 
+def check_ratios(outcome: Outcome) -> None:
+    if outcome.denominator.kind is None:
+        raise InputError("Ratios need a denominator. Give an exposure, expected counts or trials.", "exposure")
+    if not has_ratios(outcome):
+        odd = outcome.study.where(outcome.seen & (outcome.y % 1 > 0))
+        raise InputError(f"Exact intervals need counts, but '{outcome.name}' is not whole in {odd}.", "value")
+
+
 def ratios(outcome: Outcome, level: float = 0.95) -> pd.DataFrame:
     """Each area's cases over its denominator, with Garwood's interval, or Clopper and Pearson's for trials.
 
@@ -22,10 +30,6 @@ def ratios(outcome: Outcome, level: float = 0.95) -> pd.DataFrame:
     """
     if not 0 < level < 1:
         raise InputError(f"The level of an interval lies between 0 and 1, such as 0.95, not {level}.", "level")
-    if not has_ratios(outcome):
-        raise InputError(
-            "Ratios need counts and a denominator. Give an exposure, expected counts or trials.", "exposure"
-        )
     study, tail, size = outcome.study, (1 - level) / 2, outcome.totals()[1]
     least, most = outcome.y.copy(), outcome.y.copy()
     if (hidden := outcome.censored) is not None:

@@ -133,12 +133,13 @@ class Likelihood:
         e[informed] = quadrature.draw_effect(rng, log_density, self._peak(counts, centre, scale, trials))
         return sd * e
 
-    def folded(self, censored: Censored | None, n: np.ndarray) -> Censored | None:
-        """The intervals for a likelihood that is not `normalised`, with what it leaves out put into their weights."""
-        if censored is None:
+    def folded(self, censored: Censored | None, n: np.ndarray, used: np.ndarray) -> Censored | None:
+        """The intervals of the rows `used`, with the terms that are not `normalised` put into their weights."""
+        if censored is None or not (kept := used[censored.rows]).any():
             return None
-        constants = self.family.distribution.constant(censored.counts, n[censored.rows, None])
-        return censored._replace(log_weights=censored.log_weights + constants)
+        rows, counts = censored.rows[kept], censored.counts[kept]
+        log_weights = censored.log_weights[kept] + self.family.distribution.constant(counts, n[rows, None])
+        return Censored.of(len(n), rows, counts[:, 0], log_weights)
 
     def check_censoring(self, outcome: Outcome) -> None:
         if outcome.censored is not None and self.family.support is not COUNTS:
