@@ -12,10 +12,11 @@ from spatialapp.experiments.refits import unreliable
 from spatialapp.layouts import text
 from spatialapp.layouts.progress import progress_of
 from spatialapp.layouts.runs import FitRun
+from spatialapp.layouts.search_panel import SearchPanel
 from spatialapp.layouts.side_by_side import side_by_side
 from spatialapp.layouts.state import State
 from spatialapp.layouts.step import Step
-from spatialapp.layouts.widgets import button, card, column, control, put, row
+from spatialapp.layouts.widgets import button, card, column, control, put, row, switch
 from spatialapp.plots.wording import describe
 from spatialapp.results.comparison import Comparison, obstacle
 
@@ -35,9 +36,24 @@ class CompareStep(Step):
         )
         self._ranking, self._refits, self._details = text.html(), column(), column()
         self._view = [card(self._ranking, self._refits), card(row(self._first, self._second), self._details)]
-        self.tools = [row(), button("Fit another model", lambda: state.param.update(step="Model"))]
+        self._mode = switch(("Your fits", "Model search"), self.refresh)
+        self._search = SearchPanel(state)
+        self.tools = [
+            self._mode,
+            self._search.picker.tools[0],
+            row(),
+            button("Fit another model", lambda: state.param.update(step="Model")),
+        ]
 
     def refresh(self) -> None:
+        self.tools[1].visible = searching = self._mode.value == "Model search"
+        if not searching:
+            return self._rank()
+        self._search.refresh()
+        if self.body.objects != [self._search.body]:
+            self.body.objects = [self._search.body]
+
+    def _rank(self) -> None:
         state, every = self.state, self.state.fits
         reasons = {name: why for name, fit in every.items() if (why := obstacle(every[state.shown], fit))}
         fits = {name: fit for name, fit in every.items() if name not in reasons}
@@ -46,7 +62,9 @@ class CompareStep(Step):
             for name, why in reasons.items()
         ]
         if len(fits) < 2:
-            words = text.say(f"Fit a second model to the same outcome as {state.shown}, and they are ranked here.")
+            words = text.say(
+                f"Fit a second model to the same outcome as {state.shown}, and they are ranked here. Or try Model search."
+            )
             self.body.objects = [card(text.html(words), *map(text.html, apart))]
             return
         if self.changed("fits", *fits.values()):

@@ -1,7 +1,10 @@
 """Work that the app hands to its worker process, and follows."""
 
 import asyncio
+import threading
+import time
 from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -15,9 +18,11 @@ from spatialapp.workers.pool import Job, WorkerPool
 
 if TYPE_CHECKING:
     from spatialapp.data.study import Study
-    from spatialapp.experiments.sweep import Sweep
+    from spatialapp.experiments.batch import Experiment
     from spatialapp.models.spec import ModelSpec, Sampling
     from spatialapp.results.fit import Fit
+
+REDRAW_S = 3
 
 
 class Run(param.Parameterized):
@@ -27,11 +32,11 @@ class Run(param.Parameterized):
     stage = param.String("Waiting")
     share = param.Number(0.0)
 
-    def __init__(self, label: str, study: "Study", pool: WorkerPool, task: Callable[..., Any] | None) -> None:
+    def __init__(self, label: str, study: "Study", pool: WorkerPool | None, task: Callable[..., Any] | None) -> None:
         super().__init__()
         self.label, self.study, self.error = label, study, ""
         self.result: Any = None
-        self._job: Job = pool.submit(task, progress=report) if task else Job()
+        self._job: Job = pool.submit(task, progress=report) if pool and task else Job()
         self._follower: object = None
 
     def follow(self, ended: Callable[["Run"], None]) -> None:
@@ -50,6 +55,8 @@ class Run(param.Parameterized):
             await asyncio.sleep(0.1)
 
     def _end(self, ended: Callable[["Run"], None]) -> None:
+        if self.status != "running":
+            return
         if self._job.cancelled():
             self.status = "cancelled"
         elif error := self._job.exception():
@@ -84,25 +91,81 @@ class Batch:
             run.cancel()
 
 
-class SweepRun(Batch):
-    def __init__(self, fit: "Fit", vary: str, priors: list[str], pool: WorkerPool) -> None:
-        from spatialapp.experiments.sweep import plan
+class ExperimentRun(Run):
+    """A sweep, search or simulation. `result` is the experiment so far, and `start` runs what is left of it.
 
-        self._vary, (self._parameter, tasks) = vary, plan(fit.study, fit.spec, fit.sampling, vary, priors)
-        super().__init__(fit.study, pool, tasks)
+    It is a batch of one run, which reports each time that more of it has ended.
+    """
+
+    cluster: Executor | None = None
+    """Set at launch, if the user named a scheduler."""
+
+    def __init__(self, experiment: "Experiment[Any]") -> None:
+        super().__init__(experiment.kind, experiment.study, None, None)
+        self.result, self.status = experiment, "done"
+        self._stopping = threading.Event()
 
     @property
-    def result(self) -> "Sweep | None":
-        """What has ended so far; None until something has."""
-        from spatialapp.experiments.sweep import Sweep
+    def runs(self) -> list[Run]:
+        return [self]
 
-        return (
-            Sweep(self._vary, self._parameter, self.results, self.failures) if self.results or self.failures else None
-        )
+    def start(self, pool: WorkerPool | None) -> None:
+        """Without a `pool`, it has processes of its own for as long as it runs."""
+        from spatialapp.experiments.batch import Driver
+        from spatialapp.workers.local import new_pool
+
+        own = None if self.cluster or pool else new_pool()
+        if self.cluster:
+            self._driver = Driver(self.result, self.cluster.submit, 256)
+        else:
+            # Few tasks wait in the tab's own queue, so that a fit need not wait for them all.
+            self._driver = Driver(self.result, partial((pool or own).submit, progress=report), 2 if pool else 16)  # type: ignore[union-attr]
+        self._job, self._stopping, self.error = Job(), threading.Event(), ""
+        self.param.update(status="running", stage="Starting", share=0.0)
+        threading.Thread(target=self._drive, args=(own,), daemon=True).start()
+
+    def cancel(self) -> None:
+        self._stopping.set()
+
+    def _drive(self, own: WorkerPool | None) -> None:
+        driver, job = self._driver, self._job
+        try:
+            while driver.futures and not self._stopping.wait(0.1):
+                driver.collect()
+                job.stage, job.share = driver.progress
+        except Exception as error:  # The job must end, whatever became of the executor.
+            self.error = str(error)
+        driver.cancel()
+        if own:
+            own.shutdown(wait=False, cancel_futures=True)
+        job.set_result(None)
+
+    async def _follow(self, follower: object, ended: Callable[[Run], None]) -> None:
+        shown = 0.0
+        while follower is self._follower:
+            if self._job.done():
+                return soon(partial(self._end, ended))
+            self.param.update(stage=self._job.stage, share=self._job.share)
+            if self._driver.experiment is not self.result and time.monotonic() > shown + REDRAW_S:
+                self.result, shown = self._driver.experiment, time.monotonic()
+                soon(partial(ended, self))
+            await asyncio.sleep(0.2)
+
+    def _end(self, ended: Callable[[Run], None]) -> None:
+        if self.status == "running":
+            self.result = self._driver.experiment
+            self.status = "done" if self.result.complete else "cancelled"
+            ended(self)
+
+
+SweepRun = ExperimentRun
 
 
 class FitRun(Run):
-    """A fit that the user asked for, or a `saved` one, with its last sweep and any refits under way."""
+    """A fit that the user asked for, or a `saved` one, with its last sweep and search, and any refits under way.
+
+    With neither a `pool` nor a saved fit, it stands for a fit that was interrupted.
+    """
 
     def __init__(
         self,
@@ -110,18 +173,21 @@ class FitRun(Run):
         study: "Study",
         spec: "ModelSpec",
         sampling: "Sampling",
-        pool: WorkerPool,
+        pool: WorkerPool | None = None,
         saved: "Fit | None" = None,
     ) -> None:
         from spatialapp.results.fitting import run_fit
 
         super().__init__(label, study, pool, None if saved else partial(run_fit, study, spec, sampling))
         self.spec, self.sampling = spec, sampling
-        self.sweep: SweepRun | None = None
+        self.sweep: ExperimentRun | None = None
+        self.search: ExperimentRun | None = None
         self.refits: Batch | None = None
         if saved:
             self.result, self.status = saved, "done"
+        elif not pool:
+            self.status = "cancelled"
 
     @property
-    def batches(self) -> list[Batch]:
-        return [batch for batch in (self.sweep, self.refits) if batch]
+    def batches(self) -> list[Batch | ExperimentRun]:
+        return [batch for batch in (self.sweep, self.search, self.refits) if batch]

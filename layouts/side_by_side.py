@@ -51,7 +51,7 @@ def _figures(fits: dict[str, Fit]) -> Any:
     for layer in fitted_layers({f"{name}: fitted {scale}": fit for name, fit in fits.items()}).values():
         panes.append(bokeh_pane(LinkedMap(atlas, layer, height=190).layout))
     for name, fit in fits.items():
-        areas, scatter = fit.areas(), LinkedScatter(atlas, height=235)
+        areas, scatter = fit.pooled().areas(), LinkedScatter(atlas, height=235)
         scatter.show(areas["predicted"], areas["observed"], f"{name}: left-out prediction", "Observed")
         panes.append(bokeh_pane(scatter.figure))
     return row(*panes)

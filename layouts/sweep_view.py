@@ -7,6 +7,7 @@ import panel_material_ui as ui
 
 from spatialapp.experiments.sweep import Sweep
 from spatialapp.layouts import text
+from spatialapp.layouts.experiment_controls import failures
 from spatialapp.layouts.widgets import bokeh_pane, card, chart_pane, column, control, row
 from spatialapp.plots import charts
 from spatialapp.plots.layers import fitted_layers, flag_layer
@@ -18,24 +19,28 @@ _CRITERIA = {"dic": "DIC", "waic": "WAIC", "elpd_loo": "Leave-one-out score"}
 
 def sweep_view(sweep: Sweep, finished: bool) -> Any:
     """The conclusion and the maps wait until the sweep has ended."""
-    failures = [text.notice(f"{label} failed: {error}", "problem") for label, error in sweep.failures.items()]
     if not sweep.fits:
-        return text.html(*failures)
-    parts = [_densities(sweep), card(text.html(text.heading("Posterior mean (sd) under each prior"), _table(sweep)))]
+        return text.html(*failures(sweep))
+    parts = [
+        _densities(sweep),
+        card(text.html(text.heading(f"Posterior mean (sd) under each {sweep.noun}"), _table(sweep))),
+    ]
     if not finished:
-        return column(*parts)
-    return column(text.html(text.notice(sweep.sentence), *failures), *parts, _maps(sweep))
+        return column(*parts, text.html(*failures(sweep)))
+    return column(text.html(text.notice(sweep.sentence), *failures(sweep)), *parts, _maps(sweep))
 
 
 def _densities(sweep: Sweep) -> Any:
-    plot, names = chart_pane(), list(next(iter(sweep.fits.values())).parameter_facts.index)
+    plot, names = chart_pane(), sweep.parameter_names
+    first = sweep.parameter if sweep.parameter in names else names[0]
 
     def draw(name: str) -> None:
-        plot.object = charts.densities(sweep.fits, name)
+        plot.object = charts.densities(sweep.having(name), name)
 
-    draw(sweep.parameter)
-    select = control(ui.Select, "Posterior of", draw, options=names, value=sweep.parameter, width=260)
-    return card(row(text.html(text.heading(f"Under each prior on {sweep.vary}")), select, centred=True), plot, gap=0)
+    draw(first)
+    select = control(ui.Select, "Posterior of", draw, options=names, value=first, width=260)
+    title = f"Under each {sweep.noun}" + f" on {sweep.vary}" * (sweep.noun == "prior")
+    return card(row(text.html(text.heading(title)), select, centred=True), plot, gap=0)
 
 
 def _table(sweep: Sweep) -> str:
@@ -46,13 +51,15 @@ def _table(sweep: Sweep) -> str:
         }
         scores = {title: f"{fit.scores[name]:,.1f}" for name, title in _CRITERIA.items()}
         columns[label] = pd.concat(map(pd.Series, (cells, scores, {"Verdict": VERDICTS[fit.verdict]})))
-    return text.table(pd.DataFrame(columns))
+    return text.table(
+        pd.DataFrame(columns).reindex([*sweep.parameter_names, *_CRITERIA.values(), "Verdict"]).fillna("")
+    )
 
 
 def _maps(sweep: Sweep) -> Any:
-    atlas = Atlas(next(iter(sweep.fits.values())).study)
+    atlas = Atlas(sweep.study)
     layers = [*fitted_layers(sweep.fits).values(), flag_layer(sweep)]
     panes = [bokeh_pane(LinkedMap(atlas, layer, height=150).layout) for layer in layers]
     panes += [column() for _ in range(-len(panes) % 3)]
-    title = text.html(text.heading("Fitted values under each prior, on one scale"))
+    title = text.html(text.heading(f"Fitted values under each {sweep.noun}, on one scale"))
     return card(title, *(row(*panes[start : start + 3]) for start in range(0, len(panes), 3)))

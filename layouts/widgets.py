@@ -92,8 +92,14 @@ def put(widget: Any, **values: Any) -> None:
         widget.tags.remove(_QUIET)
 
 
-def choices(label: str, changed: Callable[[list[str]], None]) -> ui.MultiChoice:
+def choices(label: str, changed: Callable[[list[str]], None] | None = None) -> ui.MultiChoice:
     return control(ui.MultiChoice, label, changed, visual_size="small", solid=False, sx=_SLIM, stylesheets=[_RAISED])
+
+
+def switch(views: Sequence[str], changed: Callable[[], None]) -> ui.RadioButtonGroup:
+    """Buttons beside a step's title, which choose among its views."""
+    options = {"options": list(views), "value": views[0], "width": 125 * len(views), "align": "center"}
+    return control(ui.RadioButtonGroup, "", lambda _: changed(), **options)
 
 
 def button(label: str, clicked: Callable[[], None], main: bool = False, **options: Any) -> ui.Button:

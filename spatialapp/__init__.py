@@ -8,6 +8,8 @@ from spatialapp.errors import InputError
 if TYPE_CHECKING:
     from spatialapp.api import (
         Fit,
+        Search,
+        Simulation,
         Study,
         Sweep,
         app,
@@ -18,7 +20,10 @@ if TYPE_CHECKING:
         exploration,
         fit,
         load,
+        power_scaling,
         read_fit,
+        search,
+        simulate,
         sweep,
     )
 
@@ -30,6 +35,8 @@ __version__ = "0.1.0"
 __all__ = [
     "Fit",
     "InputError",
+    "Search",
+    "Simulation",
     "Study",
     "Sweep",
     "app",
@@ -40,7 +47,10 @@ __all__ = [
     "exploration",
     "fit",
     "load",
+    "power_scaling",
     "read_fit",
+    "search",
+    "simulate",
     "sweep",
 ]
 

@@ -1,6 +1,16 @@
 """The public functions."""
 
-from spatialapp.api.experiments import Sweep, compare, cross_validate, sweep
+from spatialapp.api.experiments import (
+    Search,
+    Simulation,
+    Sweep,
+    compare,
+    cross_validate,
+    power_scaling,
+    search,
+    simulate,
+    sweep,
+)
 from spatialapp.api.files import app, read_fit
 from spatialapp.api.fits import Fit, fit
 from spatialapp.api.studies import autocorrelation, exploration
@@ -10,6 +20,8 @@ from spatialapp.data.study import Study
 
 __all__ = [
     "Fit",
+    "Search",
+    "Simulation",
     "Study",
     "Sweep",
     "app",
@@ -20,6 +32,9 @@ __all__ = [
     "exploration",
     "fit",
     "load",
+    "power_scaling",
     "read_fit",
+    "search",
+    "simulate",
     "sweep",
 ]

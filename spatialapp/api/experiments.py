@@ -1,38 +1,82 @@
-"""Comparing fits, and making many at once."""
+"""Comparing fits, and making many at once.
 
-from collections.abc import Iterable, Mapping
+The functions that make many fits share four keywords. The fits run on local processes, unless `executor` is a
+`concurrent.futures.Executor` or `scheduler` is the address of a Dask scheduler. `resume` names a folder in which each
+finished fit is kept, so that the same call carries on after an interruption. `progress` is called as each one ends.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from spatialapp.api.fits import Fit, checked_fit
+from spatialapp.api.studies import checked_study
+from spatialapp.data.files import FilePath
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
-from spatialapp.experiments import refits
+from spatialapp.experiments import batch, refits, simulation
+from spatialapp.experiments import search as searches
 from spatialapp.experiments import sweep as sweeps
-from spatialapp.experiments.batch import run_all
+from spatialapp.experiments.batch import E, Experiment
+from spatialapp.experiments.simulation import Numbers
+from spatialapp.export.checkpoints import Checkpoints
 from spatialapp.inference.chains import Progress
-from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results import fit as results
+from spatialapp.results import power_scaling as scaling
 from spatialapp.results.comparison import Comparison
+from spatialapp.results.fitting import run_fit
+from spatialapp.workers.local import chosen
 
 if TYPE_CHECKING:
-    from spatialapp.plots.accessors import SweepPlots
+    from spatialapp.plots.experiment_plots import SimulationPlots, SweepPlots
 
 
 class Sweep(sweeps.Sweep):
-    """One model under several priors: see `table`, `sentence`, `fits` and `plot`."""
-
-    @classmethod
-    def of(cls, result: sweeps.Sweep) -> "Sweep":
-        fits = {label: Fit.of(each) for label, each in result.fits.items()}
-        return cls(result.vary, result.parameter, fits, result.failures)
+    """One model under several priors, neighbour rules or spatial terms: see `table`, `sentence`, `fits` and `plot`."""
 
     @property
     def plot(self) -> "SweepPlots":
-        from spatialapp.plots.accessors import SweepPlots
+        from spatialapp.plots.experiment_plots import SweepPlots
 
         return SweepPlots(self)
+
+
+class Search(searches.Search):
+    """The models that a search tried: see `table`, `sentence`, `warnings` and `fit`."""
+
+    def fit(self, rank: int = 1) -> Fit:
+        """Fit the model of that rank again, in full."""
+        return Fit.of(run_fit(*self.model(rank), self.sampling))
+
+
+class Simulation(simulation.Simulation):
+    """A simulation study: see `table`, `sentence`, `replicates` and `plot`."""
+
+    @property
+    def plot(self) -> "SimulationPlots":
+        from spatialapp.plots.experiment_plots import SimulationPlots
+
+        return SimulationPlots(self)
+
+
+def public(experiment: Experiment[Any]) -> Any:
+    """The same experiment, with the members that users see."""
+    kind = next(kind for kind in (Sweep, Search, Simulation) if kind.kind == experiment.kind)
+    found = {k: Fit.of(each) if isinstance(each, results.Fit) else each for k, each in experiment.results.items()}
+    return kind(**vars(experiment) | {"results": found})
+
+
+def carry_out(
+    experiment: E,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    resume: FilePath | None = None,
+    progress: Progress | None = None,
+    ended: Callable[[E, str], None] | None = None,
+) -> E:
+    store = None if resume is None else Checkpoints(resume)
+    with chosen(executor, scheduler) as where:
+        return batch.run(experiment, where, progress, store, ended)
 
 
 def compare(fits: Mapping[str, results.Fit]) -> Comparison:
@@ -43,38 +87,96 @@ def compare(fits: Mapping[str, results.Fit]) -> Comparison:
 
 
 def cross_validate(
-    fit: results.Fit, folds: int | None = None, *, executor: Executor | None = None, progress: Progress | None = None
+    fit: results.Fit,
+    folds: int | None = None,
+    *,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    resume: FilePath | None = None,
+    progress: Progress | None = None,
 ) -> Fit:
     """The fit with leave-one-out estimates from refits: one per unreliable row, or one for each of `folds` groups."""
-    from spatialapp.workers.local import local_pool
+    done = carry_out(refits.Refits.of(checked_fit(fit), folds), executor, scheduler, resume, progress)
+    return Fit.of(refits.updated(fit, done.results.values(), done.failures.values(), folds))
 
-    predictions, failures = run_all(executor or local_pool(), refits.plan(checked_fit(fit), folds), progress)
-    return Fit.of(refits.updated(fit, predictions.values(), failures.values()))
+
+def power_scaling(fit: results.Fit) -> scaling.PowerScaling:
+    """How much each parameter depends on the priors and on the data, without a refit: see `table` and `sentence`."""
+    return scaling.power_scaling(checked_fit(fit))
 
 
 def sweep(
     fit: results.Fit,
     vary: str,
-    over: Iterable[str],
+    over: Iterable[str] | None = None,
     *,
     executor: Executor | None = None,
+    scheduler: str | None = None,
+    resume: FilePath | None = None,
     progress: Progress | None = None,
 ) -> Sweep:
-    """Refit a model with each prior of `over` on the parameter `vary`, on local processes or on `executor`."""
-    return sweep_model(checked_fit(fit).study, fit.spec, fit.sampling, vary, over, executor, progress)
+    """Refit a model with each value of `over`, or with values worth trying.
+
+    `vary` is a parameter, and the values are its priors or the sets "gamma_series" and "gamma_published"; or it is
+    "neighbours", and they are rules or files; or "spatial_term", and they are terms such as "bym2()" or "none".
+    """
+    planned = sweeps.Sweep.plan(checked_fit(fit).study, fit.spec, fit.sampling, vary, over)
+    return public(carry_out(planned, executor, scheduler, resume, progress))
 
 
-def sweep_model(
-    study: Study,
-    spec: ModelSpec,
-    sampling: Sampling,
-    vary: str,
-    over: Iterable[str],
+def search(
+    fit: results.Fit,
+    *,
+    method: str = "backward",
+    criterion: str = "elpd_loo",
+    families: Iterable[str] = (),
+    terms: Iterable[str] = (),
+    keep: Iterable[str] = (),
     executor: Executor | None = None,
+    scheduler: str | None = None,
+    resume: FilePath | None = None,
     progress: Progress | None = None,
-) -> Sweep:
-    from spatialapp.workers.local import local_pool
+) -> Search:
+    """Rank models with subsets of a fit's covariates, by "backward" elimination or over "all" of them.
 
-    parameter, tasks = sweeps.plan(study, spec, sampling, vary, over)
-    fits, failures = run_all(executor or local_pool(), tasks, progress)
-    return Sweep.of(sweeps.Sweep(vary, parameter, {k: replace(f, study=study) for k, f in fits.items()}, failures))
+    `families` and `terms` (such as "icar()" or "none") are tried beside the fit's own. The covariates in `keep` stay in
+    every model. `criterion` is elpd_loo, nllk_cv, waic or dic.
+    """
+    asked = method, criterion, families, terms, keep
+    planned = searches.Search.plan(checked_fit(fit).study, fit.spec, fit.sampling, *asked)
+    return public(carry_out(planned, executor, scheduler, resume, progress))
+
+
+def simulate(
+    study: Study,
+    *,
+    slope: Numbers,
+    correlation: Numbers | None = None,
+    at_km: float = 100,
+    replicates: int = 400,
+    expected: str | None = None,
+    exposure: str | None = None,
+    value: str | None = None,
+    multiple: Numbers = 1,
+    covariate: str | None = None,
+    residual_sd: float = 0,
+    residual_spatial: float = 0.5,
+    neighbours: FilePath | None = None,
+    seed: int = 1,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    resume: FilePath | None = None,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Simulate counts with a known `slope` on this map, and see how well the Poisson model and BYM recover it.
+
+    Expected counts are the column `expected`, or `exposure` times the overall rate of the cases in `value`; they are
+    multiplied by `multiple`. The covariate is drawn with `correlation` at `at_km`, or is the column `covariate`.
+    `residual_sd` adds true area effects, of which the share `residual_spatial` is smooth. Lists of slopes,
+    correlations and multiples make a grid of scenarios.
+    """
+    columns = {"expected": expected, "exposure": exposure, "value": value, "covariate": covariate}
+    grid = {"slope": slope, "correlation": correlation, "multiple": multiple, "at_km": at_km}
+    rest = {"residual_sd": residual_sd, "residual_spatial": residual_spatial, "replicates": replicates, "seed": seed}
+    planned = simulation.Simulation.plan(checked_study(study, neighbours), **columns, **grid, **rest)
+    return public(carry_out(planned, executor, scheduler, resume, progress))

@@ -1,71 +1,137 @@
-"""Commands that compare fits, or make many."""
+"""Commands that make many fits."""
 
-from pathlib import Path
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from spatialapp.cli import output
 from spatialapp.cli.data_options import data_options, study_of
-from spatialapp.cli.options import (
-    json_option,
-    model_of,
-    model_options,
-    seed_option,
-)
+from spatialapp.cli.options import Options, group, json_option, model_of, model_options, seed_option
 from spatialapp.cli.output import print_notes, print_table
 from spatialapp.errors import InputError
 
 if TYPE_CHECKING:
+    from spatialapp.experiments.batch import E
+    from spatialapp.experiments.search import Search
+    from spatialapp.experiments.simulation import Simulation
     from spatialapp.experiments.sweep import Sweep
-    from spatialapp.results.comparison import Comparison
 
-
-@click.command()
-@click.argument("files", nargs=-1, required=True, metavar="FILE FILE...")
-@json_option
-def compare(files: tuple[str, ...], as_json: bool) -> None:
-    """Rank saved fits of the same rows."""
-    from spatialapp.export.saved_fit import read_fit
-    from spatialapp.results.comparison import Comparison
-
-    named = {Path(file).stem: file for file in files}
-    if len(named) < len(files):
-        raise InputError("Two of these files have the same name, and fits are named after their files. Rename one.")
-    result = Comparison({name: read_fit(file) for name, file in named.items()})
-    output.print_json(result.to_dict()) if as_json else print_comparison(result)
+SHOWN_MODELS = 20
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Send the fits, with your data, to a Dask cluster."
+)
+_shared = group(
+    seed_option,
+    scheduler_option,
+    click.option("--resume", metavar="FOLDER", help="Keep finished fits there, and use those that it holds."),
+    json_option,
+)
 
 
 @click.command()
 @data_options
 @model_options
-@seed_option
-@click.option("--vary", required=True, metavar="NAME", help="The parameter whose prior changes.")
-@click.option("--over", required=True, multiple=True, metavar="PRIOR", help="A prior to try. Repeatable.")
-@json_option
-def sweep(vary: str, over: tuple[str, ...], as_json: bool, **options: Any) -> None:
-    """Refit a model under several priors."""
-    from spatialapp.api.experiments import sweep_model
+@click.option("--vary", required=True, metavar="NAME", help="A parameter, or neighbours, or spatial_term.")
+@click.option("--over", multiple=True, metavar="VALUE", help="A prior, rule or term to try. Repeatable.")
+@_shared
+def sweep(vary: str, over: tuple[str, ...], **options: Any) -> None:
+    """Refit a model under other priors, neighbours or spatial terms."""
+    from spatialapp.experiments.sweep import Sweep
 
     study = study_of(options)
+    _carry_out(Sweep.plan(study, *model_of(study, options), vary, over or None), options, print_sweep)
+
+
+@click.command()
+@data_options
+@model_options
+@click.option("--method", default="backward", metavar="NAME", help="backward (the default), or all subsets.")
+@click.option("--criterion", default="elpd_loo", metavar="NAME", help="elpd_loo (the default), nllk_cv, waic or dic.")
+@click.option("--families", multiple=True, metavar="A,B", help="Other families to try.")
+@click.option("--terms", multiple=True, metavar="A,B", help="Other spatial terms to try, or none.")
+@click.option("--keep", multiple=True, metavar="COVARIATE", help="Stays in every model. Repeatable.")
+@_shared
+def search(method: str, criterion: str, keep: tuple[str, ...], **options: Any) -> None:
+    """Rank models with subsets of the formula's covariates."""
+    from spatialapp.experiments.search import Search
+
+    study = study_of(options)
+    families, terms = ([each for text in options[name] for each in text.split(",")] for name in ("families", "terms"))
+    planned = Search.plan(study, *model_of(study, options), method, criterion, families, terms, keep)
+    _carry_out(planned, options, print_search)
+
+
+@click.command()
+@data_options
+@click.option("--slope", type=float, required=True, multiple=True, metavar="B", help="The true slope. Repeatable.")
+@click.option(
+    "--correlation", type=float, multiple=True, metavar="R", help="Of the covariate; 0 by default. Repeatable."
+)
+@click.option(
+    "--at-km", type=float, default=100, metavar="KM", help="The distance of that correlation; 100 by default."
+)
+@click.option(
+    "--multiple", type=float, multiple=True, default=[1], metavar="M", help="Of the expected counts. Repeatable."
+)
+@click.option("--replicates", type=int, default=400, metavar="N", help="Data sets per scenario; 400 by default.")
+@click.option(
+    "--value", metavar="COLUMN", help="With --exposure: the cases, whose overall rate sets the expected counts."
+)
+@click.option("--covariate", metavar="COLUMN", help="Your own covariate, in place of a simulated one.")
+@click.option("--residual-sd", type=float, default=0, metavar="SD", help="Of true area effects; none by default.")
+@click.option("--residual-spatial", type=float, default=0.5, metavar="P", help="Their smooth share; 0.5 by default.")
+@_shared
+def simulate(**options: Any) -> None:
+    """See how well Poisson and BYM models recover a known slope on a map."""
+    from spatialapp.experiments.simulation import ARGUMENTS, Simulation
+
+    if options["trials"]:
+        raise InputError("The simulation draws Poisson counts, which have no trials. Use --expected or --exposure.")
+    asked = {name: None if options[name] == () else options[name] for name in ARGUMENTS}
+    _carry_out(Simulation.plan(study_of(options), **asked), options, print_simulation)
+
+
+def _carry_out(planned: "E", options: Options, print_result: Callable[["E"], None]) -> None:
+    from spatialapp.api.experiments import carry_out
+
     with output.progress_bar() as progress:
-        result = sweep_model(study, *model_of(study, options), vary, over, progress=progress)
-    output.print_json(result.to_dict()) if as_json else print_sweep(result)
+        result = carry_out(planned, None, options["scheduler"], options["resume"], progress, _print_ended)
+    output.print_json(result.to_dict()) if options["as_json"] else print_result(result)
+    if not result.complete:
+        raise click.Abort
 
 
-def print_comparison(comparison: "Comparison") -> None:
-    table = comparison.table()
-    print_table("Fits, best first", table.map(lambda value: f"{value:.1f}" if isinstance(value, float) else value))
-    print_table("Shares of draws that prefer each fit", comparison.pairs().reset_index().set_index("first fit"))
-    print_notes([comparison.sentence, *comparison.warnings])
+def _print_ended(experiment: "E", label: str) -> None:
+    failure = experiment.failures.get(label)
+    output.print_aside(f"{label}: {f'failed. {failure}' if failure else experiment.line(label)}")
+
+
+def _cell(value: Any) -> str:
+    from spatialapp.plots.wording import number
+
+    return value if isinstance(value, str) else number(value)
 
 
 def print_sweep(sweep: "Sweep") -> None:
-    from spatialapp.plots.wording import number
-
-    table = sweep.table().T.map(lambda value: value if isinstance(value, str) else number(value))
-    print_table(f"Priors on {sweep.vary}", table.rename_axis(columns=None))
+    title = f"Priors on {sweep.vary}" if sweep.noun == "prior" else f"{sweep.noun.capitalize()}s"
+    print_table(title, sweep.table().T.map(_cell).rename_axis(columns=None))
     print_notes([*(f"{label} failed: {error}" for label, error in sweep.failures.items()), sweep.sentence])
 
 
-COMMANDS = [compare, sweep]
+def print_search(search: "Search") -> None:
+    table = search.table().drop(columns=["nllk_cv", "p_dic", "unreliable_rows"], errors="ignore")
+    title = "Models, best first" + f" ({SHOWN_MODELS} of {len(table):,}; all: --json)" * (len(table) > SHOWN_MODELS)
+    print_table(title, output.to_one_decimal(table.head(SHOWN_MODELS)))
+    print_notes([*(f"{label} failed: {error}" for label, error in search.failures.items()), search.sentence])
+    print_notes(search.warnings, "Note: ")
+
+
+def print_simulation(simulation: "Simulation") -> None:
+    from spatialapp.plots.simulation_wording import readable
+
+    print_table("The slope over the replicates, with Monte Carlo standard errors", readable(simulation))
+    print_notes([*(f"{n:,} failed: {error}" for error, n in simulation.errors.items()), simulation.sentence])
+
+
+COMMANDS = [sweep, search, simulate]

@@ -47,6 +47,16 @@ def print_table(title: str, table: "pd.DataFrame") -> None:
         click.echo(table.rename_axis(None).to_string(float_format=number, na_rep=""))
 
 
+def to_one_decimal(table: "pd.DataFrame") -> "pd.DataFrame":
+    return table.map(lambda value: f"{value:.1f}".replace("nan", "") if isinstance(value, float) else value)
+
+
+def print_aside(words: str) -> None:
+    """News for someone who is watching, above the progress bar."""
+    if sys.stderr.isatty():
+        print(words, file=sys.stderr)
+
+
 def print_notes(notes: Iterable[str], prefix: str = "") -> None:
     if lines := [prefix + note for note in notes]:
         click.echo("\n" + "\n".join(lines))

@@ -1,17 +1,17 @@
 """Cross-validation by refitting, for where importance sampling cannot be trusted."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
 
 import numpy as np
-import pandas as pd
 
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError, count
+from spatialapp.experiments.batch import Experiment, Tables, Task
+from spatialapp.experiments.variants import hiding
 from spatialapp.inference.chains import Progress
-from spatialapp.models.formula import parse
 from spatialapp.models.model import resolve
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results import checks
@@ -28,7 +28,7 @@ def unreliable(fit: Fit) -> np.ndarray:
     return fit.row_facts.index[fit.row_facts["pareto_k"] > checks.BAD_K].to_numpy()
 
 
-def plan(fit: Fit, folds: int | None = None) -> dict[str, Callable[..., pd.DataFrame]]:
+def plan(fit: Fit, folds: int | None = None) -> dict[str, Task]:
     """A task for each unreliable row, or for each of `folds` random groups of all the rows."""
     rows = fit.row_facts.index.to_numpy()
     if folds is None:
@@ -41,27 +41,33 @@ def plan(fit: Fit, folds: int | None = None) -> dict[str, Callable[..., pd.DataF
     return {f"refit {number}": task for number, task in enumerate(tasks, 1)}
 
 
+class Refits(Experiment[Tables]):
+    @classmethod
+    def of(cls, fit: Fit, folds: int | None) -> "Refits":
+        return cls(fit.study, fit.spec, fit.sampling, {"folds": folds}, cache={"tasks": plan(fit, folds)})
+
+    def tasks(self) -> dict[str, Task]:
+        return self.cache["tasks"]
+
+
 def _without(
     study: Study, spec: ModelSpec, sampling: Sampling, rows: np.ndarray, progress: Progress | None = None
-) -> pd.DataFrame:
+) -> Tables:
     """Predictions of `rows` from a fit that never saw their outcomes, not even through `lag()`."""
-    column = parse(spec.formula).columns[0]
-    hidden = study.table.assign(
-        **{column: np.where(np.isin(np.arange(len(study.table)), rows), np.nan, study.numbers(column))}
-    )
-    refit = run_fit(replace(study, table=hidden), spec, sampling, progress)
+    refit = run_fit(hiding(study, spec, np.isin(np.arange(len(study.table)), rows)), spec, sampling, progress)
     if refit.verdict == "do_not_use":
         raise InputError(refit.diagnostics.sentence)
     length, whole = refit.diagnostics.chains * refit.diagnostics.draws, resolve(study, spec)
     posterior = posterior_of(refit, np.linspace(0, length - 1, min(length, MOST_DRAWS)).astype(int))
     if not posterior.model.complete[rows].all():
-        raise InputError(f"'{column}' is both the outcome and a covariate, so it cannot be left out.", "formula")
-    return predicted(replace(posterior, model=replace(posterior.model, outcome=whole.outcome, used=whole.used)), rows)
+        raise InputError(f"'{refit.outcome}' is both the outcome and a covariate, so it cannot be left out.", "formula")
+    model = replace(posterior.model, outcome=whole.outcome, used=whole.used)
+    return {"rows": predicted(replace(posterior, model=model), rows)}
 
 
-def updated(fit: Fit, predictions: Iterable[pd.DataFrame], failures: Iterable[str] = ()) -> Fit:
+def updated(fit: Fit, results: Iterable[Tables], failures: Iterable[str] = (), folds: int | None = None) -> Fit:
     """The fit with the refits' predictions in place of the importance sampling estimates."""
-    rows, predictions, failures = fit.row_facts.copy(), list(predictions), list(failures)
+    rows, predictions, failures = fit.row_facts.copy(), [tables["rows"] for tables in results], list(failures)
     for part in predictions:
         rows.loc[part.index, [*part, "pareto_k"]] = part.assign(pareto_k=np.nan).to_numpy()
     outcome, notes = resolve(fit.study, fit.spec).outcome, checks.unreliable_rows(rows)
@@ -73,6 +79,7 @@ def updated(fit: Fit, predictions: Iterable[pd.DataFrame], failures: Iterable[st
         notes.append(f"{count(len(failures), 'refit')} failed, and those rows keep their estimates. {failures[0]}")
     return replace(
         fit,
+        refits=(*fit.refits, folds),
         scores=criteria_of(rows),
         row_facts=rows,
         area_facts=fit.area_facts.assign(predicted=by_area["predicted"], pareto_k=by_area["pareto_k"]),

@@ -1,18 +1,20 @@
-"""Refits one model under several priors, and says whether the conclusion moved."""
+"""Refits one model under several priors, neighbour rules or spatial terms, and says whether the conclusion moved."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
-from html import escape
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from spatialapp.data.study import Study
-from spatialapp.errors import InputError, count, listing
+from spatialapp.errors import InputError, count, listing, unknown
+from spatialapp.experiments.batch import Experiment, Task
+from spatialapp.experiments.suggestions import NEIGHBOURS, PRIOR_SETS, SPATIAL_TERM, suggested, uses_neighbours
+from spatialapp.experiments.variants import checked_term, covariates_of, listed, variant
 from spatialapp.models.model import resolve
-from spatialapp.models.priors import rounded
+from spatialapp.models.parameters import Parameter
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results.fit import Fit
 from spatialapp.results.fitting import run_fit
@@ -22,69 +24,107 @@ FLAG = 0.8
 # A flag counts as changed only if it clears the cut-off by this much both ways, which Monte Carlo error does not.
 MARGIN = 0.04
 MOVED_SD, MOVED_SHARE = 0.5, 0.05
+_NOUNS = {NEIGHBOURS: "neighbour rule", SPATIAL_TERM: "spatial term"}
 
 
-def plan(
-    study: Study, spec: ModelSpec, sampling: Sampling, vary: str, priors: Iterable[str]
-) -> tuple[str, dict[str, Callable[..., Fit]]]:
-    """The parameter that `vary` addresses, and a checked task for each prior."""
-    labels = list(dict.fromkeys(str(text).strip() for text in ([priors] if isinstance(priors, str) else priors)))
-    if not labels:
-        raise InputError("A sweep needs at least one prior to try, such as half_normal(1).", "prior")
-    parameters = resolve(study, spec).parameters
-    varied = next((parameter for parameter in parameters if vary in parameter.scales), None)
-    others = replace(spec, priors=tuple(pair for pair in spec.priors if not varied or pair[0] not in varied.scales))
-    specs = {label: others.with_priors({vary: label}) for label in labels}
-    for each in specs.values():
-        resolve(study, each)
-    if varied is None:
-        varied = next((parameter for parameter in parameters if parameter.title == "slope"), parameters[0])
-    shown = "dispersion" if "dispersion" in varied.scales else varied.name
-    return shown, {label: partial(run_fit, study, each, sampling) for label, each in specs.items()}
+class Sweep(Experiment[Fit]):
+    """One model under each of several values of `vary`."""
 
+    kind = "sweep"
+    spec: ModelSpec
 
-def suggested(study: Study, spec: ModelSpec) -> dict[str, list[str]]:
-    """For each name that a sweep can vary, priors worth trying. Spreads come first."""
-    sets: dict[str, list[str]] = {}
-    coefficients: dict[str, list[str]] = {}
-    for parameter in resolve(study, replace(spec, priors=())).parameters:
-        kind, numbers = parameter.prior.kind, parameter.prior.arguments
-        for name in parameter.scales:
-            if name == "inverse_dispersion" or ".precision" in name:
-                sets[name] = [f"gamma({alpha:g}, {alpha:g})" for alpha in (0.1, 0.01, 1e-3, 1e-4, 1e-6, 1e-8)]
-            elif name != parameter.address:
-                continue
-            elif kind == "normal":
-                coefficients[name] = [f"normal({numbers[0]:g}, {rounded(k * numbers[1]):g})" for k in (0.1, 1, 10)]
-            elif parameter.spectrum or parameter.bounds == (0, 1):
-                sets[name] = [*[str(parameter.prior)] * (kind == "pc"), "uniform(0, 1)", "beta(1, 3)", "beta(3, 1)"]
-            elif kind == "pc":
-                sets[name] = [f"pc({rounded(k * numbers[0]):g}, {numbers[1]:g})" for k in (0.3, 1, 3)]
-                sets[name] += [] if parameter.flipped else [f"half_normal({numbers[0]:g})"]
-            else:
-                sets[name] = [str(parameter.prior), "uniform(0, 1)", "normal(0, 0.3)"]
-    return sets | coefficients | {"coefficients": ["normal(0, 10)", "normal(0, 100)", "flat()"]}
+    @classmethod
+    def plan(cls, study: Study, spec: ModelSpec, sampling: Sampling, vary: str, over: Iterable[str] | None) -> Self:
+        if over is None:
+            if vary not in (choices := suggested(study, spec)):
+                raise unknown("ready-made sweep of", vary, choices, "vary")
+            over = choices[vary]
+        if not (values := listed(each for value in listed(over) for each in PRIOR_SETS.get(value, [value]))):
+            raise InputError("A sweep needs at least one value to try, such as half_normal(1).", "over")
+        sweep = cls(study, spec, sampling, {"vary": vary, "over": values})
+        sweep.tasks()
+        return sweep
 
+    def tasks(self) -> Mapping[str, Task]:
+        if "tasks" not in self.cache:
+            if self.noun == _NOUNS[NEIGHBOURS] and not uses_neighbours(self.study, self.spec):
+                raise InputError("This model does not use the neighbours. Add a term such as bym2() first.", "vary")
+            models = {value: self._model(value) for value in self.arguments["over"]}
+            for model in models.values():
+                resolve(*model)
+            self.cache["tasks"] = {value: partial(run_fit, *model, self.sampling) for value, model in models.items()}
+        return self.cache["tasks"]
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Sweep:
-    """`fits` and the messages of any `failures`, by prior. `parameter` is the one whose prior `vary` names."""
+    def _model(self, value: str) -> tuple[Study, ModelSpec]:
+        study, spec, varied = self.study, self.spec, self._varied
+        if self.noun == _NOUNS[NEIGHBOURS]:
+            return study if value == study.neighbours.rule else study.with_neighbours(value), spec
+        if self.noun == _NOUNS[SPATIAL_TERM]:
+            return study, variant(study, spec, covariates_of(spec), checked_term(value, "over"))
+        others = tuple(pair for pair in spec.priors if not varied or pair[0] not in varied.scales)
+        return study, replace(spec, priors=others).with_priors({self.vary: value})
 
-    vary: str
-    parameter: str
-    fits: Mapping[str, Fit]
-    failures: Mapping[str, str] = field(default_factory=dict)
+    @property
+    def vary(self) -> str:
+        return self.arguments["vary"]
+
+    @property
+    def fits(self) -> Mapping[str, Fit]:
+        return self.results
+
+    @property
+    def noun(self) -> str:
+        """The kind of thing that changes."""
+        return "prior" if self._varied else _NOUNS.get(self.vary, "prior")
+
+    @property
+    def parameter(self) -> str:
+        """The parameter whose prior changes, or else the first slope."""
+        slopes = [parameter for parameter in self._parameters if parameter.title == "slope" and parameter.name != "lag"]
+        varied = self._varied or (slopes or self._parameters)[0]
+        return "dispersion" if "dispersion" in varied.scales else varied.shown_as or varied.name
+
+    def having(self, parameter: str) -> dict[str, Fit]:
+        """The fits that have this parameter."""
+        if not (fits := {k: fit for k, fit in self.fits.items() if parameter in fit.parameter_facts.index}):
+            raise unknown("parameter", parameter, self.parameter_names, "parameter")
+        return fits
+
+    @property
+    def parameter_names(self) -> list[str]:
+        return list(dict.fromkeys(name for fit in self.fits.values() for name in fit.parameter_facts.index))
+
+    @property
+    def _parameters(self) -> list[Parameter]:
+        if "parameters" not in self.cache:
+            self.cache["parameters"] = resolve(self.study, self.spec).parameters
+        return self.cache["parameters"]
+
+    @property
+    def _varied(self) -> Parameter | None:
+        return next((parameter for parameter in self._parameters if self.vary in parameter.scales), None)
 
     def table(self) -> pd.DataFrame:
-        """One row per prior: the verdict, each parameter's mean and sd, and the criteria."""
-        rows: dict[str, dict[str, Any]] = {}
+        """One row per value: the verdict, each parameter's mean and sd, and the criteria."""
+        rows: dict[str, dict[str, Any]] = {
+            label: {"verdict": "failed" if label in self.failures else "not run"} for label in self.arguments["over"]
+        }
         for label, fit in self.fits.items():
             rows[label] = {"verdict": fit.verdict}
             for name, row in fit.summary().iterrows():
                 rows[label] |= {f"{name} mean": row["mean"], f"{name} sd": row["sd"]}
             rows[label] |= {name: fit.scores[name] for name in ("dic", "p_dic", "waic", "elpd_loo")}
-        rows |= {label: {"verdict": "failed"} for label in self.failures}
-        return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="prior"))
+        table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name=self.noun))
+        return table[sorted(table, key=lambda name: name in ("dic", "p_dic", "waic", "elpd_loo"))]
+
+    def line(self, label: str) -> str:
+        fit = self.fits[label]
+        mean = (
+            f", {self.parameter} {fit.values(self.parameter).mean():.4g}"
+            if self.parameter in fit.parameter_facts.index
+            else ""
+        )
+        return f"{fit.verdict}, elpd_loo {fit.scores['elpd_loo']:.1f}{mean}"
 
     def flags(self) -> pd.Series:
         """By area id: flagged as high under "always", "never" or only "sometimes", or "borderline" throughout."""
@@ -101,23 +141,32 @@ class Sweep:
     def sentence(self) -> str:
         fits, left_out = self._trusted, len(self.fits) + len(self.failures) - len(self._trusted)
         aside = f" This leaves out {count(left_out, 'fit')} that failed or must not be used." if left_out else ""
+        aside += self._unfinished()
         if len(fits) < 2:
             return f"At least two sound fits are needed to tell whether the conclusion moves.{aside}"
         changed, shift = int((self.flags() == "sometimes").sum()), 0.0
+        shared = [name for name in fits[0].slopes if all(name in fit.slopes for fit in fits)]
+        summaries = [fit.summary() for fit in fits]
         moved: list[str] = []
-        for name in fits[0].slopes:
-            rows = pd.DataFrame([fit.summary().loc[name] for fit in fits])
+        for name in shared:
+            rows = pd.DataFrame([summary.loc[name] for summary in summaries])
             own = np.ptp(rows["mean"]) / rows["sd"].mean()
             z = rows["mean"].abs() / rows["sd"]
             flips = ((rows["lower"] > 0) | (rows["upper"] < 0)).nunique() > 1 and np.ptp(z) > 0.25
             moved, shift = moved + [name] * bool(own > MOVED_SD or flips), max(shift, own)
         areas = f"{count(changed, 'area')} {'changes' if changed == 1 else 'change'} between flagged and not"
+        cause = "this prior" if self.noun == "prior" else f"the {self.noun}"
         if moved:
-            return f"The conclusion depends on this prior: the estimate for {listing(moved)} moves, and {areas}.{aside}"
-        slopes = f"no slope moves by more than {shift:.2f} sd, " if fits[0].slopes else ""
+            return f"The conclusion depends on {cause}: the estimate for {listing(moved)} moves, and {areas}.{aside}"
+        slopes = f"no slope moves by more than {shift:.2f} sd, " if shared else ""
         if changed > MOVED_SHARE * len(fits[0].study.ids):
-            return f"The map depends on this prior: {slopes}{'but ' * bool(slopes)}{areas}.{aside}"
-        return f"The conclusion holds under {len(fits)} priors: {slopes}{'and ' * bool(slopes)}{areas}.{aside}"
+            return f"The map depends on {cause}: {slopes}{'but ' * bool(slopes)}{areas}.{aside}"
+        tried = (
+            count(len(fits), "choice of spatial term", "choices of spatial term")
+            if self.vary == SPATIAL_TERM
+            else count(len(fits), self.noun)
+        )
+        return f"The conclusion holds under {tried}: {slopes}{'and ' * bool(slopes)}{areas}.{aside}"
 
     @property
     def _trusted(self) -> list[Fit]:
@@ -125,15 +174,11 @@ class Sweep:
 
     def to_dict(self) -> dict[str, Any]:
         """Everything that `spatialapp sweep --json` prints."""
+        key = "prior" if self.noun == "prior" else self.vary
         return {
             "vary": self.vary,
-            "fits": [{"prior": label} | fit.to_dict() for label, fit in self.fits.items()],
-            "failures": [{"prior": label, "error": error} for label, error in self.failures.items()],
+            "fits": [{key: label} | fit.to_dict() for label, fit in self.fits.items()],
+            "failures": [{key: label, "error": error} for label, error in self.failures.items()],
+            "complete": self.complete,
             "conclusion": self.sentence,
         }
-
-    def __repr__(self) -> str:
-        return f"Sweep of {self.vary}\n{self.table().to_string(float_format='{:.4g}'.format)}\n{self.sentence}"
-
-    def _repr_html_(self) -> str:
-        return f"{self.table().to_html(float_format='{:.4g}'.format)}<p>{escape(self.sentence)}</p>"

@@ -13,13 +13,20 @@ MOST_ROUNDS, WIDEST_SD, LONGEST_STEP = 25, 1.5, 1.5
 
 
 class Approximation:
-    """Fits the stages in turn, each with its own part of theta. `x` ends as a draw where the data allow one."""
+    """Fits the stages in turn, each with its own part of theta. `x` ends as a draw where the data allow one.
 
-    def __init__(self, runner: Runner, rng: np.random.Generator) -> None:
+    Given `theta`, it fits only the surrogates there.
+    """
+
+    def __init__(self, runner: Runner, rng: np.random.Generator, theta: np.ndarray | None = None) -> None:
         self._runner, latent = runner, runner.latent
-        self.theta, self.x = np.zeros(runner.dimension), np.zeros(latent.size)
+        self.theta, self.x = np.zeros(runner.dimension) if theta is None else theta, np.zeros(latent.size)
         self.covariance = np.zeros((runner.dimension, runner.dimension))
         self.surrogates = surrogates_from(latent, self.theta[None], self.x[None])
+        if theta is not None:
+            for stage in range(len(runner.blocks)):
+                self._reweight(stage)
+            return
         later = [list(block.field_theta) for block in runner.blocks[1:]]
         first = [place for place in range(runner.dimension) if not any(place in places for places in later)]
         for stage, places in enumerate([first, *later]):

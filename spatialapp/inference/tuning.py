@@ -1,5 +1,6 @@
 """Chains of the whitened kernel. They share one warm-up, after which nothing adapts."""
 
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ from spatialapp.inference.whitened import Whitened
 
 # Transitions in each window of warm-up, summed over chains. The later ones run only while theta mixes slowly.
 WINDOWS = (48, 80, 120, 240, 480, 960, 1920, 3840)
-MOST_LEAPS, MOST_THIN, DRIFT_DRAWS = 24, 4, 24
+MOST_LEAPS, MOST_THIN, DRIFT_DRAWS, SHORT_WARM_UP = 24, 4, 24, 60
 
 
 class _Path(NamedTuple):
@@ -74,6 +75,16 @@ class WhitenedChains:
         for _ in range(2):
             self._adapt(theta.shape[0] * theta.shape[1] * self.thin // 3)
         return True
+
+    def for_other_data(self, runner: Runner, rng: np.random.Generator) -> "WhitenedChains":
+        """One chain of the same model on similar data. It keeps the moves of theta, and fits its own surrogates."""
+        other, first = copy(self), Approximation(runner, rng, np.median(_pooled(self._history[-1]), axis=0))
+        other._runner, other._rngs, other.surrogates, other.drift = runner, [rng], first.surrogates, runner.no_drift
+        other.points = [other._first_point(first, rng)]
+        path = other._walk(SHORT_WARM_UP, 1)
+        other.surrogates = surrogates_from(runner.latent, _pooled(path.theta[:, :, -1]), _pooled(path.x))
+        other._walk(SHORT_WARM_UP // 4, 1)
+        return other
 
     def advance(self, draws: int, thin: int) -> Batch:
         path = self._walk(draws * thin, thin)

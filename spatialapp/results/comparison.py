@@ -19,6 +19,7 @@ from spatialapp.results.plain import plain
 CRITERIA = ("elpd_loo", "nllk_cv", "dic", "p_dic", "waic")
 # A standard error of a difference is too optimistic when the difference itself is this small.
 NEGLIGIBLE = 2.0
+ROW_EFFECT_WARNING = "DIC and WAIC favour a family with an effect per row. Rank these fits by leave-one-out alone."
 
 
 def obstacle(first: Fit, second: Fit) -> str | None:
@@ -33,6 +34,15 @@ def obstacle(first: Fit, second: Fit) -> str | None:
     if (first.likelihood.family.support is COUNTS) != (second.likelihood.family.support is COUNTS):
         return "one gives probabilities of counts and the other densities"
     return None
+
+
+def behind(scores: pd.Series, best: pd.Series, verdict: str, first: bool) -> dict[str, Any]:
+    """How far one fit's leave-one-out scores, row by row, are behind those of the fit that ranks first."""
+    gaps = scores.to_numpy() - best.to_numpy()
+    gap, se = gaps.sum(), gaps.std(ddof=1) * len(gaps) ** 0.5
+    clear = abs(gap) > max(2 * se, NEGLIGIBLE)
+    reading = "best" if first else "cannot tell" if not clear else "worse" if gap < 0 else "predicts better"
+    return {"reading": "do not use" if verdict == "do_not_use" else reading, "difference": gap, "difference_se": se}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,18 +72,11 @@ class Comparison:
         order = sorted(
             self.fits, key=lambda n: (self.fits[n].verdict == "do_not_use", -self.fits[n].scores["elpd_loo"])
         )
-        best, rows = self.fits[order[0]].row_facts["elpd_loo"].to_numpy(), []
+        best, rows = self.fits[order[0]].row_facts["elpd_loo"], []
         for name in order:
             fit = self.fits[name]
-            gaps = fit.row_facts["elpd_loo"].to_numpy() - best
-            gap, se = gaps.sum(), gaps.std(ddof=1) * len(gaps) ** 0.5
-            reading = "best" if name == order[0] else "worse" if -gap > max(2 * se, NEGLIGIBLE) else "cannot tell"
             rows.append(
-                {
-                    "reading": "do not use" if fit.verdict == "do_not_use" else reading,
-                    "difference": gap,
-                    "difference_se": se,
-                }
+                behind(fit.row_facts["elpd_loo"], best, fit.verdict, name == order[0])
                 | {criterion: fit.scores[criterion] for criterion in CRITERIA}
                 | {"unreliable_rows": int((fit.row_facts["pareto_k"] > BAD_K).sum()), "verdict": fit.verdict}
             )
@@ -116,7 +119,7 @@ class Comparison:
                 f"Some leave-one-out estimates are unreliable for {listing(unreliable)}. Cross-validate by refitting."
             )
         if len({fit.likelihood.family.row_effect for fit in self.fits.values()}) > 1:
-            notes.append("DIC and WAIC favour a family with an effect per row. Rank these fits by leave-one-out alone.")
+            notes.append(ROW_EFFECT_WARNING)
         return notes
 
     def to_dict(self) -> dict[str, Any]:

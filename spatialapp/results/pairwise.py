@@ -54,11 +54,11 @@ def tally(first: Fit, second: Fit) -> Tally:
     sides = [(posterior_of(fit, draws), fit.row_facts.index.to_numpy()) for fit in (first, second)]
     found, rng = Tally(rows, first.scores["p_dic"] - second.scores["p_dic"]), np.random.default_rng(first.sampling.seed)
     for block in np.array_split(np.arange(rows), rows * len(draws) // CHUNK + 1):
-        one, other = (_log_density(posterior, used[block], rng) for posterior, used in sides)
+        one, other = (log_density(posterior, used[block], rng) for posterior, used in sides)
         found.add(one - other)
     return found
 
 
-def _log_density(posterior: Posterior, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def log_density(posterior: Posterior, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     model, etas = posterior.model, posterior.with_row_effects(rng, rows, posterior.etas(rows))
     return model.likelihood.conditional(model.outcome.y[rows], etas, posterior.size[rows])

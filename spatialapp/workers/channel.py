@@ -2,8 +2,11 @@
 
 import pickle
 import threading
+import traceback
 from types import SimpleNamespace
 from typing import Any, BinaryIO
+
+from spatialapp.errors import InputError
 
 outlet: BinaryIO | None = None
 _sending = threading.Lock()
@@ -11,6 +14,16 @@ _sending = threading.Lock()
 
 class WorkerError(RuntimeError):
     """A task failed for a reason other than bad input. The message is fit for users."""
+
+
+def portable(error: Exception) -> Exception:
+    """The error in words for users, and in a form that any process can unpickle."""
+    if isinstance(error, InputError):
+        return error
+    if isinstance(error, MemoryError):
+        return WorkerError("The fit ran out of memory. Ask for fewer draws or chains, or close other programs.")
+    traceback.print_exception(error)
+    return WorkerError(f"The fit failed unexpectedly ({type(error).__name__}: {str(error)[:300]}).")
 
 
 def send(kind: str, value: Any) -> None:

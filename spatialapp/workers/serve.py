@@ -8,7 +8,6 @@ import os
 import pickle
 import signal
 import threading
-import traceback
 from queue import SimpleQueue
 from typing import BinaryIO
 
@@ -20,17 +19,6 @@ def _read(source: BinaryIO, tasks: SimpleQueue[bytes]) -> None:
     while size := int.from_bytes(source.read(8), "big"):
         tasks.put(source.read(size))
     os._exit(0)
-
-
-def _portable(error: Exception) -> Exception:
-    from spatialapp.errors import InputError
-
-    if isinstance(error, InputError):
-        return error
-    if isinstance(error, MemoryError):
-        return channel.WorkerError("The fit ran out of memory. Ask for fewer draws or chains, or close other programs.")
-    traceback.print_exception(error)
-    return channel.WorkerError(f"The fit failed unexpectedly ({type(error).__name__}: {str(error)[:300]}).")
 
 
 def main() -> None:
@@ -46,7 +34,7 @@ def main() -> None:
             function, args, kwargs = pickle.loads(tasks.get())
             channel.send("result", function(*args, **kwargs))
         except Exception as error:
-            channel.send("error", _portable(error))
+            channel.send("error", channel.portable(error))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,108 @@
+"""The controls of a sweep, with the check that needs no refit in place of results until there are some."""
+
+from functools import partial
+from typing import Any
+
+import panel_material_ui as ui
+
+from spatialapp.errors import InputError
+from spatialapp.experiments.suggestions import NEIGHBOURS, SPATIAL_TERM, precisions, suggested
+from spatialapp.experiments.sweep import Sweep
+from spatialapp.layouts import text
+from spatialapp.layouts.experiment_controls import ExperimentPanel
+from spatialapp.layouts.fit_picker import FitPicker
+from spatialapp.layouts.runs import ExperimentRun, FitRun
+from spatialapp.layouts.state import State
+from spatialapp.layouts.sweep_view import sweep_view
+from spatialapp.layouts.widgets import WIDE, button, card, column, control, in_background, put
+from spatialapp.results.power_scaling import THRESHOLD, PowerScaling, power_scaling
+
+_ABOUT = (
+    "A sweep refits the model under other priors, other neighbours or another spatial term. If the estimates and the "
+    "flagged areas stay put, the data decide them."
+)
+_SCALING = (
+    "How far each posterior moves when the priors, or the data, count for slightly more or less (power scaling). "
+    f"Below {THRESHOLD} is negligible."
+)
+_STRUCTURE = {NEIGHBOURS: ("The neighbours", "Rules"), SPATIAL_TERM: ("The spatial term", "Terms")}
+_SETS = {"gamma_series": "gamma(α, α), α from 0.1 to 1e-8", "gamma_published": "Five gamma priors in common use"}
+
+
+class SweepPanel(ExperimentPanel):
+    def __init__(self, state: State) -> None:
+        self.picker = FitPicker(state)
+        self._vary = control(ui.Select, "What to vary", self._suggest)
+        self._values = control(ui.TextAreaInput, "Priors to try, one per line", rows=6)
+        self._on = text.html()
+        sets = (button(title, partial(self.start, partial(self._set, name)), **WIDE) for name, title in _SETS.items())
+        self._sets = column(self._on, *sets, gap=6)
+        super().__init__(state, "Run the sweep", self._vary, self._values, below=[self._sets])
+
+    @property
+    def _shown(self) -> FitRun:
+        return next(run for run in self.state.runs if run.label == self.state.shown)
+
+    @property
+    def run(self) -> ExperimentRun | None:
+        return self._shown.sweep
+
+    def keep(self, run: ExperimentRun) -> None:
+        self._shown.sweep = run
+
+    def refresh(self) -> None:
+        run = self._shown
+        self.picker.refresh()
+        if self.changed("fit", run):
+            self._suggested, self._precisions = suggested(run.study, run.spec), precisions(run.study, run.spec)
+            names = {_STRUCTURE.get(name, [f"The prior on {name}"])[0]: name for name in self._suggested}
+            put(self._vary, options=names, value=next(iter(self._suggested)))
+            self._suggest(self._vary.value)
+            self._scaling = _scaling_card(run)
+        self.draw(run)
+        self._sets.visible = self._vary.value in self._precisions and not self._start.disabled
+
+    def _suggest(self, name: str) -> None:
+        label = f"{_STRUCTURE.get(name, ('', 'Priors'))[1]} to try, one per line"
+        put(self._values, value="\n".join(self._suggested[name]), label=label)
+        self._on.object = text.quiet(f"Or run published priors on {self._precisions.get(name)}:")
+        self._sets.visible = name in self._precisions and not self._start.disabled
+
+    def _set(self, name: str) -> Sweep:
+        run = self._shown
+        return Sweep.plan(run.study, run.spec, run.sampling, self._precisions[self._vary.value], name)
+
+    def plan(self) -> Sweep:
+        run, lines = self._shown, [line.strip() for line in self._values.value.splitlines() if line.strip()]
+        if len(lines) < 2:
+            raise InputError("Give at least two, one per line.")
+        if self._vary.value == NEIGHBOURS:
+            # A visitor's text must never be taken for the path of a file on the server.
+            rules = ("queen", "rook", "knn", "distance")
+            for line in lines:
+                if line != run.study.neighbours.rule and line.lower().partition(":")[0] not in rules:
+                    raise InputError(f"'{line}' is not a rule. Use queen, rook, queen:2, knn:K or distance:KM.")
+        return Sweep.plan(run.study, run.spec, run.sampling, self._vary.value, lines)
+
+    def view(self, experiment: Sweep, finished: bool) -> Any:
+        return column(sweep_view(experiment, finished), self._scaling)
+
+    def introduction(self) -> Any:
+        return column(card(text.html(text.heading("Does the conclusion hold?"), text.say(_ABOUT))), self._scaling)
+
+
+def _scaling_card(run: FitRun) -> Any:
+    title = text.heading("A first check, without refitting")
+    pane = text.html(title, text.quiet("Checking…"))
+
+    def show(found: PowerScaling) -> None:
+        table = found.table()
+        cells = table[["prior", "likelihood"]].map("{:.3f}".format).set_axis(["To the priors", "To the data"], axis=1)
+        shown = text.table(cells.assign(Reading=table["reading"].str.capitalize()), "Sensitivity of", ["Reading"])
+        pane.object = title + text.say(found.sentence) + shown + text.quiet(_SCALING)
+
+    def refuse(error: InputError) -> None:
+        pane.object = title + text.quiet(str(error))
+
+    in_background(partial(power_scaling, run.result), show, refuse)
+    return card(pane)

@@ -1,0 +1,47 @@
+"""Commands that judge saved fits, without fitting."""
+
+from pathlib import Path
+
+import click
+
+from spatialapp.cli import output
+from spatialapp.cli.options import json_option
+from spatialapp.cli.output import print_notes, print_table
+from spatialapp.errors import InputError
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, metavar="FILE FILE...")
+@json_option
+def compare(files: tuple[str, ...], as_json: bool) -> None:
+    """Rank saved fits of the same rows."""
+    from spatialapp.export.saved_fit import read_fit
+    from spatialapp.results.comparison import Comparison
+
+    named = {Path(file).stem: file for file in files}
+    if len(named) < len(files):
+        raise InputError("Two of these files have the same name, and fits are named after their files. Rename one.")
+    comparison = Comparison({name: read_fit(file) for name, file in named.items()})
+    if as_json:
+        return output.print_json(comparison.to_dict())
+    print_table("Fits, best first", output.to_one_decimal(comparison.table()))
+    print_table("Shares of draws that prefer each fit", comparison.pairs().reset_index().set_index("first fit"))
+    print_notes([comparison.sentence, *comparison.warnings])
+
+
+@click.command("power-scaling")
+@click.argument("file")
+@json_option
+def power_scaling(file: str, as_json: bool) -> None:
+    """See how much a saved fit depends on its priors."""
+    from spatialapp.export.saved_fit import read_fit
+    from spatialapp.results.power_scaling import power_scaling
+
+    found = power_scaling(read_fit(file))
+    if as_json:
+        return output.print_json(found.to_dict())
+    print_table("Sensitivity to scaling the priors and the likelihood", found.table().round(3))
+    print_notes([found.sentence])
+
+
+COMMANDS = [compare, power_scaling]

@@ -1,0 +1,72 @@
+"""A model with other covariates or another spatial term, and a study with some outcomes hidden."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from spatialapp.data.study import Study
+from spatialapp.errors import InputError, listing
+from spatialapp.models.choices import family_obstacles, without_orphan_priors
+from spatialapp.models.editing import pieces
+from spatialapp.models.families import COUNTS, FAMILIES
+from spatialapp.models.formula import parse
+from spatialapp.models.spec import ModelSpec
+from spatialapp.models.terms import TERMS
+
+NO_TERM = "none"
+SPATIAL_TERMS = (*(f"{name}()" for name, kind in TERMS.items() if kind.over == "areas" and name != "varying"), "lag()")
+
+
+def listed(values: Iterable[object] | str | None) -> list[str]:
+    """One value or many, as distinct texts."""
+    values = [values] if isinstance(values, str) else () if values is None else values
+    return list(dict.fromkeys(str(value).strip() for value in values))
+
+
+def covariates_of(spec: ModelSpec) -> tuple[str, ...]:
+    return tuple(piece for piece in pieces(spec.formula).covariates if piece not in SPATIAL_TERMS)
+
+
+def term_of(spec: ModelSpec) -> str:
+    """The spatial part of the mean, as formula text."""
+    parts = pieces(spec.formula)
+    return " + ".join(piece for piece in (*parts.covariates, *parts.terms) if piece in SPATIAL_TERMS) or NO_TERM
+
+
+def other_terms(study: Study, spec: ModelSpec) -> list[str]:
+    """The spatial parts that these data allow, besides the model's own."""
+    kinds = {term: TERMS.get(term[:-2], TERMS["icar"]) for term in SPATIAL_TERMS}
+    return [term for term in (NO_TERM, *(t for t in kinds if not kinds[t].obstacle(study))) if term != term_of(spec)]
+
+
+def other_families(study: Study, spec: ModelSpec) -> list[str]:
+    """The families that suit the outcome and can be ranked against the model's own."""
+    counts, obstacles = FAMILIES[spec.family].support is COUNTS, family_obstacles(study, spec)
+    alike = (name for name, family in FAMILIES.items() if (family.support is COUNTS) == counts)
+    return [name for name in alike if name != spec.family and not obstacles[name]]
+
+
+def checked_term(text: str, field: str) -> str:
+    parts = [f"{part.replace(' ', '').removesuffix('()')}()" for part in text.split("+")]
+    if parts == [f"{NO_TERM}()"]:
+        return NO_TERM
+    if not set(parts) <= set(SPATIAL_TERMS):
+        raise InputError(
+            f"'{text}' is not a spatial term. Choose from {listing([NO_TERM, *SPATIAL_TERMS], 20)}.", field
+        )
+    return " + ".join(sorted(dict.fromkeys(parts), key=lambda part: part != "lag()"))
+
+
+def variant(study: Study, spec: ModelSpec, covariates: Iterable[str], term: str) -> ModelSpec:
+    """The mean with these covariates and this spatial part. Its other terms, and the other predictors, stay."""
+    parts, spatial = pieces(spec.formula), [] if term == NO_TERM else term.split(" + ")
+    others = [piece for piece in parts.terms if piece not in SPATIAL_TERMS]
+    formula = replace(parts, covariates=tuple(covariates), terms=(*spatial, *others)).text()
+    return without_orphan_priors(study, replace(spec, formula=formula))
+
+
+def hiding(study: Study, spec: ModelSpec, rows: np.ndarray) -> Study:
+    """The study with the outcome blank in a mask of rows."""
+    column = parse(spec.formula).columns[0]
+    return replace(study, table=study.table.assign(**{column: np.where(rows, np.nan, study.numbers(column))}))

@@ -1,0 +1,84 @@
+"""A folder of finished tasks, from which an interrupted sweep, search or simulation resumes.
+
+A file is named after everything that decides its result, so changed data or settings never meet an old result.
+"""
+
+import hashlib
+import zipfile
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from spatialapp import __version__
+from spatialapp.data.files import FilePath
+from spatialapp.errors import InputError
+from spatialapp.experiments.batch import Task
+from spatialapp.export import archive, saved_fit
+from spatialapp.results.fit import Fit
+
+
+class Checkpoints:
+    def __init__(self, folder: FilePath) -> None:
+        self._folder = Path(folder).expanduser()
+        self._studies: dict[Any, str] = {}
+        try:
+            self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"'{folder}' cannot be used as a folder ({error.strerror}). Choose another.", "resume"
+            ) from None
+        archive.check_writable(self._folder / "result")
+
+    def read(self, task: Task) -> Any | None:
+        """A damaged file counts as missing, and is made again."""
+        path = self._path(task)
+        try:
+            if path.with_suffix(saved_fit.SUFFIX).exists():
+                return saved_fit.read_fit(path.with_suffix(saved_fit.SUFFIX))
+            with zipfile.ZipFile(path) as zipped:
+                reader = archive.Reader(zipped)
+                return {name: reader.frame(stored) for name, stored in reader.manifest["tables"].items()}
+        except (OSError, zipfile.BadZipFile, EOFError, LookupError, ValueError):
+            return None
+
+    def write(self, task: Task, result: Any) -> None:
+        path = self._path(task)
+        if isinstance(result, Fit):
+            saved_fit.save(result, path.with_suffix(saved_fit.SUFFIX))
+        else:
+            archive.write(path, lambda writer: {"tables": {name: writer.frame(t) for name, t in result.items()}})
+
+    def _path(self, task: Task) -> Path:
+        study, *settings = task.args
+        if study not in self._studies:
+            self._studies[study] = _digest(study)
+        return self._folder / f"{_digest([__version__, task.func.__name__, self._studies[study], settings])[:32]}.zip"
+
+
+def _digest(value: Any) -> str:
+    digest = hashlib.sha256()
+    for piece in _pieces(value):
+        digest.update(len(piece).to_bytes(8, "big") + piece)
+    return digest.hexdigest()
+
+
+def _pieces(value: Any) -> Iterator[bytes]:
+    if is_dataclass(value):
+        value = [getattr(value, field.name) for field in fields(value)]
+    elif isinstance(value, gpd.GeoSeries):
+        value = [str(value.crs), value.to_wkb()]
+    elif isinstance(value, pd.DataFrame | pd.Series):
+        value = [list(pd.DataFrame(value)), pd.util.hash_pandas_object(value).to_numpy()]
+    elif isinstance(value, Mapping):
+        value = list(value.items())
+    if isinstance(value, list | tuple):
+        yield b"%d items" % len(value)
+        for item in value:
+            yield from _pieces(item)
+    else:
+        yield value.tobytes() if isinstance(value, np.ndarray) and value.dtype != object else repr(value).encode()
