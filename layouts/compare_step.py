@@ -62,9 +62,7 @@ class CompareStep(Step):
             for name, why in reasons.items()
         ]
         if len(fits) < 2:
-            words = text.say(
-                f"Fit a second model to the same outcome as {state.shown}, and they are ranked here. Or try Model search."
-            )
+            words = text.say(f"Fit a second model to the same outcome as {state.shown}, and they are ranked here.")
             self.body.objects = [card(text.html(words), *map(text.html, apart))]
             return
         if self.changed("fits", *fits.values()):

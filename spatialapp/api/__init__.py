@@ -13,7 +13,7 @@ from spatialapp.api.experiments import (
 )
 from spatialapp.api.files import app, read_fit
 from spatialapp.api.fits import Fit, fit
-from spatialapp.api.studies import autocorrelation, exploration
+from spatialapp.api.studies import autocorrelation, exploration, ratios
 from spatialapp.data.examples import example
 from spatialapp.data.loading import load
 from spatialapp.data.study import Study
@@ -33,6 +33,7 @@ __all__ = [
     "fit",
     "load",
     "power_scaling",
+    "ratios",
     "read_fit",
     "search",
     "simulate",

@@ -166,11 +166,8 @@ class Simulation(Experiment[Tables]):
         aside += "" if self.complete else " The simulation is unfinished."
         if not found:
             return f"Too few data sets have been fitted to say anything.{aside}"
-        cover = {
-            m: " to ".join(dict.fromkeys(f"{end(s['models'][m]['coverage'] for s in found):.0%}" for end in (min, max)))
-            for m in MODELS
-        }
-        words = f"95% intervals hold the true slope {cover['poisson']} of the time with the Poisson model, and {cover['bym']} with BYM."
+        poisson, bym = (_span([s["models"][model]["coverage"] for s in found]) for model in MODELS)
+        words = f"95% intervals hold the true slope {poisson} of the time with the Poisson model, and {bym} with BYM."
         if real := [s for s in found if s["slope"]]:
             worst = max(real, key=lambda s: s["models"]["poisson"]["power"] - s["models"]["bym"]["power"])
             poisson, bym = (worst["models"][model]["power"] for model in MODELS)
@@ -210,6 +207,10 @@ def summary(rows: pd.DataFrame, slope: float) -> dict[str, Any]:
         }
         models[model] = {name + end: pair[k] for name, pair in measures.items() for k, end in enumerate(("", "_se"))}
     return {"models": models, "mcnemar_p": _mcnemar(*finds), "mcnemar_p_coverage": _mcnemar(*covers)}
+
+
+def _span(shares: list[float]) -> str:
+    return " to ".join(dict.fromkeys(f"{end(shares):.0%}" for end in (min, max)))
 
 
 def _mcnemar(first: pd.Series, second: pd.Series) -> float:

@@ -68,5 +68,4 @@ def variant(study: Study, spec: ModelSpec, covariates: Iterable[str], term: str)
 
 def hiding(study: Study, spec: ModelSpec, rows: np.ndarray) -> Study:
     """The study with the outcome blank in a mask of rows."""
-    column = parse(spec.formula).columns[0]
-    return replace(study, table=study.table.assign(**{column: np.where(rows, np.nan, study.numbers(column))}))
+    return study.hiding(parse(spec.formula).columns[0], np.flatnonzero(rows))

@@ -1,7 +1,7 @@
 """Finds covariates so smooth in space that a spatial term costs their slope power (Latouche et al. 2007).
 
-That study met the loss from a correlation of 0.9 at a tenth of the map's width, and none at 0.4. One map shows only part
-of a smooth covariate's variance, so those two look like about 0.7 and 0.35.
+That study met the loss from a correlation of 0.9 at a tenth of the map's width, and none at 0.4. One map shows only
+part of a smooth covariate's variance, so those two look like about 0.7 and 0.35.
 """
 
 import numpy as np
@@ -39,7 +39,7 @@ def smooth_covariates(model: Model) -> list[str]:
     if not (smooth := found > SMOOTH).any():
         return []
     return [
-        f"Smooth across the map: {listing(covariates.columns[smooth])} (correlation up to {found[smooth].max():.2f} at a "
-        "tenth of its width). The spatial effect can mimic such a covariate, which widens its interval, so a weak "
+        f"Smooth across the map: {listing(covariates.columns[smooth])} (correlation up to {found[smooth].max():.2f} "
+        "at a tenth of its width). The spatial effect can mimic such a covariate, which widens its interval, so a weak "
         "effect is easier to miss. A simulation with this covariate shows the loss of power."
     ]

@@ -22,11 +22,16 @@ NEGLIGIBLE = 2.0
 ROW_EFFECT_WARNING = "DIC and WAIC favour a family with an effect per row. Rank these fits by leave-one-out alone."
 
 
+def _reported(fit: Fit) -> np.ndarray:
+    """Each row's outcome, with -1 in place of a suppressed count, and then the bounds of those."""
+    rows, cells = fit.row_facts, fit.study.suppressed
+    bounds = cells.loc[cells["column"] == fit.outcome, ["low", "high"]].to_numpy().ravel()
+    return np.r_[np.where(rows.get("suppressed", False), -1, rows["observed"]), bounds]
+
+
 def obstacle(first: Fit, second: Fit) -> str | None:
     """Why two fits cannot be compared, if they cannot."""
-    (ids, y), (other_ids, other_y) = (
-        (f.study.table.index[f.row_facts.index], f.row_facts["observed"]) for f in (first, second)
-    )
+    (ids, y), (other_ids, other_y) = ((f.study.table.index[f.row_facts.index], _reported(f)) for f in (first, second))
     if len(ids) != len(other_ids):
         return f"one used {len(ids):,} rows and the other {len(other_ids):,}"
     if list(ids) != list(other_ids) or not np.array_equal(y, other_y):

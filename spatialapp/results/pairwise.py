@@ -61,4 +61,5 @@ def tally(first: Fit, second: Fit) -> Tally:
 
 def log_density(posterior: Posterior, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     model, etas = posterior.model, posterior.with_row_effects(rng, rows, posterior.etas(rows))
-    return model.likelihood.conditional(model.outcome.y[rows], etas, posterior.size[rows])
+    censored = model.outcome.censored_at(rows)
+    return model.likelihood.conditional(model.outcome.y[rows], etas, posterior.size[rows], censored=censored)
