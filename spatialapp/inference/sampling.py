@@ -1,15 +1,17 @@
 """Chooses a sampler, and collects its draws in the user's terms."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from spatialapp.errors import InputError
 from spatialapp.inference.assembly import assemble, translate
-from spatialapp.inference.chains import Chains, Progress, SamplerFailure
+from spatialapp.inference.chains import Batch, Chains, Progress, SamplerFailure
 from spatialapp.inference.runner import Runner
 from spatialapp.inference.surrogate import surrogates_from
 from spatialapp.inference.tuning import WhitenedChains
+from spatialapp.models.gibbs_limits import gibbs_obstacle
 from spatialapp.models.model import Model
 from spatialapp.models.spec import Sampling
 
@@ -20,7 +22,10 @@ LEAST_EFFICIENCY = 0.004
 
 
 class Draws(NamedTuple):
-    """Each parameter as (chain, draw), and each field of each term as (chain, draw, level)."""
+    """Each parameter as (chain, draw), and each field of each term as (chain, draw, level).
+
+    The records of varying coefficients follow the fields.
+    """
 
     scalars: dict[str, np.ndarray]
     fields: list[np.ndarray]
@@ -42,11 +47,12 @@ class Sampler:
         self._rngs = [
             np.random.default_rng(seed) for seed in np.random.SeedSequence(sampling.seed).spawn(sampling.chains)
         ]
-        self._choice = sampling.sampler
+        self._choice = _choice(model, sampling.sampler)
+        self._translate: Callable[[Batch], Any] = lambda batch: translate(model, self._latent, batch.theta, batch.x)
         self.fallback: str | None = None
         progress("Preparing the sampler", 0.0)
         try:
-            self._use(self._nuts() if self._choice == "nuts" else self._whitened())
+            self._use({"nuts": self._nuts, "gibbs": self._gibbs}.get(self._choice, self._whitened)())
         except SamplerFailure as failure:
             self._fall_back(failure, "could not be warmed up")
 
@@ -67,6 +73,14 @@ class Sampler:
         from spatialapp.inference.nuts import NutsChains
 
         return NutsChains(self._latent, self._rngs, self._progress)
+
+    def _gibbs(self) -> Chains:
+        from spatialapp.inference.gibbs_assembly import Assembly
+        from spatialapp.inference.gibbs_chains import GibbsChains
+
+        assembly = Assembly(self._model, self._latent)
+        self._translate = lambda batch: assembly.translate(cast(Any, batch.x))
+        return GibbsChains(assembly, self._rngs, self._progress)
 
     def _use(self, chains: Chains) -> None:
         self._chains, self.name, self._spent = chains, chains.name, 0
@@ -104,7 +118,7 @@ class Sampler:
         while (wanted := length - self.length) > 0:
             self._progress("Sampling", self.length / length)
             # Blocks are short enough for progress and Cancel to feel prompt.
-            per_step = 25 if self.name == "nuts" else int(np.clip(2**22 // size, 25, 1000))
+            per_step = {"nuts": 25, "gibbs": 200}.get(self.name) or int(np.clip(2**22 // size, 25, 1000))
             count = min(wanted, max(per_step // self.thin, 1))
             try:
                 batch = self._chains.advance(count, self.thin)
@@ -112,7 +126,7 @@ class Sampler:
                 self._fall_back(failure, "failed while sampling, and its draws were dropped")
                 continue
             self._thetas.append(batch.theta)
-            self._parts.append(Draws(*translate(self._model, self._latent, batch.theta, batch.x)))
+            self._parts.append(Draws(*self._translate(batch)))
             self._spent += count * self.thin
             self.transitions += batch.transitions
             self.divergences += batch.divergences
@@ -140,7 +154,19 @@ class Sampler:
         self.thin, self.transitions, self.divergences, self.bound_hits = self._chains.thin, 0, 0, 0
 
 
+def _choice(model: Model, sampler: str) -> str:
+    if model.needs_gibbs and sampler not in ("auto", "gibbs"):
+        raise InputError(
+            f"Selection, clusters and mcar need the Gibbs sampler, so {sampler} cannot fit them. Use auto.", "sampler"
+        )
+    if sampler == "gibbs" and (obstacle := gibbs_obstacle(model)):
+        raise obstacle
+    return "gibbs" if model.needs_gibbs else sampler
+
+
 def compile_for(model: Model) -> None:
+    if model.needs_gibbs:
+        return
     runner = Runner(latent := assemble(model))
     if runner.dense_size <= LARGEST_DENSE:
         theta, x = np.zeros((1, runner.dimension)), np.zeros((1, latent.size))

@@ -1,15 +1,17 @@
 """Formulas as lists of pieces that controls can add and remove, and the model to start from."""
 
 import ast
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from spatialapp.data.outcome import Denominator
+from spatialapp.data.periods import cells
 from spatialapp.data.study import Roles, Study
 from spatialapp.errors import InputError
-from spatialapp.models.design import Evaluator
+from spatialapp.models.design import Evaluator, column_name
 from spatialapp.models.families import FAMILIES, Family, families_for
 from spatialapp.models.formula import Formula, parse, quote
 from spatialapp.models.spec import ModelSpec
@@ -62,6 +64,18 @@ def varying_of(text: str) -> dict[str, Varying]:
     """The options of each varying coefficient, by its covariate as formula text; "1" is the intercept."""
     formula = parse(text)
     return {formula.text(node, quoted=True): options for node, options in formula.varying}
+
+
+def varying_candidates(study: Study, covariates: Iterable[str]) -> list[str]:
+    """The covariates that are a single column of numbers, whose coefficient can therefore vary."""
+    found = []
+    for piece in covariates:
+        with suppress(InputError):
+            formula = parse(f"~ varying({piece})", "covariate")
+            plain = Evaluator(parse(f"~ {piece}", "covariate"), study, np.ones(len(cells(study).ids))).matrix()
+            if list(plain) == ["Intercept", column_name(formula, formula.varying[0][0])]:
+                found.append(piece)
+    return found
 
 
 def with_varying(text: str, wanted: Mapping[str, Varying]) -> str:

@@ -20,6 +20,8 @@ def gibbs_obstacle(model: "Model") -> InputError | None:
             return InputError(f"{_WHO} takes only a constant {predictor.name} formula. Use ~ 1.", predictor.name)
     if model.likelihood.bounded:
         return InputError(f"{_WHO} takes only the default link and dispersion form. Use those.", "link")
+    if not mean.coefficients:
+        return InputError(f"{_WHO} needs at least one coefficient. Keep the intercept.", "formula")
     for term in mean.terms:
         plain_clusters = term.coefficient and term.part == "spatial" and term.coefficient.options.space == "dp"
         if term.site.size > MOST_LEVELS and not plain_clusters:

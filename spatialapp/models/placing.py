@@ -16,7 +16,7 @@ from spatialapp.models.parameters import Parameter
 from spatialapp.models.priors import Prior
 from spatialapp.models.terms import TERMS, Site, TermKind
 from spatialapp.models.time_fields import constraints_of
-from spatialapp.models.varying import Coefficient, inclusion_of, part_kinds
+from spatialapp.models.varying import Coefficient, inclusion_of, part_kinds, term_name
 
 # Constraints are held as a dense matrix, and each costs a solve in every step.
 MOST_CONSTRAINT_ENTRIES = 5_000_000
@@ -69,7 +69,7 @@ def place_varying(
     coefficients, terms = [], []
     for node, options in formula.varying:
         column = column_name(formula, node)
-        name, values = f"varying({1 if column == 'Intercept' else column})", matrix[column].to_numpy(float)
+        name, values = term_name(column), matrix[column].to_numpy(float)
         coefficient = Coefficient(name, column, options, inclusion_of(name, column, priors) if options.select else None)
         coefficients.append(coefficient)
         own_unit = unit / float(np.sqrt(np.mean(values[used] ** 2)))

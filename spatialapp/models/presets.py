@@ -3,17 +3,19 @@
 import ast
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from spatialapp.data.periods import cells
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError, unknown
-from spatialapp.models.design import Evaluator
-from spatialapp.models.editing import Pieces, piece_text, pieces, response_values, with_varying
+from spatialapp.models.design import Evaluator, column_name
+from spatialapp.models.editing import Pieces, piece_text, pieces, response_values, varying_candidates, with_varying
 from spatialapp.models.families import COUNTS, FAMILIES, families_for
 from spatialapp.models.formula import parse
 from spatialapp.models.spec import ModelSpec
+from spatialapp.models.varying import Varying, term_name
 
 _VAGUE_GAMMA = "gamma(1e-4, 1e-4)"
 _LAG = "lag()"
@@ -187,6 +189,37 @@ def _varies_within_areas(study: Study, covariate: str) -> bool:
     return bool((by_area.max() - by_area.min() > 1e-9 * by_area.max().abs().max()).any(axis=None))
 
 
+@dataclass(frozen=True)
+class _SpaceTime(Preset):
+    """`covariates` and `intercept` say how those vary, if they do. `terms` are added to them."""
+
+    covariates: Varying | None
+    intercept: Varying
+    terms: tuple[str, ...]
+
+    def _model(self, study: Study, spec: ModelSpec, family: str) -> ModelSpec:
+        if study.time is None:
+            raise InputError(f"The preset {self.name} needs a time column. Name one (option: time).", "preset")
+        mean = replace(_plain(spec.formula, "formula"), terms=self.terms, intercept=True)
+        wanted = {"1": self.intercept}
+        if self.covariates:
+            wanted |= dict.fromkeys(varying_candidates(study, mean.covariates), self.covariates)
+        return _standard(spec, family, pieces(with_varying(mean.text(), wanted)), Pieces())
+
+    def _priors(self, model: ModelSpec) -> dict[str, str]:
+        """A normal whose precision is gamma(a, a) is a t with 2a degrees of freedom."""
+        formula, selecting = parse(model.formula), self.intercept.space == "spatial_dp"
+        precisions = [f"{call.kind}({call.type})" if call.kind == "interaction" else call.kind for call in formula.terms]
+        priors = {f"{name}.precision": _SPACE_TIME_GAMMA for name in precisions}
+        for node, options in formula.varying:
+            name = term_name(column_name(formula, node))
+            parts = ["spatial"] * bool(options.space) + ["temporal"] * bool(options.time) + ["weights"] * selecting
+            priors |= {f"{name}.precision_{part}": _SPACE_TIME_GAMMA for part in parts}
+        return {"coefficients": "student_t(0.01, 1)" if selecting else _normal(1e3)} | priors
+
+
+_SPACE_TIME_PAPER = "Cai, Lawson, Hossain, Choi, Kirby and Liu (2013)"
+_SPACE_TIME_GAMMA = "gamma(0.005, 0.005)"
 _CONDITIONAL_PAPER = "Morales-Otero and Núñez-Antón (2021)"
 _DISPERSION_PAPER = "Generalized spatial dispersion models"
 _COUNTS_PAPER = "Spatial count regression (the R package spatcounts)"
@@ -212,6 +245,11 @@ def _effects(family: str, label: str, mean: str, dispersion: str) -> Preset:
         _EFFECTS[mean],
         _EFFECTS[dispersion],
     )
+
+
+def _space_time(name: str, number: int, about: str, *model: Any) -> Preset:
+    title = f"Space-time {number}: {name.replace('_', ' ')}"
+    return _SpaceTime(f"space_time_{name}", title, about, f"{_SPACE_TIME_PAPER}, Model {number}", _COUNT_FAMILIES, *model)
 
 
 PRESETS: dict[str, Preset] = {
@@ -269,6 +307,41 @@ PRESETS: dict[str, Preset] = {
             _COUNT_FAMILIES,
             area_covariates=True,
             car=True,
+        ),
+        _space_time(
+            "main_effects",
+            1,
+            "Fixed slopes, smooth and independent area effects, and a random walk.",
+            None,
+            Varying("icar"),
+            ("iid()",),
+        ),
+        _space_time(
+            "slopes_by_area",
+            2,
+            "Slopes vary smoothly and together between areas; independent area effects and a random walk.",
+            Varying("mcar", None),
+            Varying("mcar"),
+            ("iid()",),
+        ),
+        _space_time(
+            "slopes_by_period",
+            3,
+            "Slopes follow random walks; each period has its own smooth and independent area effects.",
+            Varying(None),
+            Varying(None),
+            ("interaction(type=3)", "interaction()"),
+        ),
+        _space_time(
+            "clustered_areas", 4, "Fixed slopes, area effects in clusters, and a random walk.", None, Varying("dp"), ()
+        ),
+        _space_time(
+            "selection",
+            5,
+            "The data decide whether each slope is absent, fixed, or varies in clusters of areas, over time, or both.",
+            Varying("spatial_dp", select=True),
+            Varying("spatial_dp"),
+            (),
         ),
     )
 }

@@ -101,6 +101,10 @@ class Coefficient:
         return self.options.state_priors(self.inclusion.prior.distribution.mean() if self.inclusion else 1.0)
 
 
+def term_name(column: str) -> str:
+    return f"varying({1 if column == 'Intercept' else column})"
+
+
 def inclusion_of(name: str, column: str, priors: dict[str, Prior]) -> Parameter:
     address, title = f"{name}.inclusion", "prior chance of each part"
     plain = Parameter(address, title, {address: Scale(0, 1)}, address, Prior("beta", (1, 1)), 0.5, shown_as=column)

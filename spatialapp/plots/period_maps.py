@@ -4,6 +4,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 
+from spatialapp.models.varying import term_name
 from spatialapp.plots import colours
 from spatialapp.plots.layers import Layer, fit_layers
 from spatialapp.results import varying
@@ -31,8 +32,7 @@ def _coefficient_layers(fit: Fit, size: int) -> dict[str, Layer]:
         return dict(fit.cache[key])
     layers = {}
     for covariate, parts in varying.stored(fit).items():
-        name, title = f"varying({1 if covariate == 'Intercept' else covariate})", f"Coefficient of {covariate}"
-        title = "Intercept" if covariate == "Intercept" else title
+        name, title = term_name(covariate), covariate if covariate == "Intercept" else f"Coefficient of {covariate}"
         if fit.periods or "temporal" not in parts:
             total = fit.varying(covariate)
             means, sign = total["mean"].to_numpy(), 1 + (total["lower"] > 0) - 1 * (total["upper"] < 0)

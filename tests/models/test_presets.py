@@ -8,7 +8,7 @@ from spatialapp.errors import InputError
 from spatialapp.models.model import resolve
 from spatialapp.models.presets import PRESETS, preset_named
 from spatialapp.models.spec import ModelSpec
-from tests.models.studies import areas, people, unlinked
+from tests.models.studies import areas, panel, people, unlinked
 from tests.support import ROOT
 
 STARTS = [
@@ -26,18 +26,19 @@ def applied(name, spec, study=None):
 @pytest.mark.parametrize("name", PRESETS)
 def test_a_preset_gives_a_valid_model_or_its_obstacle(name):
     preset = PRESETS[name]
-    usable = [spec for spec in STARTS if preset.obstacle(areas(), spec) is None]
+    study = panel() if name.startswith("space_time") else areas()
+    usable = [spec for spec in STARTS if preset.obstacle(study, spec) is None]
     assert usable
     for spec in STARTS:
         if spec not in usable:
             with pytest.raises(InputError, match=f"The preset {name} (needs|takes no)"):
-                preset.apply(areas(), spec)
+                preset.apply(study, spec)
             continue
-        model = preset.apply(areas(), spec)
-        assert resolve(areas(), model).outcome.name == spec.formula.split()[0]
+        model = preset.apply(study, spec)
+        assert resolve(study, model).outcome.name == spec.formula.split()[0]
         assert model.denominator == spec.denominator
-        assert preset.apply(areas(), model) == model
-        assert preset.apply(areas(), spec, default_priors=True) == replace(model, priors=())
+        assert preset.apply(study, model) == model
+        assert preset.apply(study, spec, default_priors=True) == replace(model, priors=())
 
 
 @pytest.mark.parametrize(
