@@ -14,5 +14,7 @@ if __name__ == "__main__":
     for with_data in (True, False):
         table = compared(int(sys.argv[1]) if len(sys.argv) > 1 else 50_000, with_data)
         print(f"\n{'With new data after each sweep' if with_data else 'Without data'}\n{table.round(3).to_string()}")
-        size, ess = table["z"].abs(), table["ess"].min()
-        print(f"{len(table)} functions; largest |z| {size.max():.2f}, rms {(size**2).mean() ** 0.5:.2f}; least ESS {ess:.0f}")
+        size, ess, rms = table["z"].abs().max(), table["ess"].min(), (table["z"] ** 2).mean() ** 0.5
+        print(
+            f"{len(table)} functions; largest |z| {size:.2f}, rms {rms:.2f}; least ESS {ess:.0f}"
+        )

@@ -13,7 +13,7 @@ from spatialapp.plots.colours import SELECTED
 
 PAGE = 8
 _TITLES = {"name": "Area", "observed": "Observed", "fitted_mean": "Fitted", "fitted_sd": "sd", "exceedance": "P(above)"}
-_STYLE = f"""
+TABLE_STYLE = f"""
 .tabulator, .tabulator * {{ font-size: 12.5px !important; }}
 .tabulator .tabulator-row {{ min-height: 0 !important; height: 25px !important; }}
 .tabulator .tabulator-row .tabulator-cell {{ padding: 3px 6px !important; height: 25px !important; }}
@@ -40,7 +40,7 @@ class AreaTable:
             layout="fit_columns",
             widths={"observed": 92, "fitted_mean": 62, "fitted_sd": 48, "exceedance": 82},
             configuration={"paginationButtonCount": 3},
-            stylesheets=[_STYLE],
+            stylesheets=[TABLE_STYLE],
             row_height=25,
             **WIDE,
         )

@@ -1,32 +1,49 @@
 """Step 3: whether neighbours are alike, where, and what that suggests."""
 
 from functools import partial
+from math import isnan
 from typing import Any
 
+import panel_material_ui as ui
+
 from spatialapp.data.outcome import Denominator
+from spatialapp.data.periods import periods
 from spatialapp.data.study import Roles, Study
 from spatialapp.errors import InputError
-from spatialapp.explore.autocorrelation import Statistic
+from spatialapp.explore.autocorrelation import Autocorrelation, Statistic, one_period
 from spatialapp.explore.exploration import Exploration
 from spatialapp.explore.wording import p_text
 from spatialapp.layouts import text
+from spatialapp.layouts.state import State
 from spatialapp.layouts.step import Step
-from spatialapp.layouts.widgets import bokeh_pane, card, column, in_background, row, waiting
+from spatialapp.layouts.widgets import bokeh_pane, card, column, control, in_background, put, row, waiting
 from spatialapp.models.columns import covariate_matrix, outcome_of
 from spatialapp.plots.layers import cluster_layer, observed_layer
 from spatialapp.plots.linked import Atlas, LinkedMap, LinkedScatter
 from spatialapp.plots.wording import number
 
+_ALL = "All periods together"
+
 
 class ExploreStep(Step):
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._period = control(ui.Select, "Period", lambda _: self.refresh(), options=[_ALL], width=200, visible=False)
+        self.tools = [row(), self._period]
+
     def refresh(self) -> None:
         study, roles, denominator = self.state.study, self.state.roles, self.state.spec.denominator
-        if self.changed("all", study, roles):
+        if self.changed("periods", study):
+            labels = [str(label) for label in periods(study).labels] if study.time else []
+            put(self._period, options=[_ALL, *labels], value=_ALL, visible=bool(labels))
+        if self.changed("all", study, roles, period := self._period.value):
             self.body.objects = [waiting("Measuring how alike the neighbours are…")]
-            show = partial(self._show, study, roles)
-            in_background(partial(_explore, study, roles, denominator), show, show)
+            show = partial(self._show, study, roles, period)
+            in_background(partial(_explore, study, roles, denominator, period), show, show)
 
-    def _show(self, study: Study, roles: Roles, found: Exploration | InputError) -> None:
+    def _show(self, study: Study, roles: Roles, period: str, found: Exploration | InputError) -> None:
+        if period != self._period.value:
+            return
         if study is not self.state.study or roles is not self.state.roles:
             self.changed("all")
         elif isinstance(found, InputError):
@@ -35,14 +52,26 @@ class ExploreStep(Step):
             self.body.objects = [
                 row(*(_tile(statistic) for statistic in found.autocorrelation.statistics)),
                 _figures(found),
+                *_periods(found.autocorrelation),
                 row(*_findings(found)),
                 text.html(text.notice(f"Suggestion. {found.suggestion}"), text.quiet(found.autocorrelation.basis)),
+                *(text.html(text.notice(note, "caution")) for note in found.outcome.notes),
             ]
 
 
-def _explore(study: Study, roles: Roles, denominator: Denominator) -> Exploration:
+def _explore(study: Study, roles: Roles, denominator: Denominator, period: str) -> Exploration:
     outcome = outcome_of(study, roles.outcome or "", denominator)
-    return Exploration.of(outcome, covariate_matrix(outcome, roles.covariates))
+    matrix = covariate_matrix(outcome, roles.covariates)
+    return Exploration.of(outcome if period == _ALL else one_period(outcome, periods(study).position(period)), matrix)
+
+
+def _periods(found: Autocorrelation) -> list[Any]:
+    if found.periods.empty:
+        return []
+    titles = {"moran": "Moran's I", "moran_p": "p", "geary": "Geary's C"}
+    shown = found.periods[list(titles)].map(lambda value: "" if isnan(value) else f"{value:.3f}")
+    table = text.table(shown.replace({"moran_p": {"0.000": "< 0.001"}}).rename(columns=titles).T.rename(columns=str))
+    return [card(text.html(text.heading("In each period"), text.quiet(found.periods_sentence), table))]
 
 
 def _tile(statistic: Statistic) -> Any:

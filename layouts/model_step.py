@@ -13,6 +13,7 @@ from spatialapp.layouts.predictor_editor import PredictorEditor
 from spatialapp.layouts.prior_editor import PriorEditor
 from spatialapp.layouts.state import State
 from spatialapp.layouts.step import Step
+from spatialapp.layouts.varying_editor import VaryingEditor
 from spatialapp.layouts.widgets import Message, button, card, column, control, fold, put, row
 from spatialapp.models.choices import family_obstacles, with_family, without_orphan_priors
 from spatialapp.models.editing import pieces, recommended
@@ -24,7 +25,7 @@ from spatialapp.models.presets import PRESETS
 from spatialapp.models.spec import ModelSpec, Sampling
 
 RECOMMENDED, OWN = "recommended", "own"
-_SAMPLERS = {"Automatic": "auto", "NUTS": "nuts", "Whitened": "whitened"}
+_SAMPLERS = {"Automatic": "auto", "NUTS": "nuts", "Whitened": "whitened", "Gibbs": "gibbs"}
 
 
 class ModelStep(Step):
@@ -46,6 +47,7 @@ class ModelStep(Step):
         self._editors = {
             field: PredictorEditor(field, name, partial(self._edit, field)) for field, name in names.items()
         }
+        self._varying = VaryingEditor(partial(self._edit, "formula"))
         self._priors, self._message, self._refusal = PriorEditor(self._set), Message(), Message()
         self._about, self._direction, self._equation = text.html(), text.html(), text.html()
         self._sampling = {
@@ -69,6 +71,7 @@ class ModelStep(Step):
                 lazy=True,
             ),
             card(text.html(text.heading("Mean")), self._editors["formula"].view),
+            self._varying.view,
             self._dispersion,
             self._zero,
             fold("Sampling", row(*self._sampling.values()), budget),
@@ -133,9 +136,13 @@ class ModelStep(Step):
             )
         for field, editor in self._editors.items():
             editor.show(study, getattr(spec, field), {pieces(spec.formula).response})
+        self._varying.show(study, spec.formula)
 
     def _show_model(self, model: Model) -> None:
-        terms = {term.kind.title: term.kind.about for p in model.predictors for term in p.terms if not term.grouped}
+        plain = [term for p in model.predictors for term in p.terms if not (term.grouped or term.coefficient)]
+        terms = {term.kind.title: term.kind.about for term in plain}
+        if any(coefficient.options.select for coefficient in model.varying):
+            terms["Selection"] = "Each d is 0 or 1, and the fit gives the probability that it is 1."
         self._equation.object = "".join(
             [
                 text.heading("The model"),

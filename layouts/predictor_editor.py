@@ -9,11 +9,18 @@ import panel_material_ui as ui
 from spatialapp.data.study import Study
 from spatialapp.layouts.widgets import Message, button, choices, column, control, put, row
 from spatialapp.models.choices import covariate_columns, grouping_columns, numeric_columns
-from spatialapp.models.editing import Pieces, pieces
+from spatialapp.models.editing import Pieces, pieces, varying_of, with_varying
 from spatialapp.models.formula import quote
 from spatialapp.models.terms import TERMS
+from spatialapp.models.varying import Varying
 
 LAG = "lag()"
+_INTERACTIONS = {
+    "interaction()": "independent",
+    "interaction(type=2)": "smooth in time",
+    "interaction(type=3)": "smooth in space",
+    "interaction(type=4)": "smooth in both",
+}
 # What each shape writes into the formula, and the columns that it applies to.
 SHAPES: dict[str, tuple[str, Callable[[Study], list[str]]]] = {
     "Curve (quadratic)": ("poly({0}, 2)", numeric_columns),
@@ -34,6 +41,7 @@ class PredictorEditor:
     def __init__(self, field: str, name: str, changed: Callable[[str], None]) -> None:
         self._field, self._changed, self._pieces = field, changed, Pieces()
         self._study: Study | None = None
+        self._varying: dict[str, Varying] = {}
         self.message = Message()
         self._covariates = choices(f"{name} covariates", self._edit)
         self._terms = choices(f"{name} spatial terms", self._edit)
@@ -57,7 +65,10 @@ class PredictorEditor:
 
     def show(self, study: Study, formula: str | None, taken: set[str | None]) -> None:
         """`taken` are the columns that the outcome and its denominator use. The formula must be readable."""
-        self._pieces = current = pieces(formula or "", self._field)
+        typed = pieces(formula or "", self._field)
+        # A coefficient that varies is shown as its covariate; other controls set how it varies.
+        self._varying = varying_of(formula) if formula and self._field == "formula" else {}
+        self._pieces = current = pieces(with_varying(typed.text(), {})) if self._varying else typed
         if study is not self._study:
             self._study, self._columns = study, covariate_columns(study)
             self._offer_columns()
@@ -69,6 +80,10 @@ class PredictorEditor:
             LAG: TERMS["icar"].obstacle(study)
         }
         titles = {f"{name}()": term.title for name, term in TERMS.items()} | {LAG: "Neighbours' outcome (lag)"}
+        if study.time:
+            obstacles = dict.fromkeys(_INTERACTIONS) | obstacles
+            titles |= {term: f"Space-time interaction, {words}" for term, words in _INTERACTIONS.items()}
+            obstacles = dict(sorted(obstacles.items(), key=lambda pair: pair[0] in _INTERACTIONS))
         labels = {
             f"{titles[t]} — {why.split('. ')[0].split('() ')[1]}" if why else titles[t]: t
             for t, why in obstacles.items()
@@ -81,7 +96,7 @@ class PredictorEditor:
             value=terms,
             disabled_options=disabled,
         )
-        put(self._typed, value=current.text())
+        put(self._typed, value=typed.text())
 
     def _offer_columns(self) -> None:
         assert self._study is not None
@@ -95,7 +110,11 @@ class PredictorEditor:
     def _edit(self, _: Any) -> None:
         terms = self._terms.value
         covariates = (*self._covariates.value, *[LAG] * (LAG in terms))
-        self._changed(replace(self._pieces, covariates=covariates, terms=tuple(t for t in terms if t != LAG)).text())
+        self._write(replace(self._pieces, covariates=covariates, terms=tuple(t for t in terms if t != LAG)))
+
+    def _write(self, plain: Pieces) -> None:
+        kept = {key: options for key, options in self._varying.items() if key in ("1", *plain.covariates)}
+        self._changed(with_varying(plain.text(), kept) if kept else plain.text())
 
     def _add_shape(self) -> None:
         pattern, first, second = SHAPES[self._shape.value][0], quote(self._first.value), quote(self._second.value)
@@ -106,7 +125,7 @@ class PredictorEditor:
             covariates = [other for other in covariates if other != first]
         if piece not in self._pieces.terms:
             self._builder.visible = False
-            self._changed(replace(self._pieces, covariates=tuple(dict.fromkeys([*covariates, piece]))).text())
+            self._write(replace(self._pieces, covariates=tuple(dict.fromkeys([*covariates, piece]))))
 
 
 def _toggle(part: Any) -> None:

@@ -15,8 +15,9 @@ from spatialapp.models.spec import ModelSpec
 from spatialapp.plots.prior_curves import prior_curve
 
 _HELP = (
-    "Write normal(mean, sd), half_normal(sd), half_cauchy(scale), gamma(shape, rate), beta(a, b), uniform(a, b), "
-    "flat() or pc(u, alpha), which means P(sd > u) = alpha or P(mixing < u) = alpha. A cleared box gets its default."
+    "Write normal(mean, sd), student_t(df, scale), half_normal(sd), half_cauchy(scale), gamma(shape, rate), "
+    "beta(a, b), uniform(a, b), flat() or pc(u, alpha), which means P(sd > u) = alpha or P(mixing < u) = alpha. "
+    "A cleared box gets its default."
 )
 
 

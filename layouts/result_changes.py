@@ -50,7 +50,9 @@ class Coefficients:
         self._maps = [LinkedMap(atlas, self._layers[term_name(first)][0], 265) for _ in range(2)]
         self._table = self._selection() if len(self._chances) else None
         maps = card(
-            row(self._which, self._slider.view, centred=True), row(*(bokeh_pane(m.layout) for m in self._maps)), tall=True
+            row(self._which, self._slider.view, centred=True),
+            row(*(bokeh_pane(m.layout) for m in self._maps)),
+            tall=True,
         )
         title = text.html(text.heading("Selection"), text.quiet(_ABOUT))
         top = [card(title, self._table, self._words, gap=6)] if self._table is not None else []
@@ -60,7 +62,9 @@ class Coefficients:
     def _selection(self) -> pn.widgets.Tabulator:
         shown = self._chances.map("{:.2f}".format).rename(columns=str.capitalize)
         for part, own in self._fit.inclusion().groupby(level="part", sort=False):
-            cells = [f"{p:.2f} (BF {_factor(bf)})" for p, bf in zip(own["probability"], own["bayes_factor"], strict=True)]
+            cells = [
+                f"{p:.2f} (BF {_factor(bf)})" for p, bf in zip(own["probability"], own["bayes_factor"], strict=True)
+            ]
             title = "Any effect" if part == "fixed" else f"{str(part).capitalize()} part"
             shown[title] = pd.Series(cells, own.index.get_level_values(0))
         shown.insert(0, "Most probable", self._chances.idxmax(axis=1))

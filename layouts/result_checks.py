@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from spatialapp.data import ledger
 from spatialapp.layouts import text
 from spatialapp.layouts.widgets import card, chart_pane, column, row
 from spatialapp.plots import charts
@@ -36,4 +37,9 @@ def checks(fit: Fit) -> Any:
     rows = {title: (f"{fit.scores[name]:,.1f}", words) for name, (title, words) in _CRITERIA.items()}
     criteria = text.table(pd.DataFrame.from_dict(rows, orient="index", columns=["Value", "Reading"]), words=["Reading"])
     residuals = card(text.html(text.heading("Residual autocorrelation"), text.say(found.residual_sentence)))
-    return column(simulated, row(spread, column(residuals, card(text.html(text.heading("Criteria"), criteria)))))
+    account = fit.ledger()
+    used = text.html(
+        text.heading("Rows and cases"), text.quiet(ledger.sentence(account)), text.table(ledger.shown(account))
+    )
+    scores = card(text.html(text.heading("Criteria"), criteria))
+    return column(simulated, row(spread, column(residuals, scores)), card(used))

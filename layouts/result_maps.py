@@ -8,16 +8,19 @@ import panel_material_ui as ui
 
 from spatialapp.layouts import text
 from spatialapp.layouts.area_table import AreaTable
-from spatialapp.layouts.widgets import Message, bokeh_pane, card, column, control, put, row
-from spatialapp.plots.layers import fit_layers, scale_title
+from spatialapp.layouts.period_slider import PeriodSlider
+from spatialapp.layouts.widgets import Message, bokeh_pane, card, chart_pane, column, control, put, row
+from spatialapp.plots.layers import scale_title
 from spatialapp.plots.linked import Atlas, LinkedMap, LinkedScatter
+from spatialapp.plots.period_maps import period_layers
 from spatialapp.plots.wording import number
 from spatialapp.results.fit import Fit
 
 # Above this many areas, four linked maps pan too slowly to be the default.
 MOST_FOR_FOUR = 8000
-SMALL_MAP, LARGE_MAP = 210, 515
+SMALL_MAP, LARGE_MAP, SLIDER = 210, 515, 44
 _AGAINST = {"Observed against fitted": "fitted_mean", "Observed against leave-one-out": "predicted"}
+_TREND = "trend"
 _HINT = "Click to select, shift-click to add, scroll to zoom, double-click to reset."
 
 
@@ -27,8 +30,8 @@ class ResultMaps:
     def __init__(self, fit: Fit) -> None:
         self.shapes, self._atlas = fit.study.shapes, Atlas(fit.study)
         self._fit: Fit | None = None
-        self._layers = fit_layers(fit)
-        self._maps = [LinkedMap(self._atlas, self._layers["fitted"], SMALL_MAP, titled=False) for _ in range(4)]
+        self._layers, self._slider = period_layers(fit), PeriodSlider(self._show_period)
+        self._maps = [LinkedMap(self._atlas, self._layers["fitted"][0], SMALL_MAP, titled=False) for _ in range(4)]
         self._selects = [control(ui.Select, f"Map {k + 1}", partial(self._recolour, k)) for k in range(4)]
         self._cells = [column(s, bokeh_pane(m.layout), gap=4) for s, m in zip(self._selects, self._maps, strict=True)]
         self._lower = row(*self._cells[2:])
@@ -42,8 +45,9 @@ class ResultMaps:
         if self._atlas.size > MOST_FOR_FOUR:
             self._count.value = 1
         footer = row(self._picked, self._threshold, self._count, centred=True)
-        maps = card(row(*self._cells[:2]), self._lower, footer, self._message.pane, gap=8, tall=True)
-        side = card(self._against, bokeh_pane(self._scatter.figure), self.table.view, gap=4, width=430, tall=True)
+        self._points, self._chart = bokeh_pane(self._scatter.figure), column()
+        maps = card(self._slider.view, row(*self._cells[:2]), self._lower, footer, self._message.pane, gap=8, tall=True)
+        side = card(self._against, self._chart, self.table.view, gap=4, width=430, tall=True)
         self.view = row(maps, side)
 
     def show(self, fit: Fit) -> None:
@@ -51,6 +55,12 @@ class ResultMaps:
             return
         self._fit, self._own_threshold = fit, float(f"{fit.threshold:.4g}")
         put(self._threshold, value=self._own_threshold, step=float(f"{abs(fit.threshold) / 10 or 0.1:.1g}"))
+        self._slider.show(fit.study.time, fit.periods)
+        charts = ({"Trend of the selected areas": _TREND} if fit.periods else {}) | _AGAINST
+        if charts != self._against.options:
+            label = "Chart" if fit.periods else "Scatterplot"
+            put(self._against, options=charts, value=next(iter(charts.values())), label=label)
+        self._resize()
         usual = [
             "observed",
             "fitted",
@@ -58,39 +68,64 @@ class ResultMaps:
             "exceedance",
         ]
         self._redraw(usual if self._count.value == 4 else ["fitted", *usual[1:]])
-        self._plot()
 
     def _redraw(self, names: list[str] | None = None) -> None:
         assert self._fit is not None
         with self._message.catching():
             threshold = None if self._threshold.value in (None, self._own_threshold) else self._threshold.value
-            self._layers, self._areas = (
-                fit_layers(self._fit, threshold),
-                self._fit.areas(threshold=threshold).assign(name=self._fit.study.captions),
-            )
-            options = {layer.title: name for name, layer in self._layers.items()}
+            self._layers, self._every = period_layers(self._fit, threshold), self._fit.areas(threshold=threshold)
+            options = {layers[0].title: name for name, layers in self._layers.items()}
             for k, select in enumerate(self._selects):
                 put(select, options=options, value=names[k] if names else select.value)
-                self._recolour(k, select.value)
-            self.table.show(self._areas)
-            self._selected(self._atlas.selection)
+            self._show_period()
+            self._plot()
+
+    def _show_period(self) -> None:
+        assert self._fit is not None
+        rows = slice(self._slider.position, None, len(self._fit.periods) or 1)
+        self._areas = self._every.iloc[rows].assign(name=self._fit.study.captions)
+        for k, select in enumerate(self._selects):
+            self._recolour(k, select.value)
+        self.table.show(self._areas)
+        self._describe(self._atlas.selection)
+        if self._against.value != _TREND:
+            self._plot()
 
     def _recolour(self, k: int, name: str) -> None:
-        self._maps[k].show(self._layers[name])
+        self._maps[k].show(self._layers[name][self._slider.position])
 
     def _arrange(self, count: int) -> None:
         self._cells[1].visible = self._lower.visible = count == 4
-        self._maps[0].figure.height = SMALL_MAP if count == 4 else LARGE_MAP
+        self._resize()
         if self._fit is not None and self._selects[0].value in ("observed", "fitted"):
             self._selects[0].value = "observed" if count == 4 else "fitted"
 
+    def _resize(self) -> None:
+        """The slider of a panel takes its room from the maps."""
+        four, room = self._count.value == 4, SLIDER * self._slider.view.visible
+        for each in self._maps if four else self._maps[:1]:
+            each.figure.height = SMALL_MAP - room // 2 if four else LARGE_MAP - room
+
     def _plot(self) -> None:
         assert self._fit is not None
+        if self._against.value == _TREND:
+            from spatialapp.plots.time_charts import trend
+
+            ids = [self._fit.study.ids[area] for area in self._atlas.selection]
+            self._chart.objects = [chart_pane(trend(self._fit, ids or None, 280))]
+            return
+        if self._chart.objects != [self._points]:
+            self._chart.objects = [self._points]
         scale, against = scale_title(self._fit.spec.denominator, self._fit.outcome), self._against.value
         label = f"{'Fitted' if against == 'fitted_mean' else 'Leave-one-out'} {scale}"
         self._scatter.show(self._areas[against], self._areas["observed"], label, "Observed")
 
     def _selected(self, areas: list[int]) -> None:
+        self._describe(areas)
+        if self._against.value == _TREND:
+            self._plot()
+
+    def _describe(self, areas: list[int]) -> None:
         self.table.select(areas)
         if len(areas) == 1:
             self._picked.object = text.say(_in_words(self._areas.iloc[areas[0]]), "selection")
@@ -101,8 +136,9 @@ class ResultMaps:
 
 
 def _in_words(area: Any) -> str:
+    name = f"{area['name']}, {area['time']}" if "time" in area else area["name"]
     if np.isnan(area["fitted_mean"]):
-        return f"{area['name']}: no fitted value ({area['status']})."
+        return f"{name}: no fitted value ({area['status']})."
     mean, lower, upper = (number(area[f"fitted_{part}"], 3) for part in ("mean", "lower", "upper"))
     kind = "fitted" if area["status"] == "observed" else "not observed; predicted"
-    return f"{area['name']}: {kind} {mean}, 95% interval {lower} to {upper}."
+    return f"{name}: {kind} {mean}, 95% interval {lower} to {upper}."

@@ -9,10 +9,10 @@ from spatialapp.layouts.fit_picker import FitPicker
 from spatialapp.layouts.result_maps import ResultMaps
 from spatialapp.layouts.state import State
 from spatialapp.layouts.step import Step
-from spatialapp.layouts.widgets import column, control
+from spatialapp.layouts.widgets import column, control, put
 from spatialapp.results.fit import Fit
 
-VIEWS = ("Maps", "Coefficients", "Checks")
+VIEWS = ("Maps", "Coefficients", "Changes", "Checks")
 
 
 class ResultsStep(Step):
@@ -20,7 +20,7 @@ class ResultsStep(Step):
         super().__init__(state)
         self._picker, self._place, self._notes = FitPicker(state), column(), text.html()
         self._view = control(
-            ui.RadioButtonGroup, "", lambda _: self.refresh(), options=list(VIEWS), value="Maps", width=300
+            ui.RadioButtonGroup, "", lambda _: self.refresh(), options=list(VIEWS), value="Maps", width=380
         )
         self._view.align = "center"
         self._maps: ResultMaps | None = None
@@ -30,6 +30,9 @@ class ResultsStep(Step):
     def refresh(self) -> None:
         fit = self.state.fits[self.state.shown]
         self._picker.refresh()
+        views = [name for name in VIEWS if name != "Changes" or fit.periods or fit.varying_covariates]
+        chosen = self._view.value if self._view.value in views else "Maps"
+        put(self._view, options=views, value=chosen, width=60 + 80 * len(views))
         if self.changed("view", fit, VIEWS.index(self._view.value)):
             if self._place.objects != (view := [self._draw(fit)]):
                 self.opening()
@@ -46,6 +49,10 @@ class ResultsStep(Step):
             from spatialapp.layouts.result_coefficients import coefficients
 
             return coefficients(fit)
+        if self._view.value == "Changes":
+            from spatialapp.layouts.result_changes import changes
+
+            return changes(fit)
         if self._view.value == "Checks":
             from spatialapp.layouts.result_checks import checks
 

@@ -22,7 +22,9 @@ class VaryingEditor:
     def __init__(self, changed: Callable[[str], None]) -> None:
         self._changed, self._formula, self._usual = changed, "", Varying()
         self._which = choices("Coefficients that vary", self._choose)
-        self._space = control(ui.Select, "Between areas", lambda name: self._set("space", None if name == _SAME else name))
+        self._space = control(
+            ui.Select, "Between areas", lambda name: self._set("space", None if name == _SAME else name)
+        )
         self._time = control(ui.Checkbox, "Over time", lambda on: self._set("time", "rw1" if on else None), width=130)
         self._select = control(ui.Checkbox, "Let the data select each covariate's parts", partial(self._set, "select"))
         self._options = column(self._space, row(self._time, self._select), gap=2)
@@ -61,4 +63,6 @@ class VaryingEditor:
             key: replace(own, select=own.select and key != "1", sticks=own.sticks if own.clustered else STICKS)
             for key, own in wanted.items()
         }
-        self._changed(with_varying(self._formula, {k: own for k, own in tidy.items() if own.space or own.time or own.select}))
+        self._changed(
+            with_varying(self._formula, {k: own for k, own in tidy.items() if own.space or own.time or own.select})
+        )

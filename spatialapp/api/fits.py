@@ -1,7 +1,8 @@
 """Fitting one model."""
 
+from collections.abc import Sequence
 from dataclasses import fields, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from spatialapp.api.studies import checked_study
 from spatialapp.data.files import FilePath
@@ -34,6 +35,12 @@ class Fit(results.Fit):
     def save(self, path: FilePath) -> None:
         """Write the fit, with all its data, to one file that `read_fit` opens."""
         saved_fit.save(self, path)
+
+    def export(self, to: FilePath | Sequence[FilePath], **options: Any) -> None:
+        """Write a report, map, table, GIS file, draws or script, by the extension. See `Project.export`."""
+        from spatialapp.api.files import Project
+
+        Project({"Fit 1": self}).export(to, **options)
 
 
 def fit(

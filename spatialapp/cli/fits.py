@@ -71,10 +71,12 @@ def models() -> None:
 
 
 def print_fit(fit: "Fit", level: float, threshold: float | None) -> None:
+    from spatialapp.data.ledger import sentence
     from spatialapp.plots.wording import number
 
     click.secho(f"{fit.spec.formula}   ({fit.spec.family}, {fit.diagnostics.sampler} sampler)", bold=True)
     click.echo(f"Verdict: {fit.verdict}. {fit.diagnostics.sentence}")
+    click.echo(sentence(fit.ledger()))
     print_table(f"Parameters, with {level * 100:g}% intervals", fit.summary(level))
     if fit.likelihood.link.ratio:
         print_table(f"{fit.likelihood.link.ratio}s", fit.ratios(level=level))

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from spatialapp.data.ledger import account
 from spatialapp.data.outcome import Outcome
 from spatialapp.explore.advice import suggestion
 from spatialapp.explore.autocorrelation import Autocorrelation, autocorrelation, moran_scatter
@@ -63,7 +64,8 @@ class Exploration:
             "overdispersion": extra and {key: getattr(extra, key) for key in ("ratio", "p", "zeros", "expected_zeros")},
             "inflation": self.inflation.factors.to_dict(),
             "suggestion": self.suggestion,
-            "warnings": [*study.notes, *study.neighbours.notes],
+            "ledger": account(self.outcome).to_dict("index"),
+            "warnings": [*study.notes, *study.neighbours.notes, *self.outcome.notes],
         }
 
     def __repr__(self) -> str:

@@ -37,9 +37,9 @@ def assemble(model: Model) -> LatentModel:
     blocks = tuple(
         _block(p, used, offset if p.name == "mean" else np.zeros(len(y)), theta, promote_all) for p in model.predictors
     )
-    return LatentModel(
-        y, size, used, tuple(theta.hypers), np.array(theta.units), blocks, replace(model.likelihood, normalised=False)
-    )
+    likelihood = replace(model.likelihood, normalised=False)
+    censored = likelihood.folded(outcome.censored, size, used)
+    return LatentModel(y, size, used, tuple(theta.hypers), np.array(theta.units), blocks, likelihood, censored)
 
 
 def _is_gaussian(coefficient: Parameter) -> bool:

@@ -35,7 +35,9 @@ class Assembly:
     def __init__(self, model: Model, latent: LatentModel) -> None:
         self.model, mean = model, model.predictors[0]
         self._columns = list(mean.matrix)
-        scalars = [p for term in mean.terms for p in term.parameters] + [p.coefficients[0] for p in model.predictors[1:]]
+        scalars = [p for term in mean.terms for p in term.parameters] + [
+            p.coefficients[0] for p in model.predictors[1:]
+        ]
         compiled = sorted(((p, p.compiled()) for p in scalars), key=_likeness)
         self.parameters, self.hypers = [p for p, _ in compiled], [hyper for _, hyper in compiled]
         self._place = {parameter.name: place for place, parameter in enumerate(self.parameters)}
@@ -124,7 +126,9 @@ class Assembly:
                 inside = np.ptp(np.asarray(term.parameters[0].prior_cdf(values[[0, -1]])))
                 norms[place] = np.logaddexp.reduce(log_prior) + np.log((_GRID[1] - _GRID[0]) / inside)
         stacked = tuple(
-            replace(alike[0], **{k: np.stack([getattr(h, k) for h in alike], -1) for k in ("arguments", "bounds", "start")})
+            replace(
+                alike[0], **{k: np.stack([getattr(h, k) for h in alike], -1) for k in ("arguments", "bounds", "start")}
+            )
             for alike in stacks
         )
         return Hypers(stacked, norms, owners, needed)
@@ -140,10 +144,12 @@ class Assembly:
         scalars = {name: outer[..., k] for k, name in enumerate(self._columns)}
         scalars |= {p.name: drawn.values[..., k] for k, p in enumerate(self.parameters) if not p.shown_as}
         fields, records, linked = {}, {}, {}
-        for group, members, effects, extra in zip(self.design.groups, self.sources, drawn.effects, drawn.extras, strict=True):
+        for group, members, effects, extra in zip(
+            self.design.groups, self.sources, drawn.effects, drawn.extras, strict=True
+        ):
             names = [term.coefficient.column if term.coefficient else "" for term, _, _ in members]
-            for k, (term, _, position) in enumerate(members):
-                fields[position] = effects[..., k, :]
+            for k, member in enumerate(members):
+                fields[member.position] = effects[..., k, :]
                 if extra is not None and group.clustered:
                     records[names[k], "cluster"] = extra[..., k, :]
             if extra is not None and group.kind == "mcar":

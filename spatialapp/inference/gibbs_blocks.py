@@ -97,7 +97,7 @@ def move_parts(target: Target, number: int, state: State, key: Array) -> State:
 
 
 def move_correlations(target: Target, number: int, state: State, key: Array) -> State:
-    """Each row of normals behind the correlations moves with the fields held, and then one with the fields following."""
+    """Each row of normals behind the correlations moves with the fields held, and again with them following."""
     group, curvature, parts = target.model.groups[number], target.tuning.groups[number], state.parts[number]
     count, values = len(group.owner), target.model.hypers.evaluate(state.t)[0]
 

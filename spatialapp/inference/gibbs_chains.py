@@ -44,7 +44,9 @@ class GibbsChains:
 
     def use(self, tuning: Tuning) -> None:
         """A field's coordinates follow its basis, which a new surrogate turns."""
-        for number, (new, old) in enumerate(zip(tuning.groups, self._tuning.groups if self._tuning else (), strict=False)):
+        for number, (new, old) in enumerate(
+            zip(tuning.groups, self._tuning.groups if self._tuning else (), strict=False)
+        ):
             for k, (state, key) in enumerate(self.chains if new.rotation is not None else ()):
                 parts = state.parts[number]
                 shared = np.einsum("kmn,kn->km", old.rotation, parts.coordinates)
@@ -92,5 +94,9 @@ def _first_parts(group: Group, rng: np.random.Generator) -> Parts:
         # With phi at 0, every label is possible.
         fields = np.zeros((count, group.size - 1, levels * (group.kind == "spatial_dp")))
         labels = rng.integers(min(group.size, 5), size=(count, levels), dtype=np.int32)
-        return Parts(np.zeros((count, group.size)), np.zeros((count, levels)), Sticks(labels, rng.normal(size=(count, group.size - 1, 2)), fields))
+        return Parts(
+            np.zeros((count, group.size)),
+            np.zeros((count, levels)),
+            Sticks(labels, rng.normal(size=(count, group.size - 1, 2)), fields),
+        )
     return Parts(np.zeros((count, group.size)), np.zeros((count, levels)), extra)

@@ -185,7 +185,9 @@ def move_label_pairs(target: Target, number: int, state: State, key: Array) -> S
 
         rest = eta - effect(labels[pair])
         slopes = group.total(columns * (tuning.b - tuning.w * rest))
-        alone = log_weights[pair] + own[..., None] * (slopes[:, None] - 0.5 * own[..., None] * curvature[pair, pair, None])
+        alone = log_weights[pair] + own[..., None] * (
+            slopes[:, None] - 0.5 * own[..., None] * curvature[pair, pair, None]
+        )
         both = alone[0, :, None] + alone[1] - (own[0, :, None] * own[1])[..., None] * curvature[pair[0], pair[1]]
         table = jnp.exp(both - both.max(axis=(0, 1)))
         one = categorical(table.sum(axis=1), by_area[0])

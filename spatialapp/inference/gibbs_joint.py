@@ -70,7 +70,10 @@ class _Joint:
             right = scales[:, None] * (group.total(group.columns * residual)[..., None] * basis).sum(axis=1)
             priors.append(jnp.eye(size))
             if group.kind == "mcar":
-                inverse, turn = jnp.linalg.inv(correlations(parts.extra)), jnp.asarray(own.rotation)[..., : group.leading]
+                inverse, turn = (
+                    jnp.linalg.inv(correlations(parts.extra)),
+                    jnp.asarray(own.rotation)[..., : group.leading],
+                )
                 priors[-1] = (inverse[:, None, :, None] * jnp.einsum("kna,lnb->kalb", turn, turn)).reshape(size, size)
                 right -= ((inverse @ unrotated(own, parts.coordinates))[..., None] * turn).sum(axis=1)
             loads.append(jnp.repeat(scales, group.leading))

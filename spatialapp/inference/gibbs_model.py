@@ -107,7 +107,7 @@ class Sticks(NamedTuple):
 
 
 class Parts(NamedTuple):
-    """A group's coordinates and the values that they give. `extra` is its sticks, or normals behind its correlations."""
+    """A group's coordinates and the values that they give. `extra` is its sticks, or normals behind correlations."""
 
     coordinates: Array
     levels: Array
@@ -128,7 +128,7 @@ class Curvature(NamedTuple):
     """What the surrogate gives one group: per level, each part's `weights` and its `cross` with the coefficients.
 
     A field's `basis` is its root times the `rotation` that makes its curvature diagonal. For clusters, `against` is the
-    curvature between each area's value and what is behind each jointly moving coordinate, and `pairs` that between parts.
+    curvature between an area's value and what is behind each leading coordinate, and `pairs` that between parts.
     """
 
     weights: Array

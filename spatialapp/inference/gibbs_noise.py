@@ -11,7 +11,9 @@ import numpy as np
 from spatialapp.models.arrays import Array
 
 
-def noise(key: Array, times: int, uniforms: Sequence[tuple[int, ...]], normals: Sequence[tuple[int, ...]]) -> list[Array]:
+def noise(
+    key: Array, times: int, uniforms: Sequence[tuple[int, ...]], normals: Sequence[tuple[int, ...]]
+) -> list[Array]:
     """Arrays of these shapes for each of `times` steps. They come from one call, since each call is slow to compile."""
     ends = times * np.cumsum([math.prod(shape) for shape in (*uniforms, *normals)])
     flat, first = jax.random.uniform(key, (ends[-1],), minval=2.0**-53), ends[len(uniforms) - 1]

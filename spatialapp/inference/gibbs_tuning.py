@@ -27,7 +27,9 @@ def near_the_data(design: Design, values: np.ndarray, level: float, unit: float)
     start = centre = design.offset + level
     for _ in range(40):
         w, b = surrogate(design, values, centre, np.zeros(1), unit)
-        centre = centre + np.clip((b + start / (2 * unit) ** 2) / (w + 1 / (2 * unit) ** 2) - centre, -unit / 2, unit / 2)
+        centre = centre + np.clip(
+            (b + start / (2 * unit) ** 2) / (w + 1 / (2 * unit) ** 2) - centre, -unit / 2, unit / 2
+        )
     return np.asarray(centre)
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from spatialapp.data.censored import Censored
 from spatialapp.inference.runtime import traced
 from spatialapp.models.arrays import Array, backend, static
 from spatialapp.models.fields import Field
@@ -132,6 +133,7 @@ class LatentModel:
     theta_unit: Array
     blocks: tuple[Block, ...]
     likelihood: Likelihood = static()
+    censored: Censored | None = None
 
     @property
     def size(self) -> int:
@@ -166,7 +168,7 @@ class LatentModel:
     def log_likelihood(self, etas: dict[str, Array], outside: Array = -np.inf) -> Array:
         """Each row's log likelihood."""
         xp, _ = backend(*etas.values())
-        return xp.where(self.used, self.likelihood.log_density(self.y, etas, self.trials, outside), 0.0)
+        return xp.where(self.used, self.likelihood.log_density(self.y, etas, self.trials, outside, self.censored), 0.0)
 
     def log_joint(self, settings: Sequence[Setting], x: Sequence[Parts], outside: Array = -np.inf) -> Array:
         """The log density of the data and the Gaussian vector, given theta."""

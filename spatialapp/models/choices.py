@@ -8,6 +8,7 @@ import pandas as pd
 from spatialapp.data.study import Study
 from spatialapp.models.editing import response_values
 from spatialapp.models.families import COUNTS, FAMILIES
+from spatialapp.models.formula import parse
 from spatialapp.models.model import resolve
 from spatialapp.models.spec import ModelSpec
 
@@ -37,9 +38,11 @@ def _mostly_numbers(column: pd.Series) -> bool:
 def family_obstacles(study: Study, spec: ModelSpec) -> dict[str, str | None]:
     """For each family, a few words on why it cannot model this outcome; None if it can."""
     y, kind, obstacles = response_values(study, spec.formula), spec.denominator.kind, {}
+    suppressed = study.suppressed["column"].isin(parse(spec.formula).columns[:1]).any()
     for name, family in FAMILIES.items():
         takes = " or ".join(filter(None, family.denominators))
         obstacle = None if kind in family.denominators else f"takes {takes or 'no denominator'}"
+        obstacle = "cannot take suppressed counts" if suppressed and family.support is not COUNTS else obstacle
         obstacles[name] = obstacle if family.support.holds(y[np.isfinite(y)]).all() else f"needs {family.support.words}"
     return obstacles
 

@@ -160,7 +160,13 @@ def _outcome(study: Study, spec: ModelSpec, formula: Formula, likelihood: Likeli
         alternative = f" With {denominator.kind or 'none'}, use {' or '.join(others[:2])}." if others else ""
         raise InputError(f"The {family.name} family {need}.{alternative}", "family")
     outcome = Outcome.of(study, name, y, denominator)
-    if outcome.seen.any() and np.ptp(y[outcome.seen]) == 0 and (y[outcome.seen][0] == 0 or not denominator.kind):
+    likelihood.check_censoring(outcome)
+    if (
+        outcome.censored is None
+        and outcome.seen.any()
+        and np.ptp(y[outcome.seen]) == 0
+        and (y[outcome.seen][0] == 0 or not denominator.kind)
+    ):
         raise InputError(
             f"'{name}' is {y[outcome.seen][0]:g} everywhere, so there is nothing to model. Choose another outcome.",
             "formula",
@@ -229,7 +235,7 @@ def _coefficients(
 
 
 def _notes(model: Model) -> tuple[str, ...]:
-    study, outcome, notes = model.study, model.outcome, []
+    study, outcome, notes = model.study, model.outcome, list(model.outcome.notes)
     unpopulated = outcome.size == 0
     reasons = [
         (~model.complete, "A covariate is blank in {}. These get no fitted value."),

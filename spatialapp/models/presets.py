@@ -209,7 +209,9 @@ class _SpaceTime(Preset):
     def _priors(self, model: ModelSpec) -> dict[str, str]:
         """A normal whose precision is gamma(a, a) is a t with 2a degrees of freedom."""
         formula, selecting = parse(model.formula), self.intercept.space == "spatial_dp"
-        precisions = [f"{call.kind}({call.type})" if call.kind == "interaction" else call.kind for call in formula.terms]
+        precisions = [
+            f"{call.kind}({call.type})" if call.kind == "interaction" else call.kind for call in formula.terms
+        ]
         priors = {f"{name}.precision": _SPACE_TIME_GAMMA for name in precisions}
         for node, options in formula.varying:
             name = term_name(column_name(formula, node))
@@ -249,7 +251,9 @@ def _effects(family: str, label: str, mean: str, dispersion: str) -> Preset:
 
 def _space_time(name: str, number: int, about: str, *model: Any) -> Preset:
     title = f"Space-time {number}: {name.replace('_', ' ')}"
-    return _SpaceTime(f"space_time_{name}", title, about, f"{_SPACE_TIME_PAPER}, Model {number}", _COUNT_FAMILIES, *model)
+    return _SpaceTime(
+        f"space_time_{name}", title, about, f"{_SPACE_TIME_PAPER}, Model {number}", _COUNT_FAMILIES, *model
+    )
 
 
 PRESETS: dict[str, Preset] = {

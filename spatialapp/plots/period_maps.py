@@ -17,8 +17,16 @@ _CLUSTERS = ("#332288", "#0072b2", "#56b4e9", "#009e73", "#f0e442", "#e69f00", "
 
 def period_layers(fit: Fit, threshold: float | None = None, level: float = 0.95) -> dict[str, list[Layer]]:
     """By name, a layer for each period; a single one where the fit has no periods."""
+    return _by_period(fit, fit_layers(fit, threshold, level)) | coefficient_layers(fit)
+
+
+def coefficient_layers(fit: Fit) -> dict[str, list[Layer]]:
+    """Those of `period_layers` that show varying coefficients."""
+    return _by_period(fit, _coefficient_layers(fit, max(len(fit.periods), 1)))
+
+
+def _by_period(fit: Fit, layers: dict[str, Layer]) -> dict[str, list[Layer]]:
     size = max(len(fit.periods), 1)
-    layers = fit_layers(fit, threshold, level) | _coefficient_layers(fit, size)
     return {name: [_slice(layer, position, size) for position in range(size)] for name, layer in layers.items()}
 
 

@@ -19,12 +19,13 @@ PER_AREA = ("fitted", "dispersion", "zero_probability")
 
 
 def status(model: Model, places: Study) -> np.ndarray:
-    """Per area of the study or of its cells: "observed", "predicted" (no outcome), or why it has no fitted value."""
+    """Per area or cell: "suppressed", "observed", "predicted" (no outcome), or why it has no fitted value."""
     area, size = places.area_of_row, len(places.ids)
     populated = model.outcome.size != 0
-    has = [np.bincount(area, rows, size) > 0 for rows in (model.used, model.complete & populated, populated)]
+    kinds = model.used & model.outcome.suppressed, model.used, model.complete & populated, populated
+    has = [np.bincount(area, rows, size) > 0 for rows in kinds]
     absent = np.bincount(area, minlength=size) == 0
-    return np.select([*has, absent], ["observed", "predicted", "no covariates", "no data"], "unpopulated")
+    return np.select([*has, absent], ["suppressed", "observed", "predicted", "no covariates", "no data"], "unpopulated")
 
 
 def row_weights(model: Model) -> np.ndarray:

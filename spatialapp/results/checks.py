@@ -58,7 +58,7 @@ def by_area(outcome: Outcome, rows: pd.DataFrame) -> pd.DataFrame:
             "pareto_k": groups["pareto_k"].max(),
         }
     )
-    return table.reindex(range(len(study.ids))).assign(observed=outcome.by_area())
+    return table.reindex(range(len(study.ids))).assign(observed=outcome.known_by_area())
 
 
 def repredicted(cell_facts: pd.DataFrame | None, outcome: Outcome, rows: pd.DataFrame) -> pd.DataFrame | None:
@@ -71,8 +71,9 @@ def repredicted(cell_facts: pd.DataFrame | None, outcome: Outcome, rows: pd.Data
 def check(outcome: Outcome, rows: pd.DataFrame, replicates: pd.DataFrame, residuals: np.ndarray) -> Checks:
     y = rows["observed"]
     observed = pd.Series({"mean": y.mean(), "variance": y.var(), "share of zeros": (y == 0).mean(), "maximum": y.max()})
-    if not observed["share of zeros"] and not replicates["share of zeros"].any():
-        observed, replicates = observed.drop("share of zeros"), replicates.drop(columns="share of zeros")
+    if not observed["share of zeros"] and not np.any(replicates.get("share of zeros", 0)):
+        observed = observed.drop("share of zeros")
+        replicates = replicates[observed.index]
     predictive = pd.DataFrame(
         {
             "observed": observed,

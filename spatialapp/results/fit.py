@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from spatialapp.data.ledger import account
 from spatialapp.data.study import Study
 from spatialapp.data.time_values import Label
 from spatialapp.errors import InputError, unknown
 from spatialapp.models.likelihood import Likelihood
+from spatialapp.models.model import resolve
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results import panel, varying
 from spatialapp.results.areas import PER_AREA, summarise
@@ -163,6 +165,13 @@ class Fit:
         """DIC and WAIC (lower is better) given the effects, and `elpd_loo` (higher is better), which ranks fairly."""
         return pd.Series(self.scores)
 
+    def ledger(self) -> pd.DataFrame:
+        """What became of every row and case of the table: unmatched, suppressed, left out or used."""
+        if "ledger" not in self.cache:
+            model = resolve(self.study, self.spec)
+            self.cache["ledger"] = account(model.outcome, model.complete)
+        return self.cache["ledger"].copy()
+
     def areas(self, level: float = 0.95, threshold: float | None = None) -> gpd.GeoDataFrame:
         """One row per area, and period if any, indexed by id. `exceedance` is P(fitted value > `threshold`)."""
         check_level(level)
@@ -216,6 +225,7 @@ class Fit:
                     "residual_moran": moran and {"value": moran.value, "p": moran.p},
                 },
                 "diagnostics": asdict(self.diagnostics),
+                "ledger": self.ledger().to_dict("index"),
                 **panel.records(self, level),
                 **varying.records(self, level),
                 "warnings": list(self.warnings),

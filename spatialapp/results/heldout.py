@@ -4,6 +4,7 @@ An effect that belongs to one row alone is shaped by that row, so plain importan
 Here the sum of such effects in the mean is integrated under its prior given all other effects.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -13,6 +14,7 @@ import pandas as pd
 from scipy.special import log_softmax
 
 from spatialapp.models import quadrature
+from spatialapp.models.censoring import mixed
 from spatialapp.models.distributions import LogConcave
 from spatialapp.models.likelihood import Likelihood
 from spatialapp.models.placing import Term
@@ -92,10 +94,14 @@ def _weighted(posterior: Posterior, own: OwnEffects, rows: np.ndarray, etas: Eta
     if likelihood.family.row_effect:
         variance = variance + likelihood.row_sd(etas) ** 2
     etas, sd = etas | {"mean": etas["mean"] - gap}, np.sqrt(variance)
-    if sd.any():
-        log_density = _integrated(likelihood, y, n, etas, np.maximum(sd, 1e-9), drawn)
-    else:
-        log_density = likelihood.conditional(y, etas, n)
+
+    def density(y: np.ndarray, given: Mapping[str, np.ndarray], n: np.ndarray) -> np.ndarray:
+        if not sd.any():
+            return likelihood.conditional(y, given, n)
+        return _integrated(likelihood, y, n, dict(given), given["sd"], given.get("drawn"))
+
+    given = etas | {"sd": np.maximum(sd, 1e-9)} | ({} if drawn is None else {"drawn": drawn})
+    log_density = mixed(density, y, given, n, posterior.model.outcome.censored_at(rows))
     if drawn is None:
         log_weights, k = np.full(log_density.shape, -np.log(len(log_density))), np.full(len(rows), np.nan)
     else:

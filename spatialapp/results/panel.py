@@ -45,6 +45,14 @@ def long_table(fit: "Fit", level: float, threshold: float | None) -> gpd.GeoData
 
 
 def trend(fit: "Fit", areas: str | Iterable[str] | None, level: float) -> pd.DataFrame:
+    if areas is not None:
+        return _trend(fit, areas, level)
+    if (key := ("trend", level)) not in fit.cache:
+        fit.cache[key] = _trend(fit, None, level)
+    return fit.cache[key].copy()
+
+
+def _trend(fit: "Fit", areas: str | Iterable[str] | None, level: float) -> pd.DataFrame:
     facts, ids, size = _need_periods(fit), pd.Index(fit.study.ids), len(fit.periods)
     wanted = list(ids) if areas is None else [areas] if isinstance(areas, str) else list(areas)
     for key in set(wanted) - set(ids):
@@ -53,7 +61,10 @@ def trend(fit: "Fit", areas: str | Iterable[str] | None, level: float) -> pd.Dat
     weights, observed = (facts[name].to_numpy(float).reshape(-1, size)[chosen] for name in ("weight", "observed"))
     fitted = fit.draws["cells"]["fitted"].to_numpy().reshape(-1, len(ids), size)[:, chosen]
     table = interval_table(weighted_means(fitted, weights, 0), level).add_prefix("fitted_")
-    table.insert(0, "observed", weighted_means(observed[None], weights, 0)[0])
+    # Without its suppressed counts, which are the low ones, a period's observed value would be too high.
+    used = facts["status"].isin(["observed", "suppressed"]).to_numpy().reshape(-1, size)[chosen]
+    whole = ~(used & np.isnan(observed)).any(axis=0)
+    table.insert(0, "observed", np.where(whole, weighted_means(observed[None], weights, 0)[0], np.nan))
     return table.set_axis(pd.Index(fit.periods, name="time"))
 
 

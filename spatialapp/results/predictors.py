@@ -73,7 +73,8 @@ class Posterior:
         if not model.likelihood.family.row_effect:
             return etas
         y = np.where(model.used[rows], model.outcome.y[rows], np.nan)
-        return etas | {"mean": etas["mean"] + model.likelihood.draw_row_effects(rng, y, etas, self.size[rows])}
+        effects = model.likelihood.draw_row_effects(rng, y, etas, self.size[rows], model.outcome.censored_at(rows))
+        return etas | {"mean": etas["mean"] + effects}
 
     @cached_property
     def size(self) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spatialapp.inference.chains import on_all_cores
+from spatialapp.models.censoring import completed
 from spatialapp.results.heldout import OwnEffects, held_out
 from spatialapp.results.predictors import Posterior
 
@@ -49,7 +50,8 @@ def _score_rows(
     likelihood, y, n = posterior.model.likelihood, posterior.model.outcome.y[rows], posterior.size[rows]
     bare = posterior.etas(rows)
     etas = posterior.with_row_effects(rng, rows, bare)
-    log_density = likelihood.conditional(y, etas, n)
+    censored = posterior.model.outcome.censored_at(rows)
+    log_density = likelihood.conditional(y, etas, n, censored=censored)
     top, left_out = log_density.max(axis=0), held_out(posterior, own, rows, bare, etas)
     few = {name: eta[:: -(-len(eta) // REPLICATES)] for name, eta in etas.items()}
     columns = {
@@ -61,10 +63,17 @@ def _score_rows(
         "elpd_loo": left_out.elpd,
         "pareto_k": left_out.pareto_k,
         "mean_log_density": log_density.mean(axis=0),
-        "plugged_in": likelihood.conditional(y, {name: eta.mean(axis=0) for name, eta in etas.items()}, n),
+        "plugged_in": likelihood.conditional(
+            y, {name: eta.mean(axis=0) for name, eta in etas.items()}, n, censored=censored
+        ),
         "lppd": np.log(np.exp(log_density - top).mean(axis=0)) + top,
         "p_waic": log_density.var(axis=0, ddof=1),
     }
+    if posterior.model.outcome.censored is not None:
+        # Residuals and checks take one draw of each suppressed count, given its interval.
+        last = {name: eta[-1] for name, eta in etas.items()}
+        columns["observed"] = completed(rng, likelihood.conditional, y, last, n, censored)
+        columns["suppressed"] = posterior.model.outcome.censored.place[rows] >= 0
     again = likelihood.sample(rng, few, n)
     sums = [
         (again - centre).sum(axis=1),

@@ -69,7 +69,7 @@ def test_curves_categories_and_interactions_by_clicking():
 
 def test_every_preset_can_be_chosen_on_some_example():
     chosen = set()
-    for name in ("north-carolina-sids", "georgia-poverty", "world-life-expectancy"):
+    for name in ("north-carolina-sids", "georgia-poverty", "world-life-expectancy", "south-carolina-simulated"):
         step = opened(name)
         start = step.state.spec
         for preset in set(step._preset.options.values()) & set(PRESETS) - chosen:

@@ -1,4 +1,4 @@
-"""A small model with every Gibbs move in it, its prior simulated directly, and Geweke's (2004) joint-distribution test."""
+"""A small model with every Gibbs move in it, its prior simulated directly, and Geweke's (2004) test."""
 
 from dataclasses import replace
 from functools import cache
@@ -97,7 +97,10 @@ def from_the_prior(size, rng):
             stops = rng.uniform(size=u.shape) < u * rng.beta(1, concentration, (size, STICKS, 1))
             stops[:, -1] = True
             beta = np.take_along_axis(rng.normal(size=(size, STICKS)), stops.argmax(axis=1), 1)
-            labels[x], scalars[f"varying({x}).concentration"] = stops.argmax(axis=1) * d2[:, None], concentration.ravel() / 5
+            labels[x], scalars[f"varying({x}).concentration"] = (
+                stops.argmax(axis=1) * d2[:, None],
+                concentration.ravel() / 5,
+            )
         parts[f"{x}.spatial"] = d2[:, None] * beta * (rng.gamma(4, 1, (size, 1)) ** -0.5 if x == "b" else sd())
         alpha = 0.4 * rng.standard_t(8, size) if x == "b" else rng.normal(0.1, 0.4, size)
         coefficients[x] = d1 * alpha + parts[f"{x}.spatial"].mean(axis=1)
@@ -120,7 +123,9 @@ def from_the_sampler(sweeps, rng, with_data):
     chain, kept = Chain(first_state(assembly, rng, True), np.array([1, rng.integers(2**32)], np.uint32)), []
     length = 1 if with_data else BLOCK
     for _ in range(sweeps // length):
-        target = Target(replace(design, data=replace(design.data, y=y)), tuning._replace(b=(y - w) * with_data + w * centre))
+        target = Target(
+            replace(design, data=replace(design.data, y=y)), tuning._replace(b=(y - w) * with_data + w * centre)
+        )
         chain, drawn = run(target, chain, length, 1)
         kept.append(jax.tree.map(lambda part: np.asarray(part)[:length].copy(), drawn))
         size = np.exp(kept[-1].values[0, names.index("dispersion:Intercept")])
@@ -150,6 +155,8 @@ def compared(sweeps, with_data, seed=1):
     rng = np.random.default_rng(seed)
     direct, sampled = from_the_prior(100_000, rng), from_the_sampler(sweeps, rng, with_data)
     assert set(direct) == set(sampled)
-    ess = pd.Series({name: float(array_stats.ess(own.to_numpy()[None], 0, 1, method="mean")) for name, own in sampled.items()})
+    ess = pd.Series(
+        {name: float(array_stats.ess(own.to_numpy()[None], 0, 1, method="mean")) for name, own in sampled.items()}
+    )
     z = (sampled.mean() - direct.mean()) / (direct.std() * np.sqrt(1 / ess + 1 / len(direct)))
     return pd.DataFrame({"prior": direct.mean(), "sampler": sampled.mean(), "ess": ess, "z": z})

@@ -1,0 +1,101 @@
+"""Space-time models at full size. Each figure of docs/time.md and docs/varying.md comes from one of these.
+
+python benchmarks/space_time.py selection [SEED...] [--default-priors]   Model 5 on the paper's design
+python benchmarks/space_time.py scores [SEED...]                         the CPO scores of Models 1 to 5
+python benchmarks/space_time.py size AREAS COEFFICIENTS                  Model 5's time and memory
+python benchmarks/space_time.py panel NAME [TYPE...]                     glasgow, ohio or homicides, by interaction
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+from varying_design import TRUTH, study
+
+import spatialapp as sa
+from spatialapp.models.presets import PRESETS
+from spatialapp.models.varying import STATES
+
+SHARED = Path(__file__).parent.parent.parent / "shared" / "data"
+DEFAULT_PRIORS = "--default-priors" in sys.argv
+PANELS = {
+    "glasgow": ("glasgow-respiratory-panel", "observed ~ jsa + price + pm10"),
+    "ohio": ("ohio-lung-cancer-panel", "deaths ~ nonwhite_share"),
+}
+
+
+def peak_gb():
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset / 1e9
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+
+
+def timed(label, *arguments, **options):
+    wall, cpu = time.perf_counter(), time.process_time()
+    fit = sa.fit(*arguments, **options)
+    fit.to_dict()
+    found, unreliable = fit.diagnostics, int((fit.row_facts["pareto_k"] > 0.7).sum())
+    print(
+        f"{label}: {fit.verdict} by {found.sampler}; least ESS {min(found.min_ess, found.min_tail_ess):.0f} "
+        f"({found.slowest}), R-hat {found.max_rhat:.3f}; {found.transitions:,} transitions; "
+        f"{time.process_time() - cpu:.0f} CPU s, {time.perf_counter() - wall:.0f} s, peak {peak_gb():.2f} GB; "
+        f"CPO score {fit.scores['nllk_cv']:.1f} ({unreliable} rows unreliable)",
+        flush=True,
+    )
+    return fit
+
+
+def simulated(seed, preset="space_time_selection", size=46, coefficients=5):
+    formula, data = "cases ~ " + " + ".join(list(TRUTH)[: coefficients - 1]), study(seed, size, coefficients)
+    return timed(
+        f"{preset}, data set {seed}", data, formula, expected="expected", preset=preset, default_priors=DEFAULT_PRIORS
+    )
+
+
+def judged(fit):
+    """Even chains start with no covariate, and odd ones with every part of every covariate."""
+    chances, gaps = fit.selection(), []
+    for name in chances.index:
+        states = fit.draws["varying"][f"varying({name}).state"].to_numpy()
+        by_chain = (states[..., None] == np.arange(len(STATES))).mean(axis=1)
+        gaps.append(np.ptp(by_chain, axis=0).max())
+    truth = {name: round(float(chances.at[name, TRUTH[name]]), 3) for name in chances.index}
+    right = all(chances.loc[name].idxmax() == TRUTH[name] for name in chances.index)
+    print(f"  true states {truth}; all most probable: {right}; largest gap between chains {max(gaps):.3f}", flush=True)
+    return chances
+
+
+def selection(*seeds):
+    tables = [judged(simulated(int(seed))) for seed in seeds or range(1, 11)]
+    print(pd.concat(tables).groupby(level=0).mean().round(3))
+
+
+def scores(*seeds):
+    for seed in seeds or [1]:
+        fits = {name: simulated(int(seed), name) for name in PRESETS if name.startswith("space_time")}
+        print(sa.compare(fits), flush=True)
+
+
+def size(areas, coefficients):
+    judged(simulated(1, size=int(areas), coefficients=int(coefficients)))
+
+
+def panel(name, *types):
+    if name == "homicides":
+        data, formula = sa.example("us-county-homicides-panel"), "homicides ~ deprivation + population_structure"
+        denominator = {"exposure": "person_years", "per": 100_000}
+    else:
+        (folder, formula), denominator = PANELS[name], {"expected": "expected"}
+        data = sa.load(next((SHARED / folder).glob("map.*")), SHARED / folder / "data.csv", id="area_id", time="year")
+    for kind in types or [1]:
+        timed(f"{name}, type {kind}", data, f"{formula} + bym2() + rw1() + interaction(type={kind})", **denominator)
+
+
+if __name__ == "__main__":
+    task, *rest = (word for word in sys.argv[1:] if not word.startswith("--"))
+    {"selection": selection, "scores": scores, "size": size, "panel": panel}[task](*rest)
