@@ -22,6 +22,7 @@ from spatialapp.models.families import COUNTS, FAMILIES
 from spatialapp.models.likelihood import Likelihood
 from spatialapp.models.model import Model, resolve
 from spatialapp.models.presets import PRESETS
+from spatialapp.models.smoothness import smooth_covariates
 from spatialapp.models.spec import ModelSpec, Sampling
 
 RECOMMENDED, OWN = "recommended", "own"
@@ -149,7 +150,7 @@ class ModelStep(Step):
                 text.definitions(equation(model), "equation"),
                 *(text.quiet(f"{title}. {about}") for title, about in terms.items()),
                 text.say(""),
-                *(text.notice(note, "caution") for note in model.notes),
+                *(text.notice(note, "caution") for note in (*model.notes, *smooth_covariates(model))),
             ]
         )
         self._priors.show(model)

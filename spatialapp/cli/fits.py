@@ -7,6 +7,7 @@ import click
 
 from spatialapp.cli import output
 from spatialapp.cli.data_options import data_options, study_of
+from spatialapp.cli.experiments import scheduler_option
 from spatialapp.cli.options import (
     json_option,
     model_of,
@@ -15,6 +16,7 @@ from spatialapp.cli.options import (
     seed_option,
 )
 from spatialapp.cli.output import print_notes, print_table
+from spatialapp.errors import InputError
 
 if TYPE_CHECKING:
     from spatialapp.results.fit import Fit
@@ -28,6 +30,7 @@ SHOWN_AREAS = 10
 @seed_option
 @click.option("--cross-validate", is_flag=True, help="Refit without each row whose leave-one-out is unreliable.")
 @click.option("--folds", type=int, metavar="K", help="Cross-validate all rows, in K refits.")
+@scheduler_option
 @click.option("--out", type=click.Path(path_type=Path), metavar="FILE", help="Save the fit, with all its data.")
 @report_options
 @json_option
@@ -43,11 +46,14 @@ def fit(out: Path | None, level: float, threshold: float | None, as_json: bool, 
         check_threshold(threshold)
     if out:
         archive.check_writable(out.expanduser())
+    refitting = options["cross_validate"] or options["folds"] is not None
+    if options["scheduler"] and not refitting:
+        raise InputError("--scheduler is for refits. Add --cross-validate or --folds, or leave it out.", "scheduler")
     study = study_of(options)
     with output.progress_bar() as progress:
         result = run_fit(study, *model_of(study, options), progress)
-        if options["cross_validate"] or options["folds"] is not None:
-            result = cross_validate(result, options["folds"], progress=progress)
+        if refitting:
+            result = cross_validate(result, options["folds"], scheduler=options["scheduler"], progress=progress)
     if out:
         saved_fit.save(result, out)
     output.print_json(result.to_dict(level, threshold)) if as_json else print_fit(result, level, threshold)

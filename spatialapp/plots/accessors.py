@@ -1,4 +1,4 @@
-"""`fit.plot` and `sweep.plot`."""
+"""`fit.plot`."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -8,8 +8,7 @@ import holoviews as hv
 
 from spatialapp.data.time_values import Label
 from spatialapp.errors import InputError, unknown
-from spatialapp.experiments.sweep import Sweep
-from spatialapp.plots import charts, layers, time_charts
+from spatialapp.plots import charts, time_charts
 from spatialapp.plots.geographic import choropleth
 from spatialapp.plots.offline import display_in_notebooks
 from spatialapp.plots.period_maps import period_layers
@@ -79,25 +78,3 @@ def _grid(panels: list[Any], how: str) -> Any:
     if not panels:
         raise InputError(f"Nothing in this model varies {how}. Add a term such as varying(x).", "formula")
     return hv.Layout(panels).cols(2).opts(backend="bokeh", shared_axes=False, sizing_mode="stretch_width")
-
-
-class SweepPlots:
-    def __init__(self, sweep: Sweep) -> None:
-        self._sweep = sweep
-        display_in_notebooks()
-
-    def densities(self, parameter: str | None = None) -> Any:
-        """Overlaid posteriors; by default of the parameter whose prior changed."""
-        return charts.densities(self._sweep.fits, parameter or self._sweep.parameter)
-
-    def maps(self) -> Any:
-        """The fitted map under each prior, with one set of classes."""
-        fits = self._sweep.fits
-        return hv.Layout(
-            [choropleth(fits[label].study, layer) for label, layer in layers.fitted_layers(fits).items()]
-        ).cols(1)
-
-    def flags(self) -> Any:
-        """Which areas are flagged as high always, sometimes or never."""
-        layer = layers.flag_layer(self._sweep)
-        return choropleth(next(iter(self._sweep.fits.values())).study, layer)

@@ -15,6 +15,7 @@ from spatialapp.errors import InputError
 from spatialapp.inference.chains import Progress, SamplerFailure, on_all_cores
 from spatialapp.inference.convergence import Convergence, convergence
 from spatialapp.models.model import Model, resolve
+from spatialapp.models.smoothness import smooth_covariates
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results import areas, checks, parameters, storage
 from spatialapp.results.fit import Fit
@@ -163,6 +164,7 @@ def _finish(
         *study.notes,
         *study.neighbours.notes,
         *model.notes,
+        *smooth_covariates(model),
         *parameters.weakly_informed(facts),
         *checks.unreliable_rows(scores.rows),
     )
