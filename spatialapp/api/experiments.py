@@ -61,7 +61,7 @@ class Simulation(simulation.Simulation):
 
 def public(experiment: Experiment[Any]) -> Any:
     """The same experiment, with the members that users see."""
-    kind = next(kind for kind in (Sweep, Search, Simulation) if kind.kind == experiment.kind)
+    kind: Any = next(kind for kind in (Sweep, Search, Simulation) if kind.kind == experiment.kind)
     found = {k: Fit.of(each) if isinstance(each, results.Fit) else each for k, each in experiment.results.items()}
     return kind(**vars(experiment) | {"results": found})
 

@@ -164,10 +164,8 @@ class Search(Experiment[Tables]):
         """The models by rank. `difference` is always that of `elpd_loo`, from the first row's."""
         ranked, rows = self._ranked(self.results), []
         for label in ranked:
-            model, pair = self.results[label]["model"].iloc[0].to_dict(), (label, ranked[0])
-            gap = behind(
-                *(self.results[each]["rows"]["elpd_loo"] for each in pair), model["verdict"], label == ranked[0]
-            )
+            model, scores = self.results[label]["model"].iloc[0].to_dict(), self.results[label]["rows"]["elpd_loo"]
+            gap = behind(scores, self.results[ranked[0]]["rows"]["elpd_loo"], model["verdict"], label == ranked[0])
             rows.append({name: model[name] for name in ("formula", "family")} | gap | model)
         for label in self.failures:
             spec = self.tasks()[label].args[1]

@@ -14,7 +14,7 @@ _SHARES = {"relative_bias": "Bias, %", "coverage": "Coverage, %", "power": "Powe
 
 def readable(simulation: Simulation) -> pd.DataFrame:
     """Texts, with a row per scenario and model. What the two models share is said once."""
-    rows = {}
+    rows = []
     for _, row in simulation.table().iterrows():
         first, cells = row["model"] == "poisson", {"Model": MODEL_TITLES[row["model"]]}
         for name, title in (_ESTIMATES | {"rmse": "RMSE"}).items():
@@ -27,8 +27,8 @@ def readable(simulation: Simulation) -> pd.DataFrame:
             "Between-area share": f"{row['between_area_share']:.0%}",
             "Data sets": f"{row['replicates']:,}" + f" ({row['failed']:,} failed)" * bool(row["failed"]),
         }
-        rows[len(rows)] = {"": scenario_title(row) * first} | cells | {k: text * first for k, text in shared.items()}
-    return pd.DataFrame(list(rows.values())).set_index("") if rows else pd.DataFrame()
+        rows.append({"": scenario_title(row) * first} | cells | {k: text * first for k, text in shared.items()})
+    return pd.DataFrame(rows).set_index("") if rows else pd.DataFrame()
 
 
 def scenario_title(row: pd.Series) -> str:

@@ -57,7 +57,7 @@ def power_scaling(fit: Fit) -> PowerScaling:
     chunks = posterior.chunks(posterior.model.used)
     totals = {
         "prior": log_prior(posterior),
-        "likelihood": sum(log_density(posterior, rows, rng).sum(axis=1) for rows in chunks),
+        "likelihood": np.sum([log_density(posterior, rows, rng).sum(axis=1) for rows in chunks], axis=0),
     }
 
     def group(values: np.ndarray) -> xr.Dataset:

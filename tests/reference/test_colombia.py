@@ -3,8 +3,11 @@
 import runpy
 from functools import cache
 
+import numpy as np
 import pytest
 
+import spatialapp as sa
+from tests.experiments.helpers import Here
 from tests.reference.helpers import SAMPLER, assert_agree, entry
 from tests.support import ROOT, shared, shared_study
 
@@ -39,3 +42,15 @@ def test_conditioning_on_the_row_effect_flatters_dic_but_not_leave_one_out():
     normal, mixed = (fitted(name).criteria() for name in ("Normal Poisson", "Negative binomial"))
     assert mixed["dic"] - normal["dic"] > 40
     assert normal["elpd_loo"] == pytest.approx(mixed["elpd_loo"], abs=3)
+
+
+def test_the_sweep_has_the_shape_of_table_6():
+    """Only the first prior, and a little the second, raises tau. The slopes never move."""
+    sweep = sa.sweep(
+        fitted("Spatial conditional normal Poisson"), "inverse_dispersion", "gamma_series", executor=Here()
+    )
+    table = sweep.table()
+    tau, errors = table["dispersion mean"], [fit.summary().loc["dispersion"] for fit in sweep.fits.values()]
+    error = max(row["sd"] / np.sqrt(row["ess"]) for row in errors)
+    assert len(table) == 8 and tau.iloc[0] / tau.iloc[3] == pytest.approx(0.0332 / 0.0233, abs=0.15)
+    assert np.ptp(tau.iloc[2:]) < 6 * error and sweep.sentence.startswith("The conclusion holds under 8 priors")

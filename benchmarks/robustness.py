@@ -1,0 +1,86 @@
+"""Reruns Tables 2 to 4 of Latouche et al. (2007) on the French example, beside the paper's figures.
+
+python benchmarks/robustness.py tables [--resume FOLDER]    28 scenarios of 400 replicates
+python benchmarks/robustness.py speed                       one scenario, beside a loop of NUTS fits
+
+robustness_paper.csv holds the paper's figures. z is ours minus the paper's, over the Monte Carlo error of that gap.
+"""
+
+import argparse
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from problems import header, row
+from threadpoolctl import threadpool_limits
+
+import spatialapp as sa
+from spatialapp.experiments.scenarios import BYM, Truth
+from spatialapp.experiments.simulation import Simulation
+from spatialapp.inference.sampling import Sampler
+from spatialapp.models.model import resolve
+from spatialapp.models.spec import Sampling
+
+SLOPES, REPLICATES = [0, 0.12, 0.21, 0.33], 400
+GRIDS = [{"correlation": [0, 0.4, 0.9, 0.95, 0.98]}, {"correlation": 0.95, "multiple": [2, 0.1]}]
+KEYS = ["multiple", "correlation", "slope", "model"]
+FORMATS = {"mean_estimate": ".3f", "mean_posterior_sd": ".4f", "sd_estimate": ".4f", "coverage": ".3f", "power": ".3f"}
+
+
+def tables(options):
+    study, asked = sa.example("france-simulated"), {"expected": "simulated_expected", "resume": options.resume}
+    runs = [sa.simulate(study, slope=SLOPES, replicates=REPLICATES, **grid, **asked) for grid in GRIDS]
+    paper = pd.read_csv(Path(__file__).with_name("robustness_paper.csv")).set_index(KEYS)
+    ours = pd.concat([run.table() for run in runs]).set_index(KEYS).loc[paper.index]
+    header("Counts ×", "Correlation", "Slope", "Model", *FORMATS, "McNemar p, power")
+    for key, own in ours.iterrows():
+        cells = (f"{own[name]:{form}} ({paper.at[key, name]:{form}})" for name, form in FORMATS.items())
+        row(*(f"{value:g}" for value in key[:3]), key[3], *cells, f"{own['mcnemar_p']:.2g}" * (key[3] == "bym"))
+    print(f"\nFailed data sets: {ours['failed'].sum() // 2}\n")
+    header("Measure", "Model", "Mean gap", "Mean ratio", "Root mean square z", "Largest z", "At")
+    for name in FORMATS:
+        pooled = (ours[name] + paper[name]) / 2
+        error = np.sqrt(pooled * (1 - pooled) / REPLICATES) if name in ("coverage", "power") else ours[f"{name}_se"]
+        for model, z in ((ours[name] - paper[name]) / (2**0.5 * error)).dropna().groupby("model", sort=False):
+            gap, ratio = (
+                (ours[name] - paper[name])[z.index].mean(),
+                ours[name][z.index].sum() / paper[name][z.index].sum(),
+            )
+            worst = z.abs().idxmax()
+            row(name, model, f"{gap:.4f}", f"{ratio:.3f}", f"{(z**2).mean() ** 0.5:.2f}", f"{z[worst]:.1f}", worst[:3])
+
+
+@threadpool_limits.wrap(1)
+def speed(options):
+    """Both run in this process. NUTS gets one chain of 1,000 draws, and its compilation is not counted."""
+    asked = {"slope": 0.21, "correlation": 0.9, "multiple": 1, "at_km": 100, "residual_sd": 0, "residual_spatial": 0}
+    study = sa.example("france-simulated")
+    tasks = Simulation.plan(study, **asked, expected="simulated_expected", replicates=REPLICATES, seed=1).tasks()
+    start = time.process_time()
+    ours = pd.concat([task()["replicates"] for task in tasks.values()], ignore_index=True)
+    own, (areas, scenario, *_) = time.process_time() - start, next(iter(tasks.values())).args
+    plain, times, gaps = replace(BYM, formula="y ~ x", priors=BYM.priors[:2]), [], []
+    for replicate in range(options.nuts_replicates + 1):
+        data, start = replace(areas, table=Truth(areas, scenario).draw(scenario.rng(1, replicate))), time.process_time()
+        for name, spec in {"poisson": plain, "bym": BYM}.items():
+            sampler = Sampler(resolve(data, spec), Sampling("nuts", 1, seed=replicate), lambda *_: None)
+            sampler.extend_to(1000)
+            mean, sd = ours.loc[replicate, [f"{name}_mean", f"{name}_sd"]]
+            gaps.append([(sampler.scalars["x"].mean() - mean) / sd, sampler.scalars["x"].std() / sd])
+        times.append(time.process_time() - start)
+    loop, (shifts, ratios) = REPLICATES * np.mean(times[1:]), np.transpose(gaps)
+    header(
+        "Ours, CPU s", f"NUTS, from {options.nuts_replicates} replicates", "Ratio", "Gap in means, sd", "Ratio of sds"
+    )
+    row(f"{own:.0f}", f"{loop:.0f}", f"{loop / own:.1f}", f"{np.mean(shifts**2) ** 0.5:.3f}", f"{ratios.mean():.3f}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("command", choices=["tables", "speed"])
+    parser.add_argument("--resume")
+    parser.add_argument("--nuts-replicates", type=int, default=30)
+    chosen = parser.parse_args()
+    globals()[chosen.command](chosen)
