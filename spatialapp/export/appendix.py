@@ -1,0 +1,165 @@
+"""The second half of a report: the data, the model and how far they can be trusted."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from spatialapp.data import ledger
+from spatialapp.errors import InputError, count
+from spatialapp.experiments.simulation import GRID
+from spatialapp.explore.autocorrelation import Autocorrelation, autocorrelation
+from spatialapp.export import print_charts, tables
+from spatialapp.export.document import Block, Bullets, Heading, Paragraph, Picture, Table
+from spatialapp.export.methods import Methods
+from spatialapp.export.paper import png
+from spatialapp.export.print_map import map_figure
+from spatialapp.export.project import outdated
+from spatialapp.export.published import Published
+from spatialapp.export.records import made_with
+from spatialapp.export.sheets import Sheet
+from spatialapp.export.wording import labelled
+from spatialapp.models.equation import equation
+from spatialapp.plots.layers import flag_layer, scale_title
+from spatialapp.plots.wording import VERDICTS
+
+MOST_MODELS = 10
+
+
+def _data(shown: Published) -> Iterator[Block]:
+    study, lines = shown.fit.study, tables.table_of(shown, "ledger")
+    hidden = lines.get("hidden", pd.Series(False, lines.index))
+    yield Heading("Data")
+    if credit := _credit(shown):
+        yield Paragraph(f"Source: {credit}")
+    if not hidden.any():
+        yield Paragraph(ledger.sentence(lines))
+    text = ledger.shown(shown.fit.ledger())
+    for line in lines[hidden & lines["meaning"].isin(text.index)].itertuples():
+        text.loc[line.meaning, text.columns[int(pd.notna(line.rows)) :]] = "hidden"
+    yield Table("The ledger: what became of every row.", text.rename_axis("").reset_index(), {""})
+    if notes := [note for note in shown.notes if note in (*study.notes, *shown.model.outcome.notes)]:
+        yield Bullets(notes)
+    if shown.rule.hide_below and study.notes:
+        yield Paragraph(f"Left out, lest it quote counts: {count(len(study.notes), 'note')} on the files.", "note")
+
+
+def _credit(shown: Published) -> str:
+    from spatialapp.data.examples import catalogue
+
+    first = next(iter(shown.fit.study.steps), None)
+    name = first["arguments"].get("name") if first and first["call"] == "example" else None
+    return str(catalogue().get(name or "", {}).get("credit", ""))
+
+
+def _neighbours(shown: Published) -> Iterator[Block]:
+    graph = shown.fit.study.neighbours
+    counts, degree = graph.counts(), graph.degree
+    parts = "Every area is connected to every other through its neighbours."
+    if counts["components"] > 1:
+        parts = f"The map falls into {counts['components']:,} separate parts, islands included."
+    yield Heading("Neighbours and autocorrelation")
+    yield Paragraph(
+        f"The neighbours ({graph.description}) form {count(counts['edges'], 'link')}. An area has {degree.mean():.1f} "
+        f"on average, from {degree.min():.0f} to {degree.max():.0f}. {' '.join([parts, *graph.notes])}"
+    )
+    if found := _autocorrelation(shown):
+        yield Paragraph(f"{found.sentence} {found.basis}")
+        table = found.table()[["value", "expected"]].round(3)
+        table["p"] = ["< 0.001" if p < 0.001 else "" if pd.isna(p) else f"{p:.3f}" for p in found.table()["p"]]
+        caption = "Spatial autocorrelation of the observed values. The p-values are one-sided, for clustering."
+        yield labelled(caption, table.rename(columns={"expected": "With no pattern"}))._replace(words={"Statistic"})
+    else:
+        yield Paragraph("Spatial autocorrelation cannot be measured with these data and neighbours.")
+
+
+def _autocorrelation(shown: Published) -> Autocorrelation | None:
+    try:
+        return autocorrelation(shown.model.outcome, permutations=0)
+    except InputError:
+        return None
+
+
+def _model(shown: Published) -> Iterator[Block]:
+    fit, found = shown.fit, shown.fit.diagnostics
+    yield Heading("Model and verdict")
+    yield from (Paragraph(text, "equation") for _, text in equation(shown.model))
+    caption = "Priors. An overlap near 1 means that the data added little to the prior."
+    yield labelled(caption, tables.table_of(shown, "priors"))
+    verdict = f"Verdict: {VERDICTS[fit.verdict].lower()}. {found.sentence}"
+    yield Paragraph(verdict, "" if fit.verdict == "usable" else "alarm")
+    told = (*fit.study.notes, *shown.model.outcome.notes, *fit.study.neighbours.notes)
+    if notes := [note for note in shown.notes if note not in told]:
+        yield Bullets(notes)
+
+
+def _checks(shown: Published) -> Iterator[Block]:
+    fit, areas = shown.fit, shown.pooled
+    yield Heading("Checks")
+    yield Paragraph(f"{fit.checks.predictive_sentence} {fit.checks.residual_sentence}")
+    caption = "The data against data simulated from the fit. A p near 0 or 1 marks something that the model misses."
+    yield labelled(caption, tables.table_of(shown, "checks").rename(index=str.capitalize))
+    if areas["observed"].notna().any():
+        against = {"Fitted": areas["fitted_mean"], "Leave-one-out": areas["predicted"]}
+        chart = print_charts.scatters(areas["observed"], against, scale_title(fit.spec.denominator, fit.outcome))
+        caption = "Each area's observed value against its estimate, and against a prediction made without that area."
+        yield Picture(caption + " Hidden areas are left out." * bool(shown.hidden.any()), png(chart))
+
+
+def _comparison(shown: Published) -> Iterator[Block]:
+    scores, comparison = shown.fit.scores, tables.comparison_of(shown)
+    yield Heading("Comparison of models")
+    if comparison:
+        table = tables.table_of(shown, "comparison")
+        table["reading"] += table["out_of_date"].map({True: "; out of date", False: ""})
+        table["reading"] += (table["verdict"] == "run_longer").map({True: "; run longer", False: ""})
+        yield Paragraph(" ".join([comparison.sentence, *comparison.warnings, f"This report is about '{shown.name}'."]))
+        columns = ["model", "reading", "elpd_loo", "difference", "difference_se", "dic", "waic"]
+        yield labelled("A higher leave-one-out score is better, and a lower DIC or WAIC.", table[columns])
+    else:
+        yield Paragraph(
+            f"No other fit of these data was compared with this one. Its leave-one-out score is "
+            f"{scores['elpd_loo']:,.1f}, its DIC {scores['dic']:,.1f} and its WAIC {scores['waic']:,.1f}."
+        )
+    if (search := shown.project.searches.get(shown.name)) and search.results:
+        yield Paragraph(search.sentence)
+        table = search.table()
+        columns = [
+            name for name in ("formula", "family", "reading", "verdict", "elpd_loo", "dic", "waic") if name in table
+        ]
+        yield labelled("The best models of the search.", table[columns][:MOST_MODELS])
+
+
+def _sensitivity(shown: Published) -> Iterator[Block]:
+    sweep, simulation = shown.project.sweeps.get(shown.name), shown.project.simulation
+    yield Heading("Sensitivity")
+    if sweep and sweep.results:
+        table = sweep.table()
+        names = dict.fromkeys([*shown.fit.slopes[:2], sweep.parameter])
+        columns = ["verdict", *(f"{name} mean" for name in names), "elpd_loo"]
+        yield Paragraph(sweep.sentence)
+        yield labelled("The model refitted under other choices.", table[[name for name in columns if name in table]])
+        if len(sweep.fits) > 1 and not shown.withheld.any():
+            layer = flag_layer(sweep)
+            figure = map_figure(shown.fit.study, {"": Sheet.of(layer)}, "", layer.title, shown.marks, tallest=3.5)
+            yield Picture("Whether each area is flagged as high under all of these choices, some or none.", png(figure))
+    else:
+        yield Paragraph("It was not tested whether the findings depend on the priors or the neighbours.")
+    if simulation and simulation.results:
+        yield Paragraph(simulation.sentence)
+        if (now := shown.project.study) and outdated(simulation.study, now):
+            yield Paragraph("Out of date: the data or neighbours have changed since this simulation.", "alarm")
+        table = simulation.table()
+        varied = [name for name in GRID if name == "slope" or table[name].nunique() > 1]
+        columns = [*varied, "model", "replicates", "mean_estimate", "rmse", "coverage", "power"]
+        yield labelled("How the models did on simulated data with a known slope.", table.reindex(columns=columns))
+
+
+def _methods(shown: Published) -> Iterator[Block]:
+    methods, study = Methods(shown), shown.fit.study
+    yield from (Heading("Methods"), *map(Paragraph, methods.paragraphs(_autocorrelation(shown))))
+    yield from (Heading("References"), *(Paragraph(entry, "reference") for entry in methods.references))
+    yield from (Heading("To reproduce this"), Paragraph(f"Software: {made_with(shown.fit)}.", "note"))
+    yield from (Paragraph(f"Input: {source.name}, with SHA-256 {source.sha256}.", "note") for source in study.sources)
+
+
+SECTIONS = (_data, _neighbours, _model, _checks, _comparison, _sensitivity, _methods)

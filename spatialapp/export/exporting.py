@@ -1,0 +1,126 @@
+"""Writes whatever a file's extension asks for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from spatialapp.data.files import FilePath
+from spatialapp.errors import InputError, unknown
+from spatialapp.export import project_file
+from spatialapp.export.project import Project
+from spatialapp.export.recipe import studies_of
+from spatialapp.export.release import Rule
+from spatialapp.export.script import write_code
+from spatialapp.export.writing import check_writable, replacing
+
+if TYPE_CHECKING:
+    from spatialapp.export.published import Published
+
+MAPS = (".png", ".svg", ".pdf")
+_REPORT, _MAP = {"title"}, {"what", "title", "classes", "period"}
+# Each kind of file, and the options that only some kinds take.
+FORMATS: dict[str, set[str]] = {
+    ".html": _REPORT,
+    ".docx": _REPORT,
+    **dict.fromkeys(MAPS, _MAP),
+    ".csv": {"what"},
+    ".xlsx": {"what"},
+    ".tex": {"what", "title"},
+    ".gpkg": set(),
+    ".geojson": set(),
+    ".nc": set(),
+    ".py": set(),
+    ".ipynb": set(),
+    project_file.SUFFIX: set(),
+}
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The options that only some kinds of file take."""
+
+    what: str | None = None
+    title: str | None = None
+    classes: str | Sequence[float] | None = None
+    period: object = None
+
+
+def export(
+    project: Project,
+    to: FilePath | Sequence[FilePath],
+    fit: str | None = None,
+    choices: Choices = Choices(),
+    rule: Rule = Rule(),  # noqa: B008
+    level: float = 0.95,
+    threshold: float | None = None,
+) -> None:
+    paths = [Path(each).expanduser() for each in ([to] if isinstance(to, str | PathLike) else to)]
+    _check(paths, choices, project)
+    project, shown = replace(project, main=fit or project.main), None
+    for path in paths:
+        if (suffix := path.suffix.lower()) == project_file.SUFFIX:
+            project_file.save_recipe(project, path)
+            continue
+        with replacing(path) as new:
+            if suffix in (".py", ".ipynb"):
+                write_code(new, project)
+                continue
+            from spatialapp.export.published import Published
+
+            shown = shown or Published(project, project.name_of(), rule, level, threshold)
+            if suffix in MAPS:
+                from spatialapp.export.print_map import write_map
+
+                write_map(new, shown, choices.what or "fitted", choices.title, choices.classes, choices.period)
+            elif suffix in (".html", ".docx"):
+                _write_report(new, shown, choices.title)
+            else:
+                _write_data(new, shown, choices.what, choices.title)
+
+
+def _check(paths: Sequence[Path], choices: Choices, project: Project) -> None:
+    """Refuse, before any work, a file that cannot be written and an option that none of the files takes."""
+    inputs = [source.path for study in studies_of(project) for source in study.sources]
+    for path in paths:
+        if path.suffix.lower() not in FORMATS:
+            raise unknown("kind of export with the extension", path.suffix, FORMATS, "to")
+        check_writable(path)
+        if path.resolve() in [Path(own).resolve() for own in (project.path, *inputs) if own]:
+            raise InputError(f"'{path.name}' is this project, or one of its inputs. Choose another name.", "to")
+        if path.suffix.lower() == project_file.SUFFIX and path.exists() and not project_file.is_recipe(path):
+            raise InputError(
+                f"A recipe would replace the data and results in '{path.name}'. Choose another name.", "to"
+            )
+    for name, value in vars(choices).items():
+        if value is not None and not any(name in FORMATS[path.suffix.lower()] for path in paths):
+            takers = ", ".join(suffix for suffix, taken in FORMATS.items() if name in taken)
+            raise InputError(f"The option '{name}' is only for {takers} files. Leave it out.", name)
+
+
+def _write_report(path: Path, shown: "Published", title: str | None) -> None:
+    from spatialapp.export.report import report
+    from spatialapp.export.report_html import write_html
+    from spatialapp.export.report_word import write_word
+
+    if path.suffix.lower() == ".html":
+        write_html(path, report(shown, title), shown)
+    else:
+        write_word(path, report(shown, title), shown.fit.study)
+
+
+def _write_data(path: Path, shown: "Published", what: str | None, title: str | None) -> None:
+    from spatialapp.export import netcdf, table_files
+
+    match path.suffix.lower():
+        case ".csv":
+            table_files.write_csv(path, shown, what or "areas")
+        case ".xlsx":
+            table_files.write_xlsx(path, shown, what)
+        case ".tex":
+            table_files.write_tex(path, shown, what or "parameters", title)
+        case ".nc":
+            netcdf.write_draws(path, shown)
+        case _:
+            table_files.write_gis(path, shown)

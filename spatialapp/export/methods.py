@@ -1,0 +1,171 @@
+"""The methods of an analysis in prose, with references. It is written from the fit, so it says only what was run."""
+
+import tomllib
+from importlib.resources import files
+
+from spatialapp.errors import count
+from spatialapp.explore.autocorrelation import Autocorrelation
+from spatialapp.export.published import Published
+from spatialapp.export.records import made_with
+from spatialapp.export.tables import comparison_of
+from spatialapp.export.wording import joined
+from spatialapp.models.model import Predictor
+from spatialapp.models.placing import Term
+
+# Each term in words, and whom it is credited to.
+TERMS = {
+    "bym2": ("a BYM2 area effect", "bym", "riebler"),
+    "bym": ("spatially structured and unstructured area effects", "bym"),
+    "icar": ("an intrinsic conditional autoregressive area effect", "bym"),
+    "iid": ("an independent normal effect for each {level}",),
+    "leroux": ("a Leroux conditional autoregressive area effect", "leroux"),
+    "car": ("a proper conditional autoregressive area effect", "besag"),
+    "pettitt": ("a modified conditional autoregressive area effect", "pettitt"),
+    "sar": ("a simultaneous autoregressive area effect", "whittle"),
+    "gp": ("a Gaussian process with exponential covariance", "diggle"),
+    "rw1": ("a first-order random walk over the periods",),
+    "rw2": ("a second-order random walk over the periods",),
+    "ar1": ("a first-order autoregression over the periods",),
+    "interaction": ("a space-time interaction of type {type}", "knorr_held"),
+}
+SAMPLERS = {
+    "nuts": ("the No-U-Turn sampler", "nuts"),
+    "whitened": ("a sampler that alternates Metropolis and Hamiltonian moves on whitened effects",),
+    "gibbs": ("a Metropolis-within-Gibbs sampler",),
+}
+_FAMILIES = {"generalized_poisson": "consul", "normal_poisson": "morales"}
+_RULES = {
+    "queen": "areas that share a border or a corner",
+    "rook": "areas that share a border",
+    "knn": "each area's {} nearest areas",
+    "distance": "areas whose centres are within {} km",
+}
+_PROPER_NAMES = ("Poisson", "Gaussian")
+_MOST_PRIORS = 8
+
+
+class Methods:
+    """`references` lists what `paragraphs` cited."""
+
+    def __init__(self, shown: Published) -> None:
+        self._shown, self._fit, self._cited = shown, shown.fit, set[str]()
+        self._known = tomllib.loads(files("spatialapp.export").joinpath("references.toml").read_text("utf-8"))
+
+    @property
+    def references(self) -> list[str]:
+        return sorted(self._known[key][1] for key in self._cited)
+
+    def paragraphs(self, found: Autocorrelation | None) -> list[str]:
+        parts = (self._data(found), self._model(), self._sampling() + self._assessment())
+        return [" ".join(sentences) for sentences in parts]
+
+    def _cite(self, words: str, *keys: str) -> str:
+        self._cited.update(keys)
+        return f"{words} ({'; '.join(self._known[key][0] for key in keys)})" if keys else words
+
+    def _data(self, found: Autocorrelation | None) -> list[str]:
+        fit, study, graph = self._fit, self._fit.study, self._fit.study.neighbours
+        kind, _, amount = graph.rule.partition(":")
+        plain = graph.description == graph.rule and kind in _RULES and bool(amount) == ("{}" in _RULES[kind])
+        over = f" over {count(len(fit.periods), 'period')}" * bool(fit.periods)
+        used = int(self._shown.model.used.sum())
+        rows = f" ({count(used, 'observation')})" * (used != len(study.ids) and not self._shown.rule.hide_below)
+        sentences = [f"We analysed {fit.outcome} in {count(len(study.ids), 'area')}{over}{rows}."]
+        if study.strata and fit.spec.exposure:
+            rates = "internal" if study.strata.reference is None else "external"
+            sentences.append(
+                f"Rates were indirectly standardised for {joined(study.strata.columns)}, by {rates} rates."
+            )
+        if suppressed := int(self._shown.model.outcome.suppressed.sum()):
+            sentences.append(f"{count(suppressed, 'suppressed count')} entered the likelihood as intervals.")
+        sentences.append(
+            f"Neighbours were {_RULES[kind].format(amount)}." if plain else f"The neighbours were: {graph.description}."
+        )
+        if found:
+            names = [self._cite("Moran's I", "moran"), self._cite("Geary's C", "geary")]
+            names += [self._cite("the rate-adjusted Moran's I", "assuncao")] if found.rate_moran else []
+            sentences.append(
+                f"Spatial autocorrelation was measured by {joined(names)}, with row-standardised weights, and tested "
+                "under randomisation."
+            )
+        return sentences
+
+    def _model(self) -> list[str]:
+        fit, (mean, *others) = self._fit, self._shown.model.predictors
+        family, denominator = fit.likelihood.family, fit.spec.denominator
+        name = family.title if family.title.startswith(_PROPER_NAMES) else family.title[0].lower() + family.title[1:]
+        keys = [*filter(None, [_FAMILIES.get(family.name)]), *["lambert"] * fit.likelihood.inflated]
+        model = self._cite(f"{'zero-inflated ' * fit.likelihood.inflated}{name} regression", *keys)
+        size = {None: "", "trials": f" and {denominator.column} as the number of trials"}.get(
+            denominator.kind, f" and the logarithm of {denominator.column} as an offset"
+        )
+        sentences = [
+            f"We fitted a Bayesian {model} with the {fit.likelihood.link.name} link{size}.",
+            f"The predictor had {self._contents(mean)}.",
+        ]
+        for predictor in others:
+            what = "probability of an extra zero" if predictor.name == "zero" else "dispersion"
+            how = "was constant" if predictor.constant else f"had a predictor with {self._contents(predictor)}"
+            sentences.append(f"The {what} {how}.")
+        priors = fit.priors()["prior"]
+        listed = joined(f"{prior} for {name}" for name, prior in priors.items())
+        sentences.append(f"The priors were {listed if len(priors) <= _MOST_PRIORS else 'as in the table above'}.")
+        if priors.str.contains("pc(", regex=False).any():
+            sentences.append(self._cite("Those written pc are penalised complexity priors", "pc") + ".")
+        return sentences
+
+    def _contents(self, predictor: Predictor) -> str:
+        varying = {coefficient.column: coefficient.options for coefficient in predictor.varying}
+        columns = [name for name in predictor.matrix if name not in ("Intercept", "lag", *varying)]
+        parts = ["an intercept"] * ("Intercept" in predictor.matrix and "Intercept" not in varying)
+        if columns:
+            named = f"{len(columns)} columns of covariates" if len(columns) > 12 else ", ".join(columns)
+            parts.append(f"{'the covariate ' * (len(columns) == 1)}{named}")
+        if "lag" in predictor.matrix:
+            parts.append(self._cite("the mean of the neighbours' observed values", "morales"))
+        for column, options in varying.items():
+            ways = [f"{way} ({kind})" for way, kind in (("space", options.space), ("time", options.time)) if kind]
+            words = "an intercept" if column == "Intercept" else f"a coefficient of {column}"
+            words += f" that varied over {joined(ways)}" * bool(ways) + ", with Bayesian selection" * options.select
+            parts.append(self._cite(words, "cai"))
+        return joined([*parts, *(self._term(term) for term in predictor.terms if not term.coefficient)])
+
+    def _term(self, term: Term) -> str:
+        words, *keys = TERMS[term.kind.name]
+        level = f"level of {term.site.name.partition('(')[2][:-1]}" if term.grouped else "area"
+        return self._cite(words.format(level=level, type=term.site.type), *keys)
+
+    def _sampling(self) -> list[str]:
+        fit, found = self._fit, self._fit.diagnostics
+        software = self._cite(f"{made_with(fit).partition(',')[0]}, which builds on NumPyro", "numpyro")
+        verdict = "These met" if fit.verdict == "usable" else "These did NOT meet"
+        return [
+            f"The posterior was sampled in {software}, by {self._cite(*SAMPLERS[found.sampler])}: "
+            f"{count(found.chains, 'chain')} of {found.draws:,} kept draws, from seed {fit.sampling.seed}.",
+            f"{self._cite('Convergence was judged by split R-hat and effective sample sizes', 'rhat')}: the largest "
+            f"R-hat was {found.max_rhat:.3f}, the smallest effective size {min(found.min_ess, found.min_tail_ess):,.0f}"
+            f", and {count(found.divergences, 'step')} diverged. {verdict} the software's criteria.",
+            f"We report posterior means (medians for ratios) and equal-tailed {self._shown.level * 100:g}% intervals.",
+        ]
+
+    def _assessment(self) -> list[str]:
+        shown, project = self._shown, self._shown.project
+        loo = self._cite("leave-one-out cross-validation with Pareto-smoothed importance sampling", "loo")
+        if refits := self._fit.refits:
+            loo += f", replaced by refits {f'in {refits[-1]} folds' if refits[-1] else 'where that was unreliable'}"
+        compared = comparison_of(shown)
+        sentences = [
+            "Fit was checked against posterior predictive simulations.",
+            f"We {f'compared {len(compared.fits)} models' if compared else 'scored prediction'} by {loo}, and by "
+            f"{self._cite('DIC', 'dic')} and {self._cite('WAIC', 'waic')}.",
+        ]
+        if (search := project.searches.get(shown.name)) and search.results:
+            sentences.append(
+                f"A search ranked {count(len(search.results), 'model')} by {search.arguments['criterion']}."
+            )
+        if (sweep := project.sweeps.get(shown.name)) and sweep.results:
+            what = f"prior on {sweep.vary}" if sweep.noun == "prior" else sweep.noun
+            sentences.append(f"To test sensitivity, we refitted with the {what} set to {joined(sweep.fits)}.")
+        if project.simulation and project.simulation.results:
+            sentences.append(self._cite("Bias, coverage and power were studied by simulation", "latouche") + ".")
+        return [*sentences, *shown.rule_sentences]

@@ -1,0 +1,33 @@
+"""Draws as netCDF, in the groups that ArviZ expects."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from spatialapp.export.published import Published
+from spatialapp.export.text import printable
+from spatialapp.export.wording import facts
+
+
+def write_draws(path: Path, shown: Published) -> None:
+    about = {name.lower().replace(" ", "_"): printable(text) for name, text in facts(shown)}
+    about |= {"verdict": shown.fit.verdict, "inference_library": "spatialapp"}
+    groups = {
+        name: _released(shown, group.to_dataset()).assign_attrs(about)
+        for name, group in shown.fit.draws.children.items()
+        if group.data_vars and not (shown.lagged and name == "marginal_effects")
+    }
+    xr.DataTree.from_dict({"/": xr.Dataset(attrs=about)} | groups).to_netcdf(path, engine="h5netcdf")
+
+
+def _released(shown: Published, group: xr.Dataset) -> xr.Dataset:
+    if not shown.withheld.any():
+        return group
+    by_cell = xr.DataArray(shown.withheld, dims=("area", "time"))
+    kept = {}
+    for name, values in group.data_vars.items():
+        if "area" not in values.dims:
+            kept[name] = values
+        elif not shown.dropped(str(name)):
+            kept[name] = values.where(~(by_cell if "time" in values.dims else by_cell.any("time")))
+    return xr.Dataset(kept, group.coords)

@@ -1,0 +1,229 @@
+"""What may be shown of a fit. Every export takes its values by area from here, so the release rule covers them all."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from spatialapp.data.outcome import Outcome
+from spatialapp.data.periods import by_cell, periods
+from spatialapp.errors import InputError, count, unknown
+from spatialapp.export.project import Project
+from spatialapp.export.release import Rule, echoes, to_hide, with_neighbours
+from spatialapp.export.sheets import Sheet
+from spatialapp.models.families import COUNTS
+from spatialapp.models.model import Model, resolve
+from spatialapp.plots import colours
+from spatialapp.plots.layers import Layer, fit_layers, scale_classes
+from spatialapp.plots.period_maps import period_layers
+from spatialapp.results.areas import PER_AREA
+from spatialapp.results.fit import Fit, check_level, check_threshold
+
+_LABELS = ("id", "name", "time", "status")
+_ON_THE_SCALE = ("observed", "fitted", "fitted_lower", "fitted_upper", "predicted")
+_FLAGGED = ("fitted", "fitted_lower", "fitted_upper")
+
+
+@dataclass(frozen=True, eq=False)
+class Published:
+    """The fit `name` of a project, with intervals at `level` and exceedance of `threshold`, under a release rule.
+
+    Masks are (area, period), with one period for a fit that has none.
+    """
+
+    project: Project
+    name: str
+    rule: Rule = Rule()
+    level: float = 0.95
+    threshold: float | None = None
+
+    def __post_init__(self) -> None:
+        check_level(self.level)
+        if self.threshold is not None:
+            check_threshold(self.threshold)
+        if self.rule.hide_below and not self._whole:
+            raise InputError(
+                f"'{self.fit.outcome}' is not a count, so no counts can be hidden. Leave that out.", "hide_below"
+            )
+
+    @property
+    def fit(self) -> Fit:
+        return self.project.fit(self.name)
+
+    @property
+    def marks(self) -> list[str]:
+        return self.project.marks(self.name)
+
+    @cached_property
+    def model(self) -> Model:
+        return resolve(self.fit.study, self.fit.spec)
+
+    @property
+    def _whole(self) -> bool:
+        y = self.model.outcome.known_y
+        return bool(COUNTS.holds(y[np.isfinite(y)]).all())
+
+    @property
+    def counted(self) -> bool:
+        return bool(self.fit.likelihood.family.support is COUNTS or self.rule.hide_below)
+
+    @cached_property
+    def _totals(self) -> tuple[np.ndarray, np.ndarray]:
+        shape = len(self.fit.study.ids), -1
+        counts, sizes = _totals(by_cell(self.model.outcome))
+        return counts.reshape(shape), sizes.reshape(shape)
+
+    @cached_property
+    def hidden(self) -> np.ndarray:
+        """Where counts are hidden."""
+        (counts, sizes), below = self._totals, self.rule.hide_below
+        if not below:
+            return np.zeros(counts.shape, bool)
+        trials = sizes.T if self.fit.spec.trials else [None] * counts.shape[1]
+        hidden = np.column_stack([to_hide(own, size, below) for own, size in zip(counts.T, trials, strict=True)])
+        # The residual of a count that is partly suppressed would tell the part that is known.
+        cells = by_cell(self.model.outcome)
+        return hidden | (cells.in_areas(cells.suppressed) & (cells.totals()[0] < below)).reshape(hidden.shape)
+
+    @cached_property
+    def lagged(self) -> bool:
+        """Whether hidden counts are in their neighbours' predictors."""
+        return bool(self.hidden.any()) and echoes(self.fit.spec)
+
+    @cached_property
+    def withheld(self) -> np.ndarray:
+        """Where estimates are hidden too."""
+        if self.lagged:
+            return with_neighbours(self.hidden, self.fit.study.neighbours.adjacency)
+        return self.hidden & self.rule.hide_estimates
+
+    def _modelled(self, name: str) -> bool:
+        """Whether a column or map comes from the model alone. Any other is taken to tell the count."""
+        return name.startswith((*PER_AREA, *self.fit.effects, "exceedance", "varying")) or name in ("ess", "rhat")
+
+    def dropped(self, name: str) -> bool:
+        """The effect of `lag()` is centred over the map, so that any of its values holds hidden counts."""
+        return self.lagged and name.rpartition(":")[2].startswith(("lag", "spatial_effect"))
+
+    def _mask(self, name: str, period: int | None) -> np.ndarray:
+        """By area. Over all periods, one hidden period hides the total, which would give it away."""
+        mask = self.withheld if self._modelled(name) else self.hidden if name == "observed" else self._either
+        return mask.any(axis=1) if period is None else mask[:, period]
+
+    @property
+    def _either(self) -> np.ndarray:
+        return self.hidden | self.withheld
+
+    def areas(self, pooled: bool = False) -> pd.DataFrame:
+        """One row per area and period, or per area if `pooled`, in the order of the study's ids."""
+        fit, denominator = self.fit.pooled() if pooled else self.fit, self.fit.spec.denominator
+        table = pd.DataFrame(fit.areas(self.level, self.threshold).drop(columns="geometry"))
+        table = table.drop(columns=list(filter(self.dropped, table))).rename_axis("id").reset_index()
+
+        def flat(mask: np.ndarray) -> np.ndarray:
+            return mask.any(axis=1) if pooled else mask.ravel()
+
+        hidden, withheld = flat(self.hidden), flat(self.withheld)
+        if self.counted:
+            counts, sizes = _totals(self.model.outcome) if pooled else (part.ravel() for part in self._totals)
+            place = list(table).index("observed")
+            if denominator.kind:
+                small = hidden & (sizes < (self.rule.hide_below or 0)) & (denominator.kind != "expected")
+                table.insert(place, denominator.kind, np.where(small, np.nan, sizes))
+            table.insert(place, "count", pd.array(counts).astype("Int64"))
+        for name in table.columns.difference([*_LABELS, denominator.kind or ""]):
+            told = hidden if name in ("count", "observed") else hidden | withheld
+            table[name] = table[name].mask(withheld if self._modelled(name) else told)
+        if self.rule.hide_below:
+            table["hidden"] = np.select(
+                [hidden & withheld, hidden, withheld], ["count and estimates", "count", "estimates"], ""
+            )
+        if self.rule.limit:
+            table["unreliable"] = table["fitted_sd"] > self.rule.limit * table["fitted_mean"].abs()
+        return table
+
+    @cached_property
+    def pooled(self) -> pd.DataFrame:
+        return self.areas(pooled=True)
+
+    def position(self, period: object) -> int | None:
+        if period is not None and not self.fit.periods:
+            raise InputError("This fit has no periods. Leave the period out.", "period")
+        return None if period is None else periods(self.fit.study).position(period)
+
+    @cached_property
+    def _pooled_layers(self) -> dict[str, list[Layer]]:
+        if not self.fit.periods:
+            return self._period_layers
+        layers = {name: [layer] for name, layer in fit_layers(self.fit.pooled(), self.threshold, self.level).items()}
+        steady = (name for name in self._period_layers if re.fullmatch(r"varying\(.*\)\.(spatial|clusters)", name))
+        return layers | {name: self._period_layers[name][:1] for name in steady}
+
+    @cached_property
+    def _period_layers(self) -> dict[str, list[Layer]]:
+        return period_layers(self.fit, self.threshold, self.level)
+
+    def maps(self, by_period: bool = False) -> dict[str, str]:
+        """The title of each map that may be drawn, by name."""
+        layers = self._period_layers if by_period else self._pooled_layers
+        return {name: own[0].title for name, own in layers.items() if not self.dropped(name)}
+
+    def sheet(self, name: str, period: int | None = None) -> Sheet:
+        """One map. Its classes come from the values that are shown, over all the maps that share them."""
+        if name not in self.maps(period is not None):
+            raise unknown("map of this fit named", name, self.maps(period is not None), "what")
+        layers = self._pooled_layers if period is None else self._period_layers
+        layer, mask = layers[name][period or 0], self._mask(name, period)
+
+        def shown(of: str) -> list[np.ndarray]:
+            masks = (self._mask(of, None if period is None else k) for k in range(len(layers[of])))
+            return [np.where(hide, np.nan, each.values) for each, hide in zip(layers[of], masks, strict=True)]
+
+        if self.hidden.any() and name in _ON_THE_SCALE:
+            classes = scale_classes(self.fit.spec.denominator, *shown("observed"), *shown("fitted"))
+            layer = replace(layer, classes=classes)
+        elif self.hidden.any() and name == "residual":
+            layer = replace(layer, classes=colours.diverging(*shown(name)))
+        flagged = np.zeros(len(mask), bool)
+        if self.rule.limit and name in _FLAGGED:
+            mean, sd = (layers[part][period or 0].values for part in ("fitted", "fitted_sd"))
+            flagged = ~mask & (sd > self.rule.limit * np.abs(mean))
+        return Sheet.of(layer, mask, flagged)
+
+    @property
+    def notes(self) -> list[str]:
+        """The fit's warnings besides its marks. Those made in reading the data can quote counts."""
+        quiet = {*self.marks, *(self.fit.study.notes if self.rule.hide_below else ())}
+        return [note for note in self.fit.warnings if note not in quiet]
+
+    @property
+    def rule_sentences(self) -> list[str]:
+        rule, sentences = self.rule, []
+        unit = ("area and period", "areas and periods") if self.fit.periods else ("area", "areas")
+        if rule.hide_below:
+            near = ", or that close to their number of trials," * bool(self.fit.spec.trials)
+            sentences.append(
+                f"Counts below {rule.hide_below}{near} are hidden, with any other that a total would give away and the "
+                f"values that follow from them: {count(int(self.hidden.sum()), *unit)} in all."
+            )
+        if self.withheld.any():
+            why = ", because the model uses neighbours' counts as a predictor" * self.lagged
+            sentences.append(f"Estimates are hidden for {count(int(self.withheld.sum()), *unit)}{why}.")
+        if rule.limit:
+            sentences.append(f"An estimate is marked as unreliable if its sd is over {rule.limit:.0%} of its size.")
+        return sentences
+
+
+def _totals(outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
+    """Each area's count, NaN unless it is known, and the denominator that goes with it."""
+    area, size = outcome.study.area_of_row, len(outcome.study.ids)
+    known = outcome.seen & ~outcome.in_areas(outcome.suppressed)[area]
+
+    def total(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return np.where(np.bincount(area, rows, size) > 0, np.bincount(area[rows], values[rows], size), np.nan)
+
+    counts = total(outcome.known_y, known)
+    every = total(outcome.size, np.isfinite(outcome.size))
+    return counts, np.where(np.isnan(counts), every, total(outcome.size, known))

@@ -1,0 +1,87 @@
+"""The release rule: which counts are hidden, what goes with them, and which estimates are flagged."""
+
+import ast
+import re
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+import numpy as np
+import scipy.sparse as sp
+
+from spatialapp.errors import InputError
+from spatialapp.models.formula import Formula, called, parse
+from spatialapp.models.spec import ModelSpec
+
+USUAL_FLAG = 0.3
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Counts under `hide_below` are hidden, and with `hide_estimates` so is all that the model says of their areas.
+
+    An estimate is unreliable if its sd is over `flag_above` times its size.
+    """
+
+    hide_below: int | None = None
+    flag_above: float | None = None
+    hide_estimates: bool = False
+
+    def __post_init__(self) -> None:
+        if self.hide_below is not None and not (isinstance(self.hide_below, Integral) and self.hide_below >= 2):
+            raise InputError(
+                f"Counts are hidden below a whole number of 2 or more, such as 5, not {self.hide_below}.", "hide_below"
+            )
+        if self.flag_above is not None and not (isinstance(self.flag_above, Real) and 0 < self.flag_above < 10):
+            raise InputError(
+                f"Estimates are flagged above a relative sd such as 0.3, for 30%, not {self.flag_above}.", "flag_above"
+            )
+        if self.hide_estimates and self.hide_below is None:
+            raise InputError("To hide estimates, also say below what count (option: hide_below).", "hide_below")
+
+    @property
+    def limit(self) -> float | None:
+        """The relative sd that flags an estimate. Hiding counts brings the usual one with it."""
+        return self.flag_above or (USUAL_FLAG if self.hide_below else None)
+
+
+def to_hide(counts: np.ndarray, trials: np.ndarray | None, below: int) -> np.ndarray:
+    """Which of the counts that make up one published total are hidden. NaN is no count.
+
+    Those under the threshold are, and those within it of their trials. If the total would give these away, because
+    there is one, or all are the least or the most that they can be, the next smallest count is hidden too.
+    """
+    known = np.isfinite(counts)
+    hidden = counts < below
+    spare = np.full(len(counts), np.inf) if trials is None else trials - counts
+    hidden |= spare < below
+    high = hidden & (counts >= below)
+    least, most = np.where(high, counts + spare - below + 1, 0), np.where(high, counts + spare, below - 1)
+    most = np.minimum(most, counts + spare)
+    pinned = hidden.sum() == 1 or any((counts == end)[hidden].all() for end in (least, most))
+    if hidden.any() and pinned and (rest := known & ~hidden).any():
+        hidden[np.where(rest, counts, np.inf).argmin()] = True
+    return hidden
+
+
+def echoes(spec: ModelSpec) -> bool:
+    """Whether outcomes are among the predictors, as with `lag()`, so that estimates can be solved for them."""
+    mean = parse(spec.formula)
+    others = [parse(text, field) for field in ("dispersion", "zero") if (text := getattr(spec, field))]
+    assert mean.response is not None
+    outcome = _columns(mean, mean.response)
+    return any(
+        _columns(formula, piece) & outcome
+        or any(isinstance(node, ast.Call) and called(node) == "lag" and not node.args for node in ast.walk(piece))
+        for formula in (mean, *others)
+        for _, piece in (*formula.covariates, *((None, piece) for piece, _ in formula.varying))
+    )
+
+
+def _columns(formula: Formula, tree: ast.expr) -> set[str]:
+    names = (node for node in ast.walk(tree) if isinstance(node, ast.Name) and re.fullmatch(r"c\d+", node.id))
+    return {formula.column(name) for name in names}
+
+
+def with_neighbours(hidden: np.ndarray, adjacency: sp.csr_array) -> np.ndarray:
+    """An (area, period) mask, spread to the neighbours within each period."""
+    return hidden | (adjacency @ hidden.astype(float) > 0)

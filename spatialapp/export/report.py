@@ -1,0 +1,164 @@
+"""What a report says, from the findings for its reader down to the detail for its checker."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import pandas as pd
+
+from spatialapp.errors import count
+from spatialapp.export import appendix, print_charts, tables
+from spatialapp.export.document import Block, Bullets, Document, Heading, Maps, Paragraph, Picture, Table
+from spatialapp.export.paper import drawing, png
+from spatialapp.export.print_map import map_figure
+from spatialapp.export.published import Published
+from spatialapp.export.wording import cells, joined, labelled, threshold
+from spatialapp.plots.layers import scale_title
+from spatialapp.plots.wording import number, slope_sentence
+
+CLEAR, MOST_NAMED, MOST_LISTED, MOST_SENTENCES, MOST_ROWS, MOST_PERIODS = 0.95, 6, 10, 4, 25, 12
+
+
+def report(shown: Published, title: str | None = None) -> Document:
+    fit, today = shown.fit, date.today()
+    span = f", {fit.periods[0]} to {fit.periods[-1]}" if fit.periods else ""
+    subtitle = f"A Bayesian analysis of {count(len(fit.study.ids), 'area')}{span}  ·  {today.day} {today:%B %Y}"
+    with drawing():
+        parts = (_findings, _maps, _over_time, _estimates, *appendix.SECTIONS)
+        return Document(title or fit.study.name, subtitle, shown.marks, [b for part in parts for b in part(shown)])
+
+
+def _scale(shown: Published) -> str:
+    return scale_title(shown.fit.spec.denominator, shown.fit.outcome)
+
+
+def _findings(shown: Published) -> Iterator[Block]:
+    fit, scale, above = shown.fit, _scale(shown), threshold(shown)
+    areas = shown.pooled.assign(name=fit.study.captions).dropna(subset="fitted_mean")
+    areas, items = areas.sort_values("fitted_mean", ascending=False), []
+    items.append(_overall(shown))
+    if len(areas):
+        high, low = (f"{number(row['fitted_mean'], 3)} in {row['name']}" for row in (areas.iloc[0], areas.iloc[-1]))
+        among = ", among the areas that may be shown" * bool(shown.withheld.any())
+        items.append(f"The model's estimate of the {scale} runs from {low} to {high}{among}.")
+        higher, lower = areas["name"][areas["exceedance"] > CLEAR], int((areas["exceedance"] < 1 - CLEAR).sum())
+        named = f": {joined(higher)}" if len(higher) <= MOST_NAMED else f", led by {joined(higher[:3])}"
+        items.append(
+            f"It is clearly above {above} (with a probability over {CLEAR:.0%}) in "
+            + (f"{count(len(higher), 'area')}{named}" if len(higher) else "no area")
+            + f". It is clearly below in {count(lower, 'area') if lower else 'none'}."
+        )
+    if not (trend := tables.table_of(shown, "trend")).empty:
+        first, last = (f"{number(trend['fitted_mean'].iloc[k], 3)} in {trend.index[k]}" for k in (0, -1))
+        items.append(f"For the whole map, the estimate goes from {first} to {last}.")
+    slopes = [name for name in _slopes(shown) if name != "lag"]
+    items += [
+        slope_sentence(fit, name, _unit(shown, name)).replace(name, _spoken(name), 1)
+        for name in slopes[:MOST_SENTENCES]
+    ]
+    if (sweep := shown.project.sweeps.get(shown.name)) and sweep.results:
+        items.append(sweep.sentence)
+    if fit.verdict == "usable":
+        items.append("The computation passed its checks of convergence.")
+    yield from (Heading("Main findings"), Bullets(items))
+    if slopes:
+        yield Paragraph("These are associations between areas. They need not hold for people, or be causal.", "note")
+    if shown.rule_sentences:
+        yield Paragraph(" ".join(shown.rule_sentences), "note")
+
+
+def _spoken(column: str) -> str:
+    return f"'{column.replace('_', ' ')}'"
+
+
+def _overall(shown: Published) -> str:
+    fit, denominator = shown.fit, shown.fit.spec.denominator
+    outcome, of, overall = _spoken(fit.outcome), _spoken(denominator.column or ""), number(fit.overall, 4)
+    start = "Over the whole map" + " and all periods" * bool(fit.periods)
+    if denominator.kind == "expected":
+        return f"The outcome is {outcome}. A relative risk of 1 means as many cases as expected."
+    if denominator.kind == "exposure":
+        return f"{start}, the rate of {outcome} is {overall} per {denominator.per:,.10g} {of}."
+    if denominator.kind == "trials":
+        return f"{start}, {outcome} is a share of {overall} of {of}."
+    return f"{start}, the mean of {outcome} is {overall}."
+
+
+def _slopes(shown: Published) -> list[str]:
+    """A coefficient that varies is not told by one number."""
+    return [name for name in shown.fit.slopes if name not in shown.fit.varying_covariates]
+
+
+def _unit(shown: Published, name: str) -> float:
+    """A power of ten near the covariate's spread, so that a ratio describes a change that occurs."""
+    values = shown.model.predictors[0].matrix[name].dropna()
+    return 1.0 if values.nunique() <= 2 else float(f"1e{f'{2 * values.std():e}'.partition('e')[2]}")
+
+
+def _maps(shown: Published) -> Iterator[Block]:
+    scale, offered = _scale(shown), shown.maps()
+    captions = {
+        "fitted": f"The model's estimate of the {scale}, which steadies the values of small areas.",
+        "exceedance": f"How sure it is that the {scale} is above {threshold(shown)}.",
+        "observed": "The values as observed. Those of small areas owe much to chance.",
+    }
+    if "spatial_effect" in offered:
+        captions["spatial_effect"] = "What sets each area apart, beyond its covariates. Red is higher than expected."
+    else:
+        captions["residual"] = "How far each observed value is from the estimate, in standard deviations."
+    note = " All periods together." * bool(shown.fit.periods)
+    areas = shown.pooled.dropna(subset="fitted_mean").nlargest(MOST_LISTED, "fitted_mean")
+    highest = area_table(shown, areas, f"The {count(len(areas), 'area')} with the highest estimated {scale}.{note}")
+    yield from (Heading("Maps"), Maps({text + note: shown.sheet(name) for name, text in captions.items()}, highest))
+
+
+def area_table(shown: Published, areas: pd.DataFrame, caption: str) -> Table:
+    """Some rows of `shown.pooled`, for reading."""
+    text, why = cells(areas), areas.get("hidden", pd.Series("", areas.index))
+    counts, estimates = (why.str.contains(part) for part in ("count", "estimates"))
+    flags = areas.get("unreliable", pd.Series(False, areas.index)).map({True: " (unreliable)", False: ""})
+    interval = (text["fitted_lower"] + " to " + text["fitted_upper"]).where(areas["fitted_mean"].notna(), "")
+    columns = {
+        "Area": pd.Series(shown.fit.study.captions).loc[areas.index],
+        **({"Count": text["count"].mask(counts, "hidden")} if "count" in text else {}),
+        "Observed": text["observed"].mask(counts, "hidden"),
+        "Estimate": (text["fitted_mean"] + flags).mask(estimates, "hidden"),
+        f"{shown.level * 100:g}% interval": interval,
+        f"P(above {threshold(shown)})": text["exceedance"].replace({"1.00": "> 0.99", "0.00": "< 0.01"}),
+    }
+    return Table(caption, pd.DataFrame(columns), {"Area"})
+
+
+def _over_time(shown: Published) -> Iterator[Block]:
+    fit = shown.fit
+    if not fit.periods:
+        return
+    yield Heading("Over time")
+    if not (trend := tables.table_of(shown, "trend")).empty:
+        chart = print_charts.trend(trend, _scale(shown))
+        yield Picture(f"The whole map in each period, with the {shown.level * 100:g}% interval.", png(chart))
+    size = len(fit.periods)
+    chosen = sorted({round(k * (size - 1) / (MOST_PERIODS - 1)) for k in range(MOST_PERIODS)})
+    sheets = {str(fit.periods[k]): shown.sheet("fitted", k) for k in chosen}
+    which = "each period" if len(chosen) == size else f"{len(chosen)} of the {size} periods"
+    yield Picture(f"The estimated {_scale(shown)} in {which}.", png(map_figure(fit.study, sheets, marks=shown.marks)))
+
+
+def _estimates(shown: Published) -> Iterator[Block]:
+    fit, slopes, percent = shown.fit, _slopes(shown), f"{shown.level * 100:g}%"
+    yield Heading("Estimates")
+    if slopes and (ratio := fit.likelihood.link.ratio):
+        table = fit.ratios({name: _unit(shown, name) for name in slopes}, shown.level).loc[slopes]
+        names = [name if unit == 1 else f"{name} (per {unit:g})" for name, unit in table["per"].items()]
+        chart = print_charts.forest(table.set_axis(names)[:MOST_ROWS], ratio, ratios=True)
+        yield Picture(f"{ratio}s, with {percent} intervals. A ratio of 1 is no association.", png(chart))
+    elif slopes:
+        chart = print_charts.forest(fit.summary(shown.level).loc[slopes][:MOST_ROWS], "Coefficient", ratios=False)
+        yield Picture(f"Coefficients, with {percent} intervals. A coefficient of 0 is no association.", png(chart))
+    caption = f"All parameters, with {percent} intervals. R-hat near 1 and a large ESS show that sampling worked."
+    yield labelled(caption, tables.table_of(shown, "parameters"))
+    if not (selection := tables.table_of(shown, "selection")).empty:
+        yield labelled("For each covariate, the probability of each way in which it may act.", selection.round(2))
+    for name, title in list(shown.maps().items()):
+        if name.startswith("varying") and not name.endswith("_sign"):
+            figure = map_figure(fit.study, {"": shown.sheet(name)}, "", title, shown.marks, tallest=3.5)
+            yield Picture(f"{title}.", png(figure))

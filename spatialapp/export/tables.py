@@ -1,0 +1,105 @@
+"""The tables of an analysis by name, as the release rule allows them. Each is empty where it does not apply."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialapp.errors import unknown
+from spatialapp.experiments.batch import Experiment
+from spatialapp.export.project import outdated
+from spatialapp.export.published import Published
+from spatialapp.plots.wording import describe
+from spatialapp.results.comparison import Comparison, obstacle
+
+_NONE = pd.DataFrame()
+_CASES = ["cases", "at_least", "at_most"]
+
+
+def comparison_of(shown: Published) -> Comparison | None:
+    """Of all the project's fits that can be compared with this one."""
+    fits = {name: fit for name, fit in shown.project.fits.items() if not obstacle(shown.fit, fit)}
+    return Comparison(fits) if len(fits) > 1 else None
+
+
+def _comparison(shown: Published) -> pd.DataFrame:
+    if (comparison := comparison_of(shown)) is None:
+        return _NONE
+    table, now = comparison.table(), shown.project.study
+    fits = [comparison.fits[name] for name in table.index]
+    table.insert(0, "model", [describe(fit.spec) for fit in fits])
+    return table.assign(out_of_date=[bool(now and outdated(fit.study, now)) for fit in fits])
+
+
+def _ledger(shown: Published) -> pd.DataFrame:
+    ledger = shown.fit.ledger()
+    if not (below := shown.rule.hide_below):
+        return ledger
+    small = ((ledger[_CASES] > 0) & (ledger[_CASES] < below)).any(axis=1)
+    hidden = set(ledger.index[small])
+    if ledger.at["no_covariate", "rows"] and shown.hidden.any():
+        # These two split the total into parts, and a part may hold a single hidden count.
+        hidden |= {"no_covariate", "used"}
+    if small.any():
+        hidden |= {"read", "matched"}
+    mask = ledger.index.isin(hidden)
+    # In a list of cases, the number of rows is a count too.
+    columns = [*_CASES, *["rows"] * bool(ledger.at["read", "rows"] == ledger.at["read", "cases"])]
+    return ledger.assign(**{name: ledger[name].mask(mask) for name in columns}, hidden=mask)
+
+
+def _checks(shown: Published) -> pd.DataFrame:
+    """The mean, the variance and the share of zeros would together tell what the hidden counts are."""
+    table = shown.fit.checks.predictive.rename_axis("statistic")
+    return table[["p"]] if shown.hidden.any() else table
+
+
+def _trend(shown: Published) -> pd.DataFrame:
+    if not shown.fit.periods or shown.lagged:
+        return _NONE
+    trend = shown.fit.trend(level=shown.level)
+    return trend.drop(columns="observed") if shown.rule.hide_below else trend
+
+
+def _experiment(found: Experiment[Any] | None) -> pd.DataFrame:
+    return found.table() if found and found.results else _NONE
+
+
+TABLES: dict[str, tuple[str, Callable[[Published], pd.DataFrame]]] = {
+    "areas": ("Estimates by area", lambda shown: shown.areas().set_index("id")),
+    "parameters": ("Parameters", lambda shown: shown.fit.summary(shown.level)),
+    "ratios": ("Ratios", lambda s: s.fit.ratios(level=s.level) if s.fit.likelihood.link.ratio else _NONE),
+    "marginal_effects": ("Marginal effects", lambda s: _NONE if s.lagged else s.fit.marginal_effects(s.level)),
+    "trend": ("Trend", _trend),
+    "selection": ("Selection of covariates", lambda shown: shown.fit.selection()),
+    "priors": ("Priors", lambda shown: shown.fit.priors().rename_axis("parameter")),
+    "criteria": ("Criteria", lambda shown: shown.fit.criteria().rename_axis("criterion").to_frame("value")),
+    "checks": ("Predictive checks", _checks),
+    "ledger": ("Ledger", _ledger),
+    "comparison": ("Comparison of fits", _comparison),
+    "sensitivity": ("Sensitivity", lambda shown: _experiment(shown.project.sweeps.get(shown.name))),
+    "search": ("Model search", lambda shown: _experiment(shown.project.searches.get(shown.name))),
+    "simulation": ("Simulation", lambda shown: _experiment(shown.project.simulation)),
+}
+
+
+def table_of(shown: Published, name: str) -> pd.DataFrame:
+    return TABLES[name][1](shown)
+
+
+def available(shown: Published) -> dict[str, pd.DataFrame]:
+    return {name: table for name in TABLES if not (table := table_of(shown, name)).empty}
+
+
+def with_labels(table: pd.DataFrame) -> pd.DataFrame:
+    """With its index as columns, unless that only numbers the rows."""
+    return table.reset_index(drop=isinstance(table.index, pd.RangeIndex) and table.index.name is None)
+
+
+def flat(shown: Published, name: str) -> pd.DataFrame:
+    """A table with its labels as columns, and the fit's marks on every row, where they survive sorting and pasting."""
+    if name not in TABLES or (table := table_of(shown, name)).empty:
+        raise unknown("table of this fit named", name, available(shown), "what")
+    table = with_labels(table).replace([np.inf, -np.inf], np.nan)
+    return table.assign(warning=" ".join(shown.marks)) if shown.marks else table
