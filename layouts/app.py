@@ -3,4 +3,4 @@
 from spatialapp.layouts.shell import Shell
 
 if __name__.startswith("bokeh"):
-    Shell().page.servable()
+    Shell(shared=True).page.servable()

@@ -2,10 +2,9 @@
 
 import panel_material_ui as ui
 
-from spatialapp.export.saved_fit import SUFFIX, as_bytes
 from spatialapp.layouts import text
 from spatialapp.layouts.state import State
-from spatialapp.layouts.widgets import control, put
+from spatialapp.layouts.widgets import button, control, put
 from spatialapp.plots.wording import VERDICTS, describe
 
 
@@ -16,14 +15,7 @@ class FitPicker:
         self._state, self._badge, self.alarm = state, text.html(width=92, align="center"), text.html()
         self._select = control(ui.Select, "Fit", lambda label: state.param.update(shown=label), align="center")
         self.tools = [self._select, self._badge]
-        self.save = ui.FileDownload(
-            label="Save",
-            description="Save this fit as a file. The file holds all of your data.",
-            callback=lambda: as_bytes(state.fits[state.shown]),
-            variant="outlined",
-            align="center",
-            margin=0,
-        )
+        self.save = button("Export", lambda: state.param.update(step="Export"), align="center")
 
     def refresh(self) -> None:
         state, fits = self._state, self._state.fits
@@ -32,7 +24,7 @@ class FitPicker:
             options={f"{label}: {describe(fit.spec)}": label for label, fit in fits.items()},
             value=state.shown,
         )
-        fit, self.save.filename = fits[state.shown], state.shown.lower().replace(" ", "-") + SUFFIX
+        fit = fits[state.shown]
         self._badge.object = text.badge(VERDICTS[fit.verdict], text.TONES[fit.verdict])
         alarms = [] if fit.verdict == "usable" else [text.notice(fit.diagnostics.sentence, text.TONES[fit.verdict])]
         alarms += [text.notice(why, "caution")] if (why := state.outdated(fit)) else []

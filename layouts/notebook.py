@@ -11,7 +11,11 @@ from typing import Any
 
 from tornado.ioloop import IOLoop
 
-from spatialapp.api import Fit, Study, Sweep
+from spatialapp.api import Fit, Study
+from spatialapp.api.files import Project
+from spatialapp.experiments.search import Search
+from spatialapp.experiments.simulation import Simulation
+from spatialapp.experiments.sweep import Sweep
 from spatialapp.layouts.server import start
 from spatialapp.layouts.shell import Shell
 from spatialapp.layouts.state import State
@@ -20,11 +24,12 @@ from spatialapp.layouts.state import State
 class App:
     """One analysis, which outlives reloads of the page. Show it in a cell, or open `url` in a tab."""
 
-    def __init__(self, study: Study | None = None, port: int = 0, height: int = 760) -> None:
-        self.state, self._port, self._height = State(), port, int(height)
-        self._shell: Shell | None = None
+    def __init__(self, study: Study | Project | None = None, port: int = 0, height: int = 760) -> None:
+        self.state, self._port, self._height = State(in_notebook=True), port, int(height)
         self._running: tuple[Any, str] | None = None
-        if study is not None:
+        if isinstance(study, Project):
+            self.state.add_saved(study)
+        elif study is not None:
             self.state.open(study, study.roles)
 
     @property
@@ -40,7 +45,21 @@ class App:
     @property
     def sweeps(self) -> dict[str, Sweep]:
         """The last sweep of each fit, by the fit's name."""
-        return {run.label: Sweep.of(run.sweep.result) for run in self.state.runs if run.sweep and run.sweep.result}
+        return dict(self.project.sweeps) if self.study else {}
+
+    @property
+    def searches(self) -> dict[str, Search]:
+        """The last search from each fit, by the fit's name."""
+        return dict(self.project.searches) if self.study else {}
+
+    @property
+    def simulation(self) -> Simulation | None:
+        return self.project.simulation if self.study else None
+
+    @property
+    def project(self) -> Project:
+        """Everything that has finished, to `save` or `export`."""
+        return Project.of(self.state.project())
 
     @property
     def url(self) -> str:
@@ -53,6 +72,7 @@ class App:
     def close(self) -> None:
         """Stop the app and its fitting process. `fits` stays."""
         self.state.close()
+        self.state.keeper.release()
         if self._running:
             server, self._running = self._running[0], None
             server.io_loop.add_callback(lambda: (server.stop(wait=False), server.io_loop.stop()))
@@ -68,10 +88,7 @@ class App:
 
     def _page(self) -> Any:
         """The newest view takes the analysis over."""
-        if self._shell:
-            self._shell.retire()
-        self._shell = Shell(self.state)
-        return self._shell.page
+        return Shell(self.state).page
 
     def _repr_html_(self) -> str:
         style = f"width: 100%; height: {self._height}px; border: 1px solid #dde2e6"

@@ -4,16 +4,24 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
+from typing import TYPE_CHECKING
 
 import panel as pn
 import panel.models.tabulator  # the page then loads its script; pn.extension would write to a notebook
 import panel_material_ui as ui
 
 from spatialapp.errors import count
+from spatialapp.export.autosave import Store, is_key, new_key
 from spatialapp.layouts import text
+from spatialapp.layouts.autosave_view import AutosaveView
+from spatialapp.layouts.browser import Tab
+from spatialapp.layouts.keeper import keeper_of, offers
 from spatialapp.layouts.state import State
 from spatialapp.layouts.step import Step
-from spatialapp.layouts.widgets import WIDE, button, card, column, put, row
+from spatialapp.layouts.widgets import WIDE, button, card, column, in_background, put, row
+
+if TYPE_CHECKING:
+    from spatialapp.export.project import Project
 
 THEME = {
     "palette": {"primary": {"main": "#0f6674"}},
@@ -24,6 +32,7 @@ _SLIM_HEADER = {
     "& .MuiToolbar-root": {"minHeight": "44px !important", "height": "44px"},
     "& .MuiToolbar-root .title": {"fontSize": "19px"},
 }
+_WATCHED = ["step", "study", "roles", "spec", "runs", "batches", "shown"]
 _NEEDS = {
     "study": ("Open an example or your own files first.", "Data"),
     "spec": ("Open some data and choose an outcome first.", "Data"),
@@ -54,15 +63,21 @@ STEPS = {
     "Fit": _Entry("play_circle", "runs", _fit_status),
     "Results": _Entry("map", "shown", lambda s: "Out of date" if s.outdated(s.fits[s.shown]) else s.shown),
     "Compare": _Entry("balance", "shown", lambda s: count(len(s.fits), "fit") if len(s.fits) > 1 else "Needs two fits"),
-    "Sensitivity": _Entry("tune", "shown", lambda s: "Try other priors"),
+    "Sensitivity": _Entry("tune", "study", lambda s: "Sweeps, simulation"),
+    "Export": _Entry("download", "study", lambda s: "Save, or publish" if s.shown else "Save the project"),
 }
 
 
 class Shell:
-    """The `page` of one analysis. Without a `state` to carry on from, the analysis ends with the page."""
+    """The `page` of one tab. Without a `state`, it shows the analysis that this tab had before, or a new one.
 
-    def __init__(self, state: State | None = None) -> None:
-        self.state, self._steps, self._owner = state or State(), dict[str, Step](), state is None
+    On a `shared` server, each browser has autosaves of its own.
+    """
+
+    def __init__(self, state: State | None = None, shared: bool = False) -> None:
+        self._context = pn.state.curdoc and pn.state.curdoc.session_context
+        self._shared, self._store, self._watcher = shared, Store(), None
+        self._tab, self._autosave = Tab(), AutosaveView(self._carry_on)
         lines = {
             "& .MuiListItemText-secondary": {"overflow": "hidden", "textOverflow": "ellipsis", "whiteSpace": "nowrap"}
         }
@@ -70,21 +85,20 @@ class Shell:
         self._rail.on_click(lambda item: self._go(item["label"]))
         self._title, self._tools, self._body = text.html(width=130), row(), column()
         self._next = button("", lambda: self._go(self._following()), main=True, end_icon="arrow_forward")
-        self._main = column(row(self._title, self._tools, self._next, centred=True, min_height=40), self._body, gap=10)
+        top = row(self._title, self._tools, self._next, centred=True, min_height=40)
+        self._main = column(top, self._autosave.message.pane, self._autosave.offer, self._body, gap=10)
         self._main.margin = (8, 16)
-        parts = ["step", "study", "roles", "spec", "runs", "shown"]
-        self._watcher = self.state.param.watch(lambda *_: self._refresh(), parts)
-        self._open: str | None = None
-        self._refresh()
-        if pn.state.curdoc and pn.state.curdoc.session_context:
-            pn.state.onload(self.state.resume)
+        self._show(state or State())
+        self._tab.param.watch(lambda event: self._recognise(**event.new), "seen")
+        if self._context:
+            pn.state.onload(lambda: self.state.resume())
             pn.state.on_session_destroyed(lambda context: self._leave())
         self.page = ui.Page(
             title="spatialapp",
             site_url="",
             sx=_SLIM_HEADER,
-            sidebar=[self._rail],
-            main=[self._main],
+            sidebar=[self._rail, self._autosave.controls],
+            main=[self._main, self._tab],
             sidebar_width=176,
             sidebar_resizable=False,
             theme_toggle=False,
@@ -92,22 +106,80 @@ class Shell:
             theme_config=THEME,
         )
 
+    @property
+    def connected(self) -> bool:
+        session = self._context and self._context.session
+        return bool(session and session.connection_count)
+
+    def _show(self, state: State) -> None:
+        """Take an analysis over from any other page."""
+        if self._stop_watching():
+            self.state.keeper.release()
+            self.state.close()
+        if state.keeper.page:
+            state.keeper.page.retire()
+        self.state, self._steps = state, dict[str, Step]()
+        state.keeper.page, state.on_own_computer = self, not self._shared
+        self._watcher = state.param.watch(lambda *_: self._refresh(), _WATCHED)
+        self._open: str | None = None
+        self._refresh()
+
+    def _recognise(self, browser: str, analysis: str, reloaded: bool) -> None:
+        """A copy of a tab has its keys too, but was not reloaded, and starts afresh."""
+        if self._shared:
+            self._store = Store(visitor=browser if is_key(browser) else new_key())
+        if not self.state.keeper.slot:
+            self.state.keeper.keep_in(self._store.slot(new_key()))
+        self._remember()
+        if is_key(analysis) and self.state.study is None and not self.state.in_notebook:
+            self._carry_on(analysis, reloaded)
+
+    def _carry_on(self, key: str, take_over: bool = False) -> None:
+        slot, state = self._store.slot(key), self.state
+        if (keeper := keeper_of(slot)) and (take_over or not keeper.attended) and not state.in_notebook:
+            self._show(keeper.state)
+            keeper.state.resume()
+            self._remember()
+        elif any(kept.key == key for kept in offers(self._store)):
+
+            def restore(project: "Project") -> None:
+                self._autosave.message.clear()
+                state.add_saved(project, where_it_stood=True)
+                state.keeper.keep_in(slot)
+                self._remember()
+
+            self._autosave.offer.objects = []
+            self._autosave.message.show("Opening your earlier work…", "info")
+            in_background(slot.read, restore, self._autosave.message.show)
+
+    def _remember(self) -> None:
+        if slot := self.state.keeper.slot:
+            self._tab.analysis = slot.key
+        self._autosave.show(self.state.keeper, self._store)
+        self._show_offer()
+
+    def _show_offer(self) -> None:
+        state, offer = self.state, self._autosave.offer
+        fresh = state.step == "Data" and not state.runs and (state.study is None or state.in_notebook)
+        offer.visible = bool(fresh and offer.objects)
+
     def retire(self) -> None:
         """Hand the analysis over to a newer page."""
         if self._stop_watching():
-            self._rail.visible = False
+            self._rail.visible = self._autosave.controls.visible = False
             self._main.objects = [
                 text.html(text.notice("This analysis is now open elsewhere. Reload to bring it back here."))
             ]
 
     def _leave(self) -> None:
         if self._stop_watching():
-            self.state.close() if self._owner else self.state.rest()
+            self.state.keeper.abandon()
 
     def _stop_watching(self) -> bool:
         watcher, self._watcher = self._watcher, None
         if watcher:
             self.state.param.unwatch(watcher)
+            self._autosave.stop()
         return bool(watcher)
 
     def _go(self, name: str | None) -> None:
@@ -123,7 +195,10 @@ class Shell:
         return later[0] if later and self.state.step not in ("Model", "Results") else None
 
     def _refresh(self) -> None:
+        if self.state.step not in STEPS:
+            self.state.step = "Data"
         name, following = self.state.step, self._following()
+        self._show_offer()
         items = [
             {"label": label, "icon": entry.icon, "secondary": entry.status(self.state) if self._ready(label) else "–"}
             for label, entry in STEPS.items()

@@ -1,6 +1,7 @@
 """Everything that one tab knows. The steps read it and change it; none of them talks to another."""
 
 import weakref
+from collections.abc import Container
 from functools import cached_property
 from itertools import count
 from typing import TYPE_CHECKING
@@ -8,11 +9,13 @@ from typing import TYPE_CHECKING
 import param
 
 from spatialapp.errors import InputError
-from spatialapp.layouts.runs import Batch, FitRun, Run, SweepRun
+from spatialapp.layouts.keeper import Keeper
+from spatialapp.layouts.runs import Batch, ExperimentRun, FitRun, Run
 from spatialapp.workers.pool import WorkerPool
 
 if TYPE_CHECKING:
     from spatialapp.data.study import Roles, Study
+    from spatialapp.export.project import Project
     from spatialapp.models.spec import ModelSpec, Sampling
     from spatialapp.results.fit import Fit
 
@@ -28,9 +31,11 @@ class State(param.Parameterized):
     batches = param.Dict({})
     shown = param.String(allow_None=True, default=None)
 
-    def __init__(self) -> None:
+    def __init__(self, in_notebook: bool = False) -> None:
         super().__init__()
         self._numbers, self._warmed = count(1), False
+        self._folds: dict[str, int | None] = {}
+        self.in_notebook, self.on_own_computer, self.keeper = in_notebook, True, Keeper(self)
 
     @cached_property
     def pool(self) -> WorkerPool:
@@ -59,43 +64,83 @@ class State(param.Parameterized):
             self.pool.submit(prepare, self.study, self.spec)
 
     def start_fit(self, study: "Study", spec: "ModelSpec", sampling: "Sampling") -> None:
-        run = FitRun(f"Fit {next(self._numbers)}", study, spec, sampling, self.pool)
+        run = FitRun(self._label(), study, spec, sampling, self.pool)
         self.param.update(runs=[*self.runs, run], step="Fit")
         run.follow(self._ended)
 
-    def add_saved(self, fit: "Fit") -> None:
-        """Show a saved fit, and carry on from its data and model."""
+    def _label(self, taken: Container[str] = ()) -> str:
+        labels = (f"Fit {number}" for number in self._numbers)
+        return next(new for new in labels if new not in taken and all(run.label != new for run in self.runs))
+
+    @property
+    def worth_keeping(self) -> bool:
+        """Not an example, or a notebook's own data, that has only been looked at."""
+        steps = self.study.steps if self.study else ()
+        at_hand = self.in_notebook or (len(steps) == 1 and steps[0]["call"] == "example")
+        return self.study is not None and bool(self.runs or self.batches or not at_hand)
+
+    def project(self) -> "Project":
+        """All that has finished, and where the user stands."""
+        from spatialapp.export.project import Draft, Project, Unfinished, sorted_out
+
+        runs, shown = self.runs, self.shown
+        fits = {run.label: run.result for run in runs if run.status == "done"}
+        batches = [(run.label, batch) for run in runs if run.label in fits for batch in (run.sweep, run.search)]
+        experiments = sorted_out((n, b.result) for n, b in [*batches, (None, self.batches.get("simulation"))] if b)
+        waiting = (run for run in runs if run.label not in fits and run.status != "failed")
+        unfinished = {run.label: Unfinished(run.study, run.spec, run.sampling) for run in waiting}
+        draft = Draft(self.step, self.roles, self.spec, unfinished)
+        return Project(fits, **experiments, main=shown if shown in fits else None, study=self.study, draft=draft)
+
+    def add_saved(self, project: "Project", where_it_stood: bool = False) -> None:
+        """Carry on from a project's data and model. Earlier fits are kept, and the project's renamed if need be."""
+        from spatialapp.export.project import same_rows
         from spatialapp.models.editing import roles_of
 
-        run = FitRun(f"Fit {next(self._numbers)}", fit.study, fit.spec, fit.sampling, self.pool, fit)
-        data = {"study": fit.study, "roles": roles_of(fit.study, fit.spec), "spec": fit.spec}
-        self.param.update(**data, runs=[*self.runs, run], shown=run.label, step="Results")
-
-    def start_sweep(self, run: FitRun, vary: str, priors: list[str]) -> None:
-        run.sweep = SweepRun(run.result, vary, priors, self.pool)
-        self._start(run.sweep)
+        draft, study, used = project.draft, project.data, {run.label for run in self.runs}
+        names = [*project.fits, *(draft.unfinished if draft else ())]
+        labels = {name: self._label(names) if name in used else name for name in names}
+        runs = {n: FitRun(labels[n], f.study, f.spec, f.sampling, self.pool, f) for n, f in project.fits.items()}
+        for name, sweep in project.sweeps.items():
+            runs[name].sweep = ExperimentRun(sweep)
+        for name, search in project.searches.items():
+            runs[name].search = ExperimentRun(search)
+        if draft:
+            runs |= {name: FitRun(labels[name], *asked, None) for name, asked in draft.unfinished.items()}
+            roles, spec = draft.roles, draft.spec
+        elif project.fits and same_rows(project.fit().study, study):
+            roles, spec = roles_of(study, project.fit().spec), project.fit().spec
+        else:
+            roles, spec = study.roles, _first_model(study, study.roles)
+        batches = {"simulation": ExperimentRun(project.simulation)} if project.simulation else {}
+        for name in batches.keys() & self.batches.keys():
+            self.batches[name].cancel()
+        self.param.update(
+            study=study,
+            roles=roles,
+            spec=spec,
+            runs=[*self.runs, *runs.values()],
+            batches=self.batches | batches,
+            shown=labels[project.name_of()] if project.fits else self.shown,
+            step=draft.step if draft and where_it_stood else "Results" if project.fits else "Data",
+        )
 
     def start_refits(self, run: FitRun, folds: int | None) -> None:
         from spatialapp.experiments.refits import plan
 
         run.refits = Batch(run.study, self.pool, plan(run.result, folds))
-        self._start(run.refits)
+        self._folds[run.label] = folds
+        self.follow(run.refits)
 
-    def start_batch(self, name: str, batch: Batch) -> None:
-        """Follow work that belongs to no one fit, such as a simulation. It replaces the last of that name."""
-        if name in self.batches:
-            self.batches[name].cancel()
-        self.batches = self.batches | {name: batch}
-        self._start(batch)
-
-    def _start(self, batch: Batch) -> None:
+    def follow(self, batch: Batch | ExperimentRun) -> None:
+        """Report on work that has been put in a fit's run, or in `batches`."""
         self.param.trigger("runs")
         for run in batch.runs:
             run.follow(self._ended)
 
     def resume(self) -> None:
         """Follow unfinished work from a new page."""
-        for run in self._running:
+        for run in self.running:
             run.follow(self._ended)
 
     def remove(self, run: FitRun) -> None:
@@ -107,11 +152,9 @@ class State(param.Parameterized):
 
     def outdated(self, fit: "Fit") -> str | None:
         """Why a fit no longer matches what the first steps show, if it does not."""
-        if fit.study.table is not self.study.table and not fit.study.table.equals(self.study.table):
-            return f"Out of date: this is a fit to {fit.study.name}, which has since been replaced."
-        if not fit.study.neighbours.same_links(self.study.neighbours):
-            return f"Out of date: this fit used the neighbours '{fit.study.neighbours.rule}', which have since changed."
-        return None
+        from spatialapp.export.project import outdated
+
+        return outdated(fit.study, self.study)
 
     def close(self) -> None:
         """End the worker and its work. Another starts if it is needed again."""
@@ -120,11 +163,11 @@ class State(param.Parameterized):
             pool.shutdown(wait=False, cancel_futures=True)
 
     def rest(self) -> None:
-        if not self._running:
+        if not self.running:
             self.close()
 
     @property
-    def _running(self) -> list[Run]:
+    def running(self) -> list[Run]:
         batches = [*self.batches.values(), *(batch for run in self.runs for batch in run.batches)]
         every = [*self.runs, *(each for batch in batches for each in batch.runs)]
         return [run for run in every if run.status == "running"]
@@ -135,17 +178,19 @@ class State(param.Parameterized):
         for owner in self.runs:
             if (refits := owner.refits) and not refits.running:
                 owner.result, owner.refits = (
-                    updated(owner.result, refits.results.values(), refits.failures.values()),
+                    updated(
+                        owner.result, refits.results.values(), refits.failures.values(), self._folds.pop(owner.label)
+                    ),
                     None,
                 )
         with param.parameterized.batch_call_watchers(self):
             if run.status == "done" and run in self.runs and (self.step == "Fit" or self.shown is None):
                 self.shown = run.label
                 # A sound fit leads straight on to its maps. Any other stays beside its verdict.
-                if self.step == "Fit" and run.result.verdict == "usable" and not self._running:
+                if self.step == "Fit" and run.result.verdict == "usable" and not self.running:
                     self.step = "Results"
             self.param.trigger("runs")
-        if run.status == "cancelled" and not self._running:
+        if run.status == "cancelled" and not self.running:
             self._warmed = False
             self.warm_up()
 

@@ -1,0 +1,57 @@
+"""The two things that the app asks of the browser itself: which tab this is, and to take a file."""
+
+from base64 import b64encode
+
+import param
+from panel.custom import JSComponent
+
+_HIDDEN = {"width": 0, "height": 0, "margin": 0}
+
+
+class Tab(JSComponent):
+    """Random keys, which the address does not hold, so that a link that is passed on shows nobody's data.
+
+    `seen` has the `browser`'s key, the key of the `analysis` that this tab last showed, and whether it was `reloaded`.
+    Setting `analysis` makes the tab remember another.
+    """
+
+    seen = param.Dict()
+    analysis = param.String()
+
+    _esm = """
+    export function render({model}) {
+      const random = Array.from(crypto.getRandomValues(new Uint8Array(16)), (b) => (256 + b).toString(16).slice(1))
+      const seen = {browser: random.join(""), analysis: "", reloaded: false}
+      try {
+        seen.browser = localStorage["spatialapp browser"] ??= seen.browser
+        seen.analysis = sessionStorage["spatialapp analysis"] ?? ""
+        seen.reloaded = performance.getEntriesByType("navigation")[0]?.type == "reload"
+        model.on("analysis", () => { sessionStorage["spatialapp analysis"] = model.analysis })
+      } catch {}  // Storage is blocked, so each page is a new visitor.
+      if (!model.seen) model.seen = seen
+    }
+    """
+
+    def __init__(self) -> None:
+        super().__init__(**_HIDDEN)
+
+
+class Downloads(JSComponent):
+    _esm = """
+    export function render({model}) {
+      model.on("msg:custom", ({name, parts}) => {
+        const bytes = parts.map((part) => Uint8Array.from(atob(part), (letter) => letter.charCodeAt(0)))
+        const link = Object.assign(document.createElement("a"), {download: name})
+        link.href = URL.createObjectURL(new Blob(bytes, {type: "application/octet-stream"}))
+        link.click()
+        setTimeout(() => URL.revokeObjectURL(link.href), 60000)
+      })
+    }
+    """
+
+    def __init__(self) -> None:
+        super().__init__(**_HIDDEN)
+
+    def send(self, name: str, content: bytes) -> None:
+        parts = [b64encode(content[start : start + 2**20]).decode() for start in range(0, len(content), 2**20)]
+        self._send_msg({"name": name, "parts": parts})

@@ -1,0 +1,65 @@
+"""Makes files on a thread, and hands them to the user."""
+
+import shutil
+import tempfile
+from collections.abc import Callable
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+from spatialapp.errors import InputError
+from spatialapp.export.writing import replacing
+from spatialapp.layouts.browser import Downloads
+from spatialapp.layouts.state import State
+from spatialapp.layouts.widgets import Message, button, in_background
+
+# A browser cannot take much more in one message.
+LARGEST_DOWNLOAD = 200 * 2**20
+
+
+class Sender:
+    """`link` must be on the page."""
+
+    def __init__(self, state: State) -> None:
+        self._state, self.link = state, Downloads()
+
+    def button(
+        self, label: str, message: Message, job: Callable[[], tuple[str, Callable[[Path], None]]], **look: Any
+    ) -> Any:
+        """On a click, `job` gives the file's name and the function that writes it."""
+
+        def start() -> None:
+            with message.catching():
+                name, write = job()
+                widget.disabled = True
+                in_background(lambda: self._make(name, write), lambda made: done(name, made), failed)
+
+        def done(name: str, made: bytes | Path) -> None:
+            widget.disabled = False
+            if isinstance(made, Path):
+                message.show(f"This file is too large for the browser, so it was saved as {made}.", "good")
+            else:
+                self.link.send(name, made)
+
+        def failed(error: InputError) -> None:
+            widget.disabled = False
+            message.show(error)
+
+        widget = button(label, start, **look)
+        return widget
+
+    def _make(self, name: str, write: Callable[[Path], None]) -> bytes | Path:
+        with tempfile.TemporaryDirectory() as folder:
+            write(made := Path(folder) / name)
+            if made.stat().st_size <= LARGEST_DOWNLOAD:
+                return made.read_bytes()
+            if not self._state.on_own_computer:
+                raise InputError("This file is too large to send. Remove some fits, or fit with fewer draws.")
+            downloads = platformdirs.user_downloads_path()
+            place = (downloads if downloads.is_dir() else Path.home()) / name
+            names = (place.with_stem(f"{place.stem} ({k})") if k else place for k in count())
+            with replacing(place := next(path for path in names if not path.exists()), private=True) as new:
+                shutil.copyfile(made, new)
+            return place
