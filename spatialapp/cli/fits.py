@@ -37,7 +37,8 @@ SHOWN_AREAS = 10
 def fit(out: Path | None, level: float, threshold: float | None, as_json: bool, **options: Any) -> None:
     """Fit a model."""
     from spatialapp.api.experiments import cross_validate
-    from spatialapp.export import archive, saved_fit
+    from spatialapp.export import saved_fit
+    from spatialapp.export.writing import check_writable
     from spatialapp.results.fit import check_level, check_threshold
     from spatialapp.results.fitting import run_fit
 
@@ -45,7 +46,7 @@ def fit(out: Path | None, level: float, threshold: float | None, as_json: bool, 
     if threshold is not None:
         check_threshold(threshold)
     if out:
-        archive.check_writable(out.expanduser())
+        check_writable(out.expanduser())
     refitting = options["cross_validate"] or options["folds"] is not None
     if options["scheduler"] and not refitting:
         raise InputError("--scheduler is for refits. Add --cross-validate or --folds, or leave it out.", "scheduler")

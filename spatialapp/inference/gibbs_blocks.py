@@ -28,7 +28,7 @@ class _Normal(NamedTuple):
 def coefficient_prior(target: Target, on: Array) -> tuple[Array, Array]:
     """The precision and its product with the mean, of a normal near the prior."""
     centre, inverse, freedom, _ = target.model.priors
-    precision = jnp.where(on, jnp.where(freedom > 0, jnp.minimum(inverse**2, 0.25), inverse**2), 1.0)
+    precision = jnp.where(on, inverse**2 * jnp.where(freedom > 0, freedom / (freedom + 1), 1.0), 1.0)
     return precision, on * precision * centre
 
 
