@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spatialapp.errors import listing
+from spatialapp.errors import InputError, listing
 from spatialapp.models.parameters import Parameter
 from spatialapp.models.priors import PRIORS
 from spatialapp.results.fit import Fit
@@ -51,6 +51,8 @@ class PowerScaling:
 def power_scaling(fit: Fit) -> PowerScaling:
     from arviz_stats import psense
 
+    if fit.varying_covariates:
+        raise InputError("Power scaling does not cover varying coefficients. Use a sweep to try other priors.", "fit")
     length = fit.diagnostics.chains * fit.diagnostics.draws
     kept = min(length, int(np.clip(WORK // len(fit.row_facts), 1000, 8000)))
     posterior, rng = posterior_of(fit, np.linspace(0, length - 1, kept).astype(int)), np.random.default_rng(1)
