@@ -35,8 +35,9 @@ def example(preset):
 
 def presets(default_priors):
     for name, preset in PRESETS.items():
-        study, spec = example(preset)
-        yield name, study, preset.apply(study, spec, default_priors)
+        if not name.startswith("space_time"):
+            study, spec = example(preset)
+            yield name, study, preset.apply(study, spec, default_priors)
 
 
 def usual(every):

@@ -158,9 +158,6 @@ class ExperimentRun(Run):
             ended(self)
 
 
-SweepRun = ExperimentRun
-
-
 class FitRun(Run):
     """A fit that the user asked for, or a `saved` one, with its last sweep and search, and any refits under way.
 

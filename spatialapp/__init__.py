@@ -8,6 +8,7 @@ from spatialapp.errors import InputError
 if TYPE_CHECKING:
     from spatialapp.api import (
         Fit,
+        Project,
         Search,
         Simulation,
         Study,
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
         power_scaling,
         ratios,
         read_fit,
+        read_project,
+        run,
         search,
         simulate,
         sweep,
@@ -36,6 +39,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Fit",
     "InputError",
+    "Project",
     "Search",
     "Simulation",
     "Study",
@@ -51,6 +55,8 @@ __all__ = [
     "power_scaling",
     "ratios",
     "read_fit",
+    "read_project",
+    "run",
     "search",
     "simulate",
     "sweep",

@@ -11,7 +11,7 @@ from spatialapp.api.experiments import (
     simulate,
     sweep,
 )
-from spatialapp.api.files import app, read_fit
+from spatialapp.api.files import Project, app, read_fit, read_project, run
 from spatialapp.api.fits import Fit, fit
 from spatialapp.api.studies import autocorrelation, exploration, ratios
 from spatialapp.data.examples import example
@@ -20,6 +20,7 @@ from spatialapp.data.study import Study
 
 __all__ = [
     "Fit",
+    "Project",
     "Search",
     "Simulation",
     "Study",
@@ -35,6 +36,8 @@ __all__ = [
     "power_scaling",
     "ratios",
     "read_fit",
+    "read_project",
+    "run",
     "search",
     "simulate",
     "sweep",

@@ -1,6 +1,7 @@
 """Commands that make many fits."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from spatialapp.experiments.search import Search
     from spatialapp.experiments.simulation import Simulation
     from spatialapp.experiments.sweep import Sweep
+    from spatialapp.inference.chains import Progress
 
 SHOWN_MODELS = 20
 scheduler_option = click.option(
@@ -25,6 +27,7 @@ _shared = group(
     seed_option,
     scheduler_option,
     click.option("--resume", metavar="FOLDER", help="Keep finished fits there, and use those that it holds."),
+    click.option("--out", type=click.Path(path_type=Path), metavar="FILE", help="Save the result, with all its data."),
     json_option,
 )
 
@@ -94,12 +97,29 @@ def simulate(**options: Any) -> None:
 
 def _carry_out(planned: "E", options: Options, print_result: Callable[["E"], None]) -> None:
     from spatialapp.api.experiments import carry_out
+    from spatialapp.export.writing import check_writable
 
+    if options["out"]:
+        check_writable(options["out"].expanduser())
     with output.progress_bar() as progress:
         result = carry_out(planned, None, options["scheduler"], options["resume"], progress, _print_ended)
+        if options["out"]:
+            _save(result, options["out"], progress)
     output.print_json(result.to_dict()) if options["as_json"] else print_result(result)
     if not result.complete:
         raise click.Abort
+
+
+def _save(result: Any, path: Path, progress: "Progress") -> None:
+    """In a project, a sweep or a search belongs to the fit that it starts from."""
+    from spatialapp.export import project_file
+    from spatialapp.export.project import Project
+    from spatialapp.results.fitting import run_fit
+
+    if result.spec is None:
+        return project_file.save(Project(simulation=result), path)
+    fits, own = {"Fit 1": run_fit(result.study, result.spec, result.sampling, progress)}, {"Fit 1": result}
+    project_file.save(Project(fits, sweeps=own) if result.kind == "sweep" else Project(fits, searches=own), path)
 
 
 def _print_ended(experiment: "E", label: str) -> None:

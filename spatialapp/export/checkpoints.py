@@ -19,6 +19,7 @@ from spatialapp.data.files import FilePath
 from spatialapp.errors import InputError
 from spatialapp.experiments.batch import Task
 from spatialapp.export import archive, saved_fit
+from spatialapp.export.writing import check_writable
 from spatialapp.results.fit import Fit
 
 
@@ -32,7 +33,7 @@ class Checkpoints:
             raise InputError(
                 f"'{folder}' cannot be used as a folder ({error.strerror}). Choose another.", "resume"
             ) from None
-        archive.check_writable(self._folder / "result")
+        check_writable(self._folder / "result")
 
     def read(self, task: Task) -> Any | None:
         """A damaged file counts as missing, and is made again."""

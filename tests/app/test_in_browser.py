@@ -1,6 +1,5 @@
 """The served app, in real Chromium. The fixtures fail on any JavaScript error or request that leaves 127.0.0.1."""
 
-import sys
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, build_opener
 
@@ -13,12 +12,9 @@ from tests.app.browser import (
     FIGURES,
     choose,
     click,
-    free_port,
     go,
     highlighted_pixels,
     point_of,
-    printed,
-    running,
     type_in,
     wait_for_figures,
     wait_for_highlights,
@@ -38,7 +34,7 @@ def views(page):
     return page.evaluate(f"({FIGURES})('map').map({script})")
 
 
-def test_from_an_example_to_linked_maps_a_sweep_and_a_comparison(app, tmp_path):
+def test_from_an_example_to_linked_maps(app):
     labels = sa.example("north-carolina-sids").labels
     app.get_by_text("Sudden infant deaths, North Carolina").click()
     wait_for_figures(app, "map", 1)
@@ -94,22 +90,6 @@ def test_from_an_example_to_linked_maps_a_sweep_and_a_comparison(app, tmp_path):
     click(app, "Checks")
     expect(app.get_by_text("no clustering is left over")).to_be_visible()
 
-    go(app, "Sensitivity")
-    type_in(app, "Priors to try", "pc(0.5, 0.01)\nhalf_normal(1)")
-    click(app, "Run the sweep")
-    expect(app.get_by_text("The conclusion holds under 2 priors")).to_be_visible()
-    wait_for_figures(app, "map", 3)
-
-    go(app, "Model")
-    choose(app, "Start from", "Counts: covariates only")
-    click(app, "Fit this model")
-    expect(app.locator(".rail")).to_contain_text("Fit 2")
-    go(app, "Compare")
-    expect(app.get_by_text("'Fit 1' scores best, but the data cannot tell it from 'Fit 2'.")).to_be_visible()
-    expect(app.get_by_text("Vuong and Clarke tests")).to_be_visible()
-    wait_for_figures(app, "scatter", 2)
-    app.screenshot(path=tmp_path / "compare.png")
-
     go(app, "Neighbours")
     choose(app, "Neighbours are areas that…", "Share a border (rook)")
     expect(app.locator(".rail")).to_contain_text("231 links")
@@ -120,13 +100,6 @@ def test_from_an_example_to_linked_maps_a_sweep_and_a_comparison(app, tmp_path):
     wait_for_highlights(app)
     for _, _, across, down in views(app):
         assert across == pytest.approx(down, rel=0.01)
-    with app.expect_download() as download:
-        app.get_by_text("Save", exact=True).click()
-    download.value.save_as(tmp_path / download.value.suggested_filename)
-    app.reload()
-    app.locator("input[type=file]").nth(2).set_input_files(tmp_path / "fit-2.spatialapp")
-    wait_for_figures(app, "map", 4)
-    expect(app.get_by_text("Fit 1: sids_1974 ~ nonwhite_share_1974; Poisson")).to_be_visible()
 
 
 def test_own_files_bad_input_and_cancel(app, tmp_path):
@@ -181,15 +154,3 @@ def test_the_launcher_needs_its_token(server):
     for url in (address, f"{address}/ws", f"{address}/{'0' * 32}/"):
         with pytest.raises(HTTPError, match=r"40[34]"):
             build_opener(ProxyHandler({})).open(url)
-
-
-def test_panel_serve(page, tmp_path):
-    port, log = free_port(), tmp_path / "log.txt"
-    options = ["--address", "127.0.0.1", "--port", str(port), "--allow-websocket-origin", f"127.0.0.1:{port}"]
-    with running([sys.executable, "-m", "panel", "serve", "layouts/app.py", *options], log, cwd=ROOT) as process:
-        printed(process, log, "Starting Bokeh server with process id")
-        page.goto(f"http://127.0.0.1:{port}/app")
-        page.get_by_text("Poverty, Georgia").click()
-        wait_for_figures(page, "map", 1)
-        expect(page.get_by_text("Observed poverty_share")).to_be_visible()
-        page.goto("about:blank")

@@ -175,6 +175,37 @@ def test_bad_input_exits_with_2_and_one_message(line, words):
     assert result.stderr.count("Error:") == 1 and words in result.stderr.partition("Error:")[2]
 
 
+@slow
+def test_search_ranks_models_and_what_it_saves_can_be_checked(tmp_path):
+    found = answer(
+        f"search {EXAMPLE} {MODEL} --method all --terms none --criterion waic --out", tmp_path / "s.spatialapp"
+    )
+    assert len(found["models"]) == 4 and found["models"][-1]["formula"] == "sids_1974 ~ 1"
+    assert (scores := [model["waic"] for model in found["models"]]) == sorted(scores)
+    assert sa.read_project(tmp_path / "s.spatialapp").searches["Fit 1"].to_dict() == found
+    assert set(answer("power-scaling", tmp_path / "s.spatialapp")["parameters"]["bym2.sd"]) == {
+        "prior",
+        "likelihood",
+        "reading",
+    }
+
+
+@slow
+def test_simulate_gives_the_keys_of_its_contract_and_resumes_to_a_table(tmp_path):
+    line = f"simulate {EXAMPLE} --exposure births_1974 --value sids_1974 --slope 0.3 --correlation 0.4 --at-km 50"
+    found = answer(line, "--replicates", 3, "--resume", tmp_path)
+    wanted = {"mean_estimate", "mean_posterior_sd", "sd_estimate", "rmse", "coverage", "power"}
+    assert all(found["models"][name].keys() >= wanted for name in ("poisson", "bym"))
+    assert 0 < found["mcnemar_p"] <= 1 and 0 < found["mcnemar_p_coverage"] <= 1
+    assert found["conclusion"] in printed(line, "--replicates", 3, "--resume", tmp_path)
+
+
+@slow
+def test_folds_replace_the_leave_one_out_estimates():
+    found = answer(f"fit {EXAMPLE} {MODEL} --folds 2")
+    assert "takes 100 rows from 2 refits" in found["warnings"][-1]
+
+
 def test_the_lists_name_every_example_family_term_and_preset():
     examples, models = printed("examples"), printed("models")
     assert all(name in examples for name in catalogue())
