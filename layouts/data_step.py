@@ -6,29 +6,30 @@ from typing import Any
 import panel_material_ui as ui
 
 from spatialapp.data.examples import catalogue, example
-from spatialapp.data.study import Roles, Study
+from spatialapp.data.expected import COLUMN, made_from
+from spatialapp.data.guess import guess_roles
+from spatialapp.data.periods import periods
+from spatialapp.data.study import Roles, Study, with_neighbours_of
 from spatialapp.errors import InputError, count
 from spatialapp.layouts import text
 from spatialapp.layouts.own_files import OwnFiles
+from spatialapp.layouts.roles_editor import RolesEditor
 from spatialapp.layouts.state import State
 from spatialapp.layouts.step import Step
 from spatialapp.layouts.widgets import (
     WIDE,
     Message,
     bokeh_pane,
+    button,
     card,
-    choices,
     column,
-    control,
     in_background,
-    put,
     read_upload,
     row,
     upload,
     waiting,
 )
 
-DENOMINATORS = {"Nothing": "", "Population": "exposure", "Expected counts": "expected", "Trials": "trials"}
 _ROUTE = (
     "Open an example, or your own map and table.",
     "Check which areas count as neighbours, and whether neighbours are alike.",
@@ -46,48 +47,49 @@ class DataStep(Step):
         ]
         self._examples = ui.MenuList(label="", items=items, dense=True, active=None, level_indent=0, **WIDE)
         self._examples.on_click(lambda item: self._open_example(item["name"]))
-        self._outcome = control(ui.Select, "Outcome", self._assign)
-        self._kind = control(ui.Select, "Divided by", self._assign, options=DENOMINATORS, width=160)
-        self._column = control(ui.Select, "Denominator column", self._assign)
-        self._per = control(ui.Select, "Rate per", self._assign, width=110)
-        self._covariates, self._message = choices("Covariates", self._assign), Message()
+        self._more = button("Show the examples", lambda: self._list_examples(True), variant="text", visible=False)
+        self._roles, self._own = RolesEditor(state), OwnFiles(lambda: self._list_examples(False), self._opened)
+        self._from_files: Any = None
         self._about, self._notes, self._map_place = text.html(), text.html(), column()
-        self._loaded = card(
-            self._about,
-            row(self._outcome, self._kind, self._column, self._per),
-            self._covariates,
-            self._message.pane,
-            self._map_place,
-            self._notes,
-        )
+        self._loaded = card(self._about, self._roles.view, self._map_place, self._notes)
         self._right = column(_welcome())
-        examples = card(text.html(text.heading("Open an example")), self._examples, gap=2)
+        self._offered = column(text.html(text.heading("Open an example")), self._examples, gap=2)
         self._saved_message = Message()
         saved = card(upload("Open a saved fit", (".spatialapp",), self._open_saved), self._saved_message.pane)
-        left = column(examples, card(OwnFiles(self._opened).view), saved, width=340)
-        self.body.objects = [row(left, self._right)]
+        left = column(card(self._offered, self._more, lazy=True), card(self._own.view), saved, width=340)
+        self.body.objects = [row(left, column(self._right, self._own.preview.view))]
 
     def refresh(self) -> None:
         study = self.state.study
         if study is None:
             return
+        from spatialapp.layouts.raw_ratios import RawRatios
+        from spatialapp.models.columns import outcome_of
+        from spatialapp.plots.layers import observed_layer, outline_layer
         from spatialapp.plots.linked import Atlas, LinkedMap
 
         if new_data := self.changed("data", study.table):
-            self._describe(study, self.state.roles)
+            self._describe(study)
         if self.changed("roles", self.state.roles) or new_data:
-            if new_data:
-                self._map = LinkedMap(Atlas(study), self._layer(), height=400)
-                self._map_place.objects = [bokeh_pane(self._map.layout)]
-            else:
-                self._map.show(self._layer())
+            spec = self.state.spec
+            outcome = spec and outcome_of(study, self.state.roles.outcome, spec.denominator)
+            layer = observed_layer(outcome) if outcome else outline_layer(len(study.ids))
+            if self.changed("shapes", study.shapes):
+                atlas = Atlas(study)
+                self._map, self._ratios = LinkedMap(atlas, layer, height=400), RawRatios(atlas)
+                self._map_place.objects = [bokeh_pane(self._map.layout), self._ratios.view]
+            self._map.show(layer)
+            self._ratios.show(outcome)
             self.state.warm_up()
         if self._right.objects != [self._loaded]:
             self._right.objects = [self._loaded]
 
+    def _list_examples(self, shown: bool) -> None:
+        self._offered.visible, self._more.visible = shown, not shown
+
     def _open_example(self, name: str) -> None:
         def read() -> Study:
-            import spatialapp.plots.linked  # noqa: F401  (slow to load, so done here)
+            import spatialapp.layouts.raw_ratios  # noqa: F401  (slow to load, so done here)
 
             return example(name)
 
@@ -104,56 +106,35 @@ class DataStep(Step):
         in_background(lambda: read_upload(name, content, read_fit), self.state.add_saved, self._saved_message.show)
 
     def _opened(self, study: Study) -> None:
-        """New files keep the chosen columns if they still make sense."""
-        self._examples.active = None
-        roles = self.state.roles or Roles()
-        try:
-            self.state.open(study, replace(roles, covariates=tuple(c for c in roles.covariates if c in study.table)))
-        except InputError:
-            self.state.open(study, Roles())
+        """New files keep the neighbours of the same map, and the chosen columns if those still make sense."""
+        self._examples.active, before = None, self.state.study
+        if before is not None and before.shapes is self._from_files:
+            study = with_neighbours_of(study, before)
+        self._from_files, roles, guess = study.shapes, self.state.roles or Roles(), Roles(**guess_roles(study))
+        kept = replace(roles, covariates=tuple(name for name in roles.covariates if name in study.table))
+        has_denominator = roles.exposure or roles.expected or roles.trials
+        guessing = not roles.outcome or (roles.outcome == guess.outcome and not has_denominator)
+        refusal = None
+        for attempt in (*[kept] * (not guessing), guess, Roles()):
+            try:
+                made = made_from(before) if before and attempt is kept and roles.expected == COLUMN else None
+                self.state.open(study.with_expected(**made) if made else study, attempt)
+            except InputError as error:
+                refusal = error if attempt is guess else None
+                continue
+            if refusal:
+                self._roles.message.show(refusal)
+            elif attempt is guess and guess.outcome:
+                self._roles.message.show("These columns were guessed from their names. Please check them.", "info")
+            return
 
-    def _describe(self, study: Study, roles: Roles) -> None:
-        from spatialapp.models.choices import covariate_columns, numeric_columns
-
+    def _describe(self, study: Study) -> None:
         credit = next((entry["credit"] for entry in self._catalogue.values() if entry["title"] == study.name), "")
         size = f"{count(len(study.ids), 'area')}, {count(len(study.table), 'row')}."
-        self._about.object = text.heading(study.name) + text.quiet(f"{size} {credit}")
+        panel = periods(study).sentence if study.time else ""
+        self._about.object = text.heading(study.name) + text.quiet(f"{size} {panel} {credit}")
         self._notes.object = "".join(text.notice(note, "caution") for note in study.notes)
-        columns = {"Choose…": ""} | {name: name for name in [*numeric_columns(study), *filter(None, [roles.outcome])]}
-        kind = next((kind for kind in DENOMINATORS.values() if kind and getattr(roles, kind)), "")
-        rates = {
-            f"{per:,g}" if per < 1e6 else f"{per:,.0f}": per for per in sorted({1, 100, 1e3, 1e4, 1e5, 1e6, roles.per})
-        }
-        put(self._outcome, options=columns, value=roles.outcome or "")
-        put(self._kind, value=kind)
-        put(self._column, options=columns, value=getattr(roles, kind) if kind else "", visible=bool(kind))
-        put(self._per, options=rates, value=roles.per if roles.exposure else 1e5, visible=kind == "exposure")
-        offered = list(dict.fromkeys([*roles.covariates, *covariate_columns(study)]))
-        put(self._covariates, options=offered, value=list(roles.covariates))
-        self._message.clear()
-        if not roles.outcome:
-            self._message.show("Choose the outcome: the column of cases or measurements to be mapped.", "info")
-
-    def _assign(self, _: Any) -> None:
-        kind, outcome = self._kind.value, self._outcome.value
-        self._column.visible, self._per.visible = bool(kind), kind == "exposure"
-        roles = Roles(outcome or None, covariates=tuple(name for name in self._covariates.value if name != outcome))
-        if kind and not self._column.value:
-            self._message.show("Choose the denominator column.", "info")
-            return
-        if kind:
-            roles = replace(roles, per=self._per.value if kind == "exposure" else 1, **{kind: self._column.value})
-        with self._message.catching():
-            self.state.assign(roles)
-
-    def _layer(self) -> Any:
-        from spatialapp.models.columns import outcome_of
-        from spatialapp.plots.layers import observed_layer, outline_layer
-
-        study, spec = self.state.study, self.state.spec
-        if spec is None:
-            return outline_layer(len(study.ids))
-        return observed_layer(outcome_of(study, self.state.roles.outcome, spec.denominator))
+        self._roles.show(study, self.state.roles, with_time=study.shapes is not self._from_files)
 
 
 def _welcome() -> Any:

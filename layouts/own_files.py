@@ -1,120 +1,209 @@
-"""The controls that open a user's own map and table."""
+"""The controls that open a user's own map and tables."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from pathlib import PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
 import panel_material_ui as ui
 
 from spatialapp.errors import InputError
 from spatialapp.layouts import text
-from spatialapp.layouts.widgets import Message, button, column, control, in_background, put, read_upload, row, upload
+from spatialapp.layouts.file_preview import FilePreview
+from spatialapp.layouts.suppression_editor import SuppressionEditor
+from spatialapp.layouts.uploads import MAP_SUFFIXES, TABLE_SUFFIXES, TITLES, Upload
+from spatialapp.layouts.widgets import Message, button, choices, column, control, in_background, put, row, upload
 
 if TYPE_CHECKING:
     from spatialapp.data.study import Study
 
+_ABOUT = "Boundaries, and a spreadsheet or CSV of cases. Populations and covariates may come in tables of their own."
+_MARKS = {"Choose…": "", "Point: 1,234.5": ".", "Comma: 1.234,5": ","}
+_ASKED = ("crs", "decimal", "drop_unmatched", "cases")
+
 
 class OwnFiles:
-    """Joins the files again after every change, and passes each study that works to `opened`."""
+    """Joins the files again after every change, and passes each study that works to `opened`.
 
-    def __init__(self, opened: Callable[["Study"], None]) -> None:
-        self._opened, self._attempt = opened, 0
-        self._files: dict[str, tuple[str, Any]] = {}
+    `started` is told of each upload. A file that is refused leaves the one before it in place.
+    """
+
+    def __init__(self, started: Callable[[], None], opened: Callable[["Study"], None]) -> None:
+        self._started, self._opened, self._attempt = started, opened, 0
+        self._files: dict[str, Upload] = {}
+        self._latest: dict[str, Upload] = {}
+        self._repair: dict[str, str] = {}
         self._names, self._message = text.html(visible=False), Message()
         self._busy = ui.LinearProgress(visible=False, sizing_mode="stretch_width", margin=0)
-        marks = {"Choose…": "", "Point: 1,234.5": ".", "Comma: 1.234,5": ","}
+        self._layer = control(ui.Select, "Layer", self._choose_layer, visible=False)
         self._options = {
-            "map_id": control(ui.Select, "Area id in the map", self._join, visible=False),
-            "id": control(ui.Select, "Area id in the table", self._join, visible=False),
-            "crs": control(ui.TextInput, "Coordinate system", self._join, placeholder="EPSG:27700", visible=False),
-            "decimal": control(ui.Select, "Decimal mark", self._join, options=marks, value="", visible=False),
-            "drop_unmatched": control(ui.Checkbox, "Drop the rows that are not on the map", self._join, visible=False),
+            "map_id": control(ui.Select, "Area id in the map", self._join),
+            "id": control(ui.Select, "Area id in the table", self._join),
+            "x": control(ui.Select, "Longitude, or x", self._join),
+            "y": control(ui.Select, "Latitude, or y", self._join),
+            "crs": control(ui.TextInput, "Coordinate system", self._join, placeholder="EPSG:27700"),
+            "time": control(ui.Select, "Time", self._join),
+            "strata": choices("Strata, such as age and sex", self._join),
+            "cases": control(ui.Select, "Column of cases", self._join),
+            "decimal": control(ui.Select, "Decimal mark", self._join, options=_MARKS, value=""),
+            "count_rows": control(ui.Checkbox, "Each row is one case", self._join),
+            "drop_unmatched": control(ui.Checkbox, "Drop the rows that are not on the map", self._join),
+            "recode": control(ui.TextInput, "Rename levels of the strata", self._join, placeholder="Oct-14=10-14"),
         }
-        self._forget = button("Remove the table", self._remove_table, variant="text", size="small", visible=False)
-        pickers = (
-            upload("Map", (".geojson", ".json", ".gpkg", ".zip"), partial(self._receive, "map")),
-            upload("Table", (".csv", ".tsv", ".txt"), partial(self._receive, "table")),
-        )
-        about = (
-            "The map is GeoJSON, a GeoPackage or a zipped shapefile. Add a CSV table unless the map holds your data."
-        )
+        for widget in self._options.values():
+            widget.visible = False
+        self._mend = button("Apply this repair", self._apply_repair, main=True, visible=False)
+        self._marks, self.preview = SuppressionEditor(self._join), FilePreview(self._read, self._remove)
+        self._pickers = {role: upload(TITLES[role], TABLE_SUFFIXES, partial(self._receive, role)) for role in TITLES}
+        self._pickers["map"].param.update(accept=",".join(MAP_SUFFIXES), multiple=True)
+        self._more = row(self._pickers["population_table"], self._pickers["area_table"], visible=False)
+        self._pickers["reference"].visible = False
+        self._guessed = text.html(text.quiet("These were guessed from the files. Please check them."), visible=False)
         self.view = column(
-            text.html(text.heading("Or open your own files"), text.quiet(about)),
-            row(*pickers),
-            self._names,
-            self._busy,
-            self._message.pane,
+            text.html(text.heading("Or open your own files"), text.quiet(_ABOUT)),
+            row(self._pickers["map"], self._pickers["table"]),
+            *(self._more, self._names, self._busy, self._message.pane, self._mend, self._guessed, self._layer),
             *self._options.values(),
-            self._forget,
+            self._marks.view,
+            self._pickers["reference"],
+            gap=14,
             lazy=True,
         )
 
-    def _receive(self, kind: str, name: str, content: bytes) -> None:
-        def read() -> Any:
-            from spatialapp.data.maps import read_map
-            from spatialapp.data.tables import read_table
+    def _receive(self, role: str, names: Any, contents: Any) -> None:
+        files = {names: contents} if isinstance(names, str) else dict(zip(names, contents, strict=True))
+        self._started()
+        self._read(Upload(role, files))
 
-            return read_upload(name, content, read_map if kind == "map" else read_table)
+    def _read(self, asked: Upload) -> None:
+        role = asked.role
+        self._latest[role] = asked
 
-        def keep(result: Any) -> None:
-            self._files[kind] = name, result
-            self._guess()
+        def keep(read: Upload) -> None:
+            if self._latest.get(role) is asked:
+                self._files[role] = self._latest[role] = read
+                self._offer_layers(read, getattr(read.result, "layers", ()))
+                self._guess(role)
+
+        def refuse(error: InputError) -> None:
+            if self._latest.get(role) is asked:
+                self._offer_layers(asked, getattr(error, "layers", ()))
+                self.preview.show(self._latest, role)
+                self._refuse(error)
 
         self._busy.visible = True
-        in_background(read, keep, self._refuse)
+        self._message.show(f"Reading {asked.name}…", "info")
+        in_background(asked.read, keep, refuse)
 
-    def _remove_table(self) -> None:
-        del self._files["table"]
-        self._guess()
+    def _offer_layers(self, asked: Upload, layers: Any) -> None:
+        if asked.role == "map" and "layer" not in asked.options:
+            put(
+                self._layer,
+                options={"Choose…": ""} | {name: name for name in layers},
+                value="",
+                visible=len(layers) > 1,
+            )
 
-    def _guess(self) -> None:
-        from spatialapp.data.guess import attribute_columns, guess_ids
+    def _choose_layer(self, layer: str) -> None:
+        if layer:
+            self._read(replace(self._latest["map"], options={"layer": layer}, result=None))
 
-        self._names.object = text.definitions((kind.capitalize(), name) for kind, (name, _) in self._files.items())
-        self._names.visible, self._forget.visible = True, "table" in self._files
+    def _remove(self, role: str) -> None:
+        if self._latest.pop(role).result is None and role in self._files:
+            self._latest[role] = self._files[role]
+            self._describe("table")
+            self._join()
+        else:
+            self._files.pop(role, None)
+            self._guess(role)
+
+    def _describe(self, role: str) -> None:
+        self._names.object = text.definitions((TITLES[name], each.name) for name, each in self._files.items())
+        self._names.visible, self._more.visible = bool(self._files), "table" in self._files
+        self._guessed.visible = "map" in self._files
+        self.preview.show(self._latest, role)
+
+    def _guess(self, role: str) -> None:
+        """Fill in what the file that has changed bears on, and join."""
+        from spatialapp.data.guess import attribute_columns, guess_ids, guess_layout
+        from spatialapp.data.points import guess_coordinates
+
+        self._describe(role)
         if "map" not in self._files:
-            self._busy.visible = False
-            self._message.show("Now choose the map of these areas.", "info")
+            self._join()
             return
-        features, cells = self._files["map"][1], self._files["table"][1].cells if "table" in self._files else None
+        options, points = self._options, self._files["map"].table
+        features = points.cells if points else self._files["map"].result.features
+        table = self._files["table"].table if "table" in self._files else None
         if not (columns := attribute_columns(features)):
             self._refuse(InputError("The map has no columns, so its areas have no ids. Add an id column to it."))
             return
-        on_map, in_table = guess_ids(features, cells)
-        put(self._options["map_id"], options=columns, value=on_map or columns[0], visible=True)
-        put(
-            self._options["id"], options=[] if cells is None else list(cells), value=in_table, visible=cells is not None
-        )
-        put(self._options["crs"], value="", visible=features.crs is None)
-        put(self._options["decimal"], value="", visible=False)
-        put(self._options["drop_unmatched"], value=False, visible=False)
+        if role in ("map", "table"):
+            on_map, in_table = guess_ids(features, table and table.cells)
+            put(options["map_id"], options=columns, value=on_map or columns[0], visible=True)
+            put(options["id"], options=list(table.cells) if table else [], value=in_table, visible=bool(table))
+            for name in ("decimal", "drop_unmatched", "recode"):
+                put(options[name], value=False if name == "drop_unmatched" else "", visible=False)
+            self._marks.clear()
+        if role == "map":
+            put(options["crs"], value="", visible=not points and features.crs is None)
+            for axis, name in zip("xy", (points and guess_coordinates(columns)) or ("", ""), strict=True):
+                put(options[axis], options=_or_none(columns, "Choose…"), value=name, visible=bool(points))
+        if role in ("map", "table", "population_table"):
+            main, people = table or points, self._files.get("population_table")
+            id_column = options["id"].value or options["map_id"].value
+            names = [name for name in main.cells if name != id_column] if main else []
+            guess = guess_layout(main.cells, id_column, people and people.table.cells) if main else {}
+            put(options["time"], options=_or_none(names, "None"), value=guess.get("time") or "", visible=bool(main))
+            put(options["strata"], options=names, value=guess.get("strata", []), visible=bool(main))
+            put(options["count_rows"], value=guess.get("count_rows", False), visible=bool(table))
+            put(options["cases"], options=_or_none(names, "Choose…"), value="", visible=False)
         self._join()
 
     def _join(self, _: Any = None) -> None:
         from spatialapp.data.loading import load
 
-        chosen: dict[str, Any] = {name: widget.value or None for name, widget in self._options.items()}
-        chosen |= {"id": chosen["id"] or chosen["map_id"], "drop_unmatched": bool(chosen["drop_unmatched"])}
-        (name, features), table = self._files["map"], self._files.get("table", (None, None))[1]
         self._attempt = attempt = self._attempt + 1
+        if "map" not in self._files:
+            self._busy.visible = False
+            self._message.show("Now choose the map of these areas.", "info")
+            return
+        chosen: dict[str, Any] = {name: widget.value for name, widget in self._options.items() if widget.value}
+        axes = [chosen.pop(axis) for axis in "xy" if axis in chosen]
+        chosen |= {"id": chosen.get("id") or chosen.get("map_id"), "coordinates": axes if len(axes) == 2 else None}
+        chosen |= {"recode": [part.strip() for part in chosen.get("recode", "").split(";") if part.strip()]}
+        chosen |= {role: each.result for role, each in self._files.items()} | {"suppressed": self._marks.rules}
+        if "strata" not in chosen:
+            chosen.pop("reference", None)
+        self._pickers["reference"].visible = "strata" in chosen
+        self._marks.view.visible = True
 
         def opened(study: "Study") -> None:
             if attempt == self._attempt:
-                self._busy.visible = False
+                self._busy.visible = self._mend.visible = False
                 self._message.clear()
-                self._opened(replace(study, name=PureWindowsPath(name).stem))
+                self._marks.show(study.suppressed)
+                self._options["crs"].visible |= study.shapes.crs is None
+                self._opened(study)
 
         self._busy.visible = True
-        in_background(
-            lambda: load(features, table, **chosen),
-            opened,
-            lambda e: self._refuse(e) if attempt == self._attempt else None,
-        )
+        self._message.show("Matching the areas and finding their neighbours…", "info")
+        in_background(lambda: load(**chosen), opened, lambda e: self._refuse(e) if attempt == self._attempt else None)
 
     def _refuse(self, error: InputError) -> None:
         self._busy.visible = False
         self._message.show(error)
-        if error.field in ("crs", "decimal", "drop_unmatched"):
+        self._repair = dict(getattr(error, "repair", {}))
+        self._mend.visible = bool(self._repair)
+        if error.field in (*_ASKED, "recode"):
             self._options[error.field].visible = True
+        if error.field == "neighbours":
+            self._options["crs"].visible = True
+
+    def _apply_repair(self) -> None:
+        box = self._options["recode"]
+        box.value = "; ".join([*filter(None, [box.value]), *(f"{old}={new}" for old, new in self._repair.items())])
+
+
+def _or_none(names: list[str], label: str) -> dict[str, str]:
+    return {label: ""} | {name: name for name in names}

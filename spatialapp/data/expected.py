@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -74,6 +74,11 @@ def add_expected(
         rows = study.table.assign(**{COLUMN: sums(strata.row, values)})
     roles = replace(study.roles, outcome=cases, exposure=None, expected=COLUMN, trials=None, per=1)
     return replace(study, table=rows, strata=strata, roles=roles, notes=(*notes, note))
+
+
+def made_from(study: "Study") -> dict[str, Any] | None:
+    """The arguments by which the column `expected` was made, if it was."""
+    return next((step["arguments"] for step in reversed(study.steps) if "population" in step["arguments"]), None)
 
 
 def read_reference(table: TextTable, keys: Sequence[str], time: str | None, decimal: str | None = None) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Guesses what the columns of a map and a table are for."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from spatialapp.data.column_names import mentions, suggests, words_of
 from spatialapp.data.ids import distinct_text, folded
 from spatialapp.data.ordering import combined, ranks
+from spatialapp.data.periods import MOST_PERIODS
 from spatialapp.data.suppression import has_marks, split
 
 if TYPE_CHECKING:
@@ -51,8 +52,11 @@ def _fractional(column: pd.Series) -> bool:
     return pd.api.types.is_float_dtype(column) and bool((column.dropna() % 1 != 0).any())
 
 
-def guess_keys(cells: pd.DataFrame, id_column: str) -> tuple[str | None, list[str]]:
-    """The time and the strata: the columns that are named like them and tell the rows of an area apart."""
+def guess_layout(cells: pd.DataFrame, id_column: str, people: pd.DataFrame | None = None) -> dict[str, Any]:
+    """The options `time`, `strata` and `count_rows` of `load`, given the table and any table of populations.
+
+    Periods and strata are the columns that are named like them and tell the rows of an area apart.
+    """
     area = ranks(cells[id_column])
     named = {str(name): suggests(str(name)) for name in cells if name != id_column}
     telling = [
@@ -61,7 +65,23 @@ def guess_keys(cells: pd.DataFrame, id_column: str) -> tuple[str | None, list[st
         if kind in ("time", "stratum") and combined(area, [ranks(cells[name])]).max() > combined(area, ()).max()
     ]
     strata = [name for name in telling if named[name] == "stratum" and not name.endswith("_label")]
-    return next((name for name in telling if named[name] == "time"), None), strata
+    times = [name for name in telling if named[name] == "time" and 1 < cells[name].nunique() <= MOST_PERIODS]
+    counts = "cases" in named.values()
+    listed = people is not None and not counts and bool(np.bincount(area).max() > 1)
+    if people is not None:
+        listed &= not any(
+            kind is None and _whole(cells[name]) for name, kind in named.items() if not mentions(name, "code")
+        )
+        theirs = {word for name in people for word in words_of(str(name))}
+        strata = [name for name in strata if counts or theirs & set(words_of(name))]
+    time = next((name for name in times if not listed or "year" in words_of(name)), None)
+    return {"time": time, "strata": strata if counts or people is not None else [], "count_rows": listed}
+
+
+def _whole(cells: pd.Series) -> bool:
+    """Whether a column could be counts: mostly whole numbers, of which some repeat."""
+    texts = distinct_text(cells)[1]
+    return len(texts) < len(cells) and sum(text.isdigit() for text in texts) > len(texts) / 2
 
 
 def _numbers(rows: pd.DataFrame) -> dict[str, np.ndarray]:
@@ -83,7 +103,7 @@ def guess_cases(rows: pd.DataFrame) -> str | None:
     return plain[0] if plain else unnamed[0] if len(unnamed) == 1 else None
 
 
-def guess_roles(study: "Study") -> dict[str, str | float]:
+def guess_roles(study: "Study") -> dict[str, Any]:
     """The outcome and its denominator, as the fields of `Roles`; nothing if no column stands out."""
     own = [name for name in study.table if name not in study.map_columns] or list(study.table)
     if (outcome := guess_cases(study.table[own]) or guess_cases(study.table)) is None:
@@ -96,7 +116,7 @@ def guess_roles(study: "Study") -> dict[str, str | float]:
         ranked = sorted(fitting, key=lambda n: (_digits(n) != _digits(outcome), len(words_of(n)), n not in own))
         if ranked and role == "exposure":
             rate = max(y.sum(), 1) / max(np.nansum(numbers[ranked[0]]), 1)
-            return {"outcome": outcome, role: ranked[0], "per": 100 if rate > 0.05 else 1e3 if rate > 1e-3 else 1e5}
+            return {"outcome": outcome, role: ranked[0], "per": 1e3 if rate > 0.01 else 1e5}
         if ranked:
             return {"outcome": outcome, role: ranked[0]}
     return {"outcome": outcome}

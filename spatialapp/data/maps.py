@@ -35,7 +35,6 @@ from spatialapp.data.tables import TextTable, read_table
 from spatialapp.errors import InputError
 
 _SINGLE = (".geojson", ".json", ".topojson", ".gpkg", ".kml")
-SUFFIXES = (*_SINGLE, ".kmz", ".zip", ".geoparquet", *shapefiles.PARTS, *tables.SUFFIXES)
 _FORMATS = "Use GeoJSON, TopoJSON, KML, a GeoPackage, GeoParquet, a shapefile, or a table with coordinates."
 _ADDRESS_MARKS = set("!#?;")  # pyogrio takes a path with one of these for an address
 _DAMAGE = (RuntimeError, ValueError, EOFError, OSError, LookupError, TypeError, AttributeError, zipfile.BadZipFile)

@@ -22,6 +22,7 @@ from spatialapp.errors import InputError, count, listing
 
 MAX_LINKS = 5_000_000
 _RULES = "Use queen, rook, queen:2, knn:K, distance:KM, or a neighbour file."
+EDITED = "The neighbours were edited:"
 Pair = tuple[str, str]
 
 
@@ -100,7 +101,7 @@ class Neighbours:
         if self.islands:
             notes.append(f"{count(len(self.islands), 'area')} without a neighbour: {listing(self.islands)}.")
         if self.added or self.removed:
-            notes.append(f"The neighbours were edited: {self.description}.")
+            notes.append(f"{EDITED} {self.description}.")
         return tuple(notes)
 
     def counts(self) -> dict[str, int]:

@@ -71,7 +71,8 @@ class Outcome:
             y = _without_strata(study, strata, name, y, denominator)
         size = np.ones(len(y)) if column is None else study.numbers(column, kind)
         counts = Counts.of(study, name, y, size, column, kind)
-        return _with_intervals(cls(study, name, denominator, y, size), counts, np.arange(len(y)))
+        outcome = cls(study, name, denominator, y, size, notes=_doubts(study, denominator))
+        return _with_intervals(outcome, counts, np.arange(len(y)))
 
     @property
     def seen(self) -> np.ndarray:
@@ -133,6 +134,19 @@ def _check_whole_column(study: Study, name: str) -> None:
                 )
 
 
+def _doubts(study: Study, denominator: Denominator) -> tuple[str, ...]:
+    """Notes on a denominator that is given for whole areas, where the cases are in finer rows."""
+    column = denominator.column
+    if study.strata and denominator.kind == "exposure":
+        return (f"'{column}' is not given by stratum, so these rates are crude, not standardised.",)
+    if column in study.map_columns and not (study.strata or study.time) and len(study.table) > len(study.ids):
+        return (
+            f"'{column}' comes from the map, and counts once for each of an area's rows. If those rows are strata and "
+            "not periods, name the strata.",
+        )
+    return ()
+
+
 def _over_strata(study: Study, strata: Strata, name: str, y: np.ndarray, denominator: Denominator) -> Outcome:
     """Each row's denominator is that of its strata whose cases are known or suppressed."""
     column, kind, row, notes = denominator.column or "", denominator.kind, strata.row, []
@@ -163,12 +177,10 @@ def _over_strata(study: Study, strata: Strata, name: str, y: np.ndarray, denomin
 
 def _without_strata(study: Study, strata: Strata, name: str, y: np.ndarray, denominator: Denominator) -> np.ndarray:
     """The outcome, where it or its denominator is not given by stratum. It is missing if any stratum is."""
-    if denominator.kind == "exposure":
-        lacking = denominator.column if name in strata.added else name
-        study.column(denominator.column or "", "exposure")
+    if denominator.kind == "exposure" and denominator.column in strata.own:
         raise InputError(
-            f"Standardising needs both cases and populations by stratum, and '{lacking}' is not a count by stratum. "
-            "Choose other columns, or leave the strata out.",
+            f"Standardising needs the cases of each stratum, and '{name}' is not a count by stratum. Choose another "
+            "outcome, or leave the strata out.",
             "exposure",
         )
     if (study.suppressed["column"] == name).any():

@@ -22,6 +22,8 @@ from spatialapp.data.suppression import check_stated, no_cells
 from spatialapp.data.tables import Table, read_table
 from spatialapp.errors import InputError, count, listing, unknown
 
+NEIGHBOUR_STEPS = ("with_neighbours", "with_links", "with_islands_linked")
+
 
 @dataclass(frozen=True)
 class Roles:
@@ -138,16 +140,16 @@ class Study:
             rates, sources = read_reference(table, strata.columns if strata else (), self.time), table.sources
             arguments |= {"reference": dict(table.request)}
         study = add_expected(self, cases, population, rates, by_period or bool(strata and strata.by_period))
+        study = replace(study, steps=tuple(step for step in self.steps if step["call"] != "with_expected"))
         return study._after("with_expected", arguments | given(by_period=by_period), sources)
 
     def with_neighbours(self, rule: FileRequest | None = None, *, snap: float | None = None) -> "Study":
         """The same data under another neighbour rule or file. Areas less than `snap` metres apart count as touching."""
         graph, request, sources = requested_neighbours(self.shapes, rule, snap, self.map_order)
-        earlier = ("with_neighbours", "with_links", "with_islands_linked")
         steps = [
             step | {"arguments": {k: v for k, v in step["arguments"].items() if k not in ("neighbours", "snap")}}
             for step in self.steps
-            if step["call"] not in earlier
+            if step["call"] not in NEIGHBOUR_STEPS
         ]
         others = tuple(source for source in self.sources if source.argument != "neighbours")
         study = replace(self, neighbours=graph, steps=tuple(steps), sources=others)
@@ -227,3 +229,16 @@ class Study:
         rows, size = self.area_of_row[seen], len(self.ids)
         total = np.bincount(rows, weights[seen], size)
         return np.bincount(rows, (values * weights)[seen], size) / np.where(total > 0, total, np.nan)
+
+
+def with_neighbours_of(study: Study, other: Study) -> Study:
+    """The study with the neighbours that were chosen for another, if both have the same shapes."""
+    if (
+        study.ids != other.ids
+        or study.shapes.crs != other.shapes.crs
+        or not study.shapes.geom_equals_exact(other.shapes, 0).all()
+    ):
+        return study
+    steps = (*study.steps, *(step for step in other.steps if step["call"] in NEIGHBOUR_STEPS))
+    sources = (*study.sources, *(source for source in other.sources if source.argument == "neighbours"))
+    return replace(study, neighbours=other.neighbours, steps=steps, sources=sources)

@@ -11,7 +11,16 @@ from bokeh.palettes import RdBu7, YlOrBr, linear_palette
 from spatialapp.plots.wording import number
 
 INK, MUTED, ACCENT, SELECTED = "#1f2933", "#7b8794", "#0f6674", "#e0218a"
-NO_DATA, UNPOPULATED = "#b4b9bf", "#565c63"
+NO_DATA, UNPOPULATED, SUPPRESSED = "#b4b9bf", "#565c63", "#cdbfe3"
+# Patterns that lie over any colouring, by label, as both Bokeh and Matplotlib spell them.
+HATCHES = {"Zero": ".", "Suppressed": "/", "Missing": "x"}
+LINKS = {
+    "Link": (ACCENT, "solid"),
+    "Snapped": ("#0072b2", "solid"),
+    "Near miss": ("#d55e00", "dotted"),
+    "Added": ("#009e73", "solid"),
+    "Removed": ("#b2182b", "dashed"),
+}
 SERIES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000", "#999999")
 
 

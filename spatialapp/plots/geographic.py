@@ -6,7 +6,9 @@ import geopandas as gpd
 import numpy as np
 
 from spatialapp.data.study import Study
+from spatialapp.plots.colours import HATCHES
 from spatialapp.plots.layers import Layer
+from spatialapp.plots.linked import hatching
 from spatialapp.plots.shapes import drawable
 from spatialapp.plots.wording import plain_text
 
@@ -24,6 +26,9 @@ def choropleth(study: Study, layer: Layer) -> Any:
         "shown": layer.texts,
         "colour": np.array(list(layer.key.values()))[layer.codes],
     }
+    marks = layer.marks
+    if marks:
+        columns["hatch"] = np.select(list(marks.values()), [HATCHES[label] for label in marks], " ")
     frame = gpd.GeoDataFrame(columns, geometry=shapes)[~shapes.is_empty.to_numpy()]
     if study.flat_shapes.crs is None:
         polygons, projection = hv.Polygons(frame, vdims=list(columns)), {}
@@ -44,7 +49,7 @@ def choropleth(study: Study, layer: Layer) -> Any:
         yaxis=None,
         show_legend=False,
         toolbar="above",
-        hooks=[lambda plot, element: _add_legend(plot.state, layer)],
+        hooks=[lambda plot, element: _finish(plot, layer)],
         **projection,
     )
 
@@ -58,14 +63,24 @@ def _projection(source: Any, left: float, bottom: float, right: float, top: floa
     return crs
 
 
-def _add_legend(plot: Any, layer: Layer) -> None:
+def _finish(plot: Any, layer: Layer) -> None:
+    """Add the hatches and the legend."""
     from bokeh.models import Legend, LegendItem
 
+    marks, figure = layer.marks, plot.state
+    if marks:
+        plot.handles["glyph"].update(**hatching("Suppressed") | {"hatch_pattern": {"field": "hatch"}})
+    fills = layer.legend | {label: layer.legend.get(label, "white") for label in marks}
+    swatch = {"marker": "square", "size": 14, "line_color": "#999"}
     items = [
         LegendItem(
             label={"value": label},
-            renderers=[plot.scatter([np.nan], [np.nan], marker="square", size=14, color=colour, line_color="#999")],
+            renderers=[
+                figure.scatter(
+                    [np.nan], [np.nan], fill_color=fill, **swatch, **hatching(label) if label in marks else {}
+                )
+            ],
         )
-        for label, colour in layer.legend.items()
+        for label, fill in fills.items()
     ]
-    plot.add_layout(Legend(items=items, border_line_color=None), "right")
+    figure.add_layout(Legend(items=items, border_line_color=None), "right")

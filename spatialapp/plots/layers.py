@@ -1,42 +1,61 @@
 """What can be mapped: each quantity with its title, values and classes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from spatialapp.data.neighbours import Neighbours
 from spatialapp.data.outcome import Denominator, Outcome
 from spatialapp.experiments.sweep import FLAG, Sweep
 from spatialapp.explore.clusters import Clusters
+from spatialapp.models.families import COUNTS
 from spatialapp.plots import colours
 from spatialapp.plots.colours import Classes
 from spatialapp.plots.wording import effect_title, number
 from spatialapp.results.areas import SIGNS
 from spatialapp.results.fit import Fit
 
+_REMARKS = {"suppressed": " (count suppressed)", "missing": " (outcome missing)"}
+
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """One value per area, in id order. Areas without one are "No data", or "Unpopulated" where that mask is set."""
+    """One value per area, in id order. Areas without one are "No data", or "Unpopulated" where that mask is set.
+
+    `status` is what is known of each area's outcome, as in `Outcome.status`. Zero, suppressed and missing are hatched.
+    """
 
     title: str
     values: np.ndarray
     classes: Classes
     unpopulated: np.ndarray | None = None
+    status: np.ndarray | None = None
+
+    def marked(self, status: np.ndarray) -> "Layer":
+        return replace(self, unpopulated=status == "unpopulated", status=status)
+
+    @property
+    def marks(self) -> dict[str, np.ndarray]:
+        """The areas under each of `colours.HATCHES` that the map has. A gap needs no hatch to say that it is missing."""
+        if self.status is None:
+            return {}
+        masks = {label: self.status == label.lower() for label in colours.HATCHES}
+        masks["Missing"] &= self.classes.codes(self.values) >= 0
+        return {label: mask for label, mask in masks.items() if mask.any()}
 
     @property
     def key(self) -> dict[str, str]:
         """The colour of each label, in the order of `codes`."""
         own = dict(zip(self.classes.labels, self.classes.colours, strict=True))
-        return own | {"No data": colours.NO_DATA, "Unpopulated": colours.UNPOPULATED}
+        return own | {"No data": colours.NO_DATA, "Unpopulated": colours.UNPOPULATED, "Suppressed": colours.SUPPRESSED}
 
     @property
     def codes(self) -> np.ndarray:
         codes, size = self.classes.codes(self.values), len(self.classes.labels)
-        return np.where(codes >= 0, codes, size + (0 if self.unpopulated is None else self.unpopulated)).astype(
-            np.uint8
-        )
+        gap = (0 if self.unpopulated is None else self.unpopulated) + 2 * (self.status == "suppressed")
+        return np.where(codes >= 0, codes, size + gap).astype(np.uint8)
 
     @property
     def legend(self) -> dict[str, str]:
@@ -47,8 +66,14 @@ class Layer:
     @property
     def texts(self) -> list[str]:
         if self.classes.breaks is None:
-            return [value if isinstance(value, str) else "no data" for value in self.values]
-        return [number(value, 3) or "no data" for value in self.values.tolist()]
+            texts = [value if isinstance(value, str) else "" for value in self.values]
+        else:
+            texts = [number(value, 3) for value in self.values.tolist()]
+        status = [""] * len(texts) if self.status is None else self.status
+        return [
+            text + _REMARKS.get(kind, "") if text else kind if kind in ("suppressed", "unpopulated") else "no data"
+            for text, kind in zip(texts, status, strict=True)
+        ]
 
 
 def scale_classes(denominator: Denominator, *values: np.ndarray) -> Classes:
@@ -60,10 +85,16 @@ def scale_title(denominator: Denominator, outcome: str) -> str:
 
 
 def observed_layer(outcome: Outcome) -> Layer:
-    values = outcome.by_area()
+    values = outcome.known_by_area()
     title = f"Observed {scale_title(outcome.denominator, outcome.name)}"
-    unpopulated = outcome.study.pool((outcome.size != 0).astype(float)) == 0
-    return Layer(title, values, scale_classes(outcome.denominator, values), unpopulated)
+    return Layer(title, values, scale_classes(outcome.denominator, values)).marked(outcome.status())
+
+
+def status_of(fit: Fit, areas: pd.DataFrame) -> np.ndarray:
+    """The status of each row of a fit's table of areas, in the words of `Outcome.status`."""
+    status = areas["status"].to_numpy(object)
+    zero = (areas["observed"] == 0).to_numpy() & (fit.likelihood.family.support is COUNTS)
+    return np.where(zero, "zero", np.where(status == "predicted", "missing", status))
 
 
 def outline_layer(size: int) -> Layer:
@@ -77,20 +108,20 @@ def parts_layer(neighbours: Neighbours) -> Layer:
     return Layer("Links between neighbours", np.array(list(key), dtype=object)[kinds], colours.categories(shown))
 
 
-def cluster_layer(clusters: Clusters) -> Layer:
-    return Layer(
-        "Local clusters", clusters.table["cluster"].to_numpy(object), colours.categories(colours.CLUSTER_COLOURS)
-    )
+def cluster_layer(clusters: Clusters, outcome: Outcome | None = None) -> Layer:
+    values = clusters.table["cluster"].to_numpy(object)
+    layer = Layer("Local clusters", values, colours.categories(colours.CLUSTER_COLOURS))
+    return layer if outcome is None else layer.marked(outcome.status())
 
 
 def fit_layers(fit: Fit, threshold: float | None = None, level: float = 0.95) -> dict[str, Layer]:
     """Every map of a fit, by name. Those on the outcome's scale share their classes."""
     areas, denominator = fit.areas(level, threshold), fit.spec.denominator
-    scale, unpopulated = scale_title(denominator, fit.outcome), (areas["status"] == "unpopulated").to_numpy()
+    scale, status = scale_title(denominator, fit.outcome), status_of(fit, areas)
 
     def layer(title: str, column: str, classes: Classes | None = None) -> Layer:
         values = areas[column].to_numpy()
-        return Layer(title, values, classes or colours.sequential(values), unpopulated)
+        return Layer(title, values, classes or colours.sequential(values)).marked(status)
 
     shared = scale_classes(denominator, areas["observed"].to_numpy(), areas["fitted_mean"].to_numpy())
     above = number(fit.threshold, 4) if threshold is None else number(threshold, 8)
@@ -121,16 +152,20 @@ def fit_layers(fit: Fit, threshold: float | None = None, level: float = 0.95) ->
 
 def fitted_layers(fits: Mapping[str, Fit]) -> dict[str, Layer]:
     """The fitted values of several fits of one outcome, under one legend."""
-    tables = {label: fit.areas() for label, fit in fits.items()}
+    tables = {label: fit.pooled().areas() for label, fit in fits.items()}
     classes = scale_classes(
         next(iter(fits.values())).spec.denominator, *(t["fitted_mean"].to_numpy() for t in tables.values())
     )
     return {
-        label: Layer(label, table["fitted_mean"].to_numpy(), classes, (table["status"] == "unpopulated").to_numpy())
+        label: Layer(label, table["fitted_mean"].to_numpy(), classes).marked(status_of(fits[label], table))
         for label, table in tables.items()
     }
 
 
 def flag_layer(sweep: Sweep) -> Layer:
     key = {"always": "#b2182b", "sometimes": "#e69f00", "borderline": "#fddbc7", "never": "#f3f3f1"}
-    return Layer(f"Flagged as high (probability above {FLAG})", sweep.flags().to_numpy(object), colours.categories(key))
+    layer = Layer(
+        f"Flagged as high (probability above {FLAG})", sweep.flags().to_numpy(object), colours.categories(key)
+    )
+    fit = next(iter(sweep.fits.values())).pooled()
+    return layer.marked(status_of(fit, fit.areas()))

@@ -18,8 +18,9 @@ from bokeh.plotting import figure
 from bokeh.transform import transform
 
 from spatialapp.data.study import Study
-from spatialapp.plots.colours import ACCENT, INK, MUTED, SELECTED
+from spatialapp.plots.colours import ACCENT, HATCHES, INK, LINKS, MUTED, SELECTED
 from spatialapp.plots.layers import Layer
+from spatialapp.plots.legend import STYLE, legend_html
 from spatialapp.plots.shapes import drawable
 from spatialapp.plots.wording import plain_text
 
@@ -95,8 +96,10 @@ class LinkedMap:
         self._atlas, self._source = atlas, models.ColumnDataSource({"area": np.arange(atlas.size, dtype=np.int32)})
         self._mapper = models.LinearColorMapper(palette=[MUTED])
         self._title, self._legend = (
-            models.Div(sizing_mode="stretch_width", margin=0, stylesheets=[_STYLE]) for _ in "tl"
+            models.Div(sizing_mode="stretch_width", margin=0, stylesheets=[STYLE]) for _ in "tl"
         )
+        self._hatched = {label: models.ColumnDataSource({"area": []}, name=label) for label in HATCHES}
+        self._links: dict[str, models.ColumnDataSource] = {}
         self._shown: Layer | None = None
         self.show(layer)
         zoom = models.WheelZoomTool(zoom_on_axis=False)
@@ -129,6 +132,8 @@ class LinkedMap:
         ):
             style = {"fill_color": None, "line_color": line, "line_width": width, "line_join": "round"}
             plot.multi_polygons(atlas.xs, atlas.ys, source=source, level="overlay", **style)
+        for label, source in self._hatched.items():
+            plot.multi_polygons(atlas.xs, atlas.ys, source=source, fill_color=None, line_color=None, **hatching(label))
         atlas.link(plot, areas, "@text")
         refit = _callback("fit", plot=plot, bounds=atlas.bounds)
         plot.js_on_change("inner_width", refit)
@@ -142,21 +147,36 @@ class LinkedMap:
         self._shown, palette = layer, list(layer.key.values())
         self._mapper.update(palette=palette, low=-0.5, high=len(palette) - 0.5)
         self._source.data.update(code=layer.codes, text=layer.texts)
+        marks = layer.marks
+        for label, source in self._hatched.items():
+            areas = np.flatnonzero(marks.get(label, ())).astype(np.int32)
+            if not np.array_equal(areas, source.data["area"]):
+                source.data = {"area": areas}
         self._title.update(text=f"<h3>{escape(layer.title)}</h3>", disable_math=True)
-        self._legend.update(text=_legend(layer), disable_math=True)
+        self._legend.update(text=legend_html(layer), disable_math=True)
 
-    def draw_links(self, points: np.ndarray, pairs: np.ndarray) -> None:
-        """Lines between `points`, given in the coordinates of the study's flat shapes."""
+    def draw_links(self, points: np.ndarray, pairs: np.ndarray, kind: str = "Link") -> None:
+        """Lines of one of `LINKS`, in place of the last. `points` are in the coordinates of the study's flat shapes."""
         (x0, y0), (x1, y1) = ((points[ends] - self._atlas.origin).T.astype(np.float32) for ends in pairs.T)
-        self.figure.segment(
-            x0, y0, x1, y1, line_color=ACCENT, line_width=1 if len(pairs) < 2000 else 0.5, line_alpha=0.8
-        )
+        ends = {"x0": x0.copy(), "y0": y0.copy(), "x1": x1.copy(), "y1": y1.copy()}
+        if kind in self._links:
+            self._links[kind].data = ends
+            return
+        colour, dash = LINKS[kind]
+        width = 2.5 if kind != "Link" else 1 if self._atlas.size < 700 else 0.5
+        self._links[kind] = source = models.ColumnDataSource(ends, name=kind)
+        self.figure.segment(*ends, source=source, line_color=colour, line_dash=dash, line_width=width, line_alpha=0.85)
+
+
+def hatching(label: str) -> dict[str, Any]:
+    look = {"pattern": HATCHES[label], "color": INK, "alpha": 0.55, "scale": 5 if label == "Zero" else 7, "weight": 0.9}
+    return {f"hatch_{name}": value for name, value in look.items()}
 
 
 class LinkedScatter:
     """One point per area. Clicking a point, or dragging a box, selects areas."""
 
-    def __init__(self, atlas: Atlas, height: int) -> None:
+    def __init__(self, atlas: Atlas, height: int, log_x: bool = False) -> None:
         blank = np.full(atlas.size, np.nan)
         self._source = source = models.ColumnDataSource(
             {"area": np.arange(atlas.size, dtype=np.int32), "x": blank, "y": blank}
@@ -169,9 +189,11 @@ class LinkedScatter:
             sizing_mode="stretch_width",
             tools=[box],
             active_drag=box,
+            x_axis_type="log" if log_x else "linear",
             toolbar_location=None,
         )
-        plot.add_layout(self._line)
+        if not log_x:
+            plot.add_layout(self._line)
         size, alpha = (7, 0.65) if atlas.size < 500 else (4, 0.3)
         dots = plot.scatter(
             "x", "y", source=source, size=size, color=ACCENT, alpha=alpha, line_color=None, hit_dilation=1.5
@@ -199,28 +221,3 @@ def style_axes(plot: Any) -> None:
     for axis in plot.axis:
         axis.update(axis_line_color=MUTED, major_tick_line_color=MUTED, minor_tick_line_color=None)
         axis.update(axis_label_text_font_style="normal", axis_label_text_color=INK, axis_label_text_font_size="12px")
-
-
-def _legend(layer: Layer) -> str:
-    """Numeric classes are one strip with the breaks under it; categories and gaps are labelled swatches."""
-    entries, strip = list(layer.legend.items()), ""
-    if breaks := layer.classes.breaks:
-        ends = [label.split(" to ")[0].removesuffix(" or more") for label, _ in entries[1 : len(breaks) + 1]]
-        cells = zip(entries, ["", *ends], strict=False)
-        strip = "".join(
-            f'<span title="{label}" style="border-color:{c}"><b>{end}</b></span>' for (label, c), end in cells
-        )
-        entries, strip = entries[len(breaks) + 1 :], f'<div class="strip">{strip}</div>'
-    swatches = "".join(f'<span><i style="background:{colour}"></i>{escape(label)}</span>' for label, colour in entries)
-    return f'<div class="legend">{strip}{swatches}</div>'
-
-
-_STYLE = f"""
-.bk-clearfix {{ width: 100%; }}
-h3 {{ margin: 0 0 4px; font-size: 14px; font-weight: 500; color: {INK}; overflow-wrap: anywhere; }}
-.legend {{ display: flex; flex-wrap: wrap; justify-content: center; gap: 0 10px; min-height: 28px; font-size: 11px; }}
-.legend i {{ display: inline-block; width: 10px; height: 10px; margin-right: 4px; outline: 1px solid #c3c9cf; }}
-.strip {{ display: flex; flex: 0 1 270px; margin-top: 2px; }}
-.strip span {{ flex: 1 1 0; width: 0; border-top: 10px solid; }}
-.strip b {{ display: inline-block; font-weight: 400; white-space: nowrap; transform: translateX(-50%); }}
-"""

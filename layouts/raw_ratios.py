@@ -1,0 +1,56 @@
+"""What the Data step says of an outcome: its ledger, and its raw ratios with a funnel plot."""
+
+from typing import Any
+
+import numpy as np
+
+from spatialapp.data import ledger
+from spatialapp.data.outcome import Outcome
+from spatialapp.data.ratios import has_ratios, ratios
+from spatialapp.layouts import text
+from spatialapp.layouts.widgets import bokeh_pane, column, fold, row
+from spatialapp.plots.funnel import funnel_sentence, linked_funnel
+from spatialapp.plots.linked import Atlas
+
+SHOWN_AREAS = 8
+
+
+class RawRatios:
+    """The plot and the table are made only once their fold is opened. The table follows the map's selection."""
+
+    def __init__(self, atlas: Atlas) -> None:
+        self._atlas, self._drawn = atlas, False
+        self._outcome: Any = None
+        self._ledger, self._table, self._plot = text.html(), text.html(), column()
+        self._fold = fold("Raw ratios and funnel plot", row(self._plot, self._table))
+        self._fold.param.watch(lambda _: self._draw(), "active")
+        atlas.on_select(lambda _: self._list() if self._drawn else None)
+        self.view = column(self._ledger, self._fold, visible=False)
+
+    def show(self, outcome: Outcome | None) -> None:
+        self._outcome, self._drawn, self.view.visible = outcome, False, outcome is not None
+        if outcome is None:
+            return
+        lines = ledger.account(outcome)
+        whole = lines.loc["used", "rows"] == lines.loc["read", "rows"]
+        self._ledger.object = (
+            text.notice(ledger.sentence(lines), "good" if whole else "info")
+            + text.table(ledger.shown(lines), "From the file to the map") * (not whole)
+            + "".join(text.quiet(note) for note in outcome.notes)
+        )
+        self._fold.visible = has_ratios(outcome) and bool(np.isfinite(outcome.known_by_area()).any())
+        self._draw()
+
+    def _draw(self) -> None:
+        if self._fold.active and self._fold.visible and not self._drawn:
+            self._drawn = True
+            plot = bokeh_pane(linked_funnel(self._atlas, self._outcome, 280))
+            self._plot.objects = [plot, text.html(text.quiet(funnel_sentence(self._outcome)))]
+            self._list()
+
+    def _list(self) -> None:
+        table = ratios(self._outcome).set_axis(self._outcome.study.captions).drop(columns="status")
+        chosen = self._atlas.selection[-SHOWN_AREAS:]
+        shown = table.iloc[chosen] if chosen else table.nlargest(SHOWN_AREAS, "lower")
+        about = "Exact 95% intervals." + " These areas have the highest lower ends; click others." * (not chosen)
+        self._table.object = text.table(shown.rename(columns=str.capitalize)) + text.quiet(about)
