@@ -38,7 +38,7 @@ class Layer:
 
     @property
     def marks(self) -> dict[str, np.ndarray]:
-        """The areas under each of `colours.HATCHES` that the map has. A gap needs no hatch to say that it is missing."""
+        """The areas under each of `colours.HATCHES` that the map has. A gap is missing without any hatch."""
         if self.status is None:
             return {}
         masks = {label: self.status == label.lower() for label in colours.HATCHES}
