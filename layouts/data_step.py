@@ -47,16 +47,18 @@ class DataStep(Step):
         ]
         self._examples = ui.MenuList(label="", items=items, dense=True, active=None, level_indent=0, **WIDE)
         self._examples.on_click(lambda item: self._open_example(item["name"]))
-        self._more = button("Show the examples", lambda: self._list_examples(True), variant="text", visible=False)
+        self._more = button(
+            "Show the examples", lambda: self._list_examples(True), variant="text", size="small", visible=False
+        )
         self._roles, self._own = RolesEditor(state), OwnFiles(lambda: self._list_examples(False), self._opened)
         self._from_files: Any = None
         self._about, self._notes, self._map_place = text.html(), text.html(), column()
         self._loaded = card(self._about, self._roles.view, self._map_place, self._notes)
         self._right = column(_welcome())
-        self._offered = column(text.html(text.heading("Open an example")), self._examples, gap=2)
+        self._offered = card(text.html(text.heading("Open an example")), self._examples, gap=2)
         self._saved_message = Message()
-        saved = card(upload("Open a saved fit", (".spatialapp",), self._open_saved), self._saved_message.pane)
-        left = column(card(self._offered, self._more, lazy=True), card(self._own.view), saved, width=340)
+        saved = card(upload("Open a project", (".spatialapp",), self._open_saved), self._saved_message.pane)
+        left = column(self._offered, self._more, card(self._own.view), saved, width=340)
         self.body.objects = [row(left, column(self._right, self._own.preview.view))]
 
     def refresh(self) -> None:
@@ -100,10 +102,10 @@ class DataStep(Step):
         in_background(read, lambda study: self.state.open(study, study.roles), refuse)
 
     def _open_saved(self, name: str, content: bytes) -> None:
-        from spatialapp.export.saved_fit import read_fit
+        from spatialapp.export.project_file import read_project
 
         self._saved_message.clear()
-        in_background(lambda: read_upload(name, content, read_fit), self.state.add_saved, self._saved_message.show)
+        in_background(lambda: read_upload(name, content, read_project), self.state.add_saved, self._saved_message.show)
 
     def _opened(self, study: Study) -> None:
         """New files keep the neighbours of the same map, and the chosen columns if those still make sense."""

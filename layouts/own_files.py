@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _ABOUT = "Boundaries, and a spreadsheet or CSV of cases. Populations and covariates may come in tables of their own."
 _MARKS = {"Choose…": "", "Point: 1,234.5": ".", "Comma: 1.234,5": ","}
-_ASKED = ("crs", "decimal", "drop_unmatched", "cases")
+_ASKED = ("crs", "decimal", "drop_unmatched", "cases", "recode")
 
 
 class OwnFiles:
@@ -58,21 +58,33 @@ class OwnFiles:
         self._pickers["map"].param.update(accept=",".join(MAP_SUFFIXES), multiple=True)
         self._more = row(self._pickers["population_table"], self._pickers["area_table"], visible=False)
         self._pickers["reference"].visible = False
-        self._guessed = text.html(text.quiet("These were guessed from the files. Please check them."), visible=False)
+        asked = [self._options[name] for name in _ASKED]
+        self._guessed = column(
+            text.html(text.quiet("These were guessed from the files. Please check them.")),
+            *(widget for widget in self._options.values() if widget not in asked),
+            self._marks.other,
+            self._pickers["reference"],
+            gap=14,
+            visible=False,
+        )
+        # Hidden controls are left out of the page until there is a file, as drawing them would slow the first page.
+        self._details = column(
+            *(self._more, self._names, self._busy, self._message.pane, self._mend, self._layer, *asked),
+            self._marks.asked,
+            self._guessed,
+            gap=14,
+            visible=False,
+        )
         self.view = column(
             text.html(text.heading("Or open your own files"), text.quiet(_ABOUT)),
             row(self._pickers["map"], self._pickers["table"]),
-            *(self._more, self._names, self._busy, self._message.pane, self._mend, self._guessed, self._layer),
-            *self._options.values(),
-            self._marks.view,
-            self._pickers["reference"],
-            gap=14,
-            lazy=True,
+            column(self._details, lazy=True),
         )
 
     def _receive(self, role: str, names: Any, contents: Any) -> None:
         files = {names: contents} if isinstance(names, str) else dict(zip(names, contents, strict=True))
         self._started()
+        self._details.visible = True
         self._read(Upload(role, files))
 
     def _read(self, asked: Upload) -> None:
@@ -176,7 +188,6 @@ class OwnFiles:
         if "strata" not in chosen:
             chosen.pop("reference", None)
         self._pickers["reference"].visible = "strata" in chosen
-        self._marks.view.visible = True
 
         def opened(study: "Study") -> None:
             if attempt == self._attempt:
@@ -195,7 +206,7 @@ class OwnFiles:
         self._message.show(error)
         self._repair = dict(getattr(error, "repair", {}))
         self._mend.visible = bool(self._repair)
-        if error.field in (*_ASKED, "recode"):
+        if error.field in _ASKED:
             self._options[error.field].visible = True
         if error.field == "neighbours":
             self._options["crs"].visible = True

@@ -3,12 +3,13 @@
 from typing import Any
 
 import numpy as np
+import panel_material_ui as ui
 
 from spatialapp.data import ledger
 from spatialapp.data.outcome import Outcome
 from spatialapp.data.ratios import has_ratios, ratios
 from spatialapp.layouts import text
-from spatialapp.layouts.widgets import bokeh_pane, column, fold, row
+from spatialapp.layouts.widgets import bokeh_pane, column, control, row
 from spatialapp.plots.funnel import funnel_sentence, linked_funnel
 from spatialapp.plots.linked import Atlas
 
@@ -16,16 +17,16 @@ SHOWN_AREAS = 8
 
 
 class RawRatios:
-    """The plot and the table are made only once their fold is opened. The table follows the map's selection."""
+    """The plot and the table are made only once they are asked for. The table follows the map's selection."""
 
     def __init__(self, atlas: Atlas) -> None:
         self._atlas, self._drawn = atlas, False
         self._outcome: Any = None
-        self._ledger, self._table, self._plot = text.html(), text.html(), column()
-        self._fold = fold("Raw ratios and funnel plot", row(self._plot, self._table))
-        self._fold.param.watch(lambda _: self._draw(), "active")
+        self._ledger, self._table = text.html(), text.html(width=380)
+        self._switch = control(ui.Switch, "Raw ratios and funnel plot", lambda _: self._draw())
+        self._place = column()
         atlas.on_select(lambda _: self._list() if self._drawn else None)
-        self.view = column(self._ledger, self._fold, visible=False)
+        self.view = column(self._ledger, self._switch, self._place, visible=False)
 
     def show(self, outcome: Outcome | None) -> None:
         self._outcome, self._drawn, self.view.visible = outcome, False, outcome is not None
@@ -38,15 +39,16 @@ class RawRatios:
             + text.table(ledger.shown(lines), "From the file to the map") * (not whole)
             + "".join(text.quiet(note) for note in outcome.notes)
         )
-        self._fold.visible = has_ratios(outcome) and bool(np.isfinite(outcome.known_by_area()).any())
+        self._switch.visible = has_ratios(outcome) and bool(np.isfinite(outcome.known_by_area()).any())
         self._draw()
 
     def _draw(self) -> None:
-        if self._fold.active and self._fold.visible and not self._drawn:
-            self._drawn = True
-            plot = bokeh_pane(linked_funnel(self._atlas, self._outcome, 280))
-            self._plot.objects = [plot, text.html(text.quiet(funnel_sentence(self._outcome)))]
+        self._drawn = self._switch.value and self._switch.visible
+        self._place.objects = []
+        if self._drawn:
             self._list()
+            plot = bokeh_pane(linked_funnel(self._atlas, self._outcome, 280))
+            self._place.objects = [row(plot, self._table), text.html(text.quiet(funnel_sentence(self._outcome)))]
 
     def _list(self) -> None:
         table = ratios(self._outcome).set_axis(self._outcome.study.captions).drop(columns="status")

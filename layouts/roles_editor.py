@@ -15,7 +15,7 @@ DENOMINATORS = {
     "Nothing": "",
     "Population": "exposure",
     "Expected counts": "expected",
-    "Expected, from a population": COMPUTED,
+    "Expected (work out)": COMPUTED,
     "Trials": "trials",
 }
 _NONE = {"None": ""}
@@ -25,7 +25,7 @@ class RolesEditor:
     def __init__(self, state: State) -> None:
         self._state, self.message = state, Message()
         self._outcome = control(ui.Select, "Outcome", self._assign)
-        self._kind = control(ui.Select, "Divided by", self._assign, options=DENOMINATORS, width=160)
+        self._kind = control(ui.Select, "Divided by", self._assign, options=DENOMINATORS, width=195)
         self._column = control(ui.Select, "Denominator column", self._assign)
         self._per = control(ui.Select, "Rate per", self._assign, width=110)
         rates = {"All periods": False, "Each period": True}
@@ -65,6 +65,7 @@ class RolesEditor:
 
     def _show_what_applies(self) -> None:
         kind = self._kind.value
+        self._column.label = "Population column" if kind == COMPUTED else "Denominator column"
         self._column.visible, self._per.visible = bool(kind), kind == "exposure"
         self._by_period.visible = kind == COMPUTED and self._state.study.time is not None
 

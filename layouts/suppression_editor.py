@@ -16,35 +16,35 @@ MOST_MARKS = 8
 
 
 class SuppressionEditor:
-    """`rules` is the argument `suppressed` of `load`. A box appears for each mark that has been met."""
+    """`rules` is the argument `suppressed` of `load`. `asked` has a box for each mark that has been met."""
 
     def __init__(self, changed: Callable[[], None]) -> None:
         self._changed = changed
         self._boxes: dict[str, Any] = {}
         self._answers: dict[str, str] = {}
-        self._other = control(
+        self.other = control(
             ui.TextInput, "Other marks of suppressed counts", lambda _: changed(), placeholder="-1=1:4"
         )
-        self._place = column(gap=16)
-        self.view = column(self._place, self._other, gap=16, visible=False)
+        self.asked = column(gap=14, visible=False)
 
     @property
     def rules(self) -> list[str]:
-        typed = [part.strip() for part in self._other.value.split(",") if part.strip()]
+        typed = [part.strip() for part in self.other.value.split(",") if part.strip()]
         return [*(f"{mark}={bounds}" for mark, bounds in self._answers.items()), *typed]
 
     def clear(self) -> None:
-        self._boxes, self._answers, self._place.objects = {}, {}, []
+        self._boxes, self._answers = {}, {}
+        self.asked.param.update(objects=[], visible=False)
 
     def show(self, cells: "pd.DataFrame") -> None:
         for mark, low, high in cells[["text", "low", "high"]].drop_duplicates("text").itertuples(index=False):
-            if mark not in self._boxes and len(self._boxes) < MOST_MARKS and f"{mark}=" not in self._other.value:
+            if mark not in self._boxes and len(self._boxes) < MOST_MARKS and f"{mark}=" not in self.other.value:
                 value = "" if low != low else f"{low:.0f} to {high:.0f}"
                 hint = "1 to 4, or missing"
                 answer = partial(self._answer, mark)
                 self._boxes[mark] = control(ui.TextInput, f"“{mark}” stands for", answer, value=value, placeholder=hint)
-        if self._place.objects != list(self._boxes.values()):
-            self._place.objects = list(self._boxes.values())
+        if self.asked.objects != list(self._boxes.values()):
+            self.asked.param.update(objects=list(self._boxes.values()), visible=True)
 
     def _answer(self, mark: str, words: str) -> None:
         words = words.strip()

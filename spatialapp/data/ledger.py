@@ -71,14 +71,14 @@ def sentence(ledger: pd.DataFrame) -> str:
 
     if ledger.loc["used", "rows"] == ledger.loc["read", "rows"]:
         return f"All {amount('read')} are used."
-    parts = [f"{amount('used')} are used as they stand"]
+    said = f"Read: {amount('read')}. Used as they stand: {amount('used')}."
     if hidden := int(ledger.loc["suppressed", "rows"]):
         low, high = ledger.loc["suppressed", ["at_least", "at_most"]]
-        parts.append(f"{count(hidden, 'suppressed row')}, hiding {low:,.0f} to {high:,.0f} cases, as intervals")
+        said += f" Used as intervals: {count(hidden, 'suppressed row')}, hiding {low:,.0f} to {high:,.0f} cases."
     words = {"unmatched": "unmatched", "missing": "no outcome", "no_denominator": "no denominator"}
     words |= {"no_covariate": "a blank covariate"}
     left = [f"{amount(line)} ({why})" for line, why in words.items() if ledger.loc[line, "rows"]]
-    return f"Of {amount('read')}, {', and '.join(parts)}." + f" Left out: {'; '.join(left)}." * bool(left)
+    return said + f" Left out: {'; '.join(left)}." * bool(left)
 
 
 def shown(ledger: pd.DataFrame) -> pd.DataFrame:

@@ -86,7 +86,7 @@ class UnmatchedLevels(InputError):
             cause = "A spreadsheet seems to have turned age bands into dates. " * any(map(undated, repair))
             flags = " ".join(f'--recode "{old}={new}"' for old, new in repair.items())
             meant = " and ".join(f"'{old}' is probably '{new}'" for old, new in repair.items())
-            advice = f"{cause}{meant}. Correct the file, or use {flags}."
+            advice = f"{cause}{meant}. Correct the file, or apply this repair ({flags})."
         else:
             advice = 'Correct the file, or rename a level with --recode "OLD=NEW"; "OLD=" leaves its rows out.'
         error = cls(f"{problem} {advice}", "recode")

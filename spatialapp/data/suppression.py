@@ -190,7 +190,7 @@ def check_stated(cells: pd.DataFrame) -> None:
         text = unstated["text"].iloc[0]
         raise InputError(
             f"'{unstated['column'].iloc[0]}' has {listing(unstated['text'].unique())} in "
-            f"{count(len(unstated), 'row')}, with no bounds. Say which counts that stands for, as in "
-            f'--suppressed "{text}=1:4", or that it is missing: "{text}=missing".',
+            f"{count(len(unstated), 'row')}, with no bounds. Say which counts that stands for, such as 1 to 4, or "
+            f'that it is missing (--suppressed "{text}=1:4" or "{text}=missing").',
             "suppressed",
         )

@@ -7,9 +7,9 @@ from spatialapp.plots.layers import Layer
 
 _LINES = "repeating-linear-gradient({}deg, #52606d 0 1px, transparent 1px 4px)"
 _PATTERNS = {
-    "Zero": "radial-gradient(#52606d 30%, transparent 35%) 0 0 / 5px 5px,",
-    "Suppressed": f"{_LINES.format(135)},",
-    "Missing": f"{_LINES.format(135)}, {_LINES.format(45)},",
+    "Zero": "radial-gradient(transparent 25%, #52606d 30% 45%, transparent 50%) 0 0 / 10px 10px,",
+    "Suppressed": f"{_LINES.format(90)},",
+    "Missing": f"{_LINES.format(90)}, {_LINES.format(0)},",
 }
 
 
@@ -24,7 +24,7 @@ def legend_html(layer: Layer) -> str:
         )
         entries, strip = entries[len(breaks) + 1 :], f'<div class="strip">{strip}</div>'
     fills = dict(entries)
-    fills |= {label: f"{_PATTERNS[label]} {fills.get(label, 'white')}" for label in layer.marks}
+    fills |= {label: f"{_PATTERNS[label]} {fills.get(label, 'white')}" for label in getattr(layer, "marks", {})}
     swatches = "".join(
         f'<span><i style="background:{fill}"></i>{escape(label)}</span>' for label, fill in fills.items()
     )

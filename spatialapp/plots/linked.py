@@ -132,8 +132,10 @@ class LinkedMap:
         ):
             style = {"fill_color": None, "line_color": line, "line_width": width, "line_join": "round"}
             plot.multi_polygons(atlas.xs, atlas.ys, source=source, level="overlay", **style)
+        # Bokeh skips a glyph that has neither fill nor line, and its hatch with it.
+        clear = {"fill_color": "white", "fill_alpha": 0.01, "line_color": None}
         for label, source in self._hatched.items():
-            plot.multi_polygons(atlas.xs, atlas.ys, source=source, fill_color=None, line_color=None, **hatching(label))
+            plot.multi_polygons(atlas.xs, atlas.ys, source=source, **clear, **hatching(label))
         atlas.link(plot, areas, "@text")
         refit = _callback("fit", plot=plot, bounds=atlas.bounds)
         plot.js_on_change("inner_width", refit)
@@ -147,7 +149,7 @@ class LinkedMap:
         self._shown, palette = layer, list(layer.key.values())
         self._mapper.update(palette=palette, low=-0.5, high=len(palette) - 0.5)
         self._source.data.update(code=layer.codes, text=layer.texts)
-        marks = layer.marks
+        marks = getattr(layer, "marks", {})
         for label, source in self._hatched.items():
             areas = np.flatnonzero(marks.get(label, ())).astype(np.int32)
             if not np.array_equal(areas, source.data["area"]):
@@ -169,7 +171,7 @@ class LinkedMap:
 
 
 def hatching(label: str) -> dict[str, Any]:
-    look = {"pattern": HATCHES[label], "color": INK, "alpha": 0.55, "scale": 5 if label == "Zero" else 7, "weight": 0.9}
+    look = {"pattern": HATCHES[label], "color": INK, "alpha": 0.55, "scale": 7 if label == "Zero" else 5, "weight": 0.9}
     return {f"hatch_{name}": value for name, value in look.items()}
 
 
@@ -192,7 +194,9 @@ class LinkedScatter:
             x_axis_type="log" if log_x else "linear",
             toolbar_location=None,
         )
-        if not log_x:
+        if log_x:
+            plot.xaxis.formatter = models.NumeralTickFormatter(format="0,0.[000]")
+        else:
             plot.add_layout(self._line)
         size, alpha = (7, 0.65) if atlas.size < 500 else (4, 0.3)
         dots = plot.scatter(

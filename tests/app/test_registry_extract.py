@@ -56,9 +56,9 @@ def test_pennsylvania_from_its_strata_to_a_fitted_map(app, tmp_path):
     expect(app.get_by_role("alert")).to_contain_text("with no bounds")
     type_in(app, "stands for", "1 to 9")
     known = int(cases["cases"][~hidden].sum())
-    expect(app.get_by_text(f"Of {len(cases)} rows with {known:,} cases")).to_be_visible()
+    expect(app.get_by_text(f"Read: {len(cases)} rows with {known:,} cases")).to_be_visible()
     expect(app.get_by_text("Observed rate per 100,000")).to_be_visible()
-    choose(app, "Divided by", "Expected, from a population")
+    choose(app, "Divided by", "Expected (work out)")
     expect(app.get_by_text("Observed relative risk")).to_be_visible()
     assert drawn(app, "Suppressed") == 3
     app.screenshot(path=tmp_path / "data.png")
