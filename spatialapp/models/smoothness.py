@@ -1,7 +1,7 @@
 """Finds covariates so smooth in space that a spatial term costs their slope power (Latouche et al. 2007).
 
 That study met the loss from a correlation of 0.9 at a tenth of the map's width, and none at 0.4. One map shows only
-part of a smooth covariate's variance, so those two look like about 0.7 and 0.35.
+part of a smooth covariate's variance, so those two look like about 0.65 and 0.3.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from spatialapp.data.study import Study
 from spatialapp.errors import listing
 from spatialapp.models.model import Model
 
-SMOOTH, MOST_AREAS, FEWEST_PAIRS = 0.6, 800, 20
+SMOOTH, MOST_AREAS, FEWEST_PAIRS = 0.5, 800, 20
 
 
 def correlations(study: Study, columns: np.ndarray) -> np.ndarray:

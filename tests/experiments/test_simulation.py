@@ -121,11 +121,11 @@ def test_bad_input_is_refused_before_anything_is_fitted(france, asked, words):
     assert not executor.submitted
 
 
-@pytest.mark.parametrize(("correlation", "least", "most"), [(0, 0, 0), (0.4, 0, 0.1), (0.95, 0.7, 1)])
+@pytest.mark.parametrize(("correlation", "least", "most"), [(0, 0, 0), (0.4, 0, 0.2), (0.95, 0.7, 1)])
 def test_the_warning_comes_for_covariates_as_smooth_as_those_that_cost_the_paper_power(
     france, correlation, least, most
 ):
-    studies = [replace(france, table=d) for d in draws(france, Scenario(0, correlation, 1, 100, 0, 0), 20)]
+    studies = [replace(france, table=d) for d in draws(france, Scenario(0, correlation, 1, 100, 0, 0), 40)]
     assert least <= np.mean([bool(smooth_covariates(resolve(study, BYM))) for study in studies]) <= most
     assert not smooth_covariates(resolve(studies[0], ModelSpec("y ~ x + iid()")))
 
