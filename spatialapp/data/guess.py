@@ -112,8 +112,11 @@ def guess_roles(study: "Study") -> dict[str, Any]:
     y = np.nan_to_num(numbers.pop(outcome))
     for kind, role in (("expected", "expected"), ("population", "exposure"), ("trials", "trials")):
         fitting = [n for n, size in numbers.items() if suggests(n) == kind and not ((size <= 0) & (y > 0)).any()]
-        # Of `births_1974` and `births_1979`, the one that goes with `sids_1974`, and then the plainest name.
-        ranked = sorted(fitting, key=lambda n: (_digits(n) != _digits(outcome), len(words_of(n)), n not in own))
+        # Of `births_1974` and `births_1979`, the one that goes with `sids_1974`, then person-years, then the plainest.
+        ranked = sorted(
+            fitting,
+            key=lambda n: (_digits(n) != _digits(outcome), "years" not in words_of(n), len(words_of(n)), n not in own),
+        )
         if ranked and role == "exposure":
             rate = max(y.sum(), 1) / max(np.nansum(numbers[ranked[0]]), 1)
             return {"outcome": outcome, role: ranked[0], "per": 1e3 if rate > 0.01 else 1e5}

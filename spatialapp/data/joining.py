@@ -79,7 +79,7 @@ def join(extract: Extract, reading: Reading, ids: pd.Index) -> Joined:
     notes += more
     rows, own = rows.reset_index(drop=True), tuple(name for name in rows if name not in (AREA, BEHIND))
     intake = Intake(
-        len(kept), int((~kept).sum()), column_totals(read), column_totals(read[~kept]), rows[BEHIND].to_numpy(np.int32)
+        len(kept), int((~kept).sum()), column_totals(read), column_totals(read, ~kept), rows[BEHIND].to_numpy(np.int32)
     )
     index = pd.Index(ids.to_numpy(object)[rows[AREA]], name="id", dtype=object)
     return Joined(rows.drop(columns=[AREA, BEHIND]).set_axis(index), own, counts, intake, reading, notes)
@@ -139,12 +139,17 @@ def _count_columns(values: pd.DataFrame, named: str | None) -> list[str]:
     """The columns that are 0, not missing, where the table has no row."""
     numbers = [name for name, column in values.items() if column.dtype.kind in "iuf" or has_marks(column)]
     cases = find_column(named, list(values), "the table", "cases") if named else guess_cases(values)
-    if cases is None or cases not in numbers:
+    if cases not in numbers and (cases := cases or next((name for name in values if suggests(name) == "cases"), None)):
+        odd = values[cases][pd.to_numeric(values[cases], errors="coerce").isna()].dropna().unique()
         raise InputError(
-            f"'{cases}' must hold counts, but has other text. Correct these cells."
-            if cases
-            else "No column of the table looks like counts of cases. Name it (option: cases), or say that each row "
-            "is one case (option: count_rows).",
+            f"'{cases}' must hold counts, but has {listing(odd, 3)}. Correct these cells, or say what they stand for "
+            "(option: suppressed).",
+            "cases",
+        )
+    if cases is None:
+        raise InputError(
+            "No column of the table looks like counts of cases. Name it (option: cases), or say that each row is one "
+            "case (option: count_rows).",
             "cases",
         )
     return list(dict.fromkeys([cases, *(name for name in numbers if suggests(name) == "cases")]))

@@ -131,7 +131,7 @@ def _features(
         points = points_of(features, coordinates, decimal)[0]
         name = find_column(id_column, list(features.cells), "the map", "id")
         located = gpd.GeoDataFrame({name: as_text(features.cells[name])}, geometry=points)
-        located = located[~located.assign(geometry=located.geometry.to_wkb()).duplicated()]
+        located = located[~pd.DataFrame({"id": located[name], "point": located.geometry.to_wkb()}).duplicated()]
         features = located[~located.is_empty | (located[name].duplicated(keep=False) == 0) & (located[name] != "")]
         if len(moved := features[name][features[name].duplicated()].unique()):
             raise InputError(

@@ -154,12 +154,12 @@ def _recoded(column: pd.Series, recode: Mapping[str, str]) -> tuple[pd.Series, n
     return pd.Series(np.where(new == "", np.nan, new)[codes], column.index, object), (named & (new == ""))[codes]
 
 
-def column_totals(rows: pd.DataFrame) -> dict[str, float]:
-    """The sum of each column of numbers, without its blanks and suppressed cells."""
+def column_totals(rows: pd.DataFrame, among: np.ndarray | bool = True) -> dict[str, float]:
+    """The sum of each column of numbers `among` some rows, without its blanks and suppressed cells."""
     numbers = {
         name: split(column)[0] for name, column in rows.items() if column.dtype.kind in "iuf" or has_marks(column)
     }
-    return {str(name): float(values.sum(where=np.isfinite(values))) for name, values in numbers.items()}
+    return {str(name): float(values.sum(where=np.isfinite(values) & among)) for name, values in numbers.items()}
 
 
 def check_matched(found: Matched, ids: pd.Index, keys: Sequence[str], drop: bool) -> list[str]:
@@ -178,7 +178,7 @@ def check_matched(found: Matched, ids: pd.Index, keys: Sequence[str], drop: bool
         raise InputError("Recoding leaves out every row. Recode fewer levels.", "recode")
     if not lost.any():
         return notes
-    totals = column_totals(found.rows[lost].drop(columns=[key for key in keys if key in found.rows]))
+    totals = column_totals(found.rows.drop(columns=[key for key in keys if key in found.rows]), lost)
     counts = [
         name for name, total in totals.items() if total.is_integer() and suggests(name) not in ("time", "stratum")
     ]

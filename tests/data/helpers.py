@@ -1,7 +1,11 @@
 """Small maps and files for the data tests."""
 
 import geopandas as gpd
+import pandas as pd
 import shapely
+
+from spatialapp.data.outcome import Denominator
+from spatialapp.models.columns import outcome_of
 
 FOLDERS = [
     "colombia-infant-mortality-simulated",
@@ -32,3 +36,24 @@ def written(folder, name, content):
     path = folder / name
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     return path
+
+
+def frame(text):
+    """A table of text from lines of comma-separated cells, parted by `|`."""
+    header, *rows = (line.split(",") for line in text.split("|"))
+    return pd.DataFrame(rows, columns=header)
+
+
+def outcome(study, name="cases", **denominator):
+    return outcome_of(study, name, Denominator.of(**denominator))
+
+
+def said(study):
+    return " ".join([*study.notes, *study.neighbours.notes])
+
+
+def assert_adds_up(ledger):
+    for column in ("rows", "cases")[: 1 + ledger["cases"].notna().all()]:
+        amounts = ledger[column]
+        assert amounts["read"] == amounts["unmatched"] + amounts["matched"]
+        assert amounts["matched"] == amounts.iloc[3:].sum()
