@@ -47,6 +47,7 @@ class CompareStep(Step):
 
     def refresh(self) -> None:
         self.tools[1].visible = searching = self._mode.value == "Model search"
+        self.tools[2].visible = not searching
         if not searching:
             return self._rank()
         self._search.refresh()

@@ -100,6 +100,7 @@ def choose(page, label, *options):
     for option in options:
         page.locator(".MuiMenuItem-root").get_by_text(option, exact=True).click()
     page.keyboard.press("Escape")
+    page.mouse.click(700, 4)  # A list of several choices can lose the focus, and then only a click outside closes it.
     expect(page.locator(".MuiMenuItem-root")).to_have_count(0)
 
 
