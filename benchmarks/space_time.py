@@ -4,6 +4,8 @@ python benchmarks/space_time.py selection [SEED...] [--default-priors]   Model 5
 python benchmarks/space_time.py scores [SEED...]                         the CPO scores of Models 1 to 5
 python benchmarks/space_time.py size AREAS COEFFICIENTS                  Model 5's time and memory
 python benchmarks/space_time.py panel NAME [TYPE...]                     glasgow, ohio or homicides, by interaction
+
+--draws=N fixes the draws per chain; without it, each fit goes on until it is usable.
 """
 
 import sys
@@ -21,6 +23,7 @@ from spatialapp.models.varying import STATES
 
 SHARED = Path(__file__).parent.parent.parent / "shared" / "data"
 DEFAULT_PRIORS = "--default-priors" in sys.argv
+DRAWS = next((int(word.partition("=")[2]) for word in sys.argv if word.startswith("--draws=")), None)
 PANELS = {
     "glasgow": ("glasgow-respiratory-panel", "observed ~ jsa + price + pm10"),
     "ohio": ("ohio-lung-cancer-panel", "deaths ~ nonwhite_share"),
@@ -37,7 +40,7 @@ def peak_gb():
 
 def timed(label, *arguments, **options):
     wall, cpu = time.perf_counter(), time.process_time()
-    fit = sa.fit(*arguments, **options)
+    fit = sa.fit(*arguments, draws=DRAWS, **options)
     fit.to_dict()
     found, unreliable = fit.diagnostics, int((fit.row_facts["pareto_k"] > 0.7).sum())
     print(

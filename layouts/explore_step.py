@@ -83,7 +83,7 @@ def _tile(statistic: Statistic) -> Any:
 
 def _figures(found: Exploration) -> Any:
     atlas = Atlas(found.outcome.study)
-    layers = observed_layer(found.outcome), cluster_layer(found.clusters)
+    layers = observed_layer(found.outcome), cluster_layer(found.clusters, found.outcome)
     maps = [bokeh_pane(LinkedMap(atlas, layer, height=225).layout) for layer in layers]
     scatter, points = LinkedScatter(atlas, height=255), found.scatter.dropna()
     slope = (points["value"] * points["lag"]).sum() / (points["value"] ** 2).sum()

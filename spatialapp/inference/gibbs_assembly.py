@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialapp.inference.assembly import centred
+from spatialapp.inference.gaussian import Layout
 from spatialapp.inference.gibbs_kernel import Record
-from spatialapp.inference.gibbs_model import Design, Group, Hypers
-from spatialapp.inference.latent import LatentModel
+from spatialapp.inference.gibbs_model import Design, Group, Hypers, Sparse
+from spatialapp.inference.latent import Block, LatentModel
 from spatialapp.models.fields import Field
 from spatialapp.models.model import Model
 from spatialapp.models.parameters import Hyper, Parameter
@@ -18,6 +19,7 @@ from spatialapp.models.varying import INDICATORS, STATES
 
 # About this many coordinates of fields move jointly; the dense factorisation grows with its cube.
 MOST_LEADING, LEAST_PER_PART = 200, 12
+LARGEST_DENSE = 700
 _GRID = np.linspace(-25, 25, 10_001)
 
 
@@ -50,16 +52,29 @@ class Assembly:
         self.sources = [list(members) for _, members in groupby(every, _grouping)]
         leading = _leading([members[0].field.size for members in self.sources], self.sources)
         groups = tuple(map(self._group, self.sources, leading))
+        design, priors = self._coefficients()
         logged = model.outcome.denominator.kind in ("exposure", "expected")
         self.design = Design(
             replace(latent, hypers=(), theta_unit=None, blocks=()),
             np.log(latent.trials) if logged else np.zeros(len(latent.y)),
-            *self._coefficients(),
+            design,
+            priors,
             np.where(self._allowed, np.log(np.maximum(chances, 1e-300)), -np.inf),
             self._hypers([[hyper for _, hyper in alike] for _, alike in groupby(compiled, _likeness)]),
             groups,
+            self._sparse(replace(latent.blocks[0], design=design), groups),
             tuple((p.name, self._place[p.coefficients[0].name]) for p in model.predictors[1:]),
         )
+
+    def _sparse(self, block: Block, groups: tuple[Group, ...]) -> Sparse | None:
+        """Needed where several fields are too large for the dense joint move, and possible if it can be factored."""
+        members = [(n, k) for n, group in enumerate(groups) if group.kind == "field" for k in range(len(group.owner))]
+        if sum(groups[n].leading < groups[n].size for n, _ in members) < 2:
+            return None
+        block = replace(block, effects=tuple(block.effects[self.sources[n][k].position] for n, k in members))
+        layout = Layout.of(block)
+        possible = layout.pattern.sparse or layout.pattern.size <= LARGEST_DENSE
+        return Sparse(block, layout, np.int64(0), tuple(members)) if possible else None
 
     def _coefficients(self) -> tuple[np.ndarray, np.ndarray]:
         """Columns of unit scale, and their priors. They are centred if the intercept's prior is meant at the means."""
@@ -99,17 +114,18 @@ class Assembly:
         terms, index = [member.term for member in members], np.maximum(first.index, 0)
         places = np.array([[self._place[p.name] for p in term.parameters] for term in terms])
         owners, active = zip(*map(self._switch, terms), strict=True)
+        present = used * (1.0 if sticks else field.loading[index])
         scales = 1 if sticks else places.shape[1]
         return Group(
             index.astype(np.int32),
             _members(index, used, first.site.size),
-            np.array([used * (1.0 if term.multiplier is None else term.multiplier) for term in terms]),
+            np.array([present * (1.0 if term.multiplier is None else term.multiplier) for term in terms]),
             np.array(owners),
             np.array(active),
             np.array([self._jumps(term) for term in terms]),
             places[:, :scales],
             places[:, scales:],
-            None if kind == "dp" else _root(field),
+            None if kind == "dp" else _root(field) * (field.loading[:, None] if sticks else 1),
             "field" if kind not in ("mcar", "dp", "spatial_dp") or (kind, len(terms)) == ("mcar", 1) else kind,
             sticks or field.size,
             sticks or leading,
@@ -149,7 +165,7 @@ class Assembly:
         ):
             names = [term.coefficient.column if term.coefficient else "" for term, _, _ in members]
             for k, member in enumerate(members):
-                fields[member.position] = effects[..., k, :]
+                fields[member.position] = effects[..., k, :] * (1 if group.clustered else member.field.loading)
                 if extra is not None and group.clustered:
                     records[names[k], "cluster"] = extra[..., k, :]
             if extra is not None and group.kind == "mcar":
@@ -201,4 +217,4 @@ def _root(field: Field) -> np.ndarray:
     precision[field.rows, field.cols] = precision[field.cols, field.rows] = field.arrays[0]
     kept = np.eye(field.size) - removed
     values, vectors = np.linalg.eigh(kept @ precision @ kept + removed)
-    return np.asarray(field.loading[:, None] * (kept @ vectors) / np.sqrt(values))
+    return np.asarray(kept @ vectors / np.sqrt(values))

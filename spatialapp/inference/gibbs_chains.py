@@ -1,5 +1,6 @@
 """Chains of the Gibbs kernel. They start from opposite states and share one warm-up, after which nothing adapts."""
 
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -66,10 +67,14 @@ class GibbsChains:
 
     def _run(self, draws: int, thin: int) -> Record:
         def one(number: int) -> Any:
-            pieces = []
+            pieces, target = [], self.target
+            if sparse := target.model.sparse:
+                # Chains that run at once keep their factors apart.
+                own = replace(sparse, slot=jax.device_put(np.int64(number)))
+                target = target._replace(model=replace(target.model, sparse=own))
             for done in range(0, draws, BLOCK):
                 length = min(BLOCK, draws - done)
-                self.chains[number], kept = jax.device_get(run(self.target, self.chains[number], length, thin))
+                self.chains[number], kept = jax.device_get(run(target, self.chains[number], length, thin))
                 pieces.append(jax.tree.map(lambda part, length=length: part[:length], kept))
             return jax.tree.map(lambda *parts: np.concatenate(parts), *pieces)
 

@@ -3,7 +3,8 @@
 Covariates that are not centred are nearly collinear, so one part can often change only if another gives way.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +19,7 @@ from spatialapp.models.arrays import Array
 JOINT_MOVES = 3
 
 
-class _Place(NamedTuple):
+class Place(NamedTuple):
     """A state with its z. `weight` is its log density less that of its coordinates under the surrogate."""
 
     state: State
@@ -26,17 +27,33 @@ class _Place(NamedTuple):
     weight: Array
 
 
-class _Joint:
+class Joint(Protocol):
+    """Coordinates that move together. `shortest` is the least stride worth trying for a scale."""
+
+    target: Target
+    size: int
+    shortest: float
+
+    def enter(self, normals: Array, turn: Callable[[Array], Array]) -> tuple[Place, Place]:
+        """The present place, and that with its z turned."""
+
+    def at(self, states: Array, t: Array, z: Array) -> Place: ...
+
+
+class _Dense:
     """The coefficients and the leading coordinates of every part, given all else in `state`."""
+
+    shortest = 0.4
 
     def __init__(self, target: Target, state: State) -> None:
         groups = target.model.groups
-        self.target = target
+        self.target, self._first = target, state
         self._bases = [bases_of(target, state, number)[..., : group.leading] for number, group in enumerate(groups)]
         heads = [parts.coordinates[:, : group.leading] for group, parts in zip(groups, state.parts, strict=True)]
-        self.flat = jnp.concatenate([state.coefficients, *(head.ravel() for head in heads)])
+        self._flat = jnp.concatenate([state.coefficients, *(head.ravel() for head in heads)])
+        self.size = len(self._flat)
         self._ends = np.cumsum([len(state.coefficients), *(head.size for head in heads)])[:-1]
-        self._rest, self._gram = self._added(state, -self.flat), self._whole_gram()
+        self._rest, self._gram = self._added(state, -self._flat), self._whole_gram()
 
     def _added(self, state: State, flat: Array) -> State:
         (coefficients, *pieces), moved = jnp.split(flat, self._ends), []
@@ -58,7 +75,7 @@ class _Joint:
         lower = jnp.vstack([part.reshape(-1, part.shape[2]) for part in rows])
         return jnp.vstack([jnp.hstack([tuning.gram, lower[:, :fixed].T]), lower])
 
-    def normal(self, states: Array, t: Array) -> tuple[Array, Array]:
+    def _normal(self, states: Array, t: Array) -> tuple[Array, Array]:
         """L and c, for which L' flat - c is standard normal under the surrogate."""
         (model, tuning), on = self.target, states > 0
         values = model.hypers.evaluate(t)[0]
@@ -82,35 +99,46 @@ class _Joint:
         root = jnp.linalg.cholesky(load[:, None] * load * self._gram + block_diag(*priors), symmetrize_input=False)
         return root, solve_triangular(root, jnp.concatenate(rights), lower=True)
 
-    def weighed(self, state: State, root: Array, z: Array) -> _Place:
-        return _Place(state, z, self.target.log_density(state) - jnp.log(jnp.diagonal(root)).sum() + 0.5 * z @ z)
+    def _weighed(self, state: State, root: Array, z: Array) -> Place:
+        return Place(state, z, self.target.log_density(state) - jnp.log(jnp.diagonal(root)).sum() + 0.5 * z @ z)
 
-    def at(self, states: Array, t: Array, root: Array, centre: Array, z: Array) -> _Place:
+    def _moved(self, states: Array, t: Array, root: Array, centre: Array, z: Array) -> Place:
         flat = solve_triangular(root, centre + z, lower=True, trans=1)
-        return self.weighed(self._added(self._rest._replace(states=states, t=t), flat), root, z)
+        return self._weighed(self._added(self._rest._replace(states=states, t=t), flat), root, z)
+
+    def enter(self, normals: Array, turn: Callable[[Array], Array]) -> tuple[Place, Place]:
+        states, t = self._first.states, self._first.t
+        root, centre = self._normal(states, t)
+        z = self._flat @ root - centre
+        return self._weighed(self._first, root, z), self._moved(states, t, root, centre, turn(z))
+
+    def at(self, states: Array, t: Array, z: Array) -> Place:
+        return self._moved(states, t, *self._normal(states, t), z)
 
 
-def move_jointly(target: Target, state: State, key: Array) -> State:
+def move_with(joint: Joint, times: int, key: Array) -> State:
     """New values of all parts, and then a few moves of one state or of some scales, with all parts following."""
-    model, joint = target.model, _Joint(target, state)
-    allowed, scales = model.state_priors > -np.inf, jnp.zeros(len(state.t), bool)
+    model, size = joint.target.model, len(joint.target.model.hypers.owner)
+    allowed, scales = model.state_priors > -np.inf, jnp.zeros(size, bool)
     free = allowed.sum(axis=1) > 1
     for group in model.groups:
         scales = scales.at[group.places.ravel()].set(True)
 
-    def step(old: _Place, drawn: list[Array]) -> tuple[_Place, None]:
-        (uniform, picks, strides, _), states = drawn, old.state.states
+    def step(old: Place, drawn: list[Array]) -> tuple[Place, None]:
+        (uniform, picks, strides), states = drawn, old.state.states
         switching, k = free.any() & (uniform[2] < 0.4), categorical(1.0 * free, uniform[3])
         after = categorical(1.0 * allowed[k].at[states[k]].set(False), uniform[4])
         odds = jnp.where(scales & ~model.hypers.idle(states), picks, -1.0)
         moving = (odds >= 0) & ((odds == odds.max(initial=0)) | (odds > 0.92)) & ~switching
-        t = old.state.t + strides * moving * between(0.4, 3.0, uniform[5])
-        states = jnp.where(switching, states.at[k].set(after), states)
-        new = joint.at(states, t, *joint.normal(states, t), old.z)
+        t = old.state.t + strides * moving * between(joint.shortest, 3.0, uniform[5])
+        new = joint.at(jnp.where(switching, states.at[k].set(after), states), t, old.z)
         return choose(accepted(uniform[6], new.weight - old.weight), new, old), None
 
-    drawn = noise(key, JOINT_MOVES, [(7,), state.t.shape], [state.t.shape, joint.flat.shape])
-    (root, centre), uniform = joint.normal(state.states, state.t), drawn[0][0]
-    old = joint.weighed(state, root, joint.flat @ root - centre)
-    new = joint.at(state.states, state.t, root, centre, turned(old.z, drawn[3][0], between(0.15, 4.0, uniform[0])))
+    *drawn, fresh = noise(key, times, [(7,), (size,)], [(size,), (joint.size,)])
+    uniform = drawn[0][0]
+    old, new = joint.enter(fresh[1], lambda z: turned(z, fresh[0], between(0.15, 4.0, uniform[0])))
     return jax.lax.scan(step, choose(accepted(uniform[1], new.weight - old.weight), new, old), drawn)[0].state
+
+
+def move_jointly(target: Target, state: State, key: Array) -> State:
+    return move_with(_Dense(target, state), JOINT_MOVES, key)

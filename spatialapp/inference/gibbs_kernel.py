@@ -12,6 +12,7 @@ from spatialapp.inference.gibbs_clusters import move_label_pairs, move_labels, m
 from spatialapp.inference.gibbs_joint import move_jointly
 from spatialapp.inference.gibbs_model import State, Target, correlations
 from spatialapp.inference.gibbs_noise import accepted, between, choose, noise
+from spatialapp.inference.gibbs_sparse import move_sparsely
 from spatialapp.inference.runtime import compiled
 from spatialapp.models.arrays import Array
 
@@ -53,7 +54,7 @@ class GibbsKernel(MCMCKernel):
 
     def sample(self, state: Chain, model_args: Any, model_kwargs: Any) -> Chain:
         target, groups = self.target, self.target.model.groups
-        keys = iter(jax.random.split(state.rng_key, 3 + 4 * len(groups)))
+        keys = iter(jax.random.split(state.rng_key, 3 + 4 * len(groups) + bool(target.model.sparse)))
         now = _move_scalars(target, state.state, next(keys))
         for number, group in enumerate(groups):
             moves = [move_correlations] if group.kind == "mcar" else []
@@ -61,7 +62,11 @@ class GibbsKernel(MCMCKernel):
                 moves = [move_sticks, move_labels, *[move_label_pairs] * (len(group.owner) > 1)]
             for move in (*moves, move_parts):
                 now = move(target, number, now, next(keys))
-        return Chain(move_jointly(target, now, next(keys)), next(keys))
+        if target.model.sparse:
+            now = move_sparsely(target, now, next(keys))
+        if not target.model.sparse or any(group.kind != "field" for group in groups):
+            now = move_jointly(target, now, next(keys))
+        return Chain(now, next(keys))
 
 
 def _move_scalars(target: Target, state: State, key: Array) -> State:

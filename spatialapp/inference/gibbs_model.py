@@ -13,7 +13,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spatialapp.inference.latent import LatentModel
+from spatialapp.inference.gaussian import Layout
+from spatialapp.inference.latent import Block, LatentModel
 from spatialapp.inference.runtime import traced
 from spatialapp.models.arrays import Array, static
 from spatialapp.models.parameters import Hyper
@@ -83,6 +84,16 @@ class Hypers:
 
 
 @traced
+class Sparse:
+    """The plain fields as the whitened sampler sees them. `members` has the group and part of each."""
+
+    block: Block
+    layout: Layout
+    slot: Array
+    members: tuple[tuple[int, int], ...] = static()
+
+
+@traced
 class Design:
     """The coefficients have the columns `design`. `priors` has rows for their centres, inverse scales, degrees of
     freedom and log constants. `others` locates the constant dispersion and zero predictors among the hyperparameters.
@@ -95,6 +106,7 @@ class Design:
     state_priors: Array
     hypers: Hypers
     groups: tuple[Group, ...]
+    sparse: Sparse | None
     others: tuple[tuple[str, int], ...] = static()
 
 

@@ -118,10 +118,10 @@ def part_kinds(options: Varying) -> dict[str, TermKind]:
     """The kinds of the "spatial" and "temporal" parts that a coefficient has."""
     kinds = {}
     if options.space:
-        like = TERMS["iid" if options.clustered else "icar"]
-        needs = None if options.space == "dp" else "neighbours"
+        # The field of a spatial Dirichlet process is that of its weights.
+        like = TERMS["iid" if options.space == "dp" else "icar"]
         about, parameters = SPACES[options.space], partial(_parameters, options, "spatial")
-        kinds["spatial"] = TermKind("varying", "Spatial part", about, parameters, like.fields, needs)
+        kinds["spatial"] = TermKind("varying", "Spatial part", about, parameters, like.fields, like.needs)
     if options.time:
         kinds["temporal"] = TermKind(
             "varying",

@@ -6,7 +6,7 @@ import numpy as np
 
 from spatialapp.models.varying import term_name
 from spatialapp.plots import colours
-from spatialapp.plots.layers import Layer, fit_layers
+from spatialapp.plots.layers import Layer, fit_layers, status_of
 from spatialapp.results import varying
 from spatialapp.results.fit import Fit
 
@@ -53,7 +53,8 @@ def _coefficient_layers(fit: Fit, size: int) -> dict[str, Layer]:
             layers[f"{name}.spatial"] = Layer(f"{title}: spatial part", means.repeat(size), colours.diverging(means))
         if "cluster" in parts:
             layers[f"{name}.clusters"] = _cluster_layer(f"{title}: clusters", varying.clusters(fit, covariate), size)
-    fit.cache[key] = layers
+    status = status_of(fit, fit.areas()) if layers else np.zeros(0)
+    fit.cache[key] = layers = {name: layer.marked(status) for name, layer in layers.items()}
     return layers
 
 

@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 from functools import cache
+from unittest.mock import patch
 
 import jax
 import numpy as np
 import pandas as pd
 
+from spatialapp.inference import gibbs_assembly
 from spatialapp.inference.assembly import assemble
-from spatialapp.inference.gibbs_assembly import Assembly
 from spatialapp.inference.gibbs_chains import first_state
 from spatialapp.inference.gibbs_kernel import BLOCK, Chain, run
 from spatialapp.inference.gibbs_model import Target
@@ -33,6 +34,7 @@ PRIORS = {
     "varying(b).precision_spatial": "gamma(4, 1)",
     "varying(a).sd_weights": "half_normal(4)",
     "varying(b).sd_weights": "half_normal(4)",
+    "varying(b).concentration": "uniform(0, 1)",
 } | dict.fromkeys(
     [*(f"varying({x}).sd_spatial" for x in "acde"), "varying(a).sd_temporal", "varying(b).sd_temporal", "icar.sd"],
     "half_normal(0.4)",
@@ -51,7 +53,6 @@ def study():
 
 def _features(states, coefficients, parts, labels, scalars):
     """Bounded functions of a draw, by name."""
-    first, second = study().neighbours.pairs.T
     found = {f"{x} is {name}": states[x] == k for x in "abc" for k, name in enumerate(STATES[: 3 if x == "c" else 5])}
     for name, values in (coefficients | scalars).items():
         found |= {name: np.tanh(values), f"{name} squared": np.tanh(values**2)}
@@ -63,7 +64,8 @@ def _features(states, coefficients, parts, labels, scalars):
         counts = sum((own == k).any(axis=1) for k in range(STICKS))
         found |= {f"{x} has {k} clusters": counts == k for k in range(1, STICKS + 1)}
         found |= {f"{x} on stick {k}": (own == k).mean(axis=1) for k in range(STICKS)}
-        found[f"neighbours together in {x}"] = (own[:, first] == own[:, second]).mean(axis=1)
+        pairs = {"neighbours": (0, 1), "opposite corners": (0, 3), "the separate pair": (4, 5), "strangers": (0, 6)}
+        found |= {f"{name} together in {x}": own[:, i] == own[:, j] for name, (i, j) in pairs.items()}
     return pd.DataFrame(found, dtype=float)
 
 
@@ -87,7 +89,10 @@ def from_the_prior(size, rng):
         d2, d3 = d1 & d2, d1 & d3 & (x in "ab")
         states[x], beta = 1 * d1 + d2 + 2 * d3, linked.get(x)
         if beta is None:
-            concentration, shape = rng.uniform(0, 10, (size, 1, 1)), rng.uniform(0.0, 0.5, (size, 1, 1))
+            concentration, shape = (
+                rng.uniform(0, 1 if x == "b" else 10, (size, 1, 1)),
+                rng.uniform(0.0, 0.5, (size, 1, 1)),
+            )
             u, pull = np.ones((size, STICKS, AREAS)), np.abs(rng.normal(0, 4, (size, 1, 1)))
             if space == "spatial_dp":
                 half = np.clip(pull * icar(STICKS) * shape / 2, -1, 1)
@@ -114,8 +119,11 @@ def from_the_prior(size, rng):
 
 def from_the_sampler(sweeps, rng, with_data):
     """With data, each sweep is followed by new data from the model; without, no row is used."""
-    model = resolve(study(), SPEC)
-    assembly, rows = Assembly(model, assemble(model)), len(study().table)
+    model, rows = resolve(study(), SPEC), len(study().table)
+    # Fields count as large, so that the sparse move runs and the dense one takes only some of their coordinates.
+    with patch.multiple(gibbs_assembly, MOST_LEADING=1, LEAST_PER_PART=2):
+        assembly = gibbs_assembly.Assembly(model, assemble(model))
+    assert assembly.design.sparse
     design, w, centre = assembly.design, np.full(rows, 2.5 * with_data), np.log(2.5)
     design = replace(design, data=replace(design.data, used=np.full(rows, with_data)))
     names, y = [parameter.name for parameter in assembly.parameters], design.data.y
