@@ -1,7 +1,9 @@
 """The two things that the app asks of the browser itself: which tab this is, and to take a file."""
 
 from base64 import b64encode
+from collections.abc import Callable
 
+import panel as pn
 import param
 from panel.custom import JSComponent
 
@@ -12,11 +14,9 @@ class Tab(JSComponent):
     """Random keys, which the address does not hold, so that a link that is passed on shows nobody's data.
 
     `seen` has the `browser`'s key, the key of the `analysis` that this tab last showed, and whether it was `reloaded`.
-    Setting `analysis` makes the tab remember another.
     """
 
     seen = param.Dict()
-    analysis = param.String()
 
     _esm = """
     export function render({model}) {
@@ -26,7 +26,7 @@ class Tab(JSComponent):
         seen.browser = localStorage["spatialapp browser"] ??= seen.browser
         seen.analysis = sessionStorage["spatialapp analysis"] ?? ""
         seen.reloaded = performance.getEntriesByType("navigation")[0]?.type == "reload"
-        model.on("analysis", () => { sessionStorage["spatialapp analysis"] = model.analysis })
+        model.on("msg:custom", (key) => { sessionStorage["spatialapp analysis"] = key })
       } catch {}  // Storage is blocked, so each page is a new visitor.
       if (!model.seen) model.seen = seen
     }
@@ -34,6 +34,17 @@ class Tab(JSComponent):
 
     def __init__(self) -> None:
         super().__init__(**_HIDDEN)
+
+    def when_seen(self, callback: Callable[..., None]) -> None:
+        """Call it with what was `seen`, but not before the page is ready, when its answers would be lost."""
+
+        def ready() -> None:
+            callback(**self.seen) if self.seen else self.param.watch(lambda event: callback(**event.new), "seen")
+
+        pn.state.onload(ready)
+
+    def remember(self, analysis: str) -> None:
+        self._send_msg(analysis)
 
 
 class Downloads(JSComponent):

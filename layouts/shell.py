@@ -89,9 +89,9 @@ class Shell:
         self._main = column(top, self._autosave.message.pane, self._autosave.offer, self._body, gap=10)
         self._main.margin = (8, 16)
         self._show(state or State())
-        self._tab.param.watch(lambda event: self._recognise(**event.new), "seen")
         if self._context:
-            pn.state.onload(lambda: self.state.resume())
+            pn.state.onload(self.state.resume)
+            self._tab.when_seen(self._recognise)
             pn.state.on_session_destroyed(lambda context: self._leave())
         self.page = ui.Page(
             title="spatialapp",
@@ -154,7 +154,7 @@ class Shell:
 
     def _remember(self) -> None:
         if slot := self.state.keeper.slot:
-            self._tab.analysis = slot.key
+            self._tab.remember(slot.key)
         self._autosave.show(self.state.keeper, self._store)
         self._show_offer()
 

@@ -139,7 +139,7 @@ def _sensitivity(shown: Published) -> Iterator[Block]:
         yield Paragraph(sweep.sentence)
         yield labelled("The model refitted under other choices.", table[[name for name in columns if name in table]])
         if len(sweep.fits) > 1 and not shown.withheld.any():
-            layer = flag_layer(sweep)
+            layer = shown.without_zeros(flag_layer(sweep))
             figure = map_figure(shown.fit.study, {"": Sheet.of(layer)}, "", layer.title, shown.marks, tallest=3.5)
             yield Picture("Whether each area is flagged as high under all of these choices, some or none.", png(figure))
     else:
@@ -159,7 +159,10 @@ def _methods(shown: Published) -> Iterator[Block]:
     yield from (Heading("Methods"), *map(Paragraph, methods.paragraphs(_autocorrelation(shown))))
     yield from (Heading("References"), *(Paragraph(entry, "reference") for entry in methods.references))
     yield from (Heading("To reproduce this"), Paragraph(f"Software: {made_with(shown.fit)}.", "note"))
-    yield from (Paragraph(f"Input: {source.name}, with SHA-256 {source.sha256}.", "note") for source in study.sources)
+    for source in study.sources:
+        # Guesses at a few hidden counts could be tested against a checksum.
+        checksum = "" if shown.rule.hide_below else f", with SHA-256 {source.sha256}"
+        yield Paragraph(f"Input: {source.name}{checksum}.", "note")
 
 
 SECTIONS = (_data, _neighbours, _model, _checks, _comparison, _sensitivity, _methods)

@@ -20,14 +20,14 @@ from spatialapp.export.paper import ALARM, DPI, WIDTH, drawing, png, wrapped
 from spatialapp.export.published import Published
 from spatialapp.export.sheets import HIDDEN, Sheet
 from spatialapp.export.text import printable
-from spatialapp.plots.colours import INK
+from spatialapp.plots.colours import HATCHES, INK
 from spatialapp.plots.shapes import drawable
 from spatialapp.plots.wording import describe
 
 MARGIN, SIDE_LEGEND, TALLEST, QUIET = 0.25, 1.55, 5.6, "#59656f"
 Classing = str | Sequence[float] | None
 Point, Look = tuple[float, float], dict[str, Any]
-_HATCH, _DOTS = "///////", "...."
+_HATCHES = {label: 5 * pattern for label, pattern in HATCHES.items()} | {"Unreliable": "///////", HIDDEN: "...."}
 _OUTLINES: WeakKeyDictionary[Study, tuple[list[Outline], np.ndarray]] = WeakKeyDictionary()
 
 
@@ -130,19 +130,22 @@ def _draw(axes: Axes, outlines: list[Outline], sheet: Sheet, inches: float) -> N
     fills = np.array(list(sheet.key.values()))[sheet.codes]
     axes.set_axis_off()
     axes.add_collection(PathCollection(outlines, facecolors=fills, edgecolors="#52606d", linewidths=line), False)
-    for mask, hatch in ((sheet.flagged, _HATCH), (sheet.hidden, _DOTS)):
-        if marked := [outlines[k] for k in np.flatnonzero(mask)]:
-            axes.add_collection(PathCollection(marked, facecolors="none", edgecolors=INK, lw=0, hatch=hatch), False)
+    for label, mask in _hatched(sheet).items():
+        marked, hatch = [outlines[k] for k in np.flatnonzero(mask)], _HATCHES[label]
+        axes.add_collection(PathCollection(marked, facecolors="none", edgecolors=INK, lw=0, hatch=hatch), False)
+
+
+def _hatched(sheet: Sheet) -> dict[str, np.ndarray]:
+    own = {"Unreliable": sheet.flagged, HIDDEN: sheet.hidden}
+    return sheet.marks | {label: mask for label, mask in own.items() if mask.any()}
 
 
 def _entries(sheets: Sequence[Sheet]) -> dict[str, Look]:
     """The legend of maps that share their classes."""
     present = {label for sheet in sheets for label in sheet.legend}
     entries = {label: {"fc": colour, "ec": "#9aa5b1"} for label, colour in sheets[0].key.items() if label in present}
-    if HIDDEN in entries:
-        entries[HIDDEN] |= {"ec": INK, "hatch": _DOTS}
-    if any(sheet.flagged.any() for sheet in sheets):
-        entries["Unreliable"] = {"fc": "white", "ec": INK, "hatch": _HATCH}
+    for label in dict.fromkeys(label for sheet in sheets for label in _hatched(sheet)):
+        entries[label] = entries.get(label, {"fc": "white"}) | {"ec": INK, "hatch": _HATCHES[label]}
     return entries
 
 

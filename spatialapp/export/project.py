@@ -123,5 +123,8 @@ def outdated(fitted: Study, now: Study) -> str | None:
 
 
 def same_rows(first: Study, second: Study) -> bool:
+    """Whether the second study has all the data of the first. It may have more columns, such as expected counts."""
     pairs = ((getattr(first, name), getattr(second, name)) for name in ("table", "finest", "suppressed"))
-    return first.time == second.time and all(a is b or (a.empty and b.empty) or a.equals(b) for a, b in pairs)
+    return first.time == second.time and all(
+        a is b or len(a) == len(b) == 0 or a.equals(b.filter(a.columns, axis=1)) for a, b in pairs
+    )

@@ -190,7 +190,13 @@ class Published:
         if self.rule.limit and name in _FLAGGED:
             mean, sd = (layers[part][period or 0].values for part in ("fitted", "fitted_sd"))
             flagged = ~mask & (sd > self.rule.limit * np.abs(mean))
-        return Sheet.of(layer, mask, flagged)
+        return Sheet.of(self.without_zeros(layer), mask, flagged)
+
+    def without_zeros(self, layer: Layer) -> Layer:
+        """Under the rule every zero is hidden, so no map may mark one, even where it shows the area's estimate."""
+        if not self.rule.hide_below or layer.status is None:
+            return layer
+        return replace(layer, status=np.where(layer.status == "zero", "observed", layer.status))
 
     @property
     def notes(self) -> list[str]:

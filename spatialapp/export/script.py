@@ -190,7 +190,7 @@ def _gives(steps: list[Json], study: Study) -> bool:
         again = replay(steps)
     except InputError:
         return False
-    return same_rows(again, study) and again.neighbours.same_links(study.neighbours)
+    return same_rows(study, again) and again.neighbours.same_links(study.neighbours)
 
 
 def _comments(texts: Iterable[str]) -> list[str]:

@@ -51,6 +51,10 @@ class Sheet:
         return self.layer.classes
 
     @property
+    def marks(self) -> dict[str, np.ndarray]:
+        return {label: shown for label, mask in self.layer.marks.items() if (shown := mask & ~self.hidden).any()}
+
+    @property
     def key(self) -> dict[str, str]:
         return self.layer.key | {HIDDEN: HIDDEN_COLOUR}
 

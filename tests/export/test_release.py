@@ -1,0 +1,151 @@
+"""No export holds a hidden count, or anything from which one follows."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import spatialapp as sa
+from spatialapp.export import appendix
+from spatialapp.export.release import echoes, to_hide
+from spatialapp.models.spec import ModelSpec
+from tests.export.reading import Page, content, sheets
+from tests.export.simulated import COUNTS, WHOLE, command, sound, whole
+
+SMALL = np.array(COUNTS) < 5
+
+
+def table(fit, folder, **options):
+    fit.export(folder / "table.csv", **options)
+    return pd.read_csv(folder / "table.csv")
+
+
+@pytest.mark.parametrize(
+    ("counts", "trials", "hidden"),
+    [
+        ([9, 7, 5], None, []),
+        ([9, 0, 4, 5], None, [1, 2]),
+        ([9, 2, 7, np.nan], None, [1, 2]),
+        ([9, 0, 0, 7], None, [1, 2, 3]),
+        ([9, 4, 4, 7], None, [1, 2, 3]),
+        ([9, 18, 2, 7], [30, 20, 30, 30], [1, 2]),
+        ([9, 20, 30, 7], [30, 20, 30, 30], [1, 2, 3]),
+    ],
+)
+def test_small_counts_are_hidden_with_any_that_the_total_would_tell(counts, trials, hidden):
+    assert list(np.flatnonzero(to_hide(np.array(counts, float), trials and np.array(trials, float), 5))) == hidden
+
+
+def test_outcomes_among_the_predictors_are_noticed():
+    assert not echoes(ModelSpec("y ~ x + lag(x) + bym2()", dispersion="~ x"))
+    assert all(echoes(ModelSpec(f"y ~ {right}")) for right in ("lag()", "x:lag()", "lag(y)", "varying(lag())"))
+    assert echoes(ModelSpec("y ~ x", zero="~ lag()"))
+
+
+def with_other_small_counts(fit):
+    """The same estimates, but the hidden counts are dealt out otherwise, and all that is computed from them changes."""
+    cases = fit.study.table["cases"].mask(SMALL, np.resize([4, 4, 0, 0], SMALL.sum())[np.cumsum(SMALL) - 1])
+    facts, checks = fit.area_facts.copy(), fit.checks.predictive.copy()
+    facts.loc[SMALL, ["observed", "residual", "predicted", "pareto_k"]] += 77  # and so none is a zero
+    checks[["observed"]] += 1
+    study = replace(fit.study, table=fit.study.table.assign(cases=cases), notes=("They total cases = 1.",))
+    warnings = (*(note for note in fit.warnings if note not in fit.study.notes), *study.notes)
+    changed = {"area_facts": facts, "checks": replace(fit.checks, predictive=checks), "warnings": warnings}
+    return replace(fit, study=study, **changed, cache={})
+
+
+@pytest.mark.parametrize(
+    ("kind", "what"),
+    [
+        *((kind, None) for kind in ("html", "docx", "csv", "xlsx", "gpkg", "geojson")),
+        *(("svg", name) for name in ("observed", "fitted", "residual", "predicted")),
+        ("png", "observed"),
+        ("pdf", "observed"),
+        ("tex", "areas"),
+    ],
+)
+def test_an_export_is_the_same_whatever_the_hidden_counts_are(kind, what, tmp_path, monkeypatch):
+    # Moran's I is one number for the whole map, which the manual lists among the limits of the rule.
+    monkeypatch.setattr(appendix, "_autocorrelation", lambda shown: None)
+
+    def exported(fit, **rule):
+        sweep = replace(whole().sweeps["BYM2"], results={"queen": fit, "knn:3": fit})
+        sa.Project({"a": fit}, {"a": sweep}).export(tmp_path / f"out.{kind}", what=what, **rule)
+        return content(tmp_path / f"out.{kind}")
+
+    fits = sound(), with_other_small_counts(sound())
+    assert len({exported(fit, hide_below=5) for fit in fits}) == 1
+    if kind not in ("html", "docx"):
+        assert len({exported(fit) for fit in fits}) == 2
+
+
+def test_the_table_hides_counts_keeps_estimates_and_flags_them(tmp_path):
+    fit, areas = sound(), table(sound(), tmp_path, hide_below=5, flag_above=0.15)
+    assert areas.loc[SMALL, ["count", "observed", "residual", "predicted", "pareto_k"]].isna().all(axis=None)
+    assert list(areas["count"][~SMALL]) == [k for k in COUNTS if k >= 5]
+    assert list(areas["hidden"] == "count") == list(SMALL) and not {"cases", "people"} & set(areas)
+    np.testing.assert_allclose(areas["fitted_mean"], fit.areas()["fitted_mean"])
+    draws = fit.area_draws("fitted")
+    assert list(areas["unreliable"]) == list(draws.std(axis=0, ddof=1) > 0.15 * draws.mean(axis=0))
+    assert 0 < areas["unreliable"].sum() < len(areas)
+    stricter = table(fit, tmp_path, hide_below=5, hide_estimates=True).set_index(["id", "name", "status", "hidden"])
+    assert stricter[SMALL].drop(columns=["exposure", "unreliable"]).isna().all(axis=None)
+
+
+def test_the_report_names_no_small_count_and_embeds_none(tmp_path):
+    sound().export(tmp_path / "report.html", hide_below=5)
+    page = Page(tmp_path / "report.html")
+    rows = dict(zip(page.linked["areas"], page.linked["rows"], strict=True))
+    assert [rows[k][1] for k in range(19)] == [str(k) if k >= 5 else "hidden" for k in COUNTS]
+    assert not [part for part in ("They total", "SHA-256", str(sum(COUNTS) + 2)) if part in page.text]
+    ledger = table(sound(), tmp_path, what="ledger", hide_below=5).set_index("line")["cases"]
+    assert ledger[["read", "unmatched", "matched"]].isna().all() and ledger["used"] == sum(COUNTS)
+
+
+def test_with_a_lag_the_neighbours_estimates_go_too(tmp_path):
+    fit = sound("lag")
+    exposed = SMALL | (fit.study.neighbours.adjacency.toarray()[:, SMALL].sum(axis=1) > 0)
+    assert SMALL.sum() < exposed.sum() < 19
+    areas = table(fit, tmp_path, hide_below=5)
+    for name in ("fitted_mean", "fitted_upper", "exceedance", "residual", "predicted"):
+        assert list(areas[name].isna()) == list(exposed)
+    assert not [name for name in areas if "lag" in name or "effect" in name]
+    fit.export([tmp_path / f"out.{kind}" for kind in ("nc", "xlsx", "html")], hide_below=5)
+    with xr.open_datatree(tmp_path / "out.nc") as draws:
+        assert list(draws["areas"].data_vars) == ["fitted"] and "marginal_effects" not in draws.children
+        assert list(draws["areas"]["fitted"].isnull().any(["chain", "draw"]).values) == list(exposed)
+    assert "Marginal effects" not in sheets(tmp_path / "out.xlsx")
+    with pytest.raises(sa.InputError, match="no map of this fit named 'lag'"):
+        fit.export(tmp_path / "map.svg", what="lag", hide_below=5)
+
+
+def test_in_a_panel_no_total_gives_a_period_away(tmp_path):
+    fit = sound("panel")
+    every, released = (table(fit, tmp_path, **rule) for rule in ({}, {"hide_below": 5}))
+    assert (every["count"] < 5).any() and not (released["count"] < 5).any()
+    assert every["count"][every["status"] == "suppressed"].isna().all()
+    hidden = released["hidden"] == "count"
+    assert (every["count"].notna() & hidden).groupby(every["time"]).sum().ne(1).all()
+    assert "observed" not in table(fit, tmp_path, what="trend", hide_below=5)
+    fit.export(tmp_path / "report.html", hide_below=5)
+    linked = Page(tmp_path / "report.html").linked
+    without_total = {area for area, row in zip(linked["areas"], linked["rows"], strict=True) if row[2] == "hidden"}
+    assert without_total == set(np.flatnonzero(hidden.to_numpy().reshape(19, 3).any(axis=1)))
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [(["--hide-below", 1], "2 or more"), (["--hide-estimates"], "below what count"), (["--flag-above", 30], "0.3")],
+)
+def test_a_rule_that_makes_no_sense_is_refused(flags, words, tmp_path):
+    refused = command("export", WHOLE, "--to", tmp_path / "a.csv", *flags)
+    assert refused.exit_code == 2 and words in refused.stderr and not list(tmp_path.iterdir())
+
+
+def test_an_outcome_that_is_no_count_cannot_be_hidden(tmp_path):
+    fit = whole().fits["queen"]
+    measured = replace(fit, spec=ModelSpec("I(cases / 7) ~ bym2()", "gaussian"))
+    with pytest.raises(sa.InputError, match="not a count"):
+        measured.export(tmp_path / "a.csv", hide_below=5)
