@@ -79,8 +79,7 @@ def matched(table: TextTable, id_column: str, ids: pd.Index, reading: Reading, f
     if margin.any():
         notes.append(f"Skipped {count(int(margin.sum()), 'row')} of subtotals, whose cases are in other rows.")
     data = ~(total | filler | margin)
-    separator = table.detected.get("separator", ",")
-    rows, more = with_numbers(cells if data.all() else cells[data], reading.decimal, separator, reading.rules, keys)
+    rows, more = with_numbers(cells if data.all() else cells[data], reading.decimal, table.separator, reading.rules, keys)
     if total.any():
         notes.append(_total_note(cells[total], rows, last=bool(total[-1])))
     dropped = np.zeros(len(rows), bool)

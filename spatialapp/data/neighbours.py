@@ -14,6 +14,7 @@ import scipy.sparse as sp
 import shapely
 from scipy.sparse.csgraph import connected_components
 
+from spatialapp.data.contiguity import touching
 from spatialapp.data.files import FilePath, FileRequest, Source, split_request
 from spatialapp.data.geometry import EARTH_RADIUS_KM, positions_km
 from spatialapp.data.neighbour_files import read_links
@@ -161,15 +162,15 @@ def build_neighbours(
     if named is None:
         if not Path(rule).suffix and not Path(rule).is_file():
             raise InputError(f"'{rule}' is neither a neighbour rule nor a file. {_RULES}", "neighbours")
-        links, notes = read_links(rule, ids, order or ids, partial(_touching_if_areas, shapes, points))
+        links, notes = read_links(rule, ids, order or ids, partial(touching, shapes.to_numpy()))
     elif named[1] in ("knn", "distance"):
         links = _by_distance(shapes, named[1], _amount(named[0], named[2], whole=named[1] == "knn"))
     elif points:
         raise InputError("Points share no borders. Use knn:K or distance:KM.", "neighbours")
     else:
-        steps, touching = int(_amount(named[0], named[2] or "1", whole=True)), _touching(shapes, rook=False)
-        links = _touching(shapes, rook=True) if named[1] == "rook" else touching
-        snapped, near, notes = slivers(shapes, touching, links, float(snap or 0), named[1] == "rook")
+        steps, corners = int(_amount(named[0], named[2] or "1", whole=True)), touching(shapes.to_numpy())
+        links = touching(shapes.to_numpy(), rook=True) if named[1] == "rook" else corners
+        snapped, near, notes = slivers(shapes, corners, links, float(snap or 0), named[1] == "rook")
         links = _within_steps(np.concatenate([links, snapped, snapped[:, ::-1]]), len(ids), steps)
     graph = Neighbours(ids, distinct_links(links, len(ids)), named[0] if named else Path(rule).name, snap=snap or None)
     return replace(graph, notes=(*notes, *graph.findings), snapped=graph.named(snapped), near=graph.named(near))
@@ -187,18 +188,6 @@ def _refuse_if_dense(links: float) -> None:
         raise InputError(f"That rule gives over {MAX_LINKS:,} links. Choose nearer neighbours.", "neighbours")
 
 
-def _touching(shapes: gpd.GeoSeries, rook: bool) -> np.ndarray:
-    from libpysal.graph import Graph
-
-    drawn = np.flatnonzero(~shapes.is_empty)
-    polygons = gpd.GeoSeries([_polygons_of(shape) for shape in shapes.iloc[drawn]])
-    return drawn[np.column_stack((sp.csr_array(Graph.build_contiguity(polygons, rook=rook).sparse) > 0).nonzero())]
-
-
-def _touching_if_areas(shapes: gpd.GeoSeries, points: bool) -> np.ndarray:
-    return np.zeros((0, 2), int) if points else _touching(shapes, rook=False)
-
-
 def _within_steps(links: np.ndarray, size: int, steps: int) -> np.ndarray:
     step = reach = sp.csr_array((np.ones(len(links), bool), tuple(links.T)), shape=(size, size))
     for _ in range(steps - 1):
@@ -207,12 +196,6 @@ def _within_steps(links: np.ndarray, size: int, steps: int) -> np.ndarray:
         if reach.nnz == before.nnz:
             break
     return np.column_stack(reach.nonzero())
-
-
-def _polygons_of(shape: shapely.Geometry) -> shapely.Geometry:
-    if not isinstance(shape, shapely.GeometryCollection):
-        return shape
-    return shapely.union_all([part for part in shape.geoms if part.area > 0])
 
 
 def _by_distance(shapes: gpd.GeoSeries, kind: str, amount: float) -> np.ndarray:

@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spatialapp.data.column_names import suggests
 from spatialapp.data.ids import cell_text
 from spatialapp.data.suppression import Rules, has_marks
 from spatialapp.errors import InputError
@@ -63,6 +64,9 @@ class _Column:
         pieces = pa.array(distinct, pa.large_string()), pa.array([""], pa.large_string())
         texts = pa.chunked_array([part for p in pieces for part in getattr(p, "chunks", [p])]).combine_chunks()
         texts = pc.utf8_trim_whitespace(texts)
+        if not pc.all(pc.string_is_ascii(texts)).as_py():
+            wide = pc.match_substring_regex(texts, "^[０-９．，＜－%％ 0-9.,]+$")
+            texts = pc.if_else(wide, pc.utf8_normalize(texts, "NFKC"), texts)
         missing = pc.is_in(pc.utf8_lower(texts), pa.array(_MISSING)).to_numpy(zero_copy_only=False)
         words = np.isnan(typed) & ~missing
         readable = {mark: words & _matching(texts, pattern) for mark, pattern in _CONVENTIONS.items()}
@@ -93,14 +97,15 @@ class _Column:
 def with_numbers(
     cells: pd.DataFrame,
     decimal: str | None = None,
-    separator: str = ",",
+    separator: str | None = ",",
     rules: Rules | None = None,
     keys: Collection[str] = (),
 ) -> tuple[pd.DataFrame, list[str]]:
     """Convert every all-number column of a table of text; blanks become missing.
 
     A column such as `1,234` follows the decimal mark that the other columns prove, or `decimal`. Without
-    either, `1.234` is a decimal number, unless something suggests decimal commas: another column, or semicolons.
+    either, `1.234` is a decimal number, unless something suggests otherwise: another column, a name such as
+    `population`, semicolons, or being text in a workbook, whose `separator` is None.
     Counts with marks such as `<5` among them become numbers and keep those marks, except in the columns `keys`.
     """
     if decimal not in (None, ".", ","):
@@ -114,12 +119,13 @@ def with_numbers(
     }
     proven = {mark for column in numeric.values() if len(column.fits) == 1 for mark in column.fits}
     settled = decimal or (next(iter(proven)) if len(proven) == 1 else None)
-    suspect = "[,.]" if separator == ";" or "," in proven else ","
+    doubtful = separator in (";", None) or "," in proven
     columns, notes = dict(cells.items()), []
     for name, column in worded.items():
         values = None
         if name in numeric:
             mark = next(iter(column.fits)) if len(column.fits) == 1 else settled
+            suspect = "[,.]" if doubtful or suggests(name) in ("cases", "population") else ","
             notes += _readings(name, column, mark, suspect, decimal)
             values = rules.among(name, column.values(mark or "."), column.marks, column.words)
         values = column.as_text() if values is None else _narrowed(values[column.codes])

@@ -47,7 +47,7 @@ def points_of(
     if degrees and decimal is None:
         # Degrees have no thousands, so a comma can only be the decimal mark.
         decimal = "," if any(cells[name].astype(str).str.contains(",").any() for name in names) else "."
-    numbers = with_numbers(cells, decimal, table.detected.get("separator", ","))[0]
+    numbers = with_numbers(cells, decimal, table.separator)[0]
     xy = numbers.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
     if (odd := ~np.isfinite(xy) & numbers.notna().to_numpy()).any():
         raise InputError(f"Coordinates must be plain numbers, not {listing(numbers.to_numpy()[odd], 3)}.", FIELD)

@@ -31,6 +31,10 @@ class TextTable:
     request: Mapping[str, Any] = field(default_factory=lambda: {"file": None})
     sources: tuple[Source, ...] = ()
 
+    @property
+    def separator(self) -> str | None:
+        return None if "sheet" in self.detected else self.detected.get("separator", ",")
+
 
 Table = FileRequest | pd.DataFrame | TextTable
 

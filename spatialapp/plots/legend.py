@@ -24,7 +24,7 @@ def legend_html(layer: Layer) -> str:
         )
         entries, strip = entries[len(breaks) + 1 :], f'<div class="strip">{strip}</div>'
     fills = dict(entries)
-    fills |= {label: f"{_PATTERNS[label]} {fills.get(label, 'white')}" for label in getattr(layer, "marks", {})}
+    fills |= {label: f"{_PATTERNS[label]} {fills.get(label, 'white')}" for label in layer.marks}
     swatches = "".join(
         f'<span><i style="background:{fill}"></i>{escape(label)}</span>' for label, fill in fills.items()
     )

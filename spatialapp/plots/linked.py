@@ -149,7 +149,7 @@ class LinkedMap:
         self._shown, palette = layer, list(layer.key.values())
         self._mapper.update(palette=palette, low=-0.5, high=len(palette) - 0.5)
         self._source.data.update(code=layer.codes, text=layer.texts)
-        marks = getattr(layer, "marks", {})
+        marks = layer.marks
         for label, source in self._hatched.items():
             areas = np.flatnonzero(marks.get(label, ())).astype(np.int32)
             if not np.array_equal(areas, source.data["area"]):

@@ -35,6 +35,14 @@ def test_near_misses_are_reported_and_a_tolerance_in_metres_links_them(crs):
     assert pairs(study.with_neighbours("queen:2", snap=0.1)) == {"ab", "bc", "ad", "ac", "bd"}
 
 
+@pytest.mark.parametrize("rule", ["queen", "rook"])
+@pytest.mark.parametrize("name", ["north-carolina-sids", "world-life-expectancy", "nyc-child-pedestrian-injuries"])
+def test_contiguity_is_that_of_libpysal(name, rule):
+    study = sa.example(name, neighbours=rule)
+    theirs = libpysal.graph.Graph.build_contiguity(study.shapes.reset_index(drop=True), rook=rule == "rook")
+    assert not (study.neighbours.directed != theirs.sparse).nnz
+
+
 def test_snapping_agrees_with_plain_distances():
     cells = shapely.voronoi_polygons(shapely.multipoints(np.random.default_rng(0).uniform(0, 1e4, (60, 2))))
     shapes = shapely.buffer(shapely.get_parts(cells), -np.random.default_rng(1).uniform(0, 40, 60))

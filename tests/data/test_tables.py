@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from spatialapp.data.loading import load
@@ -24,6 +25,7 @@ FORMS = {
     "thousands points": SEMICOLONS.replace("1234", "1.234"),
     "thousands commas": CLEAN.replace("1234", '"1,234"'),
     "thousands spaces": CLEAN.replace("1234", "1\u00a0234"),
+    "wide digits": CLEAN.replace("1234", "１２３４"),
     "percentages": CLEAN.replace("0.12", "12%").replace("0.5", "50 %"),
     "missing words": CLEAN.replace("7,", "7,N/A"),
     "blank rows and columns": CLEAN.replace("\n", ",,\n,,,,,\n\n"),
@@ -62,6 +64,13 @@ def test_a_number_that_could_be_either_gets_a_question(tmp_path, cell, with_poin
     assert [study_of(tmp_path, content, decimal=mark).numbers("x")[0] for mark in ".,"] == [with_point, with_comma]
     with pytest.raises(InputError, match="decimal mark must be"):
         study_of(tmp_path, content, decimal=";")
+
+
+def test_a_point_among_populations_or_in_a_workbooks_text_gets_a_question(tmp_path):
+    pd.DataFrame({"code": list("abc"), "x": ["1.234", "5", "6"]}).to_excel(tmp_path / "t.xlsx", index=False)
+    for path in (tmp_path / "t.xlsx", written(tmp_path, "t.csv", "code,population\na,1.234\nb,500\n")):
+        with pytest.raises(InputError, match=r"could be 1\.234 or 1234"):
+            load(squares(), path, id="code")
 
 
 def test_a_point_in_a_comma_separated_file_is_decimal_and_codes_stay_text(tmp_path):
