@@ -58,7 +58,7 @@ class FilePreview:
         table, refused = upload.table, upload.result is None
         is_text = upload.name.lower().endswith((".csv", ".tsv", ".txt"))
         guess = {"separator": ",", "encoding": "utf-8", "header_row": 1} if refused and is_text else {}
-        detected = guess | dict(upload.options) | dict(table.detected if table else {})
+        detected: dict[str, Any] = guess | dict(upload.options) | dict(table.detected if table else {})
         if refused and "sheet" in detected:
             detected.setdefault("sheets", self._options["sheet"].options)
         self._offer("sheet", list(detected.get("sheets", ())), detected.get("sheet"))

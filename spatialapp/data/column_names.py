@@ -14,7 +14,6 @@ _WORDS = {
     "stratum": r"age|ages|agegroup|agegrp|ageband|agecat|sex|gender|race|ethnicity|edad|sexo|sexe|alter|geschlecht",
     "ratio": r"rates?|share|density|dens|percent|pct|prop|proportion|ratio|mean|median|index|log|per|smr|sir|structure",
     "code": r"id|code|fips|geoid|label|name",
-    "whole": r"total|county|area|state|district",
 }
 
 

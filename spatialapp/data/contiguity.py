@@ -1,4 +1,4 @@
-"""Which polygons share a vertex or a side. The links are libpysal's, found on whole arrays in a tenth of its time."""
+"""Which polygons share a vertex or a side. These are libpysal's rules, applied to whole arrays for speed."""
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,17 @@ from spatialapp.errors import InputError
 MOST_AT_A_POINT = 2000
 
 
-def touching(shapes: np.ndarray, rook: bool = False) -> np.ndarray:
-    """Each pair of positions, in both directions, whose rings share a vertex, or with `rook` two in a row."""
+def touching(shapes: np.ndarray, rook: bool = False, degrees: bool = False) -> np.ndarray:
+    """Each pair of positions, in both directions, whose rings share a vertex, or with `rook` two in a row.
+
+    In `degrees`, the two sides of the 180th meridian meet.
+    """
     parts, area = shapely.get_parts(shapes, return_index=True)
     parts, within = shapely.get_parts(parts, return_index=True)
     rings, part = shapely.get_rings(parts, return_index=True)
     xy, ring = shapely.get_coordinates(rings, return_index=True)
+    if degrees:
+        xy[xy[:, 0] == -180, 0] = 180
     x, y = (pd.factorize(axis + 0.0)[0] for axis in xy.T)
     shared, owner = pd.factorize(x * len(xy) + y)[0], area[within][part][ring]
     if rook:

@@ -87,9 +87,7 @@ def read_reference(table: TextTable, keys: Sequence[str], time: str | None, deci
     if lacking := [key for key in keys if named[key] is None]:
         raise InputError(f"The reference rates have no column {listing(lacking)}. Give one for each stratum.", FIELD)
     found = {key: name for key, name in named.items() if name}
-    values = with_numbers(
-        table.cells.drop(columns=list(found.values())), decimal, table.separator
-    )[0]
+    values = with_numbers(table.cells.drop(columns=list(found.values())), decimal, table.separator)[0]
     rate = [name for name in values if mentions(name, "ratio")]
     cases, people = ([name for name in values if suggests(name) == kind] for kind in ("cases", "population"))
     if len(cases) == len(people) == 1:

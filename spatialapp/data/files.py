@@ -2,6 +2,7 @@
 
 import codecs
 import hashlib
+import re
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -149,7 +150,8 @@ def read_text(path: Path, field: str, encoding: str | None = None) -> tuple[str,
             ) from None
         text, used = raw.decode("cp1252", errors="replace"), "cp1252"
         notes.append(f"'{path.name}' is not UTF-8 and was read as Windows-1252. Check that accents look right.")
-    if "\x00" in text:
+    # Fixed-width exports pad their text with NULs.
+    if "\x00" in text and "\x00" in (text := re.sub(r'(?<=\w)\x00+(?=[,;|\t"\r\n])', "", text)):
         raise InputError(f"'{path.name}' is not a text file. Save the data as CSV and open that.", field)
     text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
     return text.rstrip("\x1a").lstrip("\ufeff"), notes, used

@@ -42,6 +42,9 @@ def folded(identifier: str) -> str:
         return identifier.lstrip("0") or "0"
     letters = unicodedata.normalize("NFKD", identifier.casefold()).replace("\u2019", "'")
     letters = "".join(c for c in letters if not c.isspace() and unicodedata.category(c) not in ("Mn", "Cf"))
+    # 3.7001E+04 still has all its digits, which 3.70E+04 has not.
+    if (short := re.fullmatch(r"([1-9])[.,]([0-9]+)e\+?([0-9]{1,2})", letters)) and len(short[2]) == int(short[3]):
+        return short[1] + short[2]
     digits = re.fullmatch(r"""(?:'|=")?0*(\d+)(?:[.,]0{1,2})?"?""", letters)
     return digits[1] if digits else letters
 

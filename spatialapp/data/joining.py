@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spatialapp.data import merging
-from spatialapp.data.column_names import suggests
+from spatialapp.data.column_names import suggests, words_of
 from spatialapp.data.guess import guess_cases
 from spatialapp.data.intake import Intake
 from spatialapp.data.matching import Reading, check_matched, column_totals, find_column, matched
@@ -124,7 +124,7 @@ def _padded(rows: pd.DataFrame, ids: pd.Index, time: str | None) -> tuple[pd.Dat
     present[rows[AREA].to_numpy()[period >= 0], period[period >= 0]] = True
     if present.all():
         return rows, []
-    notes, (area, when), absent = [], np.nonzero(~present), ~present.any(axis=1)
+    notes, (area, when), absent = [], np.nonzero(~present), present.sum(axis=1) == 0
     if absent.any():
         areas = f"{count(int(absent.sum()), 'area')}: {listing(ids[absent])}"
         notes.append(f"No table row for {areas}. Their values count as missing.")
@@ -152,7 +152,8 @@ def _count_columns(values: pd.DataFrame, named: str | None) -> list[str]:
             "case (option: count_rows).",
             "cases",
         )
-    return list(dict.fromkeys([cases, *(name for name in numbers if suggests(name) == "cases")]))
+    alike = [name for name in numbers if suggests(name) == "cases"]
+    return list(dict.fromkeys([cases, *(name for name in alike if {"cases", "deaths"} & set(words_of(name)))]))
 
 
 def _with_zeros(
@@ -165,6 +166,7 @@ def _with_zeros(
     all_read: bool,
 ) -> tuple[pd.DataFrame, list[str]]:
     """The rows of cases among all those that could have had some."""
+    notes: list[str]
     if extract.population_table is None:
         people, notes = merging.every_cell(rows, len(ids), reading.time), []
     else:

@@ -18,7 +18,7 @@ from spatialapp.data.maps import Map, MapFile, open_map
 from spatialapp.data.matching import Reading, find_column
 from spatialapp.data.neighbours import requested_neighbours
 from spatialapp.data.periods import periods
-from spatialapp.data.points import areas_of, points_of
+from spatialapp.data.points import placed_cases, point_map
 from spatialapp.data.repairs import tidy_shapes
 from spatialapp.data.strata import Strata
 from spatialapp.data.study import Study
@@ -93,7 +93,7 @@ def load(
             f"Column '{map_id or id}' gives the map only one area. Choose a column that tells areas apart.", "id"
         )
     if coordinates and not isinstance(opened.features, TextTable):
-        main = _placed(main, id, coordinates, decimal, areas.geometry, count_rows)
+        main = placed_cases(main, id, coordinates, decimal, areas.geometry, count_rows)
     extract = main and Extract(main, id, read.get("population_table"), cases, count_rows, drop_unmatched)
     joined = join(extract, reading, areas.index) if extract else None
     attributes = pd.DataFrame(areas.drop(columns=areas.geometry.name))
@@ -128,15 +128,7 @@ def _features(
 ) -> gpd.GeoDataFrame:
     features = opened.features
     if isinstance(features, TextTable):
-        points = points_of(features, coordinates, decimal)[0]
-        name = find_column(id_column, list(features.cells), "the map", "id")
-        located = gpd.GeoDataFrame({name: as_text(features.cells[name])}, geometry=points)
-        located = located[~pd.DataFrame({"id": located[name], "point": located.geometry.to_wkb()}).duplicated()]
-        features = located[~located.is_empty | (located[name].duplicated(keep=False) == 0) & (located[name] != "")]
-        if len(moved := features[name][features[name].duplicated()].unique()):
-            raise InputError(
-                f"The coordinates of {listing(moved)} differ from row to row. Give each id one point.", "id"
-            )
+        features = point_map(features, id_column, coordinates, decimal)
     if features.active_geometry_name is None:
         raise InputError("The map has no geometry column. Set one with set_geometry().", "map")
     try:
@@ -149,7 +141,7 @@ def _by_id(frame: gpd.GeoDataFrame, column: str, field: str) -> gpd.GeoDataFrame
     """The features indexed by their id column, as text."""
     if column not in frame and column in frame.index.names:
         frame = frame.reset_index()
-    frame = frame.rename(columns=str)
+    frame = frame.rename(columns=str).set_geometry(str(frame.active_geometry_name))
     if frame.columns.has_duplicates:
         raise InputError(
             f"Several columns of the map are named {listing(frame.columns[frame.columns.duplicated()])}.", field
@@ -161,26 +153,6 @@ def _by_id(frame: gpd.GeoDataFrame, column: str, field: str) -> gpd.GeoDataFrame
             f"Column '{column}' is blank for {count(blank, 'map feature')}. Give every feature an id.", field
         )
     return frame.drop(columns=column).set_axis(pd.Index(ids, name="id", dtype=object))
-
-
-def _placed(
-    table: TextTable | None,
-    id_column: str,
-    coordinates: Sequence[str],
-    decimal: str | None,
-    shapes: gpd.GeoSeries,
-    count_rows: bool,
-) -> TextTable:
-    """A line list with the area that each of its points lies in."""
-    if table is None or not count_rows:
-        raise InputError(
-            "Coordinates make points of a table that is given as the map, or place the cases of a line list "
-            "(option: count_rows). This map has its own shapes, so leave them out.",
-            "coordinates",
-        )
-    points, names = points_of(table, coordinates, decimal)
-    note = f"Each case was placed in the area that holds its {listing(names)}."
-    return replace(table, cells=table.cells.assign(**{id_column: areas_of(points, shapes)}), notes=(*table.notes, note))
 
 
 def _standardised(

@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, TypeAlias
 
 import geopandas as gpd
 import pandas as pd
@@ -51,7 +51,7 @@ class MapFile:
     sources: tuple[Source, ...] = ()
 
 
-Map = FileRequest | pd.DataFrame | MapFile
+Map: TypeAlias = FileRequest | pd.DataFrame | MapFile
 
 
 def open_map(source: Map, layer: str | None = None) -> MapFile:

@@ -14,11 +14,11 @@ from spatialapp.data.suppression import Rules, has_marks, split
 from spatialapp.data.tables import TextTable
 from spatialapp.errors import InputError, count, listing, unknown
 
-_TOTAL = re.compile(
+TOTAL = re.compile(
     r"(?i)(grand |sub-?|state |national |overall )?totals?\b.{0,40}|sum|all|overall|totale|totaal|(ins)?gesamt|summe"
 )
 _TOTAL_LEVEL = re.compile(r"(?i)(grand |sub-?)?totals?:?")
-_MARGIN = re.compile(rf"{_TOTAL.pattern}|all (ages|races|sexes|persons|years)|both( sexes| genders)?|persons|ensemble")
+_MARGIN = re.compile(rf"{TOTAL.pattern}|all (ages|races|sexes|persons|years)|both( sexes| genders)?|persons|ensemble")
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,9 @@ def matched(table: TextTable, id_column: str, ids: pd.Index, reading: Reading, f
     if margin.any():
         notes.append(f"Skipped {count(int(margin.sum()), 'row')} of subtotals, whose cases are in other rows.")
     data = ~(total | filler | margin)
-    rows, more = with_numbers(cells if data.all() else cells[data], reading.decimal, table.separator, reading.rules, keys)
+    rows, more = with_numbers(
+        cells if data.all() else cells[data], reading.decimal, table.separator, reading.rules, keys
+    )
     if total.any():
         notes.append(_total_note(cells[total], rows, last=bool(total[-1])))
     dropped = np.zeros(len(rows), bool)
@@ -110,16 +112,16 @@ def _few_distinct(column: pd.Series) -> list[object]:
 
 def _not_data(cells: pd.DataFrame, ids: pd.Series, id_column: str, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Among rows that match no area: the totals, and the repeated headers, units and remarks."""
-    total = _matches(ids, _TOTAL)
+    total = _matches(ids, TOTAL)
     if len(cells) > 5000:
         return total, (ids == id_column).to_numpy()
     texts = pd.DataFrame({name: as_text(column).to_numpy() for name, column in cells.items()}, ids.index, dtype=object)
     for _, column in texts.items():
-        total = total | _matches(column, _TOTAL_LEVEL) | (_matches(column, _TOTAL) & (ids == "").to_numpy())
+        total = total | _matches(column, _TOTAL_LEVEL) | (_matches(column, TOTAL) & (ids == "").to_numpy())
     filled = (texts != "").sum(axis=1)
     digits = texts.sum(axis=1).astype(str).str.contains(r"\d")
     remark = (filled == 0) & ((ids == "") | ids.str.contains(r":|\S+ \S+ \S+ \S+ \S+|^[*#]")) & (texts.shape[1] > 0)
-    units = (places == 0) & ~digits & ((ids == "") | ids.str.contains(r"^[(\[]")) & (texts.shape[1] > 0)
+    units = (places == 0) & ~digits & ((ids == "") | ids.str.contains(r"^[(\[]|^-$")) & (texts.shape[1] > 0)
     return total, (remark | units | (ids.map(folded) == folded(id_column))).to_numpy(bool) & ~total
 
 

@@ -141,7 +141,12 @@ def _read_gwt(text: str, name: str) -> _Named:
 
 def _read_pairs(path: Path, ids: Sequence[str]) -> _Named:
     rows, notes = read_rows(path, FIELD)
-    if odd := next((row for row in rows if len(row) < 2 or not all(row[:2]) or any(row[2:])), None):
+    titles = next((k for k, row in enumerate(rows[:10]) if any(row[1:]) or match_ids(row[:1], ids, FIELD)[0]), 0)
+    notes, rows = notes + [f"Skipped {count(titles, 'line')} above the pairs."] * bool(titles), rows[titles:]
+    # A third column may hold remarks, but a weight or another id would change what the line means.
+    extra = {cell for row in rows for cell in row[2:] if cell}
+    remarks = not match_ids(extra, ids, FIELD)[0] and not any(re.fullmatch(r"[-+0-9.,eE]+", cell) for cell in extra)
+    if odd := next((row for row in rows if len(row) < 2 or not all(row[:2]) or (any(row[2:]) and not remarks)), None):
         raise InputError(
             f"'{path.name}' has the line '{', '.join(odd)[:60]}'. "
             "Keep two ids on every line and nothing else, or use a .gal file.",

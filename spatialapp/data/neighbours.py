@@ -153,6 +153,7 @@ def build_neighbours(
     if rule is None:
         rule = f"knn:{min(5, len(ids) - 1)}" if points else "queen"
     named = _named(rule)
+    borders = partial(touching, shapes.to_numpy(), degrees=shapes.crs is not None and shapes.crs.is_geographic)
     notes: list[str] = []
     snapped = near = np.zeros((0, 2), int)
     if snap is not None and not (isinstance(snap, Real) and 0 <= float(snap) < np.inf):
@@ -162,14 +163,14 @@ def build_neighbours(
     if named is None:
         if not Path(rule).suffix and not Path(rule).is_file():
             raise InputError(f"'{rule}' is neither a neighbour rule nor a file. {_RULES}", "neighbours")
-        links, notes = read_links(rule, ids, order or ids, partial(touching, shapes.to_numpy()))
+        links, notes = read_links(rule, ids, order or ids, borders)
     elif named[1] in ("knn", "distance"):
         links = _by_distance(shapes, named[1], _amount(named[0], named[2], whole=named[1] == "knn"))
     elif points:
         raise InputError("Points share no borders. Use knn:K or distance:KM.", "neighbours")
     else:
-        steps, corners = int(_amount(named[0], named[2] or "1", whole=True)), touching(shapes.to_numpy())
-        links = touching(shapes.to_numpy(), rook=True) if named[1] == "rook" else corners
+        steps, corners = int(_amount(named[0], named[2] or "1", whole=True)), borders()
+        links = borders(rook=True) if named[1] == "rook" else corners
         snapped, near, notes = slivers(shapes, corners, links, float(snap or 0), named[1] == "rook")
         links = _within_steps(np.concatenate([links, snapped, snapped[:, ::-1]]), len(ids), steps)
     graph = Neighbours(ids, distinct_links(links, len(ids)), named[0] if named else Path(rule).name, snap=snap or None)

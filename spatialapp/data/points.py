@@ -1,6 +1,7 @@
 """Points from two columns of coordinates."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
@@ -8,7 +9,8 @@ import pandas as pd
 import shapely
 
 from spatialapp.data.column_names import words_of
-from spatialapp.data.matching import find_column
+from spatialapp.data.ids import as_text
+from spatialapp.data.matching import TOTAL, find_column
 from spatialapp.data.numbers import with_numbers
 from spatialapp.data.tables import TextTable
 from spatialapp.errors import InputError, listing
@@ -26,7 +28,7 @@ def guess_coordinates(columns: Sequence[str]) -> tuple[str, str] | None:
     return None
 
 
-def points_of(
+def _points_of(
     table: TextTable, coordinates: Sequence[str] | None, decimal: str | None
 ) -> tuple[gpd.GeoSeries, list[str]]:
     """A point for each row, empty where it has no coordinates, and the two columns. Longitudes imply degrees."""
@@ -57,7 +59,7 @@ def points_of(
     return gpd.GeoSeries(points, cells.index, crs=4326 if degrees else None), names
 
 
-def areas_of(points: gpd.GeoSeries, shapes: gpd.GeoSeries) -> np.ndarray:
+def _areas_of(points: gpd.GeoSeries, shapes: gpd.GeoSeries) -> np.ndarray:
     """The id of the area that holds each point, the lowest if on a border. Points without a system have the map's."""
     if points.crs is not None and shapes.crs is None:
         raise InputError("The cases are in degrees, but the map has no coordinate system. Give it one.", "crs")
@@ -66,3 +68,39 @@ def areas_of(points: gpd.GeoSeries, shapes: gpd.GeoSeries) -> np.ndarray:
     found = np.full(len(points), len(shapes))
     np.minimum.at(found, point, area)
     return np.array([*shapes.index, "(outside the map)"], dtype=object)[found]
+
+
+def placed_cases(
+    table: TextTable | None,
+    id_column: str,
+    coordinates: Sequence[str],
+    decimal: str | None,
+    shapes: gpd.GeoSeries,
+    count_rows: bool,
+) -> TextTable:
+    """A line list with the area that each of its points lies in."""
+    if table is None or not count_rows:
+        raise InputError(
+            "Coordinates make points of a table that is given as the map, or place the cases of a line list "
+            "(option: count_rows). This map has its own shapes, so leave them out.",
+            "coordinates",
+        )
+    points, names = _points_of(table, coordinates, decimal)
+    note = f"Each case was placed in the area that holds its {listing(names)}."
+    return replace(
+        table, cells=table.cells.assign(**{id_column: _areas_of(points, shapes)}), notes=(*table.notes, note)
+    )
+
+
+def point_map(
+    table: TextTable, id_column: str, coordinates: Sequence[str] | None, decimal: str | None
+) -> gpd.GeoDataFrame:
+    """One point for each id of a table. An id without coordinates is left off, so that its rows are unmatched."""
+    name = find_column(id_column, list(table.cells), "the map", "id")
+    ids = as_text(table.cells[name])
+    data = ~(ids.str.fullmatch(TOTAL) | ids.isin(["", "-", name])).to_numpy(bool)
+    points = _points_of(replace(table, cells=table.cells[data]), coordinates, decimal)[0]
+    places = pd.DataFrame({"id": ids[data], "point": points.to_wkb()})[~points.is_empty].drop_duplicates()
+    if len(moved := places["id"][places["id"].duplicated()].unique()):
+        raise InputError(f"The coordinates of {listing(moved)} differ from row to row. Give each id one point.", "id")
+    return gpd.GeoDataFrame({name: places["id"]}, geometry=points[places.index])

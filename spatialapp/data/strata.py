@@ -12,6 +12,8 @@ from spatialapp.data.levels import UnmatchedLevels, levels, repairs, undated
 from spatialapp.data.ordering import combined, firsts, ranks, shared_values, sums
 from spatialapp.errors import count, listing
 
+_PLAIN_COUNTS = ("cases", "deaths", "count", "observed", "population", "pop")
+
 
 @dataclass(frozen=True, eq=False)
 class Strata:
@@ -117,10 +119,6 @@ def _adds_up(name: str, column: pd.Series, row: np.ndarray) -> bool:
     if kind in ("time", "stratum") or mentions(name, "ratio") or mentions(name, "code"):
         return False
     if shared_values(row, column) is not None:
-        return kind is not None and not mentions(name, "whole") and _could_be_flat(kind, column)
+        # The same in all strata of each area: an area's own value, unless it can hardly be anything but a count.
+        return name.casefold() in _PLAIN_COUNTS or (kind is not None and row.max() + 1 == len(row))
     return kind is not None or bool((column.dropna() % 1 == 0).mean() > 0.9)
-
-
-def _could_be_flat(kind: str, column: pd.Series) -> bool:
-    """Whether a column that is the same in all strata of each area is still per stratum, not the area's total."""
-    return kind != "expected" or column.nunique() == 1

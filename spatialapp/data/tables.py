@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -36,7 +36,7 @@ class TextTable:
         return None if "sheet" in self.detected else self.detected.get("separator", ",")
 
 
-Table = FileRequest | pd.DataFrame | TextTable
+Table: TypeAlias = FileRequest | pd.DataFrame | TextTable
 
 
 def read_table(source: Table, field: str = "table", wanted: str | None = None, **options: Any) -> TextTable:

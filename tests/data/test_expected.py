@@ -216,9 +216,11 @@ def test_cases_are_placed_by_their_coordinates():
 
 
 def test_covariates_come_from_their_own_table_and_are_never_added_up():
-    cases = CASES.assign(income=["7", "7", "9", "9"], share=["0.1", "0.2", "0.3", "0.4"])
+    cases = CASES.assign(
+        n_clinics=["7", "7", "9", "9"], income=["7", "7", "9", "9"], share=["0.1", "0.2", "0.3", "0.4"]
+    )
     study = load(cases, area_table=frame("place,smoking|c,0.3|b,0.2|a,0.1"))
-    assert_array_equal(study.table[["smoking", "income"]].T, [[0.1, 0.2, 0.3], [7, 9, np.nan]])
+    assert_array_equal(study.table[["smoking", "income", "n_clinics"]].T, [[0.1, 0.2, 0.3], *[[7, 9, np.nan]] * 2])
     with pytest.raises(sa.InputError, match="differs between the strata"):
         study.numbers("share")
     with pytest.raises(sa.InputError, match="1 row too many"):

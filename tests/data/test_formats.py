@@ -192,6 +192,8 @@ def test_a_table_with_coordinates_is_a_map_of_points(tmp_path):
     )
     with pytest.raises(sa.InputError, match="Give the longitude, then the latitude"):
         sa.load(path, id="site", coordinates=("Latitude", "Longitude"))
+    with pytest.raises(sa.InputError, match=r"no area for 1 table row: 'c'. They total cases = 4"):
+        sa.load(frame("site,lon,lat,cases|a,1,2,0|b,1,3,1|c,,,4|Total,2,500,5"), id="site")
     with pytest.raises(sa.InputError, match="differ from row to row"):
         sa.load(frame("site,lon,lat|a,1,2|a,1,3|b,2,2"), id="site")
 

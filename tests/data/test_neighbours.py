@@ -142,6 +142,7 @@ def test_a_rule_must_suit_the_shapes():
     ("name", "content", "links", "note"),
     [
         ("n.csv", "from;to\n01;03\n03;01\n02;02\n", [[0, 2], [2, 0]], "without a neighbour: '02'"),
+        ("n.csv", "Our links\nfrom,to,why\n01,03,a bridge\n", [[0, 2], [2, 0]], "Skipped 1 line"),
         ("n.csv", "1,3\n", [[0, 2], [2, 0]], "Matched 2 ids"),
         ("n.csv", "08,09\n01,03\n", [[0, 2], [2, 0]], "as a header"),
         ("n.gal", "3\r\n02 0\r\n\r\n01 2\r\n02 03\r\n03 1\r\n01\r\n", [[0, 1], [0, 2], [2, 0]], "1 one-way link"),

@@ -26,6 +26,7 @@ FORMS = {
     "thousands commas": CLEAN.replace("1234", '"1,234"'),
     "thousands spaces": CLEAN.replace("1234", "1\u00a0234"),
     "wide digits": CLEAN.replace("1234", "１２３４"),
+    "padded with nuls": CLEAN.replace("Meta", "Meta\0\0"),
     "percentages": CLEAN.replace("0.12", "12%").replace("0.5", "50 %"),
     "missing words": CLEAN.replace("7,", "7,N/A"),
     "blank rows and columns": CLEAN.replace("\n", ",,\n,,,,,\n\n"),
