@@ -23,8 +23,9 @@ _ABOUT = (
     "excludes 0 (power). A slope of 0.21 doubles the risk from the 5th to the 95th percentile of the covariate."
 )
 _HELP = (
-    "± is a Monte Carlo standard error, and the bars span two. McNemar's p compares the two models on the same data. "
-    "The between-area share is the part of the variance of the log ratios that is not Poisson noise."
+    "± is a Monte Carlo standard error, and the bars span two. p is from McNemar's test, which "
+    "compares the two models on the same data. The between-area share is the part of the variance of the log "
+    "ratios that is not Poisson noise."
 )
 
 
@@ -47,7 +48,7 @@ class SimulationPanel(ExperimentPanel):
             "multiple": control(ui.TextInput, "Multiples of the expected counts", value="1"),
         }
         self._single = {
-            "at_km": control(ui.FloatInput, "At km", value=100, width=90),
+            "at_km": control(ui.FloatInput, "At km", value=100, width=125),
             "replicates": control(ui.IntInput, "Data sets per scenario", value=100, step=100),
             "residual_sd": control(ui.FloatInput, "Sd of true area effects", value=0, step=0.1),
             "residual_spatial": control(ui.FloatInput, "Their smooth share", value=0.5, step=0.1),
@@ -96,5 +97,9 @@ class SimulationPanel(ExperimentPanel):
         notes += [text.notice(f"Out of date: this was simulated on {experiment.study.name}.", "caution")] * stale
         power = chart_pane(performance(experiment, "power", 230))
         others = (chart_pane(performance(experiment, name, 200, legend=False)) for name in ("coverage", "bias"))
-        table = text.html(text.table(readable(experiment)), text.quiet(_HELP))
-        return column(*[text.html(*notes)] * bool(notes), card(power, row(*others), gap=0), card(table))
+        tables = [text.html(text.heading(title), text.table(cells)) for title, cells in readable(experiment).items()]
+        return column(
+            *[text.html(*notes)] * bool(notes),
+            card(power, row(*others), gap=0),
+            card(*tables, text.html(text.quiet(_HELP))),
+        )

@@ -150,7 +150,8 @@ def print_search(search: "Search") -> None:
 def print_simulation(simulation: "Simulation") -> None:
     from spatialapp.plots.simulation_wording import readable
 
-    print_table("The slope over the replicates, with Monte Carlo standard errors", readable(simulation))
+    for title, table in readable(simulation).items():
+        print_table(title, table)
     print_notes([*(f"{n:,} failed: {error}" for error, n in simulation.errors.items()), simulation.sentence])
 
 

@@ -32,6 +32,7 @@ class Experiment(Generic[T]):
     """
 
     kind: ClassVar[str]
+    tasks_are: ClassVar[str] = "fits"
     study: Study
     spec: ModelSpec | None
     sampling: Sampling
@@ -122,7 +123,7 @@ class Driver(Generic[E]):
     @property
     def progress(self) -> tuple[str, float]:
         ended, known = len(self.experiment.results) + len(self.experiment.failures), len(self.experiment.tasks())
-        return f"Finished {ended:,} of {known:,}", ended / max(known, 1)
+        return f"Finished {ended:,} of {known:,} {self.experiment.tasks_are}", ended / max(known, 1)
 
     def _take(self) -> list[str]:
         ended = [label for label, future in self.futures.items() if future.done() and not future.cancelled()]

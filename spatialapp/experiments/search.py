@@ -26,6 +26,7 @@ from spatialapp.results.plain import plain
 METHODS, MOST_MODELS = ("backward", "all"), 1024
 # The sign that makes lower better.
 SIGNS = {"elpd_loo": -1, "nllk_cv": 1, "waic": 1, "dic": 1}
+TITLES = {"elpd_loo": "leave-one-out", "nllk_cv": "the CPO score", "waic": "WAIC", "dic": "DIC"}
 AFTER_SEARCH = "Intervals from a model that was chosen by a search are too narrow. Report the search with them."
 
 
@@ -183,9 +184,11 @@ class Search(Experiment[Tables]):
         if not self.results or table.at[1, "reading"] != "best":
             return f"No model that may be used has been fitted.{aside}"
         best, tied = table.loc[1], int((table["reading"] == "cannot tell").sum())
-        found = f"Of {count(len(self.results), 'model')}, {best['formula']} ({best['family']}) is best by "
+        found = (
+            f"Of {count(len(self.results), 'model')}, {best['formula']} ({FAMILIES[best['family']].title}) is best by "
+        )
         doubt = f", but the data cannot tell it from {count(tied, 'other')}" * bool(tied)
-        return f"{found}{self.arguments['criterion']}{doubt}.{aside}"
+        return f"{found}{TITLES[self.arguments['criterion']]}{doubt}.{aside}"
 
     @property
     def warnings(self) -> list[str]:

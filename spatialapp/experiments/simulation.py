@@ -46,7 +46,7 @@ def _checked(name: str, values: Any) -> list[float]:
 
 
 class Simulation(Experiment[Tables]):
-    kind = "simulation"
+    kind, tasks_are = "simulation", "batches"
 
     @classmethod
     def plan(cls, study: Study, **asked: Any) -> Self:

@@ -14,7 +14,7 @@ from spatialapp.plots.geographic import choropleth
 from spatialapp.plots.offline import display_in_notebooks
 from spatialapp.plots.simulation_wording import GRID_TITLES, MODEL_TITLES
 
-MEASURES = {"bias": "Bias of the slope", "coverage": "Coverage of 95% intervals, %", "power": "Power, %"}
+MEASURES = {"bias": "Bias of the slope", "coverage": "Coverage, %", "power": "Power, %"}
 _DASHES = {"poisson": "dashed", "bym": "solid"}
 
 
@@ -25,6 +25,7 @@ def performance(simulation: Simulation, measure: str, height: int = 300, legend:
         raise InputError("No data set of this simulation has been fitted, so there is nothing to plot.")
     across = next((name for name in GRID if table[name].nunique() > 1), "slope")
     others = [name for name in GRID if name != across and table[name].nunique() > 1]
+    low, high = (-np.inf, np.inf) if measure == "bias" else (0, 100)
     if measure == "bias":
         table = table.assign(y=table["mean_estimate"] - table["slope"], error=2 * table["mean_estimate_se"])
     else:
@@ -38,12 +39,15 @@ def performance(simulation: Simulation, measure: str, height: int = 300, legend:
     step, parts = 0.2 * np.diff(ticks).min(initial=np.ptp(ticks) or 1) / series.ngroups, []
     for k, ((setting, model), rows) in enumerate(series):
         style = {"color": SERIES[(k // 2 if others else k) % len(SERIES)], "backend": "bokeh"}
-        points = rows.assign(x=rows[across] + step * (k - (series.ngroups - 1) / 2))[["x", "y", "error"]].to_numpy()
+        x = rows[across] + step * (k - (series.ngroups - 1) / 2)
+        points = np.column_stack(
+            [x, rows["y"], *(np.minimum(rows["error"], room) for room in (rows["y"] - low, high - rows["y"]))]
+        )
         label = ", ".join(filter(None, [MODEL_TITLES[model], setting]))
         bars = {"line_color": style["color"], "line_alpha": 0.6, "lower_head": None, "upper_head": None}
         parts += [
             hv.Curve(points[:, :2], "x", measure, label=label).opts(line_dash=_DASHES[model], **style),
-            hv.ErrorBars(points, "x", [measure, "error"]).opts(**bars, backend="bokeh"),
+            hv.ErrorBars(points, "x", [measure, "below", "above"]).opts(**bars, backend="bokeh"),
             hv.Scatter(points[:, :2], "x", measure).opts(size=6, **style),
         ]
     guide = {"bias": 0, "coverage": 95, "power": 80}[measure]

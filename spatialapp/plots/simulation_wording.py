@@ -1,6 +1,7 @@
 """A simulation's results as readers should see them."""
 
-import numpy as np
+from typing import Any
+
 import pandas as pd
 
 from spatialapp.experiments.simulation import Simulation
@@ -8,27 +9,46 @@ from spatialapp.plots.wording import beside, number
 
 MODEL_TITLES = {"poisson": "Poisson", "bym": "BYM"}
 GRID_TITLES = {"slope": "True slope", "correlation": "Correlation", "multiple": "Expected counts ×"}
-_ESTIMATES = {"mean_estimate": "Mean estimate", "mean_posterior_sd": "Posterior sd", "sd_estimate": "Sd of estimates"}
-_SHARES = {"relative_bias": "Bias, %", "coverage": "Coverage, %", "power": "Power, %"}
+_ESTIMATES = {
+    "mean_estimate": "Mean estimate",
+    "mean_posterior_sd": "Posterior sd",
+    "sd_estimate": "Sd of estimates",
+    "rmse": "RMSE",
+}
 
 
-def readable(simulation: Simulation) -> pd.DataFrame:
-    """Texts, with a row per scenario and model. What the two models share is said once."""
-    rows = []
-    for _, row in simulation.table().iterrows():
-        first, cells = row["model"] == "poisson", {"Model": MODEL_TITLES[row["model"]]}
-        for name, title in (_ESTIMATES | {"rmse": "RMSE"}).items():
-            cells[title] = beside(row[name], row["sd_estimate"] / 5)
-        for name, title in _SHARES.items():
-            cells[title] = "" if np.isnan(row[name]) else f"{100 * row[name]:.1f} ± {100 * row[f'{name}_se']:.1f}"
-        shared = {
-            "McNemar p, coverage": number(row["mcnemar_p_coverage"], 2),
-            "McNemar p, power": number(row["mcnemar_p"], 2),
-            "Between-area share": f"{row['between_area_share']:.0%}",
-            "Data sets": f"{row['replicates']:,}" + f" ({row['failed']:,} failed)" * bool(row["failed"]),
-        }
-        rows.append({"": scenario_title(row) * first} | cells | {k: text * first for k, text in shared.items()})
-    return pd.DataFrame(rows).set_index("") if rows else pd.DataFrame()
+def readable(simulation: Simulation) -> dict[str, pd.DataFrame]:
+    """Two tables of texts, by title, with a row per scenario and model. What the two models share is said once."""
+    table = simulation.table()
+    if table.empty:
+        return {}
+    first, model = table["model"] == "poisson", {"Model": table["model"].map(MODEL_TITLES)}
+
+    def once(texts: pd.Series) -> pd.Series:
+        return texts.where(first, "")
+
+    def percent(name: str) -> pd.Series:
+        texts = (100 * table[name]).map("{:.1f}".format) + (100 * table[f"{name}_se"]).map(" ± {:.1f}".format)
+        return texts.where(table[name].notna(), "")
+
+    failed = table["failed"].map(lambda n: f" ({n:,} failed)" * bool(n))
+    intervals = {
+        "Power, %": percent("power"),
+        "p, power": once(table["mcnemar_p"].map(lambda p: number(p, 2))),
+        "Coverage, %": percent("coverage"),
+        "p, coverage": once(table["mcnemar_p_coverage"].map(lambda p: number(p, 2))),
+        "Data sets": once(table["replicates"].map("{:,}".format) + failed),
+    }
+    estimates: dict[str, Any] = {
+        title: list(map(beside, table[name], table["sd_estimate"] / 5)) for name, title in _ESTIMATES.items()
+    }
+    estimates |= {
+        "Bias, %": percent("relative_bias"),
+        "Between-area share": once(table["between_area_share"].map("{:.0%}".format)),
+    }
+    names = once(table.apply(scenario_title, axis=1))
+    parts = {"95% intervals of the slope": intervals, "Estimates of the slope": estimates}
+    return {title: pd.DataFrame(model | cells).set_axis(names) for title, cells in parts.items()}
 
 
 def scenario_title(row: pd.Series) -> str:

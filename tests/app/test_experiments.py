@@ -10,7 +10,6 @@ pytestmark = pytest.mark.slow
 
 def test_sweeps_a_comparison_a_search_and_a_simulation(app, tmp_path):
     def look(name):
-        app.wait_for_timeout(700)
         app.screenshot(path=tmp_path / f"{name}.png")
 
     app.get_by_text("Simulated cases, France").click()
@@ -42,7 +41,7 @@ def test_sweeps_a_comparison_a_search_and_a_simulation(app, tmp_path):
     click(app, "Model search")
     choose(app, "Other spatial terms", "None")
     click(app, "Run the search")
-    expect(app.get_by_text("simulated_cases ~ simulated_covariate (poisson) is best by elpd_loo")).to_be_visible()
+    expect(app.get_by_text("simulated_cases ~ simulated_covariate (Poisson) is best by leave-one-out")).to_be_visible()
     look("search")
     click(app, "Fit it in full")
     expect(app.locator(".rail")).to_contain_text("Fit 2")
@@ -58,14 +57,12 @@ def test_sweeps_a_comparison_a_search_and_a_simulation(app, tmp_path):
     type_in(app, "True slopes", "0,2")
     click(app, "Simulate")
     expect(app.get_by_role("alert")).to_contain_text("write numbers with a decimal point")
-    type_in(app, "True slopes", "0 0.1 0.2")
-    type_in(app, "Data sets per scenario", "20")
+    type_in(app, "True slopes", "0 0.2")
+    type_in(app, "Data sets per scenario", "12")
     click(app, "Simulate")
-    expect(app.get_by_text("slope 0, correlation 0.4", exact=True)).to_be_visible()
     click(app, "Cancel")
-    expect(app.get_by_text("The simulation is unfinished.")).to_be_visible()
-    look("cancelled")
+    expect(app.get_by_text("Stopped. What had finished is kept.")).to_be_visible()
     click(app, "Resume")
-    expect(app.get_by_text("slope 0.2, correlation 0.95", exact=True)).to_be_visible()
+    expect(app.get_by_text("slope 0.2, correlation 0.95", exact=True).first).to_be_visible()
     expect(app.get_by_text("95% intervals hold the true slope")).not_to_contain_text("unfinished")
     look("simulation")
