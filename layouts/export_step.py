@@ -52,7 +52,7 @@ class ExportStep(Step):
         self._threshold = control(ui.TextInput, "Exceedance threshold", self._redraw, width=170)
         self._table = control(ui.Select, "Table", width=190)
         self._publishing = [self._rule_card(), self._results_card()]
-        self._map_card, self._left = self._map_controls(), column(width=470)
+        self._map_card, self._left = self._map_controls(), column(width=495)
         self._project = self._project_card()
         self._waiting = card(text.html(text.say("Reports, maps and tables can be exported once a fit has finished.")))
         self._right, self._tools = column(), row(*self._picker.tools, centred=True)
@@ -63,7 +63,7 @@ class ExportStep(Step):
         def job(name: str, write: Callable[..., None]) -> Any:
             return name, partial(write, self.state.project())
 
-        jobs = {
+        jobs: dict[str, tuple[str, Callable[..., None]]] = {
             "Save the project": (USUAL_NAME, project_file.save),
             "Recipe": (f"recipe{project_file.SUFFIX}", export),
             "Python script": ("analysis.py", export),
@@ -78,11 +78,11 @@ class ExportStep(Step):
         return card(about, row(*buttons, gap=8), message.pane, gap=8)
 
     def _rule_card(self) -> Any:
-        self._hide = control(ui.Checkbox, "Hide counts below", self._redraw, width=165)
-        self._below = control(ui.IntInput, "", self._redraw, value=5, start=2, width=80, css_classes=["below"])
+        self._hide = control(ui.Checkbox, "Hide counts below", self._redraw, width=150)
+        self._below = control(ui.IntInput, "", self._redraw, value=5, start=2, width=100)
         self._estimates = control(ui.Checkbox, "and their estimates", self._redraw, width=170)
-        self._flag = control(ui.Checkbox, "Flag estimates whose sd is over", self._redraw, width=255)
-        self._share = control(ui.IntInput, "", self._redraw, value=round(100 * USUAL_FLAG), start=1, step=5, width=80)
+        self._flag = control(ui.Checkbox, "Flag estimates whose sd is over", self._redraw, width=235)
+        self._share = control(ui.IntInput, "", self._redraw, value=round(100 * USUAL_FLAG), start=1, step=5, width=100)
         self._rule_words = text.html()
         return card(
             text.html(text.heading("Release rule")),
@@ -140,6 +140,7 @@ class ExportStep(Step):
         hide, flag, typed = self._hide.value, self._flag.value, self._threshold.value.strip()
         share = (self._share.value or 0) / 100 if flag else None
         rule = Rule((self._below.value or 0) if hide else None, share, hide and self._estimates.value)
+        self.state.rule = rule
         try:
             threshold = float(typed) if typed else None
         except ValueError:
@@ -163,12 +164,17 @@ class ExportStep(Step):
             self._picker.alarm.visible = False
             return
         self._picker.refresh()
+        if self.changed("rule", state.rule) and (rule := state.rule):
+            put(self._hide, value=bool(rule.hide_below))
+            put(self._below, value=rule.hide_below or self._below.value)
+            put(self._estimates, value=rule.hide_estimates)
+            put(self._flag, value=bool(rule.limit))
+            put(self._share, value=round(100 * (rule.limit or USUAL_FLAG)))
         fit = state.fits[state.shown]
         if self.changed("fit", fit, state.study, *state.runs, *state.batches.values(), *state.running):
             periods = [ALL_PERIODS, *map(str, fit.periods)]
             chosen = self._period.value if self._period.value in periods else ALL_PERIODS
             put(self._period, options=periods, value=chosen, visible=bool(fit.periods))
-            self._title.placeholder = fit.study.name
             self._redraw()
 
     def _redraw(self, _: Any = None) -> None:

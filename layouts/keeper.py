@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 # How long an analysis with nothing to do stays in memory without a page, in seconds.
 GRACE = 120
-_WATCHED = ["step", "study", "roles", "spec", "runs", "batches", "shown"]
+_WATCHED = ["step", "study", "roles", "spec", "runs", "batches", "shown", "rule"]
 _OPEN: dict[object, "Keeper"] = {}
 _DISK = threading.Lock()
 

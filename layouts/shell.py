@@ -74,6 +74,8 @@ class Shell:
     On a `shared` server, each browser has autosaves of its own.
     """
 
+    state: State
+
     def __init__(self, state: State | None = None, shared: bool = False) -> None:
         self._context = pn.state.curdoc and pn.state.curdoc.session_context
         self._shared, self._store, self._watcher = shared, Store(), None

@@ -21,7 +21,10 @@ if TYPE_CHECKING:
 
 
 class State(param.Parameterized):
-    """`spec` is the model being edited, None until there is an outcome. `shown` is the label of the fit on display."""
+    """`spec` is the model being edited, None until there is an outcome. `shown` is the label of the fit on display.
+
+    `rule` is the release rule of the Export step, if one was set.
+    """
 
     step = param.String("Data")
     study = param.Parameter()
@@ -29,6 +32,7 @@ class State(param.Parameterized):
     spec = param.Parameter()
     runs = param.List()
     batches = param.Dict({})
+    rule = param.Parameter()
     shown = param.String(allow_None=True, default=None)
 
     def __init__(self, in_notebook: bool = False) -> None:
@@ -76,7 +80,7 @@ class State(param.Parameterized):
     def worth_keeping(self) -> bool:
         """Not an example, or a notebook's own data, that has only been looked at."""
         steps = self.study.steps if self.study else ()
-        at_hand = self.in_notebook or (len(steps) == 1 and steps[0]["call"] == "example")
+        at_hand = self.in_notebook or [step["call"] for step in steps] == ["example"]
         return self.study is not None and bool(self.runs or self.batches or not at_hand)
 
     def project(self) -> "Project":
@@ -89,7 +93,7 @@ class State(param.Parameterized):
         experiments = sorted_out((n, b.result) for n, b in [*batches, (None, self.batches.get("simulation"))] if b)
         waiting = (run for run in runs if run.label not in fits and run.status != "failed")
         unfinished = {run.label: Unfinished(run.study, run.spec, run.sampling) for run in waiting}
-        draft = Draft(self.step, self.roles, self.spec, unfinished)
+        draft = Draft(self.step, self.roles, self.spec, unfinished, self.rule)
         return Project(fits, **experiments, main=shown if shown in fits else None, study=self.study, draft=draft)
 
     def add_saved(self, project: "Project", where_it_stood: bool = False) -> None:
@@ -119,6 +123,7 @@ class State(param.Parameterized):
             study=study,
             roles=roles,
             spec=spec,
+            rule=(draft and draft.rule) or self.rule,
             runs=[*self.runs, *runs.values()],
             batches=self.batches | batches,
             shown=labels[project.name_of()] if project.fits else self.shown,

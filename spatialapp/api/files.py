@@ -90,7 +90,7 @@ def run(
     recipe, saved = project_file.read_recipe(path)
     files = {"map": map, "table": table, "population_table": population_table, "area_table": area_table}
     new = {name: file for name, file in (files | {"reference": reference}).items() if file is not None}
-    studies = renewed(recipe, saved and studies_of(saved), new, Path(path).expanduser().parent)
+    studies = renewed(recipe, studies_of(saved) if saved else None, new, Path(path).expanduser().parent)
     fits, spread = dict[str, Fit](), {"executor": executor, "progress": progress}
     for name, asked in recipe.fits.items():
         told = progress and partial(_named, progress, name)

@@ -156,8 +156,10 @@ def _sensitivity(shown: Published) -> Iterator[Block]:
 
 def _methods(shown: Published) -> Iterator[Block]:
     methods, study = Methods(shown), shown.fit.study
-    yield from (Heading("Methods"), *map(Paragraph, methods.paragraphs(_autocorrelation(shown))))
-    yield from (Heading("References"), *(Paragraph(entry, "reference") for entry in methods.references))
+    yield Heading("Methods")
+    yield from map(Paragraph, methods.paragraphs(_autocorrelation(shown)))
+    yield Heading("References")
+    yield from (Paragraph(entry, "reference") for entry in methods.references)
     yield from (Heading("To reproduce this"), Paragraph(f"Software: {made_with(shown.fit)}.", "note"))
     for source in study.sources:
         # Guesses at a few hidden counts could be tested against a checksum.

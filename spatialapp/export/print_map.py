@@ -26,14 +26,15 @@ from spatialapp.plots.wording import describe
 
 MARGIN, SIDE_LEGEND, TALLEST, QUIET = 0.25, 1.55, 5.6, "#59656f"
 Classing = str | Sequence[float] | None
-Point, Look = tuple[float, float], dict[str, Any]
+Point = tuple[float, float]
+Look = dict[str, Any]
 _HATCHES = {label: 5 * pattern for label, pattern in HATCHES.items()} | {"Unreliable": "///////", HIDDEN: "...."}
 _OUTLINES: WeakKeyDictionary[Study, tuple[list[Outline], np.ndarray]] = WeakKeyDictionary()
 
 
 def write_map(path: Path, shown: Published, what: str, title: str | None, classes: Classing, period: object) -> None:
     with drawing():
-        about = {"Title": printable(" ".join([*shown.marks, title or shown.fit.study.name]))}
+        about = {"Title": printable(" ".join([*shown.marks, title or shown.title]))}
         _page(shown, what, title, classes, period).savefig(path, dpi=DPI, metadata=about)
 
 
@@ -47,7 +48,7 @@ def _page(shown: Published, what: str, title: str | None, classes: Classing, per
     sheet = shown.sheet(what, position).classed(classes)
     when = f", {fit.periods[position]}" if position is not None else ", all periods" * bool(fit.periods)
     notes = [" ".join(shown.rule_sentences), f"Model: {describe(fit.spec)}. Verdict: {fit.verdict.replace('_', ' ')}."]
-    return map_figure(fit.study, {"": sheet}, title or fit.study.name, sheet.title + when, shown.marks, notes)
+    return map_figure(fit.study, {"": sheet}, title or shown.title, sheet.title + when, shown.marks, notes)
 
 
 def map_figure(
@@ -71,7 +72,7 @@ def map_figure(
     columns = 1 if beside else min(len(entries), max(int(inner / (0.1 + 0.056 * max(map(len, entries)))), 1))
     lines = -(-len(entries) // columns)
 
-    above = [(line, 14, True, INK) for line in wrapped(title, 14, inner, bold=True)]
+    above = [(line, 14.0, True, INK) for line in wrapped(title, 14, inner, bold=True)]
     above += [(line, 10.5, False, INK) for line in wrapped(subtitle, 10.5, inner)]
     above += [(line, 8.5, True, ALARM) for mark in marks for line in wrapped(mark, 8.5, inner, bold=True)]
     below = [(line, 7, False, QUIET) for note in notes for line in wrapped(note, 7, inner)]
@@ -169,7 +170,7 @@ def ground_metres(study: Study, centre: Point, step: float) -> float | None:
 
 def _scale_bar(figure: Figure, study: Study, centre: Point, unit: float, y: float) -> None:
     """`unit` is the map's units per inch, and `y` the bar's inches from the foot of the page."""
-    inches = {"transform": figure.dpi_scale_trans}
+    inches: dict[str, Any] = {"transform": figure.dpi_scale_trans}
     if (metres := ground_metres(study, centre, unit / 100)) is None:
         figure.text(MARGIN, y, "No scale: the map has no coordinate system.", size=7, color=QUIET, **inches)
         return

@@ -12,6 +12,7 @@ from spatialapp.experiments.batch import Experiment
 from spatialapp.experiments.search import Search
 from spatialapp.experiments.simulation import Simulation
 from spatialapp.experiments.sweep import Sweep
+from spatialapp.export.release import Rule
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results.fit import Fit
 
@@ -24,12 +25,13 @@ class Unfinished(NamedTuple):
 
 @dataclass(frozen=True)
 class Draft:
-    """Where the app stood: its step, the columns' roles, the model being edited, and the fits under way by name."""
+    """Where the app stood: its step, the columns' roles, the model, the fits under way, and its release rule."""
 
     step: str
     roles: Roles
     spec: ModelSpec | None
     unfinished: Mapping[str, Unfinished] = field(default_factory=dict)
+    rule: Rule | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -21,6 +21,7 @@ from spatialapp.export.archive import Json, Reader, Writer
 from spatialapp.export.project import Draft, Project, Unfinished, sorted_out
 from spatialapp.export.recipe import Recipe, recipe_of
 from spatialapp.export.records import record
+from spatialapp.export.release import Rule
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results.fit import Fit
 
@@ -156,8 +157,8 @@ def _draft(studies: _Studies, draft: Draft) -> Json:
         {"name": name, "study": studies.position(study), "model": asdict(spec), "sampling": asdict(sampling)}
         for name, (study, spec, sampling) in draft.unfinished.items()
     ]
-    model = draft.spec and asdict(draft.spec)
-    return {"step": draft.step, "roles": asdict(draft.roles), "model": model, "unfinished": unfinished}
+    model, rule = draft.spec and asdict(draft.spec), draft.rule and asdict(draft.rule)
+    return {"step": draft.step, "roles": asdict(draft.roles), "model": model, "unfinished": unfinished, "rule": rule}
 
 
 def project_of(reader: Reader) -> Project:
@@ -192,4 +193,5 @@ def _read_draft(stored: Json, studies: list[Study]) -> Draft:
         for each in stored["unfinished"]
     }
     model = stored["model"] and record(ModelSpec, stored["model"])
-    return Draft(stored["step"], record(Roles, stored["roles"]), model, unfinished)
+    rule = stored.get("rule") and record(Rule, stored["rule"])
+    return Draft(stored["step"], record(Roles, stored["roles"]), model, unfinished, rule)

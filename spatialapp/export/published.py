@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
@@ -55,6 +56,13 @@ class Published:
     @property
     def marks(self) -> list[str]:
         return self.project.marks(self.name)
+
+    @property
+    def title(self) -> str:
+        """The study's name, unless that is only the name of a file."""
+        study, outcome = self.fit.study, self.fit.outcome.replace("_", " ")
+        unnamed = study.name in ("Your data", *(PurePath(source.name).stem for source in study.sources))
+        return f"{outcome[:1].upper()}{outcome[1:]} by area" if unnamed else study.name
 
     @cached_property
     def model(self) -> Model:
@@ -110,7 +118,7 @@ class Published:
     def _mask(self, name: str, period: int | None) -> np.ndarray:
         """By area. Over all periods, one hidden period hides the total, which would give it away."""
         mask = self.withheld if self._modelled(name) else self.hidden if name == "observed" else self._either
-        return mask.any(axis=1) if period is None else mask[:, period]
+        return np.asarray(mask.any(axis=1)) if period is None else mask[:, period]
 
     @property
     def _either(self) -> np.ndarray:
@@ -123,7 +131,7 @@ class Published:
         table = table.drop(columns=list(filter(self.dropped, table))).rename_axis("id").reset_index()
 
         def flat(mask: np.ndarray) -> np.ndarray:
-            return mask.any(axis=1) if pooled else mask.ravel()
+            return np.asarray(mask.any(axis=1)) if pooled else mask.ravel()
 
         hidden, withheld = flat(self.hidden), flat(self.withheld)
         if self.counted:

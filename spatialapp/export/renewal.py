@@ -79,9 +79,9 @@ class _Renewal:
     def _found(self, name: str, value: Any) -> Any:
         """An argument, with the path of the file that it stands for. Reading options suit only files of one kind."""
         if name in self._new:
-            path = local_file(self._new[name], name)
-            alike = is_file(value) and Path(value["file"] or "").suffix.lower() == path.suffix.lower()
-            return (value if alike else {}) | {"file": path}
+            given = local_file(self._new[name], name)
+            alike = is_file(value) and Path(value["file"] or "").suffix.lower() == given.suffix.lower()
+            return (value if alike else {}) | {"file": given}
         if not is_file(value):
             return value
         flag = f"--{name.replace('_', '-')}"

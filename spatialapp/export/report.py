@@ -24,7 +24,7 @@ def report(shown: Published, title: str | None = None) -> Document:
     subtitle = f"A Bayesian analysis of {count(len(fit.study.ids), 'area')}{span}  ·  {today.day} {today:%B %Y}"
     with drawing():
         parts = (_findings, _maps, _over_time, _estimates, *appendix.SECTIONS)
-        return Document(title or fit.study.name, subtitle, shown.marks, [b for part in parts for b in part(shown)])
+        return Document(title or shown.title, subtitle, shown.marks, [b for part in parts for b in part(shown)])
 
 
 def _scale(shown: Published) -> str:

@@ -61,7 +61,7 @@ def _literal(value: Any) -> str:
 
 
 def _assign(target: str, function: str, arguments: Mapping[str, Any], *first: str) -> str:
-    leading = _POSITIONAL.get(function.rpartition(".")[2])
+    leading = _POSITIONAL.get(function.rpartition(".")[2], "")
     parts = [*first, *(_literal(arguments[name]) for name in [leading] if name in arguments)]
     parts += [f"{name}={_literal(value)}" for name, value in arguments.items() if name != leading]
     if len(line := f"{target} = {function}({', '.join(parts)})") <= WIDTH:
@@ -209,7 +209,7 @@ def _script(parts: list[Part]) -> str:
 
 def _notebook(parts: list[Part]) -> str:
     """Names and warnings are comments, which Jupyter never reads as markup."""
-    code = {"cell_type": "code", "execution_count": None, "outputs": []}
+    code: Json = {"cell_type": "code", "execution_count": None, "outputs": []}
     cells: list[Json] = [{"cell_type": "markdown", "source": _heading()}]
     cells += [code | {"source": "\n".join([*_comments(part.about), *part.lines, *part.shows])} for part in parts]
     kernel = {"kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"}}

@@ -107,8 +107,9 @@ def test_finished_work_comes_back_and_its_script_repeats_it(page, tmp_path):
         click(page, "Clear autosaves")
         click(page, "Delete")
         expect(page.get_by_role("button", name="Clear autosaves")).to_be_visible()
-        go(page, "Results")
         page.reload()
+        expect(page.get_by_text("Counts below 5 are hidden")).to_be_visible()
+        go(page, "Results")
         assert wake(page) == found
         assert [path.name for path in (tmp_path / "kept").rglob("*") if path.is_file()] == ["off"]
         page.goto("about:blank")
