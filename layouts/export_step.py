@@ -11,7 +11,6 @@ import panel_material_ui as ui
 from spatialapp.errors import InputError
 from spatialapp.export import project_file, tables
 from spatialapp.export.exporting import Choices, export
-from spatialapp.export.print_map import preview
 from spatialapp.export.published import Published
 from spatialapp.export.release import USUAL_FLAG, Rule
 from spatialapp.export.script import USUAL_NAME
@@ -187,6 +186,8 @@ class ExportStep(Step):
         self._attempt = attempt = self._attempt + 1
 
         def work() -> tuple[Any, ...]:
+            from spatialapp.export.print_map import preview  # slow to load, so done here
+
             maps = shown.maps(choices.period is not None)
             what = choices.what if choices.what in maps else "fitted"
             try:

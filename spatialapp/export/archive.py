@@ -6,6 +6,7 @@ import math
 import re
 import zipfile
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -24,7 +25,7 @@ LARGEST_MANIFEST = 2**29
 # Short columns go in the manifest, or a simulation would take thousands of tiny files.
 MOST_INLINE, _PLAIN = 64, ("float64", "int64", "bool")
 Json = Any
-Opener = Callable[[str], IO[bytes]]
+Opener = Callable[[str], AbstractContextManager[IO[bytes]]]
 
 
 class _Hashed:

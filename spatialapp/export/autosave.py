@@ -11,7 +11,8 @@ import re
 import secrets
 import shutil
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
@@ -166,8 +167,13 @@ class Slot:
     def _hold(self) -> None:
         (self.path / _HOLDER).write_text(json.dumps([os.getpid(), psutil.Process().create_time()]), "utf-8")
 
-    def _create(self, name: str) -> IO[bytes]:
-        return (self.path / name).open("wb")
+    @contextmanager
+    def _create(self, name: str) -> Iterator[IO[bytes]]:
+        """An array is on the disk before any manifest names it, so that a power cut spoils neither."""
+        with (self.path / name).open("wb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
 
     def _put(self, name: str, value: Any) -> None:
         with replacing(self.path / name, private=True) as new:

@@ -140,7 +140,8 @@ class _Script:
         names = [each["file"] for each in files_in(asked)]
         if None in names:
             return None
-        paths = {name: located(asked, name, self._folders) for name in names}
+        uploaded = not (self._project.path or any(source["path"] for source in asked["sources"]))
+        paths = {name: None if uploaded else located(asked, name, self._folders) for name in names}
         if all(paths.values()):
             found = with_values(asked["steps"], lambda _, v: v | {"file": paths[v["file"]]} if is_file(v) else v)
             if not _gives(found, study):

@@ -1,6 +1,7 @@
 """Scripts, notebooks, recipes and `run` repeat an analysis."""
 
 import json
+import re
 import zipfile
 from dataclasses import replace
 
@@ -107,3 +108,17 @@ def test_a_file_can_ask_only_for_known_steps(step, tmp_path):
         sa.run(tmp_path / "a")
     with pytest.raises(sa.InputError, match="cannot be written as code"):
         sa.Project(study=replace(whole().study, steps=tuple(steps))).export(tmp_path / "a.py")
+
+
+def test_the_script_of_uploaded_files_names_them_and_repeats_every_step(tmp_path):
+    replace(whole(), path=None).export(tmp_path / "a.py")
+    code = (tmp_path / "a.py").read_text("utf-8")
+    assert 'FOLDER = Path(".")' in code and 'table=FOLDER / "years.csv"' in code and "read_project" not in code
+    calls = re.findall(r"(?m)^\w+ = (?:sa|study\w*)\.(\w+)\(", code)
+    assert set(calls) == {"load", "with_neighbours", "with_links", "with_islands_linked", "exploration", "fit"} | {
+        "cross_validate",
+        "sweep",
+        "search",
+        "simulate",
+        "Project",
+    }
