@@ -10,6 +10,7 @@ from spatialapp.inference.assembly import centred
 from spatialapp.inference.gaussian import Layout
 from spatialapp.inference.gibbs_kernel import Record
 from spatialapp.inference.gibbs_model import Design, Group, Hypers, Sparse
+from spatialapp.inference.gibbs_neighbours import pairings
 from spatialapp.inference.latent import Block, LatentModel
 from spatialapp.models.fields import Field
 from spatialapp.models.model import Model
@@ -126,6 +127,7 @@ class Assembly:
             places[:, :scales],
             places[:, scales:],
             None if kind == "dp" else _root(field) * (field.loading[:, None] if sticks else 1),
+            pairings(first.site.graph) if kind == "spatial_dp" else None,
             "field" if kind not in ("mcar", "dp", "spatial_dp") or (kind, len(terms)) == ("mcar", 1) else kind,
             sticks or field.size,
             sticks or leading,

@@ -4,11 +4,14 @@ Area i takes atom s with probability u_is V_s times what the earlier sticks left
 V is beta(1, M). u is 1 in an ordinary Dirichlet process, and otherwise the inverse Aranda-Ordaz link of an ICAR, phi.
 """
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from spatialapp.inference.gibbs_model import Group, Parts, State, Sticks, Target
+from spatialapp.inference.gibbs_neighbours import ROUNDS, move_locally
 from spatialapp.inference.gibbs_noise import accepted, between, categorical, choose, noise, one_of, turned
 from spatialapp.models.arrays import Array
 
@@ -106,7 +109,7 @@ def move_labels(target: Target, number: int, state: State, key: Array) -> State:
     (count, size), areas = state.parts[number].coordinates.shape, len(group.members)
 
     def step(state: State, drawn: list[Array]) -> tuple[State, None]:
-        k, uniform, by_atom, by_area, atom_noise, strides, new_breaks, new_fields = drawn
+        k, uniform, by_atom, by_area, *local, atom_noise, strides, new_breaks, new_fields = drawn
         parts, (values, log_priors) = state.parts[number], hypers.evaluate(state.t)
         eta, load = target.eta(state, values), group.scales(state.states, values)[k] * group.columns[k]
         rest, present = eta - load * parts.levels[k][group.index], target.rows(eta, values)
@@ -120,6 +123,9 @@ def move_labels(target: Target, number: int, state: State, key: Array) -> State:
 
         places, table = group.stick_places[k], likelihoods(parts.coordinates[k])
         breaks, fields = parts.extra.breaks[k], parts.extra.fields[k]
+        if group.pairings:
+            weigh = partial(weights_of, group, breaks, own=values[places])
+            fields = move_locally(group.pairings, fields, table, weigh, local)
         weights = weights_of(group, breaks, fields, values[places])
         height, share = log_marginal(weights, table), between(0.01, 2.0, uniform[0])
         # Vague priors spread t over hundreds of units, so some strides are very long.
@@ -154,47 +160,7 @@ def move_labels(target: Target, number: int, state: State, key: Array) -> State:
 
     sticks = state.parts[number].extra
     normals = [(ATOM_MOVES,), (2, group.stick_places.shape[1]), sticks.breaks.shape[1:], sticks.fields.shape[1:]]
-    *drawn, fields = noise(key, count, [(3,), (ATOM_MOVES, 4), (areas,)], normals)
+    pairs = group.pairings.sds.shape[1] if group.pairings else 0
+    uniforms = [(3,), (ATOM_MOVES, 4), (areas,), (ROUNDS,), (ROUNDS, size - 1, pairs), (ROUNDS, 2, pairs)]
+    *drawn, fields = noise(key, count, uniforms, [(ROUNDS, size - 1, pairs), *normals])
     return jax.lax.scan(step, state, [np.arange(count), *drawn, _field_noise(group, fields)])[0]
-
-
-def move_label_pairs(target: Target, number: int, state: State, key: Array) -> State:
-    """The labels of two parts at once, proposed under the surrogate and accepted area by area.
-
-    Where a covariate changes little within an area, a higher value of one part can only replace that of another.
-    """
-    group, tuning, values = target.model.groups[number], target.tuning, target.model.hypers.evaluate(state.t)[0]
-    atoms, _, sticks = state.parts[number]
-    (count, areas), scales = sticks.labels.shape, group.scales(state.states, values)
-    weights = jax.vmap(lambda *own: weights_of(group, *own))(sticks.breaks, sticks.fields, values[group.stick_places])
-    log_weights, curvature = jnp.log(weights), jnp.asarray(tuning.groups[number].pairs)
-
-    def remainder(eta: Array) -> Array:
-        return group.total(target.rows(eta, values) - target.surrogate(eta))
-
-    def step(current: tuple[Array, Array], drawn: list[Array]) -> tuple[tuple[Array, Array], None]:
-        (labels, eta), (by_part, by_area) = current, drawn
-        # Parts that are on come first.
-        order = by_part + group.on(state.states)
-        first = order.argmax()
-        pair = jnp.stack([first, order.at[first].set(-1.0).argmax()])
-        own, columns = scales[pair, None] * atoms[pair], group.columns[pair]
-
-        def effect(chosen: Array) -> Array:
-            return (columns * jnp.take_along_axis(own, chosen, 1)[:, group.index]).sum(axis=0)
-
-        rest = eta - effect(labels[pair])
-        slopes = group.total(columns * (tuning.b - tuning.w * rest))
-        alone = log_weights[pair] + own[..., None] * (
-            slopes[:, None] - 0.5 * own[..., None] * curvature[pair, pair, None]
-        )
-        both = alone[0, :, None] + alone[1] - (own[0, :, None] * own[1])[..., None] * curvature[pair[0], pair[1]]
-        table = jnp.exp(both - both.max(axis=(0, 1)))
-        one = categorical(table.sum(axis=1), by_area[0])
-        new = jnp.stack([one, categorical(jnp.take_along_axis(table, one[None, None], 0)[0], by_area[1])])
-        new = jnp.where(accepted(by_area[2], remainder(rest + effect(new)) - remainder(eta)), new, labels[pair])
-        return (labels.at[pair].set(new), rest + effect(new)), None
-
-    drawn = noise(key, count // 2, [(count,), (3, areas)], [])
-    (labels, _), _ = jax.lax.scan(step, (sticks.labels, target.eta(state, values)), drawn)
-    return state.with_parts(number, Parts(atoms, jnp.take_along_axis(atoms, labels, 1), sticks._replace(labels=labels)))

@@ -8,10 +8,11 @@ import numpy as np
 from numpyro.infer.mcmc import MCMCKernel
 
 from spatialapp.inference.gibbs_blocks import move_correlations, move_parts
-from spatialapp.inference.gibbs_clusters import move_label_pairs, move_labels, move_sticks
+from spatialapp.inference.gibbs_clusters import move_labels, move_sticks
 from spatialapp.inference.gibbs_joint import move_jointly
 from spatialapp.inference.gibbs_model import State, Target, correlations
 from spatialapp.inference.gibbs_noise import accepted, between, choose, noise
+from spatialapp.inference.gibbs_pairs import move_label_pairs
 from spatialapp.inference.gibbs_sparse import move_sparsely
 from spatialapp.inference.runtime import compiled
 from spatialapp.models.arrays import Array

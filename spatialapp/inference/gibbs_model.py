@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from spatialapp.inference.gaussian import Layout
+from spatialapp.inference.gibbs_neighbours import Pairings
 from spatialapp.inference.latent import Block, LatentModel
 from spatialapp.inference.runtime import traced
 from spatialapp.models.arrays import Array, static
@@ -41,6 +42,7 @@ class Group:
     places: Array
     stick_places: Array
     root: Array | None
+    pairings: Pairings | None
     kind: str = static()
     size: int = static()
     leading: int = static()

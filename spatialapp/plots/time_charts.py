@@ -42,7 +42,15 @@ def trend(fit: Fit, areas: str | Iterable[str] | None = None, height: int = 300)
     if areas is not None:
         chart *= hv.Curve((x, fit.trend()["fitted_mean"]), "period", "value", label="Whole map").opts(**GUIDE)
     scale = scale_title(fit.spec.denominator, fit.outcome)
-    return _over_time(fit, chart, scale[0].upper() + scale[1:], height, legend_position="top_left", padding=0.05)
+    return _over_time(
+        fit,
+        chart,
+        scale[0].upper() + scale[1:],
+        height,
+        legend_position="top",
+        padding=0.05,
+        backend_opts={"plot.name": "trend"},
+    )
 
 
 def temporal_tables(fit: Fit) -> dict[str, pd.DataFrame]:

@@ -40,6 +40,7 @@ def long_table(fit: "Fit", level: float, threshold: float | None) -> gpd.GeoData
     size = len(fit.periods)
     table = pd.concat([view(fit, position).areas(level, threshold) for position in range(size)])
     table = table.iloc[np.arange(len(table)).reshape(size, -1).T.ravel()]
+    table.index = fit.study.shapes.index.repeat(size)
     table.insert(1, "time", list(fit.periods) * len(fit.study.ids))
     return table
 
