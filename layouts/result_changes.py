@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import panel as pn
 import panel_material_ui as ui
@@ -109,4 +108,5 @@ class Coefficients:
 
 
 def _factor(value: float) -> str:
-    return "over 1,000" if np.isinf(value) or value > 1000 else "under 0.001" if value < 0.001 else number(value, 2)
+    """A few hundred effective draws cannot measure more extreme odds."""
+    return "over 100" if value > 100 else "under 0.01" if value < 0.01 else number(value, 2)

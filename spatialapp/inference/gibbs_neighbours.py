@@ -1,7 +1,7 @@
 """Local moves of the spatial sticks' ICARs, with the labels summed out.
 
-Where phi is large, u is 0 or 1, and an area can change its cluster only if its own phi changes sign. A move of the whole
-field seldom manages that. Here pairs of areas move in opposite directions, which keeps the field's sum at zero.
+Where phi is large, u is 0 or 1, and an area can change its cluster only if its own phi changes sign. A move of the
+whole field seldom manages that. Here pairs of areas move in opposite directions, which keeps the field's sum at zero.
 """
 
 from collections.abc import Callable

@@ -1,7 +1,7 @@
 """Moves the labels of two parts at once, proposed under the surrogate and accepted area by area.
 
 Where covariates are alike within an area, a higher value of one part can only replace that of another. Sharp spatial
-weights would forbid most such trades, so some areas also draw several candidates for their own phi and average over them.
+weights would forbid most such trades, so some areas also draw candidates for their own phi and average over them.
 """
 
 from collections.abc import Callable

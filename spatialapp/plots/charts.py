@@ -79,7 +79,7 @@ def observed_vs_predicted(fit: Fit, held_out: bool = False) -> Any:
 def density(draws: np.ndarray, areas: int = 1) -> np.ndarray:
     """A smoothed histogram as (value, density) rows. It does not cross 0 or 1 unless the draws do.
 
-    Draws that are pooled over several `areas` keep their outlying clusters in view.
+    Draws that are pooled over several `areas` keep their clusters apart and in view.
     """
     low, lower, upper, high = np.quantile(draws, [0.0005, 0.25, 0.75, 0.9995])
     if lower == upper or areas > 1:
@@ -91,7 +91,7 @@ def density(draws: np.ndarray, areas: int = 1) -> np.ndarray:
     low, high = max(low - margin, 0 if low >= 0 else -np.inf), min(high + margin, 1 if 0 <= low < high <= 1 else np.inf)
     counts, edges = np.histogram(draws, 160, (low, high))
     width = edges[1] - edges[0]
-    smoothing = max(0.85 * (upper - lower) * draws.size**-0.2 / width, 0.5)
+    smoothing = 1.5 if areas > 1 else max(0.85 * (upper - lower) * draws.size**-0.2 / width, 0.5)
     return np.column_stack([edges[:-1] + width / 2, gaussian_filter1d(counts / draws.size / width, smoothing)])
 
 

@@ -30,7 +30,7 @@ def _over_time(fit: Fit, chart: Any, label: str, height: int, **options: Any) ->
     own = periods(fit.study)
     every = -(-len(own) // (MOST_TICKS if len(str(own.labels[0])) < 6 else MOST_TICKS // 2))
     ticks = [(float(x), plain_text(str(name))) for x, name in zip(own.positions, own.labels, strict=True)][::every]
-    return styled(chart, own.column, label, height, xticks=ticks, **options)
+    return styled(chart, own.column, label, height, xticks=ticks, toolbar="right", **options)
 
 
 def trend(fit: Fit, areas: str | Iterable[str] | None = None, height: int = 300) -> Any:
@@ -76,4 +76,4 @@ def spatial_density(fit: Fit, covariate: str, height: int = 220) -> Any:
     top = 0.06 * curve[:, 1].max()
     area = hv.Area(curve, "value", "density").opts(color=ACCENT, alpha=0.3, line_color=ACCENT, backend="bokeh")
     ticks = hv.Spikes(draws.mean(axis=0), "value").opts(spike_length=top, color=MUTED, backend="bokeh")
-    return styled(area * ticks, f"Spatial part of {covariate}", "Density", height, ylim=(0, None))
+    return styled(area * ticks, f"Spatial part of {covariate}", "Density", height, ylim=(0, None), toolbar="right")

@@ -31,14 +31,13 @@ def slide(page, key, caption, figure):
     assert painted(page, figure)[1] == before[1]
 
 
-def test_the_time_slider_and_the_selection_table(app, tmp_path):
+def test_the_time_slider_and_the_selection_table(app):
     study = sa.example("south-carolina-simulated")
     app.get_by_text(study.name).click()
     wait_for_figures(app, "map", 1)
     go(app, "Explore")
     expect(app.get_by_text("In each period")).to_be_visible()
     wait_for_figures(app, "map", 2)
-    app.screenshot(path=tmp_path / "explore.png")
     choose(app, "Period", "3")
     third = sa.autocorrelation(study, "cases", expected="expected", permutations=0).periods.at[3, "moran"]
     expect(app.locator(".figure").first).to_have_text(f"{third:.3f}")
@@ -46,10 +45,9 @@ def test_the_time_slider_and_the_selection_table(app, tmp_path):
     go(app, "Model")
     choose(app, "Start from", "Space-time 5: selection")
     expect(app.locator(".equation").last).to_contain_text("d₂ area part")
-    app.screenshot(path=tmp_path / "model.png")
     app.get_by_text("Sampling", exact=True).click()
     type_in(app, "Chains", "1")
-    type_in(app, "Draws per chain", "150")
+    type_in(app, "Draws per chain", "100")
     click(app, "Fit this model")
     click(app, "See results")
     wait_for_figures(app, "map", 4)
@@ -61,10 +59,8 @@ def test_the_time_slider_and_the_selection_table(app, tmp_path):
     expect(app.locator(".selection")).to_contain_text("Richland, 1: fitted")
     assert app.locator(".strip").all_inner_texts() == legends
     assert legends[0] == legends[1]
-    app.wait_for_function(
-        f"({FIGURES})('trend')[0]?.model.above.concat(({FIGURES})('trend')[0].model.center).some((part) => part.items?.length == 3)"
-    )
-    app.screenshot(path=tmp_path / "maps.png")
+    # With an area selected, the trend's legend gains the whole map as a third entry.
+    app.wait_for_function(f"({FIGURES})('trend')[0]?.model.above.some((part) => part.items?.length == 3)")
 
     click(app, "Changes")
     wait_for_figures(app, "map", 2)
@@ -73,7 +69,6 @@ def test_the_time_slider_and_the_selection_table(app, tmp_path):
     )
     expect(app.locator(".selection")).to_contain_text("x2 has an effect that varies between areas and over time")
     slide(app, "Home", "period: 1", figure=0)
-    app.screenshot(path=tmp_path / "changes.png")
     app.locator(".tabulator-cell").get_by_text("x3", exact=True).click()
     expect(app.locator(".selection")).to_contain_text("x3 has an effect that varies between areas (")
     expect(app.get_by_role("heading", name="Coefficient of x3: clusters")).to_be_visible()

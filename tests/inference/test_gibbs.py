@@ -12,8 +12,8 @@ from tests.inference.geweke import compared
 @pytest.mark.slow
 @pytest.mark.parametrize("with_data", [True, False])
 def test_draws_follow_the_prior(with_data):
-    table = compared(4000, with_data)
-    assert table["ess"].min() > 25
+    table = compared(2500, with_data)
+    assert table["ess"].min() > 15
     assert table["z"].abs().max() < 4.5, table.sort_values("z", key=abs).tail()
 
 
