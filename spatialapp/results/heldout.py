@@ -18,12 +18,13 @@ from spatialapp.models.censoring import mixed
 from spatialapp.models.distributions import LogConcave
 from spatialapp.models.likelihood import Likelihood
 from spatialapp.models.placing import Term
+from spatialapp.results.constrained import in_parts
 from spatialapp.results.pareto import smoothed
 from spatialapp.results.predictors import Posterior
 
 NODES, MOMENT_DRAWS = 9, 200
-# In a part of the map smaller than this, an effect that sums to zero is far from its unconstrained conditional (in a
-# pair, it has the opposite sign). Such effects are left to the importance weights.
+# An effect that sums to zero over fewer levels than this is far from its unconstrained conditional (in a pair, it has
+# the opposite sign). Unless it is a plain area effect, it is left to the importance weights.
 SMALL_PART = 10
 Etas = dict[str, np.ndarray]
 
@@ -40,8 +41,10 @@ class HeldOut(NamedTuple):
 class OwnEffects:
     """Per draw and row: how far the row's own effects lie from their conditional mean, and their variance."""
 
-    def __init__(self, posterior: Posterior) -> None:
+    def __init__(self, posterior: Posterior, hidden: np.ndarray | None = None) -> None:
+        """`hidden` marks rows whose outcomes the draws never saw."""
         model = posterior.model
+        seen = model.used if hidden is None else model.used & ~hidden
         self._parts = []
         for term, draws in posterior.terms(model.predictors[0]):
             alone = np.bincount(term.index[model.used], minlength=term.site.size) == 1
@@ -51,10 +54,14 @@ class OwnEffects:
             gap, variance = np.zeros((2, len(posterior), term.site.size), np.float32)
             for field, values in zip(term.fields, draws, strict=True):
                 means, variances = field.conditionals(values, theta)
-                members = field.constraints != 0
-                free = ~members[members.sum(axis=1) < SMALL_PART].any(axis=0)
-                gap += (values - means) * free
-                variance += variances * free
+                members, away = field.constraints != 0, values - means
+                if len(members) and term.over == "areas" and not term.coefficient:
+                    away, variances = in_parts(posterior, members, away, variances, seen)
+                else:
+                    free = ~members[members.sum(axis=1) < SMALL_PART].any(axis=0)
+                    away, variances = away * free, variances * free
+                gap += away
+                variance += variances
             if term.multiplier is not None:
                 by = np.bincount(term.index[model.used], term.multiplier[model.used], term.site.size)
                 gap, variance = gap * by, variance * by**2
@@ -77,8 +84,9 @@ def held_out(posterior: Posterior, own: OwnEffects, rows: np.ndarray, etas: Etas
 
 def predicted(posterior: Posterior, rows: np.ndarray) -> pd.DataFrame:
     """Like `held_out`, for draws that never saw these rows' outcomes and so need no weights."""
-    own, parts = OwnEffects(posterior), []
-    for chunk in posterior.chunks(np.isin(np.arange(len(posterior.size)), rows)):
+    hidden = np.isin(np.arange(len(posterior.size)), rows)
+    own, parts = OwnEffects(posterior, hidden), []
+    for chunk in posterior.chunks(hidden):
         with np.errstate(all="ignore"):
             found = _weighted(posterior, own, chunk, posterior.etas(chunk), None)
         parts.append(

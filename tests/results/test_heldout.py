@@ -111,23 +111,12 @@ def exact_refit(fit, area):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("area", ["2", "49", "55"])
+@pytest.mark.parametrize("area", ["2", "49", "55", "6", "8"])
 def test_leave_one_out_agrees_with_exact_refits(scotland, area):
-    """A high count, the largest city and a zero. Our Monte Carlo error is taken to be as large as the refit's."""
+    """A high count, the largest city, a zero, and two of a part of three islands.
+
+    Our Monte Carlo error is taken to be as large as the refit's.
+    """
     exact, error = exact_refit(scotland, area)
     ours = scotland.row_facts.at[scotland.study.ids.index(area), "elpd_loo"]
     assert ours == pytest.approx(exact, abs=4 * 2**0.5 * error)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("area", ["6", "8"])
-def test_leave_one_out_respects_the_constraint_in_a_part_of_three_areas(scotland, area):
-    """Ignoring it errs by over 1. The smooth effect is left to the weights, so their error is measured and added."""
-    exact, error = exact_refit(scotland, area)
-    row, drawn = scotland.study.table.loc[area], scotland.draws["areas"].to_dataset().sel(area=area)
-    smooth = (np.log(drawn["fitted"]) - drawn["bym2"] + drawn["bym2.spatial"]).values
-    sd, e = scotland.values("bym2.sd") * np.sqrt(1 - scotland.values("bym2.mixing")), np.linspace(-6, 6, 61)
-    density = stats.poisson.pmf(row["observed"], row["expected"] * np.exp(smooth[..., None] + sd[..., None] * e))
-    allowed = 4 * np.hypot(error, relative_error(1 / (density @ softmax(-(e**2) / 2))))
-    ours = scotland.row_facts.at[scotland.study.ids.index(area), "elpd_loo"]
-    assert ours == pytest.approx(exact, abs=min(allowed, 0.7))
