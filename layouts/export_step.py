@@ -12,7 +12,7 @@ from spatialapp.errors import InputError
 from spatialapp.export import project_file, tables
 from spatialapp.export.exporting import Choices, export
 from spatialapp.export.published import Published
-from spatialapp.export.release import USUAL_FLAG, Rule
+from spatialapp.export.release import CAUTION, USUAL_FLAG, Rule
 from spatialapp.export.script import USUAL_NAME
 from spatialapp.layouts import text
 from spatialapp.layouts.fit_picker import FitPicker
@@ -39,7 +39,6 @@ _ABOUT_PROJECT = (
     "notebook hold only the steps."
 )
 _NO_RULE = "Nothing is hidden: reports, maps and tables show every count."
-_LIMIT = " A determined reader can work back from an area's estimate to about its count."
 
 
 class ExportStep(Step):
@@ -219,7 +218,7 @@ class ExportStep(Step):
         put(self._table, options={tables.TABLES[name][0]: name for name in names}, value=chosen)
         exposed = (shown.hidden & ~shown.withheld).any()
         words = shown.rule_sentences[: -1 if shown.rule.hide_below else 0] or [_NO_RULE]
-        self._rule_words.object = text.quiet(" ".join(words) + _LIMIT * bool(exposed))
+        self._rule_words.object = text.quiet(" ".join(words)) + text.notice(CAUTION, "caution") * bool(exposed)
         self._preview.object = picture if isinstance(picture, bytes) else None
         if isinstance(picture, InputError):
             self._messages["map"].show(picture)

@@ -58,8 +58,8 @@ class Project(projects.Project):
         .geojson; draws .nc; code .py and .ipynb; a recipe .spatialapp. `what` names the table or the map. `classes` is
         a scheme such as "quantiles:5", or a list of breaks. `period` maps one period of a panel.
 
-        The release rule hides counts under `hide_below`, and with `hide_estimates` their areas' estimates too. It flags
-        estimates whose sd is over `flag_above` times their size.
+        The release rule hides counts under `hide_below`, and flags estimates whose sd is over `flag_above` times their
+        size. A statistician can work most hidden counts back from their areas' estimates: `hide_estimates` hides those.
         """
         rule = exporting.Rule(hide_below, flag_above, hide_estimates)
         exporting.export(self, to, fit, exporting.Choices(what, title, classes, period), rule, level, threshold)

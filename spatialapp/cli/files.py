@@ -55,14 +55,18 @@ def export(file: str, to: tuple[Path, ...], as_json: bool, **options: Any) -> No
       recipe  .spatialapp (the project without its data or results)
     """
     from spatialapp.api.files import read_project
+    from spatialapp.export.release import CAUTION
 
     project = read_project(file)
     project.export(to, **options)
-    marks = project.marks(options["fit"]) if project.fits else []
+    warnings = project.marks(options["fit"]) if project.fits else []
+    if options["hide_below"] and not options["hide_estimates"]:
+        warnings.append(f"{CAUTION} --hide-estimates hides those too.")
     if as_json:
-        output.print_json({"files": [str(path) for path in to], "warnings": marks})
+        output.print_json({"files": [str(path) for path in to], "warnings": warnings})
     else:
-        click.echo("\n".join([*(f"Wrote {path}" for path in to), *(f"Marked: {mark}" for mark in marks)]))
+        click.echo("\n".join(f"Wrote {path}" for path in to))
+        output.print_notes(warnings, "Note: ")
 
 
 @click.command()

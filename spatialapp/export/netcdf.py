@@ -21,13 +21,13 @@ def write_draws(path: Path, shown: Published) -> None:
 
 
 def _released(shown: Published, group: xr.Dataset) -> xr.Dataset:
-    if not shown.withheld.any():
+    if not shown.hidden.any():
         return group
-    by_cell = xr.DataArray(shown.withheld, dims=("area", "time"))
     kept = {}
     for name, values in group.data_vars.items():
         if "area" not in values.dims:
             kept[name] = values
         elif not shown.dropped(str(name)):
+            by_cell = xr.DataArray(shown.mask(str(name)), dims=("area", "time"))
             kept[name] = values.where(~(by_cell if "time" in values.dims else by_cell.any("time")))
     return xr.Dataset(kept, group.coords)

@@ -63,7 +63,7 @@ def map_figure(
     """One map, or small ones by label under one legend. It is laid out from the top, in inches."""
     outlines, (left, bottom, right, top) = _outlines(study)
     shape, inner = (top - bottom) / (right - left), WIDTH - 2 * MARGIN
-    beside = shape > 0.62 and len(sheets) == 1
+    beside = shape > 0.7 and len(sheets) == 1
     across = min(len(sheets), 2 if shape < 0.5 and len(sheets) <= 8 else 3 if len(sheets) <= 9 else 4)
     down, label = -(-len(sheets) // across), 0.2 * (len(sheets) > 1)
     width = (inner - SIDE_LEGEND * beside) / across

@@ -19,12 +19,13 @@ from spatialapp.models.model import Model, resolve
 from spatialapp.plots import colours
 from spatialapp.plots.layers import Layer, fit_layers, scale_classes
 from spatialapp.plots.period_maps import period_layers
-from spatialapp.results.areas import PER_AREA
 from spatialapp.results.fit import Fit, check_level, check_threshold
 
 _LABELS = ("id", "name", "time", "status")
 _ON_THE_SCALE = ("observed", "fitted", "fitted_lower", "fitted_upper", "predicted")
 _FLAGGED = ("fitted", "fitted_lower", "fitted_upper")
+_ESTIMATES = (*_FLAGGED, "fitted_mean", "fitted_sd", "exceedance", "ess", "rhat")
+_OF_THE_CELL = ("residual", "predicted", "pareto_k")
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,22 +108,30 @@ class Published:
             return with_neighbours(self.hidden, self.fit.study.neighbours.adjacency)
         return self.hidden & self.rule.hide_estimates
 
-    def _modelled(self, name: str) -> bool:
-        """Whether a column or map comes from the model alone. Any other is taken to tell the count."""
-        return name.startswith((*PER_AREA, *self.fit.effects, "exceedance", "varying")) or name in ("ess", "rhat")
-
     def dropped(self, name: str) -> bool:
-        """The effect of `lag()` is centred over the map, so that any of its values holds hidden counts."""
-        return self.lagged and name.rpartition(":")[2].startswith(("lag", "spatial_effect"))
+        """Whether no area may show this column, map or variable, because hidden counts can be solved from any.
 
-    def _mask(self, name: str, period: int | None) -> np.ndarray:
-        """By area. Over all periods, one hidden period hides the total, which would give it away."""
-        mask = self.withheld if self._modelled(name) else self.hidden if name == "observed" else self._either
-        return np.asarray(mask.any(axis=1)) if period is None else mask[:, period]
+        The effect of `lag()` is centred over the map. The smooth part of an effect tells its independent part.
+        """
+        own = name.rpartition(":")[2]
+        smooth = bool(self.hidden.any()) and own.startswith(("bym.spatial", "bym2.spatial"))
+        return smooth or (self.lagged and own.startswith(("lag", "spatial_effect")))
 
-    @property
-    def _either(self) -> np.ndarray:
-        return self.hidden | self.withheld
+    def mask(self, name: str) -> np.ndarray:
+        """Where a column, map or variable is hidden. One that is not known to be safe goes in all of an area's periods.
+
+        That includes area effects: a count is its fitted value plus a multiple of the area's independent effect.
+        """
+        if name in _ESTIMATES:
+            return self.withheld
+        if name in ("count", "observed"):
+            return self.hidden
+        either = self.hidden | self.withheld
+        return either if name in _OF_THE_CELL else np.broadcast_to(either.any(axis=1, keepdims=True), either.shape)
+
+    def _by_area(self, name: str, period: int | None) -> np.ndarray:
+        """Over all periods, one hidden period hides the total, which would give it away."""
+        return np.asarray(self.mask(name).any(axis=1)) if period is None else self.mask(name)[:, period]
 
     def areas(self, pooled: bool = False) -> pd.DataFrame:
         """One row per area and period, or per area if `pooled`, in the order of the study's ids."""
@@ -142,8 +151,7 @@ class Published:
                 table.insert(place, denominator.kind, np.where(small, np.nan, sizes))
             table.insert(place, "count", pd.array(counts).astype("Int64"))
         for name in table.columns.difference([*_LABELS, denominator.kind or ""]):
-            told = hidden if name in ("count", "observed") else hidden | withheld
-            table[name] = table[name].mask(withheld if self._modelled(name) else told)
+            table[name] = table[name].mask(flat(self.mask(name)))
         if self.rule.hide_below:
             table["hidden"] = np.select(
                 [hidden & withheld, hidden, withheld], ["count and estimates", "count", "estimates"], ""
@@ -183,10 +191,10 @@ class Published:
         if name not in self.maps(period is not None):
             raise unknown("map of this fit named", name, self.maps(period is not None), "what")
         layers = self._pooled_layers if period is None else self._period_layers
-        layer, mask = layers[name][period or 0], self._mask(name, period)
+        layer, mask = layers[name][period or 0], self._by_area(name, period)
 
         def shown(of: str) -> list[np.ndarray]:
-            masks = (self._mask(of, None if period is None else k) for k in range(len(layers[of])))
+            masks = (self._by_area(of, None if period is None else k) for k in range(len(layers[of])))
             return [np.where(hide, np.nan, each.values) for each, hide in zip(layers[of], masks, strict=True)]
 
         if self.hidden.any() and name in _ON_THE_SCALE:
@@ -215,16 +223,16 @@ class Published:
     @property
     def rule_sentences(self) -> list[str]:
         rule, sentences = self.rule, []
-        unit = ("area and period", "areas and periods") if self.fit.periods else ("area", "areas")
+        unit = "area-period" if self.fit.periods else "area"
         if rule.hide_below:
             near = ", or that close to their number of trials," * bool(self.fit.spec.trials)
             sentences.append(
                 f"Counts below {rule.hide_below}{near} are hidden, with any other that a total would give away and the "
-                f"values that follow from them: {count(int(self.hidden.sum()), *unit)} in all."
+                f"values that follow from them: {count(int(self.hidden.sum()), unit)} in all."
             )
         if self.withheld.any():
             why = ", because the model uses neighbours' counts as a predictor" * self.lagged
-            sentences.append(f"Estimates are hidden for {count(int(self.withheld.sum()), *unit)}{why}.")
+            sentences.append(f"Estimates are hidden for {count(int(self.withheld.sum()), unit)}{why}.")
         if rule.limit:
             sentences.append(f"An estimate is marked as unreliable if its sd is over {rule.limit:.0%} of its size.")
         return sentences

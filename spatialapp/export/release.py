@@ -13,6 +13,7 @@ from spatialapp.models.formula import Formula, called, parse
 from spatialapp.models.spec import ModelSpec
 
 USUAL_FLAG = 0.3
+CAUTION = "A statistician who has the covariates can work most hidden counts back from their areas' estimates."
 
 
 @dataclass(frozen=True)

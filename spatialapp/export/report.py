@@ -14,13 +14,15 @@ from spatialapp.export.published import Published
 from spatialapp.export.wording import cells, joined, labelled, threshold
 from spatialapp.plots.layers import scale_title
 from spatialapp.plots.wording import number, slope_sentence
+from spatialapp.results.checks import SURPRISING
+from spatialapp.results.varying import selection_sentence
 
 CLEAR, MOST_NAMED, MOST_LISTED, MOST_SENTENCES, MOST_ROWS, MOST_PERIODS = 0.95, 6, 10, 4, 25, 12
 
 
 def report(shown: Published, title: str | None = None) -> Document:
     fit, today = shown.fit, date.today()
-    span = f", {fit.periods[0]} to {fit.periods[-1]}" if fit.periods else ""
+    span = f", {_period(shown, 0)} to {_period(shown, -1)}" if fit.periods else ""
     subtitle = f"A Bayesian analysis of {count(len(fit.study.ids), 'area')}{span}  ·  {today.day} {today:%B %Y}"
     with drawing():
         parts = (_findings, _maps, _over_time, _estimates, *appendix.SECTIONS)
@@ -48,22 +50,43 @@ def _findings(shown: Published) -> Iterator[Block]:
             + f". It is clearly below in {count(lower, 'area') if lower else 'none'}."
         )
     if not (trend := tables.table_of(shown, "trend")).empty:
-        first, last = (f"{number(trend['fitted_mean'].iloc[k], 3)} in {trend.index[k]}" for k in (0, -1))
+        first, last = (f"{number(trend['fitted_mean'].iloc[k], 3)} in {_period(shown, k)}" for k in (0, -1))
         items.append(f"For the whole map, the estimate goes from {first} to {last}.")
     slopes = [name for name in _slopes(shown) if name != "lag"]
     items += [
         slope_sentence(fit, name, _unit(shown, name)).replace(name, _spoken(name), 1)
         for name in slopes[:MOST_SENTENCES]
     ]
+    items += _varying(shown)
     if (sweep := shown.project.sweeps.get(shown.name)) and sweep.results:
         items.append(sweep.sentence)
     if fit.verdict == "usable":
         items.append("The computation passed its checks of convergence.")
+    moran, odd = fit.checks.residual_moran, (fit.checks.predictive["p"] - 0.5).abs() > 0.5 - SURPRISING
+    if odd.any() or (moran and moran.clustered):
+        items.append("The model misses some features of the data, so read these findings with care. See Checks.")
     yield from (Heading("Main findings"), Bullets(items))
-    if slopes:
+    if slopes or fit.varying_covariates:
         yield Paragraph("These are associations between areas. They need not hold for people, or be causal.", "note")
     if shown.rule_sentences:
         yield Paragraph(" ".join(shown.rule_sentences), "note")
+
+
+def _varying(shown: Published) -> list[str]:
+    sentences, selection = [], shown.fit.selection()
+    for name in [name for name in shown.fit.varying_covariates if name != "Intercept"][:MOST_SENTENCES]:
+        if name in selection.index:
+            sentences.append(selection_sentence(name, selection.loc[name]))
+        else:
+            means = shown.fit.varying(name)["mean"]
+            ends = f"{number(means.min(), 2)} to {number(means.max(), 2)}"
+            sentences.append(f"The coefficient of {_spoken(name)} is not one number: its estimates run from {ends}.")
+    return sentences
+
+
+def _period(shown: Published, position: int) -> str:
+    label = shown.fit.periods[position]
+    return f"period {label}" if len(str(label)) < 4 else str(label)
 
 
 def _spoken(column: str) -> str:
@@ -101,7 +124,9 @@ def _maps(shown: Published) -> Iterator[Block]:
         "exceedance": f"How sure it is that the {scale} is above {threshold(shown)}.",
         "observed": "The values as observed. Those of small areas owe much to chance.",
     }
-    if "spatial_effect" in offered:
+    if shown.hidden.any():
+        captions["fitted_sd"] = "How uncertain each estimate is."
+    elif "spatial_effect" in offered:
         captions["spatial_effect"] = "What sets each area apart, beyond its covariates. Red is higher than expected."
     else:
         captions["residual"] = "How far each observed value is from the estimate, in standard deviations."

@@ -14,6 +14,7 @@ import spatialapp as sa
 from spatialapp.cli import main
 from spatialapp.data.study import Roles
 from spatialapp.export.project import Draft, Unfinished
+from spatialapp.export.release import Rule
 from tests.support import grid_study
 
 ONE_FIT, WHOLE = (Path(__file__).parent / f"version-1{kind}.spatialapp" for kind in ("", "-project"))
@@ -57,6 +58,7 @@ def everything(folder):
         "varying": sa.fit(panel, f'cases ~ varying({x}, space="dp", select=True)', **options),
     }
     main_fit = fits["BYM2"]
+    roles = Roles("cases", "people", per=1000, covariates=(COVARIATE,))
     waiting = {"Fit 6": Unfinished(study, main_fit.spec, main_fit.sampling)}
     return sa.Project(
         fits,
@@ -65,7 +67,7 @@ def everything(folder):
         simulation=sa.simulate(study, expected="people", slope=0.2, correlation=0.5, at_km=2, replicates=2),
         main="BYM2",
         study=study,
-        draft=Draft("Results", Roles("cases", "people", per=1000, covariates=(COVARIATE,)), main_fit.spec, waiting),
+        draft=Draft("Results", roles, main_fit.spec, waiting, Rule(5)),
     )
 
 

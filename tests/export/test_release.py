@@ -84,6 +84,11 @@ def test_an_export_is_the_same_whatever_the_hidden_counts_are(kind, what, tmp_pa
 def test_the_table_hides_counts_keeps_estimates_and_flags_them(tmp_path):
     fit, areas = sound(), table(sound(), tmp_path, hide_below=5, flag_above=0.15)
     assert areas.loc[SMALL, ["count", "observed", "residual", "predicted", "pareto_k"]].isna().all(axis=None)
+    assert list(areas["bym2_mean"].isna()) == list(SMALL) and "bym2.spatial_mean" not in areas
+    fit.export(tmp_path / "out.nc", hide_below=5)
+    with xr.open_datatree(tmp_path / "out.nc") as stored:
+        gaps = {name: list(v.isnull().all(["chain", "draw"]).values) for name, v in stored["areas"].data_vars.items()}
+    assert gaps == {"fitted": [False] * 19, "bym2": list(SMALL)}
     assert list(areas["count"][~SMALL]) == [k for k in COUNTS if k >= 5]
     assert list(areas["hidden"] == "count") == list(SMALL) and not {"cases", "people"} & set(areas)
     np.testing.assert_allclose(areas["fitted_mean"], fit.areas()["fitted_mean"])
@@ -128,6 +133,7 @@ def test_in_a_panel_no_total_gives_a_period_away(tmp_path):
     assert every["count"][every["status"] == "suppressed"].isna().all()
     hidden = released["hidden"] == "count"
     assert (every["count"].notna() & hidden).groupby(every["time"]).sum().ne(1).all()
+    assert list(released["bym2_mean"].isna()) == list(hidden.groupby(every["id"]).transform("any"))
     assert "observed" not in table(fit, tmp_path, what="trend", hide_below=5)
     fit.export(tmp_path / "report.html", hide_below=5)
     linked = Page(tmp_path / "report.html").linked
@@ -149,3 +155,9 @@ def test_an_outcome_that_is_no_count_cannot_be_hidden(tmp_path):
     measured = replace(fit, spec=ModelSpec("I(cases / 7) ~ bym2()", "gaussian"))
     with pytest.raises(sa.InputError, match="not a count"):
         measured.export(tmp_path / "a.csv", hide_below=5)
+
+
+def test_the_command_says_what_the_estimates_give_away(tmp_path):
+    asked = "export", WHOLE, "--to", tmp_path / "a.csv", "--hide-below", 5
+    assert "work most hidden counts back" in command(*asked).stdout
+    assert "work most hidden counts back" not in command(*asked, "--hide-estimates").stdout
