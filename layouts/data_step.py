@@ -20,7 +20,6 @@ from spatialapp.layouts.widgets import (
     WIDE,
     Message,
     bokeh_pane,
-    button,
     card,
     column,
     in_background,
@@ -47,18 +46,15 @@ class DataStep(Step):
         ]
         self._examples = ui.MenuList(label="", items=items, dense=True, active=None, level_indent=0, **WIDE)
         self._examples.on_click(lambda item: self._open_example(item["name"]))
-        self._more = button(
-            "Show the examples", lambda: self._list_examples(True), variant="text", size="small", visible=False
-        )
-        self._roles, self._own = RolesEditor(state), OwnFiles(lambda: self._list_examples(False), self._opened)
+        self._roles, self._own = RolesEditor(state), OwnFiles(self._opened)
         self._from_files: Any = None
         self._about, self._notes, self._map_place = text.html(), text.html(), column()
         self._loaded = card(self._about, self._roles.view, self._map_place, self._notes)
         self._right = column(_welcome())
-        self._offered = card(text.html(text.heading("Open an example")), self._examples, gap=2)
+        examples = card(text.html(text.heading("Or open an example")), self._examples, gap=2)
         self._saved_message = Message()
-        saved = card(upload("Open a project", (".spatialapp",), self._open_saved), self._saved_message.pane)
-        left = column(self._offered, self._more, card(self._own.view), saved, width=340)
+        saved = upload("Open a project", (".spatialapp",), self._open_saved)
+        left = column(card(self._own.view, saved, self._saved_message.pane), examples, width=340)
         self.body.objects = [row(left, column(self._right, self._own.preview.view))]
 
     def refresh(self) -> None:
@@ -85,9 +81,6 @@ class DataStep(Step):
             self.state.warm_up()
         if self._right.objects != [self._loaded]:
             self._right.objects = [self._loaded]
-
-    def _list_examples(self, shown: bool) -> None:
-        self._offered.visible, self._more.visible = shown, not shown
 
     def _open_example(self, name: str) -> None:
         def read() -> Study:

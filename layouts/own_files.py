@@ -17,7 +17,7 @@ from spatialapp.layouts.widgets import Message, button, choices, column, control
 if TYPE_CHECKING:
     from spatialapp.data.study import Study
 
-_ABOUT = "Boundaries, and a spreadsheet or CSV of cases. Populations and covariates may come in tables of their own."
+_ABOUT = "Boundaries, and a spreadsheet or CSV of cases. Separate tables of populations and covariates can follow."
 _MARKS = {"Choose…": "", "Point: 1,234.5": ".", "Comma: 1.234,5": ","}
 _ASKED = ("crs", "decimal", "drop_unmatched", "cases", "recode")
 
@@ -25,11 +25,11 @@ _ASKED = ("crs", "decimal", "drop_unmatched", "cases", "recode")
 class OwnFiles:
     """Joins the files again after every change, and passes each study that works to `opened`.
 
-    `started` is told of each upload. A file that is refused leaves the one before it in place.
+    A file that is refused leaves the one before it in place.
     """
 
-    def __init__(self, started: Callable[[], None], opened: Callable[["Study"], None]) -> None:
-        self._started, self._opened, self._attempt = started, opened, 0
+    def __init__(self, opened: Callable[["Study"], None]) -> None:
+        self._opened, self._attempt = opened, 0
         self._files: dict[str, Upload] = {}
         self._latest: dict[str, Upload] = {}
         self._repair: dict[str, str] = {}
@@ -76,14 +76,14 @@ class OwnFiles:
             visible=False,
         )
         self.view = column(
-            text.html(text.heading("Or open your own files"), text.quiet(_ABOUT)),
+            text.html(text.heading("Open your own files"), text.quiet(_ABOUT)),
             row(self._pickers["map"], self._pickers["table"]),
-            column(self._details, lazy=True),
+            self._details,
+            lazy=True,
         )
 
     def _receive(self, role: str, names: Any, contents: Any) -> None:
         files = {names: contents} if isinstance(names, str) else dict(zip(names, contents, strict=True))
-        self._started()
         self._details.visible = True
         self._read(Upload(role, files))
 

@@ -102,7 +102,7 @@ class Strata:
                 f"{len(row):,} rows fall in only {cells:,} combinations of area and strata, and were added up. "
                 "If they are different periods, name the time column."
             )
-        if gaps := np.count_nonzero(np.bincount(row)) * strata - cells:
+        if gaps := int(np.count_nonzero(np.bincount(row))) * strata - cells:
             notes.append(
                 f"No row for {count(gaps, 'combination')} of area and strata, so nobody counts as living there. If "
                 "rows without cases were left out, give the populations as a table of their own."

@@ -171,7 +171,7 @@ class LinkedMap:
 
 
 def hatching(label: str) -> dict[str, Any]:
-    look = {"pattern": HATCHES[label], "color": INK, "alpha": 0.55, "scale": 7 if label == "Zero" else 5, "weight": 0.9}
+    look = {"pattern": HATCHES[label], "color": INK, "alpha": 0.45, "scale": 7, "weight": 0.9}
     return {f"hatch_{name}": value for name, value in look.items()}
 
 

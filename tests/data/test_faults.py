@@ -8,10 +8,11 @@ from pyproj import Geod
 
 import spatialapp as sa
 from spatialapp.data.geometry import positions_km
+from spatialapp.models.graph_algebra import Graph, scaling_factors
 from spatialapp.models.model import resolve
 from spatialapp.models.spec import ModelSpec
 from spatialapp.plots import shapes as drawing
-from tests.data.helpers import said
+from tests.data.helpers import said, squares
 from tests.support import grid_study
 
 Y = np.array([3.0, 1, 4, 1, 5, 9, 2, 6, 5, 3, 5, 8])
@@ -41,7 +42,7 @@ def test_blanks_are_counted_and_stay_in_the_graph():
     study = grid_study(3, y=with_second(np.nan), x=np.r_[np.nan, X[1:]])
     model, found = resolve(study, ModelSpec("y ~ x + icar()")), sa.autocorrelation(study, "y", permutations=0)
     assert model.used.sum() == 10 and model.predictors[0].terms[0].site.size == 12
-    assert "11 areas" in repr(found) or "1 area" in repr(found)
+    assert found.basis.startswith("Based on 11 areas, leaving out 1 without a value")
     with pytest.raises(sa.InputError, match="the same in every area"):
         sa.autocorrelation(grid_study(3, y=np.ones(12)), "y")
 
@@ -62,8 +63,16 @@ def test_unusable_covariates_are_named_and_text_is_a_factor():
 def test_an_island_is_left_out_of_moran_until_it_is_linked():
     study = grid_study(3, y=Y)
     alone, linked = (sa.autocorrelation(each, "y", permutations=0) for each in (study, study.with_islands_linked()))
-    assert (alone.moran.expectation, linked.moran.expectation) == pytest.approx((-1 / 10, -1 / 11))
-    assert "without a neighbour" in said(study) and "neighbour" in repr(alone)
+    assert (alone.moran.expected, linked.moran.expected) == pytest.approx((-1 / 10, -1 / 11))
+    assert "without a neighbour" in said(study) and "1 island left out of n" in alone.basis
+
+
+def test_each_separate_part_is_constrained_and_scaled():
+    apart = squares("abcxdeyf", y=Y[:8]).query("code not in ['x', 'y']")
+    study = sa.load(apart, id="code")
+    spatial = resolve(study, ModelSpec("y ~ bym2()")).predictors[0].terms[0].fields[0]
+    assert scaling_factors(Graph.of(study.neighbours)) == pytest.approx([0.4093, 0.25], abs=1e-4)
+    assert sorted((spatial.constraints != 0).sum(axis=1)) == [2, 3] and not spatial.constraints[:, -1].any()
 
 
 def test_a_map_across_the_180th_meridian_is_drawn_whole_linked_and_measured():

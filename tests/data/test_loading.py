@@ -109,6 +109,10 @@ AREAS = {
     "us-county-homicides": 3085,
     "georgia-poverty": 159,
     "world-life-expectancy": 177,
+    "us-county-homicides-panel": 3085,
+    "south-carolina-simulated": 46,
+    "france-simulated": 94,
+    "north-carolina-registry-simulated": 100,
 }
 
 
@@ -118,7 +122,7 @@ def test_every_example_opens_cleanly_with_a_usable_outcome(name):
     roles = study.roles
     denominator = Denominator.of(roles.exposure, roles.expected, roles.trials, roles.per)
     values = Outcome.of(study, roles.outcome, study.numbers(roles.outcome), denominator).by_area()
-    assert len(study.ids) == len(study.labels) == AREAS[name] and study.notes == ()
+    assert len(study.ids) == len(study.labels) == AREAS[name] and (study.strata or study.notes == ())
     assert np.isfinite(values).mean() > 0.9
     assert study.flat_shapes.crs.is_projected and np.isfinite(study.flat_shapes.total_bounds).all()
 
