@@ -17,7 +17,7 @@ HATCHES = {"Zero": "o", "Suppressed": "|", "Missing": "+"}
 LINKS = {
     "Link": (ACCENT, "solid"),
     "Snapped": ("#0072b2", "solid"),
-    "Near miss": ("#d55e00", "dotted"),
+    "Near miss": (INK, "dotted"),
     "Added": ("#009e73", "solid"),
     "Removed": ("#b2182b", "dashed"),
 }

@@ -172,6 +172,8 @@ class LinkedMap:
 
 def hatching(label: str) -> dict[str, Any]:
     look = {"pattern": HATCHES[label], "color": INK, "alpha": 0.45, "scale": 7, "weight": 0.9}
+    # Zeros take the palest colour on some maps and the darkest on others.
+    look |= {"color": MUTED, "alpha": 1.0} if label == "Zero" else {}
     return {f"hatch_{name}": value for name, value in look.items()}
 
 
