@@ -36,7 +36,7 @@ class VaryingEditor:
         offered = dict.fromkeys(["1", *varying_candidates(study, pieces(formula).covariates), *now])
         put(self._which, options={"Intercept" if key == "1" else key: key for key in offered}, value=list(now))
         self._usual = next(reversed(now.values()), Varying("icar" if linked else "dp", "rw1" if study.time else None))
-        spaces = {options.space or _SAME for options in now.values()} or {self._usual.space}
+        spaces = {options.space or _SAME for options in now.values()} or {_SAME}
         labels = {title: name for name, title in SPACES.items()} | {"The same everywhere": _SAME}
         put(
             self._space,

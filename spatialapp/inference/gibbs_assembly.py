@@ -143,13 +143,7 @@ class Assembly:
                 (owners[place], needed[place]), (_, values, log_prior) = self._switch(term), self.on_grid(place)
                 inside = np.ptp(np.asarray(term.parameters[0].prior_cdf(values[[0, -1]])))
                 norms[place] = np.logaddexp.reduce(log_prior) + np.log((_GRID[1] - _GRID[0]) / inside)
-        stacked = tuple(
-            replace(
-                alike[0], **{k: np.stack([getattr(h, k) for h in alike], -1) for k in ("arguments", "bounds", "start")}
-            )
-            for alike in stacks
-        )
-        return Hypers(stacked, norms, owners, needed)
+        return Hypers(tuple(map(_stacked, stacks)), norms, owners, needed)
 
     def on_grid(self, place: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A wide grid of a hyperparameter's t, with its values and its log prior up to a constant."""
@@ -180,6 +174,13 @@ class Assembly:
                 scalars[name] = values.std(axis=-1, dtype=float)
         extras = [records[coefficient.column, name] for coefficient in model.varying for name in coefficient.records]
         return scalars | linked, [*(values.astype(np.float32, copy=False) for values in ordered), *extras]
+
+
+def _stacked(alike: list[Hyper]) -> Hyper:
+    arguments, bounds, start = (
+        np.stack(own, -1) for own in zip(*((h.arguments, h.bounds, h.start) for h in alike), strict=True)
+    )
+    return replace(alike[0], arguments=arguments, bounds=bounds, start=start)
 
 
 def _likeness(pair: tuple[Parameter, Hyper]) -> tuple[str, ...]:

@@ -23,7 +23,7 @@ class GibbsChains:
 
     def __init__(self, assembly: Assembly, rngs: list[np.random.Generator], progress: Progress) -> None:
         self.assembly, design, mean = assembly, assembly.design, assembly.model.predictors[0]
-        self._design, self._tuning = jax.device_put(design), None
+        self._design, self._rotations = jax.device_put(design), dict[int, np.ndarray]()
         self.chains = [
             Chain(first_state(assembly, rng, full=number % 2 == 1), rng.integers(2**32, size=2, dtype=np.uint32))
             for number, rng in enumerate(rngs)
@@ -34,26 +34,25 @@ class GibbsChains:
         for number, (heat, draws) in enumerate(windows):
             progress("Warming up", number / len(windows))
             w, b = surrogate(design, values, centre, sd, mean.unit)
-            self.use(tune(assembly, w * (heat or 1), b * (heat or 1), heat is None))
+            self._use(tune(assembly, w * (heat or 1), b * (heat or 1), heat is None))
             drawn = self._run(draws, self.thin)
             values, etas = np.median(drawn.values[:, draws // 2 :], axis=(0, 1)), drawn.eta[:, draws // 2 :]
             if not np.isfinite(etas).all():
                 raise SamplerFailure("The predictors overflowed during warm-up.")
             if heat in (None, 1):
                 centre, sd = etas.mean(axis=(0, 1)), etas.std(axis=(0, 1))
-        self.use(tune(assembly, *surrogate(design, values, centre, sd, mean.unit), True))
+        self._use(tune(assembly, *surrogate(design, values, centre, sd, mean.unit), True))
 
-    def use(self, tuning: Tuning) -> None:
+    def _use(self, tuning: Tuning) -> None:
         """A field's coordinates follow its basis, which a new surrogate turns."""
-        for number, (new, old) in enumerate(
-            zip(tuning.groups, self._tuning.groups if self._tuning else (), strict=False)
-        ):
-            for k, (state, key) in enumerate(self.chains if new.rotation is not None else ()):
+        rotations = {number: own.rotation for number, own in enumerate(tuning.groups) if own.rotation is not None}
+        for number, old in self._rotations.items():
+            for k, (state, key) in enumerate(self.chains):
                 parts = state.parts[number]
-                shared = np.einsum("kmn,kn->km", old.rotation, parts.coordinates)
-                turned = parts._replace(coordinates=np.einsum("kmn,km->kn", new.rotation, shared))
+                shared = np.einsum("kmn,kn->km", old, parts.coordinates)
+                turned = parts._replace(coordinates=np.einsum("kmn,km->kn", rotations[number], shared))
                 self.chains[k] = Chain(state.with_parts(number, turned), key)
-        self._tuning, self.target = tuning, Target(self._design, jax.device_put(tuning))
+        self._rotations, self.target = rotations, Target(self._design, jax.device_put(tuning))
 
     def kernel(self) -> GibbsKernel:
         return GibbsKernel(self.target, self.chains[0].state)
@@ -62,7 +61,8 @@ class GibbsChains:
         return False
 
     def advance(self, draws: int, thin: int) -> Batch:
-        drawn = self._run(draws, thin)
+        """In place of a flat Gaussian vector, the batch holds the `Record` that `Assembly.translate` takes."""
+        drawn: Any = self._run(draws, thin)
         return Batch(drawn.values, drawn, len(self.chains) * draws * thin, 0, 0)
 
     def _run(self, draws: int, thin: int) -> Record:

@@ -34,7 +34,7 @@ def pairings(graph: Graph) -> Pairings:
     rng, adjacency, rounds = np.random.default_rng(0), graph.adjacency, []
     turns = np.zeros(graph.size)
     for _ in range(PAIRINGS):
-        free, waiting, pairs = graph.degree > 0, {}, []
+        free, waiting, pairs = graph.degree > 0, dict[int, int](), []
         for area in np.argsort(turns + rng.uniform(size=graph.size)):
             if free[area]:
                 free[adjacency.indices[adjacency.indptr[area] : adjacency.indptr[area + 1]]] = False

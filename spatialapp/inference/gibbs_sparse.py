@@ -60,7 +60,8 @@ class _Sparse:
     def enter(self, normals: Array, turn: Callable[[Array], Array]) -> tuple[Place, Place]:
         states, t = self._first.states, self._first.t
         normal = self._normal(states, t)
-        z = self._own.layout.locate(*normal, (self._first.coefficients, *self._fields), normals)
+        block, setting, gaussian = normal
+        z = self._own.layout.locate(block, setting, gaussian, (self._first.coefficients, *self._fields), normals)
         return self._weighed(states, t, normal, z), self._weighed(states, t, normal, turn(z))
 
     def at(self, states: Array, t: Array, z: Array) -> Place:

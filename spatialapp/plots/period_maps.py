@@ -1,6 +1,7 @@
 """Every map of a fit in each of its periods, under one legend, with the maps of its varying coefficients."""
 
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,8 @@ def _by_period(fit: Fit, layers: dict[str, Layer]) -> dict[str, list[Layer]]:
 
 def _slice(layer: Layer, position: int, size: int) -> Layer:
     per_cell = {field.name: getattr(layer, field.name) for field in fields(layer)}
-    return replace(layer, **{k: v[position::size] for k, v in per_cell.items() if isinstance(v, np.ndarray)})
+    own: dict[str, Any] = {k: v[position::size] for k, v in per_cell.items() if isinstance(v, np.ndarray)}
+    return replace(layer, **own)
 
 
 def _coefficient_layers(fit: Fit, size: int) -> dict[str, Layer]:
