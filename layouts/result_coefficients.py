@@ -33,6 +33,8 @@ def _slopes(fit: Fit) -> Any:
     def draw() -> None:
         plot.object = charts.coefficients(fit, units)
         words.object = "".join(text.say(slope_sentence(fit, name, units[name])) for name in fit.slopes[:MOST_SENTENCES])
+        if fit.varying_covariates:
+            words.object += text.quiet("Coefficients that vary are averaged over areas and periods. See Changes.")
 
     def rescale(value: float | None) -> None:
         units[which.value] = value or 1.0

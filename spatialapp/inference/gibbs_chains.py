@@ -19,11 +19,13 @@ DRAWS_PER_HEAT = 15
 
 
 class GibbsChains:
-    name, thin, most_transitions = "gibbs", 4, 240_000
+    name, thin = "gibbs", 4
 
     def __init__(self, assembly: Assembly, rngs: list[np.random.Generator], progress: Progress) -> None:
         self.assembly, design, mean = assembly, assembly.design, assembly.model.predictors[0]
         self._design, self._rotations = jax.device_put(design), dict[int, np.ndarray]()
+        work = sum(group.columns.size for group in design.groups)
+        self.most_transitions = int(np.clip(2e9 // max(work, 1), 48_000, 240_000))
         self.chains = [
             Chain(first_state(assembly, rng, full=number % 2 == 1), rng.integers(2**32, size=2, dtype=np.uint32))
             for number, rng in enumerate(rngs)

@@ -37,7 +37,8 @@ def forest(table: pd.DataFrame, label: str, ratios: bool = False) -> Any:
     dots = hv.Points(rows, ["estimate", "name"], ["lower", "upper"])
     null, logged = float(ratios), ratios and rows["lower"].min() > 0 and np.isfinite(rows["upper"]).all()
     ends = np.array([min(rows["lower"].min(), null), max(rows["upper"].max(), null)])
-    margin = np.array([-0.08, 0.08])
+    # Selection can leave every slope at exactly no effect.
+    ends, margin = ends if np.ptp(ends) else null + np.array([-0.1, 0.1]), np.array([-0.08, 0.08])
     limits = ends * (ends[1] / ends[0]) ** margin if logged else ends + np.ptp(ends) * margin
     chart = (
         bars.opts(color=ACCENT, line_width=3, backend="bokeh")

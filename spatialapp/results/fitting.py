@@ -50,6 +50,10 @@ def run_fit(study: Study, spec: ModelSpec, sampling: Sampling, progress: Progres
         raise InputError(
             f"That many draws would take {size / 2**30:.1f} GB. Ask for fewer, or leave draws out.", "draws"
         )
+    if study.time and not sampling.draws and (size := FIRST_DRAWS * _bytes_per_draw(model)) > REFUSE_BEYOND:
+        raise InputError(
+            f"The draws for every area and period would take {size / 2**30:.1f} GB. Use fewer, longer periods.", "time"
+        )
     # The work is many small products, which threads inside BLAS only slow down.
     with threadpool_limits(1):
         try:
