@@ -28,7 +28,7 @@ MARGIN, SIDE_LEGEND, TALLEST, QUIET = 0.25, 1.55, 5.6, "#59656f"
 Classing = str | Sequence[float] | None
 Point = tuple[float, float]
 Look = dict[str, Any]
-_HATCHES = {label: 5 * pattern for label, pattern in HATCHES.items()} | {"Unreliable": "///////", HIDDEN: "...."}
+_HATCHES = {label: 3 * pattern for label, pattern in HATCHES.items()} | {"Unreliable": "///////", HIDDEN: "...."}
 _OUTLINES: WeakKeyDictionary[Study, tuple[list[Outline], np.ndarray]] = WeakKeyDictionary()
 
 
@@ -69,7 +69,7 @@ def map_figure(
     width = (inner - SIDE_LEGEND * beside) / across
     height = min(max(width * shape, 0.5), tallest / down)
     entries = _entries(list(sheets.values()))
-    columns = 1 if beside else min(len(entries), max(int(inner / (0.1 + 0.056 * max(map(len, entries)))), 1))
+    columns = 1 if beside else min(len(entries), max(int(inner / (0.06 + 0.051 * max(map(len, entries)))), 1))
     lines = -(-len(entries) // columns)
 
     above = [(line, 14.0, True, INK) for line in wrapped(title, 14, inner, bold=True)]
@@ -93,7 +93,7 @@ def map_figure(
         axes.set_title(" ".join(wrapped(name, 8.5, width)[:1]), fontsize=8.5, pad=2)
         _draw(axes, outlines, sheet, width)
     _scale_bar(figure, study, ((left + right) / 2, (bottom + top) / 2), unit, total - end + 0.06)
-    step = min(inner / columns, max(0.9, 0.1 + 0.056 * max(map(len, entries))))
+    step = min(inner / columns, max(0.9, 0.06 + 0.051 * max(map(len, entries))))
     for k, (name, look) in enumerate(entries.items()):
         if beside:
             x, y = WIDTH - MARGIN - SIDE_LEGEND + 0.15, total - start - 0.2 * (k + 1)
@@ -146,7 +146,8 @@ def _entries(sheets: Sequence[Sheet]) -> dict[str, Look]:
     present = {label for sheet in sheets for label in sheet.legend}
     entries = {label: {"fc": colour, "ec": "#9aa5b1"} for label, colour in sheets[0].key.items() if label in present}
     for label in dict.fromkeys(label for sheet in sheets for label in _hatched(sheet)):
-        entries[label] = entries.get(label, {"fc": "white"}) | {"ec": INK, "hatch": _HATCHES[label]}
+        name = "No cases" if label == "Zero" else label  # or it would read as a value of this map
+        entries[name] = entries.get(label, {"fc": "white"}) | {"ec": INK, "hatch": _HATCHES[label]}
     return entries
 
 

@@ -79,6 +79,9 @@ def labelled(caption: str, table: pd.DataFrame) -> Table:
     table = with_labels(table)
     if "verdict" in table:
         table["verdict"] = table["verdict"].str.replace("_", " ")
-    names = {name: _HEADINGS.get(name, name.capitalize() if name.isalpha() else name) for name in table}
+    names = {
+        name: _HEADINGS.get(name, name.capitalize() if name.isalpha() or name == table.columns[0] else name)
+        for name in table
+    }
     words = {names[name] for name, column in table.items() if column.dtype.kind not in "iuf"}
     return Table(caption, cells(table).rename(columns=names), words)
