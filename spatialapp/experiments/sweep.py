@@ -148,16 +148,20 @@ class Sweep(Experiment[Fit]):
         shared = [name for name in fits[0].slopes if all(name in fit.slopes for fit in fits)]
         summaries = [fit.summary() for fit in fits]
         moved: list[str] = []
+        flipped: list[str] = []
         for name in shared:
             rows = pd.DataFrame([summary.loc[name] for summary in summaries])
             own = np.ptp(rows["mean"]) / rows["sd"].mean()
             z = rows["mean"].abs() / rows["sd"]
             flips = ((rows["lower"] > 0) | (rows["upper"] < 0)).nunique() > 1 and np.ptp(z) > 0.25
-            moved, shift = moved + [name] * bool(own > MOVED_SD or flips), max(shift, own)
+            (moved if own > MOVED_SD else flipped if flips else []).append(name)
+            shift = max(shift, own)
         areas = f"{count(changed, 'area')} {'changes' if changed == 1 else 'change'} between flagged and not"
         cause = "this prior" if self.noun == "prior" else f"the {self.noun}"
-        if moved:
-            return f"The conclusion depends on {cause}: the estimate for {listing(moved)} moves, and {areas}.{aside}"
+        if moved or flipped:
+            reasons = [f"the estimate for {listing(moved)} moves"] * bool(moved)
+            reasons += [f"the 95% interval for {listing(flipped)} excludes 0 in only some fits"] * bool(flipped)
+            return f"The conclusion depends on {cause}: {', '.join(reasons)}, and {areas}.{aside}"
         slopes = f"no slope moves by more than {shift:.2f} sd, " if shared else ""
         if changed > MOVED_SHARE * len(fits[0].study.ids):
             return f"The map depends on {cause}: {slopes}{'but ' * bool(slopes)}{areas}.{aside}"
