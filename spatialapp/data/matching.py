@@ -18,7 +18,10 @@ TOTAL = re.compile(
     r"(?i)(grand |sub-?|state |national |overall )?totals?\b.{0,40}|sum|all|overall|totale|totaal|(ins)?gesamt|summe"
 )
 _TOTAL_LEVEL = re.compile(r"(?i)(grand |sub-?)?totals?:?")
-_MARGIN = re.compile(rf"{TOTAL.pattern}|all (ages|races|sexes|persons|years)|both( sexes| genders)?|persons|ensemble")
+_MARGIN = re.compile(
+    r"(?i)(grand |sub-?)?totals?:?|sum|overall|totale|totaal|(ins)?gesamt|ensemble|persons|"
+    r"(all|both|total)( (ages?|races|sexes|genders|persons|years|population))?"
+)
 
 
 @dataclass(frozen=True)
@@ -131,8 +134,7 @@ def _margins(cells: pd.DataFrame, area: np.ndarray, keys: Sequence[str]) -> np.n
     if np.bincount(area + 1)[1:].max(initial=0) > 1:
         for name, column in cells.items():
             if (said := _matches(column, _MARGIN if name in keys else _TOTAL_LEVEL)).any():
-                detailed = (area >= 0) & ~said
-                margin |= said & (area >= 0) & (detailed.any() if name in keys else np.isin(area, area[detailed]))
+                margin |= said & (area >= 0) & np.isin(area, area[~said])
     return margin
 
 

@@ -88,7 +88,9 @@ def observed_layer(outcome: Outcome) -> Layer:
     """An area that is suppressed only in part shows a likely value, under its hatch."""
     values = outcome.by_area()
     title = f"Observed {scale_title(outcome.denominator, outcome.name)}"
-    title += ", estimated where partly suppressed" * bool(np.isfinite(values[outcome.in_areas(outcome.suppressed)]).any())
+    title += ", estimated where partly suppressed" * bool(
+        np.isfinite(values[outcome.in_areas(outcome.suppressed)]).any()
+    )
     return Layer(title, values, scale_classes(outcome.denominator, values)).marked(outcome.status())
 
 

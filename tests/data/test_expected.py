@@ -109,6 +109,11 @@ def test_spellings_of_a_stratum_and_its_subtotals_change_nothing():
     assert "Took 'Age group'" in said(study) and "2 rows of subtotals" in said(study)
 
 
+def test_a_subtotal_is_skipped_only_where_its_parts_are_there():
+    rows = frame("code,kind,cases|a,Total hip,1|a,Knee,2|a,All,3|b,All,9|c,Knee,4")
+    assert list(sa.load(squares(), rows, id="code", strata="kind").table["cases"]) == [3, 9, 4]
+
+
 def test_cases_of_unknown_age_are_left_out_only_by_choice():
     cases = pd.concat([CASES, frame("code,age,cases|c,Unknown,5")])
     with pytest.raises(sa.InputError, match=r"'Unknown' in 'age'.*5 in 'cases'"):
