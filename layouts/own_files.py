@@ -137,7 +137,7 @@ class OwnFiles:
 
     def _guess(self, role: str) -> None:
         """Fill in what the file that has changed bears on, and join."""
-        from spatialapp.data.guess import attribute_columns, guess_ids, guess_layout
+        from spatialapp.data.guess import attribute_columns, covers, guess_ids, guess_layout
         from spatialapp.data.points import guess_coordinates
 
         self._describe(role)
@@ -152,23 +152,33 @@ class OwnFiles:
             return
         if role in ("map", "table"):
             on_map, in_table = guess_ids(features, table and table.cells)
+            names = list(table.cells) if table else []
+            located = (
+                not points
+                and guess_coordinates(names)
+                and not covers(features[on_map or columns[0]], table.cells[in_table])
+            )
             put(options["map_id"], options=columns, value=on_map or columns[0], visible=True)
-            put(options["id"], options=list(table.cells) if table else [], value=in_table, visible=bool(table))
+            offered = _or_none(names, "None: use coordinates") if located else names
+            put(options["id"], options=offered, value="" if located else in_table, visible=bool(table))
+            axes = columns if points else names if located else []
+            for axis, name in zip("xy", guess_coordinates(axes) or ("", ""), strict=True):
+                put(options[axis], options=_or_none(axes, "Choose…"), value=name, visible=bool(axes))
             for name in ("decimal", "drop_unmatched", "recode"):
                 put(options[name], value=False if name == "drop_unmatched" else "", visible=False)
             self._marks.clear()
         if role == "map":
             put(options["crs"], value="", visible=not points and features.crs is None)
-            for axis, name in zip("xy", (points and guess_coordinates(columns)) or ("", ""), strict=True):
-                put(options[axis], options=_or_none(columns, "Choose…"), value=name, visible=bool(points))
         if role in ("map", "table", "population_table"):
             main, people = table or points, self._files.get("population_table")
             id_column = options["id"].value or options["map_id"].value
             names = [name for name in main.cells if name != id_column] if main else []
-            guess = guess_layout(main.cells, id_column, people and people.table.cells) if main else {}
+            listed = bool(table and not options["id"].value)
+            cells = main and (main.cells.assign(**{id_column: ""}) if listed else main.cells)
+            guess = guess_layout(cells, id_column, people and people.table.cells) if main else {}
             put(options["time"], options=_or_none(names, "None"), value=guess.get("time") or "", visible=bool(main))
             put(options["strata"], options=names, value=guess.get("strata", []), visible=bool(main))
-            put(options["count_rows"], value=guess.get("count_rows", False), visible=bool(table))
+            put(options["count_rows"], value=listed or guess.get("count_rows", False), visible=bool(table))
             put(options["cases"], options=_or_none(names, "Choose…"), value="", visible=False)
         self._join()
 
@@ -182,6 +192,7 @@ class OwnFiles:
             return
         chosen: dict[str, Any] = {name: widget.value for name, widget in self._options.items() if widget.value}
         axes = [chosen.pop(axis) for axis in "xy" if axis in chosen]
+        axes = axes if self._files["map"].table or "id" not in chosen else []
         chosen |= {"id": chosen.get("id") or chosen.get("map_id"), "coordinates": axes if len(axes) == 2 else None}
         chosen |= {"recode": [part.strip() for part in chosen.get("recode", "").split(";") if part.strip()]}
         chosen |= {role: each.result for role, each in self._files.items()} | {"suppressed": self._marks.rules}

@@ -44,6 +44,12 @@ def guess_ids(features: gpd.GeoDataFrame, cells: pd.DataFrame | None = None) -> 
     return max(shared, key=score) if shared else (alone, next(iter(in_table)))
 
 
+def covers(on_map: pd.Series, in_table: pd.Series) -> bool:
+    """Whether most of a table's values in this column are ids of the map."""
+    theirs = _keys(in_table)
+    return len(_keys(on_map) & theirs) > len(theirs) / 2
+
+
 def _keys(column: pd.Series) -> set[str]:
     return set(map(folded, distinct_text(column)[1])) - {""}
 

@@ -1,0 +1,52 @@
+"""The controls for own files, without a browser."""
+
+import geopandas as gpd
+import pandas as pd
+import pytest
+
+from spatialapp.errors import InputError
+from spatialapp.layouts import own_files
+from tests.data.helpers import squares
+
+
+@pytest.fixture
+def opened(monkeypatch):
+    """A function that uploads a file and gives the last study that was opened. The map is already there."""
+
+    def at_once(work, done, failed):
+        try:
+            result = work()
+        except InputError as error:
+            return failed(error)
+        return done(result)
+
+    def give(role, name, content):
+        controls._pickers[role].param.update(filename=name, value=content.encode())
+        return studies[-1]
+
+    monkeypatch.setattr(own_files, "in_background", at_once)
+    studies = []
+    controls = own_files.OwnFiles(studies.append)
+    give("map", "m.geojson", squares().to_crs(4326).to_json(drop_id=True))
+    return give
+
+
+def test_cases_with_coordinates_and_no_ids_are_placed_on_the_map(opened):
+    points = gpd.GeoSeries.from_xy([400_500, 400_600, 402_500], [400_500] * 3, crs=27700).to_crs(4326)
+    study = opened("table", "t.csv", pd.DataFrame({"lon": points.x, "lat": points.y}).to_csv(index=False))
+    assert list(study.table["cases"]) == [2, 0, 1]
+
+
+def test_a_table_with_coordinates_can_be_the_map(opened):
+    study = opened("map", "p.csv", "site,lon,lat,cases\nu,1.5,50,3\nv,1.6,50,3\nw,1.6,51,0\n")
+    assert study.table["cases"].to_dict() == {"u": 3, "v": 3, "w": 0} and list(study.shapes.y) == [50, 50, 51]
+
+
+def test_a_refused_file_leaves_the_one_before_it_in_use(opened):
+    first = opened("table", "t.csv", "place,lon,lat,cases\nc,1,1,5\nb,1,1,4\na,1,1,3\n")
+    assert opened("table", "u.csv", "%PDF-1.7") is first
+    study = opened("area_table", "x.csv", "place,x\na,1\nb,2\nc,3\n")
+    assert study.table[["cases", "x"]].to_numpy().tolist() == [[3, 1], [4, 2], [5, 3]]
+    assert [(source.name, source.path) for source in study.sources] == [
+        (n, None) for n in ("m.geojson", "t.csv", "x.csv")
+    ]
