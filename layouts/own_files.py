@@ -154,7 +154,8 @@ class OwnFiles:
             on_map, in_table = guess_ids(features, table and table.cells)
             names = list(table.cells) if table else []
             located = (
-                not points
+                table
+                and not points
                 and guess_coordinates(names)
                 and not covers(features[on_map or columns[0]], table.cells[in_table])
             )

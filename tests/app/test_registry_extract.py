@@ -21,6 +21,11 @@ def give(page, label, *paths):
     ).set_input_files(paths)
 
 
+def tap(page, area):
+    page.wait_for_timeout(400)  # Bokeh takes any two clicks within 300 ms for a double click.
+    page.mouse.click(*point_of(page, area))
+
+
 def drawn(page, name):
     """How many areas or lines the first map has in one of its layers."""
     source = f"({FIGURES})('map')[0].model.renderers.map((r) => r.data_source).find((s) => s.name == '{name}')"
@@ -76,9 +81,9 @@ def test_pennsylvania_from_its_strata_to_a_fitted_map(app, tmp_path):
     app.get_by_text("Edit links").click()
     expect(app.get_by_text("Click two areas to link or unlink them.")).to_be_visible()
     for first, second, links in (("erie", "centre", 174), ("adams", "york", 173)):
-        app.mouse.click(*point_of(app, ids.index(first)))
-        expect(app.get_by_text("Now click the area")).to_be_visible()
-        app.mouse.click(*point_of(app, ids.index(second)))
+        tap(app, ids.index(first))
+        expect(app.get_by_text(f"Now click the area to link with {first}")).to_be_visible()
+        tap(app, ids.index(second))
         expect(app.locator(".rail")).to_contain_text(f"{links} links")
     expect(app.get_by_text("queen, 1 link added, 1 link removed")).to_be_visible()
     app.screenshot(path=tmp_path / "neighbours.png")
