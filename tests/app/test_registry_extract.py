@@ -26,10 +26,10 @@ def tap(page, area):
     page.mouse.click(*point_of(page, area))
 
 
-def drawn(page, name):
-    """How many areas or lines the first map has in one of its layers."""
+def wait_for_drawn(page, name, count):
+    """Until the first map has so many areas or lines in one of its layers."""
     source = f"({FIGURES})('map')[0].model.renderers.map((r) => r.data_source).find((s) => s.name == '{name}')"
-    return page.evaluate(f"{source}.get_length() ?? 0")
+    page.wait_for_function(f"({source}.get_length() ?? 0) == {count}")
 
 
 def test_pennsylvania_from_its_strata_to_a_fitted_map(app, tmp_path):
@@ -65,7 +65,7 @@ def test_pennsylvania_from_its_strata_to_a_fitted_map(app, tmp_path):
     expect(app.get_by_text("Observed rate per 100,000")).to_be_visible()
     choose(app, "Divided by", "Expected (work out)")
     expect(app.get_by_text("Observed relative risk")).to_be_visible()
-    assert drawn(app, "Suppressed") == 3
+    wait_for_drawn(app, "Suppressed", 3)
     app.screenshot(path=tmp_path / "data.png")
     give(app, "Table", tmp_path / "report.xlsx")
     expect(app.get_by_role("alert")).to_contain_text("is a PDF")
@@ -89,7 +89,8 @@ def test_pennsylvania_from_its_strata_to_a_fitted_map(app, tmp_path):
     app.screenshot(path=tmp_path / "neighbours.png")
     click(app, "Undo")
     expect(app.locator(".rail")).to_contain_text("174 links")
-    assert (drawn(app, "Added"), drawn(app, "Removed")) == (1, 0)
+    wait_for_drawn(app, "Added", 1)
+    wait_for_drawn(app, "Removed", 0)
     with app.expect_download() as download:
         app.get_by_text("Download", exact=True).click()
     download.value.save_as(tmp_path / download.value.suggested_filename)
@@ -100,7 +101,7 @@ def test_pennsylvania_from_its_strata_to_a_fitted_map(app, tmp_path):
     click(app, "Fit this model")
     wait_for_figures(app, "map", 4)
     expect(app.get_by_text("Usable", exact=True)).to_be_visible()
-    assert drawn(app, "Suppressed") == 3
+    wait_for_drawn(app, "Suppressed", 3)
     texts = app.evaluate(f"({FIGURES})('map')[1].model.renderers[0].data_source.data.text")
     risks = np.array([float(text.split()[0]) for text in texts])
     assert risks[ids.index("philadelphia")] == pytest.approx(1415 / 1219.1, abs=0.03) and risks.min() > 0.6
