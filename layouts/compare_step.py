@@ -18,7 +18,7 @@ from spatialapp.layouts.state import State
 from spatialapp.layouts.step import Step
 from spatialapp.layouts.widgets import button, card, column, control, put, row, switch
 from spatialapp.plots.wording import describe
-from spatialapp.results.comparison import Comparison, obstacle
+from spatialapp.results.comparison import Comparison, folds_of, obstacle
 
 FOLDS = 10
 _COLUMNS = {"elpd_loo": "Leave-one-out score", "nllk_cv": "CPO score", "dic": "DIC", "p_dic": "pD", "waic": "WAIC"}
@@ -92,6 +92,11 @@ class CompareStep(Step):
             words = text.say(f"{run.label}: {running[0].label} of {len(run.refits.runs)}")
             cancel = button("Cancel", run.refits.cancel, color="error")
             return row(text.html(words, width=200), progress_of(running[0]), cancel, centred=True)
+        theirs = set(map(folds_of, self._comparison.fits.values())) - {None}
+        if theirs and folds_of(run.result) not in theirs:
+            same = max(filter(None, theirs))
+            action = button(f"Cross-validate in {same} folds", partial(self.state.start_refits, run, same))
+            return row(text.html(text.say(f"Score {run.label} as the others were scored:")), action, centred=True)
         if not (rows := len(unreliable(run.result))):
             return None
         folds = FOLDS if rows > FOLDS else None

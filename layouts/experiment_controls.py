@@ -74,7 +74,7 @@ class ExperimentPanel(Step):
             if run and unfinished:
                 self._message.show(f"Stopped. What had finished is kept. {run.error}", "info")
         found = run.result if run and (run.result.results or run.result.failures) else None
-        if self.changed("results", *((found, running) if found else basis)):
+        if self.changed("results", *((found, running, self.state.study) if found else basis)):
             self._results.objects = [self.view(found, not running) if found else self.introduction()]
 
     def _carry_on(self) -> None:

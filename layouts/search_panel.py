@@ -6,7 +6,7 @@ import pandas as pd
 import panel_material_ui as ui
 
 from spatialapp.experiments.search import Search
-from spatialapp.experiments.variants import NO_TERM, covariates_of, other_families, other_terms
+from spatialapp.experiments.variants import NO_TERM, covariates_of, other_families, other_terms, separated
 from spatialapp.layouts import text
 from spatialapp.layouts.experiment_controls import ExperimentPanel, failures
 from spatialapp.layouts.fit_picker import FitPicker
@@ -57,7 +57,7 @@ class SearchPanel(ExperimentPanel):
             options = {
                 "families": {FAMILIES[name].title: name for name in other_families(run.study, run.spec)},
                 "terms": {_TERMS[term]: term for term in other_terms(run.study, run.spec)},
-                "keep": list(covariates_of(run.spec)),
+                "keep": list(separated(covariates_of(run.spec))),
             }
             for name, own in options.items():
                 put(self._asked[name], value=[], options=own, visible=bool(own))

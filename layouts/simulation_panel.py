@@ -7,6 +7,7 @@ import panel_material_ui as ui
 
 from spatialapp.errors import InputError
 from spatialapp.experiments.simulation import Simulation
+from spatialapp.export.project import outdated
 from spatialapp.layouts import text
 from spatialapp.layouts.experiment_controls import ExperimentPanel
 from spatialapp.layouts.runs import ExperimentRun
@@ -93,8 +94,8 @@ class SimulationPanel(ExperimentPanel):
     def view(self, experiment: Simulation, finished: bool) -> Any:
         notes = [text.notice(experiment.sentence)] * finished
         notes += [text.notice(f"{n:,} failed: {error}", "problem") for error, n in experiment.errors.items()]
-        stale = experiment.study.shapes is not self.state.study.shapes and experiment.study.ids != self.state.study.ids
-        notes += [text.notice(f"Out of date: this was simulated on {experiment.study.name}.", "caution")] * stale
+        if outdated(experiment.study, self.state.study):
+            notes.append(text.notice("Out of date: the data or neighbours have changed since this was run.", "caution"))
         power = chart_pane(performance(experiment, "power", 230))
         others = (chart_pane(performance(experiment, name, 200, legend=False)) for name in ("coverage", "bias"))
         tables = [text.html(text.heading(title), text.table(cells)) for title, cells in readable(experiment).items()]

@@ -6,7 +6,7 @@ from typing import Any
 import panel_material_ui as ui
 
 from spatialapp.errors import InputError
-from spatialapp.experiments.suggestions import NEIGHBOURS, SPATIAL_TERM, precisions, suggested
+from spatialapp.experiments.suggestions import NEIGHBOURS, SPATIAL_TERM, is_rule, precisions, suggested
 from spatialapp.experiments.sweep import Sweep
 from spatialapp.layouts import text
 from spatialapp.layouts.experiment_controls import ExperimentPanel
@@ -78,10 +78,8 @@ class SweepPanel(ExperimentPanel):
             raise InputError("Give at least two, one per line.")
         if self._vary.value == NEIGHBOURS:
             # A visitor's text must never be taken for the path of a file on the server.
-            rules = ("queen", "rook", "knn", "distance")
-            for line in lines:
-                if line != run.study.neighbours.rule and line.lower().partition(":")[0] not in rules:
-                    raise InputError(f"'{line}' is not a rule. Use queen, rook, queen:2, knn:K or distance:KM.")
+            for line in (line for line in lines if not is_rule(run.study, line)):
+                raise InputError(f"'{line}' is not a rule. Use queen, rook, queen:2, knn:K or distance:KM.")
         return Sweep.plan(run.study, run.spec, run.sampling, self._vary.value, lines)
 
     def view(self, experiment: Sweep, finished: bool) -> Any:

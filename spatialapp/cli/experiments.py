@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from spatialapp.experiments.search import Search
     from spatialapp.experiments.simulation import Simulation
     from spatialapp.experiments.sweep import Sweep
-    from spatialapp.inference.chains import Progress
+    from spatialapp.results.fit import Fit
 
 SHOWN_MODELS = 20
 scheduler_option = click.option(
@@ -98,27 +98,32 @@ def simulate(**options: Any) -> None:
 def _carry_out(planned: "E", options: Options, print_result: Callable[["E"], None]) -> None:
     from spatialapp.api.experiments import carry_out
     from spatialapp.export.writing import check_writable
+    from spatialapp.results.fitting import run_fit
 
     if options["out"]:
         check_writable(options["out"].expanduser())
     with output.progress_bar() as progress:
+        # In a project, a sweep or a search belongs to the fit that it starts from.
+        first = (
+            run_fit(planned.study, planned.spec, planned.sampling, progress)
+            if options["out"] and planned.spec
+            else None
+        )
         result = carry_out(planned, None, options["scheduler"], options["resume"], progress, _print_ended)
-        if options["out"]:
-            _save(result, options["out"], progress)
     output.print_json(result.to_dict()) if options["as_json"] else print_result(result)
+    if options["out"]:
+        _save(result, first, options["out"])
     if not result.complete:
         raise click.Abort
 
 
-def _save(result: Any, path: Path, progress: "Progress") -> None:
-    """In a project, a sweep or a search belongs to the fit that it starts from."""
+def _save(result: Any, first: "Fit | None", path: Path) -> None:
     from spatialapp.export import project_file
     from spatialapp.export.project import Project
-    from spatialapp.results.fitting import run_fit
 
-    if result.spec is None:
+    if first is None:
         return project_file.save(Project(simulation=result), path)
-    fits, own = {"Fit 1": run_fit(result.study, result.spec, result.sampling, progress)}, {"Fit 1": result}
+    fits, own = {"Fit 1": first}, {"Fit 1": result}
     project_file.save(Project(fits, sweeps=own) if result.kind == "sweep" else Project(fits, searches=own), path)
 
 

@@ -70,6 +70,8 @@ def updated(fit: Fit, results: Iterable[Tables], failures: Iterable[str] = (), f
     rows, predictions, failures = fit.row_facts.copy(), [tables["rows"] for tables in results], list(failures)
     for part in predictions:
         rows.loc[part.index, [*part, "pareto_k"]] = part.assign(pareto_k=np.nan).to_numpy()
+    if not predictions and not failures:
+        return fit
     outcome, notes = resolve(fit.study, fit.spec).outcome, checks.unreliable_rows(rows)
     by_area = checks.by_area(outcome, rows)
     if predictions:
@@ -77,9 +79,13 @@ def updated(fit: Fit, results: Iterable[Tables], failures: Iterable[str] = (), f
         notes.append(f"The leave-one-out score takes {refitted} from {count(len(predictions), 'refit')} without them.")
     if failures:
         notes.append(f"{count(len(failures), 'refit')} failed, and those rows keep their estimates. {failures[0]}")
+    if left := len(plan(fit, folds)) - len(predictions) - len(failures):
+        notes.append(
+            f"Cross-validation was stopped with {count(left, 'refit')} to go. A script or a rerun leaves it out."
+        )
     return replace(
         fit,
-        refits=(*fit.refits, folds),
+        refits=fit.refits if left else (*fit.refits, folds),
         scores=criteria_of(rows),
         row_facts=rows,
         area_facts=fit.area_facts.assign(predicted=by_area["predicted"], pareto_k=by_area["pareto_k"]),

@@ -11,7 +11,7 @@ import pandas as pd
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError, count, unknown
 from spatialapp.experiments.batch import Experiment, Tables, Task
-from spatialapp.experiments.variants import checked_term, covariates_of, hiding, listed, term_of, variant
+from spatialapp.experiments.variants import checked_term, covariates_of, hiding, listed, separated, term_of, variant
 from spatialapp.inference.chains import Progress
 from spatialapp.models.choices import with_family
 from spatialapp.models.families import COUNTS, FAMILIES
@@ -67,7 +67,7 @@ class Search(Experiment[Tables]):
         keep: Iterable[str] = (),
     ) -> Self:
         resolve(study, spec)
-        covariates, families = covariates_of(spec), listed([spec.family, *listed(families)])
+        covariates, families = separated(covariates_of(spec)), listed([spec.family, *listed(families)])
         keep = [name if name in covariates else quote(name) for name in listed(keep)]
         for field, noun, values, choices in (
             ("method", "method", [method], METHODS),
@@ -103,7 +103,7 @@ class Search(Experiment[Tables]):
         ranked = self._ranked(self.results)
         if rank not in range(1, len(ranked) + 1):
             raise InputError(f"This search has scores for {count(len(ranked), 'model')}, so none ranks {rank}.", "rank")
-        return self.tasks()[ranked[rank - 1]].args[:2]
+        return self.study, self.tasks()[ranked[rank - 1]].args[1]
 
     @property
     def _free(self) -> list[str]:
@@ -111,7 +111,7 @@ class Search(Experiment[Tables]):
 
     @property
     def _covariates(self) -> tuple[str, ...]:
-        return covariates_of(self.spec)
+        return separated(covariates_of(self.spec))
 
     def _candidates(self) -> list[Candidate]:
         """Backward elimination moves to the best of a model's neighbours, until that is the model itself."""

@@ -24,6 +24,7 @@ from spatialapp.results.plain import plain
 
 GRID, MOST_REPLICATES = ("slope", "correlation", "multiple"), 200_000
 ARGUMENTS = (*Scenario._fields, "expected", "exposure", "value", "covariate", "replicates", "seed")
+_OPTIONAL = ("correlation", "expected", "exposure", "value", "covariate")
 Numbers = float | Iterable[float]
 # For each argument: a test, and the words for it.
 _RULES = {
@@ -55,7 +56,7 @@ class Simulation(Experiment[Tables]):
             raise InputError("Your own covariate has its own correlation. Leave out one of the two.", "correlation")
         if not asked.get("covariate") and asked.get("correlation") is None:
             asked["correlation"] = 0
-        arguments = {name: value for name, value in asked.items() if value is not None}
+        arguments = {name: value for name, value in asked.items() if value is not None or name not in _OPTIONAL}
         for name in _RULES.keys() & arguments.keys():
             values = _checked(name, arguments[name])
             arguments[name] = values if name in GRID else values[0]

@@ -1,5 +1,6 @@
 """What a sweep can vary in a model, and the values worth trying."""
 
+import re
 from dataclasses import replace
 
 from spatialapp.data.study import Study
@@ -38,7 +39,8 @@ def suggested(study: Study, spec: ModelSpec) -> dict[str, list[str]]:
     """Spreads come first."""
     sets: dict[str, list[str]] = {}
     coefficients: dict[str, list[str]] = {}
-    for parameter in resolve(study, replace(spec, priors=())).parameters:
+    model = resolve(study, replace(spec, priors=()))
+    for parameter in model.parameters:
         kind, numbers = parameter.prior.kind, parameter.prior.arguments
         for name in parameter.scales:
             if is_precision(name):
@@ -54,7 +56,7 @@ def suggested(study: Study, spec: ModelSpec) -> dict[str, list[str]]:
                 sets[name] += [] if parameter.flipped else [f"half_normal({numbers[0]:g})"]
             else:
                 sets[name] = [str(parameter.prior), "uniform(0, 1)", "normal(0, 0.3)"]
-    coefficients["coefficients"] = ["normal(0, 10)", "normal(0, 100)", "flat()"]
+    coefficients["coefficients"] = ["normal(0, 10)", "normal(0, 100)", *["flat()"] * (not model.needs_gibbs)]
     term, linked = term_of(spec), len(study.neighbours.pairs) > 0
     structure = {SPATIAL_TERM: [term if term != NO_TERM else "bym2()" if linked else "iid()", NO_TERM]}
     if uses_neighbours(study, spec):
@@ -63,12 +65,19 @@ def suggested(study: Study, spec: ModelSpec) -> dict[str, list[str]]:
 
 
 def uses_neighbours(study: Study, spec: ModelSpec) -> bool:
-    predictors = resolve(study, spec).predictors
+    terms = [term for predictor in resolve(study, spec).predictors for term in predictor.terms]
     lagged = any("lag(" in (text or "") for text in (spec.formula, spec.dispersion, spec.zero))
-    return lagged or any(term.kind.needs == "neighbours" for p in predictors for term in p.terms)
+    return lagged or any(term.kind.needs == "neighbours" or term.site.type > 2 for term in terms)
+
+
+def is_rule(study: Study, value: str) -> bool:
+    """Whether a value is the present graph or a rule, and so not the name of a file."""
+    return value == study.neighbours.description or bool(
+        re.fullmatch(r"(queen|rook|knn|distance)(:[^/\\]*)?", value.lower())
+    )
 
 
 def _rules(study: Study) -> list[str]:
     contiguity = [] if study.shapes.geom_type.eq("Point").all() else ["queen", "rook", "queen:2"]
     sizes = [k for k in ((5,) if contiguity else (3, 5, 8)) if k < len(study.ids) and study.shapes.crs is not None]
-    return list(dict.fromkeys([study.neighbours.rule, *contiguity, *(f"knn:{k}" for k in sizes)]))
+    return list(dict.fromkeys([study.neighbours.description, *contiguity, *(f"knn:{k}" for k in sizes)]))

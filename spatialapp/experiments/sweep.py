@@ -11,8 +11,8 @@ import pandas as pd
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError, count, listing, unknown
 from spatialapp.experiments.batch import Experiment, Task
-from spatialapp.experiments.suggestions import NEIGHBOURS, PRIOR_SETS, SPATIAL_TERM, suggested, uses_neighbours
-from spatialapp.experiments.variants import checked_term, covariates_of, listed, variant
+from spatialapp.experiments.suggestions import NEIGHBOURS, PRIOR_SETS, SPATIAL_TERM, is_rule, suggested, uses_neighbours
+from spatialapp.experiments.variants import NO_TERM, checked_term, covariates_of, listed, variant
 from spatialapp.models.model import resolve
 from spatialapp.models.parameters import Parameter
 from spatialapp.models.spec import ModelSpec, Sampling
@@ -25,6 +25,11 @@ FLAG = 0.8
 MARGIN = 0.04
 MOVED_SD, MOVED_SHARE = 0.5, 0.05
 _NOUNS = {NEIGHBOURS: "neighbour rule", SPATIAL_TERM: "spatial term"}
+_COEFFICIENTS = ("intercept", "slope")
+
+
+def _needs_file(study: Study, name: str, progress: object = None) -> Fit:
+    raise InputError(f"The file '{name}' is not kept with a saved sweep. Start the sweep again.", "over")
 
 
 class Sweep(Experiment[Fit]):
@@ -42,27 +47,40 @@ class Sweep(Experiment[Fit]):
         if not (values := listed(each for value in listed(over) for each in PRIOR_SETS.get(value, [value]))):
             raise InputError("A sweep needs at least one value to try, such as half_normal(1).", "over")
         sweep = cls(study, spec, sampling, {"vary": vary, "over": values})
-        sweep.tasks()
+        if sweep.noun == _NOUNS[NEIGHBOURS]:
+            if not uses_neighbours(study, spec):
+                raise InputError("This model does not use the neighbours. Add a term such as bym2() first.", "vary")
+            sweep.cache["files"] = {
+                value: study.with_neighbours(value) for value in values if not is_rule(study, value)
+            }
+        for task in sweep.tasks().values():
+            resolve(*task.args[:2])
         return sweep
 
     def tasks(self) -> Mapping[str, Task]:
         if "tasks" not in self.cache:
-            if self.noun == _NOUNS[NEIGHBOURS] and not uses_neighbours(self.study, self.spec):
-                raise InputError("This model does not use the neighbours. Add a term such as bym2() first.", "vary")
-            models = {value: self._model(value) for value in self.arguments["over"]}
-            for model in models.values():
-                resolve(*model)
-            self.cache["tasks"] = {value: partial(run_fit, *model, self.sampling) for value, model in models.items()}
+            self.cache["tasks"] = {value: self._task(value) for value in self.arguments["over"]}
         return self.cache["tasks"]
 
-    def _model(self, value: str) -> tuple[Study, ModelSpec]:
-        study, spec, varied = self.study, self.spec, self._varied
-        if self.noun == _NOUNS[NEIGHBOURS]:
-            return study if value == study.neighbours.rule else study.with_neighbours(value), spec
-        if self.noun == _NOUNS[SPATIAL_TERM]:
-            return study, variant(study, spec, covariates_of(spec), checked_term(value, "over"))
-        others = tuple(pair for pair in spec.priors if not varied or pair[0] not in varied.scales)
-        return study, replace(spec, priors=others).with_priors({self.vary: value})
+    def _task(self, value: str) -> Task:
+        """Only `plan` reads a file of neighbours, so that a saved sweep opens anywhere."""
+        study, spec = self.study, self.spec
+        if self.noun == "prior":
+            replaced = [self._varied] if self._varied else [p for p in self._parameters if p.title in _COEFFICIENTS]
+            others = tuple(pair for pair in spec.priors if not any(pair[0] in each.scales for each in replaced))
+            spec = replace(spec, priors=others).with_priors({self.vary: value})
+        elif self.vary == SPATIAL_TERM:
+            spec = variant(study, spec, covariates_of(spec), checked_term(value, "over"))
+        elif value in self.results:
+            study = self.results[value].study
+        elif value in self.cache.get("files", {}):
+            study = self.cache["files"][value]
+        elif not is_rule(study, value):
+            return partial(_needs_file, study, value)
+        elif value != study.neighbours.description:
+            touching = value.lower().startswith(("queen", "rook"))
+            study = study.with_neighbours(value, snap=study.neighbours.snap if touching else None)
+        return partial(run_fit, study, spec, self.sampling)
 
     @property
     def vary(self) -> str:
@@ -142,10 +160,13 @@ class Sweep(Experiment[Fit]):
         fits, left_out = self._trusted, len(self.fits) + len(self.failures) - len(self._trusted)
         aside = f" This leaves out {count(left_out, 'fit')} that failed or must not be used." if left_out else ""
         aside += self._unfinished()
+        if self.vary == SPATIAL_TERM and (plain := self.fits.get(NO_TERM)) and uses_neighbours(plain.study, plain.spec):
+            aside += " Without that term, others in the model still use the neighbours."
         if len(fits) < 2:
             return f"At least two sound fits are needed to tell whether the conclusion moves.{aside}"
         changed, shift = int((self.flags() == "sometimes").sum()), 0.0
-        shared = [name for name in fits[0].slopes if all(name in fit.slopes for fit in fits)]
+        slopes = fits[0].parameter_facts.query("role == 'slope'").index
+        shared = [name for name in slopes if all(name in fit.parameter_facts.index for fit in fits)]
         summaries = [fit.summary() for fit in fits]
         moved: list[str] = []
         flipped: list[str] = []
@@ -158,19 +179,21 @@ class Sweep(Experiment[Fit]):
             shift = max(shift, own)
         areas = f"{count(changed, 'area')} {'changes' if changed == 1 else 'change'} between flagged and not"
         cause = "this prior" if self.noun == "prior" else f"the {self.noun}"
-        if moved or flipped:
+        states = pd.DataFrame([fit.selection().idxmax(axis=1) for fit in fits if fit.varying_covariates])
+        if moved or flipped or (reselected := states.nunique() > 1).any():
             reasons = [f"the estimate for {listing(moved)} moves"] * bool(moved)
             reasons += [f"the 95% interval for {listing(flipped)} excludes 0 in only some fits"] * bool(flipped)
+            reasons = reasons or [f"the likeliest structure of {listing(states.columns[reselected])} changes"]
             return f"The conclusion depends on {cause}: {', '.join(reasons)}, and {areas}.{aside}"
-        slopes = f"no slope moves by more than {shift:.2f} sd, " if shared else ""
+        steady = f"no slope moves by more than {shift:.2f} sd, " if shared else ""
         if changed > MOVED_SHARE * len(fits[0].study.ids):
-            return f"The map depends on {cause}: {slopes}{'but ' * bool(slopes)}{areas}.{aside}"
+            return f"The map depends on {cause}: {steady}{'but ' * bool(steady)}{areas}.{aside}"
         tried = (
             count(len(fits), "choice of spatial term", "choices of spatial term")
             if self.vary == SPATIAL_TERM
             else count(len(fits), self.noun)
         )
-        return f"The conclusion holds under {tried}: {slopes}{'and ' * bool(slopes)}{areas}.{aside}"
+        return f"The conclusion holds under {tried}: {steady}{'and ' * bool(steady)}{areas}.{aside}"
 
     @property
     def _trusted(self) -> list[Fit]:

@@ -1,14 +1,16 @@
 """A model with other covariates or another spatial term, and a study with some outcomes hidden."""
 
+import ast
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError, listing
 from spatialapp.models.choices import family_obstacles, without_orphan_priors
-from spatialapp.models.editing import pieces
+from spatialapp.models.editing import piece_text, pieces
 from spatialapp.models.families import COUNTS, FAMILIES
 from spatialapp.models.formula import parse
 from spatialapp.models.spec import ModelSpec
@@ -26,6 +28,25 @@ def listed(values: Iterable[object] | str | None) -> list[str]:
 
 def covariates_of(spec: ModelSpec) -> tuple[str, ...]:
     return tuple(piece for piece in pieces(spec.formula).covariates if piece not in SPATIAL_TERMS)
+
+
+def separated(covariates: Iterable[str]) -> tuple[str, ...]:
+    """With each `a * b` written out as a, b and a:b."""
+    every: list[str] = []
+    for piece in covariates:
+        formula = parse(f"~ {piece}", "covariates")
+        (sign, node), *others = formula.covariates
+        factors = [piece_text(formula, factor) for factor in _factors(node)] if sign == "+" and not others else [piece]
+        every += (":".join(some) for size in range(1, len(factors) + 1) for some in combinations(factors, size))
+    return tuple(dict.fromkeys(every))
+
+
+def _factors(node: ast.expr) -> list[ast.expr]:
+    return (
+        [*_factors(node.left), *_factors(node.right)]
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult)
+        else [node]
+    )
 
 
 def term_of(spec: ModelSpec) -> str:

@@ -41,6 +41,11 @@ def obstacle(first: Fit, second: Fit) -> str | None:
     return None
 
 
+def folds_of(fit: Fit) -> int | None:
+    """The number of folds that a fit's score comes from; None for leave-one-out."""
+    return next((folds for folds in reversed(fit.refits) if folds and folds < len(fit.row_facts)), None)
+
+
 def behind(scores: pd.Series, best: pd.Series, verdict: str, first: bool) -> dict[str, Any]:
     """How far one fit's leave-one-out scores, row by row, are behind those of the fit that ranks first."""
     gaps = scores.to_numpy() - best.to_numpy()
@@ -123,6 +128,8 @@ class Comparison:
             notes.append(
                 f"Some leave-one-out estimates are unreliable for {listing(unreliable)}. Cross-validate by refitting."
             )
+        if len(set(map(folds_of, self.fits.values()))) > 1:
+            notes.append("These fits were not all scored in the same number of folds, and fewer folds score lower.")
         if len({fit.likelihood.family.row_effect for fit in self.fits.values()}) > 1:
             notes.append(ROW_EFFECT_WARNING)
         return notes

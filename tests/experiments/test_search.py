@@ -47,6 +47,12 @@ def test_all_subsets_respect_interactions_and_what_is_kept(study):
     assert {task.args[1].formula for task in search.tasks().values()} == wanted
 
 
+def test_a_product_is_searched_piece_by_piece(study):
+    search = Search.plan(study, replace(FULL, formula="y ~ a + a * log(e + b)"), Sampling(), "all")
+    wanted = ["a + log(e + b) + a:log(e + b)", "a + log(e + b)", "log(e + b)", "a", "1"]
+    assert sorted(task.args[1].formula[4:] for task in search.tasks().values()) == sorted(wanted)
+
+
 def test_backward_elimination_stops_where_no_single_change_helps(study):
     def score(formula):
         return 10 * ("~ a" in formula) - formula.count("+") + 3 * ("icar" in formula and "b +" not in formula)
@@ -83,7 +89,7 @@ def test_the_true_covariate_and_family_win_on_the_same_rows_and_a_failure_is_sho
     table, best = search.table(), search.fit()
     assert (table.at[1, "family"], table.at[1, "formula"][:5]) == ("negative_binomial", "y ~ a")
     assert set(table["reading"].iloc[2:7]) == {"worse"} and table.at[8, "verdict"] == "failed"
-    assert best.scores["elpd_loo"] == table.at[1, "elpd_loo"]
+    assert best.study is study and best.spec.formula == table.at[1, "formula"]
     assert {len(tables["rows"]) for tables in search.results.values()} == {SIZE - 1}
     assert "1 fit failed" in search.sentence and "blank in 1 area" in search.warnings[0]
     assert [failure["formula"] for failure in search.to_dict()["failures"]] == ["y ~ a + b"]

@@ -8,6 +8,7 @@ import pytest
 
 import spatialapp as sa
 from spatialapp.errors import InputError
+from spatialapp.experiments.sweep import Sweep
 from tests.experiments.helpers import Here, Pending, interrupt, unlucky
 
 pytestmark = pytest.mark.slow
@@ -83,6 +84,25 @@ def test_neighbour_rules_give_the_fits_that_each_rule_gives_by_hand(fit):
         sweep.fits["rook"].values("bym2.sd"), sa.fit(fit.study, **MODEL, neighbours="rook").values("bym2.sd")
     )
     assert "2 neighbour rules" in sweep.sentence and sweep.to_dict()["fits"][1]["neighbours"] == "rook"
+
+
+def test_an_edited_graph_is_a_row_of_its_own_and_a_saved_sweep_needs_no_file(fit, tmp_path):
+    edited = fit.study.with_links(add=[fit.study.ids[:2]])
+    assert list(Sweep.plan(edited, fit.spec, fit.sampling, "neighbours", None).tasks())[:2] == [
+        "queen, 1 link added",
+        "queen",
+    ]
+    edited.save_neighbours(path := tmp_path / "links.gal")
+    sweep = sa.sweep(fit, "neighbours", ["queen", path], executor=Here())
+    sa.Project({"fit": fit}, sweeps={"fit": sweep}).save(tmp_path / "saved.spatialapp")
+    path.unlink()
+    assert sa.read_project(tmp_path / "saved.spatialapp").sweeps["fit"].sentence == sweep.sentence
+
+
+def test_a_sweep_of_all_coefficients_replaces_their_own_priors(fit):
+    spec = fit.spec.with_priors({"nonwhite_share_1974": "normal(0, 9)", "bym2.sd": "half_normal(1)"})
+    (task,) = Sweep.plan(fit.study, spec, fit.sampling, "coefficients", "flat()").tasks().values()
+    assert dict(task.args[1].priors) == {"bym2.sd": "half_normal(1)", "coefficients": "flat()"}
 
 
 def test_without_the_spatial_term_the_interval_narrows_and_its_priors_go(fit):
