@@ -99,8 +99,9 @@ def choose(page, label, *options):
     field.get_by_role("combobox").locator("visible=true").first.click(position={"x": 6, "y": 6})
     for option in options:
         page.locator(".MuiMenuItem-root").get_by_text(option, exact=True).click()
-    page.keyboard.press("Escape")
-    page.mouse.click(700, 4)  # A list of several choices can lose the focus, and then only a click outside closes it.
+    # A list of several choices stays open, and only a click outside surely closes it. That click reopens any other.
+    if page.locator(".MuiMenuItem-root input[type=checkbox], [aria-multiselectable=true]").count():
+        page.mouse.click(700, 4)
     expect(page.locator(".MuiMenuItem-root")).to_have_count(0)
 
 
