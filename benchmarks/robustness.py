@@ -22,6 +22,7 @@ from spatialapp.experiments.simulation import Simulation
 from spatialapp.inference.sampling import Sampler
 from spatialapp.models.model import resolve
 from spatialapp.models.spec import Sampling
+from spatialapp.results.fitting import run_fit
 
 SLOPES, REPLICATES = [0, 0.12, 0.21, 0.33], 400
 GRIDS = [{"correlation": [0, 0.4, 0.9, 0.95, 0.98]}, {"correlation": 0.95, "multiple": [2, 0.1]}]
@@ -52,35 +53,50 @@ def tables(options):
             row(name, model, f"{gap:.4f}", f"{ratio:.3f}", f"{(z**2).mean() ** 0.5:.2f}", f"{z[worst]:.1f}", worst[:3])
 
 
+def whole_fit(data, spec, seed):
+    return run_fit(data, spec, Sampling("nuts", seed=seed)).values("x")
+
+
+def one_chain(data, spec, seed):
+    sampler = Sampler(resolve(data, spec), Sampling("nuts", 1, seed=seed), lambda *_: None)
+    sampler.extend_to(1000)
+    return sampler.scalars["x"]
+
+
+LOOPS = {"Default fits": (whole_fit, 6), "One unchecked chain of 1,000 draws": (one_chain, 20)}
+
+
 @threadpool_limits.wrap(1)
 def speed(options):
-    """Both run in this process. NUTS gets one chain of 1,000 draws, and its compilation is not counted."""
+    """All in this process. Our compilation is counted, and that of NUTS is not."""
     asked = {"slope": 0.21, "correlation": 0.9, "multiple": 1, "at_km": 100, "residual_sd": 0, "residual_spatial": 0}
     study = sa.example("france-simulated")
     tasks = Simulation.plan(study, **asked, expected="simulated_expected", replicates=REPLICATES, seed=1).tasks()
     start = time.process_time()
     ours = pd.concat([task()["replicates"] for task in tasks.values()], ignore_index=True)
     own, (areas, scenario, *_) = time.process_time() - start, next(iter(tasks.values())).args
-    plain, times, gaps = replace(BYM, formula="y ~ x", priors=BYM.priors[:2]), [], []
-    for replicate in range(options.nuts_replicates + 1):
-        data, start = replace(areas, table=Truth(areas, scenario).draw(scenario.rng(1, replicate))), time.process_time()
-        for name, spec in {"poisson": plain, "bym": BYM}.items():
-            sampler = Sampler(resolve(data, spec), Sampling("nuts", 1, seed=replicate), lambda *_: None)
-            sampler.extend_to(1000)
-            mean, sd = ours.loc[replicate, [f"{name}_mean", f"{name}_sd"]]
-            gaps.append([(sampler.scalars["x"].mean() - mean) / sd, sampler.scalars["x"].std() / sd])
-        times.append(time.process_time() - start)
-    loop, (shifts, ratios) = REPLICATES * np.mean(times[1:]), np.transpose(gaps)
-    header(
-        "Ours, CPU s", f"NUTS, from {options.nuts_replicates} replicates", "Ratio", "Gap in means, sd", "Ratio of sds"
-    )
-    row(f"{own:.0f}", f"{loop:.0f}", f"{loop / own:.1f}", f"{np.mean(shifts**2) ** 0.5:.3f}", f"{ratios.mean():.3f}")
+    plain = replace(BYM, formula="y ~ x", priors=BYM.priors[:2])
+    header("NUTS fits", "Their CPU s", "Ours", "Ratio", "Gap in means, sd", "Ratio of sds")
+    for title, (slopes_by, count) in LOOPS.items():
+        times, gaps = [], []
+        for replicate in range(count + 1):
+            data = replace(areas, table=Truth(areas, scenario).draw(scenario.rng(1, replicate)))
+            start = time.process_time()
+            for name, spec in {"poisson": plain, "bym": BYM}.items():
+                slopes, (mean, sd) = (
+                    slopes_by(data, spec, replicate),
+                    ours.loc[replicate, [f"{name}_mean", f"{name}_sd"]],
+                )
+                gaps.append([(slopes.mean() - mean) / sd, slopes.std() / sd])
+            times.append(time.process_time() - start)
+        loop, (shifts, ratios) = REPLICATES * np.mean(times[1:]), np.transpose(gaps)
+        agreement = f"{np.mean(shifts**2) ** 0.5:.3f}", f"{ratios.mean():.3f}"
+        row(f"{title}, from {count} replicates", f"{loop:.0f}", f"{own:.0f}", f"{loop / own:.1f}", *agreement)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("command", choices=["tables", "speed"])
     parser.add_argument("--resume")
-    parser.add_argument("--nuts-replicates", type=int, default=30)
     chosen = parser.parse_args()
     globals()[chosen.command](chosen)
