@@ -7,7 +7,7 @@ from spatialapp.errors import count
 from spatialapp.experiments.batch import Experiment
 from spatialapp.layouts import text
 from spatialapp.layouts.progress import progress_of
-from spatialapp.layouts.runs import ExperimentRun
+from spatialapp.layouts.runs import ExperimentRun, FitRun
 from spatialapp.layouts.state import State
 from spatialapp.layouts.step import Step
 from spatialapp.layouts.widgets import Message, button, card, column, row
@@ -36,6 +36,10 @@ class ExperimentPanel(Step):
         self.body.objects = [
             row(card(*controls, actions, self._message.pane, self._progress, *below, width=290), self._results)
         ]
+
+    @property
+    def _shown(self) -> FitRun:
+        return next(run for run in self.state.runs if run.label == self.state.shown)
 
     @property
     def run(self) -> ExperimentRun | None:

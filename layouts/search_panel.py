@@ -10,7 +10,7 @@ from spatialapp.experiments.variants import NO_TERM, covariates_of, other_famili
 from spatialapp.layouts import text
 from spatialapp.layouts.experiment_controls import ExperimentPanel, failures
 from spatialapp.layouts.fit_picker import FitPicker
-from spatialapp.layouts.runs import ExperimentRun, FitRun
+from spatialapp.layouts.runs import ExperimentRun
 from spatialapp.layouts.state import State
 from spatialapp.layouts.widgets import button, card, choices, control, put, row
 from spatialapp.models.families import FAMILIES
@@ -38,10 +38,6 @@ class SearchPanel(ExperimentPanel):
             "keep": choices("Always keep"),
         }
         super().__init__(state, "Run the search", *self._asked.values())
-
-    @property
-    def _shown(self) -> FitRun:
-        return next(run for run in self.state.runs if run.label == self.state.shown)
 
     @property
     def run(self) -> ExperimentRun | None:

@@ -40,10 +40,6 @@ class SweepPanel(ExperimentPanel):
         super().__init__(state, "Run the sweep", self._vary, self._values, below=[self._sets])
 
     @property
-    def _shown(self) -> FitRun:
-        return next(run for run in self.state.runs if run.label == self.state.shown)
-
-    @property
     def run(self) -> ExperimentRun | None:
         return self._shown.sweep
 
