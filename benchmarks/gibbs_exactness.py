@@ -21,7 +21,7 @@ def beside_whitened():
     formula = "cases ~ varying(x2) + varying(x3, time=None) + varying(x4, space=None) + x5 + bym2()"
     tables = []
     for sampler in ("gibbs", "whitened"):
-        fit = sa.fit(sa.example("south-carolina-simulated"), formula, expected="expected", sampler=sampler, draws=1000)
+        fit = sa.fit(sa.example("south-carolina-simulated"), formula, expected="expected", sampler=sampler, draws=600)
         cells = fit.areas().reset_index().rename(columns={"fitted_mean": "mean", "fitted_sd": "sd"})
         tables.append(pd.concat([fit.summary(), cells])[["mean", "sd", "ess"]].astype(float))
     ours, theirs = tables

@@ -71,7 +71,7 @@ class _Dense:
             return tuning.gram
         areas, fixed = bases[numbers[0]].shape[1], len(tuning.gram)
         members = jnp.hstack([jnp.ones((areas, fixed)), *(bases[n].swapaxes(0, 1).reshape(areas, -1) for n in numbers)])
-        rows = [jnp.einsum("kas,kan->ksn", bases[n], members * tuning.groups[n].against) for n in numbers]
+        rows = [jnp.einsum("kas,kan->ksn", bases[n], members * jnp.asarray(tuning.groups[n].against)) for n in numbers]
         lower = jnp.vstack([part.reshape(-1, part.shape[2]) for part in rows])
         return jnp.vstack([jnp.hstack([tuning.gram, lower[:, :fixed].T]), lower])
 
