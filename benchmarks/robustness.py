@@ -1,6 +1,7 @@
 """Reruns Tables 2 to 4 of Latouche et al. (2007) on the French example, beside the paper's figures.
 
 python benchmarks/robustness.py tables [--resume FOLDER]    28 scenarios of 400 replicates
+python benchmarks/robustness.py placement                   how much the placing of the expected counts matters
 python benchmarks/robustness.py speed                       one scenario, beside a loop of NUTS fits
 
 robustness_paper.csv holds the paper's figures. z is ours minus the paper's, over the Monte Carlo error of that gap.
@@ -17,7 +18,7 @@ from problems import header, row
 from threadpoolctl import threadpool_limits
 
 import spatialapp as sa
-from spatialapp.experiments.scenarios import BYM, Truth
+from spatialapp.experiments.scenarios import BYM, Scenario, Truth
 from spatialapp.experiments.simulation import Simulation
 from spatialapp.inference.sampling import Sampler
 from spatialapp.models.model import resolve
@@ -50,7 +51,28 @@ def tables(options):
                 ours[name][z.index].sum() / paper[name][z.index].sum(),
             )
             worst = z.abs().idxmax()
-            row(name, model, f"{gap:.4f}", f"{ratio:.3f}", f"{(z**2).mean() ** 0.5:.2f}", f"{z[worst]:.1f}", worst[:3])
+            row(
+                name,
+                model,
+                f"{gap:.4f}",
+                f"{ratio:.3f}",
+                f"{(z**2).mean() ** 0.5:.2f}",
+                f"{z[worst]:.1f}",
+                ", ".join(f"{v:g}" for v in worst[:3]),
+            )
+
+
+def placement(options):
+    """At slope 0, the Poisson sd is about 1 / sqrt(sum of E (x - weighted mean)²), so the place of E counts."""
+    study, rng = sa.example("france-simulated"), np.random.default_rng(1)
+    expected = study.numbers("simulated_expected")
+    header("Correlation", "Our expected counts", "Dealt anew: 2.5%, 50%, 97.5%")
+    for correlation in (0, 0.95):
+        truth = Truth(replace(study, table=study.table.assign(expected=1)), Scenario(0, correlation, 1, 100, 0, 0))
+        x = np.array([truth.draw(rng)["x"] for _ in range(4000)])
+        deals = np.array([expected, *(rng.permutation(expected) for _ in range(1000))]).T
+        ours, *others = ((x**2 @ deals - (x @ deals) ** 2 / expected.sum()) ** -0.5).mean(axis=0)
+        row(correlation, f"{ours:.4f}", np.quantile(others, [0.025, 0.5, 0.975]).round(4))
 
 
 def whole_fit(data, spec, seed):
@@ -96,7 +118,7 @@ def speed(options):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("command", choices=["tables", "speed"])
+    parser.add_argument("command", choices=["tables", "placement", "speed"])
     parser.add_argument("--resume")
     chosen = parser.parse_args()
     globals()[chosen.command](chosen)

@@ -86,7 +86,7 @@ def test_an_incomplete_shapefile_is_refused(tmp_path, change, message):
     [
         ("m.geojson", b"", "is empty"),
         ("m.geojson", b"%PDF-1.7", "not a map"),
-        ("m.csv", b"a,b\n1,2", "not a map"),
+        ("m.csv", b"code,b\n1,2\n3,4", "not a map"),
         ("m.json", b'{"a": 1}', "no GeoJSON features"),
         ("m.json", b'{"type": "FeatureCollection", "features": []}', "no GeoJSON features"),
         ("m.geojson", MAP.to_json()[:-90], "cut short at line 1"),
