@@ -69,6 +69,8 @@ def slope_sentence(fit: Fit, name: str, unit: float = 1.0) -> str:
         effect, null = f"{'1 / mean' if fit.likelihood.link.name == 'inverse' else 'the mean'} changes by", 0
     if basis:
         return f"{name} is one piece of a curve or an interaction, and is not read alone."
+    if lower == upper:
+        return f"The selection leaves {name} out in over 95% of the draws."
     doubt = " That is compatible with no effect." * bool(lower < null < upper)
     digits = int(np.clip(2 - np.floor(np.log10((upper - lower) / (abs(estimate) or 1.0))), 3, 8))
     ends = f"{number(lower, digits)} to {number(upper, digits)}"
