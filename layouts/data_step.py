@@ -14,6 +14,7 @@ from spatialapp.errors import InputError, count
 from spatialapp.layouts import text
 from spatialapp.layouts.own_files import OwnFiles
 from spatialapp.layouts.roles_editor import RolesEditor
+from spatialapp.layouts.runs import ExperimentRun
 from spatialapp.layouts.state import State
 from spatialapp.layouts.step import Step
 from spatialapp.layouts.widgets import (
@@ -29,6 +30,8 @@ from spatialapp.layouts.widgets import (
     waiting,
 )
 
+_PRIVATE = "Your data stay on this computer. Nothing is uploaded, and no internet is needed."
+_ON_A_CLUSTER = "Sweeps, searches and simulations send your data to the cluster that was named at launch."
 _ROUTE = (
     "Open an example, or your own map and table.",
     "Check which areas count as neighbours, and whether neighbours are alike.",
@@ -139,5 +142,5 @@ def _welcome() -> Any:
             text.say("Small areas have unstable rates. A spatial model steadies them, and says how sure each one is."),
         ),
         text.html(text.bullets(_ROUTE, "ol")),
-        text.html(text.notice("Your data stay on this computer. Nothing is uploaded, and no internet is needed.")),
+        text.html(text.notice(_ON_A_CLUSTER if ExperimentRun.cluster else _PRIVATE)),
     )
