@@ -111,12 +111,12 @@ class ExperimentRun(Run):
 
     def start(self, pool: WorkerPool | None) -> None:
         """Without a `pool`, it has processes of its own for as long as it runs."""
-        from spatialapp.experiments.batch import Driver
+        from spatialapp.experiments.batch import WIDTH, Driver
         from spatialapp.workers.local import new_pool
 
         own = None if self.cluster or pool else new_pool()
         if self.cluster:
-            self._driver = Driver(self.result, self.cluster.submit, 256)
+            self._driver = Driver(self.result, self.cluster.submit, WIDTH)
         else:
             # Few tasks wait in the tab's own queue, so that a fit need not wait for them all.
             self._driver = Driver(self.result, partial((pool or own).submit, progress=report), 2 if pool else 16)  # type: ignore[union-attr]

@@ -17,6 +17,7 @@ from spatialapp.inference.chains import Progress
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results.fit import Fit
 
+WIDTH = 256
 T = TypeVar("T")
 E = TypeVar("E", bound="Experiment[Any]")
 Task = partial[Any]
@@ -76,8 +77,8 @@ class Experiment(Generic[T]):
         results = {**self.results, label: result}
         return replace(self, results={name: results[name] for name in tasks if name in results})
 
-    def _unfinished(self, noun: str = "fit") -> str:
-        return "" if self.complete else f" This is unfinished, with at least {count(len(self.pending), noun)} to go."
+    def _unfinished(self) -> str:
+        return "" if self.complete else f" This is unfinished, with at least {count(len(self.pending), 'fit')} to go."
 
     def __repr__(self) -> str:
         return f"{self.table().to_string(float_format='{:.4g}'.format)}\n{self.sentence}"
@@ -156,10 +157,9 @@ def run(
     progress: Progress | None = None,
     store: Store | None = None,
     ended: Callable[[E, str], None] | None = None,
-    width: int = 256,
 ) -> E:
     """Run what is left of an experiment. An interrupt cancels the rest, and what had finished is returned."""
-    driver = Driver(experiment, executor.submit, width, store)
+    driver = Driver(experiment, executor.submit, WIDTH, store)
     try:
         while driver.futures:
             # On Windows, only a wait with a timeout can be interrupted.

@@ -54,7 +54,7 @@ def _without(
     study: Study, spec: ModelSpec, sampling: Sampling, rows: np.ndarray, progress: Progress | None = None
 ) -> Tables:
     """Predictions of `rows` from a fit that never saw their outcomes, not even through `lag()`."""
-    refit = run_fit(hiding(study, spec, np.isin(np.arange(len(study.table)), rows)), spec, sampling, progress)
+    refit = run_fit(hiding(study, spec, rows), spec, sampling, progress)
     if refit.verdict == "do_not_use":
         raise InputError(refit.diagnostics.sentence)
     length, whole = refit.diagnostics.chains * refit.diagnostics.draws, resolve(study, spec)

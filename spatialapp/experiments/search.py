@@ -144,7 +144,7 @@ class Search(Experiment[Tables]):
         if "study" not in self.cache:
             model = resolve(self.study, self.spec)
             self.cache["lost"] = lost = model.outcome.seen & ~model.complete
-            self.cache["study"] = hiding(self.study, self.spec, lost) if lost.any() else self.study
+            self.cache["study"] = hiding(self.study, self.spec, np.flatnonzero(lost)) if lost.any() else self.study
         if candidate not in self.cache:
             spec = self.spec if candidate.family == self.spec.family else with_family(self.spec, candidate.family)
             spec = variant(self.study, spec, candidate.covariates, candidate.term)

@@ -88,5 +88,5 @@ def variant(study: Study, spec: ModelSpec, covariates: Iterable[str], term: str)
 
 
 def hiding(study: Study, spec: ModelSpec, rows: np.ndarray) -> Study:
-    """The study with the outcome blank in a mask of rows."""
-    return study.hiding(parse(spec.formula).columns[0], np.flatnonzero(rows))
+    """The study with the outcome blank in these rows, given by position."""
+    return study.hiding(parse(spec.formula).columns[0], rows)
