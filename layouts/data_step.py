@@ -1,6 +1,7 @@
 """Step 1: open an example or files, and say what the columns are for."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import panel_material_ui as ui
@@ -12,11 +13,13 @@ from spatialapp.data.periods import periods
 from spatialapp.data.study import Roles, Study, with_neighbours_of
 from spatialapp.errors import InputError, count
 from spatialapp.layouts import text
+from spatialapp.layouts.from_disk import from_disk
 from spatialapp.layouts.own_files import OwnFiles
 from spatialapp.layouts.roles_editor import RolesEditor
 from spatialapp.layouts.runs import ExperimentRun
 from spatialapp.layouts.state import State
 from spatialapp.layouts.step import Step
+from spatialapp.layouts.uploads import TITLES
 from spatialapp.layouts.widgets import (
     WIDE,
     Message,
@@ -31,6 +34,7 @@ from spatialapp.layouts.widgets import (
 )
 
 _PRIVATE = "Your data stay on this computer. Nothing is uploaded, and no internet is needed."
+_SHARED = "Your files go to the server that runs this app. Whoever manages it can read them; other visitors cannot."
 _ON_A_CLUSTER = "Sweeps, searches and simulations send your data to the cluster that was named at launch."
 _ROUTE = (
     "Open an example, or your own map and table.",
@@ -53,11 +57,13 @@ class DataStep(Step):
         self._from_files: Any = None
         self._about, self._notes, self._map_place = text.html(), text.html(), column()
         self._loaded = card(self._about, self._roles.view, self._map_place, self._notes)
-        self._right = column(_welcome())
+        self._right = column(_welcome(state))
         examples = card(text.html(text.heading("Or open an example")), self._examples, gap=2)
         self._saved_message = Message()
         saved = upload("Open a project", (".spatialapp",), self._open_saved)
-        left = column(card(self._own.view, saved, self._saved_message.pane), examples, width=340)
+        receivers = {title: partial(self._own.take, role) for role, title in TITLES.items()}
+        by_path = from_disk(state, {**receivers, "Project": lambda files: self._open_saved(*files.popitem())})
+        left = column(card(self._own.view, saved, *by_path, self._saved_message.pane), examples, width=340)
         self.body.objects = [row(left, column(self._right, self._own.preview.view))]
 
     def refresh(self) -> None:
@@ -135,12 +141,14 @@ class DataStep(Step):
         self._roles.show(study, self.state.roles, with_time=study.shapes is not self._from_files)
 
 
-def _welcome() -> Any:
+def _welcome(state: State) -> Any:
     return card(
         text.html(
             text.tag("h1", "Bayesian disease mapping, by clicking"),
             text.say("Small areas have unstable rates. A spatial model steadies them, and says how sure each one is."),
         ),
         text.html(text.bullets(_ROUTE, "ol")),
-        text.html(text.notice(_ON_A_CLUSTER if ExperimentRun.cluster else _PRIVATE)),
+        text.html(
+            text.notice(_ON_A_CLUSTER if ExperimentRun.cluster else _PRIVATE if state.on_own_computer else _SHARED)
+        ),
     )

@@ -83,7 +83,9 @@ class OwnFiles:
         )
 
     def _receive(self, role: str, names: Any, contents: Any) -> None:
-        files = {names: contents} if isinstance(names, str) else dict(zip(names, contents, strict=True))
+        self.take(role, {names: contents} if isinstance(names, str) else dict(zip(names, contents, strict=True)))
+
+    def take(self, role: str, files: dict[str, bytes]) -> None:
         self._details.visible = True
         self._read(Upload(role, files))
 

@@ -71,14 +71,15 @@ STEPS = {
 class Shell:
     """The `page` of one tab. Without a `state`, it shows the analysis that this tab had before, or a new one.
 
-    On a `shared` server, each browser has autosaves of its own.
+    On a `shared` server, each login in each browser has autosaves of its own.
     """
 
     state: State
 
     def __init__(self, state: State | None = None, shared: bool = False) -> None:
         self._context = pn.state.curdoc and pn.state.curdoc.session_context
-        self._shared, self._store, self._watcher = shared, Store(), None
+        self._shared, self._store, self._watcher = shared, Store(new_key() if shared else None), None
+        self._user = (shared and pn.state.user) or ""
         self._tab, self._autosave = Tab(), AutosaveView(self._carry_on)
         lines = {
             "& .MuiListItemText-secondary": {"overflow": "hidden", "textOverflow": "ellipsis", "whiteSpace": "nowrap"}
@@ -129,7 +130,7 @@ class Shell:
     def _recognise(self, browser: str, analysis: str, reloaded: bool) -> None:
         """A copy of a tab has its keys too, but was not reloaded, and starts afresh."""
         if self._shared:
-            self._store = Store(visitor=browser if is_key(browser) else new_key())
+            self._store = Store(visitor=(browser if is_key(browser) else new_key()) + self._user)
         if not self.state.keeper.slot:
             self.state.keeper.keep_in(self._store.slot(new_key()))
         self._remember()

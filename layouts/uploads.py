@@ -1,11 +1,11 @@
 """An uploaded file, kept so that it can be read again under other options."""
 
-import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+from spatialapp.data.access import upload_folder
 from spatialapp.errors import InputError, listing
 
 TITLES = {
@@ -54,7 +54,7 @@ class Upload:
 
         if len({name.partition(".")[0].casefold() for name in self.files}) > 1:
             raise InputError(f"Choose one map, or the parts of one shapefile, not {listing(self.files)}.", self.role)
-        with tempfile.TemporaryDirectory() as folder:
+        with upload_folder() as folder:
             for name, content in self.files.items():
                 Path(folder, _plain(name)).write_bytes(content)
             request = {"file": Path(folder, _plain(self.name)), **self.options}

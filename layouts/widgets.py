@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -12,6 +11,7 @@ from typing import Any, TypeVar
 import panel as pn
 import panel_material_ui as ui
 
+from spatialapp.data.access import upload_folder
 from spatialapp.errors import InputError
 from spatialapp.layouts import text
 
@@ -163,7 +163,7 @@ def upload(label: str, suffixes: Sequence[str], received: Callable[[str, bytes],
 def read_upload(name: str, content: bytes, read: Callable[[Path], T]) -> T:
     """Read an upload from a private folder that is deleted at once."""
     plain = "".join("_" if letter in '<>:"|?*\0' else letter for letter in PureWindowsPath(name).name).strip(". ")
-    with tempfile.TemporaryDirectory() as folder:
+    with upload_folder() as folder:
         path = Path(folder) / (plain[-120:] or "upload")
         path.write_bytes(content)
         return read(path)

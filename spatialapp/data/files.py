@@ -10,6 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from spatialapp.data.access import may_read
 from spatialapp.errors import InputError, listing, unknown
 
 FilePath = str | PathLike[str]
@@ -66,6 +67,8 @@ def given(**options: Any) -> dict[str, Any]:
 def local_file(source: FilePath, field: str) -> Path:
     """The path of an existing, readable file of sensible size. A web address is never followed."""
     path = Path(source).expanduser()
+    if not may_read(path):
+        raise InputError("This server opens no file by its path. Upload the file instead.", field)
     try:
         if not path.is_file():
             raise InputError(f"There is no file at '{source}'. Check the name and the folder.", field)

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+from spatialapp.data.access import may_read
 from spatialapp.data.study import Study
 from spatialapp.export.archive import Json
 from spatialapp.export.project import Project
@@ -111,6 +112,6 @@ def located(study: Json, name: str, folders: list[Path]) -> Path | None:
 
 def _exists(path: Path) -> bool:
     try:
-        return path.is_file()
+        return may_read(path) and path.is_file()
     except OSError:
         return False

@@ -1,0 +1,40 @@
+"""Which files may be read. A server with visitors reads only the examples and the upload at hand.
+
+Paths also come from projects, which visitors upload, so the rule lies with the readers and holds for the whole process.
+"""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from importlib.resources import files
+from pathlib import Path
+
+_confined = False
+_upload: ContextVar[str | None] = ContextVar("upload", default=None)
+
+
+def confine() -> None:
+    """There is no way back."""
+    global _confined
+    _confined = True
+
+
+@contextmanager
+def upload_folder() -> Iterator[str]:
+    """A private folder that this thread may read from, and that is deleted when the block ends."""
+    with tempfile.TemporaryDirectory() as folder:
+        token = _upload.set(folder)
+        try:
+            yield folder
+        finally:
+            _upload.reset(token)
+
+
+def may_read(path: Path) -> bool:
+    """Decided from the path's text, so that the answer says nothing about the disk."""
+    if not _confined:
+        return True
+    roots = filter(None, [str(files("spatialapp.sample_data")), _upload.get()])
+    return any(Path(os.path.normpath(path)).is_relative_to(os.path.normpath(root)) for root in roots)
