@@ -16,12 +16,14 @@ from spatialapp.layouts.search_panel import SearchPanel
 from spatialapp.layouts.side_by_side import side_by_side
 from spatialapp.layouts.state import State
 from spatialapp.layouts.step import Step
-from spatialapp.layouts.widgets import button, card, column, control, put, row, switch
+from spatialapp.layouts.widgets import Message, button, card, column, control, fold, put, row, switch
 from spatialapp.plots.wording import describe
 from spatialapp.results.comparison import Comparison, folds_of, obstacle
+from spatialapp.results.fit import Fit
 
 FOLDS = 10
 _COLUMNS = {"elpd_loo": "Leave-one-out score", "nllk_cv": "CPO score", "dic": "DIC", "p_dic": "pD", "waic": "WAIC"}
+_REFITTING = "The model is fitted again without each group of rows in turn, and scored on how it predicts them."
 _HELP = (
     "A higher leave-one-out score means better prediction of rows that the model has not seen. Lower is better for the "
     "others. A difference within two standard errors, or under 2, is no evidence."
@@ -35,7 +37,12 @@ class CompareStep(Step):
             control(ui.Select, label, lambda _: self._pair()) for label in ("This fit", "Against")
         )
         self._ranking, self._refits, self._details = text.html(), column(), column()
-        self._view = [card(self._ranking, self._refits), card(row(self._first, self._second), self._details)]
+        self._scored, self._message = control(ui.Select, "Fit to score", width=200), Message()
+        self._folds = control(ui.IntInput, "Folds", value=FOLDS, start=2, width=100)
+        scoring = row(self._scored, self._folds, button("Cross-validate", self._cross_validate), centred=True)
+        refitting = fold("Cross-validate by refitting", text.html(text.quiet(_REFITTING)), scoring, self._message.pane)
+        self._pairing = card(row(self._first, self._second), self._details)
+        self._view = [card(self._ranking, self._refits), self._pairing, refitting]
         self._mode = switch(("Your fits", "Model search"), self.refresh)
         self._search = SearchPanel(state)
         self.tools = [
@@ -62,11 +69,8 @@ class CompareStep(Step):
             text.notice(f"{name} is not compared with {state.shown}: {why}.", "caution")
             for name, why in reasons.items()
         ]
-        if len(fits) < 2:
-            words = text.say(f"Fit a second model to the same outcome as {state.shown}, and they are ranked here.")
-            self.body.objects = [card(text.html(words), *map(text.html, apart))]
-            return
-        if self.changed("fits", *fits.values()):
+        self._pairing.visible = several = len(fits) > 1
+        if self.changed("fits", *fits.values()) and several:
             self._comparison = Comparison(fits)
             order = list(self._comparison.table().index)
             for select, name in zip((self._first, self._second), order, strict=False):
@@ -76,8 +80,11 @@ class CompareStep(Step):
         apart += [
             text.notice(f"Fitted before the data or neighbours last changed: {listing(stale)}.", "caution")
         ] * bool(stale)
-        self._ranking.object = _ranking(self._comparison) + "".join(apart)
-        self._refits.objects = [line for run in state.runs if run.label in fits and (line := self._refit_line(run))]
+        alone = text.say(f"Fit a second model to the same outcome as {state.shown}, and they are ranked here.")
+        self._ranking.object = (_ranking(self._comparison) if several else alone) + "".join(apart)
+        put(self._scored, options=list(fits), value=self._scored.value if self._scored.value in fits else state.shown)
+        lines = (self._refit_line(run, fits) for run in state.runs if run.label in fits)
+        self._refits.objects = list(filter(None, lines))
         self._refits.visible = bool(self._refits.objects)
         if self.body.objects != self._view:
             self.body.objects = self._view
@@ -87,12 +94,18 @@ class CompareStep(Step):
         same = text.html(text.notice("Choose two different fits."))
         self._details.objects = [same if first == second else side_by_side(self._comparison, first, second)]
 
-    def _refit_line(self, run: FitRun) -> Any:
+    def _cross_validate(self) -> None:
+        run = next(run for run in self.state.runs if run.label == self._scored.value)
+        with self._message.catching():
+            if not run.refits:
+                self.state.start_refits(run, self._folds.value or 0)
+
+    def _refit_line(self, run: FitRun, fits: Mapping[str, Fit]) -> Any:
         if run.refits and (running := run.refits.running):
             words = text.say(f"{run.label}: {running[0].label} of {len(run.refits.runs)}")
             cancel = button("Cancel", run.refits.cancel, color="error")
             return row(text.html(words, width=200), progress_of(running[0]), cancel, centred=True)
-        theirs = set(map(folds_of, self._comparison.fits.values())) - {None}
+        theirs = set(map(folds_of, fits.values())) - {None}
         if theirs and folds_of(run.result) not in theirs:
             same = max(filter(None, theirs))
             action = button(f"Cross-validate in {same} folds", partial(self.state.start_refits, run, same))

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import panel_material_ui as ui
@@ -19,15 +20,15 @@ from spatialapp.layouts.roles_editor import RolesEditor
 from spatialapp.layouts.runs import ExperimentRun
 from spatialapp.layouts.state import State
 from spatialapp.layouts.step import Step
-from spatialapp.layouts.uploads import TITLES
+from spatialapp.layouts.uploads import TITLES, read_upload
 from spatialapp.layouts.widgets import (
     WIDE,
     Message,
     bokeh_pane,
+    button,
     card,
     column,
     in_background,
-    read_upload,
     row,
     upload,
     waiting,
@@ -36,6 +37,10 @@ from spatialapp.layouts.widgets import (
 _PRIVATE = "Your data stay on this computer. Nothing is uploaded, and no internet is needed."
 _SHARED = "Your files go to the server that runs this app. Whoever manages it can read them; other visitors cannot."
 _ON_A_CLUSTER = "Sweeps, searches and simulations send your data to the cluster that was named at launch."
+_RECIPE = (
+    "This is a recipe, which holds no data. Open your map and tables and choose the neighbours, and its models can be "
+    "fitted to them."
+)
 _ROUTE = (
     "Open an example, or your own map and table.",
     "Check which areas count as neighbours, and whether neighbours are alike.",
@@ -63,7 +68,9 @@ class DataStep(Step):
         saved = upload("Open a project", (".spatialapp",), self._open_saved)
         receivers = {title: partial(self._own.take, role) for role, title in TITLES.items()}
         by_path = from_disk(state, {**receivers, "Project": lambda files: self._open_saved(*files.popitem())})
-        left = column(card(self._own.view, saved, *by_path, self._saved_message.pane), examples, width=340)
+        self._follow = button("Fit the recipe's models", self._follow_recipe, visible=False)
+        files = card(self._own.view, saved, *by_path, self._saved_message.pane, self._follow, lazy=True)
+        left = column(files, examples, width=340)
         self.body.objects = [row(left, column(self._right, self._own.preview.view))]
 
     def refresh(self) -> None:
@@ -83,7 +90,7 @@ class DataStep(Step):
             layer = observed_layer(outcome) if outcome else outline_layer(len(study.ids))
             if self.changed("shapes", study.shapes):
                 atlas = Atlas(study)
-                self._map, self._ratios = LinkedMap(atlas, layer, height=400), RawRatios(atlas)
+                self._map, self._ratios = LinkedMap(atlas, layer, height=365), RawRatios(atlas)
                 self._map_place.objects = [bokeh_pane(self._map.layout), self._ratios.view]
             self._map.show(layer)
             self._ratios.show(outcome)
@@ -104,10 +111,24 @@ class DataStep(Step):
         in_background(read, lambda study: self.state.open(study, study.roles), refuse)
 
     def _open_saved(self, name: str, content: bytes) -> None:
-        from spatialapp.export.project_file import read_project
+        def read(path: Path) -> Any:
+            from spatialapp.export.project_file import read_recipe
 
-        self._saved_message.clear()
-        in_background(lambda: read_upload(name, content, read_project), self.state.add_saved, self._saved_message.show)
+            return read_recipe(path)
+
+        def opened(found: Any) -> None:
+            self._saved_message.clear()
+            self._recipe, project = found
+            self._follow.visible = project is None
+            self.state.add_saved(project) if project else self._saved_message.show(_RECIPE, "info")
+
+        self._saved_message.show(f"Opening {name}…", "info")
+        in_background(lambda: read_upload(name, content, read), opened, self._saved_message.show)
+
+    def _follow_recipe(self) -> None:
+        with self._saved_message.catching():
+            self.state.fit_recipe(self._recipe)
+            self._follow.visible = False
 
     def _opened(self, study: Study) -> None:
         """New files keep the neighbours of the same map, and the chosen columns if those still make sense."""

@@ -16,7 +16,7 @@ from spatialapp.explore.wording import p_text
 from spatialapp.layouts import text
 from spatialapp.layouts.state import State
 from spatialapp.layouts.step import Step
-from spatialapp.layouts.widgets import bokeh_pane, card, column, control, in_background, put, row, waiting
+from spatialapp.layouts.widgets import bokeh_pane, card, column, control, fold, in_background, put, row, waiting
 from spatialapp.models.columns import covariate_matrix, outcome_of
 from spatialapp.plots.layers import cluster_layer, observed_layer
 from spatialapp.plots.linked import Atlas, LinkedMap, LinkedScatter
@@ -29,27 +29,34 @@ class ExploreStep(Step):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._period = control(ui.Select, "Period", lambda _: self.refresh(), options=[_ALL], width=200, visible=False)
-        self.tools = [row(), self._period]
+        self._permutations = control(ui.IntInput, "Permutations", lambda _: self.refresh(), value=999, width=140)
+        self._seed = control(ui.IntInput, "Seed", lambda _: self.refresh(), value=1, start=0, width=140)
+        self.tools, self._place = [row(), self._period], column()
+        self.body.objects = [self._place, fold("Permutation tests", row(self._permutations, self._seed))]
 
     def refresh(self) -> None:
         study, roles, denominator = self.state.study, self.state.roles, self.state.spec.denominator
         if self.changed("periods", study):
             labels = [str(label) for label in periods(study).labels] if study.time else []
             put(self._period, options=[_ALL, *labels], value=_ALL, visible=bool(labels))
-        if self.changed("all", study, roles, period := self._period.value):
-            self.body.objects = [waiting("Measuring how alike the neighbours are…")]
-            show = partial(self._show, study, roles, period)
-            in_background(partial(_explore, study, roles, denominator, period), show, show)
+        if self.changed("all", study, roles, *(asked := self._asked)):
+            self._place.objects = [waiting("Measuring how alike the neighbours are…")]
+            show = partial(self._show, study, roles, asked)
+            in_background(partial(_explore, study, roles, denominator, *asked), show, show)
 
-    def _show(self, study: Study, roles: Roles, period: str, found: Exploration | InputError) -> None:
-        if period != self._period.value:
+    @property
+    def _asked(self) -> tuple[str, int, int]:
+        return self._period.value, self._permutations.value or 0, self._seed.value or 0
+
+    def _show(self, study: Study, roles: Roles, asked: tuple[str, int, int], found: Exploration | InputError) -> None:
+        if asked != self._asked:
             return
         if study is not self.state.study or roles is not self.state.roles:
             self.changed("all")
         elif isinstance(found, InputError):
-            self.body.objects = [text.html(text.notice(str(found), "problem"))]
+            self._place.objects = [text.html(text.notice(str(found), "problem"))]
         else:
-            self.body.objects = [
+            self._place.objects = [
                 row(*(_tile(statistic) for statistic in found.autocorrelation.statistics)),
                 _figures(found),
                 *_periods(found.autocorrelation),
@@ -59,10 +66,13 @@ class ExploreStep(Step):
             ]
 
 
-def _explore(study: Study, roles: Roles, denominator: Denominator, period: str) -> Exploration:
+def _explore(
+    study: Study, roles: Roles, denominator: Denominator, period: str, permutations: int, seed: int
+) -> Exploration:
     outcome = outcome_of(study, roles.outcome or "", denominator)
     matrix = covariate_matrix(outcome, roles.covariates)
-    return Exploration.of(outcome if period == _ALL else one_period(outcome, periods(study).position(period)), matrix)
+    outcome = outcome if period == _ALL else one_period(outcome, periods(study).position(period))
+    return Exploration.of(outcome, matrix, permutations, seed)
 
 
 def _periods(found: Autocorrelation) -> list[Any]:
@@ -76,7 +86,7 @@ def _periods(found: Autocorrelation) -> list[Any]:
 
 def _tile(statistic: Statistic) -> Any:
     analytic = p_text(statistic.p) if number(statistic.p) else "no analytic p"
-    tests = f"{analytic}; by permutation {statistic.p_permutation:.3f}"
+    tests = analytic + f"; by permutation {number(statistic.p_permutation, 2)}" * bool(number(statistic.p_permutation))
     reading = statistic.sentence.split(f" ({statistic.name}")[0].removesuffix(".") + "."
     return card(text.html(text.figure(statistic.name, f"{statistic.value:.3f}", tests), text.quiet(reading)), tall=True)
 
@@ -90,7 +100,8 @@ def _figures(found: Exploration) -> Any:
     scatter.show(found.scatter["value"], found.scatter["lag"], "The area's value, in sd", "Its neighbours' mean", slope)
     title = text.html(text.heading("Moran scatterplot"))
     return row(
-        card(row(*maps), tall=True), card(column(title, bokeh_pane(scatter.figure), gap=2), width=365, tall=True)
+        card(row(*maps), tall=True),
+        card(column(title, bokeh_pane(scatter.figure), gap=2), width=365, tall=True, grows=True),
     )
 
 

@@ -19,7 +19,7 @@ from spatialapp.layouts.fit_picker import FitPicker
 from spatialapp.layouts.sender import Sender
 from spatialapp.layouts.state import State
 from spatialapp.layouts.step import Step
-from spatialapp.layouts.widgets import Message, card, column, control, in_background, put, row
+from spatialapp.layouts.widgets import Message, card, column, control, in_background, interval, put, row
 
 FIXED, ALL_PERIODS = "fixed", "All together"
 _CLASSES = {
@@ -48,7 +48,7 @@ class ExportStep(Step):
         self._messages = {name: Message() for name in ("project", "rule", "report", "table", "map")}
         self._title = control(ui.TextInput, "Title of reports and maps", self._redraw)
         self._threshold = control(ui.TextInput, "Exceedance threshold", self._redraw, width=170)
-        self._table = control(ui.Select, "Table", width=190)
+        self._table, self._level = control(ui.Select, "Table", width=190), interval(self._redraw)
         self._publishing = [self._rule_card(), self._results_card()]
         self._map_card, self._left = self._map_controls(), column(width=495)
         self._project = self._project_card()
@@ -77,18 +77,20 @@ class ExportStep(Step):
 
     def _rule_card(self) -> Any:
         self._hide = control(ui.Checkbox, "Hide counts below", self._redraw, width=150)
-        self._below = control(ui.IntInput, "", self._redraw, value=5, start=2, width=100)
+        self._below = control(ui.IntInput, "Count", self._redraw, value=5, start=2, width=80)
         self._estimates = control(ui.Checkbox, "and their estimates", self._redraw, width=170)
         self._flag = control(ui.Checkbox, "Flag estimates whose sd is over", self._redraw, width=235)
-        self._share = control(ui.IntInput, "", self._redraw, value=round(100 * USUAL_FLAG), start=1, step=5, width=100)
+        self._share = control(
+            ui.IntInput, "Percent", self._redraw, value=round(100 * USUAL_FLAG), start=1, step=5, width=80
+        )
         self._rule_words = text.html()
         return card(
             text.html(text.heading("Release rule")),
             row(self._hide, self._below, self._estimates, gap=6, centred=True),
-            row(self._flag, self._share, text.html(text.say("% of their size")), gap=6, centred=True),
+            row(self._flag, self._share, text.html(text.say("of their size")), gap=6, centred=True),
             self._rule_words,
             self._messages["rule"].pane,
-            gap=4,
+            gap=10,
         )
 
     def _results_card(self) -> Any:
@@ -109,13 +111,13 @@ class ExportStep(Step):
         self._classes = control(ui.Select, "Classes", self._redraw, options=_CLASSES, width=190)
         self._number = control(ui.IntInput, "How many", self._redraw, value=5, start=2, end=9, width=100)
         self._breaks = control(ui.TextInput, "Breaks", self._redraw, placeholder="0.5, 1, 2", width=170)
-        fitted = ["img { max-height: 430px; object-fit: contain; }"]
+        fitted = ["img { max-height: calc(430px * var(--grow, 1)); object-fit: contain; }"]
         self._preview = pn.pane.PNG(
             alt_text="The map as it will be printed", sizing_mode="scale_width", margin=0, stylesheets=fitted
         )
         saving = self._buttons("map", {kind: f"map.{kind.lower()}" for kind in ("PNG", "SVG", "PDF")})
         return card(
-            row(self._title, self._threshold),
+            row(self._title, self._threshold, self._level),
             row(self._map, self._period, lazy=True),
             row(self._classes, self._number, self._breaks, pn.layout.HSpacer(), *saving, gap=8, centred=True),
             self._messages["map"].pane,
@@ -131,7 +133,9 @@ class ExportStep(Step):
         if not name.startswith("map"):
             title = choices.title if name.startswith("report") else None
             choices = Choices(self._table.value if "{}" in name else None, title)
-        write = partial(export, shown.project, choices=choices, rule=shown.rule, threshold=shown.threshold)
+        write = partial(
+            export, shown.project, choices=choices, rule=shown.rule, level=shown.level, threshold=shown.threshold
+        )
         return name.format(self._table.value), write
 
     def _shown(self) -> Published:
@@ -143,7 +147,7 @@ class ExportStep(Step):
             threshold = float(typed) if typed else None
         except ValueError:
             raise InputError(f"The threshold must be a number such as 1.5, not '{typed}'.", "threshold") from None
-        return Published(self.state.project(), self.state.shown, rule, threshold=threshold)
+        return Published(self.state.project(), self.state.shown, rule, self._level.value, threshold)
 
     def _map_choices(self) -> Choices:
         scheme = self._classes.value

@@ -4,7 +4,8 @@ import panel_material_ui as ui
 
 from spatialapp.layouts import text
 from spatialapp.layouts.state import State
-from spatialapp.layouts.widgets import button, control, put
+from spatialapp.layouts.widgets import control, put
+from spatialapp.plots.names import in_words
 from spatialapp.plots.wording import VERDICTS, describe
 
 
@@ -15,7 +16,6 @@ class FitPicker:
         self._state, self._badge, self.alarm = state, text.html(width=92, align="center"), text.html()
         self._select = control(ui.Select, "Fit", lambda label: state.param.update(shown=label), align="center")
         self.tools = [self._select, self._badge]
-        self.save = button("Export", lambda: state.param.update(step="Export"), align="center")
 
     def refresh(self) -> None:
         state, fits = self._state, self._state.fits
@@ -26,6 +26,7 @@ class FitPicker:
         )
         fit = fits[state.shown]
         self._badge.object = text.badge(VERDICTS[fit.verdict], text.TONES[fit.verdict])
-        alarms = [] if fit.verdict == "usable" else [text.notice(fit.diagnostics.sentence, text.TONES[fit.verdict])]
+        verdict = in_words(fit.diagnostics.sentence, fit.study.table)
+        alarms = [] if fit.verdict == "usable" else [text.notice(verdict, text.TONES[fit.verdict])]
         alarms += [text.notice(why, "caution")] if (why := state.outdated(fit)) else []
         self.alarm.param.update(object="".join(alarms), visible=bool(alarms))

@@ -11,7 +11,9 @@ from spatialapp.layouts.progress import progress_of
 from spatialapp.layouts.runs import FitRun
 from spatialapp.layouts.state import State
 from spatialapp.layouts.step import Step
-from spatialapp.layouts.widgets import button, card, chart_pane, column, control, fold, row
+from spatialapp.layouts.widgets import Message, button, card, chart_pane, column, control, fold, row
+from spatialapp.models.model import resolve
+from spatialapp.plots.names import in_words, titled
 from spatialapp.plots.wording import VERDICTS, describe
 from spatialapp.results.fit import Fit
 
@@ -20,12 +22,13 @@ class FitStep(Step):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self.tools = [row(), button("Fit another model", lambda: state.param.update(step="Model"))]
+        self._message = Message()
         self._cards: dict[tuple[Any, ...], Any] = {}
 
     def refresh(self) -> None:
         keys = {(run.label, run.status, run.result and self.state.outdated(run.result)): run for run in self.state.runs}
         self._cards = {key: self._cards.get(key) or self._card(run) for key, run in reversed(keys.items())}
-        self.body.objects = list(self._cards.values())
+        self.body.objects = [self._message.pane, *self._cards.values()]
 
     def _card(self, run: FitRun) -> Any:
         state, title = self.state, text.html(text.heading(run.label), text.say(describe(run.spec), "formula"))
@@ -40,12 +43,18 @@ class FitStep(Step):
         if fit.verdict != "usable":
             longer = replace(run.sampling, draws=4 * fit.diagnostics.draws)
             actions.append(button("Run longer", partial(state.start_fit, run.study, run.spec, longer)))
+        if why := state.outdated(fit):
+            actions.append(button("Fit to the present data", partial(self._renew, run)))
         actions.append(button("See results", lambda: state.param.update(shown=run.label, step="Results")))
-        verdict = text.notice(
-            f"{VERDICTS[fit.verdict]}. " * (fit.verdict == "usable") + fit.diagnostics.sentence, text.TONES[fit.verdict]
-        )
-        stale = text.notice(why, "caution") if (why := state.outdated(fit)) else ""
+        words = f"{VERDICTS[fit.verdict]}. " * (fit.verdict == "usable") + fit.diagnostics.sentence
+        verdict = text.notice(in_words(words, fit.study.table), text.TONES[fit.verdict])
+        stale = text.notice(why, "caution") if why else ""
         return card(row(title, *actions, centred=True), text.html(verdict, stale), _traces(fit))
+
+    def _renew(self, run: FitRun) -> None:
+        with self._message.catching():
+            resolve(self.state.study, run.spec)
+            self.state.start_fit(self.state.study, run.spec, run.sampling)
 
 
 def _traces(fit: Fit) -> Any:
@@ -60,7 +69,9 @@ def _traces(fit: Fit) -> Any:
 
         place.objects = [chart_pane(trace(fit, name))]
 
-    select = control(ui.Select, "Parameter", draw, options=list(fit.parameter_facts.index), width=280)
+    select = control(
+        ui.Select, "Parameter", draw, options=titled(fit.parameter_facts.index, fit.study.table), width=320
+    )
     traces = fold("Traces", row(select, text.html(text.quiet(facts)), centred=True), place)
     traces.param.watch(lambda _: None if place.objects else draw(select.value), "active")
     return traces

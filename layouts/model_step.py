@@ -1,5 +1,6 @@
 """Step 4: the family, predictors and priors of a model, starting from a recommended one."""
 
+import re
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -27,6 +28,12 @@ from spatialapp.models.spec import ModelSpec, Sampling
 
 RECOMMENDED, OWN = "recommended", "own"
 _SAMPLERS = {"Automatic": "auto", "NUTS": "nuts", "Whitened": "whitened", "Gibbs": "gibbs"}
+
+
+def _label(name: str, obstacle: str | None) -> str:
+    """A preset's title, with the first clause of any reason against it."""
+    why = re.split(r", and |\. ", (obstacle or "").removeprefix(f"The preset {name} "))[0]
+    return " — ".join(filter(None, (PRESETS[name].title, why)))
 
 
 class ModelStep(Step):
@@ -86,8 +93,10 @@ class ModelStep(Step):
         study, spec = self.state.study, self.state.spec
         if (basis := (study, pieces(spec.formula).response, spec.denominator)) != self._basis:
             self._basis = basis
-            usable = {preset.title: name for name, preset in PRESETS.items() if not preset.obstacle(study, spec)}
-            self._presets = {"The recommended model": RECOMMENDED} | usable
+            obstacles = {name: preset.obstacle(study, spec) for name, preset in PRESETS.items()}
+            self._unsuitable = [name for name, why in obstacles.items() if why]
+            ordered = sorted(obstacles, key=self._unsuitable.__contains__)
+            self._presets = {"The recommended model": RECOMMENDED} | {_label(n, obstacles[n]): n for n in ordered}
         if not self.changed("spec", study, spec):
             return
         for message in (self._message, self._refusal, *(editor.message for editor in self._editors.values())):
@@ -105,9 +114,10 @@ class ModelStep(Step):
     def _show_choices(self, spec: ModelSpec) -> None:
         study, likelihood = self.state.study, Likelihood.of(spec.family, spec.link, spec.dispersion_form)
         family, form = likelihood.family, likelihood.form
-        origin = self._origin[0] if self._origin[1] == spec and self._origin[0] in self._presets.values() else OWN
+        origin = self._origin[0] if self._origin[1] == spec and self._origin[0] not in self._unsuitable else OWN
         origin = RECOMMENDED if origin == OWN and spec == recommended(study, self.state.roles) else origin
-        put(self._preset, options=self._presets | ({"Your own choices": OWN} if origin == OWN else {}), value=origin)
+        own = {"Your own choices": OWN} if origin == OWN else {}
+        put(self._preset, options=own | self._presets, value=origin, disabled_options=self._unsuitable)
         obstacles = family_obstacles(study, spec)
         ordered = sorted(obstacles, key=lambda name: bool(obstacles[name]))
         labels = {" — ".join(filter(None, (FAMILIES[name].title, obstacles[name]))): name for name in ordered}

@@ -15,7 +15,7 @@ from spatialapp.errors import InputError, count, listing
 from spatialapp.layouts import text
 from spatialapp.layouts.state import State
 from spatialapp.layouts.step import Step
-from spatialapp.layouts.uploads import without_paths
+from spatialapp.layouts.uploads import read_upload, without_paths
 from spatialapp.layouts.widgets import (
     Message,
     bokeh_pane,
@@ -25,7 +25,6 @@ from spatialapp.layouts.widgets import (
     control,
     in_background,
     put,
-    read_upload,
     row,
     upload,
 )

@@ -34,7 +34,6 @@ class OwnFiles:
         self._latest: dict[str, Upload] = {}
         self._repair: dict[str, str] = {}
         self._names, self._message = text.html(visible=False), Message()
-        self._busy = ui.LinearProgress(visible=False, sizing_mode="stretch_width", margin=0)
         self._layer = control(ui.Select, "Layer", self._choose_layer, visible=False)
         self._options = {
             "map_id": control(ui.Select, "Area id in the map", self._join),
@@ -69,7 +68,7 @@ class OwnFiles:
         )
         # Hidden controls are left out of the page until there is a file, as drawing them would slow the first page.
         self._details = column(
-            *(self._more, self._names, self._busy, self._message.pane, self._mend, self._layer, *asked),
+            *(self._more, self._names, self._message.pane, self._mend, self._layer, *asked),
             self._marks.asked,
             self._guessed,
             gap=14,
@@ -105,7 +104,6 @@ class OwnFiles:
                 self.preview.show(self._latest, role)
                 self._refuse(error)
 
-        self._busy.visible = True
         self._message.show(f"Reading {asked.name}…", "info")
         in_background(asked.read, keep, refuse)
 
@@ -190,7 +188,6 @@ class OwnFiles:
 
         self._attempt = attempt = self._attempt + 1
         if "map" not in self._files:
-            self._busy.visible = False
             self._message.show("Now choose the map of these areas.", "info")
             return
         chosen: dict[str, Any] = {name: widget.value for name, widget in self._options.items() if widget.value}
@@ -205,18 +202,16 @@ class OwnFiles:
 
         def opened(study: "Study") -> None:
             if attempt == self._attempt:
-                self._busy.visible = self._mend.visible = False
+                self._mend.visible = False
                 self._message.clear()
                 self._marks.show(study.suppressed)
                 self._options["crs"].visible |= study.shapes.crs is None
                 self._opened(study)
 
-        self._busy.visible = True
         self._message.show("Matching the areas and finding their neighbours…", "info")
         in_background(lambda: load(**chosen), opened, lambda e: self._refuse(e) if attempt == self._attempt else None)
 
     def _refuse(self, error: InputError) -> None:
-        self._busy.visible = False
         self._message.show(error)
         self._repair = dict(getattr(error, "repair", {}))
         self._mend.visible = bool(self._repair)

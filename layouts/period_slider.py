@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import panel_material_ui as ui
 
 from spatialapp.layouts import text
-from spatialapp.layouts.widgets import control, put, row
+from spatialapp.layouts.widgets import UNSEEN_LABEL, control, put, row
 
 MOST_MARKS = 40
 
@@ -16,7 +16,9 @@ class PeriodSlider:
     def __init__(self, changed: Callable[[], None]) -> None:
         self._column, self._changed = "", changed
         self._labels: Sequence[object] = ()
-        self._slider = control(ui.IntSlider, "", self._moved, start=0, end=1, show_value=False, tooltips=False)
+        self._slider = control(
+            ui.IntSlider, "Period", self._moved, start=0, end=1, tooltips=False, stylesheets=[UNSEEN_LABEL]
+        )
         self._caption = text.html(width=150)
         self.view = row(self._caption, self._slider, centred=True, visible=False)
 

@@ -27,6 +27,8 @@ SHAPES: dict[str, tuple[str, Callable[[Study], list[str]]]] = {
     "Curve (cubic)": ("poly({0}, 3)", numeric_columns),
     "Curve (spline)": ("bs({0}, df=4)", numeric_columns),
     "Logarithm": ("log({0})", numeric_columns),
+    "Square root": ("sqrt({0})", numeric_columns),
+    "Centred": ("center({0})", numeric_columns),
     "Standardised": ("scale({0})", numeric_columns),
     "Categories": ("C({0})", grouping_columns),
     "Neighbours' mean": ("lag({0})", numeric_columns),

@@ -3,11 +3,9 @@
 from typing import Any
 
 import panel as pn
-import panel_material_ui as ui
 
 from spatialapp.layouts import text
 from spatialapp.layouts.runs import Run
-from spatialapp.layouts.widgets import WIDE, column
 
 _EXPLAINED = {
     "Waiting": "Waiting for earlier work to finish",
@@ -16,12 +14,10 @@ _EXPLAINED = {
 
 
 def progress_of(run: Run) -> Any:
-    words = pn.bind(lambda stage: text.quiet(f"{_EXPLAINED.get(stage, stage)}…"), run.param.stage)
-    bar = ui.LinearProgress(
-        value=pn.bind(lambda share: max(100 * share, 2), run.param.share),
-        variant="determinate",
-        **WIDE,
-    )
-    label = text.html()
-    label.object = words
-    return column(bar, label, gap=4)
+    def markup(stage: str, share: float) -> str:
+        bar = f'<progress aria-label="Progress" value="{max(share, 0.02):.2f}"></progress>'
+        return bar + text.quiet(f"{_EXPLAINED.get(stage, stage)}…")
+
+    pane = text.html()
+    pane.object = pn.bind(markup, run.param.stage, run.param.share)
+    return pane

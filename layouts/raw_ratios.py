@@ -9,7 +9,7 @@ from spatialapp.data import ledger
 from spatialapp.data.outcome import Outcome
 from spatialapp.data.ratios import has_ratios, ratios
 from spatialapp.layouts import text
-from spatialapp.layouts.widgets import bokeh_pane, column, control, row
+from spatialapp.layouts.widgets import bokeh_pane, column, control, interval, row
 from spatialapp.plots.funnel import funnel_sentence, linked_funnel
 from spatialapp.plots.linked import Atlas
 
@@ -24,7 +24,7 @@ class RawRatios:
         self._outcome: Any = None
         self._ledger, self._table = text.html(), text.html(width=380)
         self._switch = control(ui.Switch, "Raw ratios and funnel plot", lambda _: self._draw())
-        self._place = column()
+        self._place, self._level = column(), interval(lambda _: self._list())
         atlas.on_select(lambda _: self._list() if self._drawn else None)
         self.view = column(self._ledger, self._switch, self._place, visible=False)
 
@@ -48,11 +48,17 @@ class RawRatios:
         if self._drawn:
             self._list()
             plot = bokeh_pane(linked_funnel(self._atlas, self._outcome, 280))
-            self._place.objects = [row(plot, self._table), text.html(text.quiet(funnel_sentence(self._outcome)))]
+            self._place.objects = [
+                row(plot, column(self._table, self._level, width=380)),
+                text.html(text.quiet(funnel_sentence(self._outcome))),
+            ]
 
     def _list(self) -> None:
-        table = ratios(self._outcome).set_axis(self._outcome.study.captions).drop(columns="status")
+        table = ratios(self._outcome, self._level.value).set_axis(self._outcome.study.captions).drop(columns="status")
         chosen = self._atlas.selection[-SHOWN_AREAS:]
         shown = table.iloc[chosen] if chosen else table.nlargest(SHOWN_AREAS, "lower")
-        about = "Exact 95% intervals." + " These areas have the highest lower ends; click others." * (not chosen)
+        about = (
+            f"Exact {self._level.value:.0%} intervals."
+            + " These areas have the highest lower ends; click others." * (not chosen)
+        )
         self._table.object = text.table(shown.rename(columns=str.capitalize)) + text.quiet(about)

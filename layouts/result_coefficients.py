@@ -8,56 +8,66 @@ from spatialapp.layouts import text
 from spatialapp.layouts.widgets import card, chart_pane, column, control, put, row
 from spatialapp.plots import charts
 from spatialapp.plots.layers import scale_title
+from spatialapp.plots.names import in_words, parameter_title, titled
 from spatialapp.plots.wording import beside, slope_sentence
 from spatialapp.results.fit import Fit
 
-_COLUMNS = {"mean": "Mean", "sd": "sd", "lower": "2.5%", "upper": "97.5%", "rhat": "R-hat", "ess": "ESS"}
 MOST_SENTENCES = 4
+_CONVERGENCE = "R-hat near 1 means that the chains agree. ESS is their worth in independent draws; 400 is enough."
 
 
-def coefficients(fit: Fit) -> Any:
-    table = card(text.html(text.heading("All parameters"), _table(fit.summary())))
-    return row(column(_slopes(fit), *_marginal(fit)), column(table, _learning(fit)))
+def coefficients(fit: Fit, level: float) -> Any:
+    table = card(
+        text.html(text.heading("All parameters"), _table(fit, fit.summary(level), level), text.quiet(_CONVERGENCE))
+    )
+    return row(column(_slopes(fit, level), *_marginal(fit, level)), column(table, _learning(fit)))
 
 
-def _table(summary: Any) -> str:
+def _table(fit: Fit, summary: Any, level: float) -> str:
     rounded = {name: list(map(beside, summary[name], summary["sd"])) for name in ("mean", "sd", "lower", "upper")}
     if "rhat" in summary:
         rounded |= {"rhat": summary["rhat"].map("{:.2f}".format), "ess": summary["ess"].map("{:,.0f}".format)}
-    return text.table(summary.assign(**rounded).rename(columns=_COLUMNS))
+    ends = {"lower": f"{50 - 50 * level:.3g}%", "upper": f"{50 + 50 * level:.3g}%"}
+    shown = summary.assign(**rounded).rename(columns=ends | {"mean": "Mean", "rhat": "R-hat", "ess": "ESS"})
+    return text.table(shown.rename(index=lambda name: parameter_title(name, fit.study.table)))
 
 
-def _slopes(fit: Fit) -> Any:
+def _slopes(fit: Fit, level: float) -> Any:
     units, plot, words = dict.fromkeys(fit.slopes, 1.0), chart_pane(), text.html()
 
     def draw() -> None:
-        plot.object = charts.coefficients(fit, units)
-        words.object = "".join(text.say(slope_sentence(fit, name, units[name])) for name in fit.slopes[:MOST_SENTENCES])
+        plot.object = charts.coefficients(fit, units, level)
+        told = dict.fromkeys([*fit.slopes[:MOST_SENTENCES], *filter(None, [which.value])])
+        words.object = "".join(text.say(slope_sentence(fit, name, units[name], level)) for name in told)
         if fit.varying_covariates:
             words.object += text.quiet("Coefficients that vary are averaged over areas and periods. See Changes.")
+
+    def choose(name: str) -> None:
+        put(unit, value=units[name])
+        draw()
 
     def rescale(value: float | None) -> None:
         units[which.value] = value or 1.0
         draw()
 
+    unit = control(ui.FloatInput, "Per increase of", rescale, value=1.0, step=0.1, width=150)
+    which = control(ui.Select, "Covariate", choose, options=titled(fit.slopes, fit.study.table))
     draw()
     title = text.html(text.heading("Effects of the covariates" if fit.slopes else "Parameters"))
     if not (fit.slopes and fit.likelihood.link.ratio):
-        return card(title, plot, words, gap=6)
-    unit = control(ui.FloatInput, "Per increase of", rescale, value=1.0, step=0.1, width=150)
-    which = control(ui.Select, "Covariate", lambda name: put(unit, value=units[name]), options=fit.slopes)
+        return card(title, plot, words, *[which] * (len(fit.slopes) > MOST_SENTENCES), gap=6)
     return card(column(title, plot, words, gap=6), row(which, unit))
 
 
-def _marginal(fit: Fit) -> list[Any]:
-    effects = fit.marginal_effects()
+def _marginal(fit: Fit, level: float) -> list[Any]:
+    effects = fit.marginal_effects(level)
     if effects.empty:
         return []
     scale = scale_title(fit.spec.denominator, fit.outcome)
     about = (
         f"The change in the {scale} per unit of each covariate, in an area with average covariates and no area effect."
     )
-    return [card(text.html(text.heading("Marginal effects"), text.quiet(about), _table(effects)))]
+    return [card(text.html(text.heading("Marginal effects"), text.quiet(about), _table(fit, effects, level)))]
 
 
 def _learning(fit: Fit) -> Any:
@@ -66,9 +76,9 @@ def _learning(fit: Fit) -> Any:
     def draw(name: str) -> None:
         plot.object, overlap = charts.prior_posterior(fit, name), priors.at[name, "prior_overlap"]
         shared = f" The two overlap by {overlap:.0%}; near 100%, the data have added little." if overlap >= 0 else ""
-        words.object = text.quiet(f"The {priors.at[name, 'role']} had the prior {priors.at[name, 'prior']}.{shared}")
+        words.object = text.quiet(f"The prior was {in_words(priors.at[name, 'prior'], fit.study.table)}.{shared}")
 
     first = priors["prior_overlap"].fillna(-1).idxmax()
     draw(first)
-    select = control(ui.Select, "Parameter", draw, options=list(priors.index), value=first)
+    select = control(ui.Select, "Parameter", draw, options=titled(priors.index, fit.study.table), value=first)
     return card(row(text.html(text.heading("Prior against posterior")), select, centred=True), plot, words, gap=4)

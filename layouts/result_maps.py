@@ -11,7 +11,7 @@ from spatialapp.layouts.area_table import AreaTable
 from spatialapp.layouts.period_slider import PeriodSlider
 from spatialapp.layouts.widgets import Message, bokeh_pane, card, chart_pane, column, control, put, row
 from spatialapp.plots.layers import scale_title
-from spatialapp.plots.linked import Atlas, LinkedMap, LinkedScatter
+from spatialapp.plots.linked import Atlas, LinkedMap, LinkedScatter, sized
 from spatialapp.plots.period_maps import period_layers
 from spatialapp.plots.wording import number
 from spatialapp.results.fit import Fit
@@ -30,7 +30,7 @@ class ResultMaps:
     def __init__(self, fit: Fit) -> None:
         self.shapes, self._atlas = fit.study.shapes, Atlas(fit.study)
         self._fit: Fit | None = None
-        self._layers, self._slider = period_layers(fit), PeriodSlider(self._show_period)
+        self._layers, self._slider, self._level = period_layers(fit), PeriodSlider(self._show_period), 0.95
         self._maps = [LinkedMap(self._atlas, self._layers["fitted"][0], SMALL_MAP, titled=False) for _ in range(4)]
         self._selects = [control(ui.Select, f"Map {k + 1}", partial(self._recolour, k)) for k in range(4)]
         self._cells = [column(s, bokeh_pane(m.layout), gap=4) for s, m in zip(self._selects, self._maps, strict=True)]
@@ -39,7 +39,7 @@ class ResultMaps:
         self._count = control(ui.Select, "Show", self._arrange, options=counts, width=125)
         self._threshold = control(ui.FloatInput, "Exceedance threshold", lambda _: self._redraw(), width=165)
         self._against = control(ui.Select, "Scatterplot", lambda _: self._plot(), options=_AGAINST)
-        self._scatter, self.table = LinkedScatter(self._atlas, height=280), AreaTable(self._atlas.select)
+        self._scatter, self._table = LinkedScatter(self._atlas, height=280), AreaTable(self._atlas)
         self._picked, self._message = text.html(), Message()
         self._atlas.on_select(self._selected)
         if self._atlas.size > MOST_FOR_FOUR:
@@ -47,12 +47,13 @@ class ResultMaps:
         footer = row(self._picked, self._threshold, self._count, centred=True)
         self._points, self._chart = bokeh_pane(self._scatter.figure), column()
         maps = card(self._slider.view, row(*self._cells[:2]), self._lower, footer, self._message.pane, gap=8, tall=True)
-        side = card(self._against, self._chart, self.table.view, gap=4, width=430, tall=True)
+        side = card(self._against, self._chart, self._table, gap=4, width=430, tall=True, grows=True)
         self.view = row(maps, side)
 
-    def show(self, fit: Fit) -> None:
+    def show(self, fit: Fit, level: float) -> None:
+        relevelled, self._level = level != self._level, level
         if fit is self._fit:
-            return
+            return self._redraw() if relevelled else None
         self._fit, self._own_threshold = fit, float(f"{fit.threshold:.4g}")
         put(self._threshold, value=self._own_threshold, step=float(f"{abs(fit.threshold) / 10 or 0.1:.1g}"))
         self._slider.show(fit.study.time, fit.periods)
@@ -73,7 +74,8 @@ class ResultMaps:
         assert self._fit is not None
         with self._message.catching():
             threshold = None if self._threshold.value in (None, self._own_threshold) else self._threshold.value
-            self._layers, self._every = period_layers(self._fit, threshold), self._fit.areas(threshold=threshold)
+            self._layers = period_layers(self._fit, threshold, self._level)
+            self._every = self._fit.areas(self._level, threshold)
             options = {layers[0].title: name for name, layers in self._layers.items()}
             for k, select in enumerate(self._selects):
                 put(select, options=options, value=names[k] if names else select.value)
@@ -86,7 +88,7 @@ class ResultMaps:
         self._areas = self._every.iloc[rows].assign(name=self._fit.study.captions)
         for k, select in enumerate(self._selects):
             self._recolour(k, select.value)
-        self.table.show(self._areas)
+        self._table.fill(self._areas)
         self._describe(self._atlas.selection)
         if self._against.value != _TREND:
             self._plot()
@@ -104,7 +106,7 @@ class ResultMaps:
         """The slider of a panel takes its room from the maps."""
         four, room = self._count.value == 4, SLIDER * self._slider.view.visible
         for each in self._maps if four else self._maps[:1]:
-            each.figure.height = SMALL_MAP - room // 2 if four else LARGE_MAP - room
+            each.figure.update(**sized(SMALL_MAP - room // 2 if four else LARGE_MAP - room))
 
     def _plot(self) -> None:
         assert self._fit is not None
@@ -112,7 +114,7 @@ class ResultMaps:
             from spatialapp.plots.time_charts import trend
 
             ids = [self._fit.study.ids[area] for area in self._atlas.selection]
-            self._chart.objects = [chart_pane(trend(self._fit, ids or None, 280))]
+            self._chart.objects = [chart_pane(trend(self._fit, ids or None, 280, self._level))]
             return
         if self._chart.objects != [self._points]:
             self._chart.objects = [self._points]
@@ -126,19 +128,18 @@ class ResultMaps:
             self._plot()
 
     def _describe(self, areas: list[int]) -> None:
-        self.table.select(areas)
         if len(areas) == 1:
-            self._picked.object = text.say(_in_words(self._areas.iloc[areas[0]]), "selection")
+            self._picked.object = text.say(_in_words(self._areas.iloc[areas[0]], self._level), "selection")
         else:
             self._picked.object = (
                 text.say(f"{len(areas):,} areas are selected.", "selection") if areas else text.quiet(_HINT)
             )
 
 
-def _in_words(area: Any) -> str:
+def _in_words(area: Any, level: float) -> str:
     name = f"{area['name']}, {area['time']}" if "time" in area else area["name"]
     if np.isnan(area["fitted_mean"]):
         return f"{name}: no fitted value ({area['status']})."
     mean, lower, upper = (number(area[f"fitted_{part}"], 3) for part in ("mean", "lower", "upper"))
     kind = "fitted" if area["status"] == "observed" else "not observed; predicted"
-    return f"{name}: {kind} {mean}, 95% interval {lower} to {upper}."
+    return f"{name}: {kind} {mean}, {level:.0%} interval {lower} to {upper}."

@@ -2,14 +2,13 @@
 
 from typing import Any
 
-import panel_material_ui as ui
-
 from spatialapp.layouts import text
 from spatialapp.layouts.fit_picker import FitPicker
 from spatialapp.layouts.result_maps import ResultMaps
 from spatialapp.layouts.state import State
 from spatialapp.layouts.step import Step
-from spatialapp.layouts.widgets import column, control, put
+from spatialapp.layouts.widgets import button, column, interval, put, switch
+from spatialapp.plots.names import in_words
 from spatialapp.results.fit import Fit
 
 VIEWS = ("Maps", "Coefficients", "Changes", "Checks")
@@ -19,12 +18,10 @@ class ResultsStep(Step):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._picker, self._place, self._notes = FitPicker(state), column(), text.html()
-        self._view = control(
-            ui.RadioButtonGroup, "", lambda _: self.refresh(), options=list(VIEWS), value="Maps", width=380
-        )
-        self._view.align = "center"
+        self._view, self._level = switch(VIEWS, self.refresh), interval(lambda _: self.refresh())
         self._maps: ResultMaps | None = None
-        self.tools = [self._view, *self._picker.tools, self._picker.save]
+        export = button("Export", lambda: state.param.update(step="Export"), align="center")
+        self.tools = [self._view, *self._picker.tools, self._level, export]
         self.body.objects = [self._picker.alarm, self._place, self._notes]
 
     def refresh(self) -> None:
@@ -32,23 +29,19 @@ class ResultsStep(Step):
         self._picker.refresh()
         views = [name for name in VIEWS if name != "Changes" or fit.periods or fit.varying_covariates]
         chosen = self._view.value if self._view.value in views else "Maps"
-        put(self._view, options=views, value=chosen, width=60 + 80 * len(views))
-        if self.changed("view", fit, VIEWS.index(self._view.value)):
+        put(self._view, options=views, value=chosen, width=98 * len(views))
+        self._level.visible = chosen in VIEWS[:2]
+        if self.changed("view", fit, VIEWS.index(chosen), self._level.value):
             if self._place.objects != (view := [self._draw(fit)]):
-                self.opening()
                 self._place.objects = view
-            notes = [note for note in fit.warnings if note != fit.diagnostics.sentence]
+            notes = [in_words(note, fit.study.table) for note in fit.warnings if note != fit.diagnostics.sentence]
             self._notes.object = "".join(text.notice(note, "caution") for note in notes)
-
-    def opening(self) -> None:
-        if self._maps:
-            self._maps.table.rewind()
 
     def _draw(self, fit: Fit) -> Any:
         if self._view.value == "Coefficients":
             from spatialapp.layouts.result_coefficients import coefficients
 
-            return coefficients(fit)
+            return coefficients(fit, self._level.value)
         if self._view.value == "Changes":
             from spatialapp.layouts.result_changes import changes
 
@@ -59,5 +52,5 @@ class ResultsStep(Step):
             return checks(fit)
         if self._maps is None or self._maps.shapes is not fit.study.shapes:
             self._maps = ResultMaps(fit)
-        self._maps.show(fit)
+        self._maps.show(fit, self._level.value)
         return self._maps.view

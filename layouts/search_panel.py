@@ -18,7 +18,7 @@ from spatialapp.models.terms import TERMS
 
 SHOWN = 30
 _METHODS = {"Backward elimination": "backward", "All subsets": "all"}
-_CRITERIA = {"Leave-one-out score": "elpd_loo", "WAIC": "waic", "DIC": "dic"}
+_CRITERIA = {"Leave-one-out score": "elpd_loo", "CPO score": "nllk_cv", "WAIC": "waic", "DIC": "dic"}
 _TERMS = {f"{name}()": kind.title for name, kind in TERMS.items()} | {NO_TERM: "None", "lag()": "Neighbours' outcome"}
 _ABOUT = (
     "The search starts from the fit above, so give that one every covariate that you would consider. It leaves "

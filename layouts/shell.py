@@ -7,7 +7,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 import panel as pn
-import panel.models.tabulator  # the page then loads its script; pn.extension would write to a notebook
 import panel_material_ui as ui
 
 from spatialapp.errors import count
@@ -16,6 +15,7 @@ from spatialapp.layouts import text
 from spatialapp.layouts.autosave_view import AutosaveView
 from spatialapp.layouts.browser import Tab
 from spatialapp.layouts.keeper import keeper_of, offers
+from spatialapp.layouts.page import page
 from spatialapp.layouts.state import State
 from spatialapp.layouts.step import Step
 from spatialapp.layouts.widgets import WIDE, button, card, column, in_background, put, row
@@ -23,21 +23,13 @@ from spatialapp.layouts.widgets import WIDE, button, card, column, in_background
 if TYPE_CHECKING:
     from spatialapp.export.project import Project
 
-THEME = {
-    "palette": {"primary": {"main": "#0f6674"}},
-    "shape": {"borderRadius": 6},
-    "typography": {"fontSize": 13, "button": {"textTransform": "none", "fontSize": "14px"}},
-}
-_SLIM_HEADER = {
-    "& .MuiToolbar-root": {"minHeight": "44px !important", "height": "44px"},
-    "& .MuiToolbar-root .title": {"fontSize": "19px"},
-}
 _WATCHED = ["step", "study", "roles", "spec", "runs", "batches", "shown"]
-_NEEDS = {
-    "study": ("Open an example or your own files first.", "Data"),
-    "spec": ("Open some data and choose an outcome first.", "Data"),
-    "runs": ("Nothing has been fitted yet. Choose a model and fit it.", "Model"),
-    "shown": ("No fit has finished yet. Choose a model and fit it.", "Model"),
+# For a step that is not ready: what it says, where it sends the user, and its line in the rail.
+_NEEDS: dict[str | None, tuple[str, str, str]] = {
+    "study": ("Open an example or your own files first.", "Data", "Needs data"),
+    "spec": ("Open some data and choose an outcome first.", "Data", "Needs an outcome"),
+    "runs": ("Nothing has been fitted yet. Choose a model and fit it.", "Model", "No fits yet"),
+    "shown": ("No fit has finished yet. Choose a model and fit it.", "Model", "Needs a fit"),
 }
 
 
@@ -55,11 +47,17 @@ def _fit_status(state: State) -> str:
     return f"{running} running" if running else count(len(state.fits), "fit")
 
 
+def _family(state: State) -> str:
+    from spatialapp.models.families import FAMILIES
+
+    return FAMILIES[state.spec.family].title
+
+
 STEPS = {
     "Data": _Entry("folder_open", None, lambda s: count(len(s.study.ids), "area") if s.study else "Start here"),
     "Neighbours": _Entry("hub", "study", lambda s: count(len(s.study.neighbours.pairs), "link")),
     "Explore": _Entry("travel_explore", "spec", lambda s: s.roles.outcome),
-    "Model": _Entry("functions", "spec", lambda s: s.spec.family.replace("_", " ").capitalize()),
+    "Model": _Entry("functions", "spec", _family),
     "Fit": _Entry("play_circle", "runs", _fit_status),
     "Results": _Entry("map", "shown", lambda s: "Out of date" if s.outdated(s.fits[s.shown]) else s.shown),
     "Compare": _Entry("balance", "shown", lambda s: count(len(s.fits), "fit") if len(s.fits) > 1 else "Needs two fits"),
@@ -96,18 +94,7 @@ class Shell:
             pn.state.onload(self.state.resume)
             self._tab.when_seen(self._recognise)
             pn.state.on_session_destroyed(lambda context: self._leave())
-        self.page = ui.Page(
-            title="spatialapp",
-            site_url="",
-            sx=_SLIM_HEADER,
-            sidebar=[self._rail, self._autosave.controls],
-            main=[self._main, self._tab],
-            sidebar_width=176,
-            sidebar_resizable=False,
-            theme_toggle=False,
-            dark_theme=False,
-            theme_config=THEME,
-        )
+        self.page = page([self._rail, self._autosave.controls], [self._main, self._tab])
 
     @property
     def connected(self) -> bool:
@@ -203,24 +190,27 @@ class Shell:
         name, following = self.state.step, self._following()
         self._show_offer()
         items = [
-            {"label": label, "icon": entry.icon, "secondary": entry.status(self.state) if self._ready(label) else "–"}
+            {
+                "label": label,
+                "icon": entry.icon,
+                "secondary": entry.status(self.state) if self._ready(label) else _NEEDS[entry.needs][2],
+            }
             for label, entry in STEPS.items()
         ]
         put(self._rail, items=items, active=list(STEPS).index(name))
         self._title.object = text.tag("h1", name)
         self._next.param.update(label=f"Next: {following}", visible=bool(following and self._ready(following)))
         if not self._ready(name):
-            words, earlier = (
-                _NEEDS[STEPS[name].needs or ""] if self.state.spec else _NEEDS["spec" if self.state.study else "study"]
-            )
+            missing = STEPS[name].needs if self.state.spec else "spec" if self.state.study else "study"
+            words, earlier, _ = _NEEDS[missing]
             way_back = button(f"Go to {earlier}", partial(self._go, earlier), main=True)
             self._open, self._tools.objects, self._body.objects = None, [], [card(text.html(text.say(words)), way_back)]
             return
         if name not in self._steps:
+            self._tools.objects, self._body.objects = [], [text.html(text.quiet("Opening…"))]
             module = import_module(f"spatialapp.layouts.{name.lower()}_step")
             self._steps[name] = getattr(module, f"{name}Step")(self.state)
         step = self._steps[name]
         step.refresh()
         if self._open != name:
-            step.opening()
             self._open, self._tools.objects, self._body.objects = name, step.tools, [step.body]

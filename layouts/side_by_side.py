@@ -10,7 +10,8 @@ from spatialapp.layouts import text
 from spatialapp.layouts.widgets import bokeh_pane, column, in_background, row
 from spatialapp.plots.layers import fitted_layers, scale_title
 from spatialapp.plots.linked import Atlas, LinkedMap, LinkedScatter
-from spatialapp.plots.wording import beside
+from spatialapp.plots.names import parameter_title
+from spatialapp.plots.wording import means_with_sds
 from spatialapp.results.comparison import Comparison
 from spatialapp.results.fit import Fit
 from spatialapp.results.pairwise import Shares
@@ -33,13 +34,8 @@ def side_by_side(comparison: Comparison, first: str, second: str) -> Any:
         )
 
     in_background(partial(comparison.tests, first, second), show, show)
-    estimates = {
-        name: pd.Series(
-            {k: f"{beside(r['mean'], r['sd'])} ({beside(r['sd'], r['sd'])})" for k, r in fit.summary().iterrows()}
-        )
-        for name, fit in fits.items()
-    }
-    table = text.table(pd.concat(estimates, axis=1, sort=False).fillna(""))
+    estimates = pd.concat({name: pd.Series(means_with_sds(fit)) for name, fit in fits.items()}, axis=1, sort=False)
+    table = text.table(estimates.fillna("").rename(index=partial(parameter_title, columns=fits[first].study.table)))
     return column(_figures(fits), row(text.html(text.heading("Posterior mean (sd)"), table), tests, gap=32))
 
 

@@ -16,6 +16,7 @@ from spatialapp.workers.pool import WorkerPool
 if TYPE_CHECKING:
     from spatialapp.data.study import Roles, Study
     from spatialapp.export.project import Project
+    from spatialapp.export.recipe import Recipe
     from spatialapp.models.spec import ModelSpec, Sampling
     from spatialapp.results.fit import Fit
 
@@ -71,6 +72,22 @@ class State(param.Parameterized):
         run = FitRun(self._label(), study, spec, sampling, self.pool)
         self.param.update(runs=[*self.runs, run], step="Fit")
         run.follow(self._ended)
+
+    def fit_recipe(self, recipe: "Recipe") -> None:
+        """Fit its models to the data and neighbours now in use, if they all suit them."""
+        from spatialapp.export.replay import called
+        from spatialapp.models.model import resolve
+        from spatialapp.models.spec import ModelSpec, Sampling
+
+        if self.study is None or not recipe.fits:
+            raise InputError("Open your map and tables first." if recipe.fits else "This recipe has no models.")
+        models = []
+        for asked in (dict(fit["arguments"]) for fit in recipe.fits.values()):
+            sampling = Sampling(**{name: asked.pop(name) for name in vars(Sampling()) if name in asked})
+            priors = asked.pop("prior", None)
+            models.append((resolve(self.study, called(ModelSpec, arguments=asked).with_priors(priors)).spec, sampling))
+        for spec, sampling in models:
+            self.start_fit(self.study, spec, sampling)
 
     def _label(self, taken: Container[str] = ()) -> str:
         labels = (f"Fit {number}" for number in self._numbers)

@@ -20,9 +20,6 @@ class Step:
     def refresh(self) -> None:
         raise NotImplementedError
 
-    def opening(self) -> None:
-        """Runs just before the step is put on the page."""
-
     def changed(self, part: str, *values: Any) -> bool:
         """Whether `part` was last drawn from other objects than these."""
         before, self._drawn[part] = self._drawn.get(part), values

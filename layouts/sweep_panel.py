@@ -15,6 +15,7 @@ from spatialapp.layouts.runs import ExperimentRun, FitRun
 from spatialapp.layouts.state import State
 from spatialapp.layouts.sweep_view import sweep_view
 from spatialapp.layouts.widgets import WIDE, button, card, column, control, in_background, put
+from spatialapp.plots.names import in_words, parameter_title
 from spatialapp.results.power_scaling import THRESHOLD, PowerScaling, power_scaling
 
 _ABOUT = (
@@ -51,7 +52,8 @@ class SweepPanel(ExperimentPanel):
         self.picker.refresh()
         if self.changed("fit", run):
             self._suggested, self._precisions = suggested(run.study, run.spec), precisions(run.study, run.spec)
-            names = {_STRUCTURE.get(name, [f"The prior on {name}"])[0]: name for name in self._suggested}
+            priors = {name: [f"Prior on {parameter_title(name, run.study.table)}"] for name in self._suggested}
+            names = {(_STRUCTURE.get(name) or priors[name])[0]: name for name in self._suggested}
             put(self._vary, options=names, value=next(iter(self._suggested)))
             self._suggest(self._vary.value)
             self._scaling = _scaling_card(run)
@@ -61,7 +63,7 @@ class SweepPanel(ExperimentPanel):
     def _suggest(self, name: str) -> None:
         label = f"{_STRUCTURE.get(name, ('', 'Priors'))[1]} to try, one per line"
         put(self._values, value="\n".join(self._suggested[name]), label=label)
-        self._on.object = text.quiet(f"Or run published priors on {self._precisions.get(name)}:")
+        self._on.object = text.quiet(f"Or run published priors on {parameter_title(self._precisions.get(name, ''))}.")
         self._sets.visible = name in self._precisions and not self._start.disabled
 
     def _set(self, name: str) -> Sweep:
@@ -90,10 +92,10 @@ def _scaling_card(run: FitRun) -> Any:
     pane = text.html(title, text.quiet("Checking…"))
 
     def show(found: PowerScaling) -> None:
-        table = found.table()
+        table = found.table().rename(index=lambda name: parameter_title(name, run.study.table))
         cells = table[["prior", "likelihood"]].map("{:.3f}".format).set_axis(["To the priors", "To the data"], axis=1)
         shown = text.table(cells.assign(Reading=table["reading"].str.capitalize()), "Sensitivity of", ["Reading"])
-        pane.object = title + text.say(found.sentence) + shown + text.quiet(_SCALING)
+        pane.object = title + text.say(in_words(found.sentence, run.study.table)) + shown + text.quiet(_SCALING)
 
     def refuse(error: InputError) -> None:
         pane.object = title + text.quiet(str(error))

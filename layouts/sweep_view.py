@@ -12,7 +12,8 @@ from spatialapp.layouts.widgets import bokeh_pane, card, chart_pane, column, con
 from spatialapp.plots import charts
 from spatialapp.plots.layers import fitted_layers, flag_layer
 from spatialapp.plots.linked import Atlas, LinkedMap
-from spatialapp.plots.wording import VERDICTS, beside
+from spatialapp.plots.names import in_words, parameter_title, titled
+from spatialapp.plots.wording import VERDICTS, means_with_sds
 
 _CRITERIA = {"dic": "DIC", "waic": "WAIC", "elpd_loo": "Leave-one-out score"}
 
@@ -27,7 +28,8 @@ def sweep_view(sweep: Sweep, finished: bool) -> Any:
     ]
     if not finished:
         return column(*parts, text.html(*failures(sweep)))
-    return column(text.html(text.notice(sweep.sentence), *failures(sweep)), *parts, _maps(sweep))
+    conclusion = in_words(sweep.sentence, sweep.study.table)
+    return column(text.html(text.notice(conclusion), *failures(sweep)), *parts, _maps(sweep))
 
 
 def _densities(sweep: Sweep) -> Any:
@@ -38,22 +40,20 @@ def _densities(sweep: Sweep) -> Any:
         plot.object = charts.densities(sweep.having(name), name)
 
     draw(first)
-    select = control(ui.Select, "Posterior of", draw, options=names, value=first, width=260)
-    title = f"Under each {sweep.noun}" + f" on {sweep.vary}" * (sweep.noun == "prior")
+    select = control(ui.Select, "Posterior of", draw, options=titled(names, sweep.study.table), value=first, width=300)
+    title = f"Under each {sweep.noun}" + f" on {parameter_title(sweep.vary, sweep.study.table)}" * (
+        sweep.noun == "prior"
+    )
     return card(row(text.html(text.heading(title)), select, centred=True), plot, gap=0)
 
 
 def _table(sweep: Sweep) -> str:
     columns = {}
     for label, fit in sweep.fits.items():
-        cells = {
-            name: f"{beside(r['mean'], r['sd'])} ({beside(r['sd'], r['sd'])})" for name, r in fit.summary().iterrows()
-        }
         scores = {title: f"{fit.scores[name]:,.1f}" for name, title in _CRITERIA.items()}
-        columns[label] = pd.concat(map(pd.Series, (cells, scores, {"Verdict": VERDICTS[fit.verdict]})))
-    return text.table(
-        pd.DataFrame(columns).reindex([*sweep.parameter_names, *_CRITERIA.values(), "Verdict"]).fillna("")
-    )
+        columns[label] = pd.concat(map(pd.Series, (means_with_sds(fit), scores, {"Verdict": VERDICTS[fit.verdict]})))
+    table = pd.DataFrame(columns).reindex([*sweep.parameter_names, *_CRITERIA.values(), "Verdict"]).fillna("")
+    return text.table(table.rename(index=lambda name: parameter_title(name, sweep.study.table)))
 
 
 def _maps(sweep: Sweep) -> Any:

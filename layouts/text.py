@@ -64,7 +64,9 @@ def table(frame: "pd.DataFrame", corner: str = "", words: Iterable[str] = ()) ->
     for name, *values in frame.itertuples():
         cells = (tag("td", v if isinstance(v, str) else number(v, 3), k) for v, k in zip(values, kinds, strict=True))
         rows.append(f"<tr>{tag('th', name)}{''.join(cells)}</tr>")
-    return f'<div class="scroller"><table><thead><tr>{head}</tr></thead><tbody>{"".join(rows)}</tbody></table></div>'
+    whole = f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody></table>"
+    # The keyboard must be able to scroll a table that may be wider than its card.
+    return f'<div class="scroller"{" tabindex=0" * (len(kinds) > 5)}>{whole}</div>'
 
 
 def definitions(pairs: Iterable[tuple[str, str]], kind: str = "") -> str:

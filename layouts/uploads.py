@@ -1,13 +1,14 @@
 """An uploaded file, kept so that it can be read again under other options."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PureWindowsPath
-from typing import Any
+from typing import Any, TypeVar
 
 from spatialapp.data.access import upload_folder
 from spatialapp.errors import InputError, listing
 
+T = TypeVar("T")
 TITLES = {
     "map": "Map",
     "table": "Table",
@@ -60,6 +61,13 @@ class Upload:
             request = {"file": Path(folder, _plain(self.name)), **self.options}
             result: Any = open_map(request) if self.role == "map" else read_table(request, self.role)
         return replace(self, result=without_paths(result))
+
+
+def read_upload(name: str, content: bytes, read: Callable[[Path], T]) -> T:
+    """Read one file from a private folder that is deleted at once."""
+    with upload_folder() as folder:
+        (path := Path(folder, _plain(name))).write_bytes(content)
+        return read(path)
 
 
 def without_paths(read: Any, argument: str | None = None) -> Any:

@@ -11,7 +11,7 @@ from spatialapp.data.study import Study
 from spatialapp.layouts import text
 from spatialapp.layouts.widgets import card, choices, column, control, put, row
 from spatialapp.models.editing import pieces, varying_candidates, varying_of, with_varying
-from spatialapp.models.varying import SPACES, STICKS, Varying
+from spatialapp.models.varying import MOST_STICKS, SPACES, STICKS, Varying
 
 _SAME, _MIXED = "same", "mixed"
 
@@ -27,7 +27,16 @@ class VaryingEditor:
         )
         self._time = control(ui.Checkbox, "Over time", lambda on: self._set("time", "rw1" if on else None), width=130)
         self._select = control(ui.Checkbox, "Let the data select each covariate's parts", partial(self._set, "select"))
-        self._options = column(self._space, row(self._time, self._select), gap=2)
+        self._sticks = control(
+            ui.IntInput,
+            "Most clusters",
+            partial(self._set, "sticks"),
+            start=2,
+            end=MOST_STICKS,
+            value=STICKS,
+            width=120,
+        )
+        self._options = column(row(self._space, self._sticks, lazy=True), row(self._time, self._select), gap=2)
         self.view = card(text.html(text.heading("Varying coefficients")), self._which, self._options, lazy=True)
 
     def show(self, study: Study, formula: str) -> None:
@@ -44,6 +53,7 @@ class VaryingEditor:
             value=_MIXED if len(spaces) > 1 else spaces.pop(),
             disabled_options=[] if linked else ["icar", "mcar", "spatial_dp"],
         )
+        put(self._sticks, value=self._usual.sticks, visible=any(options.clustered for options in now.values()))
         timed = any(options.time for options in now.values())
         put(self._time, value=timed, visible=bool(study.time) or timed)
         put(self._select, value=any(options.select for options in now.values()), visible=bool(now.keys() - {"1"}))
@@ -54,7 +64,7 @@ class VaryingEditor:
         self._write({key: now.get(key, self._usual) for key in keys})
 
     def _set(self, option: str, value: Any) -> None:
-        if value != _MIXED:
+        if value != _MIXED and (value or option != "sticks"):
             self._write({key: replace(own, **{option: value}) for key, own in varying_of(self._formula).items()})
 
     def _write(self, wanted: dict[str, Varying]) -> None:

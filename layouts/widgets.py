@@ -5,29 +5,32 @@ import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path, PureWindowsPath
 from typing import Any, TypeVar
 
 import panel as pn
 import panel_material_ui as ui
 
-from spatialapp.data.access import upload_folder
 from spatialapp.errors import InputError
 from spatialapp.layouts import text
 
 T = TypeVar("T")
 WIDE = {"sizing_mode": "stretch_width", "margin": 0}
-_CARD = {"background": "white", "border": "1px solid #dde2e6", "border-radius": "8px", "padding": "12px 14px"}
+# For a control whose place says what it is: screen readers still get its label.
+UNSEEN_LABEL = ".MuiFormLabel-root { display: none !important; }"
+_CARD = {"border": "1px solid var(--line)", "border-radius": "8px", "padding": "12px 14px"}
 
 
 def _box(layout: Any, objects: Sequence[Any], gap: int, styles: Mapping[str, str], options: dict[str, Any]) -> Any:
-    """With the option `lazy`, hidden children are left out of the page, which spares the browser drawing them."""
+    """With the option `lazy`, hidden children are left out of the page, which spares the browser drawing them.
+
+    With `tall`, the box is as high as its row. With `grows`, its width follows the figures on a large screen.
+    """
     lazy, sizing = options.pop("lazy", False), {"margin": 0} if "width" in options else WIDE
-    look = {"gap": f"{gap}px", "min-width": "0", **styles}
-    sheets = [
-        ".scroll-button { display: none; }",
-        *[":host { align-self: stretch !important; }"] * options.pop("tall", False),
-    ]
+    look, sheets = {"gap": f"{gap}px", "min-width": "0", **styles}, [".scroll-button { display: none; }"]
+    if options.pop("tall", False):
+        sheets.append(":host { align-self: stretch !important; height: auto !important; }")
+    if options.pop("grows", False):
+        sheets.append(f":host {{ width: calc({options['width']}px * var(--grow, 1)) !important; }}")
     box = layout(*objects, styles=look, stylesheets=sheets, **sizing | options)
 
     def keep_visible(*_: Any) -> None:
@@ -96,10 +99,15 @@ def choices(label: str, changed: Callable[[list[str]], None] | None = None) -> u
     return control(ui.MultiChoice, label, changed, visual_size="small", solid=False, sx=_SLIM, stylesheets=[_RAISED])
 
 
+def interval(changed: Callable[[float], None]) -> ui.Select:
+    levels = {f"{level:.0%}": level for level in (0.5, 0.8, 0.9, 0.95, 0.99)}
+    return control(ui.Select, "Intervals", changed, options=levels, value=0.95, width=90, align="center")
+
+
 def switch(views: Sequence[str], changed: Callable[[], None]) -> ui.RadioButtonGroup:
     """Buttons beside a step's title, which choose among its views."""
     options = {"options": list(views), "value": views[0], "width": 125 * len(views), "align": "center"}
-    return control(ui.RadioButtonGroup, "", lambda _: changed(), **options)
+    return control(ui.RadioButtonGroup, "View", lambda _: changed(), stylesheets=[UNSEEN_LABEL], **options)
 
 
 def button(label: str, clicked: Callable[[], None], main: bool = False, **options: Any) -> ui.Button:
@@ -158,15 +166,6 @@ def upload(label: str, suffixes: Sequence[str], received: Callable[[str, bytes],
         lambda _: None if widget.value is None else received(widget.filename, widget.value), "value", onlychanged=False
     )
     return widget
-
-
-def read_upload(name: str, content: bytes, read: Callable[[Path], T]) -> T:
-    """Read an upload from a private folder that is deleted at once."""
-    plain = "".join("_" if letter in '<>:"|?*\0' else letter for letter in PureWindowsPath(name).name).strip(". ")
-    with upload_folder() as folder:
-        path = Path(folder) / (plain[-120:] or "upload")
-        path.write_bytes(content)
-        return read(path)
 
 
 def waiting(words: str) -> pn.pane.HTML:

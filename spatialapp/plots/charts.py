@@ -1,6 +1,7 @@
 """Charts of fits and sweeps, as HoloViews objects."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import holoviews as hv
@@ -9,9 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
-from spatialapp.plots.colours import ACCENT, MUTED, SELECTED, SERIES
+from spatialapp.plots.colours import MARK, MUTED, SELECTED, SERIES
 from spatialapp.plots.layers import scale_title
-from spatialapp.plots.linked import style_axes
+from spatialapp.plots.linked import labelled, style_axes
+from spatialapp.plots.names import parameter_title
 from spatialapp.plots.wording import plain_text
 from spatialapp.results.fit import Fit
 
@@ -23,6 +25,7 @@ def styled(chart: Any, x: str, y: str, height: int = 300, **options: Any) -> Any
     def finish(plot: Any, element: Any) -> None:
         style_axes(plot.state)
         plot.state.toolbar.update(logo=None, autohide=True)
+        plot.state.html_attributes = labelled("Chart: " + " against ".join(filter(None, [y, x])))
 
     common = {"responsive": True, "show_grid": True, "shared_axes": False, "toolbar": "above", "active_tools": []}
     common |= {"xlabel": plain_text(x), "ylabel": plain_text(y), "height": height, "hooks": [finish], "title": ""}
@@ -41,8 +44,8 @@ def forest(table: pd.DataFrame, label: str, ratios: bool = False) -> Any:
     ends, margin = ends if np.ptp(ends) else null + np.array([-0.1, 0.1]), np.array([-0.08, 0.08])
     limits = ends * (ends[1] / ends[0]) ** margin if logged else ends + np.ptp(ends) * margin
     chart = (
-        bars.opts(color=ACCENT, line_width=3, backend="bokeh")
-        * dots.opts(color=ACCENT, size=9, tools=["hover"], backend="bokeh")
+        bars.opts(color=MARK, line_width=3, backend="bokeh")
+        * dots.opts(color=MARK, size=9, tools=["hover"], backend="bokeh")
         * hv.VLine(null).opts(**GUIDE)
     )
     ticks = {"xticks": _ratio_ticks(*limits)} if logged else {}
@@ -58,12 +61,12 @@ def _ratio_ticks(low: float, high: float) -> list[tuple[float, str]]:
 
 def coefficients(fit: Fit, per: Mapping[str, float] | None = None, level: float = 0.95) -> Any:
     """The mean's slopes, as ratios where the link makes them so; without slopes, every parameter."""
-    interval = f"with {level * 100:g}% interval"
+    interval, title = f"with {level * 100:g}% interval", partial(parameter_title, columns=fit.study.table)
     if fit.slopes and (ratio := fit.likelihood.link.ratio):
         table = fit.ratios(per, level)
-        table.index = [name if unit == 1 else f"{name} (per {unit:g})" for name, unit in table["per"].items()]
+        table.index = [title(name) + f" (per {unit:g})" * (unit != 1) for name, unit in table["per"].items()]
         return forest(table, f"{ratio}, {interval}", ratios=True)
-    return forest(fit.summary(level).loc[fit.slopes or slice(None)], f"Estimate, {interval}")
+    return forest(fit.summary(level).loc[fit.slopes or slice(None)].rename(index=title), f"Estimate, {interval}")
 
 
 def observed_vs_predicted(fit: Fit, held_out: bool = False) -> Any:
@@ -73,7 +76,7 @@ def observed_vs_predicted(fit: Fit, held_out: bool = False) -> Any:
         predicted=areas["predicted" if held_out else "fitted_mean"], name=names
     )
     dots = hv.Points(points.dropna().reset_index(drop=True), ["predicted", "observed"], ["name"])
-    chart = dots.opts(color=ACCENT, alpha=0.6, size=6, tools=["hover"], backend="bokeh") * hv.Slope(1, 0).opts(**GUIDE)
+    chart = dots.opts(color=MARK, alpha=0.6, size=6, tools=["hover"], backend="bokeh") * hv.Slope(1, 0).opts(**GUIDE)
     return styled(chart, f"{'Leave-one-out' if held_out else 'Fitted'} {scale}", f"Observed {scale}", 360)
 
 
@@ -106,15 +109,16 @@ def densities(fits: Mapping[str, Fit], parameter: str) -> Any:
         _curve(density(fit.values(parameter)), label, color=SERIES[k % len(SERIES)])
         for k, (label, fit) in enumerate(fits.items())
     ]
-    return styled(hv.Overlay(curves), parameter, "Posterior density", ylim=(0, None), legend_position="top_right")
+    title = parameter_title(parameter, next(iter(fits.values())).study.table)
+    return styled(hv.Overlay(curves), title, "Posterior density", ylim=(0, None), legend_position="right")
 
 
 def prior_posterior(fit: Fit, parameter: str) -> Any:
-    curves = [_curve(density(fit.values(parameter)), "Posterior", color=ACCENT)]
+    curves = [_curve(density(fit.values(parameter)), "Posterior", color=MARK)]
     if parameter in fit.prior_curves:
         curves.append(_curve(fit.prior_curves[parameter], "Prior", color=SERIES[1], line_dash="dashed"))
-    top = 1.5 * curves[0].range("density")[1]
-    return styled(hv.Overlay(curves), parameter, "Density", 260, ylim=(0, top), legend_position="top_right")
+    top, title = 1.5 * curves[0].range("density")[1], parameter_title(parameter, fit.study.table)
+    return styled(hv.Overlay(curves), title, "Density", 260, ylim=(0, top), legend_position="top_right")
 
 
 def trace(fit: Fit, parameter: str) -> Any:
@@ -122,7 +126,7 @@ def trace(fit: Fit, parameter: str) -> Any:
         hv.Curve(chain, "draw", "value").opts(color=SERIES[k % len(SERIES)], line_width=0.7, alpha=0.7, backend="bokeh")
         for k, chain in enumerate(fit.values(parameter))
     ]
-    return styled(hv.Overlay(lines), "Draw", parameter, 240)
+    return styled(hv.Overlay(lines), "Draw", parameter_title(parameter, fit.study.table), 240)
 
 
 def predictive(fit: Fit, statistic: str) -> Any:
@@ -132,7 +136,7 @@ def predictive(fit: Fit, statistic: str) -> Any:
     margin = 0.08 * (high - low) or 0.5
     bars = hv.Histogram(np.histogram(simulated, 22, (low - margin, high + margin)), kdims="value", vdims="count")
     line = hv.VLine(observed).opts(color=SELECTED, line_width=3, backend="bokeh")
-    chart = bars.opts(color=ACCENT, alpha=0.45, line_color="white", backend="bokeh") * line
+    chart = bars.opts(color=MARK, alpha=0.45, line_alpha=0, backend="bokeh") * line
     return styled(chart, statistic.capitalize(), "", 170, yaxis=None, xticks=4)
 
 
@@ -140,7 +144,7 @@ def mean_variance(fit: Fit) -> Any:
     table = fit.checks.mean_variance
     observed = hv.Scatter(table[["mean", "observed"]].to_numpy(), "mean", "variance", label="Observed")
     model = hv.Curve(table[["mean", "model"]].to_numpy(), "mean", "variance", label="Model")
-    chart = model.opts(color=ACCENT, backend="bokeh") * observed.opts(color=SELECTED, size=8, backend="bokeh")
+    chart = model.opts(color=MARK, backend="bokeh") * observed.opts(color=SELECTED, size=8, backend="bokeh")
     logged = bool((table > 0).all(axis=None) and table["mean"].max() > 10 * table["mean"].min())
     return styled(
         chart, "Predicted outcome", "Variance", 260, logx=logged, logy=logged, padding=0.08, legend_position="top_left"

@@ -11,17 +11,19 @@ from bokeh.palettes import RdBu7, YlOrBr, linear_palette
 from spatialapp.plots.wording import number
 
 INK, MUTED, ACCENT, SELECTED = "#1f2933", "#7b8794", "#0f6674", "#e0218a"
+# The marks of charts on a screen, which stand out on a light page and on a dark one.
+MARK = "#168a9c"
 NO_DATA, UNPOPULATED, SUPPRESSED = "#b4b9bf", "#565c63", "#cdbfe3"
 # Patterns that lie over any colouring, by label, as both Bokeh and Matplotlib spell them.
 HATCHES = {"Zero": "o", "Suppressed": "|", "Missing": "+"}
 LINKS = {
     "Link": (ACCENT, "solid"),
     "Snapped": ("#0072b2", "solid"),
-    "Near miss": (INK, "dotted"),
+    "Near miss": ("#d55e00", "dotted"),
     "Added": ("#009e73", "solid"),
     "Removed": ("#b2182b", "dashed"),
 }
-SERIES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000", "#999999")
+SERIES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#9a6fd0", "#999999")
 
 
 @dataclass(frozen=True)

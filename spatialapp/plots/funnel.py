@@ -8,7 +8,7 @@ import pandas as pd
 from spatialapp.data.outcome import Outcome
 from spatialapp.data.ratios import funnel_limits, ratios
 from spatialapp.errors import InputError, count
-from spatialapp.plots.colours import ACCENT, MUTED
+from spatialapp.plots.colours import MARK, MUTED
 from spatialapp.plots.linked import Atlas, LinkedScatter
 
 _DASHES = {"0.001": "dotted", "0.025": "dashed", "target": "solid", "0.975": "dashed", "0.999": "dotted"}
@@ -33,7 +33,7 @@ def funnel(outcome: Outcome) -> Any:
     line = {"color": MUTED, "line_width": 1.5, "backend": "bokeh"}
     curves = [hv.Curve((limits.index, limits[name])).opts(line_dash=dash, **line) for name, dash in _DASHES.items()]
     dots = hv.Points(areas, ["denominator", "ratio"], ["area", "cases", "lower", "upper"])
-    dots = dots.opts(color=ACCENT, size=6, alpha=0.7, tools=["hover"], backend="bokeh")
+    dots = dots.opts(color=MARK, size=6, alpha=0.7, tools=["hover"], backend="bokeh")
     return styled(hv.Overlay([*curves, dots]), *labels, logx=True)
 
 

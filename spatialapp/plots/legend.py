@@ -2,7 +2,6 @@
 
 from html import escape
 
-from spatialapp.plots.colours import INK
 from spatialapp.plots.layers import Layer
 
 _LINES = "repeating-linear-gradient({}deg, #52606d 0 1px, transparent 1px 4px)"
@@ -31,12 +30,12 @@ def legend_html(layer: Layer) -> str:
     return f'<div class="legend">{strip}{swatches}</div>'
 
 
-STYLE = f"""
-.bk-clearfix {{ width: 100%; }}
-h3 {{ margin: 0 0 4px; font-size: 14px; font-weight: 500; color: {INK}; overflow-wrap: anywhere; }}
-.legend {{ display: flex; flex-wrap: wrap; justify-content: center; gap: 0 10px; min-height: 28px; font-size: 11px; }}
-.legend i {{ display: inline-block; width: 10px; height: 10px; margin-right: 4px; outline: 1px solid #c3c9cf; }}
-.strip {{ display: flex; flex: 0 1 270px; margin-top: 2px; }}
-.strip span {{ flex: 1 1 0; width: 0; border-top: 10px solid; }}
-.strip b {{ display: inline-block; font-weight: 400; white-space: nowrap; transform: translateX(-50%); }}
+STYLE = """
+.bk-clearfix { width: 100%; }
+h2 { margin: 0 0 4px; font-size: 14px; font-weight: 500; overflow-wrap: anywhere; }
+.legend { display: flex; flex-wrap: wrap; justify-content: center; gap: 0 10px; min-height: 28px; font-size: 11px; }
+.legend i { display: inline-block; width: 10px; height: 10px; margin-right: 4px; outline: 1px solid #c3c9cf; }
+.strip { display: flex; flex: 0 1 calc(270px * var(--grow, 1)); margin-top: 2px; }
+.strip span { flex: 1 1 0; width: 0; border-top: 10px solid; }
+.strip b { display: inline-block; font-weight: 400; white-space: nowrap; transform: translateX(-50%); }
 """

@@ -30,6 +30,45 @@ for (const [range, middle, pixels] of [[plot.x_range, left + right, width], [plo
   range.setv({start: (middle - unit * pixels) / 2, end: (middle + unit * pixels) / 2})
 }
 
+//# gesture
+// From the pointer's first visit, the maps that share this view keep note of what their canvases show.
+const shared = plot.x_range.gesture ??= plot.y_range.gesture ??= {}
+if (cb_obj.event_name != "mouseenter") shared.dragging = cb_obj.event_name == "panstart"
+shared.maps = [...Bokeh.index.all_views()].filter((view) => view.model.x_range == plot.x_range && view.model.name == "map")
+for (const map of shared.maps.filter((view) => !view.painted)) {
+  const note = () => {
+    const {x_scale, y_scale} = map.frame
+    map.painted = [x_scale.invert(0), y_scale.invert(0), x_scale.invert(1000)]
+    for (const layer of [map.canvas_view.primary, map.canvas_view.overlays]) layer.el.style.transform = ""
+  }
+  note()
+  map.repainted.connect(note)
+  map.canvas_view.el.style.overflow = "hidden"
+}
+
+//# slide
+// Painting is held, and the last picture is moved in its place, until the view has come to rest.
+const shared = cb_obj.gesture
+if (!shared) return
+const maps = shared.maps.filter((map) => map.el.isConnected)
+const hold = (hold_render) => maps.forEach((map) => map.model.setv({hold_render}, {sync: false}))
+hold(true)
+cancelAnimationFrame(shared.frame)
+shared.frame = requestAnimationFrame(() => {
+  for (const {frame, canvas_view, painted: [left, top, right]} of maps) {
+    const [x, y] = [frame.x_scale.compute(left), frame.y_scale.compute(top)]
+    const transform = `translate(${x}px, ${y}px) scale(${(frame.x_scale.compute(right) - x) / 1000})`
+    for (const layer of [canvas_view.primary, canvas_view.overlays]) Object.assign(layer.el.style, {transform, transformOrigin: "0 0"})
+  }
+})
+clearInterval(shared.timer)
+shared.timer = setInterval(() => {
+  if (shared.dragging) return
+  clearInterval(shared.timer)
+  hold(false)
+  maps.forEach((map) => map.request_repaint())
+}, 200)
+
 //# tap
 const hit = Bokeh.index.find_one(renderer).hit_test({type: "point", sx: cb_obj.sx, sy: cb_obj.sy})
 const found = [...(hit?.indices ?? [])].slice(-1)

@@ -18,11 +18,16 @@ from bokeh.plotting import figure
 from bokeh.transform import transform
 
 from spatialapp.data.study import Study
-from spatialapp.plots.colours import ACCENT, HATCHES, INK, LINKS, MUTED, SELECTED
+from spatialapp.plots.colours import HATCHES, INK, LINKS, MARK, MUTED, SELECTED, SERIES
 from spatialapp.plots.layers import Layer
 from spatialapp.plots.legend import STYLE, legend_html
 from spatialapp.plots.shapes import drawable
 from spatialapp.plots.wording import plain_text
+
+# A map with more vertices than this is moved as a picture while it is dragged or zoomed, and redrawn afterwards.
+MOST_LIVE_VERTICES = 15_000
+_FOCUS = ":host(:focus-within) { outline: 2px solid var(--focus, transparent); }"
+_KEYS = "Arrow keys move between areas, Enter selects, plus and minus zoom."
 
 
 @cache
@@ -39,6 +44,18 @@ def _computed(name: str, **args: Any) -> Any:
     return transform("area", models.CustomJSTransform(args=args, v_func=_scripts()[name]))
 
 
+def sized(height: int) -> dict[str, Any]:
+    """The properties of a figure that is so high on a small screen. A page may set `--grow` on a larger one."""
+    return {
+        "height": height,
+        "stylesheets": [_FOCUS, f":host {{ height: calc({height}px * var(--grow, 1)) !important; }}"],
+    }
+
+
+def labelled(words: str, role: str = "group") -> dict[str, str]:
+    return {"role": role, "aria-label": words}
+
+
 class Atlas:
     """The shapes of a study, and the view and selection that its figures share."""
 
@@ -46,13 +63,15 @@ class Atlas:
         shapes = drawable(study)
         _, xy, offsets = shapely.to_ragged_array(shapes, include_z=False)
         self.size, self.origin = len(shapes), (xy.min(axis=0) + xy.max(axis=0)) / 2
-        xy = (xy - self.origin).astype(np.float32)
+        xy, self.heavy = (xy - self.origin).astype(np.float32), len(xy) > MOST_LIVE_VERTICES
         self.bounds = [float(value) for value in (*xy.min(axis=0), *xy.max(axis=0))]
         points = models.ColumnDataSource({"x": xy[:, 0].copy(), "y": xy[:, 1].copy()})
         starts = [models.ColumnDataSource({"start": part.astype(np.int32)}) for part in offsets]
         self.xs, self.ys = (_computed("rings", points=points, offsets=starts, axis=axis) for axis in "xy")
         # These must stay in step with Python, or a map that is shown again goes back to them, stretched.
         self.x_range, self.y_range = (models.Range1d(*self.bounds[k::2]) for k in (0, 1))
+        for span in (self.x_range, self.y_range) if self.heavy else ():
+            span.js_on_change("start", _callback("slide"))
         self.names = models.ColumnDataSource({"name": list(study.captions)})
         self.picked = models.ColumnDataSource({"area": []}, name="picked")
         self.outlined = models.ColumnDataSource({"area": []}, name="outlined")
@@ -75,7 +94,7 @@ class Atlas:
         """Make a figure report hovers and clicks on the areas of `renderer`."""
         hover = models.HoverTool(
             renderers=[renderer],
-            tooltips=f"<b>@area{{name}}</b><br>{tooltip}",
+            tooltips=f'<div style="color: {INK}"><b>@area{{name}}</b><br>{tooltip}</div>',
             formatters={
                 "@area": models.CustomJSHover(args={"source": self.names, "column": "name"}, code=_scripts()["text"])
             },
@@ -101,13 +120,12 @@ class LinkedMap:
         self._hatched = {label: models.ColumnDataSource({"area": []}, name=label) for label in HATCHES}
         self._links: dict[str, models.ColumnDataSource] = {}
         self._shown: Layer | None = None
-        self.show(layer)
         zoom = models.WheelZoomTool(zoom_on_axis=False)
         self.figure = plot = figure(
             name="map",
             x_range=atlas.x_range,
             y_range=atlas.y_range,
-            height=height,
+            **sized(height),
             sizing_mode="stretch_width",
             tools=[models.PanTool(), zoom],
             active_scroll=zoom,
@@ -118,6 +136,7 @@ class LinkedMap:
             outline_line_color=None,
             lod_threshold=None,
         )
+        self.show(layer)
         edge = {
             "line_color": "#52606d",
             "line_width": 0.5 if atlas.size < 500 else min(height / 1800, 0.3),
@@ -141,6 +160,9 @@ class LinkedMap:
         plot.js_on_change("inner_width", refit)
         plot.js_on_change("inner_height", refit)
         plot.js_on_event("doubletap", refit)
+        if atlas.heavy:
+            for event in ("mouseenter", "panstart", "panend"):
+                plot.js_on_event(event, _callback("gesture", plot=plot))
         self.layout = models.Column(children=[*[self._title] * titled, plot, self._legend], sizing_mode="stretch_width")
 
     def show(self, layer: Layer) -> None:
@@ -154,7 +176,8 @@ class LinkedMap:
             areas = np.flatnonzero(marks.get(label, ())).astype(np.int32)
             if not np.array_equal(areas, source.data["area"]):
                 source.data = {"area": areas}
-        self._title.update(text=f"<h3>{escape(layer.title)}</h3>", disable_math=True)
+        self._title.update(text=f"<h2>{escape(layer.title)}</h2>", disable_math=True)
+        self.figure.html_attributes = labelled(f"Map: {layer.title}. {_KEYS}", "application")
         self._legend.update(text=legend_html(layer), disable_math=True)
 
     def draw_links(self, points: np.ndarray, pairs: np.ndarray, kind: str = "Link") -> None:
@@ -189,7 +212,7 @@ class LinkedScatter:
         box = models.BoxSelectTool(renderers=[])
         self.figure = plot = figure(
             name="scatter",
-            height=height,
+            **sized(height),
             sizing_mode="stretch_width",
             tools=[box],
             active_drag=box,
@@ -202,11 +225,11 @@ class LinkedScatter:
             plot.add_layout(self._line)
         size, alpha = (7, 0.65) if atlas.size < 500 else (4, 0.3)
         dots = plot.scatter(
-            "x", "y", source=source, size=size, color=ACCENT, alpha=alpha, line_color=None, hit_dilation=1.5
+            "x", "y", source=source, size=size, color=MARK, alpha=alpha, line_color=None, hit_dilation=1.5
         )
         plot.x_range.renderers = plot.y_range.renderers = [dots]
         x, y = (_computed("lookup", source=source, column=column) for column in "xy")
-        for chosen, colour in ((atlas.hovered, INK), (atlas.outlined, SELECTED)):
+        for chosen, colour in ((atlas.hovered, SERIES[1]), (atlas.outlined, SELECTED)):
             plot.scatter(
                 x, y, source=chosen, size=11, fill_color=None, line_color=colour, line_width=2.5, level="overlay"
             )
@@ -218,7 +241,7 @@ class LinkedScatter:
     def show(self, x: np.ndarray, y: np.ndarray, x_label: str, y_label: str, slope: float = 1.0) -> None:
         self._source.data.update(x=np.asarray(x, float), y=np.asarray(y, float))
         self.figure.xaxis.axis_label, self.figure.yaxis.axis_label = plain_text(x_label), plain_text(y_label)
-        self._line.gradient = slope
+        self._line.gradient, self.figure.html_attributes = slope, labelled(f"Chart: {y_label} against {x_label}")
 
 
 def style_axes(plot: Any) -> None:

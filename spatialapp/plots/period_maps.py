@@ -26,6 +26,12 @@ def coefficient_layers(fit: Fit) -> dict[str, list[Layer]]:
     return _by_period(fit, _coefficient_layers(fit, max(len(fit.periods), 1)))
 
 
+def companions_layer(fit: Fit, covariate: str, area: int) -> Layer:
+    """The probability that each area is in one cluster with the area at this position."""
+    title = f"Probability of sharing a cluster with {fit.study.captions[area]}"
+    return Layer(title, varying.together(fit, covariate)[area], colours.PROBABILITY)
+
+
 def _by_period(fit: Fit, layers: dict[str, Layer]) -> dict[str, list[Layer]]:
     size = max(len(fit.periods), 1)
     return {name: [_slice(layer, position, size) for position in range(size)] for name, layer in layers.items()}

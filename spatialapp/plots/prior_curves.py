@@ -3,7 +3,7 @@
 import numpy as np
 
 from spatialapp.models.parameters import Parameter
-from spatialapp.plots.colours import ACCENT, MUTED
+from spatialapp.plots.colours import MARK
 from spatialapp.plots.wording import number
 
 WIDTH, HEIGHT = 130, 28
@@ -34,10 +34,10 @@ def prior_curve(parameter: Parameter) -> str:
 def _svg(heights: np.ndarray, low: str, high: str) -> str:
     xs, ys = np.linspace(0, WIDTH, len(heights)), HEIGHT - (HEIGHT - 2) * heights / (heights.max() or 1.0)
     points = " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(xs, ys, strict=True))
-    label = f'y="{HEIGHT + 11}" font-size="10" fill="{MUTED}"'
+    label = f'y="{HEIGHT + 11}" font-size="10" fill="var(--quiet)"'
     return (
         f'<svg width="{WIDTH}" height="{HEIGHT + 13}" role="img" aria-label="Prior density from {low} to {high}">'
-        f'<polygon points="0,{HEIGHT} {points} {WIDTH},{HEIGHT}" fill="{ACCENT}" opacity="0.15"/>'
-        f'<polyline points="{points}" fill="none" stroke="{ACCENT}" stroke-width="1.5"/>'
+        f'<polygon points="0,{HEIGHT} {points} {WIDTH},{HEIGHT}" fill="{MARK}" opacity="0.15"/>'
+        f'<polyline points="{points}" fill="none" stroke="{MARK}" stroke-width="1.5"/>'
         f'<text x="0" {label}>{low}</text><text x="{WIDTH}" text-anchor="end" {label}>{high}</text></svg>'
     )

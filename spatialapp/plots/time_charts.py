@@ -9,7 +9,7 @@ import pandas as pd
 
 from spatialapp.data.periods import periods
 from spatialapp.plots.charts import GUIDE, density, styled
-from spatialapp.plots.colours import ACCENT, INK, MUTED
+from spatialapp.plots.colours import MARK, MUTED, SERIES
 from spatialapp.plots.layers import scale_title
 from spatialapp.plots.wording import plain_text
 from spatialapp.results import varying
@@ -23,7 +23,7 @@ def _band(fit: Fit, table: pd.DataFrame, label: str = "") -> Any:
     x = periods(fit.study).positions
     band = hv.Area((x, table["lower"], table["upper"]), "period", ["value", "upper"])
     line = hv.Curve((x, table["mean"]), "period", "value", label=label)
-    return band.opts(color=ACCENT, alpha=0.2, line_alpha=0, backend="bokeh") * line.opts(color=ACCENT, backend="bokeh")
+    return band.opts(color=MARK, alpha=0.2, line_alpha=0, backend="bokeh") * line.opts(color=MARK, backend="bokeh")
 
 
 def _over_time(fit: Fit, chart: Any, label: str, height: int, **options: Any) -> Any:
@@ -33,12 +33,12 @@ def _over_time(fit: Fit, chart: Any, label: str, height: int, **options: Any) ->
     return styled(chart, own.column, label, height, xticks=ticks, toolbar="right", **options)
 
 
-def trend(fit: Fit, areas: str | Iterable[str] | None = None, height: int = 300) -> Any:
-    """The fitted value over time with its 95% interval, and the observed values. Chosen areas stand beside the map."""
-    table, x = fit.trend(areas), periods(fit.study).positions
+def trend(fit: Fit, areas: str | Iterable[str] | None = None, height: int = 300, level: float = 0.95) -> Any:
+    """The fitted value over time with its interval, and the observed values. Chosen areas stand beside the map."""
+    table, x = fit.trend(areas, level), periods(fit.study).positions
     chart = _band(fit, table.rename(columns=lambda name: name.removeprefix("fitted_")), "Fitted")
     observed = hv.Scatter((x, table["observed"]), "period", "value", label="Observed")
-    chart *= observed.opts(color=INK, size=6, backend="bokeh")
+    chart *= observed.opts(color=SERIES[5], size=6, backend="bokeh")
     if areas is not None:
         chart *= hv.Curve((x, fit.trend()["fitted_mean"]), "period", "value", label="Whole map").opts(**GUIDE)
     scale = scale_title(fit.spec.denominator, fit.outcome)
@@ -74,6 +74,6 @@ def spatial_density(fit: Fit, covariate: str, height: int = 220) -> Any:
     present = draws[draws.any(axis=1)]
     curve = density(present[:: present.size // 200_000 + 1].ravel() if len(present) else np.zeros(2), len(draws.T))
     top = 0.06 * curve[:, 1].max()
-    area = hv.Area(curve, "value", "density").opts(color=ACCENT, alpha=0.3, line_color=ACCENT, backend="bokeh")
+    area = hv.Area(curve, "value", "density").opts(color=MARK, alpha=0.3, line_color=MARK, backend="bokeh")
     ticks = hv.Spikes(draws.mean(axis=0), "value").opts(spike_length=top, color=MUTED, backend="bokeh")
     return styled(area * ticks, f"Spatial part of {covariate}", "Density", height, ylim=(0, None), toolbar="right")

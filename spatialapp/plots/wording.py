@@ -28,6 +28,12 @@ def beside(value: float, sd: float) -> str:
     return f"{value:,.{max(1 - math.floor(math.log10(sd)), 0)}f}"
 
 
+def means_with_sds(fit: Fit) -> dict[str, str]:
+    """Each parameter as "mean (sd)"."""
+    rows = fit.summary()[["mean", "sd"]].itertuples()
+    return {name: f"{beside(mean, sd)} ({beside(sd, sd)})" for name, mean, sd in rows}
+
+
 def effect_title(name: str) -> str:
     """Words for an effect such as "dispersion:bym2.spatial"."""
     if name == "spatial_effect":
@@ -56,22 +62,23 @@ def describe(spec: ModelSpec) -> str:
     return "; ".join([*parts, *["own priors"] * bool(spec.priors)])
 
 
-def slope_sentence(fit: Fit, name: str, unit: float = 1.0) -> str:
+def slope_sentence(fit: Fit, name: str, unit: float = 1.0, level: float = 0.95) -> str:
     """What a slope of the mean says, in words."""
     basis = name.startswith(("poly(", "bs(")) or (":" in name and name not in fit.study.table)
-    change = f"For {name}, against the baseline," if name.endswith("]") else f"When {name} rises by {unit:g},"
+    subject = "the neighbours' outcome" if name == "lag" and name not in fit.study.table else name
+    change = f"For {name}, against the baseline," if name.endswith("]") else f"When {subject} rises by {unit:g},"
     if fit.likelihood.link.ratio:
-        estimate, lower, upper = fit.ratios({name: unit}).loc[name, ["ratio", "lower", "upper"]]
+        estimate, lower, upper = fit.ratios({name: unit}, level).loc[name, ["ratio", "lower", "upper"]]
         scale = {"exposure": "rate is", "expected": "risk is"}.get(fit.spec.denominator.kind or "", "mean is")
         effect, null = f"the {'odds are' if fit.likelihood.link.name == 'logit' else scale} multiplied by", 1
     else:
-        estimate, lower, upper = fit.summary().loc[name, ["mean", "lower", "upper"]] * unit
+        estimate, lower, upper = fit.summary(level).loc[name, ["mean", "lower", "upper"]] * unit
         effect, null = f"{'1 / mean' if fit.likelihood.link.name == 'inverse' else 'the mean'} changes by", 0
     if basis:
         return f"{name} is one piece of a curve or an interaction, and is not read alone."
     if lower == upper:
-        return f"The selection leaves {name} out in over 95% of the draws."
+        return f"The selection leaves {name} out in over {level * 100:g}% of the draws."
     doubt = " That is compatible with no effect." * bool(lower < null < upper)
     digits = int(np.clip(2 - np.floor(np.log10((upper - lower) / (abs(estimate) or 1.0))), 3, 8))
     ends = f"{number(lower, digits)} to {number(upper, digits)}"
-    return f"{change} {effect} {number(estimate, digits)} (95% interval {ends}).{doubt}"
+    return f"{change} {effect} {number(estimate, digits)} ({level * 100:g}% interval {ends}).{doubt}"

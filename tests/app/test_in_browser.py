@@ -54,14 +54,14 @@ def test_from_an_example_to_linked_maps(app):
     assert highlighted_pixels(app, "map") == [0] * 4
     app.mouse.click(*point_of(app, labels.index("Wake"), figure=2))
     wait_for_highlights(app)
-    expect(app.locator(".tabulator-selected")).to_contain_text("Wake")
+    expect(app.locator(".areas .selected")).to_contain_text("Wake")
     expect(app.locator(".selection")).to_contain_text("Wake: fitted")
     assert (
         app.evaluate(f"({FIGURES})('map').map((v) => v.model.renderers[1].data_source.data.area[0])")
         == [labels.index("Wake")] * 4
     )
 
-    other = app.locator(".tabulator-row:not(.tabulator-selected) [tabulator-field=name]").first
+    other = app.locator(".areas tbody tr:not(.selected) th").first
     name = other.inner_text()
     other.click()
     expect(app.locator(".selection")).to_contain_text(f"{name}: fitted")
@@ -123,11 +123,11 @@ def test_own_files_bad_input_and_cancel(app, tmp_path):
     expect(app.get_by_text("Observed rate per 100,000")).to_be_visible()
 
     go(app, "Model")
-    type_in(app, "bym2.sd", "gamma(-1, 2)")
+    type_in(app, "BYM2: sd", "gamma(-1, 2)")
     expect(app.get_by_role("alert")).to_contain_text("'gamma(-1, 2)' is not valid")
     click(app, "Fit this model")
-    expect(app.get_by_text("The prior on 'bym2.sd' was refused")).to_be_visible()
-    type_in(app, "bym2.sd", "half_normal(1)")
+    expect(app.get_by_text("The prior on 'BYM2: sd' was refused")).to_be_visible()
+    type_in(app, "BYM2: sd", "half_normal(1)")
     expect(app.get_by_role("alert")).to_have_count(0)
     app.get_by_text("Sampling", exact=True).click()
     type_in(app, "Draws per chain", "200000")
@@ -142,7 +142,7 @@ def test_own_files_bad_input_and_cancel(app, tmp_path):
     wait_for_figures(app, "map", 4)
     app.mouse.click(*point_of(app, 91))
     expect(app.locator(".selection")).to_contain_text(f"{MARKUP}Wake")
-    expect(app.locator(".tabulator-selected")).to_contain_text(f"{MARKUP}Wake")
+    expect(app.locator(".areas .selected")).to_contain_text(f"{MARKUP}Wake")
     expect(app.locator(".bk-tooltip-content")).to_contain_text(f"{MARKUP}Wake")
     click(app, "Coefficients")
     expect(app.get_by_text(f"When {MARKUP} rises")).to_be_visible()

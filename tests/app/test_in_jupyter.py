@@ -70,7 +70,7 @@ def test_clicking_and_code_in_the_example_notebook(notebook):
     (x, y), corner = point_of(app, 91), frame.bounding_box()
     notebook.mouse.click(corner["x"] + x, corner["y"] + y)
     wait_for_highlights(app)
-    expect(app.locator(".tabulator-selected")).to_contain_text("Wake")
+    expect(app.locator(".areas .selected")).to_contain_text("Wake")
     app.goto(app.url)
     wait_for_figures(app, "map", 4)
 

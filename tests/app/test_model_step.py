@@ -40,6 +40,13 @@ def test_families_that_cannot_work_are_disabled_with_the_reason(step):
     assert usable == {"poisson", "negative_binomial", "normal_poisson", "generalized_poisson"}
 
 
+def test_presets_that_do_not_suit_are_disabled_with_the_reason(step):
+    disabled = {label for label, name in step._preset.options.items() if name in step._preset.disabled_options}
+    assert set(step._preset.options.values()) == {*PRESETS, "recommended"}
+    assert "Space-time 5: selection — needs a time column" in disabled
+    assert disabled == {label for label in step._preset.options if " — " in label}
+
+
 def test_terms_that_need_neighbours_are_disabled_without_them():
     terms = opened("north-carolina-sids", neighbours="distance:1")._editors["formula"]._terms
     assert set(terms.options.values()) - set(terms.disabled_options) == {"iid()", "gp()"}
@@ -72,7 +79,7 @@ def test_every_preset_can_be_chosen_on_some_example():
     for name in ("north-carolina-sids", "georgia-poverty", "world-life-expectancy", "south-carolina-simulated"):
         step = opened(name)
         start = step.state.spec
-        for preset in set(step._preset.options.values()) & set(PRESETS) - chosen:
+        for preset in set(step._preset.options.values()) & set(PRESETS) - chosen - set(step._preset.disabled_options):
             step.state.spec = start
             step._preset.value = preset
             assert step.state.spec == PRESETS[preset].apply(step.state.study, start)
@@ -88,6 +95,13 @@ def test_a_bad_formula_is_refused_beside_its_box_and_the_model_is_kept(step):
     assert step.state.spec is before
     step._start()
     assert step._refusal.pane.visible and not step.state.runs
+
+
+def test_one_prior_can_serve_all_coefficients(step):
+    step._priors._every.value = "normal(0, 10)"
+    assert step.state.spec.priors == (("coefficients", "normal(0, 10)"),)
+    step._priors._every.value = "normal(0)"
+    assert step._priors.complaint == "All coefficients" and len(step.state.spec.priors) == 1
 
 
 def test_a_prior_follows_its_term(step):

@@ -64,13 +64,14 @@ def test_the_time_slider_and_the_selection_table(app):
 
     click(app, "Changes")
     wait_for_figures(app, "map", 2)
-    expect(app.locator('.tabulator-cell[tabulator-field="Most probable"]')).to_have_text(
-        ["both", "spatial", "temporal", "none"]
-    )
+    expect(app.locator("td.words")).to_have_text(["both", "spatial", "temporal", "none"])
     expect(app.locator(".selection")).to_contain_text("x2 has an effect that varies between areas and over time")
     slide(app, "Home", "period: 1", figure=0)
-    app.locator(".tabulator-cell").get_by_text("x3", exact=True).click()
+    choose(app, "Coefficient", "x3")
     expect(app.locator(".selection")).to_contain_text("x3 has an effect that varies between areas (")
     expect(app.get_by_role("heading", name="Coefficient of x3: clusters")).to_be_visible()
+    choose(app, "Beside it", "Who shares a cluster")
+    app.mouse.click(*point_of(app, study.labels.index("Richland")))
+    expect(app.get_by_role("heading", name="Probability of sharing a cluster with Richland")).to_be_visible()
     click(app, "Coefficients")
-    expect(app.get_by_text("varying(x2).spread_spatial").first).to_be_visible()
+    expect(app.get_by_text("x2: spread of the spatial part").first).to_be_visible()
