@@ -141,6 +141,11 @@ def soon(callback: Callable[[], None]) -> None:
     pn.state.execute(callback, schedule=True)
 
 
+def when_ready(callback: Callable[..., None], *arguments: Any) -> None:
+    """For the first page's controls, which can be used a moment before the page can take new contents."""
+    pn.state.onload(partial(callback, *arguments))
+
+
 def in_background(work: Callable[[], T], done: Callable[[T], None], failed: Callable[[InputError], None]) -> None:
     """Do slow work on a thread, so that the page keeps answering."""
 
@@ -162,9 +167,12 @@ def upload(label: str, suffixes: Sequence[str], received: Callable[[str, bytes],
     widget = ui.FileInput(
         label=label, accept=",".join(suffixes), max_file_size=2**30, uploaded_label=label, variant="outlined", **WIDE
     )
-    widget.param.watch(
-        lambda _: None if widget.value is None else received(widget.filename, widget.value), "value", onlychanged=False
-    )
+
+    def arrived(_: Any) -> None:
+        if widget.value is not None:
+            when_ready(received, widget.filename, widget.value)
+
+    widget.param.watch(arrived, "value", onlychanged=False)
     return widget
 
 
