@@ -1,35 +1,13 @@
 """Bayesian spatial regression and disease mapping. Start with `example` or `load`, then `fit`, or `app`."""
 
+# ruff: noqa: F405
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from spatialapp.errors import InputError
 
 if TYPE_CHECKING:
-    from spatialapp.api import (
-        Fit,
-        Project,
-        Search,
-        Simulation,
-        Study,
-        Sweep,
-        app,
-        autocorrelation,
-        compare,
-        cross_validate,
-        example,
-        exploration,
-        fit,
-        load,
-        power_scaling,
-        ratios,
-        read_fit,
-        read_project,
-        run,
-        search,
-        simulate,
-        sweep,
-    )
+    from spatialapp.api import *  # noqa: F403
 
 # In a checkout, layouts/ and sample_data/ sit beside this package, not inside it.
 if not (Path(__file__).parent / "layouts").exists():

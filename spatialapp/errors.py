@@ -1,5 +1,6 @@
-"""The one exception for bad input, and helpers that word it."""
+"""The one exception for bad input, helpers that word it, and checks that several layers share."""
 
+import math
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -36,3 +37,14 @@ def unknown(kind: str, name: object, choices: Iterable[object], field: str | Non
     near = get_close_matches(str(name), names, n=1)
     hint = f" Did you mean '{near[0]}'?" if near else ""
     return InputError(f"There is no {kind} '{name}'.{hint} Choose from: {listing(names, 20) or 'none'}.", field)
+
+
+def check_level(level: float) -> float:
+    if not 0 < level < 1:
+        raise InputError(f"The level of an interval lies between 0 and 1, such as 0.95, not {level}.", "level")
+    return level
+
+
+def check_threshold(threshold: float | None) -> None:
+    if threshold is not None and not math.isfinite(threshold):
+        raise InputError(f"The threshold must be a number, not {threshold}.", "threshold")

@@ -1,5 +1,6 @@
-"""The public functions."""
+"""The public functions, which `spatialapp.__all__` lists."""
 
+# ruff: noqa: F401
 from spatialapp.api.experiments import (
     Search,
     Simulation,
@@ -17,28 +18,3 @@ from spatialapp.api.studies import autocorrelation, exploration, ratios
 from spatialapp.data.examples import example
 from spatialapp.data.loading import load
 from spatialapp.data.study import Study
-
-__all__ = [
-    "Fit",
-    "Project",
-    "Search",
-    "Simulation",
-    "Study",
-    "Sweep",
-    "app",
-    "autocorrelation",
-    "compare",
-    "cross_validate",
-    "example",
-    "exploration",
-    "fit",
-    "load",
-    "power_scaling",
-    "ratios",
-    "read_fit",
-    "read_project",
-    "run",
-    "search",
-    "simulate",
-    "sweep",
-]

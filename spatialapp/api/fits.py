@@ -76,8 +76,7 @@ def fit(
     `time` names the column of periods, if the study does not.
     `progress` is called with the current stage and the share of it that is done.
     """
-    study, sampling = checked_study(study, neighbours), Sampling(sampler, chains, draws, seed)
-    study = study if time in (None, study.time) else study.with_time(time)
+    study, sampling = checked_study(study, neighbours, time), Sampling(sampler, chains, draws, seed)
     given = ModelSpec(formula, "", link, dispersion, dispersion_form, zero, exposure, expected, trials, per)
     return Fit.of(run_fit(study, specify(study, given, family, prior, preset, default_priors), sampling, progress))
 

@@ -8,7 +8,7 @@ import click
 from spatialapp.cli import output
 from spatialapp.cli.fits import print_fit
 from spatialapp.cli.options import json_option, report_options
-from spatialapp.errors import InputError
+from spatialapp.errors import InputError, check_level, check_threshold
 
 if TYPE_CHECKING:
     from spatialapp.export.project import Project
@@ -25,7 +25,6 @@ _fit_option = click.option("--fit", metavar="NAME", help="Which fit of a project
 def show(file: str, fit: str | None, level: float, threshold: float | None, as_json: bool) -> None:
     """Print a saved fit, without fitting."""
     from spatialapp.export.project_file import read_project
-    from spatialapp.results.fit import check_level
 
     check_level(level)
     _print(read_project(file), fit, level, threshold, as_json)
@@ -83,11 +82,9 @@ def run(file: str, out: Path | None, level: float, threshold: float | None, as_j
     """Run a project or a recipe again, on its own data or on new files."""
     from spatialapp.api import files as api
     from spatialapp.export.writing import check_writable
-    from spatialapp.results.fit import check_level, check_threshold
 
     check_level(level)
-    if threshold is not None:
-        check_threshold(threshold)
+    check_threshold(threshold)
     if out:
         check_writable(out.expanduser())
     with output.progress_bar() as progress:

@@ -16,7 +16,7 @@ from spatialapp.cli.options import (
     seed_option,
 )
 from spatialapp.cli.output import print_notes, print_table
-from spatialapp.errors import InputError
+from spatialapp.errors import InputError, check_level, check_threshold
 
 if TYPE_CHECKING:
     from spatialapp.results.fit import Fit
@@ -39,12 +39,10 @@ def fit(out: Path | None, level: float, threshold: float | None, as_json: bool, 
     from spatialapp.api.experiments import cross_validate
     from spatialapp.export import saved_fit
     from spatialapp.export.writing import check_writable
-    from spatialapp.results.fit import check_level, check_threshold
     from spatialapp.results.fitting import run_fit
 
     check_level(level)
-    if threshold is not None:
-        check_threshold(threshold)
+    check_threshold(threshold)
     if out:
         check_writable(out.expanduser())
     refitting = options["cross_validate"] or options["folds"] is not None

@@ -12,7 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from spatialapp.data.files import check_rows, read_text
+from spatialapp.data.decoding import read_text
+from spatialapp.data.files import check_rows
 from spatialapp.data.layout import Row, find_layout, squared, titled
 from spatialapp.errors import InputError
 

@@ -7,7 +7,8 @@ from typing import Any
 import geopandas as gpd
 import pyogrio
 
-from spatialapp.data.files import check_areas, chosen_layer, read_text
+from spatialapp.data.decoding import read_text
+from spatialapp.data.files import check_areas, chosen_layer
 from spatialapp.errors import InputError, count
 
 

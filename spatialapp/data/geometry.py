@@ -10,6 +10,10 @@ from spatialapp.errors import InputError, listing
 EARTH_RADIUS_KM = 6371.0
 
 
+def are_points(shapes: gpd.GeoSeries) -> bool:
+    return bool(shapely.get_dimensions(shapes[~shapes.is_empty].to_numpy()).max() == 0)
+
+
 def projected(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
     """The shapes in flat coordinates. Degrees get an equal-area projection centred on the map."""
     if shapes.crs is None or not shapes.crs.is_geographic:

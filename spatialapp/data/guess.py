@@ -10,7 +10,7 @@ from spatialapp.data.column_names import mentions, suggests, words_of
 from spatialapp.data.ids import distinct_text, folded
 from spatialapp.data.ordering import combined, ranks
 from spatialapp.data.periods import MOST_PERIODS
-from spatialapp.data.suppression import has_marks, split
+from spatialapp.data.suppression import holds_numbers, split
 
 if TYPE_CHECKING:
     from spatialapp.data.study import Study
@@ -91,7 +91,7 @@ def _whole(cells: pd.Series) -> bool:
 
 
 def _numbers(rows: pd.DataFrame) -> dict[str, np.ndarray]:
-    usable = {str(name): column for name, column in rows.items() if column.dtype.kind in "iuf" or has_marks(column)}
+    usable = {str(name): column for name, column in rows.items() if holds_numbers(column)}
     return {name: split(column)[0] for name, column in usable.items() if not mentions(name, "code")}
 
 

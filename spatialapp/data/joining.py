@@ -7,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from spatialapp.data import merging
 from spatialapp.data.column_names import suggests, words_of
 from spatialapp.data.guess import guess_cases
 from spatialapp.data.intake import Intake
+from spatialapp.data.line_lists import counted, every_cell
 from spatialapp.data.matching import Reading, check_matched, column_totals, find_column, matched
-from spatialapp.data.merging import AREA, BEHIND
+from spatialapp.data.merging import AREA, BEHIND, with_population
 from spatialapp.data.numbers import with_marks
 from spatialapp.data.ordering import combined, ranks
 from spatialapp.data.periods import MOST_CELLS
-from spatialapp.data.suppression import has_marks
+from spatialapp.data.side_tables import side_rows, with_area_values
+from spatialapp.data.suppression import holds_numbers
 from spatialapp.data.tables import TextTable
 from spatialapp.errors import InputError, count, listing
 
@@ -68,7 +69,7 @@ def join(extract: Extract, reading: Reading, ids: pd.Index) -> Joined:
     if repeats and not (extract.count_rows and set(columns) <= set(reading.keys)):
         notes.append(f"Found {count(repeats, 'exact repeat')} of a row. All are kept: check that this is meant.")
     if extract.count_rows:
-        rows, more = merging.counted(rows, reading, read.columns[0])
+        rows, more = counted(rows, reading, read.columns[0])
         notes += more
     counts: Sequence[str] = ()
     if extract.count_rows or extract.population_table:
@@ -97,8 +98,8 @@ def map_rows(
     rows, notes, area = joined.rows, joined.notes, ids.get_indexer(joined.rows.index)
     if area_table:
         main = rows.reset_index(drop=True).assign(**{AREA: area})
-        values, more = merging.side_rows(area_table, id_column, ids, main, joined.reading, "area_table")
-        main, others = merging.with_area_values(main, values, joined.reading.time)
+        values, more = side_rows(area_table, id_column, ids, main, joined.reading, "area_table")
+        main, others = with_area_values(main, values, joined.reading.time)
         rows, notes = main.drop(columns=AREA).set_axis(rows.index), notes + more + others
     extra = attributes.drop(columns=attributes.columns.intersection(rows.columns)).iloc[area]
     rows = pd.concat([rows.reset_index(drop=True), extra.reset_index(drop=True)], axis=1).set_axis(rows.index)
@@ -137,7 +138,7 @@ def _padded(rows: pd.DataFrame, ids: pd.Index, time: str | None) -> tuple[pd.Dat
 
 def _count_columns(values: pd.DataFrame, named: str | None) -> list[str]:
     """The columns that are 0, not missing, where the table has no row."""
-    numbers = [name for name, column in values.items() if column.dtype.kind in "iuf" or has_marks(column)]
+    numbers = [name for name, column in values.items() if holds_numbers(column)]
     cases = find_column(named, list(values), "the table", "cases") if named else guess_cases(values)
     if cases not in numbers and (cases := cases or next((name for name in values if suggests(name) == "cases"), None)):
         odd = values[cases][pd.to_numeric(values[cases], errors="coerce").isna()].dropna().unique()
@@ -168,8 +169,8 @@ def _with_zeros(
     """The rows of cases among all those that could have had some."""
     notes: list[str]
     if extract.population_table is None:
-        people, notes = merging.every_cell(rows, len(ids), reading.time), []
+        people, notes = every_cell(rows, len(ids), reading.time), []
     else:
-        people, notes = merging.side_rows(extract.population_table, id_column, ids, rows, reading, "population_table")
-    rows, more = merging.with_population(rows, people, counts, reading, ids, all_read)
+        people, notes = side_rows(extract.population_table, id_column, ids, rows, reading, "population_table")
+    rows, more = with_population(rows, people, counts, reading, ids, all_read)
     return rows, notes + more

@@ -9,7 +9,8 @@ import geopandas as gpd
 import pandas as pd
 import pyogrio
 
-from spatialapp.data.files import check_areas, chosen_layer, damaged, read_text
+from spatialapp.data.decoding import read_text
+from spatialapp.data.files import check_areas, chosen_layer, damaged
 from spatialapp.errors import InputError
 
 _DRAWING = ("timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon")

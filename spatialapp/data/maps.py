@@ -30,7 +30,7 @@ from spatialapp.data.files import (
 )
 from spatialapp.data.geojson import read_geojson
 from spatialapp.data.kml import read_kml
-from spatialapp.data.statistical_files import parquet_rows
+from spatialapp.data.statistical_files import parquet_metadata
 from spatialapp.data.tables import TextTable, read_table
 from spatialapp.errors import InputError
 
@@ -78,19 +78,12 @@ def open_map(source: Map, layer: str | None = None) -> MapFile:
     return MapFile(features, layers, {"file": path.name} | chosen, tuple(Source.of(each, "map") for each in paths))
 
 
-def read_map(source: FileRequest, layer: str | None = None) -> gpd.GeoDataFrame:
-    """The features of a file of boundaries."""
-    if isinstance(features := open_map(source, layer).features, TextTable):
-        raise InputError(f"That is a table, not a map. {_FORMATS}", "map")
-    return features
-
-
 def _read(path: Path, options: Mapping[str, Any]) -> _Read:
     start, suffix, layer = first_bytes(path), path.suffix.lower(), options.get("layer")
     if start.startswith(b"SQLite format 3"):
         return _read_geopackage(path, layer)
-    if start.startswith(b"PAR1") and _has_shapes(path):
-        check_areas(parquet_rows(path), path.name)
+    if start.startswith(b"PAR1") and b"geo" in ((about := parquet_metadata(path)).metadata or {}):
+        check_areas(about.num_rows, path.name)
         with path.open("rb") as file:
             features = gpd.read_parquet(file)
         return features.reset_index(drop=not any(features.index.names)), ()
@@ -106,13 +99,6 @@ def _read(path: Path, options: Mapping[str, Any]) -> _Read:
         if suffix == ".kml":
             return read_kml(path, layer)
     raise InputError(f"'{path.name}' is not a map that spatialapp reads. {_FORMATS}", "map")
-
-
-def _has_shapes(path: Path) -> bool:
-    import pyarrow.parquet
-
-    with path.open("rb") as file:
-        return b"geo" in (pyarrow.parquet.read_metadata(file).metadata or {})
 
 
 def _read_geopackage(path: Path, layer: str | None) -> _Read:

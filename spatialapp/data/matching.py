@@ -10,7 +10,7 @@ import pandas as pd
 from spatialapp.data.column_names import suggests
 from spatialapp.data.ids import as_text, column_named, distinct_text, folded, match_ids
 from spatialapp.data.numbers import with_numbers
-from spatialapp.data.suppression import Rules, has_marks, split
+from spatialapp.data.suppression import Rules, holds_numbers, split
 from spatialapp.data.tables import TextTable
 from spatialapp.errors import InputError, count, listing, unknown
 
@@ -159,9 +159,7 @@ def _recoded(column: pd.Series, recode: Mapping[str, str]) -> tuple[pd.Series, n
 
 def column_totals(rows: pd.DataFrame, among: np.ndarray | bool = True) -> dict[str, float]:
     """The sum of each column of numbers `among` some rows, without its blanks and suppressed cells."""
-    numbers = {
-        name: split(column)[0] for name, column in rows.items() if column.dtype.kind in "iuf" or has_marks(column)
-    }
+    numbers = {name: split(column)[0] for name, column in rows.items() if holds_numbers(column)}
     return {str(name): float(values.sum(where=np.isfinite(values) & among)) for name, values in numbers.items()}
 
 

@@ -1,95 +1,24 @@
-"""Brings cases together with populations and covariates from other tables.
+"""Brings cases together with their populations.
 
 Frames here have the column `AREA`, each row's position in the map's ids, and the cases have `BEHIND`, the number of
 the file's rows that each row stands for.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from spatialapp.data.column_names import suggests
-from spatialapp.data.ids import as_text, column_named, distinct_text, folded
-from spatialapp.data.levels import UnmatchedLevels, banded, level_key, levels, repairs
-from spatialapp.data.matching import Reading, matched
+from spatialapp.data.ids import as_text
+from spatialapp.data.levels import UnmatchedLevels, banded, levels, repairs
+from spatialapp.data.matching import Reading
 from spatialapp.data.ordering import combined, firsts, ranks, shared_values, sums
-from spatialapp.data.suppression import has_marks, split
-from spatialapp.data.tables import TextTable
+from spatialapp.data.suppression import holds_numbers, split
 from spatialapp.errors import InputError, count, listing
 
 AREA, BEHIND = "\0area", "\0rows"
-_TITLES = {"population_table": "the population table", "area_table": "the area table"}
-
-
-def side_rows(
-    table: TextTable, id_column: str, ids: pd.Index, main: pd.DataFrame, reading: Reading, field: str
-) -> tuple[pd.DataFrame, list[str]]:
-    """Another table's rows on the map, with its id, time and strata columns named as in the main one."""
-    what, free, renamed, notes = _TITLES[field], list(table.cells), {}, []
-    wanted = {id_column: set(map(folded, ids))}
-    wanted |= {key: set(levels(main[key])[1]) for key in reading.keys if key in main}
-    by_name = {name: column_named(name, free) for name in wanted}
-    free = [name for name in free if name not in by_name.values()]
-    for name, found in by_name.items():
-        if found is None and (field == "population_table" or name not in reading.strata):
-            found = _by_values(table.cells[free], wanted[name], name, name == id_column)
-            notes += [f"Took '{found}' in {what} for '{name}', by its values."] if found else []
-        if found is not None:
-            renamed[found], free = name, [other for other in free if other != found]
-        elif name == id_column or (name in reading.strata and field == "population_table"):
-            raise InputError(
-                f"No column of {what} matches '{name}'. It has {listing(table.cells, 10)}. Give it a column '{name}'.",
-                field,
-            )
-    rows = matched(replace(table, cells=table.cells.rename(columns=renamed)), id_column, ids, reading, field)
-    if not rows.kept.any():
-        raise InputError(
-            f"No id in {what} is on the map. It has {listing(pd.unique(rows.ids), 3)}; the map has {listing(ids, 3)}.",
-            field,
-        )
-    if (lost := rows.area < 0).any():
-        strangers = listing(sorted(set(rows.ids[lost])))
-        notes.append(f"Left out {count(int(lost.sum()), 'row')} of {what} that the map has no area for: {strangers}.")
-    notes += [f"In {what}: {note[0].lower()}{note[1:]}" for note in rows.notes]
-    return rows.rows.assign(**{AREA: rows.area})[rows.kept].reset_index(drop=True), notes
-
-
-def _by_values(cells: pd.DataFrame, values: set[str], name: str, is_id: bool) -> str | None:
-    scores = {}
-    for other, column in cells.items():
-        own = set(map(folded if is_id else level_key, distinct_text(column)[1][:600_000]))
-        alike = suggests(name) is not None and suggests(other) == suggests(name)
-        shared = len(own & values) / (len(values) if is_id else len(own | values))
-        if shared > 0.5 or (alike and shared):
-            scores[str(other)] = shared
-    return max(scores, key=scores.__getitem__, default=None)
-
-
-def counted(rows: pd.DataFrame, reading: Reading, name: str) -> tuple[pd.DataFrame, list[str]]:
-    """A line list as rows of one case each. Dates count by their year."""
-    if name in reading.keys:
-        raise InputError(f"'{name}' cannot be both the count of rows and a period or stratum.", "cases")
-    notes = [f"Counted each of the {len(rows):,} rows as one case, in the column '{name}'."]
-    rows = rows[[AREA, BEHIND, *reading.keys]].assign(**{name: 1})
-    if reading.time and (years := _years(rows[reading.time])) is not None:
-        rows[reading.time] = years
-        notes.append(f"The dates in '{reading.time}' were counted by year.")
-    return rows, notes
-
-
-def _years(column: pd.Series) -> np.ndarray | None:
-    codes, texts = distinct_text(column)
-    found = pd.Series(texts, dtype=object).str.extract(r"^(?:(\d{4})[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.](\d{4}))\b")
-    years = found[0].where(found[0].notna(), found[1]).astype(float).to_numpy()
-    return years[codes] if np.isfinite(years).any() and (np.isfinite(years) | (texts == "")).all() else None
-
-
-def every_cell(rows: pd.DataFrame, areas: int, time: str | None) -> pd.DataFrame:
-    """Each area, in each period that has a row."""
-    grid = pd.DataFrame({AREA: np.arange(areas)})
-    return grid.merge(rows[[time]].dropna().drop_duplicates(), how="cross") if time else grid
+TITLES = {"population_table": "the population table", "area_table": "the area table"}
 
 
 def with_population(
@@ -121,7 +50,7 @@ def with_population(
 
     size = cell.max() + 1
     own, more = _one_per_cell(cases, cell[:split_at], [*counts, BEHIND], keys, "table")
-    sizes = [name for name in measures if _is_numbers(people[name]) and suggests(name) not in ("time", "stratum")]
+    sizes = [name for name in measures if holds_numbers(people[name]) and suggests(name) not in ("time", "stratum")]
     theirs, others = _one_per_cell(people, cell[split_at:], sizes, keys, "population_table")
     own, theirs = own.reindex(range(size)), theirs.reindex(range(size))
     absent = own[BEHIND].isna().to_numpy()
@@ -158,10 +87,6 @@ def _filled(own: pd.Series, other: pd.Series) -> pd.Series:
     return both.astype("int64") if (both % 1 == 0).all() else both
 
 
-def _is_numbers(column: pd.Series) -> bool:
-    return column.dtype.kind in "iuf" or has_marks(column)
-
-
 def _may_be_positive(column: pd.Series) -> np.ndarray:
     numbers, marked = split(column)
     return (numbers > 0) | marked
@@ -173,7 +98,7 @@ def _one_per_cell(
     """The rows indexed by cell. Where a cell has several, `added` is summed and what else they differ in is lost."""
     if len(pd.unique(cell)) == len(cell):
         return rows.set_axis(cell), []
-    what, group = _TITLES.get(field, "the table"), combined(cell, ())
+    what, group = TITLES.get(field, "the table"), combined(cell, ())
     first, repeated = firsts(group), np.bincount(group)[group] > 1
     columns, differing = {}, []
     for name, column in rows.items():
@@ -222,24 +147,3 @@ def _without_population(
 
 def _places(rows: pd.DataFrame, keys: Sequence[str]) -> list[tuple[int, ...]]:
     return list(rows[[AREA, *keys]].drop_duplicates().head(1000).itertuples(index=False, name=None))
-
-
-def with_area_values(rows: pd.DataFrame, values: pd.DataFrame, time: str | None) -> tuple[pd.DataFrame, list[str]]:
-    """The rows with the columns of a table that has one row for each area, or for each area and period."""
-    keys = [time] if time in values and time in rows else []
-    periods = [levels(pd.concat([as_text(rows[key]), as_text(values[key])]))[0] for key in keys]
-    cell = combined(np.r_[rows[AREA], values[AREA]], periods)
-    theirs = pd.Index(cell[len(rows) :])
-    if theirs.has_duplicates:
-        raise InputError(
-            f"The area table has {count(int(theirs.duplicated().sum()), 'row')} too many: it needs one for each area"
-            f"{' and period' * bool(keys)}. Remove the repeats{', or name the time column' * (not keys)}.",
-            "area_table",
-        )
-    new = values.drop(columns=[name for name in values if name in rows]).set_axis(theirs).reindex(cell[: len(rows)])
-    notes = []
-    if lacking := len(np.unique(rows[AREA][~np.isin(cell[: len(rows)], theirs)])):
-        notes.append(f"The area table lacks rows for {count(lacking, 'area')}. Their values count as missing.")
-    if twice := [name for name in values if name in rows and name not in (AREA, *keys)]:
-        notes.append(f"The area table also has {listing(twice)}. The values of the main table are used.")
-    return pd.concat([rows, new.set_axis(rows.index)], axis=1), notes

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from spatialapp.data.decoding import read_text
 from spatialapp.data.delimited import read_rows
-from spatialapp.data.files import FilePath, local_file, read_text
+from spatialapp.data.files import FilePath, local_file
 from spatialapp.data.ids import match_ids
 from spatialapp.errors import InputError, count, listing
 

@@ -11,12 +11,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
-import shapely
 from scipy.sparse.csgraph import connected_components
 
 from spatialapp.data.contiguity import touching
 from spatialapp.data.files import FilePath, FileRequest, Source, split_request
-from spatialapp.data.geometry import EARTH_RADIUS_KM, positions_km
+from spatialapp.data.geometry import EARTH_RADIUS_KM, are_points, positions_km
 from spatialapp.data.neighbour_files import read_links
 from spatialapp.data.slivers import slivers
 from spatialapp.errors import InputError, count, listing
@@ -132,13 +131,15 @@ def requested_neighbours(
     """The graph, the rule as a study's steps record it, and the file that was read, if any."""
     rule = None if rule is None else split_request(rule, (), "neighbours")[0]
     graph = build_neighbours(shapes, rule, snap, order)
-    if rule is None or _named(rule):
+    if rule is None or parse_rule(rule):
         return graph, None if rule is None else graph.rule, ()
     return graph, {"file": graph.rule}, (Source.of(Path(rule).expanduser(), "neighbours"),)
 
 
-def _named(rule: FilePath) -> re.Match[str] | None:
-    return re.fullmatch(r"(queen|rook|knn|distance)(?::(.*))?", rule.strip().lower()) if isinstance(rule, str) else None
+def parse_rule(rule: FilePath) -> re.Match[str] | None:
+    """A rule's kind and what follows its colon; None for the name of a file."""
+    pattern = r"(queen|rook|knn|distance)(?::([^/\\]*))?"
+    return re.fullmatch(pattern, rule.strip().lower()) if isinstance(rule, str) else None
 
 
 def build_neighbours(
@@ -149,10 +150,10 @@ def build_neighbours(
     Areas less than `snap` metres apart count as touching. `order` is the ids as the map's file has them.
     """
     ids = tuple(shapes.index)
-    points = shapely.get_dimensions(shapes[~shapes.is_empty].to_numpy()).max() == 0
+    points = are_points(shapes)
     if rule is None:
         rule = f"knn:{min(5, len(ids) - 1)}" if points else "queen"
-    named = _named(rule)
+    named = parse_rule(rule)
     borders = partial(touching, shapes.to_numpy(), degrees=shapes.crs is not None and shapes.crs.is_geographic)
     notes: list[str] = []
     snapped = near = np.zeros((0, 2), int)

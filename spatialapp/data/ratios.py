@@ -6,7 +6,7 @@ from scipy import special
 
 from spatialapp.data.outcome import Outcome
 from spatialapp.data.periods import by_cell, periods
-from spatialapp.errors import InputError
+from spatialapp.errors import InputError, check_level
 
 FUNNEL_LEVELS = (0.95, 0.998)
 
@@ -28,9 +28,7 @@ def ratios(outcome: Outcome, level: float = 0.95) -> pd.DataFrame:
 
     A suppressed area has no ratio, and its interval covers those of all the counts that it could have.
     """
-    if not 0 < level < 1:
-        raise InputError(f"The level of an interval lies between 0 and 1, such as 0.95, not {level}.", "level")
-    study, tail, size = outcome.study, (1 - level) / 2, outcome.totals()[1]
+    study, tail, size = outcome.study, (1 - check_level(level)) / 2, outcome.totals()[1]
     least, most = outcome.y.copy(), outcome.y.copy()
     if (hidden := outcome.censored) is not None:
         least[hidden.rows], most[hidden.rows] = hidden.counts[:, 0], hidden.counts.max(axis=1)

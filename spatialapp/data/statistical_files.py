@@ -1,6 +1,7 @@
 """Reads the tables whose columns have types: Parquet, Stata, SPSS and SAS."""
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -24,23 +25,23 @@ def read_statistical(path: Path, field: str) -> tuple[pd.DataFrame, list[str]]:
     return frame, [note] if labelled else []
 
 
-def parquet_rows(path: Path) -> int:
+def parquet_metadata(path: Path) -> Any:
     import pyarrow.parquet
 
     with path.open("rb") as file:
-        return pyarrow.parquet.read_metadata(file).num_rows
+        return pyarrow.parquet.read_metadata(file)
 
 
 def _read_parquet(path: Path, field: str) -> pd.DataFrame:
     try:
-        rows = parquet_rows(path)
+        rows = parquet_metadata(path).num_rows
     except (pa.ArrowException, OSError):
         raise damaged(path.name, field) from None
     check_rows(rows, path.name, field)
     try:
         with path.open("rb") as file:
             frame = pd.read_parquet(file)
-    except (pa.ArrowException, OSError, ValueError, LookupError):
+    except (pa.ArrowException, OSError, ValueError, LookupError, TypeError):
         raise damaged(path.name, field) from None
     frame = frame.reset_index(drop=not any(frame.index.names))
     nested = [name for name in frame if pd.api.types.infer_dtype(frame[name]) in ("bytes", "mixed", "unknown-array")]

@@ -93,7 +93,7 @@ class Rules:
     def coded(self, column: pd.Series) -> pd.Series:
         """A column of counts with the declared numbers, such as -1, and declared blanks turned into marks."""
         codes = {float(key): key for key in self.declared if re.fullmatch(r"-?\d+(\.\d+)?", key)}
-        if not (codes or "" in self.declared) or not (column.dtype.kind in "iuf" or has_marks(column)):
+        if not (codes or "" in self.declared) or not holds_numbers(column):
             return column
         numbers, marked = split(column)
         blank = np.isnan(numbers) & ~marked
@@ -138,6 +138,11 @@ def has_marks(column: pd.Series) -> bool:
         and pd.api.types.infer_dtype(column) != "floating"
         and any(isinstance(cell, Mark) for cell in _distinct(column))
     )
+
+
+def holds_numbers(column: pd.Series) -> bool:
+    """Numbers alone, or with the marks of suppressed counts among them."""
+    return column.dtype.kind in "iuf" or has_marks(column)
 
 
 def _distinct(column: pd.Series) -> Iterable[object]:

@@ -1,13 +1,15 @@
 """What a sweep can vary in a model, and the values worth trying."""
 
-import re
 from dataclasses import replace
 
+from spatialapp.data.geometry import are_points
+from spatialapp.data.neighbours import parse_rule
 from spatialapp.data.study import Study
 from spatialapp.experiments.variants import NO_TERM, term_of
 from spatialapp.models.model import resolve
 from spatialapp.models.priors import rounded
 from spatialapp.models.spec import ModelSpec
+from spatialapp.models.terms import TERMS
 
 NEIGHBOURS, SPATIAL_TERM = "neighbours", "spatial_term"
 # Priors on a precision, from Morales-Otero and Núñez-Antón (2021): those of their Table 6, and those that they list.
@@ -72,12 +74,11 @@ def uses_neighbours(study: Study, spec: ModelSpec) -> bool:
 
 def is_rule(study: Study, value: str) -> bool:
     """Whether a value is the present graph or a rule, and so not the name of a file."""
-    return value == study.neighbours.description or bool(
-        re.fullmatch(r"(queen|rook|knn|distance)(:[^/\\]*)?", value.lower())
-    )
+    return value == study.neighbours.description or parse_rule(value) is not None
 
 
 def _rules(study: Study) -> list[str]:
-    contiguity = [] if study.shapes.geom_type.eq("Point").all() else ["queen", "rook", "queen:2"]
-    sizes = [k for k in ((5,) if contiguity else (3, 5, 8)) if k < len(study.ids) and study.shapes.crs is not None]
+    contiguity = [] if are_points(study.shapes) else ["queen", "rook", "queen:2"]
+    # The nearest areas need the same distances as a Gaussian process.
+    sizes = [k for k in ((5,) if contiguity else (3, 5, 8)) if k < len(study.ids) and not TERMS["gp"].obstacle(study)]
     return list(dict.fromkeys([study.neighbours.description, *contiguity, *(f"knn:{k}" for k in sizes)]))

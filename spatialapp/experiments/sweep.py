@@ -62,6 +62,10 @@ class Sweep(Experiment[Fit]):
             self.cache["tasks"] = {value: self._task(value) for value in self.arguments["over"]}
         return self.cache["tasks"]
 
+    @property
+    def complete(self) -> bool:
+        return all(value in self.results or value in self.failures for value in self.arguments["over"])
+
     def _task(self, value: str) -> Task:
         """Only `plan` reads a file of neighbours, so that a saved sweep opens anywhere."""
         study, spec = self.study, self.spec
@@ -93,7 +97,8 @@ class Sweep(Experiment[Fit]):
     @property
     def noun(self) -> str:
         """The kind of thing that changes."""
-        return "prior" if self._varied else _NOUNS.get(self.vary, "prior")
+        is_covariate = self.vary in _NOUNS and self.vary in self.study.table and self._varied
+        return "prior" if is_covariate else _NOUNS.get(self.vary, "prior")
 
     @property
     def parameter(self) -> str:

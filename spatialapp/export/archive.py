@@ -15,10 +15,8 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from spatialapp.export.writing import check_writable, replacing
+from spatialapp.export.writing import replacing
 from spatialapp.results.plain import plain
-
-__all__ = ["MANIFEST", "Json", "Reader", "Writer", "check_writable", "write"]
 
 MANIFEST, SEAL = "manifest.json", "manifest.sha256"
 LARGEST_MANIFEST = 2**29

@@ -10,7 +10,7 @@ import pandas as pd
 
 from spatialapp.data.outcome import Outcome
 from spatialapp.data.periods import by_cell, periods
-from spatialapp.errors import InputError, count, unknown
+from spatialapp.errors import InputError, check_level, check_threshold, count, unknown
 from spatialapp.export.project import Project
 from spatialapp.export.release import Rule, echoes, to_hide, with_neighbours
 from spatialapp.export.sheets import Sheet
@@ -19,7 +19,7 @@ from spatialapp.models.model import Model, resolve
 from spatialapp.plots import colours
 from spatialapp.plots.layers import Layer, fit_layers, scale_classes
 from spatialapp.plots.period_maps import period_layers
-from spatialapp.results.fit import Fit, check_level, check_threshold
+from spatialapp.results.fit import Fit
 
 _LABELS = ("id", "name", "time", "status")
 _ON_THE_SCALE = ("observed", "fitted", "fitted_lower", "fitted_upper", "predicted")
@@ -43,8 +43,7 @@ class Published:
 
     def __post_init__(self) -> None:
         check_level(self.level)
-        if self.threshold is not None:
-            check_threshold(self.threshold)
+        check_threshold(self.threshold)
         if self.rule.hide_below and not self._whole:
             raise InputError(
                 f"'{self.fit.outcome}' is not a count, so no counts can be hidden. Leave that out.", "hide_below"

@@ -7,14 +7,13 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from spatialapp.data.access import may_read
-from spatialapp.data.study import Study
+from spatialapp.data.study import NEIGHBOUR_STEPS, Study
 from spatialapp.export.archive import Json
 from spatialapp.export.project import Project
 from spatialapp.results.fit import Fit
 
 OPENING = ("load", "example")
-LINKING = ("with_neighbours", "with_links", "with_islands_linked")
-METHODS = ("with_time", "with_expected", *LINKING)
+METHODS = ("with_time", "with_expected", *NEIGHBOUR_STEPS)
 # The public function that makes each kind of experiment.
 FUNCTIONS = {"sweep": "sweep", "search": "search", "simulation": "simulate"}
 # Where work runs and is kept is for whoever runs it to say, never for a file.

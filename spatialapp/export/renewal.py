@@ -8,10 +8,10 @@ from typing import Any
 import geopandas as gpd
 
 from spatialapp.data.files import FilePath, Source, local_file
-from spatialapp.data.study import Study
+from spatialapp.data.study import NEIGHBOUR_STEPS, Study
 from spatialapp.errors import InputError, listing
 from spatialapp.export.archive import Json
-from spatialapp.export.recipe import LINKING, Recipe, is_file, located
+from spatialapp.export.recipe import Recipe, is_file, located
 from spatialapp.export.replay import replay, with_values
 from spatialapp.models.formula import parse
 
@@ -63,7 +63,7 @@ class _Renewal:
         features = features.rename_axis(given.get("map_id") or given["id"]).reset_index()
         settled = ("map", "crs", "neighbours", "snap", *["coordinates"] * (not given.get("count_rows")))
         loading = {name: value for name, value in given.items() if name not in settled}
-        rest = [step for step in steps[1:] if step["call"] not in LINKING]
+        rest = [step for step in steps[1:] if step["call"] not in NEIGHBOUR_STEPS]
         first, *rest = with_values([{"call": "load", "arguments": loading}, *rest], self._found)
         study = replay([first | {"arguments": first["arguments"] | {"map": features}}, *rest])
 

@@ -98,6 +98,11 @@ class Sampler:
         return sum(theta.shape[1] for theta in self._thetas)
 
     @property
+    def thinned(self) -> int:
+        """`halve` has left one draw in this many."""
+        return self.thin // self._chains.thin
+
+    @property
     def left(self) -> int:
         """Draws per chain that the budget still allows."""
         return (self._chains.most_transitions // min(len(self._rngs), 4) - self._spent) // self.thin

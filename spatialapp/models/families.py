@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import logit
 
 from spatialapp.models import distributions as dist
 from spatialapp.models.arrays import Array, backend, softplus
@@ -16,16 +16,15 @@ class Link:
 
     name: str
     apply: Callable[[Array], Array]
-    invert: Callable[[Array], Array]
     ratio: str | None = None
     to_log: float | None = None
 
 
-LOG = Link("log", np.log, np.exp, "Ratio")
-LOGIT = Link("logit", logit, expit, "Odds ratio")
-IDENTITY = Link("identity", np.asarray, np.asarray)
-POSITIVE_IDENTITY = Link("identity", np.asarray, np.asarray, to_log=1.0)
-INVERSE = Link("inverse", np.reciprocal, np.reciprocal, to_log=-1.0)
+LOG = Link("log", np.log, "Ratio")
+LOGIT = Link("logit", logit, "Odds ratio")
+IDENTITY = Link("identity", np.asarray)
+POSITIVE_IDENTITY = Link("identity", np.asarray, to_log=1.0)
+INVERSE = Link("inverse", np.reciprocal, to_log=-1.0)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import xarray as xr
 from spatialapp.data.ledger import account
 from spatialapp.data.study import Study
 from spatialapp.data.time_values import Label
-from spatialapp.errors import InputError, unknown
+from spatialapp.errors import InputError, check_level, check_threshold, unknown
 from spatialapp.models.likelihood import Likelihood
 from spatialapp.models.model import resolve
 from spatialapp.models.spec import ModelSpec, Sampling
@@ -239,17 +239,6 @@ class Fit:
         notes = "".join(f"<li>{escape(note)}</li>" for note in self.warnings)
         table = self.summary().to_html(float_format="{:.4g}".format)
         return f"<p><code>{escape(repr(self))}</code></p>{table}<ul>{notes}</ul>"
-
-
-def check_level(level: float) -> float:
-    if not 0 < level < 1:
-        raise InputError(f"The level of an interval lies between 0 and 1, such as 0.95, not {level}.", "level")
-    return level
-
-
-def check_threshold(threshold: float) -> None:
-    if not np.isfinite(threshold):
-        raise InputError(f"The threshold must be a number, not {threshold}.", "threshold")
 
 
 def _summarised(draws: Mapping[str, np.ndarray], level: float) -> pd.DataFrame:

@@ -161,6 +161,7 @@ def _finish(
         setup,
         sampling_time,
         time.process_time() - started - setup - sampling_time,
+        sampler.thinned,
     )
     warnings = (
         *_sampler_warnings(diagnostics),

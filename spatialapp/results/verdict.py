@@ -28,6 +28,12 @@ class Diagnostics:
     setup_cpu_s: float
     sampling_cpu_s: float
     summary_cpu_s: float
+    thinned: int = 1
+
+    @property
+    def longer(self) -> int:
+        """The draws per chain to ask for, for a run at least twice as long. A long run kept one draw in `thinned`."""
+        return self.draws * max(4, 2 * self.thinned)
 
     @property
     def sentence(self) -> str:

@@ -5,7 +5,7 @@ from numpy.testing import assert_array_equal
 
 from spatialapp.data.examples import catalogue, example
 from spatialapp.data.loading import load
-from spatialapp.data.maps import read_map
+from spatialapp.data.maps import open_map
 from spatialapp.data.outcome import Denominator, Outcome
 from spatialapp.errors import InputError
 from tests.data.helpers import squares, written
@@ -22,7 +22,7 @@ def test_the_order_of_rows_changes_nothing(tmp_path, name):
     folder, expected = shared(name), shared_study(name, "edges.csv")
     for file in ("data.csv", "edges.csv"):
         pd.read_csv(folder / file, dtype=str).sample(frac=1, random_state=0).to_csv(tmp_path / file, index=False)
-    features = read_map(folder / "map.geojson").sample(frac=1, random_state=1)
+    features = open_map(folder / "map.geojson").features.sample(frac=1, random_state=1)
     study = load(features, tmp_path / "data.csv", id="area_id", neighbours=tmp_path / "edges.csv")
     pd.testing.assert_frame_equal(study.table, expected.table)
     assert_array_equal(study.neighbours.links, expected.neighbours.links)

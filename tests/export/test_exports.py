@@ -19,8 +19,9 @@ from PIL import Image
 
 import spatialapp as sa
 from spatialapp.export import methods, table_files
+from spatialapp.export.classing import SCHEMES
 from spatialapp.export.print_map import ground_metres
-from spatialapp.export.sheets import SCHEMES, Sheet
+from spatialapp.export.sheets import Sheet
 from spatialapp.models.spec import SAMPLERS
 from spatialapp.models.terms import TERMS
 from spatialapp.plots import colours
