@@ -1,0 +1,106 @@
+"""Commands that install, serve, test or benchmark, and forms with placeholders, name things that exist."""
+
+import argparse
+import re
+import tomllib
+
+import click
+import pytest
+
+from spatialapp.cli import main
+from tests.docs.pages import PAGES, snippets, text_of, words_of
+from tests.support import ROOT
+
+# Pages whose snippets need a server or a changed source tree. Tests of their own read them.
+TESTED_APART = {"serving.md"}
+# The kinds of command that are not run from the manual, and the tests that run their like.
+RUN_BY = {
+    "pip": "test_installs.py::test_a_git_install_fits_an_example",
+    "app": "test_installs.py::test_a_wheel_runs_the_app",
+    "cluster": "workers/test_cluster.py::test_a_cluster_gives_the_numbers_of_local_processes",
+}
+PLACEHOLDER = re.compile(r"[A-Z_]+(\.\.\.)?|\.\.\.|\[.*|.*\]")
+COMMANDS = sorted(
+    {code for page in PAGES if page.name not in TESTED_APART for kind, code in snippets(page) if kind == "command"}
+)
+
+
+def is_analysis(command):
+    """A whole command of ours that needs no server. These are run as printed."""
+    program, *words = words_of(command)[1]
+    if program != "spatialapp" or not words or words[0] not in main.commands:
+        return False
+    named_only = len(words) == 1 and main.commands[words[0]].params
+    return not (named_only or "--scheduler" in words or any(map(PLACEHOLDER.fullmatch, words)))
+
+
+def check_ours(words):
+    command = main.commands[words.pop(0)] if words and not words[0].startswith("-") else main
+    known = {name for option in command.get_params(click.Context(command)) for name in option.opts}
+    assert {word.lstrip("[") for word in words if word.lstrip("[").startswith("--")} <= known
+
+
+def check_pip(words):
+    assert words[:2] == ["install", "-e"] and len(words) == 3
+    extras = tomllib.loads(text_of("pyproject.toml"))["project"]["optional-dependencies"]
+    assert words[2] in (".", *(f".[{name}]" for name in extras))
+
+
+def check_script(script, words):
+    """Each argument is a placeholder, a number, a path, or a word that the script or one that it imports holds."""
+    assert (ROOT / script).is_file()
+    imported = re.findall(r"^from (?:benchmarks\.)?(\w+) import", text_of(script), re.MULTILINE)
+    source = text_of(script, *(f"benchmarks/{name}.py" for name in imported))
+    for word in words:
+        name = word.lstrip("-").split("=")[0]
+        assert PLACEHOLDER.fullmatch(word) or word.isdigit() or word.startswith("../") or name in source
+
+
+def check_pytest(words):
+    assert all((ROOT / word.split("::")[0]).exists() for word in words if word.startswith("tests"))
+
+
+def check_panel(words):
+    from panel.command.serve import Serve
+
+    parser = argparse.ArgumentParser()
+    Serve(parser)
+    asked = parser.parse_args(words[1:])
+    assert words[0] == "serve"
+    assert all((ROOT / name).exists() and asked.address == "127.0.0.1" for name in asked.files)
+
+
+def check_dask(words):
+    from distributed.cli import dask_scheduler, dask_worker
+
+    {"scheduler": dask_scheduler, "worker": dask_worker}[words[0]].main.make_context(words[0], words[1:])
+
+
+CHECKS = {"spatialapp": check_ours, "pip": check_pip, "pytest": check_pytest, "panel": check_panel, "dask": check_dask}
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_a_command_names_what_exists(command):
+    variables, words = words_of(command)
+    assert all(f'"{name}"' in text_of("spatialapp/**/*.py", "layouts/*.py", "tests/**/*.py") for name in variables)
+    if words[:2] == ["python", "-m"]:
+        words = words[2:] if words[2] in CHECKS else [words[2].replace(".", "/") + ".py", *words[3:]]
+    program, *rest = words[1:] if words[0] == "python" else words
+    CHECKS[program](rest) if program in CHECKS else check_script(program, rest)
+
+
+@pytest.mark.parametrize("test", RUN_BY.values(), ids=RUN_BY)
+def test_what_is_not_run_here_is_run_elsewhere(test):
+    file, name = test.split("::")
+    assert f"def {name}" in text_of(f"tests/{file}")
+
+
+def test_other_tests_read_the_notebooks_and_the_pages_left_out():
+    others = text_of(
+        "tests/*.py", *(f"tests/{path.name}/*.py" for path in (ROOT / "tests").glob("*/") if path.name != "docs")
+    )
+    names = [
+        *(page.name for page in PAGES if page.name in TESTED_APART),
+        *(path.name for path in ROOT.glob("examples/*.ipynb")),
+    ]
+    assert [name for name in names if name not in others] == []
