@@ -114,7 +114,7 @@ class CompareStep(Step):
             return None
         folds = FOLDS if rows > FOLDS else None
         action = button(
-            f"Cross-validate in {folds} folds" if folds else "Refit without them",
+            f"Cross-validate in {folds} folds" if folds else f"Refit without {'them' if rows > 1 else 'it'}",
             partial(self.state.start_refits, run, folds),
         )
         failed = [note for note in run.result.warnings if " failed, and those rows" in note][-1:]

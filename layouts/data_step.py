@@ -158,7 +158,9 @@ class DataStep(Step):
         credit = next((entry["credit"] for entry in self._catalogue.values() if entry["title"] == study.name), "")
         size = f"{count(len(study.ids), 'area')}, {count(len(study.table), 'row')}."
         panel = periods(study).sentence if study.time else ""
-        self._about.object = text.heading(study.name) + text.quiet(f"{size} {panel} {credit}")
+        self._about.object = text.heading("Your data" if study.shapes is self._from_files else study.name) + text.quiet(
+            f"{size} {panel} {credit}"
+        )
         self._notes.object = "".join(text.notice(note, "caution") for note in study.notes)
         self._roles.show(study, self.state.roles, with_time=study.shapes is not self._from_files)
 

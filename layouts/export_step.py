@@ -111,7 +111,7 @@ class ExportStep(Step):
         self._classes = control(ui.Select, "Classes", self._redraw, options=_CLASSES, width=190)
         self._number = control(ui.IntInput, "How many", self._redraw, value=5, start=2, end=9, width=100)
         self._breaks = control(ui.TextInput, "Breaks", self._redraw, placeholder="0.5, 1, 2", width=170)
-        fitted = ["img { max-height: calc(430px * var(--grow, 1)); object-fit: contain; }"]
+        fitted = ["img { max-height: calc(430px * var(--grow, 1)) !important; object-fit: contain !important; }"]
         self._preview = pn.pane.PNG(
             alt_text="The map as it will be printed", sizing_mode="scale_width", margin=0, stylesheets=fitted
         )

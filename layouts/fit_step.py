@@ -41,7 +41,7 @@ class FitStep(Step):
             return card(row(title, remove, again, centred=True), text.html(words))
         fit, actions = run.result, [remove]
         if fit.verdict != "usable":
-            longer = replace(run.sampling, draws=4 * fit.diagnostics.draws)
+            longer = replace(run.sampling, draws=fit.diagnostics.longer)
             actions.append(button("Run longer", partial(state.start_fit, run.study, run.spec, longer)))
         if why := state.outdated(fit):
             actions.append(button("Fit to the present data", partial(self._renew, run)))

@@ -89,5 +89,9 @@ export function render() {
     last = null
     document.documentElement.style.removeProperty("--focus")
   }, true)
-  setInterval(() => document.hasFocus() && document.activeElement == document.body && last?.focus({preventScroll: true}), 150)
+  setInterval(() => {
+    if (document.hasFocus() && document.activeElement == document.body) last?.focus({preventScroll: true})
+    // The entries of a list come with the role that a menu's have.
+    for (const entry of focused()?.closest(".MuiMenu-root")?.querySelectorAll("[role=menuitem]") ?? []) entry.role = "option"
+  }, 150)
 }

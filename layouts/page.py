@@ -10,7 +10,9 @@ _FOLDER = files("spatialapp.layouts")
 _FOCUS = {"outline": "2px solid var(--ink)", "outlineOffset": "-2px"}
 _COMPONENTS = {
     "MuiButtonBase": {"&.Mui-focusVisible, &:has(input:focus-visible)": _FOCUS},
-    "MuiButton": {"&.MuiButton-contained.Mui-focusVisible": {"outlineOffset": "2px"}},
+    "MuiButton": {
+        "&.MuiButton-contained": {"&.Mui-focusVisible": {"outlineOffset": "2px"}, "&:hover": {"opacity": 0.9}}
+    },
     # The plus and minus of a number box have no names. The arrow keys do their work.
     "MuiInputAdornment": {"width": "6px", "& button": {"display": "none"}},
     "MuiToggleButton": {"fontSize": "13.5px", "paddingBlock": "5px", "&:not(.Mui-selected)": {"color": "var(--quiet)"}},
@@ -18,29 +20,19 @@ _COMPONENTS = {
 }
 _HEADER = {
     "& .MuiAppBar-root": {"background": "#0f6674", "color": "white", "--ink": "white"},
+    "& .MuiLinearProgress-root": {"background": "#0f6674", "--mui-palette-primary-main": "#9fdde6"},
     "& .MuiToolbar-root": {"minHeight": "44px !important", "height": "44px"},
     "& .MuiToolbar-root .title": {"fontSize": "19px"},
 }
 
 
-def _theme(primary: str, error: str, paper: str, ink: str, quiet: str) -> dict[str, Any]:
-    return {
-        "palette": {
-            "primary": {"main": primary},
-            "error": {"main": error},
-            "background": {"default": paper, "paper": paper},
-            "text": {"primary": ink, "secondary": quiet},
-        },
-        "shape": {"borderRadius": 6},
-        "typography": {"fontSize": 13, "button": {"textTransform": "none", "fontSize": "14px"}},
-        "components": {name: {"styleOverrides": {"root": rules}} for name, rules in _COMPONENTS.items()},
-    }
-
-
-# page.css gives the same colours to our own text and tables.
-THEMES = {
-    "light": _theme("#0f6674", "#b3261e", "#ffffff", "#1f2933", "#59656f"),
-    "dark": _theme("#6cc9d6", "#f4978e", "#182026", "#e6ebef", "#a9b4bd"),
+# Material takes its main colour from page.css. With a theme for each mode, controls would show the wrong one at first.
+_ACCENT = dict.fromkeys(("main", "light", "dark"), "var(--accent)")
+THEME = {
+    "palette": {"primary": _ACCENT | {"contrastText": "var(--paper)", "mainChannel": "var(--accent-channels)"}},
+    "shape": {"borderRadius": 6},
+    "typography": {"fontSize": 13, "button": {"textTransform": "none", "fontSize": "14px"}},
+    "components": {name: {"styleOverrides": {"root": rules}} for name, rules in _COMPONENTS.items()},
 }
 
 
@@ -63,6 +55,6 @@ def page(sidebar: list[Any], main: list[Any]) -> ui.Page:
         main_width=2000,
         sidebar_width=176,
         sidebar_resizable=False,
-        theme_config=THEMES,
+        theme_config=THEME,
         raw_css=[_FOLDER.joinpath("page.css").read_text(encoding="utf-8")],
     )

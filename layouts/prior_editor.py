@@ -45,7 +45,7 @@ class PriorEditor:
     @property
     def complaint(self) -> str | None:
         """The parameter whose box holds a prior that was refused, if there is one."""
-        refused = [key[0] for key, line in self._lines.items() if line.message.pane.visible]
+        refused = [line.address for line in self._lines.values() if line.message.pane.visible]
         refused += ["coefficients"] * self._message.pane.visible
         return parameter_title(refused[0], self._model.study.table) if refused else None
 
@@ -56,7 +56,7 @@ class PriorEditor:
         parameters = {tuple(parameter.scales): parameter for parameter in model.parameters}
         self._lines = {key: self._lines.get(key) or _Line(key, partial(self._edit, key)) for key in parameters}
         for key, parameter in parameters.items():
-            self._lines[key].show(parameter, parameter_title(parameter.name, model.study.table))
+            self._lines[key].show(parameter, parameter_title(parameter.address, model.study.table))
         if (views := [line.view for line in self._lines.values()]) != self._list.objects:
             self._list.objects = views
 
@@ -81,6 +81,7 @@ class PriorEditor:
 
 class _Line:
     def __init__(self, names: tuple[str, ...], edited: Callable[[str, str], None]) -> None:
+        self.address = names[0]
         self._edited, self.message, self._curve = edited, Message(), text.html(width=132)
         self._prior = control(ui.TextInput, "Prior", lambda prior: edited(self._address.value, prior))
         words = (name.rpartition(".")[2].rpartition(":")[2].partition("_")[0] for name in names)
@@ -96,6 +97,7 @@ class _Line:
         centred = parameter.title == "intercept" and not parameter.chosen
         put(self._prior, value=str(parameter.prior), label=title + ", at the covariates' means" * centred)
         put(self._address, value=parameter.address)
+        self.address = parameter.address
         self._curve.object = prior_curve(parameter)
         self.message.clear()
 

@@ -18,7 +18,11 @@ _CONVERGENCE = "R-hat near 1 means that the chains agree. ESS is their worth in 
 
 def coefficients(fit: Fit, level: float) -> Any:
     table = card(
-        text.html(text.heading("All parameters"), _table(fit, fit.summary(level), level), text.quiet(_CONVERGENCE))
+        text.html(
+            text.heading("All parameters"),
+            _table(fit, fit.summary(level), level),
+            text.quiet(f"{_CONVERGENCE} {in_words(fit.diagnostics.sentence, fit.study.table)}"),
+        )
     )
     return row(column(_slopes(fit, level), *_marginal(fit, level)), column(table, _learning(fit)))
 

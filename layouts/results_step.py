@@ -28,7 +28,8 @@ class ResultsStep(Step):
         fit = self.state.fits[self.state.shown]
         self._picker.refresh()
         views = [name for name in VIEWS if name != "Changes" or fit.periods or fit.varying_covariates]
-        chosen = self._view.value if self._view.value in views else "Maps"
+        newer = self.changed("newest", next(reversed(self.state.fits)))
+        chosen = self._view.value if self._view.value in views and not newer else "Maps"
         put(self._view, options=views, value=chosen, width=98 * len(views))
         self._level.visible = chosen in VIEWS[:2]
         if self.changed("view", fit, VIEWS.index(chosen), self._level.value):

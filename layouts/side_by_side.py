@@ -29,9 +29,9 @@ def side_by_side(comparison: Comparison, first: str, second: str) -> Any:
             tests.object = text.notice(str(found), "problem")
             return
         shares = pd.DataFrame(list(found.values()), ["Vuong", "Clarke"]).set_axis([first, "Neither", second], axis=1)
-        tests.object = (
-            text.heading("Vuong and Clarke tests") + text.table(shares.map("{:.0%}".format)) + text.quiet(_TESTS)
-        )
+        readings = shares.idxmax(axis=1).map("Mostly prefers {}".format).str.replace("Neither", "neither")
+        table = text.table(shares.map("{:.0%}".format).assign(Reading=readings), words=["Reading"])
+        tests.object = text.heading("Vuong and Clarke tests") + table + text.quiet(_TESTS)
 
     in_background(partial(comparison.tests, first, second), show, show)
     estimates = pd.concat({name: pd.Series(means_with_sds(fit)) for name, fit in fits.items()}, axis=1, sort=False)

@@ -34,7 +34,7 @@ class SweepPanel(ExperimentPanel):
     def __init__(self, state: State) -> None:
         self.picker = FitPicker(state)
         self._vary = control(ui.Select, "What to vary", self._suggest)
-        self._values = control(ui.TextAreaInput, "Priors to try, one per line", rows=6)
+        self._values = control(ui.TextAreaInput, "Priors to try, one per line", rows=8)
         self._on = text.html()
         sets = (button(title, partial(self.start, partial(self._set, name)), **WIDE) for name, title in _SETS.items())
         self._sets = column(self._on, *sets, gap=6)

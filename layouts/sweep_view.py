@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import panel_material_ui as ui
 
@@ -15,6 +16,7 @@ from spatialapp.plots.linked import Atlas, LinkedMap
 from spatialapp.plots.names import in_words, parameter_title, titled
 from spatialapp.plots.wording import VERDICTS, means_with_sds
 
+MOST_COLUMNS = 5
 _CRITERIA = {"dic": "DIC", "waic": "WAIC", "elpd_loo": "Leave-one-out score"}
 
 
@@ -53,7 +55,9 @@ def _table(sweep: Sweep) -> str:
         scores = {title: f"{fit.scores[name]:,.1f}" for name, title in _CRITERIA.items()}
         columns[label] = pd.concat(map(pd.Series, (means_with_sds(fit), scores, {"Verdict": VERDICTS[fit.verdict]})))
     table = pd.DataFrame(columns).reindex([*sweep.parameter_names, *_CRITERIA.values(), "Verdict"]).fillna("")
-    return text.table(table.rename(index=lambda name: parameter_title(name, sweep.study.table)))
+    table = table.rename(index=lambda name: parameter_title(name, sweep.study.table))
+    blocks = np.array_split(np.arange(table.shape[1]), -(-table.shape[1] // MOST_COLUMNS))
+    return "".join(text.table(table.iloc[:, block]) for block in blocks)
 
 
 def _maps(sweep: Sweep) -> Any:

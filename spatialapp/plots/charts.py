@@ -147,5 +147,5 @@ def mean_variance(fit: Fit) -> Any:
     chart = model.opts(color=MARK, backend="bokeh") * observed.opts(color=SELECTED, size=8, backend="bokeh")
     logged = bool((table > 0).all(axis=None) and table["mean"].max() > 10 * table["mean"].min())
     return styled(
-        chart, "Predicted outcome", "Variance", 260, logx=logged, logy=logged, padding=0.08, legend_position="top_left"
+        chart, "Predicted outcome", "Variance", 260, logx=logged, logy=logged, padding=0.08, legend_position="right"
     )

@@ -236,6 +236,7 @@ class LinkedScatter:
         atlas.link(plot, dots, "Across: @x{0,0.[000]}<br>Up: @y{0,0.[000]}")
         plot.js_on_event("selectiongeometry", _callback("box", source=source, picked=atlas.picked))
         source.js_on_change("data", _callback("copy", picked=atlas.picked, outlined=atlas.outlined))
+        plot.xaxis.ticker.desired_num_ticks = 4
         style_axes(plot)
 
     def show(self, x: np.ndarray, y: np.ndarray, x_label: str, y_label: str, slope: float = 1.0) -> None:
@@ -248,5 +249,7 @@ def style_axes(plot: Any) -> None:
     plot.update(outline_line_color=None, background_fill_color=None, border_fill_color=None)
     plot.grid.grid_line_color = "#e9ecef"
     for axis in plot.axis:
+        if type(axis.formatter) is models.BasicTickFormatter:
+            axis.formatter.update(power_limit_low=-6, power_limit_high=8)
         axis.update(axis_line_color=MUTED, major_tick_line_color=MUTED, minor_tick_line_color=None)
         axis.update(axis_label_text_font_style="normal", axis_label_text_color=INK, axis_label_text_font_size="12px")

@@ -24,7 +24,7 @@ _OF_A_TERM = re.compile(
     rf"\.({'|'.join(_QUANTITIES)})(?:_({'|'.join(_PARTS)}))?\b"
 )
 _IN_A_SENTENCE = re.compile(
-    rf"\b(?:dispersion:|zero:)?{_OF_A_TERM.pattern}|\b(?:dispersion|zero):\w+|\binverse_dispersion\b"
+    rf"\b(?:dispersion:|zero:)?{_OF_A_TERM.pattern}|\b(?:dispersion|zero):\w+|\binverse_dispersion\b|(?<=')lag(?=')"
 )
 
 

@@ -11,7 +11,7 @@ WIDTH, HEIGHT = 130, 28
 
 def prior_curve(parameter: Parameter) -> str:
     """SVG of the prior's density on the parameter's own scale, over its central range."""
-    own, powers = parameter.scales[parameter.name], np.geomspace(1e-9, 1e9, 1500)
+    own, powers = parameter.scales[parameter.name], np.geomspace(1e-9, 1e9, 8000)
     centre = parameter.prior.arguments[0] if parameter.prior.kind == "normal" else 0.0
     grid = np.unique(np.r_[centre - powers, centre + powers, np.linspace(0, 1, 200)])
     grid = grid[(grid > own.low) & (grid < own.high)]
@@ -28,10 +28,12 @@ def prior_curve(parameter: Parameter) -> str:
     high = own.high if own.high - high < 0.2 * (high - low) else high
     edges = low + (high - low) * np.linspace(1e-6, 1 - 1e-6, 50)
     masses = np.diff(np.asarray(parameter.prior_cdf(edges)))
-    return _svg(np.nan_to_num(masses), number(float(f"{low:.2g}")), number(float(f"{high:.2g}")))
+    elsewhere = parameter.address != parameter.name
+    axis = "log dispersion" if "dispersion" in parameter.scales else "sd" if ".sd" in parameter.name else ""
+    return _svg(np.nan_to_num(masses), number(float(f"{low:.2g}")), number(float(f"{high:.2g}")), axis * elsewhere)
 
 
-def _svg(heights: np.ndarray, low: str, high: str) -> str:
+def _svg(heights: np.ndarray, low: str, high: str, axis: str = "") -> str:
     xs, ys = np.linspace(0, WIDTH, len(heights)), HEIGHT - (HEIGHT - 2) * heights / (heights.max() or 1.0)
     points = " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(xs, ys, strict=True))
     label = f'y="{HEIGHT + 11}" font-size="10" fill="var(--quiet)"'
@@ -39,5 +41,6 @@ def _svg(heights: np.ndarray, low: str, high: str) -> str:
         f'<svg width="{WIDTH}" height="{HEIGHT + 13}" role="img" aria-label="Prior density from {low} to {high}">'
         f'<polygon points="0,{HEIGHT} {points} {WIDTH},{HEIGHT}" fill="{MARK}" opacity="0.15"/>'
         f'<polyline points="{points}" fill="none" stroke="{MARK}" stroke-width="1.5"/>'
-        f'<text x="0" {label}>{low}</text><text x="{WIDTH}" text-anchor="end" {label}>{high}</text></svg>'
+        f'<text x="0" {label}>{low}</text><text x="{WIDTH}" text-anchor="end" {label}>{high}</text>'
+        f'<text x="{WIDTH // 2}" text-anchor="middle" {label}>{axis}</text></svg>'
     )
