@@ -71,7 +71,7 @@ def neighbours(out: str | None, as_json: bool, **options: Any) -> None:
     if out:
         study.save_neighbours(out)
     if as_json:
-        links = {"links": graph.named(graph.pairs), "near_misses": graph.near}
+        links = {"links": graph.named(graph.pairs), "near_misses": graph.missed}
         output.print_json(graph.counts() | links | {"warnings": [*study.notes, *graph.notes]})
         return
     _print_counts(study)

@@ -20,6 +20,8 @@ from spatialapp.errors import InputError
 SEPARATORS = ",;\t|"
 # In a large file, only this many characters at each end are searched for titles and footnotes. Arrow reads the rest.
 ENDS = 100_000
+# A column of shapes as text has cells far above Python's own limit.
+csv.field_size_limit(2**31 - 1)
 
 
 def read_delimited(

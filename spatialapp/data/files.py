@@ -3,6 +3,7 @@
 import hashlib
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -34,6 +35,14 @@ class Source:
         with path.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256").hexdigest()
         return cls(argument, path.name, digest, path.stat().st_size, str(path.absolute()))
+
+
+def check_not_input(target: FilePath, sources: Iterable[Source], field: str) -> None:
+    """Refuse to write over a file that the data were read from."""
+    for source in sources:
+        with suppress(OSError):
+            if source.path and Path(target).expanduser().samefile(source.path):
+                raise InputError(f"'{source.name}' is one of this analysis's inputs. Choose another name.", field)
 
 
 def split_request(request: FileRequest, allowed: Iterable[str], field: str) -> tuple[FilePath, dict[str, Any]]:

@@ -36,6 +36,16 @@ def as_text(values: pd.Series) -> pd.Series:
     return pd.Series(texts[codes], values.index, dtype=object, name=values.name)
 
 
+def without_lists(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with text for the lists and objects that a map's properties may hold, which cannot be compared."""
+    nested = [
+        name
+        for name, column in frame.items()
+        if column.dtype == object and any(isinstance(cell, list | dict | np.ndarray) for cell in column)
+    ]
+    return frame.assign(**{name: frame[name].map(cell_text, na_action="ignore") for name in nested})
+
+
 def folded(identifier: str) -> str:
     """What remains of an id without case, accents, spaces, leading zeros or a trailing '.0'."""
     if identifier.isascii() and identifier.isdigit():

@@ -9,6 +9,7 @@ import pandas as pd
 
 from spatialapp.data.column_names import suggests, words_of
 from spatialapp.data.guess import guess_cases
+from spatialapp.data.ids import without_lists
 from spatialapp.data.intake import Intake
 from spatialapp.data.line_lists import counted, every_cell
 from spatialapp.data.matching import Reading, check_matched, column_totals, find_column, matched
@@ -17,7 +18,8 @@ from spatialapp.data.numbers import with_marks
 from spatialapp.data.ordering import combined, ranks
 from spatialapp.data.periods import MOST_CELLS
 from spatialapp.data.side_tables import side_rows, with_area_values
-from spatialapp.data.suppression import holds_numbers
+from spatialapp.data.strata import adds_up
+from spatialapp.data.suppression import holds_numbers, split
 from spatialapp.data.tables import TextTable
 from spatialapp.errors import InputError, count, listing
 
@@ -74,6 +76,7 @@ def join(extract: Extract, reading: Reading, ids: pd.Index) -> Joined:
     counts: Sequence[str] = ()
     if extract.count_rows or extract.population_table:
         counts = _count_columns(rows.drop(columns=[AREA, BEHIND, *reading.keys]), extract.cases)
+        counts = list(dict.fromkeys([*counts, *_counts_by_stratum(rows, reading)]))
         rows, more = _with_zeros(rows, counts, extract, reading, ids, id_column, all_read=bool((found.area >= 0).all()))
         notes += more
     rows, more = _padded(rows, ids, reading.time)
@@ -90,7 +93,7 @@ def map_rows(
     joined: Joined | None, attributes: pd.DataFrame, reading: Reading, id_column: str, area_table: TextTable | None
 ) -> tuple[Joined, tuple[str, ...]]:
     """The rows with the columns of the area table and of the map, and the names of the map's."""
-    ids = attributes.index
+    ids, attributes = attributes.index, without_lists(attributes)
     if joined is None:
         time = reading.time and find_column(reading.time, list(attributes), "the map", "time")
         joined = Joined(pd.DataFrame(index=ids), (), (), None, replace(reading, time=time), [])
@@ -155,6 +158,16 @@ def _count_columns(values: pd.DataFrame, named: str | None) -> list[str]:
         )
     alike = [name for name in numbers if suggests(name) == "cases"]
     return list(dict.fromkeys([cases, *(name for name in alike if {"cases", "deaths"} & set(words_of(name)))]))
+
+
+def _counts_by_stratum(rows: pd.DataFrame, reading: Reading) -> list[str]:
+    """Further outcomes beside the cases, such as `admissions`. They too are 0 where the table has no row."""
+    place = combined(rows[AREA].to_numpy(), [ranks(rows[reading.time])] if reading.time else [])
+    if not reading.strata or place.max() + 1 == len(place):
+        return []
+    names = [name for name in rows.columns.drop([AREA, BEHIND, *reading.keys]) if suggests(name) in (None, "cases")]
+    filled = [name for name in names if holds_numbers(rows[name]) and rows[name].notna().all()]
+    return [name for name in filled if adds_up(name, pd.Series(split(rows[name])[0]), place)]
 
 
 def _with_zeros(

@@ -93,6 +93,13 @@ class UnmatchedLevels(InputError):
         error.repair = dict(repair)
         return error
 
+    @classmethod
+    def counted_twice(cls, problem: str, level: str, repairable: bool) -> "UnmatchedLevels":
+        repair = f', or apply this repair, which leaves them out (--recode "{level}=")' if repairable else ""
+        error = cls(f"{problem}, so people would count twice. Remove the rows of '{level}'{repair}.", "recode")
+        error.repair = {level: ""} if repairable else {}
+        return error
+
 
 def parse_recode(given: Recode) -> dict[str, str]:
     """Old and new levels. A new level of "" drops the rows."""

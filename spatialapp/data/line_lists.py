@@ -23,7 +23,9 @@ def counted(rows: pd.DataFrame, reading: Reading, name: str) -> tuple[pd.DataFra
 
 def _years(column: pd.Series) -> np.ndarray | None:
     codes, texts = distinct_text(column)
-    found = pd.Series(texts, dtype=object).str.extract(r"^(?:(\d{4})[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.](\d{4}))\b")
+    found = pd.Series(texts, dtype=object).str.extract(
+        r"^(?:(\d{4})[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.](\d{4}))(?!\d)"
+    )
     years = found[0].where(found[0].notna(), found[1]).astype(float).to_numpy()
     return years[codes] if np.isfinite(years).any() and (np.isfinite(years) | (texts == "")).all() else None
 

@@ -105,8 +105,13 @@ def _read_geopackage(path: Path, layer: str | None) -> _Read:
     source = path.read_bytes() if _ADDRESS_MARKS & set(str(path)) else path
     layers = [name for name, geometry in pyogrio.list_layers(source) if geometry]
     chosen = chosen_layer(layers, layer, path.name)
-    check_areas(pyogrio.read_info(source, layer=chosen)["features"], path.name)
-    return pyogrio.read_dataframe(source, layer=chosen), layers
+    about = pyogrio.read_info(source, layer=chosen)
+    check_areas(about["features"], path.name)
+    features = pyogrio.read_dataframe(source, layer=chosen, fid_as_index=True)
+    # The table's key is no column to GDAL, but under a name of its own it may be the areas' id.
+    if (key := about["fid_column"]) not in ("", "fid", *features):
+        features[key] = features.index
+    return features.reset_index(drop=True), layers
 
 
 def _read_zip(path: Path, layer: str | None) -> _Read:

@@ -10,6 +10,7 @@ import pandas as pd
 from spatialapp.data.column_names import suggests
 from spatialapp.data.ids import as_text, column_named, distinct_text, folded, match_ids
 from spatialapp.data.numbers import with_numbers
+from spatialapp.data.ordering import combined, ranks
 from spatialapp.data.suppression import Rules, holds_numbers, split
 from spatialapp.data.tables import TextTable
 from spatialapp.errors import InputError, count, listing, unknown
@@ -72,10 +73,12 @@ def matched(table: TextTable, id_column: str, ids: pd.Index, reading: Reading, f
 
     total, filler = np.zeros((2, len(cells)), bool)
     lost = np.flatnonzero(area < 0)
-    total[lost], filler[lost] = _not_data(
-        cells.iloc[lost], pd.Series(texts[codes[lost]], dtype=object), id_column, lost
-    )
-    margin = _margins(cells, area, keys)
+    if len(lost):
+        # In an extract of one level, such as sex = Total, that word marks no row as a total.
+        labelling = [name for name, column in cells.items() if not _matches(column, _TOTAL_LEVEL)[area >= 0].all()]
+        strangers = pd.Series(texts[codes[lost]], dtype=object)
+        total[lost], filler[lost] = _not_data(cells.iloc[lost], strangers, id_column, lost, labelling)
+    margin = _margins(cells, area, keys, reading.time)
     if filler.any():
         lines = (" ".join([texts[codes[k]], *as_text(cells.iloc[k])]).strip() for k in np.flatnonzero(filler)[:4])
         notes.append(f"Skipped {count(int(filler.sum()), 'row')} of headings or remarks: {listing(lines, 3)}.")
@@ -113,14 +116,23 @@ def _few_distinct(column: pd.Series) -> list[object]:
         return []
 
 
-def _not_data(cells: pd.DataFrame, ids: pd.Series, id_column: str, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Among rows that match no area: the totals, and the repeated headers, units and remarks."""
+def _not_data(
+    cells: pd.DataFrame, ids: pd.Series, id_column: str, places: np.ndarray, labelling: Sequence[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Among rows that match no area: the totals, and the repeated headers, units and remarks.
+
+    `places` are their positions in the table, and `labelling` the columns in which "Total" marks a total.
+    """
     total = _matches(ids, TOTAL)
     if len(cells) > 5000:
         return total, (ids == id_column).to_numpy()
     texts = pd.DataFrame({name: as_text(column).to_numpy() for name, column in cells.items()}, ids.index, dtype=object)
-    for _, column in texts.items():
-        total = total | _matches(column, _TOTAL_LEVEL) | (_matches(column, TOTAL) & (ids == "").to_numpy())
+    for name, column in texts.items():
+        total = (
+            total
+            | (_matches(column, _TOTAL_LEVEL) & (name in labelling))
+            | (_matches(column, TOTAL) & (ids == "").to_numpy())
+        )
     filled = (texts != "").sum(axis=1)
     digits = texts.sum(axis=1).astype(str).str.contains(r"\d")
     remark = (filled == 0) & ((ids == "") | ids.str.contains(r":|\S+ \S+ \S+ \S+ \S+|^[*#]")) & (texts.shape[1] > 0)
@@ -128,13 +140,15 @@ def _not_data(cells: pd.DataFrame, ids: pd.Series, id_column: str, places: np.nd
     return total, (remark | units | (ids.map(folded) == folded(id_column))).to_numpy(bool) & ~total
 
 
-def _margins(cells: pd.DataFrame, area: np.ndarray, keys: Sequence[str]) -> np.ndarray:
-    """Rows such as sex = Total, in areas that also have the rows which they add up."""
+def _margins(cells: pd.DataFrame, area: np.ndarray, keys: Sequence[str], time: str | None) -> np.ndarray:
+    """Rows such as sex = Total, in areas and periods that also have the rows which they add up."""
     margin = np.zeros(len(cells), bool)
     if np.bincount(area + 1)[1:].max(initial=0) > 1:
         for name, column in cells.items():
-            if (said := _matches(column, _MARGIN if name in keys else _TOTAL_LEVEL)).any():
-                margin |= said & (area >= 0) & np.isin(area, area[~said])
+            is_key = name in keys or suggests(name) == "stratum"
+            if (said := _matches(column, _MARGIN if is_key else _TOTAL_LEVEL)).any():
+                place = combined(area + 1, [ranks(cells[time])] if time in keys and name != time else [])
+                margin |= said & (area >= 0) & np.isin(place, place[~said])
     return margin
 
 

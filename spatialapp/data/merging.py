@@ -14,6 +14,7 @@ from spatialapp.data.ids import as_text
 from spatialapp.data.levels import UnmatchedLevels, banded, levels, repairs
 from spatialapp.data.matching import Reading
 from spatialapp.data.ordering import combined, firsts, ranks, shared_values, sums
+from spatialapp.data.strata import adds_up
 from spatialapp.data.suppression import holds_numbers, split
 from spatialapp.errors import InputError, count, listing
 
@@ -51,7 +52,9 @@ def with_population(
     size = cell.max() + 1
     own, more = _one_per_cell(cases, cell[:split_at], [*counts, BEHIND], keys, "table")
     sizes = [name for name in measures if holds_numbers(people[name]) and suggests(name) not in ("time", "stratum")]
-    theirs, others = _one_per_cell(people, cell[split_at:], sizes, keys, "population_table")
+    theirs, others = _one_per_cell(
+        people, cell[split_at:], _summed(people, sizes, cell[split_at:]), keys, "population_table"
+    )
     own, theirs = own.reindex(range(size)), theirs.reindex(range(size))
     absent = own[BEHIND].isna().to_numpy()
     rows = own.assign(**{key: _filled(own[key], theirs[key]) for key in (AREA, *keys)}).astype({AREA: int})
@@ -76,6 +79,14 @@ def with_population(
         notes.append(f"Both tables have {listing(twice)}. The values beside the cases are used.")
     added = {name: theirs[name] for name in theirs if name not in rows}
     return rows.assign(**added), notes + more + others
+
+
+def _summed(people: pd.DataFrame, numbers: Sequence[str], cell: np.ndarray) -> list[str]:
+    """The columns that count people, as opposed to covariates beside them, which must not be added up."""
+    if len(numbers) == 1:
+        return list(numbers)
+    group = combined(cell, ())
+    return [n for n in numbers if suggests(n) == "population" or adds_up(n, pd.Series(split(people[n])[0]), group)]
 
 
 def _filled(own: pd.Series, other: pd.Series) -> pd.Series:

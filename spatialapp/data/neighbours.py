@@ -83,6 +83,12 @@ class Neighbours:
     def islands(self) -> tuple[str, ...]:
         return tuple(self.ids[k] for k in np.flatnonzero(self.degree == 0))
 
+    @property
+    def missed(self) -> tuple[Pair, ...]:
+        """The near misses that no edit has linked."""
+        added = set(self.added)
+        return tuple(pair for pair in self.near if pair not in added)
+
     def same_links(self, other: "Neighbours") -> bool:
         return self.ids == other.ids and np.array_equal(self.links, other.links)
 
@@ -100,6 +106,8 @@ class Neighbours:
             notes.append(f"Found {count(one_way, 'one-way link')}. Spatial terms count them in both directions.")
         if self.islands:
             notes.append(f"{count(len(self.islands), 'area')} without a neighbour: {listing(self.islands)}.")
+        if linked := len(self.near) - len(self.missed):
+            notes.append(f"Edits have since linked {linked:,} of those near misses, and {len(self.missed):,} remain.")
         if self.added or self.removed:
             notes.append(f"{EDITED} {self.description}.")
         return tuple(notes)

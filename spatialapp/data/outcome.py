@@ -8,7 +8,8 @@ import numpy as np
 from spatialapp.data.censored import Censored, Hidden, censored
 from spatialapp.data.counts import Counts
 from spatialapp.data.expected import expected_counts
-from spatialapp.data.ordering import shared_values, sums
+from spatialapp.data.ordering import combined, shared_values, sums
+from spatialapp.data.periods import periods
 from spatialapp.data.strata import Strata
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError, count, listing
@@ -139,9 +140,12 @@ def _doubts(study: Study, denominator: Denominator) -> tuple[str, ...]:
     column = denominator.column
     if study.strata and denominator.kind == "exposure":
         return (f"'{column}' is not given by stratum, so these rates are crude, not standardised.",)
-    if column in study.map_columns and not (study.strata or study.time) and len(study.table) > len(study.ids):
+    if column is None or study.strata or study.table[column].nunique() < 2:
+        return ()
+    place = combined(study.area_of_row, [periods(study).of_row] if study.time else [])
+    if place.max() + 1 < len(place) and shared_values(place, study.table[column]) is not None:
         return (
-            f"'{column}' comes from the map, and counts once for each of an area's rows. If those rows are strata and "
+            f"'{column}' is the same in all of an area's rows, and counts once for each. If those rows are strata and "
             "not periods, name the strata.",
         )
     return ()
@@ -161,10 +165,10 @@ def _over_strata(study: Study, strata: Strata, name: str, y: np.ndarray, denomin
             f"Rates are indirectly standardised for {listing(strata.columns)}, by {rates}"
             f"{' in each period' * strata.by_period}: each is the area's relative risk times the overall rate."
         )
-        if strata.stratum.max() and shared_values(row, strata.table[column]) is not None:
-            notes.append(f"'{column}' is the same in all strata of each area. It must not be the area's total.")
     elif kind == "trials":
         notes.append("With trials, strata are added up but not adjusted for. To adjust, use an exposure.")
+    if len(row) > len(y) and shared_values(row, strata.table[column]) is not None:
+        notes.append(f"'{column}' is the same in all strata of each area. It must not be the area's total.")
     informed = np.bincount(row, told) > 0
     size = sums(row, np.where(told | ~informed[row], sizes, np.nan))
     if gaps := int((~told & informed[row] & (sizes > 0)).sum()):

@@ -8,7 +8,7 @@ from pathlib import Path
 import geopandas as gpd
 import pyogrio
 
-from spatialapp.data.files import check_areas
+from spatialapp.data.files import check_areas, first_bytes
 from spatialapp.errors import InputError
 
 PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
@@ -27,6 +27,8 @@ def read_shapefile(path: Path) -> gpd.GeoDataFrame:
             f"The shapefile lacks its {' and '.join(missing)} part. Give all its parts together, loose or zipped.",
             "map",
         )
+    if ".cpg" in beside and not first_bytes(beside[".cpg"]).strip():
+        del beside[".cpg"]
     check_areas((beside[".shx"].stat().st_size - 100) // 8, path.name)
     # pyogrio gets a copy: it misreads some file names, and fails on a .prj that is not UTF-8.
     with tempfile.TemporaryDirectory() as folder:
@@ -43,11 +45,16 @@ def _read_shapefile_parts(path: Path, beside: dict[str, Path]) -> gpd.GeoDataFra
     try:
         features = pyogrio.read_dataframe(path, encoding=None if ".cpg" in beside else "utf-8")
     except (UnicodeDecodeError, LookupError):
-        features = pyogrio.read_dataframe(path, encoding="cp1252")
+        features = pyogrio.read_dataframe(path, encoding=_fallback(beside))
     # GDAL returns what it can of a damaged shapefile. The index has a 100-byte header, then 8 bytes for each shape.
     if path.stat().st_size < stated_bytes or _records(beside[".dbf"]) != (beside[".shx"].stat().st_size - 100) // 8:
         raise EOFError
     return features
+
+
+def _fallback(parts: dict[str, Path]) -> str | None:
+    """Windows-1252, unless byte 29 of the dBase file names a code page, which GDAL then follows. 87 names none."""
+    return "cp1252" if ".cpg" in parts or first_bytes(parts[".dbf"])[29] in (0, 87) else None
 
 
 def _records(dbf: Path) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spatialapp.data.column_names import mentions, suggests
+from spatialapp.data.double_counts import nested_bands, total_level
 from spatialapp.data.levels import UnmatchedLevels, levels, repairs, undated
 from spatialapp.data.ordering import combined, firsts, ranks, shared_values, sums
 from spatialapp.errors import count, listing
@@ -44,7 +45,10 @@ class Strata:
         row = _rows(table, time)
         own = tuple(name for name in own if name not in columns)
         numbers = [name for name in own if name != time and table[name].dtype.kind in "iuf"]
-        return cls(columns, table, row, own, tuple(n for n in numbers if n in counts or _adds_up(n, table[n], row)))
+        added = tuple(name for name in numbers if name in counts or adds_up(name, table[name], row))
+        # An expected count that is repeated on each of an area's rows is that of the whole area.
+        whole = [name for name in numbers if name not in added and suggests(name) == "expected"]
+        return cls(columns, table, row, tuple(name for name in own if name not in whole), added)
 
     @cached_property
     def _levels(self) -> list[tuple[np.ndarray, list[str], list[str]]]:
@@ -78,15 +82,31 @@ class Strata:
         return pd.DataFrame(columns, pd.RangeIndex(len(first))).set_axis(self.table.index[first])
 
     def check_levels(self) -> list[str]:
-        """Refuse age bands that a spreadsheet made dates of, if they now stand apart from their own band."""
+        """Refuse levels that overlap, and age bands that a spreadsheet made dates of and parted from their own band."""
         notes = []
-        for name, (_, _, texts) in zip(self.columns, self._levels, strict=True):
+        for position, (name, (_, _, texts)) in enumerate(zip(self.columns, self._levels, strict=True)):
+            self._check_overlap(position)
             dates = [text for text in texts if undated(text)]
             if repair := repairs(dates, [text for text in texts if text not in dates]):
                 raise UnmatchedLevels.of(f"'{name}' has both {listing(repair)} and {listing(repair.values())}.", repair)
             if dates and len(dates) < len(texts):
                 notes.append(f"{listing(dates)} in '{name}' look like age bands turned into dates. Each is a stratum.")
         return notes
+
+    def _check_overlap(self, position: int) -> None:
+        name, (level, keys, texts) = self.columns[position], self._levels[position]
+        others = [*self._levels[:position], *self._levels[position + 1 :]]
+        group = combined(self.row, (codes for codes, _, _ in others))
+        values = (self.table[column].to_numpy(float, na_value=np.nan) for column in self.added)
+        if (extra := total_level(level, group, values)) is not None:
+            problem = f"In '{name}', '{texts[extra]}' is the sum of the other levels"
+        elif nested := nested_bands(level, group, keys):
+            extra, problem = nested[0], f"In '{name}', the band '{texts[nested[0]]}' includes '{texts[nested[1]]}'"
+        else:
+            return
+        # Recoding applies to all strata, so it is no way out if another has a level of this name.
+        unique = bool(texts[extra]) and not any(texts[extra] in spellings for _, _, spellings in others)
+        raise UnmatchedLevels.counted_twice(problem, texts[extra], unique)
 
     def notes(self, pooled: pd.DataFrame) -> list[str]:
         row, stratum = self.row[self.placed], self.stratum[self.placed]
@@ -114,7 +134,8 @@ def _rows(table: pd.DataFrame, time: str | None) -> np.ndarray:
     return combined(pd.factorize(table.index)[0], [ranks(table[time])] if time else [])
 
 
-def _adds_up(name: str, column: pd.Series, row: np.ndarray) -> bool:
+def adds_up(name: str, column: pd.Series, row: np.ndarray) -> bool:
+    """Whether a column of numbers is a count, by its name and its values in the rows that `row` groups."""
     kind = suggests(name)
     if kind in ("time", "stratum") or mentions(name, "ratio") or mentions(name, "code"):
         return False

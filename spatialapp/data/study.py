@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from spatialapp.data.expected import add_expected, read_reference
-from spatialapp.data.files import FilePath, FileRequest, Source, given
+from spatialapp.data.files import FilePath, FileRequest, Source, check_not_input, given
 from spatialapp.data.geometry import projected
 from spatialapp.data.intake import Intake
 from spatialapp.data.link_edits import edited, nearest_to_islands, pairs_of
@@ -168,6 +168,7 @@ class Study:
 
     def save_neighbours(self, path: FilePath) -> None:
         """Write the links as .gal, .gwt, .csv (pairs of ids), .graph (INLA) or .txt (GeoBUGS)."""
+        check_not_input(path, (source for source in self.sources if source.argument != "neighbours"), "out")
         write_neighbours(self.neighbours, path)
 
     def hiding(self, name: str, rows: np.ndarray) -> "Study":
@@ -205,6 +206,7 @@ class Study:
         if len(self.suppressed):
             check_stated(self.suppressed[self.suppressed["column"] == name])
         values = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+        values = np.where(column.isna(), np.nan, values)  # a blank date would be the lowest integer
         if (bad := ~np.isfinite(values) & column.notna().to_numpy()).any():
             rows = bad if len(bad) == len(self.table) else np.bincount(self.row_of_finest, bad) > 0
             words = sorted(column[bad].unique(), key=lambda cell: any(map(str.isdigit, str(cell))))

@@ -26,12 +26,8 @@ def placed(name: str, values: pd.Series) -> tuple[list[Label], np.ndarray]:
     texts = [str(value).strip() for value in values]
     numbers = pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce").to_numpy(float)
     if np.isfinite(numbers).all():
-        years, months = np.divmod(numbers, 100)
-        packed = ((years >= 1800) & (years <= 2200) & np.isin(months, np.arange(1, 13))).all()
         days = _dates(texts, "%Y%m%d") if all(len(text) == 8 for text in texts) else None
-        return [
-            plain_number(n) for n in numbers
-        ], days if days is not None else 12 * years + months if packed else numbers
+        return [plain_number(number) for number in numbers], _unpacked(numbers) if days is None else days
     for reader in _READERS:
         if (places := reader([text.casefold() for text in texts])) is not None:
             return list(texts), np.asarray(places, dtype=float)
@@ -41,6 +37,16 @@ def placed(name: str, values: pd.Series) -> tuple[list[Label], np.ndarray]:
         "every period in one form, such as 2019, 2019-03, 2019Q1, 2015-2019 or 2019-03-31, or number them 1, 2, 3.",
         "time",
     )
+
+
+def _unpacked(numbers: np.ndarray) -> np.ndarray:
+    """The places of numbers that join a year to a quarter (20193), a month (201903) or a week (201952)."""
+    for digits, per_year, most in ((1, 4, 4), (2, 12, 12), (2, 52, 53)):
+        years, parts = np.divmod(numbers, 10**digits)
+        if ((years >= 1800) & (years <= 2200) & np.isin(parts, np.arange(1, most + 1))).all():
+            # Calendars differ on which years have a 53rd week, so the data say.
+            return per_year * years + parts + np.searchsorted(np.unique(years[parts > per_year]), years)
+    return numbers
 
 
 def _on_calendar(dates: pd.DatetimeIndex) -> np.ndarray:

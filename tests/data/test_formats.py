@@ -33,6 +33,13 @@ def as_xls(table, path):
     book.save(path)
 
 
+def as_xlsm(table, path):
+    """A workbook that declares itself macro-enabled."""
+    table.to_excel(plain := path.with_suffix(".xlsx"), index=False)
+    openpyxl.load_workbook(plain, keep_vba=True).save(path)
+    assert b"macroEnabled" in zipfile.ZipFile(path).read("[Content_Types].xml")
+
+
 WRITERS = {
     "tsv": lambda table, path: table.to_csv(path, sep="\t", index=False),
     "xlsx": lambda table, path: table.to_excel(path, index=False, startrow=2, startcol=1),
@@ -41,6 +48,8 @@ WRITERS = {
     "parquet": lambda table, path: table.set_index("code").to_parquet(path),
     "dta": lambda table, path: table.to_stata(path, write_index=False, version=118),
     "sav": lambda table, path: pyreadstat.write_sav(table, str(path)),
+    "zsav": lambda table, path: pyreadstat.write_sav(table, str(path), compress=True),
+    "xlsm": as_xlsm,
     "xpt": lambda table, path: pyreadstat.write_xport(table, str(path)),
 }
 
@@ -55,6 +64,45 @@ def test_every_table_format_gives_the_same_rows_and_none_passes_when_cut_short(t
         whole = (tmp_path / f"año #1.{suffix}").read_bytes()
         with pytest.raises(sa.InputError):
             sa.load(MAP, written(tmp_path, f"cut.{suffix}", whole[: len(whole) // 3]), id="code")
+
+
+def test_an_spss_portable_file_has_its_names_in_capitals(tmp_path):
+    pyreadstat.write_por(TABLE.drop(columns="town"), str(tmp_path / "t.por"))
+    table = sa.load(MAP, tmp_path / "t.por", id="code").table
+    np.testing.assert_allclose(table[["CASES", "X"]].T, [[3, 0, 7], [1.234, -2.5, np.nan]])
+
+
+def test_a_column_of_shapes_as_text_is_no_obstacle(tmp_path):
+    path = written(tmp_path, "t.csv", f'code,shape,cases\n01,"POLYGON (({"1 2," * 50_000}))",4\n02,,5\n')
+    assert sa.load(MAP, path, id="code").table["cases"].tolist()[:2] == [4, 5]
+
+
+def test_the_key_of_a_geopackage_can_be_the_id(tmp_path):
+    MAP.assign(OBJECTID=[5, 7, 9]).to_file(tmp_path / "m.gpkg", FID="OBJECTID")
+    assert sa.load(tmp_path / "m.gpkg", id="OBJECTID").table["label"].to_dict()["7"] == "Chocó"
+
+
+def test_a_shapefile_without_a_cpg_is_read_in_the_code_page_that_its_table_names(tmp_path):
+    MAP.assign(label=["Москва", "Тверь", "Тула"]).to_file(tmp_path / "m.shp", encoding="cp1251")
+    (tmp_path / "m.cpg").unlink()
+    table = (tmp_path / "m.dbf").read_bytes()
+    written(tmp_path, "m.dbf", table[:29] + b"\xc9" + table[30:])
+    assert sa.load(tmp_path / "m.shp", id="code").table["label"].iloc[0] == "Москва"
+
+
+def test_an_empty_cpg_counts_as_none(tmp_path):
+    MAP.to_file(tmp_path / "m.shp")
+    written(tmp_path, "m.cpg", "")
+    assert sa.load(tmp_path / "m.shp", id="code").table["label"].iloc[0] == "Nariño"
+
+
+def test_lists_among_a_maps_properties_are_text_and_a_blank_date_is_missing(tmp_path):
+    document = json.loads(MAP.to_crs(4326).to_json(drop_id=True))
+    for feature, tags in zip(document["features"], (["x", "y"], ["x"], None), strict=True):
+        feature["properties"]["tags"] = tags
+    dates = pd.DataFrame({"code": MAP["code"], "day": pd.to_datetime(["2020-01-01", None, "2021-01-01"])})
+    study = sa.load(written(tmp_path, "m.geojson", json.dumps(document)), dates, id="code")
+    assert study.table["tags"].nunique() == 2 and np.isnan(study.numbers("day")).tolist() == [False, True, False]
 
 
 def test_value_labels_come_beside_their_codes(tmp_path):

@@ -35,6 +35,13 @@ def test_near_misses_are_reported_and_a_tolerance_in_metres_links_them(crs):
     assert pairs(study.with_neighbours("queen:2", snap=0.1)) == {"ab", "bc", "ad", "ac", "bd"}
 
 
+def test_the_note_on_near_misses_follows_the_edits():
+    study = sa.load(slivers(27700), id="code")
+    edited = study.with_links(add=[("b", "a")])
+    assert "linked 1 of those near misses, and 2 remain" in said(edited) and ("a", "b") not in edited.neighbours.missed
+    assert said(edited.with_links(remove=[("a", "b")])) == said(study)
+
+
 @pytest.mark.parametrize("rule", ["queen", "rook"])
 @pytest.mark.parametrize("name", ["north-carolina-sids", "world-life-expectancy", "nyc-child-pedestrian-injuries"])
 def test_contiguity_is_that_of_libpysal(name, rule):

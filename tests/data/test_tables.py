@@ -98,7 +98,7 @@ def test_text_among_numbers_is_named_when_the_column_is_used(tmp_path):
         ("code,x,y\na,1,2\nb,1\nc,2,3\n", "starts with 'b' has 2 cells"),
         ('code,x\na,"1\nb,2\nc,3\n', "never closed"),
         ('code,x\na,1\nb,"2\nc,3', "never closed"),
-        ('code,x\na,1\nb,"' + "x" * 200_000, "not valid CSV"),
+        ('code,x\na,1\nb,"' + "x" * 200_000, "never closed"),
     ],
     ids=lambda value: str(value)[:20],
 )
