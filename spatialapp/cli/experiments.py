@@ -8,7 +8,7 @@ import click
 
 from spatialapp.cli import output
 from spatialapp.cli.data_options import data_options, study_of
-from spatialapp.cli.options import Options, group, json_option, model_of, model_options, seed_option
+from spatialapp.cli.options import Options, check_out, group, json_option, model_of, model_options, seed_option
 from spatialapp.cli.output import print_notes, print_table
 from spatialapp.errors import InputError
 
@@ -97,11 +97,9 @@ def simulate(**options: Any) -> None:
 
 def _carry_out(planned: "E", options: Options, print_result: Callable[["E"], None]) -> None:
     from spatialapp.api.experiments import carry_out
-    from spatialapp.export.writing import check_writable
     from spatialapp.results.fitting import run_fit
 
-    if options["out"]:
-        check_writable(options["out"].expanduser())
+    check_out(options["out"], planned.study)
     with output.progress_bar() as progress:
         # In a project, a sweep or a search belongs to the fit that it starts from.
         first = (
@@ -110,9 +108,12 @@ def _carry_out(planned: "E", options: Options, print_result: Callable[["E"], Non
             else None
         )
         result = carry_out(planned, None, options["scheduler"], options["resume"], progress, _print_ended)
-    output.print_json(result.to_dict()) if options["as_json"] else print_result(result)
-    if options["out"]:
-        _save(result, first, options["out"])
+    try:
+        if options["out"]:
+            _save(result, first, options["out"])
+    finally:
+        # Saving comes first, since a closed pipe ends the printing; and what could not be saved is still shown.
+        output.print_json(result.to_dict()) if options["as_json"] else print_result(result)
     if not result.complete:
         raise click.Abort
 

@@ -9,6 +9,7 @@ from spatialapp.cli import output
 from spatialapp.cli.data_options import data_options, study_of
 from spatialapp.cli.experiments import scheduler_option
 from spatialapp.cli.options import (
+    check_out,
     json_option,
     model_of,
     model_options,
@@ -29,7 +30,7 @@ SHOWN_AREAS = 10
 @model_options
 @seed_option
 @click.option("--cross-validate", is_flag=True, help="Refit without each row whose leave-one-out is unreliable.")
-@click.option("--folds", type=int, metavar="K", help="Cross-validate all rows, in K refits.")
+@click.option("--folds", type=click.IntRange(2), metavar="K", help="Cross-validate all rows, in K refits.")
 @scheduler_option
 @click.option("--out", type=click.Path(path_type=Path), metavar="FILE", help="Save the fit, with all its data.")
 @report_options
@@ -38,17 +39,15 @@ def fit(out: Path | None, level: float, threshold: float | None, as_json: bool, 
     """Fit a model."""
     from spatialapp.api.experiments import cross_validate
     from spatialapp.export import saved_fit
-    from spatialapp.export.writing import check_writable
     from spatialapp.results.fitting import run_fit
 
     check_level(level)
     check_threshold(threshold)
-    if out:
-        check_writable(out.expanduser())
     refitting = options["cross_validate"] or options["folds"] is not None
     if options["scheduler"] and not refitting:
         raise InputError("--scheduler is for refits. Add --cross-validate or --folds, or leave it out.", "scheduler")
     study = study_of(options)
+    check_out(out, study)
     with output.progress_bar() as progress:
         result = run_fit(study, *model_of(study, options), progress)
         if refitting:

@@ -1,6 +1,7 @@
 """The options that commands share, and the values that they stand for."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -42,6 +43,16 @@ report_options = group(
 )
 seed_option = click.option("--seed", type=int, default=1, metavar="N", help="Fixes the random numbers.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object in place of tables.")
+
+
+def check_out(out: Path | None, study: "Study") -> None:
+    """Refuse, before any fitting, a place where the result could not be saved."""
+    from spatialapp.data.files import check_not_input
+    from spatialapp.export.writing import check_writable
+
+    if out:
+        check_writable(out.expanduser())
+        check_not_input(out, study.sources, "out")
 
 
 def denominator_of(options: Options) -> Options:

@@ -15,7 +15,7 @@ from spatialapp.inference.chains import Progress
 from spatialapp.models.model import resolve
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results import checks
-from spatialapp.results.fit import Fit
+from spatialapp.results.fit import Fit, check_whole
 from spatialapp.results.fitting import run_fit
 from spatialapp.results.heldout import predicted
 from spatialapp.results.scores import criteria_of
@@ -30,6 +30,7 @@ def unreliable(fit: Fit) -> np.ndarray:
 
 def plan(fit: Fit, folds: int | None = None) -> dict[str, Task]:
     """A task for each unreliable row, or for each of `folds` random groups of all the rows."""
+    check_whole(fit)
     rows = fit.row_facts.index.to_numpy()
     if folds is None:
         groups = list(unreliable(fit)[:, None])

@@ -6,11 +6,11 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from spatialapp.data.files import FilePath
+from spatialapp.data.files import FilePath, check_not_input
 from spatialapp.errors import InputError, unknown
 from spatialapp.export import project_file
 from spatialapp.export.project import Project
-from spatialapp.export.recipe import studies_of
+from spatialapp.export.recipe import sources_of
 from spatialapp.export.release import Rule
 from spatialapp.export.script import write_code
 from spatialapp.export.writing import check_writable, replacing
@@ -65,7 +65,7 @@ def export(
             continue
         with replacing(path) as new:
             if suffix in (".py", ".ipynb"):
-                write_code(new, project)
+                write_code(new, project, checksums=not rule.hide_below)
                 continue
             from spatialapp.export.published import Published
 
@@ -82,13 +82,13 @@ def export(
 
 def _check(paths: Sequence[Path], choices: Choices, project: Project) -> None:
     """Refuse, before any work, a file that cannot be written and an option that none of the files takes."""
-    inputs = [source.path for study in studies_of(project) for source in study.sources]
     for path in paths:
         if path.suffix.lower() not in FORMATS:
             raise unknown("kind of export with the extension", path.suffix, FORMATS, "to")
         check_writable(path)
-        if path.resolve() in [Path(own).resolve() for own in (project.path, *inputs) if own]:
-            raise InputError(f"'{path.name}' is this project, or one of its inputs. Choose another name.", "to")
+        check_not_input(path, sources_of(project), "to")
+        if path.resolve() == project.path:
+            raise InputError(f"'{path.name}' is this project. Choose another name.", "to")
         if path.suffix.lower() == project_file.SUFFIX and path.exists() and not project_file.is_recipe(path):
             raise InputError(
                 f"A recipe would replace the data and results in '{path.name}'. Choose another name.", "to"

@@ -71,7 +71,7 @@ class Methods:
         used = int(self._shown.model.used.sum())
         rows = f" ({count(used, 'observation')})" * (used != len(study.ids) and not self._shown.rule.hide_below)
         sentences = [f"We analysed {fit.outcome} in {count(len(study.ids), 'area')}{over}{rows}."]
-        if study.strata and fit.spec.exposure:
+        if study.strata and fit.spec.exposure in study.strata.own:
             rates = "internal" if study.strata.reference is None else "external"
             sentences.append(
                 f"Rates were indirectly standardised for {joined(study.strata.columns)}, by {rates} rates."

@@ -127,6 +127,13 @@ def outdated(fitted: Study, now: Study) -> str | None:
 def same_rows(first: Study, second: Study) -> bool:
     """Whether the second study has all the data of the first. It may have more columns, such as expected counts."""
     pairs = ((getattr(first, name), getattr(second, name)) for name in ("table", "finest", "suppressed"))
-    return first.time == second.time and all(
+    return (first.time, _standardising(first)) == (second.time, _standardising(second)) and all(
         a is b or len(a) == len(b) == 0 or a.equals(b.filter(a.columns, axis=1)) for a, b in pairs
     )
+
+
+def _standardising(study: Study) -> object:
+    """What decides standardised rates, beyond the rows themselves."""
+    if (strata := study.strata) is None:
+        return None
+    return set(strata.columns), strata.by_period, None if strata.reference is None else strata.reference.to_csv()

@@ -11,7 +11,7 @@ from typing import Any
 
 import shapely
 
-from spatialapp.data.files import MAX_BYTES, FilePath, local_file
+from spatialapp.data.files import MAX_BYTES, FilePath, check_not_input, local_file
 from spatialapp.data.study import Roles, Study
 from spatialapp.errors import InputError
 from spatialapp.experiments.batch import Experiment, Tables
@@ -19,14 +19,14 @@ from spatialapp.experiments.kinds import KINDS
 from spatialapp.export import archive, records
 from spatialapp.export.archive import Json, Reader, Writer
 from spatialapp.export.project import Draft, Project, Unfinished, sorted_out
-from spatialapp.export.recipe import Recipe, recipe_of
+from spatialapp.export.recipe import Recipe, recipe_of, sources_of
 from spatialapp.export.records import record
 from spatialapp.export.release import Rule
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results.fit import Fit
 
 FORMAT, VERSION, SUFFIX = "spatialapp", 1, ".spatialapp"
-_DAMAGE = (zipfile.BadZipFile, zlib.error, shapely.errors.ShapelyError, EOFError, OSError, RuntimeError, MemoryError)
+_DAMAGE = (zipfile.BadZipFile, zlib.error, shapely.errors.ShapelyError, EOFError, OSError, RuntimeError)
 _MISFIT = (LookupError, TypeError, ValueError, AttributeError, SyntaxError, OverflowError)
 
 
@@ -35,10 +35,12 @@ def heading() -> Json:
 
 
 def save(project: Project, path: FilePath) -> None:
+    check_not_input(path, sources_of(project), "out")
     archive.write(Path(path).expanduser(), lambda writer: contents(writer, project))
 
 
 def save_recipe(project: Project, path: FilePath) -> None:
+    check_not_input(path, sources_of(project), "out")
     archive.write(Path(path).expanduser(), lambda _: heading() | {"recipe": asdict(recipe_of(project))})
 
 
@@ -90,6 +92,10 @@ def refusing(what: str) -> Iterator[None]:
         yield
     except _Refusal:
         raise
+    except MemoryError:
+        raise InputError(
+            f"{what} does not fit in the free memory, or is damaged. Close other programs, and try again.", "file"
+        ) from None
     except _DAMAGE + _MISFIT:
         raise InputError(
             f"{what} is damaged or has been altered, or is not a spatialapp project. Use another copy.", "file"

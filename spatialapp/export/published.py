@@ -19,7 +19,7 @@ from spatialapp.models.model import Model, resolve
 from spatialapp.plots import colours
 from spatialapp.plots.layers import Layer, fit_layers, scale_classes
 from spatialapp.plots.period_maps import period_layers
-from spatialapp.results.fit import Fit
+from spatialapp.results.fit import Fit, check_whole
 
 _LABELS = ("id", "name", "time", "status")
 _ON_THE_SCALE = ("observed", "fitted", "fitted_lower", "fitted_upper", "predicted")
@@ -134,6 +134,7 @@ class Published:
 
     def areas(self, pooled: bool = False) -> pd.DataFrame:
         """One row per area and period, or per area if `pooled`, in the order of the study's ids."""
+        check_whole(self.fit)
         fit, denominator = self.fit.pooled() if pooled else self.fit, self.fit.spec.denominator
         table = pd.DataFrame(fit.areas(self.level, self.threshold).drop(columns="geometry"))
         table = table.drop(columns=list(filter(self.dropped, table))).rename_axis("id").reset_index()

@@ -7,6 +7,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from spatialapp.data.access import may_read
+from spatialapp.data.files import Source
 from spatialapp.data.study import NEIGHBOUR_STEPS, Study
 from spatialapp.export.archive import Json
 from spatialapp.export.project import Project
@@ -57,6 +58,10 @@ def studies_of(project: Project) -> list[Study]:
     """In the order of the recipe's."""
     results: list[Any] = [*project.fits.values(), *filter(None, [project.simulation])]
     return list(dict.fromkeys([*(each.study for each in results), *filter(None, [project.study])]))
+
+
+def sources_of(project: Project) -> list[Source]:
+    return [source for study in studies_of(project) for source in study.sources]
 
 
 def recipe_of(project: Project) -> Recipe:

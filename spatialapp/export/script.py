@@ -39,10 +39,11 @@ class Part(NamedTuple):
     shows: tuple[str, ...] = ()
 
 
-def write_code(path: Path, project: Project) -> None:
+def write_code(path: Path, project: Project, checksums: bool = True) -> None:
+    """The `checksums` of the inputs could confirm a guess at hidden counts."""
     notebook = path.suffix.lower() == ".ipynb"
     try:
-        parts = _Script(project, [path.parent, Path.cwd()], notebook).parts()
+        parts = _Script(project, [path.parent, Path.cwd()], notebook, checksums).parts()
     except ValueError as error:
         raise InputError(f"This project cannot be written as code: it has {error}.", "file") from None
     path.write_text(_notebook(parts) if notebook else _script(parts), "utf-8")
@@ -70,7 +71,8 @@ def _assign(target: str, function: str, arguments: Mapping[str, Any], *first: st
 
 
 class _Script:
-    def __init__(self, project: Project, folders: list[Path], notebook: bool) -> None:
+    def __init__(self, project: Project, folders: list[Path], notebook: bool, checksums: bool) -> None:
+        self._checksums = checksums
         self._project, self._recipe, self._notebook = project, recipe_of(project), notebook
         self._folders, self._names = [*([project.path.parent] if project.path else []), *folders], set(_TAKEN)
         self._folder: str | None = None
@@ -124,7 +126,7 @@ class _Script:
             done, source = max(earlier, key=lambda pair: len(pair[0]), default=([], "sa"))
             variable = source if done == steps else self._variable("study", "study") if variables else "study"
             variables.append(variable)
-            sources = study.sources if asked["steps"][0]["call"] == "load" else ()
+            sources = study.sources if self._checksums and asked["steps"][0]["call"] == "load" else ()
             about += [study.name, *(f"{each.name} had the SHA-256 {each.sha256}" for each in sources)]
             if steps is None:
                 about += self._from_project(variable, study, lines)

@@ -1,5 +1,6 @@
 """Tables as CSV, Excel and LaTeX, and joined to the map as GeoPackage and GeoJSON."""
 
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -101,6 +102,8 @@ def write_gis(path: Path, shown: Published) -> None:
     if path.suffix.lower() == ".geojson":
         options = {"driver": "GeoJSON"} | ({"RFC7946": "YES"} if shapes.crs else {})
     try:
-        features.to_file(path, layer="results", **options)
+        # pyogrio would take a path with "!" in it for an address.
+        features.to_file(stream := BytesIO(), layer="results", **options)
     except (DataLayerError, DataSourceError) as error:
         raise OSError(str(error)) from None
+    path.write_bytes(stream.getbuffer())

@@ -146,6 +146,8 @@ def _tokens(text: str, field: str) -> tuple[list[str], list[str]]:
                 f"A formula cannot contain '{text[at:].lstrip()[0]}'. Put unusual column names in `back quotes`.", field
             )
         kind, word, at = token.lastgroup, token[token.lastgroup], token.end()
+        if kind == "call" and word == "offset":
+            raise InputError("There is no offset(). Give that column, unlogged, as exposure or as expected.", field)
         if kind == "call" and word not in (*FUNCTIONS, *TERMS, "varying"):
             raise unknown("function or term", word, [*TERMS, "varying", *FUNCTIONS], field)
         if kind == "keyword" and word not in KEYWORDS:

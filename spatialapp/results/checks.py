@@ -38,7 +38,7 @@ class Checks:
 
     @property
     def residual_sentence(self) -> str:
-        if self.residual_moran is None:
+        if self.residual_moran is None or np.isnan(self.residual_moran.p):
             return "Residual autocorrelation cannot be measured on this map."
         found = f"Residual Moran's I is {self.residual_moran.value:.3f} (p = {self.residual_moran.p:.2g})"
         if self.residual_moran.p < 0.05:

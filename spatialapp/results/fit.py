@@ -241,6 +241,12 @@ class Fit:
         return f"<p><code>{escape(repr(self))}</code></p>{table}<ul>{notes}</ul>"
 
 
+def check_whole(fit: Fit) -> None:
+    """Refuse what `period` or `pooled` returned, where the draws of every period are needed."""
+    if fit.study.time and not fit.periods:
+        raise InputError("This needs the whole fit to a panel, not one period of it or all pooled. Use that.", "fit")
+
+
 def _summarised(draws: Mapping[str, np.ndarray], level: float) -> pd.DataFrame:
     check_level(level)
     ends = [(1 - level) / 2, (1 + level) / 2]

@@ -10,7 +10,7 @@ from spatialapp.data.periods import periods
 from spatialapp.models.design import levels_of
 from spatialapp.models.model import Model, resolve
 from spatialapp.results import areas, parameters
-from spatialapp.results.fit import Fit, variable
+from spatialapp.results.fit import Fit, check_whole, variable
 from spatialapp.results.predictors import Posterior
 
 _DIMS = {"areas": ["area"], "periods": ["time"], "cells": ["area", "time"]}
@@ -53,6 +53,8 @@ def posterior_of(fit: Fit, draws: np.ndarray, model: Model | None = None) -> Pos
     """Some of a fit's draws, by position, in the form from which predictors are rebuilt."""
     model, fields = model or resolve(fit.study, fit.spec), []
     for term in (term for predictor in model.predictors for term in predictor.terms):
+        if term.over == "cells":
+            check_whole(fit)
         group = fit.draws["varying" if term.coefficient else term.over]
         names = [f"{term.site.name}.spatial"] * (len(term.fields) == 2) + [term.site.name]
         *smooth, total = (group[variable(name)].to_numpy().reshape(-1, term.site.size)[draws] for name in names)

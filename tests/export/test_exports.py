@@ -5,6 +5,7 @@ import json
 import re
 import zipfile
 from dataclasses import replace
+from functools import partial
 from xml.etree import ElementTree
 
 import geopandas as gpd
@@ -21,13 +22,14 @@ import spatialapp as sa
 from spatialapp.export import methods, table_files
 from spatialapp.export.classing import SCHEMES
 from spatialapp.export.print_map import ground_metres
+from spatialapp.export.published import Published
 from spatialapp.export.sheets import Sheet
 from spatialapp.models.spec import SAMPLERS
 from spatialapp.models.terms import TERMS
 from spatialapp.plots import colours
 from spatialapp.plots.layers import Layer
 from tests.export.reading import KINDS, Page, content, sheets
-from tests.export.simulated import COUNTS, COVARIATE, FORMULA, MARKUP, TEX, WHOLE, command, sound, whole
+from tests.export.simulated import COUNTS, COVARIATE, FORMULA, MARKUP, TEX, WHOLE, command, sound, whole, write_inputs
 
 
 @pytest.fixture(scope="module")
@@ -189,3 +191,38 @@ def test_an_export_that_fails_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(sa.InputError, match="No space left"):
         whole().export(path)
     assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"
+
+
+def test_nothing_is_written_over_an_input(tmp_path):
+    write_inputs(tmp_path)
+    table, before = tmp_path / "cases.csv", (tmp_path / "cases.csv").read_bytes()
+    study = sa.load(tmp_path / "map.gpkg", table, id="code", drop_unmatched=True)
+    project = sa.Project(study=study)
+    for write in (project.save, partial(project.save, data=False), project.export, study.save_neighbours):
+        with pytest.raises(sa.InputError, match="one of this analysis's inputs"):
+            write(table)
+    data = "--map", tmp_path / "map.gpkg", "--table", table, "--id", "code", "--drop-unmatched"
+    assert "inputs" in command("fit", *data, "--formula", "cases ~ 1", "--out", table).stderr
+    assert table.read_bytes() == before
+
+
+def test_a_gis_file_goes_into_a_folder_of_any_name(tmp_path):
+    (folder := tmp_path / "!work").mkdir()
+    sound().export(folder / "a.gpkg")
+    assert gpd.read_file((folder / "a.gpkg").rename(tmp_path / "a.gpkg"))["count"].tolist() == COUNTS
+
+
+def test_one_period_of_a_panel_is_refused_where_all_are_needed(tmp_path):
+    fit = whole().fits["panel"]
+    view = fit.period(2022)
+    for use in (lambda: view.export(tmp_path / "a.csv"), sa.compare({"a": view, "b": fit}).pairs):
+        with pytest.raises(sa.InputError, match="needs the whole fit"):
+            use()
+
+
+def test_the_methods_call_rates_standardised_only_if_they_are():
+    fit = whole().fits["panel"]
+    crude = replace(fit.study, strata=replace(fit.study.strata, own=("cases",)), suppressed=fit.study.suppressed[:0])
+    for study, wanted in ((fit.study, True), (crude, False)):
+        shown = Published(sa.Project({"a": replace(fit, study=study)}), "a")
+        assert ("standardised" in methods.Methods(shown).paragraphs(None)[0]) is wanted

@@ -161,3 +161,9 @@ def test_the_command_says_what_the_estimates_give_away(tmp_path):
     asked = "export", WHOLE, "--to", tmp_path / "a.csv", "--hide-below", 5
     assert "work most hidden counts back" in command(*asked).stdout
     assert "work most hidden counts back" not in command(*asked, "--hide-estimates").stdout
+
+
+def test_under_the_rule_a_script_has_no_checksums(tmp_path):
+    for below in (None, 5):
+        whole().export(tmp_path / "a.py", hide_below=below)
+        assert ("SHA-256" in (tmp_path / "a.py").read_text("utf-8")) is (below is None)
