@@ -121,6 +121,14 @@ class Outcome:
         area, size = self.study.area_of_row[self.seen], len(self.study.ids)
         return np.bincount(area, self.y[self.seen], size), np.bincount(area, self.size[self.seen], size)
 
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most that each area's summed outcome can be; they differ where it is suppressed."""
+        least, most = self.y.copy(), self.y.copy()
+        if (hidden := self.censored) is not None:
+            least[hidden.rows], most[hidden.rows] = hidden.counts[:, 0], hidden.counts.max(axis=1)
+        area, size = self.study.area_of_row[self.seen], len(self.study.ids)
+        return np.bincount(area, least[self.seen], size), np.bincount(area, most[self.seen], size)
+
     def overall(self) -> float:
         """The value for the whole map."""
         return float(self.denominator.per * self.y[self.seen].sum() / self.size[self.seen].sum())

@@ -29,10 +29,7 @@ def ratios(outcome: Outcome, level: float = 0.95) -> pd.DataFrame:
     A suppressed area has no ratio, and its interval covers those of all the counts that it could have.
     """
     study, tail, size = outcome.study, (1 - check_level(level)) / 2, outcome.totals()[1]
-    least, most = outcome.y.copy(), outcome.y.copy()
-    if (hidden := outcome.censored) is not None:
-        least[hidden.rows], most[hidden.rows] = hidden.counts[:, 0], hidden.counts.max(axis=1)
-    low, high = (np.bincount(study.area_of_row, np.where(outcome.seen, y, 0), len(size)) for y in (least, most))
+    low, high = outcome.bounds()
     size, status = np.where(size > 0, size, np.nan), outcome.status()
     if outcome.denominator.kind == "trials":
         lower = np.where(low > 0, special.betaincinv(low, size - low + 1, tail), 0 * size)

@@ -85,8 +85,10 @@ def _model(shown: Published) -> Iterator[Block]:
     yield from (Paragraph(text, "equation") for _, text in equation(shown.model))
     caption = "Priors. An overlap near 1 means that the data added little to the prior."
     yield labelled(caption, tables.table_of(shown, "priors"))
-    verdict = f"Verdict: {VERDICTS[fit.verdict].lower()}. {found.sentence}"
-    yield Paragraph(verdict, "" if fit.verdict == "usable" else "alarm")
+    if fit.verdict == "usable":
+        yield Paragraph(f"Verdict: {VERDICTS[fit.verdict].lower()}. {found.sentence}")
+    else:
+        yield Paragraph(f"Verdict: {found.sentence}", "alarm")
     told = (*fit.study.notes, *shown.model.outcome.notes, *fit.study.neighbours.notes)
     if notes := [note for note in shown.notes if note not in told]:
         yield Bullets(notes)

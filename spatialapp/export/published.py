@@ -91,9 +91,11 @@ class Published:
             return np.zeros(counts.shape, bool)
         trials = sizes.T if self.fit.spec.trials else [None] * counts.shape[1]
         hidden = np.column_stack([to_hide(own, size, below) for own, size in zip(counts.T, trials, strict=True)])
-        # The residual of a count that is partly suppressed would tell the part that is known.
+        # A count that came suppressed is never shown, but may be small, and its residual and estimates would tell.
         cells = by_cell(self.model.outcome)
-        return hidden | (cells.in_areas(cells.suppressed) & (cells.totals()[0] < below)).reshape(hidden.shape)
+        least, most = cells.bounds()
+        small = (least < below) | (bool(self.fit.spec.trials) & (cells.totals()[1] - most < below))
+        return hidden | (cells.in_areas(cells.suppressed) & small).reshape(hidden.shape)
 
     @cached_property
     def lagged(self) -> bool:

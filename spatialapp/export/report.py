@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from functools import partial
 
 import pandas as pd
 
@@ -13,6 +14,7 @@ from spatialapp.export.print_map import map_figure
 from spatialapp.export.published import Published
 from spatialapp.export.wording import cells, joined, labelled, threshold
 from spatialapp.plots.layers import scale_title
+from spatialapp.plots.names import in_words, parameter_title
 from spatialapp.plots.wording import number, slope_sentence
 from spatialapp.results.checks import SURPRISING
 from spatialapp.results.varying import selection_sentence
@@ -26,7 +28,24 @@ def report(shown: Published, title: str | None = None) -> Document:
     subtitle = f"A Bayesian analysis of {count(len(fit.study.ids), 'area')}{span}  ·  {today.day} {today:%B %Y}"
     with drawing():
         parts = (_findings, _maps, _over_time, _estimates, *appendix.SECTIONS)
-        return Document(title or shown.title, subtitle, shown.marks, [b for part in parts for b in part(shown)])
+        blocks = [_with_titles(block, shown) for part in parts for block in part(shown)]
+    return Document(title or shown.title, subtitle, [in_words(mark, fit.study.table) for mark in shown.marks], blocks)
+
+
+def _with_titles(block: Block, shown: Published) -> Block:
+    """The block with parameters in words, as the app shows them. Tables for programs keep their names."""
+    columns = shown.fit.study.table
+    worded = partial(in_words, columns={*columns, *shown.project.fits})  # a fit may be named 'lag'
+    match block:
+        case Paragraph(text, "" | "alarm"):
+            return block._replace(text=worded(text))
+        case Bullets(items):
+            return Bullets(list(map(worded, items)))
+        case Table(caption, table, words):
+            if "Parameter" in table:
+                table = table.assign(Parameter=[parameter_title(name, columns) for name in table["Parameter"]])
+            return Table(caption, table.map(worded).rename(columns=worded), words)
+    return block
 
 
 def _scale(shown: Published) -> str:
@@ -170,14 +189,16 @@ def _over_time(shown: Published) -> Iterator[Block]:
 
 def _estimates(shown: Published) -> Iterator[Block]:
     fit, slopes, percent = shown.fit, _slopes(shown), f"{shown.level * 100:g}%"
+    titles = {name: parameter_title(name, fit.study.table) for name in slopes}
     yield Heading("Estimates")
     if slopes and (ratio := fit.likelihood.link.ratio):
         table = fit.ratios({name: _unit(shown, name) for name in slopes}, shown.level).loc[slopes]
-        names = [name if unit == 1 else f"{name} (per {unit:g})" for name, unit in table["per"].items()]
+        names = [titles[name] + f" (per {unit:g})" * (unit != 1) for name, unit in table["per"].items()]
         chart = print_charts.forest(table.set_axis(names)[:MOST_ROWS], ratio, ratios=True)
         yield Picture(f"{ratio}s, with {percent} intervals. A ratio of 1 is no association.", png(chart))
     elif slopes:
-        chart = print_charts.forest(fit.summary(shown.level).loc[slopes][:MOST_ROWS], "Coefficient", ratios=False)
+        table = fit.summary(shown.level).loc[slopes].rename(index=titles)
+        chart = print_charts.forest(table[:MOST_ROWS], "Coefficient", ratios=False)
         yield Picture(f"Coefficients, with {percent} intervals. A coefficient of 0 is no association.", png(chart))
     caption = f"All parameters, with {percent} intervals. R-hat near 1 and a large ESS show that sampling worked."
     yield labelled(caption, tables.table_of(shown, "parameters"))

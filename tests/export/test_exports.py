@@ -134,6 +134,7 @@ def test_the_report_has_every_part_and_cites_what_was_run(out):
         found = (whole().sweeps["BYM2"], whole().searches["BYM2"], whole().simulation)
         assert all(part in text for part in (*parts, *(each.sentence for each in found), "Riebler A", "Latouche A"))
         assert whole().study.sources[0].sha256 in text and "Knorr-Held" not in text and "Leroux" not in text
+        assert "BYM2: spatial share" in text and "bym2.mixing" not in text and "'lag'" in text
     assert set(methods.TERMS) == set(TERMS) and set(methods.SAMPLERS) == set(SAMPLERS) - {"auto"}
 
 

@@ -9,7 +9,8 @@ import xarray as xr
 
 import spatialapp as sa
 from spatialapp.export import appendix
-from spatialapp.export.release import echoes, to_hide
+from spatialapp.export.published import Published
+from spatialapp.export.release import Rule, echoes, to_hide
 from spatialapp.models.spec import ModelSpec
 from tests.export.reading import Page, content, sheets
 from tests.export.simulated import COUNTS, WHOLE, command, sound, whole
@@ -167,3 +168,11 @@ def test_under_the_rule_a_script_has_no_checksums(tmp_path):
     for below in (None, 5):
         whole().export(tmp_path / "a.py", hide_below=below)
         assert ("SHA-256" in (tmp_path / "a.py").read_text("utf-8")) is (below is None)
+
+
+def test_a_count_that_came_suppressed_is_hidden_if_it_may_be_small():
+    fit, cases = sound(), sound().study.table["cases"].astype(str).to_list()
+    cases[:2] = "1-60", "5-60"
+    study = sa.load(fit.study.shapes.reset_index(), fit.study.table.assign(cases=cases), id="id")
+    shown = Published(sa.Project({"a": replace(fit, study=study)}), "a", Rule(5, hide_estimates=True))
+    assert shown.model.outcome.y[0] >= 5 and shown.withheld[:2, 0].tolist() == [True, False]
