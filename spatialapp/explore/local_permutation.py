@@ -14,6 +14,7 @@ PERMUTATIONS = 49_999
 _MOST_VALUES = 10_000_000
 _BLOCK_VALUES = 500_000
 _TIE = 1e-9
+_TRIES = 8
 
 
 def conditional_p(observed: Observed, rng: np.random.Generator) -> np.ndarray:
@@ -24,10 +25,21 @@ def conditional_p(observed: Observed, rng: np.random.Generator) -> np.ndarray:
     block = max(_BLOCK_VALUES // width, 1)
     actual, tails = observed.links @ z, np.zeros((2, len(z)))
     for start in range(0, permutations, block):
-        draws = np.array([rng.choice(len(z), width, replace=False) for _ in range(min(block, permutations - start))])
+        draws = _without_repeats(rng, len(z), (min(block, permutations - start), width))
         tails += _tail_counts(draws, z, degree, actual)
     p = np.minimum(2 * (tails.min(axis=0) + 1) / (permutations + 1), 1)
     return np.where(degree > 0, p, np.nan)
+
+
+def _without_repeats(rng: np.random.Generator, size: int, shape: tuple[int, int]) -> np.ndarray:
+    """Rows of distinct numbers below `size`. A row with a repeat is drawn again, and at last on its own."""
+    draws, waiting = np.empty(shape, int), np.arange(shape[0])
+    for _ in range(_TRIES):
+        draws[waiting] = rng.integers(size, size=(len(waiting), shape[1]))
+        waiting = waiting[(np.diff(np.sort(draws[waiting])) == 0).any(axis=1)]
+    for row in waiting:
+        draws[row] = rng.choice(size, shape[1], replace=False)
+    return draws
 
 
 def _tail_counts(draws: np.ndarray, z: np.ndarray, degree: np.ndarray, actual: np.ndarray) -> np.ndarray:
