@@ -17,6 +17,7 @@ from spatialapp.data.merging import AREA, BEHIND, with_population
 from spatialapp.data.numbers import with_marks
 from spatialapp.data.ordering import combined, ranks
 from spatialapp.data.periods import MOST_CELLS
+from spatialapp.data.points import OUTSIDE
 from spatialapp.data.side_tables import side_rows, with_area_values
 from spatialapp.data.strata import adds_up
 from spatialapp.data.suppression import holds_numbers, split
@@ -77,7 +78,9 @@ def join(extract: Extract, reading: Reading, ids: pd.Index) -> Joined:
     if extract.count_rows or extract.population_table:
         counts = _count_columns(rows.drop(columns=[AREA, BEHIND, *reading.keys]), extract.cases)
         counts = list(dict.fromkeys([*counts, *_counts_by_stratum(rows, reading)]))
-        rows, more = _with_zeros(rows, counts, extract, reading, ids, id_column, all_read=bool((found.area >= 0).all()))
+        # A misspelt id may be that of an area without rows; a blank one, or a point off the map, points to no area.
+        all_read = set(found.ids[found.area < 0]) <= {"", OUTSIDE}
+        rows, more = _with_zeros(rows, counts, extract, reading, ids, id_column, all_read)
         notes += more
     rows, more = _padded(rows, ids, reading.time)
     notes += more

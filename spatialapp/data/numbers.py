@@ -141,6 +141,11 @@ def with_marks(attributes: pd.DataFrame, rules: Rules) -> pd.DataFrame:
     return attributes.assign(**{name: coded[name] for name in changed})
 
 
+def mostly_numbers(column: pd.Series) -> bool:
+    """Whether most cells that are not blank are numbers. The others are then mistakes, not the levels of a factor."""
+    return bool(pd.to_numeric(column.dropna(), errors="coerce").notna().mean() > 0.5)
+
+
 def _holds_text(column: pd.Series) -> bool:
     if column.dtype == object:
         return pd.api.types.infer_dtype(column) not in ("date", "datetime", "boolean")

@@ -17,7 +17,7 @@ from spatialapp.errors import InputError, listing
 
 _DEGREES = {"lon", "long", "lng", "longitude", "longitud"}, {"lat", "latitude", "latitud"}
 _FLAT = {"x", "easting", "east"}, {"y", "northing", "north"}
-FIELD = "coordinates"
+FIELD, OUTSIDE = "coordinates", "(outside the map)"
 
 
 def guess_coordinates(columns: Sequence[str]) -> tuple[str, str] | None:
@@ -67,7 +67,7 @@ def _areas_of(points: gpd.GeoSeries, shapes: gpd.GeoSeries) -> np.ndarray:
     area, point = shapely.STRtree(flat.to_numpy()).query(shapes.to_numpy(), "intersects")
     found = np.full(len(points), len(shapes))
     np.minimum.at(found, point, area)
-    return np.array([*shapes.index, "(outside the map)"], dtype=object)[found]
+    return np.array([*shapes.index, OUTSIDE], dtype=object)[found]
 
 
 def placed_cases(

@@ -16,6 +16,7 @@ from spatialapp.data.intake import Intake
 from spatialapp.data.link_edits import edited, nearest_to_islands, pairs_of
 from spatialapp.data.neighbour_export import write_neighbours
 from spatialapp.data.neighbours import Neighbours, requested_neighbours
+from spatialapp.data.numbers import mostly_numbers
 from spatialapp.data.periods import periods
 from spatialapp.data.strata import Strata
 from spatialapp.data.suppression import check_stated, no_cells
@@ -184,7 +185,7 @@ class Study:
 
     def column(self, name: str, field: str | None = None) -> pd.Series:
         if name not in self.table and name in self.finest:
-            if pd.to_numeric(self.finest[name], errors="coerce").notna().mean() > 0.5:
+            if mostly_numbers(self.finest[name]):
                 self.finest_numbers(name, field)
             raise InputError(
                 f"'{name}' differs between the strata of an area, and does not add up over them. Use a column with one "

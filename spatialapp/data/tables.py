@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Any, TypeAlias
 
 import pandas as pd
+import pyarrow as pa
 
 from spatialapp.data import statistical_files
 from spatialapp.data.delimited import read_delimited
@@ -44,7 +45,7 @@ def read_table(source: Table, field: str = "table", wanted: str | None = None, *
     if isinstance(source, TextTable):
         return source
     if isinstance(source, pd.DataFrame):
-        return TextTable(_plain(source, field))
+        return TextTable(_plain_types(_plain(source, field)))
     name, chosen = split_request(source, OPTIONS, field)
     path, chosen = local_file(name, field), chosen | given(**options)
     if not isinstance(chosen.get("header_row", 1), Integral):
@@ -60,6 +61,7 @@ def read_table(source: Table, field: str = "table", wanted: str | None = None, *
         raise InputError(f"'{path.name}' is not a workbook, so it has no sheets. Leave the sheet out.", "sheet")
     elif start.startswith(b"PAR1") or path.suffix.lower() in statistical_files.SUFFIXES:
         cells, notes = statistical_files.read_statistical(path, field)
+        cells = _plain_types(cells)
     elif start.lstrip(b"\xef\xbb\xbf \r\n").lower().startswith((b"<html", b"<!doctype", b"<?xml", b"<table")):
         raise InputError(f"'{path.name}' is a web page or XML. Open it in a spreadsheet, and save it as xlsx.", field)
     else:
@@ -76,3 +78,10 @@ def _plain(frame: pd.DataFrame, field: str) -> pd.DataFrame:
         repeated = listing(frame.columns[frame.columns.duplicated()])
         raise InputError(f"Several columns of the table are named {repeated}. Rename all but one.", field)
     return frame.drop(columns=[name for name, kind in frame.dtypes.items() if kind == "geometry"])
+
+
+def _plain_types(frame: pd.DataFrame) -> pd.DataFrame:
+    """Without Arrow's column types, which lack some arithmetic, and with times as the local clock shows them."""
+    arrow = [name for name, kind in frame.dtypes.items() if isinstance(kind, pd.ArrowDtype)]
+    frame = frame.assign(**{name: pa.array(frame[name]).to_pandas().set_axis(frame.index) for name in arrow})
+    return frame.assign(**{name: frame[name].dt.tz_localize(None) for name in frame.select_dtypes("datetimetz")})

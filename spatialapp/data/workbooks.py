@@ -21,18 +21,18 @@ def read_workbook(
     path: Path, field: str, sheet: str | None = None, header_row: int | None = None, wanted: str | None = None
 ) -> _Sheet:
     """The cells, how they were read, and notes. Without `sheet`: the first with the column `wanted`, or the largest."""
-    from python_calamine import CalamineError, CalamineWorkbook, PasswordError
+    from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
     try:
         if zipfile.is_zipfile(path):
             _check_archive(path, field)
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
-        sheets = [about for about in book.sheets_metadata if str(about.typ).endswith("WorkSheet")]
+        sheets = [about for about in book.sheets_metadata if about.typ == SheetTypeEnum.WorkSheet]
         names = [about.name for about in sheets]
         if sheet is not None and sheet not in names:
             raise unknown(f"sheet in '{path.name}' named", sheet, names, "sheet")
-        visible = [about.name for about in sheets if str(about.visible).endswith(".Visible")]
+        visible = [about.name for about in sheets if about.visible == SheetVisibleEnum.Visible]
         cells, detected, notes = _chosen(book, [sheet] if sheet else visible, header_row, wanted, path.name, field)
     except PasswordError:
         raise InputError(f"'{path.name}' has a password. Save a copy without one, and open that.", field) from None

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from spatialapp.data.numbers import mostly_numbers
 from spatialapp.data.study import Study
 from spatialapp.models.editing import response_values
 from spatialapp.models.families import COUNTS, FAMILIES
@@ -15,7 +16,7 @@ from spatialapp.models.spec import ModelSpec
 
 def numeric_columns(study: Study) -> list[str]:
     """Columns that hold numbers, counting those with a few mistakes in them, so that choosing one explains those."""
-    return [name for name, column in study.table.items() if _mostly_numbers(column.dropna())]
+    return [name for name, column in study.table.items() if _is_quantity(column)]
 
 
 def grouping_columns(study: Study) -> list[str]:
@@ -29,10 +30,8 @@ def covariate_columns(study: Study) -> list[str]:
     return [name for name in study.table if name in numeric or name in factors]
 
 
-def _mostly_numbers(column: pd.Series) -> bool:
-    if column.empty or column.dtype == "category" or column.dtype.kind in "mM":
-        return False
-    return bool(pd.to_numeric(column, errors="coerce").notna().mean() > 0.5)
+def _is_quantity(column: pd.Series) -> bool:
+    return column.dtype != "category" and column.dtype.kind not in "mM" and mostly_numbers(column)
 
 
 def family_obstacles(study: Study, spec: ModelSpec) -> dict[str, str | None]:

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from spatialapp.data.ids import as_text
+from spatialapp.data.numbers import mostly_numbers
 from spatialapp.data.periods import cells
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError, count, listing
@@ -135,12 +136,11 @@ class Evaluator:
         raise self._unusable(node)
 
     def _is_numeric(self, name: str) -> bool:
-        """Mostly numbers means numbers with mistakes in them, which must not pass as a factor with many levels."""
         column = self.study.column(name, self.formula.field).dropna()
         if column.dtype == "category":
             return False
         codes = as_text(column).str.fullmatch(r"0\d+").any() if column.dtype.kind == "O" else False
-        return not codes and (column.empty or pd.to_numeric(column, errors="coerce").notna().mean() > 0.5)
+        return not codes and (column.empty or mostly_numbers(column))
 
     def _factor(self, name: str, baseline: str | None) -> str:
         column = self.study.column(name, self.formula.field)

@@ -220,7 +220,7 @@ def _coefficients(
         scales = {name: Scale()}
         if column == "Intercept":
             spread = rounded(INTERCEPT_SD[predictor.name] * predictor.unit)
-            centre = round(predictor.level, 2 - int(np.floor(np.log10(spread))))
+            centre = round(predictor.level, 2 - int(np.floor(np.log10(spread)))) + 0.0  # never -0
             title, start, prior = "intercept", predictor.level, Prior("normal", (centre, spread))
         else:
             step = predictor.unit / predictor.matrix[column][used].std()

@@ -165,6 +165,8 @@ def test_sweep_gives_a_whole_fit_for_each_prior():
         (f"fit {EXAMPLE} {MODEL} --level 95", "between 0 and 1"),
         (f"fit {EXAMPLE} {MODEL} --threshold nan", "must be a number"),
         (f"fit {EXAMPLE} --formula 'sids_1974 ~ open(1)'", "open"),
+        (f"fit {EXAMPLE} --formula 'sids_1974 ~ offset(log(births_1974))'", "as exposure"),
+        (f"fit {EXAMPLE} {MODEL} --folds 1", "--folds"),
         (f"sweep {EXAMPLE} {MODEL} --vary bym.sd --over 'half_normal(1)'", "Did you mean 'bym2.sd'"),
         ("plot", "No such command"),
     ],

@@ -1,5 +1,6 @@
 """Totals and values repeated on each of an area's rows count once, and no case is taken for a total."""
 
+import numpy as np
 import pytest
 
 import spatialapp as sa
@@ -74,3 +75,9 @@ def test_other_strata_or_reference_rates_put_a_result_out_of_date():
     assert outdated(first, again) is None
     assert outdated(first, load(table, strata=["sex"], reference=frame("sex,rate|M,0.1|F,0.2")))
     assert outdated(first, load(table, strata=["age", "sex"]))
+
+
+@pytest.mark.parametrize(("stranger", "wanted"), [("", 0), ("B2", np.nan)])
+def test_a_case_without_an_area_leaves_other_areas_at_0_but_a_misspelt_one_does_not(stranger, wanted):
+    study = load(f"code,age|a,50|a,61|{stranger},70", count_rows=True, drop_unmatched=True)
+    np.testing.assert_array_equal(study.table["cases"], [2, wanted])

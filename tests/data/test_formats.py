@@ -90,6 +90,13 @@ def test_a_shapefile_without_a_cpg_is_read_in_the_code_page_that_its_table_names
     assert sa.load(tmp_path / "m.shp", id="code").table["label"].iloc[0] == "Москва"
 
 
+def test_arrow_columns_and_times_with_a_zone_become_plain_ones():
+    table = TABLE.assign(day=pd.to_datetime(["2020-01-01"] * 3).tz_localize("America/Bogota"))
+    loaded = sa.load(MAP, table.convert_dtypes(dtype_backend="pyarrow"), id="code").table
+    assert loaded.dtypes.map(lambda kind: kind.kind)[["town", "cases", "x", "day"]].tolist() == list("OifM")
+    assert str(loaded["day"].iloc[0]) == "2020-01-01 00:00:00"
+
+
 def test_an_empty_cpg_counts_as_none(tmp_path):
     MAP.to_file(tmp_path / "m.shp")
     written(tmp_path, "m.cpg", "")

@@ -79,8 +79,8 @@ def test_halving_keeps_every_other_draw_and_retuning_drops_them_all():
     np.testing.assert_array_equal(after.scalars["x"][:, :51], before.scalars["x"][:, ::2])
     np.testing.assert_array_equal(after.fields[0][:, :51], before.fields[0][:, ::2])
     assert (after.fields[1].shape[1], sampler.transitions) == (80, 4 * thin * (101 + 2 * 29))
-    assert sampler.retune()
-    assert (sampler.length, sampler.transitions) == (0, 0)
+    assert sampler.thinned == 2 and sampler.retune()
+    assert (sampler.length, sampler.transitions, sampler.thinned) == (0, 0, 1)
 
 
 def test_a_run_that_never_has_enough_stops_at_its_budget(monkeypatch):

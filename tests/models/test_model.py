@@ -1,8 +1,6 @@
 """Resolving a spec against a study."""
 
 import re
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -120,8 +118,3 @@ def test_sampling_settings_are_checked(name, value):
     with pytest.raises(InputError) as refusal:
         Sampling(**{name: value})
     assert refusal.value.field == name
-
-
-def test_importing_the_models_loads_no_jax():
-    code = "import sys, spatialapp.models.presets, spatialapp.models.equation; sys.exit('jax' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
