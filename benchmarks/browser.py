@@ -23,14 +23,14 @@ import spatialapp as sa
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
-from tests.app.browser import FIGURES, choose, click, go, open_page, point_of, printed, running
+from tests.app.browser import FIGURES, choose, click, go, open_page, point_of, printed, running, type_in
 
 # Resolves, a frame after every figure has repainted and the table has marked a row, to the time since the click.
 HIGHLIGHT = f"""() => {{
     const figures = ["map", "scatter"].flatMap({FIGURES}).filter((view) => view.is_displayed)
     const table = [...Bokeh.index.all_views()].map((view) => view.shadow_el?.querySelector(".areas")).find(Boolean)
     window.highlighted = new Promise((resolve) => addEventListener("pointerup", (event) => {{
-        const [before, marked] = [figures.map((view) => view._render_count), table.querySelector(".selected")?.innerText]
+        const before = figures.map((view) => view._render_count), marked = table.querySelector(".selected")?.innerText
         const done = () => figures.every((view, k) => view._render_count > before[k])
             && (table.querySelector(".selected")?.innerText ?? marked) != marked
         const check = () => requestAnimationFrame(done() ? () => resolve(performance.now() - event.timeStamp) : check)
@@ -125,17 +125,23 @@ def pan(meter):
     return np.median(steps, axis=0), end
 
 
-def on_a_map(meter, url, path, maps):
-    page = meter.page
+def reopen(page, url, path):
     page.goto("about:blank")
     page.goto(url)
-    page.locator("input[type=file][accept*=spatialapp]").set_input_files(path)
+    page.get_by_text("Open by path").click()
+    type_in(page, "Path of the file", str(path.absolute()))
+    choose(page, "Open as", "Project")
+    click(page, "Open")
     page.get_by_role("combobox", name="Show").wait_for()
+
+
+def on_a_map(meter, path, maps):
+    page = meter.page
     choose(page, "Show", maps)
     page.wait_for_function(f"({FIGURES})('map').filter((v) => v.is_displayed).length == {1 if 'One' in maps else 4}")
     page.wait_for_timeout(8000)
     clicks = np.median([highlight(meter, area) for area in range(100, 109)], axis=0)
-    titles = "Pearson residual", "Spatial effect", "Fitted relative risk"
+    titles = "Pearson residual", "BYM2 effect", "Leave-one-out relative risk"
     colours = np.median([meter.of(recolour, page, title) for title in titles], axis=0)
     step, end = pan(meter)
     times = (f"{cpu:,.0f} ({wall:,.0f})" for cpu, wall, *_ in (clicks, step, end, colours))
@@ -173,8 +179,9 @@ def main(folder, sizes):
             print("CPU ms, with wall ms in brackets:\n")
             header("Areas", "Shown", "Click to highlight", "Pan step", "Redraw after a pan", "Recolour", "Its kB")
             for path in paths:
-                for maps in ("Four maps", "One map"):
-                    on_a_map(meter, url, path, maps)
+                reopen(page, url, path)
+                for maps in ("One map", "Four maps"):
+                    on_a_map(meter, path, maps)
             while_fitting(meter)
             assert not page.errors, page.errors
 

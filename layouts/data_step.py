@@ -15,7 +15,7 @@ from spatialapp.data.study import Roles, Study, with_neighbours_of
 from spatialapp.errors import InputError, count
 from spatialapp.layouts import text
 from spatialapp.layouts.from_disk import from_disk
-from spatialapp.layouts.own_files import OwnFiles
+from spatialapp.layouts.own_files import OwnFiles, ready_to_draw
 from spatialapp.layouts.roles_editor import RolesEditor
 from spatialapp.layouts.runs import ExperimentRun
 from spatialapp.layouts.state import State
@@ -101,9 +101,7 @@ class DataStep(Step):
 
     def _open_example(self, name: str) -> None:
         def read() -> Study:
-            import spatialapp.layouts.raw_ratios  # noqa: F401  (slow to load, so done here)
-
-            return example(name)
+            return ready_to_draw(example(name))
 
         def refuse(error: InputError) -> None:
             self._right.objects = [text.html(text.notice(str(error), "problem"))]
@@ -156,7 +154,7 @@ class DataStep(Step):
 
     def _describe(self, study: Study) -> None:
         credit = next((entry["credit"] for entry in self._catalogue.values() if entry["title"] == study.name), "")
-        size = f"{count(len(study.ids), 'area')}, {count(len(study.table), 'row')}."
+        size = f"{count(len(study.ids), 'area')}, {count(len(study.finest), 'row')}."
         panel = periods(study).sentence if study.time else ""
         self._about.object = text.heading("Your data" if study.shapes is self._from_files else study.name) + text.quiet(
             f"{size} {panel} {credit}"

@@ -205,6 +205,7 @@ class ExportStep(Step):
 
         def failed(error: InputError) -> None:
             self._preview.object, self._rule_words.object = None, ""
+            self._messages["map"].clear()
             self._messages["map" if error.field == "threshold" else "rule"].show(error)
 
         for message in self._messages.values():
@@ -214,6 +215,8 @@ class ExportStep(Step):
         except InputError as error:
             failed(error)
         else:
+            if self._preview.object is None:
+                self._messages["map"].show("Drawing the map…", "info")
             in_background(work, done, failed)
 
     def _offer(self, shown: Published, maps: dict[str, str], what: str, names: list[str], picture: Any) -> None:
@@ -226,3 +229,5 @@ class ExportStep(Step):
         self._preview.object = picture if isinstance(picture, bytes) else None
         if isinstance(picture, InputError):
             self._messages["map"].show(picture)
+        else:
+            self._messages["map"].clear()

@@ -209,7 +209,11 @@ class OwnFiles:
                 self._opened(study)
 
         self._message.show("Matching the areas and finding their neighbours…", "info")
-        in_background(lambda: load(**chosen), opened, lambda e: self._refuse(e) if attempt == self._attempt else None)
+        in_background(
+            lambda: ready_to_draw(load(**chosen)),
+            opened,
+            lambda e: self._refuse(e) if attempt == self._attempt else None,
+        )
 
     def _refuse(self, error: InputError) -> None:
         self._message.show(error)
@@ -223,6 +227,15 @@ class OwnFiles:
     def _apply_repair(self) -> None:
         box = self._options["recode"]
         box.value = "; ".join([*filter(None, [box.value]), *(f"{old}={new}" for old, new in self._repair.items())])
+
+
+def ready_to_draw(study: "Study") -> "Study":
+    """Do the slow part of drawing a first map, which would otherwise hold the page up."""
+    import spatialapp.layouts.raw_ratios  # noqa: F401
+    from spatialapp.plots.shapes import flattened
+
+    flattened(study)
+    return study
 
 
 def _or_none(names: list[str], label: str) -> dict[str, str]:

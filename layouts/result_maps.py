@@ -10,9 +10,9 @@ from spatialapp.layouts import text
 from spatialapp.layouts.area_table import AreaTable
 from spatialapp.layouts.period_slider import PeriodSlider
 from spatialapp.layouts.widgets import Message, bokeh_pane, card, chart_pane, column, control, put, row
-from spatialapp.plots.layers import scale_title
+from spatialapp.plots.layers import scale_title, stand_ins
 from spatialapp.plots.linked import Atlas, LinkedMap, LinkedScatter, sized
-from spatialapp.plots.period_maps import period_layers
+from spatialapp.plots.period_maps import screen_layers
 from spatialapp.plots.wording import number
 from spatialapp.results.fit import Fit
 
@@ -30,7 +30,7 @@ class ResultMaps:
     def __init__(self, fit: Fit) -> None:
         self.shapes, self._atlas = fit.study.shapes, Atlas(fit.study)
         self._fit: Fit | None = None
-        self._layers, self._slider, self._level = period_layers(fit), PeriodSlider(self._show_period), 0.95
+        self._layers, self._slider, self._level = screen_layers(fit), PeriodSlider(self._show_period), 0.95
         self._maps = [LinkedMap(self._atlas, self._layers["fitted"][0], SMALL_MAP, titled=False) for _ in range(4)]
         self._selects = [control(ui.Select, f"Map {k + 1}", partial(self._recolour, k)) for k in range(4)]
         self._cells = [column(s, bokeh_pane(m.layout), gap=4) for s, m in zip(self._selects, self._maps, strict=True)]
@@ -46,7 +46,8 @@ class ResultMaps:
             self._count.value = 1
         footer = row(self._picked, self._threshold, self._count, centred=True)
         self._points, self._chart = bokeh_pane(self._scatter.figure), column()
-        maps = card(self._slider.view, row(*self._cells[:2]), self._lower, footer, self._message.pane, gap=8, tall=True)
+        upper = row(*self._cells[:2], lazy=True)
+        maps = card(self._slider.view, upper, self._lower, footer, self._message.pane, gap=8, tall=True, lazy=True)
         side = card(self._against, self._chart, self._table, gap=4, width=430, tall=True, grows=True)
         self.view = row(maps, side)
 
@@ -74,7 +75,7 @@ class ResultMaps:
         assert self._fit is not None
         with self._message.catching():
             threshold = None if self._threshold.value in (None, self._own_threshold) else self._threshold.value
-            self._layers = period_layers(self._fit, threshold, self._level)
+            self._layers = screen_layers(self._fit, threshold, self._level)
             self._every = self._fit.areas(self._level, threshold)
             options = {layers[0].title: name for name, layers in self._layers.items()}
             for k, select in enumerate(self._selects):
@@ -120,7 +121,13 @@ class ResultMaps:
             self._chart.objects = [self._points]
         scale, against = scale_title(self._fit.spec.denominator, self._fit.outcome), self._against.value
         label = f"{'Fitted' if against == 'fitted_mean' else 'Leave-one-out'} {scale}"
-        self._scatter.show(self._areas[against], self._areas["observed"], label, "Observed")
+        observed = self._layers["observed"][self._slider.position].values
+        self._scatter.show(
+            self._areas[against],
+            observed,
+            label,
+            "Observed" + ", partly estimated" * (stand_ins(self._fit) is not None),
+        )
 
     def _selected(self, areas: list[int]) -> None:
         self._describe(areas)

@@ -35,8 +35,15 @@ class ResultsStep(Step):
         if self.changed("view", fit, VIEWS.index(chosen), self._level.value):
             if self._place.objects != (view := [self._draw(fit)]):
                 self._place.objects = view
-            notes = [in_words(note, fit.study.table) for note in fit.warnings if note != fit.diagnostics.sentence]
-            self._notes.object = "".join(text.notice(note, "caution") for note in notes)
+            # The Data step has cautioned about the data already.
+            notes = sorted(
+                set(fit.warnings) - {fit.diagnostics.sentence},
+                key=lambda note: (note in fit.study.notes, fit.warnings.index(note)),
+            )
+            self._notes.object = "".join(
+                text.notice(in_words(note, fit.study.table), "info" if note in fit.study.notes else "caution")
+                for note in notes
+            )
 
     def _draw(self, fit: Fit) -> Any:
         if self._view.value == "Coefficients":

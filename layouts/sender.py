@@ -34,6 +34,7 @@ class Sender:
             with message.catching():
                 name, write = job()
                 widget.disabled = True
+                message.show(f"Writing {name}…", "info")
                 in_background(lambda: self._make(name, write), lambda made: done(name, made), failed)
 
         def done(name: str, made: bytes | Path) -> None:
@@ -41,6 +42,7 @@ class Sender:
             if isinstance(made, Path):
                 message.show(f"This file is too large for the browser, so it was saved as {made}.", "good")
             else:
+                message.clear()
                 self.link.send(name, made)
 
         def failed(error: InputError) -> None:

@@ -53,10 +53,15 @@ def forest(table: pd.DataFrame, label: str, ratios: bool = False) -> Any:
 
 
 def _ratio_ticks(low: float, high: float) -> list[tuple[float, str]]:
-    spaced = np.geomspace(low, high, 7)[1:-1]
-    digits = 1 if high / low > 8 else 2 if high / low > 1.8 else 1 + int(-np.log10(np.log(high / low) / 30))
-    values = {float(f"{value:.{digits}g}") for value in spaced if abs(np.log(value)) > np.log(high / low) / 10}
-    return [(value, f"{value:g}") for value in sorted({1.0, *values})]
+    """Round numbers: evenly spaced over a short range, and otherwise 1, 2 and 5 or powers of ten."""
+    if high / low < 5:
+        unit = 10 ** np.floor(np.log10((high - low) / 6))
+        step = unit * next(k for k in (1, 2, 5, 10) if k * unit >= (high - low) / 6)
+        values = step * np.arange(np.ceil(low / step), high / step)
+    else:
+        powers = np.arange(np.floor(np.log10(low)), np.log10(high))
+        values = np.outer(10 ** powers[:: len(powers) // 7 + 1], (1, 2, 5) if high / low < 300 else 1).ravel()
+    return [(value, f"{value:g}") for value in sorted({1.0, *(float(f"{v:.10g}") for v in values if low < v < high)})]
 
 
 def coefficients(fit: Fit, per: Mapping[str, float] | None = None, level: float = 0.95) -> Any:

@@ -8,15 +8,18 @@ import pandas as pd
 
 from spatialapp.data.neighbours import Neighbours
 from spatialapp.data.outcome import Denominator, Outcome
+from spatialapp.data.periods import by_cell
 from spatialapp.experiments.sweep import FLAG, Sweep
 from spatialapp.explore.clusters import Clusters
 from spatialapp.models.families import COUNTS
+from spatialapp.models.model import resolve
 from spatialapp.plots import colours
 from spatialapp.plots.colours import Classes
 from spatialapp.plots.wording import effect_title, number
 from spatialapp.results.areas import SIGNS
 from spatialapp.results.fit import Fit
 
+ESTIMATED = ", estimated where partly suppressed"
 _REMARKS = {"suppressed": " (count suppressed)", "missing": " (outcome missing)"}
 
 
@@ -88,9 +91,7 @@ def observed_layer(outcome: Outcome) -> Layer:
     """An area that is suppressed only in part shows a likely value, under its hatch."""
     values = outcome.by_area()
     title = f"Observed {scale_title(outcome.denominator, outcome.name)}"
-    title += ", estimated where partly suppressed" * bool(
-        np.isfinite(values[outcome.in_areas(outcome.suppressed)]).any()
-    )
+    title += ESTIMATED * bool(np.isfinite(values[outcome.in_areas(outcome.suppressed)]).any())
     return Layer(title, values, scale_classes(outcome.denominator, values)).marked(outcome.status())
 
 
@@ -99,6 +100,16 @@ def status_of(fit: Fit, areas: pd.DataFrame) -> np.ndarray:
     status = areas["status"].to_numpy(object)
     zero = (areas["observed"] == 0).to_numpy() & (fit.likelihood.family.support is COUNTS)
     return np.where(zero, "zero", np.where(status == "predicted", "missing", status))
+
+
+def stand_ins(fit: Fit) -> np.ndarray | None:
+    """The observed values of the table of areas, with likely ones where an area is suppressed in part, if any is."""
+    if "stand-ins" not in fit.cache:
+        values = None if fit.study.suppressed.empty else by_cell(resolve(fit.study, fit.spec).outcome).by_area()
+        observed = fit.areas()["observed"].to_numpy()
+        filled = observed if values is None else np.where(fit.areas()["status"] == "suppressed", values, observed)
+        fit.cache["stand-ins"] = filled if np.isnan(filled).sum() < np.isnan(observed).sum() else None
+    return fit.cache["stand-ins"]
 
 
 def outline_layer(size: int) -> Layer:

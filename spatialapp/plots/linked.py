@@ -12,7 +12,6 @@ from importlib.resources import files
 from typing import Any
 
 import numpy as np
-import shapely
 from bokeh import models
 from bokeh.plotting import figure
 from bokeh.transform import transform
@@ -21,7 +20,7 @@ from spatialapp.data.study import Study
 from spatialapp.plots.colours import HATCHES, INK, LINKS, MARK, MUTED, SELECTED, SERIES
 from spatialapp.plots.layers import Layer
 from spatialapp.plots.legend import STYLE, legend_html
-from spatialapp.plots.shapes import drawable
+from spatialapp.plots.shapes import flattened
 from spatialapp.plots.wording import plain_text
 
 # A map with more vertices than this is moved as a picture while it is dragged or zoomed, and redrawn afterwards.
@@ -60,10 +59,8 @@ class Atlas:
     """The shapes of a study, and the view and selection that its figures share."""
 
     def __init__(self, study: Study) -> None:
-        shapes = drawable(study)
-        _, xy, offsets = shapely.to_ragged_array(shapes, include_z=False)
-        self.size, self.origin = len(shapes), (xy.min(axis=0) + xy.max(axis=0)) / 2
-        xy, self.heavy = (xy - self.origin).astype(np.float32), len(xy) > MOST_LIVE_VERTICES
+        xy, offsets, self.origin = flattened(study)
+        self.size, self.heavy = len(study.ids), len(xy) > MOST_LIVE_VERTICES
         self.bounds = [float(value) for value in (*xy.min(axis=0), *xy.max(axis=0))]
         points = models.ColumnDataSource({"x": xy[:, 0].copy(), "y": xy[:, 1].copy()})
         starts = [models.ColumnDataSource({"start": part.astype(np.int32)}) for part in offsets]
@@ -195,6 +192,8 @@ class LinkedMap:
 
 def hatching(label: str) -> dict[str, Any]:
     look = {"pattern": HATCHES[label], "color": INK, "alpha": 0.45, "scale": 7, "weight": 0.9}
+    # Fine and faint, or its lines would pass for borders.
+    look |= {"alpha": 0.22, "scale": 4} if label == "Suppressed" else {}
     # Zeros take the palest colour on some maps and the darkest on others.
     look |= {"color": MUTED, "alpha": 1.0} if label == "Zero" else {}
     return {f"hatch_{name}": value for name, value in look.items()}

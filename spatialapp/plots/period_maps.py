@@ -7,7 +7,7 @@ import numpy as np
 
 from spatialapp.models.varying import term_name
 from spatialapp.plots import colours
-from spatialapp.plots.layers import Layer, fit_layers, status_of
+from spatialapp.plots.layers import ESTIMATED, Layer, fit_layers, stand_ins, status_of
 from spatialapp.results import varying
 from spatialapp.results.fit import Fit
 
@@ -19,6 +19,14 @@ _CLUSTERS = ("#332288", "#0072b2", "#56b4e9", "#009e73", "#f0e442", "#e69f00", "
 def period_layers(fit: Fit, threshold: float | None = None, level: float = 0.95) -> dict[str, list[Layer]]:
     """By name, a layer for each period; a single one where the fit has no periods."""
     return _by_period(fit, fit_layers(fit, threshold, level)) | coefficient_layers(fit)
+
+
+def screen_layers(fit: Fit, threshold: float | None = None, level: float = 0.95) -> dict[str, list[Layer]]:
+    """Those of `period_layers`, with `stand_ins` on the observed map. Exports must not show those."""
+    layers, values = fit_layers(fit, threshold, level), stand_ins(fit)
+    if values is not None:
+        layers["observed"] = replace(layers["observed"], title=layers["observed"].title + ESTIMATED, values=values)
+    return _by_period(fit, layers) | coefficient_layers(fit)
 
 
 def coefficient_layers(fit: Fit) -> dict[str, list[Layer]]:

@@ -1,5 +1,8 @@
 """A study's shapes as they are drawn."""
 
+import weakref
+from typing import NamedTuple
+
 import numpy as np
 import shapely
 
@@ -7,6 +10,27 @@ from spatialapp.data.study import Study
 
 # Detail finer than this share of a typical area's width is dropped, on maps with more vertices than a browser likes.
 MOST_VERTICES, FINEST = 250_000, 0.02
+
+
+class Flat(NamedTuple):
+    """Coordinates about an `origin`, with the `offsets` of rings, parts and areas."""
+
+    xy: np.ndarray
+    offsets: tuple[np.ndarray, ...]
+    origin: np.ndarray
+
+
+_FLAT: dict[int, Flat] = {}
+
+
+def flattened(study: Study) -> Flat:
+    """It is kept for as long as the study's shapes are, since simplifying a large map takes seconds."""
+    if (key := id(study.shapes)) not in _FLAT:
+        _, xy, offsets = shapely.to_ragged_array(drawable(study), include_z=False)
+        origin = (xy.min(axis=0) + xy.max(axis=0)) / 2
+        _FLAT[key] = Flat((xy - origin).astype(np.float32), offsets, origin)
+        weakref.finalize(study.shapes, _FLAT.pop, key, None)
+    return _FLAT[key]
 
 
 def drawable(study: Study) -> np.ndarray:

@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.app.browser import choose, click, go, type_in, wait_for_figures
+from tests.app.legibility import assert_legible
 
 pytestmark = pytest.mark.slow
 
@@ -11,6 +12,7 @@ pytestmark = pytest.mark.slow
 def test_sweeps_a_comparison_a_search_and_a_simulation(app, tmp_path):
     def look(name):
         app.screenshot(path=tmp_path / f"{name}.png")
+        assert_legible(app)
 
     app.get_by_text("Simulated cases, France").click()
     wait_for_figures(app, "map", 1)
@@ -51,6 +53,11 @@ def test_sweeps_a_comparison_a_search_and_a_simulation(app, tmp_path):
     expect(app.get_by_text("Vuong and Clarke tests")).to_be_visible()
     wait_for_figures(app, "scatter", 2)
     look("compare")
+    app.get_by_text("Cross-validate by refitting").click()
+    type_in(app, "Folds", "2")
+    click(app, "Cross-validate")
+    click(app, "Cross-validate in 2 folds")
+    expect(app.get_by_text("not all scored in the same number of folds")).to_have_count(0)
 
     go(app, "Sensitivity")
     click(app, "Simulation")

@@ -19,6 +19,7 @@ from tests.app.browser import (
     wait_for_figures,
     wait_for_highlights,
 )
+from tests.app.legibility import assert_legible, tab_to
 from tests.support import ROOT
 
 pytestmark = pytest.mark.slow
@@ -34,20 +35,50 @@ def views(page):
     return page.evaluate(f"({FIGURES})('map').map({script})")
 
 
+def by_keyboard(page, labels):
+    """Recolour a map, walk to an area on it and select that, then find another in the table."""
+    keys, third = page.keyboard, page.get_by_role("combobox", name="Map 3")
+    tab_to(page, third)
+    keys.press("Enter")
+    expect(page.get_by_role("option", name="Pearson residual")).to_be_visible()
+    for key in ("End", "ArrowUp", "Enter"):
+        keys.press(key)
+    expect(third).to_be_focused()
+    tab_to(page, drawn := page.get_by_role("application", name="Map: Pearson residual"))
+    expect(drawn).not_to_have_css("outline-color", "rgba(0, 0, 0, 0)")
+    keys.press("ArrowLeft")
+    keys.press("Enter")
+    expect(page.locator(".areas .selected")).to_have_count(1)
+    under = page.evaluate(f"({FIGURES})('map')[2].model.renderers[1].data_source.data.area[0]")
+    expect(page.locator(".selection")).to_contain_text(f"{labels[under]}: fitted")
+    tab_to(page, page.get_by_role("searchbox", name="Find an area"))
+    keys.type("wak")
+    keys.press("Enter")
+    expect(page.locator(".selection")).to_contain_text("Wake: fitted")
+
+
 def test_from_an_example_to_linked_maps(app):
     labels = sa.example("north-carolina-sids").labels
     app.get_by_text("Sudden infant deaths, North Carolina").click()
     wait_for_figures(app, "map", 1)
-    click(app, "Next: Neighbours")
+    assert_legible(app)
+    tab_to(app, app.locator(".rail").get_by_role("button", name="Neighbours"))
+    app.keyboard.press("Enter")
     expect(app.get_by_text("Every area is connected")).to_be_visible()
+    assert_legible(app)
+    app.emulate_media(color_scheme="dark")
+    expect(app.locator("html")).to_have_attribute("data-scheme", "dark")
     click(app, "Next: Explore")
     expect(app.get_by_text("0.231", exact=True)).to_be_visible()
     expect(app.get_by_text("0.727", exact=True)).to_be_visible()
     wait_for_figures(app, "map", 2)
     app.mouse.click(*point_of(app, labels.index("Wake")))
     wait_for_highlights(app)
+    assert_legible(app)
 
     click(app, "Next: Model")
+    expect(app.get_by_text("Likelihood")).to_be_visible()
+    assert_legible(app)
     click(app, "Fit this model")
     wait_for_figures(app, "map", 4)
     expect(app.get_by_text("Usable", exact=True)).to_be_visible()
@@ -82,11 +113,17 @@ def test_from_an_example_to_linked_maps(app):
         assert end - start < before[0][1] - before[0][0]
         assert across == pytest.approx(down, rel=0.01)
 
-    choose(app, "Map 3", "Pearson residual")
+    by_keyboard(app, labels)
+    assert_legible(app)
+    click(app, "Toggle theme")
+    expect(app.locator("html")).to_have_attribute("data-scheme", "light")
+    assert_legible(app)
+    choose(app, "Intervals", "80%")
+    expect(app.locator(".selection")).to_contain_text("80% interval")
     type_in(app, "Exceedance threshold", "3")
     expect(app.get_by_text("Probability of exceeding 3", exact=True)).to_be_visible()
     click(app, "Coefficients")
-    expect(app.get_by_text("When nonwhite_share_1974 rises by 1, the rate is multiplied by")).to_be_visible()
+    expect(app.get_by_text("When nonwhite_share_1974 rises by 1, the rate is multiplied by")).to_contain_text("80%")
     click(app, "Checks")
     expect(app.get_by_text("no clustering is left over")).to_be_visible()
 
@@ -100,6 +137,10 @@ def test_from_an_example_to_linked_maps(app):
     wait_for_highlights(app)
     for _, _, across, down in views(app):
         assert across == pytest.approx(down, rel=0.01)
+    go(app, "Fit")
+    click(app, "Fit to the present data")
+    expect(app.locator(".rail")).to_contain_text("Fit 2")
+    expect(app.get_by_text("Out of date")).to_have_count(0)
 
 
 def test_own_files_bad_input_and_cancel(app, tmp_path):

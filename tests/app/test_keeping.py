@@ -22,6 +22,7 @@ from tests.app.browser import (
     wait_for_figures,
     wait_for_highlights,
 )
+from tests.app.legibility import assert_legible
 from tests.export.simulated import MARKUP, WHOLE, whole
 from tests.support import ROOT
 
@@ -98,6 +99,7 @@ def test_finished_work_comes_back_and_its_script_repeats_it(page, tmp_path):
         expect(page.get_by_text("Counts below 5 are hidden")).to_be_visible()
         expect(page.get_by_alt_text("The map as it will be printed")).to_be_visible()
         page.screenshot(path=tmp_path / "export.png")
+        assert_legible(page)
         labels = ("Save the project", "Python script", "CSV")
         project, script, table = (download(page, label, tmp_path) for label in labels)
         assert pd.read_csv(table)["count"].min() == 5

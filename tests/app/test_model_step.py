@@ -4,12 +4,14 @@ import pytest
 
 import spatialapp as sa
 from spatialapp.data.study import Roles
+from spatialapp.export.recipe import Recipe
 from spatialapp.layouts.model_step import ModelStep
 from spatialapp.layouts.predictor_editor import SHAPES
 from spatialapp.layouts.state import State
 from spatialapp.models.families import FAMILIES
 from spatialapp.models.model import resolve
 from spatialapp.models.presets import PRESETS
+from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.models.terms import TERMS
 
 
@@ -102,6 +104,21 @@ def test_one_prior_can_serve_all_coefficients(step):
     assert step.state.spec.priors == (("coefficients", "normal(0, 10)"),)
     step._priors._every.value = "normal(0)"
     assert step._priors.complaint == "All coefficients" and len(step.state.spec.priors) == 1
+
+
+def test_a_recipe_gives_its_models_to_the_data_that_are_open(step, monkeypatch):
+    started, made = [], [{"steps": [{"call": "example", "arguments": {}}]}]
+    monkeypatch.setattr(step.state, "start_fit", lambda *asked: started.append(asked))
+
+    def recipe(formula):
+        arguments = {"formula": formula, "seed": 7, "prior": {"iid.sd": "half_normal(1)"}}
+        return Recipe(made, {"Fit 1": {"study": 0, "arguments": arguments}}, [], None, None)
+
+    with pytest.raises(sa.InputError, match="deaths"):
+        step.state.fit_recipe(recipe("deaths ~ iid()"))
+    step.state.fit_recipe(recipe("sids_1974 ~ iid()"))
+    spec = ModelSpec("sids_1974 ~ iid()", priors=(("iid.sd", "half_normal(1)"),))
+    assert started == [(step.state.study, spec, Sampling(seed=7))]
 
 
 def test_a_prior_follows_its_term(step):
