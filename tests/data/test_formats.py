@@ -210,7 +210,7 @@ def test_topojson(tmp_path):
 def test_other_map_formats_give_the_same_study(tmp_path, name):
     MAP.to_parquet(tmp_path / "m.parquet")
     MAP.to_file(tmp_path / "m.shp")
-    MAP.to_crs(4326).to_file(tmp_path / "m.kml", driver="KML")
+    MAP.to_crs(4326).to_file(tmp_path / "m.kml", driver="LIBKML")
     MAP.to_file(tmp_path / "m.gpkg")
     for outer, inner in (("m.kmz", "m.kml"), ("m.zip", "m.gpkg")):
         with zipfile.ZipFile(tmp_path / outer, "w") as archive:

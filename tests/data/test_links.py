@@ -54,7 +54,7 @@ def test_snapping_agrees_with_plain_distances():
     cells = shapely.voronoi_polygons(shapely.multipoints(np.random.default_rng(0).uniform(0, 1e4, (60, 2))))
     shapes = shapely.buffer(shapely.get_parts(cells), -np.random.default_rng(1).uniform(0, 40, 60))
     study = sa.load(gpd.GeoDataFrame({"id": range(100, 160)}, geometry=shapes, crs=27700), id="id", snap=45)
-    within = (shapely.distance(shapes[:, None], shapes) <= 45) & ~np.eye(60, dtype=bool)
+    within = (shapely.distance(shapes[:, None].copy(), shapes) <= 45) & ~np.eye(60, dtype=bool)
     np.testing.assert_array_equal(study.neighbours.adjacency.toarray(), within)
 
 
