@@ -65,6 +65,8 @@ class Run(param.Parameterized):
             result = self._job.result()
             # The worker's copy of the study is swapped for ours, by which later steps know their data.
             self.result, self.status = replace(result, study=self.study) if hasattr(result, "study") else result, "done"
+        self._job = Job()
+        self._job.cancel()  # The old job held the worker's copy of the study.
         ended(self)
 
 

@@ -180,6 +180,8 @@ class State(param.Parameterized):
 
     def close(self) -> None:
         """End the worker and its work. Another starts if it is needed again."""
+        for run in self.running:
+            run.cancel()
         if pool := self.__dict__.pop("pool", None):
             self._warmed = False
             pool.shutdown(wait=False, cancel_futures=True)
@@ -212,7 +214,7 @@ class State(param.Parameterized):
                 if self.step == "Fit" and run.result.verdict == "usable" and not self.running:
                     self.step = "Results"
             self.param.trigger("runs")
-        if run.status == "cancelled" and not self.running:
+        if run.status == "cancelled" and not self.running and "pool" in self.__dict__:
             self._warmed = False
             self.warm_up()
 

@@ -16,11 +16,17 @@ class WorkerError(RuntimeError):
     """A task failed for a reason other than bad input. The message is fit for users."""
 
 
+def exhausted(error: Exception) -> bool:
+    """Whether Python, or compiled code, ran out of memory."""
+    words = ("resource_exhausted", "out of memory", "bad_alloc")
+    return isinstance(error, MemoryError) or any(word in str(error).lower() for word in words)
+
+
 def portable(error: Exception) -> Exception:
     """The error in words for users, and in a form that any process can unpickle."""
     if isinstance(error, InputError):
         return error
-    if isinstance(error, MemoryError):
+    if exhausted(error):
         return WorkerError("The fit ran out of memory. Ask for fewer draws or chains, or close other programs.")
     traceback.print_exception(error)
     return WorkerError(f"The fit failed unexpectedly ({type(error).__name__}: {str(error)[:300]}).")

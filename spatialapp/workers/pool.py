@@ -56,7 +56,7 @@ class WorkerPool(Executor):
 
 
 class _Worker(threading.Thread):
-    """Feeds one process. A cancelled or crashed task costs the process, and the next task gets a fresh one."""
+    """Feeds one process. After a cancel, a crash or too much growth, the next task gets a fresh one."""
 
     def __init__(self, queue: "SimpleQueue[tuple[Job, bytes] | None]", threads: int | None) -> None:
         super().__init__(daemon=True)
@@ -83,8 +83,13 @@ class _Worker(threading.Thread):
             kind, value = "error", WorkerError(f"The result could not be read ({type(error).__name__}: {error}).")
         with suppress(InvalidStateError):
             job.set_result(value) if kind == "result" else job.set_exception(value)
-        if job.cancelled():
+        if job.cancelled() or not self._can_go_on():
             self._stop()
+
+    def _can_go_on(self) -> bool:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            return bool(self._process and self._process.stdout and pickle.load(self._process.stdout)[1])
+        return False
 
     def _exchange(self, job: Job, task: bytes) -> tuple[str, Any]:
         job.stage = "Starting"

@@ -31,6 +31,10 @@ def exhaust():
     raise MemoryError
 
 
+def hoard(megabytes):
+    sys.hoard = b"1" * (megabytes * 2**20)
+
+
 def unpicklable():
     return threading.Lock()
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import wait
+from functools import partial
 
 import numpy as np
 import psutil
@@ -12,6 +13,8 @@ import pytest
 
 import spatialapp as sa
 from spatialapp.errors import InputError
+from spatialapp.experiments import batch
+from spatialapp.experiments.batch import Experiment
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results.fitting import run_fit
 from spatialapp.workers.channel import WorkerError, report
@@ -43,7 +46,9 @@ def eventually(condition, seconds=PATIENCE):
 
 def ended(pid):
     try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+        process = psutil.Process(pid)
+        # On Linux, the first thread is a zombie before the others have gone.
+        return process.status() == psutil.STATUS_ZOMBIE and (sys.platform != "linux" or process.num_threads() == 1)
     except psutil.NoSuchProcess:
         return True
 
@@ -93,7 +98,7 @@ def test_a_killed_worker_gives_a_message_and_is_replaced(pool):
         job.result(PATIENCE)
     idle = worker_id(pool)
     psutil.Process(idle).kill()
-    assert eventually(lambda: ended(idle) and (sys.platform != "linux" or len(psutil.Process(idle).threads()) == 1))
+    assert eventually(lambda: ended(idle))
     assert worker_id(pool) not in (pid, idle)
 
 
@@ -116,6 +121,23 @@ def test_other_failures_become_a_message(pool, task, words):
     error = pool.submit(task).exception(PATIENCE)
     assert isinstance(error, WorkerError) and words in str(error)
     assert pool.submit(abs, -1).result(PATIENCE) == 1
+
+
+@pytest.mark.parametrize("task", [tasks.exhaust, partial(tasks.hoard, 1100)], ids=["runs out", "keeps too much"])
+def test_a_worker_short_of_memory_is_replaced(pool, task):
+    pid = worker_id(pool)
+    wait([pool.submit(task)], PATIENCE)
+    assert worker_id(pool) != pid and eventually(lambda: ended(pid), 5)
+
+
+def test_an_experiment_outlives_a_worker_and_retries_its_task(pool):
+    class Two(Experiment):
+        def tasks(self):
+            return {"dies": partial(os._exit, 9) if not self.results else partial(abs, -1), "lives": partial(abs, -2)}
+
+    first = batch.run(Two(None, None, Sampling(), {}), pool)
+    assert first.results == {"lives": 2} and "stopped unexpectedly" in first.failures["dies"]
+    assert batch.run(first, pool).results == {"dies": 1, "lives": 2}
 
 
 def test_a_task_that_prints_or_reads_does_not_disturb_the_pipes(pool):
@@ -160,7 +182,7 @@ sys.stdin.read()
 
 
 def test_a_module_in_the_working_folder_cannot_break_a_worker(tmp_path, monkeypatch):
-    (tmp_path / "pickle.py").write_text("raise SystemExit")
+    (tmp_path / "pickle.py").write_text("raise SystemExit", "utf-8")
     monkeypatch.chdir(tmp_path)
     with WorkerPool(1) as pool:
         assert pool.submit(abs, -1).result(PATIENCE) == 1
