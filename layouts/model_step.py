@@ -25,6 +25,7 @@ from spatialapp.models.model import Model, resolve
 from spatialapp.models.presets import PRESETS
 from spatialapp.models.smoothness import smooth_covariates
 from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.results import memory
 
 RECOMMENDED, OWN = "recommended", "own"
 _SAMPLERS = {"Automatic": "auto", "NUTS": "nuts", "Whitened": "whitened", "Gibbs": "gibbs"}
@@ -202,7 +203,8 @@ class ModelStep(Step):
                 raise InputError("This model cannot be fitted yet. Put right the problem marked below.")
             if self._prior_card.visible and (name := self._priors.complaint):
                 raise InputError(f"The prior on '{name}' was refused. Correct it, or clear its box.")
-            resolve(self.state.study, self.state.spec)
+            model = resolve(self.state.study, self.state.spec)
             settings = {name: widget.value for name, widget in self._sampling.items()}
             settings["draws"] = settings["draws"] or None
-            self.state.start_fit(self.state.study, self.state.spec, Sampling(**settings))
+            memory.check(model, sampling := Sampling(**settings))
+            self.state.start_fit(self.state.study, self.state.spec, sampling)

@@ -1,18 +1,26 @@
 """Serves the app on this computer alone, under an address that holds a token made at launch."""
 
 import secrets
+import subprocess
+import sys
+import threading
 import warnings
 import webbrowser
 from collections.abc import Callable
+from importlib.util import find_spec
 from typing import Any
 
 import panel as pn
+from tornado.ioloop import PeriodicCallback
 from tornado.web import RequestHandler
 
 from spatialapp.errors import InputError
 from spatialapp.layouts.shell import Shell
 
 ADDRESS = "127.0.0.1"
+_WINDOW_EXTRA = 'To install its Python packages, run in spatialapp\'s folder: python -m pip install -e ".[window]".'
+_WINDOW_NEEDS = {"win32": "Microsoft's Edge WebView2 Runtime", "darwin": "PyObjC"}
+_ON_LINUX = "a desktop and Qt's system libraries (on Debian: libxcb-cursor0, libxkbcommon-x11-0, libegl1 and libnss3)"
 
 
 class _Refusal(RequestHandler):
@@ -37,13 +45,32 @@ def start(page: Callable[[], Any], port: int = 0, **options: Any) -> tuple[Any, 
     return server, f"http://{ADDRESS}:{server.port}{prefix}/"
 
 
-def serve(port: int = 0, open_browser: bool = True) -> None:
-    """Run until interrupted. Each tab gets an analysis of its own."""
+def serve(port: int = 0, open_browser: bool = True, window: bool = False) -> None:
+    """Run until interrupted, or until the `window` is closed. Each tab gets an analysis of its own."""
+    if window and not find_spec("webview"):
+        raise InputError(f"A window needs pywebview. {_WINDOW_EXTRA} Or leave --window out, to use the browser.")
     server, url = start(lambda: Shell().page, port)
-    print(f"spatialapp is running at {url}\nKeep this window open while you work. Press Ctrl+C to stop.", flush=True)
+    print(f"spatialapp is running at {url}\nKeep this terminal open while you work. Press Ctrl+C to stop.", flush=True)
+    if window:
+        _run_with_window(server, url)
+        return
     if open_browser:
-        server.io_loop.run_in_executor(None, webbrowser.open, url)
-    try:
+        # Some browsers return only when they are closed, which must not keep the app from ending.
+        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+    server.io_loop.start()
+
+
+def _run_with_window(server: Any, url: str) -> None:
+    """The address goes through a pipe, as other users can read a command line."""
+    command = [sys.executable, "-P", "-m", "spatialapp.layouts.window"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, bufsize=0) as process:
+        assert process.stdin
+        process.stdin.write(f"{url}\n".encode())
+        PeriodicCallback(lambda: None if process.poll() is None else server.io_loop.stop(), 200).start()
         server.io_loop.start()
-    except KeyboardInterrupt:
-        server.stop(wait=False)
+        failed = process.poll()
+    if failed:
+        raise InputError(
+            f"The window could not open, or has crashed. It needs {_WINDOW_NEEDS.get(sys.platform, _ON_LINUX)}. "
+            f"{_WINDOW_EXTRA} Or leave --window out, to use the browser."
+        )

@@ -5,6 +5,7 @@ Each goes into a new environment that borrows the libraries of this one, but not
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -16,7 +17,10 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
-from tests.app.browser import click, go, launched, open_page, wait_for_figures
+from spatialapp.errors import InputError
+from spatialapp.layouts.team import read_users
+from tests.app.browser import click, free_port, go, launched, open_page, printed, running, wait_for_figures
+from tests.export.simulated import WHOLE
 from tests.support import ROOT
 
 pytestmark = pytest.mark.slow
@@ -24,7 +28,7 @@ FIT = ["--formula", "sids_1974 ~ nonwhite_share_1974 + bym2()", "--exposure", "b
 
 
 def run(*command, cwd):
-    done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True)
+    done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, encoding="utf-8", errors="replace")
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -46,20 +50,26 @@ def installed(requirement, folder):
     paths = sysconfig.get_paths("venv", {"base": folder / "env", "platbase": folder / "env"})
     python = shutil.which("python", path=paths["scripts"])
     run(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", requirement, cwd=folder)
-    (Path(paths["purelib"]) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    (Path(paths["purelib"]) / "borrowed.pth").write_text(sysconfig.get_path("purelib"), "locale")
     assert str(folder) in run(python, "-c", "import spatialapp.layouts as part; print(part.__file__)", cwd=folder)
     return paths["scripts"]
 
 
-def test_a_wheel_runs_the_app(source, tmp_path):
+@pytest.fixture(scope="module")
+def scripts(source, tmp_path_factory):
+    """The scripts folder of an environment that holds the wheel."""
+    tmp_path = tmp_path_factory.mktemp("wheel")
     run(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, source, cwd=tmp_path)
     wheel = next(tmp_path.glob("*.whl"))
     names = zipfile.ZipFile(wheel).namelist()
     assert {name.split("/")[0] for name in names if ".dist-info" not in name} == {"spatialapp"}
     shipped = [path for path in (source / "sample_data").rglob("*") if path.is_file()]
     assert {f"spatialapp/{path.relative_to(source).as_posix()}" for path in shipped} <= set(names)
-    python = shutil.which("python", path=installed(wheel, tmp_path))
-    with launched(tmp_path / "log.txt", python) as url, open_page() as page:
+    return installed(wheel, tmp_path)
+
+
+def test_a_wheel_runs_the_app(scripts, tmp_path):
+    with launched(tmp_path / "log.txt", shutil.which("python", path=scripts)) as url, open_page() as page:
         page.goto(url)
         page.get_by_text("Sudden infant deaths, North Carolina").click()
         wait_for_figures(page, "map", 1)
@@ -68,6 +78,54 @@ def test_a_wheel_runs_the_app(source, tmp_path):
         wait_for_figures(page, "map", 4)
         expect(page.get_by_text("Usable", exact=True)).to_be_visible()
         assert page.errors == page.outside == []
+
+
+def log_in(page, name, password):
+    page.get_by_label("Name").fill(name)
+    page.get_by_label("Password").fill(password)
+    click(page, "Log in")
+
+
+def test_a_wheel_serves_a_team_behind_a_login_as_the_manual_says(scripts, tmp_path):
+    manual, port, log = (ROOT / "docs" / "serving.md").read_text("utf-8"), free_port(), tmp_path / "log.txt"
+    (users := tmp_path / "users.json").write_text(re.search(r"```json\n(.*?)```", manual, re.S)[1], "utf-8")
+    first, second = json.loads(users.read_bytes()).items()
+    commands = re.findall(r"^spatialapp (serve .*)", manual, re.M)
+    # The last has the options of the first, and more.
+    assert all(command.startswith(commands[0]) for command in commands)
+    command = [shutil.which("spatialapp", path=scripts), *commands[-1].replace("5006", str(port)).split()]
+    env, url = os.environ | {"SPATIALAPP_AUTOSAVE": str(tmp_path / "kept")}, f"http://127.0.0.1:{port}"
+    with running(command, log, cwd=tmp_path, env=env) as process, open_page() as page:
+        printed(process, log, "Starting Bokeh server with process id")
+        family = (process, *process.children(recursive=True))
+        assert {c.laddr.ip for each in family for c in each.net_connections()} == {"127.0.0.1"}
+        users.unlink()
+        page.goto(f"{url}/app")
+        log_in(page, first[0], second[1])
+        expect(page.get_by_role("alert")).to_contain_text("Invalid username or password")
+        page.goto(f"{url}/app")
+        assert "/login" in page.url and "WebSocket" not in log.read_text("utf-8", "replace")
+        log_in(page, *first)
+        expect(page.get_by_text("Your files go to the server")).to_be_visible()
+        expect(page.get_by_text("Open by path")).to_have_count(0)
+        page.locator("input[type=file][accept*=spatialapp]").set_input_files(WHOLE)
+        expect(page.locator(".autosave")).to_have_text("Saved.")
+
+        page.goto(f"{url}/logout")
+        page.goto(f"{url}/app")
+        log_in(page, *second)
+        expect(page.locator(".autosave")).to_contain_text("Work is kept")
+        expect(page.locator(".rail")).to_contain_text("Start here")
+        expect(page.get_by_text("was kept")).to_have_count(0)
+        assert page.errors == page.outside == []
+    assert "Traceback" not in log.read_text("utf-8", "replace")
+
+
+@pytest.mark.parametrize("content", ["", "secret", "[]", "{}", '{"first": ""}', '{"first": 1}'])
+def test_a_team_server_does_not_start_without_passwords(tmp_path, content):
+    (tmp_path / "users.json").write_text(content, "utf-8")
+    with pytest.raises(InputError, match=r"users\.json"):
+        read_users(tmp_path / "users.json")
 
 
 def test_a_git_install_fits_an_example(source, tmp_path):

@@ -1,6 +1,7 @@
 """Imports run one way, heavy libraries load late, and every library that is imported is declared."""
 
 import ast
+import re
 import subprocess
 import sys
 import tomllib
@@ -29,7 +30,7 @@ MAY_IMPORT = {
     "cli": ["layouts"],
 }
 # Libraries that come with a declared one, and are used only to work with it.
-BROUGHT_ALONG = {"tornado", "cartopy"}
+BROUGHT_ALONG = {"tornado", "cartopy", "qtpy"}
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 
 
@@ -64,11 +65,25 @@ def test_every_folder_has_a_rule_and_is_packaged():
 
 
 def test_every_library_is_declared():
-    lines = [*PROJECT["project"]["dependencies"], *PROJECT["project"]["optional-dependencies"].get("cluster", [])]
-    declared, providers = {canonicalize_name(Requirement(line).name) for line in lines}, packages_distributions()
+    extras = PROJECT["project"]["optional-dependencies"]
+    lines = [*PROJECT["project"]["dependencies"], *extras["cluster"], *extras["window"]]
+    declared = {canonicalize_name(Requirement(line).name) for line in lines}
+    providers = {"webview": ["pywebview"], **packages_distributions()}
     used = {name[0] for part in MAY_IMPORT for path in sources(part) for name in imports(path)}
     for name in used - sys.stdlib_module_names - BROUGHT_ALONG - {"spatialapp"}:
         assert declared & set(map(canonicalize_name, providers.get(name, [name]))), name
+
+
+def test_the_source_assumes_no_fork_posix_module_or_default_encoding():
+    for path in (path for part in MAY_IMPORT for path in sources(part)):
+        assert not {name[0] for name in imports(path)} & {"multiprocessing", "resource", "fcntl", "pwd", "termios"}
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Call):
+                call = ast.unparse(node)
+                opens_text = r"\.(read_text|write_text)\(|\b(fd)?open\((.*, )?'[rwa]\+?'|path\.open\(\)|text=True"
+                assert not re.search(r"\bos\.fork|ProcessPool|'/tmp", call), (path.name, call)
+                if re.search(opens_text, call) and not re.search(r"utf-8|encoding=", call):
+                    pytest.fail(f"{path.name} relies on the default encoding: {call}")
 
 
 def test_the_version_is_stated_alike():
@@ -77,9 +92,7 @@ def test_the_version_is_stated_alike():
 
 def loaded_by(code):
     script = f"import sys\n{code}\nprint(*sys.modules)"
-    return set(
-        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
-    )
+    return set(subprocess.check_output([sys.executable, "-c", script]).decode().split())
 
 
 def test_importing_the_library_loads_neither_panel_nor_jax():

@@ -75,7 +75,7 @@ def carry_out(
     ended: Callable[[E, str], None] | None = None,
 ) -> E:
     store = None if resume is None else Checkpoints(resume)
-    with chosen(executor, scheduler) as where:
+    with chosen(experiment, executor, scheduler) as where:
         return batch.run(experiment, where, progress, store, ended)
 
 

@@ -1,5 +1,6 @@
 """The `spatialapp` command. Each subcommand loads what it needs when it runs, so that --help is instant."""
 
+import os
 from typing import Any
 
 import click
@@ -27,11 +28,22 @@ class _Commands(click.Group):
     "--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="The app's port; any free one by default."
 )
 @click.option("--no-browser", is_flag=True, help="Print the app's address without opening it.")
+@click.option("--window", is_flag=True, help="Open the app in a desktop window, in place of the browser.")
+@click.option(
+    "--memory",
+    type=click.FloatRange(0, min_open=True),
+    metavar="GB",
+    help="The most that one fit may need; by default, 3/4 of this computer's.",
+)
 @experiments.scheduler_option
 @click.version_option(__version__)
 @click.pass_context
-def main(ctx: click.Context, port: int, no_browser: bool, scheduler: str | None) -> None:
+def main(
+    ctx: click.Context, port: int, no_browser: bool, window: bool, memory: float | None, scheduler: str | None
+) -> None:
     """Bayesian spatial regression and disease mapping. With no command, opens the app."""
+    if memory:
+        os.environ["SPATIALAPP_MEMORY"] = str(memory)
     if ctx.invoked_subcommand and scheduler:
         raise InputError(
             f"Put --scheduler after the command's name: spatialapp {ctx.invoked_subcommand} --scheduler ..."
@@ -43,7 +55,18 @@ def main(ctx: click.Context, port: int, no_browser: bool, scheduler: str | None)
 
         if scheduler:
             ExperimentRun.cluster = ctx.with_resource(connected(scheduler))
-        serve(port, open_browser=not no_browser)
+        serve(port, not no_browser, window)
+
+
+@main.command("serve", context_settings={"ignore_unknown_options": True})
+@click.option("--users", required=True, metavar="FILE", help='JSON, as in {"NAME": "PASSWORD"}.')
+@click.option("--port", type=click.IntRange(1, 65535), default=5006, metavar="N", help="5006 by default.")
+@click.argument("options", nargs=-1, type=click.UNPROCESSED)
+def serve_command(users: str, port: int, options: tuple[str, ...]) -> None:
+    """Serve the app to a team, behind a login. Other OPTIONS go to `panel serve`."""
+    from spatialapp.layouts.team import serve_team
+
+    serve_team(users, port, options)
 
 
 for _module in (studies, fits, comparisons, experiments, files):

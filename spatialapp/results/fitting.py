@@ -17,8 +17,9 @@ from spatialapp.inference.convergence import Convergence, convergence
 from spatialapp.models.model import Model, resolve
 from spatialapp.models.smoothness import smooth_covariates
 from spatialapp.models.spec import ModelSpec, Sampling
-from spatialapp.results import areas, checks, parameters, storage
+from spatialapp.results import areas, checks, memory, parameters, storage
 from spatialapp.results.fit import Fit
+from spatialapp.results.memory import FIRST_DRAWS, MOST_DRAWS, THIN_BEYOND
 from spatialapp.results.predictors import Posterior
 from spatialapp.results.scores import score
 from spatialapp.results.verdict import RHAT_OF_AREAS, RHAT_OF_PARAMETERS, Diagnostics, shortfall, verdict
@@ -26,9 +27,7 @@ from spatialapp.results.verdict import RHAT_OF_AREAS, RHAT_OF_PARAMETERS, Diagno
 if TYPE_CHECKING:
     from spatialapp.inference.sampling import Sampler
 
-FIRST_DRAWS, MOST_DRAWS, MOST_RETUNES = 1200, 8000, 2
-# Stored draws take 4 bytes per number. Automatic runs thin to stay below the first size; larger requests are refused.
-THIN_BEYOND, REFUSE_BEYOND = 2**30, 2**32
+MOST_RETUNES = 2
 
 
 @dataclass
@@ -46,14 +45,7 @@ def run_fit(study: Study, spec: ModelSpec, sampling: Sampling, progress: Progres
 
     report: Progress = progress or (lambda stage, share: None)
     started, model = time.process_time(), resolve(study, spec)
-    if sampling.draws and (size := sampling.draws * sampling.chains * _bytes_per_draw(model)) > REFUSE_BEYOND:
-        raise InputError(
-            f"That many draws would take {size / 2**30:.1f} GB. Ask for fewer, or leave draws out.", "draws"
-        )
-    if study.time and not sampling.draws and (size := FIRST_DRAWS * _bytes_per_draw(model)) > REFUSE_BEYOND:
-        raise InputError(
-            f"The draws for every area and period would take {size / 2**30:.1f} GB. Use fewer, longer periods.", "time"
-        )
+    memory.check(model, sampling)
     # The work is many small products, which threads inside BLAS only slow down.
     with threadpool_limits(1):
         try:
@@ -67,18 +59,11 @@ def run_fit(study: Study, spec: ModelSpec, sampling: Sampling, progress: Progres
         return _finish(model, sampling, sampler, sampled, started, setup)
 
 
-def _bytes_per_draw(model: Model) -> int:
-    fields = sum(term.site.size * len(term.fields) for predictor in model.predictors for term in predictor.terms)
-    return 4 * (
-        fields + len(cells(model.study).ids) * sum(not p.constant or p.name == "mean" for p in model.predictors)
-    )
-
-
 def _sample(model: Model, sampler: "Sampler", sampling: Sampling, progress: Progress) -> _Sampled:
     if sampling.draws:
         sampler.extend_to(sampling.draws)
         return _pool(model, sampler, sampling.seed, progress)
-    size = _bytes_per_draw(model)
+    size = memory.bytes_per_draw(model)
     first = max((2 * FIRST_DRAWS if size < 10_000 else FIRST_DRAWS) // sampling.chains, 100)
     most = max(min(MOST_DRAWS, THIN_BEYOND // size) // sampling.chains, first)
     length, retunes = first, 0
@@ -200,5 +185,6 @@ def prepare(study: Study, spec: ModelSpec) -> None:
 
     from spatialapp.inference.sampling import compile_for
 
+    memory.check(model := resolve(study, spec), Sampling(draws=10))
     with threadpool_limits(1):
-        compile_for(resolve(study, spec))
+        compile_for(model)

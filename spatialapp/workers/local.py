@@ -4,19 +4,28 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from functools import cache
+from typing import Any
 
 import psutil
 
 from spatialapp.errors import InputError
+from spatialapp.experiments.batch import Experiment
 from spatialapp.inference.chains import cores
+from spatialapp.models.model import resolve
+from spatialapp.results import memory
 from spatialapp.workers.cluster import connected
 from spatialapp.workers.pool import WorkerPool
 
 MEMORY_PER_WORKER = 2**30
 
 
-def new_pool() -> WorkerPool:
-    size = max(1, min(cores(), psutil.virtual_memory().available // MEMORY_PER_WORKER, 8))
+def _room_for(each: float) -> int:
+    return max(1, int(min(cores(), psutil.virtual_memory().available // each, 8)))
+
+
+def new_pool(each: float = MEMORY_PER_WORKER) -> WorkerPool:
+    """As many processes as there are cores, if the free memory allows them `each` so many bytes."""
+    size = _room_for(each)
     return WorkerPool(size, threads=max(1, cores() // size))
 
 
@@ -27,11 +36,24 @@ def local_pool() -> WorkerPool:
 
 
 @contextmanager
-def chosen(executor: Executor | None, scheduler: str | None) -> Iterator[Executor]:
-    if scheduler is None:
-        yield executor or local_pool()
-    elif executor is None:
+def chosen(experiment: Experiment[Any], executor: Executor | None, scheduler: str | None) -> Iterator[Executor]:
+    if executor and scheduler is not None:
+        raise InputError("Give either an executor or a scheduler, not both.", "scheduler")
+    if executor:
+        yield executor
+    elif scheduler is not None:
         with connected(scheduler) as cluster:
             yield cluster
+    elif _room_for(each := _needed(experiment)) >= _room_for(MEMORY_PER_WORKER):
+        yield local_pool()
     else:
-        raise InputError("Give either an executor or a scheduler, not both.", "scheduler")
+        with new_pool(each) as fewer:
+            yield fewer
+
+
+def _needed(experiment: Experiment[Any]) -> float:
+    """The bytes of one fit, which is refused here if it is too large. A simulation keeps no draws of the areas."""
+    if experiment.spec is None:
+        return MEMORY_PER_WORKER
+    memory.check(model := resolve(experiment.study, experiment.spec), experiment.sampling)
+    return memory.estimate(model, experiment.sampling)
