@@ -9,7 +9,7 @@ from importlib.resources import files
 import panel as pn
 from panel.command import main as panel_command
 
-from spatialapp.data.files import FilePath, local_file, read_text
+from spatialapp.data.files import FilePath, local_file
 from spatialapp.errors import InputError
 from spatialapp.layouts.server import ADDRESS
 
@@ -18,8 +18,8 @@ def read_users(source: FilePath) -> dict[str, str]:
     """Panel is given the passwords themselves: it would take the path of a file that has gone for a password."""
     path = local_file(source, "users")
     try:
-        users = json.loads(read_text(path, "users")[0])
-    except json.JSONDecodeError:
+        users = json.loads(path.read_bytes())
+    except ValueError:
         users = None
     if not (isinstance(users, dict) and users and all(k and v and isinstance(v, str) for k, v in users.items())):
         raise InputError(f'\'{path.name}\' must give each name a password, as in {{"NAME": "PASSWORD"}}.', "users")
