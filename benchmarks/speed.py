@@ -11,7 +11,6 @@ PEERS_SCRIPT fits a folder of data.csv and edges.csv; make_problem.py beside it 
 import argparse
 import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -21,6 +20,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from memory import peak
 from problems import counts, graph_study, header, nested_people, real, row, smooth_field, triangulation
 from threadpoolctl import threadpool_limits
 
@@ -53,7 +53,7 @@ def fresh(task, *arguments, threads="1"):
 
 
 def last_line(command, variables):
-    done = subprocess.run(command, env=os.environ | variables, stdout=subprocess.PIPE, text=True, check=True)
+    done = subprocess.run(command, env=os.environ | variables, stdout=subprocess.PIPE, encoding="utf-8", check=True)
     print(done.stdout.splitlines()[-1], file=sys.stderr, flush=True)
     return json.loads(done.stdout.splitlines()[-1])
 
@@ -159,8 +159,7 @@ def default_fit(areas):
     start = time.process_time()
     fit = run_fit(study, spec, Sampling())
     fit.areas()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return vars(fit.diagnostics) | {"cpu_s": time.process_time() - start, "gb": peak / 1e9}
+    return vars(fit.diagnostics) | {"cpu_s": time.process_time() - start, "gb": peak() / 1e9}
 
 
 def size(options):

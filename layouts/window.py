@@ -48,7 +48,7 @@ def main() -> None:
         return renderer not in ("mshtml", "qtwebkit")  # These are too old to draw the page.
 
     window.events.initialized += prepare
-    webview.start()
+    webview.start(gui="qt" if sys.platform == "linux" else None)
     # Qt can crash as it is torn down, which would look like a window that never opened.
     os._exit(0 if window.events.shown.is_set() else 1)
 

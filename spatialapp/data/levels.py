@@ -53,7 +53,7 @@ def undated(text: str) -> list[str]:
     parts = re.split(r"[-/. ]+", text.casefold().strip(". "))
     months = [_MONTHS.index(p[:3]) + 1 if p[:3] in _MONTHS else _OTHER_MONTHS.get(p[:3]) for p in parts]
     if re.fullmatch(r"4[0-9]{4}", text):
-        return undated(str(np.datetime64("1899-12-30") + int(text)))
+        return undated(str(np.datetime64("1899-12-30") + np.timedelta64(int(text), "D")))
     if len(parts) not in (2, 3) or (len(parts) == 2 and not any(months)):
         return []
     if not all(month or re.fullmatch(r"[0-9]{1,4}", part) for month, part in zip(months, parts, strict=True)):

@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,6 +17,16 @@ def check_writable(path: Path) -> None:
         raise InputError(f"The folder '{path.parent}' does not exist, or cannot be written to. Choose another.", "out")
 
 
+def _replace(new: Path, path: Path) -> None:
+    """Windows refuses while either file is open, as it is for a moment to a virus scanner or to another tab."""
+    for pause in (0.05, 0.2, 0.5):
+        with suppress(PermissionError):
+            new.replace(path)
+            return
+        time.sleep(pause)
+    new.replace(path)
+
+
 @contextmanager
 def replacing(path: Path, private: bool = False) -> Iterator[Path]:
     """A path to write to, which becomes `path` once the block has ended well. Only its owner reads a `private` one."""
@@ -27,7 +38,7 @@ def replacing(path: Path, private: bool = False) -> Iterator[Path]:
         yield partial
         with partial.open("r+b") as stream:
             os.fsync(stream.fileno())
-        partial.replace(path)
+        _replace(partial, path)
     except OSError as error:
         advice = " Close any program that has it open." * isinstance(error, PermissionError)
         raise InputError(

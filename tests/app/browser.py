@@ -52,7 +52,7 @@ def free_port():
 @contextmanager
 def running(command, log, **options):
     """A server process. Its output goes to `log`, and it and its children end with the block."""
-    with log.open("w") as output:
+    with log.open("wb") as output:
         process = psutil.Popen(command, stdout=output, stderr=subprocess.STDOUT, **options)
         try:
             yield process
@@ -67,14 +67,14 @@ def running(command, log, **options):
 def printed(process, log, pattern):
     """Wait until the server has printed something."""
     for _ in range(1200):
-        if found := re.search(pattern, log.read_text()):
+        if found := re.search(pattern, log.read_text("utf-8", "replace")):
             return found[0]
         try:
             process.wait(0.1)
         except psutil.TimeoutExpired:
             continue
         break
-    raise AssertionError(f"The server never printed {pattern}:\n{log.read_text()}")
+    raise AssertionError(f"The server never printed {pattern}:\n{log.read_text('utf-8', 'replace')}")
 
 
 @contextmanager

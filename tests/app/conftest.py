@@ -22,7 +22,7 @@ def page(tmp_path):
 @pytest.fixture
 def app(page, server):
     url, log = server
-    seen = len(log.read_text())
+    seen = len(log.read_text("utf-8", "replace"))
     page.goto(url)
     yield page
-    assert "Traceback" not in log.read_text()[seen:]
+    assert "Traceback" not in log.read_text("utf-8", "replace")[seen:]

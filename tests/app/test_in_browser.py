@@ -147,7 +147,7 @@ def test_own_files_bad_input_and_cancel(app, tmp_path):
     table = pd.read_csv(SAMPLE / "data.csv").rename(columns={"area_id": "fips", "nonwhite_share_1974": MARKUP})
     table["name"] = MARKUP + table["name"]
     pd.concat([table, table.iloc[:1].assign(fips=99999)]).to_csv(tmp_path / "cases.csv", index=False)
-    (tmp_path / "broken.geojson").write_text("{ not a map")
+    (tmp_path / "broken.geojson").write_text("{ not a map", "utf-8")
     uploads = app.locator("input[type=file]")
     uploads.nth(0).set_input_files(tmp_path / "broken.geojson")
     expect(app.get_by_role("alert")).to_contain_text("broken.geojson")

@@ -24,7 +24,7 @@ def notebook(page, tmp_path):
     }
     for name, values in chosen.items():
         (settings / name).parent.mkdir(parents=True)
-        (settings / f"{name}.jupyterlab-settings").write_text(json.dumps(values))
+        (settings / f"{name}.jupyterlab-settings").write_text(json.dumps(values), "utf-8")
     folders = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTERLAB_WORKSPACES_DIR", "IPYTHONDIR")
     env = (
         os.environ

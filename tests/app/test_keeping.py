@@ -35,7 +35,7 @@ def server(folder, *arguments, ready=r"http://127\.0\.0\.1:\d+/\w+/"):
     log, env = folder / "log.txt", os.environ | {"SPATIALAPP_AUTOSAVE": str(folder / "kept")}
     with running([sys.executable, "-m", *arguments], log, cwd=ROOT, env=env) as process:
         yield printed(process, log, ready)
-    assert "Traceback" not in log.read_text()
+    assert "Traceback" not in log.read_text("utf-8", "replace")
 
 
 def download(page, label, folder):

@@ -2,6 +2,7 @@
 
 import ast
 import json
+import os
 import re
 import zipfile
 from dataclasses import replace
@@ -24,6 +25,7 @@ from spatialapp.export.classing import SCHEMES
 from spatialapp.export.print_map import ground_metres
 from spatialapp.export.published import Published
 from spatialapp.export.sheets import Sheet
+from spatialapp.export.writing import replacing
 from spatialapp.models.spec import SAMPLERS
 from spatialapp.models.terms import TERMS
 from spatialapp.plots import colours
@@ -184,14 +186,14 @@ def test_bad_requests_are_refused_and_write_nothing(name, flags, words, tmp_path
 
 def test_an_export_that_fails_leaves_the_old_file(tmp_path, monkeypatch):
     def fail(path, *_):
-        path.write_text("half")
+        path.write_text("half", "utf-8")
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(table_files, "write_csv", fail)
-    (path := tmp_path / "a.csv").write_text("old")
+    (path := tmp_path / "a.csv").write_text("old", "utf-8")
     with pytest.raises(sa.InputError, match="No space left"):
         whole().export(path)
-    assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"
+    assert list(tmp_path.iterdir()) == [path] and path.read_text("utf-8") == "old"
 
 
 def test_nothing_is_written_over_an_input(tmp_path):
@@ -227,3 +229,17 @@ def test_the_methods_call_rates_standardised_only_if_they_are():
     for study, wanted in ((fit.study, True), (crude, False)):
         shown = Published(sa.Project({"a": replace(fit, study=study)}), "a")
         assert ("standardised" in methods.Methods(shown).paragraphs(None)[0]) is wanted
+
+
+def test_a_file_that_is_open_for_a_moment_is_still_replaced(tmp_path, monkeypatch):
+    real, refusals = os.replace, [PermissionError(13, "in use")]
+
+    def replace_once_closed(*paths):
+        if refusals:
+            raise refusals.pop()
+        real(*paths)
+
+    monkeypatch.setattr(os, "replace", replace_once_closed)
+    with replacing(path := tmp_path / "a.csv") as new:
+        new.write_bytes(b"new")
+    assert path.read_bytes() == b"new" and not refusals

@@ -75,7 +75,7 @@ def test_a_recipe_runs_where_its_files_are(folder):
     saved, recipe = sa.read_fit(folder / "a.spatialapp"), folder / "recipe.spatialapp"
     assert command("export", folder / "a.spatialapp", "--to", recipe).exit_code == 0
     assert_same(sa.run(recipe).fit(), saved, ignoring=TIMES)
-    with (folder / "cases.csv").open("a") as file:
+    with (folder / "cases.csv").open("a", encoding="utf-8") as file:
         file.write("\n")
     assert "'cases.csv' has changed since the project was saved." in sa.run(recipe).fit().warnings
     (folder / "cases.csv").rename(folder / "moved.csv")

@@ -46,7 +46,7 @@ def create_window(title, url, **options):
     window.url = url
     return window
 
-def start():
+def start(gui):
     if os.path.exists("broken"):
         os._exit(134)
     page = urllib.request.build_opener(urllib.request.ProxyHandler({})).open(window.url)
