@@ -98,8 +98,8 @@ def tutorial(page):
     go(page, "Export")
     page.get_by_text("Hide counts below").click()
     page.get_by_text("and their estimates").click()
+    see(page, "Estimates are hidden for 10 areas")
     expect(page.get_by_alt_text("The map as it will be printed")).to_be_visible()
-    page.wait_for_timeout(5000)
     take(page, "export")
     for label in ("Word report", "Save the project"):
         with page.expect_download() as download:
