@@ -76,24 +76,27 @@ class Meter:
     def _count(self, frame):
         self.received += len(frame)
 
-    def _read(self):
+    def read(self):
         metrics = {each["name"]: each["value"] for each in self._tools.send("Performance.getMetrics")["metrics"]}
         return np.array([1000 * metrics["TaskDuration"], 1000 * time.perf_counter(), self.received])
 
     def of(self, action, *arguments):
         """CPU ms, wall ms and bytes, and what the action returns."""
-        before, result = self._read(), action(*arguments)
-        return *(self._read() - before), result or 0
+        before, result = self.read(), action(*arguments)
+        return *(self.read() - before), result or 0
 
 
-def first_paint(page, server, url):
-    chromium = [each for each in psutil.Process().children(recursive=True) if "chrom" in each.name()]
-    before = cpu_of(chromium)
+def first_paint(meter, server, url):
+    """CPU seconds of the app, of the page's own thread, and of all Chromium's processes."""
+
+    def chromium():
+        return cpu_of(each for each in psutil.Process().children(recursive=True) if "chrom" in each.name())
+
+    page, before = meter.page, chromium()
     page.goto(url)
     page.get_by_text("Sudden infant deaths").wait_for()
     page.evaluate(FRAME)
-    chromium = [each for each in psutil.Process().children(recursive=True) if "chrom" in each.name()]
-    return cpu_of([server, *server.children(recursive=True)]), cpu_of(chromium) - before
+    return cpu_of([server, *server.children(recursive=True)]), meter.read()[0] / 1000, chromium() - before
 
 
 def highlight(meter, area):
@@ -117,6 +120,7 @@ def recolour(page, title):
 def pan(meter):
     """The cost of each step of a drag, and of drawing the map again when it is let go."""
     page, (x, y) = meter.page, point_of(meter.page, 0)
+    page.wait_for_timeout(1500)
     page.mouse.move(x, y)
     page.mouse.down()
     steps = [meter.of(lambda k: page.mouse.move(x + 3 * k, y + k) or page.evaluate(FRAME), k) for k in range(1, 21)]
@@ -167,15 +171,16 @@ def while_fitting(meter):
 
 def main(folder, sizes):
     os.environ["SPATIALAPP_AUTOSAVE"] = "off"
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     paths, launches, log = [project(folder, areas) for areas in sizes], [], folder / "log.txt"
     for last in (False, False, True):
         with open_page() as page, running([sys.executable, "-m", "spatialapp", "--no-browser"], log) as server:
             meter, url = Meter(page), printed(server, log, r"http://127\.0\.0\.1:\d+/\w+/")
-            launches.append(first_paint(page, server, url))
+            launches.append(first_paint(meter, server, url))
             if not last:
                 continue
-            own, browser = np.median(launches, axis=0)
-            print(f"From launch to first paint: {own:.1f} CPU s in the app, and {browser:.1f} in all of Chromium.\n")
+            own, thread, browser = np.median(launches, axis=0)
+            print(f"CPU s to first paint: the app {own:.1f}, the page {thread:.1f}, all of Chromium {browser:.1f}.\n")
             print("CPU ms, with wall ms in brackets:\n")
             header("Areas", "Shown", "Click to highlight", "Pan step", "Redraw after a pan", "Recolour", "Its kB")
             for path in paths:

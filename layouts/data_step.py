@@ -3,15 +3,11 @@
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import panel_material_ui as ui
 
 from spatialapp.data.examples import catalogue, example
-from spatialapp.data.expected import COLUMN, made_from
-from spatialapp.data.guess import guess_roles
-from spatialapp.data.periods import periods
-from spatialapp.data.study import Roles, Study, with_neighbours_of
 from spatialapp.errors import InputError, count
 from spatialapp.layouts import text
 from spatialapp.layouts.from_disk import from_disk
@@ -34,6 +30,10 @@ from spatialapp.layouts.widgets import (
     waiting,
     when_ready,
 )
+
+# The first page is drawn without pandas or the readers, which take seconds to load.
+if TYPE_CHECKING:
+    from spatialapp.data.study import Study
 
 _PRIVATE = "Your data stay on this computer. Nothing is uploaded, and no internet is needed."
 _SHARED = "Your files go to the server that runs this app. Whoever manages it can read them; other visitors cannot."
@@ -100,7 +100,7 @@ class DataStep(Step):
             self._right.objects = [self._loaded]
 
     def _open_example(self, name: str) -> None:
-        def read() -> Study:
+        def read() -> "Study":
             return ready_to_draw(example(name))
 
         def refuse(error: InputError) -> None:
@@ -129,8 +129,12 @@ class DataStep(Step):
             self.state.fit_recipe(self._recipe)
             self._follow.visible = False
 
-    def _opened(self, study: Study) -> None:
+    def _opened(self, study: "Study") -> None:
         """New files keep the neighbours of the same map, and the chosen columns if those still make sense."""
+        from spatialapp.data.expected import COLUMN, made_from
+        from spatialapp.data.guess import guess_roles
+        from spatialapp.data.study import Roles, with_neighbours_of
+
         self._examples.active, before = None, self.state.study
         if before is not None and before.shapes is self._from_files:
             study = with_neighbours_of(study, before)
@@ -152,13 +156,14 @@ class DataStep(Step):
                 self._roles.message.show("These columns were guessed from their names. Please check them.", "info")
             return
 
-    def _describe(self, study: Study) -> None:
+    def _describe(self, study: "Study") -> None:
+        from spatialapp.data.periods import periods
+
         credit = next((entry["credit"] for entry in self._catalogue.values() if entry["title"] == study.name), "")
         size = f"{count(len(study.ids), 'area')}, {count(len(study.finest), 'row')}."
         panel = periods(study).sentence if study.time else ""
-        self._about.object = text.heading("Your data" if study.shapes is self._from_files else study.name) + text.quiet(
-            f"{size} {panel} {credit}"
-        )
+        name = "Your data" if study.shapes is self._from_files else study.name
+        self._about.object = text.heading(name) + text.quiet(f"{size} {panel} {credit}")
         self._notes.object = "".join(text.notice(note, "caution") for note in study.notes)
         self._roles.show(study, self.state.roles, with_time=study.shapes is not self._from_files)
 

@@ -102,9 +102,8 @@ class NeighboursStep(Step):
             self._map = LinkedMap(self._atlas, parts_layer(graph), height=490)
             self._atlas.on_select(self._clicked)
         self._map.show(parts_layer(graph))
-        open_misses = [pair for pair in graph.near if pair not in graph.added]
         snapped = [pair for pair in graph.snapped if pair not in graph.removed]
-        special = {"Snapped": snapped, "Near miss": open_misses, "Added": graph.added, "Removed": graph.removed}
+        special = {"Snapped": snapped, "Near miss": graph.missed, "Added": graph.added, "Removed": graph.removed}
         self._map.draw_links(self._points, graph.pairs[: len(graph.pairs) * (len(graph.pairs) <= MOST_DRAWN_LINKS)])
         for kind, pairs in special.items():
             self._map.draw_links(self._points, graph.positions(pairs), kind)

@@ -122,7 +122,7 @@ class ResultMaps:
         scale, against = scale_title(self._fit.spec.denominator, self._fit.outcome), self._against.value
         label = f"{'Fitted' if against == 'fitted_mean' else 'Leave-one-out'} {scale}"
         observed = self._layers["observed"][self._slider.position].values
-        self._scatter.show(
+        self._scatter.show_predictions(
             self._areas[against],
             observed,
             label,

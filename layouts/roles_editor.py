@@ -1,14 +1,15 @@
 """The controls that say what the columns of a study are for."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import panel_material_ui as ui
 
-from spatialapp.data.expected import COLUMN, made_from
-from spatialapp.data.study import Roles, Study
 from spatialapp.layouts.state import State
 from spatialapp.layouts.widgets import Message, choices, column, control, put, row
+
+if TYPE_CHECKING:
+    from spatialapp.data.study import Roles, Study
 
 COMPUTED = "computed"
 DENOMINATORS = {
@@ -38,7 +39,8 @@ class RolesEditor:
             self.message.pane,
         )
 
-    def show(self, study: Study, roles: Roles, with_time: bool) -> None:
+    def show(self, study: "Study", roles: "Roles", with_time: bool) -> None:
+        from spatialapp.data.expected import COLUMN, made_from
         from spatialapp.models.choices import covariate_columns, numeric_columns
 
         hidden = study.suppressed["column"].unique()
@@ -81,7 +83,10 @@ class RolesEditor:
         with self.message.catching():
             self._apply(self._state.study.with_time(name or None))
 
-    def _apply(self, study: Study) -> None:
+    def _apply(self, study: "Study") -> None:
+        from spatialapp.data.expected import COLUMN, made_from
+        from spatialapp.data.study import Roles
+
         kind, outcome, denominator = self._kind.value, self._outcome.value, self._column.value
         roles = Roles(outcome or None, covariates=tuple(name for name in self._covariates.value if name != outcome))
         if kind == COMPUTED and outcome and denominator:

@@ -91,6 +91,9 @@ class Shell:
         self._main.margin = (8, 16)
         self._show(state or State())
         if self._context:
+            # The answer to a click that came before the page was ready would be lost.
+            usual, self._main.styles = self._main.styles, self._main.styles | {"pointer-events": "none"}
+            pn.state.onload(lambda: self._main.param.update(styles=usual))
             pn.state.onload(self.state.resume)
             self._tab.when_seen(self._recognise)
             pn.state.on_session_destroyed(lambda context: self._leave())

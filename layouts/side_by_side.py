@@ -48,6 +48,6 @@ def _figures(fits: dict[str, Fit]) -> Any:
         panes.append(bokeh_pane(LinkedMap(atlas, layer, height=190).layout))
     for name, fit in fits.items():
         areas, scatter = fit.pooled().areas(), LinkedScatter(atlas, height=235)
-        scatter.show(areas["predicted"], areas["observed"], f"{name}: left-out prediction", "Observed")
+        scatter.show_predictions(areas["predicted"], areas["observed"], f"{name}, left out", "Observed")
         panes.append(bokeh_pane(scatter.figure))
     return row(*panes)

@@ -30,7 +30,7 @@ def _box(layout: Any, objects: Sequence[Any], gap: int, styles: Mapping[str, str
     if options.pop("tall", False):
         sheets.append(":host { align-self: stretch !important; height: auto !important; }")
     if options.pop("grows", False):
-        sheets.append(f":host {{ width: calc({options['width']}px * var(--grow, 1)) !important; }}")
+        sheets.append(f":host {{ min-width: calc({options['width']}px * var(--grow, 1)) !important; }}")
     box = layout(*objects, styles=look, stylesheets=sheets, **sizing | options)
 
     def keep_visible(*_: Any) -> None:

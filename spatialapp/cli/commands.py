@@ -1,5 +1,6 @@
 """The `spatialapp` command. Each subcommand loads what it needs when it runs, so that --help is instant."""
 
+import gc
 import os
 from typing import Any
 
@@ -49,10 +50,14 @@ def main(
             f"Put --scheduler after the command's name: spatialapp {ctx.invoked_subcommand} --scheduler ..."
         )
     if ctx.invoked_subcommand is None:
+        # Collecting garbage among what the libraries define would take a quarter of the time that they need to load.
+        gc.disable()
         from spatialapp.layouts.runs import ExperimentRun
         from spatialapp.layouts.server import serve
         from spatialapp.workers.cluster import connected
 
+        gc.freeze()
+        gc.enable()
         if scheduler:
             ExperimentRun.cluster = ctx.with_resource(connected(scheduler))
         serve(port, not no_browser, window)

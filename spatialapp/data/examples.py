@@ -3,12 +3,13 @@
 import tomllib
 from dataclasses import replace
 from importlib.resources import as_file, files
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from spatialapp.data.files import FileRequest, given
-from spatialapp.data.loading import load
-from spatialapp.data.study import Roles, Study
 from spatialapp.errors import unknown
+
+if TYPE_CHECKING:
+    from spatialapp.data.files import FileRequest
+    from spatialapp.data.study import Study
 
 
 def catalogue() -> dict[str, dict[str, Any]]:
@@ -16,8 +17,13 @@ def catalogue() -> dict[str, dict[str, Any]]:
     return tomllib.loads(files("spatialapp.sample_data").joinpath("examples.toml").read_text(encoding="utf-8"))
 
 
-def example(name: str, *, time: str | None = None, neighbours: FileRequest | None = None) -> Study:
+def example(name: str, *, time: str | None = None, neighbours: "FileRequest | None" = None) -> "Study":
     """Open a shipped example, such as "north-carolina-sids". An unknown name lists the others."""
+    # The app's first page lists the catalogue, and must not wait for the readers.
+    from spatialapp.data.files import given
+    from spatialapp.data.loading import load
+    from spatialapp.data.study import Roles
+
     entries = catalogue()
     if name not in entries:
         raise unknown("example", name, entries, "example")

@@ -47,7 +47,7 @@ def sized(height: int) -> dict[str, Any]:
     """The properties of a figure that is so high on a small screen. A page may set `--grow` on a larger one."""
     return {
         "height": height,
-        "stylesheets": [_FOCUS, f":host {{ height: calc({height}px * var(--grow, 1)) !important; }}"],
+        "stylesheets": [_FOCUS, f":host {{ min-height: calc({height}px * var(--grow, 1)) !important; }}"],
     }
 
 
@@ -242,6 +242,13 @@ class LinkedScatter:
         self._source.data.update(x=np.asarray(x, float), y=np.asarray(y, float))
         self.figure.xaxis.axis_label, self.figure.yaxis.axis_label = plain_text(x_label), plain_text(y_label)
         self._line.gradient, self.figure.html_attributes = slope, labelled(f"Chart: {y_label} against {x_label}")
+
+    def show_predictions(self, predicted: np.ndarray, observed: np.ndarray, x_label: str, y_label: str) -> None:
+        """A vague prior can make a left-out prediction huge. Those are counted in the label, and not drawn."""
+        known = np.abs(observed[np.isfinite(observed)])
+        beyond = np.abs(predicted) > (10 * known.max() if len(known) > len(observed) / 2 and known.any() else np.inf)
+        note = f" ({beyond.sum():,} off the chart)" * bool(beyond.any())
+        self.show(np.where(beyond, np.nan, predicted), observed, x_label + note, y_label)
 
 
 def style_axes(plot: Any) -> None:

@@ -1,5 +1,8 @@
 """The controls for own files, without a browser."""
 
+import subprocess
+import sys
+
 import geopandas as gpd
 import pandas as pd
 import pytest
@@ -29,6 +32,12 @@ def opened(monkeypatch):
     controls = own_files.OwnFiles(studies.append)
     give("map", "m.geojson", squares().to_crs(4326).to_json(drop_id=True))
     return give
+
+
+def test_the_first_page_is_built_without_the_slow_libraries():
+    code = "import sys; from spatialapp.layouts.shell import Shell; Shell(); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert "panel" in loaded and not {"pandas", "scipy", "holoviews"} & set(loaded)
 
 
 def test_cases_with_coordinates_and_no_ids_are_placed_on_the_map(opened):

@@ -13,7 +13,7 @@ from spatialapp.models.spec import ModelSpec
 from spatialapp.plots import colours
 from spatialapp.plots.charts import density
 from spatialapp.plots.layers import observed_layer, parts_layer
-from spatialapp.plots.linked import Atlas, LinkedMap
+from spatialapp.plots.linked import Atlas, LinkedMap, LinkedScatter
 from spatialapp.plots.prior_curves import prior_curve
 from spatialapp.plots.shapes import drawable
 from tests.support import grid_study
@@ -101,6 +101,13 @@ def test_recolouring_leaves_the_geometry_alone():
     assert set(renderer.data_source.data) == {"area", "code", "text"}
     palette = renderer.glyph.fill_color["transform"].palette
     assert [palette[code] for code in renderer.data_source.data["code"]] == list(layer.classes.colours)
+
+
+def test_a_huge_prediction_is_counted_and_not_drawn():
+    scatter = LinkedScatter(Atlas(grid_study(2)), 100)
+    scatter.show_predictions(np.r_[np.arange(6.0), 1e133], np.arange(7.0), "Predicted", "Observed")
+    assert scatter.figure.xaxis[0].axis_label == "Predicted (1 off the chart)"
+    np.testing.assert_array_equal(scatter.figure.renderers[0].data_source.data["x"], [*range(6), np.nan])
 
 
 def test_densities_integrate_to_one_and_respect_bounds():
