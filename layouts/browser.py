@@ -28,7 +28,13 @@ class Tab(JSComponent):
         seen.reloaded = performance.getEntriesByType("navigation")[0]?.type == "reload"
         model.on("msg:custom", (key) => { sessionStorage["spatialapp analysis"] = key })
       } catch {}  // Storage is blocked, so each page is a new visitor.
-      if (!model.seen) model.seen = seen
+      if (model.seen) return
+      model.seen = seen
+      // Until the server has answered, what it sends in reply to a click would be lost.
+      const wake = () => { document.body.inert = false }
+      document.body.inert = true
+      model.on("msg:custom", () => setTimeout(wake, 100))
+      setTimeout(wake, 20000)
     }
     """
 

@@ -28,7 +28,6 @@ from spatialapp.layouts.widgets import (
     row,
     upload,
     waiting,
-    when_ready,
 )
 
 # The first page is drawn without pandas or the readers, which take seconds to load.
@@ -58,7 +57,7 @@ class DataStep(Step):
             {"label": e["title"], "secondary": e["about"], "icon": None, "name": k} for k, e in self._catalogue.items()
         ]
         self._examples = ui.MenuList(label="", items=items, dense=True, active=None, level_indent=0, **WIDE)
-        self._examples.on_click(lambda item: when_ready(self._open_example, item["name"]))
+        self._examples.on_click(lambda item: self._open_example(item["name"]))
         self._roles, self._own = RolesEditor(state), OwnFiles(self._opened)
         self._from_files: Any = None
         self._about, self._notes, self._map_place = text.html(), text.html(), column()

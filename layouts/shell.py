@@ -18,7 +18,7 @@ from spatialapp.layouts.keeper import keeper_of, offers
 from spatialapp.layouts.page import page
 from spatialapp.layouts.state import State
 from spatialapp.layouts.step import Step
-from spatialapp.layouts.widgets import WIDE, button, card, column, in_background, put, row, when_ready
+from spatialapp.layouts.widgets import WIDE, button, card, column, in_background, put, row
 
 if TYPE_CHECKING:
     from spatialapp.export.project import Project
@@ -83,7 +83,7 @@ class Shell:
             "& .MuiListItemText-secondary": {"overflow": "hidden", "textOverflow": "ellipsis", "whiteSpace": "nowrap"}
         }
         self._rail = ui.MenuList(label="", dense=True, sx=lines, css_classes=["rail"], **WIDE)
-        self._rail.on_click(lambda item: when_ready(self._go, item["label"]))
+        self._rail.on_click(lambda item: self._go(item["label"]))
         self._title, self._tools, self._body = text.html(width=130), row(), column()
         self._next = button("", lambda: self._go(self._following()), main=True, end_icon="arrow_forward")
         top = row(self._title, self._tools, self._next, centred=True, min_height=40)
@@ -91,9 +91,6 @@ class Shell:
         self._main.margin = (8, 16)
         self._show(state or State())
         if self._context:
-            # The answer to a click that came before the page was ready would be lost.
-            usual, self._main.styles = self._main.styles, self._main.styles | {"pointer-events": "none"}
-            pn.state.onload(lambda: self._main.param.update(styles=usual))
             pn.state.onload(self.state.resume)
             self._tab.when_seen(self._recognise)
             pn.state.on_session_destroyed(lambda context: self._leave())

@@ -141,11 +141,6 @@ def soon(callback: Callable[[], None]) -> None:
     pn.state.execute(callback, schedule=True)
 
 
-def when_ready(callback: Callable[..., None], *arguments: Any) -> None:
-    """For the first page's controls, which can be used a moment before the page can take new contents."""
-    pn.state.onload(partial(callback, *arguments))
-
-
 def in_background(work: Callable[[], T], done: Callable[[T], None], failed: Callable[[InputError], None]) -> None:
     """Do slow work on a thread, so that the page keeps answering."""
 
@@ -170,7 +165,7 @@ def upload(label: str, suffixes: Sequence[str], received: Callable[[str, bytes],
 
     def arrived(_: Any) -> None:
         if widget.value is not None:
-            when_ready(received, widget.filename, widget.value)
+            pn.state.onload(partial(received, widget.filename, widget.value))
 
     widget.param.watch(arrived, "value", onlychanged=False)
     return widget
