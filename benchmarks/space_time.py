@@ -3,6 +3,7 @@
 python benchmarks/space_time.py selection [SEED...] [--default-priors]   Model 5 on the paper's design
 python benchmarks/space_time.py scores [SEED...]                         the CPO scores of Models 1 to 5
 python benchmarks/space_time.py size AREAS COEFFICIENTS                  Model 5's time and memory
+python benchmarks/space_time.py homicides AREAS                          Model 5 on real counties, with six covariates
 python benchmarks/space_time.py panel NAME [TYPE...]                     glasgow, ohio or homicides, by interaction
 
 --draws=N fixes the draws per chain; without it, each fit goes on until it is usable.
@@ -15,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
-from varying_design import TRUTH, study
+from varying_design import SAMPLES, TRUTH, counties, study
 
 import spatialapp as sa
 from spatialapp.models.presets import PRESETS
@@ -60,16 +61,17 @@ def simulated(seed, preset="space_time_selection", size=46, coefficients=5):
     )
 
 
-def judged(fit):
+def gap_between_chains(fit):
     """Even chains start with no covariate, and odd ones with every part of every covariate."""
-    chances, gaps = fit.selection(), []
-    for name in chances.index:
-        states = fit.draws["varying"][f"varying({name}).state"].to_numpy()
-        by_chain = (states[..., None] == np.arange(len(STATES))).mean(axis=1)
-        gaps.append(np.ptp(by_chain, axis=0).max())
+    states = np.stack([fit.draws["varying"][f"varying({name}).state"] for name in fit.selection().index])
+    return np.ptp((states[..., None] == np.arange(len(STATES))).mean(axis=2), axis=1).max()
+
+
+def judged(fit):
+    chances, gap = fit.selection(), gap_between_chains(fit)
     truth = {name: round(float(chances.at[name, TRUTH[name]]), 3) for name in chances.index}
     right = all(chances.loc[name].idxmax() == TRUTH[name] for name in chances.index)
-    print(f"  true states {truth}; all most probable: {right}; largest gap between chains {max(gaps):.3f}", flush=True)
+    print(f"  true states {truth}; all most probable: {right}; largest gap between chains {gap:.3f}", flush=True)
     return chances
 
 
@@ -88,6 +90,16 @@ def size(areas, coefficients):
     judged(simulated(1, size=int(areas), coefficients=int(coefficients)))
 
 
+def homicides(areas):
+    shapes = counties(int(areas))[["area_id", "geometry"]]
+    table = pd.read_csv(SAMPLES / "us-county-homicides-panel" / "data.csv", dtype={"area_id": str})
+    data = sa.load(shapes, table[table["area_id"].isin(shapes["area_id"])], id="area_id", time="year")
+    formula = "homicides ~ deprivation + population_structure + unemployment + divorce + median_age + poverty_share"
+    options = {"exposure": "person_years", "preset": "space_time_selection", "default_priors": DEFAULT_PRIORS}
+    fit = timed(f"homicides in {areas} counties", data, formula, **options)
+    print(fit.selection().round(2), f"largest gap between chains {gap_between_chains(fit):.3f}", sep="\n")
+
+
 def panel(name, *types):
     if name == "homicides":
         data, formula = sa.example("us-county-homicides-panel"), "homicides ~ deprivation + population_structure"
@@ -101,4 +113,4 @@ def panel(name, *types):
 
 if __name__ == "__main__":
     task, *rest = (word for word in sys.argv[1:] if not word.startswith("--"))
-    {"selection": selection, "scores": scores, "size": size, "panel": panel}[task](*rest)
+    {"selection": selection, "scores": scores, "size": size, "homicides": homicides, "panel": panel}[task](*rest)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from itertools import combinations, groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -117,6 +117,10 @@ class Assembly:
         owners, active = zip(*map(self._switch, terms), strict=True)
         present = used * (1.0 if sticks else field.loading[index])
         scales = 1 if sticks else places.shape[1]
+        root = None if kind == "dp" else _root(field) * (field.loading[:, None] if sticks else 1)
+        weights: tuple[Any, Any, Any] = None, None, None
+        if root is not None and sticks:
+            weights = pairings(first.site.graph), root @ root.T, np.linalg.norm(root, axis=0).max()
         return Group(
             index.astype(np.int32),
             _members(index, used, first.site.size),
@@ -126,8 +130,8 @@ class Assembly:
             np.array([self._jumps(term) for term in terms]),
             places[:, :scales],
             places[:, scales:],
-            None if kind == "dp" else _root(field) * (field.loading[:, None] if sticks else 1),
-            pairings(first.site.graph) if kind == "spatial_dp" else None,
+            root,
+            *weights,
             "field" if kind not in ("mcar", "dp", "spatial_dp") or (kind, len(terms)) == ("mcar", 1) else kind,
             sticks or field.size,
             sticks or leading,

@@ -4,6 +4,7 @@ Area i takes atom s with probability u_is V_s times what the earlier sticks left
 V is beta(1, M). u is 1 in an ordinary Dirichlet process, and otherwise the inverse Aranda-Ordaz link of an ICAR, phi.
 """
 
+from collections.abc import Callable
 from functools import partial
 
 import jax
@@ -100,6 +101,19 @@ def _landing(value: Array, atoms: Array, others: Array) -> Array:
     return jnp.log(1 + (near * others).sum() / (len(atoms) - 1))
 
 
+def likelihoods_of(target: Target, number: int, state: State, k: Array) -> Callable[[Array], Array]:
+    """Gives each area's likelihood with some atoms as its value in one part, over that with its present value."""
+    group, values = target.model.groups[number], target.model.hypers.evaluate(state.t)[0]
+    eta, load = target.eta(state, values), group.scales(state.states, values)[k] * group.columns[k]
+    rest, present = eta - load * state.parts[number].levels[k][group.index], target.rows(eta, values)
+
+    def likelihoods(atoms: Array) -> Array:
+        change = group.total(target.rows(rest + load * atoms[..., None], values) - present)
+        return jnp.exp(jnp.minimum(jnp.nan_to_num(change, nan=-np.inf), 600.0))
+
+    return likelihoods
+
+
 def move_labels(target: Target, number: int, state: State, key: Array) -> State:
     """For each part in turn: moves with its labels summed out, and then new labels for all areas at once.
 
@@ -111,12 +125,7 @@ def move_labels(target: Target, number: int, state: State, key: Array) -> State:
     def step(state: State, drawn: list[Array]) -> tuple[State, None]:
         k, uniform, by_atom, by_area, *local, atom_noise, strides, new_breaks, new_fields = drawn
         parts, (values, log_priors) = state.parts[number], hypers.evaluate(state.t)
-        eta, load = target.eta(state, values), group.scales(state.states, values)[k] * group.columns[k]
-        rest, present = eta - load * parts.levels[k][group.index], target.rows(eta, values)
-
-        def likelihoods(atoms: Array) -> Array:
-            change = group.total(target.rows(rest + load * atoms[..., None], values) - present)
-            return jnp.exp(jnp.minimum(jnp.nan_to_num(change, nan=-np.inf), 600.0))
+        likelihoods = likelihoods_of(target, number, state, k)
 
         def log_marginal(weights: Array, table: Array) -> Array:
             return jnp.log((weights * table).sum(axis=0)).sum()
@@ -155,8 +164,7 @@ def move_labels(target: Target, number: int, state: State, key: Array) -> State:
         (atoms, table, _), _ = jax.lax.scan(move_atom, (parts.coordinates[k], table, height), (by_atom, atom_noise))
         labels = categorical(weights * table, by_area)
         own = Parts(atoms, atoms[labels], Sticks(labels, breaks, fields))
-        parts = jax.tree.map(lambda whole, one: whole.at[k].set(one), parts, own)
-        return state._replace(t=t).with_parts(number, parts), None
+        return state._replace(t=t).with_parts(number, parts.with_one(k, own)), None
 
     sticks = state.parts[number].extra
     normals = [(ATOM_MOVES,), (2, group.stick_places.shape[1]), sticks.breaks.shape[1:], sticks.fields.shape[1:]]

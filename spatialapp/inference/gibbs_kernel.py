@@ -14,6 +14,7 @@ from spatialapp.inference.gibbs_model import State, Target, correlations
 from spatialapp.inference.gibbs_noise import accepted, between, choose, noise
 from spatialapp.inference.gibbs_pairs import move_label_pairs
 from spatialapp.inference.gibbs_sparse import move_sparsely
+from spatialapp.inference.gibbs_weights import move_weights
 from spatialapp.inference.runtime import compiled
 from spatialapp.models.arrays import Array
 
@@ -55,12 +56,13 @@ class GibbsKernel(MCMCKernel):
 
     def sample(self, state: Chain, model_args: Any, model_kwargs: Any) -> Chain:
         target, groups = self.target, self.target.model.groups
-        keys = iter(jax.random.split(state.rng_key, 3 + 4 * len(groups) + bool(target.model.sparse)))
+        keys = iter(jax.random.split(state.rng_key, 3 + 5 * len(groups) + bool(target.model.sparse)))
         now = _move_scalars(target, state.state, next(keys))
         for number, group in enumerate(groups):
             moves = [move_correlations] if group.kind == "mcar" else []
             if group.clustered:
-                moves = [move_sticks, move_labels, *[move_label_pairs] * (len(group.owner) > 1)]
+                moves = [move_sticks, move_labels, *[move_weights] * (group.kind == "spatial_dp")]
+                moves += [move_label_pairs] * (len(group.owner) > 1)
             for move in (*moves, move_parts):
                 now = move(target, number, now, next(keys))
         if target.model.sparse:

@@ -30,7 +30,8 @@ class Group:
     `members` lists each level's rows, padded with the number of rows. `active` says in which states of its `owner`, a
     coefficient, a part is on, and `jumps` proposes a state from each. `places` locate the parameters of its scale, and
     `stick_places` those of its weights. `root` times a standard normal has the prior of the field, or of the weights'
-    ICAR. The first `leading` of a part's `size` coordinates also move jointly with those of all other parts.
+    ICAR, whose `covariance` has the sd `widest` along its first axis. The first `leading` of a part's `size`
+    coordinates also move jointly with those of all other parts.
     """
 
     index: Array
@@ -43,6 +44,8 @@ class Group:
     stick_places: Array
     root: Array | None
     pairings: Pairings | None
+    covariance: Array | None
+    widest: Array | None
     kind: str = static()
     size: int = static()
     leading: int = static()
@@ -57,6 +60,10 @@ class Group:
 
     def scales(self, states: Array, values: Array) -> Array:
         return jnp.where(self.on(states), self.scale(*values[self.places].T), 0.0)
+
+    def sizes(self, states: Array, values: Array) -> Array:
+        """About how much each part adds to the predictor, and never quite 0."""
+        return self.scales(states, values) * jnp.sqrt((self.columns**2).sum(axis=1)) + 1e-100
 
     def total(self, by_row: Array) -> Array:
         """Sums the last axis by level."""
@@ -126,6 +133,9 @@ class Parts(NamedTuple):
     coordinates: Array
     levels: Array
     extra: Array
+
+    def with_one(self, k: Array, one: "Parts") -> "Parts":
+        return Parts._make(jax.tree.map(lambda whole, own: whole.at[k].set(own), self, one))
 
 
 class State(NamedTuple):

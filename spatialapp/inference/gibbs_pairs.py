@@ -61,7 +61,7 @@ def move_label_pairs(target: Target, number: int, state: State, key: Array) -> S
     (count, areas), scales = labels.shape, group.scales(state.states, values)
     curvature = jnp.asarray(tuning.groups[number].pairs)
     # Parts that are on and large are chosen most.
-    sizes = scales * jnp.sqrt((group.columns**2).sum(axis=1)) + 1e-100
+    sizes = group.sizes(state.states, values)
 
     def remainder(eta: Array) -> Array:
         return group.total(target.rows(eta, values) - target.surrogate(eta))
