@@ -33,7 +33,9 @@ def snippets(page):
         elif token.info == "python":
             yield "python", token.content
         elif token.type in ("fence", "code_block"):
-            assert token.info == "text", f"{page.name}: label this block python, sh or text:\n{token.content}"
+            assert token.info in ("text", "json"), (
+                f"{page.name}: label this block python, sh, json or text:\n{token.content}"
+            )
 
 
 def words_of(command):

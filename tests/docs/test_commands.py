@@ -11,24 +11,21 @@ from spatialapp.cli import main
 from tests.docs.pages import PAGES, snippets, text_of, words_of
 from tests.support import ROOT
 
-# Pages whose snippets need a server or a changed source tree. Tests of their own read them.
-TESTED_APART = {"serving.md"}
 # The kinds of command that are not run from the manual, and the tests that run their like.
 RUN_BY = {
     "pip": "test_installs.py::test_a_git_install_fits_an_example",
     "app": "test_installs.py::test_a_wheel_runs_the_app",
+    "serve": "test_installs.py::test_a_wheel_serves_a_team_behind_a_login_as_the_manual_says",
     "cluster": "workers/test_cluster.py::test_a_cluster_gives_the_numbers_of_local_processes",
 }
 PLACEHOLDER = re.compile(r"[A-Z_]+(\.\.\.)?|\.\.\.|\[.*|.*\]")
-COMMANDS = sorted(
-    {code for page in PAGES if page.name not in TESTED_APART for kind, code in snippets(page) if kind == "command"}
-)
+COMMANDS = sorted({code for page in PAGES for kind, code in snippets(page) if kind == "command"})
 
 
 def is_analysis(command):
     """A whole command of ours that needs no server. These are run as printed."""
     program, *words = words_of(command)[1]
-    if program != "spatialapp" or not words or words[0] not in main.commands:
+    if program != "spatialapp" or not words or words[0] not in main.commands.keys() - {"serve"}:
         return False
     named_only = len(words) == 1 and main.commands[words[0]].params
     return not (named_only or "--scheduler" in words or any(map(PLACEHOLDER.fullmatch, words)))
@@ -37,6 +34,7 @@ def is_analysis(command):
 def check_ours(words):
     command = main.commands[words.pop(0)] if words and not words[0].startswith("-") else main
     known = {name for option in command.get_params(click.Context(command)) for name in option.opts}
+    known |= set(panel_parser()._option_string_actions) if command.name == "serve" else set()
     assert {word.lstrip("[") for word in words if word.lstrip("[").startswith("--")} <= known
 
 
@@ -60,12 +58,16 @@ def check_pytest(words):
     assert all((ROOT / word.split("::")[0]).exists() for word in words if word.startswith("tests"))
 
 
-def check_panel(words):
+def panel_parser():
     from panel.command.serve import Serve
 
     parser = argparse.ArgumentParser()
     Serve(parser)
-    asked = parser.parse_args(words[1:])
+    return parser
+
+
+def check_panel(words):
+    asked = panel_parser().parse_args(words[1:])
     assert words[0] == "serve"
     assert all((ROOT / name).exists() and asked.address == "127.0.0.1" for name in asked.files)
 
@@ -76,7 +78,18 @@ def check_dask(words):
     {"scheduler": dask_scheduler, "worker": dask_worker}[words[0]].main.make_context(words[0], words[1:])
 
 
-CHECKS = {"spatialapp": check_ours, "pip": check_pip, "pytest": check_pytest, "panel": check_panel, "dask": check_dask}
+def check_uv(words):
+    assert words[:2] == ["pip", "compile"] and (ROOT / words[2]).is_file()
+
+
+CHECKS = {
+    "spatialapp": check_ours,
+    "pip": check_pip,
+    "pytest": check_pytest,
+    "panel": check_panel,
+    "dask": check_dask,
+    "uv": check_uv,
+}
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -95,12 +108,6 @@ def test_what_is_not_run_here_is_run_elsewhere(test):
     assert f"def {name}" in text_of(f"tests/{file}")
 
 
-def test_other_tests_read_the_notebooks_and_the_pages_left_out():
-    others = text_of(
-        "tests/*.py", *(f"tests/{path.name}/*.py" for path in (ROOT / "tests").glob("*/") if path.name != "docs")
-    )
-    names = [
-        *(page.name for page in PAGES if page.name in TESTED_APART),
-        *(path.name for path in ROOT.glob("examples/*.ipynb")),
-    ]
-    assert [name for name in names if name not in others] == []
+def test_every_example_notebook_is_run_in_jupyter():
+    names = [path.name for path in ROOT.glob("examples/*.ipynb")]
+    assert names and all(name in text_of("tests/app/test_in_jupyter.py") for name in names)

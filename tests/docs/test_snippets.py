@@ -17,7 +17,7 @@ from spatialapp.layouts.notebook import App
 from spatialapp.models.spec import Sampling
 from tests.docs.files import write_files
 from tests.docs.pages import PAGES, snippets, words_of
-from tests.docs.test_commands import TESTED_APART, is_analysis
+from tests.docs.test_commands import is_analysis
 
 pytestmark = pytest.mark.slow
 # As printed, these would take minutes. Nothing else is changed.
@@ -105,7 +105,7 @@ def run_command(command):
     assert "failed" not in result.stderr
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if page.name not in TESTED_APART], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_snippets_of_a_page_run(page, files, usual, capped, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(files, tmp_path / "work"))
     usual["project"].save(usual["path"])
