@@ -49,13 +49,22 @@ def _vecchia(field: Field, sd: Array, reach: Array) -> tuple[Array, Array]:
     xp, _ = backend(reach)
     distances, slots = field.arrays
     group = distances.shape[-1]
-    last = xp.broadcast_to(xp.eye(group)[:, -1:], (*distances.shape[:-1], 1))
-    column = xp.linalg.solve(_correlation(distances, reach), last)[..., 0]
+    column = _last_columns_of_inverses(_correlation(distances, reach))
     first, second = np.triu_indices(group)
     products = (column[:, first] * column[:, second] / column[:, -1:]).ravel()
     size = len(field.rows)
     entries = xp.zeros(size).at[slots].add(products) if is_jax(reach) else np.bincount(slots, products, size)
     return entries, xp.log(column[:, -1]).sum()
+
+
+def _last_columns_of_inverses(matrices: Array) -> Array:
+    last = np.eye(matrices.shape[-1])[-1]
+    if not is_jax(matrices):
+        return np.linalg.solve(matrices, last)
+    import jax
+
+    # JAX hands a batch to its threads and waits, which is for ever if each of them is busy with a chain that does so.
+    return jax.lax.map(lambda matrix: jax.numpy.linalg.solve(matrix, last), matrices)
 
 
 def _vecchia_pattern(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, ...]]:

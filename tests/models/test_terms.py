@@ -1,5 +1,6 @@
 """Every term against dense linear algebra, on a lattice with a separate pair and an island."""
 
+import re
 from dataclasses import replace
 
 import jax
@@ -183,3 +184,10 @@ def test_a_term_says_what_it_lacks(name, site):
     assert term.obstacle(study) is None
     assert ("needs neighbours" in (term.obstacle(unlinked) or "")) == (term.needs == "neighbours")
     assert ("coordinate system" in (term.obstacle(unplaced) or "")) == (term.needs == "distances")
+
+
+def test_a_large_process_factors_no_batch_of_matrices_since_chains_would_wait_for_one_another():
+    field = gaussian_process.process_field(np.random.default_rng(0).uniform(size=(300, 2)))
+    program = str(jax.make_jaxpr(jax.grad(lambda reach: field.precision(1.0, reach)[0].sum()))(0.3))
+    solves = re.findall(r"f\d+\[([\d,]+)\][^=\n]*= (?:lu|triangular_solve)\b", program)
+    assert solves and all(shape.count(",") <= 1 for shape in solves)
