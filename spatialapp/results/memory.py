@@ -23,7 +23,7 @@ from spatialapp.models.time_fields import constraints_of
 SETTING, GB, SHARE_OF_MACHINE = "SPATIALAPP_MEMORY", 10**9, 0.75
 # Draws of an automatic run, over all chains. It thins them to stay below this many bytes.
 FIRST_DRAWS, MOST_DRAWS, THIN_BEYOND = 1200, 8000, 2**30
-_PROGRAM = {"whitened": 0.55 * GB, "nuts": 0.65 * GB, "gibbs": 0.75 * GB}
+_PROGRAM = {"whitened": 0.65 * GB, "nuts": 0.65 * GB, "gibbs": 0.75 * GB}
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _WAYS_OUT = {
     "draws": "Ask for fewer draws or chains.",
@@ -83,9 +83,11 @@ def parts(model: Model, sampling: Sampling) -> dict[str, float]:
     width = sum(len(predictor.coefficients) for predictor in model.predictors)
     needs: Counter[str] = Counter()
     if sampling.draws:
-        needs["draws"] = int(1.4 * sampling.draws * sampling.chains * (size + 40 * len(model.parameters)))
+        cause, kept = "draws", sampling.draws * sampling.chains * (size + 40 * len(model.parameters))
     else:
-        needs["areas and periods"] = int(1.4 * max(FIRST_DRAWS * size, min(MOST_DRAWS * size, THIN_BEYOND)))
+        cause, kept = "areas and periods", max(FIRST_DRAWS * size, min(MOST_DRAWS * size, THIN_BEYOND))
+    # Blocks of draws are joined by copying, and each thread holds on to some of what it has freed.
+    needs[cause] = int(1.4 * kept + min(2 * kept, 0.25 * GB * lanes))
     needs["rows and covariates"] = rows * (700 * len(model.predictors) + 64 * width)
     needs["effects"] = levels * (500 * sampling.chains + 1000 * lanes + 80 * width)
     for term in _terms(model):
