@@ -46,7 +46,7 @@ def panel():
 
 def varying(areas, space):
     terms = " + ".join(f'varying(x{k}, space="{space}", select=True)' for k in (2, 3))
-    return design(1, areas, 3), ModelSpec(f"cases ~ {terms}", expected="expected")
+    return design(1, areas), ModelSpec(f"cases ~ {terms}", expected="expected")
 
 
 FEW = {"draws": 10}
