@@ -1,4 +1,4 @@
-"""The two things that the app asks of the browser itself: which tab this is, and to take a file."""
+"""What the app asks of the browser itself: which tab this is, to scroll up, and to take a file."""
 
 from base64 import b64encode
 from collections.abc import Callable
@@ -51,6 +51,22 @@ class Tab(JSComponent):
 
     def remember(self, analysis: str) -> None:
         self._send_msg(analysis)
+
+
+class Scroller(JSComponent):
+    _esm = """
+    export function render({model, el}) {
+      model.on("msg:custom", () => {
+        for (let box = el; box; box = box.parentElement ?? box.getRootNode().host) box.scrollTop = 0
+      })
+    }
+    """
+
+    def __init__(self) -> None:
+        super().__init__(**_HIDDEN)
+
+    def to_top(self) -> None:
+        self._send_msg("")
 
 
 class Downloads(JSComponent):

@@ -84,6 +84,8 @@ class DataStep(Step):
 
         if new_data := self.changed("data", study.table):
             self._describe(study)
+            if study.shapes is not self._from_files:
+                self._own.set_aside()
         if self.changed("roles", self.state.roles) or new_data:
             spec = self.state.spec
             outcome = spec and outcome_of(study, self.state.roles.outcome, spec.denominator)

@@ -88,6 +88,10 @@ class OwnFiles:
         self._details.visible = True
         self._read(Upload(role, files))
 
+    def set_aside(self) -> None:
+        """Hide the files while other data are open. The next file brings them back."""
+        self._details.visible = self.preview.view.visible = False
+
     def _read(self, asked: Upload) -> None:
         role = asked.role
         self._latest[role] = asked

@@ -13,7 +13,7 @@ from spatialapp.errors import count
 from spatialapp.export.autosave import Store, is_key, new_key
 from spatialapp.layouts import text
 from spatialapp.layouts.autosave_view import AutosaveView
-from spatialapp.layouts.browser import Tab
+from spatialapp.layouts.browser import Scroller, Tab
 from spatialapp.layouts.keeper import keeper_of, offers
 from spatialapp.layouts.page import page
 from spatialapp.layouts.state import State
@@ -78,7 +78,8 @@ class Shell:
         self._context = pn.state.curdoc and pn.state.curdoc.session_context
         self._shared, self._store, self._watcher = shared, Store(new_key() if shared else None), None
         self._user = (shared and pn.state.user) or ""
-        self._tab, self._autosave = Tab(), AutosaveView(self._carry_on)
+        self._tab, self._scroller, self._autosave = Tab(), Scroller(), AutosaveView(self._carry_on)
+        self._subject: tuple[str, int] | None = None
         lines = {
             "& .MuiListItemText-secondary": {"overflow": "hidden", "textOverflow": "ellipsis", "whiteSpace": "nowrap"}
         }
@@ -94,7 +95,7 @@ class Shell:
             pn.state.onload(self.state.resume)
             self._tab.when_seen(self._recognise)
             pn.state.on_session_destroyed(lambda context: self._leave())
-        self.page = page([self._rail, self._autosave.controls], [self._main, self._tab])
+        self.page = page([self._rail, self._autosave.controls], [self._main, self._tab, self._scroller])
 
     @property
     def connected(self) -> bool:
@@ -189,6 +190,10 @@ class Shell:
             self.state.step = "Data"
         name, following = self.state.step, self._following()
         self._show_offer()
+        # Another step, or another map, starts at the top.
+        if (subject := (name, id(self.state.study and self.state.study.shapes))) != self._subject:
+            self._subject = subject
+            self._scroller.to_top()
         items = [
             {
                 "label": label,
