@@ -17,7 +17,8 @@ def prior_curve(parameter: Parameter) -> str:
     grid = grid[(grid > own.low) & (grid < own.high)]
     if (shares := parameter.prior_cdf(grid)) is None:
         return _svg(np.ones(2), "−∞", "∞")
-    low, high = grid[np.minimum(np.searchsorted(np.nan_to_num(shares), [0.01, 0.99]), len(grid) - 1)]
+    first, last = np.searchsorted(np.nan_to_num(shares), [0.01, 0.99])
+    low, high = grid[np.clip([first - 1, last], 0, len(grid) - 1)]
     if high == grid[-1] and own.high == np.inf:
         # A vague prior has most of its mass out of sight, so show its shape around ordinary values.
         reach = 10 * max(abs(parameter.start), 0.1)

@@ -10,6 +10,7 @@ from spatialapp.results.predictors import Posterior
 
 MUCH_OVERLAP = 0.75
 CURVE_POINTS = 120
+_DECILES = np.linspace(0, 1, 11)
 
 
 def with_own_scales(model: Model, scalars: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -37,9 +38,8 @@ def describe(model: Model, scalars: dict[str, np.ndarray]) -> pd.DataFrame:
     facts = {}
     for parameter in model.identified:
         shares = parameter.prior_cdf(scalars[parameter.name].ravel()[:: scalars[parameter.name].size // 2000 + 1])
-        deciles = None if shares is None else np.histogram(shares, 10, (0, 1))[0] / len(shares)
         on = "" if parameter.address == parameter.name else f" on {parameter.address}"
-        overlap = np.nan if deciles is None else np.minimum(deciles, 0.1).sum()
+        overlap = np.nan if shares is None else np.minimum(np.diff(np.quantile(shares, _DECILES)), 0.1).sum()
         facts[parameter.name] = (parameter.title, f"{parameter.prior}{on}", overlap)
     for predictor in model.predictors:
         # That prior is on the level at the covariates' means, so it says nothing of the raw intercept alone.

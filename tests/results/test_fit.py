@@ -85,8 +85,9 @@ def test_a_marginal_effect_includes_the_zero_part():
 
 def test_a_posterior_that_repeats_its_prior_is_named():
     fit, prior = refit(prior={"x": "normal(0.3, 0.002)"}, draws=250), stats.norm(0.3, 0.002)
-    deciles = np.histogram(fit.values("x"), prior.ppf(np.linspace(0, 1, 11)))[0] / 1000
-    assert fit.priors().at["x", "prior_overlap"] == pytest.approx(np.minimum(deciles, 0.1).sum(), abs=0.005)
+    masses = np.diff(prior.cdf(np.quantile(fit.values("x"), np.linspace(0, 1, 11))))
+    assert fit.priors().at["x", "prior_overlap"] == pytest.approx(np.minimum(masses, 0.1).sum(), abs=0.005)
+    assert refit(prior={"x": "normal(0, 300)"}, draws=250).priors().at["x", "prior_overlap"] < 0.01
     assert any("say little" in note and "'x'" in note for note in fit.warnings)
     assert not any("say little" in note and "'x'" in note for note in cases.rates().warnings)
     values, density = fit.prior_curves["x"].T
