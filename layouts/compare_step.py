@@ -101,10 +101,10 @@ class CompareStep(Step):
                 self.state.start_refits(run, self._folds.value or 0)
 
     def _refit_line(self, run: FitRun, fits: Mapping[str, Fit]) -> Any:
-        if run.refits and (running := run.refits.running):
-            words = text.say(f"{run.label}: {running[0].label} of {len(run.refits.runs)}")
+        if run.refits:
+            words = text.say(f"Cross-validating {run.label}")
             cancel = button("Cancel", run.refits.cancel, color="error")
-            return row(text.html(words, width=200), progress_of(running[0]), cancel, centred=True)
+            return row(text.html(words, width=200), progress_of(run.refits), cancel, centred=True)
         theirs = set(map(folds_of, fits.values())) - {None}
         if theirs and folds_of(run.result) not in theirs:
             same = max(filter(None, theirs))

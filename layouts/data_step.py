@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 _PRIVATE = "Your data stay on this computer. Nothing is uploaded, and no internet is needed."
 _SHARED = "Your files go to the server that runs this app. Whoever manages it can read them; other visitors cannot."
-_ON_A_CLUSTER = "Sweeps, searches and simulations send your data to the cluster that was named at launch."
+_ON_A_CLUSTER = "Sweeps, searches, refits and simulations send your data to the cluster that was named at launch."
 _RECIPE = (
     "This is a recipe, which holds no data. Open your map and tables and choose the neighbours, and its models can be "
     "fitted to them."

@@ -3,7 +3,7 @@
 import asyncio
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -70,33 +70,10 @@ class Run(param.Parameterized):
         ended(self)
 
 
-class Batch:
-    """Runs that belong together."""
-
-    def __init__(self, study: "Study", pool: WorkerPool, tasks: Mapping[str, Callable[..., Any]]) -> None:
-        self.runs = [Run(label, study, pool, task) for label, task in tasks.items()]
-
-    @property
-    def running(self) -> list[Run]:
-        return [run for run in self.runs if run.status == "running"]
-
-    @property
-    def results(self) -> dict[str, Any]:
-        return {run.label: run.result for run in self.runs if run.status == "done"}
-
-    @property
-    def failures(self) -> dict[str, str]:
-        return {run.label: run.error for run in self.runs if run.status == "failed"}
-
-    def cancel(self) -> None:
-        for run in reversed(self.runs):
-            run.cancel()
-
-
 class ExperimentRun(Run):
-    """A sweep, search or simulation. `result` is the experiment so far, and `start` runs what is left of it.
+    """A sweep, search, simulation or cross-validation, which reports each time that more of it has ended.
 
-    It is a batch of one run, which reports each time that more of it has ended.
+    `result` is the experiment so far, and `start` runs what is left of it.
     """
 
     cluster: Executor | None = None
@@ -106,10 +83,6 @@ class ExperimentRun(Run):
         super().__init__(experiment.kind, experiment.study, None, None)
         self.result, self.status = experiment, "done"
         self._stopping = threading.Event()
-
-    @property
-    def runs(self) -> list[Run]:
-        return [self]
 
     def start(self, pool: WorkerPool | None) -> None:
         """Without a `pool`, it has processes of its own for as long as it runs."""
@@ -181,12 +154,12 @@ class FitRun(Run):
         self.spec, self.sampling = spec, sampling
         self.sweep: ExperimentRun | None = None
         self.search: ExperimentRun | None = None
-        self.refits: Batch | None = None
+        self.refits: ExperimentRun | None = None
         if saved:
             self.result, self.status = saved, "done"
         elif not pool:
             self.status = "cancelled"
 
     @property
-    def batches(self) -> list[Batch | ExperimentRun]:
+    def batches(self) -> list[ExperimentRun]:
         return [batch for batch in (self.sweep, self.search, self.refits) if batch]

@@ -10,7 +10,7 @@ import param
 
 from spatialapp.errors import InputError
 from spatialapp.layouts.keeper import Keeper
-from spatialapp.layouts.runs import Batch, ExperimentRun, FitRun, Run
+from spatialapp.layouts.runs import ExperimentRun, FitRun, Run
 from spatialapp.workers.pool import WorkerPool
 
 if TYPE_CHECKING:
@@ -39,7 +39,6 @@ class State(param.Parameterized):
     def __init__(self, in_notebook: bool = False) -> None:
         super().__init__()
         self._numbers, self._warmed = count(1), False
-        self._folds: dict[str, int | None] = {}
         self.in_notebook, self.on_own_computer, self.keeper = in_notebook, True, Keeper(self)
 
     @cached_property
@@ -148,17 +147,16 @@ class State(param.Parameterized):
         )
 
     def start_refits(self, run: FitRun, folds: int | None) -> None:
-        from spatialapp.experiments.refits import plan
+        from spatialapp.experiments.refits import Refits
 
-        run.refits = Batch(run.study, self.pool, plan(run.result, folds))
-        self._folds[run.label] = folds
+        run.refits = ExperimentRun(Refits.of(run.result, folds))
+        run.refits.start(self.pool)
         self.follow(run.refits)
 
-    def follow(self, batch: Batch | ExperimentRun) -> None:
+    def follow(self, batch: ExperimentRun) -> None:
         """Report on work that has been put in a fit's run, or in `batches`."""
         self.param.trigger("runs")
-        for run in batch.runs:
-            run.follow(self._ended)
+        batch.follow(self._ended)
 
     def resume(self) -> None:
         """Follow unfinished work from a new page."""
@@ -193,20 +191,12 @@ class State(param.Parameterized):
     @property
     def running(self) -> list[Run]:
         batches = [*self.batches.values(), *(batch for run in self.runs for batch in run.batches)]
-        every = [*self.runs, *(each for batch in batches for each in batch.runs)]
-        return [run for run in every if run.status == "running"]
+        return [run for run in (*self.runs, *batches) if run.status == "running"]
 
     def _ended(self, run: Run) -> None:
-        from spatialapp.experiments.refits import updated
-
         for owner in self.runs:
-            if (refits := owner.refits) and not refits.running:
-                owner.result, owner.refits = (
-                    updated(
-                        owner.result, refits.results.values(), refits.failures.values(), self._folds.pop(owner.label)
-                    ),
-                    None,
-                )
+            if (refits := owner.refits) and refits.status != "running":
+                owner.result, owner.refits = refits.result.applied_to(owner.result), None
         with param.parameterized.batch_call_watchers(self):
             if run.status == "done" and run in self.runs and (self.step == "Fit" or self.shown is None):
                 self.shown = run.label

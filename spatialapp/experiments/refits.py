@@ -43,12 +43,17 @@ def plan(fit: Fit, folds: int | None = None) -> dict[str, Task]:
 
 
 class Refits(Experiment[Tables]):
+    kind, tasks_are = "refits", "refits"
+
     @classmethod
     def of(cls, fit: Fit, folds: int | None) -> "Refits":
         return cls(fit.study, fit.spec, fit.sampling, {"folds": folds}, cache={"tasks": plan(fit, folds)})
 
     def tasks(self) -> dict[str, Task]:
         return self.cache["tasks"]
+
+    def applied_to(self, fit: Fit) -> Fit:
+        return updated(fit, self.results.values(), self.failures.values(), self.arguments["folds"])
 
 
 def _without(

@@ -182,7 +182,8 @@ class Sweep(Experiment[Fit]):
             flips = ((rows["lower"] > 0) | (rows["upper"] < 0)).nunique() > 1 and np.ptp(z) > 0.25
             (moved if own > MOVED_SD else flipped if flips else []).append(name)
             shift = max(shift, own)
-        areas = f"{count(changed, 'area')} {'changes' if changed == 1 else 'change'} between flagged and not"
+        areas = count(changed, "area changes", "areas change") if changed else "no area changes"
+        areas += " between flagged and not"
         cause = "this prior" if self.noun == "prior" else f"the {self.noun}"
         states = pd.DataFrame([fit.selection().idxmax(axis=1) for fit in fits if fit.varying_covariates])
         if moved or flipped or (reselected := states.nunique() > 1).any():

@@ -151,7 +151,7 @@ class Methods:
     def _assessment(self) -> list[str]:
         shown, project = self._shown, self._shown.project
         loo = self._cite("leave-one-out cross-validation with Pareto-smoothed importance sampling", "loo")
-        if refits := self._fit.refits:
+        if (refits := self._fit.refits) and self._fit.row_facts["pareto_k"].isna().any():
             loo += f", replaced by refits {f'in {refits[-1]} folds' if refits[-1] else 'where that was unreliable'}"
         compared = comparison_of(shown)
         sentences = [

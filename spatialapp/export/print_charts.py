@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 
 from spatialapp.export.paper import WIDTH, wrapped
 from spatialapp.plots.colours import ACCENT, MUTED
+from spatialapp.plots.layers import on_the_chart
 
 _GUIDE = {"color": MUTED, "linestyle": "--", "linewidth": 1}
 
@@ -50,10 +51,11 @@ def scatters(observed: pd.Series, against: Mapping[str, pd.Series], scale: str) 
     figure, frames = _frames(len(against), 2.9)
     size, alpha = (14, 0.65) if len(observed) < 500 else (4, 0.3)
     for axes, (label, values) in zip(frames, against.items(), strict=True):
-        axes.scatter(values, observed, s=size, color=ACCENT, alpha=alpha, linewidths=0)
+        shown, note = on_the_chart(values.to_numpy(float), observed.to_numpy(float))
+        axes.scatter(shown, observed, s=size, color=ACCENT, alpha=alpha, linewidths=0)
         if np.isfinite(middle := values.median()):
             axes.axline((middle, middle), slope=1, **_GUIDE)  # type: ignore[arg-type]
-        axes.set(xlabel=_label(f"{label} {scale}", 3), ylabel=_label(f"Observed {scale}", 2.6))
+        axes.set(xlabel=_label(f"{label} {scale}{note}", 3), ylabel=_label(f"Observed {scale}", 2.6))
     return figure
 
 

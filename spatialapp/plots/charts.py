@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
 from spatialapp.plots.colours import MARK, MUTED, SELECTED, SERIES
-from spatialapp.plots.layers import scale_title
+from spatialapp.plots.layers import on_the_chart, scale_title
 from spatialapp.plots.linked import labelled, style_axes
 from spatialapp.plots.names import parameter_title
 from spatialapp.plots.wording import plain_text
@@ -77,12 +77,11 @@ def coefficients(fit: Fit, per: Mapping[str, float] | None = None, level: float 
 def observed_vs_predicted(fit: Fit, held_out: bool = False) -> Any:
     areas, scale = fit.areas(), scale_title(fit.spec.denominator, fit.outcome)
     names = areas["name"] + (", " + areas["time"].astype(str) if fit.periods else "")
-    points = pd.DataFrame(areas[["observed"]]).assign(
-        predicted=areas["predicted" if held_out else "fitted_mean"], name=names
-    )
+    shown, note = on_the_chart(*areas[["predicted" if held_out else "fitted_mean", "observed"]].to_numpy(float).T)
+    points = pd.DataFrame(areas[["observed"]]).assign(predicted=shown, name=names)
     dots = hv.Points(points.dropna().reset_index(drop=True), ["predicted", "observed"], ["name"])
     chart = dots.opts(color=MARK, alpha=0.6, size=6, tools=["hover"], backend="bokeh") * hv.Slope(1, 0).opts(**GUIDE)
-    return styled(chart, f"{'Leave-one-out' if held_out else 'Fitted'} {scale}", f"Observed {scale}", 360)
+    return styled(chart, f"{'Leave-one-out' if held_out else 'Fitted'} {scale}{note}", f"Observed {scale}", 360)
 
 
 def density(draws: np.ndarray, areas: int = 1) -> np.ndarray:

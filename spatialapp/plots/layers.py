@@ -184,3 +184,10 @@ def flag_layer(sweep: Sweep) -> Layer:
     )
     fit = next(iter(sweep.fits.values())).pooled()
     return layer.marked(status_of(fit, fit.areas()))
+
+
+def on_the_chart(predicted: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, str]:
+    """A vague prior can make a left-out prediction huge. Those become NaN, and the words for the axis count them."""
+    known = np.abs(observed[np.isfinite(observed)])
+    beyond = np.abs(predicted) > (10 * known.max() if len(known) > len(observed) / 2 and known.any() else np.inf)
+    return np.where(beyond, np.nan, predicted), f" ({beyond.sum():,} off the chart)" * bool(beyond.any())

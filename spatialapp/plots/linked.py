@@ -18,7 +18,7 @@ from bokeh.transform import transform
 
 from spatialapp.data.study import Study
 from spatialapp.plots.colours import HATCHES, INK, LINKS, MARK, MUTED, SELECTED, SERIES
-from spatialapp.plots.layers import Layer
+from spatialapp.plots.layers import Layer, on_the_chart
 from spatialapp.plots.legend import STYLE, legend_html
 from spatialapp.plots.shapes import flattened
 from spatialapp.plots.wording import plain_text
@@ -244,11 +244,8 @@ class LinkedScatter:
         self._line.gradient, self.figure.html_attributes = slope, labelled(f"Chart: {y_label} against {x_label}")
 
     def show_predictions(self, predicted: np.ndarray, observed: np.ndarray, x_label: str, y_label: str) -> None:
-        """A vague prior can make a left-out prediction huge. Those are counted in the label, and not drawn."""
-        known = np.abs(observed[np.isfinite(observed)])
-        beyond = np.abs(predicted) > (10 * known.max() if len(known) > len(observed) / 2 and known.any() else np.inf)
-        note = f" ({beyond.sum():,} off the chart)" * bool(beyond.any())
-        self.show(np.where(beyond, np.nan, predicted), observed, x_label + note, y_label)
+        shown, note = on_the_chart(predicted, observed)
+        self.show(shown, observed, x_label + note, y_label)
 
 
 def style_axes(plot: Any) -> None:

@@ -41,6 +41,8 @@ class Diagnostics:
         if self.verdict == "usable":
             return f"The chains agree, and every quantity has at least {least:,.0f} effective draws."
         advice = "Vague priors or competing terms are the usual cause: try the default priors or a simpler model."
+        if self.sampler == "gibbs":
+            advice = "Try the default priors, fewer coefficients that vary, or smooth ones in place of any clusters."
         if self.divergences > HOPELESS_DIVERGENCES * self.transitions:
             return f"Do not use this fit: {self.divergences / self.transitions:.1%} of the steps diverged. {advice}"
         if self.verdict == "do_not_use" and not self.max_rhat > HOPELESS_RHAT:
