@@ -1,15 +1,19 @@
 """The table of areas that follows, and sets, the selection on the maps."""
 
 from importlib.resources import files
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 import param
 from panel.custom import JSComponent
 
 from spatialapp.layouts.text import STYLE
 from spatialapp.layouts.widgets import WIDE
-from spatialapp.plots.linked import Atlas
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from spatialapp.plots.linked import Atlas
 
 _TITLES = {"observed": "Observed", "fitted_mean": "Fitted", "fitted_sd": "sd", "exceedance": "P(above)"}
 
@@ -22,10 +26,10 @@ class AreaTable(JSComponent):
 
     _esm = files("spatialapp.layouts").joinpath("area_table.js").read_text(encoding="utf-8")
 
-    def __init__(self, atlas: Atlas) -> None:
+    def __init__(self, atlas: "Atlas") -> None:
         super().__init__(sources=[atlas.names.id, atlas.picked.id], stylesheets=[STYLE], **WIDE)
 
-    def fill(self, areas: pd.DataFrame) -> None:
+    def fill(self, areas: "pd.DataFrame") -> None:
         """`areas` has a row for each area, in the study's order."""
         spread = np.nanmedian(areas["fitted_sd"])
         decimals = int(np.clip(1 - np.floor(np.log10(spread)), 0, 9)) if spread > 0 else 2

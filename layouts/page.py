@@ -6,6 +6,9 @@ from typing import Any
 import panel_material_ui as ui
 from panel.custom import JSComponent
 
+# Panel describes a component that is defined after a page has opened to just one such page, so all are loaded first.
+import spatialapp.layouts.area_table  # noqa: F401
+
 _FOLDER = files("spatialapp.layouts")
 _FOCUS = {"outline": "2px solid var(--ink)", "outlineOffset": "-2px"}
 _COMPONENTS = {

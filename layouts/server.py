@@ -7,6 +7,7 @@ import threading
 import warnings
 import webbrowser
 from collections.abc import Callable
+from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any
 
@@ -57,7 +58,12 @@ def serve(port: int = 0, open_browser: bool = True, window: bool = False) -> Non
     if open_browser:
         # Some browsers return only when they are closed, which must not keep the app from ending.
         threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
-    server.io_loop.start()
+    _run(server)
+
+
+def _run(server: Any) -> None:
+    with suppress(KeyboardInterrupt):
+        server.io_loop.start()
 
 
 def _run_with_window(server: Any, url: str) -> None:
@@ -67,7 +73,7 @@ def _run_with_window(server: Any, url: str) -> None:
         assert process.stdin
         process.stdin.write(f"{url}\n".encode())
         PeriodicCallback(lambda: None if process.poll() is None else server.io_loop.stop(), 200).start()
-        server.io_loop.start()
+        _run(server)
         failed = process.poll()
     if failed:
         raise InputError(

@@ -11,12 +11,12 @@ from spatialapp.experiments.sweep import Sweep
 from spatialapp.layouts import text
 from spatialapp.layouts.experiment_controls import ExperimentPanel
 from spatialapp.layouts.fit_picker import FitPicker
-from spatialapp.layouts.runs import ExperimentRun, FitRun
+from spatialapp.layouts.runs import ExperimentRun, FitRun, Run
 from spatialapp.layouts.state import State
 from spatialapp.layouts.sweep_view import sweep_view
-from spatialapp.layouts.widgets import WIDE, button, card, column, control, in_background, put
+from spatialapp.layouts.widgets import WIDE, button, card, column, control, put
 from spatialapp.plots.names import in_words, parameter_title
-from spatialapp.results.power_scaling import THRESHOLD, PowerScaling, power_scaling
+from spatialapp.results.power_scaling import THRESHOLD, power_scaling
 
 _ABOUT = (
     "A sweep refits the model under other priors, other neighbours or another spatial term. If the estimates and the "
@@ -56,7 +56,7 @@ class SweepPanel(ExperimentPanel):
             names = {(_STRUCTURE.get(name) or priors[name])[0]: name for name in self._suggested}
             put(self._vary, options=names, value=next(iter(self._suggested)))
             self._suggest(self._vary.value)
-            self._scaling = _scaling_card(run)
+            self._scaling = _scaling_card(run, self.state)
         self.draw(run)
         self._sets.visible = self._vary.value in self._precisions and not self._start.disabled
 
@@ -87,18 +87,19 @@ class SweepPanel(ExperimentPanel):
         return column(card(text.html(text.heading("Does the conclusion hold?"), text.say(_ABOUT))), self._scaling)
 
 
-def _scaling_card(run: FitRun) -> Any:
+def _scaling_card(run: FitRun, state: State) -> Any:
+    """The worker does it, since ArviZ may load JAX."""
     title = text.heading("A first check, without refitting")
-    pane = text.html(title, text.quiet("Checking…"))
+    pane = text.html(title, text.quiet("Checking, after any fits that are under way…"))
 
-    def show(found: PowerScaling) -> None:
+    def show(check: Run) -> None:
+        if (found := check.result) is None:
+            pane.object = title + text.quiet(check.error or "It was stopped.")
+            return
         table = found.table().rename(index=lambda name: parameter_title(name, run.study.table))
         cells = table[["prior", "likelihood"]].map("{:.3f}".format).set_axis(["To the priors", "To the data"], axis=1)
         shown = text.table(cells.assign(Reading=table["reading"].str.capitalize()), "Sensitivity of", ["Reading"])
         pane.object = title + text.say(in_words(found.sentence, run.study.table)) + shown + text.quiet(_SCALING)
 
-    def refuse(error: InputError) -> None:
-        pane.object = title + text.quiet(str(error))
-
-    in_background(partial(power_scaling, run.result), show, refuse)
+    Run(run.label, run.study, state.pool, partial(power_scaling, run.result)).follow(show)
     return card(pane)

@@ -114,3 +114,21 @@ for step in STEPS:
 assert app.fits["Fit 1"].verdict == "usable"
 """
     assert "jax" not in loaded_by(clicks)
+
+
+@pytest.mark.slow
+def test_the_first_page_defines_every_browser_component_and_needs_no_pandas():
+    loaded_by("""
+import importlib, pkgutil
+import param
+from panel.custom import JSComponent
+from spatialapp import layouts
+from spatialapp.layouts.shell import Shell
+Shell()
+assert "pandas" not in sys.modules
+first = param.descendents(JSComponent)
+for module in pkgutil.iter_modules(layouts.__path__):
+    if module.name not in ("app", "window"):
+        importlib.import_module(f"spatialapp.layouts.{module.name}")
+assert param.descendents(JSComponent) == first
+""")

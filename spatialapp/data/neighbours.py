@@ -209,17 +209,19 @@ def _within_steps(links: np.ndarray, size: int, steps: int) -> np.ndarray:
 
 
 def _by_distance(shapes: gpd.GeoSeries, kind: str, amount: float) -> np.ndarray:
-    from libpysal.cg import KDTree
-    from libpysal.weights import KNN
+    from scipy.spatial import KDTree
 
-    tree = KDTree(positions_km(shapes, "neighbours"))
+    tree = KDTree(positions_km(shapes, "neighbours"), leafsize=10)  # libpysal's, so that ties fall alike
     if kind == "distance":
         chord = 2 * EARTH_RADIUS_KM * np.sin(min(amount / (2 * EARTH_RADIUS_KM), np.pi / 2))
         _refuse_if_dense(tree.count_neighbors(tree, chord))
-        pairs = tree.query_pairs(chord, output_type="ndarray")  # DistanceBand would drop points in the same place
+        pairs = tree.query_pairs(chord, output_type="ndarray")
         return np.concatenate([pairs, pairs[:, ::-1]])
     if amount >= len(shapes):
         raise InputError(f"The map has {len(shapes)} areas, so K must be below {len(shapes)}.", "neighbours")
     _refuse_if_dense(amount * len(shapes))
-    nearest = KNN(tree, k=int(amount), silence_warnings=True).neighbors
-    return np.array([(area, other) for area, others in nearest.items() for other in others], dtype=int)
+    nearest = tree.query(tree.data, int(amount) + 1)[1]
+    others = nearest != np.arange(len(shapes))[:, None]
+    # Among many points in one place, an area may not be listed as its own nearest.
+    areas, ranks = np.nonzero(others & (others.cumsum(axis=1) <= amount))
+    return np.column_stack([areas, nearest[areas, ranks]])

@@ -47,7 +47,7 @@ def weights_of(group: Group, breaks: Array, fields: Array, own: Array) -> Array:
     return jnp.vstack([stop, one]) * jnp.vstack([one, jnp.cumprod(go, axis=0)])
 
 
-def _field_noise(group: Group, normals: Array) -> Array:
+def field_noise(group: Group, normals: Array) -> Array:
     return normals if group.root is None else normals @ group.root.T
 
 
@@ -71,7 +71,7 @@ def move_sticks(target: Target, number: int, state: State, key: Array) -> State:
     accept = accepted(by_stick[0, 1], reached - height)
     breaks, height = jnp.where(accept[..., None], new, breaks), jnp.where(accept, reached, height)
     if group.kind == "spatial_dp":
-        new = turned(fields, _field_noise(group, new_fields), between(0.05, 2.0, by_stick[1, 0, ..., None]))
+        new = turned(fields, field_noise(group, new_fields), between(0.05, 2.0, by_stick[1, 0, ..., None]))
         new_u = _spatial(group, new, own)
         accept = accepted(by_stick[1, 1], log_labels(new_u, breaks) - height)
         fields, u = choose(accept[..., None], (new, new_u), (fields, u))
@@ -171,4 +171,4 @@ def move_labels(target: Target, number: int, state: State, key: Array) -> State:
     pairs = group.pairings.sds.shape[1] if group.pairings else 0
     uniforms = [(3,), (ATOM_MOVES, 4), (areas,), (ROUNDS,), (ROUNDS, size - 1, pairs), (ROUNDS, 2, pairs)]
     *drawn, fields = noise(key, count, uniforms, [(ROUNDS, size - 1, pairs), *normals])
-    return jax.lax.scan(step, state, [np.arange(count), *drawn, _field_noise(group, fields)])[0]
+    return jax.lax.scan(step, state, [np.arange(count), *drawn, field_noise(group, fields)])[0]

@@ -7,7 +7,7 @@ is followed exactly, by rotation, and the data kick. The force only has to be cl
 import jax
 import jax.numpy as jnp
 
-from spatialapp.inference.gibbs_clusters import likelihoods_of, weights_of
+from spatialapp.inference.gibbs_clusters import field_noise, likelihoods_of, weights_of
 from spatialapp.inference.gibbs_model import Parts, State, Sticks, Target
 from spatialapp.inference.gibbs_noise import accepted, categorical, choose, noise
 from spatialapp.models.arrays import Array
@@ -88,4 +88,4 @@ def move_weights(target: Target, number: int, state: State, key: Array) -> State
     sticks = state.parts[number].extra
     normals = [(), sticks.breaks.shape[1:], sticks.fields.shape[1:], group.stick_places.shape[1:]]
     *drawn, fields, t = noise(key, min(PARTS, len(sizes)), [(2,), (len(group.members),)], normals)
-    return jax.lax.scan(move, state, [*drawn, fields @ group.root.T, t])[0]
+    return jax.lax.scan(move, state, [*drawn, field_noise(group, fields), t])[0]

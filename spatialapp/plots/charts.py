@@ -24,7 +24,7 @@ GUIDE = {"color": MUTED, "line_dash": "dashed", "line_width": 1.5, "backend": "b
 def styled(chart: Any, x: str, y: str, height: int = 300, **options: Any) -> Any:
     def finish(plot: Any, element: Any) -> None:
         style_axes(plot.state)
-        plot.state.toolbar.update(logo=None, autohide=True)
+        plot.state.toolbar.update(logo=None, autohide=True, stylesheets=[".bk-tool-overflow { color: inherit; }"])
         plot.state.html_attributes = labelled("Chart: " + " against ".join(filter(None, [y, x])))
 
     common = {"responsive": True, "show_grid": True, "shared_axes": False, "toolbar": "above", "active_tools": []}

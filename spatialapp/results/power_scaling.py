@@ -1,5 +1,6 @@
 """Prior and likelihood sensitivity without a refit, by power scaling (Kallioinen et al. 2024) through ArviZ."""
 
+import warnings
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -9,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from spatialapp.errors import InputError, listing
+from spatialapp.inference.chains import Progress
 from spatialapp.models.parameters import Parameter
 from spatialapp.models.priors import PRIORS
 from spatialapp.results.fit import Fit
@@ -48,11 +50,13 @@ class PowerScaling:
         return f"{self.table().to_html(float_format='{:.3f}'.format)}<p>{escape(self.sentence)}</p>"
 
 
-def power_scaling(fit: Fit) -> PowerScaling:
+def power_scaling(fit: Fit, progress: Progress | None = None) -> PowerScaling:
     from arviz_stats import psense
 
     if fit.varying_covariates:
         raise InputError("Power scaling does not cover varying coefficients. Use a sweep to try other priors.", "fit")
+    if progress:
+        progress("Checking", 0.5)
     length = fit.diagnostics.chains * fit.diagnostics.draws
     kept = min(length, int(np.clip(WORK // len(fit.row_facts), 1000, 8000)))
     posterior, rng = posterior_of(fit, np.linspace(0, length - 1, kept).astype(int)), np.random.default_rng(1)
@@ -69,7 +73,8 @@ def power_scaling(fit: Fit) -> PowerScaling:
     groups = {f"log_{name}": group(total[:, None]) for name, total in totals.items()}
     tree = xr.DataTree.from_dict(groups | {"posterior": group(np.column_stack([posterior.scalars[n] for n in names]))})
     # Scaling a flat prior changes nothing, and leaves no tail to smooth.
-    found = {name: psense(tree, group=name)["value"].values if np.ptp(t) > 1e-9 else 0.0 for name, t in totals.items()}
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        found = {k: psense(tree, group=k)["value"].values if np.ptp(t) > 1e-9 else 0.0 for k, t in totals.items()}
     return PowerScaling(pd.DataFrame(found, pd.Index(names, name="parameter")))
 
 

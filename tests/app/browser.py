@@ -126,7 +126,15 @@ def wait_for_figures(page, name, count):
 
 
 def point_of(page, area, figure=0):
-    """Where on the screen an area lies, in one of the maps."""
+    """Where on the screen an area lies, in one of the maps, once the layout has settled."""
+    last = None
+    while (point := _point_of(page, area, figure)) != last:
+        last = point
+        page.wait_for_timeout(300)
+    return point
+
+
+def _point_of(page, area, figure):
     return page.evaluate(
         f"""([area, figure]) => {{
             const view = ({FIGURES})("map")[figure], renderer = Bokeh.index.find_one(view.model.renderers[0])

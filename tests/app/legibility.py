@@ -32,7 +32,7 @@ def assert_legible(page):
         if not (faint := [(text, ratio) for text, ratio in texts if ratio < 4.5]):
             break
         page.wait_for_timeout(200)
-    assert len(texts) > 20 and faint == []
+    assert len(texts) > 20 and faint == [], faint
 
 
 def tab_to(page, target):

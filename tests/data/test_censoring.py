@@ -149,7 +149,7 @@ def test_censoring_small_counts_barely_moves_the_slope_under_either_sampler():
     whole = sa.fit(north_carolina(False), formula, exposure="births_1974").summary().loc[slope]
     study, fits = north_carolina(True), {}
     for sampler in ("whitened", "nuts"):
-        fits[sampler] = sa.fit(study, formula, exposure="births_1974", sampler=sampler, chains=2, draws=600)
+        fits[sampler] = sa.fit(study, formula, exposure="births_1974", sampler=sampler, chains=2, draws=1200)
     first, second = (fit.summary().loc[slope] for fit in fits.values())
     for found in (first, second):
         assert found["ess"] > 300 and abs(found["mean"] - whole["mean"]) < whole["sd"] / 2

@@ -26,6 +26,8 @@ while not (job.stage.isdecimal() or job.done()):
     time.sleep(0.01)
 """
 LAUNCH = f"""
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # Tests in a shell's background inherit deafness to Ctrl+C.
 from spatialapp.cli import main
 from spatialapp.layouts.state import State
 state = State()
