@@ -87,7 +87,11 @@ def scores(*seeds):
 
 
 def size(areas, coefficients):
-    judged(simulated(1, size=int(areas), coefficients=int(coefficients)))
+    judged(fit := simulated(1, size=int(areas), coefficients=int(coefficients)))
+    for name in ("x2", "x3"):
+        found, true = fit.varying(name), fit.study.table[f"true_{name}"].to_numpy()
+        covered = found["lower"].le(true) & found["upper"].ge(true)
+        print(f"  {name}: correlation {np.corrcoef(found['mean'], true)[0, 1]:.3f}, coverage {covered.mean():.2f}")
 
 
 def homicides(areas):

@@ -19,6 +19,8 @@ from spatialapp.models.spec import Sampling
 LARGEST_DENSE = 700
 # Below this many effective draws of theta per transition, NUTS is the better bet.
 LEAST_EFFICIENCY = 0.004
+# A Gibbs chain can keep its starting state long after warm-up, so a growing run drops this much for each draw it keeps.
+GIBBS_BURN_IN = 0.25
 
 
 class Draws(NamedTuple):
@@ -83,7 +85,7 @@ class Sampler:
         return GibbsChains(assembly, self._rngs, self._progress)
 
     def _use(self, chains: Chains) -> None:
-        self._chains, self.name, self._spent = chains, chains.name, 0
+        self._chains, self.name, self._spent, self._burnt = chains, chains.name, 0, 0
         self._discard()
 
     def _fall_back(self, failure: SamplerFailure, when: str) -> None:
@@ -139,9 +141,20 @@ class Sampler:
 
     def halve(self) -> None:
         """Keep every other draw, from now on too."""
+        self._keep(slice(None, None, 2))
+        self.thin *= 2
+
+    def burn_in_for(self, length: int) -> None:
+        """Drop the earliest draws of a Gibbs run that is to keep `length` of them."""
+        if self.name == "gibbs" and (count := int(GIBBS_BURN_IN * length) - self._burnt // self.thin) > 0:
+            self._keep(slice(count, None))
+            self._burnt += count * self.thin
+            self.transitions -= count * self.thin * len(self._rngs)
+
+    def _keep(self, which: slice) -> None:
         scalars, fields = self.draws()
-        self._parts = [Draws({k: v[:, ::2] for k, v in scalars.items()}, [f[:, ::2].copy() for f in fields])]
-        self._thetas, self.thin = [np.hstack(self._thetas)[:, ::2]], 2 * self.thin
+        self._parts = [Draws({k: v[:, which] for k, v in scalars.items()}, [f[:, which].copy() for f in fields])]
+        self._thetas = [np.hstack(self._thetas)[:, which]]
 
     def retune(self) -> bool:
         """Spend the draws so far on more warm-up, if the sampler can use them."""

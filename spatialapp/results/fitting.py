@@ -83,6 +83,8 @@ def _sample(model: Model, sampler: "Sampler", sampling: Sampling, progress: Prog
         if growth * sampler.length > most:
             sampler.halve()
         length = int(min(growth * sampler.length, most, sampler.length + sampler.left))
+        sampler.burn_in_for(length)
+        length = min(length, sampler.length + sampler.left)
 
 
 def _pool(model: Model, sampler: "Sampler", seed: int, progress: Progress) -> _Sampled:

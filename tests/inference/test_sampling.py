@@ -83,6 +83,20 @@ def test_halving_keeps_every_other_draw_and_retuning_drops_them_all():
     assert (sampler.length, sampler.transitions, sampler.thinned) == (0, 0, 1)
 
 
+@pytest.mark.parametrize(("choice", "dropped"), [("gibbs", 30), ("whitened", 0)])
+def test_only_a_gibbs_run_drops_its_first_fifth_as_it_grows(choice, dropped):
+    sampler = Sampler(resolve(counts(), BYM2), Sampling(choice, 2), quiet)
+    sampler.extend_to(60)
+    before = sampler.draws()
+    for length in (80, 120):
+        sampler.burn_in_for(length)
+        sampler.extend_to(length)
+    after = sampler.draws()
+    np.testing.assert_array_equal(after.scalars["x"][:, : 60 - dropped], before.scalars["x"][:, dropped:])
+    np.testing.assert_array_equal(after.fields[0][:, : 60 - dropped], before.fields[0][:, dropped:])
+    assert sampler.transitions == 2 * 120 * sampler.thin
+
+
 def test_a_run_that_never_has_enough_stops_at_its_budget(monkeypatch):
     advance = WhitenedChains.advance
 
