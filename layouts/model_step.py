@@ -28,6 +28,7 @@ from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results import memory
 
 RECOMMENDED, OWN = "recommended", "own"
+_VAGUE = " Its priors are vague, which can make a fit slow to settle. Untick them unless you are repeating the paper."
 _SAMPLERS = {"Automatic": "auto", "NUTS": "nuts", "Whitened": "whitened", "Gibbs": "gibbs"}
 
 
@@ -139,7 +140,8 @@ class ModelStep(Step):
         put(self._inflated, value=spec.zero is not None)
         preset = PRESETS.get(origin)
         self._papers_priors.visible = bool(preset and preset.apply(study, spec).priors)
-        self._about.object = text.quiet(f"{preset.about} Source: {preset.source}." if preset else family.about)
+        about = f"{preset.about} Source: {preset.source}." if preset else family.about
+        self._about.object = text.quiet(about + _VAGUE * bool(preset and spec.priors))
         self._dispersion.visible, self._zero.visible = form is not None, family.support is COUNTS
         self._editors["zero"].view.visible = spec.zero is not None
         if form:

@@ -146,8 +146,7 @@ def _entries(sheets: Sequence[Sheet]) -> dict[str, Look]:
     present = {label for sheet in sheets for label in sheet.legend}
     entries = {label: {"fc": colour, "ec": "#9aa5b1"} for label, colour in sheets[0].key.items() if label in present}
     for label in dict.fromkeys(label for sheet in sheets for label in _hatched(sheet)):
-        name = "No cases" if label == "Zero" else label  # or it would read as a value of this map
-        entries[name] = entries.get(label, {"fc": "white"}) | {"ec": INK, "hatch": _HATCHES[label]}
+        entries[label] = entries.get(label, {"fc": "white"}) | {"ec": INK, "hatch": _HATCHES[label]}
     return entries
 
 

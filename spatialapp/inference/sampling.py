@@ -120,10 +120,10 @@ class Sampler:
         self._parts = [Draws(scalars, list(fields))]
         return Draws(scalars, fields)
 
-    def extend_to(self, length: int) -> None:
+    def extend_to(self, length: int, stage: str = "Sampling") -> None:
         size = len(self._rngs) * max(self._latent.size, len(self._latent.y))
         while (wanted := length - self.length) > 0:
-            self._progress("Sampling", self.length / length)
+            self._progress(stage, self.length / length)
             # Blocks are short enough for progress and Cancel to feel prompt.
             per_step = {"nuts": 25, "gibbs": 200}.get(self.name) or int(np.clip(2**22 // size, 25, 1000))
             count = min(wanted, max(per_step // self.thin, 1))

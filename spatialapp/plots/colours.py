@@ -15,7 +15,7 @@ INK, MUTED, ACCENT, SELECTED = "#1f2933", "#7b8794", "#0f6674", "#e0218a"
 MARK = "#168a9c"
 NO_DATA, UNPOPULATED, SUPPRESSED = "#b4b9bf", "#565c63", "#cdbfe3"
 # Patterns that lie over any colouring, by label, as both Bokeh and Matplotlib spell them.
-HATCHES = {"Zero": "o", "Suppressed": "|", "Missing": "+"}
+HATCHES = {"No cases": "o", "Suppressed": "|", "Missing": "+"}
 LINKS = {
     "Link": (ACCENT, "solid"),
     "Snapped": ("#0072b2", "solid"),

@@ -44,7 +44,8 @@ class Layer:
         """The areas under each of `colours.HATCHES` that the map has. A gap is missing without any hatch."""
         if self.status is None:
             return {}
-        masks = {label: self.status == label.lower() for label in colours.HATCHES}
+        states = zip(colours.HATCHES, ("zero", "suppressed", "missing"), strict=True)
+        masks = {label: self.status == state for label, state in states}
         masks["Missing"] &= self.classes.codes(self.values) >= 0
         return {label: mask for label, mask in masks.items() if mask.any()}
 

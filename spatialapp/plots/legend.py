@@ -6,7 +6,7 @@ from spatialapp.plots.layers import Layer
 
 _LINES = "repeating-linear-gradient({}deg, #52606d 0 1px, transparent 1px 4px)"
 _PATTERNS = {
-    "Zero": "radial-gradient(transparent 25%, #52606d 30% 45%, transparent 50%) 0 0 / 10px 10px,",
+    "No cases": "radial-gradient(transparent 25%, #52606d 30% 45%, transparent 50%) 0 0 / 10px 10px,",
     "Suppressed": f"{_LINES.format(90)},",
     "Missing": f"{_LINES.format(90)}, {_LINES.format(0)},",
 }

@@ -195,7 +195,7 @@ def hatching(label: str) -> dict[str, Any]:
     # Fine and faint, or its lines would pass for borders.
     look |= {"alpha": 0.22, "scale": 4} if label == "Suppressed" else {}
     # Zeros take the palest colour on some maps and the darkest on others.
-    look |= {"color": MUTED, "alpha": 1.0} if label == "Zero" else {}
+    look |= {"color": MUTED, "alpha": 1.0} if label == "No cases" else {}
     return {f"hatch_{name}": value for name, value in look.items()}
 
 

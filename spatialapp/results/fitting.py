@@ -66,9 +66,9 @@ def _sample(model: Model, sampler: "Sampler", sampling: Sampling, progress: Prog
     size = memory.bytes_per_draw(model)
     first = max((2 * FIRST_DRAWS if size < 10_000 else FIRST_DRAWS) // sampling.chains, 100)
     most = max(min(MOST_DRAWS, THIN_BEYOND // size) // sampling.chains, first)
-    length, retunes = first, 0
+    length, retunes, stage = first, 0, "Sampling"
     while True:
-        sampler.extend_to(length)
+        sampler.extend_to(length, stage)
         needed = shortfall(parameters.measure(model, sampler.scalars), RHAT_OF_PARAMETERS)
         spent = sampler.left < sampler.length // 5 or sampler.divergences > 0.05 * sampler.transitions
         if needed <= 1 or spent:
@@ -77,8 +77,9 @@ def _sample(model: Model, sampler: "Sampler", sampling: Sampling, progress: Prog
                 return sampled
             del sampled
         if needed > 4 and retunes < MOST_RETUNES and sampler.left > 3 * sampler.length and sampler.retune():
-            length, retunes = first, retunes + 1
+            length, retunes, stage = first, retunes + 1, "Sampling"
             continue
+        stage = f"Sampling more: the last check found {int(100 / needed)}% of the effective draws that are needed"
         growth = np.clip(1.1 * needed, 1.2, 1.5)
         if growth * sampler.length > most:
             sampler.halve()
