@@ -29,7 +29,8 @@ from tests.app.browser import FIGURES, choose, click, go, open_page, point_of, p
 HIGHLIGHT = f"""() => {{
     const figures = ["map", "scatter"].flatMap({FIGURES}).filter((view) => view.is_displayed)
     const table = [...Bokeh.index.all_views()].map((view) => view.shadow_el?.querySelector(".areas")).find(Boolean)
-    window.highlighted = new Promise((resolve) => addEventListener("pointerup", (event) => {{
+    window.highlighted = new Promise((resolve, reject) => addEventListener("pointerup", (event) => {{
+        setTimeout(() => reject(new Error("A view never showed the click")), 20000)
         const before = figures.map((view) => view._render_count), marked = table.querySelector(".selected")?.innerText
         const done = () => figures.every((view, k) => view._render_count > before[k])
             && (table.querySelector(".selected")?.innerText ?? marked) != marked

@@ -51,7 +51,10 @@ for (const map of shared.maps.filter((view) => !view.painted)) {
 const shared = cb_obj.gesture
 if (!shared) return
 const maps = shared.maps.filter((map) => map.el.isConnected)
-const hold = (hold_render) => maps.forEach((map) => map.model.setv({hold_render}, {sync: false}))
+// A map that leaves the page while it is held must be let go too, or it would come back blank.
+const held = shared.held ??= new Set()
+const hold = (hold_render) => held.forEach((model) => model.setv({hold_render}, {sync: false}))
+maps.forEach((map) => held.add(map.model))
 hold(true)
 cancelAnimationFrame(shared.frame)
 shared.frame = requestAnimationFrame(() => {
@@ -66,7 +69,8 @@ shared.timer = setInterval(() => {
   if (shared.dragging) return
   clearInterval(shared.timer)
   hold(false)
-  maps.forEach((map) => map.request_repaint())
+  for (const view of Bokeh.index.all_views()) if (held.has(view.model)) view.request_repaint()
+  held.clear()
 }, 200)
 
 //# tap

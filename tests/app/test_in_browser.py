@@ -190,6 +190,24 @@ def test_own_files_bad_input_and_cancel(app, tmp_path):
     expect(app.locator("img[src=x]")).to_have_count(0)
 
 
+def test_large_maps_are_drawn_again_after_a_drag_and_after_being_hidden(app, tmp_path):
+    fit = sa.fit(sa.example("us-county-homicides"), "homicides ~ 1", exposure="person_years", chains=1, draws=50)
+    fit.save(path := tmp_path / "counties.spatialapp")
+    app.locator("input[type=file][accept*=spatialapp]").set_input_files(path)
+    wait_for_figures(app, "map", 4)
+    coconino = fit.study.labels.index("Coconino")
+    x, y = point_of(app, coconino)
+    app.mouse.move(x, y)
+    app.mouse.down()
+    app.mouse.move(x + 20, y + 10, steps=4)
+    app.mouse.up()
+    for shown, count in (("One map", 1), ("Four maps", 4)):
+        choose(app, "Show", shown)
+        wait_for_figures(app, "map", count)
+    app.mouse.click(*point_of(app, coconino, figure=3))
+    wait_for_highlights(app)
+
+
 def test_the_launcher_needs_its_token(server):
     address = server[0].rsplit("/", 2)[0]
     for url in (address, f"{address}/ws", f"{address}/{'0' * 32}/"):
