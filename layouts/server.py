@@ -21,7 +21,10 @@ from spatialapp.layouts.shell import Shell
 ADDRESS = "127.0.0.1"
 _WINDOW_EXTRA = 'To install its Python packages, run in spatialapp\'s folder: python -m pip install -e ".[window]".'
 _WINDOW_NEEDS = {"win32": "Microsoft's Edge WebView2 Runtime", "darwin": "PyObjC"}
-_ON_LINUX = "a desktop and Qt's system libraries (on Debian: libxcb-cursor0, libxkbcommon-x11-0, libegl1 and libnss3)"
+_ON_LINUX = (
+    "a desktop and Qt's system libraries (on Debian: libxcb-cursor0, libxcb-icccm4, libxcb-keysyms1, "
+    "libxkbcommon-x11-0, libegl1 and libnss3)"
+)
 
 
 class _Refusal(RequestHandler):
