@@ -1,6 +1,7 @@
 """Bayesian spatial regression and disease mapping. Start with `example` or `load`, then `fit`, or `app`."""
 
 # ruff: noqa: F405
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,9 @@ if TYPE_CHECKING:
 # In a checkout, layouts/ and sample_data/ sit beside this package, not inside it.
 if not (Path(__file__).parent / "layouts").exists():
     __path__.append(str(Path(__file__).parent.parent))
+
+# Libraries that we load say this in a notebook without ipywidgets, though we never show their progress bars.
+warnings.filterwarnings("ignore", "IProgress not found")
 
 __version__ = "0.1.0"
 __all__ = [

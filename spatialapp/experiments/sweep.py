@@ -191,7 +191,7 @@ class Sweep(Experiment[Fit]):
             reasons += [f"the 95% interval for {listing(flipped)} excludes 0 in only some fits"] * bool(flipped)
             reasons = reasons or [f"the likeliest structure of {listing(states.columns[reselected])} changes"]
             return f"The conclusion depends on {cause}: {', '.join(reasons)}, and {areas}.{aside}"
-        steady = f"no slope moves by more than {shift:.2f} sd, " if shared else ""
+        steady = f"no slope moves by more than {max(shift, 0.01):.2f} sd, " if shared else ""
         if changed > MOVED_SHARE * len(fits[0].study.ids):
             return f"The map depends on {cause}: {steady}{'but ' * bool(steady)}{areas}.{aside}"
         tried = (

@@ -83,3 +83,4 @@ def test_clicking_and_code_in_the_example_notebook(notebook):
     output = run(notebook, 7)
     expect(output).to_contain_text("The conclusion holds")
     expect(output.frame_locator("iframe").locator("canvas").first).to_be_visible()
+    expect(notebook.locator(".jp-OutputArea").get_by_text("Warning")).to_have_count(0)
