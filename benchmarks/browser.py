@@ -131,6 +131,8 @@ def pan(meter):
 
 
 def reopen(page, url, path):
+    expect(page.locator(".autosave")).to_contain_text("Off")
+    page.evaluate("sessionStorage.clear()")  # or the tab would get its analysis back
     page.goto("about:blank")
     page.goto(url)
     page.get_by_text("Open by path").click()

@@ -1,5 +1,6 @@
 """Serves the app on this computer alone, under an address that holds a token made at launch."""
 
+import logging
 import secrets
 import subprocess
 import sys
@@ -14,6 +15,7 @@ from typing import Any
 import panel as pn
 from tornado.ioloop import PeriodicCallback
 from tornado.web import RequestHandler
+from tornado.websocket import WebSocketClosedError
 
 from spatialapp.errors import InputError
 from spatialapp.layouts.shell import Shell
@@ -33,10 +35,16 @@ class _Refusal(RequestHandler):
         self.write("Open spatialapp at the full address that it printed when it started.")
 
 
+def _not_a_closed_tab(record: logging.LogRecord) -> bool:
+    """A tab that closes in the middle of a message would leave a traceback in the user's terminal."""
+    return not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
+
+
 def start(page: Callable[[], Any], port: int = 0, **options: Any) -> tuple[Any, str]:
     """A listening server whose loop has yet to run, and its address. Every route lies under the token."""
     # Bokeh says this, harmlessly, when the browser reports back on a chart that it was sent.
     warnings.filterwarnings("ignore", "reference already known")
+    logging.getLogger("asyncio").addFilter(_not_a_closed_tab)
     prefix = f"/{secrets.token_hex(16)}"
     try:
         server = pn.serve(page, port, ADDRESS, show=False, start=False, verbose=False, prefix=prefix, **options)

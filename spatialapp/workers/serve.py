@@ -32,6 +32,9 @@ def _read(source: BinaryIO, tasks: SimpleQueue[bytes]) -> None:
 
 def _give_way() -> None:
     """When cores run short the page comes first, and when memory does, Linux ends a worker and not the app."""
+    with suppress(OSError, psutil.Error):
+        process = psutil.Process()
+        process.nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", None) or process.nice() + 5)
     with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_bytes(b"800")
 
