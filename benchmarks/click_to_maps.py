@@ -1,4 +1,4 @@
-"""Wall time from a click on "Fit this model" to drawn maps, in Chromium: python benchmarks/click.py
+"""Wall time from a click on "Fit this model" to drawn maps, in Chromium: python benchmarks/click_to_maps.py
 
 The first fit of each example warms the worker and is not counted.
 """
