@@ -76,6 +76,7 @@ def fits():
 def seconds_to_switch(pages):
     times = []
     for page, step in product(pages, ("Model", "Fit") * 2):
+        page.bring_to_front()
         start = time.perf_counter()
         go(page, step)
         times.append(time.perf_counter() - start)
@@ -106,6 +107,7 @@ def tabs():
         assert eventually(lambda: len(workers(app)) == len(pages))
         (owned[0],) = set(workers(app)) - set(owned)
         for page, worker in zip(pages, owned, strict=True):
+            page.bring_to_front()  # Chromium slows the tabs that are behind.
             expect(page.locator(".rail")).to_contain_text("1 running")
             start = time.perf_counter()
             click(page, "Cancel")
