@@ -61,7 +61,8 @@ class SweepPanel(ExperimentPanel):
         self._sets.visible = self._vary.value in self._precisions and not self._start.disabled
 
     def _suggest(self, name: str) -> None:
-        label = f"{_STRUCTURE.get(name, ('', 'Priors'))[1]} to try, one per line"
+        files = " or files" * (name == NEIGHBOURS and self.state.on_own_computer)
+        label = f"{_STRUCTURE.get(name, ('', 'Priors'))[1]}{files} to try, one per line"
         put(self._values, value="\n".join(self._suggested[name]), label=label)
         self._on.object = text.quiet(f"Or run published priors on {parameter_title(self._precisions.get(name, ''))}.")
         self._sets.visible = name in self._precisions and not self._start.disabled
@@ -74,7 +75,9 @@ class SweepPanel(ExperimentPanel):
         run, lines = self._shown, [line.strip() for line in self._values.value.splitlines() if line.strip()]
         if len(lines) < 2:
             raise InputError("Give at least two, one per line.")
-        if self._vary.value == NEIGHBOURS:
+        if self._vary.value == NEIGHBOURS and self.state.on_own_computer:
+            lines = [line.strip('"') for line in lines]  # Windows' "Copy as path" adds quotes.
+        elif self._vary.value == NEIGHBOURS:
             # A visitor's text must never be taken for the path of a file on the server.
             for line in (line for line in lines if not is_rule(run.study, line)):
                 raise InputError(f"'{line}' is not a rule. Use queen, rook, queen:2, knn:K or distance:KM.")

@@ -12,7 +12,11 @@ from spatialapp.data import access
 from spatialapp.errors import InputError
 from spatialapp.layouts.from_disk import contents
 from spatialapp.layouts.shell import Shell
+from spatialapp.layouts.state import State
+from spatialapp.layouts.sweep_panel import SweepPanel
 from spatialapp.layouts.uploads import Upload
+from spatialapp.layouts.widgets import put
+from tests.export.simulated import whole
 from tests.support import ROOT
 
 EXAMPLE = ROOT / "sample_data" / "north-carolina-sids"
@@ -55,6 +59,20 @@ def test_a_path_brings_the_parts_of_a_shapefile_and_a_wrong_one_is_named(tmp_pat
     for typed, words in (("", "Type or paste"), (str(tmp_path), "There is no file"), ("a\0b", "There is no file")):
         with pytest.raises(InputError, match=words):
             contents(typed)
+
+
+def test_only_the_owner_sweeps_over_a_file_of_neighbours(tmp_path):
+    state = State()
+    state.add_saved(whole())
+    state.shown, rook = "BYM2", state.study.with_neighbours("rook")
+    rook.save_neighbours(path := tmp_path / "links.gal")
+    panel = SweepPanel(state)
+    put(panel._vary, options=["neighbours"], value="neighbours")
+    put(panel._values, value=f'queen\n"{path}"')
+    assert panel.plan().tasks()[str(path)].args[0].neighbours.pairs.tolist() == rook.neighbours.pairs.tolist()
+    state.on_own_computer = False
+    with pytest.raises(InputError, match="is not a rule"):
+        panel.plan()
 
 
 def test_a_visitor_has_no_such_control():
