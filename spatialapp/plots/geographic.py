@@ -68,6 +68,7 @@ def _finish(plot: Any, layer: Layer) -> None:
     from bokeh.models import Legend, LegendItem
 
     marks, figure = layer.marks, plot.state
+    figure.sizing_mode = None  # The frame sets the size. Bokeh warns of "fixed" without a width and a height.
     if marks:
         plot.handles["glyph"].update(**hatching("Suppressed") | {"hatch_pattern": {"field": "hatch"}})
     fills = layer.legend | {label: layer.legend.get(label, "white") for label in marks}
