@@ -32,7 +32,7 @@ def test_sweeps_a_comparison_a_search_and_a_simulation(app, tmp_path):
     choose(app, "What to vary", "The neighbours")
     type_in(app, "Rules or files to try", "queen\nlinks.gal")
     click(app, "Run the sweep")
-    expect(app.get_by_role("alert")).to_contain_text("links.gal")
+    expect(app.get_by_role("alert")).to_contain_text("There is no file at 'links.gal'")
     choose(app, "What to vary", "The spatial term")
     click(app, "Run the sweep")
     expect(app.get_by_text("The conclusion holds under 2 choices of spatial term")).to_be_visible()
