@@ -194,9 +194,11 @@ class State(param.Parameterized):
         return [run for run in (*self.runs, *batches) if run.status == "running"]
 
     def _ended(self, run: Run) -> None:
+        from spatialapp.experiments.refits import updated
+
         for owner in self.runs:
             if (refits := owner.refits) and refits.status != "running":
-                owner.result, owner.refits = refits.result.applied_to(owner.result), None
+                owner.result, owner.refits = updated(owner.result, refits.result), None
         with param.parameterized.batch_call_watchers(self):
             if run.status == "done" and run in self.runs and (self.step == "Fit" or self.shown is None):
                 self.shown = run.label

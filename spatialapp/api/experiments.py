@@ -97,7 +97,7 @@ def cross_validate(
 ) -> Fit:
     """The fit with leave-one-out estimates from refits: one per unreliable row, or one for each of `folds` groups."""
     done = carry_out(refits.Refits.of(checked_fit(fit), folds), executor, scheduler, resume, progress)
-    return Fit.of(done.applied_to(fit))
+    return Fit.of(refits.updated(fit, done))
 
 
 def power_scaling(fit: results.Fit) -> scaling.PowerScaling:

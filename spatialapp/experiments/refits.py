@@ -1,6 +1,5 @@
 """Cross-validation by refitting, for where importance sampling cannot be trusted."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
@@ -52,9 +51,6 @@ class Refits(Experiment[Tables]):
     def tasks(self) -> dict[str, Task]:
         return self.cache["tasks"]
 
-    def applied_to(self, fit: Fit) -> Fit:
-        return updated(fit, self.results.values(), self.failures.values(), self.arguments["folds"])
-
 
 def _without(
     study: Study, spec: ModelSpec, sampling: Sampling, rows: np.ndarray, progress: Progress | None = None
@@ -71,9 +67,10 @@ def _without(
     return {"rows": predicted(replace(posterior, model=model), rows)}
 
 
-def updated(fit: Fit, results: Iterable[Tables], failures: Iterable[str] = (), folds: int | None = None) -> Fit:
+def updated(fit: Fit, done: Refits) -> Fit:
     """The fit with the refits' predictions in place of the importance sampling estimates."""
-    rows, predictions, failures = fit.row_facts.copy(), [tables["rows"] for tables in results], list(failures)
+    rows, failures = fit.row_facts.copy(), list(done.failures.values())
+    predictions = [tables["rows"] for tables in done.results.values()]
     for part in predictions:
         rows.loc[part.index, [*part, "pareto_k"]] = part.assign(pareto_k=np.nan).to_numpy()
     if not predictions and not failures:
@@ -85,13 +82,13 @@ def updated(fit: Fit, results: Iterable[Tables], failures: Iterable[str] = (), f
         notes.append(f"The leave-one-out score takes {refitted} from {count(len(predictions), 'refit')} without them.")
     if failures:
         notes.append(f"{count(len(failures), 'refit')} failed, and those rows keep their estimates. {failures[0]}")
-    if left := len(plan(fit, folds)) - len(predictions) - len(failures):
+    if left := len(done.pending):
         notes.append(
             f"Cross-validation was stopped with {count(left, 'refit')} to go. A script or a rerun leaves it out."
         )
     return replace(
         fit,
-        refits=fit.refits if left else (*fit.refits, folds),
+        refits=fit.refits if left else (*fit.refits, done.arguments["folds"]),
         scores=criteria_of(rows),
         row_facts=rows,
         area_facts=fit.area_facts.assign(predicted=by_area["predicted"], pareto_k=by_area["pareto_k"]),
