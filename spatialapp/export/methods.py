@@ -23,6 +23,7 @@ TERMS = {
     "pettitt": ("a modified conditional autoregressive area effect", "pettitt"),
     "sar": ("a simultaneous autoregressive area effect", "whittle"),
     "gp": ("a Gaussian process with exponential covariance", "diggle"),
+    "parts": ("an independent normal level for each connected part of the map",),
     "rw1": ("a first-order random walk over the periods",),
     "rw2": ("a second-order random walk over the periods",),
     "ar1": ("a first-order autoregression over the periods",),
