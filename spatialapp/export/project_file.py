@@ -25,7 +25,7 @@ from spatialapp.export.release import Rule
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results.fit import Fit
 
-FORMAT, VERSION, SUFFIX = "spatialapp", 1, ".spatialapp"
+FORMAT, VERSION, SUFFIX = "spatialapp", 2, ".spatialapp"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, shapely.errors.ShapelyError, EOFError, OSError, RuntimeError)
 _MISFIT = (LookupError, TypeError, ValueError, AttributeError, SyntaxError, OverflowError)
 

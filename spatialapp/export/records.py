@@ -19,6 +19,9 @@ from spatialapp.data.stored import pack, unpack
 from spatialapp.data.study import Roles, Study
 from spatialapp.explore.autocorrelation import Statistic
 from spatialapp.export.archive import Json, Reader, Writer
+from spatialapp.export.resolution_records import read_resolution, store_resolution
+from spatialapp.models.model import resolve
+from spatialapp.models.resolution import Resolution
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results.checks import Checks
 from spatialapp.results.fit import Fit
@@ -118,6 +121,7 @@ def store_fit(writer: Writer, fit: Fit) -> Json:
         "made_with": made_with(fit),
         "refits": fit.refits,
         "model": asdict(fit.spec),
+        "resolution": store_resolution(writer, fit.resolution or Resolution.of(fit.model)),
         "sampling": asdict(fit.sampling),
         "outcome": fit.outcome,
         "overall": fit.overall,
@@ -138,9 +142,15 @@ def read_fit(reader: Reader, stored: Json, study: Study) -> Fit:
     draws = xr.DataTree.from_dict({name: _read_group(reader, group) for name, group in stored["draws"].items()})
     if (software := stored.get("made_with") or _listed(reader.manifest["saved_with"])) != _listed(versions()):
         draws.attrs["made_with"] = software
+    spec = record(ModelSpec, stored["model"])
+    if reader.manifest["version"] == 1:
+        resolution = Resolution.of(resolve(study, spec, version=1))
+    else:
+        resolution = read_resolution(reader, stored["resolution"])
     return Fit(
         study=study,
-        spec=record(ModelSpec, stored["model"]),
+        spec=spec,
+        resolution=resolution,
         sampling=record(Sampling, stored["sampling"]),
         outcome=stored["outcome"],
         overall=stored["overall"],

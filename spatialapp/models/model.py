@@ -23,18 +23,24 @@ from spatialapp.models.varying import Coefficient
 
 SLOPE_SD = 2.5
 INTERCEPT_SD = {"mean": 5.0, "dispersion": 2.5, "zero": 2.5}
+VERSION = 2
+"""Of the defaults. `results/superseded.py` says how those of version 1 differ."""
 
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """The mean, dispersion or zero predictor. `level` and `unit` are its typical value and typical spread."""
+    """The mean, dispersion or zero predictor. `level` and `unit` are its typical value and typical spread.
+
+    `matrix @ centring` has the columns that the covariates give if they are centred before they are multiplied.
+    """
 
     name: str
     matrix: pd.DataFrame
-    coefficients: tuple[Parameter, ...]
-    terms: tuple[Term, ...]
+    centring: np.ndarray
     level: float
     unit: float
+    coefficients: tuple[Parameter, ...] = ()
+    terms: tuple[Term, ...] = ()
     varying: tuple[Coefficient, ...] = ()
 
     @property
@@ -48,7 +54,10 @@ class Predictor:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`complete` marks rows that have every covariate, and `used` those that also enter the likelihood."""
+    """`complete` marks rows that have every covariate, and `used` those that also enter the likelihood.
+
+    `version` is that of the defaults that it was resolved under.
+    """
 
     spec: ModelSpec
     outcome: Outcome
@@ -57,6 +66,7 @@ class Model:
     complete: np.ndarray
     used: np.ndarray
     notes: tuple[str, ...]
+    version: int = VERSION
 
     @property
     def study(self) -> Study:
@@ -85,10 +95,13 @@ class Model:
         return any(coefficient.options.needs_gibbs for coefficient in self.varying)
 
 
-def resolve(study: Study, spec: ModelSpec) -> Model:
-    """Everything that can be known of a model before sampling. Bad input is refused here."""
-    likelihood = Likelihood.of(spec.family, spec.link, spec.dispersion_form, spec.zero is not None)
-    formulas = _formulas(spec, likelihood)
+def resolve(study: Study, spec: ModelSpec, version: int = VERSION) -> Model:
+    """Everything that can be known of a model before sampling. Bad input is refused here.
+
+    A finished fit has its own `Fit.model`, which today's defaults may not give.
+    """
+    likelihood = likelihood_of(spec)
+    formulas = formulas_of(spec, likelihood)
     outcome = _outcome(study, spec, formulas["mean"], likelihood)
     observed = by_cell(outcome).by_area()
     matrices = {name: Evaluator(formula, study, observed).matrix() for name, formula in formulas.items()}
@@ -100,19 +113,15 @@ def resolve(study: Study, spec: ModelSpec) -> Model:
         raise InputError(
             f"Only {used.sum()} rows have the outcome and every covariate. At least 3 are needed.", "formula"
         )
-    priors = {name: Prior.parse(text) for name, text in spec.priors}
+    priors = {name: _prior_of(name, text) for name, text in spec.priors}
     levels, unit = _typical_values(outcome, used, likelihood)
     predictors = []
     for name, formula in formulas.items():
         _check_columns(matrices[name][used], formula.field)
-        bare = Predictor(name, matrices[name], (), (), levels[name], unit if name == "mean" else 1.0)
-        varying, parts = place_varying(study, formula, bare.matrix, used, bare.unit, priors)
-        terms = place_terms(study, formula, bare.prefix, bare.unit, priors)
-        bare = replace(bare, terms=(*parts, *terms), varying=varying)
-        if bare.matrix.shape[1] == 0 and not bare.terms:
-            raise InputError("The formula is empty. Keep the intercept, or add a covariate.", formula.field)
-        predictors.append(replace(bare, coefficients=_coefficients(bare, used, likelihood.form, priors)))
-    model = Model(spec, outcome, likelihood, tuple(predictors), complete, used, ())
+        centring = np.eye(matrices[name].shape[1])
+        bare = Predictor(name, matrices[name], centring, levels[name], unit if name == "mean" else 1.0)
+        predictors.append(with_parameters(bare, study, formula, used, likelihood.form, priors))
+    model = Model(spec, outcome, likelihood, tuple(predictors), complete, used, (), version)
     known = ["coefficients", *(name for parameter in model.parameters for name in parameter.scales)]
     for name in priors.keys() - set(known):
         raise unknown("parameter in this model named", name, known, "prior")
@@ -121,7 +130,23 @@ def resolve(study: Study, spec: ModelSpec) -> Model:
     return replace(model, notes=_notes(model))
 
 
-def _formulas(spec: ModelSpec, likelihood: Likelihood) -> dict[str, Formula]:
+def with_parameters(
+    bare: Predictor, study: Study, formula: Formula, used: np.ndarray, form: Form | None, priors: dict[str, Prior]
+) -> Predictor:
+    """A predictor that has only its design, with its terms and coefficients."""
+    varying, parts = place_varying(study, formula, bare.matrix, used, bare.unit, priors)
+    terms = place_terms(study, formula, bare.prefix, bare.unit, priors)
+    placed = replace(bare, terms=(*parts, *terms), varying=varying)
+    if placed.matrix.shape[1] == 0 and not placed.terms:
+        raise InputError("The formula is empty. Keep the intercept, or add a covariate.", formula.field)
+    return replace(placed, coefficients=_coefficients(placed, used, form, priors))
+
+
+def likelihood_of(spec: ModelSpec) -> Likelihood:
+    return Likelihood.of(spec.family, spec.link, spec.dispersion_form, spec.zero is not None)
+
+
+def formulas_of(spec: ModelSpec, likelihood: Likelihood) -> dict[str, Formula]:
     formulas = {"mean": parse(spec.formula)}
     if likelihood.form:
         formulas["dispersion"] = parse(spec.dispersion or "~ 1", "dispersion")
@@ -137,6 +162,13 @@ def _formulas(spec: ModelSpec, likelihood: Likelihood) -> dict[str, Formula]:
     if spec.zero is not None:
         formulas["zero"] = parse(spec.zero or "~ 1", "zero")
     return formulas
+
+
+def _prior_of(name: str, text: str) -> Prior:
+    try:
+        return Prior.parse(text)
+    except InputError as error:
+        raise InputError(f"The prior for '{name}' cannot be used. {error}", "prior") from None
 
 
 def _outcome(study: Study, spec: ModelSpec, formula: Formula, likelihood: Likelihood) -> Outcome:

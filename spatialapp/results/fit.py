@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from html import escape
 from typing import Any, Self
 
@@ -15,7 +16,8 @@ from spatialapp.data.study import Study
 from spatialapp.data.time_values import Label
 from spatialapp.errors import InputError, check_level, check_threshold, unknown
 from spatialapp.models.likelihood import Likelihood
-from spatialapp.models.model import resolve
+from spatialapp.models.model import Model, likelihood_of, resolve
+from spatialapp.models.resolution import Resolution
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results import panel, varying
 from spatialapp.results.areas import PER_AREA, summarise
@@ -36,6 +38,7 @@ class Fit:
     `draws` has the groups `posterior` (parameters), `areas` (fitted values and effects), `groups` (effects of
     `iid(column)`) and `marginal_effects`. A panel adds `cells` (areas by periods) and `periods`, and `varying()` adds
     `varying`. `overall` is the observed value for the whole map. `refits` lists the folds of each cross-validation.
+    `resolution` keeps the priors, design and denominators that the draws were made with.
     """
 
     study: Study
@@ -55,6 +58,18 @@ class Fit:
     cell_facts: pd.DataFrame | None = None
     refits: tuple[int | None, ...] = ()
     cache: dict[Any, Any] = field(default_factory=dict)
+    resolution: Resolution | None = None
+
+    @cached_property
+    def model(self) -> Model:
+        """The model as it was fitted, whatever today's defaults are."""
+        if self.resolution is None:
+            return resolve(self.study, self.spec)
+        return self.resolution.model(self.study, self.spec)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A model's terms hold functions, which cannot be sent to another process. It is rebuilt there."""
+        return {name: value for name, value in vars(self).items() if name != "model"}
 
     @property
     def verdict(self) -> str:
@@ -63,8 +78,7 @@ class Fit:
 
     @property
     def likelihood(self) -> Likelihood:
-        spec = self.spec
-        return Likelihood.of(spec.family, spec.link, spec.dispersion_form, spec.zero is not None)
+        return likelihood_of(self.spec)
 
     @property
     def threshold(self) -> float:
@@ -168,8 +182,7 @@ class Fit:
     def ledger(self) -> pd.DataFrame:
         """What became of every row and case of the table: unmatched, suppressed, left out or used."""
         if "ledger" not in self.cache:
-            model = resolve(self.study, self.spec)
-            self.cache["ledger"] = account(model.outcome, model.complete)
+            self.cache["ledger"] = account(self.model.outcome, self.model.complete)
         return self.cache["ledger"].copy()
 
     def areas(self, level: float = 0.95, threshold: float | None = None) -> gpd.GeoDataFrame:

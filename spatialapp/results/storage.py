@@ -8,7 +8,7 @@ import xarray as xr
 
 from spatialapp.data.periods import periods
 from spatialapp.models.design import levels_of
-from spatialapp.models.model import Model, resolve
+from spatialapp.models.model import Model
 from spatialapp.results import areas, parameters
 from spatialapp.results.fit import Fit, check_whole, variable
 from spatialapp.results.predictors import Posterior
@@ -51,7 +51,7 @@ def tree(posterior: Posterior, scalars: Mapping[str, np.ndarray], pooled: Mappin
 
 def posterior_of(fit: Fit, draws: np.ndarray, model: Model | None = None) -> Posterior:
     """Some of a fit's draws, by position, in the form from which predictors are rebuilt."""
-    model, fields = model or resolve(fit.study, fit.spec), []
+    model, fields = model or fit.model, []
     for term in (term for predictor in model.predictors for term in predictor.terms):
         if term.over == "cells":
             check_whole(fit)

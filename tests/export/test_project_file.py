@@ -123,7 +123,7 @@ def test_a_cut_or_altered_file_is_refused(tmp_path):
 
 
 def test_a_newer_file_says_to_update(tmp_path):
-    archive.write(tmp_path / "new.spatialapp", lambda writer: {"format": "spatialapp", "version": 2})
+    archive.write(tmp_path / "new.spatialapp", lambda writer: {"format": "spatialapp", "version": 3})
     with pytest.raises(sa.InputError, match="newer spatialapp"):
         sa.read_fit(tmp_path / "new.spatialapp")
 
