@@ -2,7 +2,7 @@
 
 import keyword
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -64,10 +64,11 @@ def sources_of(project: Project) -> list[Source]:
     return [source for study in studies_of(project) for source in study.sources]
 
 
-def recipe_of(project: Project) -> Recipe:
+def recipe_of(project: Project, checksums: bool = True) -> Recipe:
+    """The `checksums` and sizes of the input files could confirm a guess at hidden counts."""
     studies = studies_of(project)
     return Recipe(
-        [_study(study) for study in studies],
+        [_study(study, checksums) for study in studies],
         {
             name: {"study": studies.index(fit.study), "arguments": _arguments(fit), "refits": list(fit.refits)}
             for name, fit in project.fits.items()
@@ -82,9 +83,9 @@ def recipe_of(project: Project) -> Recipe:
     )
 
 
-def _study(study: Study) -> Json:
+def _study(study: Study, checksums: bool) -> Json:
     unrecorded = {"call": "load", "arguments": {"map": {"file": None}, "id": "id"}}
-    sources = [asdict(source) for source in study.sources]
+    sources = [asdict(source if checksums else replace(source, sha256="", size=0)) for source in study.sources]
     return {"name": study.name, "steps": list(study.steps) or [unrecorded], "sources": sources}
 
 
