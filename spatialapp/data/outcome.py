@@ -49,7 +49,8 @@ class Denominator:
 class Outcome:
     """Per row: the outcome `y` and its denominator `size` (1 without one). `seen` marks rows that have both.
 
-    With strata, an exposure is standardised: it is the expected count, rescaled to add up to the population.
+    With strata, an exposure is standardised: it is the expected count, rescaled to add up to the population (of each
+    period, where the strata's rates are those of each period).
     In the rows of `censored`, `y` is only a likely stand-in. `blind` marks those of which no stratum is known.
     """
 
@@ -63,11 +64,17 @@ class Outcome:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, study: Study, name: str, y: np.ndarray, denominator: Denominator) -> "Outcome":
+    def of(
+        cls, study: Study, name: str, y: np.ndarray, denominator: Denominator, *, version_1: bool = False
+    ) -> "Outcome":
+        """With `version_1`, the denominators are those that the fits in files of version 1 were made with.
+
+        These had one overall rate for all periods, and counted an area's population once for each of its rows.
+        """
         column, kind, strata = denominator.column, denominator.kind, study.strata
         _check_whole_column(study, name)
         if strata and name in strata.added and column in strata.own:
-            return _over_strata(study, strata, name, y, denominator)
+            return _over_strata(study, strata, name, y, denominator, version_1)
         if strata:
             y = _without_strata(study, strata, name, y, denominator)
         size = np.ones(len(y)) if column is None else study.numbers(column, kind)
@@ -159,19 +166,24 @@ def _doubts(study: Study, denominator: Denominator) -> tuple[str, ...]:
     return ()
 
 
-def _over_strata(study: Study, strata: Strata, name: str, y: np.ndarray, denominator: Denominator) -> Outcome:
+def _over_strata(
+    study: Study, strata: Strata, name: str, y: np.ndarray, denominator: Denominator, version_1: bool
+) -> Outcome:
     """Each row's denominator is that of its strata whose cases are known or suppressed."""
     column, kind, row, notes = denominator.column or "", denominator.kind, strata.row, []
     counts = Counts.of(study, name, study.finest_numbers(name), study.finest_numbers(column, kind), column, kind)
     told, sizes = counts.told, counts.size
     if kind == "exposure":
         expected = expected_counts(study, counts, strata.reference, strata.by_period)
-        counted = np.isfinite(expected)
-        sizes = expected * sizes[counted].sum() / expected[counted].sum() if np.nansum(expected) else sizes
+        each_period = strata.by_period and not version_1
+        period = periods(study).of_row[row] if each_period else np.zeros(len(row), int)
+        sizes = _standardised_population(expected, sizes, period)
         rates = "the reference rates" if strata.reference is not None else "the map's own rates"
+        when = " in each period" if strata.by_period else ""
+        overall = "the period's overall rate" if each_period else "the overall rate"
         notes.append(
-            f"Rates are indirectly standardised for {listing(strata.columns)}, by {rates}"
-            f"{' in each period' * strata.by_period}: each is the area's relative risk times the overall rate."
+            f"Rates are indirectly standardised for {listing(strata.columns)}, by {rates}{when}: each is the area's "
+            f"relative risk times {overall}."
         )
     elif kind == "trials":
         notes.append("With trials, strata are added up but not adjusted for. To adjust, use an exposure.")
@@ -185,6 +197,20 @@ def _over_strata(study: Study, strata: Strata, name: str, y: np.ndarray, denomin
         raise InputError(f"No cases are expected in {study.where(impossible)}, but '{name}' has some.", "reference")
     outcome = Outcome(study, name, denominator, y, size, notes=tuple(notes))
     return _with_intervals(outcome, counts, row, sizes)
+
+
+def _standardised_population(expected: np.ndarray, population: np.ndarray, period: np.ndarray) -> np.ndarray:
+    """E * sum(population) / sum(E) within each period, so that cases over it are (cases / E) * the overall rate.
+
+    Where no cases are expected in a whole period, there is nothing to adjust for.
+    """
+    sizes = population.copy()
+    for position in np.unique(period):
+        rows = period == position
+        counted = rows & np.isfinite(expected)
+        if expected[counted].sum() > 0:
+            sizes[rows] = expected[rows] * population[counted].sum() / expected[counted].sum()
+    return sizes
 
 
 def _without_strata(study: Study, strata: Strata, name: str, y: np.ndarray, denominator: Denominator) -> np.ndarray:
