@@ -41,6 +41,21 @@ def expected_counts(study: "Study", counts: Counts, reference: pd.DataFrame | No
     return np.where(counts.size == 0, 0.0, rates * counts.size)
 
 
+def standardised_exposure(study: "Study", expected: np.ndarray, population: np.ndarray, by_period: bool) -> np.ndarray:
+    """E * sum(population) / sum(E) for each finest row, so that cases over it are (cases / E) * the overall rate.
+
+    The sums are over the whole study, or over each period. Where they expect no cases, there is nothing to adjust.
+    """
+    period = periods(study).of_row[study.row_of_finest] if by_period else np.zeros(len(expected), int)
+    exposure = population.copy()
+    for position in np.unique(period):
+        rows = period == position
+        counted = rows & np.isfinite(expected)
+        if expected[counted].sum() > 0:
+            exposure[rows] = expected[rows] * population[counted].sum() / expected[counted].sum()
+    return exposure
+
+
 def add_expected(
     study: "Study", cases: str, population: str, reference: pd.DataFrame | None, by_period: bool
 ) -> "Study":

@@ -7,7 +7,7 @@ import numpy as np
 
 from spatialapp.data.censored import Censored, Hidden, censored
 from spatialapp.data.counts import Counts
-from spatialapp.data.expected import expected_counts
+from spatialapp.data.expected import expected_counts, standardised_exposure
 from spatialapp.data.ordering import combined, shared_values, sums
 from spatialapp.data.periods import periods
 from spatialapp.data.strata import Strata
@@ -174,10 +174,10 @@ def _over_strata(
     counts = Counts.of(study, name, study.finest_numbers(name), study.finest_numbers(column, kind), column, kind)
     told, sizes = counts.told, counts.size
     if kind == "exposure":
-        expected = expected_counts(study, counts, strata.reference, strata.by_period)
         each_period = strata.by_period and not version_1
-        period = periods(study).of_row[row] if each_period else np.zeros(len(row), int)
-        sizes = _standardised_population(expected, sizes, period)
+        if not strata.standardised:
+            expected = expected_counts(study, counts, strata.reference, strata.by_period)
+            sizes = standardised_exposure(study, expected, sizes, each_period)
         rates = "the reference rates" if strata.reference is not None else "the map's own rates"
         when = " in each period" if strata.by_period else ""
         overall = "the period's overall rate" if each_period else "the overall rate"
@@ -197,20 +197,6 @@ def _over_strata(
         raise InputError(f"No cases are expected in {study.where(impossible)}, but '{name}' has some.", "reference")
     outcome = Outcome(study, name, denominator, y, size, notes=tuple(notes))
     return _with_intervals(outcome, counts, row, sizes)
-
-
-def _standardised_population(expected: np.ndarray, population: np.ndarray, period: np.ndarray) -> np.ndarray:
-    """E * sum(population) / sum(E) within each period, so that cases over it are (cases / E) * the overall rate.
-
-    Where no cases are expected in a whole period, there is nothing to adjust for.
-    """
-    sizes = population.copy()
-    for position in np.unique(period):
-        rows = period == position
-        counted = rows & np.isfinite(expected)
-        if expected[counted].sum() > 0:
-            sizes[rows] = expected[rows] * population[counted].sum() / expected[counted].sum()
-    return sizes
 
 
 def _without_strata(study: Study, strata: Strata, name: str, y: np.ndarray, denominator: Denominator) -> np.ndarray:

@@ -22,6 +22,7 @@ class Strata:
 
     `own` names the columns that came by stratum, and `added` those among them that are summed over strata.
     `reference` holds external rates. With `by_period`, internal rates are those of each period.
+    With `standardised`, the exposure is standardised already, and is used as it stands; this is never saved.
     """
 
     columns: tuple[str, ...]
@@ -31,6 +32,7 @@ class Strata:
     added: tuple[str, ...]
     reference: pd.DataFrame | None = None
     by_period: bool = False
+    standardised: bool = False
 
     @classmethod
     def of(

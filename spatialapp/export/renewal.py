@@ -90,7 +90,11 @@ class _Renewal:
             raise InputError(f"The {name.replace('_', ' ')} did not come from a file. Give one ({flag}).", name)
         if (path := located(self._asked, value["file"], self._folders)) is None:
             raise InputError(f"'{value['file']}' was not found. Put it beside the project file{way_out}.", name)
-        if Source.of(path, name).sha256 not in {source["sha256"] for source in self._asked["sources"]}:
+        # A recipe that was written under a release rule has blank checksums.
+        checksums = {source["sha256"] for source in self._asked["sources"]} - {""}
+        if not checksums:
+            return value | {"file": path}
+        if Source.of(path, name).sha256 not in checksums:
             self._notes.append(f"'{path.name}' has changed since the project was saved.")
         elif self._new and name not in ("map", "rule", "neighbours"):
             self._notes.append(f"'{path.name}' is the same file as last time. Check that it suits the new data.")
