@@ -17,6 +17,11 @@ if TYPE_CHECKING:
 
 # How long an analysis with nothing to do stays in memory without a page, in seconds.
 GRACE = 120
+# The same for one that could not be saved, which the disk does not hold.
+GRACE_UNSAVED = 3600
+# A save that fails is tried again after a pause that doubles, between these numbers of seconds.
+FIRST_PAUSE = 5.0
+LONGEST_PAUSE = 60.0
 _WATCHED = ["step", "study", "roles", "spec", "runs", "batches", "shown", "rule"]
 _OPEN: dict[object, "Keeper"] = {}
 _DISK = threading.Lock()
@@ -34,6 +39,9 @@ class Keeper(param.Parameterized):
         self.page: Any = None
         self._lock, self._changed, self._busy = threading.Lock(), False, False
         self._timer: asyncio.TimerHandle | None = None
+        self._retry: threading.Timer | None = None
+        self._pause = FIRST_PAUSE
+        self._abandoned = 0.0
         state.param.watch(lambda *_: self.save(), _WATCHED)
 
     def keep_in(self, slot: Slot) -> None:
@@ -53,6 +61,10 @@ class Keeper(param.Parameterized):
     def attended(self) -> bool:
         return bool(self.page and self.page.connected)
 
+    @property
+    def failed(self) -> bool:
+        return self.status not in ("", "saving", "saved")
+
     def save(self) -> None:
         """On a thread that the process waits for when it ends. Changes that come meanwhile are saved together."""
         if not (self.slot and self.slot.store.on and self.state.worth_keeping):
@@ -61,7 +73,8 @@ class Keeper(param.Parameterized):
         with self._lock:
             start, self._changed, self._busy = not self._busy, True, True
         if start:
-            self.status = "saving"
+            if not self.failed:
+                self.status = "saving"
             threading.Thread(target=self._write, name="autosave", daemon=False).start()
 
     def _write(self) -> None:
@@ -81,15 +94,31 @@ class Keeper(param.Parameterized):
                     return ""
                 slot.save(self.state.project())
         except InputError as error:
-            return str(error)
+            self._try_later()
+            return f"{error} Autosave keeps trying. To be safe, save the project in Export."
         except Exception as error:
             logging.getLogger("spatialapp").exception("Autosave failed")
             return f"Saving failed unexpectedly ({type(error).__name__})."
+        self._pause = FIRST_PAUSE
         return "saved"
+
+    def _try_later(self) -> None:
+        """Room is made outside the app, where no change to the analysis would prompt a save."""
+        if self._retry:
+            self._retry.cancel()
+        self._retry = threading.Timer(self._pause, self._try_again)
+        self._retry.daemon = True
+        self._retry.start()
+        self._pause = min(2 * self._pause, LONGEST_PAUSE)
+
+    def _try_again(self) -> None:
+        if self.failed:
+            self.save()
 
     def abandon(self) -> None:
         """The page has gone. Work under way is followed to its end, so that it is saved."""
         self.page = None
+        self._abandoned = time.monotonic()
         self.state.rest()
         # An empty context, or Panel would tie these calls to the page that has gone.
         loop, nowhere = asyncio.get_running_loop(), contextvars.Context()
@@ -101,7 +130,8 @@ class Keeper(param.Parameterized):
     def _expire(self) -> None:
         if self.page or self.state.in_notebook:
             return
-        if self._busy or (self.state.running and self.slot and self.slot.store.on):
+        unsaved = self.failed and time.monotonic() - self._abandoned < GRACE_UNSAVED
+        if self._busy or unsaved or (self.state.running and self.slot and self.slot.store.on):
             self._timer = asyncio.get_running_loop().call_later(GRACE, self._expire)
         else:
             self.state.close()

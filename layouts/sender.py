@@ -1,7 +1,6 @@
 """Makes files on a thread, and hands them to the user."""
 
 import shutil
-import tempfile
 from collections.abc import Callable
 from itertools import count
 from pathlib import Path
@@ -10,10 +9,10 @@ from typing import Any
 import platformdirs
 
 from spatialapp.errors import InputError
-from spatialapp.export.writing import replacing
 from spatialapp.layouts.browser import Downloads
 from spatialapp.layouts.state import State
 from spatialapp.layouts.widgets import Message, button, in_background
+from spatialapp.writing import replacing, temporary_folder
 
 # A browser cannot take much more in one message.
 LARGEST_DOWNLOAD = 200 * 2**20
@@ -53,7 +52,7 @@ class Sender:
         return widget
 
     def _make(self, name: str, write: Callable[[Path], None]) -> bytes | Path:
-        with tempfile.TemporaryDirectory() as folder:
+        with temporary_folder() as folder:
             write(made := Path(folder) / name)
             if made.stat().st_size <= LARGEST_DOWNLOAD:
                 return made.read_bytes()

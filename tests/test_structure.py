@@ -16,7 +16,9 @@ from tests.support import ROOT
 
 MAY_IMPORT = {
     "errors": [],
-    "data": ["errors"],
+    "writing": ["errors"],
+    "machine": [],
+    "data": ["writing", "machine"],
     "explore": ["data"],
     "models": ["data"],
     "inference": ["models"],

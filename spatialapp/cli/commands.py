@@ -2,13 +2,18 @@
 
 import gc
 import os
+import platform
+import sys
+from collections.abc import Sequence
 from typing import Any
 
 import click
 
 from spatialapp import __version__
 from spatialapp.cli import comparisons, experiments, files, fits, output, studies
+from spatialapp.cli.windows import with_paths_expanded
 from spatialapp.errors import InputError
+from spatialapp.writing import NO_ROOM
 
 
 class _Refusal(click.ClickException):
@@ -16,12 +21,24 @@ class _Refusal(click.ClickException):
 
 
 class _Commands(click.Group):
+    def main(self, args: Sequence[str] | None = None, *more: Any, **options: Any) -> Any:  # type: ignore[override]
+        if args is None and platform.system() == "Windows":
+            args = with_paths_expanded(sys.argv[1:], self)
+        return super().main(args, *more, **options, windows_expand_args=False)
+
     def invoke(self, ctx: click.Context) -> Any:
         output.forgive_encoding()
         try:
             return super().invoke(ctx)
         except InputError as error:
             raise _Refusal(str(error)) from None
+        except OSError as error:
+            if error.errno not in NO_ROOM:
+                raise
+            output.drop_unwritten()
+            raise _Refusal(
+                f"The output could not all be written ({error.strerror}). Make room, or send it to another disk."
+            ) from None
 
 
 @click.group(cls=_Commands, invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})

@@ -17,6 +17,7 @@ from spatialapp.cli.options import (
     seed_option,
 )
 from spatialapp.cli.output import print_notes, print_table
+from spatialapp.cli.saving import saving
 from spatialapp.errors import InputError, check_level, check_threshold
 
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ SHOWN_AREAS = 10
 def fit(out: Path | None, level: float, threshold: float | None, as_json: bool, **options: Any) -> None:
     """Fit a model."""
     from spatialapp.api.experiments import cross_validate
-    from spatialapp.export import saved_fit
+    from spatialapp.export.project import Project
     from spatialapp.results.fitting import run_fit
 
     check_level(level)
@@ -52,9 +53,8 @@ def fit(out: Path | None, level: float, threshold: float | None, as_json: bool, 
         result = run_fit(study, *model_of(study, options), progress)
         if refitting:
             result = cross_validate(result, options["folds"], scheduler=options["scheduler"], progress=progress)
-    if out:
-        saved_fit.save(result, out)
-    output.print_json(result.to_dict(level, threshold)) if as_json else print_fit(result, level, threshold)
+    with saving(Project({"Fit 1": result}, study=result.study), out):
+        output.print_json(result.to_dict(level, threshold)) if as_json else print_fit(result, level, threshold)
 
 
 @click.command()

@@ -15,8 +15,8 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from spatialapp.export.writing import replacing
 from spatialapp.results.plain import plain
+from spatialapp.writing import replacing
 
 MANIFEST, SEAL = "manifest.json", "manifest.sha256"
 LARGEST_MANIFEST = 2**29

@@ -4,6 +4,7 @@ Each analysis is a folder that holds an unzipped project file, so a save writes 
 swaps the manifest. Listing the folders loads no scientific library.
 """
 
+import copy
 import hashlib
 import json
 import os
@@ -11,7 +12,7 @@ import re
 import secrets
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +22,7 @@ import platformdirs
 import psutil
 
 from spatialapp.errors import InputError
-from spatialapp.export.writing import replacing
+from spatialapp.writing import NoRoom, replacing
 
 if TYPE_CHECKING:
     from spatialapp.export.project import Project
@@ -132,26 +133,49 @@ class Slot:
         shutil.rmtree(self.path, ignore_errors=True)
 
     def save(self, project: "Project") -> None:
+        """A save that fails leaves the last one, and nothing else."""
+        try:
+            self.prepare()
+            self._hold()
+            self._put_project(project)
+            self._put(_ABOUT, {"saved": time.time(), "name": project.data.name, "contents": project.contents})
+        except NoRoom as error:
+            raise self._not_saved(error.reason) from None
+        except OSError as error:
+            raise self._not_saved(error.strerror) from None
+
+    def prepare(self) -> None:
+        self.store.prepare()
+        self.path.mkdir(0o700, exist_ok=True)
+
+    def _not_saved(self, reason: str | None) -> InputError:
+        return InputError(f"'{self.store.path}' could not be written to ({reason}).")
+
+    def _put_project(self, project: "Project") -> None:
         from spatialapp.export.archive import MANIFEST, Writer
         from spatialapp.export.project_file import contents
 
-        writer, self._writer = self._writer, None
+        (self.path / "arrays").mkdir(0o700, exist_ok=True)
+        if self._writer and (self.path / MANIFEST).exists():
+            # Until the new manifest is in place, the old writer is the one that knows what the disk holds.
+            writer = copy.copy(self._writer)
+        else:
+            writer = Writer(self._create, f"{secrets.token_hex(4)}-")
         try:
-            self.store.prepare()
-            if writer is None or not (self.path / MANIFEST).exists():
-                writer = Writer(self._create, f"{secrets.token_hex(4)}-")
-            self.path.mkdir(0o700, exist_ok=True)
-            (self.path / "arrays").mkdir(0o700, exist_ok=True)
-            self._hold()
             manifest = writer.manifest(lambda each: contents(each, project))
             self._put(MANIFEST, manifest)
-            self._put(_ABOUT, {"saved": time.time(), "name": project.data.name, "contents": project.contents})
-            for path in (self.path / "arrays").iterdir():
-                if f"arrays/{path.name}" not in manifest["checksums"]:
-                    path.unlink()
-        except OSError as error:
-            raise InputError(f"'{self.store.path}' could not be written to ({error.strerror}).") from None
+        except Exception:
+            with suppress(OSError, ValueError, KeyError):
+                last = self.path / MANIFEST
+                self._keep_only(json.loads(last.read_bytes())["checksums"] if last.exists() else ())
+            raise
         self._writer = writer
+        self._keep_only(manifest["checksums"])
+
+    def _keep_only(self, arrays: Container[str]) -> None:
+        for path in (self.path / "arrays").iterdir():
+            if f"arrays/{path.name}" not in arrays:
+                path.unlink()
 
     def read(self) -> "Project":
         from spatialapp.export.archive import Reader
@@ -161,11 +185,14 @@ class Slot:
             reader = Reader(self.path)
             check_format(reader, "The autosaved work")
             project = project_of(reader)
+        # Work must open on a full disk too. The next save says what is wrong.
+        with suppress(InputError):
             self._hold()
-            return project
+        return project
 
     def _hold(self) -> None:
-        (self.path / _HOLDER).write_text(json.dumps([os.getpid(), psutil.Process().create_time()]), "utf-8")
+        if self.holder() != os.getpid():
+            self._put(_HOLDER, [os.getpid(), psutil.Process().create_time()])
 
     @contextmanager
     def _create(self, name: str) -> Iterator[IO[bytes]]:

@@ -19,8 +19,8 @@ from spatialapp.data.files import FilePath
 from spatialapp.errors import InputError
 from spatialapp.experiments.batch import Task
 from spatialapp.export import archive, saved_fit
-from spatialapp.export.writing import check_writable
 from spatialapp.results.fit import Fit
+from spatialapp.writing import NoRoom, check_writable
 
 
 class Checkpoints:
@@ -44,15 +44,22 @@ class Checkpoints:
             with zipfile.ZipFile(path) as zipped:
                 reader = archive.Reader(zipped)
                 return {name: reader.frame(stored) for name, stored in reader.manifest["tables"].items()}
-        except (OSError, zipfile.BadZipFile, EOFError, LookupError, ValueError):
+        except Exception:  # Damage shows itself in zipfile, zlib, json and NumPy, by errors of many kinds.
             return None
 
     def write(self, task: Task, result: Any) -> None:
         path = self._path(task)
-        if isinstance(result, Fit):
-            saved_fit.save(result, path.with_suffix(saved_fit.SUFFIX))
-        else:
-            archive.write(path, lambda writer: {"tables": {name: writer.frame(t) for name, t in result.items()}})
+        try:
+            if isinstance(result, Fit):
+                saved_fit.save(result, path.with_suffix(saved_fit.SUFFIX))
+            else:
+                archive.write(path, lambda writer: {"tables": {name: writer.frame(t) for name, t in result.items()}})
+        except NoRoom as error:
+            raise InputError(
+                f"A finished fit could not be kept in '{self._folder}' ({error.reason}). Those before it are there. "
+                "Make room, or move the folder to another disk, and run this again to carry on.",
+                "resume",
+            ) from None
 
     def _path(self, task: Task) -> Path:
         study, *settings = task.args

@@ -1,6 +1,7 @@
 """Maps for print, with a title, a legend and a scale bar."""
 
 from collections.abc import Mapping, Sequence
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -35,7 +36,9 @@ _OUTLINES: WeakKeyDictionary[Study, tuple[list[Outline], np.ndarray]] = WeakKeyD
 def write_map(path: Path, shown: Published, what: str, title: str | None, classes: Classing, period: object) -> None:
     with drawing():
         about = {"Title": printable(" ".join([*shown.marks, title or shown.title]))}
-        _page(shown, what, title, classes, period).savefig(path, dpi=DPI, metadata=about)
+        figure = _page(shown, what, title, classes, period)
+        figure.savefig(stream := BytesIO(), format=path.suffix[1:].lower(), dpi=DPI, metadata=about)
+    path.write_bytes(stream.getvalue())
 
 
 def preview(shown: Published, what: str, title: str | None, classes: Classing, period: object) -> bytes:

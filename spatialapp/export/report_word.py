@@ -42,7 +42,8 @@ def write_word(path: Path, report: Document, study: Study) -> None:
     writer = _Writer(report, study)
     for block in report.blocks:
         writer.add(block)
-    writer.file.save(str(path))
+    writer.file.save(stream := BytesIO())
+    path.write_bytes(stream.getvalue())
 
 
 class _Writer:

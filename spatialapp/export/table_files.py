@@ -37,7 +37,7 @@ def write_xlsx(path: Path, shown: Published, what: str | None) -> None:
         raise InputError(f"Excel takes at most {EXCEL_ROWS:,} rows. Export CSV instead.", "to")
     sheets["About"] = pd.DataFrame(facts(shown), columns=["About", "This analysis"])
     as_text = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
-    with path.open("wb") as stream, xlsxwriter.Workbook(stream, as_text) as book:
+    with xlsxwriter.Workbook(stream := BytesIO(), as_text) as book:
         head = book.add_format({"bold": True, "font_color": "white", "bg_color": ACCENT})
         decimals = book.add_format({"num_format": "[<0.001]General;0.000"})
         for title, table in sheets.items():
@@ -52,6 +52,7 @@ def write_xlsx(path: Path, shown: Published, what: str | None) -> None:
             sheet.freeze_panes(1, 1)
             if title == "Areas":
                 sheet.autofilter(0, 0, len(table), table.shape[1] - 1)
+    path.write_bytes(stream.getvalue())
 
 
 def _put(sheet: Any, row: int, column: int, value: Any) -> None:

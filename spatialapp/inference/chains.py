@@ -7,6 +7,8 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from spatialapp import machine
+
 T = TypeVar("T")
 U = TypeVar("U")
 Progress = Callable[[str, float], None]
@@ -47,9 +49,8 @@ class SamplerFailure(RuntimeError):
 
 def cores() -> int:
     """The cores that one fit may use; the variable SPATIALAPP_THREADS limits them."""
-    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     limit = os.environ.get("SPATIALAPP_THREADS", "")
-    return max(1, int(limit)) if limit.isdecimal() else available
+    return max(1, int(limit)) if limit.isdecimal() else machine.cores()
 
 
 def on_all_cores(work: Callable[[T], U], items: Iterable[T]) -> list[U]:

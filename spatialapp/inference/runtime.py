@@ -2,16 +2,14 @@
 
 import os
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 from typing import TypeVar, dataclass_transform
 
 import jax
-from platformdirs import user_cache_path
 
 from spatialapp.inference.chains import cores
+from spatialapp.inference.compilation_cache import use_cache
 from spatialapp.models.fields import Field
 from spatialapp.models.graph_algebra import Spectrum
 from spatialapp.models.parameters import Hyper
@@ -56,22 +54,11 @@ def _known_options() -> dict[str, object]:
     return _OPTIONS if works(_OPTIONS) else {name: value for name, value in _OPTIONS.items() if works({name: value})}
 
 
-def _use_cache() -> None:
-    chosen = os.environ.get("SPATIALAPP_CACHE")
-    if chosen == "off" or jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
-        return
-    folder = Path(chosen) if chosen else user_cache_path("spatialapp", appauthor=False) / "compiled"
-    with suppress(OSError):
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-
-
-if os.environ.get("SPATIALAPP_THREADS"):
+if cores() != os.cpu_count():
     # Given idle threads, XLA passes a chain's small steps between them, which costs half as much again.
     os.environ.setdefault("PJRT_NPROC", str(cores()))
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_cpu_enable_async_dispatch", False)
-_use_cache()
+use_cache()
 for _value in (Field, Spectrum, Hyper):
     jax.tree_util.register_dataclass(_value)

@@ -8,10 +8,8 @@ import os
 from collections import Counter
 from contextlib import suppress
 from importlib.util import find_spec
-from pathlib import Path
 
-import psutil
-
+from spatialapp import machine
 from spatialapp.data.periods import cells
 from spatialapp.errors import InputError
 from spatialapp.inference.chains import cores
@@ -24,7 +22,6 @@ SETTING, GB, SHARE_OF_MACHINE = "SPATIALAPP_MEMORY", 10**9, 0.75
 # Draws of an automatic run, over all chains. It thins them to stay below this many bytes.
 FIRST_DRAWS, MOST_DRAWS, THIN_BEYOND = 1200, 8000, 2**30
 _PROGRAM = {"whitened": 0.65 * GB, "nuts": 0.65 * GB, "gibbs": 0.75 * GB}
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _WAYS_OUT = {
     "draws": "Ask for fewer draws or chains.",
     "areas and periods": "Use fewer areas, periods or terms, or ask for a small number of draws.",
@@ -44,11 +41,7 @@ def limit() -> float:
             if float(chosen) > 0:
                 return float(chosen) * GB
         raise InputError(f"{SETTING} must be a number of GB above 0, such as 16, not '{chosen}'.")
-    sizes = [psutil.virtual_memory().total]
-    for name in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            sizes.append(int(Path(name).read_bytes()))
-    return SHARE_OF_MACHINE * min(sizes)
+    return SHARE_OF_MACHINE * machine.memory().total
 
 
 def check(model: Model, sampling: Sampling) -> None:

@@ -6,8 +6,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-import psutil
-
+from spatialapp import machine
 from spatialapp.errors import InputError
 from spatialapp.experiments.batch import Experiment
 from spatialapp.inference.chains import cores
@@ -20,7 +19,7 @@ MEMORY_PER_WORKER = 2**30
 
 
 def _room_for(each: float) -> int:
-    return max(1, int(min(cores(), psutil.virtual_memory().available // each, 8)))
+    return max(1, int(min(cores(), machine.memory().free // each, 8)))
 
 
 def new_pool(each: float = MEMORY_PER_WORKER) -> WorkerPool:

@@ -1,13 +1,12 @@
 """A fit that is too large is refused beforehand, with its estimate."""
 
 import re
-from types import SimpleNamespace
 
-import psutil
 import pytest
 from click.testing import CliRunner
 
 import spatialapp as sa
+from spatialapp import machine
 from spatialapp.cli import main
 from spatialapp.errors import InputError
 from spatialapp.experiments.sweep import Sweep
@@ -29,8 +28,7 @@ def study():
 
 @pytest.fixture(autouse=True)
 def small_computer(monkeypatch):
-    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=8 * 10**9, available=5 * 10**9))
-    monkeypatch.setattr(memory, "_CONTAINER_LIMITS", ())
+    monkeypatch.setattr(machine, "memory", lambda: machine.Memory(total=8 * 10**9, free=5 * 10**9))
     monkeypatch.setenv(memory.SETTING, "")
 
 
@@ -56,11 +54,7 @@ def test_the_app_refuses_beside_its_button_and_starts_nothing(study):
     assert re.search(REFUSAL, step._refusal.pane.object) and not state.runs
 
 
-def test_a_container_s_limit_counts_and_a_bad_setting_is_named(tmp_path, monkeypatch):
-    monkeypatch.setattr(memory, "_CONTAINER_LIMITS", [tmp_path / "none", tmp_path / "limit", tmp_path / "absent"])
-    (tmp_path / "none").write_bytes(b"max\n")
-    (tmp_path / "limit").write_bytes(b"4000000000\n")
-    assert memory.limit() == 3e9
+def test_a_bad_setting_is_named(monkeypatch):
     for text in ("lots", "0", "nan"):
         monkeypatch.setenv(memory.SETTING, text)
         with pytest.raises(InputError, match="must be a number of GB"):

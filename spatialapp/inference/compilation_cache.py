@@ -1,0 +1,56 @@
+"""The folder of compiled models, which saves time and must never cost a fit.
+
+JAX's own cache leaves half an entry when a fit is cancelled or the disk fills, and never replaces it. Here an entry is
+written whole or not at all, and ends with its checksum. One that fails the check is compiled again and replaced.
+"""
+
+import hashlib
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import jax
+from jax._src import compilation_cache
+from platformdirs import user_cache_path
+
+from spatialapp.errors import InputError
+from spatialapp.writing import replacing
+
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+class CheckedCache:
+    """What JAX asks of a cache: `get`, `put` and `_path`."""
+
+    def __init__(self, folder: str) -> None:
+        self._path = Path(folder)
+
+    def get(self, key: str) -> bytes | None:
+        try:
+            entry = self._file(key).read_bytes()
+        except OSError:
+            return None
+        program = entry[:-_CHECKSUM_BYTES]
+        return program if entry[-_CHECKSUM_BYTES:] == hashlib.sha256(program).digest() else None
+
+    def put(self, key: str, program: bytes) -> None:
+        """Without room for it, the model is simply compiled again next time."""
+        with suppress(InputError), replacing(self._file(key)) as new:
+            new.write_bytes(program + hashlib.sha256(program).digest())
+
+    def _file(self, key: str) -> Path:
+        return self._path / f"{key}-cache"
+
+
+def use_cache() -> None:
+    """A cache that the user has set up for JAX is left alone."""
+    chosen = os.environ.get("SPATIALAPP_CACHE")
+    if chosen == "off" or jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+        return
+    folder = Path(chosen) if chosen else user_cache_path("spatialapp", appauthor=False) / "compiled"
+    with suppress(OSError):
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+        # JAX has no public way to choose a cache. A version without this function would go on using its own.
+        compilation_cache.get_file_cache = lambda path: (CheckedCache(path), path)  # type: ignore[assignment, return-value]

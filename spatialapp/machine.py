@@ -1,0 +1,80 @@
+"""The cores and the memory that this process may use, which a container or a job scheduler may have limited."""
+
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
+
+import psutil
+
+_MEMBERSHIP = Path("/proc/self/cgroup")
+_CGROUPS = Path("/sys/fs/cgroup")
+
+
+class Memory(NamedTuple):
+    """In bytes."""
+
+    total: int
+    free: int
+
+
+class _MemoryFiles(NamedTuple):
+    """Where one version of Linux's control groups keeps a group's accounts. `cache` is a key of memory.stat."""
+
+    folder: str
+    limit: str
+    usage: str
+    cache: str
+
+
+_VERSION_1 = _MemoryFiles("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")
+_VERSION_2 = _MemoryFiles("", "memory.max", "memory.current", "inactive_file")
+
+
+def cores() -> int:
+    """The least of the computer's cores, those that the process is tied to, and its container's quota."""
+    from joblib import cpu_count
+
+    return int(cpu_count())
+
+
+def memory() -> Memory:
+    """The least that the computer, and each control group around this process, allows."""
+    computer = psutil.virtual_memory()
+    limits = [Memory(computer.total, computer.available)]
+    limits += filter(None, (_memory_of(group, files) for group, files in _memory_groups()))
+    return Memory(total=min(each.total for each in limits), free=min(each.free for each in limits))
+
+
+def _memory_groups() -> Iterator[tuple[Path, _MemoryFiles]]:
+    """The process's group and all above it. A container sees its own as the top one; Slurm and systemd nest theirs."""
+    for line in _lines(_MEMBERSHIP):
+        _, controllers, name = line.split(":", 2)
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        files = _VERSION_1 if controllers else _VERSION_2
+        own = PurePosixPath(name.lstrip("/"))
+        for group in (own, *own.parents):
+            yield _CGROUPS / files.folder / group, files
+
+
+def _memory_of(group: Path, files: _MemoryFiles) -> Memory | None:
+    """A group's usage includes files that were read lately, which Linux forgets when the memory is wanted."""
+    limit = _number(group / files.limit)
+    if limit is None:
+        return None
+    statistics = dict(line.split() for line in _lines(group / "memory.stat"))
+    used = (_number(group / files.usage) or 0) - int(statistics.get(files.cache, 0))
+    return Memory(total=limit, free=max(limit - used, 0))
+
+
+def _number(path: Path) -> int | None:
+    """None for a file that is absent, or that says 'max'."""
+    text = "".join(_lines(path))
+    return int(text) if text.isdecimal() else None
+
+
+def _lines(path: Path) -> list[str]:
+    try:
+        return path.read_text("utf-8", "surrogateescape").splitlines()
+    except OSError:
+        return []
