@@ -20,7 +20,8 @@ _SCALES = {"Intercept": "log scale", "inverse": "1 / dispersion", "psi": "unboun
 _HELP = (
     "Write normal(mean, sd), student_t(df, scale), half_normal(sd), half_cauchy(scale), gamma(shape, rate), "
     "beta(a, b), uniform(a, b), flat() or pc(u, alpha), which means P(sd > u) = alpha or P(mixing < u) = alpha. "
-    "A cleared box gets its default."
+    "A cleared box gets its default. A default may be meant at the covariates' means, but a prior that you write is on "
+    "the coefficient as it is reported, where the covariates are 0."
 )
 
 
@@ -94,8 +95,8 @@ class _Line:
         )
 
     def show(self, parameter: Parameter, title: str) -> None:
-        centred = parameter.title == "intercept" and not parameter.chosen
-        put(self._prior, value=str(parameter.prior), label=title + ", at the covariates' means" * centred)
+        label = f"{title}, at the covariates' means" if parameter.centred else title
+        put(self._prior, value=str(parameter.prior), label=label)
         put(self._address, value=parameter.address)
         self.address = parameter.address
         self._curve.object = prior_curve(parameter)

@@ -39,9 +39,9 @@ def save(project: Project, path: FilePath) -> None:
     archive.write(Path(path).expanduser(), lambda writer: contents(writer, project))
 
 
-def save_recipe(project: Project, path: FilePath) -> None:
+def save_recipe(project: Project, path: FilePath, checksums: bool = True) -> None:
     check_not_input(path, sources_of(project), "out")
-    archive.write(Path(path).expanduser(), lambda _: heading() | {"recipe": asdict(recipe_of(project))})
+    archive.write(Path(path).expanduser(), lambda _: heading() | {"recipe": asdict(recipe_of(project, checksums))})
 
 
 def read_recipe(source: FilePath) -> tuple[Recipe, Project | None]:

@@ -53,17 +53,17 @@ def _block(predictor: Predictor, used: np.ndarray, offset: np.ndarray, theta: _T
     columns = np.where(used[:, None], columns, means)
     intercept = np.array([name == "Intercept" for name in predictor.matrix], dtype=bool)
     gaussian = np.array([_is_gaussian(c) for c in coefficients], dtype=bool)
-    steps = predictor.unit / np.where(intercept, 1.0, columns[used].std(axis=0))
-    to_user, origin = np.diag(np.where(gaussian, steps, 1.0)), (intercept & gaussian) * predictor.level
-    if (intercept & gaussian).any():
-        to_user[intercept] -= ~intercept * means * np.diag(to_user)
+    steps = predictor.unit / predictor.spreads(used)
+    # Gaussian coefficients are sampled at the covariates' means, and the others on the scale of their priors.
+    to_user = np.linalg.inv(predictor.mixed(gaussian, used)) * np.where(gaussian, steps, 1.0)
+    origin = (intercept & gaussian) * predictor.level
 
-    # A default prior on the intercept is meant at the covariates' means; every other prior is on a raw coefficient.
+    under_priors = predictor.under_priors(used)
     rows, target = np.zeros_like(to_user), np.zeros(len(coefficients))
     for k, coefficient in enumerate(coefficients):
         if gaussian[k] and coefficient.prior.kind == "normal":
             centre, sd = coefficient.prior.arguments
-            meant = means if intercept[k] and not coefficient.chosen else np.eye(len(means))[k]
+            meant = under_priors[k]
             rows[k], target[k] = meant @ to_user / sd, (centre - meant @ origin) / sd
 
     in_theta = ~gaussian | ((predictor.name != "mean") & (intercept | promote_all))

@@ -78,13 +78,12 @@ class Assembly:
         return Sparse(block, layout, np.int64(0), tuple(members)) if possible else None
 
     def _coefficients(self) -> tuple[np.ndarray, np.ndarray]:
-        """Columns of unit scale, and their priors. They are centred if the intercept's prior is meant at the means."""
+        """Columns of unit scale, and their independent priors. A flat prior is the same at the covariates' means."""
         mean, used = self.model.predictors[0], self.model.used
         columns, intercept = mean.matrix.to_numpy(float), np.array(self._columns) == "Intercept"
-        steps = mean.unit / np.where(intercept, 1.0, columns[used].std(axis=0))
-        self._to_user = np.diag(steps)
-        if any(c.title == "intercept" and (not c.chosen or c.prior.kind == "flat") for c in mean.coefficients):
-            self._to_user[intercept] -= ~intercept * columns[used].mean(axis=0) * steps
+        steps = mean.unit / mean.spreads(used)
+        centred = [not coefficient.chosen or coefficient.prior.kind == "flat" for coefficient in mean.coefficients]
+        self._to_user = np.linalg.inv(mean.mixed(centred, used)) * steps
         self.start, priors = intercept * mean.level / mean.unit, np.zeros((4, len(steps)))
         for k, (prior, step) in enumerate(zip((c.prior for c in mean.coefficients), steps, strict=True)):
             if prior.kind != "flat":

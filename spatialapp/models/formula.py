@@ -11,7 +11,7 @@ from spatialapp.models.terms import TERMS
 from spatialapp.models.varying import Varying
 
 FUNCTIONS = ("log", "sqrt", "scale", "center", "poly", "bs", "C", "I", "lag")
-KEYWORDS = ("degree", "df", "type", "space", "time", "select", "sticks")
+KEYWORDS = ("degree", "df", "type", "space", "time", "select", "sticks", "alone")
 MAX_LENGTH = 5000
 MAX_DEPTH = 60
 
@@ -55,6 +55,12 @@ class Formula:
     columns: tuple[str, ...]
     field: str
     varying: tuple[tuple[ast.expr, Varying], ...] = ()
+
+    @property
+    def lagged(self) -> bool:
+        """Whether the neighbours' outcomes are in it, alone or inside another expression."""
+        added = [*(node for sign, node in self.covariates if sign == "+"), *(node for node, _ in self.varying)]
+        return any(is_outcome_lag(inner) for node in added for inner in ast.walk(node))
 
     def column(self, node: ast.Name) -> str:
         return self.columns[int(node.id[1:])]
@@ -135,6 +141,16 @@ def called(node: ast.AST) -> str:
     return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else ""
 
 
+def is_outcome_lag(node: ast.AST) -> bool:
+    """Whether a node is `lag()`, with or without its option."""
+    return isinstance(node, ast.Call) and called(node) == "lag" and not node.args
+
+
+def is_lag_text(covariate: str) -> bool:
+    """The same for one covariate as formula text."""
+    return any(sign == "+" and is_outcome_lag(node) for sign, node in parse(f"~ {covariate}", "covariate").covariates)
+
+
 def _tokens(text: str, field: str) -> tuple[list[str], list[str]]:
     tokens: list[str] = []
     columns: list[str] = []
@@ -152,8 +168,8 @@ def _tokens(text: str, field: str) -> tuple[list[str], list[str]]:
             raise unknown("function or term", word, [*TERMS, "varying", *FUNCTIONS], field)
         if kind == "keyword" and word not in KEYWORDS:
             raise InputError(
-                f"A formula cannot contain '{word}='. Only poly(), bs(), interaction() and varying() name their "
-                "arguments; priors are set apart from the formula.",
+                f"A formula cannot contain '{word}='. Only poly(), bs(), lag(), interaction() and varying() name "
+                "their arguments; priors are set apart from the formula.",
                 field,
             )
         if kind == "name" and tokens[-1:] == ["="]:

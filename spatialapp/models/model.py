@@ -1,5 +1,6 @@
 """Checks a `ModelSpec` against a `Study` and resolves it into predictors, terms and priors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +11,8 @@ from spatialapp.data.outcome import Outcome
 from spatialapp.data.periods import by_cell
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError, listing, unknown
-from spatialapp.models.design import Evaluator
+from spatialapp.models.centring import centring_of
+from spatialapp.models.design import Design, Evaluator
 from spatialapp.models.families import FAMILIES, Form, families_for
 from spatialapp.models.formula import Formula, parse
 from spatialapp.models.gibbs_limits import gibbs_obstacle
@@ -50,6 +52,28 @@ class Predictor:
     @property
     def constant(self) -> bool:
         return list(self.matrix.columns) == ["Intercept"] and not self.terms
+
+    def spreads(self, used: np.ndarray) -> np.ndarray:
+        """The sd of each centred column, and 1 for the intercept."""
+        centred = self.matrix.to_numpy(float)[used] @ self.centring
+        return np.where(self.matrix.columns == "Intercept", 1.0, centred.std(axis=0))
+
+    def at_means(self, used: np.ndarray) -> np.ndarray:
+        """The matrix that turns the coefficients into their values at the covariates' means."""
+        rows = np.linalg.inv(self.centring)
+        rows[self.matrix.columns == "Intercept"] = self.matrix.to_numpy(float)[used].mean(axis=0)
+        return rows
+
+    def under_priors(self, used: np.ndarray) -> np.ndarray:
+        """The matrix that turns the coefficients into the independent quantities that their priors are on.
+
+        A default prior is meant at the covariates' means. One that the user gave is on the coefficient itself.
+        """
+        return self.mixed([not coefficient.chosen for coefficient in self.coefficients], used)
+
+    def mixed(self, centred: Sequence[bool] | np.ndarray, used: np.ndarray) -> np.ndarray:
+        """`at_means` for the coefficients that are marked as `centred`, and the identity for the others."""
+        return np.where(np.asarray(centred, bool)[:, None], self.at_means(used), np.eye(len(self.centring)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +115,11 @@ class Model:
         return self.predictors[0].varying
 
     @property
+    def lagged(self) -> bool:
+        """Whether the neighbours' outcomes are in any predictor."""
+        return any(formula.lagged for formula in formulas_of(self.spec, self.likelihood).values())
+
+    @property
     def needs_gibbs(self) -> bool:
         return any(coefficient.options.needs_gibbs for coefficient in self.varying)
 
@@ -102,9 +131,9 @@ def resolve(study: Study, spec: ModelSpec, version: int = VERSION) -> Model:
     """
     likelihood = likelihood_of(spec)
     formulas = formulas_of(spec, likelihood)
-    outcome = _outcome(study, spec, formulas["mean"], likelihood)
-    observed = by_cell(outcome).by_area()
-    matrices = {name: Evaluator(formula, study, observed).matrix() for name, formula in formulas.items()}
+    outcome = _outcome(study, spec, formulas["mean"], likelihood, version)
+    designs = {name: design_of(formula, outcome, version) for name, formula in formulas.items()}
+    matrices = {name: design.matrix for name, design in designs.items()}
     groups = [study.column(term.column, f.field) for f in formulas.values() for term in f.terms if term.column]
     blanks = [*(matrix.isna().any(axis=1) for matrix in matrices.values()), *(group.isna() for group in groups)]
     complete = ~np.any(blanks, axis=0)
@@ -117,8 +146,8 @@ def resolve(study: Study, spec: ModelSpec, version: int = VERSION) -> Model:
     levels, unit = _typical_values(outcome, used, likelihood)
     predictors = []
     for name, formula in formulas.items():
-        _check_columns(matrices[name][used], formula.field)
-        centring = np.eye(matrices[name].shape[1])
+        centring = np.eye(matrices[name].shape[1]) if version == 1 else centring_of(designs[name], used)
+        _check_columns(matrices[name][used], centring, formula.field)
         bare = Predictor(name, matrices[name], centring, levels[name], unit if name == "mean" else 1.0)
         predictors.append(with_parameters(bare, study, formula, used, likelihood.form, priors))
     model = Model(spec, outcome, likelihood, tuple(predictors), complete, used, (), version)
@@ -128,6 +157,12 @@ def resolve(study: Study, spec: ModelSpec, version: int = VERSION) -> Model:
     if model.needs_gibbs and (obstacle := gibbs_obstacle(model)):
         raise obstacle
     return replace(model, notes=_notes(model))
+
+
+def design_of(formula: Formula, outcome: Outcome, version: int = VERSION) -> Design:
+    cells = by_cell(outcome)
+    _, denominators = cells.totals()
+    return Evaluator(formula, outcome.study, cells.by_area(), denominators, 0.0 if version == 1 else None).design()
 
 
 def with_parameters(
@@ -171,7 +206,7 @@ def _prior_of(name: str, text: str) -> Prior:
         raise InputError(f"The prior for '{name}' cannot be used. {error}", "prior") from None
 
 
-def _outcome(study: Study, spec: ModelSpec, formula: Formula, likelihood: Likelihood) -> Outcome:
+def _outcome(study: Study, spec: ModelSpec, formula: Formula, likelihood: Likelihood, version: int) -> Outcome:
     assert formula.response is not None
     name, y = formula.text(formula.response), Evaluator(formula, study).numbers(formula.response)
     family, denominator, given = likelihood.family, spec.denominator, np.isfinite(y)
@@ -191,7 +226,7 @@ def _outcome(study: Study, spec: ModelSpec, formula: Formula, likelihood: Likeli
         others = [other.name for other in families_for(y[given], denominator.kind)]
         alternative = f" With {denominator.kind or 'none'}, use {' or '.join(others[:2])}." if others else ""
         raise InputError(f"The {family.name} family {need}.{alternative}", "family")
-    outcome = Outcome.of(study, name, y, denominator)
+    outcome = Outcome.of(study, name, y, denominator, version_1=version == 1)
     likelihood.check_censoring(outcome)
     if (
         outcome.censored is None
@@ -220,7 +255,7 @@ def _typical_values(outcome: Outcome, used: np.ndarray, likelihood: Likelihood) 
     return levels, 1.0 if link.ratio else float(np.std(link.apply(y), ddof=1))
 
 
-def _check_columns(matrix: pd.DataFrame, field: str) -> None:
+def _check_columns(matrix: pd.DataFrame, centring: np.ndarray, field: str) -> None:
     """Refuse a covariate that is constant, or that the others determine."""
     slopes = matrix.drop(columns="Intercept", errors="ignore")
     if constant := [name for name in slopes if np.ptp(slopes[name]) <= 1e-12 * slopes[name].abs().max()]:
@@ -233,10 +268,16 @@ def _check_columns(matrix: pd.DataFrame, field: str) -> None:
         raise InputError(
             f"There are {matrix.shape[1]} coefficients but only {len(matrix)} rows. Use fewer covariates.", field
         )
-    centred = slopes - (slopes.mean() if "Intercept" in matrix else 0)
-    _, strength, directions = np.linalg.svd(centred / np.linalg.norm(centred, axis=0), full_matrices=False)
+    is_slope = matrix.columns != "Intercept"
+    centring = centring[np.ix_(is_slope, is_slope)]
+    columns = (slopes - (slopes.mean() if "Intercept" in matrix else 0)).to_numpy()
+    centred = columns @ centring
+    # Centring can leave nothing of a column but rounding error, which must not be scaled up.
+    norms = np.maximum(np.linalg.norm(centred, axis=0), 1e-7 * np.linalg.norm(slopes, axis=0))
+    _, strength, directions = np.linalg.svd(centred / norms, full_matrices=False)
     if strength[-1] < 1e-7:
-        tied = slopes.columns[np.abs(directions[-1]) > 1e-4]
+        shares = np.abs(centring @ (directions[-1] / norms)) * np.linalg.norm(columns, axis=0)
+        tied = slopes.columns[shares > 1e-4 * shares.max()]
         raise InputError(
             f"{listing(tied)} are collinear: one follows exactly from the others. Remove one of them.", field
         )
@@ -245,9 +286,11 @@ def _check_columns(matrix: pd.DataFrame, field: str) -> None:
 def _coefficients(
     predictor: Predictor, used: np.ndarray, form: Form | None, priors: dict[str, Prior]
 ) -> tuple[Parameter, ...]:
-    """Default priors: a wide normal on the intercept at the covariates' means, and normal(0, 2.5) per sd of a slope."""
+    """Default priors at the covariates' means: a wide normal intercept, and normal(0, 2.5) per sd of a slope."""
     coefficients = []
-    for column in predictor.matrix:
+    centred = predictor.matrix[used] @ predictor.centring
+    moved = np.count_nonzero(predictor.centring, axis=1) > 1
+    for k, column in enumerate(predictor.matrix):
         name, pc = predictor.prefix + column, None
         scales = {name: Scale()}
         if column == "Intercept":
@@ -255,13 +298,14 @@ def _coefficients(
             centre = round(predictor.level, 2 - int(np.floor(np.log10(spread)))) + 0.0  # never -0
             title, start, prior = "intercept", predictor.level, Prior("normal", (centre, spread))
         else:
-            step = predictor.unit / predictor.matrix[column][used].std()
+            step = predictor.unit / centred[k].std()
             title, start, prior = "slope", 0.01 * step, Prior("normal", (0, rounded(SLOPE_SD * step)))
         if form and predictor.name == "dispersion" and predictor.constant:
             scales["dispersion"] = Scale(form.floor, np.inf, 1.0, "log", form.floor)
             scales["inverse_dispersion"] = Scale(0, 1 / form.floor if form.floor else np.inf, -1.0, "log", form.floor)
             pc = Scale(0, np.inf, 1 / form.sd_power, "log") if form.sd_power else None
-        parameter = Parameter(name, title, scales, name, prior, start, pc)
+        at_means = len(moved) > 1 if column == "Intercept" else bool(moved[k])
+        parameter = Parameter(name, title, scales, name, prior, start, pc, at_means=at_means)
         coefficients.append(parameter.with_prior(priors, priors.get("coefficients")))
     return tuple(coefficients)
 
@@ -275,28 +319,27 @@ def _notes(model: Model) -> tuple[str, ...]:
         (model.complete & ~outcome.seen & ~unpopulated, "Nothing was observed in {}. Their values are predictions."),
     ]
     notes += [words.replace("{}", study.where(rows)) for rows, words in reasons if rows.any()]
-    columns = [name for predictor in model.predictors for name in predictor.matrix]
-    if any("lag" in name.split(":") or "lag()" in name for name in columns):
+    if model.lagged:
         notes.append(
             "lag() puts each outcome in its neighbours' predictors too. That is a pseudo-likelihood: intervals can be "
             "too narrow, and for a Gaussian outcome it is not the simultaneous lag model."
         )
     if model.likelihood.form and np.bincount(study.area_of_row[model.used]).max() == 1:
         mean, dispersion = model.predictors[:2]
-        if any(not term.grouped and term.kind.name not in ("icar", "gp") for term in mean.terms):
+        if any(term.over not in ("groups", "parts") and term.kind.name not in ("icar", "gp") for term in mean.terms):
             notes.append(
                 "With one row per area, the area effects in the mean compete with the dispersion for the same "
                 "spread. Fitted values are sound, but read the two parameters together."
             )
-        if any(not term.grouped for term in dispersion.terms):
+        if any(term.over not in ("groups", "parts") for term in dispersion.terms):
             notes.append("With one row per area, the data say little about area effects in the dispersion.")
     return (*notes, *_panel_notes(model))
 
 
 def _panel_notes(model: Model) -> list[str]:
     terms, notes = model.predictors[0].terms, []
-    if model.study.time and all(term.over in ("areas", "groups") for term in terms):
-        notes.append("No term changes over time, so only the covariates can make an area's periods differ. Try rw1().")
+    if model.study.time and all(term.over in ("areas", "groups", "parts") for term in terms):
+        notes.append("No term changes over time, so the model has no trend beyond its covariates. Try rw1().")
     single = np.bincount(by_cell(model.outcome).study.area_of_row[model.used]).max() == 1
     if model.likelihood.form and single and any(term.over == "cells" and term.site.type == 1 for term in terms):
         notes.append(

@@ -49,6 +49,7 @@ class Parameter:
     `pc` is the scale on which a PC prior is exponential; `flipped` means that pc(u, alpha) is P(parameter < u).
     A mixing parameter has `spectrum` instead. `start` is a typical value. `chosen` is set if the user gave the prior.
     A fit does not report a parameter that the data cannot identify; `shown_as` names what it reports instead.
+    A coefficient's default prior may be meant `at_means` of the covariates, not at their zeros.
     """
 
     name: str
@@ -62,6 +63,12 @@ class Parameter:
     spectrum: Callable[[], Spectrum] | None = None
     chosen: bool = False
     shown_as: str | None = None
+    at_means: bool = False
+
+    @property
+    def centred(self) -> bool:
+        """Whether its prior is on its value at the covariates' means, which is not the value that is reported."""
+        return self.at_means and not self.chosen
 
     def with_prior(self, priors: Mapping[str, Prior], fallback: Prior | None = None) -> "Parameter":
         """This parameter with the prior that the user gave under any of its names, or else `fallback`."""
@@ -119,7 +126,7 @@ class Parameter:
         if self.prior.kind == "pc" and self.spectrum:
             spectrum = self.spectrum()
             share = _mixing_distance(spectrum, values[:, None])[0] / _mixing_distance(spectrum, np.ones(1))[0]
-            return _truncated_cdf(share, _mixing_rate(spectrum, *self.prior.arguments))
+            return _truncated_cdf(share, self._mixing_rate(spectrum))
         low, high = self.bounds
         distribution = self._stated.distribution or (
             np.isfinite(high - low) and Prior("uniform", (low, high)).distribution
@@ -131,11 +138,22 @@ class Parameter:
             share = np.clip((distribution.cdf(self.scale.quantity(values)) - below) / (above - below), 0, 1)
         return share if self.scale.power > 0 else 1 - share
 
+    def _mixing_rate(self, scaled: Spectrum) -> float:
+        """The rate, per distance at mixing 1, for which P(mixing < u) = alpha."""
+        u, alpha = self.prior.arguments
+        near, far = _mixing_distance(scaled, np.array([[u], [1.0]]))[0]
+        try:
+            return float(brentq(lambda rate: _truncated_cdf(near / far, rate) - alpha, -600, 1e9, maxiter=500))
+        except ValueError:
+            raise InputError(
+                f"No pc prior on '{self.name}' has P(mixing < {u:g}) = {alpha:g}. Use beta(a, b).", "prior"
+            ) from None
+
     def compiled(self) -> "Hyper":
         (low, high), arguments, spectrum = self.bounds, self._stated.arguments, None
         if self.prior.kind == "pc" and self.spectrum:
             spectrum = self.spectrum()
-            arguments = (_mixing_rate(spectrum, *arguments) / float(_mixing_distance(spectrum, np.ones(1))[0]),)
+            arguments = (self._mixing_rate(spectrum) / float(_mixing_distance(spectrum, np.ones(1))[0]),)
         q = float(self.scale.quantity(self.start))
         if self.prior.kind in ("normal", "beta") and not (
             self.prior.distribution.ppf(1e-4) < q < self.prior.distribution.isf(1e-4)
@@ -202,14 +220,3 @@ def _mixing_distance(scaled: Spectrum, mixing: Array) -> tuple[Array, Array]:
 def _truncated_cdf(share: Array, rate: float) -> Array:
     """The distribution function of an exponential truncated to (0, 1). The rate may be negative."""
     return share * exprel(-rate * share) / exprel(-rate)
-
-
-def _mixing_rate(scaled: Spectrum, u: float, alpha: float) -> float:
-    """The rate, per distance at mixing 1, for which P(mixing < u) = alpha."""
-    near, far = _mixing_distance(scaled, np.array([[u], [1.0]]))[0]
-    try:
-        return float(brentq(lambda rate: _truncated_cdf(near / far, rate) - alpha, -600, 1e9, maxiter=500))
-    except ValueError:
-        raise InputError(
-            f"No pc prior on the mixing has P(mixing < {u:g}) = {alpha:g}. Use beta(a, b).", "prior"
-        ) from None

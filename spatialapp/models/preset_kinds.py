@@ -12,7 +12,7 @@ from spatialapp.errors import InputError
 from spatialapp.models.design import Evaluator, column_name
 from spatialapp.models.editing import Pieces, piece_text, pieces, response_values, varying_candidates, with_varying
 from spatialapp.models.families import FAMILIES, families_for
-from spatialapp.models.formula import parse
+from spatialapp.models.formula import is_lag_text, parse
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.varying import Varying, term_name
 
@@ -81,11 +81,11 @@ class Preset:
 def _plain(text: str | None, field: str) -> Pieces:
     """A formula without its spatial parts."""
     whole = pieces(with_varying(text or "", {}) if field == "formula" else text or "", field)
-    return replace(whole, covariates=tuple(piece for piece in whole.covariates if piece != _LAG), terms=())
+    return replace(whole, covariates=tuple(piece for piece in whole.covariates if not is_lag_text(piece)), terms=())
 
 
-def _with_lag(formula: Pieces) -> Pieces:
-    return replace(formula, covariates=(*formula.covariates, _LAG))
+def _with_lag(formula: Pieces, lag: str = _LAG) -> Pieces:
+    return replace(formula, covariates=(*formula.covariates, lag))
 
 
 def _unless_constant(formula: Pieces) -> str | None:
@@ -109,11 +109,13 @@ class Conditional(Preset):
     generalized: bool
 
     def _model(self, study: Study, spec: ModelSpec, family: str) -> ModelSpec:
+        # The paper's map has no islands, so what an island's lag is stays the user's choice.
+        lag = next(filter(is_lag_text, pieces(spec.formula).covariates), _LAG)
         dispersion = Pieces()
         if self.generalized:
             dispersion = replace(pieces(spec.dispersion or "", "dispersion"), terms=())
-            dispersion = dispersion if dispersion.covariates else _with_lag(Pieces())
-        return _standard(spec, family, _with_lag(_plain(spec.formula, "formula")), dispersion)
+            dispersion = dispersion if dispersion.covariates else _with_lag(Pieces(), lag)
+        return _standard(spec, family, _with_lag(_plain(spec.formula, "formula"), lag), dispersion)
 
     def _priors(self, model: ModelSpec) -> dict[str, str]:
         return {"coefficients": _normal(1e5)} | ({} if self.generalized else {"inverse_dispersion": _VAGUE_GAMMA})

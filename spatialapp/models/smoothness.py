@@ -32,7 +32,8 @@ def correlations(study: Study, columns: np.ndarray) -> np.ndarray:
 def smooth_covariates(model: Model) -> list[str]:
     """A warning, if the mean has both a smooth covariate and a spatially structured effect."""
     mean = model.predictors[0]
-    covariates = mean.matrix[[name for name in mean.matrix if name not in ("Intercept", "lag")]]
+    centred = (mean.matrix @ mean.centring).set_axis(mean.matrix.columns, axis=1)
+    covariates = centred.drop(columns=["Intercept", "lag"], errors="ignore")
     if covariates.empty or not any(term.kind.needs in ("neighbours", "distances") for term in mean.terms):
         return []
     found = correlations(model.study, covariates.to_numpy(float))

@@ -176,7 +176,7 @@ class Fit:
         return self.parameter_facts[["role", "prior", "prior_overlap"]].drop("dispersion", errors="ignore")
 
     def criteria(self) -> pd.Series:
-        """DIC and WAIC (lower is better) given the effects, and `elpd_loo` (higher is better), which ranks fairly."""
+        """DIC and WAIC (lower is better) given the effects, and `elpd_loo` (higher is better)."""
         return pd.Series(self.scores)
 
     def ledger(self) -> pd.DataFrame:

@@ -1,11 +1,16 @@
 """What is said of the scalar parameters: their table, what the data added to their priors, and marginal effects."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from spatialapp.errors import listing
 from spatialapp.inference.convergence import Convergence, convergence
-from spatialapp.models.model import Model
+from spatialapp.models.model import Model, Predictor
+from spatialapp.models.parameters import Parameter
+from spatialapp.models.priors import Prior
 from spatialapp.results.predictors import Posterior
 
 MUCH_OVERLAP = 0.75
@@ -31,21 +36,30 @@ def measure(model: Model, scalars: dict[str, np.ndarray]) -> Convergence:
     return convergence(draws)
 
 
+def under_priors(predictor: Predictor, used: np.ndarray, scalars: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """For each centred coefficient, the draws of what its prior is on: its value at the covariates' means."""
+    draws = np.array([scalars[coefficient.name].ravel() for coefficient in predictor.coefficients])
+    rows = zip(predictor.coefficients, predictor.under_priors(used), strict=True)
+    return {coefficient.name: row @ draws for coefficient, row in rows if coefficient.centred}
+
+
 def describe(model: Model, scalars: dict[str, np.ndarray]) -> pd.DataFrame:
     """Per parameter: its role, prior, convergence, and the share of its posterior that overlaps the prior."""
     measured = measure(model, scalars)
     table = pd.DataFrame({"rhat": measured.rhat, "ess": measured.bulk, "tail_ess": measured.tail}, index=list(scalars))
     facts = {}
+    draws = dict(scalars)
+    for predictor in model.predictors:
+        draws |= under_priors(predictor, model.used, scalars)
     for parameter in model.identified:
-        shares = parameter.prior_cdf(scalars[parameter.name].ravel()[:: scalars[parameter.name].size // 2000 + 1])
+        shares = parameter.prior_cdf(draws[parameter.name].ravel()[:: draws[parameter.name].size // 2000 + 1])
         on = "" if parameter.address == parameter.name else f" on {parameter.address}"
         overlap = np.nan if shares is None else np.minimum(np.diff(np.quantile(shares, _DECILES)), 0.1).sum()
+        if parameter.centred:
+            on = " at the covariates' means"
+            # An intercept's prior is placed on the level of the data, so its overlap would say little.
+            overlap = np.nan if parameter.title == "intercept" else overlap
         facts[parameter.name] = (parameter.title, f"{parameter.prior}{on}", overlap)
-    for predictor in model.predictors:
-        # That prior is on the level at the covariates' means, so it says nothing of the raw intercept alone.
-        for c in predictor.coefficients:
-            if c.title == "intercept" and not c.chosen and len(predictor.coefficients) > 1:
-                facts[c.name] = (c.title, f"{c.prior} at the covariates' means", np.nan)
     for column in (coefficient.column for coefficient in model.varying):
         facts[column] = (facts[column][0], f"{facts[column][1]} on its fixed part", np.nan)
     for name in scalars.keys() - facts.keys():
@@ -70,7 +84,7 @@ def weakly_informed(table: pd.DataFrame) -> list[str]:
 def prior_curves(model: Model, scalars: dict[str, np.ndarray], table: pd.DataFrame) -> dict[str, np.ndarray]:
     """The prior density as (value, density) rows, over the range of each posterior."""
     curves = {}
-    for parameter in model.identified:
+    for parameter in _as_reported(model):
         if np.isfinite(table.at[parameter.name, "prior_overlap"]):
             low, high = np.quantile(scalars[parameter.name], [0.001, 0.99])
             own, margin = parameter.scales[parameter.name], 0.25 * (high - low)
@@ -81,6 +95,24 @@ def prior_curves(model: Model, scalars: dict[str, np.ndarray], table: pd.DataFra
                     [(edges[1:] + edges[:-1]) / 2, np.diff(shares) / np.diff(edges)]
                 )
     return curves
+
+
+def _as_reported(model: Model) -> list[Parameter]:
+    """The parameters, each with the prior of the value that is reported.
+
+    A centred coefficient is a weighted sum of independent quantities. It is left out unless all of them are normal.
+    """
+    found = [parameter for parameter in model.identified if not parameter.centred]
+    for predictor in model.predictors:
+        weights = np.linalg.inv(predictor.under_priors(model.used))
+        for coefficient, row in zip(predictor.coefficients, weights, strict=True):
+            priors = [predictor.coefficients[k].prior for k in np.flatnonzero(row)]
+            if coefficient.centred and all(prior.kind == "normal" for prior in priors):
+                means, sds = np.array([prior.arguments for prior in priors]).T
+                own = row[row != 0]
+                implied = Prior("normal", (float(own @ means), float(np.linalg.norm(own * sds))))
+                found.append(replace(coefficient, prior=implied))
+    return found
 
 
 def marginal_effects(posterior: Posterior) -> dict[str, np.ndarray]:

@@ -15,6 +15,7 @@ from spatialapp.models.parameters import Parameter
 from spatialapp.models.priors import PRIORS
 from spatialapp.results.fit import Fit
 from spatialapp.results.pairwise import log_density
+from spatialapp.results.parameters import under_priors
 from spatialapp.results.plain import plain
 from spatialapp.results.predictors import Posterior
 from spatialapp.results.storage import posterior_of
@@ -82,8 +83,7 @@ def log_prior(posterior: Posterior) -> np.ndarray:
     """Per draw, up to a constant. The effects' own priors are part of the model, and are not scaled."""
     model, values = posterior.model, dict(posterior.scalars)
     for predictor in model.predictors:
-        for intercept in (c for c in predictor.coefficients if c.title == "intercept" and not c.chosen):
-            values[intercept.name] = posterior.coefficients(predictor) @ predictor.matrix[model.used].mean().to_numpy()
+        values |= under_priors(predictor, model.used, posterior.scalars)
     return sum((_log_density(p, values[p.name]) for p in model.identified), np.zeros(len(posterior)))
 
 

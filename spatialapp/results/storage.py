@@ -28,6 +28,8 @@ def tree(posterior: Posterior, scalars: Mapping[str, np.ndarray], pooled: Mappin
         dims = ["chain", "draw", *_DIMS.get(over or "", [f"{variable(name)} level"] if over else [])]
         if over == "groups":
             coords[dims[2]] = levels_of(model.study.column(name.split("iid(", 1)[1][:-1]))[0]
+        if over == "parts":
+            coords[dims[2]] = list(range(1, values.shape[-1] + 1))
         shaped = values.reshape([len(coords[dim]) for dim in dims])
         groups.setdefault(group, {})[variable(name)] = xr.DataArray(shaped, dims=dims, attrs={"name": name} | attrs)
 

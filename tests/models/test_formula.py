@@ -73,8 +73,9 @@ def test_polynomials_and_splines_span_their_spaces():
 def test_lag_averages_the_observed_rates_of_neighbours():
     study = with_columns(areas(), y=areas().table.y.mask(np.arange(SIZE) == 1))
     rate = 1000 * (study.table.y / study.table.births).to_numpy()
+    overall = 1000 * study.table.y.sum() / study.table.births[study.table.y.notna()].sum()
     lag = design("lag()", study, exposure="births", per=1000)["lag"]
-    assert_allclose(lag[[0, 7, 36, 38]], [rate[6], rate[[6, 8, 13]].mean(), rate[37], 0])
+    assert_allclose(lag[[0, 7, 36, 38]], [rate[6], rate[[6, 8, 13]].mean(), rate[37], overall])
 
 
 def test_lag_of_a_covariate_pools_the_rows_of_an_area():

@@ -1,0 +1,40 @@
+"""How many coefficients a formula gives, counted from its terms before any matrix is built."""
+
+import ast
+import math
+from collections.abc import Collection, Iterable, Mapping
+from itertools import combinations
+
+MAX_COLUMNS = 300
+# Crossing can repeat a term, so `most_terms` counts too many, and is allowed more than the columns are.
+MAX_TERMS = 10 * MAX_COLUMNS
+
+
+def most_terms(node: ast.expr) -> int:
+    """An upper bound on the number of terms that a sum or crossing of covariates expands to."""
+    if not isinstance(node, ast.BinOp):
+        return 1
+    left = most_terms(node.left)
+    right = most_terms(node.right)
+    if isinstance(node.op, ast.Mult):
+        return left + right + left * right
+    return left * right if isinstance(node.op, ast.MatMult) else left + right
+
+
+def count_columns(terms: Iterable[Collection[str]], widths: Mapping[str, int], factors: Collection[str]) -> int:
+    """The number of columns, or some number over `MAX_COLUMNS` as soon as there are that many.
+
+    A term is the names of the pieces that it multiplies, and the intercept has none. `widths` has each piece's
+    columns, which for `factors` are their levels. A factor is a constant and levels - 1 contrasts, so a term
+    spans a block for each subset of its factors, and a block counts once however many terms span it.
+    """
+    blocks: dict[frozenset[str], int] = {}
+    for term in terms:
+        if (whole := math.prod(widths[piece] for piece in term)) > MAX_COLUMNS:
+            return whole
+        own = [piece for piece in term if piece in factors]
+        for size in range(len(own) + 1):
+            for constant in combinations(own, size):
+                block = frozenset(term).difference(constant)
+                blocks[block] = math.prod(widths[piece] - (piece in factors) for piece in block)
+    return sum(blocks.values())
