@@ -2,7 +2,7 @@
 
 import platform
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any, TypeVar
@@ -19,8 +19,8 @@ from spatialapp.data.stored import pack, unpack
 from spatialapp.data.study import Roles, Study
 from spatialapp.explore.autocorrelation import Statistic
 from spatialapp.export.archive import Json, Reader, Writer
+from spatialapp.export.migration import from_version_1
 from spatialapp.export.resolution_records import read_resolution, store_resolution
-from spatialapp.models.model import resolve
 from spatialapp.models.resolution import Resolution
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results.checks import Checks
@@ -101,7 +101,10 @@ def read_studies(reader: Reader, entries: list[Json]) -> list[Study]:
 
 
 def _read_shapes(reader: Reader, stored: Json) -> gpd.GeoSeries:
-    pieces = np.split(reader.array(stored["wkb"]), reader.array(stored["wkb_ends"])[:-1])
+    ends = reader.array(stored["wkb_ends"])
+    if len(ends) != len(stored["ids"]):
+        raise ValueError("shapes and ids differ in number")
+    pieces = np.split(reader.array(stored["wkb"]), ends[:-1])
     index = pd.Index(stored["ids"], dtype=object, name="id")
     return gpd.GeoSeries(shapely.from_wkb([piece.tobytes() for piece in pieces]), index, stored["crs"], name="geometry")
 
@@ -142,15 +145,9 @@ def read_fit(reader: Reader, stored: Json, study: Study) -> Fit:
     draws = xr.DataTree.from_dict({name: _read_group(reader, group) for name, group in stored["draws"].items()})
     if (software := stored.get("made_with") or _listed(reader.manifest["saved_with"])) != _listed(versions()):
         draws.attrs["made_with"] = software
-    spec = record(ModelSpec, stored["model"])
-    if reader.manifest["version"] == 1:
-        resolution = Resolution.of(resolve(study, spec, version=1))
-    else:
-        resolution = read_resolution(reader, stored["resolution"])
-    return Fit(
+    fit = Fit(
         study=study,
-        spec=spec,
-        resolution=resolution,
+        spec=record(ModelSpec, stored["model"]),
         sampling=record(Sampling, stored["sampling"]),
         outcome=stored["outcome"],
         overall=stored["overall"],
@@ -163,6 +160,9 @@ def read_fit(reader: Reader, stored: Json, study: Study) -> Fit:
         prior_curves={name: reader.array(curve) for name, curve in stored["prior_curves"].items()},
         **{_TABLES[key]: reader.frame(table) for key, table in stored["tables"].items()},
     )
+    if reader.manifest["version"] == 1:
+        return from_version_1(fit)
+    return replace(fit, resolution=read_resolution(reader, stored["resolution"]))
 
 
 def with_nans(values: dict[str, Any]) -> dict[str, Any]:
