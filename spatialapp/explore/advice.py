@@ -1,18 +1,26 @@
 """Which model to start with, in plain words."""
 
+from spatialapp.data.neighbours import Neighbours
 from spatialapp.explore.autocorrelation import Autocorrelation
 from spatialapp.explore.covariates import Inflation, Overdispersion
 
 
 def suggestion(
-    autocorrelation: Autocorrelation, overdispersion: Overdispersion | None, inflation: Inflation | None
+    autocorrelation: Autocorrelation,
+    overdispersion: Overdispersion | None,
+    inflation: Inflation | None,
+    neighbours: Neighbours | None = None,
 ) -> str:
     """A few sentences: what the data show, the model that follows, and the most pressing caution."""
-    first = _first_model(autocorrelation.clustered, overdispersion)
-    over_time = ["Add a random walk for the trend, and an interaction for areas that depart from it."]
-    return " ".join(
-        [*first, *over_time * bool(len(autocorrelation.periods)), *_cautions(overdispersion, inflation)[:1]]
-    )
+    sentences = list(_first_model(autocorrelation.clustered, overdispersion))
+    parts = 1 if neighbours is None else neighbours.counts()["components"] - len(neighbours.islands)
+    if parts > 1:
+        sentences.append(
+            f"The map is in {parts:,} separate parts, islands aside, so add parts() to give each its own level."
+        )
+    if len(autocorrelation.periods):
+        sentences.append("Add a random walk for the trend, and an interaction for areas that depart from it.")
+    return " ".join([*sentences, *_cautions(overdispersion, inflation)[:1]])
 
 
 def _first_model(clustered: bool, counts: Overdispersion | None) -> tuple[str, str]:

@@ -48,6 +48,14 @@ class LogConcave(Distribution):
         raise NotImplementedError
 
 
+class Mixture(Distribution):
+    """Poisson or binomial counts around a risk of the row's own, which has a conjugate prior and is integrated out."""
+
+    def own_mean(self, rng: np.random.Generator, y: Array, eta: Array, d: Array, n: Array) -> Array:
+        """A draw of each row's mean under its own risk, given its count. Where `y` is NaN, it is from the prior."""
+        raise NotImplementedError
+
+
 class _Counts(Distribution):
     def constant(self, y: Array, n: Array) -> Array:
         return -backend(y)[1].gammaln(y + 1)
@@ -88,7 +96,7 @@ class Poisson(_Counts, LogConcave):
         return backend(y)[0].log(y + 0.5)
 
 
-class NegativeBinomial(_Counts):
+class NegativeBinomial(_Counts, Mixture):
     """d is the log of the size."""
 
     def kernel(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
@@ -102,6 +110,14 @@ class NegativeBinomial(_Counts):
     def sample(self, rng: np.random.Generator, eta: Array, d: Array, n: Array) -> Array:
         size = _bounded_exp(d)
         return _poisson_counts(rng, rng.gamma(size, np.exp(eta) / size))
+
+    def own_mean(self, rng: np.random.Generator, y: Array, eta: Array, d: Array, n: Array) -> Array:
+        """The prior is gamma(size, rate size / mu), and the posterior gamma(size + y, rate size / mu + 1)."""
+        size = _bounded_exp(d)
+        counted = np.isfinite(y)
+        shape = size + np.where(counted, y, 0)
+        rate = size * np.exp(-eta) + counted
+        return rng.gamma(shape, 1 / rate)
 
 
 class GeneralizedPoisson(_Counts):
@@ -198,7 +214,7 @@ class Beta(Distribution):
         return rng.beta(_bounded_exp(d) * expit(eta), _bounded_exp(d) * expit(-eta))
 
 
-class BetaBinomial(_Successes):
+class BetaBinomial(_Successes, Mixture):
     """d is the log of the precision of the beta."""
 
     def kernel(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
@@ -215,6 +231,16 @@ class BetaBinomial(_Successes):
 
     def sample(self, rng: np.random.Generator, eta: Array, d: Array, n: Array) -> Array:
         return rng.binomial(np.asarray(n, dtype=np.int64), BETA.sample(rng, eta, d, n)).astype(float)
+
+    def own_mean(self, rng: np.random.Generator, y: Array, eta: Array, d: Array, n: Array) -> Array:
+        """The prior is beta(precision p, precision (1 - p)). The posterior adds y to one and n - y to the other."""
+        precision = _bounded_exp(d)
+        counted = np.isfinite(y)
+        successes = precision * expit(eta) + np.where(counted, y, 0)
+        failures = precision * expit(-eta) + np.where(counted, n - y, 0)
+        # Under separation, either can underflow to 0, which is no beta distribution.
+        least = np.finfo(float).tiny
+        return n * rng.beta(np.maximum(successes, least), np.maximum(failures, least))
 
 
 class Gaussian(Distribution):

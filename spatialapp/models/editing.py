@@ -14,6 +14,7 @@ from spatialapp.errors import InputError
 from spatialapp.models.design import Evaluator, column_name
 from spatialapp.models.families import FAMILIES, Family, families_for
 from spatialapp.models.formula import Formula, parse, quote
+from spatialapp.models.parts import PARTS, has_separate_parts
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TERMS
 from spatialapp.models.varying import Varying
@@ -126,11 +127,15 @@ def roles_of(study: Study, spec: ModelSpec) -> Roles:
 
 
 def _area_terms(study: Study, family: Family, seen: np.ndarray) -> tuple[str, ...]:
-    """With one row per area, a dispersion already does the work of an independent effect."""
+    """With one row per area, a dispersion already does the work of an independent effect.
+
+    A smooth effect sums to zero in each part of the map, so separate parts need levels of their own.
+    """
     competes = bool(family.forms) and np.bincount(study.area_of_row[seen]).max(initial=0) <= 1
     if TERMS["bym2"].obstacle(study):
         return () if competes else ("iid()",)
-    return ("icar()",) if competes else ("bym2()",)
+    smooth = "icar()" if competes else "bym2()"
+    return (smooth, PARTS) if has_separate_parts(study.neighbours) else (smooth,)
 
 
 def _time_terms(study: Study, family: Family) -> tuple[str, ...]:

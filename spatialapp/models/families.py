@@ -82,6 +82,11 @@ class Family:
     denominators: tuple[str | None, ...] = (None,)
     row_effect: bool = False
 
+    @property
+    def own_risk(self) -> bool:
+        """Whether each row has a risk of its own, which departs from the regression's mean."""
+        return self.row_effect or isinstance(self.distribution, dist.Mixture)
+
 
 def _extra_poisson(mu: float, variance: float, n: float) -> float:
     """The log of the squared coefficient of variation beyond the Poisson's."""

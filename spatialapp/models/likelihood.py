@@ -14,7 +14,7 @@ from spatialapp.errors import InputError, unknown
 from spatialapp.models import quadrature
 from spatialapp.models.arrays import Array, backend, softplus
 from spatialapp.models.censoring import completed, mixed
-from spatialapp.models.distributions import LogConcave
+from spatialapp.models.distributions import LogConcave, Mixture
 from spatialapp.models.families import COUNTS, FAMILIES, Family, Form, Link
 
 Etas = Mapping[str, Array]
@@ -117,12 +117,9 @@ class Likelihood:
         self, rng: np.random.Generator, y: np.ndarray, etas: Etas, n: Array, censored: Censored | None = None
     ) -> np.ndarray:
         """Row effects given the data and everything else. Where y is NaN they come from their prior."""
-        y = completed(rng, self.log_density, y, etas, n, censored)
+        y = self._informative_counts(rng, y, etas, n, censored)
         y, eta, sd, n = np.broadcast_arrays(y, etas["mean"], self.row_sd(etas), n)
         informed = np.isfinite(y)
-        if self.inflated:
-            structural = -softplus(-etas["zero"]) - self.log_density(np.zeros(y.shape), etas, n)
-            informed &= (y > 0) | (-rng.exponential(size=y.shape) > structural)
         e = rng.normal(size=y.shape)
         counts, centre, scale, trials = (array[informed] for array in (y, eta, sd, n))
         base = self.family.distribution
@@ -132,6 +129,39 @@ class Likelihood:
 
         e[informed] = quadrature.draw_effect(rng, log_density, self._peak(counts, centre, scale, trials))
         return sd * e
+
+    def own_mean(
+        self, rng: np.random.Generator, y: np.ndarray, etas: Etas, n: Array, censored: Censored | None = None
+    ) -> np.ndarray:
+        """`mean` with each row's own risk drawn given its count, in the families that have one.
+
+        `etas` hold no row effect. Where y is NaN, the risk comes from its prior.
+        """
+        if self.family.row_effect:
+            effects = self.draw_row_effects(rng, y, etas, n, censored)
+            return self.mean({**etas, "mean": etas["mean"] + effects}, n)
+        distribution = self.family.distribution
+        if not isinstance(distribution, Mixture):
+            return self.mean(etas, n)
+        eta, d, _ = self._canonical(etas)
+        mean = distribution.own_mean(rng, self._informative_counts(rng, y, etas, n, censored), eta, d, n)
+        return mean * expit(-etas["zero"]) if self.inflated else mean
+
+    def _informative_counts(
+        self, rng: np.random.Generator, y: np.ndarray, etas: Etas, n: Array, censored: Censored | None
+    ) -> np.ndarray:
+        """Per draw and row, the count that tells of the row's own risk; NaN where none does.
+
+        A suppressed count is drawn from its interval. A zero is an extra zero, which tells nothing, with probability
+        omega / P(y = 0).
+        """
+        y = completed(rng, self.log_density, y, etas, n, censored)
+        if not self.inflated:
+            return y
+        shape = np.broadcast_shapes(np.shape(y), *map(np.shape, etas.values()))
+        log_chance_of_extra = -softplus(-etas["zero"]) - self.log_density(np.zeros(shape), etas, n)
+        extra = (y == 0) & (-rng.exponential(size=shape) <= log_chance_of_extra)
+        return np.where(extra, np.nan, y)
 
     def folded(self, censored: Censored | None, n: np.ndarray, used: np.ndarray) -> Censored | None:
         """The intervals of the rows `used`, with the terms that are not `normalised` put into their weights."""

@@ -13,6 +13,7 @@ from spatialapp.models.design import column_name, levels_of
 from spatialapp.models.fields import Field
 from spatialapp.models.formula import Call, Formula
 from spatialapp.models.parameters import Parameter
+from spatialapp.models.parts import ISLAND, has_separate_parts, number_of_parts, part_of_area
 from spatialapp.models.priors import Prior
 from spatialapp.models.terms import TERMS, Site, TermKind
 from spatialapp.models.time_fields import constraints_of
@@ -24,9 +25,10 @@ MOST_CONSTRAINT_ENTRIES = 5_000_000
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """A random effect in a predictor. `index` is each row's level among the areas, periods, cells or groups.
+    """A random effect in a predictor. `index` is each row's level among the areas, parts, periods, cells or groups.
 
     A part of a varying `coefficient` is multiplied by its covariate, `multiplier`, unless that is the intercept.
+    The `multiplier` of `parts()` is 0 on islands.
     """
 
     kind: TermKind
@@ -54,6 +56,9 @@ class Term:
 def place_terms(study: Study, formula: Formula, prefix: str, unit: float, priors: dict[str, Prior]) -> list[Term]:
     terms, several = [], sum(call.kind == "interaction" for call in formula.terms) > 1
     for call in formula.terms:
+        if call.kind == "parts" and not has_separate_parts(study.neighbours):
+            # The intercept is the level of a map in one piece. So one formula serves under any neighbour rule.
+            continue
         detail = call.column or (call.type if several and call.kind == "interaction" else None)
         name = prefix + (f"{call.kind}({detail})" if detail else call.kind)
         terms.append(_placed(study, TERMS[call.kind], call, name, unit, priors, formula.field))
@@ -85,9 +90,15 @@ def _placed(
 ) -> Term:
     if obstacle := kind.obstacle(study):
         raise InputError(obstacle, field)
+    multiplier = None
     if call.column:
         levels, index = levels_of(study.column(call.column))
         size = len(levels)
+    elif kind.over == "parts":
+        size = number_of_parts(study.neighbours)
+        part = part_of_area(study.neighbours)[study.area_of_row]
+        index = np.maximum(part, 0)
+        multiplier = (part != ISLAND).astype(float)
     elif kind.over == "periods":
         size, index = len(periods(study)), periods(study).of_row
     else:
@@ -95,7 +106,7 @@ def _placed(
         size, index = len(places.ids), places.area_of_row
     site = Site(name, study, size, unit, call.type)
     parameters = tuple(parameter.with_prior(priors) for parameter in kind.parameters(site))
-    return Term(kind, site, index, parameters, "groups" if call.column else kind.over)
+    return Term(kind, site, index, parameters, "groups" if call.column else kind.over, multiplier=multiplier)
 
 
 def _check_interaction(site: Site, field: str) -> None:

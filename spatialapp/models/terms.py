@@ -20,6 +20,7 @@ from spatialapp.models.fields import Field, field_of, first_parameter
 from spatialapp.models.gaussian_process import diameter, process_field
 from spatialapp.models.graph_algebra import Graph, scaled_laplacian, signless_log_det, spectrum
 from spatialapp.models.parameters import Parameter, Scale
+from spatialapp.models.parts import has_separate_parts
 from spatialapp.models.priors import Prior, rounded
 
 
@@ -53,7 +54,8 @@ class Site:
 class TermKind:
     """A term is its parameters and its fields. With two fields, the first is the spatially structured one.
 
-    It has a level for each of the "areas", "periods" or "cells" (areas by periods) that it is `over`.
+    It has a level for each of the "areas", "parts" of the map, "periods" or "cells" (areas by periods) that it is
+    `over`.
     """
 
     name: str
@@ -66,13 +68,15 @@ class TermKind:
 
     def obstacle(self, study: Study) -> str | None:
         """Why this term cannot be used on these data, if it cannot."""
-        if self.over != "areas" and study.time is None:
+        if self.over in ("periods", "cells") and study.time is None:
             way_out = "write time=None in its brackets" if self.name == "varying" else "leave the term out"
             return f"{self.name}() needs a time column. Name the column of periods (option: time), or {way_out}."
         if self.needs == "three periods" and len(periods(study)) < 3:
             return f"{self.name}() needs at least 3 periods. Use rw1()."
         if self.needs == "neighbours" and not len(study.neighbours.pairs):
             return f"{self.name}() needs neighbours, and no area has any. Choose another neighbour rule."
+        if self.needs == "parts" and not has_separate_parts(study.neighbours):
+            return f"{self.name}() needs a map in separate parts. This one is not, islands aside."
         if self.needs == "distances" and study.shapes.crs is None:
             return f"{self.name}() needs distances, and the map has no coordinate system. Give one (option: crs)."
         if self.needs == "distances" and study.shapes.is_empty.any():
@@ -265,6 +269,15 @@ TERMS = {
             lambda site: (sd_of(site), _range(site)),
             lambda site: (process_field(site.points),),
             needs="distances",
+        ),
+        TermKind(
+            "parts",
+            "Separate parts",
+            "A level for each connected part of the map, which a smooth effect alone would force to one level.",
+            lambda site: (sd_of(site, "sd of the parts' levels"),),
+            lambda site: (_independent(site),),
+            needs="parts",
+            over="parts",
         ),
         TermKind(
             "rw1",

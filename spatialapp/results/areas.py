@@ -12,10 +12,12 @@ from spatialapp.data.periods import cells
 from spatialapp.data.study import Study
 from spatialapp.inference.chains import on_all_cores
 from spatialapp.models.model import Model
+from spatialapp.models.parts import ISLAND, part_of_area
 from spatialapp.results.predictors import Posterior
 
 SIGNS = ("Negative (95%)", "Negative (80%)", "Uncertain", "Positive (80%)", "Positive (95%)")
-PER_AREA = ("fitted", "dispersion", "zero_probability")
+ON_THE_OUTCOMES_SCALE = ("fitted", "regression")
+PER_AREA = (*ON_THE_OUTCOMES_SCALE, "dispersion", "zero_probability")
 
 
 def status(model: Model, places: Study) -> np.ndarray:
@@ -54,6 +56,7 @@ def interval_table(draws: np.ndarray, level: float) -> pd.DataFrame:
 def pooled_draws(posterior: Posterior, seed: int) -> dict[str, np.ndarray]:
     """(draw, area) arrays of the fitted value, and of the dispersion and zero probability where these vary.
 
+    Where rows have risks of their own, "fitted" holds those, and "regression" what the predictors alone give.
     An area's rows are pooled by their denominators. Areas without a fitted value hold NaN. In a panel, the
     areas are its cells.
     """
@@ -61,18 +64,22 @@ def pooled_draws(posterior: Posterior, seed: int) -> dict[str, np.ndarray]:
     places, outcome = cells(model.study), model.outcome
     varying = [p.name for p in model.predictors[1:] if not p.constant]
     names = ["fitted", *("zero_probability" if name == "zero" else name for name in varying)]
+    if likelihood.family.own_risk:
+        names.append("regression")
     pooled = {name: np.full((len(posterior), len(places.ids)), np.nan, np.float32) for name in names}
     area, weights = places.area_of_row, row_weights(model)
 
     def fill(rows: np.ndarray) -> None:
         rows = rows[np.argsort(area[rows], kind="stable")]
-        etas = posterior.with_row_effects(np.random.default_rng([seed, rows[0]]), rows, posterior.etas(rows))
+        rng = np.random.default_rng([seed, rows[0]])
+        etas = posterior.etas(rows)
+        to_scale = outcome.denominator.per / posterior.size[rows]
         areas, starts = np.unique(area[rows], return_index=True)
         shares = weights[rows] / np.repeat(np.add.reduceat(weights[rows], starts), np.diff([*starts, len(rows)]))
         with np.errstate(over="ignore"):
-            values = {
-                "fitted": likelihood.mean(etas, posterior.size[rows]) * (outcome.denominator.per / posterior.size[rows])
-            }
+            values = {"fitted": posterior.own_means(rng, rows, etas) * to_scale}
+            if "regression" in pooled:
+                values["regression"] = likelihood.mean(etas, posterior.size[rows]) * to_scale
             if likelihood.form and "dispersion" in pooled:
                 values["dispersion"] = likelihood.form.floor + np.exp(etas["dispersion"])
             if "zero_probability" in pooled:
@@ -89,7 +96,8 @@ def pooled_draws(posterior: Posterior, seed: int) -> dict[str, np.ndarray]:
 def effect_draws(posterior: Posterior) -> dict[str, dict[str, np.ndarray]]:
     """The effects as (draw, level), by what their levels are. Two-part terms are summed in place.
 
-    The effect of `lag()` is centred, so that like the others it shows departures from the typical area.
+    By area, the effects of `lag()` and `parts()` are centred, so that like the others they show departures from the
+    typical area.
     """
     model = posterior.model
     effects: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
@@ -100,6 +108,10 @@ def effect_draws(posterior: Posterior) -> dict[str, dict[str, np.ndarray]]:
                 effects[term.over][f"{term.site.name}.spatial"] = fields[0]
             else:
                 effects[term.over][term.site.name] = fields[0]
+            if term.over == "parts":
+                part = part_of_area(model.study.neighbours)
+                levels = np.where(part == ISLAND, 0, fields[0][:, part])
+                effects["areas"][term.site.name] = levels - levels.mean(axis=1, keepdims=True)
         if "lag" in predictor.matrix:
             lag, name = cells(model.study).pool(predictor.matrix["lag"].to_numpy()), f"{predictor.prefix}lag"
             centred = np.outer(posterior.scalars[name].astype(np.float32), (lag - np.nanmean(lag)).astype(np.float32))
@@ -134,6 +146,8 @@ def _block(name: str, values: np.ndarray, level: float, threshold: float) -> dic
     below, rest = place.astype(int), place % 1
     lower, median, upper = (ordered[:, below] * (1 - rest) + ordered[:, below + 1] * rest).T
     interval = {f"{name}_lower": lower, f"{name}_upper": upper}
-    if name != "fitted":
+    if name not in ON_THE_OUTCOMES_SCALE:
         return {f"{name}_median": median} | interval
+    if name == "regression":
+        return moments | interval
     return moments | interval | {"exceedance": np.where(np.isnan(mean), np.nan, (values > threshold).mean(axis=0))}

@@ -72,9 +72,18 @@ class Posterior:
         model = self.model
         if not model.likelihood.family.row_effect:
             return etas
-        y = np.where(model.used[rows], model.outcome.y[rows], np.nan)
-        effects = model.likelihood.draw_row_effects(rng, y, etas, self.size[rows], model.outcome.censored_at(rows))
+        censored = model.outcome.censored_at(rows)
+        effects = model.likelihood.draw_row_effects(rng, self._outcomes(rows), etas, self.size[rows], censored)
         return etas | {"mean": etas["mean"] + effects}
+
+    def own_means(self, rng: np.random.Generator, rows: np.ndarray, etas: dict[str, np.ndarray]) -> np.ndarray:
+        """Each row's mean under its own risk, as (draw, row)."""
+        censored = self.model.outcome.censored_at(rows)
+        return self.model.likelihood.own_mean(rng, self._outcomes(rows), etas, self.size[rows], censored)
+
+    def _outcomes(self, rows: np.ndarray) -> np.ndarray:
+        """NaN in the rows that the fit did not use."""
+        return np.where(self.model.used[rows], self.model.outcome.y[rows], np.nan)
 
     @cached_property
     def size(self) -> np.ndarray:

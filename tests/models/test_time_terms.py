@@ -109,7 +109,7 @@ def test_formulas_survive_editing():
 
 def test_a_panel_starts_with_a_trend_and_an_interaction():
     roles = replace(panel().roles, outcome="y")
-    assert recommended(panel(), roles).formula == "y ~ bym2() + rw1() + interaction()"
+    assert recommended(panel(), roles).formula == "y ~ bym2() + parts() + rw1() + interaction()"
     assert "No term changes over time" in resolve(panel(), ModelSpec("y ~ bym2()")).notes[0]
     assert "needs a time column" in PRESETS["space_time_selection"].obstacle(areas(), ModelSpec("y ~ x"))
 

@@ -24,9 +24,10 @@ def test_fitted_values_pool_the_rows_on_the_scale_of_the_denominator(name):
     table = fit.areas(level=0.8)
     assert tuple(table.index) == fit.study.ids and table.crs == fit.study.shapes.crs
     assert_allclose(table["observed"], observed)
-    assert_allclose(table["fitted_mean"], fitted.mean(axis=0), rtol=1e-5)
-    assert_allclose(table["fitted_sd"], fitted.std(axis=0, ddof=1), rtol=1e-4)
-    assert_allclose(table[["fitted_lower", "fitted_upper"]].T, np.quantile(fitted, [0.1, 0.9], axis=0), rtol=1e-5)
+    kind = "regression" if fit.likelihood.family.own_risk else "fitted"
+    assert_allclose(table[f"{kind}_mean"], fitted.mean(axis=0), rtol=1e-5)
+    assert_allclose(table[f"{kind}_sd"], fitted.std(axis=0, ddof=1), rtol=1e-4)
+    assert_allclose(table[[f"{kind}_lower", f"{kind}_upper"]].T, np.quantile(fitted, [0.1, 0.9], axis=0), rtol=1e-5)
 
 
 @slow
