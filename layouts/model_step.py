@@ -22,13 +22,16 @@ from spatialapp.models.equation import equation
 from spatialapp.models.families import COUNTS, FAMILIES
 from spatialapp.models.likelihood import Likelihood
 from spatialapp.models.model import Model, resolve
+from spatialapp.models.parts import PARTS, has_separate_parts
 from spatialapp.models.presets import PRESETS
 from spatialapp.models.smoothness import smooth_covariates
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results import memory
+from spatialapp.results.part_levels import idle_parts
 
 RECOMMENDED, OWN = "recommended", "own"
 _VAGUE = " Its priors are vague, which can make a fit slow to settle. Untick them unless you are repeating the paper."
+_PARTS_OFFER = "This map is in separate parts. Unless a covariate tells them apart, give each its own level."
 _SAMPLERS = {"Automatic": "auto", "NUTS": "nuts", "Whitened": "whitened", "Gibbs": "gibbs"}
 
 
@@ -66,6 +69,8 @@ class ModelStep(Step):
             "draws": control(ui.IntInput, "Draws per chain", value=0, step=500, start=0),
             "seed": control(ui.IntInput, "Seed", value=1),
         }
+        add_parts = button("Add parts()", self._add_parts)
+        self._parts_offer = row(text.html(text.notice(_PARTS_OFFER)), add_parts, centred=True, visible=False)
         self._fit = button("Fit this model", self._start, main=True, icon="play_arrow")
         self.tools = [row(), self._fit]
         self._dispersion = card(self._direction, self._form, self._editors["dispersion"].view, lazy=True)
@@ -80,7 +85,7 @@ class ModelStep(Step):
                 gap=8,
                 lazy=True,
             ),
-            card(text.html(text.heading("Mean")), self._editors["formula"].view),
+            card(text.html(text.heading("Mean")), self._editors["formula"].view, self._parts_offer),
             self._varying.view,
             self._dispersion,
             self._zero,
@@ -151,6 +156,12 @@ class ModelStep(Step):
         for field, editor in self._editors.items():
             editor.show(study, getattr(spec, field), {pieces(spec.formula).response})
         self._varying.show(study, spec.formula)
+        self._parts_offer.visible = has_separate_parts(study.neighbours) and PARTS not in pieces(spec.formula).terms
+
+    def _add_parts(self) -> None:
+        mean = pieces(self.state.spec.formula)
+        if PARTS not in mean.terms:
+            self._edit("formula", replace(mean, terms=(*mean.terms, PARTS)).text())
 
     def _show_model(self, model: Model) -> None:
         plain = [term for p in model.predictors for term in p.terms if not (term.grouped or term.coefficient)]
@@ -163,7 +174,10 @@ class ModelStep(Step):
                 text.definitions(equation(model), "equation"),
                 *(text.quiet(f"{title}. {about}") for title, about in terms.items()),
                 text.say(""),
-                *(text.notice(note, "caution") for note in (*model.notes, *smooth_covariates(model))),
+                *(
+                    text.notice(note, "caution")
+                    for note in (*model.notes, *idle_parts(model), *smooth_covariates(model))
+                ),
             ]
         )
         self._priors.show(model)

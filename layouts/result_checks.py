@@ -9,9 +9,9 @@ from spatialapp.layouts import text
 from spatialapp.layouts.widgets import card, chart_pane, column, row
 from spatialapp.plots import charts
 from spatialapp.results.fit import Fit
+from spatialapp.results.scoring import Scoring
 
 _CRITERIA = {
-    "elpd_loo": ("Leave-one-out score", "Higher is better. The fair way to rank models."),
     "dic": ("DIC", "Lower is better, within one family."),
     "waic": ("WAIC", "Lower is better, within one family."),
     "p_dic": ("pD", "The effective number of parameters."),
@@ -34,7 +34,10 @@ def checks(fit: Fit) -> Any:
         chart_pane(charts.mean_variance(fit)),
         gap=0,
     )
-    rows = {title: (f"{fit.scores[name]:,.1f}", words) for name, (title, words) in _CRITERIA.items()}
+    scoring = Scoring.of(fit)
+    reading = "The fair way to rank models." if scoring.sound else f"Not to be ranked by, since {scoring.doubt}."
+    listed = {"elpd_loo": (f"{scoring.title} score", f"Higher is better. {reading}")} | _CRITERIA
+    rows = {title: (f"{fit.scores[name]:,.1f}", words) for name, (title, words) in listed.items()}
     criteria = text.table(pd.DataFrame.from_dict(rows, orient="index", columns=["Value", "Reading"]), words=["Reading"])
     residuals = card(text.html(text.heading("Residual autocorrelation"), text.say(found.residual_sentence)))
     account = fit.ledger()

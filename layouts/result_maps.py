@@ -15,6 +15,8 @@ from spatialapp.plots.linked import Atlas, LinkedMap, LinkedScatter, sized
 from spatialapp.plots.period_maps import screen_layers
 from spatialapp.plots.wording import number
 from spatialapp.results.fit import Fit
+from spatialapp.results.meaning import fitted_sentence
+from spatialapp.results.scoring import Scoring
 
 # Above this many areas, four linked maps pan too slowly to be the default.
 MOST_FOR_FOUR = 8000
@@ -49,7 +51,8 @@ class ResultMaps:
         upper = row(*self._cells[:2], lazy=True)
         maps = card(self._slider.view, upper, self._lower, footer, self._message.pane, gap=8, tall=True, lazy=True)
         side = card(self._against, self._chart, self._table, gap=4, width=430, tall=True, grows=True)
-        self.view = row(maps, side)
+        self._meaning = text.html()
+        self.view = column(row(maps, side), self._meaning, gap=4)
 
     def show(self, fit: Fit, level: float) -> None:
         relevelled, self._level = level != self._level, level
@@ -57,6 +60,7 @@ class ResultMaps:
             return self._redraw() if relevelled else None
         self._fit, self._own_threshold = fit, float(f"{fit.threshold:.4g}")
         put(self._threshold, value=self._own_threshold, step=float(f"{abs(fit.threshold) / 10 or 0.1:.1g}"))
+        self._meaning.object = text.quiet(fitted_sentence(fit))
         self._slider.show(fit.study.time, fit.periods)
         charts = ({"Trend of the selected areas": _TREND} if fit.periods else {}) | _AGAINST
         if charts != self._against.options:
@@ -120,7 +124,7 @@ class ResultMaps:
         if self._chart.objects != [self._points]:
             self._chart.objects = [self._points]
         scale, against = scale_title(self._fit.spec.denominator, self._fit.outcome), self._against.value
-        label = f"{'Fitted' if against == 'fitted_mean' else 'Leave-one-out'} {scale}"
+        label = f"{'Fitted' if against == 'fitted_mean' else Scoring.of(self._fit).title} {scale}"
         observed = self._layers["observed"][self._slider.position].values
         self._scatter.show_predictions(
             self._areas[against],
@@ -148,5 +152,7 @@ def _in_words(area: Any, level: float) -> str:
     if np.isnan(area["fitted_mean"]):
         return f"{name}: no fitted value ({area['status']})."
     mean, lower, upper = (number(area[f"fitted_{part}"], 3) for part in ("mean", "lower", "upper"))
-    kind = "fitted" if area["status"] == "observed" else "not observed; predicted"
+    kind = {"observed": "fitted", "suppressed": "count suppressed; fitted"}.get(
+        area["status"], "not observed; predicted"
+    )
     return f"{name}: {kind} {mean}, {level:.0%} interval {lower} to {upper}."

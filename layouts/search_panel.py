@@ -11,10 +11,12 @@ from spatialapp.layouts import text
 from spatialapp.layouts.experiment_controls import ExperimentPanel, failures
 from spatialapp.layouts.fit_picker import FitPicker
 from spatialapp.layouts.runs import ExperimentRun
+from spatialapp.layouts.score_cells import gaps
 from spatialapp.layouts.state import State
 from spatialapp.layouts.widgets import button, card, choices, control, put, row
 from spatialapp.models.families import FAMILIES
 from spatialapp.models.terms import TERMS
+from spatialapp.results.scoring import USUAL_FOLDS
 
 SHOWN = 30
 _METHODS = {"Backward elimination": "backward", "All subsets": "all"}
@@ -23,8 +25,13 @@ _TERMS = {f"{name}()": kind.title for name, kind in TERMS.items()} | {NO_TERM: "
 _ABOUT = (
     "The search starts from the fit above, so give that one every covariate that you would consider. It leaves "
     "covariates out, tries the families and spatial terms that you add, and ranks the models. Backward elimination "
-    "makes one change at a time, for as long as that helps."
+    "makes one change at a time, for as long as that helps. If a model has the neighbours' outcome in it, all are "
+    f"scored by refitting in {USUAL_FOLDS} folds, which takes that many times as long."
 )
+
+
+def _term_title(term: str) -> str:
+    return " + ".join(_TERMS[piece] for piece in term.split(" + "))
 
 
 class SearchPanel(ExperimentPanel):
@@ -52,7 +59,7 @@ class SearchPanel(ExperimentPanel):
         if self.changed("fit", run):
             options = {
                 "families": {FAMILIES[name].title: name for name in other_families(run.study, run.spec)},
-                "terms": {_TERMS[term]: term for term in other_terms(run.study, run.spec)},
+                "terms": {_term_title(term): term for term in other_terms(run.study, run.spec)},
                 "keep": list(separated(covariates_of(run.spec))),
             }
             for name, own in options.items():
@@ -70,23 +77,30 @@ class SearchPanel(ExperimentPanel):
         if not experiment.results:
             return text.html(*failures(experiment))
         table = experiment.table().head(min(SHOWN, len(experiment.results)))
-        gaps = [f"{gap:.1f} ± {se:.1f}" for gap, se in zip(table["difference"], table["difference_se"], strict=True)]
+        titles = {name: title for title, name in _CRITERIA.items()}
+        if experiment.folds:
+            titles["elpd_loo"] = f"{experiment.folds}-fold score"
         cells = {
             "Mean": table["formula"].str.partition("~")[2],
             "Family": [FAMILIES[name].title for name in table["family"]],
             "Reading": table["reading"].str.capitalize(),
-            "Behind the first": ["", *gaps[1:]],
-        } | {title: table[name].map("{:,.1f}".format) for title, name in _CRITERIA.items()}
+            "Behind the first": gaps(table),
+        } | {title: table[name].map("{:,.1f}".format) for name, title in titles.items()}
         ranking = text.table(pd.DataFrame(cells, table.index), words=["Mean", "Family", "Reading"])
-        ranking += text.quiet(f"The best {SHOWN} of {len(experiment.results):,}.") * (len(experiment.results) > SHOWN)
+        ranking += text.quiet(f"The first {SHOWN} of {len(experiment.results):,}.") * (len(experiment.results) > SHOWN)
         if not finished:
             return card(text.html(text.heading("So far"), ranking, *failures(experiment)))
+        notes = text.html(*failures(experiment), *(text.notice(note, "caution") for note in experiment.warnings))
+        if not experiment.ranked:
+            again = button(f"Search again in {USUAL_FOLDS} folds", lambda: self.start(experiment.in_folds))
+            again.visible = not experiment.folds
+            why = text.html(text.notice(experiment.sentence, "caution"))
+            return card(row(why, again, centred=True), text.html(ranking), notes)
         ranks = {
             f"{rank}: {each['formula']}; {FAMILIES[each['family']].title}": rank for rank, each in table.iterrows()
         }
         rank = control(ui.Select, "Model", options=ranks, value=1)
         fit = button("Fit it in full", lambda: self.state.start_fit(*experiment.model(rank.value), experiment.sampling))
-        notes = text.html(*failures(experiment), *(text.notice(note, "caution") for note in experiment.warnings))
         return card(
             text.html(text.notice(experiment.sentence)), row(rank, fit, centred=True), text.html(ranking), notes
         )

@@ -15,6 +15,7 @@ from spatialapp.plots.wording import means_with_sds
 from spatialapp.results.comparison import Comparison
 from spatialapp.results.fit import Fit
 from spatialapp.results.pairwise import Shares
+from spatialapp.results.scoring import Scoring
 
 _TESTS = (
     "The shares of posterior draws in which a test at 5% prefers each fit, after a penalty for effective parameters."
@@ -48,6 +49,8 @@ def _figures(fits: dict[str, Fit]) -> Any:
         panes.append(bokeh_pane(LinkedMap(atlas, layer, height=190).layout))
     for name, fit in fits.items():
         areas, scatter = fit.pooled().areas(), LinkedScatter(atlas, height=235)
-        scatter.show_predictions(areas["predicted"], areas["observed"], f"{name}, left out", "Observed")
+        scatter.show_predictions(
+            areas["predicted"], areas["observed"], f"{name}: {Scoring.of(fit).title.lower()}", "Observed"
+        )
         panes.append(bokeh_pane(scatter.figure))
     return row(*panes)

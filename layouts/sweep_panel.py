@@ -17,6 +17,7 @@ from spatialapp.layouts.sweep_view import sweep_view
 from spatialapp.layouts.widgets import WIDE, button, card, column, control, put
 from spatialapp.plots.names import in_words, parameter_title
 from spatialapp.results.power_scaling import THRESHOLD, power_scaling
+from spatialapp.results.scoring import USUAL_FOLDS
 
 _ABOUT = (
     "A sweep refits the model under other priors, other neighbours or another spatial term. If the estimates and the "
@@ -84,7 +85,9 @@ class SweepPanel(ExperimentPanel):
         return Sweep.plan(run.study, run.spec, run.sampling, self._vary.value, lines)
 
     def view(self, experiment: Sweep, finished: bool) -> Any:
-        return column(sweep_view(experiment, finished), self._scaling)
+        again = button(f"Sweep again in {USUAL_FOLDS} folds", lambda: self.start(experiment.in_folds))
+        again.visible = not experiment.folds
+        return column(sweep_view(experiment, finished, again), self._scaling)
 
     def introduction(self) -> Any:
         return column(card(text.html(text.heading("Does the conclusion hold?"), text.say(_ABOUT))), self._scaling)

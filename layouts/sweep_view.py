@@ -9,19 +9,22 @@ import panel_material_ui as ui
 from spatialapp.experiments.sweep import Sweep
 from spatialapp.layouts import text
 from spatialapp.layouts.experiment_controls import failures
+from spatialapp.layouts.score_cells import score_cell
 from spatialapp.layouts.widgets import bokeh_pane, card, chart_pane, column, control, row
 from spatialapp.plots import charts
 from spatialapp.plots.layers import fitted_layers, flag_layer
 from spatialapp.plots.linked import Atlas, LinkedMap
 from spatialapp.plots.names import in_words, parameter_title, titled
 from spatialapp.plots.wording import VERDICTS, means_with_sds
+from spatialapp.results.scoring import Scoring
 
 MOST_COLUMNS = 5
-_CRITERIA = {"dic": "DIC", "waic": "WAIC", "elpd_loo": "Leave-one-out score"}
+_CRITERIA = {"dic": "DIC", "waic": "WAIC"}
+_SCORE = "Left-out score"
 
 
-def sweep_view(sweep: Sweep, finished: bool) -> Any:
-    """The conclusion and the maps wait until the sweep has ended."""
+def sweep_view(sweep: Sweep, finished: bool, refit: Any) -> Any:
+    """The conclusion and the maps wait until the sweep has ended. `refit` is the button that mends doubtful scores."""
     if not sweep.fits:
         return text.html(*failures(sweep))
     parts = [
@@ -30,6 +33,7 @@ def sweep_view(sweep: Sweep, finished: bool) -> Any:
     ]
     if not finished:
         return column(*parts, text.html(*failures(sweep)))
+    parts += [row(text.html(text.notice(note, "caution")), refit, centred=True) for note in sweep.warnings]
     conclusion = in_words(sweep.sentence, sweep.study.table)
     return column(text.html(text.notice(conclusion), *failures(sweep)), *parts, _maps(sweep))
 
@@ -53,8 +57,9 @@ def _table(sweep: Sweep) -> str:
     columns = {}
     for label, fit in sweep.fits.items():
         scores = {title: f"{fit.scores[name]:,.1f}" for name, title in _CRITERIA.items()}
+        scores[_SCORE] = "needs refits" if Scoring.of(fit).leaks else score_cell(fit)
         columns[label] = pd.concat(map(pd.Series, (means_with_sds(fit), scores, {"Verdict": VERDICTS[fit.verdict]})))
-    table = pd.DataFrame(columns).reindex([*sweep.parameter_names, *_CRITERIA.values(), "Verdict"]).fillna("")
+    table = pd.DataFrame(columns).reindex([*sweep.parameter_names, *_CRITERIA.values(), _SCORE, "Verdict"]).fillna("")
     table = table.rename(index=lambda name: parameter_title(name, sweep.study.table))
     blocks = np.array_split(np.arange(table.shape[1]), -(-table.shape[1] // MOST_COLUMNS))
     return "".join(text.table(table.iloc[:, block]) for block in blocks)

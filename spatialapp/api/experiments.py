@@ -25,6 +25,7 @@ from spatialapp.results import fit as results
 from spatialapp.results import power_scaling as scaling
 from spatialapp.results.comparison import Comparison
 from spatialapp.results.fitting import run_fit
+from spatialapp.results.scoring import Scoring
 from spatialapp.workers.local import chosen
 
 if TYPE_CHECKING:
@@ -79,11 +80,31 @@ def carry_out(
         return batch.run(experiment, where, progress, store, ended)
 
 
-def compare(fits: Mapping[str, results.Fit]) -> Comparison:
-    """Rank fits of the same rows, given by name: see `table`, `pairs` and `sentence`."""
+def compare(
+    fits: Mapping[str, results.Fit],
+    folds: int | None = None,
+    *,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    resume: FilePath | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Rank fits of the same rows, given by name: see `table`, `pairs` and `sentence`.
+
+    They are not ranked where `lag()` or a bad Pareto k spoils their scores. `folds` first scores each by refitting.
+    """
     if not isinstance(fits, Mapping):
         raise InputError('Give the fits by name, as in compare({"BYM2": fit, "lag": other}).', "fits")
-    return Comparison({str(name): checked_fit(each) for name, each in fits.items()})
+    comparison = Comparison({str(name): checked_fit(each) for name, each in fits.items()})
+    if folds is None:
+        return comparison
+    running: dict[str, Any] = {"executor": executor, "scheduler": scheduler, "resume": resume, "progress": progress}
+    scored = dict(comparison.fits)
+    for name in refits.needed(scored, folds):
+        scored[name] = cross_validate(scored[name], folds, **running)
+        if Scoring.of(scored[name]).method == "importance_sampling":
+            break  # It was interrupted, or every refit failed.
+    return Comparison(scored)
 
 
 def cross_validate(
@@ -95,7 +116,10 @@ def cross_validate(
     resume: FilePath | None = None,
     progress: Progress | None = None,
 ) -> Fit:
-    """The fit with leave-one-out estimates from refits: one per unreliable row, or one for each of `folds` groups."""
+    """The fit with leave-one-out estimates from refits: one per unreliable row, or one for each of `folds` groups.
+
+    Under `lag()` no row's estimate is reliable, so 10 folds are the default.
+    """
     done = carry_out(refits.Refits.of(checked_fit(fit), folds), executor, scheduler, resume, progress)
     return Fit.of(refits.updated(fit, done))
 
@@ -110,6 +134,7 @@ def sweep(
     vary: str,
     over: Iterable[str] | None = None,
     *,
+    folds: int | None = None,
     executor: Executor | None = None,
     scheduler: str | None = None,
     resume: FilePath | None = None,
@@ -119,8 +144,9 @@ def sweep(
 
     `vary` is a parameter, and the values are its priors or the sets "gamma_series" and "gamma_published"; or it is
     "neighbours", and they are rules or files; or "spatial_term", and they are terms such as "bym2()" or "none".
+    With `folds`, each fit is scored by refitting.
     """
-    planned = sweeps.Sweep.plan(checked_fit(fit).study, fit.spec, fit.sampling, vary, over)
+    planned = sweeps.Sweep.plan(checked_fit(fit).study, fit.spec, fit.sampling, vary, over, folds)
     return public(carry_out(planned, executor, scheduler, resume, progress))
 
 
@@ -132,6 +158,7 @@ def search(
     families: Iterable[str] = (),
     terms: Iterable[str] = (),
     keep: Iterable[str] = (),
+    folds: int | None = None,
     executor: Executor | None = None,
     scheduler: str | None = None,
     resume: FilePath | None = None,
@@ -140,9 +167,10 @@ def search(
     """Rank models with subsets of a fit's covariates, by "backward" elimination or over "all" of them.
 
     `families` and `terms` (such as "icar()" or "none") are tried beside the fit's own. The covariates in `keep` stay in
-    every model. `criterion` is elpd_loo, nllk_cv, waic or dic.
+    every model. `criterion` is elpd_loo, nllk_cv, waic or dic. With `folds`, every model is scored by refitting;
+    if any has `lag()`, 10 folds are the default.
     """
-    asked = method, criterion, families, terms, keep
+    asked = method, criterion, families, terms, keep, folds
     planned = searches.Search.plan(checked_fit(fit).study, fit.spec, fit.sampling, *asked)
     return public(carry_out(planned, executor, scheduler, resume, progress))
 

@@ -1,10 +1,11 @@
-"""Commands that judge saved fits, without fitting."""
+"""Commands that judge saved fits."""
 
 from pathlib import Path
 
 import click
 
 from spatialapp.cli import output
+from spatialapp.cli.experiments import folds_option, scheduler_option
 from spatialapp.cli.options import json_option
 from spatialapp.cli.output import print_notes, print_table
 from spatialapp.errors import InputError
@@ -12,19 +13,27 @@ from spatialapp.errors import InputError
 
 @click.command()
 @click.argument("files", nargs=-1, required=True, metavar="FILE FILE...")
+@folds_option
+@scheduler_option
 @json_option
-def compare(files: tuple[str, ...], as_json: bool) -> None:
+def compare(files: tuple[str, ...], folds: int | None, scheduler: str | None, as_json: bool) -> None:
     """Rank saved fits of the same rows."""
+    from spatialapp.api import experiments
     from spatialapp.export.saved_fit import read_fit
-    from spatialapp.results.comparison import Comparison
 
+    if scheduler and folds is None:
+        raise InputError("--scheduler is for refits. Add --folds, or leave it out.", "scheduler")
     named = {Path(file).stem: file for file in files}
     if len(named) < len(files):
         raise InputError("Two of these files have the same name, and fits are named after their files. Rename one.")
-    comparison = Comparison({name: read_fit(file) for name, file in named.items()})
+    fits = {name: read_fit(file) for name, file in named.items()}
+    with output.progress_bar() as progress:
+        comparison = experiments.compare(fits, folds, scheduler=scheduler, progress=progress)
     if as_json:
         return output.print_json(comparison.to_dict())
-    print_table("Fits, best first", output.to_one_decimal(comparison.table()))
+    print_table(
+        "Fits, best first" if comparison.ranked else "Fits, not ranked", output.to_one_decimal(comparison.table())
+    )
     print_table("Shares of draws that prefer each fit", comparison.pairs().reset_index().set_index("first fit"))
     print_notes([comparison.sentence, *comparison.warnings])
 

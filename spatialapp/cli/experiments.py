@@ -1,6 +1,7 @@
 """Commands that make many fits."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ from spatialapp.cli import output
 from spatialapp.cli.data_options import data_options, study_of
 from spatialapp.cli.options import Options, check_out, group, json_option, model_of, model_options, seed_option
 from spatialapp.cli.output import print_notes, print_table
+from spatialapp.cli.saving import saving
 from spatialapp.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,11 +19,15 @@ if TYPE_CHECKING:
     from spatialapp.experiments.search import Search
     from spatialapp.experiments.simulation import Simulation
     from spatialapp.experiments.sweep import Sweep
+    from spatialapp.export.project import Project
     from spatialapp.results.fit import Fit
 
 SHOWN_MODELS = 20
 scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="Send the fits, with your data, to a Dask cluster."
+)
+folds_option = click.option(
+    "--folds", type=click.IntRange(2), metavar="K", help="Score every model by refitting it, in K folds."
 )
 _shared = group(
     seed_option,
@@ -37,13 +43,14 @@ _shared = group(
 @model_options
 @click.option("--vary", required=True, metavar="NAME", help="A parameter, or neighbours, or spatial_term.")
 @click.option("--over", multiple=True, metavar="VALUE", help="A prior, rule or term to try. Repeatable.")
+@folds_option
 @_shared
 def sweep(vary: str, over: tuple[str, ...], **options: Any) -> None:
     """Refit a model under other priors, neighbours or spatial terms."""
     from spatialapp.experiments.sweep import Sweep
 
     study = study_of(options)
-    _carry_out(Sweep.plan(study, *model_of(study, options), vary, over or None), options, print_sweep)
+    _carry_out(Sweep.plan(study, *model_of(study, options), vary, over or None, options["folds"]), options, print_sweep)
 
 
 @click.command()
@@ -54,6 +61,7 @@ def sweep(vary: str, over: tuple[str, ...], **options: Any) -> None:
 @click.option("--families", multiple=True, metavar="A,B", help="Other families to try.")
 @click.option("--terms", multiple=True, metavar="A,B", help="Other spatial terms to try, or none.")
 @click.option("--keep", multiple=True, metavar="COVARIATE", help="Stays in every model. Repeatable.")
+@folds_option
 @_shared
 def search(method: str, criterion: str, keep: tuple[str, ...], **options: Any) -> None:
     """Rank models with subsets of the formula's covariates."""
@@ -61,7 +69,7 @@ def search(method: str, criterion: str, keep: tuple[str, ...], **options: Any) -
 
     study = study_of(options)
     families, terms = ([each for text in options[name] for each in text.split(",")] for name in ("families", "terms"))
-    planned = Search.plan(study, *model_of(study, options), method, criterion, families, terms, keep)
+    planned = Search.plan(study, *model_of(study, options), method, criterion, families, terms, keep, options["folds"])
     _carry_out(planned, options, print_search)
 
 
@@ -108,24 +116,19 @@ def _carry_out(planned: "E", options: Options, print_result: Callable[["E"], Non
             else None
         )
         result = carry_out(planned, None, options["scheduler"], options["resume"], progress, _print_ended)
-    try:
-        if options["out"]:
-            _save(result, first, options["out"])
-    finally:
-        # Saving comes first, since a closed pipe ends the printing; and what could not be saved is still shown.
+    with saving(_project(result, first), options["out"]) if options["out"] else nullcontext():
         output.print_json(result.to_dict()) if options["as_json"] else print_result(result)
     if not result.complete:
         raise click.Abort
 
 
-def _save(result: Any, first: "Fit | None", path: Path) -> None:
-    from spatialapp.export import project_file
+def _project(result: Any, first: "Fit | None") -> "Project":
     from spatialapp.export.project import Project
 
     if first is None:
-        return project_file.save(Project(simulation=result), path)
+        return Project(simulation=result)
     fits, own = {"Fit 1": first}, {"Fit 1": result}
-    project_file.save(Project(fits, sweeps=own) if result.kind == "sweep" else Project(fits, searches=own), path)
+    return Project(fits, sweeps=own) if result.kind == "sweep" else Project(fits, searches=own)
 
 
 def _print_ended(experiment: "E", label: str) -> None:
@@ -143,11 +146,14 @@ def print_sweep(sweep: "Sweep") -> None:
     title = f"Priors on {sweep.vary}" if sweep.noun == "prior" else f"{sweep.noun.capitalize()}s"
     print_table(title, sweep.table().T.map(_cell).rename_axis(columns=None))
     print_notes([*(f"{label} failed: {error}" for label, error in sweep.failures.items()), sweep.sentence])
+    print_notes(sweep.warnings, "Note: ")
 
 
 def print_search(search: "Search") -> None:
-    table = search.table().drop(columns=["nllk_cv", "p_dic", "unreliable_rows"], errors="ignore")
-    title = "Models, best first" + f" ({SHOWN_MODELS} of {len(table):,}; all: --json)" * (len(table) > SHOWN_MODELS)
+    table = search.table().drop(columns=["nllk_cv", "p_dic", "unreliable_rows", "refitted_rows"], errors="ignore")
+    title = "Models, best first" if search.ranked else "Models, not ranked"
+    if len(table) > SHOWN_MODELS:
+        title += f" ({SHOWN_MODELS} of {len(table):,}; all: --json)"
     print_table(title, output.to_one_decimal(table.head(SHOWN_MODELS)))
     print_notes([*(f"{label} failed: {error}" for label, error in search.failures.items()), search.sentence])
     print_notes(search.warnings, "Note: ")

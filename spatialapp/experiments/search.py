@@ -11,6 +11,7 @@ import pandas as pd
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError, count, unknown
 from spatialapp.experiments.batch import Experiment, Tables, Task
+from spatialapp.experiments.refits import check_folds, cross_validated_fit
 from spatialapp.experiments.variants import checked_term, covariates_of, hiding, listed, separated, term_of, variant
 from spatialapp.inference.chains import Progress
 from spatialapp.models.choices import with_family
@@ -18,15 +19,16 @@ from spatialapp.models.families import COUNTS, FAMILIES
 from spatialapp.models.formula import quote
 from spatialapp.models.model import resolve
 from spatialapp.models.spec import ModelSpec, Sampling
-from spatialapp.results.checks import BAD_K
-from spatialapp.results.comparison import CRITERIA, ROW_EFFECT_WARNING, behind
-from spatialapp.results.fitting import run_fit
+from spatialapp.results.comparison import CRITERIA, ROW_EFFECT_WARNING
 from spatialapp.results.plain import plain
+from spatialapp.results.ranking import Entry, Ranking
+from spatialapp.results.scoring import USUAL_FOLDS, Scoring, is_lagged
 
 METHODS, MOST_MODELS = ("backward", "all"), 1024
 # The sign that makes lower better.
 SIGNS = {"elpd_loo": -1, "nllk_cv": 1, "waic": 1, "dic": 1}
 TITLES = {"elpd_loo": "leave-one-out", "nllk_cv": "the CPO score", "waic": "WAIC", "dic": "DIC"}
+IN_SAMPLE = ("waic", "dic")
 AFTER_SEARCH = "Intervals from a model that was chosen by a search are too narrow. Report the search with them."
 
 
@@ -40,11 +42,14 @@ class Candidate(NamedTuple):
         return f"{' + '.join(self.covariates) or '1'}; {self.term}; {self.family}"
 
 
-def _scored(study: Study, spec: ModelSpec, sampling: Sampling, progress: Progress | None = None) -> Tables:
+def _scored(
+    study: Study, spec: ModelSpec, sampling: Sampling, folds: int | None = None, progress: Progress | None = None
+) -> Tables:
     """Only the scores of a fit are kept, because a search makes many."""
-    fit = run_fit(study, spec, sampling, progress)
+    fit = cross_validated_fit(study, spec, sampling, folds, progress)
+    scoring = Scoring.of(fit)
     facts = {"formula": spec.formula, "family": spec.family} | {name: fit.scores[name] for name in CRITERIA}
-    facts |= {"unreliable_rows": int((fit.row_facts["pareto_k"] > BAD_K).sum()), "verdict": fit.verdict}
+    facts |= {"unreliable_rows": scoring.unreliable, "refitted_rows": scoring.refitted, "verdict": fit.verdict}
     return {"model": pd.DataFrame([facts]), "rows": fit.row_facts[["elpd_loo"]]}
 
 
@@ -65,8 +70,11 @@ class Search(Experiment[Tables]):
         families: Iterable[str] = (),
         terms: Iterable[str] = (),
         keep: Iterable[str] = (),
+        folds: int | None = None,
     ) -> Self:
-        resolve(study, spec)
+        """If any model has `lag()`, all are scored in folds."""
+        rows = int(resolve(study, spec).used.sum())
+        check_folds(folds, rows)
         covariates, families = separated(covariates_of(spec)), listed([spec.family, *listed(families)])
         keep = [name if name in covariates else quote(name) for name in listed(keep)]
         for field, noun, values, choices in (
@@ -91,19 +99,45 @@ class Search(Experiment[Tables]):
                 "covariates in every model.",
                 "method",
             )
-        for candidate in search._crossed([covariates]):
-            resolve(*search._task(candidate).args[:2])
-        return search
+        largest = [resolve(*search._task(candidate).args[:2]) for candidate in search._crossed([covariates])]
+        lagged = any(is_lagged(model.spec) for model in largest)
+        if lagged and len(terms) > 1 and criterion in IN_SAMPLE:
+            raise InputError(
+                f"{TITLES[criterion]} flatters a model with lag(), so it cannot choose between these spatial terms. "
+                "Rank by elpd_loo, the leave-one-out score.",
+                "criterion",
+            )
+        if folds is None and lagged:
+            folds = min(USUAL_FOLDS, rows)
+        return search if folds is None else cls(study, spec, sampling, arguments | {"folds": folds})
+
+    def in_folds(self) -> Self:
+        """The same search, not yet run, with every model to be scored by refitting."""
+        return self.plan(self.study, self.spec, self.sampling, **{**self.arguments, "folds": USUAL_FOLDS})
+
+    @property
+    def folds(self) -> int | None:
+        """The number of folds in which every model is scored; None for leave-one-out."""
+        return self.arguments.get("folds")
+
+    @property
+    def ranked(self) -> bool:
+        """Whether a model that may be used has been fitted, and the scores can bear a ranking."""
+        ranking = self._ranking()
+        return any(entry.usable for entry in ranking.entries) and not ranking.obstacles
 
     def tasks(self) -> Mapping[str, Task]:
         return {candidate.label: self._task(candidate) for candidate in self._candidates()}
 
     def model(self, rank: int = 1) -> tuple[Study, ModelSpec]:
         """The data and the model of a row of the table."""
-        ranked = self._ranked(self.results)
-        if rank not in range(1, len(ranked) + 1):
-            raise InputError(f"This search has scores for {count(len(ranked), 'model')}, so none ranks {rank}.", "rank")
-        return self.study, self.tasks()[ranked[rank - 1]].args[1]
+        ranking = self._ranking()
+        if ranking.obstacles:
+            raise InputError(self.sentence, "rank")
+        if rank not in range(1, len(self.results) + 1):
+            scored = count(len(self.results), "model")
+            raise InputError(f"This search has scores for {scored}, so none ranks {rank}.", "rank")
+        return self.study, self.tasks()[ranking.entries[rank - 1].name].args[1]
 
     @property
     def _free(self) -> list[str]:
@@ -121,10 +155,10 @@ class Search(Experiment[Tables]):
             return list(self._crossed(self._without(self._covariates, dropped)))
         tried, best = {c.label: c for c in self._crossed([self._covariates])}, None
         while all(label in self.results or label in self.failures for label in tried):
-            ranked = self._ranked(tried.keys() & self.results.keys())
-            if not ranked or tried[ranked[0]] == best:
+            leader = min(tried.keys() & self.results.keys(), key=self._place, default=None)
+            if leader is None or tried[leader] == best:
                 break
-            best = tried[ranked[0]]
+            best = tried[leader]
             smaller = self._without(best.covariates, ([name] for name in self._free))
             near = [*(best._replace(covariates=each) for each in smaller), *self._crossed([best.covariates])]
             tried |= {candidate.label: candidate for candidate in near}
@@ -148,26 +182,41 @@ class Search(Experiment[Tables]):
         if candidate not in self.cache:
             spec = self.spec if candidate.family == self.spec.family else with_family(self.spec, candidate.family)
             spec = variant(self.study, spec, candidate.covariates, candidate.term)
-            self.cache[candidate] = partial(_scored, self.cache["study"], spec, self.sampling)
+            task = partial(_scored, self.cache["study"], spec, self.sampling)
+            self.cache[candidate] = task if self.folds is None else partial(task, self.folds)
         return self.cache[candidate]
 
-    def _ranked(self, labels: Iterable[str]) -> list[str]:
+    def _loss(self, label: str) -> float:
+        criterion = self.arguments["criterion"]
+        return float(np.nan_to_num(SIGNS[criterion] * self.results[label]["model"].at[0, criterion], nan=np.inf))
+
+    def _place(self, label: str) -> tuple[bool, float, str]:
         """A fit that must not be used comes last, whatever it scores."""
+        return self.results[label]["model"].at[0, "verdict"] == "do_not_use", self._loss(label), label
 
-        def place(label: str) -> tuple[bool, float, str]:
-            model, criterion = self.results[label]["model"], self.arguments["criterion"]
-            score = np.nan_to_num(SIGNS[criterion] * model.at[0, criterion], nan=np.inf)
-            return model.at[0, "verdict"] == "do_not_use", score, label
+    def _ranking(self) -> Ranking:
+        candidates = [candidate for candidate in self._candidates() if candidate.label in self.results]
+        return Ranking.of(list(map(self._entry, candidates)), [self._loss(each.label) for each in candidates])
 
-        return sorted(labels, key=place)
+    def _entry(self, candidate: Candidate) -> Entry:
+        tables = self.results[candidate.label]
+        model = tables["model"].iloc[0]
+        scoring = Scoring(
+            rows=len(tables["rows"]),
+            refitted=model.get("refitted_rows", 0),
+            unreliable=model["unreliable_rows"],
+            folds=self.folds,
+            lagged=is_lagged(self._task(candidate).args[1]),
+        )
+        return Entry(candidate.label, tables["rows"]["elpd_loo"].to_numpy(), model["verdict"] != "do_not_use", scoring)
 
     def table(self) -> pd.DataFrame:
-        """The models by rank. `difference` is always that of `elpd_loo`, from the first row's."""
-        ranked, rows = self._ranked(self.results), []
-        for label in ranked:
-            model, scores = self.results[label]["model"].iloc[0].to_dict(), self.results[label]["rows"]["elpd_loo"]
-            gap = behind(scores, self.results[ranked[0]]["rows"]["elpd_loo"], model["verdict"], label == ranked[0])
-            rows.append({name: model[name] for name in ("formula", "family")} | gap | model)
+        """The models by rank, if `ranked`. `difference` is always that of `elpd_loo`, from the first row's."""
+        ranking = self._ranking()
+        rows = []
+        for entry in ranking.entries:
+            model = self.results[entry.name]["model"].iloc[0].to_dict()
+            rows.append({name: model[name] for name in ("formula", "family")} | ranking.standing(entry) | model)
         for label in self.failures:
             spec = self.tasks()[label].args[1]
             rows.append({"formula": spec.formula, "family": spec.family, "reading": "failed", "verdict": "failed"})
@@ -179,40 +228,57 @@ class Search(Experiment[Tables]):
 
     @property
     def sentence(self) -> str:
-        table, aside = self.table(), f" {count(len(self.failures), 'fit')} failed." * bool(self.failures)
-        aside += self._unfinished()
-        if not self.results or table.at[1, "reading"] != "best":
-            return f"No model that may be used has been fitted.{aside}"
-        best, tied = table.loc[1], int((table["reading"] == "cannot tell").sum())
-        found = (
-            f"Of {count(len(self.results), 'model')}, {best['formula']} ({FAMILIES[best['family']].title}) is best by "
+        failed = f" {count(len(self.failures), 'fit')} failed." if self.failures else ""
+        return f"{self._finding()}{failed}{self._unfinished()}"
+
+    def _finding(self) -> str:
+        models = count(len(self.results), "model")
+        if obstacles := self._ranking().obstacles:
+            way_out = f"Search again by refitting (option: folds, such as {USUAL_FOLDS})."
+            if self.folds:
+                way_out = "Its refits failed: ask for more draws, or start from a simpler model."
+            return (
+                f"This search of {models} is not ranked, since the score cannot be trusted in {len(obstacles):,}: in "
+                f"'{obstacles[0].name}', {obstacles[0].scoring.doubt}. {way_out}"
+            )
+        if not self.ranked:
+            return "No model that may be used has been fitted."
+        table = self.table()
+        criterion = self.arguments["criterion"]
+        title = (
+            f"{self.folds}-fold cross-validation" if self.folds and criterion not in IN_SAMPLE else TITLES[criterion]
         )
-        doubt = f", but the data cannot tell it from {count(tied, 'other')}" * bool(tied)
-        return f"{found}{TITLES[self.arguments['criterion']]}{doubt}.{aside}"
+        found = f"Of {models}, {table.at[1, 'formula']} ({FAMILIES[table.at[1, 'family']].title}) is best by {title}"
+        doubts = []
+        if better := int((table["reading"] == "predicts better").sum()):
+            doubts.append(f"{count(better, 'other predicts', 'others predict')} left-out rows better")
+        if tied := int((table["reading"] == "cannot tell").sum()):
+            doubts.append(f"the data cannot tell it from {count(tied, 'other')}")
+        return f"{found}, but {', and '.join(doubts)}." if doubts else f"{found}."
 
     @property
     def warnings(self) -> list[str]:
         self.tasks()
-        notes, models = [], [tables["model"].iloc[0] for tables in self.results.values()]
+        scorings = [entry.scoring for entry in self._ranking().entries]
+        notes = []
         if self.cache["lost"].any():
             notes.append(f"A covariate is blank in {self.study.where(self.cache['lost'])}. No model uses these.")
-        if unsure := sum(model["verdict"] != "usable" for model in models):
+        if unsure := sum(tables["model"].at[0, "verdict"] != "usable" for tables in self.results.values()):
             notes.append(f"The verdict is not 'usable' for {count(unsure, 'model')}, whose scores may be off.")
-        if unreliable := sum(model["unreliable_rows"] > 0 for model in models):
-            notes.append(f"Some leave-one-out estimates are unreliable in {count(unreliable, 'model')}.")
+        if doubtful := sum(not scoring.sound for scoring in scorings):
+            notes.append(f"The leave-one-out score is unreliable in {count(doubtful, 'model')}, and likely too high.")
+        if not self.folds and (mended := sum(scoring.refitted > 0 for scoring in scorings)):
+            notes.append(f"In {count(mended, 'model')}, rows with a bad Pareto k were scored by refits without them.")
         mixed = len({FAMILIES[name].row_effect for name in self.arguments["families"]}) > 1
-        return [
-            *notes,
-            *[ROW_EFFECT_WARNING] * (mixed and self.arguments["criterion"] in ("dic", "waic")),
-            AFTER_SEARCH,
-        ]
+        if mixed and self.arguments["criterion"] in IN_SAMPLE:
+            notes.append(ROW_EFFECT_WARNING)
+        return [*notes, AFTER_SEARCH]
 
     def to_dict(self) -> dict[str, Any]:
         """Everything that `spatialapp search --json` prints."""
         rows = self.table().to_dict("records")
         models, failed = rows[: len(self.results)], zip(rows[len(self.results) :], self.failures.values(), strict=True)
         failures = [{"formula": row["formula"], "family": row["family"], "error": error} for row, error in failed]
-        found = {"models": models, "failures": failures, "complete": self.complete, "conclusion": self.sentence}
-        return plain(
-            {name: self.arguments[name] for name in ("method", "criterion")} | found | {"warnings": self.warnings}
-        )
+        asked = {"method": self.arguments["method"], "criterion": self.arguments["criterion"], "folds": self.folds}
+        found = {"models": models, "failures": failures, "complete": self.complete, "ranked": self.ranked}
+        return plain(asked | found | {"conclusion": self.sentence, "warnings": self.warnings})

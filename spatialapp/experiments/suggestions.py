@@ -69,7 +69,7 @@ def suggested(study: Study, spec: ModelSpec) -> dict[str, list[str]]:
 def uses_neighbours(study: Study, spec: ModelSpec) -> bool:
     terms = [term for predictor in resolve(study, spec).predictors for term in predictor.terms]
     lagged = any("lag(" in (text or "") for text in (spec.formula, spec.dispersion, spec.zero))
-    return lagged or any(term.kind.needs == "neighbours" or term.site.type > 2 for term in terms)
+    return lagged or any(term.kind.needs in ("neighbours", "parts") or term.site.type > 2 for term in terms)
 
 
 def is_rule(study: Study, value: str) -> bool:

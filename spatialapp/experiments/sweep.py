@@ -11,19 +11,19 @@ import pandas as pd
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError, count, listing, unknown
 from spatialapp.experiments.batch import Experiment, Task
+from spatialapp.experiments.refits import check_folds, cross_validated_fit
+from spatialapp.experiments.shifts import MapShift, SlopeShift
 from spatialapp.experiments.suggestions import NEIGHBOURS, PRIOR_SETS, SPATIAL_TERM, is_rule, suggested, uses_neighbours
 from spatialapp.experiments.variants import NO_TERM, checked_term, covariates_of, listed, variant
+from spatialapp.models.choices import without_orphan_priors
 from spatialapp.models.model import resolve
 from spatialapp.models.parameters import Parameter
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results.fit import Fit
 from spatialapp.results.fitting import run_fit
+from spatialapp.results.meaning import lacks_own_risks
+from spatialapp.results.scoring import USUAL_FOLDS, Scoring
 
-FLAG = 0.8
-"""An area is flagged when its exceedance probability is above this."""
-# A flag counts as changed only if it clears the cut-off by this much both ways, which Monte Carlo error does not.
-MARGIN = 0.04
-MOVED_SD, MOVED_SHARE = 0.5, 0.05
 _NOUNS = {NEIGHBOURS: "neighbour rule", SPATIAL_TERM: "spatial term"}
 _COEFFICIENTS = ("intercept", "slope")
 
@@ -39,14 +39,22 @@ class Sweep(Experiment[Fit]):
     spec: ModelSpec
 
     @classmethod
-    def plan(cls, study: Study, spec: ModelSpec, sampling: Sampling, vary: str, over: Iterable[str] | None) -> Self:
+    def plan(
+        cls,
+        study: Study,
+        spec: ModelSpec,
+        sampling: Sampling,
+        vary: str,
+        over: Iterable[str] | None,
+        folds: int | None = None,
+    ) -> Self:
         if over is None:
             if vary not in (choices := suggested(study, spec)):
                 raise unknown("ready-made sweep of", vary, choices, "vary")
             over = choices[vary]
         if not (values := listed(each for value in listed(over) for each in PRIOR_SETS.get(value, [value]))):
             raise InputError("A sweep needs at least one value to try, such as half_normal(1).", "over")
-        sweep = cls(study, spec, sampling, {"vary": vary, "over": values})
+        sweep = cls(study, spec, sampling, {"vary": vary, "over": values} | ({} if folds is None else {"folds": folds}))
         if sweep.noun == _NOUNS[NEIGHBOURS]:
             if not uses_neighbours(study, spec):
                 raise InputError("This model does not use the neighbours. Add a term such as bym2() first.", "vary")
@@ -54,7 +62,7 @@ class Sweep(Experiment[Fit]):
                 value: study.with_neighbours(value) for value in values if not is_rule(study, value)
             }
         for task in sweep.tasks().values():
-            resolve(*task.args[:2])
+            check_folds(folds, int(resolve(*task.args[:2]).used.sum()))
         return sweep
 
     def tasks(self) -> Mapping[str, Task]:
@@ -84,7 +92,21 @@ class Sweep(Experiment[Fit]):
         elif value != study.neighbours.description:
             touching = value.lower().startswith(("queen", "rook"))
             study = study.with_neighbours(value, snap=study.neighbours.snap if touching else None)
-        return partial(run_fit, study, spec, self.sampling)
+        if self.noun == _NOUNS[NEIGHBOURS]:
+            # A rule that joins the map into one piece leaves parts() out, and with it any prior on that.
+            spec = without_orphan_priors(study, spec)
+        if self.folds is None:
+            return partial(run_fit, study, spec, self.sampling)
+        return partial(cross_validated_fit, study, spec, self.sampling, self.folds)
+
+    def in_folds(self) -> Self:
+        """The same sweep, not yet run, with every fit to be scored by refitting."""
+        return self.plan(self.study, self.spec, self.sampling, self.vary, self.arguments["over"], USUAL_FOLDS)
+
+    @property
+    def folds(self) -> int | None:
+        """The number of folds in which every fit is scored; None for leave-one-out by importance sampling."""
+        return self.arguments.get("folds")
 
     @property
     def vary(self) -> str:
@@ -128,7 +150,10 @@ class Sweep(Experiment[Fit]):
         return next((parameter for parameter in self._parameters if self.vary in parameter.scales), None)
 
     def table(self) -> pd.DataFrame:
-        """One row per value: the verdict, each parameter's mean and sd, and the criteria."""
+        """One row per value: the verdict, each parameter's mean and sd, and the criteria.
+
+        `elpd_loo` is blank where `lag()` flatters it.
+        """
         rows: dict[str, dict[str, Any]] = {
             label: {"verdict": "failed" if label in self.failures else "not run"} for label in self.arguments["over"]
         }
@@ -137,69 +162,75 @@ class Sweep(Experiment[Fit]):
             for name, row in fit.summary().iterrows():
                 rows[label] |= {f"{name} mean": row["mean"], f"{name} sd": row["sd"]}
             rows[label] |= {name: fit.scores[name] for name in ("dic", "p_dic", "waic", "elpd_loo")}
+            if Scoring.of(fit).leaks:
+                rows[label]["elpd_loo"] = np.nan
         table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name=self.noun))
         return table[sorted(table, key=lambda name: name in ("dic", "p_dic", "waic", "elpd_loo"))]
 
     def line(self, label: str) -> str:
         fit = self.fits[label]
-        mean = (
-            f", {self.parameter} {fit.values(self.parameter).mean():.4g}"
-            if self.parameter in fit.parameter_facts.index
-            else ""
-        )
-        return f"{fit.verdict}, elpd_loo {fit.scores['elpd_loo']:.1f}{mean}"
+        words = [fit.verdict]
+        if not Scoring.of(fit).leaks:
+            words.append(f"elpd_loo {fit.scores['elpd_loo']:.1f}")
+        if self.parameter in fit.parameter_facts.index:
+            words.append(f"{self.parameter} {fit.values(self.parameter).mean():.4g}")
+        return ", ".join(words)
 
     def flags(self) -> pd.Series:
-        """By area id: flagged as high under "always", "never" or only "sometimes", or "borderline" throughout."""
+        """By area id: flagged as high "always", "never" or "sometimes"; "borderline" if it changes only narrowly."""
         fits = self._trusted or list(self.fits.values())
         if not fits:
             raise InputError("No fit of this sweep finished, so there is nothing to map.")
-        chances = np.array([fit.exceedance(fits[0].threshold) for fit in fits])
-        low, high = chances.min(axis=0), chances.max(axis=0)
-        cases = [np.isnan(low), low > FLAG, high <= FLAG, (low < FLAG - MARGIN) & (high > FLAG + MARGIN)]
-        kinds = np.select(cases, np.array([None, "always", "never", "sometimes"]), "borderline")
-        return pd.Series(kinds, fits[0].study.shapes.index, name="flagged")
+        return pd.Series(MapShift.of([fit.pooled() for fit in fits]).flags, fits[0].study.shapes.index, name="flagged")
 
     @property
     def sentence(self) -> str:
-        fits, left_out = self._trusted, len(self.fits) + len(self.failures) - len(self._trusted)
-        aside = f" This leaves out {count(left_out, 'fit')} that failed or must not be used." if left_out else ""
-        aside += self._unfinished()
+        sentences = [self._finding()]
+        if left_out := len(self.fits) + len(self.failures) - len(self._trusted):
+            sentences.append(f"This leaves out {count(left_out, 'fit')} that failed or must not be used.")
         if self.vary == SPATIAL_TERM and (plain := self.fits.get(NO_TERM)) and uses_neighbours(plain.study, plain.spec):
-            aside += " Without that term, others in the model still use the neighbours."
+            sentences.append("Without that term, others in the model still use the neighbours.")
+        return " ".join(sentences) + self._unfinished()
+
+    def _finding(self) -> str:
+        fits = self._trusted
         if len(fits) < 2:
-            return f"At least two sound fits are needed to tell whether the conclusion moves.{aside}"
-        changed, shift = int((self.flags() == "sometimes").sum()), 0.0
-        slopes = fits[0].parameter_facts.query("role == 'slope'").index
-        shared = [name for name in slopes if all(name in fit.parameter_facts.index for fit in fits)]
-        summaries = [fit.summary() for fit in fits]
-        moved: list[str] = []
-        flipped: list[str] = []
-        for name in shared:
-            rows = pd.DataFrame([summary.loc[name] for summary in summaries])
-            own = np.ptp(rows["mean"]) / rows["sd"].mean()
-            z = rows["mean"].abs() / rows["sd"]
-            flips = ((rows["lower"] > 0) | (rows["upper"] < 0)).nunique() > 1 and np.ptp(z) > 0.25
-            (moved if own > MOVED_SD else flipped if flips else []).append(name)
-            shift = max(shift, own)
-        areas = count(changed, "area changes", "areas change") if changed else "no area changes"
-        areas += " between flagged and not"
+            return "At least two sound fits are needed to tell whether the conclusion moves."
+        if len(set(map(lacks_own_risks, fits))) > 1:
+            return "Some of these fits are earlier ones, whose maps leave out each area's own risk. Start a new sweep."
+        slopes = SlopeShift.of(fits)
+        maps = [MapShift.of([fit.pooled() for fit in fits])]
+        evidence = ", ".join([*slopes.clauses, maps[0].words])
+        if fits[0].periods:
+            maps.append(MapShift.of(fits, "area-period"))
+            evidence += f". Period by period, {maps[-1].words}"
         cause = "this prior" if self.noun == "prior" else f"the {self.noun}"
-        states = pd.DataFrame([fit.selection().idxmax(axis=1) for fit in fits if fit.varying_covariates])
-        if moved or flipped or (reselected := states.nunique() > 1).any():
-            reasons = [f"the estimate for {listing(moved)} moves"] * bool(moved)
-            reasons += [f"the 95% interval for {listing(flipped)} excludes 0 in only some fits"] * bool(flipped)
-            reasons = reasons or [f"the likeliest structure of {listing(states.columns[reselected])} changes"]
-            return f"The conclusion depends on {cause}: {', '.join(reasons)}, and {areas}.{aside}"
-        steady = f"no slope moves by more than {max(shift, 0.01):.2f} sd, " if shared else ""
-        if changed > MOVED_SHARE * len(fits[0].study.ids):
-            return f"The map depends on {cause}: {steady}{'but ' * bool(steady)}{areas}.{aside}"
-        tried = (
-            count(len(fits), "choice of spatial term", "choices of spatial term")
-            if self.vary == SPATIAL_TERM
-            else count(len(fits), self.noun)
-        )
-        return f"The conclusion holds under {tried}: {steady}{'and ' * bool(steady)}{areas}.{aside}"
+        tried = count(len(fits), self.noun)
+        if self.vary == SPATIAL_TERM:
+            tried = f"{len(fits):,} choices of spatial term"
+        if slopes.matters:
+            return f"The conclusion depends on {cause}: {evidence}."
+        if any(each.matters for each in maps):
+            return f"The map depends on {cause}: {evidence}."
+        if any(each.unsettled for each in maps):
+            return f"The estimates change little under {tried}, but most flags are too close to call: {evidence}."
+        return f"The conclusion holds under {tried}: {evidence}."
+
+    @property
+    def doubtful(self) -> list[str]:
+        """The values whose fits may be used, but whose leave-one-out scores cannot be trusted."""
+        return [label for label, fit in self.fits.items() if fit.verdict != "do_not_use" and not Scoring.of(fit).sound]
+
+    @property
+    def warnings(self) -> list[str]:
+        if not self.doubtful:
+            return []
+        first = self.doubtful[0]
+        return [
+            f"The leave-one-out score cannot be trusted for {listing(self.doubtful)}, so do not rank these fits by "
+            f"their criteria: for '{first}', {Scoring.of(self.fits[first]).doubt}. To rank them, cross-validate by "
+            f"refitting (option: folds, such as {USUAL_FOLDS})."
+        ]
 
     @property
     def _trusted(self) -> list[Fit]:
@@ -214,4 +245,5 @@ class Sweep(Experiment[Fit]):
             "failures": [{key: label, "error": error} for label, error in self.failures.items()],
             "complete": self.complete,
             "conclusion": self.sentence,
+            "warnings": self.warnings,
         }

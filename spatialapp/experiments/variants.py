@@ -13,11 +13,13 @@ from spatialapp.models.choices import family_obstacles, without_orphan_priors
 from spatialapp.models.editing import piece_text, pieces
 from spatialapp.models.families import COUNTS, FAMILIES
 from spatialapp.models.formula import parse
+from spatialapp.models.parts import PARTS, has_separate_parts
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TERMS
 
 NO_TERM = "none"
-SPATIAL_TERMS = (*(f"{name}()" for name, kind in TERMS.items() if kind.over == "areas" and name != "varying"), "lag()")
+_AREA_TERMS = (*(f"{name}()" for name, kind in TERMS.items() if kind.over == "areas"), "lag()")
+SPATIAL_TERMS = (*_AREA_TERMS, PARTS)
 
 
 def listed(values: Iterable[object] | str | None) -> list[str]:
@@ -56,9 +58,12 @@ def term_of(spec: ModelSpec) -> str:
 
 
 def other_terms(study: Study, spec: ModelSpec) -> list[str]:
-    """The spatial parts that these data allow, besides the model's own."""
-    kinds = {term: TERMS.get(term[:-2], TERMS["icar"]) for term in SPATIAL_TERMS}
-    return [term for term in (NO_TERM, *(t for t in kinds if not kinds[t].obstacle(study))) if term != term_of(spec)]
+    """The spatial parts that these data allow, besides the model's own; on a map in parts, also with parts()."""
+    kinds = {term: TERMS.get(term[:-2], TERMS["icar"]) for term in _AREA_TERMS}
+    terms = [term for term, kind in kinds.items() if not kind.obstacle(study)]
+    if has_separate_parts(study.neighbours):
+        terms = [PARTS, *(f"{term} + {PARTS}" for term in terms), *terms]
+    return [term for term in (NO_TERM, *terms) if term != term_of(spec)]
 
 
 def other_families(study: Study, spec: ModelSpec) -> list[str]:
@@ -76,7 +81,7 @@ def checked_term(text: str, field: str) -> str:
         raise InputError(
             f"'{text}' is not a spatial term. Choose from {listing([NO_TERM, *SPATIAL_TERMS], 20)}.", field
         )
-    return " + ".join(sorted(dict.fromkeys(parts), key=lambda part: part != "lag()"))
+    return " + ".join(sorted(dict.fromkeys(parts), key=lambda part: (part != "lag()", part == PARTS)))
 
 
 def variant(study: Study, spec: ModelSpec, covariates: Iterable[str], term: str) -> ModelSpec:

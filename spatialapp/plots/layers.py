@@ -9,15 +9,16 @@ import pandas as pd
 from spatialapp.data.neighbours import Neighbours
 from spatialapp.data.outcome import Denominator, Outcome
 from spatialapp.data.periods import by_cell
-from spatialapp.experiments.sweep import FLAG, Sweep
+from spatialapp.experiments.shifts import FLAG
+from spatialapp.experiments.sweep import Sweep
 from spatialapp.explore.clusters import Clusters
 from spatialapp.models.families import COUNTS
-from spatialapp.models.model import resolve
 from spatialapp.plots import colours
 from spatialapp.plots.colours import Classes
 from spatialapp.plots.wording import effect_title, number
 from spatialapp.results.areas import SIGNS
 from spatialapp.results.fit import Fit
+from spatialapp.results.scoring import Scoring
 
 ESTIMATED = ", estimated where partly suppressed"
 _REMARKS = {"suppressed": " (count suppressed)", "missing": " (outcome missing)"}
@@ -106,7 +107,7 @@ def status_of(fit: Fit, areas: pd.DataFrame) -> np.ndarray:
 def stand_ins(fit: Fit) -> np.ndarray | None:
     """The observed values of the table of areas, with likely ones where an area is suppressed in part, if any is."""
     if "stand-ins" not in fit.cache:
-        values = None if fit.study.suppressed.empty else by_cell(resolve(fit.study, fit.spec).outcome).by_area()
+        values = None if fit.study.suppressed.empty else by_cell(fit.model.outcome).by_area()
         observed = fit.areas()["observed"].to_numpy()
         filled = observed if values is None else np.where(fit.areas()["status"] == "suppressed", values, observed)
         fit.cache["stand-ins"] = filled if np.isnan(filled).sum() < np.isnan(observed).sum() else None
@@ -146,6 +147,8 @@ def fit_layers(fit: Fit, threshold: float | None = None, level: float = 0.95) ->
         "fitted": layer(f"Fitted {scale}", "fitted_mean", shared),
         "exceedance": layer(f"Probability of exceeding {above}", "exceedance", colours.PROBABILITY),
     }
+    if "regression_mean" in areas:
+        layers["regression"] = layer(f"Regression's {scale}", "regression_mean", shared)
     signs = colours.categories(dict(zip(SIGNS, colours.SIGN_COLOURS, strict=True)))
     for name in fit.effects:
         alike = [other for other in fit.effects if other.rpartition(":")[0] == name.rpartition(":")[0]]
@@ -160,7 +163,7 @@ def fit_layers(fit: Fit, threshold: float | None = None, level: float = 0.95) ->
         "fitted_lower": layer(f"Lower end of the {level * 100:g}% interval", "fitted_lower", shared),
         "fitted_upper": layer(f"Upper end of the {level * 100:g}% interval", "fitted_upper", shared),
         "fitted_sd": layer("Uncertainty (sd) of the fitted value", "fitted_sd"),
-        "predicted": layer(f"Leave-one-out {scale}", "predicted", shared),
+        "predicted": layer(f"{Scoring.of(fit).title} {scale}", "predicted", shared),
         "residual": layer("Pearson residual", "residual", colours.diverging(areas["residual"].to_numpy())),
         "pareto_k": layer("Pareto k of leave-one-out", "pareto_k", colours.PARETO_K),
     }

@@ -28,20 +28,39 @@ class Checks:
     residual_moran: Statistic | None
 
     @property
+    def missed(self) -> list[str]:
+        """The statistics whose predictive check failed."""
+        return list(self.predictive.index[self.predictive["p"].sub(0.5).abs() > 0.5 - SURPRISING])
+
+    @property
+    def clustered(self) -> bool:
+        return self.residual_moran is not None and self.residual_moran.p < 0.05
+
+    @property
+    def warnings(self) -> list[str]:
+        """The sentences of the checks that failed."""
+        failed = [self.predictive_sentence] if self.missed else []
+        return [*failed, self.residual_sentence] if self.clustered else failed
+
+    @property
     def predictive_sentence(self) -> str:
-        odd = self.predictive.index[self.predictive["p"].sub(0.5).abs() > 0.5 - SURPRISING]
-        if len(odd):
+        if not self.missed:
+            return "Data simulated from the fit look like the observed data on each of these statistics."
+        found = f"Data simulated from the fit miss the observed {' and '.join(self.missed)}."
+        # p is the share of the simulated data sets in which a statistic is larger than in the data.
+        if (self.predictive.loc[["variance", "maximum"], "p"] < SURPRISING).any():
             return (
-                f"Data simulated from the fit miss the observed {' and '.join(odd)}. Try another family or more terms."
+                f"{found} The data vary more than the model allows, so its intervals are too narrow. Add an area "
+                "effect, or try a family with more spread."
             )
-        return "Data simulated from the fit look like the observed data on each of these statistics."
+        return f"{found} The model does not describe these data, so its intervals may mislead. Try another family."
 
     @property
     def residual_sentence(self) -> str:
         if self.residual_moran is None or np.isnan(self.residual_moran.p):
             return "Residual autocorrelation cannot be measured on this map."
         found = f"Residual Moran's I is {self.residual_moran.value:.3f} (p = {self.residual_moran.p:.2g})"
-        if self.residual_moran.p < 0.05:
+        if self.clustered:
             return f"{found}: neighbours still err alike. Add a spatial term or a missing covariate."
         return f"{found}: no clustering is left over."
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from html import escape
 from itertools import combinations
 from typing import Any
@@ -11,15 +12,15 @@ import pandas as pd
 
 from spatialapp.errors import InputError, listing
 from spatialapp.models.families import COUNTS
-from spatialapp.results.checks import BAD_K
 from spatialapp.results.fit import Fit
 from spatialapp.results.pairwise import Shares, tally
 from spatialapp.results.plain import plain
+from spatialapp.results.ranking import Entry, Ranking
+from spatialapp.results.scoring import USUAL_FOLDS, Scoring
 
 CRITERIA = ("elpd_loo", "nllk_cv", "dic", "p_dic", "waic")
-# A standard error of a difference is too optimistic when the difference itself is this small.
-NEGLIGIBLE = 2.0
 ROW_EFFECT_WARNING = "DIC and WAIC favour a family with an effect per row. Rank these fits by leave-one-out alone."
+LAG_WARNING = "DIC, WAIC and the tests of pairs flatter a model with lag(), and refits do not mend those."
 
 
 def _reported(fit: Fit) -> np.ndarray:
@@ -41,20 +42,6 @@ def obstacle(first: Fit, second: Fit) -> str | None:
     return None
 
 
-def folds_of(fit: Fit) -> int | None:
-    """The number of folds that a fit's score comes from; None for leave-one-out."""
-    return next((folds for folds in reversed(fit.refits) if folds and folds < len(fit.row_facts)), None)
-
-
-def behind(scores: pd.Series, best: pd.Series, verdict: str, first: bool) -> dict[str, Any]:
-    """How far one fit's leave-one-out scores, row by row, are behind those of the fit that ranks first."""
-    gaps = scores.to_numpy() - best.to_numpy()
-    gap, se = gaps.sum(), gaps.std(ddof=1) * len(gaps) ** 0.5
-    clear = abs(gap) > max(2 * se, NEGLIGIBLE)
-    reading = "best" if first else "cannot tell" if not clear else "worse" if gap < 0 else "predicts better"
-    return {"reading": "do not use" if verdict == "do_not_use" else reading, "difference": gap, "difference_se": se}
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
     """`fits` are in the order given."""
@@ -74,23 +61,31 @@ class Comparison:
                     "fits",
                 )
 
+    @cached_property
+    def _ranking(self) -> Ranking:
+        entries = [
+            Entry(name, fit.row_facts["elpd_loo"].to_numpy(), fit.verdict != "do_not_use", Scoring.of(fit))
+            for name, fit in self.fits.items()
+        ]
+        return Ranking.of(entries, [-fit.scores["elpd_loo"] for fit in self.fits.values()])
+
+    @property
+    def ranked(self) -> bool:
+        """Whether at least two of the fits may be used, and their scores can bear a ranking."""
+        return sum(entry.usable for entry in self._ranking.entries) > 1 and not self._ranking.obstacles
+
     def table(self) -> pd.DataFrame:
-        """The criteria, best first, with each `elpd_loo`'s difference from the best and its standard error.
+        """The criteria, best first if `ranked`, with each `elpd_loo`'s difference from the best and its standard error.
 
         A fit that must not be used comes last, whatever it scores.
         """
-        order = sorted(
-            self.fits, key=lambda n: (self.fits[n].verdict == "do_not_use", -self.fits[n].scores["elpd_loo"])
-        )
-        best, rows = self.fits[order[0]].row_facts["elpd_loo"], []
-        for name in order:
-            fit = self.fits[name]
-            rows.append(
-                behind(fit.row_facts["elpd_loo"], best, fit.verdict, name == order[0])
-                | {criterion: fit.scores[criterion] for criterion in CRITERIA}
-                | {"unreliable_rows": int((fit.row_facts["pareto_k"] > BAD_K).sum()), "verdict": fit.verdict}
-            )
-        return pd.DataFrame(rows, pd.Index(order, name="name"))
+        rows = {}
+        for entry in self._ranking.entries:
+            fit = self.fits[entry.name]
+            criteria = {criterion: fit.scores[criterion] for criterion in CRITERIA}
+            trust = {"unreliable_rows": entry.scoring.unreliable, "verdict": fit.verdict}
+            rows[entry.name] = self._ranking.standing(entry) | criteria | trust | {"scored_by": entry.scoring.title}
+        return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="name"))
 
     def tests(self, first: str, second: str) -> dict[str, Shares]:
         """The "vuong" and "clarke" tests of one pair."""
@@ -111,25 +106,36 @@ class Comparison:
     @property
     def sentence(self) -> str:
         table = self.table()
-        sound = table[table["reading"] != "do not use"]
-        if len(sound) < 2:
+        usable = table[table["reading"] != "do not use"]
+        if len(usable) < 2:
             return "At least two fits that may be used are needed for a ranking."
-        if len(tied := sound.index[sound["reading"] == "cannot tell"]):
-            return f"'{sound.index[0]}' scores best, but the data cannot tell it from {listing(tied)}."
-        gap, se = sound.iloc[1][["difference", "difference_se"]]
-        return f"'{sound.index[0]}' predicts left-out rows best, by {-gap:.1f} (standard error {se:.1f}) over the next."
+        if obstacles := self._ranking.obstacles:
+            doubts = "; ".join(f"in '{entry.name}', {entry.scoring.doubt}" for entry in obstacles)
+            return (
+                f"These fits are not ranked, since their leave-one-out scores cannot be trusted: {doubts}. "
+                f"Cross-validate them by refitting (option: folds, such as {USUAL_FOLDS})."
+            )
+        best = usable.index[0]
+        if len(tied := usable.index[usable["reading"] == "cannot tell"]):
+            return f"'{best}' scores best, but the data cannot tell it from {listing(tied)}."
+        gap, se = usable.iloc[1][["difference", "difference_se"]]
+        return f"'{best}' predicts left-out rows best, by {-gap:.1f} (standard error {se:.1f}) over the next."
 
     @property
     def warnings(self) -> list[str]:
-        table, notes = self.table(), []
-        if len(unsure := table.index[table["verdict"] != "usable"]):
+        entries = self._ranking.entries
+        notes = []
+        if unsure := [name for name, fit in self.fits.items() if fit.verdict != "usable"]:
             notes.append(f"The verdict is not 'usable' for {listing(unsure)}, so those scores may be off.")
-        if len(unreliable := table.index[table["unreliable_rows"] > 0]):
-            notes.append(
-                f"Some leave-one-out estimates are unreliable for {listing(unreliable)}. Cross-validate by refitting."
-            )
-        if len(set(map(folds_of, self.fits.values()))) > 1:
+        if doubtful := [entry.name for entry in entries if not entry.scoring.sound]:
+            note = f"The leave-one-out score is unreliable for {listing(doubtful)}, and likely too high."
+            if self.ranked:
+                note += " Such a fit is behind even so, but only refits can tell by how much."
+            notes.append(note)
+        if len({entry.scoring.folds for entry in entries}) > 1:
             notes.append("These fits were not all scored in the same number of folds, and fewer folds score lower.")
+        if any(entry.scoring.lagged for entry in entries):
+            notes.append(LAG_WARNING)
         if len({fit.likelihood.family.row_effect for fit in self.fits.values()}) > 1:
             notes.append(ROW_EFFECT_WARNING)
         return notes
@@ -142,7 +148,8 @@ class Comparison:
             for first, second in combinations(self.fits, 2)
         ]
         models = self.table().reset_index().to_dict("records")
-        return plain({"models": models, "pairs": pairs, "conclusion": self.sentence, "warnings": self.warnings})
+        conclusion = {"ranked": self.ranked, "conclusion": self.sentence, "warnings": self.warnings}
+        return plain({"models": models, "pairs": pairs, **conclusion})
 
     def __repr__(self) -> str:
         return "\n".join([self.table().to_string(float_format="{:.1f}".format), self.sentence, *self.warnings])

@@ -12,17 +12,23 @@ from spatialapp.data.outcome import Outcome
 from spatialapp.data.periods import by_cell, cells, periods
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
-from spatialapp.inference.chains import Progress, SamplerFailure, on_all_cores
-from spatialapp.inference.convergence import Convergence, convergence
-from spatialapp.models.model import Model, resolve
+from spatialapp.inference.chains import Progress, SamplerFailure
+from spatialapp.inference.convergence import Convergence
+from spatialapp.models.model import VERSION, Model, resolve
+from spatialapp.models.resolution import Resolution
 from spatialapp.models.smoothness import smooth_covariates
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results import areas, checks, memory, parameters, storage
+from spatialapp.results.area_convergence import area_convergence
 from spatialapp.results.fit import Fit
+from spatialapp.results.meaning import mean_only_warnings
 from spatialapp.results.memory import FIRST_DRAWS, MOST_DRAWS, THIN_BEYOND
+from spatialapp.results.part_levels import idle_parts, unequal_parts
 from spatialapp.results.predictors import Posterior
 from spatialapp.results.scores import score
-from spatialapp.results.verdict import RHAT_OF_AREAS, RHAT_OF_PARAMETERS, Diagnostics, shortfall, verdict
+from spatialapp.results.scoring import LEAK_WARNING, is_lagged
+from spatialapp.results.separation import separation_warnings
+from spatialapp.results.verdict import RHAT_OF_PARAMETERS, Diagnostics, shortfall, shortfall_of_areas, verdict
 
 if TYPE_CHECKING:
     from spatialapp.inference.sampling import Sampler
@@ -40,11 +46,14 @@ class _Sampled:
     of_areas: Convergence
 
 
-def run_fit(study: Study, spec: ModelSpec, sampling: Sampling, progress: Progress | None = None) -> Fit:
+def run_fit(
+    study: Study, spec: ModelSpec, sampling: Sampling, progress: Progress | None = None, version: int = VERSION
+) -> Fit:
+    """`version` is that of the defaults. Only the refits of a fit that version 1 made ask for another than today's."""
     from spatialapp.inference.sampling import Sampler
 
     report: Progress = progress or (lambda stage, share: None)
-    started, model = time.process_time(), resolve(study, spec)
+    started, model = time.process_time(), resolve(study, spec, version)
     memory.check(model, sampling)
     # The work is many small products, which threads inside BLAS only slow down.
     with threadpool_limits(1):
@@ -73,7 +82,7 @@ def _sample(model: Model, sampler: "Sampler", sampling: Sampling, progress: Prog
         spent = sampler.left < sampler.length // 5 or sampler.divergences > 0.05 * sampler.transitions
         if needed <= 1 or spent:
             sampled = _pool(model, sampler, sampling.seed, progress)
-            if spent or (needed := shortfall(sampled.of_areas, RHAT_OF_AREAS)) <= 1:
+            if spent or (needed := shortfall_of_areas(sampled.of_areas)) <= 1:
                 return sampled
             del sampled
         if needed > 4 and retunes < MOST_RETUNES and sampler.left > 3 * sampler.length and sampler.retune():
@@ -93,13 +102,7 @@ def _pool(model: Model, sampler: "Sampler", seed: int, progress: Progress) -> _S
     scalars, fields = sampler.draws()
     posterior = Posterior.of(model, scalars, fields)
     pooled = areas.pooled_draws(posterior, seed)
-    return _Sampled(scalars, posterior, pooled, _measure(pooled["fitted"], sampler.length))
-
-
-def _measure(fitted: np.ndarray, length: int) -> Convergence:
-    fitted = fitted.reshape(-1, length, fitted.shape[1])
-    blocks = np.array_split(fitted, min(fitted.size // 200_000 + 1, fitted.shape[2]), axis=2)
-    return Convergence(*np.hstack(on_all_cores(convergence, blocks)))
+    return _Sampled(scalars, posterior, pooled, area_convergence(pooled, sampler.length))
 
 
 def _facts(model: Model, outcome: Outcome, rows: pd.DataFrame, measured: Convergence) -> pd.DataFrame:
@@ -125,7 +128,7 @@ def _finish(
         weights = np.bincount(cells(study).area_of_row, areas.row_weights(model), len(by_area))
         cell_facts, grid = by_area.assign(weight=weights), weights.reshape(len(study.ids), -1)
         overall = {k: areas.weighted_means(v.reshape(-1, *grid.shape), grid, 1) for k, v in sampled.pooled.items()}
-        by_area = _facts(model, outcome, scores.rows, _measure(overall["fitted"], sampler.length))
+        by_area = _facts(model, outcome, scores.rows, area_convergence(overall, sampler.length))
         pooled = {"areas": overall, "cells": sampled.pooled}
         places = [f"{label} in {time}" for label in study.labels for time in periods(study).labels]
     checked = checks.check(outcome, scores.rows, scores.replicates, by_area["residual"].to_numpy())
@@ -154,17 +157,22 @@ def _finish(
     warnings = (
         *_sampler_warnings(diagnostics),
         *([sampler.fallback] if sampler.fallback else []),
+        *separation_warnings(model),
+        *unequal_parts(model, scores.rows),
+        *checked.warnings,
+        *mean_only_warnings(model),
         *study.notes,
         *study.neighbours.notes,
         *model.notes,
+        *idle_parts(model),
         *smooth_covariates(model),
         *parameters.weakly_informed(facts),
-        *checks.unreliable_rows(scores.rows),
+        *([LEAK_WARNING] if is_lagged(model.spec) else checks.unreliable_rows(scores.rows)),
     )
     curves = parameters.prior_curves(model, scalars, facts)
     return Fit(
         study, model.spec, sampling, outcome.name, outcome.overall(), tree, diagnostics, checked, warnings,
-        scores.criteria, facts, curves, by_area, scores.rows, cell_facts,
+        scores.criteria, facts, curves, by_area, scores.rows, cell_facts, resolution=Resolution.of(model),
     )  # fmt: skip
 
 

@@ -67,10 +67,15 @@ def shortfall(measured: Convergence, most_rhat: float) -> float:
     return float(max(LEAST_ESS / least, (np.nanmax(measured.rhat) - 1) / (most_rhat - 1)))
 
 
+def shortfall_of_areas(measured: Convergence) -> float:
+    """A fitted value that is constant has nothing to converge to. If a chain is stuck, its parameters show it."""
+    return 0.0 if np.isnan(measured.bulk).all() else shortfall(measured, RHAT_OF_AREAS)
+
+
 def verdict(parameters: Convergence, areas: Convergence, diverged: float) -> str:
     """`diverged` is the share of transitions that diverged. A parameter that never moved has no R-hat, and fails."""
     worst = np.max(np.r_[parameters.rhat, areas.rhat[~np.isnan(areas.rhat)]])
     if not worst <= HOPELESS_RHAT or diverged > HOPELESS_DIVERGENCES:
         return "do_not_use"
-    enough = max(shortfall(parameters, RHAT_OF_PARAMETERS), shortfall(areas, RHAT_OF_AREAS)) <= 1
+    enough = max(shortfall(parameters, RHAT_OF_PARAMETERS), shortfall_of_areas(areas)) <= 1
     return "usable" if enough else "run_longer"
