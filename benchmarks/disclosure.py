@@ -1,23 +1,28 @@
-"""How many hidden counts a reader who has the covariates can work back from the estimates in a released table.
+"""How many hidden counts a reader who has the covariates can work back from a released table, under each rule.
 
-A count minus its fitted value is nearly linear in the area effects, which the fitted values tell. The reader learns
-that line from the areas that are shown. Run: python benchmarks/disclosure.py
+In a Poisson fit, count - fitted count = (precision of the area effects) @ (area effects), to within Monte Carlo error.
+The reader learns that line by regression on the areas whose counts are shown. After a refit, the line gives only the
+mean of a hidden count within its interval, which anyone could work out from the interval and the other areas.
+Run: python benchmarks/disclosure.py
 """
 
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import spatialapp as sa
 
 BELOW = 5
+RULES = {"no refit": {}, "refit": {"refit": True}}
 
 
-def released(fit):
-    with tempfile.TemporaryDirectory() as folder:
-        fit.export(Path(folder) / "areas.csv", hide_below=BELOW)
+def released(fit, **rule):
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        fit.export(Path(folder) / "areas.csv", hide_below=BELOW, **rule)
         return pd.read_csv(Path(folder) / "areas.csv")
 
 
@@ -30,13 +35,28 @@ def worked_back(study, areas, fitted):
     return fitted + design @ np.linalg.lstsq(design[shown], (areas["count"].to_numpy() - fitted)[shown])[0]
 
 
+def likeliest(fitted):
+    return stats.poisson.pmf(np.arange(BELOW)[:, None], fitted).argmax(axis=0)
+
+
 if __name__ == "__main__":
     for name in ("north-carolina-sids", "us-county-homicides"):
         study = sa.example(name)
         roles = study.roles
         formula = f"{roles.outcome} ~ {' + '.join(roles.covariates)} + bym2()"
-        areas = released(sa.fit(study, formula, exposure=roles.exposure, per=roles.per))
-        hidden, fitted = areas["count"].isna(), (areas["fitted_mean"] * areas["exposure"] / roles.per).to_numpy()
-        for method, guess in {"rounding": fitted, "working back": worked_back(study, areas, fitted)}.items():
-            right = (np.clip(np.rint(guess), 0, BELOW - 1) == study.numbers(roles.outcome))[hidden]
-            print(f"{name}: {method} gives {right.sum():,} of {hidden.sum():,} hidden counts ({right.mean():.0%})")
+        fit = sa.fit(study, formula, exposure=roles.exposure, per=roles.per)
+        tables = {label: released(fit, **rule) for label, rule in RULES.items()}
+        for label, areas in tables.items():
+            hidden = areas["count"].isna()
+            fitted = (areas["fitted_mean"] * areas["exposure"] / roles.per).to_numpy()
+            guesses = {"the likeliest count": likeliest(fitted), "working back": worked_back(study, areas, fitted)}
+            for method, guess in guesses.items():
+                right = (np.clip(np.rint(guess), 0, BELOW - 1) == study.numbers(roles.outcome))[hidden]
+                print(f"{name}, {label}: {method} gives {right.sum():,} of {hidden.sum():,} hidden counts")
+        before, after = tables.values()
+        widths = (after["fitted_sd"] / before["fitted_sd"])[hidden]
+        moves = ((after["fitted_mean"] - before["fitted_mean"]).abs() / before["fitted_sd"]).groupby(hidden).median()
+        print(
+            f"{name}: a refit multiplies the sd of hidden areas by {widths.median():.2f}, and moves estimates by "
+            f"{moves[True]:.2f} sd there and {moves[False]:.2f} sd elsewhere (medians)"
+        )

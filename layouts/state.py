@@ -10,6 +10,7 @@ import param
 
 from spatialapp.errors import InputError
 from spatialapp.layouts.keeper import Keeper
+from spatialapp.layouts.release_run import ReleaseRun
 from spatialapp.layouts.runs import ExperimentRun, FitRun, Run
 from spatialapp.workers.pool import WorkerPool
 
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 class State(param.Parameterized):
     """`spec` is the model being edited, None until there is an outcome. `shown` is the label of the fit on display.
 
-    `rule` is the release rule of the Export step, if one was set.
+    `rule` is the release rule of the Export step, if one was set, and `release` the last refit that it started.
     """
 
     step = param.String("Data")
@@ -34,6 +35,7 @@ class State(param.Parameterized):
     runs = param.List()
     batches = param.Dict({})
     rule = param.Parameter()
+    release = param.Parameter()
     shown = param.String(allow_None=True, default=None)
 
     def __init__(self, in_notebook: bool = False) -> None:
@@ -153,6 +155,10 @@ class State(param.Parameterized):
         run.refits.start(self.pool)
         self.follow(run.refits)
 
+    def start_release(self, fit: "Fit", below: int) -> None:
+        self.release = ReleaseRun(fit, below, self.pool)
+        self.release.follow(self._ended)
+
     def follow(self, batch: ExperimentRun) -> None:
         """Report on work that has been put in a fit's run, or in `batches`."""
         self.param.trigger("runs")
@@ -191,7 +197,7 @@ class State(param.Parameterized):
     @property
     def running(self) -> list[Run]:
         batches = [*self.batches.values(), *(batch for run in self.runs for batch in run.batches)]
-        return [run for run in (*self.runs, *batches) if run.status == "running"]
+        return [run for run in (*self.runs, *batches, self.release) if run and run.status == "running"]
 
     def _ended(self, run: Run) -> None:
         from spatialapp.experiments.refits import updated

@@ -1,5 +1,6 @@
 """Saved work, and the app."""
 
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import fields
@@ -51,6 +52,8 @@ class Project(projects.Project):
         hide_below: int | None = None,
         flag_above: float | None = None,
         hide_estimates: bool = False,
+        refit: bool = False,
+        progress: Progress | None = None,
     ) -> None:
         """Write a file, or several, of the kind that the extension names.
 
@@ -59,10 +62,15 @@ class Project(projects.Project):
         a scheme such as "quantiles:5", or a list of breaks. `period` maps one period of a panel.
 
         The release rule hides counts under `hide_below`, and flags estimates whose sd is over `flag_above` times their
-        size. A statistician can work most hidden counts back from their areas' estimates: `hide_estimates` hides those.
+        size. With `refit`, everything comes from a new fit that knows of those counts only that they are hidden.
+        Without it a statistician can work most of them back, even if `hide_estimates` hides their areas' estimates.
         """
-        rule = exporting.Rule(hide_below, flag_above, hide_estimates)
-        exporting.export(self, to, fit, exporting.Choices(what, title, classes, period), rule, level, threshold)
+        rule = exporting.Rule(hide_below, flag_above, hide_estimates, refit)
+        choices = exporting.Choices(what, title, classes, period)
+        notes = exporting.export(self, to, fit, choices, rule, level, threshold, progress)
+        way_out = "" if refit else " With refit=True they cannot."
+        for words in (*(caution + way_out for caution in notes.cautions), *notes.others):
+            warnings.warn(words, stacklevel=2)
 
 
 def read_project(path: FilePath) -> Project:

@@ -1,5 +1,6 @@
 """Commands that work on saved files."""
 
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,7 @@ import click
 from spatialapp.cli import output
 from spatialapp.cli.fits import print_fit
 from spatialapp.cli.options import json_option, report_options
+from spatialapp.cli.saving import saving
 from spatialapp.errors import InputError, check_level, check_threshold
 
 if TYPE_CHECKING:
@@ -39,7 +41,8 @@ def show(file: str, fit: str | None, level: float, threshold: float | None, as_j
 @click.option("--classes", metavar="CHOICE", help='A map\'s scheme, such as quantiles:5, or breaks: "0.5, 1, 2".')
 @click.option("--period", metavar="LABEL", help="Map one period of a panel, not all together.")
 @report_options
-@click.option("--hide-below", type=int, metavar="N", help="Hide counts under N, and all that would tell them.")
+@click.option("--hide-below", type=int, metavar="N", help="Hide counts under N. Add --refit to keep them secret.")
+@click.option("--refit", is_flag=True, help="Publish from a fit that knows of those counts only that they are hidden.")
 @click.option("--hide-estimates", is_flag=True, help="Hide those areas' estimates too.")
 @click.option("--flag-above", type=float, metavar="R", help="Flag estimates whose sd is over R times their size.")
 @json_option
@@ -53,14 +56,18 @@ def export(file: str, to: tuple[Path, ...], as_json: bool, **options: Any) -> No
       draws   .nc                code    .py .ipynb
       recipe  .spatialapp (the project without its data or results)
     """
-    from spatialapp.api.files import read_project
-    from spatialapp.export.release import CAUTION
+    from spatialapp.export import exporting
+    from spatialapp.export.project_file import read_project
 
+    def taken(kind: Any) -> Any:
+        return kind(**{field.name: options.pop(field.name) for field in fields(kind)})
+
+    rule, choices = taken(exporting.Rule), taken(exporting.Choices)
     project = read_project(file)
-    project.export(to, **options)
-    warnings = project.marks(options["fit"]) if project.fits else []
-    if options["hide_below"] and not options["hide_estimates"]:
-        warnings.append(f"{CAUTION} --hide-estimates hides those too.")
+    with output.progress_bar() as progress:
+        notes = exporting.export(project, to, choices=choices, rule=rule, progress=progress, **options)
+    way_out = "" if rule.refit else " With --refit they cannot."
+    warnings = [*notes.marks, *(caution + way_out for caution in notes.cautions), *notes.others]
     if as_json:
         output.print_json({"files": [str(path) for path in to], "warnings": warnings})
     else:
@@ -81,7 +88,7 @@ def export(file: str, to: tuple[Path, ...], as_json: bool, **options: Any) -> No
 def run(file: str, out: Path | None, level: float, threshold: float | None, as_json: bool, **files: Any) -> None:
     """Run a project or a recipe again, on its own data or on new files."""
     from spatialapp.api import files as api
-    from spatialapp.export.writing import check_writable
+    from spatialapp.writing import check_writable
 
     check_level(level)
     check_threshold(threshold)
@@ -89,9 +96,8 @@ def run(file: str, out: Path | None, level: float, threshold: float | None, as_j
         check_writable(out.expanduser())
     with output.progress_bar() as progress:
         project = api.run(file, **files, progress=progress)
-    if out:
-        project.save(out)
-    _print(project, None, level, threshold, as_json)
+    with saving(project, out):
+        _print(project, None, level, threshold, as_json)
 
 
 def _print(project: "Project", name: str | None, level: float, threshold: float | None, as_json: bool) -> None:

@@ -13,11 +13,11 @@ from spatialapp.export.document import Block, Bullets, Heading, Paragraph, Pictu
 from spatialapp.export.methods import Methods
 from spatialapp.export.paper import png
 from spatialapp.export.print_map import map_figure
-from spatialapp.export.project import outdated
 from spatialapp.export.published import Published
 from spatialapp.export.records import made_with
 from spatialapp.export.sheets import Sheet
-from spatialapp.export.wording import labelled
+from spatialapp.export.subject import Topic
+from spatialapp.export.wording import joined, labelled
 from spatialapp.models.equation import equation
 from spatialapp.plots.layers import flag_layer, scale_title
 from spatialapp.plots.wording import VERDICTS
@@ -26,21 +26,43 @@ MOST_MODELS = 10
 
 
 def _data(shown: Published) -> Iterator[Block]:
-    study, lines = shown.fit.study, tables.table_of(shown, "ledger")
-    hidden = lines.get("hidden", pd.Series(False, lines.index))
+    study = shown.fit.study
     yield Heading("Data")
     if credit := _credit(shown):
         yield Paragraph(f"Source: {credit}")
+    yield from _ledger_of_refit(shown) if shown.rule.refit else _ledger(shown)
+    if notes := [note for note in shown.notes if note in (*study.notes, *shown.model.outcome.notes)]:
+        yield Bullets(notes)
+    if shown.rule.hide_below and study.notes:
+        yield Paragraph(f"Left out, lest it quote counts: {count(len(study.notes), 'note')} on the files.", "note")
+    if others := shown.subject.other_topics:
+        yield Paragraph(f"This report is about {Topic.of(shown.fit)}. It does not cover {joined(others)}.", "note")
+
+
+def _ledger(shown: Published) -> Iterator[Block]:
+    lines = tables.table_of(shown, "ledger")
+    hidden = lines.get("hidden", pd.Series(False, lines.index))
     if not hidden.any():
         yield Paragraph(ledger.sentence(lines))
     text = ledger.shown(shown.fit.ledger())
     for line in lines[hidden & lines["meaning"].isin(text.index)].itertuples():
         text.loc[line.meaning, text.columns[int(pd.notna(line.rows)) :]] = "hidden"
     yield Table("The ledger: what became of every row.", text.rename_axis("").reset_index(), {""})
-    if notes := [note for note in shown.notes if note in (*study.notes, *shown.model.outcome.notes)]:
-        yield Bullets(notes)
-    if shown.rule.hide_below and study.notes:
-        yield Paragraph(f"Left out, lest it quote counts: {count(len(study.notes), 'note')} on the files.", "note")
+
+
+def _ledger_of_refit(shown: Published) -> Iterator[Block]:
+    lines = tables.table_of(shown, "ledger")
+    unit = "area-period" if shown.fit.periods else "area"
+    cases = {
+        "used": f"{lines.at['used', 'cases']:,.0f}",
+        "suppressed": f"{lines.at['suppressed', 'at_least']:,.0f} to {lines.at['suppressed', 'at_most']:,.0f}",
+        "missing": "",
+    }
+    rows = [(line.meaning, f"{line.rows:,}", cases[line.Index]) for line in lines.itertuples() if line.rows]
+    yield Table(
+        f"What became of every {unit}.", pd.DataFrame(rows, columns=["", f"{unit.capitalize()}s", "Cases"]), {""}
+    )
+    yield Paragraph("The totals of the files, and the notes on reading them, would tell of hidden counts.", "note")
 
 
 def _credit(shown: Published) -> str:
@@ -122,7 +144,9 @@ def _comparison(shown: Published) -> Iterator[Block]:
             f"No other fit of these data was compared with this one. Its leave-one-out score is "
             f"{scores['elpd_loo']:,.1f}, its DIC {scores['dic']:,.1f} and its WAIC {scores['waic']:,.1f}."
         )
-    if (search := shown.project.searches.get(shown.name)) and search.results:
+    if "search" in shown.subject.left_out:
+        yield Paragraph("The scores of the model search are left out, because they come from the true counts.", "note")
+    if search := shown.subject.search:
         yield Paragraph(search.sentence)
         table = search.table()
         columns = [
@@ -132,9 +156,9 @@ def _comparison(shown: Published) -> Iterator[Block]:
 
 
 def _sensitivity(shown: Published) -> Iterator[Block]:
-    sweep, simulation = shown.project.sweeps.get(shown.name), shown.project.simulation
+    sweep, simulation = shown.subject.sweep, shown.subject.simulation
     yield Heading("Sensitivity")
-    if sweep and sweep.results:
+    if sweep:
         table = sweep.table()
         names = dict.fromkeys([*shown.fit.slopes[:2], sweep.parameter])
         columns = ["verdict", *(f"{name} mean" for name in names), "elpd_loo"]
@@ -146,10 +170,12 @@ def _sensitivity(shown: Published) -> Iterator[Block]:
             yield Picture("Whether each area is flagged as high under all of these choices, some or none.", png(figure))
     else:
         yield Paragraph("It was not tested whether the findings depend on the priors or the neighbours.")
-    if simulation and simulation.results:
+    if "simulation" in shown.subject.left_out:
+        yield Paragraph("The simulation study is left out, because it comes from the true counts.", "note")
+    if simulation:
         yield Paragraph(simulation.sentence)
-        if (now := shown.project.study) and outdated(simulation.study, now):
-            yield Paragraph("Out of date: the data or neighbours have changed since this simulation.", "alarm")
+        if not simulation.study.neighbours.same_links(shown.fit.study.neighbours):
+            yield Paragraph("This simulation used other neighbours than the fit.", "alarm")
         table = simulation.table()
         varied = [name for name in GRID if name == "slope" or table[name].nunique() > 1]
         columns = [*varied, "model", "replicates", "mean_estimate", "rmse", "coverage", "power"]

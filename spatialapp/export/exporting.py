@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from spatialapp.data.files import FilePath, check_not_input
 from spatialapp.errors import InputError, unknown
@@ -13,17 +13,20 @@ from spatialapp.export.project import Project
 from spatialapp.export.recipe import sources_of
 from spatialapp.export.release import Rule
 from spatialapp.export.script import write_code
-from spatialapp.export.writing import check_writable, replacing
+from spatialapp.export.subject import Subject, Topic
+from spatialapp.inference.chains import Progress
+from spatialapp.writing import check_writable, replacing
 
 if TYPE_CHECKING:
     from spatialapp.export.published import Published
 
 MAPS = (".png", ".svg", ".pdf")
+REPORTS = (".html", ".docx")
+STEPS = (".py", ".ipynb", project_file.SUFFIX)
 _REPORT, _MAP = {"title"}, {"what", "title", "classes", "period"}
 # Each kind of file, and the options that only some kinds take.
 FORMATS: dict[str, set[str]] = {
-    ".html": _REPORT,
-    ".docx": _REPORT,
+    **dict.fromkeys(REPORTS, _REPORT),
     **dict.fromkeys(MAPS, _MAP),
     ".csv": {"what"},
     ".xlsx": {"what"},
@@ -31,9 +34,7 @@ FORMATS: dict[str, set[str]] = {
     ".gpkg": set(),
     ".geojson": set(),
     ".nc": set(),
-    ".py": set(),
-    ".ipynb": set(),
-    project_file.SUFFIX: set(),
+    **{suffix: set() for suffix in STEPS},
 }
 
 
@@ -47,6 +48,18 @@ class Choices:
     period: object = None
 
 
+class Notes(NamedTuple):
+    """What the analyst must be told of an export.
+
+    `marks` are in the files too. `cautions` say what the release rule does not protect. `others` names the diseases
+    of the project that the files do not cover.
+    """
+
+    marks: Sequence[str] = ()
+    cautions: Sequence[str] = ()
+    others: Sequence[str] = ()
+
+
 def export(
     project: Project,
     to: FilePath | Sequence[FilePath],
@@ -55,29 +68,60 @@ def export(
     rule: Rule = Rule(),  # noqa: B008
     level: float = 0.95,
     threshold: float | None = None,
-) -> None:
+    progress: Progress | None = None,
+) -> Notes:
     paths = [Path(each).expanduser() for each in ([to] if isinstance(to, str | PathLike) else to)]
     _check(paths, choices, project)
-    project, shown = replace(project, main=fit or project.main), None
+    project = replace(project, main=fit or project.main)
+    results = [path for path in paths if path.suffix.lower() not in STEPS]
+    notes = Notes(project.marks() if project.fits else ())
+    if results:
+        from spatialapp.export.published import cautions, published
+
+        whole = Subject.of(project)
+        subject = whole if any(_shows_other_fits(path, choices.what) for path in results) else whole.alone()
+        shown = published(subject, rule, level, threshold, progress)
+        notes = Notes(shown.marks, cautions(subject, rule), [] if fit else _other_diseases(subject))
+        for path in results:
+            write_results(path, shown, choices)
     for path in paths:
-        if (suffix := path.suffix.lower()) == project_file.SUFFIX:
-            project_file.save_recipe(project, path)
-            continue
+        if path not in results:
+            write_steps(path, project, rule)
+    return notes
+
+
+def write_steps(path: Path, project: Project, rule: Rule) -> None:
+    """A recipe, a script or a notebook."""
+    if path.suffix.lower() == project_file.SUFFIX:
+        project_file.save_recipe(project, path, checksums=not rule.hide_below)
+    else:
         with replacing(path) as new:
-            if suffix in (".py", ".ipynb"):
-                write_code(new, project, checksums=not rule.hide_below)
-                continue
-            from spatialapp.export.published import Published
+            write_code(new, project, rule)
 
-            shown = shown or Published(project, project.name_of(), rule, level, threshold)
-            if suffix in MAPS:
-                from spatialapp.export.print_map import write_map
 
-                write_map(new, shown, choices.what or "fitted", choices.title, choices.classes, choices.period)
-            elif suffix in (".html", ".docx"):
-                _write_report(new, shown, choices.title)
-            else:
-                _write_data(new, shown, choices.what, choices.title)
+def write_results(path: Path, shown: "Published", choices: Choices) -> None:
+    with replacing(path) as new:
+        if path.suffix.lower() in MAPS:
+            from spatialapp.export.print_map import write_map
+
+            write_map(new, shown, choices.what or "fitted", choices.title, choices.classes, choices.period)
+        elif path.suffix.lower() in REPORTS:
+            _write_report(new, shown, choices.title)
+        else:
+            _write_data(new, shown, choices.what, choices.title)
+
+
+def _shows_other_fits(path: Path, what: str | None) -> bool:
+    """Other fits are refitted only for a file that shows them."""
+    suffix = path.suffix.lower()
+    return suffix in REPORTS or (suffix == ".xlsx" and what is None) or what in ("comparison", "sensitivity")
+
+
+def _other_diseases(subject: Subject) -> list[str]:
+    if not subject.other_topics:
+        return []
+    others = "; ".join(f"'{name}', of {topic}" for topic, name in subject.other_topics.items())
+    return [f"This is about '{subject.name}', of {Topic.of(subject.fit)}. The project also has {others} (option: fit)."]
 
 
 def _check(paths: Sequence[Path], choices: Choices, project: Project) -> None:

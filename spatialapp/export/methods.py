@@ -1,16 +1,23 @@
 """The methods of an analysis in prose, with references. It is written from the fit, so it says only what was run."""
 
 import tomllib
+from collections.abc import Mapping
 from importlib.resources import files
 
+from spatialapp.data.expected import COLUMN as EXPECTED
+from spatialapp.data.expected import made_from
 from spatialapp.errors import count
+from spatialapp.experiments.search import TITLES
 from spatialapp.explore.autocorrelation import Autocorrelation
 from spatialapp.export.published import Published
 from spatialapp.export.records import made_with
+from spatialapp.export.subject import Searched
 from spatialapp.export.tables import comparison_of
 from spatialapp.export.wording import joined
 from spatialapp.models.model import Predictor
 from spatialapp.models.placing import Term
+from spatialapp.results.comparison import folds_of
+from spatialapp.results.fit import Fit
 
 # Each term in words, and whom it is credited to.
 TERMS = {
@@ -72,11 +79,7 @@ class Methods:
         used = int(self._shown.model.used.sum())
         rows = f" ({count(used, 'observation')})" * (used != len(study.ids) and not self._shown.rule.hide_below)
         sentences = [f"We analysed {fit.outcome} in {count(len(study.ids), 'area')}{over}{rows}."]
-        if study.strata and fit.spec.exposure in study.strata.own:
-            rates = "internal" if study.strata.reference is None else "external"
-            sentences.append(
-                f"Rates were indirectly standardised for {joined(study.strata.columns)}, by {rates} rates."
-            )
+        sentences += self._standardisation()
         if suppressed := int(self._shown.model.outcome.suppressed.sum()):
             sentences.append(f"{count(suppressed, 'suppressed count')} entered the likelihood as intervals.")
         sentences.append(
@@ -91,23 +94,64 @@ class Methods:
             )
         return sentences
 
+    @property
+    def _stratified(self) -> bool:
+        """Whether the outcome and its denominator are both given by stratum."""
+        fit, strata = self._fit, self._fit.study.strata
+        return strata is not None and fit.outcome in strata.added and fit.spec.denominator.column in strata.own
+
+    def _standardisation(self) -> list[str]:
+        study, denominator = self._fit.study, self._fit.spec.denominator
+        made = made_from(study) if denominator.column == EXPECTED else None
+        strata = joined(study.strata.columns) if study.strata else None
+        if made:
+            method = f"by indirect standardisation for {strata}, as" if strata else "as"
+            return [f"Expected counts were made {method} {made['population']} times {self._rates(made)}."]
+        if denominator.kind == "expected":
+            return [f"Expected counts were taken from the data, as {denominator.column}."]
+        if denominator.kind == "exposure" and self._stratified:
+            return [f"Rates were indirectly standardised for {strata}, by {self._rates({})}."]
+        return [f"The data were added up over {strata}, and not adjusted for it."] if strata else []
+
+    def _rates(self, made: Mapping[str, object]) -> str:
+        """The rates behind the expected counts. `made` holds the arguments that made those, if any did."""
+        study, strata = self._fit.study, self._fit.study.strata
+        by_period = made.get("by_period") or (strata and strata.by_period)
+        if "reference" in made or (strata and strata.reference is not None):
+            return "external reference rates for each period" if by_period else "external reference rates"
+        rates = "the stratum-specific rates" if strata else "the rate"
+        when = " in each period" if by_period else " over all periods" if study.time else ""
+        return f"{rates} of the whole map{when}"
+
+    def _offset(self) -> str:
+        fit, denominator = self._fit, self._fit.spec.denominator
+        if denominator.kind == "trials":
+            return f" and {denominator.column} as the number of trials."
+        if denominator.kind == "exposure" and self._stratified and fit.study.strata:
+            # Fits in files of version 1 had one total for all periods.
+            within = " within each period" if fit.study.strata.by_period and fit.model.version > 1 else ""
+            return (
+                f". The offset was the logarithm of the expected count, rescaled to add up to {denominator.column}"
+                f"{within}, so that each rate is a relative risk times the overall rate."
+            )
+        return f" and the logarithm of {denominator.column} as an offset." if denominator.kind else "."
+
     def _model(self) -> list[str]:
         fit, (mean, *others) = self._fit, self._shown.model.predictors
-        family, denominator = fit.likelihood.family, fit.spec.denominator
+        family, form = fit.likelihood.family, fit.likelihood.form
         name = family.title if family.title.startswith(_PROPER_NAMES) else family.title[0].lower() + family.title[1:]
         keys = [*filter(None, [_FAMILIES.get(family.name)]), *["lambert"] * fit.likelihood.inflated]
         model = self._cite(f"{'zero-inflated ' * fit.likelihood.inflated}{name} regression", *keys)
-        size = {None: "", "trials": f" and {denominator.column} as the number of trials"}.get(
-            denominator.kind, f" and the logarithm of {denominator.column} as an offset"
-        )
         sentences = [
-            f"We fitted a Bayesian {model} with the {fit.likelihood.link.name} link{size}.",
+            f"We fitted a Bayesian {model} with the {fit.likelihood.link.name} link{self._offset()}",
             f"The predictor had {self._contents(mean)}.",
         ]
         for predictor in others:
-            what = "probability of an extra zero" if predictor.name == "zero" else "dispersion"
             how = "was constant" if predictor.constant else f"had a predictor with {self._contents(predictor)}"
-            sentences.append(f"The {what} {how}.")
+            if predictor.name == "dispersion" and form:
+                sentences += [f"The dispersion, modelled as {form.predictor}, {how}.", form.direction]
+            else:
+                sentences.append(f"The logit of the probability of an extra zero {how}.")
         priors = fit.priors()["prior"]
         listed = joined(f"{prior} for {name}" for name, prior in priors.items())
         sentences.append(f"The priors were {listed if len(priors) <= _MOST_PRIORS else 'as in the table above'}.")
@@ -150,23 +194,55 @@ class Methods:
         ]
 
     def _assessment(self) -> list[str]:
-        shown, project = self._shown, self._shown.project
-        loo = self._cite("leave-one-out cross-validation with Pareto-smoothed importance sampling", "loo")
-        if (refits := self._fit.refits) and self._fit.row_facts["pareto_k"].isna().any():
-            loo += f", replaced by refits {f'in {refits[-1]} folds' if refits[-1] else 'where that was unreliable'}"
+        shown, subject = self._shown, self._shown.subject
         compared = comparison_of(shown)
         sentences = [
             "Fit was checked against posterior predictive simulations.",
-            f"We {f'compared {len(compared.fits)} models' if compared else 'scored prediction'} by {loo}, and by "
-            f"{self._cite('DIC', 'dic')} and {self._cite('WAIC', 'waic')}.",
+            *self._scores(compared.fits if compared else {shown.name: self._fit}),
+            *map(self._search, subject.searches),
         ]
-        if (search := project.searches.get(shown.name)) and search.results:
-            sentences.append(
-                f"A search ranked {count(len(search.results), 'model')} by {search.arguments['criterion']}."
-            )
-        if (sweep := project.sweeps.get(shown.name)) and sweep.results:
+        if subject.searches:
+            sentences.append("The intervals do not allow for the choice among those models.")
+        if sweep := subject.sweep:
             what = f"prior on {sweep.vary}" if sweep.noun == "prior" else sweep.noun
             sentences.append(f"To test sensitivity, we refitted with the {what} set to {joined(sweep.fits)}.")
-        if project.simulation and project.simulation.results:
+        if subject.simulation:
             sentences.append(self._cite("Bias, coverage and power were studied by simulation", "latouche") + ".")
         return [*sentences, *shown.rule_sentences]
+
+    def _scores(self, fits: Mapping[str, Fit]) -> list[str]:
+        by_method: dict[str, list[str]] = {}
+        for name, fit in fits.items():
+            by_method.setdefault(self._cross_validation(fit), []).append(f"'{name}'")
+        if len(by_method) == 1:
+            methods = joined(by_method)
+        else:
+            methods = joined(f"{method} for {joined(names)}" for method, names in by_method.items())
+        done = f"compared {len(fits)} models" if len(fits) > 1 else "scored prediction"
+        return [f"We {done} by {methods}, and by {self._cite('DIC', 'dic')} and {self._cite('WAIC', 'waic')}."]
+
+    def _cross_validation(self, fit: Fit) -> str:
+        refitted = fit.row_facts["pareto_k"].isna()
+        folds = folds_of(fit)
+        exact = (
+            f"{folds}-fold cross-validation" if folds else "leave-one-out cross-validation with a refit for each row"
+        )
+        if refitted.all():
+            return exact
+        sampled = self._cite("leave-one-out cross-validation with Pareto-smoothed importance sampling", "loo")
+        if not refitted.any():
+            return sampled
+        return f"{sampled}, replaced in {count(int(refitted.sum()), 'row')} by {exact if folds else 'exact refits'}"
+
+    def _search(self, searched: Searched) -> str:
+        method = "backward elimination" if searched.method == "backward" else "a search of all subsets"
+        start = f"Models of this outcome were ranked by {TITLES[searched.criterion]} in {method}"
+        if searched.search is None:
+            return f"{start}."
+        table = searched.search.table()
+        spec = self._fit.spec
+        own = table.index[(table["formula"] == spec.formula) & (table["family"] == spec.family)]
+        place = (
+            f"; the model reported here ranked {own[0]}" if len(own) else ", which the model reported here is not among"
+        )
+        return f"{start} of {count(len(searched.search.results), 'model')}{place}."

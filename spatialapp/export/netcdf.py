@@ -13,19 +13,23 @@ def write_draws(path: Path, shown: Published) -> None:
     about = {name.lower().replace(" ", "_"): printable(text) for name, text in facts(shown)}
     about |= {"verdict": shown.fit.verdict, "inference_library": "spatialapp"}
     groups = {
-        name: _released(shown, group.to_dataset()).assign_attrs(about)
+        name: _released(shown, name, group.to_dataset()).assign_attrs(about)
         for name, group in shown.fit.draws.children.items()
         if group.data_vars and not (shown.lagged and name == "marginal_effects")
     }
-    xr.DataTree.from_dict({"/": xr.Dataset(attrs=about)} | groups).to_netcdf(path, engine="h5netcdf")
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=about)} | groups)
+    # HDF5 crashes the process if a write to disk fails, so it writes to memory.
+    path.write_bytes(tree.to_netcdf(engine="h5netcdf"))
 
 
-def _released(shown: Published, group: xr.Dataset) -> xr.Dataset:
+def _released(shown: Published, name_of_group: str, group: xr.Dataset) -> xr.Dataset:
     if not shown.hidden.any():
         return group
     kept = {}
     for name, values in group.data_vars.items():
-        if "area" not in values.dims:
+        if name_of_group == "groups":
+            kept[name] = values.where(~shown.hidden_levels(values.attrs["name"]))
+        elif "area" not in values.dims:
             kept[name] = values
         elif not shown.dropped(str(name)):
             by_cell = xr.DataArray(shown.mask(str(name)), dims=("area", "time"))

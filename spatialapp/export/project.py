@@ -97,8 +97,7 @@ class Project:
     def marks(self, name: str | None = None) -> list[str]:
         """What a reader must be told before relying on a fit."""
         fit = self.fit(name)
-        stale = self.study and outdated(fit.study, self.study)
-        return [fit.diagnostics.sentence] * (fit.verdict != "usable") + ([stale] if stale else [])
+        return marks_of(fit, outdated(fit.study, self.study) if self.study else None)
 
     def __repr__(self) -> str:
         return f"Project({self.data.name!r}: {self.contents})"
@@ -110,6 +109,11 @@ def sorted_out(experiments: Iterable[tuple[str | None, Experiment[Any]]]) -> dic
     for name, experiment in experiments:
         by_kind[experiment.kind][name] = experiment
     return {"sweeps": by_kind["sweep"], "searches": by_kind["search"], "simulation": by_kind["simulation"].get(None)}
+
+
+def marks_of(fit: Fit, out_of_date: str | None) -> list[str]:
+    unsettled = None if fit.verdict == "usable" else fit.diagnostics.sentence
+    return [mark for mark in (unsettled, out_of_date) if mark]
 
 
 def outdated(fitted: Study, now: Study) -> str | None:

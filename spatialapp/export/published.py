@@ -1,4 +1,8 @@
-"""What may be shown of a fit. Every export takes its values by area from here, so the release rule covers them all."""
+"""What may be shown of a fit. Every export takes its values by area from here, so the release rule covers them all.
+
+After a refit nothing here knows a hidden count, and only the cells that would hold one are blank. Without a refit, the
+values from which a count follows most easily are masked too, which does not stop a statistician.
+"""
 
 import re
 from dataclasses import dataclass, replace
@@ -11,11 +15,13 @@ import pandas as pd
 from spatialapp.data.outcome import Outcome
 from spatialapp.data.periods import by_cell, periods
 from spatialapp.errors import InputError, check_level, check_threshold, count, unknown
-from spatialapp.export.project import Project
-from spatialapp.export.release import Rule, echoes, to_hide, with_neighbours
+from spatialapp.export.refitting import refitted
+from spatialapp.export.release import CAUTION, Rule, check_counts, echoes, to_hide, told_by_total, with_neighbours
 from spatialapp.export.sheets import Sheet
+from spatialapp.export.subject import Subject, Topic
+from spatialapp.inference.chains import Progress
 from spatialapp.models.families import COUNTS
-from spatialapp.models.model import Model, resolve
+from spatialapp.models.model import Model
 from spatialapp.plots import colours
 from spatialapp.plots.layers import Layer, fit_layers, scale_classes
 from spatialapp.plots.period_maps import period_layers
@@ -30,48 +36,41 @@ _OF_THE_CELL = ("residual", "predicted", "pareto_k")
 
 @dataclass(frozen=True, eq=False)
 class Published:
-    """The fit `name` of a project, with intervals at `level` and exceedance of `threshold`, under a release rule.
+    """A subject under a release rule, with intervals at `level` and exceedance of `threshold`. `published` makes it.
 
     Masks are (area, period), with one period for a fit that has none.
     """
 
-    project: Project
-    name: str
-    rule: Rule = Rule()
-    level: float = 0.95
-    threshold: float | None = None
+    subject: Subject
+    rule: Rule
+    level: float
+    threshold: float | None
 
-    def __post_init__(self) -> None:
-        check_level(self.level)
-        check_threshold(self.threshold)
-        if self.rule.hide_below and not self._whole:
-            raise InputError(
-                f"'{self.fit.outcome}' is not a count, so no counts can be hidden. Leave that out.", "hide_below"
-            )
+    @property
+    def name(self) -> str:
+        return self.subject.name
 
     @property
     def fit(self) -> Fit:
-        return self.project.fit(self.name)
+        return self.subject.fit
+
+    @property
+    def model(self) -> Model:
+        return self.fit.model
 
     @property
     def marks(self) -> list[str]:
-        return self.project.marks(self.name)
+        return self.subject.marks
 
     @property
     def title(self) -> str:
-        """The study's name, unless that is only the name of a file."""
-        study, outcome = self.fit.study, self.fit.outcome.replace("_", " ")
-        unnamed = study.name in ("Your data", *(PurePath(source.name).stem for source in study.sources))
-        return f"{outcome[:1].upper()}{outcome[1:]} by area" if unnamed else study.name
-
-    @cached_property
-    def model(self) -> Model:
-        return resolve(self.fit.study, self.fit.spec)
-
-    @property
-    def _whole(self) -> bool:
-        y = self.model.outcome.known_y
-        return bool(COUNTS.holds(y[np.isfinite(y)]).all())
+        """The study's name, unless that is only the name of a file; with what tells it from other diseases."""
+        study, topic = self.fit.study, Topic.of(self.fit)
+        outcome, others = topic.outcome.replace("_", " "), self.subject.other_topics
+        if study.name not in ("Your data", *(PurePath(source.name).stem for source in study.sources)):
+            return f"{study.name}: {outcome}" if others else study.name
+        title = f"{outcome[:1].upper()}{outcome[1:]} by area"
+        return f"{title} ({topic.data})" if any(other.data != topic.data for other in others) else title
 
     @property
     def counted(self) -> bool:
@@ -79,9 +78,7 @@ class Published:
 
     @cached_property
     def _totals(self) -> tuple[np.ndarray, np.ndarray]:
-        shape = len(self.fit.study.ids), -1
-        counts, sizes = _totals(by_cell(self.model.outcome))
-        return counts.reshape(shape), sizes.reshape(shape)
+        return _cell_totals(self.fit)
 
     @cached_property
     def hidden(self) -> np.ndarray:
@@ -97,17 +94,28 @@ class Published:
         small = (least < below) | (bool(self.fit.spec.trials) & (cells.totals()[1] - most < below))
         return hidden | (cells.in_areas(cells.suppressed) & small).reshape(hidden.shape)
 
+    @property
+    def exposed(self) -> bool:
+        """Whether the fit knows counts that are hidden, so that its results tell of them."""
+        return bool(self.hidden.any()) and not self.rule.refit
+
     @cached_property
     def lagged(self) -> bool:
         """Whether hidden counts are in their neighbours' predictors."""
-        return bool(self.hidden.any()) and echoes(self.fit.spec)
+        return self.exposed and echoes(self.fit.spec)
 
     @cached_property
     def withheld(self) -> np.ndarray:
-        """Where estimates are hidden too."""
+        """Where estimates are hidden too: in all of an area's periods, since each tells the area's effect."""
         if self.lagged:
-            return with_neighbours(self.hidden, self.fit.study.neighbours.adjacency)
-        return self.hidden & self.rule.hide_estimates
+            return _in_all_periods(with_neighbours(self.hidden, self.fit.study.neighbours.adjacency))
+        return _in_all_periods(self.hidden & self.rule.hide_estimates)
+
+    def hidden_levels(self, effect: str) -> np.ndarray:
+        """The levels of an `iid(column)` that hold a hidden count. Their effects tell it as an area's would."""
+        term = next(term for each in self.model.predictors for term in each.terms if term.site.name == effect)
+        in_hidden_area = self._by_area(effect, None)[self.fit.study.area_of_row]
+        return np.isin(np.arange(term.site.size), term.index[in_hidden_area])
 
     def dropped(self, name: str) -> bool:
         """Whether no area may show this column, map or variable, because hidden counts can be solved from any.
@@ -115,7 +123,7 @@ class Published:
         The effect of `lag()` is centred over the map. The smooth part of an effect tells its independent part.
         """
         own = name.rpartition(":")[2]
-        smooth = bool(self.hidden.any()) and own.startswith(("bym.spatial", "bym2.spatial"))
+        smooth = self.exposed and own.startswith(("bym.spatial", "bym2.spatial"))
         return smooth or (self.lagged and own.startswith(("lag", "spatial_effect")))
 
     def mask(self, name: str) -> np.ndarray:
@@ -128,7 +136,9 @@ class Published:
         if name in ("count", "observed"):
             return self.hidden
         either = self.hidden | self.withheld
-        return either if name in _OF_THE_CELL else np.broadcast_to(either.any(axis=1, keepdims=True), either.shape)
+        if name in _OF_THE_CELL:
+            return either
+        return self.withheld if self.rule.refit else _in_all_periods(either)
 
     def _by_area(self, name: str, period: int | None) -> np.ndarray:
         """Over all periods, one hidden period hides the total, which would give it away."""
@@ -224,20 +234,78 @@ class Published:
 
     @property
     def rule_sentences(self) -> list[str]:
+        if not (limit := self.rule.limit):
+            return self.hiding_sentences
+        return [
+            *self.hiding_sentences,
+            f"An estimate is marked as unreliable if its sd is over {limit:.0%} of its size.",
+        ]
+
+    @property
+    def hiding_sentences(self) -> list[str]:
         rule, sentences = self.rule, []
         unit = "area-period" if self.fit.periods else "area"
-        if rule.hide_below:
-            near = ", or that close to their number of trials," * bool(self.fit.spec.trials)
+        near = ", or that close to their number of trials," if self.fit.spec.trials else ""
+        hidden = count(int(self.hidden.sum()), unit)
+        if rule.refit:
             sentences.append(
-                f"Counts below {rule.hide_below}{near} are hidden, with any other that a total would give away and the "
-                f"values that follow from them: {count(int(self.hidden.sum()), unit)} in all."
+                f"Counts below {rule.hide_below}{near} are hidden: {hidden} in all. These results come from a fit "
+                "that knew only that much of them."
             )
-        if self.withheld.any():
-            why = ", because the model uses neighbours' counts as a predictor" * self.lagged
-            sentences.append(f"Estimates are hidden for {count(int(self.withheld.sum()), unit)}{why}.")
-        if rule.limit:
-            sentences.append(f"An estimate is marked as unreliable if its sd is over {rule.limit:.0%} of its size.")
+        elif rule.hide_below:
+            sentences.append(
+                f"Counts below {rule.hide_below}{near} are hidden, with any other that a total would give away: "
+                f"{hidden} in all."
+            )
+        if areas := int(self.withheld.any(axis=1).sum()):
+            why = ", because the model uses neighbours' counts as a predictor" if self.lagged else ""
+            sentences.append(f"Estimates are hidden for {count(areas, 'area')}{why}.")
         return sentences
+
+
+def published(
+    subject: Subject,
+    rule: Rule = Rule(),  # noqa: B008
+    level: float = 0.95,
+    threshold: float | None = None,
+    progress: Progress | None = None,
+) -> Published:
+    """Makes any refits that the rule asks for, unless they have been made."""
+    check_level(level)
+    check_threshold(threshold)
+    if rule.hide_below:
+        check_counts(subject.fit.model.outcome)
+        subject = refitted(subject, rule.hide_below, progress) if rule.refit else subject
+    return Published(subject, rule, level, threshold)
+
+
+def cautions(subject: Subject, rule: Rule) -> list[str]:
+    """What the rule does not protect. This is said from the true counts, to the analyst, and never in a file."""
+    if not rule.hide_below:
+        return []
+    if not rule.refit:
+        return [CAUTION] if published(subject, rule).exposed else []
+    counts, sizes = _cell_totals(subject.fit)
+    trials = sizes.T if subject.fit.spec.trials else [None] * counts.shape[1]
+    told = [told_by_total(own, size, rule.hide_below) for own, size in zip(counts.T, trials, strict=True)]
+    if not any(told):
+        return []
+    where = f"In {count(sum(told), 'period')}, the" if subject.fit.periods else "The"
+    return [
+        f"{where} total of all areas would give the hidden counts away, because there is one or they are all alike. "
+        "No export has that total. If it is known from elsewhere, or your own expected counts add up to it, hide "
+        "below a higher count."
+    ]
+
+
+def _in_all_periods(mask: np.ndarray) -> np.ndarray:
+    return np.broadcast_to(mask.any(axis=1, keepdims=True), mask.shape)
+
+
+def _cell_totals(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+    """`_totals`, as (area, period)."""
+    counts, sizes = _totals(by_cell(fit.model.outcome))
+    return counts.reshape(len(fit.study.ids), -1), sizes.reshape(len(fit.study.ids), -1)
 
 
 def _totals(outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:

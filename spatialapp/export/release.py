@@ -8,24 +8,31 @@ from numbers import Integral, Real
 import numpy as np
 import scipy.sparse as sp
 
+from spatialapp.data.outcome import Outcome
 from spatialapp.errors import InputError
+from spatialapp.models.families import COUNTS
 from spatialapp.models.formula import Formula, called, parse
 from spatialapp.models.spec import ModelSpec
 
 USUAL_FLAG = 0.3
-CAUTION = "A statistician who has the covariates can work most hidden counts back from their areas' estimates."
+CAUTION = (
+    "These results come from the true counts. A statistician can work most hidden counts back from them, even if the "
+    "estimates of those areas are hidden too."
+)
 
 
 @dataclass(frozen=True)
 class Rule:
     """Counts under `hide_below` are hidden, and with `hide_estimates` so is all that the model says of their areas.
 
+    With `refit`, all that is published comes from fits that know of those counts only that they are hidden.
     An estimate is unreliable if its sd is over `flag_above` times its size.
     """
 
     hide_below: int | None = None
     flag_above: float | None = None
     hide_estimates: bool = False
+    refit: bool = False
 
     def __post_init__(self) -> None:
         if self.hide_below is not None and not (isinstance(self.hide_below, Integral) and self.hide_below >= 2):
@@ -38,6 +45,8 @@ class Rule:
             )
         if self.hide_estimates and self.hide_below is None:
             raise InputError("To hide estimates, also say below what count (option: hide_below).", "hide_below")
+        if self.refit and self.hide_below is None:
+            raise InputError("To refit without the small counts, say below what (option: hide_below).", "hide_below")
 
     @property
     def limit(self) -> float | None:
@@ -45,21 +54,32 @@ class Rule:
         return self.flag_above or (USUAL_FLAG if self.hide_below else None)
 
 
-def to_hide(counts: np.ndarray, trials: np.ndarray | None, below: int) -> np.ndarray:
-    """Which of the counts that make up one published total are hidden. NaN is no count.
+def check_counts(outcome: Outcome) -> None:
+    y = outcome.known_y
+    if not COUNTS.holds(y[np.isfinite(y)]).all():
+        raise InputError(f"'{outcome.name}' is not a count, so no counts can be hidden. Leave that out.", "hide_below")
 
-    Those under the threshold are, and those within it of their trials. If the total would give these away, because
-    there is one, or all are the least or the most that they can be, the next smallest count is hidden too.
-    """
-    known = np.isfinite(counts)
-    hidden = counts < below
-    spare = np.full(len(counts), np.inf) if trials is None else trials - counts
-    hidden |= spare < below
-    high = hidden & (counts >= below)
-    least, most = np.where(high, counts + spare - below + 1, 0), np.where(high, counts + spare, below - 1)
-    most = np.minimum(most, counts + spare)
-    pinned = hidden.sum() == 1 or any((counts == end)[hidden].all() for end in (least, most))
-    if hidden.any() and pinned and (rest := known & ~hidden).any():
+
+def small(counts: np.ndarray, trials: np.ndarray | None, below: int) -> np.ndarray:
+    """The counts that are under the threshold, or within it of their trials. NaN is no count."""
+    return counts < below if trials is None else (counts < below) | (trials - counts < below)
+
+
+def told_by_total(counts: np.ndarray, trials: np.ndarray | None, below: int) -> bool:
+    """Whether their total gives the small counts away: there is one, or all are the least or the most they can be."""
+    hidden = small(counts, trials, below)
+    size = np.full(len(counts), np.inf) if trials is None else trials
+    at_top = counts >= below
+    least = np.where(at_top, size - below + 1, 0)
+    most = np.where(at_top, size, np.minimum(size, below - 1))
+    return bool(hidden.any() and (hidden.sum() == 1 or any((counts == end)[hidden].all() for end in (least, most))))
+
+
+def to_hide(counts: np.ndarray, trials: np.ndarray | None, below: int) -> np.ndarray:
+    """Which of the counts that make up one published total are hidden: the small ones, and the next if it must be."""
+    hidden = small(counts, trials, below)
+    rest = np.isfinite(counts) & ~hidden
+    if rest.any() and told_by_total(counts, trials, below):
         hidden[np.where(rest, counts, np.inf).argmin()] = True
     return hidden
 

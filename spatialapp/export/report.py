@@ -25,7 +25,8 @@ CLEAR, MOST_NAMED, MOST_LISTED, MOST_SENTENCES, MOST_ROWS, MOST_PERIODS = 0.95, 
 def report(shown: Published, title: str | None = None) -> Document:
     fit, today = shown.fit, date.today()
     span = f", {_period(shown, 0)} to {_period(shown, -1)}" if fit.periods else ""
-    subtitle = f"A Bayesian analysis of {count(len(fit.study.ids), 'area')}{span}  ·  {today.day} {today:%B %Y}"
+    about = f"A Bayesian analysis of {_spoken(fit.outcome)} in {count(len(fit.study.ids), 'area')}{span}"
+    subtitle = f"{about}  ·  {today.day} {today:%B %Y}"
     with drawing():
         parts = (_findings, _maps, _over_time, _estimates, *appendix.SECTIONS)
         blocks = [_with_titles(block, shown) for part in parts for block in part(shown)]
@@ -35,7 +36,7 @@ def report(shown: Published, title: str | None = None) -> Document:
 def _with_titles(block: Block, shown: Published) -> Block:
     """The block with parameters in words, as the app shows them. Tables for programs keep their names."""
     columns = shown.fit.study.table
-    worded = partial(in_words, columns={*columns, *shown.project.fits})  # a fit may be named 'lag'
+    worded = partial(in_words, columns={*columns, *shown.subject.fits})  # a fit may be named 'lag'
     match block:
         case Paragraph(text, "" | "alarm"):
             return block._replace(text=worded(text))
@@ -53,21 +54,8 @@ def _scale(shown: Published) -> str:
 
 
 def _findings(shown: Published) -> Iterator[Block]:
-    fit, scale, above = shown.fit, _scale(shown), threshold(shown)
-    areas = shown.pooled.assign(name=fit.study.captions).dropna(subset="fitted_mean")
-    areas, items = areas.sort_values("fitted_mean", ascending=False), []
-    items.append(_overall(shown))
-    if len(areas):
-        high, low = (f"{number(row['fitted_mean'], 3)} in {row['name']}" for row in (areas.iloc[0], areas.iloc[-1]))
-        among = ", among the areas that may be shown" * bool(shown.withheld.any())
-        items.append(f"The model's estimate of the {scale} runs from {low} to {high}{among}.")
-        higher, lower = areas["name"][areas["exceedance"] > CLEAR], int((areas["exceedance"] < 1 - CLEAR).sum())
-        named = f": {joined(higher)}" if len(higher) <= MOST_NAMED else f", led by {joined(higher[:3])}"
-        items.append(
-            f"It is clearly above {above} (with a probability over {CLEAR:.0%}) in "
-            + (f"{count(len(higher), 'area')}{named}" if len(higher) else "no area")
-            + f". It is clearly below in {count(lower, 'area') if lower else 'none'}."
-        )
+    fit = shown.fit
+    items = [_overall(shown), *_areas(shown)]
     if not (trend := tables.table_of(shown, "trend")).empty:
         first, last = (f"{number(trend['fitted_mean'].iloc[k], 3)} in {_period(shown, k)}" for k in (0, -1))
         items.append(f"For the whole map, the estimate goes from {first} to {last}.")
@@ -77,7 +65,7 @@ def _findings(shown: Published) -> Iterator[Block]:
         for name in slopes[:MOST_SENTENCES]
     ]
     items += _varying(shown)
-    if (sweep := shown.project.sweeps.get(shown.name)) and sweep.results:
+    if sweep := shown.subject.sweep:
         items.append(sweep.sentence)
     if fit.verdict == "usable":
         items.append("The computation passed its checks of convergence.")
@@ -89,6 +77,33 @@ def _findings(shown: Published) -> Iterator[Block]:
         yield Paragraph("These are associations between areas. They need not hold for people, or be causal.", "note")
     if shown.rule_sentences:
         yield Paragraph(" ".join(shown.rule_sentences), "note")
+
+
+def _areas(shown: Published) -> list[str]:
+    """Every area is counted, but only those whose estimates may be shown are named."""
+    named = shown.pooled.assign(name=shown.fit.study.captions).dropna(subset="fitted_mean")
+    named = named.sort_values("fitted_mean", ascending=False)
+    scale, sentences = _scale(shown), []
+    if len(named):
+        high, low = (f"{number(row['fitted_mean'], 3)} in {row['name']}" for row in (named.iloc[0], named.iloc[-1]))
+        among = ", among the areas that may be shown" if shown.withheld.any() else ""
+        sentences.append(f"The model's estimate of the {scale} runs from {low} to {high}{among}.")
+    exceedance = shown.fit.pooled().areas(shown.level, shown.threshold)["exceedance"]
+    higher = int((exceedance > CLEAR).sum())
+    lower = int((1 - exceedance > CLEAR).sum())
+    names = named["name"][named["exceedance"] > CLEAR]
+    if names.empty:
+        which = ""
+    elif len(names) < higher:
+        which = f", among them {joined(names[:3])}"
+    else:
+        which = f": {joined(names)}" if higher <= MOST_NAMED else f", led by {joined(names[:3])}"
+    sentences.append(
+        f"{'It' if sentences else f'The {scale}'} is clearly above {threshold(shown)} (with a probability over "
+        f"{CLEAR:.0%}) in {count(higher, 'area') if higher else 'no area'}{which}. "
+        f"It is clearly below in {count(lower, 'area') if lower else 'none'}."
+    )
+    return sentences
 
 
 def _varying(shown: Published) -> list[str]:
@@ -116,6 +131,8 @@ def _overall(shown: Published) -> str:
     fit, denominator = shown.fit, shown.fit.spec.denominator
     outcome, of, overall = _spoken(fit.outcome), _spoken(denominator.column or ""), number(fit.overall, 4)
     start = "Over the whole map" + " and all periods" * bool(fit.periods)
+    if shown.model.outcome.suppressed.any():
+        start += ", with a likely value for each count that is known only as an interval"
     if denominator.kind == "expected":
         return f"The outcome is {outcome}. A relative risk of 1 means as many cases as expected."
     if denominator.kind == "exposure":
@@ -137,13 +154,17 @@ def _unit(shown: Published, name: str) -> float:
 
 
 def _maps(shown: Published) -> Iterator[Block]:
+    yield Heading("Maps")
+    if shown.pooled["fitted_mean"].isna().all():
+        yield Paragraph("The release rule hides the estimate of every area, so there is no map.")
+        return
     scale, offered = _scale(shown), shown.maps()
     captions = {
         "fitted": f"The model's estimate of the {scale}, which steadies the values of small areas.",
         "exceedance": f"How sure it is that the {scale} is above {threshold(shown)}.",
         "observed": "The values as observed. Those of small areas owe much to chance.",
     }
-    if shown.hidden.any():
+    if shown.exposed or shown.withheld.any():
         captions["fitted_sd"] = "How uncertain each estimate is."
     elif "spatial_effect" in offered:
         captions["spatial_effect"] = "What sets each area apart, beyond its covariates. Red is higher than expected."
@@ -152,20 +173,21 @@ def _maps(shown: Published) -> Iterator[Block]:
     note = " All periods together." * bool(shown.fit.periods)
     areas = shown.pooled.dropna(subset="fitted_mean").nlargest(MOST_LISTED, "fitted_mean")
     highest = area_table(shown, areas, f"The {count(len(areas), 'area')} with the highest estimated {scale}.{note}")
-    yield from (Heading("Maps"), Maps({text + note: shown.sheet(name) for name, text in captions.items()}, highest))
+    yield Maps({text + note: shown.sheet(name) for name, text in captions.items()}, highest)
 
 
 def area_table(shown: Published, areas: pd.DataFrame, caption: str) -> Table:
     """Some rows of `shown.pooled`, for reading."""
-    text, why = cells(areas), areas.get("hidden", pd.Series("", areas.index))
+    text, why = cells(areas), areas.get("hidden", pd.Series("", areas.index, dtype=object))
     counts, estimates = (why.str.contains(part) for part in ("count", "estimates"))
-    flags = areas.get("unreliable", pd.Series(False, areas.index)).map({True: " (unreliable)", False: ""})
+    unreliable = areas.get("unreliable", pd.Series(False, areas.index))
+    estimate = text["fitted_mean"].mask(unreliable, text["fitted_mean"] + " (unreliable)")
     interval = (text["fitted_lower"] + " to " + text["fitted_upper"]).where(areas["fitted_mean"].notna(), "")
     columns = {
         "Area": pd.Series(shown.fit.study.captions).loc[areas.index],
         **({"Count": text["count"].mask(counts, "hidden")} if "count" in text else {}),
         "Observed": text["observed"].mask(counts, "hidden"),
-        "Estimate": (text["fitted_mean"] + flags).mask(estimates, "hidden"),
+        "Estimate": estimate.mask(estimates, "hidden"),
         f"{shown.level * 100:g}% interval": interval,
         f"P(above {threshold(shown)})": text["exceedance"].replace({"1.00": "> 0.99", "0.00": "< 0.01"}),
     }

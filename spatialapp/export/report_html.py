@@ -34,7 +34,6 @@ def write_html(path: Path, report: Document, shown: Published) -> None:
     headings = [block.text for block in report.blocks if isinstance(block, Heading)]
     contents = "".join(f'<a href="#part-{k}">{_text(name)}</a>' for k, name in enumerate(headings))
     marks = "".join(_tag("p", mark, "alarm") for mark in report.marks)
-    scripts = [(static_path() / "js" / f"{name}.min.js").read_text("utf-8") for name in ("bokeh", "bokeh-widgets")]
     lines = [
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
@@ -43,11 +42,17 @@ def write_html(path: Path, report: Document, shown: Published) -> None:
         f"<header>{_tag('h1', report.title)}{_tag('p', report.subtitle, 'subtitle')}</header>",
         f'<div class="marks" role="alert">{marks}</div>' * bool(marks),
         f"<nav>{contents}</nav><main>{body}</main>",
-        f'<script type="application/json" id="linked-data">{_json(page.linked)}</script>',
-        *(f"<script>{script}</script>" for script in (*scripts, _own("report.js"))),
+        *(_scripts(page.linked) if page.linked else ()),
         "</body></html>",
     ]
     path.write_text("\n".join(lines), "utf-8")
+
+
+def _scripts(linked: dict[str, Any]) -> list[str]:
+    """What draws the linked maps."""
+    libraries = [(static_path() / "js" / f"{name}.min.js").read_text("utf-8") for name in ("bokeh", "bokeh-widgets")]
+    data = f'<script type="application/json" id="linked-data">{_json(linked)}</script>'
+    return [data, *(f"<script>{script}</script>" for script in (*libraries, _own("report.js")))]
 
 
 def _own(name: str) -> str:

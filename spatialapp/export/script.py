@@ -17,6 +17,7 @@ from spatialapp.export.archive import Json
 from spatialapp.export.project import Project, same_rows
 from spatialapp.export.project_file import SUFFIX
 from spatialapp.export.recipe import FUNCTIONS, files_in, is_file, located, recipe_of, studies_of
+from spatialapp.export.release import Rule
 from spatialapp.export.replay import replay, with_values
 from spatialapp.models.columns import covariate_matrix, outcome_of
 
@@ -39,11 +40,10 @@ class Part(NamedTuple):
     shows: tuple[str, ...] = ()
 
 
-def write_code(path: Path, project: Project, checksums: bool = True) -> None:
-    """The `checksums` of the inputs could confirm a guess at hidden counts."""
+def write_code(path: Path, project: Project, rule: Rule) -> None:
     notebook = path.suffix.lower() == ".ipynb"
     try:
-        parts = _Script(project, [path.parent, Path.cwd()], notebook, checksums).parts()
+        parts = _Script(project, [path.parent, Path.cwd()], notebook, rule).parts()
     except ValueError as error:
         raise InputError(f"This project cannot be written as code: it has {error}.", "file") from None
     path.write_text(_notebook(parts) if notebook else _script(parts), "utf-8")
@@ -71,8 +71,8 @@ def _assign(target: str, function: str, arguments: Mapping[str, Any], *first: st
 
 
 class _Script:
-    def __init__(self, project: Project, folders: list[Path], notebook: bool, checksums: bool) -> None:
-        self._checksums = checksums
+    def __init__(self, project: Project, folders: list[Path], notebook: bool, rule: Rule) -> None:
+        self._rule = rule
         self._project, self._recipe, self._notebook = project, recipe_of(project), notebook
         self._folders, self._names = [*([project.path.parent] if project.path else []), *folders], set(_TAKEN)
         self._folder: str | None = None
@@ -87,7 +87,7 @@ class _Script:
             fits[name] = fit = self._variable(name, "fit")
             lines = [_assign(fit, "sa.fit", asked["arguments"], studies[asked["study"]])]
             lines += [_assign(fit, "sa.cross_validate", {"folds": k} if k else {}, fit) for k in asked["refits"]]
-            marks = [f"WARNING. {mark}" for mark in project.marks(name)]
+            marks = [f"WARNING. {mark}" for mark in self._marks(name)]
             parts.append(Part([name, *marks], lines, (fit, f"{fit}.summary()")[: 2 - self._notebook]))
             if self._notebook and name == project.name_of():
                 parts.append(Part([], [], (f'{fit}.plot.map("fitted")',)))
@@ -102,12 +102,18 @@ class _Script:
         whole |= {"simulation": made["simulation"].get(None), "main": recipe.main if len(fits) > 1 else None}
         whole |= {"study": None if recipe.study is None else _Code(studies[recipe.study])}
         line = _assign("project", "sa.Project", {name: value for name, value in whole.items() if value})
-        parts.append(Part([f'To go on: project.export("report.docx"), or project.save("{USUAL_NAME}").'], [line]))
+        rule = "".join(f", {name}={_literal(value)}" for name, value in asdict(self._rule).items() if value)
+        parts.append(Part([f'To go on: project.export("report.docx"{rule}), or project.save("{USUAL_NAME}").'], [line]))
         imports = ["import spatialapp as sa"]
         if self._folder is not None:
             folder = f"FOLDER = Path({_literal(self._folder)})  # where the input files are"
             imports = ["from pathlib import Path", "", *imports, "", folder]
         return [Part([], imports), *parts]
+
+    def _marks(self, name: str) -> list[str]:
+        """A verdict's figures come from the true counts, so they are left out where nothing else does."""
+        sentence = self._project.fits[name].diagnostics.sentence
+        return [mark for mark in self._project.marks(name) if not (self._rule.refit and mark == sentence)]
 
     def _variable(self, name: str, kind: str) -> _Code:
         word = re.sub(r"[^a-z0-9]+", "_", name.lower()).strip("_")[:40] or kind
@@ -126,7 +132,8 @@ class _Script:
             done, source = max(earlier, key=lambda pair: len(pair[0]), default=([], "sa"))
             variable = source if done == steps else self._variable("study", "study") if variables else "study"
             variables.append(variable)
-            sources = study.sources if self._checksums and asked["steps"][0]["call"] == "load" else ()
+            # A checksum could confirm a guess at hidden counts.
+            sources = study.sources if not self._rule.hide_below and asked["steps"][0]["call"] == "load" else ()
             about += [study.name, *(f"{each.name} had the SHA-256 {each.sha256}" for each in sources)]
             if steps is None:
                 about += self._from_project(variable, study, lines)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spatialapp.data.periods import by_cell
 from spatialapp.errors import unknown
 from spatialapp.experiments.batch import Experiment
-from spatialapp.export.project import outdated
 from spatialapp.export.published import Published
 from spatialapp.plots.wording import describe
 from spatialapp.results.comparison import Comparison, obstacle
@@ -19,20 +19,21 @@ _CASES = ["cases", "at_least", "at_most"]
 
 def comparison_of(shown: Published) -> Comparison | None:
     """Of all the project's fits that can be compared with this one."""
-    fits = {name: fit for name, fit in shown.project.fits.items() if not obstacle(shown.fit, fit)}
+    fits = {name: fit for name, fit in shown.subject.fits.items() if not obstacle(shown.fit, fit)}
     return Comparison(fits) if len(fits) > 1 else None
 
 
 def _comparison(shown: Published) -> pd.DataFrame:
     if (comparison := comparison_of(shown)) is None:
         return _NONE
-    table, now = comparison.table(), shown.project.study
-    fits = [comparison.fits[name] for name in table.index]
-    table.insert(0, "model", [describe(fit.spec) for fit in fits])
-    return table.assign(out_of_date=[bool(now and outdated(fit.study, now)) for fit in fits])
+    table = comparison.table()
+    table.insert(0, "model", [describe(comparison.fits[name].spec) for name in table.index])
+    return table.assign(out_of_date=[name in shown.subject.outdated for name in table.index])
 
 
 def _ledger(shown: Published) -> pd.DataFrame:
+    if shown.rule.refit:
+        return _ledger_of_cells(shown)
     ledger = shown.fit.ledger()
     if not (below := shown.rule.hide_below):
         return ledger
@@ -49,6 +50,21 @@ def _ledger(shown: Published) -> pd.DataFrame:
     return ledger.assign(**{name: ledger[name].mask(mask) for name in columns}, hidden=mask)
 
 
+def _ledger_of_cells(shown: Published) -> pd.DataFrame:
+    """A refit has not seen the file, so its `rows` are areas, or areas in a period."""
+    outcome = by_cell(shown.model.outcome)
+    least, most = outcome.bounds()
+    fitted = outcome.in_areas(shown.model.used)
+    suppressed = fitted & outcome.in_areas(outcome.suppressed)
+    known = fitted & ~suppressed
+    lines = {
+        "suppressed": ("Used as intervals", suppressed.sum(), np.nan, least[suppressed].sum(), most[suppressed].sum()),
+        "missing": ("Not used: no outcome, denominator or covariate", (~fitted).sum(), np.nan, np.nan, np.nan),
+        "used": ("Used as they stand", known.sum(), least[known].sum(), np.nan, np.nan),
+    }
+    return pd.DataFrame.from_dict(lines, "index", columns=["meaning", "rows", *_CASES]).rename_axis("line")
+
+
 def _checks(shown: Published) -> pd.DataFrame:
     """The mean, the variance and the share of zeros would together tell what the hidden counts are."""
     table = shown.fit.checks.predictive.rename_axis("statistic")
@@ -63,7 +79,7 @@ def _trend(shown: Published) -> pd.DataFrame:
 
 
 def _experiment(found: Experiment[Any] | None) -> pd.DataFrame:
-    return found.table() if found and found.results else _NONE
+    return found.table() if found else _NONE
 
 
 TABLES: dict[str, tuple[str, Callable[[Published], pd.DataFrame]]] = {
@@ -78,9 +94,9 @@ TABLES: dict[str, tuple[str, Callable[[Published], pd.DataFrame]]] = {
     "checks": ("Predictive checks", _checks),
     "ledger": ("Ledger", _ledger),
     "comparison": ("Comparison of fits", _comparison),
-    "sensitivity": ("Sensitivity", lambda shown: _experiment(shown.project.sweeps.get(shown.name))),
-    "search": ("Model search", lambda shown: _experiment(shown.project.searches.get(shown.name))),
-    "simulation": ("Simulation", lambda shown: _experiment(shown.project.simulation)),
+    "sensitivity": ("Sensitivity", lambda shown: _experiment(shown.subject.sweep)),
+    "search": ("Model search", lambda shown: _experiment(shown.subject.search)),
+    "simulation": ("Simulation", lambda shown: _experiment(shown.subject.simulation)),
 }
 
 

@@ -97,8 +97,7 @@ def tutorial(page):
 
     go(page, "Export")
     page.get_by_text("Hide counts below").click()
-    page.get_by_text("and their estimates").click()
-    see(page, "Estimates are hidden for 10 areas")
+    see(page, "Counts below 5 are hidden: 10 areas in all")
     expect(page.get_by_alt_text("The map as it will be printed")).to_be_visible()
     take(page, "export")
     for label in ("Word report", "Save the project"):

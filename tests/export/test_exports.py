@@ -23,13 +23,14 @@ import spatialapp as sa
 from spatialapp.export import methods, table_files
 from spatialapp.export.classing import SCHEMES
 from spatialapp.export.print_map import ground_metres
-from spatialapp.export.published import Published
+from spatialapp.export.published import published
 from spatialapp.export.sheets import Sheet
-from spatialapp.export.writing import replacing
+from spatialapp.export.subject import Subject
 from spatialapp.models.spec import SAMPLERS
 from spatialapp.models.terms import TERMS
 from spatialapp.plots import colours
 from spatialapp.plots.layers import Layer
+from spatialapp.writing import replacing
 from tests.export.reading import KINDS, Page, content, sheets
 from tests.export.simulated import COUNTS, COVARIATE, FORMULA, MARKUP, TEX, WHOLE, command, sound, whole, write_inputs
 
@@ -227,7 +228,7 @@ def test_the_methods_call_rates_standardised_only_if_they_are():
     fit = whole().fits["panel"]
     crude = replace(fit.study, strata=replace(fit.study.strata, own=("cases",)), suppressed=fit.study.suppressed[:0])
     for study, wanted in ((fit.study, True), (crude, False)):
-        shown = Published(sa.Project({"a": replace(fit, study=study)}), "a")
+        shown = published(Subject.of(sa.Project({"a": replace(fit, study=study)})))
         assert ("standardised" in methods.Methods(shown).paragraphs(None)[0]) is wanted
 
 

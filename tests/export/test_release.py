@@ -9,12 +9,15 @@ import xarray as xr
 
 import spatialapp as sa
 from spatialapp.export import appendix
-from spatialapp.export.published import Published
+from spatialapp.export.project_file import read_recipe
+from spatialapp.export.published import published
 from spatialapp.export.release import Rule, echoes, to_hide
+from spatialapp.export.subject import Subject
 from spatialapp.models.spec import ModelSpec
 from tests.export.reading import Page, content, sheets
 from tests.export.simulated import COUNTS, WHOLE, command, sound, whole
 
+pytestmark = pytest.mark.filterwarnings("ignore:These results come from the true counts")
 SMALL = np.array(COUNTS) < 5
 
 
@@ -54,7 +57,7 @@ def with_other_small_counts(fit):
     study = replace(fit.study, table=fit.study.table.assign(cases=cases), notes=("They total cases = 1.",))
     warnings = (*(note for note in fit.warnings if note not in fit.study.notes), *study.notes)
     changed = {"area_facts": facts, "checks": replace(fit.checks, predictive=checks), "warnings": warnings}
-    return replace(fit, study=study, **changed, cache={})
+    return replace(fit, study=study, **changed, resolution=None, cache={})
 
 
 @pytest.mark.parametrize(
@@ -153,26 +156,58 @@ def test_a_rule_that_makes_no_sense_is_refused(flags, words, tmp_path):
 
 def test_an_outcome_that_is_no_count_cannot_be_hidden(tmp_path):
     fit = whole().fits["queen"]
-    measured = replace(fit, spec=ModelSpec("I(cases / 7) ~ bym2()", "gaussian"))
+    measured = replace(fit, spec=ModelSpec("I(cases / 7) ~ bym2()", "gaussian"), resolution=None)
     with pytest.raises(sa.InputError, match="not a count"):
         measured.export(tmp_path / "a.csv", hide_below=5)
 
 
-def test_the_command_says_what_the_estimates_give_away(tmp_path):
-    asked = "export", WHOLE, "--to", tmp_path / "a.csv", "--hide-below", 5
-    assert "work most hidden counts back" in command(*asked).stdout
-    assert "work most hidden counts back" not in command(*asked, "--hide-estimates").stdout
+@pytest.mark.parametrize("flags", [[], ["--hide-estimates"]])
+def test_without_a_refit_the_export_warns_plainly(flags, tmp_path):
+    said = command("export", WHOLE, "--to", tmp_path / "a.csv", "--hide-below", 5, *flags).stdout
+    assert "work most hidden counts back" in " ".join(said.split()) and "--refit" in said
+    with pytest.warns(UserWarning, match="work most hidden counts back.*refit=True"):
+        sound().export(tmp_path / "a.csv", hide_below=5, hide_estimates=bool(flags))
 
 
-def test_under_the_rule_a_script_has_no_checksums(tmp_path):
+@pytest.mark.parametrize("kind", ["py", "ipynb", "spatialapp"])
+def test_under_the_rule_steps_have_no_checksums(kind, tmp_path):
+    checksum = whole().study.sources[-1].sha256
     for below in (None, 5):
-        whole().export(tmp_path / "a.py", hide_below=below)
-        assert ("SHA-256" in (tmp_path / "a.py").read_text("utf-8")) is (below is None)
+        whole().export(path := tmp_path / f"a.{kind}", hide_below=below)
+        text = str(read_recipe(path)[0]) if kind == "spatialapp" else path.read_text("utf-8")
+        assert (checksum in text) is (below is None)
+
+
+def test_hidden_estimates_go_in_all_of_an_areas_periods(tmp_path):
+    areas = table(sound("panel"), tmp_path, hide_below=5, hide_estimates=True)
+    has_hidden_count = areas["hidden"].str.contains("count").groupby(areas["id"]).transform("any")
+    assert has_hidden_count.sum() > areas["hidden"].str.contains("count").sum()
+    assert list(areas["fitted_mean"].isna()) == list(has_hidden_count)
+
+
+@pytest.mark.parametrize("kind", ["html", "docx", "svg", "xlsx"])
+def test_an_export_is_written_when_every_estimate_is_hidden(kind, tmp_path):
+    sound("panel").export(path := tmp_path / f"out.{kind}", hide_below=1000, hide_estimates=True)
+    assert "Estimates are hidden for 19 areas" in content(path)
+
+
+@pytest.mark.slow
+def test_the_effect_of_a_group_that_holds_a_hidden_count_is_hidden(tmp_path):
+    study = sound().study
+    districts = np.array([f"D{k // 3}" for k in range(19)])
+    study = replace(study, table=study.table.assign(district=districts))
+    fit = sa.fit(study, "cases ~ iid(district)", exposure="people", chains=2, draws=20)
+    fit.export(tmp_path / "out.nc", hide_below=5)
+    with xr.open_datatree(tmp_path / "out.nc") as draws:
+        gaps = draws["groups"]["iid(district)"].isnull().all(["chain", "draw"]).to_series()
+    assert set(gaps.index[gaps]) == set(districts[SMALL]) and not gaps.all()
 
 
 def test_a_count_that_came_suppressed_is_hidden_if_it_may_be_small():
     fit, cases = sound(), sound().study.table["cases"].astype(str).to_list()
     cases[:2] = "1-60", "5-60"
     study = sa.load(fit.study.shapes.reset_index(), fit.study.table.assign(cases=cases), id="id")
-    shown = Published(sa.Project({"a": replace(fit, study=study)}), "a", Rule(5, hide_estimates=True))
+    shown = published(
+        Subject.of(sa.Project({"a": replace(fit, study=study, resolution=None)})), Rule(5, hide_estimates=True)
+    )
     assert shown.model.outcome.y[0] >= 5 and shown.withheld[:2, 0].tolist() == [True, False]
