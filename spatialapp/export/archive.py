@@ -8,18 +8,27 @@ import zipfile
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import partial
+from io import BytesIO
 from itertools import count
 from pathlib import Path
+from tokenize import TokenError
 from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
+from spatialapp import machine
 from spatialapp.results.plain import plain
 from spatialapp.writing import replacing
 
 MANIFEST, SEAL = "manifest.json", "manifest.sha256"
-LARGEST_MANIFEST = 2**29
+# The memory that reading an archive may take: these bytes, or else so many times its size. Arrays are stored unpacked,
+# and the manifest of the largest simulation grows about 55 times.
+ALWAYS_ALLOWED = 256 * 10**6
+MOST_GROWTH = 100
+_COPIES_OF_MANIFEST = 2  # beyond the bytes that are read: decoded, and parsed
+_PIECE = 2**20
+_LONGEST_HEADER = 2**12
 # Short columns go in the manifest, or a simulation would take thousands of tiny files.
 MOST_INLINE, _PLAIN = 64, ("float64", "int64", "bool")
 Json = Any
@@ -27,7 +36,7 @@ Opener = Callable[[str], AbstractContextManager[IO[bytes]]]
 
 
 class _Hashed:
-    """A stream that keeps the SHA-256 of what passes through it."""
+    """A stream that keeps the SHA-256 of what is written to it."""
 
     def __init__(self, stream: IO[bytes]) -> None:
         self._stream, self.hash = stream, hashlib.sha256()
@@ -35,10 +44,6 @@ class _Hashed:
     def write(self, data: bytes) -> int:
         self.hash.update(data)
         return self._stream.write(data)
-
-    def read(self, size: int = -1) -> bytes:
-        self.hash.update(data := self._stream.read(size))
-        return data
 
 
 class Writer:
@@ -104,14 +109,54 @@ def _cell(value: Any) -> Json:
     return value if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)) else str(value)
 
 
+class TooLarge(ValueError):
+    """An archive asks for far more memory than one of its size needs."""
+
+
 class Reader:
-    """Raises ValueError, or whatever the zip or folder does, for anything that is not as it was written."""
+    """Raises ValueError, or whatever the zip or folder does, for anything that is not as it was written.
+
+    Each step is charged to an allowance of memory before it is taken, since a small file can unpack to any size.
+    """
 
     def __init__(self, source: zipfile.ZipFile | Path) -> None:
-        self._open: Opener = (lambda name: (source / name).open("rb")) if isinstance(source, Path) else source.open
-        with self._open(MANIFEST) as member:
-            self._text = member.read(LARGEST_MANIFEST)
+        self._open: Opener
+        if isinstance(source, Path):
+            self._open = lambda name: (source / name).open("rb")
+            files = [source / MANIFEST, *source.glob("arrays/*")]
+            self._sizes = {path.relative_to(source).as_posix(): path.stat().st_size for path in files}
+            packed = sum(self._sizes.values())
+        else:
+            self._open = source.open
+            self._sizes = _member_sizes(source)
+            packed = source.start_dir
+        self._allowance = max(ALWAYS_ALLOWED, MOST_GROWTH * packed)
+        unpacked = sum(self._sizes.values())
+        if unpacked > self._allowance:
+            raise TooLarge
+        if unpacked > machine.memory().total:
+            raise MemoryError
+        self._charge(_COPIES_OF_MANIFEST * self._sizes[MANIFEST])
+        self._text = self._read(MANIFEST).tobytes()
+        self._charge(_parsed_size(self._text))
         self.manifest = json.loads(self._text)
+
+    def _charge(self, size: int) -> None:
+        self._allowance -= size
+        if self._allowance < 0:
+            raise TooLarge
+        if size > ALWAYS_ALLOWED and size > machine.memory().total:
+            raise MemoryError
+
+    def _read(self, name: str) -> np.ndarray:
+        """A member's bytes, in pieces, so that there is never a second copy."""
+        self._charge(self._sizes[name])
+        content = np.empty(self._sizes[name], np.uint8)
+        with self._open(name) as member:
+            for start in range(0, len(content), _PIECE):
+                piece = content[start : start + _PIECE]
+                piece.data[:] = member.read(len(piece))
+        return content
 
     def check_seal(self, sealed: bool) -> None:
         """A zip's manifest has its own checksum beside it, unless it lists none."""
@@ -123,14 +168,10 @@ class Reader:
     def array(self, name: str) -> np.ndarray:
         if not re.fullmatch(r"arrays/[\w-]+\.npy", name):
             raise ValueError(f"{name} is not the name of an array")
-        with self._open(name) as member:
-            values = np.lib.format.read_array(hashed := _Hashed(member), allow_pickle=False)
-            # The zip's own checksum is tested only at the end of a member.
-            if member.read(1):
-                raise ValueError(f"{name} is longer than its header says")
-        if "checksums" in self.manifest and self.manifest["checksums"][name] != hashed.hash.hexdigest():
+        content = self._read(name)
+        if "checksums" in self.manifest and self.manifest["checksums"][name] != hashlib.sha256(content).hexdigest():
             raise ValueError(f"{name} fails its checksum")
-        return values
+        return _array_in(content)
 
     def frame(self, stored: Json) -> pd.DataFrame:
         frame = pd.DataFrame({column["name"]: self.column(column) for column in stored["columns"]})
@@ -148,7 +189,36 @@ class Reader:
         if "array" in stored:
             return pd.Series(self.array(stored["array"]))
         values = pd.Series(stored["values"], dtype=None if stored["text"] else object)
-        return values.take(self.array(stored["positions"])).reset_index(drop=True) if "positions" in stored else values
+        if "positions" not in stored:
+            return values
+        positions = self.array(stored["positions"])
+        # pandas may copy a text for each row that has it.
+        lengths = np.array([len(text or "") for text in stored["values"]])
+        self._charge(int(lengths[positions].sum()))
+        return values.take(positions).reset_index(drop=True)
+
+
+def _member_sizes(zipped: zipfile.ZipFile) -> dict[str, int]:
+    """zipfile stops at a member's stated size only under these two methods."""
+    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in zipped.infolist()):
+        raise ValueError("an unknown method of compression")
+    return {member.filename: member.file_size for member in zipped.infolist()}
+
+
+def _parsed_size(text: bytes) -> int:
+    """About the bytes that Python needs for this JSON beyond its text: each dictionary, list and item."""
+    return 200 * text.count(b"{") + 80 * text.count(b"[") + 60 * text.count(b",")
+
+
+def _array_in(content: np.ndarray) -> np.ndarray:
+    """The array in the bytes of a .npy file. It uses their memory, so a header cannot ask for more."""
+    header = BytesIO(content[:_LONGEST_HEADER].tobytes())
+    np.lib.format.read_magic(header)
+    try:
+        shape, by_column, dtype = np.lib.format.read_array_header_1_0(header)
+    except TokenError:
+        raise ValueError("an array's header cannot be read") from None
+    return np.frombuffer(content[header.tell() :], dtype).reshape(shape, order="F" if by_column else "C")
 
 
 def write(path: Path, fill: Callable[[Writer], Json]) -> None:
