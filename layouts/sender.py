@@ -9,6 +9,7 @@ from typing import Any
 import platformdirs
 
 from spatialapp.errors import InputError
+from spatialapp.export import missing_letters
 from spatialapp.layouts.browser import Downloads
 from spatialapp.layouts.state import State
 from spatialapp.layouts.widgets import Message, button, in_background
@@ -34,14 +35,19 @@ class Sender:
                 name, write = job()
                 widget.disabled = True
                 message.show(f"Writing {name}…", "info")
-                in_background(lambda: self._make(name, write), lambda made: done(name, made), failed)
+                in_background(lambda: make(name, write), lambda done: hand_over(name, *done), failed)
 
-        def done(name: str, made: bytes | Path) -> None:
+        def make(name: str, write: Callable[[Path], None]) -> tuple[bytes | Path, list[str]]:
+            with missing_letters.collected() as missing:
+                return self._make(name, write), missing.notes
+
+        def hand_over(name: str, made: bytes | Path, notes: list[str]) -> None:
             widget.disabled = False
             if isinstance(made, Path):
-                message.show(f"This file is too large for the browser, so it was saved as {made}.", "good")
+                saved = f"This file is too large for the browser, so it was saved as {made}."
+                message.show(" ".join([saved, *notes]), "caution" if notes else "good")
             else:
-                message.clear()
+                message.show(" ".join(notes), "caution") if notes else message.clear()
                 self.link.send(name, made)
 
         def failed(error: InputError) -> None:

@@ -18,6 +18,7 @@ from tornado.web import RequestHandler
 from tornado.websocket import WebSocketClosedError
 
 from spatialapp.errors import InputError
+from spatialapp.layouts.guards import refuse_other_hosts
 from spatialapp.layouts.shell import Shell
 
 ADDRESS = "127.0.0.1"
@@ -52,6 +53,7 @@ def start(page: Callable[[], Any], port: int = 0, **options: Any) -> tuple[Any, 
         raise InputError(f"Port {port} cannot be used ({error}). Choose another, or leave it out.", "port") from None
     # Bokeh takes these only before it has picked a free port, and only under the prefix.
     server._tornado.websocket_origins.update(f"{host}:{server.port}" for host in (ADDRESS, "localhost"))
+    refuse_other_hosts(server._tornado)
     server._tornado.add_handlers(".*", [("/", _Refusal)])
     server.start()
     return server, f"http://{ADDRESS}:{server.port}{prefix}/"

@@ -1,7 +1,6 @@
 """Maps for print, with a title, a legend and a scale bar."""
 
 from collections.abc import Mapping, Sequence
-from io import BytesIO
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -17,7 +16,7 @@ from pyproj import Geod, Transformer
 from pyproj.exceptions import ProjError
 
 from spatialapp.data.study import Study
-from spatialapp.export.paper import ALARM, DPI, WIDTH, drawing, png, wrapped
+from spatialapp.export.paper import ALARM, DPI, WIDTH, drawing, picture, png, wrapped
 from spatialapp.export.published import Published
 from spatialapp.export.sheets import HIDDEN, Sheet
 from spatialapp.export.text import printable
@@ -36,9 +35,7 @@ _OUTLINES: WeakKeyDictionary[Study, tuple[list[Outline], np.ndarray]] = WeakKeyD
 def write_map(path: Path, shown: Published, what: str, title: str | None, classes: Classing, period: object) -> None:
     with drawing():
         about = {"Title": printable(" ".join([*shown.marks, title or shown.title]))}
-        figure = _page(shown, what, title, classes, period)
-        figure.savefig(stream := BytesIO(), format=path.suffix[1:].lower(), dpi=DPI, metadata=about)
-    path.write_bytes(stream.getvalue())
+        path.write_bytes(picture(_page(shown, what, title, classes, period), path.suffix[1:].lower(), DPI, about))
 
 
 def preview(shown: Published, what: str, title: str | None, classes: Classing, period: object) -> bytes:

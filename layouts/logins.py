@@ -1,0 +1,122 @@
+"""Logins that the server can end.
+
+Panel's login is a signed cookie, and its logout only asks the browser to forget it: a copy of the cookie, and a tab
+that is already connected, would go on working. Here each login also has a random ticket, which logging out withdraws.
+"""
+
+import hashlib
+import secrets
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import panel as pn
+from bokeh.models import CustomJS
+from bokeh.server.auth_provider import AuthProvider
+from tornado.web import RequestHandler
+from tornado.websocket import WebSocketHandler
+
+COOKIE = "spatialapp_login"
+_POLICY_VIOLATION = 1008
+# The app's metadata need a login, and asking for them opens no session.
+_LEAVE = """
+const metadata = location.pathname.replace(/[/]$/, "") + "/metadata"
+const answer = await fetch(metadata, {redirect: "manual", cache: "no-store"}).catch(() => null)
+if (answer?.type == "opaqueredirect") location.reload()
+"""
+
+
+class Logins:
+    """The tickets in force, as empty files in a private `folder`, which all of a server's processes see."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._tabs: WeakKeyDictionary[WebSocketHandler, Path] = WeakKeyDictionary()
+
+    def begin(self, handler: RequestHandler) -> None:
+        """A new login takes the place of the one that this browser had."""
+        self.end(handler)
+        ticket = secrets.token_urlsafe(32)
+        # Some systems clear away temporary folders after a few days.
+        self._folder.mkdir(0o700, exist_ok=True)
+        self._file(ticket).touch()
+        handler.set_cookie(COOKIE, ticket, expires_days=pn.config.oauth_expiry, **_cookie_options(handler))
+
+    def end(self, handler: RequestHandler) -> None:
+        self._file_of(handler).unlink(missing_ok=True)
+        self.close_ended_tabs()
+
+    def admits(self, handler: RequestHandler) -> bool:
+        file = self._file_of(handler)
+        if not file.exists():
+            return False
+        if isinstance(handler, WebSocketHandler):
+            self._tabs[handler] = file
+        return True
+
+    def close_ended_tabs(self) -> None:
+        for tab, file in list(self._tabs.items()):
+            if tab.ws_connection and not file.exists():
+                tab.close(_POLICY_VIOLATION, "Logged out")
+
+    def _file_of(self, handler: RequestHandler) -> Path:
+        return self._file(handler.get_cookie(COOKIE) or "")
+
+    def _file(self, ticket: str) -> Path:
+        return self._folder / hashlib.sha256(ticket.encode()).hexdigest()
+
+
+def _cookie_options(handler: RequestHandler) -> dict[str, Any]:
+    from panel.auth import cookie_options  # An unsafe Panel lacks this, and must get as far as being refused.
+
+    return dict(cookie_options(handler))
+
+
+class EndingLogins(AuthProvider):
+    """Panel's own `provider` of logins, which also needs a ticket in force."""
+
+    def __init__(self, provider: AuthProvider, logins: Logins) -> None:
+        self._provider = provider
+        self._logins = logins
+        super().__init__()
+
+    @property
+    def get_user(self) -> Callable[[RequestHandler], str | None]:
+        return lambda handler: self._provider.get_user(handler) if self._logins.admits(handler) else None
+
+    @property
+    def login_url(self) -> str:
+        return str(self._provider.login_url)
+
+    @property
+    def logout_url(self) -> str:
+        return str(self._provider.logout_url)
+
+    @property
+    def login_handler(self) -> type[RequestHandler]:
+        logins = self._logins
+
+        class Login(self._provider.login_handler):  # type: ignore[name-defined]
+            def set_current_user(self, user: str) -> None:
+                logins.begin(self)
+                super().set_current_user(user)
+
+        return Login
+
+    @property
+    def logout_handler(self) -> type[RequestHandler]:
+        logins = self._logins
+
+        class Logout(self._provider.logout_handler):  # type: ignore[name-defined]
+            def get(self) -> None:
+                logins.end(self)
+                self.clear_cookie(COOKIE, path=pn.config.cookie_path)
+                super().get()
+
+        return Logout
+
+
+def leave_page_at_logout() -> None:
+    """A tab whose login has ended goes back to the login page, and so stops showing the data."""
+    pn.state.curdoc.js_on_event("connection_lost", CustomJS(code=f"export default async () => {{{_LEAVE}}}"))
