@@ -33,8 +33,9 @@ def refitted(study, model, place):
     name = model["formula"].split()[0]
     y, size = (study.numbers(column)[place] for column in (name, model.get("expected") or model["exposure"]))
     fit = sa.fit(study.hiding(name, np.array([place])), **model, draws=2000, seed=100 + place)
-    mean = size * fit.draws["areas"]["fitted"].values[..., place].astype(float)
-    if model.get("family") == "negative_binomial":
+    mixed = model.get("family") == "negative_binomial"
+    mean = size * fit.draws["areas"]["regression" if mixed else "fitted"].values[..., place].astype(float)
+    if mixed:
         density = stats.nbinom.pmf(y, shape := fit.values("dispersion"), shape / (shape + mean))
     else:
         density = stats.poisson.pmf(y, mean)

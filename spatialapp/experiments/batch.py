@@ -14,8 +14,10 @@ import pandas as pd
 from spatialapp.data.study import Study
 from spatialapp.errors import count
 from spatialapp.inference.chains import Progress
+from spatialapp.models.model import VERSION
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results.fit import Fit
+from spatialapp.results.superseded import is_superseded
 
 WIDTH = 256
 T = TypeVar("T")
@@ -29,7 +31,8 @@ Tables = Mapping[str, pd.DataFrame]
 class Experiment(Generic[T]):
     """What was asked, and the `results` and `failures` of the tasks that have ended so far, by label.
 
-    `arguments` are the keywords of the public function that makes it.
+    `arguments` are the keywords of the public function that makes it. `version` is that of the defaults that the
+    results were made under.
     """
 
     kind: ClassVar[str]
@@ -41,6 +44,7 @@ class Experiment(Generic[T]):
     results: Mapping[str, T] = field(default_factory=dict)
     failures: Mapping[str, str] = field(default_factory=dict)
     cache: dict[Any, Any] = field(default_factory=dict)
+    version: int = VERSION
 
     def tasks(self) -> Mapping[str, Task]:
         """Every task that is known, given those that have ended. Bad input is refused here."""
@@ -77,6 +81,15 @@ class Experiment(Generic[T]):
         results = {**self.results, label: result}
         return replace(self, results={name: results[name] for name in tasks if name in results})
 
+    def carried_on(self) -> Self:
+        """Ready to run what is left: without its failures, and without results that today's defaults would change."""
+        left = replace(self, failures={})
+        if self.version == VERSION or self.spec is None or left.complete:
+            return left
+        tasks = left.tasks()
+        current = (label for label in self.results if label in tasks and not is_superseded(*tasks[label].args[:2]))
+        return replace(left, results={label: self.results[label] for label in current}, version=VERSION)
+
     def _unfinished(self) -> str:
         return "" if self.complete else f" This is unfinished, with at least {count(len(self.pending), 'fit')} to go."
 
@@ -101,7 +114,7 @@ class Driver(Generic[E]):
     def __init__(
         self, experiment: E, submit: Callable[[Task], Future[Any]], width: int, store: Store | None = None
     ) -> None:
-        self.experiment, self._submit, self._width, self._store = replace(experiment, failures={}), submit, width, store
+        self.experiment, self._submit, self._width, self._store = experiment.carried_on(), submit, width, store
         self.futures: dict[str, Future[Any]] = {}
         self._feed()
 

@@ -12,7 +12,7 @@ from spatialapp.errors import InputError, count
 from spatialapp.experiments.batch import Experiment, Tables, Task
 from spatialapp.experiments.variants import hiding
 from spatialapp.inference.chains import Progress
-from spatialapp.models.model import resolve
+from spatialapp.models.model import VERSION, resolve
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results import checks
 from spatialapp.results.fit import Fit, check_whole
@@ -71,8 +71,9 @@ class Refits(Experiment[Tables]):
         check_folds(folds, scoring.rows)
         if folds is None and scoring.leaks:
             folds = min(USUAL_FOLDS, scoring.rows)
+        version = fit.model.version
         tasks = {
-            f"refit {number}": partial(_without, fit.study, fit.spec, fit.sampling, np.sort(rows), fit.model.version)
+            f"refit {number}": partial(_without, fit.study, fit.spec, fit.sampling, np.sort(rows), version=version)
             for number, rows in enumerate(_groups(fit, folds, most), 1)
         }
         return cls(fit.study, fit.spec, fit.sampling, {"folds": folds}, cache={"tasks": tasks})
@@ -98,7 +99,12 @@ def cross_validated_fit(
 
 
 def _without(
-    study: Study, spec: ModelSpec, sampling: Sampling, rows: np.ndarray, version: int, progress: Progress | None = None
+    study: Study,
+    spec: ModelSpec,
+    sampling: Sampling,
+    rows: np.ndarray,
+    progress: Progress | None = None,
+    version: int = VERSION,
 ) -> Tables:
     """Predictions of `rows` from a fit that never saw their outcomes, not even through `lag()`."""
     refit = run_fit(hiding(study, spec, rows), spec, sampling, progress, version)

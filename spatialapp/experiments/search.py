@@ -115,6 +115,13 @@ class Search(Experiment[Tables]):
         """The same search, not yet run, with every model to be scored by refitting."""
         return self.plan(self.study, self.spec, self.sampling, **{**self.arguments, "folds": USUAL_FOLDS})
 
+    def carried_on(self) -> Self:
+        """A search with `lag()` that was begun without folds starts afresh, so that all its scores are of one kind."""
+        left = super().carried_on()
+        if self.folds is None and any(is_lagged(task.args[1]) for task in left.pending.values()):
+            return self.in_folds()
+        return left
+
     @property
     def folds(self) -> int | None:
         """The number of folds in which every model is scored; None for leave-one-out."""

@@ -49,6 +49,9 @@ def suggested(study: Study, spec: ModelSpec) -> dict[str, list[str]]:
                 sets[name] = PRIOR_SETS["gamma_series"]
             elif name != parameter.address:
                 continue
+            elif parameter.centred and parameter.title == "slope":
+                # Its default is meant at the covariates' means. The same numbers on the raw slope would shrink it.
+                continue
             elif kind == "normal":
                 coefficients[name] = [f"normal({numbers[0]:g}, {rounded(k * numbers[1]):g})" for k in (0.1, 1, 10)]
             elif parameter.spectrum or parameter.bounds == (0, 1):

@@ -12,7 +12,7 @@ from spatialapp.errors import InputError, listing
 from spatialapp.models.choices import family_obstacles, without_orphan_priors
 from spatialapp.models.editing import piece_text, pieces
 from spatialapp.models.families import COUNTS, FAMILIES
-from spatialapp.models.formula import parse
+from spatialapp.models.formula import is_lag_text, parse
 from spatialapp.models.parts import PARTS, has_separate_parts
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TERMS
@@ -29,7 +29,7 @@ def listed(values: Iterable[object] | str | None) -> list[str]:
 
 
 def covariates_of(spec: ModelSpec) -> tuple[str, ...]:
-    return tuple(piece for piece in pieces(spec.formula).covariates if piece not in SPATIAL_TERMS)
+    return tuple(piece for piece in pieces(spec.formula).covariates if not is_lag_text(piece))
 
 
 def separated(covariates: Iterable[str]) -> tuple[str, ...]:
@@ -54,7 +54,13 @@ def _factors(node: ast.expr) -> list[ast.expr]:
 def term_of(spec: ModelSpec) -> str:
     """The spatial part of the mean, as formula text."""
     parts = pieces(spec.formula)
-    return " + ".join(piece for piece in (*parts.covariates, *parts.terms) if piece in SPATIAL_TERMS) or NO_TERM
+    lags = filter(is_lag_text, parts.covariates)
+    return _sum_of([*lags, *(piece for piece in parts.terms if piece in SPATIAL_TERMS)]) or NO_TERM
+
+
+def _sum_of(terms: Iterable[str]) -> str:
+    """In one order, so that a model is never tried twice: any lag first, and parts() last."""
+    return " + ".join(sorted(dict.fromkeys(terms), key=lambda term: (not term.startswith("lag("), term == PARTS)))
 
 
 def other_terms(study: Study, spec: ModelSpec) -> list[str]:
@@ -74,14 +80,14 @@ def other_families(study: Study, spec: ModelSpec) -> list[str]:
 
 
 def checked_term(text: str, field: str) -> str:
-    parts = [f"{part.replace(' ', '').removesuffix('()')}()" for part in text.split("+")]
+    parts = [part if part.endswith(")") else f"{part}()" for part in text.replace(" ", "").split("+")]
     if parts == [f"{NO_TERM}()"]:
         return NO_TERM
-    if not set(parts) <= set(SPATIAL_TERMS):
+    if not all(part in SPATIAL_TERMS or (part.startswith("lag(alone=") and is_lag_text(part)) for part in parts):
         raise InputError(
             f"'{text}' is not a spatial term. Choose from {listing([NO_TERM, *SPATIAL_TERMS], 20)}.", field
         )
-    return " + ".join(sorted(dict.fromkeys(parts), key=lambda part: (part != "lag()", part == PARTS)))
+    return _sum_of(parts)
 
 
 def variant(study: Study, spec: ModelSpec, covariates: Iterable[str], term: str) -> ModelSpec:

@@ -79,10 +79,12 @@ def test_an_interaction_is_a_kronecker_product(kind):
 
 def test_lag_stays_within_a_period():
     matrix = resolve(panel(), ModelSpec("y ~ lag() + lag(x)")).predictors[0].matrix
+    linked = panel().neighbours.degree > 0
     for year in YEARS:
         rows = (panel().table["year"] == year).to_numpy()
         for column, name in (("y", "lag"), ("x", "lag(x)")):
-            assert_allclose(matrix[name][rows], panel().neighbours.lag(panel().numbers(column)[rows]))
+            expected = panel().neighbours.lag(panel().numbers(column)[rows])
+            assert_allclose(matrix[name][rows][linked], expected[linked])
 
 
 def test_varying_absorbs_its_covariate_and_does_not_centre_it():
