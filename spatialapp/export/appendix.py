@@ -21,6 +21,7 @@ from spatialapp.export.wording import joined, labelled
 from spatialapp.models.equation import equation
 from spatialapp.plots.layers import flag_layer, scale_title
 from spatialapp.plots.wording import VERDICTS
+from spatialapp.results.scoring import Scoring
 
 MOST_MODELS = 10
 
@@ -111,7 +112,7 @@ def _model(shown: Published) -> Iterator[Block]:
         yield Paragraph(f"Verdict: {VERDICTS[fit.verdict].lower()}. {found.sentence}")
     else:
         yield Paragraph(f"Verdict: {found.sentence}", "alarm")
-    told = (*fit.study.notes, *shown.model.outcome.notes, *fit.study.neighbours.notes)
+    told = (*fit.study.notes, *shown.model.outcome.notes, *fit.study.neighbours.notes, *fit.checks.warnings)
     if notes := [note for note in shown.notes if note not in told]:
         yield Bullets(notes)
 
@@ -123,9 +124,11 @@ def _checks(shown: Published) -> Iterator[Block]:
     caption = "The data against data simulated from the fit. A p near 0 or 1 marks something that the model misses."
     yield labelled(caption, tables.table_of(shown, "checks").rename(index=str.capitalize))
     if areas["observed"].notna().any():
-        against = {"Fitted": areas["fitted_mean"], "Leave-one-out": areas["predicted"]}
+        scoring = Scoring.of(fit)
+        against = {"Fitted": areas["fitted_mean"], scoring.title: areas["predicted"]}
         chart = print_charts.scatters(areas["observed"], against, scale_title(fit.spec.denominator, fit.outcome))
-        caption = "Each area's observed value against its estimate, and against a prediction made without that area."
+        without = "that its own outcome still helps, through lag()" if scoring.leaks else "made without that area"
+        caption = f"Each area's observed value against its estimate, and against a prediction {without}."
         yield Picture(caption + " Hidden areas are left out." * bool(shown.hidden.any()), png(chart))
 
 
@@ -137,11 +140,11 @@ def _comparison(shown: Published) -> Iterator[Block]:
         table["reading"] += table["out_of_date"].map({True: "; out of date", False: ""})
         table["reading"] += (table["verdict"] == "run_longer").map({True: "; run longer", False: ""})
         yield Paragraph(" ".join([comparison.sentence, *comparison.warnings, f"This report is about '{shown.name}'."]))
-        columns = ["model", "reading", "elpd_loo", "difference", "difference_se", "dic", "waic"]
-        yield labelled("A higher leave-one-out score is better, and a lower DIC or WAIC.", table[columns])
+        columns = ["model", "reading", "scored_by", "elpd_loo", "difference", "difference_se", "dic", "waic"]
+        yield labelled("A higher score of left-out rows is better, and a lower DIC or WAIC.", table[columns])
     else:
         yield Paragraph(
-            f"No other fit of these data was compared with this one. Its leave-one-out score is "
+            f"No other fit of these data was compared with this one. Its {Scoring.of(shown.fit).title.lower()} score is "
             f"{scores['elpd_loo']:,.1f}, its DIC {scores['dic']:,.1f} and its WAIC {scores['waic']:,.1f}."
         )
     if "search" in shown.subject.left_out:
@@ -152,7 +155,8 @@ def _comparison(shown: Published) -> Iterator[Block]:
         columns = [
             name for name in ("formula", "family", "reading", "verdict", "elpd_loo", "dic", "waic") if name in table
         ]
-        yield labelled("The best models of the search.", table[columns][:MOST_MODELS])
+        caption = "The best models of the search." if search.ranked else "Models of the search, in no order of merit."
+        yield labelled(caption, table[columns][:MOST_MODELS])
 
 
 def _sensitivity(shown: Published) -> Iterator[Block]:
@@ -162,7 +166,7 @@ def _sensitivity(shown: Published) -> Iterator[Block]:
         table = sweep.table()
         names = dict.fromkeys([*shown.fit.slopes[:2], sweep.parameter])
         columns = ["verdict", *(f"{name} mean" for name in names), "elpd_loo"]
-        yield Paragraph(sweep.sentence)
+        yield Paragraph(" ".join([sweep.sentence, *sweep.warnings]))
         yield labelled("The model refitted under other choices.", table[[name for name in columns if name in table]])
         if len(sweep.fits) > 1 and not shown.withheld.any():
             layer = shown.without_zeros(flag_layer(sweep))

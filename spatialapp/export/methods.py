@@ -7,7 +7,7 @@ from importlib.resources import files
 from spatialapp.data.expected import COLUMN as EXPECTED
 from spatialapp.data.expected import made_from
 from spatialapp.errors import count
-from spatialapp.experiments.search import TITLES
+from spatialapp.experiments.search import IN_SAMPLE, TITLES
 from spatialapp.explore.autocorrelation import Autocorrelation
 from spatialapp.export.published import Published
 from spatialapp.export.records import made_with
@@ -16,8 +16,9 @@ from spatialapp.export.tables import comparison_of
 from spatialapp.export.wording import joined
 from spatialapp.models.model import Predictor
 from spatialapp.models.placing import Term
-from spatialapp.results.comparison import folds_of
 from spatialapp.results.fit import Fit
+from spatialapp.results.meaning import fitted_sentence
+from spatialapp.results.scoring import Scoring
 
 # Each term in words, and whom it is credited to.
 TERMS = {
@@ -152,6 +153,7 @@ class Methods:
                 sentences += [f"The dispersion, modelled as {form.predictor}, {how}.", form.direction]
             else:
                 sentences.append(f"The logit of the probability of an extra zero {how}.")
+        sentences.append(fitted_sentence(fit))
         priors = fit.priors()["prior"]
         listed = joined(f"{prior} for {name}" for name, prior in priors.items())
         sentences.append(f"The priors were {listed if len(priors) <= _MOST_PRIORS else 'as in the table above'}.")
@@ -198,7 +200,8 @@ class Methods:
         compared = comparison_of(shown)
         sentences = [
             "Fit was checked against posterior predictive simulations.",
-            *self._scores(compared.fits if compared else {shown.name: self._fit}),
+            self._scores(compared.fits if compared else {shown.name: self._fit}),
+            *(["The scores were not reliable enough to rank the models."] if compared and not compared.ranked else []),
             *map(self._search, subject.searches),
         ]
         if subject.searches:
@@ -210,7 +213,7 @@ class Methods:
             sentences.append(self._cite("Bias, coverage and power were studied by simulation", "latouche") + ".")
         return [*sentences, *shown.rule_sentences]
 
-    def _scores(self, fits: Mapping[str, Fit]) -> list[str]:
+    def _scores(self, fits: Mapping[str, Fit]) -> str:
         by_method: dict[str, list[str]] = {}
         for name, fit in fits.items():
             by_method.setdefault(self._cross_validation(fit), []).append(f"'{name}'")
@@ -219,30 +222,28 @@ class Methods:
         else:
             methods = joined(f"{method} for {joined(names)}" for method, names in by_method.items())
         done = f"compared {len(fits)} models" if len(fits) > 1 else "scored prediction"
-        return [f"We {done} by {methods}, and by {self._cite('DIC', 'dic')} and {self._cite('WAIC', 'waic')}."]
+        return f"We {done} by {methods}, and by {self._cite('DIC', 'dic')} and {self._cite('WAIC', 'waic')}."
 
     def _cross_validation(self, fit: Fit) -> str:
-        refitted = fit.row_facts["pareto_k"].isna()
-        folds = folds_of(fit)
-        exact = (
-            f"{folds}-fold cross-validation" if folds else "leave-one-out cross-validation with a refit for each row"
-        )
-        if refitted.all():
-            return exact
+        scoring = Scoring.of(fit)
+        refits = f"{scoring.folds}-fold cross-validation" if scoring.folds else "refits without them"
+        if scoring.refitted == scoring.rows:
+            return refits if scoring.folds else "leave-one-out cross-validation with a refit for each row"
         sampled = self._cite("leave-one-out cross-validation with Pareto-smoothed importance sampling", "loo")
-        if not refitted.any():
-            return sampled
-        return f"{sampled}, replaced in {count(int(refitted.sum()), 'row')} by {exact if folds else 'exact refits'}"
+        if scoring.refitted:
+            sampled += f", replaced in {count(scoring.refitted, 'row')} by {refits}"
+        return f"{sampled}, which flatters a model with the neighbours' outcomes" if scoring.leaks else sampled
 
     def _search(self, searched: Searched) -> str:
-        method = "backward elimination" if searched.method == "backward" else "a search of all subsets"
-        start = f"Models of this outcome were ranked by {TITLES[searched.criterion]} in {method}"
-        if searched.search is None:
-            return f"{start}."
-        table = searched.search.table()
-        spec = self._fit.spec
-        own = table.index[(table["formula"] == spec.formula) & (table["family"] == spec.family)]
-        place = (
-            f"; the model reported here ranked {own[0]}" if len(own) else ", which the model reported here is not among"
-        )
-        return f"{start} of {count(len(searched.search.results), 'model')}{place}."
+        method = "Backward elimination" if searched.method == "backward" else "A search of all subsets"
+        in_folds = searched.folds and searched.criterion not in IN_SAMPLE
+        criterion = f"{searched.folds}-fold cross-validation" if in_folds else TITLES[searched.criterion]
+        search = searched.search
+        if search is None:
+            return f"{method} scored models of this outcome by {criterion}."
+        done = f"{method} scored {count(len(search.results), 'model')} of this outcome by {criterion}"
+        if not search.ranked:
+            return f"{done}, but not reliably enough to rank them."
+        table, spec = search.table(), self._fit.spec
+        ranks = table.index[(table["formula"] == spec.formula) & (table["family"] == spec.family)]
+        return f"{done}; the model reported here ranked {ranks[0]}." if len(ranks) else f"{done}."

@@ -27,7 +27,7 @@ def _released(shown: Published, name_of_group: str, group: xr.Dataset) -> xr.Dat
         return group
     kept = {}
     for name, values in group.data_vars.items():
-        if name_of_group == "groups":
+        if name_of_group in ("groups", "parts"):
             kept[name] = values.where(~shown.hidden_levels(values.attrs["name"]))
         elif "area" not in values.dims:
             kept[name] = values

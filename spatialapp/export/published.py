@@ -16,7 +16,7 @@ from spatialapp.data.outcome import Outcome
 from spatialapp.data.periods import by_cell, periods
 from spatialapp.errors import InputError, check_level, check_threshold, count, unknown
 from spatialapp.export.refitting import refitted
-from spatialapp.export.release import CAUTION, Rule, check_counts, echoes, to_hide, told_by_total, with_neighbours
+from spatialapp.export.release import CAUTION, Rule, check_counts, to_hide, told_by_total, with_neighbours
 from spatialapp.export.sheets import Sheet
 from spatialapp.export.subject import Subject, Topic
 from spatialapp.inference.chains import Progress
@@ -26,11 +26,14 @@ from spatialapp.plots import colours
 from spatialapp.plots.layers import Layer, fit_layers, scale_classes
 from spatialapp.plots.period_maps import period_layers
 from spatialapp.results.fit import Fit, check_whole
+from spatialapp.results.scoring import is_lagged
+from spatialapp.results.separation import separation_warnings
 
 _LABELS = ("id", "name", "time", "status")
-_ON_THE_SCALE = ("observed", "fitted", "fitted_lower", "fitted_upper", "predicted")
+_ON_THE_SCALE = ("observed", "fitted", "fitted_lower", "fitted_upper", "regression", "predicted")
 _FLAGGED = ("fitted", "fitted_lower", "fitted_upper")
-_ESTIMATES = (*_FLAGGED, "fitted_mean", "fitted_sd", "exceedance", "ess", "rhat")
+_REGRESSION = ("regression", "regression_mean", "regression_sd", "regression_lower", "regression_upper")
+_ESTIMATES = (*_FLAGGED, *_REGRESSION, "fitted_mean", "fitted_sd", "exceedance", "ess", "rhat")
 _OF_THE_CELL = ("residual", "predicted", "pareto_k")
 
 
@@ -102,7 +105,7 @@ class Published:
     @cached_property
     def lagged(self) -> bool:
         """Whether hidden counts are in their neighbours' predictors."""
-        return self.exposed and echoes(self.fit.spec)
+        return self.exposed and is_lagged(self.fit.spec)
 
     @cached_property
     def withheld(self) -> np.ndarray:
@@ -112,7 +115,7 @@ class Published:
         return _in_all_periods(self.hidden & self.rule.hide_estimates)
 
     def hidden_levels(self, effect: str) -> np.ndarray:
-        """The levels of an `iid(column)` that hold a hidden count. Their effects tell it as an area's would."""
+        """The groups of `iid(column)`, or the parts of `parts()`, that hold a hidden count. Their effects tell it as an area's would."""
         term = next(term for each in self.model.predictors for term in each.terms if term.site.name == effect)
         in_hidden_area = self._by_area(effect, None)[self.fit.study.area_of_row]
         return np.isin(np.arange(term.site.size), term.index[in_hidden_area])
@@ -228,8 +231,12 @@ class Published:
 
     @property
     def notes(self) -> list[str]:
-        """The fit's warnings besides its marks. Those made in reading the data can quote counts."""
-        quiet = {*self.marks, *(self.fit.study.notes if self.rule.hide_below else ())}
+        """The fit's warnings besides its marks. Those made in reading the data, and on separation, can quote counts."""
+        quiet = set(self.marks)
+        if self.rule.hide_below:
+            quiet.update(self.fit.study.notes)
+        if self.exposed:
+            quiet.update(separation_warnings(self.model))
         return [note for note in self.fit.warnings if note not in quiet]
 
     @property

@@ -1,6 +1,5 @@
 """Fits the models of an export again, to studies that know of each hidden count only that it is hidden."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -8,10 +7,9 @@ from weakref import WeakKeyDictionary
 
 from spatialapp.data.expected import made_from
 from spatialapp.data.hiding import with_hidden_counts
-from spatialapp.data.study import Study
 from spatialapp.errors import InputError
 from spatialapp.experiments.batch import Task
-from spatialapp.experiments.refits import Refits, updated
+from spatialapp.experiments.refits import cross_validated_fit
 from spatialapp.experiments.simulation import Simulation
 from spatialapp.export.release import check_counts
 from spatialapp.export.subject import Subject
@@ -19,7 +17,7 @@ from spatialapp.inference.chains import Progress
 from spatialapp.models.editing import pieces
 from spatialapp.models.families import COUNTS
 from spatialapp.models.formula import parse, quote
-from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.models.spec import ModelSpec
 from spatialapp.results.fit import Fit, check_whole
 from spatialapp.results.fitting import run_fit
 
@@ -55,7 +53,10 @@ def task(fit: Fit, below: int) -> Task:
     if fit.outcome not in fit.study.table:
         spec = replace(spec, formula=replace(pieces(spec.formula), response=quote(fit.outcome)).text())
     study = with_hidden_counts(fit.model.outcome, _columns(spec), below)
-    return partial(_fitted, study, spec, fit.sampling, fit.refits)
+    if fit.refits:
+        folds = next((folds for folds in reversed(fit.refits) if folds), None)
+        return partial(cross_validated_fit, study, spec, fit.sampling, folds)
+    return partial(run_fit, study, spec, fit.sampling)
 
 
 def keep(fit: Fit, below: int, refit: Fit) -> None:
@@ -97,19 +98,3 @@ def _uses_counts(simulation: Simulation, outcome: str) -> bool:
 
 def _numbered(progress: Progress, label: str, stage: str, share: float) -> None:
     progress(f"{label}: {stage}", share)
-
-
-def _fitted(
-    study: Study, spec: ModelSpec, sampling: Sampling, refits: Sequence[int | None], progress: Progress | None = None
-) -> Fit:
-    """The fit, cross-validated as its original was."""
-    fit = run_fit(study, spec, sampling, progress)
-    for folds in refits:
-        done = Refits.of(fit, folds)
-        for label, work in done.tasks().items():
-            try:
-                done = done.with_result(label, work(progress=progress))
-            except InputError as error:
-                done = replace(done, failures={**done.failures, label: str(error)})
-        fit = updated(fit, done)
-    return fit

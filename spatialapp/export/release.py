@@ -1,7 +1,5 @@
 """The release rule: which counts are hidden, what goes with them, and which estimates are flagged."""
 
-import ast
-import re
 from dataclasses import dataclass
 from numbers import Integral, Real
 
@@ -11,8 +9,6 @@ import scipy.sparse as sp
 from spatialapp.data.outcome import Outcome
 from spatialapp.errors import InputError
 from spatialapp.models.families import COUNTS
-from spatialapp.models.formula import Formula, called, parse
-from spatialapp.models.spec import ModelSpec
 
 USUAL_FLAG = 0.3
 CAUTION = (
@@ -82,25 +78,6 @@ def to_hide(counts: np.ndarray, trials: np.ndarray | None, below: int) -> np.nda
     if rest.any() and told_by_total(counts, trials, below):
         hidden[np.where(rest, counts, np.inf).argmin()] = True
     return hidden
-
-
-def echoes(spec: ModelSpec) -> bool:
-    """Whether outcomes are among the predictors, as with `lag()`, so that estimates can be solved for them."""
-    mean = parse(spec.formula)
-    others = [parse(text, field) for field in ("dispersion", "zero") if (text := getattr(spec, field))]
-    assert mean.response is not None
-    outcome = _columns(mean, mean.response)
-    return any(
-        _columns(formula, piece) & outcome
-        or any(isinstance(node, ast.Call) and called(node) == "lag" and not node.args for node in ast.walk(piece))
-        for formula in (mean, *others)
-        for _, piece in (*formula.covariates, *((None, piece) for piece, _ in formula.varying))
-    )
-
-
-def _columns(formula: Formula, tree: ast.expr) -> set[str]:
-    names = (node for node in ast.walk(tree) if isinstance(node, ast.Name) and re.fullmatch(r"c\d+", node.id))
-    return {formula.column(name) for name in names}
 
 
 def with_neighbours(hidden: np.ndarray, adjacency: sp.csr_array) -> np.ndarray:

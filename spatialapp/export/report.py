@@ -16,7 +16,7 @@ from spatialapp.export.wording import cells, joined, labelled, threshold
 from spatialapp.plots.layers import scale_title
 from spatialapp.plots.names import in_words, parameter_title
 from spatialapp.plots.wording import number, slope_sentence
-from spatialapp.results.checks import SURPRISING
+from spatialapp.results.meaning import fitted_sentence
 from spatialapp.results.varying import selection_sentence
 
 CLEAR, MOST_NAMED, MOST_LISTED, MOST_SENTENCES, MOST_ROWS, MOST_PERIODS = 0.95, 6, 10, 4, 25, 12
@@ -69,8 +69,7 @@ def _findings(shown: Published) -> Iterator[Block]:
         items.append(sweep.sentence)
     if fit.verdict == "usable":
         items.append("The computation passed its checks of convergence.")
-    moran, odd = fit.checks.residual_moran, (fit.checks.predictive["p"] - 0.5).abs() > 0.5 - SURPRISING
-    if odd.any() or (moran and moran.clustered):
+    if fit.checks.warnings:
         items.append("The model misses some features of the data, so read these findings with care. See Checks.")
     yield from (Heading("Main findings"), Bullets(items))
     if slopes or fit.varying_covariates:
@@ -160,7 +159,7 @@ def _maps(shown: Published) -> Iterator[Block]:
         return
     scale, offered = _scale(shown), shown.maps()
     captions = {
-        "fitted": f"The model's estimate of the {scale}, which steadies the values of small areas.",
+        "fitted": f"The model's estimate of the {scale}. {fitted_sentence(shown.fit)}",
         "exceedance": f"How sure it is that the {scale} is above {threshold(shown)}.",
         "observed": "The values as observed. Those of small areas owe much to chance.",
     }

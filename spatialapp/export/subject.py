@@ -32,6 +32,7 @@ class Searched(NamedTuple):
 
     method: str
     criterion: str
+    folds: int | None
     search: Search | None
 
 
@@ -67,7 +68,7 @@ class Subject:
             name,
             fits,
             sweep if sweep and sweep.results else None,
-            tuple(Searched(s.arguments["method"], s.arguments["criterion"], s) for s in searches if s.results),
+            tuple(Searched(s.arguments["method"], s.arguments["criterion"], s.folds, s) for s in searches if s.results),
             simulation if simulation and simulation.results and _simulates(simulation, fit) else None,
             {key: why for key, why in stale.items() if why},
             {Topic.of(other): key for key, other in project.fits.items() if Topic.of(other) != Topic.of(fit)},

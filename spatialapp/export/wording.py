@@ -14,8 +14,8 @@ from spatialapp.plots.wording import VERDICTS, beside, describe, number
 _DECIMALS = {"rhat": 2, "p": 2, "exceedance": 2, "prior_overlap": 2, "ess": 0}
 _DECIMALS |= dict.fromkeys(("elpd_loo", "nllk_cv", "dic", "p_dic", "waic", "difference", "difference_se"), 1)
 _HEADINGS = {"sd": "SD", "rhat": "R-hat", "ess": "ESS", "dic": "DIC", "waic": "WAIC", "p": "p", "index": ""}
-_HEADINGS |= {"elpd_loo": "Leave-one-out", "difference_se": "SE", "prior_overlap": "Overlap", "name": "Fit"}
-_HEADINGS |= {"mean_estimate": "Mean estimate", "rmse": "RMSE"}
+_HEADINGS |= {"elpd_loo": "Left-out score", "difference_se": "SE", "prior_overlap": "Overlap", "name": "Fit"}
+_HEADINGS |= {"mean_estimate": "Mean estimate", "rmse": "RMSE", "scored_by": "Scored by"}
 
 
 def facts(shown: Published) -> list[tuple[str, str]]:

@@ -11,7 +11,7 @@ import spatialapp as sa
 from spatialapp.export import appendix
 from spatialapp.export.project_file import read_recipe
 from spatialapp.export.published import published
-from spatialapp.export.release import Rule, echoes, to_hide
+from spatialapp.export.release import Rule, to_hide
 from spatialapp.export.subject import Subject
 from spatialapp.models.spec import ModelSpec
 from tests.export.reading import Page, content, sheets
@@ -40,12 +40,6 @@ def table(fit, folder, **options):
 )
 def test_small_counts_are_hidden_with_any_that_the_total_would_tell(counts, trials, hidden):
     assert list(np.flatnonzero(to_hide(np.array(counts, float), trials and np.array(trials, float), 5))) == hidden
-
-
-def test_outcomes_among_the_predictors_are_noticed():
-    assert not echoes(ModelSpec("y ~ x + lag(x) + bym2()", dispersion="~ x"))
-    assert all(echoes(ModelSpec(f"y ~ {right}")) for right in ("lag()", "x:lag()", "lag(y)", "varying(lag())"))
-    assert echoes(ModelSpec("y ~ x", zero="~ lag()"))
 
 
 def with_other_small_counts(fit):
