@@ -1,11 +1,18 @@
 """The cores and the memory that this process may use, which a container or a job scheduler may have limited."""
 
+import os
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 import psutil
 
+from spatialapp.errors import InputError
+
+SETTING = "SPATIALAPP_MEMORY"
+GB = 10**9
+SHARE_OF_MACHINE = 0.75
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
 
@@ -35,6 +42,16 @@ def cores() -> int:
     from joblib import cpu_count
 
     return int(cpu_count())
+
+
+def limit() -> float:
+    """The most bytes that one fit may need."""
+    if chosen := os.environ.get(SETTING):
+        with suppress(ValueError):
+            if float(chosen) > 0:
+                return float(chosen) * GB
+        raise InputError(f"{SETTING} must be a number of GB above 0, such as 16, not '{chosen}'.")
+    return SHARE_OF_MACHINE * memory().total
 
 
 def memory() -> Memory:

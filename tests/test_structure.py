@@ -17,7 +17,7 @@ from tests.support import ROOT
 MAY_IMPORT = {
     "errors": [],
     "writing": ["errors"],
-    "machine": [],
+    "machine": ["errors"],
     "data": ["writing", "machine"],
     "explore": ["data"],
     "models": ["data"],

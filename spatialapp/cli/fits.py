@@ -77,6 +77,8 @@ def models() -> None:
 def print_fit(fit: "Fit", level: float, threshold: float | None) -> None:
     from spatialapp.data.ledger import sentence
     from spatialapp.plots.wording import number
+    from spatialapp.results.meaning import fitted_sentence
+    from spatialapp.results.scoring import Scoring
 
     click.secho(f"{fit.spec.formula}   ({fit.spec.family}, {fit.diagnostics.sampler} sampler)", bold=True)
     click.echo(f"Verdict: {fit.verdict}. {fit.diagnostics.sentence}")
@@ -101,11 +103,15 @@ def print_fit(fit: "Fit", level: float, threshold: float | None) -> None:
             ]
         ],
     )
+    print_notes([fitted_sentence(fit)])
     _print_changes(fit, level)
-    print_table("Criteria", fit.criteria().map("{:.1f}".format).to_frame("").T)
+    print_table(
+        f"Criteria ({Scoring.of(fit).title.lower()} for elpd_loo)", fit.criteria().map("{:.1f}".format).to_frame("").T
+    )
     print_table("Predictive checks", fit.checks.predictive)
     print_notes([fit.checks.predictive_sentence, fit.checks.residual_sentence])
-    print_notes((note for note in fit.warnings if note != fit.diagnostics.sentence), "Note: ")
+    told = (fit.diagnostics.sentence, *fit.checks.warnings)
+    print_notes((note for note in fit.warnings if note not in told), "Note: ")
 
 
 def _print_changes(fit: "Fit", level: float) -> None:

@@ -7,6 +7,7 @@ import hashlib
 import zipfile
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,12 @@ import pandas as pd
 from spatialapp import __version__
 from spatialapp.data.files import FilePath
 from spatialapp.errors import InputError
-from spatialapp.experiments.batch import Task
+from spatialapp.experiments.batch import Tables, Task
 from spatialapp.export import archive, saved_fit
+from spatialapp.models.model import VERSION
+from spatialapp.models.spec import ModelSpec
 from spatialapp.results.fit import Fit
+from spatialapp.results.superseded import is_superseded
 from spatialapp.writing import NoRoom, check_writable
 
 
@@ -40,9 +44,12 @@ class Checkpoints:
         path = self._path(task)
         try:
             if path.with_suffix(saved_fit.SUFFIX).exists():
-                return saved_fit.read_fit(path.with_suffix(saved_fit.SUFFIX))
+                fit = saved_fit.read_fit(path.with_suffix(saved_fit.SUFFIX))
+                return fit if _still_holds(task, fit.model.version) else None
             with zipfile.ZipFile(path) as zipped:
                 reader = archive.Reader(zipped)
+                if not _still_holds(task, reader.manifest.get("version", 1)):
+                    return None
                 return {name: reader.frame(stored) for name, stored in reader.manifest["tables"].items()}
         except Exception:  # Damage shows itself in zipfile, zlib, json and NumPy, by errors of many kinds.
             return None
@@ -53,7 +60,7 @@ class Checkpoints:
             if isinstance(result, Fit):
                 saved_fit.save(result, path.with_suffix(saved_fit.SUFFIX))
             else:
-                archive.write(path, lambda writer: {"tables": {name: writer.frame(t) for name, t in result.items()}})
+                archive.write(path, partial(_manifest, task, result))
         except NoRoom as error:
             raise InputError(
                 f"A finished fit could not be kept in '{self._folder}' ({error.reason}). Those before it are there. "
@@ -66,6 +73,21 @@ class Checkpoints:
         if study not in self._studies:
             self._studies[study] = _digest(study)
         return self._folder / f"{_digest([__version__, task.func.__name__, self._studies[study], settings])[:32]}.zip"
+
+
+def _manifest(task: Task, tables: Tables, writer: archive.Writer) -> archive.Json:
+    return {"version": _version(task), "tables": {name: writer.frame(table) for name, table in tables.items()}}
+
+
+def _version(task: Task) -> int:
+    """Of the defaults that a task runs under: today's, except for the refits of an older fit."""
+    return int(task.keywords.get("version", VERSION))
+
+
+def _still_holds(task: Task, version: int) -> bool:
+    """Whether a result that was made under this version of the defaults is what the task would give."""
+    study, spec = task.args[:2]
+    return version == _version(task) or not (isinstance(spec, ModelSpec) and is_superseded(study, spec))
 
 
 def _digest(value: Any) -> str:

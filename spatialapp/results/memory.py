@@ -6,19 +6,17 @@ The constants count copies of arrays. benchmarks/memory.py sets the estimate aga
 import math
 import os
 from collections import Counter
-from contextlib import suppress
 from importlib.util import find_spec
 
-from spatialapp import machine
 from spatialapp.data.periods import cells
 from spatialapp.errors import InputError
 from spatialapp.inference.chains import cores
+from spatialapp.machine import GB, SETTING, limit
 from spatialapp.models.model import Model
 from spatialapp.models.placing import Term
 from spatialapp.models.spec import Sampling
 from spatialapp.models.time_fields import constraints_of
 
-SETTING, GB, SHARE_OF_MACHINE = "SPATIALAPP_MEMORY", 10**9, 0.75
 # Draws of an automatic run, over all chains. It thins them to stay below this many bytes.
 FIRST_DRAWS, MOST_DRAWS, THIN_BEYOND = 1200, 8000, 2**30
 _PROGRAM = {"whitened": 0.65 * GB, "nuts": 0.65 * GB, "gibbs": 0.75 * GB}
@@ -32,16 +30,6 @@ _WAYS_OUT = {
     "dense algebra": "Install sparsax, or use the sampler auto.",
     "Gibbs sampler": "Let fewer coefficients vary, use fewer sticks, or use a part of the map.",
 }
-
-
-def limit() -> float:
-    """The most bytes that one fit may need."""
-    if chosen := os.environ.get(SETTING):
-        with suppress(ValueError):
-            if float(chosen) > 0:
-                return float(chosen) * GB
-        raise InputError(f"{SETTING} must be a number of GB above 0, such as 16, not '{chosen}'.")
-    return SHARE_OF_MACHINE * machine.memory().total
 
 
 def check(model: Model, sampling: Sampling) -> None:
@@ -65,8 +53,10 @@ def estimate(model: Model, sampling: Sampling) -> float:
 
 
 def bytes_per_draw(model: Model) -> int:
-    varying = sum(not predictor.constant or predictor.name == "mean" for predictor in model.predictors)
-    return 4 * (_levels(model) + len(cells(model.study).ids) * varying)
+    maps = sum(not predictor.constant or predictor.name == "mean" for predictor in model.predictors)
+    maps += model.likelihood.family.own_risk  # the regression's mean
+    maps += sum(term.over == "parts" for term in _terms(model))  # parts() is mapped by area
+    return 4 * (_levels(model) + len(cells(model.study).ids) * maps)
 
 
 def parts(model: Model, sampling: Sampling) -> dict[str, float]:
