@@ -6,7 +6,7 @@ A file is named after everything that decides its result, so changed data or set
 import hashlib
 import zipfile
 from collections.abc import Iterator, Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import MISSING, Field, fields, is_dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,9 @@ from spatialapp.models.spec import ModelSpec
 from spatialapp.results.fit import Fit
 from spatialapp.results.superseded import is_superseded
 from spatialapp.writing import NoRoom, check_writable
+
+# Fields that the first version lacked. They count only where they are set, so that its folders can still be resumed.
+_LATER_FIELDS = {"Study.preparation", "Strata.standardised", "Intake.unmatched_hidden", "Intake.incomplete"}
 
 
 class Checkpoints:
@@ -97,9 +100,16 @@ def _digest(value: Any) -> str:
     return digest.hexdigest()
 
 
+def _is_in_name(owner: Any, field: Field[Any]) -> bool:
+    if f"{type(owner).__name__}.{field.name}" not in _LATER_FIELDS:
+        return True
+    default = field.default if field.default_factory is MISSING else field.default_factory()
+    return bool(getattr(owner, field.name) != default)
+
+
 def _pieces(value: Any) -> Iterator[bytes]:
     if is_dataclass(value):
-        value = [getattr(value, field.name) for field in fields(value)]
+        value = [getattr(value, field.name) for field in fields(value) if _is_in_name(value, field)]
     elif isinstance(value, gpd.GeoSeries):
         value = [str(value.crs), value.to_wkb()]
     elif isinstance(value, pd.DataFrame | pd.Series):
