@@ -1,4 +1,4 @@
-"""A fit's coefficients: the forest plot, ratios per chosen units, marginal effects, and priors against posteriors."""
+"""A fit's coefficients: the forest plot with its sentences, curves, marginal effects, and priors against posteriors."""
 
 from typing import Any
 
@@ -7,12 +7,13 @@ import panel_material_ui as ui
 from spatialapp.layouts import text
 from spatialapp.layouts.widgets import card, chart_pane, column, control, put, row
 from spatialapp.plots import charts
+from spatialapp.plots.contrast_wording import curve_caption, leading, sentence
 from spatialapp.plots.layers import scale_title
 from spatialapp.plots.names import in_words, parameter_title, titled
-from spatialapp.plots.wording import beside, slope_sentence
+from spatialapp.plots.wording import beside
+from spatialapp.results import contrasts
 from spatialapp.results.fit import Fit
 
-MOST_SENTENCES = 4
 _CONVERGENCE = "R-hat near 1 means that the chains agree. ESS is their worth in independent draws; 400 is enough."
 
 
@@ -24,7 +25,7 @@ def coefficients(fit: Fit, level: float) -> Any:
             text.quiet(f"{_CONVERGENCE} {in_words(fit.diagnostics.sentence, fit.study.table)}"),
         )
     )
-    return row(column(_slopes(fit, level), *_marginal(fit, level)), column(table, _learning(fit)))
+    return row(column(_slopes(fit, level), *_curves(fit, level), *_marginal(fit, level)), column(table, _learning(fit)))
 
 
 def _table(fit: Fit, summary: Any, level: float) -> str:
@@ -37,30 +38,43 @@ def _table(fit: Fit, summary: Any, level: float) -> str:
 
 
 def _slopes(fit: Fit, level: float) -> Any:
-    units, plot, words = dict.fromkeys(fit.slopes, 1.0), chart_pane(), text.html()
+    variables = contrasts.variables(fit)
+    units = {name: 1.0 for name, variable in variables.items() if not variable.levels and not variable.curved}
+    plot, words = chart_pane(), text.html()
 
     def draw() -> None:
         plot.object = charts.coefficients(fit, units, level)
-        told = dict.fromkeys([*fit.slopes[:MOST_SENTENCES], *filter(None, [which.value])])
-        words.object = "".join(text.say(slope_sentence(fit, name, units[name], level)) for name in told)
+        found = contrasts.contrasts(fit, units, level)
+        told = {*leading(found), *(contrast for contrast in found if contrast.variable.name == which.value)}
+        words.object = "".join(text.say(sentence(fit, contrast, level)) for contrast in found if contrast in told)
         if fit.varying_covariates:
             words.object += text.quiet("Coefficients that vary are averaged over areas and periods. See Changes.")
-
-    def choose(name: str) -> None:
-        put(unit, value=units[name])
-        draw()
+        put(unit, value=units.get(which.value, 1.0), visible=which.value in units)
 
     def rescale(value: float | None) -> None:
         units[which.value] = value or 1.0
         draw()
 
     unit = control(ui.FloatInput, "Per increase of", rescale, value=1.0, step=0.1, width=150)
-    which = control(ui.Select, "Covariate", choose, options=titled(fit.slopes, fit.study.table))
+    which = control(ui.Select, "Covariate", lambda _: draw(), options=titled(variables, fit.study.table))
     draw()
-    title = text.html(text.heading("Effects of the covariates" if fit.slopes else "Parameters"))
-    if not (fit.slopes and fit.likelihood.link.ratio):
-        return card(title, plot, words, *[which] * (len(fit.slopes) > MOST_SENTENCES), gap=6)
-    return card(column(title, plot, words, gap=6), row(which, unit))
+    title = text.html(text.heading("Effects of the covariates" if variables else "Parameters"))
+    return card(column(title, plot, words, gap=6), row(which, unit)) if variables else card(title, plot, words, gap=6)
+
+
+def _curves(fit: Fit, level: float) -> list[Any]:
+    if not (names := contrasts.worth_drawing(fit)):
+        return []
+    plot, words = chart_pane(), text.html()
+
+    def draw(name: str) -> None:
+        found = contrasts.curve(fit, name, level)
+        plot.object = charts.curve(fit, found)
+        words.object = text.quiet(curve_caption(fit, found, level))
+
+    draw(names[0])
+    select = control(ui.Select, "Curve of", draw, options=titled(names, fit.study.table))
+    return [card(row(text.html(text.heading("Curves")), select, centred=True), plot, words, gap=4)]
 
 
 def _marginal(fit: Fit, level: float) -> list[Any]:
@@ -71,6 +85,8 @@ def _marginal(fit: Fit, level: float) -> list[Any]:
     about = (
         f"The change in the {scale} per unit of each covariate, in an area with average covariates and no area effect."
     )
+    if contrasts.worth_drawing(fit):
+        about += " Along a curve or in an interaction, it is different at other values."
     return [card(text.html(text.heading("Marginal effects"), text.quiet(about), _table(fit, effects, level)))]
 
 

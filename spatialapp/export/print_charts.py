@@ -5,14 +5,18 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from spatialapp.export.paper import WIDTH, wrapped
-from spatialapp.plots.colours import ACCENT, MUTED
+from spatialapp.plots.colours import ACCENT, MUTED, SERIES
 from spatialapp.plots.layers import on_the_chart
+from spatialapp.results.contrasts import Curve
 
 _GUIDE = {"color": MUTED, "linestyle": "--", "linewidth": 1}
+# Lines stay apart when a report is printed in grey.
+_DASHES = ("solid", "dashed", "dotted", "dashdot")
 
 
 def _frames(number: int, height: float) -> tuple[Figure, list[Axes]]:
@@ -36,15 +40,44 @@ def forest(table: pd.DataFrame, label: str, ratios: bool) -> Figure:
     axes.axvline(float(ratios), **_GUIDE)  # type: ignore[arg-type]
     axes.set_yticks(rows, [_label(name, 2.4) for name in table.index])
     axes.set(ylim=(len(table) - 0.4, -0.6), xlabel=label)
-    low, high = min(table["lower"].min(), 1), max(table["upper"].max(), 1)
-    if ratios and low > 0 and 4 < high / low < np.inf:
-        steps = (1, 2, 5) if high / low < 500 else (1,)
-        powers = range(int(np.log10(low)) - 1, int(np.log10(high)) + 1, 1 + int(np.log10(high / low) / 9))
-        ticks = [tick for power in powers for step in steps if low / 1.1 <= (tick := step * 10.0**power) <= high * 1.1]
+    if ratios and (ticks := _ratio_ticks(table)):
         axes.set_xscale("log")
-        axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
-        axes.xaxis.set_minor_locator(NullLocator())
+        _mark(axes.xaxis, ticks)
     return figure
+
+
+def curve(found: Curve, x: str, y: str, ratios: bool) -> Figure:
+    """The mean along one variable with its band, for each setting of the variables that it interacts with."""
+    figure, (axes,) = _frames(1, 2.9)
+    for k, (held, line) in enumerate(found.lines.items()):
+        colour = SERIES[k % len(SERIES)] if len(found.lines) > 1 else ACCENT
+        dash = _DASHES[k % len(_DASHES)]
+        axes.fill_between(line["value"], line["lower"], line["upper"], color=colour, alpha=0.2, linewidth=0)
+        axes.plot(line["value"], line["estimate"], color=colour, linestyle=dash, label=_label(held, 1.8))
+    axes.axhline(float(ratios), **_GUIDE)  # type: ignore[arg-type]
+    axes.set(xlabel=_label(x, 4), ylabel=_label(y, 2.6))
+    axes.ticklabel_format(axis="x", useOffset=False)
+    if ratios and (ticks := _ratio_ticks(found.table())):
+        axes.set_yscale("log")
+        _mark(axes.yaxis, ticks)
+    if any(map(str, found.lines)):
+        figure.legend(loc="outside right upper")
+    return figure
+
+
+def _ratio_ticks(table: pd.DataFrame) -> list[float]:
+    """The ticks of a log axis for these intervals; none if they are too short to need one."""
+    low, high = min(table["lower"].min(), 1), max(table["upper"].max(), 1)
+    if not (low > 0 and 4 < high / low < np.inf):
+        return []
+    steps = (1, 2, 5) if high / low < 500 else (1,)
+    powers = range(int(np.log10(low)) - 1, int(np.log10(high)) + 1, 1 + int(np.log10(high / low) / 9))
+    return [tick for power in powers for step in steps if low / 1.1 <= (tick := step * 10.0**power) <= high * 1.1]
+
+
+def _mark(axis: Axis, ticks: list[float]) -> None:
+    axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
+    axis.set_minor_locator(NullLocator())
 
 
 def scatters(observed: pd.Series, against: Mapping[str, pd.Series], scale: str) -> Figure:

@@ -38,7 +38,9 @@ class GibbsChains:
             w, b = surrogate(design, values, centre, sd, mean.unit)
             self._use(tune(assembly, w * (heat or 1), b * (heat or 1), heat is None))
             drawn = self._run(draws, self.thin)
-            values, etas = np.median(drawn.values[:, draws // 2 :], axis=(0, 1)), drawn.eta[:, draws // 2 :]
+            # Chains are joined first, since NumPy's median over two axes fails for a model without hyperparameters.
+            values = np.median(np.concatenate(drawn.values[:, draws // 2 :]), axis=0)
+            etas = drawn.eta[:, draws // 2 :]
             if not np.isfinite(etas).all():
                 raise SamplerFailure("The predictors overflowed during warm-up.")
             if heat in (None, 1):

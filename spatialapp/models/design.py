@@ -60,6 +60,11 @@ class Piece:
     key: str
     size: int = 1
 
+    @property
+    def covariate(self) -> ast.expr:
+        """The tree of the numbers that it reads."""
+        return self.node.args[0] if self.kind == "basis" and isinstance(self.node, ast.Call) else self.node
+
 
 class Part(NamedTuple):
     """One of the columns of a piece: for a factor, one level."""
@@ -90,6 +95,9 @@ class Design:
     def powers(self, parts: Iterable[Part]) -> Powers:
         """The variables of a product."""
         return reduce(multiplied, (self.pieces[part.piece] for part in parts), {})
+
+    def name(self, piece: Piece) -> str:
+        return self.evaluator.readable(piece.code)
 
     def levels(self, factor: Piece) -> list[str]:
         """The levels that have a complete row, from the baseline on."""
@@ -239,7 +247,8 @@ class Evaluator:
     def _lag(self, node: ast.Call) -> np.ndarray:
         alone = self._alone
         for keyword in node.keywords:
-            if keyword.arg != "alone" or len(node.keywords) > 1 or not constant_in(keyword.value):
+            is_word = isinstance(getattr(keyword.value, "value", None), str)
+            if keyword.arg != "alone" or len(node.keywords) > 1 or is_word or not constant_in(keyword.value):
                 raise InputError(
                     "lag() takes one option: the number for an area with no observed neighbour, as in lag(alone=0).",
                     self.formula.field,

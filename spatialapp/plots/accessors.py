@@ -8,11 +8,12 @@ import holoviews as hv
 
 from spatialapp.data.time_values import Label
 from spatialapp.errors import InputError, unknown
+from spatialapp.models.surface import Value
 from spatialapp.plots import charts, time_charts
 from spatialapp.plots.geographic import choropleth
 from spatialapp.plots.offline import display_in_notebooks
 from spatialapp.plots.period_maps import period_layers
-from spatialapp.results import panel, varying
+from spatialapp.results import contrasts, panel, varying
 from spatialapp.results.fit import Fit
 
 
@@ -57,8 +58,12 @@ class FitPlots:
         return charts.observed_vs_predicted(self._fit, held_out)
 
     def forest(self, per: Mapping[str, float] | None = None, level: float = 0.95) -> Any:
-        """The slopes with their intervals, as ratios per the units in `per` where the link allows."""
+        """The rows of `contrasts` with their intervals, as ratios where the link allows."""
         return charts.coefficients(self._fit, per, level)
+
+    def curve(self, variable: str, level: float = 0.95, at: Mapping[str, Value] | None = None) -> Any:
+        """The table of `Fit.curve` as a line with its band; as several, if the variable interacts with others."""
+        return charts.curve(self._fit, contrasts.curve(self._fit, variable, level, at))
 
     def prior_posterior(self, parameter: str) -> Any:
         return charts.prior_posterior(self._fit, parameter)

@@ -11,10 +11,12 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
 from spatialapp.plots.colours import MARK, MUTED, SELECTED, SERIES
+from spatialapp.plots.contrast_wording import curve_axes, forest_table, quantity
 from spatialapp.plots.layers import on_the_chart, scale_title
 from spatialapp.plots.linked import labelled, style_axes
 from spatialapp.plots.names import parameter_title
 from spatialapp.plots.wording import plain_text
+from spatialapp.results import contrasts
 from spatialapp.results.fit import Fit
 
 hv.Store.set_current_backend("bokeh") if hv.Store.current_backend not in hv.Store.renderers else None
@@ -65,13 +67,32 @@ def _ratio_ticks(low: float, high: float) -> list[tuple[float, str]]:
 
 
 def coefficients(fit: Fit, per: Mapping[str, float] | None = None, level: float = 0.95) -> Any:
-    """The mean's slopes, as ratios where the link makes them so; without slopes, every parameter."""
-    interval, title = f"with {level * 100:g}% interval", partial(parameter_title, columns=fit.study.table)
-    if fit.slopes and (ratio := fit.likelihood.link.ratio):
-        table = fit.ratios(per, level)
-        table.index = [title(name) + f" (per {unit:g})" * (unit != 1) for name, unit in table["per"].items()]
-        return forest(table, f"{ratio}, {interval}", ratios=True)
-    return forest(fit.summary(level).loc[fit.slopes or slice(None)].rename(index=title), f"Estimate, {interval}")
+    """What the mean's variables do, as ratios where the link makes them so; without any, every parameter."""
+    interval = f"with {level * 100:g}% interval"
+    if found := contrasts.contrasts(fit, per, level):
+        ratios = bool(fit.likelihood.link.ratio)
+        return forest(forest_table(fit, found), f"{quantity(fit)}, {interval}", ratios)
+    title = partial(parameter_title, columns=fit.study.table)
+    return forest(fit.summary(level).rename(index=title), f"Estimate, {interval}")
+
+
+def curve(fit: Fit, found: contrasts.Curve) -> Any:
+    """The mean along one variable with its band, for each setting of the variables that it interacts with."""
+    ratios, layers = bool(fit.likelihood.link.ratio), []
+    for k, (held, line) in enumerate(found.lines.items()):
+        colour, label = SERIES[k % len(SERIES)] if len(found.lines) > 1 else MARK, plain_text(str(held))
+        band = hv.Area(line, "value", ["lower", "upper"], label=label)
+        layers.append(band.opts(color=colour, alpha=0.2, line_alpha=0, backend="bokeh"))
+        middle = hv.Curve(line, "value", ["estimate", "lower", "upper"], label=label)
+        dash = "solid" if k < len(SERIES) else "dotted"
+        layers.append(middle.opts(color=colour, line_width=2, line_dash=dash, tools=["hover"], backend="bokeh"))
+    chart = hv.Overlay([*layers, hv.HLine(float(ratios)).opts(**GUIDE)])
+    ends = found.table()[["lower", "upper"]].to_numpy()
+    axis = {}
+    if ratios and ends.min() > 0 and np.isfinite(ends).all() and np.ptp(ends):
+        limits = np.array([ends.min(), ends.max()]) * (ends.max() / ends.min()) ** np.array([-0.05, 0.05])
+        axis = {"logy": True, "ylim": tuple(limits), "yticks": _ratio_ticks(*limits)}
+    return styled(chart, *curve_axes(fit, found), legend_position="right", **axis)
 
 
 def observed_vs_predicted(fit: Fit, held_out: bool = False) -> Any:

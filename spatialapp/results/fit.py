@@ -1,7 +1,7 @@
 """A finished fit."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from html import escape
 from typing import Any, Self
@@ -19,10 +19,12 @@ from spatialapp.models.likelihood import Likelihood
 from spatialapp.models.model import Model, likelihood_of, resolve
 from spatialapp.models.resolution import Resolution
 from spatialapp.models.spec import ModelSpec, Sampling
-from spatialapp.results import panel, varying
+from spatialapp.models.surface import Surface, Value
+from spatialapp.results import contrasts, panel, varying
 from spatialapp.results.areas import PER_AREA, summarise
 from spatialapp.results.checks import Checks
 from spatialapp.results.plain import plain
+from spatialapp.results.slopes import coefficient_draws, ratio_slopes
 from spatialapp.results.verdict import Diagnostics
 
 
@@ -67,9 +69,14 @@ class Fit:
             return resolve(self.study, self.spec)
         return self.resolution.model(self.study, self.spec)
 
+    @cached_property
+    def surface(self) -> Surface:
+        """The design of the mean, as a function of its variables."""
+        return Surface.of(self.model)
+
     def __getstate__(self) -> dict[str, Any]:
-        """A model's terms hold functions, which cannot be sent to another process. It is rebuilt there."""
-        return {name: value for name, value in vars(self).items() if name != "model"}
+        """Only the fields go to another process. A model's terms hold functions, which cannot, and are rebuilt."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @property
     def verdict(self) -> str:
@@ -145,20 +152,41 @@ class Fit:
         return table.join(self.parameter_facts[["rhat", "ess"]])
 
     def ratios(self, per: Mapping[str, float] | None = None, level: float = 0.95) -> pd.DataFrame:
-        """exp(slope × per) for the mean's covariates: rate ratios with a log link, odds ratios with a logit link."""
+        """exp(slope × per) for the mean's variables: rate ratios with a log link, odds ratios with a logit link.
+
+        Where a slope differs along a curve or in an interaction, it is that at the means, as a column `at` then says.
+        """
         if not self.likelihood.link.ratio:
             raise InputError(
                 f"With the {self.likelihood.link.name} link, slopes are not ratios. Use summary().", "link"
             )
-        units = dict.fromkeys(self.slopes, 1.0)
-        for name in (per or {}).keys() - units.keys():
-            raise unknown("covariate", name, units, "per")
-        units |= per or {}
-        with np.errstate(over="ignore", invalid="ignore"):
-            ratios = {name: np.exp(unit * self.values(name)) for name, unit in units.items()}
-            table = _summarised(ratios, level)[["lower", "upper"]]
-        table.insert(0, "ratio", [np.median(values) for values in ratios.values()])
-        return table.assign(per=pd.Series(units, dtype=float))
+        check_level(level)
+        slopes = ratio_slopes(self.surface)
+        for name in (per or {}).keys() - slopes.keys():
+            raise unknown("covariate", name, slopes, "per")
+        units = dict.fromkeys(slopes, 1.0) | dict(per or {})
+        rows = [(*contrasts.estimate(self, unit * slopes[name].gradient, level), unit) for name, unit in units.items()]
+        table = pd.DataFrame(rows, pd.Index(list(slopes), name="parameter"), ["ratio", "lower", "upper", "per"], float)
+        conditions = [slope.at for slope in slopes.values()]
+        return table.assign(at=conditions) if any(conditions) else table
+
+    def contrasts(
+        self, per: Mapping[str, float] | None = None, level: float = 0.95, at: Mapping[str, Value] | None = None
+    ) -> pd.DataFrame:
+        """What each variable does to the mean, and at which values: ratios, or differences if the link gives none.
+
+        A line rises by `per`, and a curve is read in steps. `at` fixes the variables that others interact with.
+        """
+        return contrasts.table(contrasts.contrasts(self, per, level, at))
+
+    def curve(self, variable: str, level: float = 0.95, at: Mapping[str, Value] | None = None) -> pd.DataFrame:
+        """The same over the whole range of a numeric variable, against its value in `at`, or else about its median."""
+        return contrasts.curve(self, variable, level, at).table()
+
+    @cached_property
+    def mean_coefficients(self) -> np.ndarray:
+        """The draws of the mean's coefficients, as (draw, coefficient)."""
+        return coefficient_draws(self.model.predictors[0], {p.name: self.values(p.name) for p in self.model.identified})
 
     @property
     def slopes(self) -> list[str]:
@@ -167,7 +195,7 @@ class Fit:
         return list(facts.index[(facts["role"] == "slope") & (facts["predictor"] == "mean")])
 
     def marginal_effects(self, level: float = 0.95) -> pd.DataFrame:
-        """The change in the fitted value per unit of each covariate, at the covariates' means."""
+        """The change in the fitted value per unit of each variable, at the covariates' means."""
         group = self.draws["marginal_effects"]
         return _summarised({values.attrs["name"]: values.values for values in group.data_vars.values()}, level)
 
@@ -229,6 +257,7 @@ class Fit:
                 "parameters": self.summary(level).join(self.priors()[["prior", "prior_overlap"]]).to_dict("index"),
                 "ratios": self.ratios(level=level).to_dict("index") if self.likelihood.link.ratio else {},
                 "marginal_effects": self.marginal_effects(level).to_dict("index"),
+                **contrasts.records(self, level),
                 "threshold": self.threshold if threshold is None else threshold,
                 "areas": areas.to_dict("records"),
                 "criteria": dict(self.scores),

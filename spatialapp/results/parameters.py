@@ -1,4 +1,4 @@
-"""What is said of the scalar parameters: their table, what the data added to their priors, and marginal effects."""
+"""What is said of the scalar parameters: their table, and what the data added to their priors."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,7 +11,7 @@ from spatialapp.inference.convergence import Convergence, convergence
 from spatialapp.models.model import Model, Predictor
 from spatialapp.models.parameters import Parameter
 from spatialapp.models.priors import Prior
-from spatialapp.results.predictors import Posterior
+from spatialapp.results.slopes import coefficient_draws
 
 MUCH_OVERLAP = 0.75
 CURVE_POINTS = 120
@@ -38,9 +38,9 @@ def measure(model: Model, scalars: dict[str, np.ndarray]) -> Convergence:
 
 def under_priors(predictor: Predictor, used: np.ndarray, scalars: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """For each centred coefficient, the draws of what its prior is on: its value at the covariates' means."""
-    draws = np.array([scalars[coefficient.name].ravel() for coefficient in predictor.coefficients])
+    draws = coefficient_draws(predictor, scalars)
     rows = zip(predictor.coefficients, predictor.under_priors(used), strict=True)
-    return {coefficient.name: row @ draws for coefficient, row in rows if coefficient.centred}
+    return {coefficient.name: draws @ row for coefficient, row in rows if coefficient.centred}
 
 
 def describe(model: Model, scalars: dict[str, np.ndarray]) -> pd.DataFrame:
@@ -113,20 +113,3 @@ def _as_reported(model: Model) -> list[Parameter]:
                 implied = Prior("normal", (float(own @ means), float(np.linalg.norm(own * sds))))
                 found.append(replace(coefficient, prior=implied))
     return found
-
-
-def marginal_effects(posterior: Posterior) -> dict[str, np.ndarray]:
-    """Draws of the change in the fitted value per unit of each column, at the means of all columns and effects of 0."""
-    model = posterior.model
-    centre = {p.name: posterior.coefficients(p) @ p.matrix[model.used].mean().to_numpy(float) for p in model.predictors}
-    moving = [p for p in model.predictors if p.name != "dispersion"]
-    effects: dict[str, np.ndarray] = {}
-    for predictor in moving:
-        step = 1e-5 * predictor.unit
-        low, high = (
-            model.likelihood.mean(centre | {predictor.name: centre[predictor.name] + s}, 1.0) for s in (-step, step)
-        )
-        slope = model.outcome.denominator.per * (high - low) / (2 * step)
-        for column in predictor.matrix.columns.drop("Intercept", errors="ignore"):
-            effects[column] = effects.get(column, 0) + slope * posterior.scalars[predictor.prefix + column]
-    return effects

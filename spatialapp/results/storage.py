@@ -9,7 +9,7 @@ import xarray as xr
 from spatialapp.data.periods import periods
 from spatialapp.models.design import levels_of
 from spatialapp.models.model import Model
-from spatialapp.results import areas, parameters
+from spatialapp.results import areas, slopes
 from spatialapp.results.fit import Fit, check_whole, variable
 from spatialapp.results.predictors import Posterior
 
@@ -33,7 +33,7 @@ def tree(posterior: Posterior, scalars: Mapping[str, np.ndarray], pooled: Mappin
         shaped = values.reshape([len(coords[dim]) for dim in dims])
         groups.setdefault(group, {})[variable(name)] = xr.DataArray(shaped, dims=dims, attrs={"name": name} | attrs)
 
-    for group, draws in (("posterior", scalars), ("marginal_effects", parameters.marginal_effects(posterior))):
+    for group, draws in (("posterior", scalars), ("marginal_effects", slopes.marginal_effects(model, scalars))):
         for name, values in draws.items():
             keep(group, name, values)
     for over, draws in (*pooled.items(), *areas.effect_draws(posterior).items()):
