@@ -9,7 +9,7 @@ import panel as pn
 import panel_material_ui as ui
 
 from spatialapp.errors import InputError
-from spatialapp.export import project_file, tables
+from spatialapp.export import missing_letters, project_file, tables
 from spatialapp.export.exporting import Choices, write_results, write_steps
 from spatialapp.export.published import Published, cautions, published
 from spatialapp.export.script import USUAL_NAME
@@ -49,6 +49,7 @@ class _Offer(NamedTuple):
     what: str
     tables: list[str]
     picture: bytes | InputError
+    picture_notes: list[str]
     cautions: list[str]
 
 
@@ -181,11 +182,13 @@ class ExportStep(Step):
 
             maps = shown.maps(choices.period is not None)
             what = choices.what if choices.what in maps else "fitted"
-            try:
-                picture: bytes | InputError = preview(shown, what, choices.title, choices.classes, choices.period)
-            except InputError as error:
-                picture = error
-            return _Offer(shown, maps, what, list(tables.available(shown)), picture, cautions(subject, shown.rule))
+            with missing_letters.collected() as missing:
+                try:
+                    picture: bytes | InputError = preview(shown, what, choices.title, choices.classes, choices.period)
+                except InputError as error:
+                    picture = error
+            offered = list(tables.available(shown))
+            return _Offer(shown, maps, what, offered, picture, missing.notes, cautions(subject, shown.rule))
 
         def done(offer: _Offer) -> None:
             if attempt == self._attempt:
@@ -221,5 +224,7 @@ class ExportStep(Step):
         self._preview.object = offer.picture if isinstance(offer.picture, bytes) else None
         if isinstance(offer.picture, InputError):
             self._messages["map"].show(offer.picture)
+        elif offer.picture_notes:
+            self._messages["map"].show(" ".join(offer.picture_notes), "caution")
         else:
             self._messages["map"].clear()

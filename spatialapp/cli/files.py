@@ -56,7 +56,7 @@ def export(file: str, to: tuple[Path, ...], as_json: bool, **options: Any) -> No
       draws   .nc                code    .py .ipynb
       recipe  .spatialapp (the project without its data or results)
     """
-    from spatialapp.export import exporting
+    from spatialapp.export import exporting, missing_letters
     from spatialapp.export.project_file import read_project
 
     def taken(kind: Any) -> Any:
@@ -64,10 +64,10 @@ def export(file: str, to: tuple[Path, ...], as_json: bool, **options: Any) -> No
 
     rule, choices = taken(exporting.Rule), taken(exporting.Choices)
     project = read_project(file)
-    with output.progress_bar() as progress:
+    with output.progress_bar() as progress, missing_letters.collected() as missing:
         notes = exporting.export(project, to, choices=choices, rule=rule, progress=progress, **options)
     way_out = "" if rule.refit else " With --refit they cannot."
-    warnings = [*notes.marks, *(caution + way_out for caution in notes.cautions), *notes.others]
+    warnings = [*notes.marks, *(caution + way_out for caution in notes.cautions), *notes.others, *missing.notes]
     if as_json:
         output.print_json({"files": [str(path) for path in to], "warnings": warnings})
     else:

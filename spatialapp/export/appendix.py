@@ -63,7 +63,7 @@ def _ledger_of_refit(shown: Published) -> Iterator[Block]:
     yield Table(
         f"What became of every {unit}.", pd.DataFrame(rows, columns=["", f"{unit.capitalize()}s", "Cases"]), {""}
     )
-    yield Paragraph("The totals of the files, and the notes on reading them, would tell of hidden counts.", "note")
+    yield Paragraph("Left out, lest they tell hidden counts: the totals of the files, and the notes on them.", "note")
 
 
 def _credit(shown: Published) -> str:
@@ -143,8 +143,9 @@ def _comparison(shown: Published) -> Iterator[Block]:
         columns = ["model", "reading", "scored_by", "elpd_loo", "difference", "difference_se", "dic", "waic"]
         yield labelled("A higher score of left-out rows is better, and a lower DIC or WAIC.", table[columns])
     else:
+        kind = Scoring.of(shown.fit).title.lower()
         yield Paragraph(
-            f"No other fit of these data was compared with this one. Its {Scoring.of(shown.fit).title.lower()} score is "
+            f"No other fit of these data was compared with this one. Its {kind} score is "
             f"{scores['elpd_loo']:,.1f}, its DIC {scores['dic']:,.1f} and its WAIC {scores['waic']:,.1f}."
         )
     if "search" in shown.subject.left_out:

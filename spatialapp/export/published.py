@@ -115,7 +115,7 @@ class Published:
         return _in_all_periods(self.hidden & self.rule.hide_estimates)
 
     def hidden_levels(self, effect: str) -> np.ndarray:
-        """The groups of `iid(column)`, or the parts of `parts()`, that hold a hidden count. Their effects tell it as an area's would."""
+        """The groups of `iid(column)`, or the parts of `parts()`, that hold a hidden count, and so tell it."""
         term = next(term for each in self.model.predictors for term in each.terms if term.site.name == effect)
         in_hidden_area = self._by_area(effect, None)[self.fit.study.area_of_row]
         return np.isin(np.arange(term.site.size), term.index[in_hidden_area])

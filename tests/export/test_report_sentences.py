@@ -127,6 +127,9 @@ def test_scores_from_folds_are_not_called_leave_one_out():
 
 def test_the_methods_name_a_search_that_started_from_another_fit():
     search = whole().searches["BYM2"]
+    assert "not reliably enough to rank them" in methods_of(sa.Project({"start": sound()}, searches={"start": search}))
+    reliable = {k: each | {"model": each["model"].assign(unreliable_rows=0)} for k, each in search.results.items()}
+    search = replace(search, results=reliable)
     chosen = replace(sound("queen"), spec=search.model(2)[1])
     said = methods_of(sa.Project({"start": sound(), "chosen": chosen}, searches={"start": search}))
     assert (
