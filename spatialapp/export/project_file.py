@@ -22,6 +22,7 @@ from spatialapp.export.project import Draft, Project, Unfinished, sorted_out
 from spatialapp.export.recipe import Recipe, recipe_of, sources_of
 from spatialapp.export.records import record
 from spatialapp.export.release import Rule
+from spatialapp.models.expansion import MatrixTooLarge
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results.fit import Fit
 
@@ -92,9 +93,15 @@ def refusing(what: str) -> Iterator[None]:
         yield
     except _Refusal:
         raise
-    except MemoryError:
+    except (MemoryError, MatrixTooLarge):
         raise InputError(
             f"{what} does not fit in the free memory, or is damaged. Close other programs, and try again.", "file"
+        ) from None
+    except archive.TooLarge:
+        raise InputError(
+            f"{what} is damaged or has been altered: it unpacks to far more than a project of its size. Use another "
+            "copy.",
+            "file",
         ) from None
     except _DAMAGE + _MISFIT:
         raise InputError(
@@ -151,6 +158,7 @@ def _experiment(writer: Writer, studies: _Studies, experiment: Experiment[Any]) 
         "arguments": dict(experiment.arguments),
         "results": results,
         "failures": dict(experiment.failures),
+        "version": experiment.version,
     }
 
 
@@ -179,7 +187,8 @@ def project_of(reader: Reader) -> Project:
     def experiment(stored: Json) -> Experiment[Any]:
         asked = stored["model"] and record(ModelSpec, stored["model"]), record(Sampling, stored["sampling"])
         results = {each["name"]: result(each) for each in stored["results"]}
-        return KINDS[stored["kind"]](studies[stored["study"]], *asked, stored["arguments"], results, stored["failures"])
+        kind, study = KINDS[stored["kind"]], studies[stored["study"]]
+        return kind(study, *asked, stored["arguments"], results, stored["failures"], version=stored.get("version", 1))
 
     position, draft = manifest.get("study"), manifest.get("draft")
     return Project(

@@ -20,7 +20,7 @@ from spatialapp.data.numbers import mostly_numbers
 from spatialapp.data.periods import cells
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError, count, listing
-from spatialapp.models.expansion import MAX_COLUMNS, MAX_TERMS, count_columns, most_terms
+from spatialapp.models.expansion import MAX_COLUMNS, MAX_TERMS, check_memory, count_columns, most_terms
 from spatialapp.models.formula import Formula, called
 from spatialapp.models.lags import neighbours_mean
 from spatialapp.models.terms import TERMS
@@ -223,6 +223,7 @@ class Evaluator:
         columns = count_columns(terms, widths, factors)
         if columns > MAX_COLUMNS:
             raise self._too_many()
+        check_memory(len(self.study.table), columns, self.formula.field)
 
     def _too_many(self) -> InputError:
         return InputError(
@@ -324,7 +325,7 @@ class Evaluator:
     def _basis(self, node: ast.Call) -> str:
         keyword, least, default = _BASES[called(node)]
         given = [*node.args[1:], *(k.value for k in node.keywords if k.arg == keyword)]
-        size = getattr(given[0], "value", None) if given else default
+        size: Any = getattr(given[0], "value", None) if given else default
         if len(node.args) + len(node.keywords) > 1 + min(len(given), 1) or size not in range(least, 21):
             raise InputError(f"Write {called(node)}(x, {keyword}=N), with N from {least} to 20.", self.formula.field)
         key = self._register(self.formula.text(node.args[0]), self.numbers(node.args[0]))

@@ -5,9 +5,29 @@ import math
 from collections.abc import Collection, Iterable, Mapping
 from itertools import combinations
 
+from spatialapp import machine
+from spatialapp.errors import InputError
+
 MAX_COLUMNS = 300
+# A fit holds about eight copies of its design matrix.
+BYTES_PER_ENTRY = 64
 # Crossing can repeat a term, so `most_terms` counts too many, and is allowed more than the columns are.
 MAX_TERMS = 10 * MAX_COLUMNS
+
+
+class MatrixTooLarge(InputError):
+    """The formula is sound, and a computer with more memory could take it."""
+
+
+def check_memory(rows: int, columns: int, field: str) -> None:
+    needed, most = BYTES_PER_ENTRY * rows * columns / machine.GB, machine.limit() / machine.GB
+    if needed > most:
+        raise MatrixTooLarge(
+            f"{rows:,} rows with {columns} coefficients would need about {needed:,.1f} GB of memory, and the limit is "
+            f"{most:,.1f} GB. Add rows up, or use fewer covariates. To try anyway, raise the limit with "
+            f"'spatialapp --memory', or the environment variable {machine.SETTING}.",
+            field,
+        )
 
 
 def most_terms(node: ast.expr) -> int:

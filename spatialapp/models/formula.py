@@ -58,9 +58,17 @@ class Formula:
 
     @property
     def lagged(self) -> bool:
-        """Whether the neighbours' outcomes are in it, alone or inside another expression."""
-        added = [*(node for sign, node in self.covariates if sign == "+"), *(node for node, _ in self.varying)]
-        return any(is_outcome_lag(inner) for node in added for inner in ast.walk(node))
+        """Whether `lag()` is in it, alone or inside another expression."""
+        return any(map(is_outcome_lag, self._nodes()))
+
+    def reads(self, column: str) -> bool:
+        """Whether a column is among the covariates, alone or inside an expression."""
+        name = f"c{self.columns.index(column)}" if column in self.columns else None
+        return any(isinstance(node, ast.Name) and node.id == name for node in self._nodes())
+
+    def _nodes(self) -> list[ast.AST]:
+        added = [*(tree for sign, tree in self.covariates if sign == "+"), *(tree for tree, _ in self.varying)]
+        return [node for tree in added for node in ast.walk(tree)]
 
     def column(self, node: ast.Name) -> str:
         return self.columns[int(node.id[1:])]

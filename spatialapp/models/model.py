@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -116,8 +117,7 @@ class Model:
 
     @property
     def lagged(self) -> bool:
-        """Whether the neighbours' outcomes are in any predictor."""
-        return any(formula.lagged for formula in formulas_of(self.spec, self.likelihood).values())
+        return is_lagged(self.spec)
 
     @property
     def needs_gibbs(self) -> bool:
@@ -175,6 +175,14 @@ def with_parameters(
     if placed.matrix.shape[1] == 0 and not placed.terms:
         raise InputError("The formula is empty. Keep the intercept, or add a covariate.", formula.field)
     return replace(placed, coefficients=_coefficients(placed, used, form, priors))
+
+
+@lru_cache(maxsize=2048)
+def is_lagged(spec: ModelSpec) -> bool:
+    """Whether outcomes are among the predictors: through `lag()`, or by name, as in `lag(cases)`."""
+    formulas = formulas_of(spec, likelihood_of(spec))
+    outcome = formulas["mean"].columns[:1]
+    return any(formula.lagged or any(map(formula.reads, outcome)) for formula in formulas.values())
 
 
 def likelihood_of(spec: ModelSpec) -> Likelihood:

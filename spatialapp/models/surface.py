@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from spatialapp.models.design import Design, Piece, column_name
-from spatialapp.models.formula import is_outcome_lag
+from spatialapp.models.formula import called
 from spatialapp.models.model import Model, design_of, formulas_of
 from spatialapp.models.variables import key_of
 
@@ -42,8 +42,8 @@ class Variable:
 
     @property
     def lagged(self) -> bool:
-        """Whether it is made of the neighbours' outcomes."""
-        return any(map(is_outcome_lag, ast.walk(self.node)))
+        """Whether it is made of the neighbours' values."""
+        return any(called(node) == "lag" for node in ast.walk(self.node))
 
     @property
     def shown(self) -> "Variable":

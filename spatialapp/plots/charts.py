@@ -18,6 +18,7 @@ from spatialapp.plots.names import parameter_title
 from spatialapp.plots.wording import plain_text
 from spatialapp.results import contrasts
 from spatialapp.results.fit import Fit
+from spatialapp.results.scoring import Scoring
 
 hv.Store.set_current_backend("bokeh") if hv.Store.current_backend not in hv.Store.renderers else None
 GUIDE = {"color": MUTED, "line_dash": "dashed", "line_width": 1.5, "backend": "bokeh"}
@@ -88,7 +89,7 @@ def curve(fit: Fit, found: contrasts.Curve) -> Any:
         layers.append(middle.opts(color=colour, line_width=2, line_dash=dash, tools=["hover"], backend="bokeh"))
     chart = hv.Overlay([*layers, hv.HLine(float(ratios)).opts(**GUIDE)])
     ends = found.table()[["lower", "upper"]].to_numpy()
-    axis = {}
+    axis: dict[str, Any] = {}
     if ratios and ends.min() > 0 and np.isfinite(ends).all() and np.ptp(ends):
         limits = np.array([ends.min(), ends.max()]) * (ends.max() / ends.min()) ** np.array([-0.05, 0.05])
         axis = {"logy": True, "ylim": tuple(limits), "yticks": _ratio_ticks(*limits)}
@@ -102,7 +103,7 @@ def observed_vs_predicted(fit: Fit, held_out: bool = False) -> Any:
     points = pd.DataFrame(areas[["observed"]]).assign(predicted=shown, name=names)
     dots = hv.Points(points.dropna().reset_index(drop=True), ["predicted", "observed"], ["name"])
     chart = dots.opts(color=MARK, alpha=0.6, size=6, tools=["hover"], backend="bokeh") * hv.Slope(1, 0).opts(**GUIDE)
-    return styled(chart, f"{'Leave-one-out' if held_out else 'Fitted'} {scale}{note}", f"Observed {scale}", 360)
+    return styled(chart, f"{Scoring.of(fit).title if held_out else 'Fitted'} {scale}{note}", f"Observed {scale}", 360)
 
 
 def density(draws: np.ndarray, areas: int = 1) -> np.ndarray:

@@ -19,7 +19,7 @@ def sentence(fit: Fit, contrast: Contrast, level: float = 0.95, spoken: Speaker 
     """A contrast in words, with the values at which it holds. `level` is that of its interval."""
     estimate, lower, upper = contrast.result
     subject = _subject(contrast.variable, spoken)
-    if lower == upper and contrast.variable.name in fit.varying_covariates:
+    if lower == upper and fit.varying_covariates:
         return f"The selection leaves {subject} out in over {level * 100:g}% of the draws."
     if contrast.start is None:
         change = f"rises by {as_text(contrast.end)}"

@@ -59,11 +59,6 @@ class Contrast:
             return f"{self.end} against {self.start}"
         return f"{as_text(self.start)} to {as_text(self.end)}"
 
-    @property
-    def lagged(self) -> bool:
-        """Whether it speaks of the neighbours' outcomes."""
-        return any(variable.lagged for variable in (self.variable, *self.held.at))
-
 
 @dataclass(frozen=True, eq=False)
 class Curve:

@@ -23,7 +23,9 @@ from spatialapp.models.surface import Surface, Value
 from spatialapp.results import contrasts, panel, varying
 from spatialapp.results.areas import PER_AREA, summarise
 from spatialapp.results.checks import Checks
+from spatialapp.results.meaning import fitted_sentence
 from spatialapp.results.plain import plain
+from spatialapp.results.scoring import Scoring
 from spatialapp.results.slopes import coefficient_draws, ratio_slopes
 from spatialapp.results.verdict import Diagnostics
 
@@ -260,7 +262,9 @@ class Fit:
                 **contrasts.records(self, level),
                 "threshold": self.threshold if threshold is None else threshold,
                 "areas": areas.to_dict("records"),
+                "fitted_is": fitted_sentence(self),
                 "criteria": dict(self.scores),
+                "scoring": Scoring.of(self).to_dict(),
                 "checks": {
                     "predictive": self.checks.predictive.to_dict("index"),
                     "mean_variance": self.checks.mean_variance.to_dict("records"),

@@ -56,10 +56,8 @@ def marginal_effects(model: Model, scalars: Mapping[str, np.ndarray]) -> dict[st
     for name in dict.fromkeys(name for predictor in moving for name in _reported(surfaces[predictor.name])):
         own = {predictor: slopes[predictor.name][name] for predictor in moving if name in slopes[predictor.name]}
         etas = typical | {predictor.name: draws[predictor.name] @ slope.point for predictor, slope in own.items()}
-        effects[name] = sum(
-            _per_unit_of(model, predictor, etas) * (draws[predictor.name] @ slope.gradient)
-            for predictor, slope in own.items()
-        )
+        parts = [_per_unit_of(model, p, etas) * (draws[p.name] @ slope.gradient) for p, slope in own.items()]
+        effects[name] = np.sum(parts, axis=0)
     return effects
 
 

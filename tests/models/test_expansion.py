@@ -39,6 +39,14 @@ def test_the_count_is_that_of_the_matrix_and_each_column_is_the_product_of_its_p
         built(right)
 
 
+def test_too_many_rows_by_columns_are_refused_before_a_matrix_is_built(monkeypatch):
+    monkeypatch.setenv("SPATIALAPP_MEMORY", "0.0005")
+    built("x + h")
+    monkeypatch.setattr(formulaic, "model_matrix", lambda *_, **__: pytest.fail("a matrix was built"))
+    with pytest.raises(InputError, match="156 rows with 100 coefficients would need"):
+        built("a")
+
+
 @pytest.mark.parametrize(
     "right", ["a:b:c", "a * b", "a / b", "a + b + c + h", "a:bs(x, df=20)", " * ".join(SUMS), ":".join(SUMS)]
 )

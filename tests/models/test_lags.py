@@ -64,7 +64,7 @@ def test_mistakes_are_explained(right, words):
 
 
 @pytest.mark.parametrize(
-    ("right", "lagged"), [("lag(alone=0)", True), ("x:I(lag(alone=1) / 2)", True), ("lag(x)", False)]
+    ("right", "lagged"), [("lag(alone=0)", True), ("x:I(lag(alone=1) / 2)", True), ("lag(y)", True), ("lag(x)", False)]
 )
 def test_the_note_on_the_pseudo_likelihood_follows_any_spelling(right, lagged):
     assert model(right).lagged == any("pseudo-likelihood" in note for note in model(right).notes) == lagged
