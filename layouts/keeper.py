@@ -95,7 +95,7 @@ class Keeper(param.Parameterized):
                 slot.save(self.state.project())
         except InputError as error:
             self._try_later()
-            return f"{error} Autosave keeps trying. To be safe, save the project in Export."
+            return f"{error} Autosave keeps trying."
         except Exception as error:
             logging.getLogger("spatialapp").exception("Autosave failed")
             return f"Saving failed unexpectedly ({type(error).__name__})."

@@ -11,6 +11,17 @@ from dataclasses import dataclass, field
 
 from spatialapp.errors import listing
 
+_EVERYDAY_NAMES = {
+    "Han": "Chinese characters",
+    "Hiragana": "Japanese",
+    "Katakana": "Japanese",
+    "Hangul": "Korean",
+    "Devanagari": "Hindi (Devanagari)",
+    "Common": "symbols",
+    "Inherited": "symbols",
+    "Unknown": "symbols",
+}
+
 
 class FontWarning(UserWarning):
     """A picture has letters that no installed font can draw."""
@@ -22,13 +33,22 @@ class MissingLetters:
 
     @property
     def notes(self) -> list[str]:
-        """One sentence, or none."""
+        """One note, or none. It names the scripts, since the screen may lack their letters too."""
         if not self.letters:
             return []
+        letters = list(dict.fromkeys(self.letters))
+        scripts = ", ".join(dict.fromkeys(map(_script_of, letters)))
         return [
-            f"No installed font can draw {listing(dict.fromkeys(self.letters), 8)}, so pictures show boxes or "
-            "misplaced letters there. Install a font for that script, such as one of the Noto fonts, and export again."
+            f"No installed font can draw {listing(letters, 8)}, so pictures show boxes or misplaced letters there. "
+            f"Install a font for {scripts}, such as one of the Noto fonts, and export again."
         ]
+
+
+def _script_of(letter: str) -> str:
+    from fontTools.unicodedata import script, script_name
+
+    name = script_name(script(letter))
+    return _EVERYDAY_NAMES.get(name, name)
 
 
 _collecting: ContextVar[MissingLetters | None] = ContextVar("missing letters", default=None)

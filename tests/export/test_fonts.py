@@ -91,7 +91,7 @@ def test_python_warns_until_a_font_is_installed(install, tmp_path, caplog):
     install("Some Han", dict.fromkeys("東京都", 700))
     with pytest.warns(FontWarning, match="can draw '서', '울', 'ก', 'ร', 'ุ', 'ง', so pictures show boxes") as given:
         whole().export(tmp_path / "map.png", title=TITLE)
-    assert len(given) == 1
+    assert len(given) == 1 and "Install a font for Korean, Thai, such as" in str(given[0].message)
     install("Some Others", dict.fromkeys("서울กรุง", 700))
     with warnings.catch_warnings(action="error", category=FontWarning):
         whole().export([tmp_path / "map.pdf", tmp_path / "map.svg"], title=TITLE)
