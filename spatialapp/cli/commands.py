@@ -21,7 +21,7 @@ class _Refusal(click.ClickException):
 
 
 class _Commands(click.Group):
-    def main(self, args: Sequence[str] | None = None, *more: Any, **options: Any) -> Any:  # type: ignore[override]
+    def main(self, args: Sequence[str] | None = None, *more: Any, **options: Any) -> Any:
         if args is None and platform.system() == "Windows":
             args = with_paths_expanded(sys.argv[1:], self)
         return super().main(args, *more, **options, windows_expand_args=False)

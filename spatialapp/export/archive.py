@@ -169,7 +169,10 @@ class Reader:
         if not re.fullmatch(r"arrays/[\w-]+\.npy", name):
             raise ValueError(f"{name} is not the name of an array")
         content = self._read(name)
-        if "checksums" in self.manifest and self.manifest["checksums"][name] != hashlib.sha256(content).hexdigest():
+        if (
+            "checksums" in self.manifest
+            and self.manifest["checksums"][name] != hashlib.sha256(content.data).hexdigest()
+        ):
             raise ValueError(f"{name} fails its checksum")
         return _array_in(content)
 

@@ -48,8 +48,8 @@ def choose_for(figure: Figure) -> Chosen:
     """Give each text of a figure the fonts that it needs."""
     by_weight: dict[int, list[Text]] = defaultdict(list)
     for text in figure.findobj(Text):
-        if not text.get_text().isascii() and _beyond_main(frozenset(_letters(text)), _number(text.get_weight())):
-            by_weight[_number(text.get_weight())].append(text)
+        if not text.get_text().isascii() and _beyond_main(frozenset(_letters(text)), _number(text.get_fontweight())):
+            by_weight[_number(text.get_fontweight())].append(text)
     missing: list[str] = []
     used: list[FontEntry] = []
     for weight, texts in by_weight.items():
