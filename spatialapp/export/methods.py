@@ -1,5 +1,6 @@
 """The methods of an analysis in prose, with references. It is written from the fit, so it says only what was run."""
 
+import ast
 import tomllib
 from collections.abc import Mapping
 from importlib.resources import files
@@ -14,7 +15,8 @@ from spatialapp.export.records import made_with
 from spatialapp.export.subject import Searched
 from spatialapp.export.tables import comparison_of
 from spatialapp.export.wording import joined
-from spatialapp.models.model import Predictor
+from spatialapp.models.formula import called
+from spatialapp.models.model import Predictor, formulas_of
 from spatialapp.models.placing import Term
 from spatialapp.results.fit import Fit
 from spatialapp.results.meaning import fitted_sentence
@@ -153,12 +155,30 @@ class Methods:
                 sentences += [f"The dispersion, modelled as {form.predictor}, {how}.", form.direction]
             else:
                 sentences.append(f"The logit of the probability of an extra zero {how}.")
-        sentences.append(fitted_sentence(fit))
+        sentences += [*self._covariates(), fitted_sentence(fit)]
         priors = fit.priors()["prior"]
         listed = joined(f"{prior} for {name}" for name, prior in priors.items())
         sentences.append(f"The priors were {listed if len(priors) <= _MOST_PRIORS else 'as in the table above'}.")
         if priors.str.contains("pc(", regex=False).any():
             sentences.append(self._cite("Those written pc are penalised complexity priors", "pc") + ".")
+        return sentences
+
+    def _covariates(self) -> list[str]:
+        model, sentences = self._shown.model, []
+        if any(each.centred and each.title == "slope" for each in model.parameters):
+            sentences.append(
+                "Covariates were centred before products and powers were formed, so the default priors apply at their "
+                "means. Coefficients are reported on the original scale."
+            )
+        formulas = formulas_of(model.spec, model.likelihood).values()
+        trees = [tree for formula in formulas for _, tree in formula.covariates]
+        lags = [
+            node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Call) and called(node) == "lag"
+        ]
+        # Fits in files of version 1 had 0 there.
+        default = "0" if model.version == 1 else "the overall value"
+        if alone := {ast.unparse(lag.keywords[0].value) if lag.keywords else default for lag in lags}:
+            sentences.append(f"The lag of an area with no observed neighbour was {' or '.join(sorted(alone))}.")
         return sentences
 
     def _contents(self, predictor: Predictor) -> str:

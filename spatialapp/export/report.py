@@ -7,25 +7,26 @@ from functools import partial
 import pandas as pd
 
 from spatialapp.errors import count
-from spatialapp.export import appendix, print_charts, tables
+from spatialapp.export import appendix, print_charts, report_covariates, tables
 from spatialapp.export.document import Block, Bullets, Document, Heading, Maps, Paragraph, Picture, Table
 from spatialapp.export.paper import drawing, png
 from spatialapp.export.print_map import map_figure
 from spatialapp.export.published import Published
+from spatialapp.export.report_covariates import spoken
 from spatialapp.export.wording import cells, joined, labelled, threshold
 from spatialapp.plots.layers import scale_title
 from spatialapp.plots.names import in_words, parameter_title
-from spatialapp.plots.wording import number, slope_sentence
+from spatialapp.plots.wording import number
 from spatialapp.results.meaning import fitted_sentence
 from spatialapp.results.varying import selection_sentence
 
-CLEAR, MOST_NAMED, MOST_LISTED, MOST_SENTENCES, MOST_ROWS, MOST_PERIODS = 0.95, 6, 10, 4, 25, 12
+CLEAR, MOST_NAMED, MOST_LISTED, MOST_SENTENCES, MOST_PERIODS = 0.95, 6, 10, 4, 12
 
 
 def report(shown: Published, title: str | None = None) -> Document:
     fit, today = shown.fit, date.today()
     span = f", {_period(shown, 0)} to {_period(shown, -1)}" if fit.periods else ""
-    about = f"A Bayesian analysis of {_spoken(fit.outcome)} in {count(len(fit.study.ids), 'area')}{span}"
+    about = f"A Bayesian analysis of {spoken(fit.outcome)} in {count(len(fit.study.ids), 'area')}{span}"
     subtitle = f"{about}  ·  {today.day} {today:%B %Y}"
     with drawing():
         parts = (_findings, _maps, _over_time, _estimates, *appendix.SECTIONS)
@@ -59,11 +60,8 @@ def _findings(shown: Published) -> Iterator[Block]:
     if not (trend := tables.table_of(shown, "trend")).empty:
         first, last = (f"{number(trend['fitted_mean'].iloc[k], 3)} in {_period(shown, k)}" for k in (0, -1))
         items.append(f"For the whole map, the estimate goes from {first} to {last}.")
-    slopes = [name for name in _slopes(shown) if name != "lag"]
-    items += [
-        slope_sentence(fit, name, _unit(shown, name)).replace(name, _spoken(name), 1)
-        for name in slopes[:MOST_SENTENCES]
-    ]
+    covariates = report_covariates.findings(shown)
+    items += covariates
     items += _varying(shown)
     if sweep := shown.subject.sweep:
         items.append(sweep.sentence)
@@ -72,7 +70,7 @@ def _findings(shown: Published) -> Iterator[Block]:
     if fit.checks.warnings:
         items.append("The model misses some features of the data, so read these findings with care. See Checks.")
     yield from (Heading("Main findings"), Bullets(items))
-    if slopes or fit.varying_covariates:
+    if covariates or fit.varying_covariates:
         yield Paragraph("These are associations between areas. They need not hold for people, or be causal.", "note")
     if shown.rule_sentences:
         yield Paragraph(" ".join(shown.rule_sentences), "note")
@@ -113,7 +111,7 @@ def _varying(shown: Published) -> list[str]:
         else:
             means = shown.fit.varying(name)["mean"]
             ends = f"{number(means.min(), 2)} to {number(means.max(), 2)}"
-            sentences.append(f"The coefficient of {_spoken(name)} is not one number: its estimates run from {ends}.")
+            sentences.append(f"The coefficient of {spoken(name)} is not one number: its estimates run from {ends}.")
     return sentences
 
 
@@ -122,13 +120,9 @@ def _period(shown: Published, position: int) -> str:
     return f"period {label}" if len(str(label)) < 4 else str(label)
 
 
-def _spoken(column: str) -> str:
-    return f"'{column.replace('_', ' ')}'"
-
-
 def _overall(shown: Published) -> str:
     fit, denominator = shown.fit, shown.fit.spec.denominator
-    outcome, of, overall = _spoken(fit.outcome), _spoken(denominator.column or ""), number(fit.overall, 4)
+    outcome, of, overall = spoken(fit.outcome), spoken(denominator.column or ""), number(fit.overall, 4)
     start = "Over the whole map" + " and all periods" * bool(fit.periods)
     if shown.model.outcome.suppressed.any():
         start += ", with a likely value for each count that is known only as an interval"
@@ -139,17 +133,6 @@ def _overall(shown: Published) -> str:
     if denominator.kind == "trials":
         return f"{start}, {outcome} is a share of {overall} of {of}."
     return f"{start}, the mean of {outcome} is {overall}."
-
-
-def _slopes(shown: Published) -> list[str]:
-    """A coefficient that varies is not told by one number."""
-    return [name for name in shown.fit.slopes if name not in shown.fit.varying_covariates]
-
-
-def _unit(shown: Published, name: str) -> float:
-    """A power of ten near the covariate's spread, so that a ratio describes a change that occurs."""
-    values = shown.model.predictors[0].matrix[name].dropna()
-    return 1.0 if values.nunique() <= 2 else float(f"1e{f'{2 * values.std():e}'.partition('e')[2]}")
 
 
 def _maps(shown: Published) -> Iterator[Block]:
@@ -209,18 +192,9 @@ def _over_time(shown: Published) -> Iterator[Block]:
 
 
 def _estimates(shown: Published) -> Iterator[Block]:
-    fit, slopes, percent = shown.fit, _slopes(shown), f"{shown.level * 100:g}%"
-    titles = {name: parameter_title(name, fit.study.table) for name in slopes}
+    fit, percent = shown.fit, f"{shown.level * 100:g}%"
     yield Heading("Estimates")
-    if slopes and (ratio := fit.likelihood.link.ratio):
-        table = fit.ratios({name: _unit(shown, name) for name in slopes}, shown.level).loc[slopes]
-        names = [titles[name] + f" (per {unit:g})" * (unit != 1) for name, unit in table["per"].items()]
-        chart = print_charts.forest(table.set_axis(names)[:MOST_ROWS], ratio, ratios=True)
-        yield Picture(f"{ratio}s, with {percent} intervals. A ratio of 1 is no association.", png(chart))
-    elif slopes:
-        table = fit.summary(shown.level).loc[slopes].rename(index=titles)
-        chart = print_charts.forest(table[:MOST_ROWS], "Coefficient", ratios=False)
-        yield Picture(f"Coefficients, with {percent} intervals. A coefficient of 0 is no association.", png(chart))
+    yield from report_covariates.pictures(shown)
     caption = f"All parameters, with {percent} intervals. R-hat near 1 and a large ESS show that sampling worked."
     yield labelled(caption, tables.table_of(shown, "parameters"))
     if not (selection := tables.table_of(shown, "selection")).empty:

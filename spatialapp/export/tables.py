@@ -10,6 +10,7 @@ from spatialapp.data.periods import by_cell
 from spatialapp.errors import unknown
 from spatialapp.experiments.batch import Experiment
 from spatialapp.export.published import Published
+from spatialapp.export.report_covariates import contrast_table, ratio_table
 from spatialapp.plots.wording import describe
 from spatialapp.results.comparison import Comparison, obstacle
 
@@ -85,7 +86,8 @@ def _experiment(found: Experiment[Any] | None) -> pd.DataFrame:
 TABLES: dict[str, tuple[str, Callable[[Published], pd.DataFrame]]] = {
     "areas": ("Estimates by area", lambda shown: shown.areas().set_index("id")),
     "parameters": ("Parameters", lambda shown: shown.fit.summary(shown.level)),
-    "ratios": ("Ratios", lambda s: s.fit.ratios(level=s.level) if s.fit.likelihood.link.ratio else _NONE),
+    "ratios": ("Ratios", ratio_table),
+    "contrasts": ("Contrasts", contrast_table),
     "marginal_effects": ("Marginal effects", lambda s: _NONE if s.lagged else s.fit.marginal_effects(s.level)),
     "trend": ("Trend", _trend),
     "selection": ("Selection of covariates", lambda shown: shown.fit.selection()),

@@ -114,6 +114,16 @@ def test_the_methods_state_the_standardisation_the_offset_and_the_dispersion(sha
     assert not (shape and "logarithm of people" in said)
 
 
+@pytest.mark.parametrize(
+    ("right", "wanted"),
+    [("lag()", "neighbour was the overall value."), ("lag(alone=0)", "neighbour was 0."), ("x * people", "centred")],
+)
+def test_the_methods_say_how_lags_and_products_were_formed(right, wanted):
+    spec = ModelSpec(f"cases ~ {right}", **RATE)
+    assert wanted in methods_of(replace(sound(), study=loaded(simulated()), spec=spec, resolution=None, cache={}))
+    assert wanted not in methods_of(sound())
+
+
 def test_scores_from_folds_are_not_called_leave_one_out():
     folded = sound("lag")
     assert folded.refits == (2,)
