@@ -16,6 +16,7 @@ from spatialapp.models.formula import is_lag_text, parse
 from spatialapp.models.parts import PARTS, has_separate_parts
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TERMS
+from spatialapp.results.scoring import outcome_columns
 
 NO_TERM = "none"
 _AREA_TERMS = (*(f"{name}()" for name, kind in TERMS.items() if kind.over == "areas"), "lag()")
@@ -100,4 +101,6 @@ def variant(study: Study, spec: ModelSpec, covariates: Iterable[str], term: str)
 
 def hiding(study: Study, spec: ModelSpec, rows: np.ndarray) -> Study:
     """The study with the outcome blank in these rows, given by position."""
-    return study.hiding(parse(spec.formula).columns[0], rows)
+    for column in outcome_columns(spec):
+        study = study.hiding(column, rows)
+    return study

@@ -1,12 +1,9 @@
 """R-hat and effective sample sizes of the areas' fitted values, which are kept in single precision."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from spatialapp.inference.chains import on_all_cores
 from spatialapp.inference.convergence import Convergence, convergence
-from spatialapp.results.areas import ON_THE_OUTCOMES_SCALE
 
 # A value is constant to within rounding if its draws span no more than this many steps of its last digit.
 ROUNDING_STEPS = 4
@@ -14,20 +11,16 @@ ROUNDING_STEPS = 4
 PILED = 0.01
 
 
-def area_convergence(pooled: Mapping[str, np.ndarray], length: int) -> Convergence:
-    """The worse of each area's fitted value and its regression's mean, from (draw, area) arrays of chains of `length`.
-
-    Own risks are drawn afresh in each draw, and that noise could hide a regression that mixes slowly.
-    """
-    measured = [_measure(pooled[name], length) for name in ON_THE_OUTCOMES_SCALE if name in pooled]
+def worse_of(first: Convergence, second: Convergence) -> Convergence:
     return Convergence(
-        rhat=np.fmax.reduce([each.rhat for each in measured]),
-        bulk=np.fmin.reduce([each.bulk for each in measured]),
-        tail=np.fmin.reduce([each.tail for each in measured]),
+        rhat=np.fmax(first.rhat, second.rhat),
+        bulk=np.fmin(first.bulk, second.bulk),
+        tail=np.fmin(first.tail, second.tail),
     )
 
 
-def _measure(draws: np.ndarray, length: int) -> Convergence:
+def area_convergence(draws: np.ndarray, length: int) -> Convergence:
+    """`draws` is (draw, area), with chains of this `length` one after another."""
     chains = draws.reshape(-1, length, draws.shape[1])
     blocks = np.array_split(chains, min(chains.size // 200_000 + 1, chains.shape[2]), axis=2)
     return Convergence(*np.hstack(on_all_cores(_despite_rounding, blocks)))

@@ -19,7 +19,7 @@ from spatialapp.models.resolution import Resolution
 from spatialapp.models.smoothness import smooth_covariates
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results import areas, checks, memory, parameters, storage
-from spatialapp.results.area_convergence import area_convergence
+from spatialapp.results.area_convergence import area_convergence, worse_of
 from spatialapp.results.fit import Fit
 from spatialapp.results.meaning import mean_only_warnings
 from spatialapp.results.memory import FIRST_DRAWS, MOST_DRAWS, THIN_BEYOND
@@ -38,11 +38,15 @@ MOST_RETUNES = 2
 
 @dataclass
 class _Sampled:
-    """The draws, with the pooled draws of the areas, or of a panel's cells, and their convergence."""
+    """The draws, with the pooled draws of the areas, or of a panel's cells, and their convergence.
+
+    `of_areas`, which the verdict goes by, covers the regression's mean as well as the fitted value.
+    """
 
     scalars: dict[str, np.ndarray]
     posterior: Posterior
     pooled: dict[str, np.ndarray]
+    of_fitted: Convergence
     of_areas: Convergence
 
 
@@ -102,7 +106,11 @@ def _pool(model: Model, sampler: "Sampler", seed: int, progress: Progress) -> _S
     scalars, fields = sampler.draws()
     posterior = Posterior.of(model, scalars, fields)
     pooled = areas.pooled_draws(posterior, seed)
-    return _Sampled(scalars, posterior, pooled, area_convergence(pooled, sampler.length))
+    of_fitted = of_areas = area_convergence(pooled["fitted"], sampler.length)
+    if "regression" in pooled:
+        # Own risks are drawn afresh in each draw, and that noise could hide a regression that mixes slowly.
+        of_areas = worse_of(of_fitted, area_convergence(pooled["regression"], sampler.length))
+    return _Sampled(scalars, posterior, pooled, of_fitted, of_areas)
 
 
 def _facts(model: Model, outcome: Outcome, rows: pd.DataFrame, measured: Convergence) -> pd.DataFrame:
@@ -122,13 +130,13 @@ def _finish(
         measures = ["rhat", "ess", "tail_ess"]
         facts.loc["dispersion", measures] = facts.loc["dispersion:Intercept", measures]
     scores = score(sampled.posterior, sampling.seed)
-    by_area, pooled = _facts(model, by_cell(outcome), scores.rows, of_areas), {"areas": sampled.pooled}
+    by_area, pooled = _facts(model, by_cell(outcome), scores.rows, sampled.of_fitted), {"areas": sampled.pooled}
     cell_facts, places = None, study.labels
     if study.time:
         weights = np.bincount(cells(study).area_of_row, areas.row_weights(model), len(by_area))
         cell_facts, grid = by_area.assign(weight=weights), weights.reshape(len(study.ids), -1)
         overall = {k: areas.weighted_means(v.reshape(-1, *grid.shape), grid, 1) for k, v in sampled.pooled.items()}
-        by_area = _facts(model, outcome, scores.rows, area_convergence(overall, sampler.length))
+        by_area = _facts(model, outcome, scores.rows, area_convergence(overall["fitted"], sampler.length))
         pooled = {"areas": overall, "cells": sampled.pooled}
         places = [f"{label} in {time}" for label in study.labels for time in periods(study).labels]
     checked = checks.check(outcome, scores.rows, scores.replicates, by_area["residual"].to_numpy())

@@ -55,7 +55,8 @@ class Ranking:
         """The lowest loss leads. A model that must not be used comes last, whatever it scores."""
         loss = dict(zip(entries, np.nan_to_num(losses, nan=np.inf), strict=True))
         ordered = sorted(entries, key=lambda entry: (not entry.usable, loss[entry]))
-        doubtful = [entry for entry in entries if entry.usable and not entry.scoring.sound]
+        rivals = [entry for entry in entries if entry.usable]
+        doubtful = [entry for entry in rivals if not entry.scoring.sound] if len(rivals) > 1 else []
         obstacles = tuple(entry for entry in doubtful if Gap.between(entry, ordered[0]).reading != "worse")
         if obstacles:
             ordered = sorted(entries, key=lambda entry: (not entry.usable, not entry.scoring.sound))

@@ -11,7 +11,8 @@ import spatialapp as sa
 from spatialapp.experiments import refits
 from spatialapp.experiments.search import Search
 from spatialapp.experiments.shifts import MapShift
-from spatialapp.results.scoring import LEAK_WARNING, Scoring
+from spatialapp.models.spec import ModelSpec
+from spatialapp.results.scoring import LEAK_WARNING, Scoring, is_lagged, outcome_columns
 from tests.experiments.helpers import Here
 from tests.support import grid_study
 
@@ -123,20 +124,34 @@ def test_lag_is_not_ranked_until_refits_show_that_it_loses_on_noise(noise):
 
     comparison = sa.compare(noise, 4, executor=Here())
     lag, independent = comparison.fits.values()
-    gaps = independent.row_facts["elpd_loo"] - lag.row_facts["elpd_loo"]
-    said = numbers(r"^'iid\(\)' predicts left-out rows best, by # \(standard error #\)", comparison.sentence)
-    assert said == pytest.approx([gaps.sum(), SIZE * stats.sem(gaps)], abs=0.051)
+    assert comparison.ranked and comparison.table().at["iid()", "reading"] == "best"
     assert LEAK_WARNING not in lag.warnings and not refits.needed(comparison.fits)
     assert (Scoring.of(lag).method, Scoring.of(lag).title) == ("folds", "4-fold")
 
 
 @slow
-def test_the_outcome_under_its_own_name_is_a_lag_too(noise):
-    fit = noise["iid()"]
-    specs = {"formula": "y ~ log(lag(y) + 1)", "dispersion": "~ lag(y)", "zero": "~ lag()"}
-    for field, text in specs.items():
-        assert Scoring.of(replace(fit, spec=replace(fit.spec, family="negative_binomial", **{field: text}))).leaks
-    assert Scoring.of(replace(fit, spec=replace(fit.spec, formula="y ~ lag(x)"))).sound
+def test_a_comparison_gives_the_lead_over_the_next_fit_and_its_standard_error(noise):
+    best = noise["iid()"]
+    plain = sa.fit(best.study, "y ~ 1", **OPTIONS)
+    sentence = sa.compare({"last": with_bad_row(plain, -5), "plain": plain, "best": best}).sentence
+    gaps = best.row_facts["elpd_loo"] - plain.row_facts["elpd_loo"]
+    said = numbers(r"^'best' predicts left-out rows best, by # \(standard error #\)", sentence)
+    assert said == pytest.approx([gaps.sum(), SIZE * stats.sem(gaps)], abs=0.051)
+
+
+@pytest.mark.parametrize(
+    ("formulas", "lagged", "blanked"),
+    [
+        ({"formula": "y ~ log(lag(y) + 1)"}, True, ["y"]),
+        ({"formula": "y ~ x", "dispersion": "~ lag(y)"}, True, ["y"]),
+        ({"formula": "y ~ x", "zero": "~ lag()"}, True, ["y"]),
+        ({"formula": "I(a + b) ~ lag(b)"}, True, ["a", "b"]),
+        ({"formula": "I(y / e) ~ log(e) + lag(x)"}, False, ["y"]),
+    ],
+)
+def test_outcomes_are_found_among_the_predictors_however_they_are_written(formulas, lagged, blanked):
+    spec = ModelSpec(family="negative_binomial", **formulas)
+    assert (is_lagged(spec), outcome_columns(spec)) == (lagged, blanked)
 
 
 def with_bad_row(fit, gain):

@@ -36,6 +36,7 @@ def test_a_row_effect_is_drawn_given_the_outcome_or_else_from_its_prior():
     y, n = column(fit, "y"), column(fit, "n")
     seen = np.isfinite(y)
     lag = ADJACENCY @ np.where(seen, y / n, 0) / np.maximum(ADJACENCY @ seen, 1)
+    lag[ISLAND] = y[seen].sum() / n[seen].sum()
     e = np.linspace(-7, 7, 201)[:, None, None]
     p = expit(draws(fit, "Intercept") + draws(fit, "lag") * lag + e * draws(fit, "dispersion") ** 0.5)
     weights = np.exp(np.where(seen, y * np.log(p) + (n - y) * np.log1p(-p), 0) - e**2 / 2)

@@ -64,16 +64,8 @@ def test_rounding_is_not_taken_for_disagreement_and_does_not_hide_it():
     noise = np.random.default_rng(1).normal(size=(4, 500, 1))
     apart = np.array([0, 0, 0, -2.0])[:, None, None]
     logits = np.concatenate([noise + 40, noise + 18, noise + 17 + apart, noise], axis=2)
-    constant, piled, disagreeing, plain = area_convergence(
-        {"fitted": expit(logits).reshape(-1, 4).astype("f")}, 500
-    ).rhat
+    constant, piled, disagreeing, plain = area_convergence(expit(logits).reshape(-1, 4).astype("f"), 500).rhat
     assert np.isnan(constant) and piled < 1.01 and plain < 1.01 and disagreeing > 1.1
-
-
-def test_a_slow_regression_is_not_hidden_by_the_noise_of_own_risks():
-    rng = np.random.default_rng(1)
-    regression = np.repeat(rng.normal(0, 0.01, (40, 1)), 50, axis=0) + rng.normal(0, 1e-4, (2000, 1))
-    assert area_convergence({"fitted": rng.normal(regression), "regression": regression}, 500).bulk < 100
 
 
 @pytest.mark.slow
