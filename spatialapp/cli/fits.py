@@ -87,6 +87,7 @@ def print_fit(fit: "Fit", level: float, threshold: float | None) -> None:
     if fit.likelihood.link.ratio:
         print_table(f"{fit.likelihood.link.ratio}s", fit.ratios(level=level))
     print_table("Marginal effects at the means", fit.marginal_effects(level))
+    _print_effects(fit, level)
     areas = fit.areas(level, threshold).nlargest(SHOWN_AREAS, "fitted_mean")
     above = number(fit.threshold if threshold is None else threshold)
     print_table(
@@ -112,6 +113,13 @@ def print_fit(fit: "Fit", level: float, threshold: float | None) -> None:
     print_notes([fit.checks.predictive_sentence, fit.checks.residual_sentence])
     told = (fit.diagnostics.sentence, *fit.checks.warnings)
     print_notes((note for note in fit.warnings if note not in told), "Note: ")
+
+
+def _print_effects(fit: "Fit", level: float) -> None:
+    from spatialapp.plots.contrast_wording import leading, sentence
+    from spatialapp.results.contrasts import contrasts, usual_units
+
+    print_notes(sentence(fit, each, level) for each in leading(contrasts(fit, usual_units(fit), level)))
 
 
 def _print_changes(fit: "Fit", level: float) -> None:
