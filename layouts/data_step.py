@@ -58,7 +58,8 @@ class DataStep(Step):
         ]
         self._examples = ui.MenuList(label="", items=items, dense=True, active=None, level_indent=0, **WIDE)
         self._examples.on_click(lambda item: self._open_example(item["name"]))
-        self._roles, self._own = RolesEditor(state), OwnFiles(self._opened)
+        self._own = OwnFiles(self._opened)
+        self._roles = RolesEditor(state, self._own.answer)
         self._from_files: Any = None
         self._about, self._notes, self._map_place = text.html(), text.html(), column()
         self._loaded = card(self._about, self._roles.view, self._map_place, self._notes)
@@ -134,12 +135,15 @@ class DataStep(Step):
         """New files keep the neighbours of the same map, and the chosen columns if those still make sense."""
         from spatialapp.data.expected import COLUMN, made_from
         from spatialapp.data.guess import guess_roles
+        from spatialapp.data.preparation import Unanswered
         from spatialapp.data.study import Roles, with_neighbours_of
 
         self._examples.active, before = None, self.state.study
         if before is not None and before.shapes is self._from_files:
             study = with_neighbours_of(study, before)
-        self._from_files, roles, guess = study.shapes, self.state.roles or Roles(), Roles(**guess_roles(study))
+        self._from_files = study.shapes
+        roles = self._roles.waiting or self.state.roles or Roles()
+        guess = Roles(**guess_roles(study))
         kept = replace(roles, covariates=tuple(name for name in roles.covariates if name in study.table))
         has_denominator = roles.exposure or roles.expected or roles.trials
         guessing = not roles.outcome or (roles.outcome == guess.outcome and not has_denominator)
@@ -148,6 +152,10 @@ class DataStep(Step):
             try:
                 made = made_from(before) if before and attempt is kept and roles.expected == COLUMN else None
                 self.state.open(study.with_expected(**made) if made else study, attempt)
+            except Unanswered as error:
+                self.state.open(study, Roles())
+                self._roles.ask(error.question, attempt)
+                return
             except InputError as error:
                 refusal = error if attempt is guess else None
                 continue
@@ -165,8 +173,10 @@ class DataStep(Step):
         panel = periods(study).sentence if study.time else ""
         name = "Your data" if study.shapes is self._from_files else study.name
         self._about.object = text.heading(name) + text.quiet(f"{size} {panel} {credit}")
-        self._notes.object = "".join(text.notice(note, "caution") for note in study.notes)
-        self._roles.show(study, self.state.roles, with_time=study.shapes is not self._from_files)
+        # The remarks on rows and codes are in the ledger's sentence.
+        notes = [note for note in study.notes if note not in study.preparation.remarks]
+        self._notes.object = "".join(text.notice(note, "caution") for note in notes)
+        self._roles.show(study, self.state.roles, has_files=study.shapes is self._from_files)
 
 
 def _welcome(state: State) -> Any:

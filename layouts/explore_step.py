@@ -12,7 +12,6 @@ from spatialapp.data.study import Roles, Study
 from spatialapp.errors import InputError
 from spatialapp.explore.autocorrelation import Autocorrelation, Statistic, one_period
 from spatialapp.explore.exploration import Exploration
-from spatialapp.explore.wording import p_text
 from spatialapp.layouts import text
 from spatialapp.layouts.state import State
 from spatialapp.layouts.step import Step
@@ -79,15 +78,17 @@ def _periods(found: Autocorrelation) -> list[Any]:
     if found.periods.empty:
         return []
     titles = {"moran": "Moran's I", "moran_p": "p", "geary": "Geary's C"}
-    shown = found.periods[list(titles)].map(lambda value: "" if isnan(value) else f"{value:.3f}")
+    values = found.periods.assign(**{name: found.in_periods(name) for name in titles})
+    shown = values[list(titles)].map(lambda value: "" if isnan(value) else f"{value:.3f}")
     table = text.table(shown.replace({"moran_p": {"0.000": "< 0.001"}}).rename(columns=titles).T.rename(columns=str))
     return [card(text.html(text.heading("In each period"), text.quiet(found.periods_sentence), table))]
 
 
 def _tile(statistic: Statistic) -> Any:
-    analytic = p_text(statistic.p) if number(statistic.p) else "no analytic p"
-    tests = analytic + f"; by permutation {number(statistic.p_permutation, 2)}" * bool(number(statistic.p_permutation))
-    reading = statistic.sentence.split(f" ({statistic.name}")[0].removesuffix(".") + "."
+    tests = statistic.test or "no p-value"
+    if not statistic.by_permutation and number(statistic.p_permutation):
+        tests += f"; by permutation {number(statistic.p_permutation, 2)}"
+    reading = statistic.sentence if statistic.islands_matter else f"{statistic.reading}."
     return card(text.html(text.figure(statistic.name, f"{statistic.value:.3f}", tests), text.quiet(reading)), tall=True)
 
 

@@ -20,10 +20,16 @@ _ENCODINGS = {
     "Western (1252)": "cp1252",
     "Central European (1250)": "cp1250",
     "Cyrillic (1251)": "cp1251",
+    "Greek (1253)": "cp1253",
+    "Turkish (1254)": "cp1254",
+    "Baltic (1257)": "cp1257",
+    "Arabic (1256)": "cp1256",
+    "Thai (874)": "cp874",
     "Mac Roman": "mac-roman",
     "DOS (850)": "cp850",
     "Chinese (GB18030)": "gb18030",
     "Japanese (932)": "cp932",
+    "Korean (949)": "cp949",
 }
 
 
@@ -59,6 +65,8 @@ class FilePreview:
         is_text = upload.name.lower().endswith((".csv", ".tsv", ".txt"))
         guess = {"separator": ",", "encoding": "utf-8", "header_row": 1} if refused and is_text else {}
         detected: dict[str, Any] = guess | dict(upload.options) | dict(table.detected if table else {})
+        if encoding := getattr(upload.result, "encoding", None):
+            detected["encoding"] = encoding
         if refused and "sheet" in detected:
             detected.setdefault("sheets", self._options["sheet"].options)
         self._offer("sheet", list(detected.get("sheets", ())), detected.get("sheet"))

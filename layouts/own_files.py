@@ -10,16 +10,18 @@ import panel_material_ui as ui
 from spatialapp.errors import InputError
 from spatialapp.layouts import text
 from spatialapp.layouts.file_preview import FilePreview
+from spatialapp.layouts.rows_editor import RowsEditor
 from spatialapp.layouts.suppression_editor import SuppressionEditor
 from spatialapp.layouts.uploads import MAP_SUFFIXES, TABLE_SUFFIXES, TITLES, Upload
 from spatialapp.layouts.widgets import Message, button, choices, column, control, in_background, put, row, upload
 
 if TYPE_CHECKING:
+    from spatialapp.data.preparation import Answer
     from spatialapp.data.study import Study
 
 _ABOUT = "Boundaries, and a spreadsheet or CSV of cases. Separate tables of populations and covariates can follow."
 _MARKS = {"Choose…": "", "Point: 1,234.5": ".", "Comma: 1.234,5": ","}
-_ASKED = ("crs", "decimal", "drop_unmatched", "cases", "recode")
+_ASKED = ("crs", "decimal", "drop_unmatched", "merge_namesakes", "cases", "recode")
 
 
 class OwnFiles:
@@ -47,12 +49,14 @@ class OwnFiles:
             "decimal": control(ui.Select, "Decimal mark", self._join, options=_MARKS, value=""),
             "count_rows": control(ui.Checkbox, "Each row is one case", self._join),
             "drop_unmatched": control(ui.Checkbox, "Drop the rows that are not on the map", self._join),
+            "merge_namesakes": control(ui.Checkbox, "Features of one name are one area", self._join),
             "recode": control(ui.TextInput, "Rename levels of the strata", self._join, placeholder="Oct-14=10-14"),
         }
         for widget in self._options.values():
             widget.visible = False
         self._mend = button("Apply this repair", self._apply_repair, main=True, visible=False)
         self._marks, self.preview = SuppressionEditor(self._join), FilePreview(self._read, self._remove)
+        self._rows = RowsEditor(self._join)
         self._pickers = {role: upload(TITLES[role], TABLE_SUFFIXES, partial(self._receive, role)) for role in TITLES}
         self._pickers["map"].param.update(accept=",".join(MAP_SUFFIXES), multiple=True)
         self._more = row(self._pickers["population_table"], self._pickers["area_table"], visible=False)
@@ -61,6 +65,7 @@ class OwnFiles:
         self._guessed = column(
             text.html(text.quiet("These were guessed from the files. Please check them.")),
             *(widget for widget in self._options.values() if widget not in asked),
+            self._rows.view,
             self._marks.other,
             self._pickers["reference"],
             gap=14,
@@ -87,6 +92,13 @@ class OwnFiles:
     def take(self, role: str, files: dict[str, bytes]) -> None:
         self._details.visible = True
         self._read(Upload(role, files))
+
+    def answer(self, answer: "Answer") -> None:
+        """Set the control that settles a question, which joins the files again."""
+        if answer.option in self._options:
+            self._options[answer.option].param.update(value=answer.value, visible=True)
+        else:
+            self._rows.take(answer)
 
     def set_aside(self) -> None:
         """Hide the files while other data are open. The next file brings them back."""
@@ -122,7 +134,9 @@ class OwnFiles:
 
     def _choose_layer(self, layer: str) -> None:
         if layer:
-            self._read(replace(self._latest["map"], options={"layer": layer}, result=None))
+            self._read(
+                replace(self._latest["map"], options={**self._latest["map"].options, "layer": layer}, result=None)
+            )
 
     def _remove(self, role: str) -> None:
         if self._latest.pop(role).result is None and role in self._files:
@@ -172,7 +186,10 @@ class OwnFiles:
             for name in ("decimal", "drop_unmatched", "recode"):
                 put(options[name], value=False if name == "drop_unmatched" else "", visible=False)
             self._marks.clear()
+            self._rows.clear()
+        self._rows.offer(each.table for each in self._files.values() if each.table)
         if role == "map":
+            put(options["merge_namesakes"], value=False, visible=False)
             put(options["crs"], value="", visible=not points and features.crs is None)
         if role in ("map", "table", "population_table"):
             main, people = table or points, self._files.get("population_table")
@@ -200,6 +217,7 @@ class OwnFiles:
         chosen |= {"id": chosen.get("id") or chosen.get("map_id"), "coordinates": axes if len(axes) == 2 else None}
         chosen |= {"recode": [part.strip() for part in chosen.get("recode", "").split(";") if part.strip()]}
         chosen |= {role: each.result for role, each in self._files.items()} | {"suppressed": self._marks.rules}
+        chosen |= self._rows.arguments
         if "strata" not in chosen:
             chosen.pop("reference", None)
         self._pickers["reference"].visible = "strata" in chosen
@@ -209,6 +227,7 @@ class OwnFiles:
                 self._mend.visible = False
                 self._message.clear()
                 self._marks.show(study.suppressed)
+                self._rows.show(study)
                 self._options["crs"].visible |= study.shapes.crs is None
                 self._opened(study)
 

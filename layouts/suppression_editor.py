@@ -37,6 +37,9 @@ class SuppressionEditor:
         self.asked.param.update(objects=[], visible=False)
 
     def show(self, cells: "pd.DataFrame") -> None:
+        from spatialapp.data.suppression import NO_ROW
+
+        cells = cells[cells["text"] != NO_ROW]
         for mark, low, high in cells[["text", "low", "high"]].drop_duplicates("text").itertuples(index=False):
             if mark not in self._boxes and len(self._boxes) < MOST_MARKS and f"{mark}=" not in self.other.value:
                 value = "" if low != low else f"{low:.0f} to {high:.0f}"

@@ -28,6 +28,13 @@ study_options = group(
     click.option("--by-period", is_flag=True, help="Use each period's own rates, not pooled ones."),
     click.option("--suppressed", multiple=True, metavar="TEXT=LOW:HIGH", help='Such as "*=1:4". Repeatable.'),
     click.option("--recode", multiple=True, metavar="OLD=NEW", help="Rename a level of the strata. Repeatable."),
+    click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Keep only these rows. Repeatable."),
+    click.option("--add-up", multiple=True, metavar="COLUMN", help="Its levels are parts of one count. Repeatable."),
+    click.option("--absent", metavar="zero|missing|LOW:HIGH", help="What an area or stratum without a row stands for."),
+    click.option("--repeated", metavar="once|each", help="How a population on several rows of an area counts."),
+    click.option("--missing-code", multiple=True, metavar="[COLUMN=]N", help="Means no value, as -999. Repeatable."),
+    click.option("--real-number", multiple=True, metavar="[COLUMN=]N", help="Only looks like a code. Repeatable."),
+    click.option("--merge-namesakes", is_flag=True, help="Distant map features of one name are one area."),
     click.option("--drop-unmatched", is_flag=True, help="Drop table rows whose id is not on the map."),
     click.option("--sheet", metavar="NAME", help="The table's sheet."),
     click.option("--header-row", type=int, metavar="N", help="The table's row of column names."),
@@ -35,9 +42,10 @@ study_options = group(
     click.option("--encoding", metavar="NAME", help="The table's encoding, such as cp1250."),
     click.option("--decimal", metavar="MARK", help="The decimal mark, where it is ambiguous."),
     click.option("--layer", metavar="NAME", help="The map's layer."),
+    click.option("--map-encoding", metavar="NAME", help="The encoding of the map's text, such as cp1250."),
     click.option("--crs", metavar="CODE", help="The coordinate system of a map that lacks one."),
     click.option("--coordinates", nargs=2, metavar="X Y", help="The columns that locate points or cases."),
-    click.option("--neighbours", metavar="RULE", help="queen, rook, queen:2, knn:K, distance:KM, or a file."),
+    click.option("--neighbours", metavar="RULE|FILE", help="queen, rook, queen:2, knn:K, distance:KM, or a file."),
     click.option("--snap", type=float, metavar="METRES", help="Areas closer than this count as touching."),
     click.option("--add-link", nargs=2, multiple=True, metavar="ID ID", help="Make two areas neighbours. Repeatable."),
     click.option("--remove-link", nargs=2, multiple=True, metavar="ID ID", help="Part two neighbours. Repeatable."),
@@ -53,6 +61,7 @@ data_options = group(
 _TABLES = ("table", "population_table", "area_table", "reference")
 _OF_FILES = (
     *("map", *_TABLES, "id", "map_id", "strata", "count_rows", "suppressed", "recode", "drop_unmatched"),
+    *("where", "add_up", "absent", "repeated", "missing_code", "real_number", "merge_namesakes", "map_encoding"),
     *("sheet", "header_row", "separator", "encoding", "decimal", "layer", "crs", "coordinates"),
 )
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 @data_options
 @click.option("--value", required=True, metavar="COLUMN", help="The outcome.")
 @click.option("--covariate", multiple=True, metavar="COLUMN", help="For overdispersion and collinearity. Repeatable.")
-@click.option("--permutations", type=int, default=999, metavar="N", help="For the global statistics.")
+@click.option("--permutations", type=int, default=999, metavar="N", help="Of the global tests; up to a million.")
 @seed_option
 @json_option
 def explore(
@@ -46,18 +46,19 @@ def explore(
 def ratios(value: str, level: float, as_json: bool, **options: Any) -> None:
     """Raw ratios with exact intervals, and the ledger of cases."""
     from spatialapp.api import studies
-    from spatialapp.data.ledger import shown
+    from spatialapp.data.ledger import remarks, sentence, shown
 
     found = studies.ratios(study_of(options), value, **denominator_of(options))
     table, study = found.table(level), found.outcome.study
-    notes = [*study.notes, *found.outcome.notes]
+    notes = list(dict.fromkeys([*study.notes, *remarks(found.outcome), *found.outcome.notes]))
     if as_json:
         areas = table.reset_index().to_dict("records")
         output.print_json({"areas": areas, "ledger": found.ledger().to_dict("index"), "warnings": notes})
         return
     print_table(f"{found.outcome.denominator.label}, with exact {level * 100:g}% intervals", table)
     print_table("From the file to these ratios", shown(found.ledger()))
-    print_notes(notes, "Note: ")
+    click.echo(sentence(found.ledger()))
+    print_notes([note for note in notes if note not in remarks(found.outcome)], "Note: ")
 
 
 @click.command()
@@ -103,7 +104,8 @@ def print_exploration(found: "Exploration") -> None:
     if len(found.inflation.factors) > 1:
         print_table("Variance inflation", found.inflation.factors.to_frame("factor"))
     print_notes([*(statistic.sentence for statistic in found.autocorrelation.statistics), *found.sentences])
-    print_notes([*study.notes, *study.neighbours.notes, *found.outcome.notes], "Note: ")
+    notes = [*study.notes, *study.neighbours.notes, *found.outcome.notes]
+    print_notes([note for note in notes if note not in study.preparation.remarks], "Note: ")
 
 
 COMMANDS = [explore, ratios, neighbours, examples]

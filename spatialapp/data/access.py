@@ -4,12 +4,13 @@ Paths also come from projects, which visitors upload, so the rule lies with the 
 """
 
 import os
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from importlib.resources import files
 from pathlib import Path
+
+from spatialapp.writing import temporary_folder
 
 _confined = False
 _upload: ContextVar[str | None] = ContextVar("upload", default=None)
@@ -24,7 +25,7 @@ def confine() -> None:
 @contextmanager
 def upload_folder() -> Iterator[str]:
     """A private folder that this thread may read from, and that is deleted when the block ends."""
-    with tempfile.TemporaryDirectory() as folder:
+    with temporary_folder() as folder:
         token = _upload.set(folder)
         try:
             yield folder

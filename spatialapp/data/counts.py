@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from spatialapp.data.area_totals import is_area_total
 from spatialapp.data.censored import check_terms, mean_within
 from spatialapp.data.ids import as_text
 from spatialapp.data.suppression import MAX_WIDTH
@@ -31,6 +32,7 @@ class Counts:
         cls, study: "Study", name: str, y: np.ndarray, size: np.ndarray, column: str | None, kind: str | None
     ) -> "Counts":
         """Impossible values are refused. `column` is the denominator's, and `kind` the keyword that named it."""
+        study.preparation.check_counts(name, column, is_area_total(study, column))
         stratified = study.strata is not None and name in study.strata.added and column in study.strata.own
         cells = study.suppressed[study.suppressed["column"] == name]
         hidden, low, high = (cells[part].to_numpy() for part in ("row", "low", "high"))

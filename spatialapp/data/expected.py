@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from spatialapp.data.area_totals import counted_once
 from spatialapp.data.column_names import mentions, suggests
 from spatialapp.data.counts import Counts
 from spatialapp.data.ids import as_text, column_named
@@ -69,6 +70,8 @@ def add_expected(
         raise InputError(
             f"'{lacking}' is not a count by stratum. Choose another, or leave the strata out.", "population"
         )
+    if not strata:
+        size = counted_once(study, population, y, size, trials=False)
     values = expected_counts(study, Counts.of(study, cases, y, size, population, "population"), reference, by_period)
     rates = (
         "the reference rates"
@@ -88,7 +91,15 @@ def add_expected(
         strata = replace(strata, table=rows, own=own, added=added)
         rows = study.table.assign(**{COLUMN: sums(strata.row, values)})
     roles = replace(study.roles, outcome=cases, exposure=None, expected=COLUMN, trials=None, per=1)
-    return replace(study, table=rows, strata=strata, roles=roles, notes=(*notes, note))
+    return replace(
+        study,
+        table=rows,
+        strata=strata,
+        roles=roles,
+        notes=(*notes, note),
+        map_columns=tuple(name for name in study.map_columns if name != COLUMN),
+        preparation=study.preparation.without([COLUMN]),
+    )
 
 
 def made_from(study: "Study") -> dict[str, Any] | None:

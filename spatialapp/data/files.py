@@ -89,8 +89,7 @@ def first_bytes(path: Path) -> bytes:
 
 
 def check_unpacked(archive: zipfile.ZipFile, name: str, field: str) -> None:
-    if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-        raise InputError(f"'{name}' unpacks to more than the limit of 2 GB. Save only the part you need.", field)
+    check_bytes(sum(member.file_size for member in archive.infolist()), name, field)
 
 
 def check_rows(rows: int, name: str, field: str) -> None:
@@ -98,6 +97,21 @@ def check_rows(rows: int, name: str, field: str) -> None:
         raise InputError(
             f"'{name}' has {rows:,} rows, and the limit is {MAX_ROWS:,}. Add rows up, or keep fewer periods.", field
         )
+
+
+def check_cells(rows: int, columns: int, name: str, field: str) -> None:
+    """A packed file can be tiny, but each cell takes 8 bytes or more once it is read."""
+    if 8 * rows * columns > MAX_BYTES:
+        raise InputError(
+            f"'{name}' has {rows:,} rows and {columns:,} columns, which unpack to more than the limit of 2 GB. "
+            "Save only the part you need.",
+            field,
+        )
+
+
+def check_bytes(unpacked: int, name: str, field: str) -> None:
+    if unpacked > MAX_BYTES:
+        raise InputError(f"'{name}' unpacks to more than the limit of 2 GB. Save only the part you need.", field)
 
 
 def check_areas(features: int, name: str) -> None:

@@ -1,31 +1,30 @@
 """Reads GeoJSON and TopoJSON, checking what GDAL would pass over in silence."""
 
 import json
-from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 import pyogrio
 
-from spatialapp.data.decoding import read_text
-from spatialapp.data.files import check_areas, chosen_layer
+from spatialapp.data.files import check_areas, check_cells, chosen_layer
 from spatialapp.errors import InputError, count
 
 
-def read_geojson(path: Path, layer: str | None = None) -> tuple[gpd.GeoDataFrame, list[str]]:
+def read_geojson(text: str, name: str, layer: str | None = None) -> tuple[gpd.GeoDataFrame, list[str]]:
     """Every feature of the file, and the names of its layers. The features' own ids are the column `id`."""
-    text = read_text(path, "map")[0].strip()
-    document = _outline(text, path.name) if text.startswith("{") else {}
+    text = text.strip()
+    document = _outline(text, name) if text.startswith("{") else {}
     if document.get("type") == "Topology":
-        return _read_topology(text, document, path.name, layer)
+        return _read_topology(text, document, name, layer)
     listed = [document] if document.get("type") == "Feature" else document.get("features")
     if not listed or not isinstance(listed, list):
-        raise InputError(f"'{path.name}' has no GeoJSON features. Choose a file of boundaries or points.", "map")
-    check_areas(len(listed), path.name)
+        raise InputError(f"'{name}' has no GeoJSON features. Choose a file of boundaries or points.", "map")
+    check_areas(len(listed), name)
+    _check_properties(listed, name)
     features = pyogrio.read_dataframe(text.encode(), DATE_AS_STRING="YES")
     if len(features) != len(listed):
         lost = count(len(listed) - len(features), "feature")
-        raise InputError(f"{lost} of '{path.name}' cannot be read. Each needs the type 'Feature': export again.", "map")
+        raise InputError(f"{lost} of '{name}' cannot be read. Each needs the type 'Feature': export again.", "map")
     if "id" not in features and all("id" in feature for feature in listed):
         features.insert(0, "id", [str(feature["id"]) for feature in listed])
     return features, []
@@ -42,12 +41,20 @@ def _read_topology(text: str, document: Any, name: str, layer: str | None) -> tu
     layers = [key for key, size in sizes.items() if size]
     chosen = chosen_layer([key for key in layers if sizes[key] > 1 or key == layer] or layers, layer, name)
     check_areas(sizes[chosen], name)
+    _check_properties(objects[chosen]["geometries"], name)
     features = pyogrio.read_dataframe(text.encode(), layer=chosen)
     if len(features) != sizes[chosen]:
         raise InputError(
             f"{count(sizes[chosen] - len(features), 'shape')} of '{name}' cannot be read. Export again.", "map"
         )
     return features if features.crs else features.set_crs(4326), layers
+
+
+def _check_properties(features: list[Any], name: str) -> None:
+    """A property of any one feature becomes a column of them all."""
+    properties = (feature.get("properties") for feature in features if isinstance(feature, dict))
+    columns = {key for own in properties if isinstance(own, dict) for key in own}
+    check_cells(len(features), len(columns), name, "map")
 
 
 def _links_out(member: dict[str, Any]) -> bool:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from spatialapp.data.study import Study
 
 MOST_ROWS = 500_000
+MOST_LEVELS = 60
 
 
 def attribute_columns(features: pd.DataFrame) -> list[str]:
@@ -82,6 +83,19 @@ def guess_layout(cells: pd.DataFrame, id_column: str, people: pd.DataFrame | Non
         strata = [name for name in strata if counts or theirs & set(words_of(name))]
     time = next((name for name in times if not listed or "year" in words_of(name)), None)
     return {"time": time, "strata": strata if counts or people is not None else [], "count_rows": listed}
+
+
+def guess_labels(cells: pd.DataFrame) -> dict[str, list[str]]:
+    """The columns that could choose among a table's rows, such as those of sex or cause, with their levels."""
+    labels = {}
+    for name, column in cells.items():
+        if not 1 < column.iloc[:: len(column) // 5000 + 1].astype(str).nunique() <= min(MOST_LEVELS, len(column) / 2):
+            continue
+        texts = sorted(distinct_text(column)[1])
+        are_words = sum(any(map(str.isalpha, text)) for text in texts) > len(texts) / 2
+        if len(texts) <= MOST_LEVELS and (are_words or suggests(str(name)) in ("time", "stratum")):
+            labels[str(name)] = texts
+    return labels
 
 
 def _whole(cells: pd.Series) -> bool:

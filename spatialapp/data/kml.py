@@ -1,7 +1,6 @@
 """Reads the placemarks of a KML file."""
 
 import re
-import tempfile
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -9,28 +8,34 @@ import geopandas as gpd
 import pandas as pd
 import pyogrio
 
-from spatialapp.data.decoding import read_text
 from spatialapp.data.files import check_areas, chosen_layer, damaged
 from spatialapp.errors import InputError
+from spatialapp.writing import temporary_folder
 
 _DRAWING = ("timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon")
 
 
-def read_kml(path: Path, layer: str | None) -> tuple[gpd.GeoDataFrame, list[str]]:
+def stated_encoding(start: bytes) -> str | None:
+    """The encoding that the first line of an XML file names, unless that is Unicode, which is found anyway."""
+    stated = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", start)
+    return stated[1].decode() if stated and not stated[1].lower().startswith(b"utf") else None
+
+
+def read_kml(text: str, file: str, layer: str | None) -> tuple[gpd.GeoDataFrame, list[str]]:
     """The features, and the names of the folders. Folders of one placemark each are one map."""
-    text = re.sub(r"^\s*<\?xml[^>]*>", "", read_text(path, "map")[0])
+    text = re.sub(r"^\s*<\?xml[^>]*>", "", text)
     if re.search(r"<!(DOCTYPE|ENTITY)|<(\w+:)?NetworkLink\b", text):
         raise InputError(
-            f"'{path.name}' refers to other files, which are never fetched. Export the shapes themselves.", "map"
+            f"'{file}' refers to other files, which are never fetched. Export the shapes themselves.", "map"
         )
     # GDAL goes by content, so it must see nothing but KML, and no address that it could follow.
     text = re.sub(r"(?s)<!--.*?-->|<styleUrl>.*?</styleUrl>", "", text).strip()
     try:
         if not ElementTree.fromstring(text).tag.endswith("kml"):
-            raise damaged(path.name, "map")
+            raise damaged(file, "map")
     except ElementTree.ParseError:
-        raise damaged(path.name, "map") from None
-    with tempfile.TemporaryDirectory() as folder:
+        raise damaged(file, "map") from None
+    with temporary_folder() as folder:
         copy = Path(folder, "map.kml")
         copy.write_text('<?xml version="1.0" encoding="UTF-8"?>\n' + text, encoding="utf-8")
         sizes = {
@@ -39,8 +44,8 @@ def read_kml(path: Path, layer: str | None) -> tuple[gpd.GeoDataFrame, list[str]
         }
         layers = [name for name, size in sizes.items() if size]
         together = layer is None and max(sizes.values(), default=0) == 1
-        chosen = layers if together else [chosen_layer(layers, layer, path.name)]
-        check_areas(sum(sizes[name] for name in chosen), path.name)
+        chosen = layers if together else [chosen_layer(layers, layer, file)]
+        check_areas(sum(sizes[name] for name in chosen), file)
         features = pd.concat([pyogrio.read_dataframe(copy, layer=name) for name in chosen], ignore_index=True)
     empty = [name for name in features if name != "geometry" and (features[name].isna() | (features[name] == "")).all()]
     return features.drop(columns=[*empty, *_DRAWING], errors="ignore"), [] if together else layers

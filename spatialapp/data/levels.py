@@ -12,6 +12,8 @@ from spatialapp.errors import InputError
 
 Recode = Mapping[str, str | None] | Iterable[str] | str | None
 
+# A higher age, such as 999, is a code for an unknown one, and belongs to no open band.
+OLDEST = 125
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _OTHER_MONTHS = {"ene": 1, "abr": 4, "mai": 5, "set": 9, "okt": 10, "out": 10, "dic": 12, "dez": 12}
 _UNITS = re.compile(r"years?|yrs?|ages?d?|anos|ans|jahre|y$")
@@ -124,6 +126,7 @@ def banded(column: pd.Series, bands: Collection[str]) -> pd.Series | None:
         return None
     ages = np.floor(column.to_numpy(float, na_value=np.nan))
     place = np.searchsorted(low, ages, side="right") - 1
+    fits = (place >= 0) & (ages <= np.minimum(high[place], OLDEST))
     codes, texts = distinct_text(column)
     names = np.array([text for _, text in ordered], dtype=object)
-    return pd.Series(np.where((place >= 0) & (ages <= high[place]), names[place], texts[codes]), column.index, object)
+    return pd.Series(np.where(fits, names[place], texts[codes]), column.index, object)

@@ -1,6 +1,6 @@
 """Joins a map and its tables into a `Study`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,22 +9,27 @@ import geopandas as gpd
 import pandas as pd
 from pyproj.exceptions import CRSError
 
+from spatialapp.data import absence, missing_codes
+from spatialapp.data.area_totals import EACH, check_repeated
 from spatialapp.data.expected import add_expected, read_reference
 from spatialapp.data.files import FileRequest, given
-from spatialapp.data.ids import as_text
+from spatialapp.data.ids import as_text, column_named
 from spatialapp.data.joining import Extract, Joined, join, map_rows
 from spatialapp.data.levels import Recode, parse_recode
 from spatialapp.data.maps import Map, MapFile, open_map
 from spatialapp.data.matching import Reading, find_column
+from spatialapp.data.namesakes import check_namesakes
 from spatialapp.data.neighbours import requested_neighbours
 from spatialapp.data.periods import periods
 from spatialapp.data.points import placed_cases, point_map
+from spatialapp.data.preparation import Preparation
 from spatialapp.data.repairs import tidy_shapes
+from spatialapp.data.selection import Selection, Where
 from spatialapp.data.strata import Strata
 from spatialapp.data.study import Study
-from spatialapp.data.suppression import Declared, Rules, extracted
+from spatialapp.data.suppression import NO_ROW, Declared, Rules, extracted
 from spatialapp.data.tables import Table, TextTable, read_table
-from spatialapp.errors import InputError, count, listing
+from spatialapp.errors import InputError, count, listing, unknown
 
 
 def load(
@@ -44,11 +49,19 @@ def load(
     count_rows: bool = False,
     suppressed: Declared = None,
     recode: Recode = None,
+    where: Where = None,
+    add_up: Iterable[str] | str = (),
+    absent: absence.Given = None,
+    repeated: str | None = None,
+    missing_code: missing_codes.Given = None,
+    real_number: missing_codes.Given = None,
     drop_unmatched: bool = False,
+    merge_namesakes: bool = False,
     neighbours: FileRequest | None = None,
     snap: float | None = None,
     layer: str | None = None,
     crs: str | None = None,
+    map_encoding: str | None = None,
     coordinates: Sequence[str] | None = None,
     sheet: str | None = None,
     separator: str | None = None,
@@ -67,26 +80,54 @@ def load(
     `suppressed` says what marks among counts stand for, as in {"*": (1, 4)}; `<5` is otherwise 0 to 4. `recode`
     renames levels of the strata. Table rows whose id is not on the map are refused unless `drop_unmatched`.
 
+    `where` keeps only some rows, as in {"sex": "Female"}. Rows that differ in the columns `add_up` are parts of one
+    count. `absent` says what an area or stratum without a row stands for: "zero", "missing", or bounds such as (0, 9).
+    `repeated` says whether a population that is the same on several rows of an area counts "once" or for "each".
+    `missing_code` lists numbers that stand for no value, as -999 or "income=-999", and `real_number` those that only
+    look so. With `merge_namesakes`, distant features of one name are one area.
+
     `neighbours` is queen, rook, queen:2, knn:K, distance:KM or a file; `snap` is a tolerance in metres. `layer`
-    chooses among a file's maps, and `crs` gives their coordinate system. `coordinates` names two columns, across and
-    up, of a table that stands for a map or lists cases. `sheet`, `separator`, `encoding`, `header_row` and `decimal`
-    override what is detected in the table. Any file may be given with such options: {"file": path, "sheet": "2020"}.
+    chooses among a file's maps, `crs` gives their coordinate system, and `map_encoding` that of their text.
+    `coordinates` names two columns, across and up, of a table that stands for a map or lists cases. `sheet`,
+    `separator`, `encoding`, `header_row` and `decimal` override what is detected in the table. Any file may be given
+    with such options: {"file": path, "sheet": "2020"}.
     """
-    names = (strata,) if isinstance(strata, str) else tuple(strata or ())
-    reading = Reading(time or None, names, decimal, Rules.of(suppressed), parse_recode(recode))
-    opened = open_map(map, layer)
+    names, selection = _names(strata), Selection.of(where)
+    reading = Reading(
+        time=time or None,
+        strata=names,
+        decimal=decimal,
+        rules=Rules.of(suppressed),
+        recode=parse_recode(recode),
+        codes=missing_codes.Codes.of(missing_code, real_number),
+        add_up=_names(add_up),
+        absent=absence.Absent.of(absent),
+        repeated=check_repeated(repeated),
+    )
+    if table is None and encoding:
+        map_encoding = map_encoding or encoding
+        encoding = None
+    opened = open_map(map, layer, map_encoding)
     options = {"sheet": sheet, "separator": separator, "encoding": encoding, "header_row": header_row}
     tables = {"population_table": population_table, "area_table": area_table, "reference": reference}
     read = {} if table is None else {"table": read_table(table, "table", id, **options)}
     read |= {name: read_table(source, name, id) for name, source in tables.items() if source is not None}
     main = read.get("table", opened.features if isinstance(opened.features, TextTable) else None)
     needing = given(strata=names, count_rows=count_rows, population_table="population_table" in read)
+    needing |= given(where=selection.texts, add_up=reading.add_up, absent=reading.absent)
     if (main is None and needing) or (table is None and (needing := given(**options))):
         raise InputError(f"'{next(iter(needing))}' applies to a table, and there is none. Give one.", "table")
+    whole_tables = read | ({"table": main} if main else {})
+    _check_named_columns(reading, whole_tables, opened)
+    chose_areas = main is not None and selection.chooses_areas(main, id)
+    kept, remarks = selection.applied(whole_tables)
+    main = kept.get("table")
 
     features = _by_id(
         _features(opened, map_id or id, coordinates, decimal, crs), map_id or id, "map_id" if map_id else "id"
     )
+    if not merge_namesakes:
+        check_namesakes(features, map_id or id, main, id)
     areas, notes = tidy_shapes(features)
     if len(areas) < 2:
         raise InputError(
@@ -94,33 +135,54 @@ def load(
         )
     if coordinates and not isinstance(opened.features, TextTable):
         main = placed_cases(main, id, coordinates, decimal, areas.geometry, count_rows)
-    extract = main and Extract(main, id, read.get("population_table"), cases, count_rows, drop_unmatched)
+    extract = main and Extract(main, id, kept.get("population_table"), cases, count_rows, drop_unmatched, chose_areas)
     joined = join(extract, reading, areas.index) if extract else None
     attributes = pd.DataFrame(areas.drop(columns=areas.geometry.name))
-    joined, map_columns = map_rows(joined, attributes, reading, id, read.get("area_table"))
+    joined, map_columns = map_rows(joined, attributes, reading, id, kept.get("area_table"))
+    preparation = Preparation(tuple(remarks), each_row=repeated == EACH) + joined.preparation
 
     order = tuple(features.index.unique())
-    graph, rule, graph_sources = requested_neighbours(areas.geometry, neighbours, snap, order)
+    graph, rule, graph_sources = requested_neighbours(areas.geometry, neighbours, snap, order, attributes)
     arguments = {"map": dict(opened.request)} | {name: dict(each.request) for name, each in read.items()}
     arguments |= given(id=id, map_id=map_id, time=time, strata=names, cases=cases, population=population)
     arguments |= given(
         by_period=by_period, count_rows=count_rows, suppressed=reading.rules.texts, recode=reading.recode
     )
+    arguments |= given(where=selection.texts, add_up=reading.add_up, absent=reading.absent and reading.absent.text)
+    arguments |= given(missing_code=[code.text for code in reading.codes.missing], repeated=repeated)
+    arguments |= given(real_number=[code.text for code in reading.codes.real], merge_namesakes=merge_namesakes)
     arguments |= given(drop_unmatched=drop_unmatched, neighbours=rule, snap=snap, crs=crs and str(crs))
     study = Study(
         areas.geometry,
         joined.rows,
         graph,
         Path(opened.request["file"] or "Your data").stem,
-        (*notes, *joined.notes),
+        (*opened.notes, *notes, *joined.notes, *preparation.remarks),
         time=joined.reading.time,
         sources=(*opened.sources, *(source for each in read.values() for source in each.sources), *graph_sources),
         steps=({"call": "load", "arguments": arguments | given(coordinates=coordinates, decimal=decimal)},),
         intake=joined.intake,
         map_order=order,
         map_columns=map_columns,
+        preparation=preparation,
     )
-    return _standardised(study, joined, cases, population, read.get("reference"), by_period)
+    return _standardised(study, joined, cases, population, kept.get("reference"), by_period)
+
+
+def _names(given: Iterable[str] | str | None) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(given or ())
+
+
+def _check_named_columns(reading: Reading, tables: Mapping[str, TextTable], opened: MapFile) -> None:
+    """An option that may apply to any of the files must apply to one of them."""
+    in_tables = list(dict.fromkeys(name for table in tables.values() for name in table.cells))
+    for name in reading.add_up:
+        if not any(column_named(name, table.cells) for table in tables.values()):
+            raise unknown("column", name, in_tables, "add_up")
+        if reading.time and column_named(name, [reading.time]):
+            raise InputError(f"'{name}' cannot be both the time and added up. Choose one.", "add_up")
+    on_map = [] if isinstance(opened.features, TextTable) else [str(name) for name in opened.features]
+    reading.codes.check_columns([*in_tables, *on_map])
 
 
 def _features(
@@ -165,7 +227,10 @@ def _standardised(
 ) -> Study:
     """The study with its suppressed cells set apart, its strata added up, and any expected counts."""
     reading = joined.reading
-    rows, cells, notes = extracted(study.table, reading.rules)
+    rules = reading.rules
+    if reading.absent and reading.absent.is_interval:
+        rules = Rules({**rules.declared, NO_ROW: reading.absent.bounds})
+    rows, cells, notes = extracted(study.table, rules)
     cases, population = (
         name and find_column(name, list(rows), "the data", field)
         for name, field in ((cases, "cases"), (population, "population"))

@@ -7,11 +7,15 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from spatialapp.data.absence import Absent
 from spatialapp.data.column_names import suggests
 from spatialapp.data.ids import as_text, column_named, distinct_text, folded, match_ids
+from spatialapp.data.intake import HiddenCases
+from spatialapp.data.missing_codes import Codes, without_codes
 from spatialapp.data.numbers import with_numbers
 from spatialapp.data.ordering import combined, ranks
-from spatialapp.data.suppression import Rules, holds_numbers, split
+from spatialapp.data.preparation import Preparation
+from spatialapp.data.suppression import Rules, has_marks, holds_numbers, split
 from spatialapp.data.tables import TextTable
 from spatialapp.errors import InputError, count, listing, unknown
 
@@ -34,6 +38,10 @@ class Reading:
     decimal: str | None = None
     rules: Rules = field(default_factory=Rules)
     recode: Mapping[str, str] = field(default_factory=dict)
+    codes: Codes = field(default_factory=Codes)
+    add_up: tuple[str, ...] = ()
+    absent: Absent | None = None
+    repeated: str | None = None
 
     @property
     def keys(self) -> tuple[str, ...]:
@@ -52,10 +60,17 @@ class Matched:
     ids: np.ndarray
     dropped: np.ndarray
     notes: list[str]
+    preparation: Preparation
 
     @property
     def kept(self) -> np.ndarray:
         return (self.area >= 0) & ~self.dropped
+
+    def kept_rows(self) -> pd.DataFrame:
+        """A column of counts whose only marks were in other rows is plain numbers again."""
+        rows = self.rows if self.kept.all() else self.rows[self.kept]
+        mixed = [name for name in rows if has_marks(self.rows[name])]
+        return rows.assign(**{name: split(rows[name])[0] for name in mixed if not has_marks(rows[name])})
 
 
 def find_column(name: str, columns: Sequence[str], what: str, field: str) -> str:
@@ -85,11 +100,16 @@ def matched(table: TextTable, id_column: str, ids: pd.Index, reading: Reading, f
     if margin.any():
         notes.append(f"Skipped {count(int(margin.sum()), 'row')} of subtotals, whose cases are in other rows.")
     data = ~(total | filler | margin)
+    unnamed = [name for name in cells if name not in keys and suggests(name) is None]
+    has_no_population = field == "population_table" and not any(suggests(name) == "population" for name in cells)
     rows, more = with_numbers(
-        cells if data.all() else cells[data], reading.decimal, table.separator, reading.rules, keys
+        cells if data.all() else cells[data],
+        reading.decimal,
+        table.separator,
+        reading.rules,
+        keys,
+        counts=unnamed if has_no_population else (),
     )
-    if total.any():
-        notes.append(_total_note(cells[total], rows, last=bool(total[-1])))
     dropped = np.zeros(len(rows), bool)
     for name in rows:
         if name in reading.strata and reading.recode:
@@ -97,7 +117,11 @@ def matched(table: TextTable, id_column: str, ids: pd.Index, reading: Reading, f
             dropped |= gone
         elif name not in keys and reading.rules.declared:
             rows[name] = reading.rules.coded(rows[name])
-    return Matched(rows.reset_index(drop=True), area[data], texts[codes[data]], dropped, notes + more)
+    area, row_ids = area[data], texts[codes[data]]
+    rows, preparation = without_codes(rows, row_ids, reading.codes, reading.rules, keys, (area >= 0) & ~dropped)
+    if total.any():
+        notes.append(_total_note(cells[total], rows, reading.rules, last=bool(total[-1])))
+    return Matched(rows.reset_index(drop=True), area, row_ids, dropped, notes + more, preparation)
 
 
 def _matches(column: pd.Series, pattern: re.Pattern[str]) -> np.ndarray:
@@ -152,14 +176,21 @@ def _margins(cells: pd.DataFrame, area: np.ndarray, keys: Sequence[str], time: s
     return margin
 
 
-def _total_note(stated: pd.DataFrame, rows: pd.DataFrame, last: bool) -> str:
+def _total_note(stated: pd.DataFrame, rows: pd.DataFrame, rules: Rules, last: bool) -> str:
     if len(stated) > 1:
         return f"Skipped {len(stated):,} rows of totals."
     note = f"Skipped {'the last row, which' if last else 'a row that'} is a total."
     for name, total in column_totals(rows).items():
         said = re.sub(r"[\s,.']", "", as_text(stated[name]).iloc[0])
-        if suggests(name) == "cases" and said.isdecimal() and int(said) != total and total.is_integer():
-            note += f" It gives {int(said):,} for '{name}', but the other rows add up to {total:,.0f}."
+        if suggests(name) != "cases" or not said.isdecimal() or not total.is_integer():
+            continue
+        hidden = HiddenCases.of(rows[name], rules)
+        least = total + hidden.at_least
+        most = np.inf if hidden.at_most is None or rows[name].isna().any() else total + hidden.at_most
+        if not least <= int(said) <= most:
+            amount = f"at least {least:,.0f}" if int(said) < least else f"at most {most:,.0f}"
+            amount = f"{least:,.0f}" if least == most else amount
+            note += f" It gives {int(said):,} for '{name}', but the other rows add up to {amount}."
     return note
 
 
@@ -197,7 +228,11 @@ def check_matched(found: Matched, ids: pd.Index, keys: Sequence[str], drop: bool
     counts = [
         name for name, total in totals.items() if total.is_integer() and suggests(name) not in ("time", "stratum")
     ]
-    said = [f"{name} = {totals[name]:,.0f}" for name in sorted(counts, key=lambda name: suggests(name) != "cases")]
+    said = []
+    for name in sorted(counts, key=lambda name: suggests(name) != "cases"):
+        marks = int(split(found.rows[name])[1][lost].sum())
+        besides = f" besides {count(marks, 'suppressed count')}" if marks else ""
+        said.append(f"{name} = {totals[name]:,.0f}{besides}")
     holding = f" They total {', '.join(said[:6])}." if said else ""
     absent = ids.delete(np.unique(found.area[~lost]))
     other_side = f" On the map but not in the table: {listing(absent)}." if len(absent) else ""

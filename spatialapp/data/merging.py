@@ -4,7 +4,7 @@ Frames here have the column `AREA`, each row's position in the map's ids, and th
 the file's rows that each row stands for.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
@@ -23,11 +23,16 @@ TITLES = {"population_table": "the population table", "area_table": "the area ta
 
 
 def with_population(
-    cases: pd.DataFrame, people: pd.DataFrame, counts: Sequence[str], reading: Reading, ids: pd.Index, all_read: bool
+    cases: pd.DataFrame,
+    people: pd.DataFrame,
+    counts: Sequence[str],
+    reading: Reading,
+    ids: pd.Index,
+    area_totals: Collection[str],
 ) -> tuple[pd.DataFrame, list[str]]:
-    """One row for each area, period and stratum of either table. Where the cases have no row, `counts` are 0.
+    """One row for each area, period and stratum of either table. Where the cases have no row, `BEHIND` is 0.
 
-    Unless `all_read`, an area without any row of cases may have lost them, so its counts are missing.
+    Rows that share a cell are added up: in `counts`, and in the populations other than `area_totals`.
     """
     keys, time, notes = list(reading.keys), reading.time, []
     for key in keys:
@@ -52,23 +57,11 @@ def with_population(
     size = cell.max() + 1
     own, more = _one_per_cell(cases, cell[:split_at], [*counts, BEHIND], keys, "table")
     sizes = [name for name in measures if holds_numbers(people[name]) and suggests(name) not in ("time", "stratum")]
-    theirs, others = _one_per_cell(
-        people, cell[split_at:], _summed(people, sizes, cell[split_at:]), keys, "population_table"
-    )
+    summed = [name for name in _summed(people, sizes, cell[split_at:]) if name not in area_totals]
+    theirs, others = _one_per_cell(people, cell[split_at:], summed, keys, "population_table")
     own, theirs = own.reindex(range(size)), theirs.reindex(range(size))
-    absent = own[BEHIND].isna().to_numpy()
     rows = own.assign(**{key: _filled(own[key], theirs[key]) for key in (AREA, *keys)}).astype({AREA: int})
-    silent = ~np.isin(rows[AREA], cases[AREA])
-    for name in counts:
-        rows.loc[absent & (all_read | ~silent), name] = 0
     rows[BEHIND] = rows[BEHIND].fillna(0)
-    if zeros := int((absent & (all_read | ~silent)).sum()):
-        what = count(zeros, "stratum", "strata") if reading.strata else count(zeros, "area-period" if time else "area")
-        notes.append(f"The cases have no row for {what}, where {listing(counts)} counts as 0.")
-    if silent.any():
-        meaning = "They count as having none." if all_read else "As rows were dropped, their counts are missing, not 0."
-        areas = ids[np.unique(rows[AREA][silent])]
-        notes.append(f"No row of cases at all for {count(len(areas), 'area')}: {listing(areas)}. {meaning}")
     if twice := [name for name in theirs if name in measures and name in rows and name in sizes]:
         if set(twice) == set(sizes):
             raise InputError(
@@ -118,7 +111,8 @@ def _one_per_cell(
             if np.isnan(numbers[repeated]).any():
                 raise InputError(
                     f"In {what}, rows with blank or suppressed '{name}' share their area, period and strata with "
-                    "others, so they cannot be added up. Name the column that tells them apart as a stratum.",
+                    "others, so they cannot be added up. Name the column that tells them apart as a stratum, or keep "
+                    "only some of them (option: where).",
                     "strata",
                 )
             totals = np.where(repeated[first], sums(group, numbers), column.to_numpy()[first])

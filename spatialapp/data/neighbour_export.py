@@ -11,6 +11,7 @@ from spatialapp.data.files import FilePath
 from spatialapp.data.neighbour_files import numbering
 from spatialapp.data.neighbours import Neighbours
 from spatialapp.errors import InputError, listing, unknown
+from spatialapp.writing import replacing
 
 
 def _words(graph: Neighbours) -> list[str]:
@@ -86,7 +87,5 @@ def neighbours_text(graph: Neighbours, suffix: str) -> str:
 def write_neighbours(graph: Neighbours, target: FilePath) -> None:
     path = Path(target).expanduser()
     text = neighbours_text(graph, path.suffix)
-    try:
-        path.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"'{path}' could not be written ({error.strerror}). Choose another place.", "out") from None
+    with replacing(path) as new:
+        new.write_text(text, encoding="utf-8")

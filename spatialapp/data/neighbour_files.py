@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -10,21 +11,28 @@ import pandas as pd
 from spatialapp.data.decoding import read_text
 from spatialapp.data.delimited import read_rows
 from spatialapp.data.files import FilePath, local_file
-from spatialapp.data.ids import match_ids
+from spatialapp.data.ids import as_text, column_named, match_ids
 from spatialapp.errors import InputError, count, listing
 
 FIELD = "neighbours"
 INLA_SUFFIXES = (".graph", ".adj", ".dat", ".inla")
 SUFFIXES = (".gal", ".gwt", *INLA_SUFFIXES, ".txt", ".bugs", ".csv")
+# The share of links that must follow the borders for a file to fit the map, and for it to need no remark.
+FITS, FOLLOWS = 0.5, 0.9
 _Named = tuple[list[tuple[str, str]], set[str], list[str]]
 
 
 def read_links(
-    source: FilePath, ids: Sequence[str], order: Sequence[str], touching: Callable[[], np.ndarray]
+    source: FilePath,
+    ids: Sequence[str],
+    order: Sequence[str],
+    touching: Callable[[], np.ndarray],
+    columns: pd.DataFrame | None = None,
 ) -> tuple[np.ndarray, list[str]]:
     """Directed links as positions in `ids`, and notes. A CSV pair is a link in both directions.
 
     Files without ids number the areas, perhaps in the map's own `order`; the `touching` areas show whether they do.
+    A GAL or GWT file may be keyed on another of the map's `columns`, which its first line then names.
     """
     path = local_file(source, FIELD)
     text, notes, _ = read_text(path, FIELD)
@@ -33,24 +41,100 @@ def read_links(
         return _placed(*_read_geobugs(text, path.name), path.name, ids, order, touching)
     if suffix in INLA_SUFFIXES or (suffix == ".txt" and re.match(r"\s*[0-9]+ *\n[0-9\s]*$", text)):
         return _placed(*_read_inla(text, path.name), path.name, ids, order, touching)
+    key = None
     if suffix in (".gal", ".gwt"):
+        key = _stated_key(text)
         pairs, named, more = (_read_gal if suffix == ".gal" else _read_gwt)(text, path.name)
         notes += more
     else:
         pairs, named, notes = _read_pairs(path, ids)
+    touching, size = cache(touching), len(ids)
+    are_numbers = named <= {str(k + 1) for k in range(size)} and len(named) > size / 2
+
+    # Each way to read the file's ids that accounts for them all, the most trusted first, with its notes.
+    readings: list[tuple[np.ndarray, list[str]]] = []
     matches, repairs = match_ids(named, ids, FIELD)
-    if strangers := sorted(named - matches.keys()):
-        if suffix != ".csv" and named == {str(k + 1) for k in range(len(ids))}:
-            numbered = np.array(pairs, dtype=int).reshape(-1, 2) - 1
-            return _placed(numbered, len(ids), path.name, ids, order, touching)
+    keys = _keys_in(columns, key, ids)
+    if keys and keys != list(ids) and len(by_key := match_ids(named, keys, FIELD)[0]) == len(named):
+        note = f"'{path.name}' is keyed on the map's column '{key}', as its first line says."
+        readings.append((_positions(pairs, by_key, keys), [note]))
+    if len(matches) == len(named):
+        readings.append((_positions(pairs, matches, ids), repairs))
+    if not readings and are_numbers and len(named) == size and suffix != ".csv":
+        return _placed(np.array(pairs, dtype=int).reshape(-1, 2) - 1, size, path.name, ids, order, touching)
+    if not readings:
+        strangers = sorted(named - matches.keys())
         raise InputError(
             f"'{path.name}' names {count(len(strangers), 'id')} not on the map: {listing(strangers)}. "
             f"The map's ids look like {listing(ids[:3])}. Use a neighbour file made with the same ids.",
             FIELD,
         )
-    position = {identifier: k for k, identifier in enumerate(ids)}
-    links = np.array([[position[matches[end]] for end in pair] for pair in pairs], dtype=int).reshape(-1, 2)
-    return links, notes + repairs
+
+    links, more = readings[0]
+    agreement = _agreement(links, touching(), size)
+    if agreement < FOLLOWS and are_numbers:
+        in_file_order = pd.Index(ids).get_indexer(list(order))[np.array(pairs, dtype=int).reshape(-1, 2) - 1]
+        note = (
+            f"The numbers in '{path.name}' were taken as rows of the map's file: as ids they do not follow its borders."
+        )
+        readings.append((in_file_order, [note]))
+    for other, other_notes in readings[1:]:
+        if agreement < FITS and _agreement(other, touching(), size) >= FOLLOWS:
+            return other, notes + other_notes
+    if agreement < FITS and are_numbers and key and not keys:
+        raise InputError(
+            f"'{path.name}' numbers its areas by '{key}', and taken as the map's ids those numbers do not follow its "
+            f"borders. Add the column '{key}' to the map, or use a CSV file of pairs of ids.",
+            FIELD,
+        )
+    return links, notes + more + _comparison(links, touching(), size, path.name)
+
+
+def _stated_key(text: str) -> str | None:
+    """GeoDa and spdep begin a file with 0, the number of areas, the map's name and its key column."""
+    words = text.strip().partition("\n")[0].split()
+    key = words[-1].strip('"') if len(words) > 3 and words[0] == "0" else None
+    return None if key is None or key.lower() in ("unknown", "na", "null") else key
+
+
+def _keys_in(columns: pd.DataFrame | None, key: str | None, ids: Sequence[str]) -> list[str]:
+    """Each area's value in the column `key`, if there is one that tells all areas apart."""
+    if columns is None or key is None or (name := column_named(key, columns)) is None:
+        return []
+    keys = as_text(columns[name].groupby(level=0).first().reindex(ids))
+    return [] if keys.duplicated().any() or (keys == "").any() else keys.tolist()
+
+
+def _positions(pairs: Sequence[tuple[str, str]], matches: dict[str, str], keys: Sequence[str]) -> np.ndarray:
+    position = {key: k for k, key in enumerate(keys)}
+    return np.array([[position[matches[end]] for end in pair] for pair in pairs], dtype=int).reshape(-1, 2)
+
+
+def _as_pairs(links: np.ndarray, size: int) -> np.ndarray:
+    """A number for each pair of different areas that is linked in either direction."""
+    return np.unique(np.sort(links[links[:, 0] != links[:, 1]], axis=1) @ [size, 1])
+
+
+def _agreement(links: np.ndarray, borders: np.ndarray, size: int) -> float:
+    """The share of the links that are borders, or of the borders that are links, whichever is more.
+
+    Rook links are a part of the borders, and links of the second order include them. Points have nothing to compare.
+    """
+    linked, touching = _as_pairs(links, size), _as_pairs(borders, size)
+    fewer = min(len(linked), len(touching))
+    return np.isin(linked, touching).sum() / fewer if fewer else 1.0
+
+
+def _comparison(links: np.ndarray, borders: np.ndarray, size: int, name: str) -> list[str]:
+    """Links need not follow borders, as those of commuting do not, but the user must know if they do not."""
+    if _agreement(links, borders, size) >= FOLLOWS:
+        return []
+    linked, touching = _as_pairs(links, size), _as_pairs(borders, size)
+    return [
+        f"The links in '{name}' do not follow the map's borders: {np.isin(linked, touching).sum():,} of its "
+        f"{count(len(linked), 'link')} join areas that touch, and the map has {count(len(touching), 'such pair')}. "
+        "Unless that is meant, the file's ids are not those of the map."
+    ]
 
 
 def numbering(ids: Sequence[str]) -> np.ndarray:
@@ -74,6 +158,7 @@ def _placed(
     if len(links) and not 0 <= links.min() <= links.max() < size:
         raise InputError(f"'{name}' links to a number beyond its {size:,} areas. Export it again.", FIELD)
     numberings = {"id order": numbering(ids), "the order of the map's file": pd.Index(ids).get_indexer(list(order))}
+    touching = cache(touching)
     borders = touching() @ [size, 1]
     shares = {how: np.isin(borders, at[links] @ [size, 1]).sum() for how, at in numberings.items()}
     best = max(shares, key=shares.__getitem__)
@@ -86,7 +171,8 @@ def _placed(
             "the map's borders. Use a GAL or CSV file, which has the ids.",
             FIELD,
         )
-    return numberings[best][links], [f"'{name}' has no ids. Its areas were taken in {best}, which fits the map."]
+    note = f"'{name}' has no ids. Its areas were taken in {best}, which fits the map."
+    return numberings[best][links], [note, *_comparison(numberings[best][links], touching(), size, name)]
 
 
 def _whole_numbers(text: str, name: str, kind: str) -> np.ndarray:

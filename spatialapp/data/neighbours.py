@@ -134,11 +134,11 @@ def distinct_links(links: np.ndarray, size: int) -> np.ndarray:
 
 
 def requested_neighbours(
-    shapes: gpd.GeoSeries, rule: FileRequest | None, snap: float | None, order: Sequence[str]
+    shapes: gpd.GeoSeries, rule: FileRequest | None, snap: float | None, order: Sequence[str], columns: pd.DataFrame
 ) -> tuple[Neighbours, str | dict[str, str] | None, tuple[Source, ...]]:
     """The graph, the rule as a study's steps record it, and the file that was read, if any."""
     rule = None if rule is None else split_request(rule, (), "neighbours")[0]
-    graph = build_neighbours(shapes, rule, snap, order)
+    graph = build_neighbours(shapes, rule, snap, order, columns)
     if rule is None or parse_rule(rule):
         return graph, None if rule is None else graph.rule, ()
     return graph, {"file": graph.rule}, (Source.of(Path(rule).expanduser(), "neighbours"),)
@@ -151,11 +151,16 @@ def parse_rule(rule: FilePath) -> re.Match[str] | None:
 
 
 def build_neighbours(
-    shapes: gpd.GeoSeries, rule: FilePath | None = None, snap: float | None = None, order: Sequence[str] | None = None
+    shapes: gpd.GeoSeries,
+    rule: FilePath | None = None,
+    snap: float | None = None,
+    order: Sequence[str] | None = None,
+    columns: pd.DataFrame | None = None,
 ) -> Neighbours:
     """Apply a rule, or read a file. The default is queen for areas and the 5 nearest for points.
 
     Areas less than `snap` metres apart count as touching. `order` is the ids as the map's file has them.
+    `columns`, indexed by id, are those that a neighbour file may be keyed on.
     """
     ids = tuple(shapes.index)
     points = are_points(shapes)
@@ -172,7 +177,7 @@ def build_neighbours(
     if named is None:
         if not Path(rule).suffix and not Path(rule).is_file():
             raise InputError(f"'{rule}' is neither a neighbour rule nor a file. {_RULES}", "neighbours")
-        links, notes = read_links(rule, ids, order or ids, borders)
+        links, notes = read_links(rule, ids, order or ids, borders, columns)
     elif named[1] in ("knn", "distance"):
         links = _by_distance(shapes, named[1], _amount(named[0], named[2], whole=named[1] == "knn"))
     elif points:

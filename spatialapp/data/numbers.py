@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spatialapp.data.column_names import suggests
+from spatialapp.data.column_names import suggests, words_of
 from spatialapp.data.ids import cell_text
 from spatialapp.data.suppression import Rules, has_marks
 from spatialapp.errors import InputError
@@ -80,6 +80,11 @@ class _Column:
     def words(self) -> list[str]:
         return self.texts.take(self.marks).to_pylist()
 
+    @property
+    def dots_may_be_thousands(self) -> bool:
+        """Whether `12.400` stands beside `980`, which a program that writes three decimals would have as `980.000`."""
+        return len(self.fits) == 2 and self.first(r"^[1-9]\d\d?$") is not None
+
     def as_text(self) -> np.ndarray:
         texts = self.texts.to_numpy(zero_copy_only=False)
         return np.where(np.isin(texts, ["", "NA", "#N/A"]), np.nan, texts)[self.codes]
@@ -100,12 +105,14 @@ def with_numbers(
     separator: str | None = ",",
     rules: Rules | None = None,
     keys: Collection[str] = (),
+    counts: Collection[str] = (),
 ) -> tuple[pd.DataFrame, list[str]]:
     """Convert every all-number column of a table of text; blanks become missing.
 
     A column such as `1,234` follows the decimal mark that the other columns prove, or `decimal`. Without
     either, `1.234` is a decimal number, unless something suggests otherwise: another column, a name such as
-    `population`, semicolons, or being text in a workbook, whose `separator` is None.
+    `population`, being among the `counts`, a number such as `980` beside it, semicolons, or being text in a workbook,
+    whose `separator` is None.
     Counts with marks such as `<5` among them become numbers and keep those marks, except in the columns `keys`.
     """
     if decimal not in (None, ".", ","):
@@ -125,7 +132,8 @@ def with_numbers(
         values = None
         if name in numeric:
             mark = next(iter(column.fits)) if len(column.fits) == 1 else settled
-            suspect = "[,.]" if doubtful or suggests(name) in ("cases", "population") else ","
+            is_count = name in counts or suggests(name) in ("cases", "population") or words_of(name) == ["total"]
+            suspect = "[,.]" if doubtful or is_count or column.dots_may_be_thousands else ","
             notes += _readings(name, column, mark, suspect, decimal)
             values = rules.among(name, column.values(mark or "."), column.marks, column.words)
         values = column.as_text() if values is None else _narrowed(values[column.codes])

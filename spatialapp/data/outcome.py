@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spatialapp.data.area_totals import counted_once, is_area_total, places
 from spatialapp.data.censored import Censored, Hidden, censored
 from spatialapp.data.counts import Counts
 from spatialapp.data.expected import expected_counts, standardised_exposure
-from spatialapp.data.ordering import combined, shared_values, sums
-from spatialapp.data.periods import periods
+from spatialapp.data.ordering import shared_values, sums
 from spatialapp.data.strata import Strata
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError, count, listing
@@ -78,8 +78,10 @@ class Outcome:
         if strata:
             y = _without_strata(study, strata, name, y, denominator)
         size = np.ones(len(y)) if column is None else study.numbers(column, kind)
+        if column and not version_1:
+            size = counted_once(study, column, y, size, trials=kind == "trials")
         counts = Counts.of(study, name, y, size, column, kind)
-        outcome = cls(study, name, denominator, y, size, notes=_doubts(study, denominator))
+        outcome = cls(study, name, denominator, y, size, notes=_doubts(study, denominator, version_1))
         return _with_intervals(outcome, counts, np.arange(len(y)))
 
     @property
@@ -150,18 +152,26 @@ def _check_whole_column(study: Study, name: str) -> None:
                 )
 
 
-def _doubts(study: Study, denominator: Denominator) -> tuple[str, ...]:
+def _doubts(study: Study, denominator: Denominator, version_1: bool) -> tuple[str, ...]:
     """Notes on a denominator that is given for whole areas, where the cases are in finer rows."""
     column = denominator.column
     if study.strata and denominator.kind == "exposure":
         return (f"'{column}' is not given by stratum, so these rates are crude, not standardised.",)
     if column is None or study.strata or study.table[column].nunique() < 2:
         return ()
-    place = combined(study.area_of_row, [periods(study).of_row] if study.time else [])
-    if place.max() + 1 < len(place) and shared_values(place, study.table[column]) is not None:
+    place = places(study)
+    if study.preparation.each_row or place.max() + 1 == len(place):
+        return ()
+    if is_area_total(study, column) and not version_1:
         return (
-            f"'{column}' is the same in all of an area's rows, and counts once for each. If those rows are strata and "
-            "not periods, name the strata.",
+            f"'{column}' is given for whole areas, so it counts once: models give each of an area's rows an equal "
+            "share. To fit their sum instead, add them up (option: add_up) or name the strata. If the rows are "
+            "periods, name the time column.",
+        )
+    if shared_values(place, study.table[column]) is not None:
+        return (
+            f"'{column}' is the same in all of an area's rows, and counts once for each. If it is the whole area's, "
+            "say that it counts once (option: repeated).",
         )
     return ()
 
@@ -187,7 +197,7 @@ def _over_strata(
         )
     elif kind == "trials":
         notes.append("With trials, strata are added up but not adjusted for. To adjust, use an exposure.")
-    if len(row) > len(y) and shared_values(row, strata.table[column]) is not None:
+    if len(row) > len(y) and not study.preparation.each_row and shared_values(row, strata.table[column]) is not None:
         notes.append(f"'{column}' is the same in all strata of each area. It must not be the area's total.")
     informed = np.bincount(row, told) > 0
     size = sums(row, np.where(told | ~informed[row], sizes, np.nan))

@@ -11,13 +11,14 @@ from spatialapp.data.levels import level_key, levels
 from spatialapp.data.matching import Reading, matched
 from spatialapp.data.merging import AREA, TITLES
 from spatialapp.data.ordering import combined
+from spatialapp.data.preparation import Preparation
 from spatialapp.data.tables import TextTable
 from spatialapp.errors import InputError, count, listing
 
 
 def side_rows(
     table: TextTable, id_column: str, ids: pd.Index, main: pd.DataFrame, reading: Reading, field: str
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[str], Preparation]:
     """Another table's rows on the map, with its id, time and strata columns named as in the main one."""
     what, free, renamed, notes = TITLES[field], list(table.cells), {}, []
     wanted = {id_column: set(map(folded, ids))}
@@ -45,7 +46,8 @@ def side_rows(
         strangers = listing(sorted(set(rows.ids[lost])))
         notes.append(f"Left out {count(int(lost.sum()), 'row')} of {what} that the map has no area for: {strangers}.")
     notes += [f"In {what}: {note[0].lower()}{note[1:]}" for note in rows.notes]
-    return rows.rows.assign(**{AREA: rows.area})[rows.kept].reset_index(drop=True), notes
+    on_map = rows.kept_rows().assign(**{AREA: rows.area[rows.kept]})
+    return on_map.reset_index(drop=True), notes, rows.preparation
 
 
 def _by_values(cells: pd.DataFrame, values: set[str], name: str, is_id: bool) -> str | None:
@@ -68,7 +70,8 @@ def with_area_values(rows: pd.DataFrame, values: pd.DataFrame, time: str | None)
     if theirs.has_duplicates:
         raise InputError(
             f"The area table has {count(int(theirs.duplicated().sum()), 'row')} too many: it needs one for each area"
-            f"{' and period' * bool(keys)}. Remove the repeats{', or name the time column' * (not keys)}.",
+            f"{' and period' * bool(keys)}. Remove the repeats, keep only some rows (option: where)"
+            f"{', or name the time column' * (not keys)}.",
             "area_table",
         )
     new = values.drop(columns=[name for name in values if name in rows]).set_axis(theirs).reindex(cell[: len(rows)])

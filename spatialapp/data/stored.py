@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from spatialapp.data.files import Source
-from spatialapp.data.intake import Intake
+from spatialapp.data.intake import HiddenCases, Intake
+from spatialapp.data.preparation import Preparation
 from spatialapp.data.strata import Strata
 from spatialapp.data.study import Study
 from spatialapp.data.suppression import no_cells
@@ -21,13 +22,14 @@ def pack(study: Study) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     facts: dict[str, Any] = {
         "sources": [asdict(source) for source in study.sources],
         "steps": list(study.steps),
+        "preparation": asdict(study.preparation),
         "map_order": list(study.map_order),
         "map_columns": list(study.map_columns),
         "neighbours": {"snap": graph.snap} | {name: [list(pair) for pair in getattr(graph, name)] for name in _PAIRS},
     }
     frames = {"suppressed": study.suppressed.reset_index(drop=True)} if len(study.suppressed) else {}
     if intake:
-        facts["intake"] = {name: value for name, value in vars(intake).items() if name != "behind"}
+        facts["intake"] = {name: value for name, value in asdict(intake).items() if name != "behind"}
         frames["intake"] = pd.DataFrame({"behind": intake.behind})
     if strata:
         facts["strata"] = {name: list(getattr(strata, name)) for name in ("columns", "own", "added")}
@@ -46,7 +48,8 @@ def unpack(study: Study, facts: Mapping[str, Any], frames: Mapping[str, pd.DataF
         row, rates = frames["strata_rows"]["row"].to_numpy(), frames.get("reference")
         strata = Strata(columns, frames["strata"], row, own, added, rates, facts["strata"]["by_period"])
     if "intake" in frames:
-        intake = Intake(**facts["intake"], behind=frames["intake"]["behind"].to_numpy())
+        hidden = {name: HiddenCases(**cells) for name, cells in facts["intake"].get("unmatched_hidden", {}).items()}
+        intake = Intake(**facts["intake"] | {"unmatched_hidden": hidden}, behind=frames["intake"]["behind"].to_numpy())
     return replace(
         study,
         neighbours=replace(study.neighbours, snap=graph.get("snap"), **pairs),
@@ -55,6 +58,7 @@ def unpack(study: Study, facts: Mapping[str, Any], frames: Mapping[str, pd.DataF
         strata=strata,
         suppressed=frames.get("suppressed", empty).astype(empty.dtypes),
         intake=intake,
+        preparation=Preparation.from_json(facts["preparation"]) if "preparation" in facts else Preparation(),
         map_order=tuple(facts.get("map_order", ())),
         map_columns=tuple(facts.get("map_columns", ())),
     )

@@ -18,6 +18,7 @@ from spatialapp.data.neighbour_export import write_neighbours
 from spatialapp.data.neighbours import Neighbours, requested_neighbours
 from spatialapp.data.numbers import mostly_numbers
 from spatialapp.data.periods import periods
+from spatialapp.data.preparation import Preparation
 from spatialapp.data.strata import Strata
 from spatialapp.data.suppression import check_stated, no_cells
 from spatialapp.data.tables import Table, read_table
@@ -49,6 +50,7 @@ class Study:
     With `strata`, `table` has their sums. `suppressed` lists the cells of `finest` that hold an interval; they are
     blank in the tables. `steps` records the calls that made the study, and `sources` the files that they read.
     `map_order` has the ids in the order of the map's file, and `map_columns` the columns that came from it.
+    `preparation` says which rows were kept or added up, and holds the questions that some columns still raise.
     """
 
     shapes: gpd.GeoSeries
@@ -65,6 +67,7 @@ class Study:
     intake: Intake | None = None
     map_order: tuple[str, ...] = ()
     map_columns: tuple[str, ...] = ()
+    preparation: Preparation = field(default_factory=Preparation)
 
     def __repr__(self) -> str:
         return f"Study({self.name!r}: {count(len(self.ids), 'area')}, {count(len(self.table), 'row')})"
@@ -146,7 +149,7 @@ class Study:
 
     def with_neighbours(self, rule: FileRequest | None = None, *, snap: float | None = None) -> "Study":
         """The same data under another neighbour rule or file. Areas less than `snap` metres apart count as touching."""
-        graph, request, sources = requested_neighbours(self.shapes, rule, snap, self.map_order)
+        graph, request, sources = requested_neighbours(self.shapes, rule, snap, self.map_order, self.table)
         steps = [
             step | {"arguments": {k: v for k, v in step["arguments"].items() if k not in ("neighbours", "snap")}}
             for step in self.steps
@@ -204,6 +207,7 @@ class Study:
         return self._numbers(self.finest[name] if name in self.finest else self.column(name, field), name, field)
 
     def _numbers(self, column: pd.Series, name: str, field: str | None) -> np.ndarray:
+        self.preparation.check_codes(name)
         if len(self.suppressed):
             check_stated(self.suppressed[self.suppressed["column"] == name])
         values = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)

@@ -16,6 +16,8 @@ Declared = Mapping[str, Sequence[int] | str | None] | Iterable[str] | str | None
 Bounds = tuple[float, float]
 
 MAX_WIDTH = 1000
+NO_ROW = "no row"
+"""The text of a suppressed cell that stands for a row which the table leaves out."""
 UNSTATED: Bounds = (np.nan, np.nan)
 _BELOW = re.compile(r"(<=|≤|=<|<|less than|fewer than|under) ?(\d{1,6})")
 _RANGE = re.compile(r"(\d{1,6}) ?(?:-|–|to) ?(\d{1,6})")
@@ -170,7 +172,8 @@ def extracted(rows: pd.DataFrame, rules: Rules) -> tuple[pd.DataFrame, pd.DataFr
         for text in sorted(set(texts)):
             low, high = rules.bounds(text) or UNSTATED
             places = np.flatnonzero(marked)[texts == text]
-            notes.append(_note(name, text, len(places), low, high, (numbers == 0).any() and not rules.declared))
+            if text != NO_ROW:
+                notes.append(_note(name, text, len(places), low, high, (numbers == 0).any() and not rules.declared))
             found.append(pd.DataFrame({"column": name, "row": places, "text": text, "low": low, "high": high}))
         plain[name] = numbers
     empty = no_cells()

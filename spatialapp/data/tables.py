@@ -60,7 +60,7 @@ def read_table(source: Table, field: str = "table", wanted: str | None = None, *
     elif "sheet" in chosen:
         raise InputError(f"'{path.name}' is not a workbook, so it has no sheets. Leave the sheet out.", "sheet")
     elif start.startswith(b"PAR1") or path.suffix.lower() in statistical_files.SUFFIXES:
-        cells, notes = statistical_files.read_statistical(path, field)
+        cells, notes = statistical_files.read_statistical(path, field, chosen.get("encoding"))
         cells = _plain_types(cells)
     elif start.lstrip(b"\xef\xbb\xbf \r\n").lower().startswith((b"<html", b"<!doctype", b"<?xml", b"<table")):
         raise InputError(f"'{path.name}' is a web page or XML. Open it in a spreadsheet, and save it as xlsx.", field)

@@ -2,7 +2,8 @@
 
 esda computes the statistics and their permutations. It counts islands in n, where spdep does not, so the values are
 rescaled and the moments under randomisation (Cliff and Ord, 1981) are taken with n = areas that have a neighbour.
-The rate-adjusted index counts islands in both libraries, and so it does here.
+The rate-adjusted index counts islands in both libraries, and so it does here. In all three, the values of islands
+still enter the mean, the variance and the kurtosis, so each statistic is worked out without them too.
 """
 
 import math
@@ -24,6 +25,9 @@ from spatialapp.explore.observed import Observed
 from spatialapp.explore.wording import LEVEL, p_text
 
 MORAN, GEARY, RATE_MORAN = "Moran's I", "Geary's C", "Rate-adjusted Moran's I"
+MOST_PERMUTATIONS = 1_000_000
+# Islands change the reading if they change the result of a test, or move a sign of clustering by this much.
+NOTICEABLE = 0.1
 _PER_PERIOD = ("moran", "moran_p", "geary", "geary_p")
 _GLOBAL_RANDOM_STATE = threading.Lock()
 _READINGS = {
@@ -51,6 +55,7 @@ class Statistic:
 
     Both p-values are one-sided, for clustering. `p_permutation` is NaN without permutations; `variance` and `p` are
     NaN where the variance formula fails, which takes many islands and an extreme value.
+    `value_without_islands` and `p_without_islands` are NaN unless islands change the reading.
     """
 
     value: float
@@ -59,24 +64,76 @@ class Statistic:
     p: float
     p_permutation: float
     name: str = MORAN
+    permutations: int = 0
+    value_without_islands: float = math.nan
+    p_without_islands: float = math.nan
 
     @property
-    def _evidence(self) -> float:
-        return self.p_permutation if math.isnan(self.p) else self.p
+    def by_permutation(self) -> bool:
+        """Whether the permutations contradict `p`, whose normal approximation fails for very skewed values."""
+        if math.isnan(self.p) or math.isnan(self.p_permutation):
+            return math.isnan(self.p)
+        reaching = round(self.p_permutation * (self.permutations + 1)) - 1
+        if reaching <= 0:
+            # No permutation came near, so their p is only the least that so few could give.
+            return self.p_permutation < LEVEL <= self.p
+        other_result = (self.p < LEVEL) != (self.p_permutation < LEVEL)
+        return other_result or (reaching >= 2 and self.p_permutation > 3 * self.p)
+
+    @property
+    def evidence(self) -> float:
+        """The p-value to go by."""
+        return self.p_permutation if self.by_permutation else self.p
+
+    @property
+    def islands_matter(self) -> bool:
+        return not math.isnan(self.p_without_islands)
 
     @property
     def clustered(self) -> bool:
-        return self._evidence < LEVEL
+        """Islands have no neighbours to be like, so where they change the reading it is that without them."""
+        return (self.p_without_islands if self.islands_matter else self.evidence) < LEVEL
+
+    @property
+    def _dispersed(self) -> bool:
+        return not self.islands_matter and self.p > 1 - LEVEL / 2 and not self.p_permutation < 1 - LEVEL
+
+    @property
+    def reading(self) -> str:
+        """The finding without its figures, and without a full stop."""
+        alike, neither, unlike = _READINGS[self.name]
+        if math.isnan(self.evidence) and not self.islands_matter:
+            return "Too few areas have neighbours to test for a pattern"
+        return unlike if self._dispersed else alike if self.clustered else neither
+
+    @property
+    def test(self) -> str:
+        """The p-value to go by, in words; nothing if there is none."""
+        if math.isnan(self.evidence):
+            return ""
+        return f"permutation {p_text(self.evidence)}" if self.by_permutation else p_text(self.evidence)
 
     @property
     def sentence(self) -> str:
-        alike, neither, unlike = _READINGS[self.name]
+        if self.islands_matter:
+            test = f" ({self.test})" if self.test else ""
+            return (
+                f"{self.reading} ({self.name} is {self.value_without_islands:.2f} without the islands; "
+                f"{p_text(self.p_without_islands)}). With them it is {self.value:.2f}{test}, as their values enter "
+                "the mean and the variance."
+            )
         figures = f"{self.name} is {self.value:.2f}, against {round(self.expected, 2) + 0:.2f} with no pattern"
-        if math.isnan(self._evidence):
+        if not self.test:
             return f"{figures}, but too few areas have neighbours to test the difference."
-        if self.p > 1 - LEVEL / 2:
-            return f"{unlike} ({figures})."
-        return f"{alike if self.clustered else neither} ({figures}; {p_text(self._evidence)})."
+        return f"{self.reading} ({figures})." if self._dispersed else f"{self.reading} ({figures}; {self.test})."
+
+    def beside(self, linked: "Statistic") -> "Statistic":
+        """With the figures of the same statistic without islands, if they differ in a way that matters."""
+        other_result = linked.clustered != self.clustered
+        other_strength = linked.clustered and abs(linked.value - self.value) >= NOTICEABLE
+        if math.isnan(linked.evidence) or not (other_result or other_strength):
+            return self
+        return replace(self, value_without_islands=linked.value, p_without_islands=linked.evidence)
 
 
 @dataclass(frozen=True, repr=False)
@@ -120,23 +177,32 @@ class Autocorrelation:
         if self.missing:
             parts.append(f"leaving out {self.missing:,} without a value")
         if self.islands:
-            parts.append(f"with {count(self.islands, 'island')} left out of n in {MORAN} and {GEARY}")
+            islands = count(self.islands, "island")
+            parts.append(f"with {islands} left out of n in {MORAN} and {GEARY}, but not out of the mean and variance")
         return ", ".join(parts) + "."
 
     @property
     def periods_sentence(self) -> str:
-        values = self.periods["moran"].dropna()
+        values = self.in_periods("moran").dropna()
         if values.empty:
             return "No single period has enough values for Moran's I."
-        alike = int((self.periods["moran_p"] < LEVEL).sum())
+        islands = ", without the islands where they matter" if "moran_without_islands" in self.periods else ""
+        alike = int((self.in_periods("moran_p") < LEVEL).sum())
         return (
             f"Neighbours are clearly alike in {alike:,} of {count(len(values), 'period')}. Moran's I runs from "
-            f"{values.min():.2f} ({values.idxmin()}) to {values.max():.2f} ({values.idxmax()})."
+            f"{values.min():.2f} ({values.idxmin()}) to {values.max():.2f} ({values.idxmax()}){islands}."
         )
+
+    def in_periods(self, column: str) -> pd.Series:
+        """A column of `periods`, with the figure without islands wherever they change the reading."""
+        without = self.periods.get(f"{column}_without_islands")
+        return self.periods[column] if without is None else without.fillna(self.periods[column])
 
     def table(self) -> pd.DataFrame:
         """One row per statistic."""
         columns = ["value", "expected", "variance", "p", "p_permutation"]
+        if any(each.islands_matter for each in self.statistics):
+            columns += ["value_without_islands", "p_without_islands"]
         rows = [[getattr(each, column) for column in columns] for each in self.statistics]
         return pd.DataFrame(rows, pd.Index([each.name for each in self.statistics], name="statistic"), columns)
 
@@ -156,21 +222,44 @@ def autocorrelation(outcome: Outcome, permutations: int = 999, seed: int = 1) ->
 
     With a denominator, also Moran's I of the empirical Bayes standardised rates (Assunção and Reis, 1999).
     """
+    if not 0 <= permutations <= MOST_PERMUTATIONS:
+        raise InputError(
+            f"'permutations' must be 0 or more, up to the limit of {MOST_PERMUTATIONS:,}, not {permutations:,}. "
+            "9,999 are enough to show a p-value of 0.001.",
+            "permutations",
+        )
+    observed = Observed.of(outcome.by_area(), outcome.study.neighbours, f"'{outcome.name}'")
+    statistics = _statistics(observed, outcome, permutations, seed)
+    if linked := observed.without_islands(outcome.study.neighbours):
+        without = _statistics(linked, outcome, permutations, seed)
+        statistics = {name: each.beside(without[name]) for name, each in statistics.items()}
+    areas = len(observed.z)
+    return Autocorrelation(
+        moran=statistics[MORAN],
+        geary=statistics[GEARY],
+        rate_moran=statistics.get(RATE_MORAN),
+        name=outcome.name,
+        areas=areas,
+        missing=len(observed.seen) - areas,
+        islands=areas - observed.linked,
+        periods=_by_period(outcome) if outcome.study.time else pd.DataFrame(),
+    )
+
+
+def _statistics(observed: Observed, outcome: Outcome, permutations: int, seed: int) -> dict[str, Statistic]:
     from esda import Geary, Moran, Moran_Rate
 
-    if permutations < 0:
-        raise InputError(f"'permutations' must be 0 or more, not {permutations}.", "permutations")
-    observed = Observed.of(outcome.by_area(), outcome.study.neighbours, f"'{outcome.name}'")
-    weights, linked, areas = observed.weights(), observed.linked, len(observed.z)
+    weights = observed.weights()
     with _seeded(seed), np.errstate(invalid="ignore", divide="ignore"):
-        moran = _moran(Moran(observed.z, weights, permutations=permutations), linked)
-        geary = _geary(Geary(observed.z, weights, permutations=permutations), linked)
-        rate_moran = None
+        found = [
+            _moran(Moran(observed.z, weights, permutations=permutations), observed.linked),
+            _geary(Geary(observed.z, weights, permutations=permutations), observed.linked),
+        ]
         if outcome.denominator.kind:
             cases, sizes = (total[observed.seen] for total in outcome.totals())
-            rate_moran = _moran(Moran_Rate(cases, sizes, weights, permutations=permutations), areas, RATE_MORAN)
-    found = Autocorrelation(moran, geary, rate_moran, outcome.name, areas, len(observed.seen) - areas, areas - linked)
-    return replace(found, periods=_by_period(outcome)) if outcome.study.time else found
+            rates = Moran_Rate(cases, sizes, weights, permutations=permutations)
+            found.append(_moran(rates, len(observed.z), RATE_MORAN))
+    return {each.name: replace(each, permutations=permutations) for each in found}
 
 
 def one_period(outcome: Outcome, position: int) -> Outcome:
@@ -180,7 +269,7 @@ def one_period(outcome: Outcome, position: int) -> Outcome:
 
 def _by_period(outcome: Outcome) -> pd.DataFrame:
     """Blank for a period in which the statistics are undefined."""
-    from esda import Geary, Moran
+    from esda import Geary
 
     labels, rows = periods(outcome.study).labels, []
     for position in range(len(labels)):
@@ -188,10 +277,12 @@ def _by_period(outcome: Outcome) -> pd.DataFrame:
         rows.append({"areas": int(np.isfinite(values).sum())} | dict.fromkeys(_PER_PERIOD, math.nan))
         with suppress(InputError), np.errstate(invalid="ignore", divide="ignore"):
             observed = Observed.of(values, outcome.study.neighbours, "The value")
-            weights = observed.weights()
-            moran = _moran(Moran(observed.z, weights, permutations=0), observed.linked)
-            geary = _geary(Geary(observed.z, weights, permutations=0), observed.linked)
+            moran = moran_of(values, outcome.study.neighbours)
+            geary = _geary(Geary(observed.z, observed.weights(), permutations=0), observed.linked)
             rows[-1] |= dict(zip(_PER_PERIOD, (moran.value, moran.p, geary.value, geary.p), strict=True))
+            if moran.islands_matter:
+                rows[-1]["moran_without_islands"] = moran.value_without_islands
+                rows[-1]["moran_p_without_islands"] = moran.p_without_islands
     return pd.DataFrame(rows, pd.Index(labels, name="time"))
 
 
@@ -201,7 +292,10 @@ def moran_of(values: np.ndarray, neighbours: Neighbours) -> Statistic:
 
     observed = Observed.of(np.asarray(values, dtype=float), neighbours, "The value")
     with np.errstate(invalid="ignore", divide="ignore"):
-        return _moran(Moran(observed.z, observed.weights(), permutations=0), observed.linked)
+        moran = _moran(Moran(observed.z, observed.weights(), permutations=0), observed.linked)
+        if linked := observed.without_islands(neighbours):
+            return moran.beside(_moran(Moran(linked.z, linked.weights(), permutations=0), linked.linked))
+    return moran
 
 
 def moran_scatter(outcome: Outcome) -> pd.DataFrame:

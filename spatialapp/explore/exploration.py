@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from spatialapp.data.ledger import account
+from spatialapp.data.ledger import account, remarks
 from spatialapp.data.outcome import Outcome
 from spatialapp.explore.advice import suggestion
 from spatialapp.explore.autocorrelation import Autocorrelation, autocorrelation, moran_scatter
@@ -37,7 +37,7 @@ class Exploration:
 
     @property
     def suggestion(self) -> str:
-        return suggestion(self.autocorrelation, self.overdispersion, self.inflation)
+        return suggestion(self.autocorrelation, self.overdispersion, self.inflation, self.outcome.study.neighbours)
 
     @property
     def sentences(self) -> list[str]:
@@ -55,6 +55,7 @@ class Exploration:
             | {name: {"value": row[name], "p": row[f"{name}_p"]} for name in ("moran", "geary")}
             for time, row in self.autocorrelation.periods.iterrows()
         ]
+        notes = [*study.notes, *remarks(self.outcome), *study.neighbours.notes, *self.outcome.notes]
         return {
             **study.neighbours.counts(),
             "rate_moran": None,
@@ -65,7 +66,7 @@ class Exploration:
             "inflation": self.inflation.factors.to_dict(),
             "suggestion": self.suggestion,
             "ledger": account(self.outcome).to_dict("index"),
-            "warnings": [*study.notes, *study.neighbours.notes, *self.outcome.notes],
+            "warnings": list(dict.fromkeys(notes)),
         }
 
     def __repr__(self) -> str:

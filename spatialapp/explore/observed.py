@@ -65,6 +65,15 @@ class Observed:
         """The mean of `z` over each area's neighbours; NaN without any."""
         return self.links @ self.z / np.where(self.degree > 0, self.degree, np.nan)
 
+    def without_islands(self, neighbours: Neighbours) -> "Observed | None":
+        """The areas that have an observed neighbour. None if all do, or if they alone have no pattern to test."""
+        if self.linked == len(self.z):
+            return None
+        try:
+            return Observed.of(self.on_map(np.where(self.degree > 0, self.z, np.nan)), neighbours, "The value")
+        except InputError:
+            return None
+
     def weights(self) -> Any:
         """Row-standardised libpysal weights."""
         from libpysal.weights import W

@@ -1,6 +1,7 @@
 """Small maps and files for the data tests."""
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import shapely
 
@@ -24,6 +25,14 @@ FOLDERS = [
     "us-county-homicides",
     "world-life-expectancy",
 ]
+IDS = list("abcdefghi")
+CASES = np.array([14, 31, 12, 48, 22, 17, 65, 11, 26])
+PEOPLE = np.array([12400, 30150, 9800, 51200, 20750, 18300, 70900, 8650, 24100])
+
+
+def counts_table(**columns):
+    """Made-up cases in the areas `IDS`."""
+    return pd.DataFrame({"code": IDS, "cases": CASES} | columns)
 
 
 def squares(ids=("a", "b", "c"), crs=27700, **columns):

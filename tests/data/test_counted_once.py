@@ -77,7 +77,8 @@ def test_other_strata_or_reference_rates_put_a_result_out_of_date():
     assert outdated(first, load(table, strata=["age", "sex"]))
 
 
-@pytest.mark.parametrize(("stranger", "wanted"), [("", 0), ("B2", np.nan)])
-def test_a_case_without_an_area_leaves_other_areas_at_0_but_a_misspelt_one_does_not(stranger, wanted):
-    study = load(f"code,age|a,50|a,61|{stranger},70", count_rows=True, drop_unmatched=True)
-    np.testing.assert_array_equal(study.table["cases"], [2, wanted])
+def test_a_case_without_an_area_leaves_other_areas_at_0_but_a_misspelt_one_raises_a_question():
+    blank, misspelt = (load(f"code,age|a,50|a,61|{id},70", count_rows=True, drop_unmatched=True) for id in ("", "B2"))
+    np.testing.assert_array_equal(outcome(blank).y, [2, 0])
+    with pytest.raises(sa.InputError, match="'B2', which is not on the map, may be those of 'b'"):
+        outcome(misspelt)

@@ -80,8 +80,8 @@ def test_absent_strata_are_zeros():
     assert_allclose(study.table["expected"], np.array([1, 2, 4]) * 23 / 7)
 
 
-def test_areas_that_may_have_lost_their_cases_are_not_zeros():
-    study = load(frame("code,age,cases|a,0-4,2|b,5-9,6|z,0-4,40"), drop_unmatched=True)
+def test_areas_that_may_have_lost_their_cases_can_be_missing():
+    study = load(frame("code,age,cases|a,0-4,2|b,5-9,6|z,0-4,40"), drop_unmatched=True, absent="missing")
     assert_array_equal(study.table["cases"], [2, 6, np.nan])
     assert account(outcome(study, exposure="population"))["cases"].tolist()[:3] == [48, 40, 8]
 

@@ -1,0 +1,149 @@
+"""Neighbour files, shared names, thousands, encodings and sizes, as publishers issue them."""
+
+import json
+import zipfile
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import shapely
+
+import spatialapp as sa
+from spatialapp.data import files
+from tests.data.helpers import IDS, counts_table, said, squares, written
+
+SHUFFLED = [7, 2, 9, 4, 1, 6, 3, 8, 5]
+CHAIN = [(k, k + 1) for k in range(1, 9)]
+
+
+def neighbour_file(folder, suffix, header, pairs=CHAIN):
+    links = [*pairs, *((b, a) for a, b in pairs)]
+    lines = [f"{a} {b} 1" for a, b in links]
+    if suffix == "gal":
+        others = {area: [b for a, b in links if a == area] for area in sorted({a for a, _ in links})}
+        lines = [f"{area} {len(own)}\n{' '.join(map(str, own))}" for area, own in others.items()]
+    return written(folder, f"links.{suffix}", "\n".join([header, *lines]))
+
+
+@pytest.mark.parametrize("suffix", ["gal", "gwt"])
+def test_a_neighbour_file_is_keyed_on_the_column_that_it_names(tmp_path, suffix):
+    areas = squares(SHUFFLED, POLY_ID=range(1, 10)).sample(frac=1, random_state=1)
+    path, borders = neighbour_file(tmp_path, suffix, "0 9 map POLY_ID"), sa.load(areas, id="code")
+    assert sa.load(areas, id="code", neighbours=path).neighbours.same_links(borders.neighbours)
+    assert borders.with_neighbours(path).neighbours.same_links(borders.neighbours)
+    with pytest.raises(sa.InputError, match=r"by 'POLY_ID'.*do not follow its borders"):
+        sa.load(areas.drop(columns="POLY_ID"), id="code", neighbours=path)
+
+
+def test_row_numbers_are_not_taken_for_ids_that_are_the_same_numbers_in_another_order(tmp_path):
+    study = sa.load(squares(SHUFFLED), id="code", neighbours=neighbour_file(tmp_path, "gal", "9"))
+    assert study.neighbours.same_links(sa.load(squares(SHUFFLED), id="code").neighbours)
+    assert "taken as rows of the map's file" in said(study)
+
+
+def test_links_that_do_not_follow_the_borders_are_kept_and_counted(tmp_path):
+    study = sa.load(squares(IDS), id="code", neighbours=written(tmp_path, "flows.csv", "a,b\na,e\nb,h\nc,i\n"))
+    assert len(study.neighbours.pairs) == 4 and "1 of its 4 links join areas that touch" in said(study)
+
+
+NAMES = ["Central", "Birch", "Cedar", "Elm", "Fir", "Gum", "Oak", "Pine", "Central"]
+PROVINCES = ["North"] * 5 + ["South"] * 4
+
+
+@pytest.mark.parametrize(("on_map", "table"), [({"province": PROVINCES}, None), ({}, counts_table(code=NAMES))])
+def test_distant_areas_that_share_a_name_are_not_merged_unasked(on_map, table):
+    with pytest.raises(sa.InputError, match="'Central' is the name of features that lie apart"):
+        sa.load(squares(NAMES, **on_map), table, id="code")
+    assert len(sa.load(squares(NAMES, **on_map), table, id="code", merge_namesakes=True).ids) == 8
+
+
+def test_the_pieces_of_one_area_are_merged():
+    exclave = squares(NAMES, OBJECTID=range(9), size=np.arange(9) / 2)
+    assert len(sa.load(exclave, counts_table(code=NAMES)[:8], id="code").ids) == 8
+    by_code = squares([*"12345678", "1"], province=PROVINCES)
+    assert len(sa.load(by_code, id="code").ids) == 8
+    island = squares(NAMES, kind=["mainland"] * 8 + ["island"], province=PROVINCES)
+    island.loc[8, "geometry"] = shapely.box(3.9e5, 4e5, 3.91e5, 4.01e5)
+    assert len(sa.load(island, id="code").ids) == 8
+
+
+@pytest.mark.parametrize("separator", ["\t", ",", "|"])
+@pytest.mark.parametrize(("title", "last", "wanted"), [("Valor", "980", 980), ("Total", "9.800", 9800)])
+def test_dots_that_may_be_thousands_raise_the_question_with_any_separator(tmp_path, separator, title, last, wanted):
+    path = written(tmp_path, "t.txt", f"code;{title}\na;12.400\nb;30.150\nc;{last}\n".replace(";", separator))
+    with pytest.raises(sa.InputError, match=r"'12\.400' could be 12\.4 or 12400"):
+        sa.load(squares(), path, id="code")
+    assert sa.load(squares(), path, id="code", decimal=",").table[title].tolist() == [12400, 30150, wanted]
+
+
+def test_three_decimals_are_still_decimals(tmp_path):
+    path = written(tmp_path, "t.txt", "code\tsmr\na\t1.400\nb\t2.150\nc\t1.000\n")
+    assert sa.load(squares(), path, id="code").table["smr"].tolist() == [1.4, 2.15, 1]
+
+
+@pytest.mark.parametrize("suffix", ["shp", "zip", "geojson", "kml"])
+@pytest.mark.parametrize(
+    ("encoding", "names"), [("cp1250", ["Łódź", "Płock", "Elk"]), ("cp932", ["東京", "大阪", "x"])]
+)
+def test_a_maps_encoding_is_noted_when_guessed_and_can_be_given(tmp_path, suffix, encoding, names):
+    areas, path = squares(place=names).to_crs(4326), tmp_path / f"m.{suffix}"
+    if suffix in ("shp", "zip"):
+        areas.to_file(tmp_path / "m.shp", encoding=encoding)
+        (tmp_path / "m.cpg").unlink()
+        parts = list(tmp_path.iterdir())
+        with zipfile.ZipFile(tmp_path / "m.zip", "w") as archive:
+            for part in parts:
+                archive.write(part, part.name)
+    else:
+        areas.to_file(path, driver={"kml": "KML", "geojson": "GeoJSON"}[suffix])
+        path.write_bytes(path.read_text(encoding="utf-8").encode(encoding))
+    assert "read as Windows-1252" in said(sa.load(path, id="code"))
+    for study in (
+        sa.load(path, id="code", map_encoding=encoding),
+        sa.load(path, id="code", encoding=encoding),
+        sa.load({"file": path, "encoding": encoding}, id="code"),
+    ):
+        assert study.table["place"].tolist() == names and not study.notes
+        assert study.steps[0]["arguments"]["map"] == {"file": path.name, "encoding": encoding}
+    for wrong in ("utf-8", "polish"):
+        with pytest.raises(sa.InputError, match=wrong):
+            sa.load(path, id="code", map_encoding=wrong)
+
+
+def never(*_, **__):
+    raise AssertionError("the file was unpacked")
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {f"c{k}": np.zeros(1000) for k in range(20)},
+        {"text": ["x" * 200] * 1000},
+        {"lists": [[0.0] * 20] * 1000},
+        {"lists": [["x" * 200]] * 1000},
+    ],
+)
+def test_a_parquet_file_is_refused_before_it_is_unpacked(tmp_path, monkeypatch, columns):
+    monkeypatch.setattr(files, "MAX_BYTES", 100_000)
+    monkeypatch.setattr(pd, "read_parquet", never)
+    pq.write_table(pa.table({"code": ["a"] * 1000, **columns}), tmp_path / "t.parquet")
+    with pytest.raises(sa.InputError, match=r"unpacks? to more than the limit of 2 GB"):
+        sa.load(squares(), tmp_path / "t.parquet", id="code")
+
+
+def test_maps_and_other_packed_tables_are_refused_from_rows_and_columns(tmp_path, monkeypatch):
+    import pyreadstat
+
+    wide = squares([f"a{k}" for k in range(400)], **{f"c{k}": 0.0 for k in range(100)})
+    wide.to_parquet(tmp_path / "m.parquet")
+    pyreadstat.write_sav(pd.DataFrame(wide.drop(columns="geometry")), tmp_path / "t.zsav", compress=True)
+    features = [{"type": "Feature", "properties": {f"c{k}": 1}, "geometry": None} for k in range(400)]
+    written(tmp_path, "m.geojson", json.dumps({"type": "FeatureCollection", "features": features}))
+    monkeypatch.setattr(files, "MAX_BYTES", 300_000)
+    monkeypatch.setattr(gpd, "read_parquet", never)
+    for given in ([tmp_path / "m.parquet"], [tmp_path / "m.geojson"], [squares(), tmp_path / "t.zsav"]):
+        with pytest.raises(sa.InputError, match=r"400 rows and \d+ columns"):
+            sa.load(*given, id="code")
