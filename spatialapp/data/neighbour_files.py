@@ -127,14 +127,17 @@ def _agreement(links: np.ndarray, borders: np.ndarray, size: int) -> float:
 
 def _comparison(links: np.ndarray, borders: np.ndarray, size: int, name: str) -> list[str]:
     """Links need not follow borders, as those of commuting do not, but the user must know if they do not."""
-    if _agreement(links, borders, size) >= FOLLOWS:
+    agreement = _agreement(links, borders, size)
+    if agreement >= FOLLOWS:
         return []
     linked, touching = _as_pairs(links, size), _as_pairs(borders, size)
-    return [
-        f"The links in '{name}' do not follow the map's borders: {np.isin(linked, touching).sum():,} of its "
-        f"{count(len(linked), 'link')} join areas that touch, and the map has {count(len(touching), 'such pair')}. "
-        "Unless that is meant, the file's ids are not those of the map."
-    ]
+    figures = (
+        f"{np.isin(linked, touching).sum():,} of its {count(len(linked), 'link')} join areas that touch, and the map "
+        f"has {count(len(touching), 'such pair')}"
+    )
+    if agreement >= FITS:
+        return [f"'{name}' partly follows the map's borders: {figures}."]
+    return [f"'{name}' does not follow the map's borders: {figures}. Unless that is meant, its ids are not the map's."]
 
 
 def numbering(ids: Sequence[str]) -> np.ndarray:
