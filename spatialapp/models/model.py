@@ -25,6 +25,8 @@ from spatialapp.models.spec import ModelSpec
 from spatialapp.models.varying import Coefficient
 
 SLOPE_SD = 2.5
+# A zero this many sds from a covariate's mean is far outside the data.
+FAR_SDS = 10
 INTERCEPT_SD = {"mean": 5.0, "dispersion": 2.5, "zero": 2.5}
 VERSION = 2
 """Of the defaults. `results/superseded.py` says how those of version 1 differ."""
@@ -341,7 +343,26 @@ def _notes(model: Model) -> tuple[str, ...]:
             )
         if any(term.over not in ("groups", "parts") for term in dispersion.terms):
             notes.append("With one row per area, the data say little about area effects in the dispersion.")
-    return (*notes, *_panel_notes(model))
+    return (*notes, *_prior_notes(model), *_panel_notes(model))
+
+
+def _prior_notes(model: Model) -> list[str]:
+    """A prior at a zero far outside the data is, in effect, a tight one on the slopes that lead there."""
+    tight = []
+    for predictor in model.predictors:
+        steps = predictor.unit / predictor.spreads(model.used)
+        # How far slopes of one unit per sd would move each coefficient, between the means and the zeros.
+        reach = np.linalg.norm(np.linalg.inv(predictor.at_means(model.used)) * steps, axis=1)
+        for coefficient, step, moved in zip(predictor.coefficients, steps, reach, strict=True):
+            prior = coefficient.prior.distribution
+            if coefficient.chosen and prior and moved > FAR_SDS * step and np.ptp(prior.interval(0.5)) < moved / 4:
+                tight.append(coefficient.name)
+    if not tight:
+        return []
+    return [
+        f"The prior that was given for {listing(tight)} applies where the covariates are 0, far outside the data, so "
+        "it can shrink their slopes too. Write center(x) for such a covariate, or use the default prior."
+    ]
 
 
 def _panel_notes(model: Model) -> list[str]:

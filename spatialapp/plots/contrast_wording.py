@@ -60,10 +60,12 @@ def curve_axes(fit: Fit, curve: Curve) -> tuple[str, str]:
 
 def curve_caption(fit: Fit, curve: Curve, level: float = 0.95, spoken: Speaker = str) -> str:
     subject = _subject(curve.variable, spoken)
-    return (
+    lines = " Each line is against its own level there, so they show shapes, not which is higher."
+    said = (
         f"{quantity(fit)} at each value of {subject}, against {as_text(curve.reference)}, with the other covariates "
         f"held fixed. The band is the {level * 100:g}% interval, which has no width at that value itself."
     )
+    return said + lines if len(curve.lines) > 1 else said
 
 
 def _label(fit: Fit, contrast: Contrast) -> str:

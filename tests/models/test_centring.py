@@ -89,6 +89,29 @@ def test_the_square_of_two_values_is_collinear(values):
         resolve(study, ModelSpec("y ~ x + I(x**2)"))
 
 
+@pytest.mark.parametrize(
+    ("right", "prior", "named"),
+    [
+        ("g * year", "coefficients=normal(0, 10)", "'Intercept', 'g[north]', 'g[west]'"),
+        ("g * year", "g[west]=student_t(3, 1)", "'g[west]'"),
+        ("g * year", "g[west]:year=normal(0, 0.01)", None),
+        ("g * year", "coefficients=flat()", None),
+        ("g * center(year)", "coefficients=normal(0, 0.1)", None),
+    ],
+)
+def test_a_given_prior_at_a_distant_zero_is_noted(right, prior, named):
+    notes = [note for note in resolve(panel(), ModelSpec(f"y ~ {right}").with_priors(prior)).notes if "prior" in note]
+    assert [note.partition(" applies")[0] for note in notes] == (
+        [f"The prior that was given for {named}"] if named else []
+    )
+
+
+def test_a_bad_prior_is_refused_by_its_name():
+    for prior in ("normal(0, -1)", "nromal(0, 1)", "3", "pc(1, 0.5)"):
+        with pytest.raises(InputError, match="x:z"):
+            resolve(areas(), ModelSpec("y ~ x * z").with_priors({"x": "normal(0, 1)", "x:z": prior}))
+
+
 def trends(origin):
     """Simulated counts whose log risk rises by 0.1 a year in the west alone. `t` counts years from `origin`."""
     table = panel().table

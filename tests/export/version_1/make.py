@@ -1,0 +1,61 @@
+"""Makes the files in this folder from simulated data. Only spatialapp 149ce6d, which writes version 1, may run it."""
+
+import json
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+import spatialapp as sa
+
+HERE = Path(__file__).parent
+SHORT = {"chains": 2, "draws": 20}
+
+
+def studies():
+    """A lattice of 3 by 3 with an island: alone, over three years, by age too, and with two rows an area."""
+    rng = np.random.default_rng(0)
+    squares = [shapely.box(*(1000 * np.array([x, y, x + 1, y + 1]) + 4e5)) for x, y in [*np.ndindex(3, 3), (5, 0)]]
+    shapes = gpd.GeoDataFrame({"id": [f"a{k}" for k in range(10)]}, geometry=squares, crs=27700)
+    areas = pd.DataFrame({"id": shapes["id"], "group": ["rural", "urban"] * 5, "people": rng.integers(4000, 9000, 10)})
+    areas["x"] = rng.normal(size=10).round(2)
+    years = areas.merge(pd.DataFrame({"year": [2018, 2019, 2020]}), how="cross")
+    ages = years.merge(pd.DataFrame({"age": ["0-64", "65+"]}), how="cross")
+    sexes = areas.merge(pd.DataFrame({"sex": ["f", "m"]}), how="cross")
+
+    def loaded(table, rate, **options):
+        study = sa.load(shapes, table.assign(cases=rng.poisson(rate * table["people"])), id="id", **options)
+        return replace(study, name="Simulated data")
+
+    return {
+        "areas": loaded(areas, 0.01),
+        "years": loaded(years, 0.01 * np.exp(0.2 * (years["group"] == "urban") * (years["year"] - 2019)), time="year"),
+        "ages": loaded(ages, np.where(ages["year"] == 2020, 0.01, 0.004), time="year", strata="age", by_period=True),
+        "sexes": loaded(sexes, 0.005),
+    }
+
+
+def make():
+    data, options = studies(), {"exposure": "people", "per": 1000, **SHORT}
+    fits = {
+        "interaction": sa.fit(data["years"], "cases ~ group * year + iid()", **options),
+        "lag": sa.fit(data["areas"], "cases ~ lag()", **options),
+        "negative_binomial": sa.fit(data["areas"], "cases ~ x", family="negative_binomial", **options),
+        "by_period": sa.fit(data["ages"], "cases ~ rw1()", **options),
+        "repeated_population": sa.fit(data["sexes"], "cases ~ x", **options),
+        "plain": sa.fit(data["areas"], "cases ~ x", **options),
+    }
+    sa.Project(fits, main="plain").save(HERE / "fits.spatialapp")
+    shown = {name: fit.to_dict() | {"power_scaling": sa.power_scaling(fit).to_dict()} for name, fit in fits.items()}
+    (HERE / "shown.json").write_text(json.dumps(shown), encoding="utf-8")
+    with ThreadPoolExecutor(1) as executor:
+        for name in ("lag", "plain"):
+            sa.sweep(fits[name], "coefficients", ["normal(0, 10)"], executor=executor, resume=HERE / "resume")
+
+
+if __name__ == "__main__":
+    make()
