@@ -1,19 +1,19 @@
 """Reads a sheet of an xlsx, xls or ods workbook."""
 
-import re
 import zipfile
 import zlib
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import ParseError
 
 import pandas as pd
 
 from spatialapp.data.files import check_unpacked
 from spatialapp.data.ids import cell_text
 from spatialapp.data.layout import Row, find_layout, squared, titled
+from spatialapp.data.sheet_sizes import check_sheets
 from spatialapp.errors import InputError, listing, unknown
 
-MAX_CELLS = 100_000_000
 _Sheet = tuple[pd.DataFrame, dict[str, Any], list[str]]
 
 
@@ -58,18 +58,12 @@ def _check_archive(path: Path, field: str) -> None:
         members = archive.namelist()
         if "content.xml" not in members and not any(name.startswith("xl/") for name in members):
             raise InputError(f"'{path.name}' is a zip archive, not a table. Unzip it, and open the table in it.", field)
-        for name in members:
-            if name.startswith("xl/worksheets/sheet") and _stated_cells(archive, name) > MAX_CELLS:
-                raise InputError(
-                    f"A sheet of '{path.name}' spans over {MAX_CELLS:,} cells. Copy the table alone to a new workbook.",
-                    field,
-                )
-
-
-def _stated_cells(archive: zipfile.ZipFile, name: str) -> int:
-    with archive.open(name) as member:
-        corner = re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"', member.read(4000))
-    return int(corner[2]) * sum((letter - 64) * 26**k for k, letter in enumerate(corner[1][::-1])) if corner else 0
+        try:
+            check_sheets(archive, path.name, field)
+        except InputError:
+            raise
+        except (ParseError, ValueError, LookupError):
+            raise _unreadable(path, field) from None
 
 
 def _chosen(book: Any, names: list[str], header_row: int | None, wanted: str | None, file: str, field: str) -> _Sheet:

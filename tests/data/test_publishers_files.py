@@ -147,3 +147,18 @@ def test_maps_and_other_packed_tables_are_refused_from_rows_and_columns(tmp_path
     for given in ([tmp_path / "m.parquet"], [tmp_path / "m.geojson"], [squares(), tmp_path / "t.zsav"]):
         with pytest.raises(sa.InputError, match=r"400 rows and \d+ columns"):
             sa.load(*given, id="code")
+
+
+def test_a_workbook_is_measured_by_its_cells_and_not_by_what_it_states(tmp_path):
+    with zipfile.ZipFile(tmp_path / "far.xlsx", "w") as book:
+        cells = '<c r="A1"><v>1</v></c><c r="XFD1048576"><v>1</v></c>'
+        book.writestr("xl/worksheets/sheet1.xml", f'<worksheet><dimension ref="A1:B2"/>{cells}</worksheet>')
+    with zipfile.ZipFile(tmp_path / "repeated.ods", "w") as book:
+        cell = '<t:table-cell t:number-columns-repeated="1000"><p>1</p></t:table-cell>'
+        rows = f'<t:table-row t:number-rows-repeated="90000">{cell}</t:table-row>'
+        book.writestr(
+            "content.xml", f'<t:table xmlns:t="urn:oasis:names:tc:opendocument:xmlns:table:1.0">{rows}</t:table>'
+        )
+    for name in ("far.xlsx", "repeated.ods"):
+        with pytest.raises(sa.InputError, match="spans over 50,000,000 cells"):
+            sa.load(squares(), tmp_path / name, id="code")
