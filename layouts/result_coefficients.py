@@ -25,7 +25,7 @@ def coefficients(fit: Fit, level: float) -> Any:
             text.quiet(f"{_CONVERGENCE} {in_words(fit.diagnostics.sentence, fit.study.table)}"),
         )
     )
-    return row(column(_slopes(fit, level), *_curves(fit, level), *_marginal(fit, level)), column(table, _learning(fit)))
+    return row(column(_slopes(fit, level), *_marginal(fit, level)), column(*_curves(fit, level), table, _learning(fit)))
 
 
 def _table(fit: Fit, summary: Any, level: float) -> str:

@@ -36,33 +36,37 @@ def centring_of(design: Design, used: np.ndarray) -> np.ndarray:
     columns = [_product(pieces, parts, len(matrix)) for parts in design.parts]
     numeric = [design.powers([part for part in parts if part.piece.kind != "factor"]).keys() for parts in design.parts]
     has_intercept = () in design.parts
-    centring = np.eye(len(columns))
+    # Columns that have the same terms below them, such as those of one factor, are solved together.
+    groups: dict[tuple[int, ...], list[int]] = {}
     for k in sorted(range(len(columns)), key=lambda k: columns[k].order):
         # An intercept makes up for the mean of a lone covariate, and its own prior is meant at the means.
         if has_intercept and columns[k].order <= 1 and len(design.parts[k]) <= 1:
             continue
         lower = [j for j, other in enumerate(columns) if other.order < columns[k].order and numeric[j] <= numeric[k]]
         if lower:
-            excess = matrix[:, k] - columns[k].values
-            centring[:, k] -= centring[:, lower] @ _shares(matrix @ centring[:, lower], excess, has_intercept)
+            groups.setdefault(tuple(lower), []).append(k)
+    centring = np.eye(len(columns))
+    for below, members in groups.items():
+        excess = matrix[:, members] - np.column_stack([columns[k].values for k in members])
+        centring[:, members] -= centring[:, below] @ _shares(matrix @ centring[:, below], excess, has_intercept)
     if has_intercept:
         centring[0, 1:] = 0
     return centring
 
 
 def _shares(lower: np.ndarray, excess: np.ndarray, has_intercept: bool) -> np.ndarray:
-    """Least squares of `excess` on the columns of `lower`, with exact zeros for those that have no part in it.
+    """Least squares of each column of `excess` on those of `lower`, with exact zeros where one has no part in it.
 
-    An intercept is the first of them. Its own share does not matter, and is left at 0.
+    An intercept's own share does not matter, and is left at 0.
     """
-    size = np.linalg.norm(excess)
+    sizes = np.linalg.norm(excess, axis=0)
     if has_intercept:
         lower = lower - lower.mean(axis=0)
-        excess = excess - excess.mean()
+        excess = excess - excess.mean(axis=0)
     norms = np.linalg.norm(lower, axis=0)
     norms[norms == 0] = 1.0
     shares = np.linalg.lstsq(lower / norms, excess)[0]
-    return np.where(np.abs(shares) > _NEGLIGIBLE * size, shares / norms, 0.0)
+    return np.where(np.abs(shares) > _NEGLIGIBLE * sizes, shares / norms[:, None], 0.0)
 
 
 def _centred_piece(design: Design, piece: Piece, used: np.ndarray) -> Centred:

@@ -60,7 +60,10 @@ class Surface:
     def __init__(self, design: Design, used: np.ndarray) -> None:
         self.design = design
         self._used = used
-        self.powers = [design.powers(parts) for parts in design.parts]
+        # A column that has one value in every row, as in I(x * units), is a constant and no variable.
+        constant = {key for key, node in self._numeric.items() if np.ptp(self._numbers(node)) == 0}
+        every = (design.powers(parts) for parts in design.parts)
+        self.powers = [{key: power for key, power in column.items() if key not in constant} for column in every]
         nodes = {key: power.node for column in self.powers for key, power in column.items()}
         self.variables = {key: self._variable(node) for key, node in nodes.items()}
 
@@ -120,10 +123,15 @@ class Surface:
         return self.design.matrix[self._used].mean().to_numpy(float)
 
     @cached_property
+    def _numeric(self) -> dict[str, ast.expr]:
+        """The trees of the variables that enter as numbers, by key."""
+        pieces = (powers for piece, powers in self.design.pieces.items() if piece.kind != "factor")
+        return {key: power.node for powers in pieces for key, power in powers.items()}
+
+    @cached_property
     def _means(self) -> dict[str, np.ndarray]:
-        """Of everything that enters as numbers, by key."""
-        numeric = (powers for piece, powers in self.design.pieces.items() if piece.kind != "factor")
-        nodes = [power.node for powers in numeric for power in powers.values()]
+        """Of those variables, and of any one expression that they enter through, by key."""
+        nodes = list(self._numeric.values())
         nodes += [variable.through.node for variable in self.variables.values() if variable.through]
         return {key_of(node): self._numbers(node).mean(keepdims=True) for node in nodes}
 

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from spatialapp.models.families import FAMILIES
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TERMS
@@ -60,25 +58,3 @@ def describe(spec: ModelSpec) -> str:
     parts = [spec.formula, FAMILIES[spec.family].title]
     parts += [f"{name} {value}" for name in ("link", "dispersion", "zero") if (value := getattr(spec, name))]
     return "; ".join([*parts, *["own priors"] * bool(spec.priors)])
-
-
-def slope_sentence(fit: Fit, name: str, unit: float = 1.0, level: float = 0.95) -> str:
-    """What a slope of the mean says, in words."""
-    basis = name.startswith(("poly(", "bs(")) or (":" in name and name not in fit.study.table)
-    subject = "the neighbours' outcome" if name == "lag" and name not in fit.study.table else name
-    change = f"For {name}, against the baseline," if name.endswith("]") else f"When {subject} rises by {unit:g},"
-    if fit.likelihood.link.ratio:
-        estimate, lower, upper = fit.ratios({name: unit}, level).loc[name, ["ratio", "lower", "upper"]]
-        scale = {"exposure": "rate is", "expected": "risk is"}.get(fit.spec.denominator.kind or "", "mean is")
-        effect, null = f"the {'odds are' if fit.likelihood.link.name == 'logit' else scale} multiplied by", 1
-    else:
-        estimate, lower, upper = fit.summary(level).loc[name, ["mean", "lower", "upper"]] * unit
-        effect, null = f"{'1 / mean' if fit.likelihood.link.name == 'inverse' else 'the mean'} changes by", 0
-    if basis:
-        return f"{name} is one piece of a curve or an interaction, and is not read alone."
-    if lower == upper:
-        return f"The selection leaves {name} out in over {level * 100:g}% of the draws."
-    doubt = " That is compatible with no effect." * bool(lower < null < upper)
-    digits = int(np.clip(2 - np.floor(np.log10((upper - lower) / (abs(estimate) or 1.0))), 3, 8))
-    ends = f"{number(lower, digits)} to {number(upper, digits)}"
-    return f"{change} {effect} {number(estimate, digits)} ({level * 100:g}% interval {ends}).{doubt}"

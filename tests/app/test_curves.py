@@ -37,5 +37,3 @@ def test_a_curve_is_drawn_and_read_at_stated_values(app, tmp_path):
     choose(app, "Covariate", "g")
     choose(app, "Covariate", "z")
     expect(app.get_by_label("Per increase of")).to_have_value("2")
-    app.set_viewport_size({"width": 1366, "height": 1700})
-    app.wait_for_timeout(1500)
