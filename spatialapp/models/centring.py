@@ -31,16 +31,18 @@ def centring_of(design: Design, used: np.ndarray) -> np.ndarray:
     A term that lacks those of lower order, as `x:z` without `z`, does depend on the zeros. It is centred as far as
     the terms that are there allow.
     """
+    has_intercept = () in design.parts
+    if has_intercept and not any(_multiplies(design, parts) for parts in design.parts):
+        return np.eye(len(design.parts))
     matrix = design.matrix.to_numpy(float)[used]
     pieces = {piece: _centred_piece(design, piece, used) for piece in design.pieces}
     columns = [_product(pieces, parts, len(matrix)) for parts in design.parts]
     numeric = [design.powers([part for part in parts if part.piece.kind != "factor"]).keys() for parts in design.parts]
-    has_intercept = () in design.parts
     # Columns that have the same terms below them, such as those of one factor, are solved together.
     groups: dict[tuple[int, ...], list[int]] = {}
     for k in sorted(range(len(columns)), key=lambda k: columns[k].order):
         # An intercept makes up for the mean of a lone covariate, and its own prior is meant at the means.
-        if has_intercept and columns[k].order <= 1 and len(design.parts[k]) <= 1:
+        if has_intercept and not _multiplies(design, design.parts[k]):
             continue
         lower = [j for j, other in enumerate(columns) if other.order < columns[k].order and numeric[j] <= numeric[k]]
         if lower:
@@ -52,6 +54,13 @@ def centring_of(design: Design, used: np.ndarray) -> np.ndarray:
     if has_intercept:
         centring[0, 1:] = 0
     return centring
+
+
+def _multiplies(design: Design, parts: tuple[Part, ...]) -> bool:
+    """Whether a column is a product or a power."""
+    if len(parts) != 1 or parts[0].piece.kind != "numbers":
+        return len(parts) > 1
+    return _leading(design.evaluator, parts[0].piece.node, design.data.index.to_numpy()).order > 1
 
 
 def _shares(lower: np.ndarray, excess: np.ndarray, has_intercept: bool) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections.abc import Iterable
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeGuard
@@ -57,18 +58,23 @@ class Formula:
     varying: tuple[tuple[ast.expr, Varying], ...] = ()
 
     @property
+    def trees(self) -> list[ast.AST]:
+        """The covariates that are added, with those that vary."""
+        return [*(tree for sign, tree in self.covariates if sign == "+"), *(tree for tree, _ in self.varying)]
+
+    @property
+    def lags(self) -> list[ast.AST]:
+        """Every call of `lag` in them, alone or inside another expression."""
+        return [node for tree in self.trees for node in ast.walk(tree) if called(node) == "lag"]
+
+    @property
     def lagged(self) -> bool:
-        """Whether `lag()` is in it, alone or inside another expression."""
-        return any(map(is_outcome_lag, self._nodes()))
+        return any(map(is_outcome_lag, self.lags))
 
-    def reads(self, column: str) -> bool:
-        """Whether a column is among the covariates, alone or inside an expression."""
-        name = f"c{self.columns.index(column)}" if column in self.columns else None
-        return any(isinstance(node, ast.Name) and node.id == name for node in self._nodes())
-
-    def _nodes(self) -> list[ast.AST]:
-        added = [*(tree for sign, tree in self.covariates if sign == "+"), *(tree for tree, _ in self.varying)]
-        return [node for tree in added for node in ast.walk(tree)]
+    def columns_in(self, trees: Iterable[ast.AST]) -> set[str]:
+        nodes = [node for tree in trees for node in ast.walk(tree)]
+        functions = {node.func for node in nodes if isinstance(node, ast.Call)}
+        return {self.column(node) for node in nodes if isinstance(node, ast.Name) and node not in functions}
 
     def column(self, node: ast.Name) -> str:
         return self.columns[int(node.id[1:])]

@@ -182,9 +182,21 @@ def with_parameters(
 @lru_cache(maxsize=2048)
 def is_lagged(spec: ModelSpec) -> bool:
     """Whether outcomes are among the predictors: through `lag()`, or by name, as in `lag(cases)`."""
+    outcome = set(outcome_columns(spec))
+    formulas = formulas_of(spec, likelihood_of(spec)).values()
+    return any(formula.lagged or outcome & formula.columns_in(formula.trees) for formula in formulas)
+
+
+def outcome_columns(spec: ModelSpec) -> list[str]:
+    """The columns to blank, to leave a row out: the outcome's first, and any other of its columns that is lagged.
+
+    The others may be covariates, as the population is in `I(cases / population) ~ log(population)`.
+    """
     formulas = formulas_of(spec, likelihood_of(spec))
-    outcome = formulas["mean"].columns[:1]
-    return any(formula.lagged or any(map(formula.reads, outcome)) for formula in formulas.values())
+    mean = formulas["mean"]
+    assert mean.response is not None
+    lagged = {column for formula in formulas.values() for column in formula.columns_in(formula.lags)}
+    return sorted({*mean.columns[:1]} | (mean.columns_in([mean.response]) & lagged))
 
 
 def likelihood_of(spec: ModelSpec) -> Likelihood:
