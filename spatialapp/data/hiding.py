@@ -19,6 +19,7 @@ from spatialapp.data.expected import expected_counts, made_from, standardised_ex
 from spatialapp.data.ordering import combined, shared_values, sums
 from spatialapp.data.outcome import Outcome
 from spatialapp.data.periods import cells, periods
+from spatialapp.data.preparation import Preparation
 from spatialapp.data.strata import Strata
 from spatialapp.data.study import Study
 from spatialapp.data.suppression import MAX_WIDTH, no_cells
@@ -177,16 +178,21 @@ def with_hidden_counts(outcome: Outcome, covariates: Sequence[str], below: int) 
         steps=study.steps,
         strata=strata,
         suppressed=marks,
+        # The denominators are shared out already, and the remarks count rows.
+        preparation=Preparation(labels=study.preparation.labels, each_row=True),
     )
 
 
 def _counts(rows: _Rows, intervals: _Intervals, sizes: np.ndarray) -> pd.DataFrame:
     """The rows that stay, by position. A hidden cell's rows become one, since only their total has an interval."""
     hidden = intervals.hidden
+    # The last digits of a sum could tell how many rows it had.
+    merged_sizes = sizes.astype(float)
+    merged_sizes[hidden] = [float(f"{total:.12g}") for total in rows.by_cell(sizes, hidden)[hidden]]
     counts = pd.DataFrame(
         {
             "y": np.where(rows.known & ~hidden, rows.y, np.nan),
-            "size": np.where(hidden, rows.by_cell(sizes, hidden), sizes),
+            "size": merged_sizes,
             "low": np.where(hidden, intervals.low, np.where(rows.marked, rows.low, np.nan)),
             "high": np.where(hidden, intervals.high, rows.high),
         }
@@ -218,10 +224,12 @@ def _strata(outcome: Outcome, strata: Strata, counts: pd.DataFrame) -> Strata:
 
 def _check_mergeable(outcome: Outcome, rows: _Rows, hidden: np.ndarray, covariates: pd.DataFrame) -> None:
     """Without strata, a hidden cell's rows can become one only if they have one rate and denominators that add up."""
+    denominator = outcome.denominator.column
+    if denominator in covariates and (outcome.study.numbers(denominator or "") > outcome.size).any():
+        raise _cannot_refit(f"'{denominator}' is a covariate, and is shared among each area's rows. Add those up")
     cell, distinct = pd.factorize(rows.cell[hidden])
     if len(distinct) == len(cell):
         return
-    denominator = outcome.denominator.column
     if denominator is None:
         raise _cannot_refit("a hidden count has several rows and no denominator. Give one row for each area")
     for name, column in covariates.items():

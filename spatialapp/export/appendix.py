@@ -16,7 +16,6 @@ from spatialapp.export.print_map import map_figure
 from spatialapp.export.published import Published
 from spatialapp.export.records import made_with
 from spatialapp.export.sheets import Sheet
-from spatialapp.export.subject import Topic
 from spatialapp.export.wording import joined, labelled
 from spatialapp.models.equation import equation
 from spatialapp.plots.layers import flag_layer, scale_title
@@ -32,12 +31,15 @@ def _data(shown: Published) -> Iterator[Block]:
     if credit := _credit(shown):
         yield Paragraph(f"Source: {credit}")
     yield from _ledger_of_refit(shown) if shown.rule.refit else _ledger(shown)
-    if notes := [note for note in shown.notes if note in (*study.notes, *shown.model.outcome.notes)]:
+    # The ledger's sentence has the remarks.
+    about_data = {*study.notes, *shown.model.outcome.notes} - set(study.preparation.remarks)
+    if notes := [note for note in shown.notes if note in about_data]:
         yield Bullets(notes)
     if shown.rule.hide_below and study.notes:
         yield Paragraph(f"Left out, lest it quote counts: {count(len(study.notes), 'note')} on the files.", "note")
-    if others := shown.subject.other_topics:
-        yield Paragraph(f"This report is about {Topic.of(shown.fit)}. It does not cover {joined(others)}.", "note")
+    if others := joined(map(shown.subject.in_words, shown.subject.other_topics)):
+        own = shown.subject.in_words(shown.subject.topic)
+        yield Paragraph(f"This report is about {own}. It does not cover {others}.", "note")
 
 
 def _ledger(shown: Published) -> Iterator[Block]:

@@ -13,7 +13,7 @@ from spatialapp.export.project import Project
 from spatialapp.export.recipe import sources_of
 from spatialapp.export.release import Rule
 from spatialapp.export.script import write_code
-from spatialapp.export.subject import Subject, Topic
+from spatialapp.export.subject import Subject
 from spatialapp.inference.chains import Progress
 from spatialapp.writing import check_writable, replacing
 
@@ -120,8 +120,9 @@ def _shows_other_fits(path: Path, what: str | None) -> bool:
 def _other_diseases(subject: Subject) -> list[str]:
     if not subject.other_topics:
         return []
-    others = "; ".join(f"'{name}', of {topic}" for topic, name in subject.other_topics.items())
-    return [f"This is about '{subject.name}', of {Topic.of(subject.fit)}. The project also has {others} (option: fit)."]
+    others = "; ".join(f"'{name}', of {subject.in_words(topic)}" for topic, name in subject.other_topics.items())
+    own = f"'{subject.name}', of {subject.in_words(subject.topic)}"
+    return [f"This is about {own}. The project also has {others} (option: fit)."]
 
 
 def _check(paths: Sequence[Path], choices: Choices, project: Project) -> None:

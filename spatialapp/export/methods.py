@@ -12,7 +12,7 @@ from spatialapp.experiments.search import IN_SAMPLE, TITLES
 from spatialapp.explore.autocorrelation import Autocorrelation
 from spatialapp.export.published import Published
 from spatialapp.export.records import made_with
-from spatialapp.export.subject import Searched
+from spatialapp.export.subject import Searched, reading_of
 from spatialapp.export.tables import comparison_of
 from spatialapp.export.wording import joined
 from spatialapp.models.formula import called
@@ -82,7 +82,7 @@ class Methods:
         used = int(self._shown.model.used.sum())
         rows = f" ({count(used, 'observation')})" * (used != len(study.ids) and not self._shown.rule.hide_below)
         sentences = [f"We analysed {fit.outcome} in {count(len(study.ids), 'area')}{over}{rows}."]
-        sentences += self._standardisation()
+        sentences += [*self._rows(), *self._standardisation()]
         if suppressed := int(self._shown.model.outcome.suppressed.sum()):
             sentences.append(f"{count(suppressed, 'suppressed count')} entered the likelihood as intervals.")
         sentences.append(
@@ -95,6 +95,28 @@ class Methods:
                 f"Spatial autocorrelation was measured by {joined(names)}, with row-standardised weights, and tested "
                 "under randomisation."
             )
+        return sentences
+
+    def _rows(self) -> list[str]:
+        """How the table was read, from what was asked. The study's own remarks hold counts."""
+        study, sentences = self._fit.study, []
+        reading = reading_of(study)
+        if where := reading.get("where"):
+            sentences.append(f"Only the rows with {joined(where)} were used.")
+        if added := reading.get("add_up"):
+            sentences.append(f"Rows were added up over {joined(added)}.")
+        if apart := [name for name in study.preparation.labels if name != study.time]:
+            how = "were added up" if study.strata else "were separate observations"
+            sentences.append(f"An area's rows that differ in {joined(apart)} {how}.")
+        if absent := reading.get("absent"):
+            meaning = {"zero": "no cases", "missing": "a missing value"}.get(
+                absent, f"{absent.replace(':', ' to ')} cases"
+            )
+            sentences.append(f"An absent row stood for {meaning}.")
+        if codes := reading.get("missing_code"):
+            sentences.append(f"{joined(codes)} stood for no value.")
+        if reading.get("drop_unmatched"):
+            sentences.append("Rows that matched no area of the map were dropped.")
         return sentences
 
     @property

@@ -18,7 +18,7 @@ from spatialapp.errors import InputError, check_level, check_threshold, count, u
 from spatialapp.export.refitting import refitted
 from spatialapp.export.release import CAUTION, Rule, check_counts, to_hide, told_by_total, with_neighbours
 from spatialapp.export.sheets import Sheet
-from spatialapp.export.subject import Subject, Topic
+from spatialapp.export.subject import Subject
 from spatialapp.inference.chains import Progress
 from spatialapp.models.families import COUNTS
 from spatialapp.models.model import Model
@@ -68,12 +68,13 @@ class Published:
     @property
     def title(self) -> str:
         """The study's name, unless that is only the name of a file; with what tells it from other diseases."""
-        study, topic = self.fit.study, Topic.of(self.fit)
-        outcome, others = topic.outcome.replace("_", " "), self.subject.other_topics
-        if study.name not in ("Your data", *(PurePath(source.name).stem for source in study.sources)):
-            return f"{study.name}: {outcome}" if others else study.name
-        title = f"{outcome[:1].upper()}{outcome[1:]} by area"
-        return f"{title} ({topic.data})" if any(other.data != topic.data for other in others) else title
+        study, subject = self.fit.study, self.subject
+        outcome = self.fit.outcome.replace("_", " ")
+        if study.name in ("Your data", *(PurePath(source.name).stem for source in study.sources)):
+            title = f"{outcome[:1].upper()}{outcome[1:]} by area"
+        else:
+            title = f"{study.name}: {outcome}" if subject.other_topics else study.name
+        return title + subject.details(subject.topic)
 
     @property
     def counted(self) -> bool:

@@ -17,6 +17,7 @@ from spatialapp.inference.chains import Progress
 from spatialapp.models.editing import pieces
 from spatialapp.models.families import COUNTS
 from spatialapp.models.formula import parse, quote
+from spatialapp.models.model import resolve
 from spatialapp.models.spec import ModelSpec
 from spatialapp.results.fit import Fit, check_whole
 from spatialapp.results.fitting import run_fit
@@ -52,7 +53,8 @@ def task(fit: Fit, below: int) -> Task:
     spec = fit.spec
     if fit.outcome not in fit.study.table:
         spec = replace(spec, formula=replace(pieces(spec.formula), response=quote(fit.outcome)).text())
-    study = with_hidden_counts(fit.model.outcome, _columns(spec), below)
+    # A fit from an earlier version may have had other denominators than a new one gets.
+    study = with_hidden_counts(resolve(fit.study, fit.spec).outcome, _columns(spec), below)
     if fit.refits:
         folds = next((folds for folds in reversed(fit.refits) if folds), None)
         return partial(cross_validated_fit, study, spec, fit.sampling, folds)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from spatialapp.data.study import Study
 from spatialapp.experiments.search import Search
@@ -14,17 +14,15 @@ from spatialapp.results.fit import Fit
 
 
 class Topic(NamedTuple):
-    """What tells one disease of a project from another: the name of its data, and of its outcome."""
+    """What tells one disease of a project from another: its data, its outcome, and `where` its rows were kept."""
 
     data: str
     outcome: str
+    where: tuple[str, ...]
 
     @classmethod
     def of(cls, fit: Fit) -> "Topic":
-        return cls(fit.study.name, fit.outcome)
-
-    def __str__(self) -> str:
-        return f"'{self.outcome}' in {self.data}"
+        return cls(fit.study.name, fit.outcome, tuple(reading_of(fit.study).get("where", ())))
 
 
 class Searched(NamedTuple):
@@ -87,9 +85,27 @@ class Subject:
         """What a reader must be told before relying on the fit."""
         return marks_of(self.fit, self.outdated.get(self.name))
 
+    @property
+    def topic(self) -> Topic:
+        return Topic.of(self.fit)
+
+    def details(self, topic: Topic) -> str:
+        """What follows the name of an outcome: its rows, and its data if the project has others."""
+        several = any(other.data != self.topic.data for other in self.other_topics)
+        details = [topic.data, *topic.where] if several else topic.where
+        return f" ({', '.join(details)})" if details else ""
+
+    def in_words(self, topic: Topic) -> str:
+        return f"'{topic.outcome}'{self.details(topic)}"
+
     def alone(self) -> "Subject":
         """Without the other fits, for an export that does not show them."""
         return replace(self, fits={self.name: self.fit}, sweep=None)
+
+
+def reading_of(study: Study) -> Mapping[str, Any]:
+    """The arguments with which a study was loaded."""
+    return study.steps[0]["arguments"] if study.steps else {}
 
 
 def _same_data(first: Study, second: Study) -> bool:

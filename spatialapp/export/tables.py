@@ -48,7 +48,10 @@ def _ledger(shown: Published) -> pd.DataFrame:
     mask = ledger.index.isin(hidden)
     # In a list of cases, the number of rows is a count too.
     columns = [*_CASES, *["rows"] * bool(ledger.at["read", "rows"] == ledger.at["read", "cases"])]
-    return ledger.assign(**{name: ledger[name].mask(mask) for name in columns}, hidden=mask)
+    ledger = ledger.assign(**{name: ledger[name].mask(mask) for name in columns}, hidden=mask)
+    # Its remarks count rows, such as those without a case.
+    ledger.attrs = {**ledger.attrs, "remarks": []}
+    return ledger
 
 
 def _ledger_of_cells(shown: Published) -> pd.DataFrame:

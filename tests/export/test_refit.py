@@ -169,6 +169,45 @@ def test_suppressed_strata_of_an_area_that_is_shown_keep_their_exact_likelihood(
     np.testing.assert_allclose(after.censored.at(rows).log_weights, before.censored.at(rows).log_weights)
 
 
+@pytest.mark.parametrize("spec", [RATE, {"family": "binomial", "trials": "people"}])
+def test_a_list_of_cases_tells_nothing_through_its_rows(spec):
+    table = simulated(ages=AGES)
+    people = table.groupby("id", as_index=False).agg({"people": "sum", "x": "first"})
+    studies = []
+    for seed in (1, 2, 3):
+        dealt = dealt_again(table, seed)
+        cases = dealt.loc[dealt.index.repeat(dealt["cases"]), ["id", "age"]]
+        options = {"id": "id", "count_rows": True, "cases": "cases"}
+        studies.append(
+            released(
+                sa.load(
+                    SHAPES,
+                    cases,
+                    population_table=table[["id", "age", "people"]],
+                    area_table=people[["id", "x"]],
+                    strata="age",
+                    **options,
+                ),
+                **spec,
+            )
+        )
+    assert_same(studies[0], studies[1])
+    assert_same(studies[0], studies[2])
+
+
+@pytest.mark.parametrize("spec", [RATE, {"family": "binomial", "trials": "people"}])
+def test_a_population_of_the_whole_area_still_counts_once(spec):
+    table = simulated(ages=AGES)
+    people = table.groupby("id", as_index=False).agg({"people": "sum", "x": "first"})
+    studies = []
+    for seed in (1, 2):
+        rows = dealt_again(table, seed)[["id", "age", "cases"]].rename(columns={"age": "site"})
+        studies.append(released(loaded(rows, area_table=people), **spec))
+    assert_same(*studies)
+    outcome = outcome_of(studies[0], "cases", ModelSpec("", **spec).denominator)
+    np.testing.assert_allclose(outcome.totals()[1], people["people"])
+
+
 def test_the_parts_of_an_outcome_go():
     table = simulated().assign(women=1).rename(columns={"cases": "men"})
     study = released(loaded(table), "I(men + women) ~ x", **RATE)

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import spatialapp as sa
@@ -124,6 +125,15 @@ def test_the_methods_say_how_lags_and_products_were_formed(right, wanted):
     assert wanted not in methods_of(sound())
 
 
+def test_the_methods_and_the_title_say_which_rows_were_used():
+    table = simulated(ages=AGES).rename(columns={"age": "site"})
+    both = pd.concat([table.assign(sex="F"), table.assign(sex="M", cases=1)])
+    study = loaded(both, where={"sex": "F"}, add_up="site", missing_code=-999)
+    said = described(study, **RATE)
+    assert "Only the rows with sex=F were used. Rows were added up over site. -999 stood for no value." in said
+    assert shown(replace(sound(), study=study)).title == "Cases by area (sex=F)"
+
+
 def test_scores_from_folds_are_not_called_leave_one_out():
     folded = sound("lag")
     assert folded.refits == (2,)
@@ -135,11 +145,16 @@ def test_scores_from_folds_are_not_called_leave_one_out():
     assert "importance sampling (Vehtari" in both and "for 'sampled' and 2-fold cross-validation for 'folded'" in both
 
 
-def test_the_methods_name_a_search_that_started_from_another_fit():
+def searched(unreliable_rows):
     search = whole().searches["BYM2"]
-    assert "not reliably enough to rank them" in methods_of(sa.Project({"start": sound()}, searches={"start": search}))
-    reliable = {k: each | {"model": each["model"].assign(unreliable_rows=0)} for k, each in search.results.items()}
-    search = replace(search, results=reliable)
+    scores = {k: each["model"].assign(unreliable_rows=unreliable_rows) for k, each in search.results.items()}
+    return replace(search, results={k: each | {"model": scores[k]} for k, each in search.results.items()})
+
+
+def test_the_methods_name_a_search_that_started_from_another_fit():
+    doubtful = sa.Project({"start": sound()}, searches={"start": searched(unreliable_rows=15)})
+    assert "not reliably enough to rank them" in methods_of(doubtful)
+    search = searched(unreliable_rows=0)
     chosen = replace(sound("queen"), spec=search.model(2)[1])
     said = methods_of(sa.Project({"start": sound(), "chosen": chosen}, searches={"start": search}))
     assert (
