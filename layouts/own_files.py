@@ -1,6 +1,6 @@
 """The controls that open a user's own map and tables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -57,6 +57,8 @@ class OwnFiles:
         self._mend = button("Apply this repair", self._apply_repair, main=True, visible=False)
         self._marks, self.preview = SuppressionEditor(self._join), FilePreview(self._read, self._remove)
         self._rows = RowsEditor(self._join)
+        # What was said of one table's rows outlasts a new map or encoding, but not a new table.
+        self._answered_for: Mapping[str, bytes] | None = None
         self._pickers = {role: upload(TITLES[role], TABLE_SUFFIXES, partial(self._receive, role)) for role in TITLES}
         self._pickers["map"].param.update(accept=",".join(MAP_SUFFIXES), multiple=True)
         self._more = row(self._pickers["population_table"], self._pickers["area_table"], visible=False)
@@ -186,6 +188,8 @@ class OwnFiles:
             for name in ("decimal", "drop_unmatched", "recode"):
                 put(options[name], value=False if name == "drop_unmatched" else "", visible=False)
             self._marks.clear()
+        if role == "table" and table and self._files["table"].files is not self._answered_for:
+            self._answered_for = self._files["table"].files
             self._rows.clear()
         self._rows.offer(each.table for each in self._files.values() if each.table)
         if role == "map":

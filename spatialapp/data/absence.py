@@ -140,6 +140,11 @@ class Gaps:
         reason = "no row has a count of 0, so rows of zeros or of small counts may have been left out"
         return [self.question(never_zero, reason, needs_area_total=True)] if never_zero else []
 
+    def doubts_of_parts(self, among: Collection[str], needs_area_total: bool) -> list[Question]:
+        """Where an absent stratum adds nothing to its area's sum, as a zero would: the question, if it may be none."""
+        reasons = {name: self._small_counts_lacking(name) for name in self.count_columns(among)}
+        return [self.question([name], reason, needs_area_total) for name, reason in reasons.items() if reason]
+
     def _misspelt(self, strangers: Collection[str]) -> str | None:
         """Codes that differ in one digit are different areas, but names that differ in one letter seldom are."""
         names = {folded(area): area for area in self.silent[:2000]}

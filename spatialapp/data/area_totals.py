@@ -10,7 +10,7 @@ from spatialapp.data.column_names import suggests
 from spatialapp.data.guess import guess_cases
 from spatialapp.data.ordering import combined, firsts, ranks, shared_values
 from spatialapp.data.periods import periods
-from spatialapp.data.preparation import Answer, Preparation, Question
+from spatialapp.data.preparation import Answer, Preparation, Question, is_used_in
 from spatialapp.data.stacking import Stack, holds_periods
 from spatialapp.errors import InputError, listing
 
@@ -41,8 +41,9 @@ def without_repeats(
     parts = [label for label in stack.labels if not holds_periods(rows[label])]
     if repeated == EACH or not parts:
         return rows, found
+    groups = {label: stack.groups_over([label]) for label in parts}
     for name, values in stack.measures.items():
-        over = [label for label in parts if _is_repeated(values, stack.groups_over([label]))]
+        over = [label for label in parts if _is_repeated(values, groups[label])]
         is_total = over == parts
         is_population = suggests(name) == "population"
         if not over or suggests(name) == "cases" or not (is_total or is_population):
@@ -115,12 +116,20 @@ def places(study: "Study") -> np.ndarray:
     return combined(study.area_of_row, (ranks(table[name]) for name in times))
 
 
-def counted_once(study: "Study", column: str, y: np.ndarray, size: np.ndarray, trials: bool) -> np.ndarray:
+def is_shared(study: "Study", outcome: str, column: str | None) -> bool:
+    """Whether a denominator is the whole area's while the outcome is each row's own, and so counts only once."""
+    is_repeated = any(is_used_in(name, outcome) for name in (*study.map_columns, *study.preparation.area_totals))
+    return is_area_total(study, column) and not is_repeated and not study.preparation.each_row
+
+
+def counted_once(
+    study: "Study", outcome: str, column: str, y: np.ndarray, size: np.ndarray, trials: bool
+) -> np.ndarray:
     """A denominator, shared equally among the rows of an area and period if it is that of the whole area.
 
     Trials stay whole: each row has its own successes, and an equal share of the failures.
     """
-    if study.preparation.each_row or not is_area_total(study, column):
+    if not is_shared(study, outcome, column):
         return size
     place = places(study)
     rows_in_place = np.bincount(place)[place]

@@ -71,7 +71,7 @@ def add_expected(
             f"'{lacking}' is not a count by stratum. Choose another, or leave the strata out.", "population"
         )
     if not strata:
-        size = counted_once(study, population, y, size, trials=False)
+        size = counted_once(study, cases, population, y, size, trials=False)
     values = expected_counts(study, Counts.of(study, cases, y, size, population, "population"), reference, by_period)
     rates = (
         "the reference rates"

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.area_totals import is_area_total, places
+from spatialapp.data.area_totals import is_area_total, is_shared, places
 from spatialapp.data.outcome import Outcome
 from spatialapp.data.suppression import NO_ROW
 from spatialapp.errors import count, listing
@@ -84,7 +84,8 @@ def remarks(outcome: Outcome) -> list[str]:
     elif labels:
         said.append(f"The value of each area is the mean of its rows, which differ in {listing(labels, 10)}.")
     if is_area_total(study, column) and places(study).max() + 1 < len(study.table):
-        times = "once for each of an area's rows" if study.preparation.each_row else "once, as that of the whole area"
+        once = is_shared(study, outcome.name, column)
+        times = "once, as that of the whole area" if once else "once for each of an area's rows"
         said.append(f"'{column}' counts {times}.")
     return said
 

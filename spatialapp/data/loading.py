@@ -11,10 +11,11 @@ from pyproj.exceptions import CRSError
 
 from spatialapp.data import absence, missing_codes
 from spatialapp.data.area_totals import EACH, check_repeated
+from spatialapp.data.completing import Extract
 from spatialapp.data.expected import add_expected, read_reference
 from spatialapp.data.files import FileRequest, given
 from spatialapp.data.ids import as_text, column_named
-from spatialapp.data.joining import Extract, Joined, join, map_rows
+from spatialapp.data.joining import Joined, join, map_rows
 from spatialapp.data.levels import Recode, parse_recode
 from spatialapp.data.maps import Map, MapFile, open_map
 from spatialapp.data.matching import Reading, find_column
@@ -142,7 +143,8 @@ def load(
     preparation = Preparation(tuple(remarks), each_row=repeated == EACH) + joined.preparation
 
     order = tuple(features.index.unique())
-    graph, rule, graph_sources = requested_neighbours(areas.geometry, neighbours, snap, order, attributes)
+    keys = attributes.assign(**{map_id or id: areas.index})
+    graph, rule, graph_sources = requested_neighbours(areas.geometry, neighbours, snap, order, keys)
     arguments = {"map": dict(opened.request)} | {name: dict(each.request) for name, each in read.items()}
     arguments |= given(id=id, map_id=map_id, time=time, strata=names, cases=cases, population=population)
     arguments |= given(

@@ -101,7 +101,9 @@ def matched(table: TextTable, id_column: str, ids: pd.Index, reading: Reading, f
         notes.append(f"Skipped {count(int(margin.sum()), 'row')} of subtotals, whose cases are in other rows.")
     data = ~(total | filler | margin)
     unnamed = [name for name in cells if name not in keys and suggests(name) is None]
-    has_no_population = field == "population_table" and not any(suggests(name) == "population" for name in cells)
+    has_no_population = field == "population_table" and not {"population", "expected", "trials"} & set(
+        map(suggests, cells)
+    )
     rows, more = with_numbers(
         cells if data.all() else cells[data],
         reading.decimal,

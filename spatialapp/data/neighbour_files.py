@@ -93,8 +93,11 @@ def read_links(
 def _stated_key(text: str) -> str | None:
     """GeoDa and spdep begin a file with 0, the number of areas, the map's name and its key column."""
     words = text.strip().partition("\n")[0].split()
-    key = words[-1].strip('"') if len(words) > 3 and words[0] == "0" else None
-    return None if key is None or key.lower() in ("unknown", "na", "null") else key
+    # spatialapp's own files say `map id`, whatever the id column is called.
+    if len(words) < 4 or words[0] != "0" or words[2:] == ["map", "id"]:
+        return None
+    key = words[-1].strip('"')
+    return None if key.lower() in ("unknown", "na", "null") else key
 
 
 def _keys_in(columns: pd.DataFrame | None, key: str | None, ids: Sequence[str]) -> list[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spatialapp.data.area_totals import counted_once, is_area_total, places
+from spatialapp.data.area_totals import counted_once, is_area_total, is_shared, places
 from spatialapp.data.censored import Censored, Hidden, censored
 from spatialapp.data.counts import Counts
 from spatialapp.data.expected import expected_counts, standardised_exposure
@@ -79,9 +79,9 @@ class Outcome:
             y = _without_strata(study, strata, name, y, denominator)
         size = np.ones(len(y)) if column is None else study.numbers(column, kind)
         if column and not version_1:
-            size = counted_once(study, column, y, size, trials=kind == "trials")
+            size = counted_once(study, name, column, y, size, trials=kind == "trials")
         counts = Counts.of(study, name, y, size, column, kind)
-        outcome = cls(study, name, denominator, y, size, notes=_doubts(study, denominator, version_1))
+        outcome = cls(study, name, denominator, y, size, notes=_doubts(study, name, denominator, version_1))
         return _with_intervals(outcome, counts, np.arange(len(y)))
 
     @property
@@ -152,7 +152,7 @@ def _check_whole_column(study: Study, name: str) -> None:
                 )
 
 
-def _doubts(study: Study, denominator: Denominator, version_1: bool) -> tuple[str, ...]:
+def _doubts(study: Study, name: str, denominator: Denominator, version_1: bool) -> tuple[str, ...]:
     """Notes on a denominator that is given for whole areas, where the cases are in finer rows."""
     column = denominator.column
     if study.strata and denominator.kind == "exposure":
@@ -162,7 +162,9 @@ def _doubts(study: Study, denominator: Denominator, version_1: bool) -> tuple[st
     place = places(study)
     if study.preparation.each_row or place.max() + 1 == len(place):
         return ()
-    if is_area_total(study, column) and not version_1:
+    if is_area_total(study, name):
+        return (f"'{name}' and '{column}' are given for whole areas, but models take each row as an observation.",)
+    if is_shared(study, name, column) and not version_1:
         return (
             f"'{column}' is given for whole areas, so it counts once: models give each of an area's rows an equal "
             "share. To fit their sum instead, add them up (option: add_up) or name the strata. If the rows are "

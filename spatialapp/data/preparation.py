@@ -114,11 +114,11 @@ class Preparation:
                 raise Unanswered.of(question)
 
     def check_counts(self, outcome: str, denominator: str | None, is_area_total: bool) -> None:
-        """Ask about the rows of an outcome, which may be an expression such as `log(cases)`, and its denominator."""
+        """Ask about the rows of an outcome and of its denominator."""
         for question in self.questions:
             if question.option == MISSING_CODE:
                 continue
-            in_outcome = any(_is_used_in(column, outcome) for column in question.columns)
+            in_outcome = any(is_used_in(column, outcome) for column in question.columns)
             if question.needs_area_total:
                 arises = in_outcome and is_area_total
             elif question.option == "repeated":
@@ -129,6 +129,7 @@ class Preparation:
                 raise Unanswered.of(question)
 
 
-def _is_used_in(column: str, outcome: str) -> bool:
+def is_used_in(column: str, outcome: str) -> bool:
+    """Whether an outcome is this column, or an expression of it such as `log(cases)`."""
     is_expression = "(" in outcome
     return column == outcome or (is_expression and bool(re.search(rf"[(` ]{re.escape(column)}(?!\w)", outcome)))

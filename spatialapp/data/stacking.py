@@ -46,13 +46,14 @@ class Stack:
     """A table's `rows`, with the `place` of each: its area and period, numbered from 0.
 
     `labels` are the columns that tell the rows of a place apart, the strata among them. `echoes` has, for each label,
-    the columns that only say it again, as a unit does for a measure.
+    the columns that only say it again, as a unit does for a measure. `codes` numbers the levels of each label.
     """
 
     rows: pd.DataFrame
     place: np.ndarray
     labels: tuple[str, ...]
     echoes: dict[str, list[str]]
+    codes: dict[str, np.ndarray]
 
     @classmethod
     def of(cls, rows: pd.DataFrame, place: np.ndarray, named: Sequence[str]) -> "Stack":
@@ -62,7 +63,8 @@ class Stack:
         def cells(names: Collection[str]) -> int:
             return int(combined(place, (codes[name] for name in names)).max()) + 1
 
-        if cells(named) < len(rows) or named:
+        # Where the named labels tell all rows apart, another column could only say the same again.
+        if cells(named) < len(rows):
             codes |= {name: ranks(rows[name]) for name in rows if name not in named and _is_label(rows[name], place)}
         labels, most = list(codes), cells(codes)
         found = [name for name in reversed(labels) if name not in named]
@@ -77,7 +79,7 @@ class Stack:
             label: [name for name in spare if shared_values(combined(codes[label], ()), rows[name]) is not None]
             for label in labels
         }
-        return cls(rows, place, tuple(labels), echoes)
+        return cls(rows, place, tuple(labels), echoes, {label: codes[label] for label in labels})
 
     @cached_property
     def measures(self) -> dict[str, np.ndarray]:
@@ -91,7 +93,7 @@ class Stack:
 
     def groups_over(self, labels: Collection[str]) -> np.ndarray:
         """Numbers from 0 for the sets of rows that differ in nothing but these labels."""
-        return combined(self.place, (ranks(self.rows[name]) for name in self.labels if name not in labels))
+        return combined(self.place, (codes for name, codes in self.codes.items() if name not in labels))
 
 
 def _is_label(column: pd.Series, place: np.ndarray) -> bool:
@@ -117,7 +119,7 @@ def holds_periods(column: pd.Series) -> bool:
     """Whether a label is one of time, by its name or by values such as `2019` and `2019-20`."""
     if suggests(str(column.name)) == "time" or column.dtype.kind == "M":
         return True
-    return all(re.match(r"(19|20)\d\d(?!\d)", key) for key in levels(column.dropna())[1])
+    return all(re.match(r"(19|20)\d\d(?!\d)", key) for key in levels(pd.Series(column.dropna().unique()))[1])
 
 
 class _Doubt(NamedTuple):
@@ -190,13 +192,16 @@ class _Levels:
     def _unlike_measures(self) -> tuple[str, str] | None:
         """Two levels whose words name different things, such as a number of deaths and a rate."""
         for name in (self._label, *self._stack.echoes[self._label]):
-            texts = levels(self._stack.rows[name].dropna())[2]
+            texts = [text for text in self._spellings(name) if text]
             by_kind = {_measure_of(text): text for text in reversed(texts)}
             # Deaths beside other outcomes, such as recoveries, may well be parts of the cases.
             if len(by_kind) > 1 and (by_kind.keys() - {None, "deaths", "cases"} or {"deaths", "cases"} <= set(by_kind)):
                 first, second, *_ = sorted(by_kind.values())
                 return first, second
         return None
+
+    def _spellings(self, name: str) -> list[str]:
+        return self.texts if name == self._label else levels(self._stack.rows[name])[2]
 
     def _is_named_whole(self, level: int) -> bool:
         text = self.texts[level].casefold()

@@ -149,7 +149,9 @@ class Study:
 
     def with_neighbours(self, rule: FileRequest | None = None, *, snap: float | None = None) -> "Study":
         """The same data under another neighbour rule or file. Areas less than `snap` metres apart count as touching."""
-        graph, request, sources = requested_neighbours(self.shapes, rule, snap, self.map_order, self.table)
+        loading = self.steps[0]["arguments"] if self.steps else {}
+        keys = self.table.assign(**{loading.get("map_id") or loading.get("id", "id"): self.table.index})
+        graph, request, sources = requested_neighbours(self.shapes, rule, snap, self.map_order, keys)
         steps = [
             step | {"arguments": {k: v for k, v in step["arguments"].items() if k not in ("neighbours", "snap")}}
             for step in self.steps

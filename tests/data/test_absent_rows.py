@@ -115,3 +115,11 @@ def test_suppressed_counts_in_dropped_rows_are_not_counted_as_none(mark, hidden,
 def test_a_total_raises_an_alarm_only_if_the_suppressed_counts_cannot_explain_it(cell, total, alarm):
     notes = said(sa.load(squares(), frame(f"code,cases|a,7|b,9|c,{cell}|Total,{total}"), id="code"))
     assert f"add up to {alarm}" in notes if alarm else "add up" not in notes
+
+
+@pytest.mark.parametrize("options", [{}, {"strata": "sex"}, POPULATIONS])
+def test_an_absent_sex_is_not_silently_zero_in_a_table_without_small_counts(options):
+    table = pd.concat([counts_table(sex="F"), LARGE.assign(sex="M")])
+    with pytest.raises(sa.InputError, match="no row for 3 strata, and no row has a count from 1 to 10"):
+        outcome(load(table, **options), exposure="people")
+    assert outcome(load(table, absent="zero", **options), exposure="people").totals()[0].sum() == 246 + 206

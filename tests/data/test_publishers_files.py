@@ -162,3 +162,13 @@ def test_a_workbook_is_measured_by_its_cells_and_not_by_what_it_states(tmp_path)
     for name in ("far.xlsx", "repeated.ods"):
         with pytest.raises(sa.InputError, match="spans over 50,000,000 cells"):
             sa.load(squares(), tmp_path / name, id="code")
+
+
+def test_links_of_the_users_own_design_are_read_by_numbered_ids_and_again_once_saved(tmp_path):
+    flows = [(1, 2), (2, 3), (3, 4), (4, 5), (5, 6), (6, 7), (7, 8), (8, 9), (1, 3), (1, 5), (1, 7), (1, 9)]
+    areas = squares(SHUFFLED).sort_values("code")
+    study = sa.load(areas, id="code", neighbours=neighbour_file(tmp_path, "gal", "0 9 map code", flows))
+    assert len(study.neighbours.pairs) == 12 and "does not follow the map's borders" in said(study)
+    for name in ("again.gal", "again.gwt"):
+        study.save_neighbours(tmp_path / name)
+        assert study.with_neighbours(tmp_path / name).neighbours.same_links(study.neighbours)

@@ -186,3 +186,8 @@ def test_a_suppressed_part_leaves_the_areas_count_in_an_interval():
     table.loc[0, "cases"] = "<5"
     found = outcome(load(table, add_up="sex"), exposure="residents")
     assert [end[0] for end in found.bounds()] == [10, 14] and found.totals()[1][0] == PEOPLE[0]
+
+
+def test_an_outcome_that_is_the_whole_areas_too_keeps_its_rate():
+    study = sa.load(squares(IDS, residents=PEOPLE, births=CASES), BY_SEX, id="code")
+    assert_allclose(outcome(study, "births", exposure="residents").by_area(), RATES)
