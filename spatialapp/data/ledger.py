@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.area_totals import is_area_total, is_shared, places
+from spatialapp.data.area_totals import is_area_total, places
 from spatialapp.data.outcome import Outcome
 from spatialapp.data.suppression import NO_ROW
 from spatialapp.errors import count, listing
@@ -83,8 +83,9 @@ def remarks(outcome: Outcome) -> list[str]:
         said.append(f"The rows of each area are added up over {listing(labels, 10)}.")
     elif labels:
         said.append(f"The value of each area is the mean of its rows, which differ in {listing(labels, 10)}.")
-    if is_area_total(study, column) and places(study).max() + 1 < len(study.table):
-        once = is_shared(study, outcome.name, column)
+    if column and is_area_total(study, column) and places(study).max() + 1 < len(study.table):
+        # Judged by the outcome's own sizes, since a saved fit keeps those that it was made with.
+        once = not np.allclose(outcome.size, study.numbers(column), equal_nan=True)
         times = "once, as that of the whole area" if once else "once for each of an area's rows"
         said.append(f"'{column}' counts {times}.")
     return said

@@ -68,7 +68,9 @@ class Matched:
 
     def kept_rows(self) -> pd.DataFrame:
         """A column of counts whose only marks were in other rows is plain numbers again."""
-        rows = self.rows if self.kept.all() else self.rows[self.kept]
+        if self.kept.all():
+            return self.rows
+        rows = self.rows[self.kept]
         mixed = [name for name in rows if has_marks(self.rows[name])]
         return rows.assign(**{name: split(rows[name])[0] for name in mixed if not has_marks(rows[name])})
 

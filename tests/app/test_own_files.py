@@ -7,21 +7,23 @@ import geopandas as gpd
 import pandas as pd
 import pytest
 
+from spatialapp.data.preparation import Answer
 from spatialapp.errors import InputError
 from spatialapp.layouts import own_files
 from tests.data.helpers import squares
 
 
+def at_once(work, done, failed):
+    try:
+        result = work()
+    except InputError as error:
+        return failed(error)
+    return done(result)
+
+
 @pytest.fixture
 def opened(monkeypatch):
     """A function that uploads a file and gives the last study that was opened. The map is already there."""
-
-    def at_once(work, done, failed):
-        try:
-            result = work()
-        except InputError as error:
-            return failed(error)
-        return done(result)
 
     def give(role, name, content):
         controls._pickers[role].param.update(filename=name, value=content.encode())
@@ -59,3 +61,35 @@ def test_a_refused_file_leaves_the_one_before_it_in_use(opened):
     assert [(source.name, source.path) for source in study.sources] == [
         (n, None) for n in ("m.geojson", "t.csv", "x.csv")
     ]
+
+
+@pytest.fixture
+def controls(monkeypatch):
+    """The controls, and the studies that they have opened."""
+    monkeypatch.setattr(own_files, "in_background", at_once)
+    studies = []
+    return own_files.OwnFiles(studies.append), studies
+
+
+def test_areas_that_share_a_name_are_merged_only_once_the_box_is_ticked(controls):
+    files, studies = controls
+    names = ["Central", "Birch", "Elm", "Fir", "Oak", "Central"]
+    files.take("map", {"m.geojson": squares(names).to_crs(4326).to_json(drop_id=True).encode()})
+    files.take("table", {"t.csv": pd.DataFrame({"code": names, "cases": range(1, 7)}).to_csv(index=False).encode()})
+    box = files._options["merge_namesakes"]
+    assert box.visible and "cases" not in studies[-1].table
+    box.value = True
+    assert studies[-1].table.loc["Central", "cases"].sum() == 7
+
+
+def test_a_choice_of_rows_outlasts_a_new_map_but_not_a_new_table(controls):
+    files, studies = controls
+    areas = squares("ab").to_crs(4326).to_json(drop_id=True).encode()
+    table = b"code,cause,cases\na,x,1\na,y,2\nb,x,3\nb,y,4\n"
+    files.take("map", {"m.geojson": areas})
+    files.take("table", {"t.csv": table})
+    files.answer(Answer("", "where", "cause=y"))
+    files.take("map", {"other.geojson": areas})
+    assert studies[-1].table["cases"].tolist() == [2, 4]
+    files.take("table", {"next.csv": table})
+    assert studies[-1].table["cases"].tolist() == [1, 2, 3, 4]

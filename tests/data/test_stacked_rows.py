@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import spatialapp as sa
+from spatialapp.data.ledger import remarks
 from spatialapp.data.outcome import Denominator, Outcome
 from tests.data.helpers import CASES, IDS, PEOPLE, assert_adds_up, counts_table, outcome, squares
 
@@ -147,6 +148,7 @@ def test_a_population_counts_for_each_row_if_the_user_says_so_and_in_fits_of_ver
     study = load(BY_SEX)
     old = Outcome.of(study, "cases", study.numbers("cases"), Denominator.of("residents"), version_1=True)
     assert_allclose(old.by_area(), RATES / 2)
+    assert "'residents' counts once for each of an area's rows." in remarks(old)
 
 
 @pytest.mark.parametrize("options", [{}, {"strata": "sex"}])
