@@ -18,7 +18,7 @@ from spatialapp.layouts.state import State
 from spatialapp.layouts.step import Step
 from spatialapp.layouts.widgets import Message, button, card, column, control, fold, put, row, switch
 from spatialapp.plots.wording import describe
-from spatialapp.results.comparison import Comparison, obstacle
+from spatialapp.results.comparison import REFIT, Comparison, obstacle
 from spatialapp.results.fit import Fit
 from spatialapp.results.scoring import USUAL_FOLDS, Scoring
 
@@ -113,7 +113,7 @@ class CompareStep(Step):
             return []
         folds = next(iter(wanted.values()))
         label = f"Cross-validate in {folds} folds" if folds else "Refit without those rows"
-        words = " ".join(_need(name, fits[name]) for name in wanted)
+        words = _needs({name: fits[name] for name in wanted})
         return [row(text.html(text.notice(words, "caution")), button(label, self._refit), centred=True)]
 
 
@@ -123,11 +123,15 @@ def _progress_line(run: FitRun) -> Any:
     return row(words, progress_of(run.refits), button("Cancel", run.refits.cancel, color="error"), centred=True)
 
 
-def _need(name: str, fit: Fit) -> str:
-    if (doubt := Scoring.of(fit).doubt) is None:
-        return f"{name} is to be scored as the others are."
-    failed = [note for note in fit.warnings if " failed, and those rows" in note]
-    return " ".join([f"{name} needs refits: {doubt}.", *failed[-1:]])
+def _needs(fits: Mapping[str, Fit]) -> str:
+    doubts = {name: Scoring.of(fit).doubt for name, fit in fits.items()}
+    sentences = []
+    for name in filter(doubts.get, fits):
+        failed = [note for note in fits[name].warnings if " failed, and those rows" in note]
+        sentences += [f"The score of {name} is likely too high: {doubts[name]}.", *failed[-1:]]
+    if sound := [name for name, doubt in doubts.items() if doubt is None]:
+        sentences.append(f"For a fair ranking, {', '.join(sound)} must be scored in the same way as the rest.")
+    return " ".join(sentences)
 
 
 def _ranking(comparison: Comparison) -> str:
@@ -140,6 +144,6 @@ def _ranking(comparison: Comparison) -> str:
         **{title: table[name].map("{:,.1f}".format) for name, title in _COLUMNS.items()},
     }
     shown = text.table(pd.DataFrame(columns, table.index), words=["Model", "Reading"])
-    notes = [text.notice(note, "caution") for note in comparison.warnings]
+    notes = [text.notice(note, "caution") for note in comparison.warnings if not note.endswith(REFIT)]
     conclusion = text.notice(comparison.sentence, "info" if comparison.ranked else "caution")
     return conclusion + shown + text.quiet(_HELP) + "".join(notes)

@@ -34,7 +34,7 @@ class Checks:
 
     @property
     def clustered(self) -> bool:
-        return self.residual_moran is not None and self.residual_moran.p < 0.05
+        return self.residual_moran is not None and self.residual_moran.clustered
 
     @property
     def warnings(self) -> list[str]:
@@ -59,7 +59,11 @@ class Checks:
     def residual_sentence(self) -> str:
         if self.residual_moran is None or np.isnan(self.residual_moran.p):
             return "Residual autocorrelation cannot be measured on this map."
-        found = f"Residual Moran's I is {self.residual_moran.value:.3f} (p = {self.residual_moran.p:.2g})"
+        moran = self.residual_moran
+        measured = f"{moran.value:.3f} (p = {moran.p:.2g})"
+        if moran.islands_matter:
+            measured = f"{moran.value_without_islands:.3f} without the islands (p = {moran.p_without_islands:.2g})"
+        found = f"Residual Moran's I is {measured}"
         if self.clustered:
             return f"{found}: neighbours still err alike. Add a spatial term or a missing covariate."
         return f"{found}: no clustering is left over."

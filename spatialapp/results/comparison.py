@@ -20,6 +20,7 @@ from spatialapp.results.scoring import USUAL_FOLDS, Scoring
 
 CRITERIA = ("elpd_loo", "nllk_cv", "dic", "p_dic", "waic")
 ROW_EFFECT_WARNING = "DIC and WAIC favour a family with an effect per row. Rank these fits by leave-one-out alone."
+REFIT = "Cross-validate by refitting."
 LAG_WARNING = "DIC, WAIC and the tests of pairs flatter a model with lag(), and refits do not mend those."
 
 
@@ -128,10 +129,10 @@ class Comparison:
         if unsure := [name for name, fit in self.fits.items() if fit.verdict != "usable"]:
             notes.append(f"The verdict is not 'usable' for {listing(unsure)}, so those scores may be off.")
         if doubtful := [entry.name for entry in entries if not entry.scoring.sound]:
-            note = f"The leave-one-out score is unreliable for {listing(doubtful)}, and likely too high."
-            if self.ranked:
-                note += " Such a fit is behind even so, but only refits can tell by how much."
-            notes.append(note)
+            behind = " Such a fit is behind even so." if self.ranked else ""
+            notes.append(
+                f"The leave-one-out score is unreliable for {listing(doubtful)}, and likely too high.{behind} {REFIT}"
+            )
         if len({entry.scoring.folds for entry in entries}) > 1:
             notes.append("These fits were not all scored in the same number of folds, and fewer folds score lower.")
         if any(entry.scoring.lagged for entry in entries):

@@ -11,6 +11,8 @@ import spatialapp as sa
 from spatialapp.experiments import refits
 from spatialapp.experiments.search import Search
 from spatialapp.experiments.shifts import MapShift
+from spatialapp.layouts.compare_step import CompareStep
+from spatialapp.layouts.state import State
 from spatialapp.models.spec import ModelSpec
 from spatialapp.results.scoring import LEAK_WARNING, Scoring, is_lagged, outcome_columns
 from tests.experiments.helpers import Here
@@ -127,6 +129,19 @@ def test_lag_is_not_ranked_until_refits_show_that_it_loses_on_noise(noise):
     assert comparison.ranked and comparison.table().at["iid()", "reading"] == "best"
     assert LEAK_WARNING not in lag.warnings and not refits.needed(comparison.fits)
     assert (Scoring.of(lag).method, Scoring.of(lag).title) == ("folds", "4-fold")
+
+
+@slow
+def test_one_button_in_the_app_refits_every_fit_alike(noise, monkeypatch):
+    state, started = State(), []
+    state.add_saved(sa.Project(noise))
+    monkeypatch.setattr(state, "start_refits", lambda run, folds: started.append((run.label, folds)))
+    step = CompareStep(state)
+    step.refresh()
+    _, button = step._refits.objects[0]
+    assert "not ranked" in step._ranking.object and button.label == "Cross-validate in 10 folds"
+    button.clicks += 1
+    assert started == [(name, 10) for name in noise]
 
 
 @slow
