@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from spatialapp.data.area_totals import FEWEST_SIZES, is_area_total, places
+from spatialapp.data.ordering import shared_values
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
 from spatialapp.models.model import Model, Predictor, resolve
@@ -17,10 +19,16 @@ def is_superseded(study: Study, spec: ModelSpec) -> bool:
 
 
 def advice(old: Model) -> list[str]:
-    """The warning for a fit of version 1, if today's results would differ."""
-    if not (found := corrections(old)):
-        return []
-    return [f"An earlier spatialapp made this fit. Fit it again, to correct this: {' '.join(found)}"]
+    """The warnings for a fit of version 1, if today's results would differ."""
+    warnings = []
+    if found := corrections(old):
+        warnings.append(f"An earlier spatialapp made this fit. Fit it again, to correct this: {' '.join(found)}")
+    if _repeated_in_table(old.study, column := old.outcome.denominator.column):
+        warnings.append(
+            f"An earlier spatialapp made this fit, and counted '{column}' on every row of an area that repeats it. If "
+            "it is the whole area's, the estimates are too low. Load the table again, and fit it again."
+        )
+    return warnings
 
 
 def corrections(old: Model) -> list[str]:
@@ -43,6 +51,14 @@ def corrections(old: Model) -> list[str]:
     if old.spec.family in _WITHOUT_OWN_RISK:
         found.append("Its fitted values leave out each area's own risk, and show only what the regression predicts.")
     return found
+
+
+def _repeated_in_table(study: Study, column: str | None) -> bool:
+    """Whether loading would now ask how the denominator counts. Fitting the saved study again would not."""
+    if column is None or study.strata or is_area_total(study, column):
+        return False
+    place, sizes = places(study), study.table[column]
+    return place.max() + 1 < len(place) and sizes.nunique() >= FEWEST_SIZES and shared_values(place, sizes) is not None
 
 
 def _same_design(old: Model, new: Model) -> bool:

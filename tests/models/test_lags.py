@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import spatialapp as sa
 from spatialapp.errors import InputError
 from spatialapp.models.model import resolve
 from spatialapp.models.presets import preset_named
@@ -75,3 +76,18 @@ def test_a_preset_keeps_the_choice_for_islands_or_drops_the_lag():
     conditional = preset_named("generalized_spatial_conditional").apply(areas(), spec)
     assert (conditional.formula, conditional.dispersion) == (spec.formula, "~ lag(alone=0)")
     assert preset_named("counts_covariates_only").apply(areas(), spec).formula == "y ~ x"
+
+
+@pytest.mark.slow
+def test_islands_leave_the_coefficient_alone_and_are_predicted_near_the_overall_rate():
+    """Simulated rates that rise across the lattice, with the pair and the island at about the overall rate."""
+    rate = np.r_[np.repeat(np.linspace(7, 14, 6), 6), [10.5] * 3] / 1000
+    study = with_columns(areas(), births=20_000, y=np.random.default_rng(0).poisson(20_000 * rate))
+    blank = with_columns(study, y=study.table.y.mask(np.arange(SIZE) == ISLAND))
+    seen, unseen, at_zero = (
+        sa.fit(data, f"y ~ {right}", exposure="births", per=1000)
+        for data, right in [(study, "lag()"), (blank, "lag()"), (study, "lag(alone=0)")]
+    )
+    slope, sd = unseen.summary().loc["lag", ["mean", "sd"]]
+    assert abs(seen.values("lag").mean() - slope) < sd / 2 and at_zero.values("lag").mean() < slope - 4 * sd
+    assert unseen.areas()["fitted_mean"].iloc[ISLAND] == pytest.approx(unseen.overall, rel=0.05)

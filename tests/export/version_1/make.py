@@ -27,6 +27,8 @@ def studies():
     ages = years.merge(pd.DataFrame({"age": ["0-64", "65+"]}), how="cross")
     sexes = areas.merge(pd.DataFrame({"sex": ["f", "m"]}), how="cross")
 
+    shapes["residents"] = areas["people"]
+
     def loaded(table, rate, **options):
         study = sa.load(shapes, table.assign(cases=rng.poisson(rate * table["people"])), id="id", **options)
         return replace(study, name="Simulated data")
@@ -46,7 +48,8 @@ def make():
         "lag": sa.fit(data["areas"], "cases ~ lag()", **options),
         "negative_binomial": sa.fit(data["areas"], "cases ~ x", family="negative_binomial", **options),
         "by_period": sa.fit(data["ages"], "cases ~ rw1()", **options),
-        "repeated_population": sa.fit(data["sexes"], "cases ~ x", **options),
+        "repeated_in_table": sa.fit(data["sexes"], "cases ~ x", **options),
+        "repeated_on_map": sa.fit(data["sexes"], "cases ~ x", **options | {"exposure": "residents"}),
         "plain": sa.fit(data["areas"], "cases ~ x", **options),
     }
     sa.Project(fits, main="plain").save(HERE / "fits.spatialapp")
