@@ -17,12 +17,12 @@ from spatialapp.inference.chains import Progress
 from spatialapp.models.choices import with_family
 from spatialapp.models.families import COUNTS, FAMILIES
 from spatialapp.models.formula import quote
-from spatialapp.models.model import resolve
+from spatialapp.models.model import is_lagged, resolve
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results.comparison import CRITERIA, ROW_EFFECT_WARNING
 from spatialapp.results.plain import plain
 from spatialapp.results.ranking import Entry, Ranking
-from spatialapp.results.scoring import USUAL_FOLDS, Scoring, is_lagged
+from spatialapp.results.scoring import USUAL_FOLDS, Scoring
 
 METHODS, MOST_MODELS = ("backward", "all"), 1024
 # The sign that makes lower better.

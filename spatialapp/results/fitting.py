@@ -14,7 +14,7 @@ from spatialapp.data.study import Study
 from spatialapp.errors import InputError
 from spatialapp.inference.chains import Progress, SamplerFailure
 from spatialapp.inference.convergence import Convergence
-from spatialapp.models.model import VERSION, Model, resolve
+from spatialapp.models.model import VERSION, Model, is_lagged, resolve
 from spatialapp.models.resolution import Resolution
 from spatialapp.models.smoothness import smooth_covariates
 from spatialapp.models.spec import ModelSpec, Sampling
@@ -26,7 +26,7 @@ from spatialapp.results.memory import FIRST_DRAWS, MOST_DRAWS, THIN_BEYOND
 from spatialapp.results.part_levels import idle_parts, unequal_parts
 from spatialapp.results.predictors import Posterior
 from spatialapp.results.scores import score
-from spatialapp.results.scoring import LEAK_WARNING, is_lagged
+from spatialapp.results.scoring import LEAK_WARNING
 from spatialapp.results.separation import separation_warnings
 from spatialapp.results.verdict import RHAT_OF_PARAMETERS, Diagnostics, shortfall, shortfall_of_areas, verdict
 

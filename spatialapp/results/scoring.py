@@ -1,15 +1,10 @@
 """How a fit's score of left-out rows was obtained, and whether it can be trusted."""
 
-import ast
-from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from spatialapp.errors import count
-from spatialapp.models.formula import Formula, called
-from spatialapp.models.model import formulas_of, likelihood_of
-from spatialapp.models.spec import ModelSpec
+from spatialapp.models.model import is_lagged
 from spatialapp.results.checks import BAD_K
 
 if TYPE_CHECKING:
@@ -20,39 +15,6 @@ LEAK_WARNING = (
     "The leave-one-out score and predictions flatter this model: lag() puts each outcome in its neighbours' "
     "predictors, so no row is truly left out. Cross-validate by refitting (option: folds)."
 )
-
-
-@lru_cache(maxsize=2048)
-def is_lagged(spec: ModelSpec) -> bool:
-    """Whether outcomes are among the predictors: through `lag()`, or by name, as in `lag(cases)`."""
-    formulas = formulas_of(spec, likelihood_of(spec)).values()
-    outcome = set(outcome_columns(spec))
-    return any(formula.lagged or outcome & _columns(formula, _covariates(formula)) for formula in formulas)
-
-
-def outcome_columns(spec: ModelSpec) -> list[str]:
-    """The columns to blank, to leave a row out: the outcome's first, and any other of its columns that is lagged.
-
-    The others may be covariates, as the population is in `I(cases / population) ~ log(population)`.
-    """
-    formulas = formulas_of(spec, likelihood_of(spec))
-    mean = formulas["mean"]
-    assert mean.response is not None
-    lagged: set[str] = set()
-    for formula in formulas.values():
-        lags = [node for tree in _covariates(formula) for node in ast.walk(tree) if called(node) == "lag"]
-        lagged |= _columns(formula, lags)
-    return sorted({mean.columns[0]} | (_columns(mean, [mean.response]) & lagged))
-
-
-def _covariates(formula: Formula) -> list[ast.AST]:
-    return [*(tree for _, tree in formula.covariates), *(tree for tree, _ in formula.varying)]
-
-
-def _columns(formula: Formula, trees: Iterable[ast.AST]) -> set[str]:
-    nodes = [node for tree in trees for node in ast.walk(tree)]
-    functions = {node.func for node in nodes if isinstance(node, ast.Call)}
-    return {formula.column(node) for node in nodes if isinstance(node, ast.Name) and node not in functions}
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,9 @@ from spatialapp.experiments.search import Search
 from spatialapp.experiments.shifts import MapShift
 from spatialapp.layouts.compare_step import CompareStep
 from spatialapp.layouts.state import State
+from spatialapp.models.model import is_lagged, outcome_columns
 from spatialapp.models.spec import ModelSpec
-from spatialapp.results.scoring import LEAK_WARNING, Scoring, is_lagged, outcome_columns
+from spatialapp.results.scoring import LEAK_WARNING, Scoring
 from tests.experiments.helpers import Here
 from tests.support import grid_study
 
