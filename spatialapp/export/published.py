@@ -26,7 +26,6 @@ from spatialapp.plots import colours
 from spatialapp.plots.layers import Layer, fit_layers, scale_classes
 from spatialapp.plots.period_maps import period_layers
 from spatialapp.results.fit import Fit, check_whole
-from spatialapp.results.scoring import is_lagged
 from spatialapp.results.separation import separation_warnings
 
 _LABELS = ("id", "name", "time", "status")
@@ -106,7 +105,7 @@ class Published:
     @cached_property
     def lagged(self) -> bool:
         """Whether hidden counts are in their neighbours' predictors."""
-        return self.exposed and is_lagged(self.fit.spec)
+        return self.exposed and self.model.lagged
 
     @cached_property
     def withheld(self) -> np.ndarray:

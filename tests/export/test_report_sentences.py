@@ -147,7 +147,9 @@ def test_scores_from_folds_are_not_called_leave_one_out():
 
 def searched(unreliable_rows):
     search = whole().searches["BYM2"]
-    scores = {k: each["model"].assign(unreliable_rows=unreliable_rows) for k, each in search.results.items()}
+    scores = {
+        k: each["model"].assign(unreliable_rows=unreliable_rows, verdict="usable") for k, each in search.results.items()
+    }
     return replace(search, results={k: each | {"model": scores[k]} for k, each in search.results.items()})
 
 
