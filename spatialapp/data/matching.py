@@ -121,8 +121,11 @@ def matched(table: TextTable, id_column: str, ids: pd.Index, reading: Reading, f
             dropped |= gone
         elif name not in keys and reading.rules.declared:
             rows[name] = reading.rules.coded(rows[name])
+    subtotal_area = area[margin]
     area, row_ids = area[data], texts[codes[data]]
     rows, preparation = without_codes(rows, row_ids, reading.codes, reading.rules, keys, (area >= 0) & ~dropped)
+    if margin.any():
+        notes += _lacking_parts(cells[margin], subtotal_area, rows, area, reading.time)
     if total.any():
         notes.append(_total_note(cells[total], rows, reading.rules, last=bool(total[-1])))
     return Matched(rows.reset_index(drop=True), area, row_ids, dropped, notes + more, preparation)
@@ -178,6 +181,24 @@ def _margins(cells: pd.DataFrame, area: np.ndarray, keys: Sequence[str], time: s
                 place = combined(area + 1, [ranks(cells[time])] if time in keys and name != time else [])
                 margin |= said & (area >= 0) & np.isin(place, place[~said])
     return margin
+
+
+def _lacking_parts(
+    subtotals: pd.DataFrame, subtotal_area: np.ndarray, rows: pd.DataFrame, area: np.ndarray, time: str | None
+) -> list[str]:
+    """A note if the skipped subtotals hold many more cases than the rows that were kept for them."""
+    notes = []
+    place = [subtotal_area, *([as_text(subtotals[time]).to_numpy()] if time in subtotals else [])]
+    for name, column in rows.items():
+        if suggests(name) != "cases" or column.dtype.kind not in "iuf" or column.isna().any():
+            continue
+        stated = pd.to_numeric(as_text(subtotals[name]), errors="coerce").groupby(place).max().sum()
+        if stated > 1.05 * (kept := column[np.isin(area, subtotal_area)].sum()):
+            notes.append(
+                f"The subtotals give {stated:,.0f} for '{name}', but the rows that were kept add up to only "
+                f"{kept:,.0f}. To map the subtotals instead, keep just those rows (option: where)."
+            )
+    return notes
 
 
 def _total_note(stated: pd.DataFrame, rows: pd.DataFrame, rules: Rules, last: bool) -> str:

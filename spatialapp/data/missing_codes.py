@@ -157,9 +157,10 @@ def _stands_out(name: str, code: float, times: int, others: pd.Series) -> bool:
         # A lone -1 among cases is refused as no count wherever it could do harm.
         return lowest >= 0 and len(others) >= 4 and (times > 1 if suggests(name) == "cases" else not is_scale)
     if code < 0:
-        return lowest - code > spread or (lowest >= 0 and (code < -10 or len(others) >= 4))
+        is_far = lowest - code > spread or (is_long and code < 1.5 * min(lowest, 0))
+        return is_far or (lowest >= 0 and (code < -10 or len(others) >= 4))
     if is_long:
-        return 0 < spread < code - highest and code > 2 * highest
+        return 0 < spread / 2 < code - highest and code > 1.5 * highest
     return suggests(name) != "cases" and 0 < 3 * spread < code - highest and code > 2 * highest
 
 

@@ -1,46 +1,60 @@
 """Tells different areas that share a name from the pieces of one area."""
 
+import re
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from spatialapp.data.column_names import mentions
+from spatialapp.data.column_names import words_of
 from spatialapp.data.ids import as_text, column_named, folded
 from spatialapp.data.tables import TextTable
 from spatialapp.errors import InputError, listing
 
 FIELD = "merge_namesakes"
+_OFFICIAL_CODE = re.compile(r"gid|geoid|p?code|cd|cod|hasc|nuts|insee|ags|.*fi?ps?")
+_OF_A_PIECE = {"part", "piece", "ring", "poly", "polygon", "island", "type", "kind"}
+# Codes that start again in each province are repeated for at least this share of the areas.
+OFTEN = 0.3
 
 
 def check_namesakes(features: gpd.GeoDataFrame, map_id: str, table: TextTable | None, table_id: str) -> None:
-    """Refuse features, indexed by id, that share a name but seem to be different areas.
+    """Refuse features, indexed by id, that share it but seem to be different areas.
 
-    A code means one area by definition. Islands and exclaves of one name are pieces of one area too, unless the table
-    has rows for each, or they lie in different provinces or have different codes with other areas between them.
+    Islands and exclaves are pieces of one area, unless the table has rows for each, or they have other areas between
+    them and differ in their province or code. A code means one area, unless it starts again in each province.
     """
-    names = [name for name in features.index[features.index.duplicated()].unique() if not any(map(str.isdigit, name))]
-    if not names:
+    if features.index.is_unique:
         return
-    attributes = pd.DataFrame(features.drop(columns=features.geometry.name))
-    labels = pd.DataFrame({name: as_text(column) for name, column in attributes.items()}, features.index)
-    telling = [name for name in labels if _places_an_area(labels[name], attributes[name])]
-    shapes = shapely.make_valid(features.geometry.to_numpy())
-    tree = shapely.STRtree(shapes)
+    shapes = features.geometry.to_numpy()
+    if not np.isfinite(shapely.get_coordinates(shapes)).all():
+        return
+    positions = pd.Series(np.arange(len(features))).groupby(features.index.to_numpy()).indices
+    repeated = {name: own for name, own in positions.items() if len(own) > 1}
+    attributes = features.drop(columns=features.geometry.name)
+    labels = {str(name): as_text(column) for name, column in attributes.items() if column.dtype.kind != "f"}
+    provinces = [name for name in labels if _holds_provinces(labels[name], attributes[name])]
+    codes = [name for name in labels if _is_named_as_code(name)]
     rows_of = _rows_of_each_name(table, table_id)
+    usual_rows, tree = rows_of.median(), shapely.STRtree(shapes)
+
     reasons = {}
-    for name in names:
-        own = np.flatnonzero((features.index == name) & (shapely.area(shapes) > 0))
-        pieces = shapely.get_parts(shapely.union_all(shapes[own]))
-        if len(own) < 2 or len(pieces) < 2:
-            continue
+    for name, own in repeated.items():
+        if _is_name(name):
+            telling = list(dict.fromkeys([*provinces, *codes]))
+        else:
+            telling = provinces if len(repeated) >= OFTEN * len(positions) else []
         differing = [column for column in telling if labels[column].iloc[own].nunique() > 1]
-        if len(rows_of) and rows_of.get(folded(name)) == len(own) * rows_of.median():
+        has_rows_for_each = _is_name(name) and rows_of.get(folded(name)) == len(own) * usual_rows
+        if not (differing or has_rows_for_each) or len(pieces := _pieces(shapes[own])) < 2:
+            continue
+        if has_rows_for_each:
             reasons[name] = "the table has rows for each"
-        elif differing and _has_areas_between(pieces, tree, own):
+        elif _has_areas_between(pieces, tree, own):
             reasons[name] = f"they differ in {listing(differing)}"
     if reasons:
-        unique = [name for name in labels if labels[name].is_unique and attributes[name].dtype.kind != "f"]
+        unique = [name for name in labels if labels[name].is_unique]
         example = f" (the map has {listing(unique, 3)})" if unique else ""
         raise InputError(
             f"In the map's column '{map_id}', {listing(reasons)} is the name of features that lie apart, and "
@@ -51,14 +65,23 @@ def check_namesakes(features: gpd.GeoDataFrame, map_id: str, table: TextTable | 
         )
 
 
-def _places_an_area(texts: pd.Series, column: pd.Series) -> bool:
-    """Whether a column is one of provinces, which several names share, or of official codes; and no row number."""
-    if column.dtype.kind == "f":
+def _is_name(identifier: str) -> bool:
+    """`Central` and `Ward 3` are names, while `E0600001` is a code."""
+    return not any(map(str.isdigit, identifier)) or bool(re.search(r"[^\W\d]{3} ", identifier))
+
+
+def _is_named_as_code(column: str) -> bool:
+    """Not `id` or `OBJECTID`, which number the features."""
+    return any(map(_OFFICIAL_CODE.fullmatch, words_of(column)))
+
+
+def _holds_provinces(texts: pd.Series, column: pd.Series) -> bool:
+    """Whether most values of a column of words or codes are shared by several ids."""
+    name = str(column.name)
+    if _OF_A_PIECE & set(words_of(name)) or not (column.dtype.kind == "O" or _is_named_as_code(name)):
         return False
-    names_with_each = pd.Series(texts.index).groupby(texts.to_numpy()).nunique()
-    if column.dtype.kind == "O":
-        return bool((names_with_each > 1).mean() > 0.5 or texts.str.contains(r"\d").all())
-    return mentions(str(column.name), "code") and bool((names_with_each > 1).mean() > 0.5)
+    ids_with_each = pd.Series(texts.index).groupby(texts.to_numpy()).nunique()
+    return bool((ids_with_each > 1).mean() > 0.5)
 
 
 def _rows_of_each_name(table: TextTable | None, id_column: str) -> pd.Series:
@@ -66,14 +89,21 @@ def _rows_of_each_name(table: TextTable | None, id_column: str) -> pd.Series:
     if table is None or (name := column_named(id_column, table.cells)) is None:
         return pd.Series(dtype=int)
     rows = as_text(table.cells[name]).value_counts().groupby(folded).sum()
-    return rows if (rows == rows.median()).mean() > 0.7 else rows[:0]
+    return rows if (rows == rows.median()).mean() > 0.6 else rows[:0]
+
+
+def _pieces(shapes: np.ndarray) -> np.ndarray:
+    """The separate polygons that some features form together; none unless several of them are areas."""
+    shapes = shapely.make_valid(shapes[shapely.area(shapes) > 0])
+    return shapely.get_parts(shapely.union_all(shapes)) if len(shapes) > 1 else shapes[:0]
 
 
 def _has_areas_between(pieces: np.ndarray, tree: shapely.STRtree, own: np.ndarray) -> bool:
     """Whether the way from the largest piece to another leads over other areas, and not only over the sea."""
     largest = shapely.area(pieces).argmax()
     ways = shapely.shortest_line(pieces[largest], np.delete(pieces, largest))
-    way, met = tree.query(ways, "intersects")
+    way, met = tree.query(ways)
     others = ~np.isin(met, own)
-    over_land = shapely.length(shapely.intersection(ways[way[others]], tree.geometries[met[others]]))
-    return bool((np.bincount(way[others], over_land, len(ways)) > 0.25 * shapely.length(ways)).any())
+    crossed = shapely.make_valid(tree.geometries[met[others]])
+    over_land = np.bincount(way[others], shapely.length(shapely.intersection(ways[way[others]], crossed)), len(ways))
+    return bool((over_land > 0.25 * shapely.length(ways)).any())

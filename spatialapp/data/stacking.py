@@ -212,7 +212,8 @@ class _Levels:
         own = self._by_group(level, values)
         others = pd.Series(np.where(self._level == level, np.nan, values)).groupby(self._group).max().to_numpy()
         compared = np.isfinite(own + others) & (own + others > 0)
-        if not (own > others).any():
+        # Individuals seldom agree in all else, so few of their groups have anything to compare.
+        if not (own > others)[compared].any() or compared.sum() < np.count_nonzero(others > 0) / 4:
             return False
         return bool((own >= others)[compared].mean() >= MOST_GROUPS)
 

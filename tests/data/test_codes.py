@@ -81,6 +81,8 @@ def test_real_numbers_that_look_like_codes_are_left_alone(values):
 
 def test_several_codes_and_one_that_lies_among_the_values_are_found():
     assert suspects("x", np.array([41e3, 52e3, 47e3, -666666666, -222222222])) == [-666666666, -222222222]
+    assert suspects("x", np.array([41e3, 52e3, 47e3, 99999])) == [99999]
+    assert suspects("x", np.array([-2000, 30000, 4500, -9999.0])) == [-9999]
     assert suspects("x", np.array([-4000, -999, -999, -999, 15, 2500, 730.0])) == [-999]
 
 

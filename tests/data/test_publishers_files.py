@@ -60,8 +60,13 @@ def test_distant_areas_that_share_a_name_are_not_merged_unasked(on_map, table):
     assert len(sa.load(squares(NAMES, **on_map), table, id="code", merge_namesakes=True).ids) == 8
 
 
+def test_codes_that_start_again_in_each_province_are_not_merged():
+    with pytest.raises(sa.InputError, match="they differ in 'state'"):
+        sa.load(squares(["001", "003", "005"] * 3, state=np.repeat(["AL", "GA", "FL"], 3)), id="code")
+
+
 def test_the_pieces_of_one_area_are_merged():
-    exclave = squares(NAMES, OBJECTID=range(9), size=np.arange(9) / 2)
+    exclave = squares(NAMES, OBJECTID=range(9), id=list("012345678"), size=np.arange(9) / 2)
     assert len(sa.load(exclave, counts_table(code=NAMES)[:8], id="code").ids) == 8
     by_code = squares([*"12345678", "1"], province=PROVINCES)
     assert len(sa.load(by_code, id="code").ids) == 8

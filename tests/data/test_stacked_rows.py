@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import spatialapp as sa
 from spatialapp.data.ledger import remarks
 from spatialapp.data.outcome import Denominator, Outcome
-from tests.data.helpers import CASES, IDS, PEOPLE, assert_adds_up, counts_table, outcome, squares
+from tests.data.helpers import CASES, IDS, PEOPLE, assert_adds_up, counts_table, outcome, said, squares
 
 THIRD, RATES = CASES // 3, CASES / PEOPLE
 
@@ -193,3 +193,9 @@ def test_a_suppressed_part_leaves_the_areas_count_in_an_interval():
 def test_an_outcome_that_is_the_whole_areas_too_keeps_its_rate():
     study = sa.load(squares(IDS, residents=PEOPLE, births=CASES), BY_SEX, id="code")
     assert_allclose(outcome(study, "births", exposure="residents").by_area(), RATES)
+
+
+def test_subtotals_that_hold_more_than_the_other_rows_are_pointed_out():
+    table = stacked("cause", {"Total": CASES, "Stroke": THIRD})
+    assert f"give 246 for 'cases', but the rows that were kept add up to only {THIRD.sum()}" in said(load(table))
+    assert_allclose(rates(load(table, where="cause=Total")), RATES)
