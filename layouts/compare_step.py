@@ -83,7 +83,9 @@ class CompareStep(Step):
         alone = text.say(f"Fit a second model to the same outcome as {state.shown}, and they are ranked here.")
         self._ranking.object = (_ranking(self._comparison) if several else alone) + "".join(apart)
         put(self._scored, options=list(fits), value=self._scored.value if self._scored.value in fits else state.shown)
-        self._refits.objects = self._refit_lines(fits)
+        # A button that is replaced under the pointer loses its click, so progress alone must not redraw these.
+        if self.changed("refits", *fits.values(), *(run.refits for run in state.runs)):
+            self._refits.objects = self._refit_lines(fits)
         self._refits.visible = bool(self._refits.objects)
         if self.body.objects != self._view:
             self.body.objects = self._view
