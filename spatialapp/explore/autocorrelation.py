@@ -133,7 +133,9 @@ class Statistic:
         other_strength = linked.clustered and abs(linked.value - self.value) >= NOTICEABLE
         if math.isnan(linked.evidence) or not (other_result or other_strength):
             return self
-        return replace(self, value_without_islands=linked.value, p_without_islands=linked.evidence)
+        # It stands beside a permutation p, so it is one too, where there are enough permutations to tell.
+        p = linked.p_permutation if linked.permutations >= 99 else linked.evidence
+        return replace(self, value_without_islands=linked.value, p_without_islands=p)
 
 
 @dataclass(frozen=True, repr=False)
