@@ -16,8 +16,9 @@ FLAG = 0.8
 BEYOND_NOISE = 0.08
 # An estimate moves if its means differ by over MOVED_SD posterior sds, and moves far if by over FAR_SD.
 MOVED_SD, FAR_SD = 0.5, 1.0
-# The map has changed if over these shares of the areas move, or of the flagged areas change beyond noise.
-SHARE_OF_AREAS, SHARE_OF_FLAGGED = 0.05, 0.1
+# The map has changed if any value moves far, or if over this share of the values move or of the flags change beyond
+# noise. A flag that goes from sure to unlikely takes a far move, so the share is for flags near the cut-off.
+MOVED_SHARE = 0.25
 # An interval's end that is at 0 falls on either side by chance, so mean / sd must move by this much too.
 MOVED_Z = 0.25
 
@@ -72,8 +73,8 @@ class MapShift:
     def matters(self) -> bool:
         shifts = self.shifts
         mapped = np.isfinite(self.means).all(axis=0).sum()
-        values_move = (shifts > MOVED_SD).sum() > SHARE_OF_AREAS * mapped or shifts.max() > FAR_SD
-        return bool(values_move or self._number("sometimes") > SHARE_OF_FLAGGED * self.flagged)
+        values_move = (shifts > MOVED_SD).sum() > MOVED_SHARE * mapped or shifts.max() > FAR_SD
+        return bool(values_move or self._number("sometimes") > MOVED_SHARE * self.flagged)
 
     @property
     def unsettled(self) -> bool:

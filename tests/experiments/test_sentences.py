@@ -109,6 +109,14 @@ def test_flags_are_judged_against_the_flagged_areas_and_not_the_whole_map():
     assert by_a_hair.unsettled and not by_a_hair.matters
 
 
+def test_fitted_values_are_judged_where_no_area_is_flagged():
+    def matters(*moves):
+        means = np.array([np.ones(len(moves)), 1 + np.array(moves)])
+        return MapShift("area", means, np.ones(means.shape), np.zeros(means.shape)).matters
+
+    assert matters(1.1, *[0] * 99) and matters(0.6, 0.6, 0, 0) and not matters(0.9, 0.4, 0.4, 0.4)
+
+
 @pytest.fixture(scope="module")
 def noise():
     """Fits to independent areas. Those apart from the lattice are average, since icar() cannot move them."""
