@@ -21,6 +21,8 @@ FIELD = "repeated"
 ONCE, EACH = "once", "each"
 # Rows of equal size are a matter of design unless the size takes at least this many values over the map.
 FEWEST_SIZES = 4
+# Most columns differ within so many rows, which spares looking at a large table whole.
+PREVIEW_ROWS = 5000
 
 
 def check_repeated(repeated: str | None) -> str | None:
@@ -65,6 +67,8 @@ def without_repeats(
 
 
 def _is_repeated(values: np.ndarray, group: np.ndarray) -> bool:
+    if shared_values(group[:PREVIEW_ROWS], pd.Series(values[:PREVIEW_ROWS])) is None:
+        return False
     several = (np.bincount(group)[group] > 1) & np.isfinite(values)
     return bool(several.any()) and shared_values(group, pd.Series(values)) is not None
 

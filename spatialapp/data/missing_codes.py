@@ -133,23 +133,21 @@ def _as_numbers(column: pd.Series) -> np.ndarray:
 
 def suspects(name: str, values: np.ndarray) -> list[float]:
     """The usual codes that do not belong among a column's other values, by their sign, distance or frequency."""
-    values = values[np.isfinite(values)]
-    code_like = pd.Series(values).isin(USUAL_CODES).to_numpy() | (np.abs(values) >= HUGE)
-    if not code_like.any():
-        return []
-    others = pd.Series(values[~code_like]).value_counts()
-    found = pd.Series(values[code_like]).value_counts().sort_index()
-    return [float(code) for code, times in found.items() if _stands_out(name, code, times, others)]
+    distinct, times = np.unique(values[np.isfinite(values)], return_counts=True)
+    code_like = pd.Index(distinct).isin(USUAL_CODES) | (np.abs(distinct) >= HUGE)
+    others = pd.Series(times[~code_like], distinct[~code_like])
+    found = zip(distinct[code_like].tolist(), times[code_like].tolist(), strict=True)
+    return [code for code, own_times in found if _stands_out(name, code, own_times, others)]
 
 
 def _stands_out(name: str, code: float, times: int, others: pd.Series) -> bool:
-    """`others` says how often each of the column's ordinary values occurs."""
+    """`others` says how often each of the column's ordinary values occurs, in ascending order."""
     is_long = abs(code) >= 100
     if others.empty:
         return code < 0 and is_long
-    lowest, highest = others.index.min(), others.index.max()
+    lowest, highest = others.index[0], others.index[-1]
     spread = highest - lowest
-    if is_long and times >= 3 and times > 2 * others.drop(0, errors="ignore").to_numpy().max(initial=0):
+    if is_long and times >= 3 and times > 2 * others.to_numpy().max(initial=0, where=others.index != 0):
         return True
     if code == -1:
         # Scores and centred periods run -1, 0, 1, 2 without a gap.

@@ -101,6 +101,8 @@ def _is_label(column: pd.Series, place: np.ndarray) -> bool:
     name, kind = str(column.name), suggests(str(column.name))
     if holds_numbers(column) and (kind not in (None, "time", "stratum") or mentions(name, "ratio")):
         return False
+    if column.dtype.kind == "f" and not kind and (column % 1 > 0).any():
+        return False
     level = combined(ranks(column), ())
     if level.max() + 1 > len(column) / 2 or shared_values(place, pd.Series(level)) is not None:
         return False
