@@ -91,6 +91,7 @@ def test_the_true_covariate_and_family_win_on_the_same_rows_and_a_failure_is_sho
     assert set(table["reading"].iloc[2:7]) == {"worse"} and table.at[8, "verdict"] == "failed"
     assert best.study is study and best.spec.formula == table.at[1, "formula"]
     assert {len(tables["rows"]) for tables in search.results.values()} == {SIZE - 1}
+    assert search.ranked and table["refitted_rows"].any() and not table["unreliable_rows"].any()
     assert "1 fit failed" in search.sentence and "blank in 1 area" in search.warnings[0]
     assert [failure["formula"] for failure in search.to_dict()["failures"]] == ["y ~ a + b"]
     again = run(search, executor := Here())
