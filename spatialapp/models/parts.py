@@ -20,3 +20,9 @@ def number_of_parts(neighbours: Neighbours) -> int:
 def has_separate_parts(neighbours: Neighbours) -> bool:
     """Whether there are two parts or more."""
     return number_of_parts(neighbours) > 1
+
+
+def levels_by_area(levels: np.ndarray, neighbours: Neighbours) -> np.ndarray:
+    """From (draw, part) to (draw, area), with 0 on islands."""
+    part = part_of_area(neighbours)
+    return np.where(part == ISLAND, 0, levels[:, part])

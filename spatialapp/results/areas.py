@@ -12,7 +12,7 @@ from spatialapp.data.periods import cells
 from spatialapp.data.study import Study
 from spatialapp.inference.chains import on_all_cores
 from spatialapp.models.model import Model
-from spatialapp.models.parts import ISLAND, part_of_area
+from spatialapp.models.parts import levels_by_area
 from spatialapp.results.predictors import Posterior
 
 SIGNS = ("Negative (95%)", "Negative (80%)", "Uncertain", "Positive (80%)", "Positive (95%)")
@@ -109,8 +109,7 @@ def effect_draws(posterior: Posterior) -> dict[str, dict[str, np.ndarray]]:
             else:
                 effects[term.over][term.site.name] = fields[0]
             if term.over == "parts":
-                part = part_of_area(model.study.neighbours)
-                levels = np.where(part == ISLAND, 0, fields[0][:, part])
+                levels = levels_by_area(fields[0], model.study.neighbours)
                 effects["areas"][term.site.name] = levels - levels.mean(axis=1, keepdims=True)
         if "lag" in predictor.matrix:
             lag, name = cells(model.study).pool(predictor.matrix["lag"].to_numpy()), f"{predictor.prefix}lag"

@@ -1,10 +1,11 @@
-"""Whether the separate parts of a map differ in level more than a model without `parts()` allows."""
+"""The levels of a map's separate parts: their average, and whether a model without `parts()` needs them."""
 
 import numpy as np
 import pandas as pd
 
 from spatialapp.models.model import Model, formulas_of
-from spatialapp.models.parts import ISLAND, has_separate_parts, part_of_area
+from spatialapp.models.parts import ISLAND, has_separate_parts, levels_by_area, part_of_area
+from spatialapp.results.predictors import Posterior
 
 LEVEL = 0.01
 
@@ -43,3 +44,16 @@ def idle_parts(model: Model) -> list[str]:
     if not asked or has_separate_parts(model.study.neighbours):
         return []
     return ["parts() is left out: islands aside, the map is not in separate parts, so the intercept is its one level."]
+
+
+def average_levels(posterior: Posterior) -> dict[str, np.ndarray]:
+    """By predictor, draws of the mean of `parts()` over the areas, which the intercept lacks of the map's level.
+
+    The intercept is the centre of the parts' levels, in which a pair of islands counts as much as the mainland.
+    """
+    return {
+        predictor.name: levels_by_area(fields[0], posterior.model.study.neighbours).mean(axis=1)
+        for predictor in posterior.model.predictors
+        for term, fields in posterior.terms(predictor)
+        if term.over == "parts"
+    }
