@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from spatialapp.data.area_totals import counted_once, is_area_total
 from spatialapp.data.censored import mean_within
 from spatialapp.data.counts import ROUNDS, Counts
 from spatialapp.data.expected import COLUMN as EXPECTED
@@ -54,11 +55,9 @@ class _Rows:
             strata = None
             row = np.arange(len(study.table))
             y = outcome.known_y
-            size = (
-                study.numbers(denominator)
-                if denominator and denominator != outcome.denominator.column
-                else outcome.size
-            )
+            size = outcome.size
+            if denominator and denominator != outcome.denominator.column:
+                size = counted_once(study, name, denominator, y, study.numbers(denominator), trials=False)
         marks = study.suppressed[study.suppressed["column"] == name].set_index("row").reindex(range(len(y)))
         cell = cells(study).area_of_row[row]
         return cls(strata, row, cell, y, marks["low"].to_numpy(), marks["high"].to_numpy(), size)
@@ -121,6 +120,11 @@ class _Intervals:
             high = np.where(nearly_all | (size < 2 * below - 1), size, np.minimum(high, size))
             small |= nearly_all
         hidden = small & rows.told
+        if not (rows.told & ~hidden).any():
+            raise _cannot_refit(
+                "Every count would be hidden, which leaves nothing but the prior to estimate from. Hide below a "
+                "smaller count, or use larger areas or longer periods"
+            )
         if (high - low)[hidden].max(initial=0) > MAX_WIDTH:
             raise InputError(
                 f"A hidden count would stand for over {MAX_WIDTH:,} values, which is too many to fit. Hide below a "
@@ -150,14 +154,15 @@ def with_hidden_counts(outcome: Outcome, covariates: Sequence[str], below: int) 
     counts = _counts(rows, intervals, sizes)
 
     names = [name for name in dict.fromkeys([*covariates, study.time]) if name and name != outcome.name]
+    _check_absent_rows(outcome, [*names, *filter(None, [population if remade else denominator.column])])
     table = study.table[names]
     if population and EXPECTED in names:
         if not remade:
-            raise _cannot_refit(f"the covariate '{EXPECTED}' is made from the hidden counts. Remove it from the model")
+            raise _cannot_refit(f"The covariate '{EXPECTED}' is made from the hidden counts. Remove it from the model")
         order = rows.order
         table = table.assign(**{EXPECTED: sums(rows.row[order], sizes[order])})
     if "name" not in table:
-        table.insert(0, "name", np.array(study.labels, dtype=object)[study.area_of_row])
+        table.insert(0, "name", _labels(study, rows, intervals)[study.area_of_row])
 
     marks = _marks(outcome.name, counts)
     if rows.strata:
@@ -181,6 +186,33 @@ def with_hidden_counts(outcome: Outcome, covariates: Sequence[str], below: int) 
         # The denominators are shared out already, and the remarks count rows.
         preparation=Preparation(labels=study.preparation.labels, each_row=True),
     )
+
+
+def _labels(study: Study, rows: _Rows, intervals: _Intervals) -> np.ndarray:
+    """What to call each area. Where zeros may have no row, a name that came with the cases would tell of a case."""
+    labels = np.array(study.labels, dtype=object)
+    loading = study.steps[0]["arguments"] if study.steps else {}
+    may_lack_rows = "absent" in loading or "population_table" in loading
+    if not may_lack_rows or loading.get("absent") == "missing" or loading.get("count_rows"):
+        return labels
+    of_whole_areas = study.table[[name for name in study.table if is_area_total(study, name)]]
+    shown = study.area_of_row[rows.row[rows.told & ~intervals.hidden]]
+    is_shown = np.isin(np.arange(len(labels)), shown)
+    return np.where(is_shown, labels, np.array(replace(study, table=of_whole_areas).labels, dtype=object))
+
+
+def _check_absent_rows(outcome: Outcome, columns: Sequence[str]) -> None:
+    """An absent row has a count, but nothing in the other columns of the cases, and so would be told by its gaps."""
+    study = outcome.study
+    if study.intake is None:
+        return
+    absent = (np.bincount(study.row_of_finest, study.intake.behind) == 0) & np.isfinite(outcome.known_y)
+    for name in columns:
+        if absent.any() and not is_area_total(study, name) and study.table[name][absent].isna().all():
+            raise _cannot_refit(
+                f"'{name}' is blank where the table of cases has no row, which would tell those counts. Give it in the "
+                "area table or the population table instead"
+            )
 
 
 def _counts(rows: _Rows, intervals: _Intervals, sizes: np.ndarray) -> pd.DataFrame:
@@ -231,7 +263,7 @@ def _check_mergeable(outcome: Outcome, rows: _Rows, hidden: np.ndarray, covariat
     if len(distinct) == len(cell):
         return
     if denominator is None:
-        raise _cannot_refit("a hidden count has several rows and no denominator. Give one row for each area")
+        raise _cannot_refit("A hidden count has several rows and no denominator. Give one row for each area")
     for name, column in covariates.items():
         blank = column[hidden].isna()
         if name == denominator or any(shared_values(cell, each) is None for each in (column[hidden], blank)):
@@ -241,7 +273,7 @@ def _check_mergeable(outcome: Outcome, rows: _Rows, hidden: np.ndarray, covariat
 
 
 def _cannot_refit(why: str) -> InputError:
-    return InputError(f"The model cannot be fitted again without the hidden counts: {why}, or do not refit.", "refit")
+    return InputError(f"{why}, or do not refit.", "refit")
 
 
 def _population_behind_expected(outcome: Outcome) -> str | None:

@@ -2,7 +2,7 @@
 
 import ast
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 
 from spatialapp.data.expected import COLUMN as EXPECTED
@@ -106,7 +106,7 @@ class Methods:
         if added := reading.get("add_up"):
             sentences.append(f"Rows were added up over {joined(added)}.")
         if apart := [name for name in study.preparation.labels if name != study.time]:
-            how = "were added up" if study.strata else "were separate observations"
+            how = "were added up" if self._strata else "were separate observations"
             sentences.append(f"An area's rows that differ in {joined(apart)} {how}.")
         if absent := reading.get("absent"):
             meaning = {"zero": "no cases", "missing": "a missing value"}.get(
@@ -120,6 +120,12 @@ class Methods:
         return sentences
 
     @property
+    def _strata(self) -> Sequence[str]:
+        """The study of a refit keeps only strata that it adjusts for."""
+        study = self._fit.study
+        return study.strata.columns if study.strata else reading_of(study).get("strata", ())
+
+    @property
     def _stratified(self) -> bool:
         """Whether the outcome and its denominator are both given by stratum."""
         fit, strata = self._fit, self._fit.study.strata
@@ -128,7 +134,7 @@ class Methods:
     def _standardisation(self) -> list[str]:
         study, denominator = self._fit.study, self._fit.spec.denominator
         made = made_from(study) if denominator.column == EXPECTED else None
-        strata = joined(study.strata.columns) if study.strata else None
+        strata = joined(self._strata)
         if made:
             method = f"by indirect standardisation for {strata}, as" if strata else "as"
             return [f"Expected counts were made {method} {made['population']} times {self._rates(made)}."]
@@ -201,6 +207,8 @@ class Methods:
         default = "0" if model.version == 1 else "the overall value"
         if alone := {ast.unparse(lag.keywords[0].value) if lag.keywords else default for lag in lags}:
             sentences.append(f"The lag of an area with no observed neighbour was {' or '.join(sorted(alone))}.")
+        if model.lagged and model.outcome.blind is not None and model.outcome.blind.any():
+            sentences.append("A neighbour with no known count was left out of the lag.")
         return sentences
 
     def _contents(self, predictor: Predictor) -> str:

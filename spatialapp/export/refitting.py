@@ -54,7 +54,12 @@ def task(fit: Fit, below: int) -> Task:
     if fit.outcome not in fit.study.table:
         spec = replace(spec, formula=replace(pieces(spec.formula), response=quote(fit.outcome)).text())
     # A fit from an earlier version may have had other denominators than a new one gets.
-    study = with_hidden_counts(resolve(fit.study, fit.spec).outcome, _columns(spec), below)
+    outcome = resolve(fit.study, fit.spec).outcome
+    try:
+        study = with_hidden_counts(outcome, _columns(spec), below)
+    except InputError as error:
+        # It may be another fit than the one that is exported.
+        raise InputError(f"The model {fit.spec.formula} cannot be fitted again. {error}", error.field) from None
     if fit.refits:
         folds = next((folds for folds in reversed(fit.refits) if folds), None)
         return partial(cross_validated_fit, study, spec, fit.sampling, folds)

@@ -208,6 +208,57 @@ def test_a_population_of_the_whole_area_still_counts_once(spec):
     np.testing.assert_allclose(outcome.totals()[1], people["people"])
 
 
+def without_zeros(table, seed):
+    dealt = dealt_again(table, seed)
+    assert (dealt["cases"] == 0).any()
+    return dealt[dealt["cases"] > 0]
+
+
+def test_expected_counts_do_not_grow_with_an_areas_rows():
+    people = simulated()[["id", "people", "x"]]
+    studies = []
+    for seed in (1, 2):
+        rows = without_zeros(simulated(ages=AGES), seed)[["id", "age", "cases"]].rename(columns={"age": "site"})
+        studies.append(released(loaded(rows, area_table=people, absent="zero", **MADE), expected="expected"))
+    assert_same(*studies)
+    _, expected = outcome_of(studies[0], "cases", Denominator.of(expected="expected")).totals()
+    np.testing.assert_allclose(expected / expected.sum(), people["people"] / people["people"].sum())
+
+
+def test_a_name_does_not_tell_that_an_area_had_a_row():
+    table = simulated().assign(name=lambda table: "Town " + table["id"])
+    people = {"population_table": table[["id", "people", "x"]], "absent": "zero"}
+    cases = [without_zeros(table, seed)[["id", "name", "cases"]] for seed in (1, 2)]
+    first, second = (released(loaded(rows, **people), **RATE) for rows in cases)
+    assert_same(first, second)
+    assert first.labels == list(table["name"].where(table["cases"] >= BELOW, table["id"]))
+    named = loaded(cases[0].drop(columns="name"), area_table=table[["id", "name"]], **people)
+    assert released(named, **RATE).labels == list(table["name"])
+
+
+def test_a_column_that_is_blank_for_absent_zeros_is_refused():
+    table = simulated()
+    cases = without_zeros(table, 1)
+    with pytest.raises(sa.InputError, match="cases ~ x cannot be fitted again. 'x' is blank where the table of cases"):
+        released(loaded(cases[["id", "x", "cases"]], population_table=table[["id", "people"]], absent="zero"), **RATE)
+    with pytest.raises(sa.InputError, match="'people' is blank where the table of cases has no row"):
+        released(loaded(cases, absent="zero"), "cases ~ 1", **RATE)
+
+
+@pytest.mark.slow
+def test_the_methods_of_a_refit_say_what_became_of_strata_and_of_hidden_neighbours(tmp_path):
+    study = loaded(simulated(ages=AGES)[["id", "age", "cases"]], area_table=simulated()[["id", "people"]])
+    sa.fit(study, "cases ~ lag()", **RATE, **SHORT).export(tmp_path / "out.html", hide_below=BELOW, refit=True)
+    text = Page(tmp_path / "out.html").text
+    assert "The data were added up over age, and not adjusted for it." in text
+    assert "A neighbour with no known count was left out of the lag." in text
+
+
+def test_a_table_of_nothing_but_hidden_counts_is_refused():
+    with pytest.raises(sa.InputError, match="Every count would be hidden"):
+        released(loaded(simulated().assign(cases=np.arange(19) % BELOW)), **RATE)
+
+
 def test_the_parts_of_an_outcome_go():
     table = simulated().assign(women=1).rename(columns={"cases": "men"})
     study = released(loaded(table), "I(men + women) ~ x", **RATE)
