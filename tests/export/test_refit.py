@@ -239,7 +239,7 @@ def test_a_name_does_not_tell_that_an_area_had_a_row():
 def test_a_column_that_is_blank_for_absent_zeros_is_refused():
     table = simulated()
     cases = without_zeros(table, 1)
-    with pytest.raises(sa.InputError, match="cases ~ x cannot be fitted again. 'x' is blank where the table of cases"):
+    with pytest.raises(sa.InputError, match=r"cases ~ x cannot be fitted again\. 'x' is blank where the table"):
         released(loaded(cases[["id", "x", "cases"]], population_table=table[["id", "people"]], absent="zero"), **RATE)
     with pytest.raises(sa.InputError, match="'people' is blank where the table of cases has no row"):
         released(loaded(cases, absent="zero"), "cases ~ 1", **RATE)
