@@ -19,7 +19,7 @@ from spatialapp.results.fit import Fit, check_whole
 from spatialapp.results.fitting import run_fit
 from spatialapp.results.heldout import predicted
 from spatialapp.results.scores import criteria_of
-from spatialapp.results.scoring import LEAK_WARNING, USUAL_FOLDS, Scoring
+from spatialapp.results.scoring import LEAK_WARNING, USUAL_FOLDS, Scoring, usual_folds
 from spatialapp.results.storage import posterior_of
 
 MOST_DRAWS = 4000
@@ -36,7 +36,7 @@ def needed(fits: Mapping[str, Fit], folds: int | None = None) -> dict[str, int |
     if folds is None:
         folds = max((each.folds for each in scorings.values() if each.folds), default=None)
     if folds is None and any(each.leaks or each.unreliable > USUAL_FOLDS for each in scorings.values()):
-        folds = min(USUAL_FOLDS, *(each.rows for each in scorings.values()))
+        folds = usual_folds(min(each.rows for each in scorings.values()))
     if folds is None:
         return {name: None for name, scoring in scorings.items() if not scoring.sound}
     done = {name for name, scoring in scorings.items() if scoring.sound and folds in fits[name].refits[-1:]}
@@ -70,7 +70,7 @@ class Refits(Experiment[Tables]):
         scoring = Scoring.of(fit)
         check_folds(folds, scoring.rows)
         if folds is None and scoring.leaks:
-            folds = min(USUAL_FOLDS, scoring.rows)
+            folds = usual_folds(scoring.rows)
         version = fit.model.version
         tasks = {
             f"refit {number}": partial(_without, fit.study, fit.spec, fit.sampling, np.sort(rows), version=version)
@@ -125,7 +125,8 @@ def updated(fit: Fit, done: Refits) -> Fit:
     for part in predictions:
         rows.loc[part.index, [*part, "pareto_k"]] = part.assign(pareto_k=np.nan).to_numpy()
     if not predictions and not failures:
-        return fit
+        # What was asked is kept even if no row needed it, since other data may.
+        return fit if done.pending else replace(fit, refits=(*fit.refits, done.arguments["folds"]))
     outcome, notes = fit.model.outcome, checks.unreliable_rows(rows)
     by_area = checks.by_area(outcome, rows)
     mended = checks.unreliable_rows(fit.row_facts)

@@ -17,6 +17,10 @@ LEAK_WARNING = (
 )
 
 
+def usual_folds(rows: int) -> int:
+    return min(USUAL_FOLDS, rows)
+
+
 @dataclass(frozen=True)
 class Scoring:
     """Of the `rows`, `refitted` were scored by fits that never saw them, and the rest by importance sampling.
