@@ -22,7 +22,7 @@ from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results.fit import Fit
 from spatialapp.results.fitting import run_fit
 from spatialapp.results.meaning import lacks_own_risks
-from spatialapp.results.scoring import USUAL_FOLDS, Scoring
+from spatialapp.results.scoring import USUAL_FOLDS, Scoring, usual_folds
 
 _NOUNS = {NEIGHBOURS: "neighbour rule", SPATIAL_TERM: "spatial term"}
 _COEFFICIENTS = ("intercept", "slope")
@@ -100,8 +100,10 @@ class Sweep(Experiment[Fit]):
         return partial(cross_validated_fit, study, spec, self.sampling, self.folds)
 
     def in_folds(self) -> Self:
-        """The same sweep, not yet run, with every fit to be scored by refitting."""
-        return self.plan(self.study, self.spec, self.sampling, self.vary, self.arguments["over"], USUAL_FOLDS)
+        """The same sweep, not yet run, with every fit to be scored by refitting. It reads no file of neighbours."""
+        arguments = {**self.arguments, "folds": usual_folds(min(len(fit.row_facts) for fit in self.fits.values()))}
+        files = self.cache.get("files", {}) | {value: fit.study for value, fit in self.fits.items()}
+        return type(self)(self.study, self.spec, self.sampling, arguments, cache={"files": files})
 
     @property
     def folds(self) -> int | None:
@@ -214,6 +216,8 @@ class Sweep(Experiment[Fit]):
             return f"The map depends on {cause}: {evidence}."
         if any(each.unsettled for each in maps):
             return f"The estimates change little under {tried}, but most flags are too close to call: {evidence}."
+        if any(each.changed for each in maps):
+            return f"The conclusion holds under {tried}, but not every flag does: {evidence}."
         return f"The conclusion holds under {tried}: {evidence}."
 
     @property

@@ -96,7 +96,10 @@ def test_an_edited_graph_is_a_row_of_its_own_and_a_saved_sweep_needs_no_file(fit
     sweep = sa.sweep(fit, "neighbours", ["queen", path], executor=Here())
     sa.Project({"fit": fit}, sweeps={"fit": sweep}).save(tmp_path / "saved.spatialapp")
     path.unlink()
-    assert sa.read_project(tmp_path / "saved.spatialapp").sweeps["fit"].sentence == sweep.sentence
+    saved = sa.read_project(tmp_path / "saved.spatialapp").sweeps["fit"]
+    assert saved.sentence == sweep.sentence
+    study, *_, folds = saved.in_folds().tasks()[str(path)].args
+    assert study.neighbours.same_links(edited.neighbours) and folds == 10
 
 
 def test_a_sweep_of_all_coefficients_replaces_their_own_priors(fit):
