@@ -22,7 +22,7 @@ from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results.comparison import CRITERIA, ROW_EFFECT_WARNING
 from spatialapp.results.plain import plain
 from spatialapp.results.ranking import Entry, Ranking
-from spatialapp.results.scoring import USUAL_FOLDS, Scoring
+from spatialapp.results.scoring import USUAL_FOLDS, Scoring, usual_folds
 
 METHODS, MOST_MODELS = ("backward", "all"), 1024
 # The sign that makes lower better.
@@ -100,20 +100,14 @@ class Search(Experiment[Tables]):
                 "method",
             )
         largest = [resolve(*search._task(candidate).args[:2]) for candidate in search._crossed([covariates])]
-        lagged = any(is_lagged(model.spec) for model in largest)
-        if lagged and len(terms) > 1 and criterion in IN_SAMPLE:
-            raise InputError(
-                f"{TITLES[criterion]} flatters a model with lag(), so it cannot choose between these spatial terms. "
-                "Rank by elpd_loo, the leave-one-out score.",
-                "criterion",
-            )
-        if folds is None and lagged:
-            folds = min(USUAL_FOLDS, rows)
+        if folds is None and any(is_lagged(model.spec) for model in largest):
+            folds = usual_folds(rows)
         return search if folds is None else cls(study, spec, sampling, arguments | {"folds": folds})
 
     def in_folds(self) -> Self:
         """The same search, not yet run, with every model to be scored by refitting."""
-        return self.plan(self.study, self.spec, self.sampling, **{**self.arguments, "folds": USUAL_FOLDS})
+        folds = usual_folds(int(resolve(self.study, self.spec).used.sum()))
+        return self.plan(self.study, self.spec, self.sampling, **{**self.arguments, "folds": folds})
 
     def carried_on(self) -> Self:
         """A search with `lag()` that was begun without folds starts afresh, so that all its scores are of one kind."""
@@ -276,8 +270,13 @@ class Search(Experiment[Tables]):
             notes.append(f"The leave-one-out score is unreliable in {count(doubtful, 'model')}, and likely too high.")
         if not self.folds and (mended := sum(scoring.refitted > 0 for scoring in scorings)):
             notes.append(f"In {count(mended, 'model')}, rows with a bad Pareto k were scored by refits without them.")
+        criterion = self.arguments["criterion"]
+        if criterion in IN_SAMPLE and len(self.arguments["terms"]) > 1 and any(each.lagged for each in scorings):
+            notes.append(
+                f"{TITLES[criterion]} flatters a model with lag(). Choose between spatial terms by elpd_loo instead."
+            )
         mixed = len({FAMILIES[name].row_effect for name in self.arguments["families"]}) > 1
-        if mixed and self.arguments["criterion"] in IN_SAMPLE:
+        if mixed and criterion in IN_SAMPLE:
             notes.append(ROW_EFFECT_WARNING)
         return [*notes, AFTER_SEARCH]
 

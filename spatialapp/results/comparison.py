@@ -120,7 +120,9 @@ class Comparison:
         if len(tied := usable.index[usable["reading"] == "cannot tell"]):
             return f"'{best}' scores best, but the data cannot tell it from {listing(tied)}."
         gap, se = usable.iloc[1][["difference", "difference_se"]]
-        return f"'{best}' predicts left-out rows best, by {-gap:.1f} (standard error {se:.1f}) over the next."
+        # A doubtful score errs on the high side, so the true lead over it is larger.
+        by = "by" if Scoring.of(self.fits[usable.index[1]]).sound else "by at least"
+        return f"'{best}' predicts left-out rows best, {by} {-gap:.1f} (standard error {se:.1f}) over the next."
 
     @property
     def warnings(self) -> list[str]:

@@ -11,6 +11,7 @@ import spatialapp as sa
 from spatialapp.experiments import refits
 from spatialapp.experiments.search import Search
 from spatialapp.experiments.shifts import MapShift
+from spatialapp.experiments.sweep import Sweep
 from spatialapp.layouts.compare_step import CompareStep
 from spatialapp.layouts.state import State
 from spatialapp.models.model import is_lagged, outcome_columns
@@ -74,6 +75,22 @@ def test_a_conclusion_that_holds_gives_true_bounds(hot_spots):
     slopes = [fit.values("x") for fit in sweep.fits.values()]
     shift = np.ptp([each.mean() for each in slopes]) / np.mean([each.std(ddof=1) for each in slopes])
     assert 0 <= numbers("no slope moves by more than # sd", sweep.sentence)[0] - shift <= 0.01
+
+
+@slow
+def test_a_sweep_holds_without_reserve_only_if_no_flag_changes(hot_spots, monkeypatch):
+    sweep = Sweep(hot_spots.study, hot_spots.spec, hot_spots.sampling, {"vary": "iid.sd", "over": ["a", "b"]})
+    sweep = replace(sweep, results={"a": hot_spots, "b": hot_spots})
+    assert sweep.sentence.startswith("The conclusion holds under 2 priors: ")
+    monkeypatch.setattr(MapShift, "of", lambda fits: shift_of([0.9] * 10, [0.7, *[0.9] * 9]))
+    assert sweep.sentence.startswith("The conclusion holds under 2 priors, but not every flag does: ")
+
+
+@slow
+def test_cross_validation_is_recorded_even_if_no_row_needs_it(hot_spots):
+    sound = replace(hot_spots, row_facts=hot_spots.row_facts.assign(pareto_k=0.1))
+    checked = sa.cross_validate(sound, executor=Here())
+    assert checked.refits == (None,) and Scoring.of(checked) == Scoring.of(sound)
 
 
 @slow
@@ -157,10 +174,12 @@ def test_one_button_in_the_app_refits_every_fit_alike(noise, monkeypatch):
 def test_a_comparison_gives_the_lead_over_the_next_fit_and_its_standard_error(noise):
     best = noise["iid()"]
     plain = sa.fit(best.study, "y ~ 1", **OPTIONS)
+    plain = replace(plain, row_facts=plain.row_facts.assign(pareto_k=0.1))
     sentence = sa.compare({"last": with_bad_row(plain, -5), "plain": plain, "best": best}).sentence
     gaps = best.row_facts["elpd_loo"] - plain.row_facts["elpd_loo"]
     said = numbers(r"^'best' predicts left-out rows best, by # \(standard error #\)", sentence)
     assert said == pytest.approx([gaps.sum(), SIZE * stats.sem(gaps)], abs=0.051)
+    assert "best, by at least " in sa.compare({"doubtful": with_bad_row(plain, 0), "best": best}).sentence
 
 
 @pytest.mark.parametrize(
@@ -219,8 +238,12 @@ def test_a_search_refits_where_there_is_a_lag_and_one_that_did_not_is_not_ranked
     assert earlier.in_folds().folds == 10
     with pytest.raises(sa.InputError, match=r"not ranked.*option: folds"):
         earlier.fit()
-    with pytest.raises(sa.InputError, match="WAIC flatters a model with lag"):
-        sa.search(fit, terms="lag()", criterion="waic")
+
+    planned = Search.plan(fit.study, fit.spec, fit.sampling, criterion="waic", terms=asked["terms"], folds=2)
+    by_waic = replace(planned, results=search.results)
+    assert by_waic.ranked and by_waic.table()["waic"].is_monotonic_increasing
+    assert any(note.startswith("WAIC flatters a model with lag()") for note in by_waic.warnings)
+    assert not any("flatters" in note for note in search.warnings)
 
 
 @slow
