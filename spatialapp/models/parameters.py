@@ -126,7 +126,7 @@ class Parameter:
         if self.prior.kind == "pc" and self.spectrum:
             spectrum = self.spectrum()
             share = _mixing_distance(spectrum, values[:, None])[0] / _mixing_distance(spectrum, np.ones(1))[0]
-            return _truncated_cdf(share, self._mixing_rate(spectrum))
+            return _truncated_cdf(share, self._pc_rate(spectrum))
         low, high = self.bounds
         distribution = self._stated.distribution or (
             np.isfinite(high - low) and Prior("uniform", (low, high)).distribution
@@ -138,12 +138,10 @@ class Parameter:
             share = np.clip((distribution.cdf(self.scale.quantity(values)) - below) / (above - below), 0, 1)
         return share if self.scale.power > 0 else 1 - share
 
-    def _mixing_rate(self, scaled: Spectrum) -> float:
-        """The rate, per distance at mixing 1, for which P(mixing < u) = alpha."""
+    def _pc_rate(self, scaled: Spectrum) -> float:
         u, alpha = self.prior.arguments
-        near, far = _mixing_distance(scaled, np.array([[u], [1.0]]))[0]
         try:
-            return float(brentq(lambda rate: _truncated_cdf(near / far, rate) - alpha, -600, 1e9, maxiter=500))
+            return _mixing_rate(scaled, u, alpha)
         except ValueError:
             raise InputError(
                 f"No pc prior on '{self.name}' has P(mixing < {u:g}) = {alpha:g}. Use beta(a, b).", "prior"
@@ -153,7 +151,7 @@ class Parameter:
         (low, high), arguments, spectrum = self.bounds, self._stated.arguments, None
         if self.prior.kind == "pc" and self.spectrum:
             spectrum = self.spectrum()
-            arguments = (self._mixing_rate(spectrum) / float(_mixing_distance(spectrum, np.ones(1))[0]),)
+            arguments = (self._pc_rate(spectrum) / float(_mixing_distance(spectrum, np.ones(1))[0]),)
         q = float(self.scale.quantity(self.start))
         if self.prior.kind in ("normal", "beta") and not (
             self.prior.distribution.ppf(1e-4) < q < self.prior.distribution.isf(1e-4)
@@ -220,3 +218,9 @@ def _mixing_distance(scaled: Spectrum, mixing: Array) -> tuple[Array, Array]:
 def _truncated_cdf(share: Array, rate: float) -> Array:
     """The distribution function of an exponential truncated to (0, 1). The rate may be negative."""
     return share * exprel(-rate * share) / exprel(-rate)
+
+
+def _mixing_rate(scaled: Spectrum, u: float, alpha: float) -> float:
+    """The rate, per distance at mixing 1, for which P(mixing < u) = alpha. A ValueError means that there is none."""
+    near, far = _mixing_distance(scaled, np.array([[u], [1.0]]))[0]
+    return float(brentq(lambda rate: _truncated_cdf(near / far, rate) - alpha, -600, 1e9, maxiter=500))
