@@ -58,3 +58,12 @@ def test_noise_gives_uniform_p_values_that_the_seed_fixes():
 def test_the_level_must_be_a_share():
     with pytest.raises(InputError, match="between 0 and 1"):
         local_clusters(grid_outcome(np.arange(12)), level=5)
+
+
+def test_an_extreme_island_hides_no_hot_spot():
+    field = np.random.default_rng(0).normal(size=(12, 12))
+    field[2:6, 2:6] += 6
+    without, extreme = (local_clusters(grid_outcome([*field.ravel(), *rest])) for rest in ([np.nan] * 3, [0, 0, 400]))
+    mainland = without.table["cluster"][:144]
+    assert (mainland == "High-High").any() and extreme.table["cluster"][:144].equals(mainland)
+    assert "without the islands" in extreme.sentence and "island" not in without.sentence
