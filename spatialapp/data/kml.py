@@ -15,12 +15,6 @@ from spatialapp.writing import temporary_folder
 _DRAWING = ("timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon")
 
 
-def stated_encoding(start: bytes) -> str | None:
-    """The encoding that the first line of an XML file names, unless that is Unicode, which is found anyway."""
-    stated = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", start)
-    return stated[1].decode() if stated and not stated[1].lower().startswith(b"utf") else None
-
-
 def read_kml(text: str, file: str, layer: str | None) -> tuple[gpd.GeoDataFrame, list[str]]:
     """The features, and the names of the folders. Folders of one placemark each are one map."""
     text = re.sub(r"^\s*<\?xml[^>]*>", "", text)

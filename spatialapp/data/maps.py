@@ -30,7 +30,7 @@ from spatialapp.data.files import (
     split_request,
 )
 from spatialapp.data.geojson import read_geojson
-from spatialapp.data.kml import read_kml, stated_encoding
+from spatialapp.data.kml import read_kml
 from spatialapp.data.statistical_files import check_parquet_size, parquet_metadata
 from spatialapp.data.tables import TextTable, read_table
 from spatialapp.errors import InputError, listing
@@ -117,8 +117,8 @@ def _notes_on_text(read: _Read, name: str, was_given: bool) -> tuple[str, ...]:
     accented = dict.fromkeys(cell for cell in texts if isinstance(cell, str) and not cell.isascii())
     example = f", which gives {listing(accented, 3)}" if accented else ""
     return (
-        f"'{name}' does not state its encoding, and is not UTF-8. It was read as Windows-1252{example}. If accents "
-        "look wrong, give the map's encoding, such as cp1250 (option: map_encoding).",
+        f"'{name}' is not UTF-8, and was read as Windows-1252{example}. If accents look wrong, give the map's "
+        "encoding, such as cp1250 (option: map_encoding).",
     )
 
 
@@ -141,9 +141,8 @@ def _read(path: Path, options: Mapping[str, Any]) -> _Read:
         if start.startswith(b"PK"):
             return _read_zip(path, layer, encoding)
         if suffix in (".geojson", ".json", ".topojson", ".kml"):
-            is_kml = suffix == ".kml"
-            text, guesses, used = read_text(path, "map", encoding or (stated_encoding(start) if is_kml else None))
-            features, layers = (read_kml if is_kml else read_geojson)(text, path.name, layer)
+            text, guesses, used = read_text(path, "map", encoding)
+            features, layers = (read_kml if suffix == ".kml" else read_geojson)(text, path.name, layer)
             return _Read(features, layers, used, is_guessed=bool(guesses))
     raise InputError(f"'{path.name}' is not a map that spatialapp reads. {_FORMATS}", "map")
 

@@ -19,6 +19,8 @@ INLA_SUFFIXES = (".graph", ".adj", ".dat", ".inla")
 SUFFIXES = (".gal", ".gwt", *INLA_SUFFIXES, ".txt", ".bugs", ".csv")
 # The share of links that must follow the borders for a file to fit the map, and for it to need no remark.
 FITS, FOLLOWS = 0.5, 0.9
+# spatialapp's own files end their first line so, whatever the id column is called.
+_OWN_HEADER = ["map", "id"]
 _Named = tuple[list[tuple[str, str]], set[str], list[str]]
 
 
@@ -72,14 +74,16 @@ def read_links(
 
     links, more = readings[0]
     agreement = _agreement(links, touching(), size)
-    if agreement < FOLLOWS and are_numbers:
+    if agreement < 1 and are_numbers:
         in_file_order = pd.Index(ids).get_indexer(list(order))[np.array(pairs, dtype=int).reshape(-1, 2) - 1]
-        note = (
-            f"The numbers in '{path.name}' were taken as rows of the map's file: as ids they do not follow its borders."
-        )
+        note = f"The numbers in '{path.name}' were taken as rows of the map's file, which fits its borders best."
         readings.append((in_file_order, [note]))
+    # Where the file says what its numbers are, only a bad fit overrules it. Otherwise the better fit decides, since
+    # a map may be in the order of its ids but for a few areas.
+    is_stated = bool(keys) or suffix == ".csv" or text.split(maxsplit=4)[2:4] == _OWN_HEADER
     for other, other_notes in readings[1:]:
-        if agreement < FITS and _agreement(other, touching(), size) >= FOLLOWS:
+        fit = _agreement(other, touching(), size)
+        if fit >= FOLLOWS and agreement < (FITS if is_stated else fit):
             return other, notes + other_notes
     if agreement < FITS and are_numbers and key and not keys:
         raise InputError(
@@ -93,8 +97,7 @@ def read_links(
 def _stated_key(text: str) -> str | None:
     """GeoDa and spdep begin a file with 0, the number of areas, the map's name and its key column."""
     words = text.strip().partition("\n")[0].split()
-    # spatialapp's own files say `map id`, whatever the id column is called.
-    if len(words) < 4 or words[0] != "0" or words[2:] == ["map", "id"]:
+    if len(words) < 4 or words[0] != "0" or words[2:] == _OWN_HEADER:
         return None
     key = words[-1].strip('"')
     return None if key.lower() in ("unknown", "na", "null") else key

@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from itertools import pairwise
 
 import geopandas as gpd
 import numpy as np
@@ -38,9 +39,11 @@ def test_a_neighbour_file_is_keyed_on_the_column_that_it_names(tmp_path, suffix)
         sa.load(areas.drop(columns="POLY_ID"), id="code", neighbours=path)
 
 
-def test_row_numbers_are_not_taken_for_ids_that_are_the_same_numbers_in_another_order(tmp_path):
-    study = sa.load(squares(SHUFFLED), id="code", neighbours=neighbour_file(tmp_path, "gal", "9"))
-    assert study.neighbours.same_links(sa.load(squares(SHUFFLED), id="code").neighbours)
+@pytest.mark.parametrize("ids", [SHUFFLED, [1, 2, 4, 3, 5, 6, 7, 8, 9], [2, 1, *range(3, 41)]])
+def test_row_numbers_are_not_taken_for_ids_that_are_the_same_numbers_in_another_order(tmp_path, ids):
+    path = neighbour_file(tmp_path, "gal", str(len(ids)), list(pairwise(range(1, len(ids) + 1))))
+    study = sa.load(squares(ids), id="code", neighbours=path)
+    assert study.neighbours.same_links(sa.load(squares(ids), id="code").neighbours)
     assert "taken as rows of the map's file" in said(study)
 
 
@@ -116,6 +119,12 @@ def test_a_maps_encoding_is_noted_when_guessed_and_can_be_given(tmp_path, suffix
     for wrong in ("utf-8", "polish"):
         with pytest.raises(sa.InputError, match=wrong):
             sa.load(path, id="code", map_encoding=wrong)
+
+
+def test_a_kml_file_in_utf_8_is_read_as_that_whatever_its_first_line_says(tmp_path):
+    squares(place=["Łódź", "Płock", "Elk"]).to_crs(4326).to_file(path := tmp_path / "m.kml", driver="KML")
+    path.write_bytes(path.read_bytes().replace(b'encoding="utf-8"', b'encoding="ISO-8859-1"'))
+    assert sa.load(path, id="code").table["place"].tolist() == ["Łódź", "Płock", "Elk"]
 
 
 def never(*_, **__):
