@@ -39,7 +39,7 @@ class Absent:
             return None
         text = ":".join(map(cell_text, given)) if isinstance(given, list | tuple) else cell_text(given).lower()
         if text == "missing":
-            return cls(None)
+            return MISSING
         if text in ("zero", "0"):
             return ZERO
         ends = re.fullmatch(r"([0-9]{1,9}) *(?::|to|-|–) *([0-9]{1,9})", text)
@@ -80,6 +80,7 @@ class Absent:
 
 
 ZERO = Absent((0, 0))
+MISSING = Absent(None)
 
 
 @dataclass(frozen=True, eq=False)

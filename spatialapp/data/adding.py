@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from spatialapp.data.absence import MISSING
 from spatialapp.data.area_totals import without_repeats
 from spatialapp.data.column_names import suggests
 from spatialapp.data.ids import column_named
@@ -16,16 +17,20 @@ from spatialapp.data.preparation import Answer, Preparation, Question
 from spatialapp.data.stacking import Stack, holds_periods, stacking_questions
 from spatialapp.data.strata import adds_up
 from spatialapp.data.suppression import has_marks
-from spatialapp.errors import listing
+from spatialapp.errors import count, listing
 
 
 @dataclass(frozen=True, eq=False)
 class Unstacked:
-    """`incomplete` has, for each column, the known cases of the sums that are missing because a part is blank."""
+    """`incomplete` has, for each column, the known cases of the sums that are missing because a part is.
+
+    `parts` is the table as it was before any rows were added up, if some were.
+    """
 
     rows: pd.DataFrame
     preparation: Preparation
     incomplete: dict[str, float] = field(default_factory=dict)
+    parts: "Unstacked | None" = None
 
 
 def unstacked(rows: pd.DataFrame, reading: Reading, what: str, cases: str | None = None) -> Unstacked:
@@ -46,16 +51,32 @@ def unstacked(rows: pd.DataFrame, reading: Reading, what: str, cases: str | None
     over = [label for label in add_up if label not in strata]
     group = stack.groups_over(over)
     counts = _counts(stack, group, found.area_totals, cases) if over else []
+    lacking = _lacking_parts(stack, over, group)
+    has_suppressed_parts = reading.absent and reading.absent.is_interval and lacking.any()
     # A sum with a suppressed part is no single cell, so such rows stay apart, and models take each as it is.
-    if not counts or any(has_marks(rows[name]) for name in counts):
+    if not counts or has_suppressed_parts or any(has_marks(rows[name]) for name in counts):
         blanks = () if strata else _blank_parts(stack, labels)
         return Unstacked(rows, found + Preparation(questions=blanks, labels=labels))
-    sums, incomplete = _added(rows, group, counts)
+    unknown = lacking & (reading.absent == MISSING)
+    sums, incomplete = _added(rows, group, counts, unknown)
     remark = f"The rows of {what} were added up over {listing(over)}, as you chose."
+    if unknown.any():
+        remark += f" That leaves {count(int(unknown.sum()), 'sum')} missing, for want of a part."
     if lost := [name for name in stack.measures if name not in sums]:
         remark += f" That leaves out {listing(lost)}, whose values differ and are no counts."
     rest = tuple(label for label in labels if label not in over)
-    return Unstacked(sums, found + Preparation((remark,), labels=rest), incomplete)
+    parts = Unstacked(rows, Preparation(labels=labels))
+    return Unstacked(sums, found + Preparation((remark,), labels=rest), incomplete, parts)
+
+
+def _lacking_parts(stack: Stack, over: Collection[str], group: np.ndarray) -> np.ndarray:
+    """The groups without some part that the same stratum has in another area or period."""
+    nowhere = np.zeros(len(group))
+    stratum = combined(nowhere, (codes for name, codes in stack.codes.items() if name not in over))
+    part = combined(nowhere, stack.codes.values())
+    parts_of_stratum = np.bincount(stratum[firsts(part)])
+    parts_of_group = np.bincount(group[firsts(combined(group, [part]))])
+    return parts_of_group < parts_of_stratum[stratum[firsts(group)]]
 
 
 def _counts(stack: Stack, group: np.ndarray, area_totals: Collection[str], cases: str | None) -> list[str]:
@@ -68,13 +89,20 @@ def _counts(stack: Stack, group: np.ndarray, area_totals: Collection[str], cases
     return counts
 
 
-def _added(rows: pd.DataFrame, group: np.ndarray, counts: list[str]) -> tuple[pd.DataFrame, dict[str, float]]:
-    """One row for each group, with its sums and the columns on which its rows agree; and `Unstacked.incomplete`."""
+def _added(
+    rows: pd.DataFrame, group: np.ndarray, counts: list[str], unknown: np.ndarray
+) -> tuple[pd.DataFrame, dict[str, float]]:
+    """One row for each group, with its sums and the columns on which its rows agree; and `Unstacked.incomplete`.
+
+    The groups that are `unknown` have no sums.
+    """
     columns, incomplete = {}, {}
     for name, column in rows.items():
         if name in counts or name == BEHIND:
             values = column.to_numpy(float, na_value=np.nan)
             total = np.bincount(group, values).round(9)
+            if name != BEHIND:
+                total = np.where(unknown, np.nan, total)
             columns[name] = pd.Series(total.astype("int64") if (total % 1 == 0).all() else total)
             if known := float(np.nansum(values[np.isnan(total)[group]])):
                 incomplete[str(name)] = known

@@ -37,32 +37,34 @@ def without_repeats(
     """The rows, and what is known or must be asked of the denominators that a table repeats from row to row.
 
     One that is the same on all of an area's rows is an area total. One that is repeated for each cause, but differs
-    between the sexes, is shared out among the causes.
+    between the sexes, is shared out among the causes. Rows may also repeat one without a label that tells them apart.
     """
     rows, found = stack.rows, Preparation()
     parts = [label for label in stack.labels if not holds_periods(rows[label])]
-    if repeated == EACH or not parts:
+    if repeated == EACH:
         return rows, found
     groups = {label: stack.groups_over([label]) for label in parts}
+    same_labels = stack.groups_over([])
     for name, values in stack.measures.items():
         over = [label for label in parts if _is_repeated(values, groups[label])]
         is_total = over == parts
         is_population = suggests(name) == "population"
-        if not over or suggests(name) == "cases" or not (is_total or is_population):
+        if suggests(name) == "cases" or not (is_total or is_population):
+            continue
+        if not over and not _is_repeated(values, same_labels):
             continue
         group = stack.groups_over(over)
-        is_declared = is_population and set(over) <= set(add_up) and not (values % 1 > 0).any()
-        if repeated is None and not is_declared and not _seems_whole(stack, name, group):
-            continue
+        is_declared = is_population and over and set(over) <= set(add_up) and not (values % 1 > 0).any()
         if repeated is None and not is_declared:
             # With strata, an expected count that is repeated is known for the area's.
-            if not (strata and suggests(name) == "expected"):
-                found += Preparation(questions=(_question(name, over),))
+            is_known = strata and suggests(name) == "expected"
+            if not is_known and _seems_whole(stack, name, group):
+                found += Preparation(questions=(_question(name, over, group),))
         elif is_total:
             found += Preparation(area_totals=(name,))
         else:
             rows = rows.assign(**{name: values / np.bincount(group)[group]})
-            found += Preparation((f"'{name}' is repeated for each level of {listing(over)}, and counts once.",))
+            found += Preparation((f"'{name}' is the same on {_rows_named(over)}, and counts once.",))
     return rows, found
 
 
@@ -87,15 +89,19 @@ def _seems_whole(stack: Stack, name: str, group: np.ndarray) -> bool:
     return True
 
 
-def _question(name: str, over: Sequence[str]) -> Question:
+def _rows_named(over: Sequence[str]) -> str:
+    return f"the rows of an area that differ in {listing(over)}" if over else "several rows of an area"
+
+
+def _question(name: str, over: Sequence[str], group: np.ndarray) -> Question:
     return Question(
         FIELD,
         "A repeated denominator",
-        f"'{name}' is the same on the rows of an area that differ in {listing(over)}, so it may be the size of them "
-        "all together.",
+        f"'{name}' is the same on {_rows_named(over)}, so it may be the size of them all together.",
         f"Say whether it counts once (--repeated {ONCE}) or for each row (--repeated {EACH}).",
         (name,),
         (Answer("Counts once", FIELD, ONCE), Answer("Counts for each row", FIELD, EACH)),
+        only_scales=bool(np.ptp(np.bincount(group)) == 0),
     )
 
 

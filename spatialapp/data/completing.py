@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.absence import ZERO, Absent, Gaps
+from spatialapp.data.absence import MISSING, ZERO, Gaps
 from spatialapp.data.adding import Unstacked, unstacked
 from spatialapp.data.column_names import suggests, words_of
 from spatialapp.data.files import MAX_ROWS, check_rows
@@ -16,14 +16,17 @@ from spatialapp.data.levels import levels
 from spatialapp.data.line_lists import every_cell
 from spatialapp.data.matching import Reading, find_column
 from spatialapp.data.merging import AREA, BEHIND, with_population
-from spatialapp.data.ordering import combined, firsts, ranks
+from spatialapp.data.ordering import combined, firsts, ranks, shared_values
 from spatialapp.data.periods import MOST_CELLS
 from spatialapp.data.preparation import Preparation, Question
 from spatialapp.data.side_tables import side_rows
+from spatialapp.data.stacking import holds_periods
 from spatialapp.data.strata import adds_up
 from spatialapp.data.suppression import holds_numbers, split
 from spatialapp.data.tables import TextTable
 from spatialapp.errors import InputError, count, listing
+
+_CAUSES = {"cause", "causes", "causa", "site", "sites", "icd", "diagnosis"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +68,7 @@ def among_all_cells(
         people = every_cell(rows, len(ids), reading.time)
     else:
         people, notes, codes = side_rows(extract.population_table, id_column, ids, rows, reading, "population_table")
-        populations = unstacked(people, reading, "the population table")
+        populations = unstacked(people, replace(reading, absent=None), "the population table")
         people = populations.rows
         added_over["the population table"] = populations.preparation.labels
         preparation += (codes + populations.preparation).without(list(rows))
@@ -85,7 +88,7 @@ def among_all_cells(
             questions = gaps.doubts_of_zeros(counts, strangers, is_list=extract.count_rows)
         elif absent.bounds:
             questions = gaps.doubts_of_columns(counts, list(table.rows), absent, needs_area_total=False)
-    if reading.absent is None and table.preparation.labels:
+    if reading.absent is None and (table.parts or table.preparation.labels):
         questions += _doubts_of_parts(table, reading, ids, counts[:1], needs_area_total=False)
     rows, more = _padded(rows, ids, reading.time)
     preparation = replace(preparation, labels=()) + Preparation(tuple(remarks), tuple(questions))
@@ -103,8 +106,14 @@ def with_absent_rows(table: Unstacked, extract: Extract, reading: Reading, ids: 
         questions += _doubts_of_parts(table, reading, ids, columns, needs_area_total=True)
         return Completed(rows, (), notes, preparation + Preparation(questions=tuple(questions)))
 
-    _check_labels_named(table.rows, preparation.labels, reading, ids)
-    rows = _with_every_stratum(_padded(table.rows, ids, reading.time)[0], reading)
+    rows, labels = _padded(table.rows, ids, reading.time)[0], preparation.labels
+    if labels and (absent.is_interval or all(holds_periods(table.rows[name]) for name in labels)):
+        # Each absent part or year is a row of its own.
+        reading = replace(reading, strata=(*reading.strata, *labels))
+        rows = _with_area_values(_with_every_stratum(rows, reading), columns, reading.time)
+    else:
+        _check_labels_named(table.rows, labels, reading, ids)
+        rows = _with_every_stratum(rows, reading)
     gaps = _gaps(rows, reading, ids)
     if not gaps.absent.any():
         return Completed(rows, (), [], preparation)
@@ -126,10 +135,11 @@ def with_absent_rows(table: Unstacked, extract: Extract, reading: Reading, ids: 
 def _doubts_of_parts(
     table: Unstacked, reading: Reading, ids: pd.Index, columns: Sequence[str], needs_area_total: bool
 ) -> list[Question]:
-    """Questions on the ages and sexes that some areas lack, where these are added up over one population."""
+    """Questions on the ages, sexes and causes that some areas lack, where these are added up over one population."""
+    table = table.parts or table
     labels = table.preparation.labels
     by_part = replace(reading, strata=(*reading.strata, *labels))
-    if not by_part.strata or any(suggests(name) != "stratum" for name in labels):
+    if not by_part.strata or not all(suggests(name) == "stratum" or _CAUSES & set(words_of(name)) for name in labels):
         return []
     place = combined(table.rows[AREA].to_numpy(), [ranks(table.rows[reading.time])] if reading.time else [])
     part = combined(np.zeros(len(place)), (ranks(table.rows[name]) for name in by_part.strata))
@@ -159,6 +169,16 @@ def _with_every_stratum(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     return both[kept].sort_values(AREA, kind="stable")
 
 
+def _with_area_values(rows: pd.DataFrame, columns: Sequence[str], time: str | None) -> pd.DataFrame:
+    """Absent rows take the covariates and populations on which the other rows of each area and period agree."""
+    place = combined(rows[AREA].to_numpy(), [ranks(rows[time])] if time else [])
+    filled = {}
+    for name in columns:
+        if suggests(name) != "cases" and (same := shared_values(place, rows[name])) is not None:
+            filled[name] = rows[name].where(rows[BEHIND] > 0, same.to_numpy()[place])
+    return rows.assign(**filled)
+
+
 def _check_labels_named(rows: pd.DataFrame, labels: Sequence[str], reading: Reading, ids: pd.Index) -> None:
     """An absent row is filled in for each area, period and stratum, and not for each level of any other column."""
     if not labels or reading.absent in (None, ZERO):
@@ -167,10 +187,12 @@ def _check_labels_named(rows: pd.DataFrame, labels: Sequence[str], reading: Read
     level = combined(np.zeros(len(rows)), (ranks(rows[name]) for name in labels))
     lacks_parts = len(rows) < (place.max() + 1) * (level.max() + 1)
     lacks_areas = rows[AREA].nunique() < len(ids)
-    if lacks_parts or (lacks_areas and reading.absent != Absent(None)):
+    if lacks_parts or (lacks_areas and reading.absent != MISSING):
+        is_missing = reading.absent == MISSING
+        way_out = "add them up (option: add_up)" if is_missing else "give populations of whole areas as the area table"
         raise InputError(
             f"The rows of an area differ in {listing(labels)}, so it is not clear how many are absent. Name that as "
-            "the time or as a stratum, or keep one level of it (option: where).",
+            f"the time or as a stratum, keep one level of it (option: where), or {way_out}.",
             "absent",
         )
 

@@ -14,7 +14,7 @@ from spatialapp.data.counts import Counts
 from spatialapp.data.ids import as_text, column_named
 from spatialapp.data.levels import UnmatchedLevels, levels, repairs
 from spatialapp.data.numbers import with_numbers
-from spatialapp.data.ordering import combined, sums
+from spatialapp.data.ordering import combined, shared_values, sums
 from spatialapp.data.periods import periods
 from spatialapp.data.tables import TextTable
 from spatialapp.errors import InputError, listing
@@ -72,7 +72,9 @@ def add_expected(
         )
     if not strata:
         size = counted_once(study, cases, population, y, size, trials=False)
-    values = expected_counts(study, Counts.of(study, cases, y, size, population, "population"), reference, by_period)
+    # At the map's own rates, doubling every population leaves the expected counts as they are.
+    checked = study if reference is not None else replace(study, preparation=study.preparation.at_any_scale())
+    values = expected_counts(study, Counts.of(checked, cases, y, size, population, "population"), reference, by_period)
     rates = (
         "the reference rates"
         if reference is not None
@@ -82,6 +84,8 @@ def add_expected(
         f"{_NOTE} '{population}' times {rates}{f' by {listing(strata.columns)}' if strata else ''}"
         f"{', in each period' if by_period else ', pooled over periods' * bool(study.time and reference is None)}."
     )
+    if strata and len(strata.row) > len(study.table) and shared_values(strata.row, pd.Series(size)) is not None:
+        note += f" As '{population}' is the same in all strata of each area, that adjusts for nothing."
     notes = [other for other in study.notes if not other.startswith(_NOTE)]
     if COLUMN in study.finest and len(notes) == len(study.notes):
         notes.append(f"The table's own column '{COLUMN}' was replaced.")

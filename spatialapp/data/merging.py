@@ -111,8 +111,8 @@ def _one_per_cell(
             if np.isnan(numbers[repeated]).any():
                 raise InputError(
                     f"In {what}, rows with blank or suppressed '{name}' share their area, period and strata with "
-                    "others, so they cannot be added up. Name the column that tells them apart as a stratum, or keep "
-                    "only some of them (option: where).",
+                    "others, so they cannot be added up. Name the column that tells them apart as a stratum, keep "
+                    "only some of them (option: where), or give populations of whole areas as the area table.",
                     "strata",
                 )
             totals = np.where(repeated[first], sums(group, numbers), column.to_numpy()[first])

@@ -8,7 +8,7 @@ import numpy as np
 from spatialapp.data.area_totals import counted_once, is_area_total, is_shared, places
 from spatialapp.data.censored import Censored, Hidden, censored
 from spatialapp.data.counts import Counts
-from spatialapp.data.expected import expected_counts, standardised_exposure
+from spatialapp.data.expected import COLUMN, expected_counts, made_from, standardised_exposure
 from spatialapp.data.ordering import shared_values, sums
 from spatialapp.data.strata import Strata
 from spatialapp.data.study import Study
@@ -159,6 +159,8 @@ def _doubts(study: Study, name: str, denominator: Denominator, version_1: bool) 
         return (f"'{column}' is not given by stratum, so these rates are crude, not standardised.",)
     if column is None or study.strata or study.table[column].nunique() < 2:
         return ()
+    if column == COLUMN and made_from(study):
+        return ()
     place = places(study)
     if study.preparation.each_row or place.max() + 1 == len(place):
         return ()
@@ -222,7 +224,7 @@ def _without_strata(study: Study, strata: Strata, name: str, y: np.ndarray, deno
     if (study.suppressed["column"] == name).any():
         raise InputError(
             f"'{name}' is suppressed in some strata, so it needs their populations. Divide it by a column that is "
-            "given by stratum.",
+            "given by stratum, or leave the strata out.",
             "exposure",
         )
     if name not in strata.added:

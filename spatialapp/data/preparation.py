@@ -28,7 +28,8 @@ class Question:
     """A doubt about the numbers in `columns`. `option` is the keyword of `load` that usually settles it.
 
     `topic` is a few words for a control. `problem` names the cause, and `advice` the `answers` as options. With
-    `needs_area_total`, the doubt arises only where the column is divided by a denominator of whole areas.
+    `needs_area_total`, the doubt arises only where the column is divided by a denominator of whole areas. With
+    `only_scales`, the answer multiplies every value of the columns by one number.
     """
 
     option: str
@@ -38,6 +39,7 @@ class Question:
     columns: tuple[str, ...]
     answers: tuple[Answer, ...]
     needs_area_total: bool = False
+    only_scales: bool = False
 
 
 class Unanswered(InputError):
@@ -106,6 +108,10 @@ class Preparation:
             questions=tuple(question for question in questions if question.columns),
             area_totals=tuple(name for name in self.area_totals if name not in columns),
         )
+
+    def at_any_scale(self) -> "Preparation":
+        """For a use in which a factor that all rows share cancels out."""
+        return replace(self, questions=tuple(question for question in self.questions if not question.only_scales))
 
     def check_codes(self, column: str) -> None:
         """Ask about a code for no value, before a column is used as numbers in any role."""

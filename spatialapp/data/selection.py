@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.column_names import suggests
+from spatialapp.data.column_names import suggests, words_of
 from spatialapp.data.ids import cell_text, column_named, distinct_text
 from spatialapp.data.levels import level_key, levels
 from spatialapp.data.ordering import ranks
@@ -15,6 +15,11 @@ from spatialapp.errors import InputError, count, listing, unknown
 
 Where = Mapping[str, object] | Iterable[str] | str | None
 FIELD = "where"
+_SYNONYMS = (
+    {"sex", "gender", "sexo", "sexe", "geschlecht"},
+    {"age", "ages", "agegroup", "agegrp", "ageband", "agecat", "edad", "alter"},
+    {"year", "years", "yr", "ano", "anio", "annee", "jahr"},
+)
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,8 @@ class Selection:
                 if name := _column_for(column, values, table.cells, is_main=role == "table"):
                     kept &= _having(table.cells[name], values, what)
                     conditions.append(f"'{name}' is {' or '.join(repr(value) for value in values)}")
+                elif role == "population_table":
+                    self._check_synonyms(column, table.cells)
             if conditions and not kept.any():
                 raise InputError(f"In no row of {what} {' and '.join(conditions)}. Keep other rows.", FIELD)
             if conditions:
@@ -69,6 +76,18 @@ class Selection:
                     f"{' and '.join(conditions)} were read."
                 )
         return narrowed, remarks
+
+    def _check_synonyms(self, column: str, people: pd.DataFrame) -> None:
+        """The cases of `sex=F` must not be divided by all the rows of a column `Gender` that spells it otherwise."""
+        synonyms = {word for words in _SYNONYMS if words & set(words_of(column)) for word in words}
+        for name in map(str, people):
+            is_alike = suggests(name) == suggests(column) and synonyms & set(words_of(name))
+            if is_alike and people[name].nunique() > 1 and not column_named(name, list(self.wanted)):
+                raise InputError(
+                    f"Only some rows of '{column}' are kept, but the population table has other values in '{name}'. "
+                    f'Choose its rows too (--where "{name}=VALUE"), from {listing(levels(people[name])[2], 20)}.',
+                    FIELD,
+                )
 
     def chooses_areas(self, table: TextTable, id_column: str) -> bool:
         """Whether it keeps some areas and leaves others out whole, as a choice of one province does."""

@@ -26,9 +26,13 @@ from spatialapp.errors import listing
 TOLD_APART = 0.8
 MOST_LEVELS = 200
 _WHOLE = re.compile(
-    r"(all|tod[oa]s?|tous|toutes?|tutt[ie]|alle|totale?|both|ambos|persons|insgesamt|ensemble)\b"
-    r"(?!.*\b(other|remaining|dem[aá]s|otr[oa]s|outr[oa]s|autres|anderen?|except|excl))"
+    r"(^([a-z]?\d[\w.-]*\s+)?(all|tod[oa]s?|tous|toutes?|tutt[ie]|alle|totale?|both|ambos|persons|insgesamt|ensemble)"
+    r"|\b(all (causes|sites|cancers)|todas l?as causas|toutes causes))\b"
+    r"(?!.*\b(other|remaining|dem[aá]s|otr[oa]s|outr[oa]s|autres|anderen?))"
 )
+_EXCEPT = re.compile(r"\b(?:except|excl)\w*")
+_NAMES_MEASURES = re.compile(r"(indicator|measure|metric|statistic|variable)s?( name)?")
+_NAMES_PROVINCES = re.compile(r"(state|province|provincia|region|country|estado|uf)( (name|abbr|code|fips))?")
 _MEASURES = {
     "rate": r"\b(rates?|ratios?|per(cent|centage| cent| 1\d*)|proportion|taux|tasas?|taxas?|prozent|smr|sir)\b|\(%\)",
     "limit": r"\b(confidence|standard error|margin of error|[lu]c[il]|(lower|upper) (ci|limit|bound))\b",
@@ -38,6 +42,7 @@ _MEASURES = {
     "cases": r"^(number of )?((new )?cases|incidence)$",
 }
 _COUNT = re.compile(r"(?i)(number|count|n[uú]mero|nombre|anzahl)\b")
+_YEAR = re.compile(r"(?i)(^|^[a-z]{1,2}y|^[a-z]+\d?[ /-])(19|20)\d\d(?!\d)")
 _CODE_RANGE = re.compile(r"\b([A-Z]\d\d)(?:\s?[-–]\s?([A-Z]\d\d))?(?![.\d])")
 
 
@@ -118,10 +123,10 @@ def _unevenness(codes: np.ndarray) -> float:
 
 
 def holds_periods(column: pd.Series) -> bool:
-    """Whether a label is one of time, by its name or by values such as `2019` and `2019-20`."""
+    """Whether a label is one of time, by its name or by values such as `2019`, `FY2019-20` and `Jan 2019`."""
     if suggests(str(column.name)) == "time" or column.dtype.kind == "M":
         return True
-    return all(re.match(r"(19|20)\d\d(?!\d)", key) for key in levels(pd.Series(column.dropna().unique()))[1])
+    return all(_YEAR.search(text) for text in levels(pd.Series(column.dropna().unique()))[2])
 
 
 class _Doubt(NamedTuple):
@@ -190,6 +195,12 @@ class _Levels:
                 yield _Doubt("'{}' is the sum of '{}' and '{}', which would count twice".format(*subtotal), every)
             if suggests(name) in (None, "cases") and (mixed := self._counts_and_fractions(values)):
                 yield _Doubt(f"'{name}' has whole numbers for '{mixed[0]}' and fractions for '{mixed[1]}'", [name])
+        title = " ".join(words_of(self._label))
+        if _NAMES_MEASURES.fullmatch(title) and all(map(words_of, self.texts)):
+            yield _Doubt("by its title, it holds different measures", every)
+        # A label such as the state of a disease has most of its levels in most areas.
+        if _NAMES_PROVINCES.fullmatch(title) and np.median(np.bincount(self._group)) <= len(self.texts) / 2:
+            yield _Doubt("they may be those of different areas that share a name or a code", every)
 
     def _unlike_measures(self) -> tuple[str, str] | None:
         """Two levels whose words name different things, such as a number of deaths and a rate."""
@@ -206,8 +217,12 @@ class _Levels:
         return self.texts if name == self._label else levels(self._stack.rows[name])[2]
 
     def _is_named_whole(self, level: int) -> bool:
-        text = self.texts[level].casefold()
-        return bool(_WHOLE.match(re.sub(r"^[a-z]?\d[\w.-]*\s+", "", text))) or "total" in words_of(text)[-1:]
+        """`All cancers except skin` is a total of `Lung`, but only a part beside `Skin`."""
+        text, *exceptions = _EXCEPT.split(self.texts[level].casefold())
+        others = {tuple(words_of(other)) for other in self.texts}
+        if any(tuple(words_of(exception)) in others for exception in exceptions):
+            return False
+        return bool(_WHOLE.search(text)) or "total" in words_of(text)[-1:]
 
     def _is_largest(self, level: int, values: np.ndarray) -> bool:
         """Whether a level is at least each of the others in nearly every group, as a total is."""

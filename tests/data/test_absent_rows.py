@@ -117,9 +117,36 @@ def test_a_total_raises_an_alarm_only_if_the_suppressed_counts_cannot_explain_it
     assert f"add up to {alarm}" in notes if alarm else "add up" not in notes
 
 
-@pytest.mark.parametrize("options", [{}, {"strata": "sex"}, POPULATIONS])
+@pytest.mark.parametrize(
+    "options", [{}, {"strata": "sex"}, {"add_up": "sex"}, POPULATIONS, POPULATIONS | {"add_up": "sex"}]
+)
 def test_an_absent_sex_is_not_silently_zero_in_a_table_without_small_counts(options):
     table = pd.concat([counts_table(sex="F"), LARGE.assign(sex="M")])
     with pytest.raises(sa.InputError, match="no row for 3 strata, and no row has a count from 1 to 10"):
         outcome(load(table, **options), exposure="people")
     assert outcome(load(table, absent="zero", **options), exposure="people").totals()[0].sum() == 246 + 206
+
+
+BY_CAUSE = pd.concat([counts_table(cause="x", x=PEOPLE / 7), LARGE.assign(cause="y", x=PEOPLE[LARGE.index] / 7)])
+
+
+@pytest.mark.parametrize("options", [{}, {"add_up": "cause"}])
+def test_an_absent_cause_is_asked_about_and_can_be_a_suppressed_part(options):
+    with pytest.raises(sa.InputError, match="no row for 3 strata"):
+        outcome(load(BY_CAUSE, **options), exposure="people")
+    found = outcome(load(BY_CAUSE, absent="0:9", **options), exposure="people")
+    assert [end[2] for end in found.bounds()] == [12, 12 + 9] and found.totals()[1][2] == PEOPLE[2]
+    np.testing.assert_allclose(found.study.numbers("x"), np.repeat(PEOPLE / 7, 2))
+    assert_adds_up(account(found))
+
+
+@pytest.mark.parametrize("populations", [POPULATIONS, {}])
+def test_a_sum_is_missing_if_a_part_is(populations):
+    found = outcome(load(BY_CAUSE, absent="missing", add_up="cause", **populations), exposure="people")
+    np.testing.assert_array_equal(found.y, np.where(np.isin(range(9), LARGE.index), 2 * CASES, np.nan))
+    assert_adds_up(account(found))
+
+
+def test_an_absent_year_of_no_cases_adds_its_population_even_if_the_time_is_not_named():
+    table = pd.concat([counts_table(year=2019), LARGE.assign(year=2020)])
+    np.testing.assert_allclose(outcome(load(table, absent="zero"), exposure="people").totals()[1], 2 * PEOPLE)

@@ -35,6 +35,9 @@ BY_SEX = stacked("sex", {"F": THIRD, "M": CASES - THIRD})
         ({"Todas las causas": CASES, "Tumores": THIRD, "Otras": CASES - THIRD}, "is the sum of the others"),
         ({0: CASES, 1: THIRD, 2: CASES - THIRD}, "'0' is the sum of the others"),
         ({"All causes": CASES, "Lung cancer": THIRD}, "'All causes' seems to include"),
+        ({"All cancers excl. skin": CASES, "Lung": THIRD}, "seems to include"),
+        ({"Cancer, all sites": CASES, "Lung": THIRD}, "seems to include"),
+        ({"001-102 I-XXII.Todas las causas": CASES, "009-041 II.Tumores": THIRD}, "seems to include"),
         ({"C00-C97": CASES, "C34": THIRD}, "'C00-C97' includes 'C34'"),
         ({"0-74": CASES, "0-14": THIRD}, "'0-74' includes '0-14'"),
         ({"bowel": CASES, "colon": THIRD, "rectum": CASES - THIRD, "lung": CASES[::-1] + 5}, "'bowel' is the sum of"),
@@ -51,6 +54,28 @@ def test_rows_that_are_no_parts_of_a_count_are_refused_until_some_are_chosen(lev
     study = load(table, where={"kind": next(iter(levels))})
     assert_allclose(rates(study), RATES)
     assert "only the 9 in which 'kind' is" in repr(sa.ratios(study, "cases", exposure="residents"))
+
+
+@pytest.mark.parametrize(
+    ("label", "levels"),
+    [
+        ("cause", ["All causes except cancer", "Cancer"]),
+        ("cause", ["Lung, all ages", "Breast, all ages"]),
+        ("state", ["mild", "severe"]),
+        ("measure", [1, 2]),
+    ],
+)
+def test_parts_that_are_only_named_like_totals_or_measures_are_added_up(label, levels):
+    assert_allclose(rates(load(stacked(label, dict(zip(levels, [CASES - THIRD, THIRD], strict=True))))), RATES)
+
+
+def test_indicators_and_the_namesakes_of_other_provinces_are_not_added_up():
+    with pytest.raises(sa.InputError, match="differ in 'Indicator'"):
+        rates(load(stacked("Indicator", {"Smokers": 20 * CASES, "Admissions": CASES})))
+    national = pd.concat([counts_table(state="AL"), counts_table(state="GA")[:2]])
+    with pytest.raises(sa.InputError, match=r"differ in 'state'.*share a name"):
+        rates(load(national))
+    assert_allclose(rates(load(national, where="state=AL")), RATES)
 
 
 def test_flags_beside_the_rows_do_not_hide_a_total():
@@ -106,6 +131,14 @@ def test_where_narrows_the_populations_too():
     assert_allclose(rates(load(BY_SEX, where=["sex=F", "sex=M"])), RATES)
 
 
+def test_one_sex_is_not_divided_by_both_where_the_populations_spell_it_otherwise():
+    people = stacked("Sexo", {"Mujeres": PEOPLE // 3, "Hombres": PEOPLE}).rename(columns={"cases": "pop"})
+    with pytest.raises(sa.InputError, match=r"Sexo=VALUE.*'Hombres', 'Mujeres'"):
+        load(BY_SEX, population_table=people, where="sex=F")
+    study = load(BY_SEX, population_table=people, where=["sex=F", "Sexo=Mujeres"])
+    assert_allclose(rates(study, "pop"), THIRD / (PEOPLE // 3))
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -137,9 +170,10 @@ def test_expected_counts_take_the_population_once_where_areas_have_unequal_numbe
     assert_allclose(expected, PEOPLE * cases.sum() / PEOPLE.sum())
 
 
-@pytest.mark.parametrize("options", [{}, {"time": "year"}])
-def test_a_population_counts_once_in_each_period_whether_or_not_the_time_is_named(options):
-    table = pd.concat([BY_SEX.assign(year=year) for year in (2019, 2020)])
+@pytest.mark.parametrize("options", [{}, {"time": "when"}])
+@pytest.mark.parametrize("years", [(2019, 2020), ("FY2019", "FY2020")])
+def test_a_population_counts_once_in_each_period_whether_or_not_the_time_is_named(options, years):
+    table = pd.concat([BY_SEX.assign(when=year) for year in years])
     assert_allclose(outcome(load(table, **options), exposure="residents").by_area(), RATES)
 
 
@@ -159,6 +193,26 @@ def test_a_population_that_the_table_repeats_raises_a_question(options):
     assert_allclose(rates(load(table, repeated="once", **options), "pop"), RATES)
     assert_allclose(rates(load(table, repeated="each", **options), "pop"), RATES / 2)
     assert_allclose(rates(load(table, add_up="sex", **options), "pop"), RATES)
+
+
+@pytest.mark.parametrize("columns", [{}, {"hospital": [f"h{k}" for k in range(18)]}])
+def test_a_population_is_also_found_on_rows_that_no_label_tells_apart(columns):
+    table = BY_SEX.drop(columns="sex").assign(pop=np.tile(PEOPLE, 2), **columns)
+    with pytest.raises(sa.InputError, match="'pop' is the same on several rows of an area"):
+        rates(load(table), "pop")
+    assert_allclose(rates(load(table, repeated="once"), "pop"), RATES)
+
+
+@pytest.mark.parametrize("strata", [(), "sex"])
+def test_expected_counts_ask_about_a_repeated_population_only_if_the_answer_changes_them(strata):
+    table, options = BY_SEX.assign(pop=np.tile(PEOPLE, 2)), {"cases": "cases", "population": "pop", "strata": strata}
+    found = outcome(load(table, **options), expected="expected")
+    assert_allclose(found.totals()[1], PEOPLE * CASES.sum() / PEOPLE.sum())
+    assert not found.notes and ("adjusts for nothing" in said(found.study)) == bool(strata)
+    external = pd.DataFrame({"sex": ["F", "M"], "cases": [1, 2], "population": [1000, 1000]})
+    for rows, reference in ((table.iloc[1:], None), (table, external)):
+        with pytest.raises(sa.InputError, match="--repeated once"):
+            load(rows, reference=reference, **options)
 
 
 @pytest.mark.parametrize("options", [{"repeated": "once"}, {"add_up": "cause"}, {"add_up": "cause", "strata": "sex"}])
