@@ -8,7 +8,7 @@ import operator
 import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any, Literal, NamedTuple
 
@@ -23,6 +23,7 @@ from spatialapp.errors import InputError, count, listing
 from spatialapp.models.expansion import MAX_COLUMNS, MAX_TERMS, check_memory, count_columns, most_terms
 from spatialapp.models.formula import Formula, called
 from spatialapp.models.lags import neighbours_mean
+from spatialapp.models.products import with_products
 from spatialapp.models.terms import TERMS
 from spatialapp.models.variables import Powers, constant_in, key_of, multiplied, powers_of
 
@@ -206,6 +207,9 @@ class Evaluator:
                 "and that numbers other than 0 and 1 appear only inside I().",
                 self.formula.field,
             ) from None
+        numeric = {code: piece.node for code, piece in self._pieces.items() if piece.kind == "numbers"}
+        for code, tree in with_products(numeric, complete).items():
+            self._pieces[code] = replace(self._pieces[code], node=tree)
         parts = self._parts(list(matrix), complete)
         return Design(matrix.reindex(frame.index).rename(columns=self.readable), parts, self, complete)
 
