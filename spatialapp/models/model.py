@@ -296,7 +296,7 @@ def _check_columns(matrix: pd.DataFrame, centring: np.ndarray, field: str) -> No
     centred = columns @ centring
     # Centring can leave nothing of a column but rounding error, which must not be scaled up.
     norms = np.maximum(np.linalg.norm(centred, axis=0), 1e-7 * np.linalg.norm(slopes, axis=0))
-    _, strength, directions = np.linalg.svd(centred / norms, full_matrices=False)
+    _, strength, directions = np.linalg.svd(np.linalg.qr(centred / norms, mode="r"))
     if strength[-1] < 1e-7:
         shares = np.abs(centring @ (directions[-1] / norms)) * np.linalg.norm(columns, axis=0)
         tied = slopes.columns[shares > 1e-4 * shares.max()]
@@ -355,13 +355,15 @@ def _notes(model: Model) -> tuple[str, ...]:
             )
         if any(term.over not in ("groups", "parts") for term in dispersion.terms):
             notes.append("With one row per area, the data say little about area effects in the dispersion.")
-    return (*notes, *_prior_notes(model), *_panel_notes(model))
+    return (*notes, *_prior_notes(model), *_varying_notes(model), *_panel_notes(model))
 
 
 def _prior_notes(model: Model) -> list[str]:
     """A prior at a zero far outside the data is, in effect, a tight one on the slopes that lead there."""
     tight = []
     for predictor in model.predictors:
+        if not any(coefficient.chosen for coefficient in predictor.coefficients):
+            continue
         steps = predictor.unit / predictor.spreads(model.used)
         # How far slopes of one unit per sd would move each coefficient, between the means and the zeros.
         reach = np.linalg.norm(np.linalg.inv(predictor.at_means(model.used)) * steps, axis=1)
@@ -375,6 +377,25 @@ def _prior_notes(model: Model) -> list[str]:
         f"The prior that was given for {listing(tight)} applies where the covariates are 0, far outside the data, so "
         "it can shrink their slopes too. Write center(x) for such a covariate, or use the default prior."
     ]
+
+
+def _varying_notes(model: Model) -> list[str]:
+    """The parts that vary multiply the covariate as it is, so they do depend on where it has its zero."""
+    mean, notes = model.predictors[0], []
+    fixed = dict(zip(mean.matrix, mean.coefficients, strict=True))
+    for name in (coefficient.column for coefficient in model.varying if coefficient.column != "Intercept"):
+        values = mean.matrix[name][model.used]
+        if abs(values.mean()) > FAR_SDS * values.std():
+            notes.append(
+                f"The slopes of varying({name}) all turn about {name} = 0, far outside the data, which can force them "
+                "to be nearly equal. To see how they differ, centre the covariate, as in varying(center(x))."
+            )
+        if fixed[name].at_means:
+            notes.append(
+                f"'{name}' is also in a power or an interaction, so the values of varying({name}) are its slopes only "
+                "where the covariates are 0. Read how they differ, not their size or sign."
+            )
+    return notes
 
 
 def _panel_notes(model: Model) -> list[str]:

@@ -106,6 +106,45 @@ def test_a_given_prior_at_a_distant_zero_is_noted(right, prior, named):
     )
 
 
+@pytest.mark.parametrize(
+    ("right", "products"),
+    [
+        ("x + z + xz", "x + z + x:z"),
+        ("xx + x", "I(x**2) + x"),
+        ("x + xx + xxx", "x + I(x**2) + I(x**3)"),
+        ("g * (x + xx)", "g * (x + I(x**2))"),
+        ("a + b + ab", "a + b + a:b"),
+    ],
+)
+def test_a_column_that_is_a_product_has_the_prior_of_that_product(right, products):
+    x, z = areas().table.x.round() + 2000, areas().table.z
+    a, b = np.resize([-1, 1], 39), np.resize([-1, -1, 1], 39)
+    study = with_columns(areas(), x=x, xz=x * z, xx=x**2, xxx=x**3, a=a, b=b, ab=a * b)
+    given, written = (resolve(study, ModelSpec(f"y ~ {each}")) for each in (right, products))
+    assert_allclose(*(prior_root(model.predictors[0], model.used) for model in (given, written)), atol=1e-4)
+
+
+def test_nested_indicators_and_near_products_are_plain_covariates():
+    x, z = areas().table.x, areas().table.z
+    study = with_columns(areas(), high=1 * (x > 3), highest=1 * (x > 5), nearly=x * z + np.resize([-0.1, 0.1, 0], 39))
+    centring = resolve(study, ModelSpec("y ~ x + z + high + highest + nearly")).predictors[0].centring
+    assert (centring == np.eye(6)).all()
+
+
+@pytest.mark.parametrize(
+    ("right", "words"),
+    [
+        ("varying(year, time=None)", "all turn about year = 0"),
+        ("varying(x) + z + x:z", "its slopes only where the covariates are 0"),
+        ("varying(center(year), time=None)", None),
+        ("varying(1) + varying(x) + g * z", None),
+    ],
+)
+def test_a_varying_coefficient_that_depends_on_a_zero_is_noted(right, words):
+    notes = [note for note in resolve(panel(), ModelSpec(f"y ~ {right}")).notes if "varying(" in note]
+    assert [words in note for note in notes] == ([True] if words else [])
+
+
 def test_a_bad_prior_is_refused_by_its_name():
     for prior in ("normal(0, -1)", "nromal(0, 1)", "3", "pc(1, 0.5)"):
         with pytest.raises(InputError, match="x:z"):
