@@ -58,7 +58,10 @@ class FitPlots:
         return charts.observed_vs_predicted(self._fit, held_out)
 
     def forest(self, per: Mapping[str, float] | None = None, level: float = 0.95) -> Any:
-        """The rows of `contrasts` with their intervals, as ratios where the link allows."""
+        """The rows of `contrasts` with their intervals, as ratios where the link allows.
+
+        If `per` names a level or an interaction, the rows are those of `ratios`.
+        """
         return charts.coefficients(self._fit, per, level)
 
     def curve(self, variable: str, level: float = 0.95, at: Mapping[str, Value] | None = None) -> Any:

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
 from spatialapp.plots.colours import MARK, MUTED, SELECTED, SERIES
-from spatialapp.plots.contrast_wording import curve_axes, forest_table, quantity
+from spatialapp.plots.contrast_wording import curve_axes, forest_table, quantity, ratio_table
 from spatialapp.plots.layers import on_the_chart, scale_title
 from spatialapp.plots.linked import labelled, style_axes
 from spatialapp.plots.names import parameter_title
@@ -68,10 +68,16 @@ def _ratio_ticks(low: float, high: float) -> list[tuple[float, str]]:
 
 
 def coefficients(fit: Fit, per: Mapping[str, float] | None = None, level: float = 0.95) -> Any:
-    """What the mean's variables do, as ratios where the link makes them so; without any, every parameter."""
-    interval = f"with {level * 100:g}% interval"
-    if found := contrasts.contrasts(fit, per, level):
-        ratios = bool(fit.likelihood.link.ratio)
+    """What the mean's variables do, as ratios where the link makes them so; without any, every parameter.
+
+    If `per` names a coefficient that is no variable, such as an interaction, the rows are those of `Fit.ratios`.
+    """
+    interval, ratios = f"with {level * 100:g}% interval", bool(fit.likelihood.link.ratio)
+    others = set(fit.slopes).difference(contrasts.numeric_names(fit))
+    if ratios and not others.isdisjoint(per or {}):
+        return forest(ratio_table(fit, per, level), f"{quantity(fit)}, {interval}", ratios)
+    units = {name: unit for name, unit in (per or {}).items() if name not in others}
+    if found := contrasts.contrasts(fit, units, level):
         return forest(forest_table(fit, found), f"{quantity(fit)}, {interval}", ratios)
     title = partial(parameter_title, columns=fit.study.table)
     return forest(fit.summary(level).rename(index=title), f"Estimate, {interval}")

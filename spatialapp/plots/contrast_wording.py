@@ -1,6 +1,6 @@
 """Sentences and labels for what the covariates do."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,10 @@ def sentence(fit: Fit, contrast: Contrast, level: float = 0.95, spoken: Speaker 
         change = f"is {contrast.end} rather than {contrast.start}"
     else:
         change = f"goes from {as_text(contrast.start)} to {as_text(contrast.end)}"
-    clauses = [f"When {subject} {change}", *_conditions(contrast.held, spoken), _effect(fit)]
+    conditions = _conditions(contrast.held, spoken)
+    if (contrast.variable.through or contrast.variable).name in fit.varying_covariates:
+        conditions.append("averaged over areas and periods" if fit.periods else "averaged over areas")
+    clauses = [f"When {subject} {change}", *conditions, _effect(fit)]
     digits = _digits(contrast.result)
     interval = f"{level * 100:g}% interval {number(lower, digits)} to {number(upper, digits)}"
     said = f"{', '.join(clauses)} {number(estimate, digits)} ({interval})."
@@ -45,6 +48,16 @@ def forest_table(fit: Fit, contrasts: list[Contrast]) -> pd.DataFrame:
     """`estimate`, `lower` and `upper`, under labels for a forest plot."""
     labels = [_label(fit, contrast) for contrast in contrasts]
     return pd.DataFrame([contrast.result for contrast in contrasts], labels, list(Estimate._fields))
+
+
+def ratio_table(fit: Fit, per: Mapping[str, float] | None, level: float) -> pd.DataFrame:
+    """`Fit.ratios`, under labels for a forest plot."""
+    table, labels = fit.ratios(per, level), []
+    for name, row in table.iterrows():
+        title = parameter_title(str(name), fit.study.table)
+        title = title if row["per"] == 1 else f"{title} (per {as_text(row['per'])})"
+        labels.append(", ".join(filter(None, [title, row.get("at")])))
+    return table.set_axis(labels)
 
 
 def quantity(fit: Fit) -> str:

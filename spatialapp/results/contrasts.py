@@ -85,17 +85,21 @@ def variables(fit: "Fit") -> dict[str, Variable]:
     return {variable.shown.name: variable.shown for variable in fit.surface.variables.values()}
 
 
+def numeric_names(fit: "Fit") -> list[str]:
+    """What `per` may name: each numeric variable, and any one expression that it enters through."""
+    numeric = (variable for variable in variables(fit).values() if not variable.levels)
+    return [each.name for variable in numeric for each in (variable, variable.through) if each]
+
+
 def contrasts(
     fit: "Fit", per: Mapping[str, float] | None = None, level: float = 0.95, at: Mapping[str, Value] | None = None
 ) -> list[Contrast]:
     """For each variable: each level against the baseline, a rise by `per` along a line, or steps along a curve."""
     check_level(level)
     per, chosen, found = per or {}, _chosen(fit, at), []
-    every = variables(fit).values()
-    known = [each.name for variable in every for each in (variable, variable.through) if each and not each.levels]
-    for name in per.keys() - set(known):
-        raise unknown("numeric covariate", name, known, "per")
-    for whole in every:
+    for name in per.keys() - set(numeric_names(fit)):
+        raise unknown("numeric covariate", name, numeric_names(fit), "per")
+    for whole in variables(fit).values():
         variable = whole.through if whole.through and whole.through.name in per else whole
         for held, (start, end) in product(_settings(fit, variable, chosen), _changes(variable, per)):
             before = fit.surface.row({**held.at, variable: 0.0 if start is None else start})

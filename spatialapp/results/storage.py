@@ -11,6 +11,7 @@ from spatialapp.models.design import levels_of
 from spatialapp.models.model import Model
 from spatialapp.results import areas, slopes
 from spatialapp.results.fit import Fit, check_whole, variable
+from spatialapp.results.part_levels import average_levels
 from spatialapp.results.predictors import Posterior
 
 _DIMS = {"areas": ["area"], "periods": ["time"], "cells": ["area", "time"]}
@@ -33,7 +34,8 @@ def tree(posterior: Posterior, scalars: Mapping[str, np.ndarray], pooled: Mappin
         shaped = values.reshape([len(coords[dim]) for dim in dims])
         groups.setdefault(group, {})[variable(name)] = xr.DataArray(shaped, dims=dims, attrs={"name": name} | attrs)
 
-    for group, draws in (("posterior", scalars), ("marginal_effects", slopes.marginal_effects(model, scalars))):
+    marginal_effects = slopes.marginal_effects(model, scalars, average_levels(posterior))
+    for group, draws in (("posterior", scalars), ("marginal_effects", marginal_effects)):
         for name, values in draws.items():
             keep(group, name, values)
     for over, draws in (*pooled.items(), *areas.effect_draws(posterior).items()):

@@ -23,6 +23,7 @@ from tests.export.simulated import ONE_FIT
 from tests.models.studies import areas, with_columns
 
 DRAWS = 200
+LEVELS = ["g[north]", "g[west]"]
 TABLE = areas().table
 NUMBER = r"-?[\d,.]+(?:e[-+]\d+)?"
 SENTENCE = re.compile(
@@ -49,6 +50,10 @@ def made_up(right, left="y", study=None, **options):
         {"posterior": group(draws), "marginal_effects": group(slopes.marginal_effects(model, draws))}
     )
     facts = saved.parameter_facts.reindex(list(draws))
+    facts.loc[model.predictors[0].matrix.columns.drop("Intercept", errors="ignore"), ["role", "predictor"]] = (
+        "slope",
+        "mean",
+    )
     return replace(saved, study=study, spec=spec, resolution=Resolution.of(model), draws=tree, parameter_facts=facts)
 
 
@@ -142,7 +147,9 @@ def test_ratios_and_marginal_effects_are_the_derivatives_at_the_means(right):
         ("log(z) + x + I(x**2)", ["log(z)", "x"], ["log(z)", "z", "x"]),
         ("scale(x) + I(z / births) + log(births)", ["scale(x)", "I(z / births)", "log(births)"], None),
         ("x * z * amount - x:z", ["x", "z", "amount", "x:z:amount"], ["x", "z", "amount"]),
-        ("0 + g + g:x", ["g[north]", "g[west]", "x"], ["g[north]", "g[west]", "x"]),
+        ("0 + g + g:x", [*LEVELS, "x", "g[east]:x", "g[north]:x", "g[west]:x"], [*LEVELS, "x"]),
+        ("g / x + x:z", [*LEVELS, "x", "z", "x:z"], [*LEVELS, "x", "z"]),
+        ("I(x * z)", ["x", "z", "I(x * z)"], ["x", "z", "I(x * z)"]),
     ],
 )
 def test_only_what_means_something_alone_is_listed(right, ratios, marginal):
@@ -168,6 +175,33 @@ def test_in_an_interaction_a_ratio_says_where_it_holds():
     mean = float(table.at["g[west]", "at"].removeprefix("x = "))
     difference = fit.values("g[west]") + mean * fit.values("g[west]:x")
     assert_allclose(table.at["g[west]", "ratio"], np.median(np.exp(difference)), rtol=1e-4)
+
+
+def test_a_nested_slope_is_the_ratio_within_its_level():
+    fit = made_up("g / x", exposure="births")
+    row = fit.ratios({"g[west]:x": 10}, 0.9).loc["g[west]:x"]
+    assert row["at"] == "g = west"
+    assert_allclose(row[:3].astype(float), summary(np.exp(10 * fit.values("g[west]:x"))))
+
+
+def test_with_an_identity_link_an_interaction_keeps_its_marginal_effect():
+    fit = made_up("g * x", "amount", family="gaussian")
+    assert_allclose(fit.marginal_effects().at["g[west]:x", "mean"], fit.values("g[west]:x").mean())
+    assert len(fit.plot.forest({"g[west]:x": 1}).Points.I) == len(fit.contrasts())
+
+
+def test_the_forest_plot_takes_units_for_levels_and_interactions():
+    fit = made_up("g * x", exposure="births")
+    dots = fit.plot.forest({"g[west]": 1, "g[west]:x": 10}).Points.I.data.set_index("name")["estimate"]
+    expected = np.median(np.exp(10 * fit.values("g[west]:x")))
+    assert_allclose(dots["g[west]:x (per 10), an interaction: a ratio of ratios"], expected)
+    assert len(dots) == len(fit.slopes)
+
+
+def test_a_square_that_came_as_a_column_is_read_as_a_curve():
+    given = made_up("x + squared", study=with_columns(areas(), squared=TABLE.x**2))
+    assert given.contrasts().equals(made_up("x + I(x**2)").contrasts())
+    assert list(given.ratios().index) == list(given.marginal_effects().index) == ["x"]
 
 
 def test_a_marginal_effect_follows_a_curve_in_the_extra_zeros():
