@@ -204,6 +204,12 @@ def test_a_square_that_came_as_a_column_is_read_as_a_curve():
     assert list(given.ratios().index) == list(given.marginal_effects().index) == ["x"]
 
 
+def test_a_sentence_on_a_varying_coefficient_says_that_it_is_an_average(monkeypatch):
+    fit = made_up("x + z")
+    monkeypatch.setattr(type(fit), "varying_covariates", ["x"])
+    assert [", averaged over areas, " in sentence(fit, each) for each in contrasts.contrasts(fit)] == [True, False]
+
+
 def test_a_marginal_effect_follows_a_curve_in_the_extra_zeros():
     fit = made_up("log(z)", zero="~ z + I(z**2)")
     b = {name: fit.values(name) for name in fit.parameter_facts.index}
