@@ -28,32 +28,38 @@ if (answer?.type == "opaqueredirect") location.reload()
 
 
 class Logins:
-    """The tickets in force, as empty files in a private `folder`, which all of a server's processes see."""
+    """The tickets in force, as files in a private `folder`, which all of a server's processes see.
+
+    Each holds its user's name, so that one login's ticket does not bring another's ended login back.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._tabs: WeakKeyDictionary[WebSocketHandler, Path] = WeakKeyDictionary()
 
-    def begin(self, handler: RequestHandler) -> None:
+    def begin(self, handler: RequestHandler, user: str) -> None:
         """A new login takes the place of the one that this browser had."""
         self.end(handler)
         ticket = secrets.token_urlsafe(32)
         # Some systems clear away temporary folders after a few days.
         self._folder.mkdir(0o700, exist_ok=True)
-        self._file(ticket).touch()
+        self._file(ticket).write_text(user, "utf-8")
         handler.set_cookie(COOKIE, ticket, expires_days=pn.config.oauth_expiry, **_cookie_options(handler))
 
     def end(self, handler: RequestHandler) -> None:
         self._file_of(handler).unlink(missing_ok=True)
         self.close_ended_tabs()
 
-    def admits(self, handler: RequestHandler) -> bool:
+    def user_of(self, handler: RequestHandler) -> str | None:
+        """Whose ticket a request has, if it is in force."""
         file = self._file_of(handler)
-        if not file.exists():
-            return False
+        try:
+            user = file.read_text("utf-8")
+        except FileNotFoundError:
+            return None
         if isinstance(handler, WebSocketHandler):
             self._tabs[handler] = file
-        return True
+        return user
 
     def close_ended_tabs(self) -> None:
         for tab, file in list(self._tabs.items()):
@@ -83,7 +89,11 @@ class EndingLogins(AuthProvider):
 
     @property
     def get_user(self) -> Callable[[RequestHandler], str | None]:
-        return lambda handler: self._provider.get_user(handler) if self._logins.admits(handler) else None
+        def get_user(handler: RequestHandler) -> str | None:
+            user = self._logins.user_of(handler)
+            return user if user and user == self._provider.get_user(handler) else None
+
+        return get_user
 
     @property
     def login_url(self) -> str:
@@ -99,7 +109,7 @@ class EndingLogins(AuthProvider):
 
         class Login(self._provider.login_handler):  # type: ignore[name-defined]
             def set_current_user(self, user: str) -> None:
-                logins.begin(self)
+                logins.begin(self, user)
                 super().set_current_user(user)
 
         return Login

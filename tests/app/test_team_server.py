@@ -15,6 +15,7 @@ from playwright.sync_api import expect
 
 import spatialapp as sa
 from spatialapp.layouts.guards import check_panel
+from spatialapp.layouts.logins import COOKIE
 from tests.app.browser import click, free_port, open_page, printed, running
 from tests.export.simulated import command
 from tests.support import ROOT
@@ -107,6 +108,8 @@ def test_a_login_keeps_its_work_to_itself_and_ends_at_logout(port):
         expect(page).to_have_url(re.compile("/login"))
         assert status(port, "/app/metadata", Cookie=copied) == status(port, "/app", Cookie=copied) == 302
         assert status(port, "/app/ws", Cookie=copied) == 403
+        (ticket,) = (cookie["value"] for cookie in other.cookies() if cookie["name"] == COOKIE)
+        assert status(port, "/app/metadata", Cookie=re.sub(f"{COOKIE}=[^;]*", f"{COOKIE}={ticket}", copied)) == 302
 
         log_in(page.context, url, "first")
         assert status(port, "/app", Cookie=copied) == 302
