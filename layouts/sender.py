@@ -28,12 +28,19 @@ class Sender:
     def button(
         self, label: str, message: Message, job: Callable[[], tuple[str, Callable[[Path], None]]], **look: Any
     ) -> Any:
-        """On a click, `job` gives the file's name and the function that writes it."""
+        """On a click, `job` gives the file's name and the function that writes it.
+
+        Further clicks are ignored until it is written. A button that is disabled for a moment can stay so on the page.
+        """
+        writing = False
 
         def start() -> None:
+            nonlocal writing
+            if writing:
+                return
             with message.catching():
                 name, write = job()
-                widget.disabled = True
+                writing = True
                 message.show(f"Writing {name}…", "info")
                 in_background(lambda: make(name, write), lambda done: hand_over(name, *done), failed)
 
@@ -42,7 +49,8 @@ class Sender:
                 return self._make(name, write), missing.notes
 
         def hand_over(name: str, made: bytes | Path, notes: list[str]) -> None:
-            widget.disabled = False
+            nonlocal writing
+            writing = False
             if isinstance(made, Path):
                 saved = f"This file is too large for the browser, so it was saved as {made}."
                 message.show(" ".join([saved, *notes]), "caution" if notes else "good")
@@ -51,11 +59,11 @@ class Sender:
                 self.link.send(name, made)
 
         def failed(error: InputError) -> None:
-            widget.disabled = False
+            nonlocal writing
+            writing = False
             message.show(error)
 
-        widget = button(label, start, **look)
-        return widget
+        return button(label, start, **look)
 
     def _make(self, name: str, write: Callable[[Path], None]) -> bytes | Path:
         with temporary_folder() as folder:

@@ -39,7 +39,8 @@ def test_the_app_publishes_from_a_refit_unless_told_not_to(page, tmp_path):
         expect(page.get_by_alt_text("The map as it will be printed")).to_be_visible()
         page.screenshot(path=tmp_path / "refitted.png")
         assert_legible(page)
-        clicked = pd.read_csv(download(page, "CSV", tmp_path))
+        for _ in range(4):  # the button must work again after a file that is written at once
+            clicked = pd.read_csv(download(page, "CSV", tmp_path))
         script, recipe = (download(page, label, tmp_path) for label in ("Python script", "Recipe"))
 
         page.get_by_text("Refit without them").click()
