@@ -27,7 +27,7 @@ def two_parts(west=0.75, east=1.6):
     corners = [*np.ndindex(6, 6), *((x + 8, y) for x, y in np.ndindex(4, 6)), (14, 0)]
     squares = [shapely.box(*(1000 * np.array([x, y, x + 1, y + 1]) + 4e5)) for x, y in corners]
     y = np.random.default_rng(1).poisson(8 * np.repeat([west, east, 1], [36, 24, 1]))
-    table = {"area": [f"a{k:02}" for k in range(61)], "y": y, "e": 8.0}
+    table = {"area": [f"a{k:02}" for k in range(61)], "y": y, "e": 8.0, "x": np.sin(np.arange(61))}
     return sa.load(gpd.GeoDataFrame(table, geometry=squares, crs=27700), id="area", neighbours="rook")
 
 
@@ -100,3 +100,12 @@ def test_each_part_keeps_its_level_and_the_effect_is_mapped_and_saved(tmp_path):
     assert_allclose(areas["spatial_effect_mean"], areas["bym2_mean"] + areas["parts_mean"], atol=1e-5)
     rebuilt = posterior_of(fit, np.arange(50)).etas(np.arange(61))["mean"]
     assert_allclose(np.exp(rebuilt) / 8, fit.area_draws("fitted")[:50], rtol=1e-5)
+
+
+@pytest.mark.slow
+def test_a_marginal_effect_is_read_at_the_level_of_the_map_and_not_at_the_centre_of_its_parts():
+    study = two_parts()
+    fit = sa.fit(study, "y ~ x + parts()", expected="e", chains=2, draws=200)
+    typical_risk = np.exp(np.log(fit.area_draws("fitted"), dtype=float).mean(axis=1))
+    found = fit.draws["marginal_effects"]["x"].to_numpy().ravel()
+    assert_allclose(found, fit.values("x").ravel() * typical_risk, rtol=1e-4)
