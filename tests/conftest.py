@@ -1,5 +1,6 @@
 """Settings for every test."""
 
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -10,3 +11,5 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("SPATIALAPP_CACHE", str(Path(tempfile.gettempdir()) / "spatialapp-test-cache"))
 # Tests that need autosave give their server a folder of its own.
 os.environ["SPATIALAPP_AUTOSAVE"] = "off"
+# Tracing makes many small objects, and at the usual threshold the collector keeps walking all the loaded libraries.
+gc.set_threshold(100_000, 20, 20)

@@ -147,7 +147,8 @@ def test_visitors_to_a_shared_server_are_offered_only_their_own_work(page, tmp_p
 
 
 def test_the_html_report_works_from_disk_without_a_request(page, tmp_path):
-    whole().export(path := tmp_path / "report.html", hide_below=5)
+    with pytest.warns(UserWarning, match="from the true counts"):
+        whole().export(path := tmp_path / "report.html", hide_below=5)
     requests = []
     page.on("request", lambda request: requests.append(request.url))
     page.on("dialog", lambda dialog: page.errors.append(dialog.message))
