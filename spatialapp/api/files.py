@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import fields
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +17,7 @@ from spatialapp.export import project as projects
 from spatialapp.export.recipe import FUNCTIONS, studies_of
 from spatialapp.export.renewal import renewed
 from spatialapp.export.replay import called
-from spatialapp.inference.chains import Progress
+from spatialapp.inference.chains import Progress, labelled
 
 
 class Project(projects.Project):
@@ -101,7 +100,7 @@ def run(
     studies = renewed(recipe, studies_of(saved) if saved else None, new, Path(path).expanduser().parent)
     fits, spread = dict[str, Fit](), {"executor": executor, "progress": progress}
     for name, asked in recipe.fits.items():
-        told = progress and partial(_named, progress, name)
+        told = labelled(progress, name)
         fits[name] = called(fit, studies[asked["study"]], arguments=asked["arguments"], progress=told)
         for folds in asked["refits"]:
             fits[name] = experiments.cross_validate(fits[name], folds, executor=executor, progress=told)
@@ -112,10 +111,6 @@ def run(
         done.append((asked["fit"], called(function, start, arguments=asked["arguments"], **spread)))
     now = None if recipe.study is None else studies[recipe.study]
     return Project(fits, **projects.sorted_out(done), main=recipe.main, study=now)
-
-
-def _named(progress: Progress, name: str, stage: str, share: float) -> None:
-    progress(f"{name}: {stage}", share)
 
 
 def app(study: Study | Project | None = None, *, port: int = 0, height: int = 760) -> Any:

@@ -4,7 +4,7 @@ import hashlib
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,10 @@ class Source:
     sha256: str
     size: int
     path: str | None = None
+
+    def without_checksum(self) -> "Source":
+        """Its checksum and its size could each confirm a guess at hidden counts."""
+        return replace(self, sha256="", size=0)
 
     @classmethod
     def of(cls, path: Path, argument: str) -> "Source":

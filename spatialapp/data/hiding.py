@@ -172,7 +172,7 @@ def with_hidden_counts(outcome: Outcome, covariates: Sequence[str], below: int) 
         strata = None
         _check_mergeable(outcome, rows, intervals.hidden, table)
         table = _with_counts(table.iloc[counts.index], outcome, counts)
-    sources = tuple(replace(source, sha256="", size=0) for source in study.sources)
+    sources = tuple(source.without_checksum() for source in study.sources)
     return Study(
         study.shapes,
         table,
@@ -191,7 +191,7 @@ def with_hidden_counts(outcome: Outcome, covariates: Sequence[str], below: int) 
 def _labels(study: Study, rows: _Rows, intervals: _Intervals) -> np.ndarray:
     """What to call each area. Where zeros may have no row, a name that came with the cases would tell of a case."""
     labels = np.array(study.labels, dtype=object)
-    loading = study.steps[0]["arguments"] if study.steps else {}
+    loading = study.loading
     may_lack_rows = "absent" in loading or "population_table" in loading
     if not may_lack_rows or loading.get("absent") == "missing" or loading.get("count_rows"):
         return labels

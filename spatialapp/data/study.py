@@ -1,6 +1,6 @@
 """A map, its rows of data and its neighbours, matched by id."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -76,6 +76,11 @@ class Study:
     def ids(self) -> tuple[str, ...]:
         return self.neighbours.ids
 
+    @property
+    def loading(self) -> Mapping[str, Any]:
+        """The arguments with which it was loaded."""
+        return self.steps[0]["arguments"] if self.steps else {}
+
     @cached_property
     def area_of_row(self) -> np.ndarray:
         """Each row's position in `ids`."""
@@ -149,7 +154,7 @@ class Study:
 
     def with_neighbours(self, rule: FileRequest | None = None, *, snap: float | None = None) -> "Study":
         """The same data under another neighbour rule or file. Areas less than `snap` metres apart count as touching."""
-        loading = self.steps[0]["arguments"] if self.steps else {}
+        loading = self.loading
         keys = self.table.assign(**{loading.get("map_id") or loading.get("id", "id"): self.table.index})
         graph, request, sources = requested_neighbours(self.shapes, rule, snap, self.map_order, keys)
         steps = [

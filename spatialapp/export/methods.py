@@ -12,7 +12,7 @@ from spatialapp.experiments.search import IN_SAMPLE, TITLES
 from spatialapp.explore.autocorrelation import Autocorrelation
 from spatialapp.export.published import Published
 from spatialapp.export.records import made_with
-from spatialapp.export.subject import Searched, reading_of
+from spatialapp.export.subject import Searched
 from spatialapp.export.tables import comparison_of
 from spatialapp.export.wording import joined
 from spatialapp.models.formula import called
@@ -100,7 +100,7 @@ class Methods:
     def _rows(self) -> list[str]:
         """How the table was read, from what was asked. The study's own remarks hold counts."""
         study, sentences = self._fit.study, []
-        reading = reading_of(study)
+        reading = study.loading
         if where := reading.get("where"):
             sentences.append(f"Only the rows with {joined(where)} were used.")
         if added := reading.get("add_up"):
@@ -123,7 +123,7 @@ class Methods:
     def _strata(self) -> Sequence[str]:
         """The study of a refit keeps only strata that it adjusts for."""
         study = self._fit.study
-        return study.strata.columns if study.strata else reading_of(study).get("strata", ())
+        return study.strata.columns if study.strata else study.loading.get("strata", ())
 
     @property
     def _stratified(self) -> bool:

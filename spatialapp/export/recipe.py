@@ -2,7 +2,7 @@
 
 import keyword
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -85,7 +85,7 @@ def recipe_of(project: Project, checksums: bool = True) -> Recipe:
 
 def _study(study: Study, checksums: bool) -> Json:
     unrecorded = {"call": "load", "arguments": {"map": {"file": None}, "id": "id"}}
-    sources = [asdict(source if checksums else replace(source, sha256="", size=0)) for source in study.sources]
+    sources = [asdict(source if checksums else source.without_checksum()) for source in study.sources]
     return {"name": study.name, "steps": list(study.steps) or [unrecorded], "sources": sources}
 
 

@@ -13,11 +13,11 @@ from spatialapp.experiments.refits import cross_validated_fit
 from spatialapp.experiments.simulation import Simulation
 from spatialapp.export.release import check_counts
 from spatialapp.export.subject import Subject
-from spatialapp.inference.chains import Progress
+from spatialapp.inference.chains import Progress, labelled
 from spatialapp.models.editing import pieces
 from spatialapp.models.families import COUNTS
-from spatialapp.models.formula import parse, quote
-from spatialapp.models.model import resolve
+from spatialapp.models.formula import quote
+from spatialapp.models.model import formulas_of, likelihood_of, resolve
 from spatialapp.models.spec import ModelSpec
 from spatialapp.results.fit import Fit, check_whole
 from spatialapp.results.fitting import run_fit
@@ -74,8 +74,7 @@ def refitted(subject: Subject, below: int, progress: Progress | None = None) -> 
     """The subject with its fits made again, and without any other result that the hidden counts went into."""
     tasks = {fit: task(fit, below) for fit in waiting(subject, below)}
     for number, (fit, work) in enumerate(tasks.items(), 1):
-        told = progress and partial(_numbered, progress, f"Refit {number} of {len(tasks)}")
-        keep(fit, below, work(progress=told))
+        keep(fit, below, work(progress=labelled(progress, f"Refit {number} of {len(tasks)}")))
     fits = {name: _MADE[fit].fit for name, fit in subject.fits.items()}
     sweep = subject.sweep
     if sweep:
@@ -93,15 +92,9 @@ def refitted(subject: Subject, below: int, progress: Progress | None = None) -> 
 
 
 def _columns(spec: ModelSpec) -> list[str]:
-    formulas = [parse(spec.formula)]
-    formulas += [parse(text, field) for field in ("dispersion", "zero") if (text := getattr(spec, field))]
-    return [name for formula in formulas for name in formula.columns]
+    return [name for formula in formulas_of(spec, likelihood_of(spec)).values() for name in formula.columns]
 
 
 def _uses_counts(simulation: Simulation, outcome: str) -> bool:
     asked = simulation.arguments
     return outcome in (asked.get("value"), asked.get("covariate")) or made_from(simulation.study) is not None
-
-
-def _numbered(progress: Progress, label: str, stage: str, share: float) -> None:
-    progress(f"{label}: {stage}", share)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from spatialapp.data.study import Study
 from spatialapp.experiments.search import Search
@@ -22,7 +22,7 @@ class Topic(NamedTuple):
 
     @classmethod
     def of(cls, fit: Fit) -> "Topic":
-        return cls(fit.study.name, fit.outcome, tuple(reading_of(fit.study).get("where", ())))
+        return cls(fit.study.name, fit.outcome, tuple(fit.study.loading.get("where", ())))
 
 
 class Searched(NamedTuple):
@@ -101,11 +101,6 @@ class Subject:
     def alone(self) -> "Subject":
         """Without the other fits, for an export that does not show them."""
         return replace(self, fits={self.name: self.fit}, sweep=None)
-
-
-def reading_of(study: Study) -> Mapping[str, Any]:
-    """The arguments with which a study was loaded."""
-    return study.steps[0]["arguments"] if study.steps else {}
 
 
 def _same_data(first: Study, second: Study) -> bool:

@@ -59,3 +59,10 @@ def on_all_cores(work: Callable[[T], U], items: Iterable[T]) -> list[U]:
         return [work(item) for item in items]
     with ThreadPoolExecutor(cores()) as pool:
         return list(pool.map(work, items))
+
+
+def labelled(progress: Progress | None, label: str) -> Progress | None:
+    """The same progress, with each stage named as part of `label`."""
+    if progress is None:
+        return None
+    return lambda stage, share: progress(f"{label}: {stage}", share)
