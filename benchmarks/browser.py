@@ -23,7 +23,7 @@ import spatialapp as sa
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
-from tests.app.browser import FIGURES, choose, click, go, open_page, point_of, printed, running, type_in
+from tests.layouts.browser import FIGURES, choose, click, go, open_page, point_of, printed, running, type_in
 
 # Resolves, a frame after every figure has repainted and the table has marked a row, to the time since the click.
 HIGHLIGHT = f"""() => {{

@@ -12,7 +12,7 @@ from scipy.stats import chisquare
 from threadpoolctl import threadpool_limits
 
 from spatialapp.inference.sampling import Sampler
-from spatialapp.models.model import resolve
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import Sampling
 
 # With 199 draws there are 200 ranks, so the central 50% and 95% of them are whole numbers.

@@ -14,7 +14,7 @@ from playwright.sync_api import expect
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
-from tests.app.browser import click, go, launched, open_page, wait_for_figures
+from tests.layouts.browser import click, go, launched, open_page, wait_for_figures
 
 os.environ["SPATIALAPP_AUTOSAVE"] = "off"
 with tempfile.TemporaryDirectory() as folder, launched(Path(folder, "log.txt")) as url:

@@ -19,7 +19,7 @@ from playwright.sync_api import expect
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
-from tests.app.browser import click, go, open_page, printed, running, type_in, wait_for_figures
+from tests.layouts.browser import click, go, open_page, printed, running, type_in, wait_for_figures
 from tests.workers.test_pool import ended, eventually
 
 SIDS = "Sudden infant deaths, North Carolina"

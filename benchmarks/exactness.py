@@ -15,12 +15,12 @@ from prior_draws import MODELS, RATE, draw, spec_of
 from problems import counts, header, row, small_study
 from threadpoolctl import threadpool_limits
 
-from spatialapp.inference.assembly import assemble
-from spatialapp.inference.convergence import bulk_ess
+from spatialapp.inference.common.assembly import assemble
+from spatialapp.inference.common.convergence import bulk_ess
 from spatialapp.inference.nuts import NutsChains
-from spatialapp.inference.runner import Runner
-from spatialapp.inference.tuning import WhitenedChains
-from spatialapp.models.model import resolve
+from spatialapp.inference.whitened.runner import Runner
+from spatialapp.inference.whitened.tuning import WhitenedChains
+from spatialapp.models.resolving.model import resolve
 
 LIMIT = 4.5
 POOR = "poisson, bym2, poor surrogate"

@@ -18,7 +18,7 @@ from problems import graph_study, header, row, smooth_field, triangulation
 from varying_design import study as design
 
 import spatialapp as sa
-from spatialapp.models.model import resolve
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results import memory
 from spatialapp.results.fitting import run_fit

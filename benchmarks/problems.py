@@ -11,10 +11,10 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 from scipy.spatial import Delaunay
 
+from spatialapp.data.geography.neighbours import Neighbours
 from spatialapp.data.loading import load
-from spatialapp.data.neighbours import Neighbours
 from spatialapp.data.study import Study
-from spatialapp.models.likelihood import Likelihood
+from spatialapp.models.families.likelihood import Likelihood
 from spatialapp.models.spec import ModelSpec
 
 DATA = Path(__file__).parents[2] / "shared" / "data"

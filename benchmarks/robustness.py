@@ -21,7 +21,7 @@ import spatialapp as sa
 from spatialapp.experiments.scenarios import BYM, Scenario, Truth
 from spatialapp.experiments.simulation import Simulation
 from spatialapp.inference.sampling import Sampler
-from spatialapp.models.model import resolve
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import Sampling
 from spatialapp.results.fitting import run_fit
 

@@ -20,7 +20,7 @@ from varying_design import SAMPLES, TRUTH, counties, study
 
 import spatialapp as sa
 from spatialapp.models.presets import PRESETS
-from spatialapp.models.varying import STATES
+from spatialapp.models.terms.varying import STATES
 
 SHARED = Path(__file__).parent.parent.parent / "shared" / "data"
 DEFAULT_PRIORS = "--default-priors" in sys.argv

@@ -24,11 +24,11 @@ from memory import peak
 from problems import counts, graph_study, header, nested_people, real, row, smooth_field, triangulation
 from threadpoolctl import threadpool_limits
 
-from spatialapp.inference.convergence import bulk_ess
-from spatialapp.models.model import resolve
+from spatialapp.inference.common.convergence import bulk_ess
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.results.draws.predictors import Posterior
 from spatialapp.results.fitting import run_fit
-from spatialapp.results.predictors import Posterior
 
 SIMULATED = [(2000, 0.5), (2000, 5), (2000, 200), (10_000, 5), (30_000, 5)]
 AVERAGED = 10_000

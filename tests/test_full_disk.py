@@ -20,14 +20,14 @@ from click.testing import CliRunner
 import spatialapp as sa
 from spatialapp.cli import saving
 from spatialapp.experiments.batch import Task
-from spatialapp.export import autosave
-from spatialapp.export.autosave import Store, new_key
-from spatialapp.export.checkpoints import Checkpoints
 from spatialapp.export.exporting import FORMATS
-from spatialapp.layouts import keeper
-from spatialapp.layouts.sender import Sender
-from spatialapp.layouts.state import State
-from spatialapp.layouts.uploads import read_upload
+from spatialapp.layouts.analysis import keeper
+from spatialapp.layouts.analysis.state import State
+from spatialapp.layouts.analysis.uploads import read_upload
+from spatialapp.layouts.steps.export.sender import Sender
+from spatialapp.project import autosave
+from spatialapp.project.autosave import Store, new_key
+from spatialapp.project.checkpoints import Checkpoints
 from spatialapp.results import fitting
 from tests.export.simulated import ONE_FIT, assert_same, command, whole
 
@@ -210,7 +210,7 @@ def test_a_damaged_compiled_model_is_replaced_and_a_full_cache_costs_nothing(tmp
     import jax
     from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
-    from spatialapp.inference.compilation_cache import use_cache
+    from spatialapp.inference.common.compilation_cache import use_cache
 
     def compile_again():
         """Whether the cache had the program."""

@@ -18,9 +18,9 @@ import pytest
 from playwright.sync_api import expect
 
 from spatialapp.errors import InputError
-from spatialapp.layouts.team import read_users
-from tests.app.browser import click, free_port, go, launched, open_page, printed, running, wait_for_figures
+from spatialapp.layouts.hosting.team import read_users
 from tests.export.simulated import WHOLE
+from tests.layouts.browser import click, free_port, go, launched, open_page, printed, running, wait_for_figures
 from tests.support import ROOT
 
 pytestmark = pytest.mark.slow

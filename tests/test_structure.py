@@ -24,9 +24,11 @@ MAY_IMPORT = {
     "inference": ["models"],
     "results": ["inference", "explore"],
     "experiments": ["results"],
-    "plots": ["experiments"],
+    "wording": ["experiments"],
+    "plots": ["wording"],
+    "project": ["wording"],
     "workers": ["experiments"],
-    "export": ["plots"],
+    "export": ["plots", "project"],
     "api": ["export", "workers"],
     "layouts": ["api"],
     "cli": ["layouts"],
@@ -42,7 +44,7 @@ def allowed(part):
 
 def sources(part):
     folder = ROOT / part if part == "layouts" else ROOT / "spatialapp" / part
-    return sorted(folder.glob("*.py")) if folder.is_dir() else [folder.with_suffix(".py")]
+    return sorted(folder.rglob("*.py")) if folder.is_dir() else [folder.with_suffix(".py")]
 
 
 def imports(path):
@@ -56,7 +58,7 @@ def imports(path):
 @pytest.mark.parametrize("part", MAY_IMPORT)
 def test_imports_run_one_way(part):
     used = {tuple(name[1:3]) for path in sources(part) for name in imports(path) if name[0] == "spatialapp"}
-    exempt = {("__version__",), ("layouts", "notebook")} if part == "api" else {("__version__",)}
+    exempt = {("__version__",), ("layouts", "hosting")} if part == "api" else {("__version__",)}
     assert {name[0] for name in used - exempt} <= allowed(part)
 
 
@@ -106,7 +108,7 @@ def test_importing_the_library_loads_neither_panel_nor_jax():
 def test_the_app_fits_without_loading_jax():
     clicks = """
 import spatialapp as sa
-from spatialapp.layouts.shell import STEPS, Shell
+from spatialapp.layouts.frame.shell import STEPS, Shell
 from spatialapp.models.spec import Sampling
 app = sa.app(sa.example("north-carolina-sids"))
 Shell(app.state)
@@ -125,12 +127,12 @@ import importlib, pkgutil
 import param
 from panel.custom import JSComponent
 from spatialapp import layouts
-from spatialapp.layouts.shell import Shell
+from spatialapp.layouts.frame.shell import Shell
 Shell()
 assert "pandas" not in sys.modules
 first = param.descendents(JSComponent)
-for module in pkgutil.iter_modules(layouts.__path__):
-    if module.name not in ("app", "window"):
-        importlib.import_module(f"spatialapp.layouts.{module.name}")
+for module in pkgutil.walk_packages(layouts.__path__, "spatialapp.layouts."):
+    if not module.name.endswith((".app", ".window")):
+        importlib.import_module(module.name)
 assert param.descendents(JSComponent) == first
 """)

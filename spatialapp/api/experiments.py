@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from spatialapp.api.fits import Fit, checked_fit
 from spatialapp.api.studies import checked_study
-from spatialapp.data.files import FilePath
+from spatialapp.data.reading.files import FilePath
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
 from spatialapp.experiments import batch, refits, simulation
@@ -19,13 +19,13 @@ from spatialapp.experiments import search as searches
 from spatialapp.experiments import sweep as sweeps
 from spatialapp.experiments.batch import E, Experiment
 from spatialapp.experiments.simulation import Numbers
-from spatialapp.export.checkpoints import Checkpoints
-from spatialapp.inference.chains import Progress
+from spatialapp.inference.common.chains import Progress
+from spatialapp.project.checkpoints import Checkpoints
 from spatialapp.results import fit as results
 from spatialapp.results import power_scaling as scaling
-from spatialapp.results.comparison import Comparison
+from spatialapp.results.comparing.comparison import Comparison
 from spatialapp.results.fitting import run_fit
-from spatialapp.results.scoring import Scoring
+from spatialapp.results.scores.scoring import Scoring
 from spatialapp.workers.local import chosen
 
 if TYPE_CHECKING:

@@ -10,14 +10,15 @@ from typing import Any
 from spatialapp.api import experiments
 from spatialapp.api.fits import Fit, fit
 from spatialapp.api.studies import checked_study
-from spatialapp.data.files import FilePath
+from spatialapp.data.reading.files import FilePath
 from spatialapp.data.study import Study
-from spatialapp.export import exporting, project_file, saved_fit
-from spatialapp.export import project as projects
-from spatialapp.export.recipe import FUNCTIONS, studies_of
-from spatialapp.export.renewal import renewed
-from spatialapp.export.replay import called
-from spatialapp.inference.chains import Progress, labelled
+from spatialapp.export import exporting
+from spatialapp.inference.common.chains import Progress, labelled
+from spatialapp.project import project as projects
+from spatialapp.project import project_file, saved_fit
+from spatialapp.project.recipes.recipe import FUNCTIONS, studies_of
+from spatialapp.project.recipes.renewal import renewed
+from spatialapp.project.recipes.replay import called
 
 
 class Project(projects.Project):
@@ -119,6 +120,6 @@ def app(study: Study | Project | None = None, *, port: int = 0, height: int = 76
     It starts from a study, a project or nothing. The cell shows a page from 127.0.0.1, on `port` or any free one, in a
     frame of `height` pixels.
     """
-    from spatialapp.layouts.notebook import App
+    from spatialapp.layouts.hosting.notebook import App
 
     return App(study if study is None or isinstance(study, Project) else checked_study(study, None), port, height)

@@ -5,13 +5,13 @@ from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 from spatialapp.api.studies import checked_study
-from spatialapp.data.files import FilePath
+from spatialapp.data.reading.files import FilePath
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
-from spatialapp.export import saved_fit
-from spatialapp.inference.chains import Progress
+from spatialapp.inference.common.chains import Progress
 from spatialapp.models.presets import preset_named
 from spatialapp.models.spec import ModelSpec, Priors, Sampling
+from spatialapp.project import saved_fit
 from spatialapp.results import fit as results
 from spatialapp.results.fitting import run_fit
 

@@ -6,15 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from spatialapp.data.files import FilePath
-from spatialapp.data.ledger import account, sentence
-from spatialapp.data.outcome import Denominator, Outcome
-from spatialapp.data.ratios import check_ratios, ratio_table
+from spatialapp.data.outcomes.ledger import account, sentence
+from spatialapp.data.outcomes.outcome import Denominator, Outcome
+from spatialapp.data.outcomes.ratios import check_ratios, ratio_table
+from spatialapp.data.reading.files import FilePath
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
 from spatialapp.explore import autocorrelation as global_statistics
 from spatialapp.explore.exploration import Exploration
-from spatialapp.models.columns import covariate_matrix, outcome_of
+from spatialapp.models.formulas.columns import covariate_matrix, outcome_of
 from spatialapp.models.spec import Sampling
 
 
@@ -72,7 +72,7 @@ class Ratios:
 
     def funnel(self) -> Any:
         """Each area's ratio against its denominator, within the limits that chance allows, as a HoloViews chart."""
-        from spatialapp.plots.funnel import funnel
+        from spatialapp.plots.charts.funnel import funnel
 
         return funnel(self.outcome)
 

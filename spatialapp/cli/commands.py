@@ -69,8 +69,8 @@ def main(
     if ctx.invoked_subcommand is None:
         # Collecting garbage among what the libraries define would take a quarter of the time that they need to load.
         gc.disable()
-        from spatialapp.layouts.runs import ExperimentRun
-        from spatialapp.layouts.server import serve
+        from spatialapp.layouts.analysis.runs import ExperimentRun
+        from spatialapp.layouts.hosting.server import serve
         from spatialapp.workers.cluster import connected
 
         gc.freeze()
@@ -86,7 +86,7 @@ def main(
 @click.argument("options", nargs=-1, type=click.UNPROCESSED)
 def serve_command(users: str, port: int, options: tuple[str, ...]) -> None:
     """Serve the app to a team, behind a login. Other OPTIONS go to `panel serve`."""
-    from spatialapp.layouts.team import serve_team
+    from spatialapp.layouts.hosting.team import serve_team
 
     serve_team(users, port, options)
 

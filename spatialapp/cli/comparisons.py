@@ -19,7 +19,7 @@ from spatialapp.errors import InputError
 def compare(files: tuple[str, ...], folds: int | None, scheduler: str | None, as_json: bool) -> None:
     """Rank saved fits of the same rows."""
     from spatialapp.api import experiments
-    from spatialapp.export.saved_fit import read_fit
+    from spatialapp.project.saved_fit import read_fit
 
     if scheduler and folds is None:
         raise InputError("--scheduler is for refits. Add --folds, or leave it out.", "scheduler")
@@ -43,7 +43,7 @@ def compare(files: tuple[str, ...], folds: int | None, scheduler: str | None, as
 @json_option
 def power_scaling(file: str, as_json: bool) -> None:
     """See how much a saved fit depends on its priors."""
-    from spatialapp.export.saved_fit import read_fit
+    from spatialapp.project.saved_fit import read_fit
     from spatialapp.results.power_scaling import power_scaling
 
     found = power_scaling(read_fit(file))

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from spatialapp.experiments.search import Search
     from spatialapp.experiments.simulation import Simulation
     from spatialapp.experiments.sweep import Sweep
-    from spatialapp.export.project import Project
+    from spatialapp.project.project import Project
     from spatialapp.results.fit import Fit
 
 SHOWN_MODELS = 20
@@ -123,7 +123,7 @@ def _carry_out(planned: "E", options: Options, print_result: Callable[["E"], Non
 
 
 def _project(result: Any, first: "Fit | None") -> "Project":
-    from spatialapp.export.project import Project
+    from spatialapp.project.project import Project
 
     if first is None:
         return Project(simulation=result)
@@ -137,7 +137,7 @@ def _print_ended(experiment: "E", label: str) -> None:
 
 
 def _cell(value: Any) -> str:
-    from spatialapp.plots.wording import number
+    from spatialapp.wording.quantities import number
 
     return value if isinstance(value, str) else number(value)
 
@@ -160,7 +160,7 @@ def print_search(search: "Search") -> None:
 
 
 def print_simulation(simulation: "Simulation") -> None:
-    from spatialapp.plots.simulation_wording import readable
+    from spatialapp.wording.simulations import readable
 
     for title, table in readable(simulation).items():
         print_table(title, table)

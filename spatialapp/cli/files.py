@@ -13,7 +13,7 @@ from spatialapp.cli.saving import saving
 from spatialapp.errors import InputError, check_level, check_threshold
 
 if TYPE_CHECKING:
-    from spatialapp.export.project import Project
+    from spatialapp.project.project import Project
 
 _PATH = click.Path(path_type=Path)
 _fit_option = click.option("--fit", metavar="NAME", help="Which fit of a project; by default its main one.")
@@ -26,7 +26,7 @@ _fit_option = click.option("--fit", metavar="NAME", help="Which fit of a project
 @json_option
 def show(file: str, fit: str | None, level: float, threshold: float | None, as_json: bool) -> None:
     """Print a saved fit, without fitting."""
-    from spatialapp.export.project_file import read_project
+    from spatialapp.project.project_file import read_project
 
     check_level(level)
     _print(read_project(file), fit, level, threshold, as_json)
@@ -56,8 +56,9 @@ def export(file: str, to: tuple[Path, ...], as_json: bool, **options: Any) -> No
       draws   .nc                code    .py .ipynb
       recipe  .spatialapp (the project without its data or results)
     """
-    from spatialapp.export import exporting, missing_letters
-    from spatialapp.export.project_file import read_project
+    from spatialapp.export import exporting
+    from spatialapp.export.figures import missing_letters
+    from spatialapp.project.project_file import read_project
 
     def taken(kind: Any) -> Any:
         return kind(**{field.name: options.pop(field.name) for field in fields(kind)})

@@ -39,7 +39,7 @@ SHOWN_AREAS = 10
 def fit(out: Path | None, level: float, threshold: float | None, as_json: bool, **options: Any) -> None:
     """Fit a model."""
     from spatialapp.api.experiments import cross_validate
-    from spatialapp.export.project import Project
+    from spatialapp.project.project import Project
     from spatialapp.results.fitting import run_fit
 
     check_level(level)
@@ -63,7 +63,7 @@ def models() -> None:
     from spatialapp.models.families import FAMILIES
     from spatialapp.models.presets import PRESETS
     from spatialapp.models.terms import TERMS
-    from spatialapp.models.varying import ABOUT
+    from spatialapp.models.terms.varying import ABOUT
 
     registries: dict[str, Any] = {"Families": FAMILIES, "Terms": TERMS, "Presets": PRESETS}
     for title, registry in registries.items():
@@ -75,10 +75,10 @@ def models() -> None:
 
 
 def print_fit(fit: "Fit", level: float, threshold: float | None) -> None:
-    from spatialapp.data.ledger import sentence
-    from spatialapp.plots.wording import number
+    from spatialapp.data.outcomes.ledger import sentence
     from spatialapp.results.meaning import fitted_sentence
-    from spatialapp.results.scoring import Scoring
+    from spatialapp.results.scores.scoring import Scoring
+    from spatialapp.wording.quantities import number
 
     click.secho(f"{fit.spec.formula}   ({fit.spec.family}, {fit.diagnostics.sampler} sampler)", bold=True)
     click.echo(f"Verdict: {fit.verdict}. {fit.diagnostics.sentence}")
@@ -116,14 +116,14 @@ def print_fit(fit: "Fit", level: float, threshold: float | None) -> None:
 
 
 def _print_effects(fit: "Fit", level: float) -> None:
-    from spatialapp.plots.contrast_wording import leading, sentence
-    from spatialapp.results.contrasts import contrasts, usual_units
+    from spatialapp.results.covariates.contrasts import contrasts, usual_units
+    from spatialapp.wording.contrasts import leading, sentence
 
     print_notes(sentence(fit, each, level) for each in leading(contrasts(fit, usual_units(fit), level)))
 
 
 def _print_changes(fit: "Fit", level: float) -> None:
-    from spatialapp.results.varying import selection_sentence
+    from spatialapp.results.draws.varying import selection_sentence
 
     if fit.periods:
         print_table("The whole map over time", fit.trend(level=level))

@@ -47,7 +47,7 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print one JS
 
 def check_out(out: Path | None, study: "Study") -> None:
     """Refuse, before any fitting, a place where the result could not be saved."""
-    from spatialapp.data.files import check_not_input
+    from spatialapp.data.reading.files import check_not_input
     from spatialapp.writing import check_writable
 
     if out:

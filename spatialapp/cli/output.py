@@ -12,7 +12,7 @@ import click
 if TYPE_CHECKING:
     import pandas as pd
 
-    from spatialapp.inference.chains import Progress
+    from spatialapp.inference.common.chains import Progress
 
 
 @contextmanager
@@ -49,7 +49,7 @@ def print_json(value: Any) -> None:
 
 
 def print_table(title: str, table: "pd.DataFrame") -> None:
-    from spatialapp.plots.wording import number
+    from spatialapp.wording.quantities import number
 
     if len(table):
         click.secho(f"\n{title}", bold=True)

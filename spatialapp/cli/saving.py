@@ -11,7 +11,7 @@ import click
 from spatialapp.errors import InputError
 
 if TYPE_CHECKING:
-    from spatialapp.export.project import Project
+    from spatialapp.project.project import Project
 
 
 @contextmanager
@@ -29,7 +29,7 @@ def saving(project: "Project", out: Path | None) -> Iterator[None]:
 
 
 def _try_to_save(project: "Project", path: Path) -> InputError | None:
-    from spatialapp.export import project_file
+    from spatialapp.project import project_file
 
     try:
         project_file.save(project, path)
@@ -39,7 +39,7 @@ def _try_to_save(project: "Project", path: Path) -> InputError | None:
 
 
 def _rescue(project: "Project", out: Path, failure: InputError) -> None:
-    from spatialapp.export.autosave import KEPT_DAYS
+    from spatialapp.project.autosave import KEPT_DAYS
 
     if spare := _spare_copy(project, out.name):
         raise InputError(
@@ -55,7 +55,7 @@ def _rescue(project: "Project", out: Path, failure: InputError) -> None:
 
 def _spare_copy(project: "Project", name: str) -> Path | None:
     """The file holds the data, so it goes only where the user lets work be kept: in the private autosave folder."""
-    from spatialapp.export.autosave import Store, new_key
+    from spatialapp.project.autosave import Store, new_key
 
     store = Store()
     if not store.on:

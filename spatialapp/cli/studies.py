@@ -46,7 +46,7 @@ def explore(
 def ratios(value: str, level: float, as_json: bool, **options: Any) -> None:
     """Raw ratios with exact intervals, and the ledger of cases."""
     from spatialapp.api import studies
-    from spatialapp.data.ledger import remarks, sentence, shown
+    from spatialapp.data.outcomes.ledger import remarks, sentence, shown
 
     found = studies.ratios(study_of(options), value, **denominator_of(options))
     table, study = found.table(level), found.outcome.study
@@ -94,7 +94,7 @@ def _print_counts(study: "Study") -> None:
 
 
 def print_exploration(found: "Exploration") -> None:
-    from spatialapp.data.ledger import account, sentence
+    from spatialapp.data.outcomes.ledger import account, sentence
 
     study = found.outcome.study
     _print_counts(study)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from spatialapp.errors import unknown
 
 if TYPE_CHECKING:
-    from spatialapp.data.files import FileRequest
+    from spatialapp.data.reading.files import FileRequest
     from spatialapp.data.study import Study
 
 
@@ -20,8 +20,8 @@ def catalogue() -> dict[str, dict[str, Any]]:
 def example(name: str, *, time: str | None = None, neighbours: "FileRequest | None" = None) -> "Study":
     """Open a shipped example, such as "north-carolina-sids". An unknown name lists the others."""
     # The app's first page lists the catalogue, and must not wait for the readers.
-    from spatialapp.data.files import given
     from spatialapp.data.loading import load
+    from spatialapp.data.reading.files import given
     from spatialapp.data.study import Roles
 
     entries = catalogue()

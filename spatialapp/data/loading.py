@@ -9,27 +9,28 @@ import geopandas as gpd
 import pandas as pd
 from pyproj.exceptions import CRSError
 
-from spatialapp.data import absence, missing_codes
-from spatialapp.data.area_totals import EACH, check_repeated
-from spatialapp.data.completing import Extract
-from spatialapp.data.expected import add_expected, read_reference
-from spatialapp.data.files import FileRequest, given
-from spatialapp.data.ids import as_text, column_named
-from spatialapp.data.joining import Joined, join, map_rows
-from spatialapp.data.levels import Recode, parse_recode
-from spatialapp.data.maps import Map, MapFile, open_map
-from spatialapp.data.matching import Reading, find_column
-from spatialapp.data.namesakes import check_namesakes
-from spatialapp.data.neighbours import requested_neighbours
+from spatialapp.data.cleaning import missing_codes
+from spatialapp.data.cleaning.ids import as_text, column_named
+from spatialapp.data.cleaning.levels import Recode, parse_recode
+from spatialapp.data.cleaning.preparation import Preparation
+from spatialapp.data.cleaning.suppression import NO_ROW, Declared, Rules, extracted
+from spatialapp.data.geography.namesakes import check_namesakes
+from spatialapp.data.geography.neighbours import requested_neighbours
+from spatialapp.data.geography.repairs import tidy_shapes
+from spatialapp.data.joining import absence
+from spatialapp.data.joining.completing import Extract
+from spatialapp.data.joining.joining import Joined, join, map_rows
+from spatialapp.data.joining.matching import Reading, find_column
+from spatialapp.data.joining.points import placed_cases, point_map
+from spatialapp.data.joining.selection import Selection, Where
+from spatialapp.data.outcomes.area_totals import EACH, check_repeated
+from spatialapp.data.outcomes.expected import add_expected, read_reference
 from spatialapp.data.periods import periods
-from spatialapp.data.points import placed_cases, point_map
-from spatialapp.data.preparation import Preparation
-from spatialapp.data.repairs import tidy_shapes
-from spatialapp.data.selection import Selection, Where
-from spatialapp.data.strata import Strata
+from spatialapp.data.reading.files import FileRequest, given
+from spatialapp.data.reading.maps import Map, MapFile, open_map
+from spatialapp.data.reading.tables import Table, TextTable, read_table
+from spatialapp.data.strata.strata import Strata
 from spatialapp.data.study import Study
-from spatialapp.data.suppression import NO_ROW, Declared, Rules, extracted
-from spatialapp.data.tables import Table, TextTable, read_table
 from spatialapp.errors import InputError, count, listing, unknown
 
 

@@ -7,12 +7,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.neighbours import Neighbours
-from spatialapp.data.time_values import Label, placed, plain_number
+from spatialapp.data.cleaning.time_values import Label, placed, plain_number
+from spatialapp.data.geography.neighbours import Neighbours
 from spatialapp.errors import InputError, count, unknown
 
 if TYPE_CHECKING:
-    from spatialapp.data.outcome import Outcome
+    from spatialapp.data.outcomes.outcome import Outcome
     from spatialapp.data.study import Study
 
 MOST_PERIODS, MOST_CELLS = 1000, 1_000_000

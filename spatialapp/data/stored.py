@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from spatialapp.data.files import Source
-from spatialapp.data.intake import HiddenCases, Intake
-from spatialapp.data.preparation import Preparation
-from spatialapp.data.strata import Strata
+from spatialapp.data.cleaning.intake import HiddenCases, Intake
+from spatialapp.data.cleaning.preparation import Preparation
+from spatialapp.data.cleaning.suppression import no_cells
+from spatialapp.data.reading.files import Source
+from spatialapp.data.strata.strata import Strata
 from spatialapp.data.study import Study
-from spatialapp.data.suppression import no_cells
 
 _PAIRS = ("snapped", "near", "added", "removed")
 

@@ -9,19 +9,19 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.expected import add_expected, read_reference
-from spatialapp.data.files import FilePath, FileRequest, Source, check_not_input, given
-from spatialapp.data.geometry import projected
-from spatialapp.data.intake import Intake
-from spatialapp.data.link_edits import edited, nearest_to_islands, pairs_of
-from spatialapp.data.neighbour_export import write_neighbours
-from spatialapp.data.neighbours import Neighbours, requested_neighbours
-from spatialapp.data.numbers import mostly_numbers
+from spatialapp.data.cleaning.intake import Intake
+from spatialapp.data.cleaning.numbers import mostly_numbers
+from spatialapp.data.cleaning.preparation import Preparation
+from spatialapp.data.cleaning.suppression import check_stated, no_cells
+from spatialapp.data.geography.geometry import projected
+from spatialapp.data.geography.link_edits import edited, nearest_to_islands, pairs_of
+from spatialapp.data.geography.neighbour_export import write_neighbours
+from spatialapp.data.geography.neighbours import Neighbours, requested_neighbours
+from spatialapp.data.outcomes.expected import add_expected, read_reference
 from spatialapp.data.periods import periods
-from spatialapp.data.preparation import Preparation
-from spatialapp.data.strata import Strata
-from spatialapp.data.suppression import check_stated, no_cells
-from spatialapp.data.tables import Table, read_table
+from spatialapp.data.reading.files import FilePath, FileRequest, Source, check_not_input, given
+from spatialapp.data.reading.tables import Table, read_table
+from spatialapp.data.strata.strata import Strata
 from spatialapp.errors import InputError, count, listing, unknown
 
 NEIGHBOUR_STEPS = ("with_neighbours", "with_links", "with_islands_linked")

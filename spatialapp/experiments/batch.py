@@ -13,8 +13,8 @@ import pandas as pd
 
 from spatialapp.data.study import Study
 from spatialapp.errors import count
-from spatialapp.inference.chains import Progress
-from spatialapp.models.model import VERSION
+from spatialapp.inference.common.chains import Progress
+from spatialapp.models.resolving.model import VERSION
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results.fit import Fit
 from spatialapp.results.superseded import is_superseded

@@ -11,16 +11,16 @@ from spatialapp.data.study import Study
 from spatialapp.errors import InputError, count
 from spatialapp.experiments.batch import Experiment, Tables, Task
 from spatialapp.experiments.variants import hiding
-from spatialapp.inference.chains import Progress
-from spatialapp.models.model import VERSION, resolve
+from spatialapp.inference.common.chains import Progress
+from spatialapp.models.resolving.model import VERSION, resolve
 from spatialapp.models.spec import ModelSpec, Sampling
-from spatialapp.results import checks
+from spatialapp.results.diagnostics import checks
+from spatialapp.results.draws.storage import posterior_of
 from spatialapp.results.fit import Fit, check_whole
 from spatialapp.results.fitting import run_fit
-from spatialapp.results.heldout import predicted
-from spatialapp.results.scores import criteria_of
-from spatialapp.results.scoring import LEAK_WARNING, USUAL_FOLDS, Scoring, usual_folds
-from spatialapp.results.storage import posterior_of
+from spatialapp.results.scores.heldout import predicted
+from spatialapp.results.scores.scores import criteria_of
+from spatialapp.results.scores.scoring import LEAK_WARNING, USUAL_FOLDS, Scoring, usual_folds
 
 MOST_DRAWS = 4000
 # The refits that one model of a search may take for its unreliable rows.

@@ -12,14 +12,14 @@ from scipy.spatial.distance import cdist
 from scipy.special import logsumexp, softmax
 from threadpoolctl import threadpool_limits
 
-from spatialapp.data.geometry import positions_km
+from spatialapp.data.geography.geometry import positions_km
 from spatialapp.data.study import Study
 from spatialapp.experiments.batch import Tables
-from spatialapp.inference.chains import Progress, SamplerFailure
-from spatialapp.models.gaussian_process import NUGGET, process_field
-from spatialapp.models.graph_algebra import Graph, scaled_laplacian
-from spatialapp.models.model import resolve
+from spatialapp.inference.common.chains import Progress, SamplerFailure
+from spatialapp.models.numerics.graph_algebra import Graph, scaled_laplacian
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
+from spatialapp.models.terms.gaussian_process import NUGGET, process_field
 
 MODELS, MEASURES = ("poisson", "bym"), ("mean", "sd", "lower", "upper")
 SLOPE_SD, LARGEST_DENSE = 1e5**0.5, 2500

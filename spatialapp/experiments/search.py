@@ -13,16 +13,16 @@ from spatialapp.errors import InputError, count, unknown
 from spatialapp.experiments.batch import Experiment, Tables, Task
 from spatialapp.experiments.refits import check_folds, cross_validated_fit
 from spatialapp.experiments.variants import checked_term, covariates_of, hiding, listed, separated, term_of, variant
-from spatialapp.inference.chains import Progress
+from spatialapp.inference.common.chains import Progress
 from spatialapp.models.choices import with_family
 from spatialapp.models.families import COUNTS, FAMILIES
-from spatialapp.models.formula import quote
-from spatialapp.models.model import is_lagged, resolve
+from spatialapp.models.formulas.formula import quote
+from spatialapp.models.resolving.model import is_lagged, resolve
 from spatialapp.models.spec import ModelSpec, Sampling
-from spatialapp.results.comparison import CRITERIA, ROW_EFFECT_WARNING
+from spatialapp.results.comparing.comparison import CRITERIA, ROW_EFFECT_WARNING
+from spatialapp.results.comparing.ranking import Entry, Ranking
 from spatialapp.results.plain import plain
-from spatialapp.results.ranking import Entry, Ranking
-from spatialapp.results.scoring import USUAL_FOLDS, Scoring, usual_folds
+from spatialapp.results.scores.scoring import USUAL_FOLDS, Scoring, usual_folds
 
 METHODS, MOST_MODELS = ("backward", "all"), 1024
 # The sign that makes lower better.

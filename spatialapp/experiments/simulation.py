@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binomtest
 
-from spatialapp.data.geometry import positions_km
-from spatialapp.data.outcome import Denominator
+from spatialapp.data.geography.geometry import positions_km
+from spatialapp.data.outcomes.outcome import Denominator
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError, count
 from spatialapp.experiments.batch import Experiment, Tables, Task
 from spatialapp.experiments.scenarios import MODELS, Scenario, replicates
-from spatialapp.models.columns import outcome_of
+from spatialapp.models.formulas.columns import outcome_of
 from spatialapp.models.spec import Sampling
 from spatialapp.models.terms import TERMS
 from spatialapp.results.plain import plain

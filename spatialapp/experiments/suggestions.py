@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from spatialapp.data.geometry import are_points
-from spatialapp.data.neighbours import parse_rule
+from spatialapp.data.geography.geometry import are_points
+from spatialapp.data.geography.neighbours import parse_rule
 from spatialapp.data.study import Study
 from spatialapp.experiments.variants import NO_TERM, term_of
-from spatialapp.models.model import resolve
-from spatialapp.models.priors import rounded
+from spatialapp.models.parameters.priors import rounded
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TERMS
 

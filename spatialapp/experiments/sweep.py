@@ -16,13 +16,13 @@ from spatialapp.experiments.shifts import MapShift, SlopeShift
 from spatialapp.experiments.suggestions import NEIGHBOURS, PRIOR_SETS, SPATIAL_TERM, is_rule, suggested, uses_neighbours
 from spatialapp.experiments.variants import NO_TERM, checked_term, covariates_of, listed, variant
 from spatialapp.models.choices import without_orphan_priors
-from spatialapp.models.model import resolve
-from spatialapp.models.parameters import Parameter
+from spatialapp.models.parameters.parameter import Parameter
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results.fit import Fit
 from spatialapp.results.fitting import run_fit
 from spatialapp.results.meaning import lacks_own_risks
-from spatialapp.results.scoring import USUAL_FOLDS, Scoring, usual_folds
+from spatialapp.results.scores.scoring import USUAL_FOLDS, Scoring, usual_folds
 
 _NOUNS = {NEIGHBOURS: "neighbour rule", SPATIAL_TERM: "spatial term"}
 _COEFFICIENTS = ("intercept", "slope")

@@ -10,13 +10,13 @@ import numpy as np
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError, listing
 from spatialapp.models.choices import family_obstacles, without_orphan_priors
-from spatialapp.models.editing import piece_text, pieces
 from spatialapp.models.families import COUNTS, FAMILIES
-from spatialapp.models.formula import is_lag_text, parse
-from spatialapp.models.model import outcome_columns
-from spatialapp.models.parts import PARTS, has_separate_parts
+from spatialapp.models.formulas.editing import piece_text, pieces
+from spatialapp.models.formulas.formula import is_lag_text, parse
+from spatialapp.models.resolving.model import outcome_columns
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TERMS
+from spatialapp.models.terms.parts import PARTS, has_separate_parts
 
 NO_TERM = "none"
 _AREA_TERMS = (*(f"{name}()" for name, kind in TERMS.items() if kind.over == "areas"), "lag()")

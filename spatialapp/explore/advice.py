@@ -1,6 +1,6 @@
 """Which model to start with, in plain words."""
 
-from spatialapp.data.neighbours import Neighbours
+from spatialapp.data.geography.neighbours import Neighbours
 from spatialapp.explore.autocorrelation import Autocorrelation
 from spatialapp.explore.covariates import Inflation, Overdispersion
 

@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.neighbours import Neighbours
-from spatialapp.data.outcome import Outcome
+from spatialapp.data.geography.neighbours import Neighbours
+from spatialapp.data.outcomes.outcome import Outcome
 from spatialapp.data.periods import in_period, periods
 from spatialapp.errors import InputError, count
 from spatialapp.explore.observed import Observed

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.outcome import Outcome
+from spatialapp.data.outcomes.outcome import Outcome
 from spatialapp.errors import InputError, count
 from spatialapp.explore.local_permutation import conditional_p
 from spatialapp.explore.observed import Observed

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.outcome import Outcome
+from spatialapp.data.outcomes.outcome import Outcome
 from spatialapp.errors import InputError, count, listing
 from spatialapp.explore.regression import fitted_counts
 from spatialapp.explore.wording import LEVEL, p_text

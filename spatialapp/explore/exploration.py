@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from spatialapp.data.ledger import account, remarks
-from spatialapp.data.outcome import Outcome
+from spatialapp.data.outcomes.ledger import account, remarks
+from spatialapp.data.outcomes.outcome import Outcome
 from spatialapp.explore.advice import suggestion
 from spatialapp.explore.autocorrelation import Autocorrelation, autocorrelation, moran_scatter
 from spatialapp.explore.clusters import Clusters, local_clusters

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from spatialapp.data.neighbours import Neighbours
+from spatialapp.data.geography.neighbours import Neighbours
 from spatialapp.errors import InputError, count
 
 FEWEST_AREAS = 4

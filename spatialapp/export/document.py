@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from spatialapp.export.sheets import Sheet
+from spatialapp.export.release.sheets import Sheet
 
 
 class Heading(NamedTuple):

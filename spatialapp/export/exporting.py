@@ -6,19 +6,19 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from spatialapp.data.files import FilePath, check_not_input
+from spatialapp.data.reading.files import FilePath, check_not_input
 from spatialapp.errors import InputError, unknown
-from spatialapp.export import project_file
-from spatialapp.export.project import Project
-from spatialapp.export.recipe import sources_of
-from spatialapp.export.release import Rule
-from spatialapp.export.script import write_code
-from spatialapp.export.subject import Subject
-from spatialapp.inference.chains import Progress
+from spatialapp.export.release.subject import Subject
+from spatialapp.inference.common.chains import Progress
+from spatialapp.project import project_file
+from spatialapp.project.project import Project
+from spatialapp.project.recipes.recipe import sources_of
+from spatialapp.project.release_rule import Rule
+from spatialapp.project.script import write_code
 from spatialapp.writing import check_writable, replacing
 
 if TYPE_CHECKING:
-    from spatialapp.export.published import Published
+    from spatialapp.export.release.published import Published
 
 MAPS = (".png", ".svg", ".pdf")
 REPORTS = (".html", ".docx")
@@ -76,7 +76,7 @@ def export(
     results = [path for path in paths if path.suffix.lower() not in STEPS]
     notes = Notes(project.marks() if project.fits else ())
     if results:
-        from spatialapp.export.published import cautions, published
+        from spatialapp.export.release.published import cautions, published
 
         whole = Subject.of(project)
         subject = whole if any(_shows_other_fits(path, choices.what) for path in results) else whole.alone()
@@ -102,7 +102,7 @@ def write_steps(path: Path, project: Project, rule: Rule) -> None:
 def write_results(path: Path, shown: "Published", choices: Choices) -> None:
     with replacing(path) as new:
         if path.suffix.lower() in MAPS:
-            from spatialapp.export.print_map import write_map
+            from spatialapp.export.figures.print_map import write_map
 
             write_map(new, shown, choices.what or "fitted", choices.title, choices.classes, choices.period)
         elif path.suffix.lower() in REPORTS:
@@ -145,9 +145,9 @@ def _check(paths: Sequence[Path], choices: Choices, project: Project) -> None:
 
 
 def _write_report(path: Path, shown: "Published", title: str | None) -> None:
-    from spatialapp.export.report import report
-    from spatialapp.export.report_html import write_html
-    from spatialapp.export.report_word import write_word
+    from spatialapp.export.formats.html import write_html
+    from spatialapp.export.formats.word import write_word
+    from spatialapp.export.report.report import report
 
     if path.suffix.lower() == ".html":
         write_html(path, report(shown, title), shown)
@@ -156,7 +156,7 @@ def _write_report(path: Path, shown: "Published", title: str | None) -> None:
 
 
 def _write_data(path: Path, shown: "Published", what: str | None, title: str | None) -> None:
-    from spatialapp.export import netcdf, table_files
+    from spatialapp.export.formats import netcdf, table_files
 
     match path.suffix.lower():
         case ".csv":

@@ -5,22 +5,22 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
 
-from spatialapp.data.expected import COLUMN as EXPECTED
-from spatialapp.data.expected import made_from
+from spatialapp.data.outcomes.expected import COLUMN as EXPECTED
+from spatialapp.data.outcomes.expected import made_from
 from spatialapp.errors import count
 from spatialapp.experiments.search import IN_SAMPLE, TITLES
 from spatialapp.explore.autocorrelation import Autocorrelation
-from spatialapp.export.published import Published
-from spatialapp.export.records import made_with
-from spatialapp.export.subject import Searched
+from spatialapp.export.release.published import Published
+from spatialapp.export.release.subject import Searched
 from spatialapp.export.tables import comparison_of
 from spatialapp.export.wording import joined
-from spatialapp.models.formula import called
-from spatialapp.models.model import Predictor, formulas_of
-from spatialapp.models.placing import Term
+from spatialapp.models.formulas.formula import called
+from spatialapp.models.resolving.model import Predictor, formulas_of
+from spatialapp.models.resolving.placing import Term
+from spatialapp.project.storage.records import made_with
 from spatialapp.results.fit import Fit
 from spatialapp.results.meaning import fitted_sentence
-from spatialapp.results.scoring import Scoring
+from spatialapp.results.scores.scoring import Scoring
 
 # Each term in words, and whom it is credited to.
 TERMS = {

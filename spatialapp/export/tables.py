@@ -9,10 +9,10 @@ import pandas as pd
 from spatialapp.data.periods import by_cell
 from spatialapp.errors import unknown
 from spatialapp.experiments.batch import Experiment
-from spatialapp.export.published import Published
-from spatialapp.export.report_covariates import contrast_table, ratio_table
-from spatialapp.plots.wording import describe
-from spatialapp.results.comparison import Comparison, obstacle
+from spatialapp.export.release.published import Published
+from spatialapp.export.report.covariates import contrast_table, ratio_table
+from spatialapp.results.comparing.comparison import Comparison, obstacle
+from spatialapp.wording.quantities import describe
 
 _NONE = pd.DataFrame()
 _CASES = ["cases", "at_least", "at_most"]

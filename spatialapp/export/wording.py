@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from spatialapp.export.document import Table
-from spatialapp.export.published import Published
-from spatialapp.export.records import made_with
+from spatialapp.export.release.published import Published
 from spatialapp.export.tables import with_labels
-from spatialapp.plots.wording import VERDICTS, beside, describe, number
+from spatialapp.project.storage.records import made_with
+from spatialapp.wording.quantities import VERDICTS, beside, describe, number
 
 _DECIMALS = {"rhat": 2, "p": 2, "exceedance": 2, "prior_overlap": 2, "ess": 0}
 _DECIMALS |= dict.fromkeys(("elpd_loo", "nllk_cv", "dic", "p_dic", "waic", "difference", "difference_se"), 1)

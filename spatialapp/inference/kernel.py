@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from numpyro.infer.mcmc import MCMCKernel
 
-from spatialapp.inference.moves import SET, Moves
-from spatialapp.inference.proposal import COMPONENTS, FRESH, freedom
-from spatialapp.inference.runner import Point
-from spatialapp.inference.runtime import compiled
-from spatialapp.inference.tuning import WhitenedChains
-from spatialapp.inference.whitened import Noise, State, Whitened
+from spatialapp.inference.common.runtime import compiled
+from spatialapp.inference.whitened.moves import SET, Moves
+from spatialapp.inference.whitened.proposal import COMPONENTS, FRESH, freedom
+from spatialapp.inference.whitened.runner import Point
+from spatialapp.inference.whitened.transition import Noise, State, Whitened
+from spatialapp.inference.whitened.tuning import WhitenedChains
 from spatialapp.models.arrays import Array
 
 

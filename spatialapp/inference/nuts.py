@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from numpyro.infer import NUTS
 
-from spatialapp.inference.chains import Batch, Progress, SamplerFailure, on_all_cores
-from spatialapp.inference.latent import LatentModel, Parts
-from spatialapp.inference.runtime import compiled
+from spatialapp.inference.common.chains import Batch, Progress, SamplerFailure, on_all_cores
+from spatialapp.inference.common.latent import LatentModel, Parts
+from spatialapp.inference.common.runtime import compiled
 from spatialapp.models.arrays import Array
 
 WARM_UP, BLOCK, TARGET_ACCEPTANCE = 700, 25, 0.9

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from spatialapp.inference.assembly import assemble, translate
-from spatialapp.inference.chains import SamplerFailure
-from spatialapp.inference.convergence import bulk_ess
-from spatialapp.inference.runner import Runner
+from spatialapp.inference.common.assembly import assemble, translate
+from spatialapp.inference.common.chains import SamplerFailure
+from spatialapp.inference.common.convergence import bulk_ess
 from spatialapp.inference.sampling import LARGEST_DENSE, Sampler
-from spatialapp.inference.tuning import WhitenedChains
-from spatialapp.models.model import Model
+from spatialapp.inference.whitened.runner import Runner
+from spatialapp.inference.whitened.tuning import WhitenedChains
+from spatialapp.models.resolving.model import Model
 from spatialapp.models.spec import Sampling
 
 DRAWS, MOST_DRAWS = 800, 12_800

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from spatialapp.errors import InputError
-from spatialapp.inference.assembly import assemble, translate
-from spatialapp.inference.chains import Batch, Chains, Progress, SamplerFailure
-from spatialapp.inference.runner import Runner
-from spatialapp.inference.surrogate import surrogates_from
-from spatialapp.inference.tuning import WhitenedChains
-from spatialapp.models.gibbs_limits import gibbs_obstacle
-from spatialapp.models.model import Model
+from spatialapp.inference.common.assembly import assemble, translate
+from spatialapp.inference.common.chains import Batch, Chains, Progress, SamplerFailure
+from spatialapp.inference.whitened.runner import Runner
+from spatialapp.inference.whitened.surrogate import surrogates_from
+from spatialapp.inference.whitened.tuning import WhitenedChains
+from spatialapp.models.resolving.gibbs_limits import gibbs_obstacle
+from spatialapp.models.resolving.model import Model
 from spatialapp.models.spec import Sampling
 
 # Without sparsax, dense algebra loses to NUTS above this many unknowns.
@@ -77,8 +77,8 @@ class Sampler:
         return NutsChains(self._latent, self._rngs, self._progress)
 
     def _gibbs(self) -> Chains:
-        from spatialapp.inference.gibbs_assembly import Assembly
-        from spatialapp.inference.gibbs_chains import GibbsChains
+        from spatialapp.inference.gibbs.assembly import Assembly
+        from spatialapp.inference.gibbs.chains import GibbsChains
 
         assembly = Assembly(self._model, self._latent)
         self._translate = lambda batch: assembly.translate(cast(Any, batch.x))

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.numbers import mostly_numbers
+from spatialapp.data.cleaning.numbers import mostly_numbers
 from spatialapp.data.study import Study
-from spatialapp.models.editing import response_values
 from spatialapp.models.families import COUNTS, FAMILIES
-from spatialapp.models.formula import parse
-from spatialapp.models.model import resolve
+from spatialapp.models.formulas.editing import response_values
+from spatialapp.models.formulas.formula import parse
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from spatialapp.models.arrays import Array, backend, static
-from spatialapp.models.graph_algebra import Spectrum
+from spatialapp.models.numerics.graph_algebra import Spectrum
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral
 
-from spatialapp.data.outcome import Denominator
+from spatialapp.data.outcomes.outcome import Denominator
 from spatialapp.errors import InputError, unknown
 
 Priors = Mapping[str, str] | Iterable[str] | str | None

@@ -6,14 +6,15 @@ from typing import Any
 
 import holoviews as hv
 
-from spatialapp.data.time_values import Label
+from spatialapp.data.cleaning.time_values import Label
 from spatialapp.errors import InputError, unknown
-from spatialapp.models.surface import Value
-from spatialapp.plots import charts, time_charts
-from spatialapp.plots.geographic import choropleth
+from spatialapp.models.resolving.surface import Value
+from spatialapp.plots.charts import charts, time_charts
+from spatialapp.plots.maps.geographic import choropleth
+from spatialapp.plots.maps.period_maps import period_layers
 from spatialapp.plots.offline import display_in_notebooks
-from spatialapp.plots.period_maps import period_layers
-from spatialapp.results import contrasts, panel, varying
+from spatialapp.results.covariates import contrasts
+from spatialapp.results.draws import panel, varying
 from spatialapp.results.fit import Fit
 
 

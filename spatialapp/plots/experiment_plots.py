@@ -8,11 +8,12 @@ import numpy as np
 from spatialapp.errors import InputError
 from spatialapp.experiments.simulation import GRID, Simulation
 from spatialapp.experiments.sweep import Sweep
-from spatialapp.plots import charts, layers
-from spatialapp.plots.colours import MUTED, SERIES
-from spatialapp.plots.geographic import choropleth
+from spatialapp.plots.charts import charts
+from spatialapp.plots.maps import layers
+from spatialapp.plots.maps.colours import MUTED, SERIES
+from spatialapp.plots.maps.geographic import choropleth
 from spatialapp.plots.offline import display_in_notebooks
-from spatialapp.plots.simulation_wording import GRID_TITLES, MODEL_TITLES
+from spatialapp.wording.simulations import GRID_TITLES, MODEL_TITLES
 
 MEASURES = {"bias": "Bias of the slope", "coverage": "Coverage, %", "power": "Power, %"}
 _DASHES = {"poisson": "dashed", "bym": "solid"}

@@ -11,23 +11,24 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spatialapp.data.ledger import account
+from spatialapp.data.cleaning.time_values import Label
+from spatialapp.data.outcomes.ledger import account
 from spatialapp.data.study import Study
-from spatialapp.data.time_values import Label
 from spatialapp.errors import InputError, check_level, check_threshold, unknown
-from spatialapp.models.likelihood import Likelihood
-from spatialapp.models.model import Model, likelihood_of, resolve
-from spatialapp.models.resolution import Resolution
+from spatialapp.models.families.likelihood import Likelihood
+from spatialapp.models.resolving.model import Model, likelihood_of, resolve
+from spatialapp.models.resolving.resolution import Resolution
+from spatialapp.models.resolving.surface import Surface, Value
 from spatialapp.models.spec import ModelSpec, Sampling
-from spatialapp.models.surface import Surface, Value
-from spatialapp.results import contrasts, panel, varying
-from spatialapp.results.areas import PER_AREA, summarise
-from spatialapp.results.checks import Checks
+from spatialapp.results.covariates import contrasts
+from spatialapp.results.covariates.slopes import coefficient_draws, ratio_slopes
+from spatialapp.results.diagnostics.checks import Checks
+from spatialapp.results.diagnostics.verdict import Diagnostics
+from spatialapp.results.draws import panel, varying
+from spatialapp.results.draws.areas import PER_AREA, summarise
 from spatialapp.results.meaning import fitted_sentence
 from spatialapp.results.plain import plain
-from spatialapp.results.scoring import Scoring
-from spatialapp.results.slopes import coefficient_draws, ratio_slopes
-from spatialapp.results.verdict import Diagnostics
+from spatialapp.results.scores.scoring import Scoring
 
 
 def variable(name: str) -> str:

@@ -8,27 +8,35 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from spatialapp.data.outcome import Outcome
+from spatialapp.data.outcomes.outcome import Outcome
 from spatialapp.data.periods import by_cell, cells, periods
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
-from spatialapp.inference.chains import Progress, SamplerFailure
-from spatialapp.inference.convergence import Convergence
-from spatialapp.models.model import VERSION, Model, is_lagged, resolve
-from spatialapp.models.resolution import Resolution
-from spatialapp.models.smoothness import smooth_covariates
+from spatialapp.inference.common.chains import Progress, SamplerFailure
+from spatialapp.inference.common.convergence import Convergence
+from spatialapp.models.resolving.model import VERSION, Model, is_lagged, resolve
+from spatialapp.models.resolving.resolution import Resolution
+from spatialapp.models.resolving.smoothness import smooth_covariates
 from spatialapp.models.spec import ModelSpec, Sampling
-from spatialapp.results import areas, checks, memory, parameters, storage
-from spatialapp.results.area_convergence import area_convergence, worse_of
+from spatialapp.results import memory
+from spatialapp.results.diagnostics import checks, parameters
+from spatialapp.results.diagnostics.area_convergence import area_convergence, worse_of
+from spatialapp.results.diagnostics.part_levels import idle_parts, unequal_parts
+from spatialapp.results.diagnostics.separation import separation_warnings
+from spatialapp.results.diagnostics.verdict import (
+    RHAT_OF_PARAMETERS,
+    Diagnostics,
+    shortfall,
+    shortfall_of_areas,
+    verdict,
+)
+from spatialapp.results.draws import areas, storage
+from spatialapp.results.draws.predictors import Posterior
 from spatialapp.results.fit import Fit
 from spatialapp.results.meaning import mean_only_warnings
 from spatialapp.results.memory import FIRST_DRAWS, MOST_DRAWS, THIN_BEYOND
-from spatialapp.results.part_levels import idle_parts, unequal_parts
-from spatialapp.results.predictors import Posterior
-from spatialapp.results.scores import score
-from spatialapp.results.scoring import LEAK_WARNING
-from spatialapp.results.separation import separation_warnings
-from spatialapp.results.verdict import RHAT_OF_PARAMETERS, Diagnostics, shortfall, shortfall_of_areas, verdict
+from spatialapp.results.scores.scores import score
+from spatialapp.results.scores.scoring import LEAK_WARNING
 
 if TYPE_CHECKING:
     from spatialapp.inference.sampling import Sampler

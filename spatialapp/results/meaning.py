@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from spatialapp.models.families import COUNTS
-from spatialapp.models.model import Model
+from spatialapp.models.resolving.model import Model
 
 if TYPE_CHECKING:
     from spatialapp.results.fit import Fit

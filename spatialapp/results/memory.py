@@ -10,12 +10,12 @@ from importlib.util import find_spec
 
 from spatialapp.data.periods import cells
 from spatialapp.errors import InputError
-from spatialapp.inference.chains import cores
+from spatialapp.inference.common.chains import cores
 from spatialapp.machine import GB, SETTING, limit
-from spatialapp.models.model import Model
-from spatialapp.models.placing import Term
+from spatialapp.models.resolving.model import Model
+from spatialapp.models.resolving.placing import Term
 from spatialapp.models.spec import Sampling
-from spatialapp.models.time_fields import constraints_of
+from spatialapp.models.terms.time_fields import constraints_of
 
 # Draws of an automatic run, over all chains. It thins them to stay below this many bytes.
 FIRST_DRAWS, MOST_DRAWS, THIN_BEYOND = 1200, 8000, 2**30

@@ -10,15 +10,15 @@ import pandas as pd
 import xarray as xr
 
 from spatialapp.errors import InputError, listing
-from spatialapp.inference.chains import Progress
-from spatialapp.models.parameters import Parameter
-from spatialapp.models.priors import PRIORS
+from spatialapp.inference.common.chains import Progress
+from spatialapp.models.parameters.parameter import Parameter
+from spatialapp.models.parameters.priors import PRIORS
+from spatialapp.results.comparing.pairwise import log_density
+from spatialapp.results.diagnostics.parameters import under_priors
+from spatialapp.results.draws.predictors import Posterior
+from spatialapp.results.draws.storage import posterior_of
 from spatialapp.results.fit import Fit
-from spatialapp.results.pairwise import log_density
-from spatialapp.results.parameters import under_priors
 from spatialapp.results.plain import plain
-from spatialapp.results.predictors import Posterior
-from spatialapp.results.storage import posterior_of
 
 THRESHOLD, WORK = 0.05, 4_000_000
 SETTLED, BOTH, PRIOR_ALONE = "set by the data", "prior and data both matter", "set by the prior"

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from spatialapp.data.area_totals import FEWEST_SIZES, is_area_total, places
-from spatialapp.data.ordering import shared_values
+from spatialapp.data.cleaning.ordering import shared_values
+from spatialapp.data.outcomes.area_totals import FEWEST_SIZES, is_area_total, places
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
-from spatialapp.models.model import Model, Predictor, resolve
+from spatialapp.models.resolving.model import Model, Predictor, resolve
 from spatialapp.models.spec import ModelSpec
 
 # The maps of these families were of the regression's mean alone.

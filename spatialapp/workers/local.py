@@ -9,8 +9,8 @@ from typing import Any
 from spatialapp import machine
 from spatialapp.errors import InputError
 from spatialapp.experiments.batch import Experiment
-from spatialapp.inference.chains import cores
-from spatialapp.models.model import resolve
+from spatialapp.inference.common.chains import cores
+from spatialapp.models.resolving.model import resolve
 from spatialapp.results import memory
 from spatialapp.workers.cluster import connected
 from spatialapp.workers.pool import WorkerPool

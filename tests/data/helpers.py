@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from spatialapp.data.outcome import Denominator
-from spatialapp.models.columns import outcome_of
+from spatialapp.data.outcomes.outcome import Denominator
+from spatialapp.models.formulas.columns import outcome_of
 
 FOLDERS = [
     "colombia-infant-mortality-simulated",

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import spatialapp as sa
-from spatialapp.data.ledger import account, sentence, shown
+from spatialapp.data.outcomes.ledger import account, sentence, shown
 from tests.data.helpers import CASES, IDS, PEOPLE, assert_adds_up, counts_table, frame, outcome, said, squares
 
 LARGE = counts_table().drop([2, 5, 7])

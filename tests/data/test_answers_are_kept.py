@@ -10,9 +10,9 @@ from click.testing import CliRunner
 
 import spatialapp as sa
 from spatialapp.cli import main
-from spatialapp.data.ledger import account, sentence
-from spatialapp.export.project_file import read_recipe
-from spatialapp.export.renewal import renewed
+from spatialapp.data.outcomes.ledger import account, sentence
+from spatialapp.project.project_file import read_recipe
+from spatialapp.project.recipes.renewal import renewed
 from tests.data.helpers import CASES, IDS, PEOPLE, counts_table, outcome, squares
 
 ANSWERS = {"where": {"measure": "Number"}, "add_up": "sex", "absent": (0, 9), "missing_code": -999}

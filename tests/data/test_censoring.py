@@ -10,12 +10,12 @@ from scipy import integrate, stats
 from scipy.special import expit
 
 import spatialapp as sa
-from spatialapp.data.outcome import Denominator
-from spatialapp.models.censoring import completed
-from spatialapp.models.columns import outcome_of
+from spatialapp.data.outcomes.outcome import Denominator
 from spatialapp.models.families import COUNTS, FAMILIES
-from spatialapp.models.likelihood import Likelihood
-from spatialapp.models.model import resolve
+from spatialapp.models.families.censoring import completed
+from spatialapp.models.families.likelihood import Likelihood
+from spatialapp.models.formulas.columns import outcome_of
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
 from tests.data.helpers import squares
 
@@ -117,7 +117,7 @@ def test_only_counts_as_they_stand_can_be_suppressed():
 def test_the_samplers_see_the_same_likelihood(name):
     import jax
 
-    from spatialapp.inference.assembly import assemble
+    from spatialapp.inference.common.assembly import assemble
 
     table = pd.concat([STRATA, STRATA.assign(code=list("ccccdddd"))])
     outcome = outcome_for(name, table, strata="age")

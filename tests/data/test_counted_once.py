@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spatialapp as sa
-from spatialapp.export.project import outdated
+from spatialapp.project.project import outdated
 from tests.data.helpers import frame, outcome, said, squares
 
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 import spatialapp as sa
-from spatialapp.data.ledger import account
+from spatialapp.data.outcomes.ledger import account
 from tests.data.helpers import assert_adds_up, frame, outcome, said, squares
 from tests.support import reference, shared
 

@@ -13,11 +13,11 @@ from scipy import stats
 import spatialapp as sa
 from spatialapp.cli import main
 from spatialapp.data import stored
-from spatialapp.data.ledger import account, sentence
-from spatialapp.data.ratios import funnel_limits
-from spatialapp.models.model import resolve
+from spatialapp.data.outcomes.ledger import account, sentence
+from spatialapp.data.outcomes.ratios import funnel_limits
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
-from spatialapp.plots.layers import observed_layer
+from spatialapp.plots.maps.layers import observed_layer
 from tests.data.helpers import assert_adds_up, frame, outcome, said, squares, written
 from tests.support import reference, shared
 

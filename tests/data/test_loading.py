@@ -5,8 +5,8 @@ from numpy.testing import assert_array_equal
 
 from spatialapp.data.examples import catalogue, example
 from spatialapp.data.loading import load
-from spatialapp.data.maps import open_map
-from spatialapp.data.outcome import Denominator, Outcome
+from spatialapp.data.outcomes.outcome import Denominator, Outcome
+from spatialapp.data.reading.maps import open_map
 from spatialapp.errors import InputError
 from tests.data.helpers import squares, written
 from tests.support import shared, shared_study

@@ -13,7 +13,7 @@ import pytest
 import shapely
 
 import spatialapp as sa
-from spatialapp.data import files
+from spatialapp.data.reading import files
 from tests.data.helpers import IDS, counts_table, said, squares, written
 
 SHUFFLED = [7, 2, 9, 4, 1, 6, 3, 8, 5]

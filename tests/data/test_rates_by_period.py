@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import spatialapp as sa
-from spatialapp.data.outcome import Denominator, Outcome
+from spatialapp.data.outcomes.outcome import Denominator, Outcome
 from tests.data.helpers import squares
 
 

@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import spatialapp as sa
-from spatialapp.data.ledger import remarks
-from spatialapp.data.outcome import Denominator, Outcome
+from spatialapp.data.outcomes.ledger import remarks
+from spatialapp.data.outcomes.outcome import Denominator, Outcome
 from tests.data.helpers import CASES, IDS, PEOPLE, assert_adds_up, counts_table, outcome, said, squares
 
 THIRD, RATES = CASES // 3, CASES / PEOPLE

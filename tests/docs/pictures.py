@@ -17,7 +17,16 @@ from playwright.sync_api import expect
 from scipy.spatial import KDTree
 
 import spatialapp as sa
-from tests.app.browser import choose, click, go, launched, open_page, point_of, wait_for_figures, wait_for_highlights
+from tests.layouts.browser import (
+    choose,
+    click,
+    go,
+    launched,
+    open_page,
+    point_of,
+    wait_for_figures,
+    wait_for_highlights,
+)
 from tests.support import ROOT
 
 SAMPLES, PICTURES = ROOT / "sample_data", ROOT / "docs" / "pictures"

@@ -95,7 +95,7 @@ CHECKS = {
 @pytest.mark.parametrize("command", COMMANDS)
 def test_a_command_names_what_exists(command):
     variables, words = words_of(command)
-    assert all(f'"{name}"' in text_of("spatialapp/**/*.py", "layouts/*.py", "tests/**/*.py") for name in variables)
+    assert all(f'"{name}"' in text_of("spatialapp/**/*.py", "layouts/**/*.py", "tests/**/*.py") for name in variables)
     if words[:2] == ["python", "-m"]:
         words = words[2:] if words[2] in CHECKS else [words[2].replace(".", "/") + ".py", *words[3:]]
     program, *rest = words[1:] if words[0] == "python" else words
@@ -110,4 +110,4 @@ def test_what_is_not_run_here_is_run_elsewhere(test):
 
 def test_every_example_notebook_is_run_in_jupyter():
     names = [path.name for path in ROOT.glob("examples/*.ipynb")]
-    assert names and all(name in text_of("tests/app/test_in_jupyter.py") for name in names)
+    assert names and all(name in text_of("tests/layouts/test_in_jupyter.py") for name in names)

@@ -25,7 +25,7 @@ def test_the_readme_lists_every_page_and_every_picture_is_shown():
 
 @pytest.fixture(scope="module")
 def source():
-    return text_of("spatialapp/**/*.py", "layouts/*.py", "sample_data/*.toml")
+    return text_of("spatialapp/**/*.py", "layouts/**/*.py", "sample_data/*.toml")
 
 
 def test_pages_that_the_code_names_exist(source):

@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 import spatialapp as sa
+from spatialapp.results.draws.storage import posterior_of
 from spatialapp.results.power_scaling import BOTH, PRIOR_ALONE, SETTLED, log_prior
-from spatialapp.results.storage import posterior_of
 from tests.support import grid_study
 
 pytestmark = pytest.mark.slow

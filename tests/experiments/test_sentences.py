@@ -12,11 +12,11 @@ from spatialapp.experiments import refits
 from spatialapp.experiments.search import Search
 from spatialapp.experiments.shifts import MapShift
 from spatialapp.experiments.sweep import Sweep
-from spatialapp.layouts.compare_step import CompareStep
-from spatialapp.layouts.state import State
-from spatialapp.models.model import is_lagged, outcome_columns
+from spatialapp.layouts.analysis.state import State
+from spatialapp.layouts.steps.compare.step import CompareStep
+from spatialapp.models.resolving.model import is_lagged, outcome_columns
 from spatialapp.models.spec import ModelSpec
-from spatialapp.results.scoring import LEAK_WARNING, Scoring
+from spatialapp.results.scores.scoring import LEAK_WARNING, Scoring
 from tests.experiments.helpers import Here
 from tests.support import grid_study
 

@@ -9,15 +9,15 @@ from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
 import spatialapp as sa
-from spatialapp.data.geometry import positions_km
+from spatialapp.data.geography.geometry import positions_km
 from spatialapp.errors import InputError
 from spatialapp.experiments import scenarios
 from spatialapp.experiments.scenarios import BYM, Scenario, Truth, poisson_slope
 from spatialapp.experiments.simulation import summary
-from spatialapp.models import gaussian_process
-from spatialapp.models.model import resolve
-from spatialapp.models.smoothness import smooth_covariates
+from spatialapp.models.resolving.model import resolve
+from spatialapp.models.resolving.smoothness import smooth_covariates
 from spatialapp.models.spec import ModelSpec
+from spatialapp.models.terms import gaussian_process
 from tests.experiments.helpers import Here, unlucky
 from tests.support import grid_study
 

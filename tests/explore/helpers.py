@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spatialapp.data.outcome import Denominator, Outcome
+from spatialapp.data.outcomes.outcome import Denominator, Outcome
 from tests.support import grid_study
 
 

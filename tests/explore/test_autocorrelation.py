@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from spatialapp.data.geography.neighbours import Neighbours
 from spatialapp.data.loading import load
-from spatialapp.data.neighbours import Neighbours
 from spatialapp.errors import InputError
 from spatialapp.explore.autocorrelation import autocorrelation, moran_of, moran_scatter
 from spatialapp.explore.clusters import local_clusters

@@ -13,11 +13,13 @@ from click.testing import CliRunner
 import spatialapp as sa
 from spatialapp.cli import main
 from spatialapp.data.study import Roles
-from spatialapp.export.project import Draft, Unfinished
-from spatialapp.export.release import Rule
+from spatialapp.project.project import Draft, Unfinished
+from spatialapp.project.release_rule import Rule
 from tests.support import grid_study
 
-ONE_FIT, WHOLE = (Path(__file__).parent / f"version-1{kind}.spatialapp" for kind in ("", "-project"))
+ONE_FIT, WHOLE = (
+    Path(__file__).parents[1] / f"project/version_1/version-1{kind}.spatialapp" for kind in ("", "-project")
+)
 MARKUP, FORMULA, TEX = "</script><img src=x onerror=alert(1)>", "=1+1", r"$\input{x}$ 5% & _"
 COVARIATE = "@<b>x"
 COUNTS = [31, 24, 17, 12, 9, 26, 14, 3, 22, 11, 1, 0, 16, 8, 13, 4, 19, 27, 15]

@@ -20,16 +20,17 @@ from arviz_stats import ess
 from PIL import Image
 
 import spatialapp as sa
-from spatialapp.export import methods, table_files
-from spatialapp.export.classing import SCHEMES
-from spatialapp.export.print_map import ground_metres
-from spatialapp.export.published import published
-from spatialapp.export.sheets import Sheet
-from spatialapp.export.subject import Subject
+from spatialapp.export import methods
+from spatialapp.export.figures.print_map import ground_metres
+from spatialapp.export.formats import table_files
+from spatialapp.export.release.classing import SCHEMES
+from spatialapp.export.release.published import published
+from spatialapp.export.release.sheets import Sheet
+from spatialapp.export.release.subject import Subject
 from spatialapp.models.spec import SAMPLERS
 from spatialapp.models.terms import TERMS
-from spatialapp.plots import colours
-from spatialapp.plots.layers import Layer
+from spatialapp.plots.maps import colours
+from spatialapp.plots.maps.layers import Layer
 from spatialapp.writing import replacing
 from tests.export.reading import KINDS, Page, content, sheets
 from tests.export.simulated import COUNTS, COVARIATE, FORMULA, MARKUP, TEX, WHOLE, command, sound, whole, write_inputs

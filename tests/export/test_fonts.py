@@ -15,8 +15,8 @@ from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib import font_manager
 from matplotlib.image import imread
 
-from spatialapp.export import missing_letters, paper, print_charts
-from spatialapp.export.missing_letters import FontWarning
+from spatialapp.export.figures import missing_letters, paper, print_charts
+from spatialapp.export.figures.missing_letters import FontWarning
 from tests.export.simulated import ONE_FIT, command, whole
 
 TITLE = "東京都 서울 กรุง"

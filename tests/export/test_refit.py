@@ -11,16 +11,16 @@ import xarray as xr
 from scipy import optimize, stats
 
 import spatialapp as sa
-from spatialapp.data.hiding import with_hidden_counts
-from spatialapp.data.outcome import Denominator
-from spatialapp.export import refitting
-from spatialapp.export.published import cautions
-from spatialapp.export.release import Rule
-from spatialapp.export.subject import Subject
-from spatialapp.models.columns import outcome_of
-from spatialapp.models.model import resolve
+from spatialapp.data.outcomes.hiding import with_hidden_counts
+from spatialapp.data.outcomes.outcome import Denominator
+from spatialapp.export.release import refitting
+from spatialapp.export.release.published import cautions
+from spatialapp.export.release.subject import Subject
+from spatialapp.models.formulas.columns import outcome_of
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TERMS
+from spatialapp.project.release_rule import Rule
 from tests.export.reading import KINDS, Page, content
 from tests.export.simulated import assert_same, command, sound
 from tests.support import grid_study

@@ -8,12 +8,13 @@ import pandas as pd
 import pytest
 
 import spatialapp as sa
-from spatialapp.export import methods, report
+from spatialapp.export import methods
 from spatialapp.export.document import Bullets, Paragraph
-from spatialapp.export.published import published
-from spatialapp.export.release import Rule
-from spatialapp.export.subject import Subject
+from spatialapp.export.release.published import published
+from spatialapp.export.release.subject import Subject
+from spatialapp.export.report import report
 from spatialapp.models.spec import ModelSpec
+from spatialapp.project.release_rule import Rule
 from tests.export.simulated import COUNTS, command, sound, whole
 from tests.export.test_refit import AGES, MADE, RATE, REFERENCE, YEARS, loaded, simulated
 

@@ -8,15 +8,15 @@ import jax
 import numpy as np
 import pandas as pd
 
-from spatialapp.inference import gibbs_assembly
-from spatialapp.inference.assembly import assemble
-from spatialapp.inference.gibbs_chains import first_state
-from spatialapp.inference.gibbs_kernel import BLOCK, Chain, run
-from spatialapp.inference.gibbs_model import Target
-from spatialapp.inference.gibbs_tuning import tune
-from spatialapp.models.model import resolve
+from spatialapp.inference.common.assembly import assemble
+from spatialapp.inference.gibbs import assembly as gibbs_assembly
+from spatialapp.inference.gibbs.chains import first_state
+from spatialapp.inference.gibbs.kernel import BLOCK, Chain, run
+from spatialapp.inference.gibbs.model import Target
+from spatialapp.inference.gibbs.tuning import tune
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
-from spatialapp.models.varying import STATES
+from spatialapp.models.terms.varying import STATES
 from tests.support import grid_study
 
 AREAS, YEARS, STICKS = 7, (1, 2, 4), 4

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from arviz_stats.base import array_stats
 
-from spatialapp.inference.assembly import assemble
+from spatialapp.inference.common.assembly import assemble
 from spatialapp.inference.nuts import NutsChains
-from spatialapp.inference.runner import Runner
-from spatialapp.inference.tuning import WhitenedChains
-from spatialapp.models.model import resolve
+from spatialapp.inference.whitened.runner import Runner
+from spatialapp.inference.whitened.tuning import WhitenedChains
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
 from tests.support import grid_study
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from numpyro.infer import MCMC
 
-from spatialapp.inference import runner
 from spatialapp.inference.kernel import WhitenedKernel
+from spatialapp.inference.whitened import runner
 from spatialapp.models.spec import ModelSpec
 from tests.inference.helpers import BYM2, assert_agree, counts, measurements, nuts, sample, whitened
 

@@ -2,8 +2,8 @@ import jax
 import numpy as np
 import pytest
 
-from spatialapp.inference import cholesky
-from spatialapp.inference.cholesky import Pattern
+from spatialapp.inference.common import cholesky
+from spatialapp.inference.common.cholesky import Pattern
 
 SIZE = 30
 

@@ -3,7 +3,7 @@ import pytest
 from arviz_stats.base import array_stats
 from scipy.signal import lfilter
 
-from spatialapp.inference.convergence import bulk_ess, convergence
+from spatialapp.inference.common.convergence import bulk_ess, convergence
 
 AXES = {"chain_axis": 0, "draw_axis": 1}
 

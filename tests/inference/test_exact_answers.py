@@ -8,9 +8,9 @@ from scipy.special import logsumexp, softmax
 from scipy.stats import norm
 from threadpoolctl import threadpool_limits
 
-from spatialapp.inference import cholesky
+from spatialapp.inference.common import cholesky
 from spatialapp.inference.sampling import Sampler
-from spatialapp.models.model import resolve
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec, Sampling
 from tests.inference.helpers import AREAS, assert_follows, counts, measurements, quiet
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from spatialapp.inference.gibbs_clusters import inverse_link
+from spatialapp.inference.gibbs.moves.clusters import inverse_link
 from tests.inference.geweke import compared
 
 

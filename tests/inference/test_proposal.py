@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from scipy.stats import ks_2samp
 
-from spatialapp.inference import runtime  # noqa: F401  (64-bit numbers)
-from spatialapp.inference.proposal import ACROSS, COMPONENTS, FREEDOM, FRESH, Mixture, freedom
+from spatialapp.inference.common import runtime  # noqa: F401  (64-bit numbers)
+from spatialapp.inference.whitened.proposal import ACROSS, COMPONENTS, FREEDOM, FRESH, Mixture, freedom
 
 SIZE = 40_000
 MIXTURE = Mixture.of(

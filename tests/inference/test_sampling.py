@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 from spatialapp.errors import InputError
-from spatialapp.inference import cholesky, sampling
-from spatialapp.inference.chains import SamplerFailure
+from spatialapp.inference import sampling
+from spatialapp.inference.common import cholesky
+from spatialapp.inference.common.chains import SamplerFailure
 from spatialapp.inference.sampling import Sampler
-from spatialapp.inference.tuning import WhitenedChains
-from spatialapp.models.model import resolve
+from spatialapp.inference.whitened.tuning import WhitenedChains
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import Sampling
 from spatialapp.results import fitting
 from spatialapp.results.fitting import prepare, run_fit
@@ -105,7 +106,7 @@ def test_a_run_that_never_has_enough_stops_at_its_budget(monkeypatch):
         return advance(self, draws, thin)
 
     monkeypatch.setattr(WhitenedChains, "advance", on_a_small_budget)
-    monkeypatch.setattr("spatialapp.results.verdict.LEAST_ESS", 10**6)
+    monkeypatch.setattr("spatialapp.results.diagnostics.verdict.LEAST_ESS", 10**6)
     fit = run_fit(counts(), BYM2, Sampling())
     assert fit.verdict == "run_longer"
     assert fit.diagnostics.transitions <= 30_000

@@ -1,7 +1,7 @@
 import numpy as np
 
-from spatialapp.inference.proposal import Mixture
-from spatialapp.inference.warp import Offers, Warp, fit_warp
+from spatialapp.inference.whitened.proposal import Mixture
+from spatialapp.inference.whitened.warp import Offers, Warp, fit_warp
 
 
 def test_a_warp_is_undone_and_knows_its_slope():

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from spatialapp.data.neighbours import Neighbours
+from spatialapp.data.geography.neighbours import Neighbours
 from tests.support import grid_study
 
 SIZE = 39

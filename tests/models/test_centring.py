@@ -7,10 +7,10 @@ from scipy import stats
 
 import spatialapp as sa
 from spatialapp.errors import InputError
-from spatialapp.models.model import resolve
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
+from spatialapp.results.draws.storage import posterior_of
 from spatialapp.results.power_scaling import log_prior
-from spatialapp.results.storage import posterior_of
 from tests.models.studies import areas, panel, with_columns
 
 FORMULAS = [
@@ -210,7 +210,7 @@ def test_power_scaling_and_the_prior_curve_use_the_prior_that_was_fitted():
 
 @pytest.mark.slow
 def test_the_samplers_see_the_same_dispersion_and_zeros_for_any_zero():
-    from spatialapp.inference.assembly import assemble
+    from spatialapp.inference.common.assembly import assemble
 
     spec = ModelSpec("y ~ x * z", "negative_binomial", dispersion="~ g * x", zero="~ z + I(z**2)")
     first, second = (assemble(resolve(study, spec)) for study in (areas(), moved(areas(), np.random.default_rng(0))))

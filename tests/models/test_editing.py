@@ -5,10 +5,10 @@ from pandas.testing import assert_frame_equal
 
 from spatialapp.data.study import Roles
 from spatialapp.errors import InputError
-from spatialapp.models.editing import Pieces, pieces, recommended
-from spatialapp.models.equation import equation
-from spatialapp.models.model import resolve
+from spatialapp.models.formulas.editing import Pieces, pieces, recommended
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
+from spatialapp.wording.equation import equation
 from tests.models.studies import areas, people, unlinked
 
 

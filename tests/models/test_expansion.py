@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from spatialapp.errors import InputError
-from spatialapp.models import design
-from spatialapp.models.formula import parse
+from spatialapp.models.formulas import design
+from spatialapp.models.formulas.formula import parse
 from tests.models.studies import people, with_columns
 
 NUMBERS = [f"n{k}" for k in range(70)]

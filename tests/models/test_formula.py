@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy.interpolate import BSpline
 
 from spatialapp.errors import InputError
-from spatialapp.models.formula import quote
-from spatialapp.models.model import resolve
+from spatialapp.models.formulas.formula import quote
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
 from tests.models.studies import SIZE, areas, people, with_columns
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 import spatialapp as sa
 from spatialapp.errors import InputError
-from spatialapp.models.model import resolve
 from spatialapp.models.presets import preset_named
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
 from tests.models.studies import SIZE, YEARS, areas, panel, with_columns
 

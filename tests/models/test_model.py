@@ -7,7 +7,7 @@ import pytest
 
 from spatialapp.errors import InputError
 from spatialapp.models.families import COUNTS, FAMILIES, POSITIVE, REAL, SHARES
-from spatialapp.models.model import resolve
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.models.terms import TERMS
 from tests.models.studies import SIZE, areas, panel, people, unlinked, with_columns

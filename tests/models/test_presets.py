@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 from spatialapp.errors import InputError
-from spatialapp.models.model import resolve
 from spatialapp.models.presets import PRESETS, preset_named
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
 from tests.models.studies import areas, panel, people, unlinked
 from tests.support import ROOT

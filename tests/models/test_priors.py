@@ -9,9 +9,9 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import brentq
 
 from spatialapp.errors import InputError
-from spatialapp.models.graph_algebra import Graph, scaled_laplacian
-from spatialapp.models.model import resolve
-from spatialapp.models.priors import PRIORS, Prior
+from spatialapp.models.numerics.graph_algebra import Graph, scaled_laplacian
+from spatialapp.models.parameters.priors import PRIORS, Prior
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TERMS
 from tests.models.compiled import run

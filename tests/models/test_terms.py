@@ -11,9 +11,8 @@ from scipy.linalg import null_space
 from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal
 
-from spatialapp.data.neighbours import Neighbours
-from spatialapp.models import gaussian_process
-from spatialapp.models.terms import TERMS, Site
+from spatialapp.data.geography.neighbours import Neighbours
+from spatialapp.models.terms import TERMS, Site, gaussian_process
 from tests.models.compiled import run
 from tests.support import grid_study, shared_study
 

@@ -8,12 +8,13 @@ from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal
 
 from spatialapp.errors import InputError
-from spatialapp.models import placing, time_fields
-from spatialapp.models.editing import pieces, recommended, varying_candidates, with_varying
-from spatialapp.models.model import resolve
+from spatialapp.models.formulas.editing import pieces, recommended, varying_candidates, with_varying
 from spatialapp.models.presets import PRESETS
+from spatialapp.models.resolving import placing
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
-from spatialapp.models.varying import Varying
+from spatialapp.models.terms import time_fields
+from spatialapp.models.terms.varying import Varying
 from tests.models.studies import SIZE, YEARS, areas, panel, unlinked
 from tests.models.test_terms import as_matrix, assert_same_on_jax, free_directions
 

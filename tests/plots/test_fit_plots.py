@@ -6,7 +6,7 @@ import pytest
 from bokeh.models import GlyphRenderer, MultiPolygons, Patches
 
 import spatialapp as sa
-from spatialapp.plots.layers import fit_layers
+from spatialapp.plots.maps.layers import fit_layers
 
 pytestmark = pytest.mark.slow
 

@@ -6,16 +6,16 @@ import pytest
 import shapely
 
 import spatialapp as sa
-from spatialapp.data.outcome import Denominator
-from spatialapp.models.columns import outcome_of
-from spatialapp.models.model import resolve
+from spatialapp.data.outcomes.outcome import Denominator
+from spatialapp.models.formulas.columns import outcome_of
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
-from spatialapp.plots import colours
-from spatialapp.plots.charts import density
-from spatialapp.plots.layers import observed_layer, parts_layer
-from spatialapp.plots.linked import Atlas, LinkedMap, LinkedScatter
-from spatialapp.plots.prior_curves import prior_curve
-from spatialapp.plots.shapes import drawable
+from spatialapp.plots.charts.charts import density
+from spatialapp.plots.charts.prior_curves import prior_curve
+from spatialapp.plots.maps import colours
+from spatialapp.plots.maps.layers import observed_layer, parts_layer
+from spatialapp.plots.maps.linked import Atlas, LinkedMap, LinkedScatter
+from spatialapp.plots.maps.shapes import drawable
 from tests.support import grid_study
 
 

@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import expit
 
 from spatialapp.errors import InputError
-from spatialapp.results.areas import SIGNS, summarise
+from spatialapp.results.draws.areas import SIGNS, summarise
 from tests.results import cases
 from tests.results.cases import ADJACENCY, BLANK, ISLAND, UNOBSERVED, UNPOPULATED, area_sums, column, draws, rebuilt
 

@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import spatialapp as sa
-from spatialapp.results.pairwise import Tally
+from spatialapp.results.comparing.pairwise import Tally
 from tests.support import grid_study
 
 FIRST, NEITHER, SECOND = (1, 0, 0), (0, 1, 0), (0, 0, 1)

@@ -13,12 +13,12 @@ from scipy.interpolate import BSpline
 from scipy.special import expit
 
 import spatialapp as sa
-from spatialapp.models.model import resolve
-from spatialapp.models.resolution import Resolution
+from spatialapp.models.resolving.model import resolve
+from spatialapp.models.resolving.resolution import Resolution
 from spatialapp.models.spec import ModelSpec
-from spatialapp.plots.contrast_wording import sentence
-from spatialapp.results import contrasts, slopes
+from spatialapp.results.covariates import contrasts, slopes
 from spatialapp.results.fit import variable
+from spatialapp.wording.contrasts import sentence
 from tests.export.simulated import ONE_FIT
 from tests.models.studies import areas, with_columns
 

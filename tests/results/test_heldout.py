@@ -10,11 +10,11 @@ from scipy import stats
 from scipy.special import expit, logsumexp, softmax
 
 import spatialapp as sa
-from spatialapp.models.model import resolve
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
-from spatialapp.results.pareto import smoothed
-from spatialapp.results.predictors import Posterior
-from spatialapp.results.scores import score
+from spatialapp.results.draws.predictors import Posterior
+from spatialapp.results.scores.pareto import smoothed
+from spatialapp.results.scores.scores import score
 from tests.results.cases import LAPLACIAN, SIZE, WAVE
 from tests.support import grid_study, shared_study
 

@@ -10,12 +10,12 @@ from scipy import stats
 from scipy.special import expit, logit
 
 import spatialapp as sa
-from spatialapp.models.model import resolve
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
-from spatialapp.plots.layers import fit_layers
-from spatialapp.results.areas import pooled_draws
+from spatialapp.plots.maps.layers import fit_layers
+from spatialapp.results.draws.areas import pooled_draws
+from spatialapp.results.draws.predictors import Posterior
 from spatialapp.results.meaning import fitted_sentence, mean_only_warnings
-from spatialapp.results.predictors import Posterior
 from tests.results import cases
 from tests.results.cases import area_sums, column
 from tests.support import grid_study

@@ -15,8 +15,8 @@ from scipy.stats import poisson
 import spatialapp as sa
 from spatialapp.cli.commands import main
 from spatialapp.errors import InputError
-from spatialapp.plots.period_maps import period_layers
-from spatialapp.results.storage import posterior_of
+from spatialapp.plots.maps.period_maps import period_layers
+from spatialapp.results.draws.storage import posterior_of
 from tests.models.studies import SIZE, YEARS, panel
 
 pytestmark = pytest.mark.slow

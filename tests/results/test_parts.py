@@ -12,11 +12,11 @@ from spatialapp.data.study import Roles
 from spatialapp.experiments.search import Search
 from spatialapp.experiments.sweep import Sweep
 from spatialapp.experiments.variants import other_terms
-from spatialapp.models.editing import recommended
-from spatialapp.models.model import resolve
+from spatialapp.models.formulas.editing import recommended
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec, Sampling
-from spatialapp.results.part_levels import idle_parts
-from spatialapp.results.storage import posterior_of
+from spatialapp.results.diagnostics.part_levels import idle_parts
+from spatialapp.results.draws.storage import posterior_of
 
 WEST, EAST, ISLAND = slice(0, 36), slice(36, 60), 60
 SPEC = ModelSpec("y ~ bym2() + parts()", expected="e")

@@ -9,7 +9,7 @@ from arviz_stats.base import array_stats
 from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
-from spatialapp.results.checks import unreliable_rows
+from spatialapp.results.diagnostics.checks import unreliable_rows
 from tests.results import cases
 from tests.results.cases import ADJACENCY, area_sums, column, rebuilt
 

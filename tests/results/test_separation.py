@@ -7,10 +7,10 @@ from scipy.optimize import linprog
 from scipy.special import expit
 
 import spatialapp as sa
-from spatialapp.models.model import resolve
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
-from spatialapp.results.area_convergence import area_convergence
-from spatialapp.results.separation import separation, separation_warnings
+from spatialapp.results.diagnostics.area_convergence import area_convergence
+from spatialapp.results.diagnostics.separation import separation, separation_warnings
 from tests.support import grid_study
 
 SIZE = 39

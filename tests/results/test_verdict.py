@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from spatialapp.inference.convergence import Convergence
-from spatialapp.results.verdict import Diagnostics, verdict
+from spatialapp.inference.common.convergence import Convergence
+from spatialapp.results.diagnostics.verdict import Diagnostics, verdict
 
 
 def measured(rhat=1.0, bulk=1000, tail=1000):

@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster
 import spatialapp as sa
 from spatialapp.errors import InputError
 from spatialapp.workers import cluster
-from tests.app.browser import free_port
+from tests.layouts.browser import free_port
 
 pytestmark = pytest.mark.slow
 ASKED = {"expected": "simulated_expected", "slope": [0, 0.1, 0.2], "correlation": [0, 0.9], "replicates": 4}

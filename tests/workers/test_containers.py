@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from spatialapp import machine
-from spatialapp.inference.chains import cores
+from spatialapp.inference.common.chains import cores
 from spatialapp.results import memory
 from spatialapp.workers import local
 

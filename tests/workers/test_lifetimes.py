@@ -12,8 +12,8 @@ from click.testing import CliRunner
 from jupyter_client.manager import start_new_kernel
 
 from spatialapp.cli import main
-from spatialapp.layouts.state import State
-from tests.app.browser import printed, running
+from spatialapp.layouts.analysis.state import State
+from tests.layouts.browser import printed, running
 from tests.support import ROOT
 from tests.workers.test_pool import PATIENCE, ended, eventually, worker_id
 
@@ -29,7 +29,7 @@ LAUNCH = f"""
 import signal
 signal.signal(signal.SIGINT, signal.default_int_handler)  # Tests in a shell's background inherit deafness to Ctrl+C.
 from spatialapp.cli import main
-from spatialapp.layouts.state import State
+from spatialapp.layouts.analysis.state import State
 state = State()
 {BUSY}
 main()

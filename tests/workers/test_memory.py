@@ -10,8 +10,8 @@ from spatialapp import machine
 from spatialapp.cli import main
 from spatialapp.errors import InputError
 from spatialapp.experiments.sweep import Sweep
-from spatialapp.layouts.shell import Shell
-from spatialapp.models.model import resolve
+from spatialapp.layouts.frame.shell import Shell
+from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.models.terms import TERMS
 from spatialapp.results import memory

@@ -8,14 +8,14 @@ import panel_material_ui as ui
 import pytest
 
 import spatialapp as sa
-from spatialapp.data import access
+from spatialapp.data.reading import access
 from spatialapp.errors import InputError
-from spatialapp.layouts.from_disk import contents
-from spatialapp.layouts.shell import Shell
-from spatialapp.layouts.state import State
-from spatialapp.layouts.sweep_panel import SweepPanel
-from spatialapp.layouts.uploads import Upload
-from spatialapp.layouts.widgets import put
+from spatialapp.layouts.analysis.state import State
+from spatialapp.layouts.analysis.uploads import Upload
+from spatialapp.layouts.frame.shell import Shell
+from spatialapp.layouts.steps.data.from_disk import contents
+from spatialapp.layouts.steps.sensitivity.sweep_panel import SweepPanel
+from spatialapp.layouts.widgets.controls import put
 from tests.export.simulated import whole
 from tests.support import ROOT
 

@@ -1,0 +1,1 @@
+"""What one tab knows, and the work that it has running."""

@@ -1,0 +1,1 @@
+"""Where the app runs: on the desktop, in a notebook, or for a team."""

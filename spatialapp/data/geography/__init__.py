@@ -1,0 +1,1 @@
+"""The shapes of a map, and which of them are neighbours."""

@@ -1,0 +1,1 @@
+"""Cases and their denominators, taken from a study."""

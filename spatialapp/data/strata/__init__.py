@@ -1,0 +1,1 @@
+"""Several rows for one area: which are parts of one count, and which must not be added."""

@@ -1,0 +1,1 @@
+"""What may be published of a fit, under the release rule."""

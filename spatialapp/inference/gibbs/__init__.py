@@ -1,0 +1,1 @@
+"""The Gibbs sampler, for selection, clusters and mcar."""

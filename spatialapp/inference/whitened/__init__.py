@@ -1,0 +1,1 @@
+"""The whitened sampler, which is the default."""

@@ -1,0 +1,1 @@
+"""Scalar parameters, their names and their priors."""

@@ -1,0 +1,1 @@
+"""From a `ModelSpec` and a `Study` to a `Model`."""

@@ -1,0 +1,1 @@
+"""What can be mapped, and the maps of the app and of notebooks."""

@@ -1,0 +1,1 @@
+"""Saving and opening work: project files, autosaves, resume folders, recipes and scripts."""

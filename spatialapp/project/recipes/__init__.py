@@ -1,0 +1,1 @@
+"""What was asked for, without results, and how it is done again."""

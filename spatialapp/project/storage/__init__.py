@@ -1,0 +1,1 @@
+"""Values as the manifest and arrays of a saved file."""

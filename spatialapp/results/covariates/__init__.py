@@ -1,0 +1,1 @@
+"""What the covariates do, read from the fitted function."""

@@ -1,0 +1,1 @@
+"""How well one fit predicts rows that are left out."""

@@ -1,0 +1,130 @@
+"""The Model step's controls, without a browser."""
+
+import pytest
+
+import spatialapp as sa
+from spatialapp.data.study import Roles
+from spatialapp.layouts.analysis.state import State
+from spatialapp.layouts.steps.model.predictor_editor import SHAPES
+from spatialapp.layouts.steps.model.step import ModelStep
+from spatialapp.models.families import FAMILIES
+from spatialapp.models.presets import PRESETS
+from spatialapp.models.resolving.model import resolve
+from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.models.terms import TERMS
+from spatialapp.project.recipes.recipe import Recipe
+
+
+def opened(name, roles=None, **options):
+    state, study = State(), sa.example(name, **options)
+    state.open(study, roles or study.roles)
+    step = ModelStep(state)
+    state.param.watch(lambda _: step.refresh(), "spec")
+    step.refresh()
+    return step
+
+
+@pytest.fixture
+def step():
+    return opened("north-carolina-sids")
+
+
+def test_the_recommended_model_is_filled_in(step):
+    assert step.state.spec.formula == "sids_1974 ~ nonwhite_share_1974 + bym2()"
+    assert step._preset.value == "recommended"
+    assert "log(births_1974)" in step._equation.object
+
+
+def test_families_that_cannot_work_are_disabled_with_the_reason(step):
+    assert set(step._family.options.values()) == set(FAMILIES)
+    assert "Beta — needs values strictly between 0 and 1" in step._family.options
+    usable = set(FAMILIES) - set(step._family.disabled_options)
+    assert usable == {"poisson", "negative_binomial", "normal_poisson", "generalized_poisson"}
+
+
+def test_presets_that_do_not_suit_are_disabled_with_the_reason(step):
+    disabled = {label for label, name in step._preset.options.items() if name in step._preset.disabled_options}
+    assert set(step._preset.options.values()) == {*PRESETS, "recommended"}
+    assert "Space-time 5: selection — needs a time column" in disabled
+    assert disabled == {label for label in step._preset.options if " — " in label}
+
+
+def test_terms_that_need_neighbours_are_disabled_without_them():
+    terms = opened("north-carolina-sids", neighbours="distance:1")._editors["formula"]._terms
+    assert set(terms.options.values()) - set(terms.disabled_options) == {"iid()", "gp()"}
+    assert any(label.startswith("BYM2 — needs neighbours") for label in terms.options)
+
+
+@pytest.mark.parametrize("field", ["formula", "dispersion", "zero"])
+def test_every_term_can_be_chosen_in_every_predictor(step, field):
+    step._family.value, step._inflated.value = "negative_binomial", True
+    for term in [*(name for name, kind in TERMS.items() if kind.over == "areas"), "lag"]:
+        step._editors[field]._terms.value = [f"{term}()"]
+        assert getattr(step.state.spec, field).endswith(f"{term}()")
+        assert step._prior_card.visible
+
+
+def test_curves_categories_and_interactions_by_clicking():
+    step = opened("nyc-child-pedestrian-injuries", Roles("injuries", "population_5_18", covariates=("fragmentation",)))
+    editor, start = step._editors["formula"], step.state.spec
+    for shape, (pattern, _) in SHAPES.items():
+        step.state.spec, editor._shape.value = start, shape
+        column = "borough" if pattern[0] in "Ci" else "median_income"
+        editor._first.value, editor._second.value = column, editor._second.options[0]
+        editor._add_shape()
+        assert pattern.format(column, editor._second.value) in step.state.spec.formula
+        assert len(resolve(step.state.study, step.state.spec).parameters) > 4
+
+
+def test_every_preset_can_be_chosen_on_some_example():
+    chosen = set()
+    for name in ("north-carolina-sids", "georgia-poverty", "world-life-expectancy", "south-carolina-simulated"):
+        step = opened(name)
+        start = step.state.spec
+        for preset in set(step._preset.options.values()) & set(PRESETS) - chosen - set(step._preset.disabled_options):
+            step.state.spec = start
+            step._preset.value = preset
+            assert step.state.spec == PRESETS[preset].apply(step.state.study, start)
+            assert step._prior_card.visible
+            chosen.add(preset)
+    assert chosen == set(PRESETS)
+
+
+def test_a_bad_formula_is_refused_beside_its_box_and_the_model_is_kept(step):
+    before, editor = step.state.spec, step._editors["formula"]
+    editor._typed.value = "sids_1974 ~ __import__('os')"
+    assert "no function or term" in editor.message.pane.object
+    assert step.state.spec is before
+    step._start()
+    assert step._refusal.pane.visible and not step.state.runs
+
+
+def test_one_prior_can_serve_all_coefficients(step):
+    step._priors._every.value = "normal(0, 10)"
+    assert step.state.spec.priors == (("coefficients", "normal(0, 10)"),)
+    step._priors._every.value = "normal(0)"
+    assert step._priors.complaint == "All coefficients" and len(step.state.spec.priors) == 1
+
+
+def test_a_recipe_gives_its_models_to_the_data_that_are_open(step, monkeypatch):
+    started, made = [], [{"steps": [{"call": "example", "arguments": {}}]}]
+    monkeypatch.setattr(step.state, "start_fit", lambda *asked: started.append(asked))
+
+    def recipe(formula):
+        arguments = {"formula": formula, "seed": 7, "prior": {"iid.sd": "half_normal(1)"}}
+        return Recipe(made, {"Fit 1": {"study": 0, "arguments": arguments}}, [], None, None)
+
+    with pytest.raises(sa.InputError, match="deaths"):
+        step.state.fit_recipe(recipe("deaths ~ iid()"))
+    step.state.fit_recipe(recipe("sids_1974 ~ iid()"))
+    spec = ModelSpec("sids_1974 ~ iid()", priors=(("iid.sd", "half_normal(1)"),))
+    assert started == [(step.state.study, spec, Sampling(seed=7))]
+
+
+def test_a_prior_follows_its_term(step):
+    line = next(line for names, line in step._priors._lines.items() if names[0] == "bym2.sd")
+    line._address.value = "bym2.precision"
+    line._prior.value = "gamma(0.5, 0.0005)"
+    assert step.state.spec.priors == (("bym2.precision", "gamma(0.5, 0.0005)"),)
+    step._editors["formula"]._terms.value = ["icar()"]
+    assert step.state.spec.priors == ()
