@@ -1,14 +1,26 @@
 """Bayesian spatial regression and disease mapping. Start with `example` or `load`, then `fit`, or `app`."""
 
-# ruff: noqa: F405
 import warnings
+from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from spatialapp.errors import InputError
 
 if TYPE_CHECKING:
-    from spatialapp.api import *  # noqa: F403
+    from spatialapp.api.experiments import compare, cross_validate, power_scaling, search, simulate, sweep
+    from spatialapp.api.files import read_fit, read_project, run
+    from spatialapp.api.fits import fit
+    from spatialapp.api.studies import autocorrelation, exploration, ratios
+    from spatialapp.data.examples import example
+    from spatialapp.data.loading import load
+    from spatialapp.data.study import Study
+    from spatialapp.experiments.search import Search
+    from spatialapp.experiments.simulation import Simulation
+    from spatialapp.experiments.sweep import Sweep
+    from spatialapp.layouts.hosting.cell import app
+    from spatialapp.project.project import Project
+    from spatialapp.results.fit import Fit
 
 # In a checkout, layouts/ and sample_data/ sit beside this package, not inside it.
 if not (Path(__file__).parent / "layouts").exists():
@@ -43,15 +55,37 @@ __all__ = [
     "simulate",
     "sweep",
 ]
+_HOMES = {
+    "Fit": "results.fit",
+    "Project": "project.project",
+    "Search": "experiments.search",
+    "Simulation": "experiments.simulation",
+    "Study": "data.study",
+    "Sweep": "experiments.sweep",
+    "app": "layouts.hosting.cell",
+    "autocorrelation": "api.studies",
+    "compare": "api.experiments",
+    "cross_validate": "api.experiments",
+    "example": "data.examples",
+    "exploration": "api.studies",
+    "fit": "api.fits",
+    "load": "data.loading",
+    "power_scaling": "api.experiments",
+    "ratios": "api.studies",
+    "read_fit": "api.files",
+    "read_project": "api.files",
+    "run": "api.files",
+    "search": "api.experiments",
+    "simulate": "api.experiments",
+    "sweep": "api.experiments",
+}
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     """The scientific libraries take seconds to load, so that waits until one of these names is used."""
-    if name not in __all__:
+    if name not in _HOMES:
         raise AttributeError(f"module 'spatialapp' has no attribute '{name}'")
-    from spatialapp import api
-
-    return getattr(api, name)
+    return getattr(import_module(f"spatialapp.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -16,9 +16,11 @@ from tests.support import ROOT
 
 MAY_IMPORT = {
     "errors": [],
+    "services": [],
+    "plain": [],
     "writing": ["errors"],
     "machine": ["errors"],
-    "data": ["writing", "machine"],
+    "data": ["writing", "machine", "plain", "services"],
     "explore": ["data"],
     "models": ["data"],
     "inference": ["models"],

@@ -11,14 +11,15 @@ from typing import Any
 
 from tornado.ioloop import IOLoop
 
-from spatialapp.api import Fit, Study
-from spatialapp.api.files import Project
+from spatialapp.data.study import Study
 from spatialapp.experiments.search import Search
 from spatialapp.experiments.simulation import Simulation
 from spatialapp.experiments.sweep import Sweep
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.frame.shell import Shell
 from spatialapp.layouts.hosting.server import start
+from spatialapp.project.project import Project
+from spatialapp.results.fit import Fit
 
 
 class App:
@@ -40,7 +41,7 @@ class App:
     @property
     def fits(self) -> dict[str, Fit]:
         """What was fitted by clicking, by name."""
-        return {label: Fit.of(fit) for label, fit in self.state.fits.items()}
+        return dict(self.state.fits)
 
     @property
     def sweeps(self) -> dict[str, Sweep]:
@@ -59,7 +60,7 @@ class App:
     @property
     def project(self) -> Project:
         """Everything that has finished, to `save` or `export`."""
-        return Project.of(self.state.project())
+        return self.state.project()
 
     @property
     def url(self) -> str:

@@ -7,64 +7,25 @@ finished fit is kept, so that the same call carries on after an interruption. `p
 
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from spatialapp.api.fits import Fit, checked_fit
+from spatialapp.api.fits import checked_fit
 from spatialapp.api.studies import checked_study
 from spatialapp.data.reading.files import FilePath
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
-from spatialapp.experiments import batch, refits, simulation
-from spatialapp.experiments import search as searches
-from spatialapp.experiments import sweep as sweeps
-from spatialapp.experiments.batch import E, Experiment
-from spatialapp.experiments.simulation import Numbers
+from spatialapp.experiments import batch, refits
+from spatialapp.experiments.batch import E
+from spatialapp.experiments.search import Search
+from spatialapp.experiments.simulation import Numbers, Simulation
+from spatialapp.experiments.sweep import Sweep
 from spatialapp.inference.common.chains import Progress
 from spatialapp.project.checkpoints import Checkpoints
-from spatialapp.results import fit as results
 from spatialapp.results import power_scaling as scaling
 from spatialapp.results.comparing.comparison import Comparison
-from spatialapp.results.fitting import run_fit
+from spatialapp.results.fit import Fit
 from spatialapp.results.scores.scoring import Scoring
 from spatialapp.workers.local import chosen
-
-if TYPE_CHECKING:
-    from spatialapp.plots.experiment_plots import SimulationPlots, SweepPlots
-
-
-class Sweep(sweeps.Sweep):
-    """One model under several priors, neighbour rules or spatial terms: see `table`, `sentence`, `fits` and `plot`."""
-
-    @property
-    def plot(self) -> "SweepPlots":
-        from spatialapp.plots.experiment_plots import SweepPlots
-
-        return SweepPlots(self)
-
-
-class Search(searches.Search):
-    """The models that a search tried: see `table`, `sentence`, `warnings` and `fit`."""
-
-    def fit(self, rank: int = 1) -> Fit:
-        """Fit the model of that rank again, in full."""
-        return Fit.of(run_fit(*self.model(rank), self.sampling))
-
-
-class Simulation(simulation.Simulation):
-    """A simulation study: see `table`, `sentence`, `replicates` and `plot`."""
-
-    @property
-    def plot(self) -> "SimulationPlots":
-        from spatialapp.plots.experiment_plots import SimulationPlots
-
-        return SimulationPlots(self)
-
-
-def public(experiment: Experiment[Any]) -> Any:
-    """The same experiment, with the members that users see."""
-    kind: Any = next(kind for kind in (Sweep, Search, Simulation) if kind.kind == experiment.kind)
-    found = {k: Fit.of(each) if isinstance(each, results.Fit) else each for k, each in experiment.results.items()}
-    return kind(**vars(experiment) | {"results": found})
 
 
 def carry_out(
@@ -81,7 +42,7 @@ def carry_out(
 
 
 def compare(
-    fits: Mapping[str, results.Fit],
+    fits: Mapping[str, Fit],
     folds: int | None = None,
     *,
     executor: Executor | None = None,
@@ -108,7 +69,7 @@ def compare(
 
 
 def cross_validate(
-    fit: results.Fit,
+    fit: Fit,
     folds: int | None = None,
     *,
     executor: Executor | None = None,
@@ -121,16 +82,16 @@ def cross_validate(
     Under `lag()` no row's estimate is reliable, so 10 folds are the default.
     """
     done = carry_out(refits.Refits.of(checked_fit(fit), folds), executor, scheduler, resume, progress)
-    return Fit.of(refits.updated(fit, done))
+    return refits.updated(fit, done)
 
 
-def power_scaling(fit: results.Fit) -> scaling.PowerScaling:
+def power_scaling(fit: Fit) -> scaling.PowerScaling:
     """How much each parameter depends on the priors and on the data, without a refit: see `table` and `sentence`."""
     return scaling.power_scaling(checked_fit(fit))
 
 
 def sweep(
-    fit: results.Fit,
+    fit: Fit,
     vary: str,
     over: Iterable[str] | None = None,
     *,
@@ -146,12 +107,12 @@ def sweep(
     "neighbours", and they are rules or files; or "spatial_term", and they are terms such as "bym2()" or "none".
     With `folds`, each fit is scored by refitting.
     """
-    planned = sweeps.Sweep.plan(checked_fit(fit).study, fit.spec, fit.sampling, vary, over, folds)
-    return public(carry_out(planned, executor, scheduler, resume, progress))
+    planned = Sweep.plan(checked_fit(fit).study, fit.spec, fit.sampling, vary, over, folds)
+    return carry_out(planned, executor, scheduler, resume, progress)
 
 
 def search(
-    fit: results.Fit,
+    fit: Fit,
     *,
     method: str = "backward",
     criterion: str = "elpd_loo",
@@ -171,8 +132,8 @@ def search(
     if any has `lag()`, 10 folds are the default.
     """
     asked = method, criterion, families, terms, keep, folds
-    planned = searches.Search.plan(checked_fit(fit).study, fit.spec, fit.sampling, *asked)
-    return public(carry_out(planned, executor, scheduler, resume, progress))
+    planned = Search.plan(checked_fit(fit).study, fit.spec, fit.sampling, *asked)
+    return carry_out(planned, executor, scheduler, resume, progress)
 
 
 def simulate(
@@ -206,5 +167,5 @@ def simulate(
     columns = {"expected": expected, "exposure": exposure, "value": value, "covariate": covariate}
     grid = {"slope": slope, "correlation": correlation, "multiple": multiple, "at_km": at_km}
     rest = {"residual_sd": residual_sd, "residual_spatial": residual_spatial, "replicates": replicates, "seed": seed}
-    planned = simulation.Simulation.plan(checked_study(study, neighbours), **columns, **grid, **rest)
-    return public(carry_out(planned, executor, scheduler, resume, progress))
+    planned = Simulation.plan(checked_study(study, neighbours), **columns, **grid, **rest)
+    return carry_out(planned, executor, scheduler, resume, progress)

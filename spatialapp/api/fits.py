@@ -1,8 +1,6 @@
 """Fitting one model."""
 
-from collections.abc import Sequence
-from dataclasses import fields, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
 
 from spatialapp.api.studies import checked_study
 from spatialapp.data.reading.files import FilePath
@@ -11,36 +9,8 @@ from spatialapp.errors import InputError
 from spatialapp.inference.common.chains import Progress
 from spatialapp.models.presets import preset_named
 from spatialapp.models.spec import ModelSpec, Priors, Sampling
-from spatialapp.project import saved_fit
-from spatialapp.results import fit as results
+from spatialapp.results.fit import Fit
 from spatialapp.results.fitting import run_fit
-
-if TYPE_CHECKING:
-    from spatialapp.plots.accessors import FitPlots
-
-
-class Fit(results.Fit):
-    """A fitted model: see `summary`, `areas`, `criteria`, `verdict`, `draws` and `plot`."""
-
-    @classmethod
-    def of(cls, result: results.Fit) -> "Fit":
-        return cls(**{field.name: getattr(result, field.name) for field in fields(result)})
-
-    @property
-    def plot(self) -> "FitPlots":
-        from spatialapp.plots.accessors import FitPlots
-
-        return FitPlots(self)
-
-    def save(self, path: FilePath) -> None:
-        """Write the fit, with all its data, to one file that `read_fit` opens."""
-        saved_fit.save(self, path)
-
-    def export(self, to: FilePath | Sequence[FilePath], **options: Any) -> None:
-        """Write a report, map, table, GIS file, draws or script, by the extension. See `Project.export`."""
-        from spatialapp.api.files import Project
-
-        Project({"Fit 1": self}).export(to, **options)
 
 
 def fit(
@@ -78,7 +48,7 @@ def fit(
     """
     study, sampling = checked_study(study, neighbours, time), Sampling(sampler, chains, draws, seed)
     given = ModelSpec(formula, "", link, dispersion, dispersion_form, zero, exposure, expected, trials, per)
-    return Fit.of(run_fit(study, specify(study, given, family, prior, preset, default_priors), sampling, progress))
+    return run_fit(study, specify(study, given, family, prior, preset, default_priors), sampling, progress)
 
 
 def specify(
@@ -95,7 +65,7 @@ def specify(
     return spec.with_priors(prior)
 
 
-def checked_fit(fit: results.Fit) -> results.Fit:
-    if not isinstance(fit, results.Fit):
+def checked_fit(fit: Fit) -> Fit:
+    if not isinstance(fit, Fit):
         raise InputError("This starts from a fit. Call fit() first, and pass what it returns.", "fit")
     return fit

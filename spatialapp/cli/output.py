@@ -43,7 +43,7 @@ def drop_unwritten() -> None:
 
 
 def print_json(value: Any) -> None:
-    from spatialapp.results.plain import plain
+    from spatialapp.plain import plain
 
     click.echo(json.dumps(plain(value), allow_nan=False))
 

@@ -19,9 +19,11 @@ from spatialapp.models.families import COUNTS, FAMILIES
 from spatialapp.models.formulas.formula import quote
 from spatialapp.models.resolving.model import is_lagged, resolve
 from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.plain import plain
 from spatialapp.results.comparing.comparison import CRITERIA, ROW_EFFECT_WARNING
 from spatialapp.results.comparing.ranking import Entry, Ranking
-from spatialapp.results.plain import plain
+from spatialapp.results.fit import Fit
+from spatialapp.results.fitting import run_fit
 from spatialapp.results.scores.scoring import USUAL_FOLDS, Scoring, usual_folds
 
 METHODS, MOST_MODELS = ("backward", "all"), 1024
@@ -279,6 +281,10 @@ class Search(Experiment[Tables]):
         if mixed and criterion in IN_SAMPLE:
             notes.append(ROW_EFFECT_WARNING)
         return [*notes, AFTER_SEARCH]
+
+    def fit(self, rank: int = 1) -> Fit:
+        """Fit the model of that rank again, in full."""
+        return run_fit(*self.model(rank), self.sampling)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything that `spatialapp search --json` prints."""

@@ -20,7 +20,8 @@ from spatialapp.experiments.scenarios import MODELS, Scenario, replicates
 from spatialapp.models.formulas.columns import outcome_of
 from spatialapp.models.spec import Sampling
 from spatialapp.models.terms import TERMS
-from spatialapp.results.plain import plain
+from spatialapp.plain import plain
+from spatialapp.services import Service
 
 GRID, MOST_REPLICATES = ("slope", "correlation", "multiple"), 200_000
 ARGUMENTS = (*Scenario._fields, "expected", "exposure", "value", "covariate", "replicates", "seed")
@@ -180,6 +181,11 @@ class Simulation(Experiment[Tables]):
             )
             words += loss if poisson > bym and worst["mcnemar_p"] < 0.05 else " BYM shows no clear loss of power."
         return words + aside
+
+    @property
+    def plot(self) -> Any:
+        """Charts of the results."""
+        return Service.SIMULATION_PLOTS(self)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything that `spatialapp simulate --json` prints. The first scenario's keys are also at the top."""

@@ -23,6 +23,7 @@ from spatialapp.results.fit import Fit
 from spatialapp.results.fitting import run_fit
 from spatialapp.results.meaning import lacks_own_risks
 from spatialapp.results.scores.scoring import USUAL_FOLDS, Scoring, usual_folds
+from spatialapp.services import Service
 
 _NOUNS = {NEIGHBOURS: "neighbour rule", SPATIAL_TERM: "spatial term"}
 _COEFFICIENTS = ("intercept", "slope")
@@ -239,6 +240,11 @@ class Sweep(Experiment[Fit]):
     @property
     def _trusted(self) -> list[Fit]:
         return [fit for fit in self.fits.values() if fit.verdict != "do_not_use"]
+
+    @property
+    def plot(self) -> Any:
+        """Charts of the results."""
+        return Service.SWEEP_PLOTS(self)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything that `spatialapp sweep --json` prints."""

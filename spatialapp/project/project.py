@@ -1,20 +1,23 @@
 """A whole analysis as one value."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from spatialapp.data.reading.files import FilePath
 from spatialapp.data.study import Roles, Study
 from spatialapp.errors import InputError, count, unknown
 from spatialapp.experiments.batch import Experiment
 from spatialapp.experiments.search import Search
 from spatialapp.experiments.simulation import Simulation
 from spatialapp.experiments.sweep import Sweep
+from spatialapp.inference.common.chains import Progress
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.project.release_rule import Rule
 from spatialapp.results.fit import Fit
+from spatialapp.services import Service
 
 
 class Unfinished(NamedTuple):
@@ -36,7 +39,9 @@ class Draft:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Project:
-    """`fits` by name, each one's sweep and search under the same name, and a simulation.
+    """A whole analysis, as in Project({"BYM2": fit, "lag": other}, sweeps={"BYM2": sweep}): see `save` and `export`.
+
+    `fits` by name, each one's sweep and search under the same name, and a simulation.
 
     `main` names the fit that exports are about; by default the last. `study` is the data and neighbours now in use:
     with it, a fit to other ones is out of date. `path` is the file that the project was read from.
@@ -98,6 +103,54 @@ class Project:
         """What a reader must be told before relying on a fit."""
         fit = self.fit(name)
         return marks_of(fit, outdated(fit.study, self.study) if self.study else None)
+
+    def save(self, path: FilePath, *, data: bool = True) -> None:
+        """Write one file that `read_project` opens. Without `data` it is a recipe for `run`, with no results."""
+        Service.SAVE_PROJECT(self, path, data=data)
+
+    def export(
+        self,
+        to: FilePath | Sequence[FilePath],
+        *,
+        fit: str | None = None,
+        what: str | None = None,
+        title: str | None = None,
+        classes: str | Sequence[float] | None = None,
+        period: object = None,
+        level: float = 0.95,
+        threshold: float | None = None,
+        hide_below: int | None = None,
+        flag_above: float | None = None,
+        hide_estimates: bool = False,
+        refit: bool = False,
+        progress: Progress | None = None,
+    ) -> None:
+        """Write a file, or several, of the kind that the extension names.
+
+        Reports are .html and .docx; maps .png, .svg and .pdf; tables .csv, .xlsx and .tex; results on the map .gpkg and
+        .geojson; draws .nc; code .py and .ipynb; a recipe .spatialapp. `what` names the table or the map. `classes` is
+        a scheme such as "quantiles:5", or a list of breaks. `period` maps one period of a panel.
+
+        The release rule hides counts under `hide_below`, and flags estimates whose sd is over `flag_above` times their
+        size. With `refit`, everything comes from a new fit that knows of those counts only that they are hidden.
+        Without it a statistician can work most of them back, even if `hide_estimates` hides their areas' estimates.
+        """
+        Service.EXPORT_PROJECT(
+            self,
+            to,
+            fit=fit,
+            what=what,
+            title=title,
+            classes=classes,
+            period=period,
+            level=level,
+            threshold=threshold,
+            hide_below=hide_below,
+            flag_above=flag_above,
+            hide_estimates=hide_estimates,
+            refit=refit,
+            progress=progress,
+        )
 
     def __repr__(self) -> str:
         return f"Project({self.data.name!r}: {self.contents})"

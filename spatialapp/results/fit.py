@@ -1,6 +1,6 @@
 """A finished fit."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from html import escape
@@ -13,6 +13,7 @@ import xarray as xr
 
 from spatialapp.data.cleaning.time_values import Label
 from spatialapp.data.outcomes.ledger import account
+from spatialapp.data.reading.files import FilePath
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError, check_level, check_threshold, unknown
 from spatialapp.models.families.likelihood import Likelihood
@@ -20,6 +21,7 @@ from spatialapp.models.resolving.model import Model, likelihood_of, resolve
 from spatialapp.models.resolving.resolution import Resolution
 from spatialapp.models.resolving.surface import Surface, Value
 from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.plain import plain
 from spatialapp.results.covariates import contrasts
 from spatialapp.results.covariates.slopes import coefficient_draws, ratio_slopes
 from spatialapp.results.diagnostics.checks import Checks
@@ -27,8 +29,8 @@ from spatialapp.results.diagnostics.verdict import Diagnostics
 from spatialapp.results.draws import panel, varying
 from spatialapp.results.draws.areas import PER_AREA, summarise
 from spatialapp.results.meaning import fitted_sentence
-from spatialapp.results.plain import plain
 from spatialapp.results.scores.scoring import Scoring
+from spatialapp.services import Service
 
 
 def variable(name: str) -> str:
@@ -278,6 +280,19 @@ class Fit:
                 "warnings": list(self.warnings),
             }
         )
+
+    @property
+    def plot(self) -> Any:
+        """Maps and charts, as in `fit.plot.map()`."""
+        return Service.FIT_PLOTS(self)
+
+    def save(self, path: FilePath) -> None:
+        """Write the fit, with all its data, to one file that `read_fit` opens."""
+        Service.SAVE_FIT(self, path)
+
+    def export(self, to: FilePath | Sequence[FilePath], **options: object) -> None:
+        """Write a report, map, table, GIS file, draws or script, by the extension. See `Project.export`."""
+        Service.EXPORT_FIT(self, to, **options)
 
     def __repr__(self) -> str:
         return f"Fit({self.spec.formula!r}, family={self.spec.family!r}, verdict={self.verdict!r})"

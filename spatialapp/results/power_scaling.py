@@ -13,12 +13,12 @@ from spatialapp.errors import InputError, listing
 from spatialapp.inference.common.chains import Progress
 from spatialapp.models.parameters.parameter import Parameter
 from spatialapp.models.parameters.priors import PRIORS
+from spatialapp.plain import plain
 from spatialapp.results.comparing.pairwise import log_density
 from spatialapp.results.diagnostics.parameters import under_priors
 from spatialapp.results.draws.predictors import Posterior
 from spatialapp.results.draws.storage import posterior_of
 from spatialapp.results.fit import Fit
-from spatialapp.results.plain import plain
 
 THRESHOLD, WORK = 0.05, 4_000_000
 SETTLED, BOTH, PRIOR_ALONE = "set by the data", "prior and data both matter", "set by the prior"

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from spatialapp import machine
-from spatialapp.results.plain import plain
+from spatialapp.plain import plain
 from spatialapp.writing import replacing
 
 MANIFEST, SEAL = "manifest.json", "manifest.sha256"

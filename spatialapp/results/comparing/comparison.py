@@ -12,10 +12,10 @@ import pandas as pd
 
 from spatialapp.errors import InputError, listing
 from spatialapp.models.families import COUNTS
+from spatialapp.plain import plain
 from spatialapp.results.comparing.pairwise import Shares, tally
 from spatialapp.results.comparing.ranking import Entry, Ranking
 from spatialapp.results.fit import Fit
-from spatialapp.results.plain import plain
 from spatialapp.results.scores.scoring import USUAL_FOLDS, Scoring
 
 CRITERIA = ("elpd_loo", "nllk_cv", "dic", "p_dic", "waic")
