@@ -25,7 +25,6 @@ from spatialapp.data.joining.points import placed_cases, point_map
 from spatialapp.data.joining.selection import Selection, Where
 from spatialapp.data.outcomes.area_totals import EACH, check_repeated
 from spatialapp.data.outcomes.expected import add_expected, read_reference
-from spatialapp.data.periods import periods
 from spatialapp.data.reading.files import FileRequest, given
 from spatialapp.data.reading.maps import Map, MapFile, open_map
 from spatialapp.data.reading.tables import Table, TextTable, read_table
@@ -249,7 +248,7 @@ def _standardised(
         notes += strata.check_levels() + strata.notes(rows)
     study = replace(study, table=rows, strata=strata, suppressed=cells, notes=(*study.notes, *notes))
     if study.time:
-        periods(study)
+        study.rows.check_axes()
     if population and (cases := cases or next(iter(joined.counts), None)):
         return add_expected(study, cases, population, rates, by_period)
     if population or (strata is None and (reference or by_period)):

@@ -18,9 +18,10 @@ from spatialapp.data.geography.link_edits import edited, nearest_to_islands, pai
 from spatialapp.data.geography.neighbour_export import write_neighbours
 from spatialapp.data.geography.neighbours import Neighbours, requested_neighbours
 from spatialapp.data.outcomes.expected import add_expected, read_reference
-from spatialapp.data.periods import periods
 from spatialapp.data.reading.files import FilePath, FileRequest, Source, check_not_input, given
 from spatialapp.data.reading.tables import Table, read_table
+from spatialapp.data.rows.axes import AREA, Axes
+from spatialapp.data.rows.rows import Rows
 from spatialapp.data.strata.strata import Strata
 from spatialapp.errors import InputError, count, listing, unknown
 
@@ -81,6 +82,36 @@ class Study:
         """The arguments with which it was loaded."""
         return self.steps[0]["arguments"] if self.steps else {}
 
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name not in ("rows", "_cells")}
+
+    @cached_property
+    def rows(self) -> Rows:
+        return Rows(
+            self.shapes.index, self.table, self.time, self.strata, self.suppressed, self.map_columns, self.preparation
+        )
+
+    @property
+    def axes(self) -> Axes:
+        return self.rows.axes
+
+    def by_cell(self) -> "Study":
+        return self if self.time is None else self._cells
+
+    @cached_property
+    def _cells(self) -> "Study":
+        axes = self.axes
+        size = len(axes.periods)
+        ids = pd.Index([f"{key} {k:04}" for key in self.ids for k in range(size)], dtype=object, name="id")
+        links = (self.neighbours.links[:, None] * size + np.arange(size)[:, None]).reshape(-1, 2)
+        return replace(
+            self,
+            shapes=self.shapes.iloc[axes.of_cell(AREA)].set_axis(ids),
+            table=self.table.set_axis(ids[axes.cell_of_row]),
+            neighbours=Neighbours(tuple(ids), links, self.neighbours.rule),
+            time=None,
+        )
+
     @cached_property
     def area_of_row(self) -> np.ndarray:
         """Each row's position in `ids`."""
@@ -130,7 +161,7 @@ class Study:
             strata = self.strata.by(time)
             study = replace(study, strata=strata, table=strata.pooled(self.suppressed))
         if time is not None:
-            periods(study)
+            study.rows.check_axes()
         return study
 
     def with_expected(

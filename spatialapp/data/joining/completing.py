@@ -19,7 +19,7 @@ from spatialapp.data.joining.matching import Reading, find_column
 from spatialapp.data.joining.merging import AREA, BEHIND, with_population
 from spatialapp.data.joining.side_tables import side_rows
 from spatialapp.data.outcomes.guess import guess_cases
-from spatialapp.data.periods import MOST_CELLS
+from spatialapp.data.rows.periods import MOST_CELLS
 from spatialapp.data.reading.files import MAX_ROWS, check_rows
 from spatialapp.data.reading.tables import TextTable
 from spatialapp.data.strata.stacking import holds_periods

@@ -10,7 +10,6 @@ from spatialapp.data.cleaning.column_names import suggests
 from spatialapp.data.cleaning.ordering import combined, firsts, ranks, shared_values
 from spatialapp.data.cleaning.preparation import Answer, Preparation, Question, is_used_in
 from spatialapp.data.outcomes.guess import guess_cases
-from spatialapp.data.periods import periods
 from spatialapp.data.strata.stacking import Stack, holds_periods
 from spatialapp.errors import InputError, listing
 
@@ -116,7 +115,7 @@ def places(study: "Study") -> np.ndarray:
     if len(table) == len(study.ids):
         return study.area_of_row
     if study.time:
-        return combined(study.area_of_row, [periods(study).of_row])
+        return combined(study.area_of_row, [study.axes.periods.of_row])
     if labels:
         times = [name for name in labels if name in table and holds_periods(table[name])]
     else:

@@ -15,7 +15,6 @@ from spatialapp.data.cleaning.numbers import with_numbers
 from spatialapp.data.cleaning.ordering import combined, shared_values, sums
 from spatialapp.data.outcomes.area_totals import counted_once
 from spatialapp.data.outcomes.counts import Counts
-from spatialapp.data.periods import periods
 from spatialapp.data.reading.tables import TextTable
 from spatialapp.errors import InputError, listing
 
@@ -37,7 +36,7 @@ def expected_counts(study: "Study", counts: Counts, reference: pd.DataFrame | No
         rates = _external(study, counts, reference, by_period)
     else:
         group = study.strata.stratum if study.strata else np.zeros(len(counts.y), int)
-        period = [periods(study).of_row[study.row_of_finest]] if by_period else []
+        period = [study.axes.periods.of_row[study.row_of_finest]] if by_period else []
         rates = counts.rates(combined(group, period))
     return np.where(counts.size == 0, 0.0, rates * counts.size)
 
@@ -47,7 +46,7 @@ def standardised_exposure(study: "Study", expected: np.ndarray, population: np.n
 
     The sums are over the whole study, or over each period. Where they expect no cases, there is nothing to adjust.
     """
-    period = periods(study).of_row[study.row_of_finest] if by_period else np.zeros(len(expected), int)
+    period = study.axes.periods.of_row[study.row_of_finest] if by_period else np.zeros(len(expected), int)
     exposure = population.copy()
     for position in np.unique(period):
         rows = period == position

@@ -10,7 +10,7 @@ from spatialapp.data.cleaning.column_names import mentions, suggests, words_of
 from spatialapp.data.cleaning.ids import distinct_text, folded
 from spatialapp.data.cleaning.ordering import combined, ranks
 from spatialapp.data.cleaning.suppression import holds_numbers, split
-from spatialapp.data.periods import MOST_PERIODS
+from spatialapp.data.rows.periods import MOST_PERIODS
 
 if TYPE_CHECKING:
     from spatialapp.data.study import Study

@@ -21,7 +21,6 @@ from spatialapp.data.outcomes.counts import ROUNDS, Counts
 from spatialapp.data.outcomes.expected import COLUMN as EXPECTED
 from spatialapp.data.outcomes.expected import expected_counts, made_from, standardised_exposure
 from spatialapp.data.outcomes.outcome import Outcome
-from spatialapp.data.periods import cells, periods
 from spatialapp.data.strata.strata import Strata
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
@@ -59,7 +58,7 @@ class _Rows:
             if denominator and denominator != outcome.denominator.column:
                 size = counted_once(study, name, denominator, y, study.numbers(denominator), trials=False)
         marks = study.suppressed[study.suppressed["column"] == name].set_index("row").reindex(range(len(y)))
-        cell = cells(study).area_of_row[row]
+        cell = study.axes.cell_of_row[row]
         return cls(strata, row, cell, y, marks["low"].to_numpy(), marks["high"].to_numpy(), size)
 
     @property
@@ -306,7 +305,7 @@ def _expected(outcome: Outcome, rows: _Rows, intervals: _Intervals, by_period: b
     An interval covers the rows of a hidden cell, or one row that came suppressed. Given the rates, its cases are the
     mean of a Poisson count within it, and fall among its rows in proportion to their expected counts.
     """
-    period = [periods(outcome.study).of_row[rows.row]] if by_period else []
+    period = [outcome.study.axes.periods.of_row[rows.row]] if by_period else []
     group = combined(rows.stratum, period)
     groups = group.max() + 1
     order, hidden = rows.order, intervals.hidden

@@ -98,6 +98,13 @@ class Outcome:
         """`y` without its stand-ins."""
         return np.where(self.suppressed, np.nan, self.y)
 
+    def by_cell(self) -> "Outcome":
+        return replace(self, study=self.study.by_cell())
+
+    def in_period(self, position: int) -> "Outcome":
+        inside = self.study.axes.periods.of_row == position
+        return replace(self, y=np.where(inside, self.y, np.nan), size=np.where(inside, self.size, np.nan))
+
     def censored_at(self, rows: np.ndarray) -> Censored | None:
         return None if self.censored is None else self.censored.at(rows)
 

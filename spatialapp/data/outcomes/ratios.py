@@ -5,7 +5,6 @@ import pandas as pd
 from scipy import special
 
 from spatialapp.data.outcomes.outcome import Outcome
-from spatialapp.data.periods import by_cell, periods
 from spatialapp.errors import InputError, check_level
 
 FUNNEL_LEVELS = (0.95, 0.998)
@@ -44,8 +43,8 @@ def ratios(outcome: Outcome, level: float = 0.95) -> pd.DataFrame:
 
 def ratio_table(outcome: Outcome, level: float = 0.95) -> pd.DataFrame:
     """`ratios` with the areas' names, and in a panel for each period."""
-    study, table = outcome.study, ratios(by_cell(outcome), level)
-    labels = periods(study).labels if study.time else (None,)
+    study, table = outcome.study, ratios(outcome.by_cell(), level)
+    labels = study.axes.periods.labels if study.time else (None,)
     table = table.set_axis(study.shapes.index.repeat(len(labels)))
     if study.time:
         table.insert(0, "time", list(labels) * len(study.ids))
