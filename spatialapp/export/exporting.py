@@ -1,51 +1,29 @@
-"""Writes whatever a file's extension asks for."""
+"""The one way to export: check the request, apply the release rule, and hand the result to each file's writer."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from spatialapp.data.reading.files import FilePath, check_not_input
-from spatialapp.errors import InputError, unknown
+from spatialapp.errors import InputError
+from spatialapp.export.choices import Choices
+from spatialapp.export.formats.registry import FORMATS, Format, Reveals, format_of
+from spatialapp.export.publication import Publication
 from spatialapp.export.release.subject import Subject
 from spatialapp.inference.common.chains import Progress
 from spatialapp.project import project_file
 from spatialapp.project.project import Project
 from spatialapp.project.recipes.recipe import sources_of
 from spatialapp.project.release_rule import Rule
-from spatialapp.project.script import write_code
 from spatialapp.writing import check_writable, replacing
 
 if TYPE_CHECKING:
     from spatialapp.export.release.published import Published
 
-MAPS = (".png", ".svg", ".pdf")
-REPORTS = (".html", ".docx")
-STEPS = (".py", ".ipynb", project_file.SUFFIX)
-_REPORT, _MAP = {"title"}, {"what", "title", "classes", "period"}
-# Each kind of file, and the options that only some kinds take.
-FORMATS: dict[str, set[str]] = {
-    **dict.fromkeys(REPORTS, _REPORT),
-    **dict.fromkeys(MAPS, _MAP),
-    ".csv": {"what"},
-    ".xlsx": {"what"},
-    ".tex": {"what", "title"},
-    ".gpkg": set(),
-    ".geojson": set(),
-    ".nc": set(),
-    **{suffix: set() for suffix in STEPS},
-}
-
-
-@dataclass(frozen=True)
-class Choices:
-    """The options that only some kinds of file take."""
-
-    what: str | None = None
-    title: str | None = None
-    classes: str | Sequence[float] | None = None
-    period: object = None
+_NO_CHOICES = Choices()
+_NO_RULE = Rule()
 
 
 class Notes(NamedTuple):
@@ -60,112 +38,93 @@ class Notes(NamedTuple):
     others: Sequence[str] = ()
 
 
-def export(
+def export(  # noqa: PLR0917  # TRANSITION: all after `to` become keywords
     project: Project,
     to: FilePath | Sequence[FilePath],
     fit: str | None = None,
-    choices: Choices = Choices(),
-    rule: Rule = Rule(),  # noqa: B008
+    choices: Choices = _NO_CHOICES,
+    rule: Rule = _NO_RULE,
     level: float = 0.95,
     threshold: float | None = None,
     progress: Progress | None = None,
 ) -> Notes:
-    paths = [Path(each).expanduser() for each in ([to] if isinstance(to, str | PathLike) else to)]
-    _check(paths, choices, project)
+    """Write each file in the format that its extension names. `Project.export` explains the arguments."""
+    names = [to] if isinstance(to, str | PathLike) else to
+    paths = [Path(name).expanduser() for name in names]
+    for path in paths:
+        _check_destination(path, project)
+    _check_choices(choices, [format_of(path) for path in paths])
+
     project = replace(project, main=fit or project.main)
-    results = [path for path in paths if path.suffix.lower() not in STEPS]
     notes = Notes(project.marks() if project.fits else ())
-    if results:
+
+    with_results = [path for path in paths if format_of(path).has_results]
+    if with_results:
+        # A script or a recipe needs none of the plotting libraries that this loads.
         from spatialapp.export.release.published import cautions, published
 
-        whole = Subject.of(project)
-        subject = whole if any(_shows_other_fits(path, choices.what) for path in results) else whole.alone()
-        shown = published(subject, rule, level, threshold, progress)
-        notes = Notes(shown.marks, cautions(subject, rule), [] if fit else _other_diseases(subject))
-        for path in results:
-            write_results(path, shown, choices)
+        subject = Subject.of(project)
+        if not any(_shows_other_fits(format_of(path), choices) for path in with_results):
+            subject = subject.alone()
+        released = published(subject, rule, level, threshold, progress)
+        notes = Notes(released.marks, cautions(subject, rule), [] if fit else _other_diseases(subject))
+        for path in with_results:
+            _write(path, Publication(project, rule, released), choices)
+
     for path in paths:
-        if path not in results:
-            write_steps(path, project, rule)
+        if path not in with_results:
+            _write(path, Publication(project, rule), choices)
     return notes
 
 
-def write_steps(path: Path, project: Project, rule: Rule) -> None:
-    """A recipe, a script or a notebook."""
-    if path.suffix.lower() == project_file.SUFFIX:
-        project_file.save_recipe(project, path, checksums=not rule.hide_below)
-    else:
-        with replacing(path) as new:
-            write_code(new, project, rule)
+def _write(path: Path, publication: Publication, choices: Choices) -> None:
+    file_format = format_of(path)
+    choices = choices.only(file_format.options)
+    choices = replace(choices, what=choices.what or file_format.default_what)
+    with replacing(path, private=file_format.private) as new:
+        file_format.write(new, publication, choices)
 
 
-def write_results(path: Path, shown: "Published", choices: Choices) -> None:
-    with replacing(path) as new:
-        if path.suffix.lower() in MAPS:
-            from spatialapp.export.figures.print_map import write_map
-
-            write_map(new, shown, choices.what or "fitted", choices.title, choices.classes, choices.period)
-        elif path.suffix.lower() in REPORTS:
-            _write_report(new, shown, choices.title)
-        else:
-            _write_data(new, shown, choices.what, choices.title)
+def write_steps(path: Path, project: Project, rule: Rule) -> None:  # TRANSITION
+    _write(path, Publication(project, rule), _NO_CHOICES)
 
 
-def _shows_other_fits(path: Path, what: str | None) -> bool:
-    """Other fits are refitted only for a file that shows them."""
-    suffix = path.suffix.lower()
-    return suffix in REPORTS or (suffix == ".xlsx" and what is None) or what in ("comparison", "sensitivity")
+def write_results(path: Path, shown: "Published", choices: Choices) -> None:  # TRANSITION
+    _write(path, Publication(Project({shown.name: shown.fit}), shown.rule, shown), choices)
+
+
+def _shows_other_fits(file_format: Format, choices: Choices) -> bool:
+    """Whether a file shows other fits than the exported one. Only then are those refitted."""
+    if choices.what in ("comparison", "sensitivity"):
+        return True
+    is_narrowed = choices.only(file_format.options).what is not None
+    return file_format.reveals is Reveals.RELATED_FITS and not is_narrowed
 
 
 def _other_diseases(subject: Subject) -> list[str]:
     if not subject.other_topics:
         return []
+    exported = f"'{subject.name}', of {subject.in_words(subject.topic)}"
     others = "; ".join(f"'{name}', of {subject.in_words(topic)}" for topic, name in subject.other_topics.items())
-    own = f"'{subject.name}', of {subject.in_words(subject.topic)}"
-    return [f"This is about {own}. The project also has {others} (option: fit)."]
+    return [f"This is about {exported}. The project also has {others} (option: fit)."]
 
 
-def _check(paths: Sequence[Path], choices: Choices, project: Project) -> None:
-    """Refuse, before any work, a file that cannot be written and an option that none of the files takes."""
-    for path in paths:
-        if path.suffix.lower() not in FORMATS:
-            raise unknown("kind of export with the extension", path.suffix, FORMATS, "to")
-        check_writable(path)
-        check_not_input(path, sources_of(project), "to")
-        if path.resolve() == project.path:
-            raise InputError(f"'{path.name}' is this project. Choose another name.", "to")
-        if path.suffix.lower() == project_file.SUFFIX and path.exists() and not project_file.is_recipe(path):
-            raise InputError(
-                f"A recipe would replace the data and results in '{path.name}'. Choose another name.", "to"
-            )
-    for name, value in vars(choices).items():
-        if value is not None and not any(name in FORMATS[path.suffix.lower()] for path in paths):
-            takers = ", ".join(suffix for suffix, taken in FORMATS.items() if name in taken)
-            raise InputError(f"The option '{name}' is only for {takers} files. Leave it out.", name)
+def _check_destination(path: Path, project: Project) -> None:
+    """Refuse, before any work, a file that cannot be written, or whose writing would destroy something."""
+    file_format = format_of(path)
+    check_writable(path)
+    check_not_input(path, sources_of(project), "to")
+    if path.resolve() == project.path:
+        raise InputError(f"'{path.name}' is this project. Choose another name.", "to")
+
+    # Recipes and projects share their extension.
+    if file_format.suffix == project_file.SUFFIX and path.exists() and not project_file.is_recipe(path):
+        raise InputError(f"A recipe would replace the data and results in '{path.name}'. Choose another name.", "to")
 
 
-def _write_report(path: Path, shown: "Published", title: str | None) -> None:
-    from spatialapp.export.formats.html import write_html
-    from spatialapp.export.formats.word import write_word
-    from spatialapp.export.report.report import report
-
-    if path.suffix.lower() == ".html":
-        write_html(path, report(shown, title), shown)
-    else:
-        write_word(path, report(shown, title), shown.fit.study)
-
-
-def _write_data(path: Path, shown: "Published", what: str | None, title: str | None) -> None:
-    from spatialapp.export.formats import netcdf, table_files
-
-    match path.suffix.lower():
-        case ".csv":
-            table_files.write_csv(path, shown, what or "areas")
-        case ".xlsx":
-            table_files.write_xlsx(path, shown, what)
-        case ".tex":
-            table_files.write_tex(path, shown, what or "parameters", title)
-        case ".nc":
-            netcdf.write_draws(path, shown)
-        case _:
-            table_files.write_gis(path, shown)
+def _check_choices(choices: Choices, formats: Sequence[Format]) -> None:
+    """Refuse an option that none of the files takes."""
+    for option in choices.given:
+        if not any(option in each.options for each in formats):
+            suffixes = ", ".join(suffix for suffix, each in FORMATS.items() if option in each.options)
+            raise InputError(f"The option '{option}' is only for {suffixes} files. Leave it out.", option)

@@ -45,6 +45,10 @@ def save_recipe(project: Project, path: FilePath, checksums: bool = True) -> Non
     archive.write(Path(path).expanduser(), lambda _: heading() | {"recipe": asdict(recipe_of(project, checksums))})
 
 
+def write_recipe(recipe: Recipe, path: Path) -> None:
+    archive.write_zip(path, lambda _: heading() | {"recipe": asdict(recipe)})
+
+
 def read_recipe(source: FilePath) -> tuple[Recipe, Project | None]:
     """What a file asks for, and its project unless it is only a recipe."""
     with opened(source) as (_, reader):

@@ -40,13 +40,12 @@ class Part(NamedTuple):
     shows: tuple[str, ...] = ()
 
 
-def write_code(path: Path, project: Project, rule: Rule) -> None:
-    notebook = path.suffix.lower() == ".ipynb"
+def code(folder: Path, project: Project, rule: Rule, notebook: bool) -> str:
     try:
-        parts = _Script(project, [path.parent, Path.cwd()], notebook, rule).parts()
+        parts = _Script(project, [folder, Path.cwd()], notebook, rule).parts()
     except ValueError as error:
         raise InputError(f"This project cannot be written as code: it has {error}.", "file") from None
-    path.write_text(_notebook(parts) if notebook else _script(parts), "utf-8")
+    return _notebook(parts) if notebook else _script(parts)
 
 
 def _literal(value: Any) -> str:

@@ -1,7 +1,6 @@
 """Maps for print, with a title, a legend and a scale bar."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -16,10 +15,9 @@ from pyproj import Geod, Transformer
 from pyproj.exceptions import ProjError
 
 from spatialapp.data.study import Study
-from spatialapp.export.figures.paper import ALARM, DPI, WIDTH, drawing, picture, png, wrapped
+from spatialapp.export.figures.paper import ALARM, WIDTH, drawing, png, wrapped
 from spatialapp.export.release.published import Published
 from spatialapp.export.release.sheets import HIDDEN, Sheet
-from spatialapp.export.text import printable
 from spatialapp.plots.maps.colours import HATCHES, INK
 from spatialapp.plots.maps.shapes import drawable
 from spatialapp.wording.quantities import describe
@@ -32,13 +30,7 @@ _HATCHES = {label: 3 * pattern for label, pattern in HATCHES.items()} | {"Unreli
 _OUTLINES: WeakKeyDictionary[Study, tuple[list[Outline], np.ndarray]] = WeakKeyDictionary()
 
 
-def write_map(path: Path, shown: Published, what: str, title: str | None, classes: Classing, period: object) -> None:
-    with drawing():
-        about = {"Title": printable(" ".join([*shown.marks, title or shown.title]))}
-        path.write_bytes(picture(_page(shown, what, title, classes, period), path.suffix[1:].lower(), DPI, about))
-
-
-def preview(shown: Published, what: str, title: str | None, classes: Classing, period: object) -> bytes:
+def preview(shown: Published, what: str, title: str | None, classes: Classing, period: object) -> bytes:  # TRANSITION
     with drawing():
         return png(_page(shown, what, title, classes, period), 130)
 

@@ -14,7 +14,9 @@ from bokeh import models
 from bokeh.embed.util import OutputDocumentFor, standalone_docs_json
 from bokeh.util.paths import static_path
 
-from spatialapp.export.document import Block, Bullets, Document, Heading, Maps, Paragraph, Picture, Table
+from spatialapp.export.choices import Choices
+from spatialapp.export.document import Block, Bullets, Heading, Maps, Paragraph, Picture, Table
+from spatialapp.export.publication import Publication
 from spatialapp.export.release.published import Published
 from spatialapp.export.release.sheets import Sheet
 from spatialapp.export.report.report import area_table
@@ -28,7 +30,8 @@ _HINT = "Click an area on a map, in the chart or in the table to find it everywh
 _HATCHED = " Hatched estimates are unreliable."
 
 
-def write_html(path: Path, report: Document, shown: Published) -> None:
+def write_html(path: Path, publication: Publication, choices: Choices) -> None:
+    report, shown = publication.report(choices.title), publication._released
     page = _Page(shown)
     body = "\n".join(map(page.markup, report.blocks))
     headings = [block.text for block in report.blocks if isinstance(block, Heading)]

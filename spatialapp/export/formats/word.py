@@ -15,9 +15,11 @@ from docx.oxml.ns import nsdecls, qn
 from docx.shared import Inches, Mm, Pt, RGBColor
 
 from spatialapp.data.study import Study
+from spatialapp.export.choices import Choices
 from spatialapp.export.document import Block, Bullets, Document, Heading, Maps, Paragraph, Picture, Table
 from spatialapp.export.figures.paper import ALARM, WIDTH, drawing, png
 from spatialapp.export.figures.print_map import QUIET, map_figure
+from spatialapp.export.publication import Publication
 from spatialapp.export.text import printable
 from spatialapp.plots.maps.colours import ACCENT, INK
 
@@ -38,7 +40,8 @@ _STYLES = {
 }
 
 
-def write_word(path: Path, report: Document, study: Study) -> None:
+def write_word(path: Path, publication: Publication, choices: Choices) -> None:
+    report, study = publication.report(choices.title), publication._released.fit.study
     writer = _Writer(report, study)
     for block in report.blocks:
         writer.add(block)

@@ -226,7 +226,12 @@ def _array_in(content: np.ndarray) -> np.ndarray:
 
 def write(path: Path, fill: Callable[[Writer], Json]) -> None:
     """`fill` stores the arrays, and returns the manifest. Only the file's owner can read it."""
-    with replacing(path, private=True) as new, zipfile.ZipFile(new, "w") as archive:
+    with replacing(path, private=True) as new:
+        write_zip(new, fill)
+
+
+def write_zip(path: Path, fill: Callable[[Writer], Json]) -> None:
+    with zipfile.ZipFile(path, "w") as archive:
         manifest = Writer(partial(archive.open, mode="w", force_zip64=True)).manifest(fill)
         text = json.dumps(manifest, allow_nan=False).encode()
         archive.writestr(MANIFEST, text, zipfile.ZIP_DEFLATED)
