@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 from spatialapp.errors import InputError
 
 if TYPE_CHECKING:
-    from spatialapp.api.experiments import compare, cross_validate, power_scaling, search, simulate, sweep
-    from spatialapp.api.files import read_fit, read_project, run
+    from spatialapp.api.experiments import search, simulate, sweep
+    from spatialapp.api.judging import compare, cross_validate, power_scaling
+    from spatialapp.api.rerun import run
+    from spatialapp.api.files import read_fit, read_project
     from spatialapp.api.fits import fit
     from spatialapp.api.studies import autocorrelation, exploration, ratios
     from spatialapp.data.examples import example
@@ -64,17 +66,17 @@ _HOMES = {
     "Sweep": "experiments.sweep",
     "app": "layouts.hosting.cell",
     "autocorrelation": "api.studies",
-    "compare": "api.experiments",
-    "cross_validate": "api.experiments",
+    "compare": "api.judging",
+    "cross_validate": "api.judging",
     "example": "data.examples",
     "exploration": "api.studies",
     "fit": "api.fits",
     "load": "data.loading",
-    "power_scaling": "api.experiments",
+    "power_scaling": "api.judging",
     "ratios": "api.studies",
     "read_fit": "api.files",
     "read_project": "api.files",
-    "run": "api.files",
+    "run": "api.rerun",
     "search": "api.experiments",
     "simulate": "api.experiments",
     "sweep": "api.experiments",

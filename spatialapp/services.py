@@ -18,8 +18,8 @@ class Service(Enum):
     SIMULATION_PLOTS = "spatialapp.plots.experiment_plots:SimulationPlots"
     SAVE_FIT = "spatialapp.api.files:save_fit"
     SAVE_PROJECT = "spatialapp.api.files:save_project"
-    EXPORT_FIT = "spatialapp.api.files:export_fit"
-    EXPORT_PROJECT = "spatialapp.api.files:export_project"
+    EXPORT_FIT = "spatialapp.api.files:export_with_warnings"
+    EXPORT_PROJECT = "spatialapp.api.files:export_with_warnings"
 
     def __call__(self, *arguments: object, **keywords: object) -> Any:  # noqa: ANN401
         return resolve_name(self.value)(*arguments, **keywords)

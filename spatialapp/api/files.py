@@ -1,39 +1,110 @@
-"""Saved work, and the app."""
+"""Saving, opening and exporting an analysis."""
 
 import warnings
 from collections.abc import Sequence
-from concurrent.futures import Executor
-from pathlib import Path
-from typing import Any
 
-from spatialapp.api import experiments
-from spatialapp.api.fits import fit
 from spatialapp.data.reading.files import FilePath
 from spatialapp.export import exporting
-from spatialapp.inference.common.chains import Progress, labelled
-from spatialapp.project import project as projects
-from spatialapp.project import project_file, saved_fit
+from spatialapp.export.exporting import Choices, Notes
+from spatialapp.inference.common.chains import Progress
+from spatialapp.project import project_file
 from spatialapp.project.project import Project
-from spatialapp.project.recipes.recipe import FUNCTIONS, studies_of
-from spatialapp.project.recipes.renewal import renewed
-from spatialapp.project.recipes.replay import called
+from spatialapp.project.recipes.recipe import Recipe
+from spatialapp.project.release_rule import Rule
 from spatialapp.results.fit import Fit
+
+FIRST_FIT = "Fit 1"
+"""The name in a project of a fit that the user has not named."""
+# A warning points past `export_with_warnings`, the service and the method `export`.
+_USERS_LINE = 4
+
+
+def read_project(path: FilePath) -> Project:
+    """Open a project that the app, `Project.save`, `Fit.save` or `--out` has saved.
+
+    Parameters
+    ----------
+    path : str or path
+        The file, which ends in .spatialapp. Opening it runs no code from it.
+
+    Returns
+    -------
+    Project
+        Its fits, sweeps, searches and simulation, with their data.
+
+    Examples
+    --------
+    >>> project.save("analysis.spatialapp")
+    >>> sa.read_project("analysis.spatialapp").fits
+    """
+    return project_file.read_project(path)
+
+
+def read_fit(path: FilePath, name: str | None = None) -> Fit:
+    """Open one fit of a saved project.
+
+    Parameters
+    ----------
+    path : str or path
+        The file, which ends in .spatialapp.
+    name : str, optional
+        Which of the project's fits; by default its main one.
+
+    Returns
+    -------
+    Fit
+        The fit as it was saved.
+
+    Examples
+    --------
+    >>> fit.save("sids.spatialapp")
+    >>> sa.read_fit("sids.spatialapp").summary()
+    """
+    return read_project(path).fit(name)
+
+
+def read_recipe(path: FilePath) -> tuple[Recipe, Project | None]:
+    """What a saved file asks for, and its project unless it is only a recipe."""
+    return project_file.read_recipe(path)
+
+
+def project_of(fit: Fit) -> Project:
+    """A project of one fit, as it is saved."""
+    return Project({FIRST_FIT: fit}, study=fit.study)
 
 
 def save_fit(fit: Fit, path: FilePath) -> None:
-    saved_fit.save(fit, path)
+    """What `Fit.save` does."""
+    save_project(project_of(fit), path)
 
 
 def save_project(project: Project, path: FilePath, *, data: bool = True) -> None:
-    (project_file.save if data else project_file.save_recipe)(project, path)
+    """What `Project.save` does."""
+    if data:
+        project_file.save(project, path)
+    else:
+        project_file.save_recipe(project, path)
 
 
-def export_fit(fit: Fit, to: FilePath | Sequence[FilePath], /, **options: Any) -> None:
-    export_project(Project({"Fit 1": fit}), to, **options)
-
-
-def export_project(
+def export_files(
     project: Project,
+    to: FilePath | Sequence[FilePath],
+    *,
+    fit: str | None = None,
+    choices: Choices,
+    rule: Rule,
+    level: float = 0.95,
+    threshold: float | None = None,
+    progress: Progress | None = None,
+) -> Notes:
+    """Write the files under a release rule, and return what the analyst must be told of them."""
+    return exporting.export(
+        project, to, fit=fit, choices=choices, rule=rule, level=level, threshold=threshold, progress=progress
+    )
+
+
+def export_with_warnings(
+    results: Project | Fit,
     to: FilePath | Sequence[FilePath],
     *,
     fit: str | None = None,
@@ -49,50 +120,14 @@ def export_project(
     refit: bool = False,
     progress: Progress | None = None,
 ) -> None:
-    rule = exporting.Rule(hide_below, flag_above, hide_estimates, refit)
-    choices = exporting.Choices(what, title, classes, period)
-    notes = exporting.export(project, to, fit, choices, rule, level, threshold, progress)
+    """What `Project.export` and `Fit.export` do. The notes become Python warnings."""
+    project = Project({FIRST_FIT: results}) if isinstance(results, Fit) else results
+    rule = Rule(hide_below=hide_below, flag_above=flag_above, hide_estimates=hide_estimates, refit=refit)
+    choices = Choices(what=what, title=title, classes=classes, period=period)
+    notes = export_files(
+        project, to, fit=fit, choices=choices, rule=rule, level=level, threshold=threshold, progress=progress
+    )
     way_out = "" if refit else " With refit=True they cannot."
-    for words in (*(caution + way_out for caution in notes.cautions), *notes.others):
-        warnings.warn(words, stacklevel=4)
-
-
-def read_project(path: FilePath) -> Project:
-    """Open a project that the app, `Project.save`, `Fit.save` or `--out` has saved."""
-    return project_file.read_project(path)
-
-
-def read_fit(path: FilePath, name: str | None = None) -> Fit:
-    """Open one fit of a saved project: by default its main one."""
-    return saved_fit.read_fit(path, name)
-
-
-def run(
-    path: FilePath,
-    *,
-    map: FilePath | None = None,
-    table: FilePath | None = None,
-    population_table: FilePath | None = None,
-    area_table: FilePath | None = None,
-    reference: FilePath | None = None,
-    executor: Executor | None = None,
-    progress: Progress | None = None,
-) -> Project:
-    """Run a saved project or recipe again, with the same settings and seeds. Each file given replaces that input."""
-    recipe, saved = project_file.read_recipe(path)
-    files = {"map": map, "table": table, "population_table": population_table, "area_table": area_table}
-    new = {name: file for name, file in (files | {"reference": reference}).items() if file is not None}
-    studies = renewed(recipe, studies_of(saved) if saved else None, new, Path(path).expanduser().parent)
-    fits, spread = dict[str, Fit](), {"executor": executor, "progress": progress}
-    for name, asked in recipe.fits.items():
-        told = labelled(progress, name)
-        fits[name] = called(fit, studies[asked["study"]], arguments=asked["arguments"], progress=told)
-        for folds in asked["refits"]:
-            fits[name] = experiments.cross_validate(fits[name], folds, executor=executor, progress=told)
-    done = []
-    for asked in recipe.experiments:
-        start = studies[asked["study"]] if asked["fit"] is None else fits[asked["fit"]]
-        function = getattr(experiments, FUNCTIONS[asked["kind"]])
-        done.append((asked["fit"], called(function, start, arguments=asked["arguments"], **spread)))
-    now = None if recipe.study is None else studies[recipe.study]
-    return Project(fits, **projects.sorted_out(done), main=recipe.main, study=now)
+    cautions = [caution + way_out for caution in notes.cautions]
+    for note in [*cautions, *notes.others]:
+        warnings.warn(note, stacklevel=_USERS_LINE)

@@ -39,23 +39,89 @@ def fit(
 ) -> Fit:
     """Fit a model such as "cases ~ x + bym2()".
 
-    The family is poisson unless given, or binomial with `trials`. `dispersion` and `zero` are formulas such as "~ x".
-    Counts take one denominator: `exposure` (with `per`), `expected` or `trials`. `prior` maps parameter names to
-    priors, as in {"bym2.sd": "pc(1, 0.01)"}. A `preset` sets the family, terms and priors of a published model;
-    `default_priors` keeps ours instead. Without `draws`, sampling goes on until the fit is usable or a budget is spent.
-    `time` names the column of periods, if the study does not.
-    `progress` is called with the current stage and the share of it that is done.
+    Parameters
+    ----------
+    study : Study
+        From `load` or `example`.
+    formula : str
+        The outcome, then "~", then covariates and terms joined by "+". `spatialapp models` lists the terms.
+    family : str, optional
+        The distribution of the outcome, such as "negative_binomial". By default "poisson", or "binomial" with `trials`.
+    link : str, optional
+        For the gamma family: "log" (the default), "identity" or "inverse".
+    dispersion : str, optional
+        A formula for the dispersion, such as "~ x", in a family that has one.
+    dispersion_form : str, optional
+        What that formula predicts, in a family that offers a choice.
+    zero : str, optional
+        Adds zero inflation, with this formula for its probability, such as "~ 1".
+    exposure : str, optional
+        The column of populations or time at risk, for rates. Give at most one of `exposure`, `expected` and `trials`.
+    per : float, default 1
+        Rates are per this much exposure, such as 100000.
+    expected : str, optional
+        The column of expected counts, for relative risks.
+    trials : str, optional
+        The column of numbers of trials, for probabilities.
+    prior : dict or list of str, optional
+        Priors by the name of their parameter, as in {"bym2.sd": "pc(1, 0.01)"} or ["bym2.sd=pc(1, 0.01)"].
+    preset : str, optional
+        A published model, which sets the family, the terms and the priors. `spatialapp models` lists them.
+    default_priors : bool, default False
+        With `preset`, keep our priors in place of the paper's.
+    neighbours : str or path, optional
+        A rule such as "rook" or "knn:5", or a neighbour file, in place of the study's neighbours.
+    time : str, optional
+        The column of periods, if the study does not name it.
+    sampler : {"auto", "whitened", "gibbs", "nuts"}, default "auto"
+        "auto" takes the quickest that can fit the model. All are exact.
+    chains : int, default 4
+        The number of chains.
+    draws : int, optional
+        Kept draws per chain. By default, sampling goes on until the fit is usable or a budget is spent.
+    seed : int, default 1
+        Fixes the draws.
+    progress : callable, optional
+        Called with the name of the current stage and the share of it that is done.
+
+    Returns
+    -------
+    Fit
+        Look at its `verdict` first, then at `summary()`, `areas()` and `plot`.
+
+    Examples
+    --------
+    >>> fit = sa.fit(study, "sids_1974 ~ nonwhite_share_1974 + bym2()", exposure="births_1974")  # doctest: +SKIP
+    >>> fit.summary()
     """
-    study, sampling = checked_study(study, neighbours, time), Sampling(sampler, chains, draws, seed)
-    given = ModelSpec(formula, "", link, dispersion, dispersion_form, zero, exposure, expected, trials, per)
-    return run_fit(study, specify(study, given, family, prior, preset, default_priors), sampling, progress)
+    study = checked_study(study, neighbours, time)
+    sampling = Sampling(sampler=sampler, chains=chains, draws=draws, seed=seed)
+    spec = ModelSpec(
+        formula,
+        link=link,
+        dispersion=dispersion,
+        dispersion_form=dispersion_form,
+        zero=zero,
+        exposure=exposure,
+        expected=expected,
+        trials=trials,
+        per=per,
+    )
+    spec = specify(study, spec, family=family, prior=prior, preset=preset, default_priors=default_priors)
+    return fit_model(study, spec, sampling, progress)
+
+
+def fit_model(study: Study, spec: ModelSpec, sampling: Sampling, progress: Progress | None = None) -> Fit:
+    """`fit` of a model that is already specified."""
+    return run_fit(study, spec, sampling, progress)
 
 
 def specify(
-    study: Study, spec: ModelSpec, family: str | None, prior: Priors, preset: str | None, default_priors: bool
+    study: Study, spec: ModelSpec, *, family: str | None, prior: Priors, preset: str | None, default_priors: bool
 ) -> ModelSpec:
     """Apply the default family, then any preset, then the user's own priors."""
-    spec = replace(spec, family=family or ("binomial" if spec.trials else "poisson"))
+    default_family = "binomial" if spec.trials else "poisson"
+    spec = replace(spec, family=family or default_family)
     if preset:
         spec = preset_named(preset).apply(study, spec, default_priors)
         if family and family != spec.family:

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from spatialapp.data.outcomes.ledger import account, sentence
 from spatialapp.data.outcomes.outcome import Denominator, Outcome
 from spatialapp.data.outcomes.ratios import check_ratios, ratio_table
+from spatialapp.data.periods import one_period
 from spatialapp.data.reading.files import FilePath
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
@@ -16,6 +17,9 @@ from spatialapp.explore import autocorrelation as global_statistics
 from spatialapp.explore.exploration import Exploration
 from spatialapp.models.formulas.columns import covariate_matrix, outcome_of
 from spatialapp.models.spec import Sampling
+
+if TYPE_CHECKING:
+    import holoviews as hv
 
 
 def autocorrelation(
@@ -31,9 +35,43 @@ def autocorrelation(
     permutations: int = 999,
     seed: int = 1,
 ) -> global_statistics.Autocorrelation:
-    """Moran's I and Geary's C of a column, as a rate, ratio or share if it has a denominator."""
-    outcome = outcome_of(checked_study(study, neighbours, time), value, Denominator.of(exposure, expected, trials, per))
-    return global_statistics.autocorrelation(outcome, permutations, Sampling(seed=seed).seed)
+    """Moran's I and Geary's C of a column, as a rate, ratio or share if it has a denominator.
+
+    Parameters
+    ----------
+    study : Study
+        From `load` or `example`.
+    value : str
+        The column of the outcome.
+    exposure : str, optional
+        The column of populations or time at risk, for a rate. Give at most one of `exposure`, `expected` and `trials`.
+    per : float, default 1
+        Rates are per this much exposure, such as 100000.
+    expected : str, optional
+        The column of expected counts, for a ratio of observed to expected.
+    trials : str, optional
+        The column of numbers of trials, for a share.
+    time : str, optional
+        The column of periods, if the study does not name it.
+    neighbours : str or path, optional
+        A rule such as "rook" or "knn:5", or a neighbour file, in place of the study's neighbours.
+    permutations : int, default 999
+        How often the values are shuffled among the areas for the p-values; up to a million.
+    seed : int, default 1
+        Fixes the shuffles.
+
+    Returns
+    -------
+    Autocorrelation
+        Its `table()` has each statistic with its p-value. Printed, it says what they mean.
+
+    Examples
+    --------
+    >>> sa.autocorrelation(study, "sids_1974", exposure="births_1974").table()
+    """
+    study = checked_study(study, neighbours, time)
+    outcome = outcome_of(study, value, Denominator.of(exposure, expected, trials, per))
+    return global_statistics.autocorrelation(outcome, permutations, _checked_seed(seed))
 
 
 def exploration(
@@ -50,29 +88,122 @@ def exploration(
     permutations: int = 999,
     seed: int = 1,
 ) -> Exploration:
-    """Autocorrelation, local clusters, overdispersion and collinearity, with a suggestion of a first model."""
-    outcome = outcome_of(checked_study(study, neighbours, time), value, Denominator.of(exposure, expected, trials, per))
-    matrix = covariate_matrix(outcome, [covariates] if isinstance(covariates, str) else covariates)
-    return Exploration.of(outcome, matrix, permutations, Sampling(seed=seed).seed)
+    """Autocorrelation, local clusters, overdispersion and collinearity, with a suggestion of a first model.
+
+    Parameters
+    ----------
+    study : Study
+        From `load` or `example`.
+    value : str
+        The column of the outcome.
+    covariates : list of str, optional
+        Columns to check for collinearity, and to adjust for when overdispersion is measured.
+    exposure : str, optional
+        The column of populations or time at risk, for a rate. Give at most one of `exposure`, `expected` and `trials`.
+    per : float, default 1
+        Rates are per this much exposure, such as 100000.
+    expected : str, optional
+        The column of expected counts, for a ratio of observed to expected.
+    trials : str, optional
+        The column of numbers of trials, for a share.
+    time : str, optional
+        The column of periods, if the study does not name it.
+    neighbours : str or path, optional
+        A rule such as "rook" or "knn:5", or a neighbour file, in place of the study's neighbours.
+    permutations : int, default 999
+        How often the values are shuffled for the p-values of Moran's I and Geary's C; up to a million.
+    seed : int, default 1
+        Fixes the shuffles.
+
+    Returns
+    -------
+    Exploration
+        Each finding, with `sentences` that say what they mean and a `suggestion`.
+
+    Examples
+    --------
+    >>> found = sa.exploration(study, "sids_1974", exposure="births_1974", covariates=["nonwhite_share_1974"])
+    >>> found.suggestion
+    """
+    study = checked_study(study, neighbours, time)
+    outcome = outcome_of(study, value, Denominator.of(exposure, expected, trials, per))
+    if isinstance(covariates, str):
+        covariates = [covariates]
+    return explore_outcome(outcome, covariates, permutations=permutations, seed=seed)
+
+
+def explore_outcome(
+    outcome: Outcome, covariates: Iterable[str], *, permutations: int, seed: int, period: int | None = None
+) -> Exploration:
+    """`exploration` of an outcome that is already set up. `period` is the position of one period to look at alone."""
+    matrix = covariate_matrix(outcome, covariates)
+    if period is not None:
+        outcome = one_period(outcome, period)
+    return Exploration.of(outcome, matrix, permutations, _checked_seed(seed))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ratios:
-    """Raw rates or ratios, before any smoothing: see `table`, `ledger` and `funnel`."""
+    """Raw rates or ratios, before any smoothing: see `table`, `ledger` and `funnel`.
+
+    Attributes
+    ----------
+    outcome : Outcome
+        The counts and their denominator.
+
+    Examples
+    --------
+    >>> print(sa.ratios(study, "sids_1974", exposure="births_1974", per=1000))
+    """
 
     outcome: Outcome
 
     def table(self, level: float = 0.95) -> pd.DataFrame:
-        """For each area, and period if any: the cases, the denominator, their ratio and its exact interval."""
+        """Each area's raw ratio, with its exact interval.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each area, and period if any: the cases, the denominator, their ratio and the ends of its interval.
+
+        Examples
+        --------
+        >>> sa.ratios(study, "sids_1974", exposure="births_1974", per=1000).table(level=0.9)
+        """
         return ratio_table(self.outcome, level)
 
     def ledger(self) -> pd.DataFrame:
-        """What became of every row and case of the table."""
+        """What became of every row and case of the table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The numbers of rows and of cases that were read, left out for each reason, and used.
+
+        Examples
+        --------
+        >>> sa.ratios(study, "sids_1974", exposure="births_1974").ledger()
+        """
         return account(self.outcome)
 
-    def funnel(self) -> Any:
-        """Each area's ratio against its denominator, within the limits that chance allows, as a HoloViews chart."""
-        from spatialapp.plots.charts.funnel import funnel
+    def funnel(self) -> "hv.Overlay":
+        """Each area's ratio against its denominator, within the limits that chance allows.
+
+        Returns
+        -------
+        holoviews.Overlay
+            A chart that a notebook shows.
+
+        Examples
+        --------
+        >>> sa.ratios(study, "sids_1974", exposure="births_1974").funnel()
+        """
+        from spatialapp.plots.charts.funnel import funnel  # The plotting libraries are slow to load.
 
         return funnel(self.outcome)
 
@@ -90,16 +221,53 @@ def ratios(
     trials: str | None = None,
     time: str | None = None,
 ) -> Ratios:
-    """A column of counts over its denominator, with exact intervals, a funnel plot and the ledger."""
-    outcome = outcome_of(checked_study(study, None, time), value, Denominator.of(exposure, expected, trials, per))
+    """A column of counts over its denominator, with exact intervals, a funnel plot and the ledger.
+
+    Parameters
+    ----------
+    study : Study
+        From `load` or `example`.
+    value : str
+        The column of counts.
+    exposure : str, optional
+        The column of populations or time at risk, for a rate. Give one of `exposure`, `expected` and `trials`.
+    per : float, default 1
+        Rates are per this much exposure, such as 100000.
+    expected : str, optional
+        The column of expected counts, for a ratio of observed to expected.
+    trials : str, optional
+        The column of numbers of trials, for a share.
+    time : str, optional
+        The column of periods, if the study does not name it.
+
+    Returns
+    -------
+    Ratios
+        See its `table`, `ledger` and `funnel`.
+
+    Examples
+    --------
+    >>> sa.ratios(study, "sids_1974", exposure="births_1974", per=1000).table()
+    """
+    study = checked_study(study, time=time)
+    outcome = outcome_of(study, value, Denominator.of(exposure, expected, trials, per))
     check_ratios(outcome)
     return Ratios(outcome)
 
 
-def checked_study(study: Study, neighbours: FilePath | None, time: str | None = None) -> Study:
+def checked_study(study: Study, neighbours: FilePath | None = None, time: str | None = None) -> Study:
+    """The study, with other neighbours and another column of periods if those are given."""
     if not isinstance(study, Study):
         raise InputError(
             f"A study is needed, not a {type(study).__name__}. Make one with load() or example().", "study"
         )
-    study = study if time in (None, study.time) else study.with_time(time)
-    return study if neighbours is None else study.with_neighbours(neighbours)
+    if time is not None and time != study.time:
+        study = study.with_time(time)
+    if neighbours is not None:
+        study = study.with_neighbours(neighbours)
+    return study
+
+
+def _checked_seed(seed: int) -> int:
+    """Seeds have the same limits here as in a fit."""
+    return Sampling(seed=seed).seed

@@ -18,7 +18,7 @@ from spatialapp.errors import InputError
 @json_option
 def compare(files: tuple[str, ...], folds: int | None, scheduler: str | None, as_json: bool) -> None:
     """Rank saved fits of the same rows."""
-    from spatialapp.api import experiments
+    from spatialapp.api import judging
     from spatialapp.project.saved_fit import read_fit
 
     if scheduler and folds is None:
@@ -28,7 +28,7 @@ def compare(files: tuple[str, ...], folds: int | None, scheduler: str | None, as
         raise InputError("Two of these files have the same name, and fits are named after their files. Rename one.")
     fits = {name: read_fit(file) for name, file in named.items()}
     with output.progress_bar() as progress:
-        comparison = experiments.compare(fits, folds, scheduler=scheduler, progress=progress)
+        comparison = judging.compare(fits, folds, scheduler=scheduler, progress=progress)
     if as_json:
         return output.print_json(comparison.to_dict())
     print_table(

@@ -115,7 +115,9 @@ def _carry_out(planned: "E", options: Options, print_result: Callable[["E"], Non
             if options["out"] and planned.spec
             else None
         )
-        result = carry_out(planned, None, options["scheduler"], options["resume"], progress, _print_ended)
+        result = carry_out(
+            planned, scheduler=options["scheduler"], resume=options["resume"], progress=progress, on_end=_print_ended
+        )
     with saving(_project(result, first), options["out"]) if options["out"] else nullcontext():
         output.print_json(result.to_dict()) if options["as_json"] else print_result(result)
     if not result.complete:

@@ -88,7 +88,7 @@ def export(file: str, to: tuple[Path, ...], as_json: bool, **options: Any) -> No
 @json_option
 def run(file: str, out: Path | None, level: float, threshold: float | None, as_json: bool, **files: Any) -> None:
     """Run a project or a recipe again, on its own data or on new files."""
-    from spatialapp.api import files as api
+    from spatialapp.api import rerun as api
     from spatialapp.writing import check_writable
 
     check_level(level)

@@ -38,7 +38,7 @@ SHOWN_AREAS = 10
 @json_option
 def fit(out: Path | None, level: float, threshold: float | None, as_json: bool, **options: Any) -> None:
     """Fit a model."""
-    from spatialapp.api.experiments import cross_validate
+    from spatialapp.api.judging import cross_validate
     from spatialapp.project.project import Project
     from spatialapp.results.fitting import run_fit
 

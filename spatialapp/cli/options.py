@@ -64,6 +64,6 @@ def model_of(study: "Study", options: Options) -> tuple["ModelSpec", "Sampling"]
     from spatialapp.models.spec import ModelSpec, Sampling
 
     parts = {name: options[name] for name in ("formula", "link", "dispersion", "dispersion_form", "zero")}
-    choices = (options[name] for name in ("family", "prior", "preset", "default_priors"))
-    spec = specify(study, ModelSpec(**parts, **denominator_of(options)), *choices)
+    choices = {name: options[name] for name in ("family", "prior", "preset", "default_priors")}
+    spec = specify(study, ModelSpec(**parts, **denominator_of(options)), **choices)
     return spec, Sampling(*(options[name] for name in ("sampler", "chains", "draws", "seed")))

@@ -1,0 +1,96 @@
+"""Running a saved analysis again, by calling the public functions that its recipe names."""
+
+from concurrent.futures import Executor
+from pathlib import Path
+
+from spatialapp.api import experiments
+from spatialapp.api.files import read_recipe
+from spatialapp.api.fits import fit
+from spatialapp.api.judging import cross_validate
+from spatialapp.data.reading.files import FilePath
+from spatialapp.data.study import Study
+from spatialapp.inference.common.chains import Progress, labelled
+from spatialapp.project.project import Project, sorted_out
+from spatialapp.project.recipes.recipe import FUNCTIONS, Recipe, studies_of
+from spatialapp.project.recipes.renewal import renewed
+from spatialapp.project.recipes.replay import called
+from spatialapp.results.fit import Fit
+
+
+def run(
+    path: FilePath,
+    *,
+    map: FilePath | None = None,
+    table: FilePath | None = None,
+    population_table: FilePath | None = None,
+    area_table: FilePath | None = None,
+    reference: FilePath | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Project:
+    """Run a saved project or recipe again, with the same settings and seeds, on its own data or on new files.
+
+    Parameters
+    ----------
+    path : str or path
+        The project or recipe, which ends in .spatialapp.
+    map : str or path, optional
+        A new map, or the old one in a new place.
+    table : str or path, optional
+        A new table with the same columns, such as next year's.
+    population_table : str or path, optional
+        New populations.
+    area_table : str or path, optional
+        New covariates by area.
+    reference : str or path, optional
+        New reference rates.
+    executor : concurrent.futures.Executor, optional
+        Where the fits of sweeps, searches, simulations and cross-validation run. By default, on this computer.
+    progress : callable, optional
+        Called with the name of the current stage and the share of it that is done.
+
+    Returns
+    -------
+    Project
+        The new results, under the old names.
+
+    Examples
+    --------
+    >>> project.save("recipe.spatialapp", data=False)
+    >>> again = sa.run("recipe.spatialapp")  # doctest: +SKIP
+    """
+    recipe, saved = read_recipe(path)
+    inputs = {
+        "map": map,
+        "table": table,
+        "population_table": population_table,
+        "area_table": area_table,
+        "reference": reference,
+    }
+    new_files = {name: file for name, file in inputs.items() if file is not None}
+    saved_studies = studies_of(saved) if saved else None
+    studies = renewed(recipe, saved_studies, new_files, Path(path).expanduser().parent)
+
+    fits = _make_fits(recipe, studies, executor, progress)
+    finished = []
+    for entry in recipe.experiments:
+        start = studies[entry["study"]] if entry["fit"] is None else fits[entry["fit"]]
+        function = getattr(experiments, FUNCTIONS[entry["kind"]])
+        result = called(function, start, arguments=entry["arguments"], executor=executor, progress=progress)
+        finished.append((entry["fit"], result))
+
+    study_in_use = None if recipe.study is None else studies[recipe.study]
+    return Project(fits, **sorted_out(finished), main=recipe.main, study=study_in_use)
+
+
+def _make_fits(
+    recipe: Recipe, studies: list[Study], executor: Executor | None, progress: Progress | None
+) -> dict[str, Fit]:
+    fits = {}
+    for name, entry in recipe.fits.items():
+        named_progress = labelled(progress, name)
+        result = called(fit, studies[entry["study"]], arguments=entry["arguments"], progress=named_progress)
+        for folds in entry["refits"]:
+            result = cross_validate(result, folds, executor=executor, progress=named_progress)
+        fits[name] = result
+    return fits
