@@ -9,11 +9,11 @@ import pandas as pd
 from spatialapp.data.outcomes.ledger import account, sentence
 from spatialapp.data.outcomes.outcome import Denominator, Outcome
 from spatialapp.data.outcomes.ratios import check_ratios, ratio_table
-from spatialapp.data.periods import one_period
 from spatialapp.data.reading.files import FilePath
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
 from spatialapp.explore import autocorrelation as global_statistics
+from spatialapp.explore.autocorrelation import one_period
 from spatialapp.explore.exploration import Exploration
 from spatialapp.models.formulas.columns import covariate_matrix, outcome_of
 from spatialapp.models.spec import Sampling
