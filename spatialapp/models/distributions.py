@@ -9,8 +9,15 @@ from scipy.special import expit
 
 from spatialapp.models.arrays import Array, backend, log_rising, softplus
 
+# Past a shape or precision of exp(25), a relative sd of 4e-6, the terms of the density cancel to rounding noise.
+_ROUNDING_LIMIT = 25.0
+# NumPy refuses to draw Poisson counts with a mean that nears the largest integer.
+_LARGEST_MEAN = 1e15
+
 
 class Distribution:
+    """`kernel`, `constant` and `allows` take NumPy or JAX arrays. The other methods are only given NumPy's."""
+
     def log_density(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
         return self.kernel(y, eta, d, n) + self.constant(y, n)
 
@@ -49,26 +56,30 @@ class LogConcave(Distribution):
 
 
 class Mixture(Distribution):
-    """Poisson or binomial counts around a risk of the row's own, which has a conjugate prior and is integrated out."""
+    """Poisson or binomial counts around a risk for each row, which has a conjugate prior and is integrated out."""
 
     def own_mean(self, rng: np.random.Generator, y: Array, eta: Array, d: Array, n: Array) -> Array:
-        """A draw of each row's mean under its own risk, given its count. Where `y` is NaN, it is from the prior."""
+        """A draw of each row's mean, with its risk drawn given its count. Where `y` is NaN, from the prior."""
         raise NotImplementedError
 
 
 class _Counts(Distribution):
+    """Densities with the factor 1 / y!."""
+
     def constant(self, y: Array, n: Array) -> Array:
-        return -backend(y)[1].gammaln(y + 1)
+        return -backend(y).special.gammaln(y + 1)
 
 
 class _Successes(Distribution):
+    """Densities with the factor (n choose y)."""
+
     def constant(self, y: Array, n: Array) -> Array:
         _, special = backend(n, y)
         return special.gammaln(n + 1) - special.gammaln(y + 1) - special.gammaln(n - y + 1)
 
 
 def _poisson_counts(rng: np.random.Generator, mean: Array) -> Array:
-    return np.asarray(rng.poisson(np.minimum(mean, 1e15)), dtype=float)
+    return np.asarray(rng.poisson(np.minimum(mean, _LARGEST_MEAN)), dtype=float)
 
 
 def _bounded_exp(d: Array) -> Array:
@@ -78,6 +89,8 @@ def _bounded_exp(d: Array) -> Array:
 
 
 class Poisson(_Counts, LogConcave):
+    """p(y) = mu^y exp(-mu) / y!, with mu = exp(eta)."""
+
     def kernel(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
         xp, _ = backend(eta)
         return y * eta - xp.exp(eta)
@@ -89,15 +102,18 @@ class Poisson(_Counts, LogConcave):
         return _poisson_counts(rng, np.exp(eta))
 
     def slopes(self, y: Array, eta: Array, n: Array) -> tuple[Array, Array]:
-        mu = backend(eta)[0].exp(eta)
+        mu = backend(eta).numpy.exp(eta)
         return y - mu, mu
 
     def rough_eta(self, y: Array, n: Array) -> Array:
-        return backend(y)[0].log(y + 0.5)
+        return backend(y).numpy.log(y + 0.5)
 
 
 class NegativeBinomial(_Counts, Mixture):
-    """d is the log of the size."""
+    """d is the log of the size r.
+
+    p(y) = Gamma(r + y) / (Gamma(r) r^y) × mu^y / (1 + mu / r)^(r + y) / y!
+    """
 
     def kernel(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
         xp, _ = backend(eta, d)
@@ -121,7 +137,12 @@ class NegativeBinomial(_Counts, Mixture):
 
 
 class GeneralizedPoisson(_Counts):
-    """d is phi - 1. Below zero the support is bounded and the mass does not sum exactly to one."""
+    """d is phi - 1 (Consul and Famoye 1992).
+
+    p(y) = mu (mu + d y)^(y - 1) phi^-y exp(-(mu + d y) / phi) / y!
+
+    For d below zero the support is bounded, and the mass does not sum exactly to one.
+    """
 
     def kernel(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
         xp, _ = backend(eta, d)
@@ -139,7 +160,8 @@ class GeneralizedPoisson(_Counts):
 
     def sample(self, rng: np.random.Generator, eta: Array, d: Array, n: Array) -> Array:
         eta, d = np.broadcast_arrays(eta, d)
-        counts, under = np.zeros(eta.shape), d < 0
+        counts = np.zeros(eta.shape)
+        under = d < 0  # Less spread than the Poisson's.
         counts[~under] = self._total_progeny(rng, eta[~under], d[~under])
         if under.any():
             counts[under] = self._from_mass(rng, eta[under], d[under])
@@ -152,25 +174,30 @@ class GeneralizedPoisson(_Counts):
         born = total[alive]
         while len(alive):
             born = _poisson_counts(rng, born * d[alive] / (1 + d[alive]))
-            alive, born = alive[born > 0], born[born > 0]
+            alive = alive[born > 0]
+            born = born[born > 0]
             total[alive] += born
         return total
 
     def _from_mass(self, rng: np.random.Generator, eta: Array, d: Array) -> Array:
         """Draw from the renormalised mass: walk up the counts, keeping each with its share of the mass so far."""
         mu = np.exp(eta)
-        reach = 7 * np.sqrt(mu) + 5
+        reach = 7 * np.sqrt(mu) + 5  # Seven Poisson sds hold all the mass that matters.
         lowest = np.maximum(np.floor(mu - reach), 0)
-        total, kept = np.zeros(len(mu)), lowest
+        total = np.zeros(len(mu))
+        kept = lowest
         for step in range(int(2 * reach.max())):
             y = lowest + step
-            mass = np.where(mu + d * y > 0, np.exp(np.minimum(self.log_density(y, eta, d, 1), 0)), 0)
+            log_mass = np.minimum(self.log_density(y, eta, d, 1), 0)
+            mass = np.where(mu + d * y > 0, np.exp(log_mass), 0)
             total += mass
             kept = np.where(rng.uniform(size=len(mu)) * total < mass, y, kept)
         return kept
 
 
 class Binomial(_Successes, LogConcave):
+    """p(y) = (n choose y) p^y (1 - p)^(n - y), with p = expit(eta)."""
+
     def kernel(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
         return y * eta - n * softplus(eta)
 
@@ -184,20 +211,21 @@ class Binomial(_Successes, LogConcave):
         return rng.binomial(np.asarray(n, dtype=np.int64), expit(eta)).astype(float)
 
     def slopes(self, y: Array, eta: Array, n: Array) -> tuple[Array, Array]:
-        p = backend(eta)[1].expit(eta)
+        p = backend(eta).special.expit(eta)
         return y - n * p, n * p * (1 - p)
 
     def rough_eta(self, y: Array, n: Array) -> Array:
-        return backend(y)[0].log((y + 0.5) / (n - y + 0.5))
+        return backend(y).numpy.log((y + 0.5) / (n - y + 0.5))
 
 
 class Beta(Distribution):
-    """d is the log of the precision."""
+    """Beta(a, b), with a = precision × mu and b = precision × (1 - mu). d is the log of the precision."""
 
     def kernel(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
         xp, special = backend(eta, d)
         precision = xp.exp(d)
-        a, b = precision * special.expit(eta), precision * special.expit(-eta)
+        a = precision * special.expit(eta)
+        b = precision * special.expit(-eta)
         constant = special.gammaln(precision) - special.gammaln(a) - special.gammaln(b)
         return constant + (a - 1) * xp.log(y) + (b - 1) * xp.log1p(-y)
 
@@ -215,12 +243,16 @@ class Beta(Distribution):
 
 
 class BetaBinomial(_Successes, Mixture):
-    """d is the log of the precision of the beta."""
+    """Binomial, with a probability from `Beta`. d is the log of its precision.
+
+    p(y) = (n choose y) B(a + y, b + n - y) / B(a, b), computed as a correction to the binomial.
+    """
 
     def kernel(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
         _, special = backend(eta, d)
         precision = _bounded_exp(d)
-        a, b = precision * special.expit(eta), precision * special.expit(-eta)
+        a = precision * special.expit(eta)
+        b = precision * special.expit(-eta)
         return BINOMIAL.kernel(y, eta, d, n) + log_rising(a, y) + log_rising(b, n - y) - log_rising(precision, n)
 
     def mean(self, eta: Array, n: Array) -> Array:
@@ -247,24 +279,28 @@ class Gaussian(Distribution):
     """d is the log of the variance."""
 
     def kernel(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
-        return -0.5 * (np.log(2 * np.pi) + d + (y - eta) ** 2 * backend(eta, d)[0].exp(-d))
+        return -0.5 * (np.log(2 * np.pi) + d + (y - eta) ** 2 * backend(eta, d).numpy.exp(-d))
 
     def mean(self, eta: Array, n: Array) -> Array:
         return eta
 
     def variance(self, eta: Array, d: Array, n: Array) -> Array:
-        return np.exp(d) + 0 * eta
+        return np.exp(d) + 0 * eta  # In the shape of both.
 
     def sample(self, rng: np.random.Generator, eta: Array, d: Array, n: Array) -> Array:
         return rng.normal(eta, np.exp(d / 2))
 
 
 class Gamma(Distribution):
-    """d is the log of the shape; 0 gives the exponential."""
+    """d is the log of the shape s; 0 gives the exponential.
+
+    p(y) = (s y / mu)^s exp(-s y / mu) / (Gamma(s) y)
+    """
 
     def kernel(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
         xp, special = backend(eta, d)
-        shape, log_ratio = xp.exp(d), xp.log(y) - eta
+        shape = xp.exp(d)
+        log_ratio = xp.log(y) - eta
         return shape * (d - 1) - special.gammaln(shape) + shape * (log_ratio - xp.expm1(log_ratio)) - xp.log(y)
 
     def allows(self, y: Array, eta: Array, d: Array) -> Array:
@@ -277,6 +313,7 @@ class Gamma(Distribution):
         return rng.gamma(np.exp(d), np.exp(eta - d))
 
 
-# Past a shape or precision of exp(25), a relative sd of 4e-6, the terms of the density cancel to rounding noise.
-_ROUNDING_LIMIT = 25.0
-POISSON, BINOMIAL, BETA, GAMMA = Poisson(), Binomial(), Beta(), Gamma()
+POISSON = Poisson()
+BINOMIAL = Binomial()
+BETA = Beta()
+GAMMA = Gamma()

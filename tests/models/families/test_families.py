@@ -13,7 +13,8 @@ from spatialapp.models.families import COUNTS, FAMILIES
 from spatialapp.models.families.likelihood import Likelihood
 from tests.models.compiled import run
 
-TRIALS, OMEGA = 12.0, 0.3
+TRIALS = 12.0
+OMEGA = 0.3
 LINKS = {"log": np.log, "logit": logit, "identity": lambda mu: mu, "inverse": lambda mu: 1 / mu}
 NORMAL = np.linspace(-10, 10, 4001)
 
@@ -131,7 +132,8 @@ def nodes_and_masses(likelihood):
     else:
         low, high = (limit if family.support.holds(np.array(limit)) else None for limit in (-30.0, 150.0))
         edges = np.linspace(low or 0, high or 1, 100_001)
-        y, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+        y = (edges[1:] + edges[:-1]) / 2
+        widths = np.diff(edges)
     return y, widths * np.exp(likelihood.log_density(y, predictors(likelihood, len(y)), TRIALS))
 
 
@@ -171,10 +173,13 @@ def test_density_totals_one_with_the_stated_moments(likelihood):
         etas["mean"] = etas["mean"] + likelihood.row_sd(etas) * NORMAL
         weights = stats.norm.pdf(NORMAL) / stats.norm.pdf(NORMAL).sum()
     else:
-        etas, weights = predictors(likelihood, 1), np.ones(1)
-        mu, omega = mu * (TRIALS if "trials" in likelihood.family.denominators else 1), OMEGA * likelihood.inflated
+        etas = predictors(likelihood, 1)
+        weights = np.ones(1)
+        mu = mu * (TRIALS if "trials" in likelihood.family.denominators else 1)
+        omega = OMEGA * likelihood.inflated
         assert_allclose([mean, variance], [(1 - omega) * mu, (1 - omega) * (stated + omega * mu**2)], rtol=1e-6)
-    means, variances = likelihood.mean(etas, TRIALS), likelihood.variance(etas, TRIALS)
+    means = likelihood.mean(etas, TRIALS)
+    variances = likelihood.variance(etas, TRIALS)
     assert_allclose([weights @ means, weights @ (variances + (means - mean) ** 2)], [mean, variance], rtol=1e-6)
 
 
@@ -186,7 +191,8 @@ def assert_drawn_from(draws, y, mass):
 
 @every_likelihood
 def test_sampler_follows_the_density(likelihood):
-    rng, size = np.random.default_rng(1), 100_000
+    rng = np.random.default_rng(1)
+    size = 100_000
     etas = predictors(likelihood, size)
     if likelihood.family.row_effect:
         etas["mean"] = etas["mean"] + likelihood.row_sd(etas) * rng.normal(size=size)
@@ -194,9 +200,11 @@ def test_sampler_follows_the_density(likelihood):
 
 
 def test_underdispersed_generalized_poisson_has_bounded_support():
-    likelihood, y = Likelihood.of("generalized_poisson", form="log_phi"), np.arange(30.0)
+    likelihood = Likelihood.of("generalized_poisson", form="log_phi")
+    y = np.arange(30.0)
     etas = {"mean": np.log(5.0), "dispersion": np.log(0.7)}
-    mass, inside = np.exp(likelihood.log_density(y, etas, 1)), 5 - 0.3 * y > 0
+    mass = np.exp(likelihood.log_density(y, etas, 1))
+    inside = 5 - 0.3 * y > 0
     assert_allclose(mass, np.where(inside, generalized_poisson(y, 5, 0.7), 0))
     many = {name: np.full(100_000, value) for name, value in etas.items()}
     assert_drawn_from(likelihood.sample(np.random.default_rng(1), many, 1), y, mass / mass.sum())
