@@ -1,61 +1,94 @@
-"""The conditional permutation test of local Moran's I, for all areas at once.
+"""The conditional permutation test of local Moran's I (Anselin, 1995), for all areas at once.
 
-With an area's own value fixed and equal weights, its local I depends only on the sum over its k neighbours, so the
-test compares that sum with sums of k other areas. All areas share the same random draws, which makes enough of them
-affordable to survive false-discovery control. esda's test visits each area in turn, and counts ties in one tail only:
-with rare events it finds a lone case among zeros as significant as can be.
+With an area's own value fixed and equal weights, its local I depends only on the sum over its k neighbours. So the
+test compares that sum with the sums of k other areas, drawn at random M times:
+
+    p = min(1, 2 (1 + min(draws whose sum is at most the actual one, draws whose sum is at least it)) / (1 + M))
+
+All areas share the same draws, which makes enough of them affordable to survive false-discovery control. esda's test
+visits each area in turn, and counts ties in one tail only: with rare events it finds a lone case among zeros as
+significant as can be.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from spatialapp.explore.observed import Observed
+from spatialapp.explore.observed import ObservedAreas
 
 PERMUTATIONS = 49_999
+_FEWEST_PERMUTATIONS = 999
+# Limits on the numbers that are drawn in all, which take time, and at once, which take memory.
 _MOST_VALUES = 10_000_000
 _BLOCK_VALUES = 500_000
+# Sums that are this near to each other tie.
 _TIE = 1e-9
+# How often rows with a repeated area are drawn again together, before each is drawn on its own.
 _TRIES = 8
 
 
-def conditional_p(observed: Observed, rng: np.random.Generator) -> np.ndarray:
-    """Twice the smaller tail probability of each observed area, ties counted in both tails; NaN for an island."""
-    z, degree = observed.z, observed.degree
-    width = int(degree.max()) + 1
-    permutations = int(np.clip(_MOST_VALUES // width, 999, PERMUTATIONS))
-    block = max(_BLOCK_VALUES // width, 1)
-    actual, tails = observed.links @ z, np.zeros((2, len(z)))
-    for start in range(0, permutations, block):
-        draws = _without_repeats(rng, len(z), (min(block, permutations - start), width))
-        tails += _tail_counts(draws, z, degree, actual)
-    p = np.minimum(2 * (tails.min(axis=0) + 1) / (permutations + 1), 1)
-    return np.where(degree > 0, p, np.nan)
+class _Tails(NamedTuple):
+    """Per area, the numbers of draws whose sum is at most, and at least, that of its actual neighbours."""
+
+    at_most: np.ndarray
+    at_least: np.ndarray
 
 
-def _without_repeats(rng: np.random.Generator, size: int, shape: tuple[int, int]) -> np.ndarray:
-    """Rows of distinct numbers below `size`. A row with a repeat is drawn again, and at last on its own."""
-    draws, waiting = np.empty(shape, int), np.arange(shape[0])
+def conditional_p(observed: ObservedAreas, rng: np.random.Generator) -> np.ndarray:
+    """The two-sided p-value of each observed area; NaN for an island."""
+    # A draw has one area more than any area has neighbours, to stand in where an area draws itself.
+    width = int(observed.degree.max()) + 1
+    permutations = int(np.clip(_MOST_VALUES // width, _FEWEST_PERMUTATIONS, PERMUTATIONS))
+    block_size = max(_BLOCK_VALUES // width, 1)
+
+    actual_sums = observed.links @ observed.z
+    at_most = np.zeros(observed.size)
+    at_least = np.zeros(observed.size)
+    for start in range(0, permutations, block_size):
+        draws = _draw_distinct_areas(rng, observed.size, min(block_size, permutations - start), width)
+        tails = _count_tails(draws, observed, actual_sums)
+        at_most += tails.at_most
+        at_least += tails.at_least
+
+    smaller_tail = np.minimum(at_most, at_least)
+    p = np.minimum(2 * (smaller_tail + 1) / (permutations + 1), 1)
+    return np.where(observed.degree > 0, p, np.nan)
+
+
+def _draw_distinct_areas(rng: np.random.Generator, areas: int, rows: int, width: int) -> np.ndarray:
+    """(rows, width) positions below `areas`, with none twice in a row."""
+    draws = np.empty((rows, width), int)
+    waiting = np.arange(rows)
     for _ in range(_TRIES):
-        draws[waiting] = rng.integers(size, size=(len(waiting), shape[1]))
-        waiting = waiting[(np.diff(np.sort(draws[waiting])) == 0).any(axis=1)]
+        draws[waiting] = rng.integers(areas, size=(len(waiting), width))
+        has_repeat = (np.diff(np.sort(draws[waiting])) == 0).any(axis=1)
+        waiting = waiting[has_repeat]
+
     for row in waiting:
-        draws[row] = rng.choice(size, shape[1], replace=False)
+        draws[row] = rng.choice(areas, width, replace=False)
     return draws
 
 
-def _tail_counts(draws: np.ndarray, z: np.ndarray, degree: np.ndarray, actual: np.ndarray) -> np.ndarray:
-    """How many draws give each area a sum at most, and at least, its `actual` one.
+def _count_tails(draws: np.ndarray, observed: ObservedAreas, actual_sums: np.ndarray) -> _Tails:
+    """An area with k neighbours takes the first k areas of each draw. If it is among them, the next takes its place."""
+    degree = observed.degree
+    running_sums = observed.z[draws].cumsum(axis=1)  # (draws, width)
 
-    An area with k neighbours takes the first k areas of a draw. If it is among them, the next takes its place.
-    """
-    sums, tails = z[draws].cumsum(axis=1), np.zeros((2, len(z)))
+    # Areas of one degree compare themselves with the same sums, as if none of them had drawn itself.
+    at_most = np.zeros(observed.size)
+    at_least = np.zeros(observed.size)
     for k in np.unique(degree[degree > 0]):
-        areas, ordered = degree == k, np.sort(sums[:, k - 1])
-        tails[0, areas] = ordered.searchsorted(actual[areas] + _TIE, side="right")
-        tails[1, areas] = len(draws) - ordered.searchsorted(actual[areas] - _TIE)
+        areas = degree == k
+        ordered_sums = np.sort(running_sums[:, k - 1])
+        at_most[areas] = ordered_sums.searchsorted(actual_sums[areas] + _TIE, side="right")
+        at_least[areas] = len(draws) - ordered_sums.searchsorted(actual_sums[areas] - _TIE)
+
+    # Wherever an area did draw itself, that sum is taken out of its counts, and the right one is put in.
     row, place = np.nonzero(np.arange(draws.shape[1]) < degree[draws])
     area = draws[row, place]
-    with_itself, without = sums[row, degree[area] - 1], sums[row, degree[area]] - z[area]
-    for sign, drawn in ((-1, with_itself), (1, without)):
-        tails[0] += sign * np.bincount(area, drawn <= actual[area] + _TIE, len(z))
-        tails[1] += sign * np.bincount(area, drawn >= actual[area] - _TIE, len(z))
-    return tails
+    sum_with_itself = running_sums[row, degree[area] - 1]
+    sum_with_next = running_sums[row, degree[area]] - observed.z[area]
+    for sign, sums in ((-1, sum_with_itself), (1, sum_with_next)):
+        at_most += sign * np.bincount(area, sums <= actual_sums[area] + _TIE, observed.size)
+        at_least += sign * np.bincount(area, sums >= actual_sums[area] - _TIE, observed.size)
+    return _Tails(at_most, at_least)

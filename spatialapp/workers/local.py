@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
 
 from spatialapp import machine
 from spatialapp.errors import InputError
@@ -12,47 +11,61 @@ from spatialapp.experiments.batch import Experiment
 from spatialapp.inference.common.chains import cores
 from spatialapp.models.resolving.model import resolve
 from spatialapp.results import memory
-from spatialapp.workers.cluster import connected
+from spatialapp.workers.cluster import connect_to_cluster
 from spatialapp.workers.pool import WorkerPool
 
+# The bytes that are set aside for a worker with an ordinary fit.
 MEMORY_PER_WORKER = 2**30
-
-
-def _room_for(each: float) -> int:
-    return max(1, int(min(cores(), machine.memory().free // each, 8)))
-
-
-def new_pool(each: float = MEMORY_PER_WORKER) -> WorkerPool:
-    """As many processes as there are cores, if the free memory allows them `each` so many bytes."""
-    size = _room_for(each)
-    return WorkerPool(size, threads=max(1, cores() // size))
-
-
-@cache
-def local_pool() -> WorkerPool:
-    """It stays warm until Python exits."""
-    return new_pool()
+MOST_WORKERS = 8
 
 
 @contextmanager
-def chosen(experiment: Experiment[Any], executor: Executor | None, scheduler: str | None) -> Iterator[Executor]:
+def executor_for(experiment: Experiment, executor: Executor | None, scheduler: str | None) -> Iterator[Executor]:
+    """The user's executor or cluster, or else local processes: the warm ones, or fewer if the fits are large."""
     if executor and scheduler is not None:
         raise InputError("Give either an executor or a scheduler, not both.", "scheduler")
     if executor:
         yield executor
-    elif scheduler is not None:
-        with connected(scheduler) as cluster:
+        return
+    if scheduler is not None:
+        with connect_to_cluster(scheduler) as cluster:
             yield cluster
-    elif _room_for(each := _needed(experiment)) >= _room_for(MEMORY_PER_WORKER):
-        yield local_pool()
+        return
+
+    bytes_per_fit = _checked_bytes_per_fit(experiment)
+    if _number_of_workers(bytes_per_fit) >= _number_of_workers(MEMORY_PER_WORKER):
+        yield _warm_pool()
     else:
-        with new_pool(each) as fewer:
-            yield fewer
+        with new_pool(bytes_per_fit) as smaller_pool:
+            yield smaller_pool
 
 
-def _needed(experiment: Experiment[Any]) -> float:
-    """The bytes of one fit, which is refused here if it is too large. A simulation keeps no draws of the areas."""
+def new_pool(bytes_per_worker: float = MEMORY_PER_WORKER) -> WorkerPool:
+    """As many processes as the cores and the free memory allow. They share the cores equally."""
+    size = _number_of_workers(bytes_per_worker)
+    return WorkerPool(size, threads=max(1, cores() // size))
+
+
+@cache
+def _warm_pool() -> WorkerPool:
+    """One pool for all experiments, which stays until Python exits."""
+    return new_pool()
+
+
+def _number_of_workers(bytes_per_worker: float) -> int:
+    room = machine.memory().free // bytes_per_worker
+    return max(1, int(min(cores(), room, MOST_WORKERS)))
+
+
+def _checked_bytes_per_fit(experiment: Experiment) -> float:
+    """A fit that is too large is refused here."""
     if experiment.spec is None:
+        # A simulation keeps no draws of the areas.
         return MEMORY_PER_WORKER
-    memory.check(model := resolve(experiment.study, experiment.spec), experiment.sampling)
+
+    model = resolve(experiment.study, experiment.spec)
+    memory.check(model, experiment.sampling)
     return memory.estimate(model, experiment.sampling)
+
+
+chosen = executor_for  # TRANSITION

@@ -8,8 +8,9 @@ from numpy.testing import assert_allclose
 from spatialapp.data.geography.neighbours import Neighbours
 from spatialapp.data.loading import load
 from spatialapp.errors import InputError
-from spatialapp.explore.autocorrelation import autocorrelation, moran_of, moran_scatter
+from spatialapp.explore.autocorrelation import autocorrelation, moran_scatter
 from spatialapp.explore.clusters import local_clusters
+from spatialapp.explore.moran_geary import moran_of
 from tests.data.helpers import FOLDERS, squares
 from tests.explore.helpers import grid_outcome, outcome_of, row_standardised
 from tests.support import grid_study, reference, shared_study

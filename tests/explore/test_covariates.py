@@ -7,7 +7,8 @@ from scipy import optimize, special, stats
 from spatialapp.errors import InputError
 from spatialapp.explore.advice import suggestion
 from spatialapp.explore.autocorrelation import autocorrelation
-from spatialapp.explore.covariates import inflation, overdispersion
+from spatialapp.explore.collinearity import inflation
+from spatialapp.explore.overdispersion import overdispersion
 from tests.explore.helpers import grid_outcome, outcome_of
 from tests.support import shared_study
 

@@ -8,7 +8,8 @@ import pytest
 import shapely
 
 import spatialapp as sa
-from spatialapp.explore.autocorrelation import Statistic, moran_of
+from spatialapp.explore.moran_geary import moran_of
+from spatialapp.explore.statistic import Statistic
 
 SLOPE = np.add.outer(np.arange(4.0), np.arange(4.0)).ravel()
 

@@ -45,8 +45,8 @@ def test_a_cluster_gives_the_numbers_of_local_processes_even_if_a_worker_is_kill
 def test_a_missing_scheduler_or_a_missing_dask_is_named(monkeypatch):
     monkeypatch.setattr(cluster, "WAIT_S", 0.5)
     for address in (f"tcp://127.0.0.1:{free_port()}", "no://such:scheme"):
-        with pytest.raises(InputError, match="No Dask scheduler answers"), cluster.connected(address):
+        with pytest.raises(InputError, match="No Dask scheduler answers"), cluster.connect_to_cluster(address):
             pass
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match="pip install"), cluster.connected("anywhere"):
+    with pytest.raises(InputError, match="pip install"), cluster.connect_to_cluster("anywhere"):
         pass

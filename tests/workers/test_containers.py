@@ -61,7 +61,7 @@ def test_a_group_s_memory_limits_a_fit_and_the_number_of_workers(layout, tmp_pat
     monkeypatch.setattr(machine, "cores", lambda: 16)
     assert machine.memory() == (4 * GB, 2.5 * GB)
     assert memory.limit() == 3 * GB
-    with local.new_pool(each=GB) as pool:
+    with local.new_pool(bytes_per_worker=GB) as pool:
         assert len(pool._workers) == 2
 
 

@@ -96,7 +96,7 @@ def test_large_fits_run_fewer_at_a_time_and_too_large_ones_not_at_all(study, mon
     def sweep(draws):
         return Sweep.plan(study, SPEC, Sampling(draws=draws), "bym2.sd", ["half_normal(1)", "half_normal(2)"])
 
-    with local.chosen(sweep(150_000), None, None) as pool:
+    with local.executor_for(sweep(150_000), None, None) as pool:
         assert len(pool._workers) == 2
-    with pytest.raises(InputError, match=REFUSAL), local.chosen(sweep(1_000_000), None, None):
+    with pytest.raises(InputError, match=REFUSAL), local.executor_for(sweep(1_000_000), None, None):
         pass
