@@ -13,7 +13,7 @@ import pandas as pd
 
 from spatialapp.data.geography.neighbours import Neighbours
 from spatialapp.data.outcomes.outcome import Outcome
-from spatialapp.data.periods import in_period, periods
+from spatialapp.data.rows.axes import TIME
 from spatialapp.errors import InputError, count
 from spatialapp.explore.moran_geary import geary, moran, moran_of, rate_moran, seed_permutations
 from spatialapp.explore.observed import ObservedAreas
@@ -196,7 +196,7 @@ def autocorrelation(outcome: Outcome, permutations: int = 999, seed: int = 1) ->
         areas=observed.size,
         missing=len(observed.seen) - observed.size,
         islands=observed.size - observed.linked_count,
-        periods=_table_of_periods(outcome) if outcome.study.time else pd.DataFrame(),
+        periods=_table_of_periods(outcome) if TIME in outcome.study.axes else pd.DataFrame(),
     )
 
 
@@ -209,7 +209,7 @@ def moran_scatter(outcome: Outcome) -> pd.DataFrame:
 
 def one_period(outcome: Outcome, position: int) -> Outcome:
     """One period of a panel, as an outcome without periods."""
-    return replace(in_period(outcome, position), study=replace(outcome.study, time=None))
+    return replace(outcome.in_period(position), study=replace(outcome.study, time=None))
 
 
 def _statistics_by_name(
@@ -225,10 +225,10 @@ def _statistics_by_name(
 
 
 def _table_of_periods(outcome: Outcome) -> pd.DataFrame:
-    labels = periods(outcome.study).labels
+    labels = outcome.study.axes.periods.labels
     rows = []
     for position in range(len(labels)):
-        values = in_period(outcome, position).by_area()
+        values = outcome.in_period(position).by_area()
         rows.append(_row_of_period(values, outcome.study.neighbours))
     return pd.DataFrame(rows, pd.Index(labels, name="time"))
 

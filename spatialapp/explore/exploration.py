@@ -81,6 +81,12 @@ class Exploration:
         )
 
     @property
+    def scatter_slope(self) -> float:
+        """The slope of the least-squares line through the origin of `scatter`. Without islands, it is Moran's I."""
+        points = self.scatter.dropna()
+        return float((points["value"] * points["lag"]).sum() / (points["value"] ** 2).sum())
+
+    @property
     def suggestion(self) -> str:
         """A few sentences on which model to start with, and why."""
         return suggestion(self.autocorrelation, self.overdispersion, self.inflation, self.outcome.study.neighbours)

@@ -1,4 +1,4 @@
-"""The worker process: `python -m spatialapp.workers.serve`. It runs one task at a time; `channel.py` has the protocol."""
+"""The worker process: `python -m spatialapp.workers.serve`. It runs one task at a time, as `channel.py` describes."""
 
 import gc
 import os

@@ -7,11 +7,13 @@ class Here(Executor):
     """Runs each task at once. `faults` maps the numbers of tasks, from 1, to what they raise instead."""
 
     def __init__(self, faults=None):
-        self.faults, self.submitted = faults or {}, 0
+        self.faults = faults or {}
+        self.submitted = 0
 
     def submit(self, task):
         self.submitted += 1
-        future, fault = Future(), self.faults.get(self.submitted)
+        future = Future()
+        fault = self.faults.get(self.submitted)
         if fault is not Pending:
             future.set_exception(fault) if fault else future.set_result(task())
         return future

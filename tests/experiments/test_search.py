@@ -86,7 +86,8 @@ def test_bad_input_is_refused_before_anything_is_fitted(study, spec, asked, word
 def test_the_true_covariate_and_family_win_on_the_same_rows_and_a_failure_is_shown(study):
     start = sa.fit(study, "y ~ a + b", expected="e", draws=400)
     search = sa.search(start, method="all", families=["negative_binomial"], executor=unlucky())
-    table, best = search.table(), search.fit()
+    table = search.table()
+    best = search.fit()
     assert (table.at[1, "family"], table.at[1, "formula"][:5]) == ("negative_binomial", "y ~ a")
     assert set(table["reading"].iloc[2:7]) == {"worse"} and table.at[8, "verdict"] == "failed"
     assert best.study is study and best.spec.formula == table.at[1, "formula"]

@@ -159,7 +159,8 @@ def test_lag_is_not_ranked_until_refits_show_that_it_loses_on_noise(noise):
 
 @slow
 def test_one_button_in_the_app_refits_every_fit_alike(noise, monkeypatch):
-    state, started = State(), []
+    state = State()
+    started = []
     state.add_saved(sa.Project(noise))
     monkeypatch.setattr(state, "start_refits", lambda run, folds: started.append((run.label, folds)))
     step = CompareStep(state)
@@ -248,7 +249,8 @@ def test_a_search_refits_where_there_is_a_lag_and_one_that_did_not_is_not_ranked
 
 @slow
 def test_a_sweep_shows_a_lags_score_only_from_refits(noise):
-    fit, terms = noise["iid()"], ["iid()", "lag() + icar()"]
+    fit = noise["iid()"]
+    terms = ["iid()", "lag() + icar()"]
     plain = sa.sweep(fit, "spatial_term", terms, executor=Here())
     assert list(plain.table()["elpd_loo"].isna()) == [False, True] and "option: folds" in plain.to_dict()["warnings"][0]
     folded = sa.sweep(fit, "spatial_term", terms, folds=2, executor=Here())

@@ -31,7 +31,8 @@ def france():
 
 
 def draws(study, scenario, count):
-    truth, rng = Truth(study, scenario), np.random.default_rng(1)
+    truth = Truth(study, scenario)
+    rng = np.random.default_rng(1)
     return [truth.draw(rng) for _ in range(count)]
 
 
@@ -40,10 +41,8 @@ def test_the_covariate_has_the_stated_correlation(france, large, monkeypatch):
     if large:
         monkeypatch.setattr(scenarios, "LARGEST_DENSE", 0)
         monkeypatch.setattr(gaussian_process, "EXACT_LIMIT", 0)
-    x, points = (
-        np.array([d["x"] for d in draws(france, Scenario(0, 0.4, 1, 100, 0, 0), 1500)]),
-        positions_km(france.shapes, ""),
-    )
+    x = np.array([d["x"] for d in draws(france, Scenario(0, 0.4, 1, 100, 0, 0), 1500)])
+    points = positions_km(france.shapes, "")
     wanted = 0.4 ** (cdist(points, points) / 100)
     assert np.abs((x.T @ x / len(x) - wanted) / np.sqrt((1 + wanted**2) / len(x))).max() < 5
 
@@ -51,7 +50,8 @@ def test_the_covariate_has_the_stated_correlation(france, large, monkeypatch):
 def test_residual_variation_is_that_of_bym2_on_a_map_with_separate_parts():
     study = grid_study(4, expected=np.full(19, 1e9))
     effects = np.log([d["y"] / 1e9 for d in draws(study, Scenario(0, 0, 1, 100, 0.5, 0.8), 2000)])
-    adjacency, smooth = study.neighbours.adjacency.toarray(), np.eye(19)
+    adjacency = study.neighbours.adjacency.toarray()
+    smooth = np.eye(19)
     for part in (slice(0, 16), slice(16, 18)):
         covariance = np.linalg.pinv(np.diag(adjacency[part, part].sum(axis=1)) - adjacency[part, part], 1e-10)
         smooth[part, part] = covariance / stats.gmean(np.diag(covariance))
@@ -62,7 +62,8 @@ def test_residual_variation_is_that_of_bym2_on_a_map_with_separate_parts():
 
 def test_the_poisson_slope_agrees_with_a_grid_over_both_coefficients():
     table = pd.DataFrame({"y": [0, 2, 1, 7, 0], "x": [-1.0, 0.2, 0.5, 1.4, 9], "expected": [1, 2, 1.5, 2, 0]})
-    a, b = np.linspace(-12, 5, 900)[:, None, None], np.linspace(-3, 9, 2401)
+    a = np.linspace(-12, 5, 900)[:, None, None]
+    b = np.linspace(-3, 9, 2401)
     known = table[:4].to_numpy()
     heights = stats.poisson.logpmf(known[:, 0], known[:, 2] * np.exp(a + b[:, None] * known[:, 1])).sum(axis=2)
     weights = softmax(heights + stats.norm.logpdf(b, 0, 1e5**0.5)).sum(axis=0)

@@ -111,7 +111,8 @@ def test_a_sweep_of_all_coefficients_replaces_their_own_priors(fit):
 def test_without_the_spatial_term_the_interval_narrows_and_its_priors_go(fit):
     start = replace(fit, spec=fit.spec.with_priors({"bym2.sd": "half_normal(1)"}))
     sweep = sa.sweep(start, "spatial_term", executor=Here())
-    table, plain = sweep.table(), sweep.fits["none"]
+    table = sweep.table()
+    plain = sweep.fits["none"]
     assert plain.spec.formula == "sids_1974 ~ nonwhite_share_1974" and not plain.spec.priors
     assert table["nonwhite_share_1974 sd"].is_monotonic_decreasing and np.isnan(table.at["none", "bym2.sd mean"])
     assert sweep.parameter == "nonwhite_share_1974" and "spatial term" in sweep.sentence

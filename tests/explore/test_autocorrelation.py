@@ -35,7 +35,8 @@ def test_moran_and_geary_agree_with_spdep(name):
     assert entries
     for entry in entries:
         result = autocorrelation(reference_outcome(name, entry), permutations=0)
-        moran, geary = result.moran, result.geary
+        moran = result.moran
+        geary = result.geary
         assert_allclose(
             [moran.value, moran.expected, moran.variance, geary.value, geary.variance],
             [entry[key] for key in ("moran_i", "moran_expectation", "moran_variance", "geary_c", "geary_variance")],
@@ -47,8 +48,10 @@ def test_moran_and_geary_agree_with_spdep(name):
 def test_rate_adjusted_moran_follows_the_published_index():
     """The published index has binary weights, so it checks the dense formula, which then checks ours."""
     study = shared_study("north-carolina-sids", "edges_30_miles.csv")
-    cases, births = study.numbers("sids_1974"), study.numbers("births_1974")
-    rate, overall = cases / births, cases.sum() / births.sum()
+    cases = study.numbers("sids_1974")
+    births = study.numbers("births_1974")
+    rate = cases / births
+    overall = cases.sum() / births.sum()
     between = np.average((rate - overall) ** 2, weights=births) - overall / births.mean()
     z = (rate - overall) / np.sqrt(between + overall / births)
     z -= z.mean()
@@ -69,8 +72,10 @@ def test_rate_adjusted_moran_follows_the_published_index():
 def test_one_way_links_and_blanks_agree_with_dense_algebra():
     y = np.random.default_rng(0).gamma(2, size=39)
     y[[3, 20]] = np.nan
-    study, seen = grid_study(6).with_neighbours("knn:3"), np.isfinite(y)
-    weights, z = row_standardised(study.neighbours, seen), y[seen] - np.nanmean(y)
+    study = grid_study(6).with_neighbours("knn:3")
+    seen = np.isfinite(y)
+    weights = row_standardised(study.neighbours, seen)
+    z = y[seen] - np.nanmean(y)
     assert not np.array_equal(weights > 0, weights.T > 0)
     result = autocorrelation(outcome_of(study, y), permutations=0)
     assert result.moran.value == pytest.approx(z @ weights @ z / (z @ z))
@@ -81,7 +86,8 @@ def test_one_way_links_and_blanks_agree_with_dense_algebra():
 
 
 def test_moments_and_permutation_p_agree_with_every_permutation():
-    study, y = load(squares(list("abcdef")), id="code"), np.array([0, 0, 1, 0, 2, 2.0])
+    study = load(squares(list("abcdef")), id="code")
+    y = np.array([0, 0, 1, 0, 2, 2.0])
     weights = row_standardised(study.neighbours, np.ones(6, bool))
     z = np.array(list(itertools.permutations(y - y.mean())))
     moran = np.einsum("pi,ij,pj->p", z, weights, z) / (z[0] @ z[0])
@@ -103,7 +109,8 @@ def test_a_trend_is_clustered_and_a_chequerboard_is_not():
 
 
 def test_noise_is_called_clustered_one_time_in_twenty():
-    neighbours, rng = grid_study(10).neighbours, np.random.default_rng(0)
+    neighbours = grid_study(10).neighbours
+    rng = np.random.default_rng(0)
     share = np.mean([moran_of(rng.normal(size=103), neighbours).clustered for _ in range(500)])
     assert share == pytest.approx(0.05, abs=4 * np.sqrt(0.05 * 0.95 / 500))
 
@@ -120,7 +127,8 @@ def test_the_seed_fixes_the_result_and_the_global_generator_is_left_alone():
 
 @pytest.mark.parametrize(("scale", "shift"), [(1e-200, 0), (1e200, 0), (1, 1e9)])
 def test_units_change_nothing(scale, shift):
-    y, neighbours = np.random.default_rng(0).poisson(9, 28), grid_study(5).neighbours
+    y = np.random.default_rng(0).poisson(9, 28)
+    neighbours = grid_study(5).neighbours
     assert moran_of(y * scale + shift, neighbours).p == pytest.approx(moran_of(y, neighbours).p, rel=1e-6)
 
 

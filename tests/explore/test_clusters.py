@@ -12,9 +12,11 @@ from tests.explore.helpers import grid_outcome, row_standardised
 
 def test_local_i_p_and_q_agree_with_every_choice_of_neighbours():
     y = np.array([0, 0, 1, 0, 5, 2, 7, 3, 3, np.nan, 1, 4])
-    outcome, seen = grid_outcome(y), np.isfinite(y)
+    outcome = grid_outcome(y)
+    seen = np.isfinite(y)
     table = local_clusters(outcome).table
-    weights, z = row_standardised(outcome.study.neighbours, seen)[:9], y[seen] - np.nanmean(y)
+    weights = row_standardised(outcome.study.neighbours, seen)[:9]
+    z = y[seen] - np.nanmean(y)
     assert_allclose(table["local_i"][:9], 10 * z[:9] * (weights @ z) / (z @ z))
     for area, row in enumerate(weights):
         lags = np.mean(list(itertools.combinations(np.delete(z, area), np.count_nonzero(row))), axis=1)
@@ -32,7 +34,8 @@ def test_planted_clusters_and_outliers_are_found():
     field = np.random.default_rng(0).normal(size=(30, 30))
     field[3:8, 3:8] += 6
     field[20:25, 20:25] -= 6
-    field[5, 5], field[22, 22] = -1, 1
+    field[5, 5] = -1
+    field[22, 22] = 1
     clusters = local_clusters(grid_outcome([*field.ravel(), 0, 0, 0]))
     kinds = clusters.table["cluster"].to_numpy()[:900].reshape(30, 30)
     assert [kinds[cell] for cell in [(4, 4), (21, 21), (22, 22), (5, 5), (15, 15)]] == list(CLUSTER_KINDS[:5])

@@ -6,7 +6,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import spatialapp as sa
-from spatialapp.data.periods import periods
 from spatialapp.errors import InputError
 from tests.models.studies import panel, with_columns
 from tests.support import reference, shared_study
@@ -39,15 +38,18 @@ def timed(values):
 )
 def test_periods_are_put_in_order_with_their_gaps(values, gaps):
     study = timed(values)
-    found = periods(study)
+    found = study.axes.periods
     assert [str(label) for label in found.labels] == [str(value) for value in values]
     assert list(found.gaps) == gaps
     assert [values[k] for k in found.of_row] == list(study.table["year"])
 
 
 def test_dates_and_ordered_categories_keep_their_order():
-    assert periods(timed(pd.to_datetime(["2019-07-01", "2020-07-01"]))).labels == ("2019-07-01", "2020-07-01")
-    assert periods(timed(pd.Categorical(["before", "after"], ["before", "after"], True))).labels == ("before", "after")
+    assert timed(pd.to_datetime(["2019-07-01", "2020-07-01"])).axes.periods.labels == ("2019-07-01", "2020-07-01")
+    assert timed(pd.Categorical(["before", "after"], ["before", "after"], True)).axes.periods.labels == (
+        "before",
+        "after",
+    )
 
 
 @pytest.mark.parametrize(
@@ -63,7 +65,7 @@ def test_dates_and_ordered_categories_keep_their_order():
 )
 def test_what_cannot_be_ordered_is_refused(values, words):
     with pytest.raises(InputError, match=words) as refusal:
-        periods(timed(values))
+        _ = timed(values).axes.periods
     assert refusal.value.field == "time"
 
 

@@ -96,7 +96,8 @@ def test_points_are_drawn_as_discs():
 def test_recolouring_leaves_the_geometry_alone():
     study = grid_study(2, y=np.arange(7.0))
     drawn = LinkedMap(Atlas(study), parts_layer(study.neighbours), 100)
-    layer, renderer = observed_layer(outcome_of(study, "y", Denominator())), drawn.figure.renderers[0]
+    layer = observed_layer(outcome_of(study, "y", Denominator()))
+    renderer = drawn.figure.renderers[0]
     drawn.show(layer)
     assert set(renderer.data_source.data) == {"area", "code", "text"}
     palette = renderer.glyph.fill_color["transform"].palette
@@ -112,7 +113,8 @@ def test_a_huge_prediction_is_counted_and_not_drawn():
 
 def test_densities_integrate_to_one_and_respect_bounds():
     rng = np.random.default_rng(0)
-    shares, normal = density(rng.beta(1, 3, 20_000)), density(rng.normal(5, 2, 20_000))
+    shares = density(rng.beta(1, 3, 20_000))
+    normal = density(rng.normal(5, 2, 20_000))
     assert shares[:, 0].min() > 0 and shares[:, 0].max() < 1
     assert np.trapezoid(normal[:, 1], normal[:, 0]) == pytest.approx(1, abs=0.01)
     assert normal[:, 1].max() == pytest.approx(1 / (2 * np.sqrt(2 * np.pi)), rel=0.05)

@@ -17,7 +17,8 @@ ASKED = {"expected": "simulated_expected", "slope": [0, 0.1, 0.2], "correlation"
 
 
 def test_a_cluster_gives_the_numbers_of_local_processes_even_if_a_worker_is_killed():
-    study, killed = sa.example("france-simulated"), []
+    study = sa.example("france-simulated")
+    killed = []
     options = {
         "host": "127.0.0.1",
         "scheduler_port": 0,

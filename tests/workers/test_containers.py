@@ -76,7 +76,8 @@ def test_a_group_s_memory_limits_a_fit_and_the_number_of_workers(layout, tmp_pat
 def test_cores_follow_the_affinity_and_the_quota(files, expected, tmp_path, monkeypatch):
     (tmp_path / "cpu").mkdir()
     write(tmp_path, files)
-    real_open, real_exists = open, os.path.exists
+    real_open = open
+    real_exists = os.path.exists
 
     def moved(path):
         return path.replace("/sys/fs/cgroup", str(tmp_path)) if isinstance(path, str) else path

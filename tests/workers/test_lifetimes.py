@@ -109,8 +109,10 @@ def test_a_kernel_that_is_shut_down_takes_a_busy_worker_with_it(tmp_path):
 
 
 def test_a_closed_tab_ends_its_own_worker_and_no_other():
-    closed, other = State(), State()
-    first, second = worker_id(closed.pool), worker_id(other.pool)
+    closed = State()
+    other = State()
+    first = worker_id(closed.pool)
+    second = worker_id(other.pool)
 
     async def close():
         closed.keeper.abandon()

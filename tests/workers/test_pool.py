@@ -103,7 +103,8 @@ def test_a_killed_worker_gives_a_message_and_is_replaced(pool):
 
 
 def test_an_input_error_crosses_intact_and_keeps_the_worker(pool):
-    pid, error = worker_id(pool), pool.submit(tasks.refuse).exception(PATIENCE)
+    pid = worker_id(pool)
+    error = pool.submit(tasks.refuse).exception(PATIENCE)
     assert (type(error), str(error), error.field) == (InputError, "There is no column 'naïve'.", "formula")
     assert worker_id(pool) == pid
 
@@ -172,7 +173,8 @@ while not (job.stage.isdecimal() or job.done()):
 print(job.stage, flush=True)
 sys.stdin.read()
 """
-    pipes, env = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}, os.environ | {"PYTHONPATH": str(ROOT)}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    env = os.environ | {"PYTHONPATH": str(ROOT)}
     with subprocess.Popen([sys.executable, "-c", script], env=env, **pipes) as parent:
         pid = int(parent.stdout.readline())
         assert not ended(pid)

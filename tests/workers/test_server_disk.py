@@ -39,11 +39,13 @@ def labelled(shell, kind, label):
 
 def test_the_owner_opens_a_map_and_a_table_by_path(folder):
     shell = Shell()
-    (path,), (kind,) = labelled(shell, ui.TextInput, "Path of the file"), labelled(shell, ui.Select, "Open as")
+    (path,) = labelled(shell, ui.TextInput, "Path of the file")
+    (kind,) = labelled(shell, ui.Select, "Open as")
 
     async def open_both():
         for role, typed in (("Map", f' "{folder / "map.geojson"}"'), ("Table", str(folder / "data.csv"))):
-            kind.value, path.value = role, typed
+            kind.value = role
+            path.value = typed
             labelled(shell, ui.Button, "Open")[0].clicks += 1
         while not (shell.state.study and "sids_1974" in shell.state.study.table):
             await asyncio.sleep(0.05)
@@ -64,7 +66,8 @@ def test_a_path_brings_the_parts_of_a_shapefile_and_a_wrong_one_is_named(tmp_pat
 def test_only_the_owner_sweeps_over_a_file_of_neighbours(tmp_path):
     state = State()
     state.add_saved(whole())
-    state.shown, rook = "BYM2", state.study.with_neighbours("rook")
+    state.shown = "BYM2"
+    rook = state.study.with_neighbours("rook")
     rook.save_neighbours(path := tmp_path / "links.gal")
     panel = SweepPanel(state)
     put(panel._vary, options=["neighbours"], value="neighbours")
@@ -92,7 +95,8 @@ def test_a_shared_server_reads_only_examples_and_uploads(folder, confine):
 
 def test_the_script_of_an_uploaded_project_does_not_look_for_its_files_on_the_server(folder, confine, tmp_path):
     sa.Project({}, study=sa.load(folder / "map.geojson", folder / "data.csv", id="area_id")).save(tmp_path / "p.zip")
-    project, script = replace(sa.read_project(tmp_path / "p.zip"), path=None), tmp_path / "analysis.py"
+    project = replace(sa.read_project(tmp_path / "p.zip"), path=None)
+    script = tmp_path / "analysis.py"
     project.export(script)
     assert folder.name in script.read_text("utf-8")
     confine()

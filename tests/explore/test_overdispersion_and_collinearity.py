@@ -45,7 +45,8 @@ def test_extra_variation_and_zeros_are_measured():
 
 
 def test_units_and_redundant_columns_change_nothing_and_blank_rows_are_left_out():
-    outcome, x = grid_outcome(np.random.default_rng(0).poisson(SIZE / 9), SIZE), X[:, 0].copy()
+    outcome = grid_outcome(np.random.default_rng(0).poisson(SIZE / 9), SIZE)
+    x = X[:, 0].copy()
     x[7] = np.nan
     plain = overdispersion(outcome, matrix(x=x))
     assert list(np.flatnonzero(np.isnan(plain.residuals))) == [7]
