@@ -8,7 +8,24 @@ from difflib import get_close_matches
 class InputError(ValueError):
     """Something the user gave cannot be used. The message names the cause and the way out.
 
-    `field` is the keyword at fault, when one is; the app uses it to put the message beside a control.
+    Parameters
+    ----------
+    message : str
+        The cause, and the way out.
+    field : str, optional
+        The keyword at fault, when one is. The app uses it to put the message beside a control.
+
+    Attributes
+    ----------
+    field : str or None
+        As above.
+
+    Examples
+    --------
+    >>> try:
+    ...     sa.ratios(study, "no such column", exposure="births_1974")
+    ... except sa.InputError as error:
+    ...     print(error)
     """
 
     def __init__(self, message: str, field: str | None = None) -> None:
@@ -28,7 +45,9 @@ def listing(items: Iterable[object], most: int = 5) -> str:
 
 def count(number: int, noun: str, plural: str | None = None) -> str:
     """A number with its noun: '1 area', '3,085 areas'."""
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+    if number == 1:
+        return f"{number:,} {noun}"
+    return f"{number:,} {plural or noun + 's'}"
 
 
 def unknown(kind: str, name: object, choices: Iterable[object], field: str | None = None) -> InputError:

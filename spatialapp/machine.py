@@ -46,19 +46,23 @@ def cores() -> int:
 
 def limit() -> float:
     """The most bytes that one fit may need."""
-    if chosen := os.environ.get(SETTING):
-        with suppress(ValueError):
-            if float(chosen) > 0:
-                return float(chosen) * GB
-        raise InputError(f"{SETTING} must be a number of GB above 0, such as 16, not '{chosen}'.")
-    return SHARE_OF_MACHINE * memory().total
+    setting = os.environ.get(SETTING)
+    if not setting:
+        return SHARE_OF_MACHINE * memory().total
+    with suppress(ValueError):
+        if float(setting) > 0:
+            return float(setting) * GB
+    raise InputError(f"{SETTING} must be a number of GB above 0, such as 16, not '{setting}'.")
 
 
 def memory() -> Memory:
     """The least that the computer, and each control group around this process, allows."""
     computer = psutil.virtual_memory()
     limits = [Memory(computer.total, computer.available)]
-    limits += filter(None, (_memory_of(group, files) for group, files in _memory_groups()))
+    for group, files in _memory_groups():
+        of_group = _memory_of(group, files)
+        if of_group is not None:
+            limits.append(of_group)
     return Memory(total=min(each.total for each in limits), free=min(each.free for each in limits))
 
 
@@ -69,8 +73,8 @@ def _memory_groups() -> Iterator[tuple[Path, _MemoryFiles]]:
         if controllers and "memory" not in controllers.split(","):
             continue
         files = _VERSION_1 if controllers else _VERSION_2
-        own = PurePosixPath(name.lstrip("/"))
-        for group in (own, *own.parents):
+        innermost = PurePosixPath(name.lstrip("/"))
+        for group in (innermost, *innermost.parents):
             yield _CGROUPS / files.folder / group, files
 
 

@@ -17,6 +17,7 @@ from spatialapp.errors import InputError
 
 # A full disk, a full quota, and a limit on the size of one file.
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_RETRY_PAUSES_S = (0.05, 0.2, 0.5)
 
 
 class NoRoom(InputError):
@@ -34,7 +35,7 @@ def check_writable(path: Path) -> None:
 
 def _replace(new: Path, path: Path) -> None:
     """Windows refuses while either file is open, as it is for a moment to a virus scanner or to another tab."""
-    for pause in (0.05, 0.2, 0.5):
+    for pause in _RETRY_PAUSES_S:
         with suppress(PermissionError):
             new.replace(path)
             return
@@ -63,14 +64,14 @@ def replacing(path: Path, private: bool = False) -> Iterator[Path]:
 
 def _not_written(path: Path, error: OSError) -> InputError:
     reason = error.strerror or str(error)
-    words = f"'{path}' could not be written ({reason}). Any older file is unchanged."
+    message = f"'{path}' could not be written ({reason}). Any older file is unchanged."
     if error.errno in NO_ROOM:
-        no_room = NoRoom(f"{words} Make room, or choose another disk.", "out")
+        no_room = NoRoom(f"{message} Make room, or choose another disk.", "out")
         no_room.reason = reason
         return no_room
     if isinstance(error, PermissionError):
-        return InputError(f"{words} Close any program that has it open.", "out")
-    return InputError(words, "out")
+        return InputError(f"{message} Close any program that has it open.", "out")
+    return InputError(message, "out")
 
 
 @contextmanager

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from spatialapp.data.reading.files import FilePath
 from spatialapp.export import exporting
-from spatialapp.export.exporting import Choices, Notes
+from spatialapp.export.choices import Choices
+from spatialapp.export.exporting import Notes
 from spatialapp.inference.common.chains import Progress
 from spatialapp.project import project_file
 from spatialapp.project.project import Project

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from spatialapp.data.outcomes.ledger import account, sentence
+from spatialapp.data.outcomes.ledger import account, remarks, sentence
 from spatialapp.data.outcomes.outcome import Denominator, Outcome
 from spatialapp.data.outcomes.ratios import check_ratios, ratio_table
 from spatialapp.data.reading.files import FilePath
@@ -157,6 +157,12 @@ class Ratios:
     """
 
     outcome: Outcome
+
+    @property
+    def warnings(self) -> list[str]:
+        """Notes on the data, as a list of sentences."""
+        notes = [*self.outcome.study.notes, *remarks(self.outcome), *self.outcome.notes]
+        return list(dict.fromkeys(notes))
 
     def table(self, level: float = 0.95) -> pd.DataFrame:
         """Each area's raw ratio, with its exact interval.

@@ -1,5 +1,11 @@
-"""The command line."""
+"""The command line.
 
-from spatialapp.cli.commands import main
+`program` is the command `spatialapp` itself. Each of `commands` takes its `options`, calls a function of
+`spatialapp.api`, and leaves the result to `saving` and `printing`. `windows` expands paths where the shell does not.
+
+Scientific libraries are imported inside functions throughout, so that --help is instant.
+"""
+
+from spatialapp.cli.program import main
 
 __all__ = ["main"]

@@ -9,9 +9,20 @@ from typing import TYPE_CHECKING
 import click
 
 from spatialapp.errors import InputError
+from spatialapp.writing import check_writable
 
 if TYPE_CHECKING:
+    from spatialapp.data.study import Study
     from spatialapp.project.project import Project
+
+
+def check_out(out: Path | None, study: "Study") -> None:
+    """Refuse, before any fitting, a place where the result could not be saved."""
+    from spatialapp.data.reading.files import check_not_input
+
+    if out:
+        check_writable(out.expanduser())
+        check_not_input(out, study.sources, "out")
 
 
 @contextmanager
@@ -29,19 +40,22 @@ def saving(project: "Project", out: Path | None) -> Iterator[None]:
 
 
 def _try_to_save(project: "Project", path: Path) -> InputError | None:
-    from spatialapp.project import project_file
+    """The failure, if there is one."""
+    from spatialapp.api.files import save_project
 
     try:
-        project_file.save(project, path)
+        save_project(project, path)
     except InputError as error:
         return error
     return None
 
 
 def _rescue(project: "Project", out: Path, failure: InputError) -> None:
+    """Keep the results somewhere else. Unless the user chose that place, the command still ends with an error."""
     from spatialapp.project.autosave import KEPT_DAYS
 
-    if spare := _spare_copy(project, out.name):
+    spare = _spare_copy(project, out.name)
+    if spare:
         raise InputError(
             f"{failure} The results were saved as '{spare}' instead. Move that file: it is deleted after "
             f"{KEPT_DAYS} days.",

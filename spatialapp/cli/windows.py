@@ -18,16 +18,21 @@ def with_paths_expanded(arguments: Sequence[str], commands: click.Group) -> list
     expanded: list[str] = []
     previous = ""
     for argument in arguments:
-        is_text = previous in takes_text or argument.partition("=")[0] in takes_text
+        flag, _, _ = argument.partition("=")
+        is_text = previous in takes_text or flag in takes_text
         expanded += [argument] if is_text else _paths(argument)
         previous = argument
     return expanded
 
 
 def _text_options(commands: click.Group) -> set[str]:
-    parameters = (each for command in (commands, *commands.commands.values()) for each in command.params)
-    with_values = (each for each in parameters if isinstance(each, click.Option) and not each.is_flag)
-    return {name for option in with_values if not _takes_path(option) for name in option.opts}
+    """The flags, of any command, whose value is not a path."""
+    flags = set()
+    for command in (commands, *commands.commands.values()):
+        for option in command.params:
+            if isinstance(option, click.Option) and not option.is_flag and not _takes_path(option):
+                flags.update(option.opts)
+    return flags
 
 
 def _takes_path(option: click.Option) -> bool:

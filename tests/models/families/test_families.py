@@ -2,6 +2,8 @@
 
 import jax
 import jax.numpy as jnp
+from itertools import product
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -86,15 +88,17 @@ CASES = {
     ("gaussian", "variance"): (-1.5, np.log(3), lambda y, mu, d: stats.norm.pdf(y, mu, np.exp(d / 2)), 3),
 }
 
+
+def likelihoods_of(family):
+    links = [link.name for link in family.links]
+    forms = [form.name for form in family.forms] or [None]
+    inflations = [False, True] if family.support is COUNTS else [False]
+    for link, form, zero in product(links, forms, inflations):
+        yield pytest.param(Likelihood.of(family.name, link, form, zero), id=f"{family.name}-{link}-{form}-{zero}")
+
+
 every_likelihood = pytest.mark.parametrize(
-    "likelihood",
-    [
-        pytest.param(Likelihood.of(family.name, link.name, form, zero), id=f"{family.name}-{link.name}-{form}-{zero}")
-        for family in FAMILIES.values()
-        for link in family.links
-        for form in [form.name for form in family.forms] or [None]
-        for zero in ([False, True] if family.support is COUNTS else [False])
-    ],
+    "likelihood", [likelihood for family in FAMILIES.values() for likelihood in likelihoods_of(family)]
 )
 
 

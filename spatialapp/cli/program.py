@@ -1,33 +1,39 @@
-"""The `spatialapp` command. Each subcommand loads what it needs when it runs, so that --help is instant."""
+"""The command `spatialapp`, which opens the app or hands over to a subcommand."""
 
 import gc
 import os
 import platform
 import sys
 from collections.abc import Sequence
-from typing import Any
+from typing import Any  # noqa: TID251  (`main` passes on whatever click takes)
 
 import click
 
 from spatialapp import __version__
-from spatialapp.cli import comparisons, experiments, files, fits, output, studies
+from spatialapp.cli.commands import comparisons, experiments, files, fits, studies
+from spatialapp.cli.options.common import scheduler_option
+from spatialapp.cli.printing import console
 from spatialapp.cli.windows import with_paths_expanded
 from spatialapp.errors import InputError
 from spatialapp.writing import NO_ROOM
 
 
 class _Refusal(click.ClickException):
+    """Bad input: a message with no traceback, and the status of a usage error."""
+
     exit_code = 2
 
 
-class _Commands(click.Group):
-    def main(self, args: Sequence[str] | None = None, *more: Any, **options: Any) -> Any:
+class _Program(click.Group):
+    """Prepares the arguments for Windows, and turns the errors that users can mend into messages."""
+
+    def main(self, args: Sequence[str] | None = None, *more: Any, **options: Any) -> Any:  # noqa: ANN401
         if args is None and platform.system() == "Windows":
             args = with_paths_expanded(sys.argv[1:], self)
         return super().main(args, *more, **options, windows_expand_args=False)
 
-    def invoke(self, ctx: click.Context) -> Any:
-        output.forgive_encoding()
+    def invoke(self, ctx: click.Context) -> object:
+        console.forgive_encoding()
         try:
             return super().invoke(ctx)
         except InputError as error:
@@ -35,13 +41,13 @@ class _Commands(click.Group):
         except OSError as error:
             if error.errno not in NO_ROOM:
                 raise
-            output.drop_unwritten()
+            console.drop_unwritten()
             raise _Refusal(
                 f"The output could not all be written ({error.strerror}). Make room, or send it to another disk."
             ) from None
 
 
-@click.group(cls=_Commands, invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=_Program, invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})
 @click.option(
     "--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="The app's port; any free one by default."
 )
@@ -53,11 +59,11 @@ class _Commands(click.Group):
     metavar="GB",
     help="The most that one fit may need; by default, 3/4 of this computer's.",
 )
-@experiments.scheduler_option
+@scheduler_option
 @click.version_option(__version__)
 @click.pass_context
 def main(
-    ctx: click.Context, port: int, no_browser: bool, window: bool, memory: float | None, scheduler: str | None
+    ctx: click.Context, *, port: int, no_browser: bool, window: bool, memory: float | None, scheduler: str | None
 ) -> None:
     """Bayesian spatial regression and disease mapping. With no command, opens the app."""
     if memory:
@@ -67,17 +73,21 @@ def main(
             f"Put --scheduler after the command's name: spatialapp {ctx.invoked_subcommand} --scheduler ..."
         )
     if ctx.invoked_subcommand is None:
-        # Collecting garbage among what the libraries define would take a quarter of the time that they need to load.
-        gc.disable()
-        from spatialapp.layouts.analysis.runs import ExperimentRun
-        from spatialapp.layouts.hosting.server import serve
-        from spatialapp.workers.cluster import connected
+        _open_app(ctx, port, scheduler, in_browser=not no_browser, in_window=window)
 
-        gc.freeze()
-        gc.enable()
-        if scheduler:
-            ExperimentRun.cluster = ctx.with_resource(connected(scheduler))
-        serve(port, not no_browser, window)
+
+def _open_app(ctx: click.Context, port: int, scheduler: str | None, *, in_browser: bool, in_window: bool) -> None:
+    # Collecting garbage among what the libraries define would take a quarter of the time that they need to load.
+    gc.disable()
+    from spatialapp.layouts.analysis.runs import ExperimentRun
+    from spatialapp.layouts.hosting.server import serve
+    from spatialapp.workers.cluster import connected
+
+    gc.freeze()
+    gc.enable()
+    if scheduler:
+        ExperimentRun.cluster = ctx.with_resource(connected(scheduler))
+    serve(port, in_browser, in_window)
 
 
 @main.command("serve", context_settings={"ignore_unknown_options": True})

@@ -1,11 +1,12 @@
-"""What the commands print. Users' text is never read as markup."""
+"""Tables, notes, JSON and the progress bar. Users' text is never read as markup."""
 
 import json
+import math
 import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -14,17 +15,26 @@ if TYPE_CHECKING:
 
     from spatialapp.inference.common.chains import Progress
 
+NOTE = "Note: "
+# A bar that reaches its total stops its clock, though another stage may follow.
+_BAR_TOTAL = 1.001
+
 
 @contextmanager
 def progress_bar() -> Iterator["Progress"]:
+    """A bar on the standard error, if someone is watching it."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
     console = Console(stderr=True)
-    columns = TextColumn("{task.description:<22}"), BarColumn(), TimeElapsedColumn()
+    columns = [TextColumn("{task.description:<22}"), BarColumn(), TimeElapsedColumn()]
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("Starting", total=1.001)
-        yield lambda stage, share: bar.update(task, description=stage, completed=share)
+        task = bar.add_task("Starting", total=_BAR_TOTAL)
+
+        def show(stage: str, share: float) -> None:
+            bar.update(task, description=stage, completed=share)
+
+        yield show
 
 
 def forgive_encoding() -> None:
@@ -42,13 +52,14 @@ def drop_unwritten() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def print_json(value: Any) -> None:
+def print_json(value: object) -> None:
     from spatialapp.plain import plain
 
     click.echo(json.dumps(plain(value), allow_nan=False))
 
 
 def print_table(title: str, table: "pd.DataFrame") -> None:
+    """An empty table prints nothing, not even its title."""
     from spatialapp.wording.quantities import number
 
     if len(table):
@@ -57,15 +68,24 @@ def print_table(title: str, table: "pd.DataFrame") -> None:
 
 
 def to_one_decimal(table: "pd.DataFrame") -> "pd.DataFrame":
-    return table.map(lambda value: f"{value:.1f}".replace("nan", "") if isinstance(value, float) else value)
+    """For scores, whose differences matter and whose leading digits do not."""
+
+    def as_text(value: object) -> object:
+        if not isinstance(value, float):
+            return value
+        return "" if math.isnan(value) else f"{value:.1f}"
+
+    return table.map(as_text)
 
 
-def print_aside(words: str) -> None:
-    """News for someone who is watching, above the progress bar."""
+def print_aside(news: str) -> None:
+    """For someone who is watching, above the progress bar."""
     if sys.stderr.isatty():
-        print(words, file=sys.stderr)
+        print(news, file=sys.stderr)
 
 
 def print_notes(notes: Iterable[str], prefix: str = "") -> None:
-    if lines := [prefix + note for note in notes]:
+    """A paragraph with a line for each note, if there are any."""
+    lines = [prefix + note for note in notes]
+    if lines:
         click.echo("\n" + "\n".join(lines))

@@ -1,0 +1,1 @@
+"""The subcommands, in the order of an analysis: `studies`, `fits`, `comparisons`, `experiments` and `files`."""

@@ -1,0 +1,66 @@
+"""Prints one fit."""
+
+import click
+
+from spatialapp.cli.printing.console import NOTE, print_notes, print_table
+from spatialapp.data.outcomes import ledger
+from spatialapp.results.covariates.contrasts import contrasts, usual_units
+from spatialapp.results.draws.varying import selection_sentence
+from spatialapp.results.fit import Fit
+from spatialapp.results.meaning import fitted_sentence
+from spatialapp.results.scores.scoring import Scoring
+from spatialapp.wording.contrasts import leading, sentence
+from spatialapp.wording.quantities import number
+
+SHOWN_AREAS = 10
+
+
+def print_fit(fit: Fit, level: float, threshold: float | None) -> None:
+    click.secho(f"{fit.spec.formula}   ({fit.spec.family}, {fit.diagnostics.sampler} sampler)", bold=True)
+    click.echo(f"Verdict: {fit.verdict}. {fit.diagnostics.sentence}")
+    click.echo(ledger.sentence(fit.ledger()))
+    _print_parameters(fit, level)
+    _print_highest_areas(fit, level, threshold)
+    _print_changes(fit, level)
+    _print_criticism(fit)
+
+    printed_above = (fit.diagnostics.sentence, *fit.checks.warnings)
+    print_notes([note for note in fit.warnings if note not in printed_above], NOTE)
+
+
+def _print_parameters(fit: Fit, level: float) -> None:
+    print_table(f"Parameters, with {level * 100:g}% intervals", fit.summary(level))
+    if fit.likelihood.link.ratio:
+        print_table(f"{fit.likelihood.link.ratio}s", fit.ratios(level=level))
+    print_table("Marginal effects at the means", fit.marginal_effects(level))
+    effects = leading(contrasts(fit, usual_units(fit), level))
+    print_notes(sentence(fit, effect, level) for effect in effects)
+
+
+def _print_highest_areas(fit: Fit, level: float, threshold: float | None) -> None:
+    highest = fit.areas(level, threshold).nlargest(SHOWN_AREAS, "fitted_mean")
+    labels = ["name", "time"] if fit.periods else ["name"]
+    columns = [*labels, "observed", "fitted_mean", "fitted_lower", "fitted_upper", "exceedance"]
+    quantity = fit.spec.denominator.label.lower()
+    above = number(fit.threshold if threshold is None else threshold)
+    print_table(f"Highest areas: {quantity}, and the chance that it exceeds {above} (all: --json)", highest[columns])
+    print_notes([fitted_sentence(fit)])
+
+
+def _print_changes(fit: Fit, level: float) -> None:
+    """Over time, and in coefficients that vary. The tables of those are empty for a model without them."""
+    if fit.periods:
+        print_table("The whole map over time", fit.trend(level=level))
+    selection = fit.selection()
+    inclusion = fit.inclusion()
+    labels = [f"{covariate}: {part}" for covariate, part in inclusion.index]
+    print_table("How each covariate acts: the probability of each state", selection.round(3))
+    print_table("Inclusion of each part", inclusion.set_axis(labels).round(3))
+    print_notes(selection_sentence(str(covariate), chances) for covariate, chances in selection.iterrows())
+
+
+def _print_criticism(fit: Fit) -> None:
+    criteria = fit.criteria().map("{:.1f}".format)
+    print_table(f"Criteria ({Scoring.of(fit).title.lower()} for elpd_loo)", criteria.to_frame("").T)
+    print_table("Predictive checks", fit.checks.predictive)
+    print_notes([fit.checks.predictive_sentence, fit.checks.residual_sentence])
