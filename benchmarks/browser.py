@@ -44,12 +44,15 @@ PAINTS = f"({FIGURES})('map')[0]._render_count"
 
 def voronoi_map(areas):
     """Cells with wavy borders over 600 by 400 km, with counts whose risk is smooth."""
-    rng, frame = np.random.default_rng(0), shapely.box(0, 0, 6e5, 4e5)
-    points, width = rng.uniform(size=(areas, 2)) * [6e5, 4e5], (frame.area / areas) ** 0.5
+    rng = np.random.default_rng(0)
+    frame = shapely.box(0, 0, 6e5, 4e5)
+    points = rng.uniform(size=(areas, 2)) * [6e5, 4e5]
+    width = (frame.area / areas) ** 0.5
     cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(points), extend_to=frame, ordered=True))
     cells = shapely.segmentize(shapely.intersection(cells, frame), width / 6.5)
     cells = shapely.transform(cells, lambda xy: np.round(xy + 0.03 * width * np.sin(9 * xy[:, ::-1] / width), 2))
-    x, expected = rng.normal(size=areas), rng.gamma(3, 4, areas)
+    x = rng.normal(size=areas)
+    expected = rng.gamma(3, 4, areas)
     risk = np.exp(0.15 * x + 0.3 * np.sin(points / [4e4, 6e4]).prod(axis=1) + rng.normal(0, 0.1, areas))
     table = {"id": [f"A{k:05}" for k in range(areas)], "cases": rng.poisson(expected * risk), "expected": expected}
     return gpd.GeoDataFrame(table | {"x": x}, geometry=cells, crs=27700)
@@ -70,7 +73,9 @@ class Meter:
     """Reads the page's CPU time and the bytes that it has received."""
 
     def __init__(self, page):
-        self.page, self.received, self._tools = page, 0, page.context.new_cdp_session(page)
+        self.page = page
+        self.received = 0
+        self._tools = page.context.new_cdp_session(page)
         self._tools.send("Performance.enable", {"timeDomain": "threadTicks"})
         page.on("websocket", lambda socket: socket.on("framereceived", self._count))
 
@@ -83,7 +88,8 @@ class Meter:
 
     def of(self, action, *arguments):
         """CPU ms, wall ms and bytes, and what the action returns."""
-        before, result = self.read(), action(*arguments)
+        before = self.read()
+        result = action(*arguments)
         return *(self.read() - before), result or 0
 
 
@@ -93,7 +99,8 @@ def first_paint(meter, server, url):
     def chromium():
         return cpu_of(each for each in psutil.Process().children(recursive=True) if "chrom" in each.name())
 
-    page, before = meter.page, chromium()
+    page = meter.page
+    before = chromium()
     page.goto(url)
     page.get_by_text("Sudden infant deaths").wait_for()
     page.evaluate(FRAME)
@@ -120,7 +127,8 @@ def recolour(page, title):
 
 def pan(meter):
     """The cost of each step of a drag, and of drawing the map again when it is let go."""
-    page, (x, y) = meter.page, point_of(meter.page, 0)
+    page = meter.page
+    (x, y) = point_of(meter.page, 0)
     page.wait_for_timeout(1500)
     page.mouse.move(x, y)
     page.mouse.down()
@@ -175,10 +183,13 @@ def while_fitting(meter):
 def main(folder, sizes):
     os.environ["SPATIALAPP_AUTOSAVE"] = "off"
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-    paths, launches, log = [project(folder, areas) for areas in sizes], [], folder / "log.txt"
+    paths = [project(folder, areas) for areas in sizes]
+    launches = []
+    log = folder / "log.txt"
     for last in (False, False, True):
         with open_page() as page, running([sys.executable, "-m", "spatialapp", "--no-browser"], log) as server:
-            meter, url = Meter(page), printed(server, log, r"http://127\.0\.0\.1:\d+/\w+/")
+            meter = Meter(page)
+            url = printed(server, log, r"http://127\.0\.0\.1:\d+/\w+/")
             launches.append(first_paint(meter, server, url))
             if not last:
                 continue

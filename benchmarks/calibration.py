@@ -16,7 +16,9 @@ from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import Sampling
 
 # With 199 draws there are 200 ranks, so the central 50% and 95% of them are whole numbers.
-DRAWS, EVERY, BINS = 199, 3, 10
+DRAWS = 199
+EVERY = 3
+BINS = 10
 
 
 def ranks_of(study, spec, seed, sampler):
@@ -35,7 +37,8 @@ def main(options):
     for number, (name, (spec, repeats)) in enumerate(MODELS.items()):
         if not all(word in name for word in options.words):
             continue
-        study, seeds = small_study(np.random.default_rng(0), repeats), 100_000 * number + np.arange(options.sets)
+        study = small_study(np.random.default_rng(0), repeats)
+        seeds = 100_000 * number + np.arange(options.sets)
         ranks, samplers = zip(*(ranks_of(study, spec, int(seed), options.sampler) for seed in seeds), strict=True)
         ranks = np.array(ranks)
         half, most = (np.mean(np.abs(ranks - DRAWS / 2) < level * (DRAWS + 1) / 2, axis=0) for level in (0.5, 0.95))

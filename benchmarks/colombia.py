@@ -70,7 +70,8 @@ def print_estimates(fits, paper):
     names = max((list(paper[model]["values"]) for model in fits), key=len)
     rows = [[f"`{name}`"] for name in names]
     for model, fit in fits.items():
-        ours, theirs = fit.summary(), paper[model]["values"]
+        ours = fit.summary()
+        theirs = paper[model]["values"]
         for name, row in zip(names, rows, strict=True):
             if name in theirs:
                 pairs = [ours.loc[name, ["mean", "sd"]], (theirs[name]["value"], theirs[name]["sd"])]
@@ -87,10 +88,12 @@ def main():
     arguments = parser.parse_args()
     folder = arguments.folder
     study = sa.load(folder / "map.geojson", folder / "data.csv", id="area_id", neighbours=folder / "edges.csv")
-    paper, fits = published(folder), {name: fit_model(study, name, arguments.sampler) for name in MODELS}
+    paper = published(folder)
+    fits = {name: fit_model(study, name, arguments.sampler) for name in MODELS}
     rows = []
     for name, fit in fits.items():
-        ours, theirs = fit.criteria(), paper[name]
+        ours = fit.criteria()
+        theirs = paper[name]
         figures = ours["dic"], theirs["dic"], ours["waic"], theirs["waic"], ours["elpd_loo"]
         unreliable = int((fit.row_facts["pareto_k"] > 0.7).sum())
         rows.append([name, fit.verdict, *(f"{figure:.1f}" for figure in figures), str(unreliable)])

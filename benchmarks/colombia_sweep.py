@@ -32,7 +32,8 @@ PAPER = [
 
 def timed(*arguments):
     """Workers outlive their parent by a moment, so the clock of every process is read while they run."""
-    command, clocks = [sys.executable, "-m", "spatialapp", *arguments, *OPTIONS], {}
+    command = [sys.executable, "-m", "spatialapp", *arguments, *OPTIONS]
+    clocks = {}
     with tempfile.TemporaryFile() as output:
         process = psutil.Popen(command, stdout=output, env=os.environ | {"SPATIALAPP_CACHE": "off"})
         while True:
@@ -51,7 +52,8 @@ sweep, together = timed("sweep", "--vary", "inverse_dispersion", "--over", "gamm
 apart = sum(timed("fit", "--prior", f"inverse_dispersion={prior}")[1] for prior in PRIOR_SETS["gamma_series"])
 header("Prior on 1 / τ", "NBI", "lag", "τ", "Its sd", "DIC", "WAIC")
 for fit, paper in zip(sweep["fits"], PAPER, strict=True):
-    found, criteria = fit["parameters"], fit["criteria"]
+    found = fit["parameters"]
+    criteria = fit["criteria"]
     ours = *(found[name]["mean"] for name in ("NBI", "lag", "dispersion")), found["dispersion"]["sd"]
     pairs = zip((*ours, criteria["dic"], criteria["waic"]), paper, strict=True)
     row(fit["prior"], *(f"{a:.{4 if b < 1 else 1}f} ({b:.{4 if b < 1 else 1}f})" for a, b in pairs))

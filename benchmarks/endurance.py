@@ -31,7 +31,8 @@ TABS = [(SIDS, 100), ("Poverty, Georgia", 159), ("Simulated cases, France", 94),
 def launched(*options):
     """At the end, Ctrl+C must leave no process."""
     with tempfile.TemporaryDirectory() as folder:
-        log, env = Path(folder, "log.txt"), os.environ | {"SPATIALAPP_AUTOSAVE": folder}
+        log = Path(folder, "log.txt")
+        env = os.environ | {"SPATIALAPP_AUTOSAVE": folder}
         with running([sys.executable, "-m", "spatialapp", "--no-browser", *options], log, env=env) as app:
             with open_page() as page:
                 yield app, printed(app, log, r"http://127\.0\.0\.1:\d+/\w+/"), page
@@ -85,7 +86,8 @@ def seconds_to_switch(pages):
 
 def tabs():
     with launched() as (app, url, first):
-        pages, owned = [first, *(first.context.new_page() for _ in TABS[1:])], []
+        pages = [first, *(first.context.new_page() for _ in TABS[1:])]
+        owned = []
         for page, (title, _) in zip(pages, TABS, strict=True):
             open_example(page, url, title)
             page.get_by_text("Sampling", exact=True).click()

@@ -56,7 +56,8 @@ for title, (folder, edges, model) in CASES.items():
         f"{ours[0].sum():.2f} ± {ours.sum(axis=1).std(ddof=1):.2f}",
         f"{exact.sum():.2f} ± {np.linalg.norm(errors):.2f}",
     )
-    unreliable, worst = (fits[0].row_facts["pareto_k"] > 0.7).sum(), np.abs(z).argmax()
+    unreliable = (fits[0].row_facts["pareto_k"] > 0.7).sum()
+    worst = np.abs(z).argmax()
     row(
         title,
         *totals,

@@ -14,7 +14,8 @@ from scipy.special import ndtri
 import spatialapp as sa
 from spatialapp.experiments.scenarios import Scenario, Truth
 
-HARMONIC_MEAN, TOTAL = 23.35, 3850
+HARMONIC_MEAN = 23.35
+TOTAL = 3850
 
 
 def expected_counts(size, spread):
@@ -22,7 +23,8 @@ def expected_counts(size, spread):
     return values * HARMONIC_MEAN * (1 / values).mean()
 
 
-folder, rng = Path(sys.argv[1]), np.random.default_rng(2007)
+folder = Path(sys.argv[1])
+rng = np.random.default_rng(2007)
 study = sa.load(folder / "map.geojson", folder / "data.csv", id="area_id")
 size = len(study.ids)
 spread = brentq(lambda spread: expected_counts(size, spread).sum() - TOTAL, 0.1, 2)

@@ -25,7 +25,8 @@ def smooth(rng, graph):
 
 
 def main():
-    rng, study = np.random.default_rng(1), example("north-carolina-sids")
+    rng = np.random.default_rng(1)
+    study = example("north-carolina-sids")
     deprivation = (smooth(rng, study.neighbours) + rng.normal(size=100)) / 2**0.5
     risk = np.exp(0.15 * deprivation + 0.15 * smooth(rng, study.neighbours))
     shares = SHARES * np.exp(0.15 * np.outer(smooth(rng, study.neighbours), np.arange(4)))

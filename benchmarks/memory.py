@@ -27,7 +27,8 @@ from spatialapp.results.fitting import run_fit
 def simulated(areas, terms, rows=1, covariates=1, parts=1):
     rng = np.random.default_rng(0)
     points, edges = triangulation(rng, areas)
-    area, field = np.repeat(np.arange(areas), rows), smooth_field(rng, edges)
+    area = np.repeat(np.arange(areas), rows)
+    field = smooth_field(rng, edges)
     table = pd.DataFrame(rng.normal(size=(len(area), covariates))).add_prefix("x")
     formula = f"y ~ {' + '.join(table)} + {terms}"
     table["y"] = rng.poisson(20 * np.exp(0.2 * table["x0"] + 0.3 * field[area]))
@@ -78,8 +79,11 @@ def peak():
 
 def measure(name):
     problem, options, seconds = CASES[name]
-    (study, spec), sampling, stages = problem(), Sampling(**options), ["Preparing"]
-    estimate, start = memory.estimate(resolve(study, spec), sampling), time.process_time()
+    (study, spec) = problem()
+    sampling = Sampling(**options)
+    stages = ["Preparing"]
+    estimate = memory.estimate(resolve(study, spec), sampling)
+    start = time.process_time()
 
     def finish(stage):
         row(name, stage, f"{estimate / 1e9:.2f}", f"{peak() / 1e9:.2f}", f"{estimate / peak():.2f}")

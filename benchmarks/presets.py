@@ -63,7 +63,8 @@ def main(choice, *words):
         except InputError as error:
             row(name, f"refused: {error}")
             continue
-        least, spent = min(d.min_ess, d.min_tail_ess), time.process_time() - start
+        least = min(d.min_ess, d.min_tail_ess)
+        spent = time.process_time() - start
         row(name, d.verdict, d.sampler, f"{least:.0f}", f"{d.max_rhat:.3f}", f"{d.transitions:,}", f"{spent:.0f}")
 
 

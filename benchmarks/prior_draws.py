@@ -7,7 +7,8 @@ from scipy.linalg import null_space
 from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
 
-SD, SHARE = "half_normal(0.5)", "beta(2, 2)"
+SD = "half_normal(0.5)"
+SHARE = "beta(2, 2)"
 TERM_PRIORS = {
     "bym2": {"sd": SD, "mixing": SHARE},
     "bym": {"sd_spatial": SD, "sd_iid": SD},
@@ -19,7 +20,8 @@ TERM_PRIORS = {
     "sar": {"sd": SD, "rho": "beta(2, 4)"},
     "gp": {"sd": SD, "range": "gamma(4, 0.2)"},
 }
-RATE, TRIALS = {"exposure": "n"}, {"trials": "n"}
+RATE = {"exposure": "n"}
+TRIALS = {"trials": "n"}
 
 
 def spec_of(family, term, mean, dispersion=None, dispersion_term=None, zero=None, **options):
@@ -54,7 +56,9 @@ def draw(rng, study, spec):
     stand_in = np.resize([0.3, 0.6] if spec.family in ("beta", "gamma", "exponential") else [1, 2], len(study.table))
     model = resolve(with_outcome(study, stand_in), spec)
     truth = {parameter.name: parameter.prior.distribution.rvs(random_state=rng) for parameter in model.parameters}
-    etas, fields, size = {}, [], model.outcome.size
+    etas = {}
+    fields = []
+    size = model.outcome.size
     for predictor in model.predictors:
         etas[predictor.name] = predictor.matrix.to_numpy(float) @ [truth[c.name] for c in predictor.coefficients]
         for term in predictor.terms:

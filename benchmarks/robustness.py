@@ -25,14 +25,16 @@ from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import Sampling
 from spatialapp.results.fitting import run_fit
 
-SLOPES, REPLICATES = [0, 0.12, 0.21, 0.33], 400
+SLOPES = [0, 0.12, 0.21, 0.33]
+REPLICATES = 400
 GRIDS = [{"correlation": [0, 0.4, 0.9, 0.95, 0.98]}, {"correlation": 0.95, "multiple": [2, 0.1]}]
 KEYS = ["multiple", "correlation", "slope", "model"]
 FORMATS = {"mean_estimate": ".3f", "mean_posterior_sd": ".4f", "sd_estimate": ".4f", "coverage": ".3f", "power": ".3f"}
 
 
 def tables(options):
-    study, asked = sa.example("france-simulated"), {"expected": "simulated_expected", "resume": options.resume}
+    study = sa.example("france-simulated")
+    asked = {"expected": "simulated_expected", "resume": options.resume}
     runs = [sa.simulate(study, slope=SLOPES, replicates=REPLICATES, **grid, **asked) for grid in GRIDS]
     paper = pd.read_csv(Path(__file__).with_name("robustness_paper.csv")).set_index(KEYS)
     ours = pd.concat([run.table() for run in runs]).set_index(KEYS).loc[paper.index]
@@ -46,10 +48,8 @@ def tables(options):
         pooled = (ours[name] + paper[name]) / 2
         error = np.sqrt(pooled * (1 - pooled) / REPLICATES) if name in ("coverage", "power") else ours[f"{name}_se"]
         for model, z in ((ours[name] - paper[name]) / (2**0.5 * error)).dropna().groupby("model", sort=False):
-            gap, ratio = (
-                (ours[name] - paper[name])[z.index].mean(),
-                ours[name][z.index].sum() / paper[name][z.index].sum(),
-            )
+            gap = (ours[name] - paper[name])[z.index].mean()
+            ratio = ours[name][z.index].sum() / paper[name][z.index].sum()
             worst = z.abs().idxmax()
             row(
                 name,
@@ -64,7 +64,8 @@ def tables(options):
 
 def placement(options):
     """At slope 0, the Poisson sd is about 1 / sqrt(sum of E (x - weighted mean)²), so the place of E counts."""
-    study, rng = sa.example("france-simulated"), np.random.default_rng(1)
+    study = sa.example("france-simulated")
+    rng = np.random.default_rng(1)
     expected = study.numbers("simulated_expected")
     header("Correlation", "Our expected counts", "Dealt anew: 2.5%, 50%, 97.5%")
     for correlation in (0, 0.95):
@@ -96,22 +97,23 @@ def speed(options):
     tasks = Simulation.plan(study, **asked, expected="simulated_expected", replicates=REPLICATES, seed=1).tasks()
     start = time.process_time()
     ours = pd.concat([task()["replicates"] for task in tasks.values()], ignore_index=True)
-    own, (areas, scenario, *_) = time.process_time() - start, next(iter(tasks.values())).args
+    own = time.process_time() - start
+    (areas, scenario, *_) = next(iter(tasks.values())).args
     plain = replace(BYM, formula="y ~ x", priors=BYM.priors[:2])
     header("NUTS fits", "Their CPU s", "Ours", "Ratio", "Gap in means, sd", "Ratio of sds")
     for title, (slopes_by, count) in LOOPS.items():
-        times, gaps = [], []
+        times = []
+        gaps = []
         for replicate in range(count + 1):
             data = replace(areas, table=Truth(areas, scenario).draw(scenario.rng(1, replicate)))
             start = time.process_time()
             for name, spec in {"poisson": plain, "bym": BYM}.items():
-                slopes, (mean, sd) = (
-                    slopes_by(data, spec, replicate),
-                    ours.loc[replicate, [f"{name}_mean", f"{name}_sd"]],
-                )
+                slopes = slopes_by(data, spec, replicate)
+                (mean, sd) = ours.loc[replicate, [f"{name}_mean", f"{name}_sd"]]
                 gaps.append([(slopes.mean() - mean) / sd, slopes.std() / sd])
             times.append(time.process_time() - start)
-        loop, (shifts, ratios) = REPLICATES * np.mean(times[1:]), np.transpose(gaps)
+        loop = REPLICATES * np.mean(times[1:])
+        (shifts, ratios) = np.transpose(gaps)
         agreement = f"{np.mean(shifts**2) ** 0.5:.3f}", f"{ratios.mean():.3f}"
         row(f"{title}, from {count} replicates", f"{loop:.0f}", f"{own:.0f}", f"{loop / own:.1f}", *agreement)
 

@@ -19,7 +19,8 @@ X = f"`{COVARIATE}`"
 
 def fits(folder):
     rng = np.random.default_rng(1)
-    share, x = rng.beta(4, 6, 19), rng.normal(size=19)
+    share = rng.beta(4, 6, 19)
+    x = rng.normal(size=19)
     study = grid_study(4, share=share, y=rng.binomial(20, share), n=20, x=x, group=[*"abc" * 6, "a"])
     spatial = [name for name, term in TERMS.items() if term.over == "areas"]
     for k, (name, family) in enumerate(FAMILIES.items()):

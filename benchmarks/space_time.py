@@ -40,10 +40,12 @@ def peak_gb():
 
 
 def timed(label, *arguments, **options):
-    wall, cpu = time.perf_counter(), time.process_time()
+    wall = time.perf_counter()
+    cpu = time.process_time()
     fit = sa.fit(*arguments, draws=DRAWS, **options)
     fit.to_dict()
-    found, unreliable = fit.diagnostics, int((fit.row_facts["pareto_k"] > 0.7).sum())
+    found = fit.diagnostics
+    unreliable = int((fit.row_facts["pareto_k"] > 0.7).sum())
     print(
         f"{label}: {fit.verdict} by {found.sampler}; least ESS {min(found.min_ess, found.min_tail_ess):.0f} "
         f"({found.slowest}), R-hat {found.max_rhat:.3f}; {found.transitions:,} transitions; "
@@ -55,7 +57,8 @@ def timed(label, *arguments, **options):
 
 
 def simulated(seed, preset="space_time_selection", size=46, coefficients=5):
-    formula, data = "cases ~ " + " + ".join(list(TRUTH)[: coefficients - 1]), study(seed, size, coefficients)
+    formula = "cases ~ " + " + ".join(list(TRUTH)[: coefficients - 1])
+    data = study(seed, size, coefficients)
     return timed(
         f"{preset}, data set {seed}", data, formula, expected="expected", preset=preset, default_priors=DEFAULT_PRIORS
     )
@@ -68,7 +71,8 @@ def gap_between_chains(fit):
 
 
 def judged(fit):
-    chances, gap = fit.selection(), gap_between_chains(fit)
+    chances = fit.selection()
+    gap = gap_between_chains(fit)
     truth = {name: round(float(chances.at[name, TRUTH[name]]), 3) for name in chances.index}
     right = all(chances.loc[name].idxmax() == TRUTH[name] for name in chances.index)
     print(f"  true states {truth}; all most probable: {right}; largest gap between chains {gap:.3f}", flush=True)
@@ -89,7 +93,8 @@ def scores(*seeds):
 def size(areas, coefficients):
     judged(fit := simulated(1, size=int(areas), coefficients=int(coefficients)))
     for name in ("x2", "x3"):
-        found, true = fit.varying(name), fit.study.table[f"true_{name}"].to_numpy()
+        found = fit.varying(name)
+        true = fit.study.table[f"true_{name}"].to_numpy()
         covered = found["lower"].le(true) & found["upper"].ge(true)
         print(f"  {name}: correlation {np.corrcoef(found['mean'], true)[0, 1]:.3f}, coverage {covered.mean():.2f}")
 
@@ -106,10 +111,12 @@ def homicides(areas):
 
 def panel(name, *types):
     if name == "homicides":
-        data, formula = sa.example("us-county-homicides-panel"), "homicides ~ deprivation + population_structure"
+        data = sa.example("us-county-homicides-panel")
+        formula = "homicides ~ deprivation + population_structure"
         denominator = {"exposure": "person_years", "per": 100_000}
     else:
-        (folder, formula), denominator = PANELS[name], {"expected": "expected"}
+        (folder, formula) = PANELS[name]
+        denominator = {"expected": "expected"}
         data = sa.load(next((SHARED / folder).glob("map.*")), SHARED / folder / "data.csv", id="area_id", time="year")
     for kind in types or [1]:
         timed(f"{name}, type {kind}", data, f"{formula} + bym2() + rw1() + interaction(type={kind})", **denominator)

@@ -34,7 +34,8 @@ def counties(size=46):
 
 def simulated(seed, size=46, coefficients=5):
     """The table, with the true coefficient of each covariate that has an effect."""
-    rng, places = np.random.default_rng(seed), counties(size)
+    rng = np.random.default_rng(seed)
+    places = counties(size)
     east = places["east"] > places["east"].median()
     quarters = 2 * east + (places["north"] > places.groupby(east)["north"].transform("median"))
     bands = pd.qcut(places["north"] - places["east"], 5, labels=False)
@@ -43,11 +44,13 @@ def simulated(seed, size=46, coefficients=5):
     gamma = {name: rng.normal(0, variance**0.5, PERIODS).cumsum() for name, variance in (("x2", 0.5), ("x4", 1))}
     table = places[["area_id", "name"]].merge(pd.DataFrame({"period": np.arange(1, PERIODS + 1)}), how="cross")
     table["expected"] = (places["population"] / places["population"].mean()).repeat(PERIODS).to_numpy().round(4)
-    eta, truths = 1.0, {}
+    eta = 1.0
+    truths = {}
     for name in list(TRUTH)[: coefficients - 1]:
         table[name] = rng.uniform(size=len(table)).round(4)
         true = np.full((size, PERIODS), 1.0 * (TRUTH[name] != "none")) + beta.get(name, 0) + gamma.get(name, 0)
-        eta, truths[f"true_{name}"] = eta + table[name] * true.ravel(), true.ravel().round(4)
+        eta = eta + table[name] * true.ravel()
+        truths[f"true_{name}"] = true.ravel().round(4)
     table.insert(3, "cases", rng.poisson(table["expected"] * np.exp(eta)))
     return table.assign(**{name: truths[name] for name in ("true_x2", "true_x3", "true_x4")})
 

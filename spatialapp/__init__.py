@@ -9,10 +9,10 @@ from spatialapp.errors import InputError
 
 if TYPE_CHECKING:
     from spatialapp.api.experiments import search, simulate, sweep
-    from spatialapp.api.judging import compare, cross_validate, power_scaling
-    from spatialapp.api.rerun import run
     from spatialapp.api.files import read_fit, read_project
     from spatialapp.api.fits import fit
+    from spatialapp.api.judging import compare, cross_validate, power_scaling
+    from spatialapp.api.rerun import run
     from spatialapp.api.studies import autocorrelation, exploration, ratios
     from spatialapp.data.examples import example
     from spatialapp.data.loading import load

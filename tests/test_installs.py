@@ -87,14 +87,17 @@ def log_in(page, name, password):
 
 
 def test_a_wheel_serves_a_team_behind_a_login_as_the_manual_says(scripts, tmp_path):
-    manual, port, log = (ROOT / "docs" / "serving.md").read_text("utf-8"), free_port(), tmp_path / "log.txt"
+    manual = (ROOT / "docs" / "serving.md").read_text("utf-8")
+    port = free_port()
+    log = tmp_path / "log.txt"
     (users := tmp_path / "users.json").write_text(re.search(r"```json\n(.*?)```", manual, re.S)[1], "utf-8")
     first, second = json.loads(users.read_bytes()).items()
     commands = re.findall(r"^spatialapp (serve .*)", manual, re.M)
     # The last has the options of the first, and more.
     assert all(command.startswith(commands[0]) for command in commands)
     command = [shutil.which("spatialapp", path=scripts), *commands[-1].replace("5006", str(port)).split()]
-    env, url = os.environ | {"SPATIALAPP_AUTOSAVE": str(tmp_path / "kept")}, f"http://127.0.0.1:{port}"
+    env = os.environ | {"SPATIALAPP_AUTOSAVE": str(tmp_path / "kept")}
+    url = f"http://127.0.0.1:{port}"
     with running(command, log, cwd=tmp_path, env=env) as process, open_page() as page:
         printed(process, log, "Starting Bokeh server with process id")
         family = (process, *process.children(recursive=True))

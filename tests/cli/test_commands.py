@@ -20,7 +20,8 @@ from tests.support import ROOT
 
 slow = pytest.mark.slow
 FOLDER = ROOT / "sample_data" / "north-carolina-sids"
-EXAMPLE, RATE = "--example north-carolina-sids", "--exposure births_1974 --per 1000"
+EXAMPLE = "--example north-carolina-sids"
+RATE = "--exposure births_1974 --per 1000"
 FORMULA = "sids_1974 ~ nonwhite_share_1974 + bym2()"
 MODEL = f"{RATE} --formula '{FORMULA}' --draws 100"
 FITTED = {"fitted_mean", "fitted_sd", "fitted_lower", "fitted_upper", "ess"}
@@ -122,7 +123,8 @@ def test_fit_predicts_a_missing_outcome_and_gives_null_for_an_unpopulated_area(f
 
 @slow
 def test_per_scales_the_rates_and_never_the_intercept():
-    thousand, one = answer(f"fit {EXAMPLE} {MODEL}"), answer(f"fit {EXAMPLE} {MODEL} --per 1")
+    thousand = answer(f"fit {EXAMPLE} {MODEL}")
+    one = answer(f"fit {EXAMPLE} {MODEL} --per 1")
     assert thousand["parameters"] == one["parameters"]
     assert thousand["areas"][0]["fitted_mean"] == pytest.approx(1000 * one["areas"][0]["fitted_mean"])
 
@@ -209,7 +211,8 @@ def test_folds_replace_the_leave_one_out_estimates():
 
 
 def test_the_lists_name_every_example_family_term_and_preset():
-    examples, models = printed("examples"), printed("models")
+    examples = printed("examples")
+    models = printed("models")
     assert all(name in examples for name in catalogue())
     assert all(f"  {name}: " in models for name in (*FAMILIES, *TERMS, *PRESETS))
 

@@ -16,7 +16,8 @@ def example_table(name):
 def write_files(folder):
     counties = gpd.read_file(SAMPLES / "north-carolina-sids" / "map.geojson")
     counties.rename(columns={"area_id": "fips"}).to_file(folder / "counties.gpkg")
-    sids, strata = example_table("north-carolina-sids"), example_table("north-carolina-registry-simulated")
+    sids = example_table("north-carolina-sids")
+    strata = example_table("north-carolina-registry-simulated")
     later = sids.filter(regex="fips|1979").rename(columns=lambda name: name.replace("1979", "1974"))
     first, second = (_cases(table) for table in (sids, later))
     income = np.random.default_rng(1).normal(30, 4, len(sids))
@@ -37,7 +38,8 @@ def write_files(folder):
 
 
 def _cases(sids):
-    cases, births = sids["sids_1974"], sids["births_1974"]
+    cases = sids["sids_1974"]
+    births = sids["births_1974"]
     return sids[["fips"]].assign(
         cases=cases, expected=births * cases.sum() / births.sum(), x=sids["nonwhite_share_1974"]
     )

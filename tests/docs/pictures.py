@@ -29,7 +29,8 @@ from tests.layouts.browser import (
 )
 from tests.support import ROOT
 
-SAMPLES, PICTURES = ROOT / "sample_data", ROOT / "docs" / "pictures"
+SAMPLES = ROOT / "sample_data"
+PICTURES = ROOT / "docs" / "pictures"
 
 
 def in_256_colours(shot):

@@ -45,7 +45,8 @@ def usual():
 
 @pytest.fixture
 def capped(page, monkeypatch):
-    plan, check = Simulation.plan.__func__, Sampling.__post_init__
+    plan = Simulation.plan.__func__
+    check = Sampling.__post_init__
 
     def fewer_replicates(cls, study, **asked):
         plan(cls, study, **asked)

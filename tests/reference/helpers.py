@@ -35,10 +35,12 @@ def assert_agree(draws, stated, record_property):
     is recorded for `--junitxml`.
     """
     assert stated and draws.keys() >= stated.keys()
-    misses, shares = {}, []
+    misses = {}
+    shares = []
     for name, target in stated.items():
         values = np.asarray(draws[name], dtype=float)
-        gap, error = abs(values.mean() - target["value"]), float(array_stats.mcse(values))
+        gap = abs(values.mean() - target["value"])
+        error = float(array_stats.mcse(values))
         shares.append(gap / target["tolerance"])
         if not gap <= target["tolerance"] + 2 * error:
             misses[name] = f"{values.mean():.5g} ± {error:.2g}, not {target['value']:.5g} ± {target['tolerance']:.2g}"

@@ -24,7 +24,8 @@ def fitted(name):
 @pytest.mark.parametrize("name", BENCHMARK["MODELS"])
 def test_each_model_is_usable_and_near_the_paper(name):
     """Resampling the deaths adds Poisson noise, which moves an estimate by about one sd of the Poisson fit's."""
-    fit, paper = fitted(name), BENCHMARK["published"](shared(FOLDER))[name]
+    fit = fitted(name)
+    paper = BENCHMARK["published"](shared(FOLDER))[name]
     assert fit.verdict == "usable", fit.diagnostics.sentence
     means = fit.summary()["mean"]
     for parameter, stated in paper["values"].items():
@@ -50,7 +51,8 @@ def test_the_sweep_has_the_shape_of_table_6():
         fitted("Spatial conditional normal Poisson"), "inverse_dispersion", "gamma_series", executor=Here()
     )
     table = sweep.table()
-    tau, errors = table["dispersion mean"], [fit.summary().loc["dispersion"] for fit in sweep.fits.values()]
+    tau = table["dispersion mean"]
+    errors = [fit.summary().loc["dispersion"] for fit in sweep.fits.values()]
     error = max(row["sd"] / np.sqrt(row["ess"]) for row in errors)
     assert len(table) == 8 and tau.iloc[0] / tau.iloc[3] == pytest.approx(0.0332 / 0.0233, abs=0.15)
     assert np.ptp(tau.iloc[2:]) < 6 * error and sweep.sentence.startswith("The conclusion holds under 8 priors")

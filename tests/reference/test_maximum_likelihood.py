@@ -66,9 +66,12 @@ def translated(folder, stated):
     formula = texts.pop("mean").replace("(1 | area_id)", "iid()")
     options = {"family": FAMILIES[stated["family"]], **texts}
     if offset := re.search(r" \+ offset\(log\((\w+)\)\)", formula):
-        formula, options["exposure"], options["per"] = formula.replace(offset[0], ""), offset[1], LAG_PER.get(folder, 1)
+        formula = formula.replace(offset[0], "")
+        options["exposure"] = offset[1]
+        options["per"] = LAG_PER.get(folder, 1)
     if pair := re.match(r"cbind\((\w+), (\w+) - \w+\)", formula):
-        formula, options["trials"] = formula.replace(pair[0], pair[1]), pair[2]
+        formula = formula.replace(pair[0], pair[1])
+        options["trials"] = pair[2]
     if stated["family"] == "genpois":
         options["dispersion_form"] = "log_phi"
     # Dispersion and zero likelihoods level off at the Poisson limit, where a still wider prior would put its mass.
@@ -77,7 +80,8 @@ def translated(folder, stated):
 
 
 def check(folder, index, sampler, record_property):
-    stated, study = reference(folder)["maximum_likelihood"]["fits"][index], shared_study(folder, "edges.csv")
+    stated = reference(folder)["maximum_likelihood"]["fits"][index]
+    study = shared_study(folder, "edges.csv")
     if stated.get("rows") == "poverty_share > 0":
         share = study.table["poverty_share"]
         study = replace(study, table=study.table.assign(poverty_share=share.where(share > 0)))
@@ -102,21 +106,27 @@ def test_a_dispersion_regression_agrees_under_both_samplers(sampler, record_prop
 @pytest.mark.parametrize(("folder", "index"), NEARLY_POISSON)
 def test_nearly_poisson_counts_agree_with_importance_sampling(folder, index):
     """The likelihood stays high as the size grows, so the posterior mean lies far above glmmTMB's maximum."""
-    stated, study = reference(folder)["maximum_likelihood"]["fits"][index], shared_study(folder, "edges.csv")
+    stated = reference(folder)["maximum_likelihood"]["fits"][index]
+    study = shared_study(folder, "edges.csv")
     formula, options = translated(folder, stated)
-    fit, rng, count = usable_fit(study, formula, SAMPLER, **options), np.random.default_rng(0), 300_000
+    fit = usable_fit(study, formula, SAMPLER, **options)
+    rng = np.random.default_rng(0)
+    count = 300_000
     y, births, share = study.table[["sids_1974", "births_1974", "nonwhite_share_1974"]].to_numpy(float).T
     columns = {"(Intercept)": 1 + 0 * y, "nonwhite_share_1974": share, "lag": study.neighbours.lag(1000 * y / births)}
     x, z = (np.array([columns[name] for name in stated[part]]) for part in ("mean", "dispersion"))
     spread = 3 * np.linalg.inv(x * y @ x.T)
     proposal = stats.multivariate_t([value["value"] for value in stated["mean"].values()], spread, df=6, seed=rng)
-    beta, gamma = proposal.rvs(count), rng.normal(0, [10, 100][: len(z)], (count, len(z)))
+    beta = proposal.rvs(count)
+    gamma = rng.normal(0, [10, 100][: len(z)], (count, len(z)))
     log_weights = stats.norm(0, 100).logpdf(beta).sum(axis=1) - proposal.logpdf(beta)
     for row in range(len(y)):
-        mu, size = births[row] * np.exp(beta @ x[:, row]), np.exp(np.clip(gamma @ z[:, row], -50, 18))
+        mu = births[row] * np.exp(beta @ x[:, row])
+        size = np.exp(np.clip(gamma @ z[:, row], -50, 18))
         log_weights += np.nan_to_num(stats.nbinom.logpmf(y[row], size, size / (size + mu)), nan=-1e9)
     weights = softmax(log_weights)
     for name, draws in zip(stated["dispersion"], gamma.T, strict=True):
-        ours, exact = fit.summary().loc[f"dispersion:{name.strip('()')}"], weights @ draws
+        ours = fit.summary().loc[f"dispersion:{name.strip('()')}"]
+        exact = weights @ draws
         error = np.hypot(np.linalg.norm(weights * (draws - exact)), ours["sd"] / ours["ess"] ** 0.5)
         assert ours["mean"] == pytest.approx(exact, abs=4 * error)

@@ -12,7 +12,9 @@ from tests.reference.helpers import BOTH_SAMPLERS, assert_agree, by_area, entry,
 from tests.support import shared_study
 
 pytestmark = pytest.mark.slow
-SCOTLAND, GLASGOW, AFF = "scotland-lip-cancer", "glasgow-property-prices", "I(aff_percent / 10)"
+SCOTLAND = "scotland-lip-cancer"
+GLASGOW = "glasgow-property-prices"
+AFF = "I(aff_percent / 10)"
 BYM_PRIORS = {"Intercept": "flat()", "bym.sd_spatial": "half_normal(1)", "bym.sd_iid": "half_normal(1)"}
 
 
@@ -67,8 +69,10 @@ def test_scottish_proper_car_in_two_parts_agrees_with_stan(record_property):
 
 
 def test_north_carolina_bym_agrees_with_nimble(record_property):
-    stated, study = entry("north-carolina-sids", "mcmc", "BYM"), shared_study("north-carolina-sids", "edges.csv")
-    births, deaths = study.table["births_1974"], study.table["sids_1974"]
+    stated = entry("north-carolina-sids", "mcmc", "BYM")
+    study = shared_study("north-carolina-sids", "edges.csv")
+    births = study.table["births_1974"]
+    deaths = study.table["sids_1974"]
     study = replace(study, table=study.table.assign(E=births * deaths.sum() / births.sum()))
     prior = BYM_PRIORS | {"nonwhite_share_1974": "normal(0, 100)"}
     fit = usable_fit(study, "sids_1974 ~ nonwhite_share_1974 + bym()", expected="E", prior=prior)
@@ -77,7 +81,8 @@ def test_north_carolina_bym_agrees_with_nimble(record_property):
 
 
 def test_german_bym_agrees_with_nimble(record_property):
-    stated, study = entry("germany-oral-cancer", "mcmc", "BYM"), shared_study("germany-oral-cancer", "edges.csv")
+    stated = entry("germany-oral-cancer", "mcmc", "BYM")
+    study = shared_study("germany-oral-cancer", "edges.csv")
     fit = usable_fit(study, "observed ~ bym()", expected="expected", prior=BYM_PRIORS)
     assert_agree(bym_draws(fit), stated["values"], record_property)
     assert_agree(by_area(fit, "fitted"), stated["relative_risk_by_area"], record_property)
@@ -86,7 +91,8 @@ def test_german_bym_agrees_with_nimble(record_property):
 @extra
 def test_new_york_bym2_agrees_with_stan(record_property):
     folder = "nyc-traffic-injuries-2001"
-    stated, study = entry(folder, "published", "BYM2, Stan")["values"], shared_study(folder, "edges.csv")
+    stated = entry(folder, "published", "BYM2, Stan")["values"]
+    study = shared_study(folder, "edges.csv")
     prior = {"Intercept": "normal(0, 1)", "bym2.sd": "half_normal(1)", "bym2.mixing": "beta(0.5, 0.5)"}
     fit = usable_fit(study, "events ~ bym2()", exposure="exposure", prior=prior)
     draws = {"beta0": fit.values("Intercept"), "sigma": fit.values("bym2.sd"), "rho": fit.values("bym2.mixing")}
@@ -123,7 +129,8 @@ def test_glasgow_prices_leroux_agrees_with_carbayes(glasgow, record_property):
 def test_glasgow_prices_leroux_agrees_with_the_exact_posterior(glasgow):
     """A Gaussian outcome lets the effects and coefficients be integrated out, which leaves a grid of three."""
     fit, draws = glasgow
-    table, adjacency = fit.study.table, fit.study.neighbours.adjacency.toarray()
+    table = fit.study.table
+    adjacency = fit.study.neighbours.adjacency.toarray()
     spectrum, basis = np.linalg.eigh(np.diag(adjacency.sum(axis=1)) - adjacency)
     design = pd.get_dummies(table[["crime", "rooms", "sales", "driveshop", "type"]], dtype=float)
     columns = basis.T @ np.column_stack([design, np.log(table["price"])])

@@ -10,7 +10,8 @@ from tests.reference.helpers import usable_fit
 from tests.support import grid_study
 
 pytestmark = pytest.mark.slow
-GRID, ROWS = grid_study(6), 40
+GRID = grid_study(6)
+ROWS = 40
 AREA = np.repeat(np.arange(len(GRID.ids)), ROWS)
 ADJACENCY = GRID.neighbours.adjacency.toarray()
 LAPLACIAN = np.diag(ADJACENCY.sum(axis=1)) - ADJACENCY
@@ -49,7 +50,8 @@ def assert_recovered(fit, truth, fields):
 def test_fields_in_the_mean_and_the_dispersion_are_recovered(family, level, tightness):
     rng = np.random.default_rng(1)
     x, z = rng.normal(size=(2, len(AREA)))
-    u, v = 0.5 * field(rng, LAPLACIAN), 0.8 * field(rng, LAPLACIAN)
+    u = 0.5 * field(rng, LAPLACIAN)
+    v = 0.8 * field(rng, LAPLACIAN)
     y = DRAW[family](rng, level + 0.3 * x + u[AREA], tightness - 0.4 * z + v[AREA])
     fit = usable_fit(study_of(y=y, x=x, z=z), "y ~ x + icar()", family=family, dispersion="~ z + icar()")
     truth = {"Intercept": level, "x": 0.3, "icar.sd": 0.5}
@@ -58,10 +60,14 @@ def test_fields_in_the_mean_and_the_dispersion_are_recovered(family, level, tigh
 
 
 def test_zero_inflated_generalized_poisson_with_pettitt_is_recovered():
-    rng, phi, psi, sd = np.random.default_rng(1), 1.5, 1.0, 0.7
+    rng = np.random.default_rng(1)
+    phi = 1.5
+    psi = 1.0
+    sd = 0.7
     x, z = rng.normal(size=(2, len(AREA)))
     u = sd * field(rng, np.eye(len(GRID.ids)) + psi * LAPLACIAN)
-    mu, counts = np.exp(1.5 + 0.3 * x + u[AREA])[:, None], np.arange(300)
+    mu = np.exp(1.5 + 0.3 * x + u[AREA])[:, None]
+    counts = np.arange(300)
     shifted = mu + (phi - 1) * counts
     mass = mu * np.exp((counts - 1) * np.log(shifted) - counts * np.log(phi) - shifted / phi - gammaln(counts + 1))
     y = (mass.cumsum(axis=1) < rng.uniform(size=mu.shape)).sum(axis=1) * (

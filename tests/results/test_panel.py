@@ -13,7 +13,7 @@ from pandas.testing import assert_frame_equal
 from scipy.stats import poisson
 
 import spatialapp as sa
-from spatialapp.cli.commands import main
+from spatialapp.cli import main
 from spatialapp.errors import InputError
 from spatialapp.plots.maps.period_maps import period_layers
 from spatialapp.results.draws.storage import posterior_of

@@ -28,7 +28,9 @@ class RunOptions:
     """Where the fits run, and what becomes of their results."""
 
     scheduler: str | None = filled_by(scheduler_option)
-    resume: str | None = option("--resume", metavar="FOLDER", help="Keep finished fits there, and use those that it holds.")
+    resume: str | None = option(
+        "--resume", metavar="FOLDER", help="Keep finished fits there, and use those that it holds."
+    )
     out: Path | None = option("--out", type=PATH, metavar="FILE", help="Save the result, with all its data.")
     as_json: bool = filled_by(json_option)
 
@@ -42,7 +44,17 @@ class RunOptions:
 @folds_option
 @seed_option
 @takes("run", RunOptions)
-def sweep(*, data: StudyOptions, denominator: DenominatorOptions, model: ModelOptions, vary: str, over: tuple[str, ...], folds: int | None, seed: int, run: RunOptions) -> None:
+def sweep(
+    *,
+    data: StudyOptions,
+    denominator: DenominatorOptions,
+    model: ModelOptions,
+    vary: str,
+    over: tuple[str, ...],
+    folds: int | None,
+    seed: int,
+    run: RunOptions,
+) -> None:
     """Refit a model under other priors, neighbours or spatial terms."""
     from spatialapp.experiments.sweep import Sweep
 
@@ -63,7 +75,20 @@ def sweep(*, data: StudyOptions, denominator: DenominatorOptions, model: ModelOp
 @folds_option
 @seed_option
 @takes("run", RunOptions)
-def search(*, data: StudyOptions, denominator: DenominatorOptions, model: ModelOptions, method: str, criterion: str, families: tuple[str, ...], terms: tuple[str, ...], keep: tuple[str, ...], folds: int | None, seed: int, run: RunOptions) -> None:
+def search(
+    *,
+    data: StudyOptions,
+    denominator: DenominatorOptions,
+    model: ModelOptions,
+    method: str,
+    criterion: str,
+    families: tuple[str, ...],
+    terms: tuple[str, ...],
+    keep: tuple[str, ...],
+    folds: int | None,
+    seed: int,
+    run: RunOptions,
+) -> None:
     """Rank models with subsets of the formula's covariates."""
     from spatialapp.experiments.search import Search
 
@@ -86,17 +111,40 @@ def search(*, data: StudyOptions, denominator: DenominatorOptions, model: ModelO
 @takes("data", StudyOptions)
 @takes("denominator", DenominatorOptions)
 @click.option("--slope", type=float, required=True, multiple=True, metavar="B", help="The true slope. Repeatable.")
-@click.option("--correlation", type=float, multiple=True, metavar="R", help="Of the covariate; 0 by default. Repeatable.")
-@click.option("--at-km", type=float, default=100, metavar="KM", help="The distance of that correlation; 100 by default.")
-@click.option("--multiple", type=float, multiple=True, default=[1], metavar="M", help="Of the expected counts. Repeatable.")
+@click.option(
+    "--correlation", type=float, multiple=True, metavar="R", help="Of the covariate; 0 by default. Repeatable."
+)
+@click.option(
+    "--at-km", type=float, default=100, metavar="KM", help="The distance of that correlation; 100 by default."
+)
+@click.option(
+    "--multiple", type=float, multiple=True, default=[1], metavar="M", help="Of the expected counts. Repeatable."
+)
 @click.option("--replicates", type=int, default=400, metavar="N", help="Data sets per scenario; 400 by default.")
-@click.option("--value", metavar="COLUMN", help="With --exposure: the cases, whose overall rate sets the expected counts.")
+@click.option(
+    "--value", metavar="COLUMN", help="With --exposure: the cases, whose overall rate sets the expected counts."
+)
 @click.option("--covariate", metavar="COLUMN", help="Your own covariate, in place of a simulated one.")
 @click.option("--residual-sd", type=float, default=0, metavar="SD", help="Of true area effects; none by default.")
 @click.option("--residual-spatial", type=float, default=0.5, metavar="P", help="Their smooth share; 0.5 by default.")
 @seed_option
 @takes("run", RunOptions)
-def simulate(*, data: StudyOptions, denominator: DenominatorOptions, slope: tuple[float, ...], correlation: tuple[float, ...], at_km: float, multiple: tuple[float, ...], replicates: int, value: str | None, covariate: str | None, residual_sd: float, residual_spatial: float, seed: int, run: RunOptions) -> None:
+def simulate(
+    *,
+    data: StudyOptions,
+    denominator: DenominatorOptions,
+    slope: tuple[float, ...],
+    correlation: tuple[float, ...],
+    at_km: float,
+    multiple: tuple[float, ...],
+    replicates: int,
+    value: str | None,
+    covariate: str | None,
+    residual_sd: float,
+    residual_spatial: float,
+    seed: int,
+    run: RunOptions,
+) -> None:
     """See how well Poisson and BYM models recover a known slope on a map."""
     from spatialapp.experiments.simulation import Simulation
 
@@ -104,7 +152,18 @@ def simulate(*, data: StudyOptions, denominator: DenominatorOptions, slope: tupl
         raise InputError("The simulation draws Poisson counts, which have no trials. Use --expected or --exposure.")
     planned = Simulation.plan(
         data.study(),
-        slope=slope, correlation=correlation or None, multiple=multiple, at_km=at_km, residual_sd=residual_sd, residual_spatial=residual_spatial, expected=denominator.expected, exposure=denominator.exposure, value=value, covariate=covariate, replicates=replicates, seed=seed,
+        slope=slope,
+        correlation=correlation or None,
+        multiple=multiple,
+        at_km=at_km,
+        residual_sd=residual_sd,
+        residual_spatial=residual_spatial,
+        expected=denominator.expected,
+        exposure=denominator.exposure,
+        value=value,
+        covariate=covariate,
+        replicates=replicates,
+        seed=seed,
     )
     _carry_out(planned, run)
 

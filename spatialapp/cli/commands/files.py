@@ -27,7 +27,9 @@ class ChoiceOptions:
 
     what: str | None = option("--what", metavar="NAME", help="Which table or map. An unknown name lists them.")
     title: str | None = option("--title", metavar="TEXT", help="For a report, a map or a LaTeX table.")
-    classes: str | None = option("--classes", metavar="CHOICE", help='A map\'s scheme, such as quantiles:5, or breaks: "0.5, 1, 2".')
+    classes: str | None = option(
+        "--classes", metavar="CHOICE", help='A map\'s scheme, such as quantiles:5, or breaks: "0.5, 1, 2".'
+    )
     period: str | None = option("--period", metavar="LABEL", help="Map one period of a panel, not all together.")
 
 
@@ -35,17 +37,25 @@ class ChoiceOptions:
 class RuleOptions:
     """The fields of a release `Rule`."""
 
-    hide_below: int | None = option("--hide-below", type=int, metavar="N", help="Hide counts under N. Add --refit to keep them secret.")
-    refit: bool = option("--refit", is_flag=True, help="Publish from a fit that knows of those counts only that they are hidden.")
+    hide_below: int | None = option(
+        "--hide-below", type=int, metavar="N", help="Hide counts under N. Add --refit to keep them secret."
+    )
+    refit: bool = option(
+        "--refit", is_flag=True, help="Publish from a fit that knows of those counts only that they are hidden."
+    )
     hide_estimates: bool = option("--hide-estimates", is_flag=True, help="Hide those areas' estimates too.")
-    flag_above: float | None = option("--flag-above", type=float, metavar="R", help="Flag estimates whose sd is over R times their size.")
+    flag_above: float | None = option(
+        "--flag-above", type=float, metavar="R", help="Flag estimates whose sd is over R times their size."
+    )
 
 
 @dataclass(frozen=True)
 class NewFileOptions:
     """Each is the keyword of the same name of `spatialapp.run`."""
 
-    table: str | None = option("--table", metavar="FILE", help="A new table with the same columns, such as next year's.")
+    table: str | None = option(
+        "--table", metavar="FILE", help="A new table with the same columns, such as next year's."
+    )
     map: str | None = option("--map", metavar="FILE", help="A new map, or the old one in a new place.")
     population_table: str | None = option("--population-table", metavar="FILE", help="New populations.")
     area_table: str | None = option("--area-table", metavar="FILE", help="New covariates by area.")
@@ -86,7 +96,16 @@ def show(*, file: str, fit: str | None, report: ReportOptions, as_json: bool) ->
 @takes("report", ReportOptions)
 @takes("rule", RuleOptions)
 @json_option
-def export(*, file: str, to: tuple[Path, ...], fit: str | None, choices: ChoiceOptions, report: ReportOptions, rule: RuleOptions, as_json: bool) -> None:
+def export(
+    *,
+    file: str,
+    to: tuple[Path, ...],
+    fit: str | None,
+    choices: ChoiceOptions,
+    report: ReportOptions,
+    rule: RuleOptions,
+    as_json: bool,
+) -> None:
     """Write a report, map, table, GIS file, draws, script or recipe.
 
     A recipe is the project without its data or results.
@@ -98,7 +117,16 @@ def export(*, file: str, to: tuple[Path, ...], fit: str | None, choices: ChoiceO
     release_rule = Rule(**asdict(rule))
     project = read_project(file)
     with progress_bar() as progress, missing_letters.collected() as missing:
-        notes = export_files(project, to, fit=fit, choices=Choices(**asdict(choices)), rule=release_rule, level=report.level, threshold=report.threshold, progress=progress)
+        notes = export_files(
+            project,
+            to,
+            fit=fit,
+            choices=Choices(**asdict(choices)),
+            rule=release_rule,
+            level=report.level,
+            threshold=report.threshold,
+            progress=progress,
+        )
 
     way_out = "" if rule.refit else " With --refit they cannot."
     cautions = [caution + way_out for caution in notes.cautions]

@@ -24,7 +24,19 @@ from spatialapp.errors import InputError
 @click.option("--out", type=PATH, metavar="FILE", help="Save the fit, with all its data.")
 @takes("report", ReportOptions)
 @json_option
-def fit(*, data: StudyOptions, denominator: DenominatorOptions, model: ModelOptions, seed: int, cross_validate: bool, folds: int | None, scheduler: str | None, out: Path | None, report: ReportOptions, as_json: bool) -> None:
+def fit(
+    *,
+    data: StudyOptions,
+    denominator: DenominatorOptions,
+    model: ModelOptions,
+    seed: int,
+    cross_validate: bool,
+    folds: int | None,
+    scheduler: str | None,
+    out: Path | None,
+    report: ReportOptions,
+    as_json: bool,
+) -> None:
     """Fit a model."""
     from spatialapp.api import judging
     from spatialapp.api.files import project_of

@@ -18,12 +18,23 @@ from spatialapp.cli.printing.console import print_json
 @click.option("--permutations", type=int, default=999, metavar="N", help="Of the global tests; up to a million.")
 @seed_option
 @json_option
-def explore(*, data: StudyOptions, denominator: DenominatorOptions, value: str, covariate: tuple[str, ...], permutations: int, seed: int, as_json: bool) -> None:
+def explore(
+    *,
+    data: StudyOptions,
+    denominator: DenominatorOptions,
+    value: str,
+    covariate: tuple[str, ...],
+    permutations: int,
+    seed: int,
+    as_json: bool,
+) -> None:
     """Moran's I, Geary's C, clusters and overdispersion."""
     from spatialapp.api.studies import exploration
     from spatialapp.cli.printing.studies import print_exploration
 
-    result = exploration(data.study(), value, covariates=covariate, permutations=permutations, seed=seed, **asdict(denominator))
+    result = exploration(
+        data.study(), value, covariates=covariate, permutations=permutations, seed=seed, **asdict(denominator)
+    )
     if as_json:
         print_json(result.to_dict())
     else:

@@ -13,7 +13,17 @@ if TYPE_CHECKING:
 _TABLES = ("table", "population_table", "area_table", "reference")
 _LINK_EDITS = ("add_link", "remove_link", "link_islands")
 # Every other option is about the user's own files.
-_WITH_AN_EXAMPLE = ("example", "time", "cases", "population", "reference", "by_period", "neighbours", "snap", *_LINK_EDITS)
+_WITH_AN_EXAMPLE = (
+    "example",
+    "time",
+    "cases",
+    "population",
+    "reference",
+    "by_period",
+    "neighbours",
+    "snap",
+    *_LINK_EDITS,
+)
 
 
 @dataclass(frozen=True)
@@ -36,23 +46,51 @@ class StudyOptions:
     id: str | None = option("--id", metavar="COLUMN", help="The column of area ids.")
     map_id: str | None = option("--map-id", metavar="COLUMN", help="The map's id column, if it has another name.")
     time: str | None = option("--time", metavar="COLUMN", help="The column of periods, in a panel.")
-    strata: tuple[str, ...] = option("--strata", multiple=True, metavar="COLUMN", help="Standardise for this, such as age. Repeatable.")
-    population_table: str | None = option("--population-table", metavar="FILE[#SHEET]", help="Populations, if the table has only cases.")
-    area_table: str | None = option("--area-table", metavar="FILE[#SHEET]", help="Covariates, by area or by area and period.")
+    strata: tuple[str, ...] = option(
+        "--strata", multiple=True, metavar="COLUMN", help="Standardise for this, such as age. Repeatable."
+    )
+    population_table: str | None = option(
+        "--population-table", metavar="FILE[#SHEET]", help="Populations, if the table has only cases."
+    )
+    area_table: str | None = option(
+        "--area-table", metavar="FILE[#SHEET]", help="Covariates, by area or by area and period."
+    )
     count_rows: bool = option("--count-rows", is_flag=True, help="Each row of the table is one case.")
-    cases: str | None = option("--cases", metavar="COLUMN", help="With --population, make the column 'expected' for these counts.")
-    population: str | None = option("--population", metavar="COLUMN", help="The populations that 'expected' is made from.")
+    cases: str | None = option(
+        "--cases", metavar="COLUMN", help="With --population, make the column 'expected' for these counts."
+    )
+    population: str | None = option(
+        "--population", metavar="COLUMN", help="The populations that 'expected' is made from."
+    )
     reference: str | None = option("--reference", metavar="FILE[#SHEET]", help="External rates of the strata.")
     by_period: bool = option("--by-period", is_flag=True, help="Use each period's own rates, not pooled ones.")
-    suppressed: tuple[str, ...] = option("--suppressed", multiple=True, metavar="TEXT=LOW:HIGH", help='Such as "*=1:4". Repeatable.')
-    recode: tuple[str, ...] = option("--recode", multiple=True, metavar="OLD=NEW", help="Rename a level of the strata. Repeatable.")
-    where: tuple[str, ...] = option("--where", multiple=True, metavar="COLUMN=VALUE", help="Keep only these rows. Repeatable.")
-    add_up: tuple[str, ...] = option("--add-up", multiple=True, metavar="COLUMN", help="Its levels are parts of one count. Repeatable.")
-    absent: str | None = option("--absent", metavar="zero|missing|LOW:HIGH", help="What an area or stratum without a row stands for.")
-    repeated: str | None = option("--repeated", metavar="once|each", help="How a population on several rows of an area counts.")
-    missing_code: tuple[str, ...] = option("--missing-code", multiple=True, metavar="[COLUMN=]N", help="Means no value, as -999. Repeatable.")
-    real_number: tuple[str, ...] = option("--real-number", multiple=True, metavar="[COLUMN=]N", help="Only looks like a code. Repeatable.")
-    merge_namesakes: bool = option("--merge-namesakes", is_flag=True, help="Distant map features of one name are one area.")
+    suppressed: tuple[str, ...] = option(
+        "--suppressed", multiple=True, metavar="TEXT=LOW:HIGH", help='Such as "*=1:4". Repeatable.'
+    )
+    recode: tuple[str, ...] = option(
+        "--recode", multiple=True, metavar="OLD=NEW", help="Rename a level of the strata. Repeatable."
+    )
+    where: tuple[str, ...] = option(
+        "--where", multiple=True, metavar="COLUMN=VALUE", help="Keep only these rows. Repeatable."
+    )
+    add_up: tuple[str, ...] = option(
+        "--add-up", multiple=True, metavar="COLUMN", help="Its levels are parts of one count. Repeatable."
+    )
+    absent: str | None = option(
+        "--absent", metavar="zero|missing|LOW:HIGH", help="What an area or stratum without a row stands for."
+    )
+    repeated: str | None = option(
+        "--repeated", metavar="once|each", help="How a population on several rows of an area counts."
+    )
+    missing_code: tuple[str, ...] = option(
+        "--missing-code", multiple=True, metavar="[COLUMN=]N", help="Means no value, as -999. Repeatable."
+    )
+    real_number: tuple[str, ...] = option(
+        "--real-number", multiple=True, metavar="[COLUMN=]N", help="Only looks like a code. Repeatable."
+    )
+    merge_namesakes: bool = option(
+        "--merge-namesakes", is_flag=True, help="Distant map features of one name are one area."
+    )
     drop_unmatched: bool = option("--drop-unmatched", is_flag=True, help="Drop table rows whose id is not on the map.")
     sheet: str | None = option("--sheet", metavar="NAME", help="The table's sheet.")
     header_row: int | None = option("--header-row", type=int, metavar="N", help="The table's row of column names.")
@@ -60,13 +98,25 @@ class StudyOptions:
     encoding: str | None = option("--encoding", metavar="NAME", help="The table's encoding, such as cp1250.")
     decimal: str | None = option("--decimal", metavar="MARK", help="The decimal mark, where it is ambiguous.")
     layer: str | None = option("--layer", metavar="NAME", help="The map's layer.")
-    map_encoding: str | None = option("--map-encoding", metavar="NAME", help="The encoding of the map's text, such as cp1250.")
+    map_encoding: str | None = option(
+        "--map-encoding", metavar="NAME", help="The encoding of the map's text, such as cp1250."
+    )
     crs: str | None = option("--crs", metavar="CODE", help="The coordinate system of a map that lacks one.")
-    coordinates: tuple[str, str] | None = option("--coordinates", nargs=2, metavar="X Y", help="The columns that locate points or cases.")
-    neighbours: str | None = option("--neighbours", metavar="RULE|FILE", help="queen, rook, queen:2, knn:K, distance:KM, or a file.")
-    snap: float | None = option("--snap", type=float, metavar="METRES", help="Areas closer than this count as touching.")
-    add_link: tuple[tuple[str, str], ...] = option("--add-link", nargs=2, multiple=True, metavar="ID ID", help="Make two areas neighbours. Repeatable.")
-    remove_link: tuple[tuple[str, str], ...] = option("--remove-link", nargs=2, multiple=True, metavar="ID ID", help="Part two neighbours. Repeatable.")
+    coordinates: tuple[str, str] | None = option(
+        "--coordinates", nargs=2, metavar="X Y", help="The columns that locate points or cases."
+    )
+    neighbours: str | None = option(
+        "--neighbours", metavar="RULE|FILE", help="queen, rook, queen:2, knn:K, distance:KM, or a file."
+    )
+    snap: float | None = option(
+        "--snap", type=float, metavar="METRES", help="Areas closer than this count as touching."
+    )
+    add_link: tuple[tuple[str, str], ...] = option(
+        "--add-link", nargs=2, multiple=True, metavar="ID ID", help="Make two areas neighbours. Repeatable."
+    )
+    remove_link: tuple[tuple[str, str], ...] = option(
+        "--remove-link", nargs=2, multiple=True, metavar="ID ID", help="Part two neighbours. Repeatable."
+    )
     link_islands: bool = option("--link-islands", is_flag=True, help="Link each island to the nearest area.")
 
     def study(self) -> "Study":

@@ -20,14 +20,22 @@ class ModelOptions:
     family: str | None = option("--family", metavar="NAME", help="poisson by default, or binomial with --trials.")
     link: str | None = option("--link", metavar="NAME", help="For the gamma family: log, identity or inverse.")
     dispersion: str | None = option("--dispersion", metavar="FORMULA", help='The dispersion\'s formula, such as "~ x".')
-    dispersion_form: str | None = option("--dispersion-form", metavar="NAME", help="What that formula predicts, where there is a choice.")
+    dispersion_form: str | None = option(
+        "--dispersion-form", metavar="NAME", help="What that formula predicts, where there is a choice."
+    )
     zero: str | None = option("--zero", metavar="FORMULA", help='Add zero inflation, such as "~ 1".')
-    prior: tuple[str, ...] = option("--prior", multiple=True, metavar="NAME=PRIOR", help='Such as "bym2.sd=pc(1, 0.01)". Repeatable.')
+    prior: tuple[str, ...] = option(
+        "--prior", multiple=True, metavar="NAME=PRIOR", help='Such as "bym2.sd=pc(1, 0.01)". Repeatable.'
+    )
     preset: str | None = option("--preset", metavar="NAME", help="A published model; see `spatialapp models`.")
-    default_priors: bool = option("--default-priors", is_flag=True, help="With --preset, keep our priors in place of the paper's.")
+    default_priors: bool = option(
+        "--default-priors", is_flag=True, help="With --preset, keep our priors in place of the paper's."
+    )
     sampler: str = option("--sampler", default="auto", metavar="NAME", help=f"One of {', '.join(sampler_choices())}.")
     chains: int = option("--chains", type=int, default=4, metavar="N", help="4 by default.")
-    draws: int | None = option("--draws", type=int, metavar="N", help="Kept draws per chain. By default, as many as are needed.")
+    draws: int | None = option(
+        "--draws", type=int, metavar="N", help="Kept draws per chain. By default, as many as are needed."
+    )
 
     def spec(self, study: "Study", denominator: DenominatorOptions) -> "ModelSpec":
         from spatialapp.api.fits import specify
@@ -44,7 +52,9 @@ class ModelOptions:
             trials=denominator.trials,
             per=denominator.per,
         )
-        return specify(study, spec, family=self.family, prior=self.prior, preset=self.preset, default_priors=self.default_priors)
+        return specify(
+            study, spec, family=self.family, prior=self.prior, preset=self.preset, default_priors=self.default_priors
+        )
 
     def sampling(self, seed: int) -> Sampling:
         return Sampling(sampler=self.sampler, chains=self.chains, draws=self.draws, seed=seed)

@@ -1,9 +1,9 @@
 """Every family, link, dispersion form and zero inflation against a density written from its definition."""
 
-import jax
-import jax.numpy as jnp
 from itertools import product
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
