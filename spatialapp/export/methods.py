@@ -17,7 +17,7 @@ from spatialapp.export.wording import joined
 from spatialapp.models.formulas.formula import called
 from spatialapp.models.resolving.model import Predictor, formulas_of
 from spatialapp.models.resolving.placing import Term
-from spatialapp.project.storage.records import made_with
+from spatialapp.project.versions import made_with
 from spatialapp.results.fit import Fit
 from spatialapp.results.meaning import fitted_sentence
 from spatialapp.results.scores.scoring import Scoring

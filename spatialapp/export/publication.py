@@ -12,10 +12,10 @@ import pandas as pd
 import xarray as xr
 
 from spatialapp.export.choices import Choices
-from spatialapp.project import script
 from spatialapp.project.project import Project
 from spatialapp.project.recipes.recipe import Recipe, recipe_of
 from spatialapp.project.release_rule import Rule
+from spatialapp.project.script.layout import notebook_text, script_text
 
 if TYPE_CHECKING:
     from spatialapp.export.document import Document
@@ -97,7 +97,7 @@ class Publication:
         return recipe_of(self._project, checksums=not self._rule.hide_below)
 
     def script(self, folder: Path) -> str:
-        return script.code(folder, self._project, self._rule, notebook=False)
+        return script_text(self._project, self._rule, folder)
 
     def notebook(self, folder: Path) -> str:
-        return script.code(folder, self._project, self._rule, notebook=True)
+        return notebook_text(self._project, self._rule, folder)

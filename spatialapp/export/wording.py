@@ -8,7 +8,7 @@ import pandas as pd
 from spatialapp.export.document import Table
 from spatialapp.export.release.published import Published
 from spatialapp.export.tables import with_labels
-from spatialapp.project.storage.records import made_with
+from spatialapp.project.versions import made_with
 from spatialapp.wording.quantities import VERDICTS, beside, describe, number
 
 _DECIMALS = {"rhat": 2, "p": 2, "exceedance": 2, "prior_overlap": 2, "ess": 0}

@@ -1,7 +1,17 @@
 """The private folder in which the app keeps work as it goes.
 
 Each analysis is a folder that holds an unzipped project file, so a save writes only the arrays that are new and then
-swaps the manifest. Listing the folders loads no scientific library.
+swaps the manifest::
+
+    autosave/
+      own/ or visitor-HASH/    a `Store`: the work of one user
+        off                    present while that user has turned autosave off
+        KEY/                   a `Slot`: one analysis
+          manifest.json, arrays/
+          about.json           what the app lists it by
+          holder.json          the process that has it open, and when that started
+
+Listing the folders loads no scientific library, so the modules that read and write a project are imported late.
 """
 
 import copy
@@ -15,8 +25,9 @@ import time
 from collections.abc import Container, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING
 
 import platformdirs
 import psutil
@@ -26,22 +37,33 @@ from spatialapp.writing import NoRoom, replacing
 
 if TYPE_CHECKING:
     from spatialapp.project.project import Project
+    from spatialapp.project.storage.archive import Writer
 
+# The environment variable that names another folder, or is "off".
 SETTING = "SPATIALAPP_AUTOSAVE"
 KEPT_DAYS = 30
-_ABOUT, _HOLDER, _OFF = "about.json", "holder.json", "off"
+
+_ABOUT = "about.json"
+_HOLDER = "holder.json"
+_OFF = "off"
+_OWNER_ONLY = 0o700
+_SECONDS_A_DAY = 86400
+# Process ids are used again, so a holder must also have started at the same time, to within this many seconds.
+_SAME_START = 2
 
 
 def new_key() -> str:
+    """A name for an analysis, or a secret for a visitor, that nobody can guess."""
     return secrets.token_hex(16)
 
 
 def is_key(text: object) -> bool:
+    """Whether a value, such as one from a browser, has the form of a key, and so is safe as the name of a folder."""
     return isinstance(text, str) and bool(re.fullmatch(r"[0-9a-f]{32}", text))
 
 
 @dataclass(frozen=True)
-class Kept:
+class SavedAnalysis:
     """An analysis that can be carried on. `saved` is in seconds since the epoch."""
 
     key: str
@@ -50,158 +72,198 @@ class Kept:
     contents: str
 
 
+Kept = SavedAnalysis  # TRANSITION
+
+
 class Store:
-    """The autosaves of the user who runs the app, or of one `visitor` to a shared server, known by a secret."""
+    """The autosaves of the user who runs the app, or of one `visitor` to a shared server, known by a secret.
+
+    `allowed` is false if the environment forbids autosaves, whatever the user chooses.
+    """
 
     def __init__(self, visitor: str | None = None) -> None:
         setting = os.environ.get(SETTING, "")
         self.allowed = setting.lower() != "off"
-        default = platformdirs.user_data_path("spatialapp", appauthor=False) / "autosave"
-        self._root = Path(setting).expanduser() if setting and self.allowed else default
-        owner = "own" if visitor is None else f"visitor-{hashlib.sha256(visitor.encode()).hexdigest()[:32]}"
-        self.path = self._root / owner
+        if setting and self.allowed:
+            self._root = Path(setting).expanduser()
+        else:
+            self._root = platformdirs.user_data_path("spatialapp", appauthor=False) / "autosave"
+
+        if visitor is None:
+            self.path = self._root / "own"
+        else:
+            hashed_secret = hashlib.sha256(visitor.encode()).hexdigest()[:32]
+            self.path = self._root / f"visitor-{hashed_secret}"
 
     @property
     def on(self) -> bool:
+        """Whether work is to be saved."""
         return self.allowed and not os.path.exists(self.path / _OFF)  # noqa: PTH110  (this one never raises)
 
     def turn(self, on: bool) -> None:
+        """Turn autosave on or off for this user, until it is turned again."""
         try:
             self.prepare()
-            (self.path / _OFF).unlink(missing_ok=True) if on else (self.path / _OFF).touch()
+            if on:
+                (self.path / _OFF).unlink(missing_ok=True)
+            else:
+                (self.path / _OFF).touch()
         except OSError as error:
             raise InputError(f"The setting could not be stored in '{self.path}' ({error.strerror}).") from None
 
     def prepare(self) -> None:
-        self._root.mkdir(0o700, parents=True, exist_ok=True)
-        self.path.mkdir(0o700, exist_ok=True)
-        self.path.chmod(0o700)
+        """Make the folder, for its owner's eyes only."""
+        self._root.mkdir(_OWNER_ONLY, parents=True, exist_ok=True)
+        self.path.mkdir(_OWNER_ONLY, exist_ok=True)
+        self.path.chmod(_OWNER_ONLY)
 
-    def kept(self) -> list[Kept]:
+    def slot(self, key: str) -> "Slot":
+        """The place of one analysis, which need not exist yet."""
+        assert is_key(key)
+        return Slot(self, self.path / key)
+
+    def kept(self) -> list[SavedAnalysis]:
         """What no other running app has open, newest first. Anyone's work that has grown too old is deleted."""
-        for owner in ("own", "visitor-*"):
-            for slot in self._slots(self._root, f"{owner}/*"):
-                with suppress(OSError):
-                    if time.time() - slot.path.stat().st_mtime > KEPT_DAYS * 86400 and not slot.holder():
-                        slot.delete()
-        found = [slot.about() for slot in self._slots(self.path, "*") if slot.holder() in (None, os.getpid())]
-        return sorted(filter(None, found), key=lambda kept: -kept.saved)
+        self._delete_expired()
+        free = [slot for slot in self._slots(self.path, "*") if slot.holder() in (None, os.getpid())]
+        analyses = filter(None, (slot.about() for slot in free))
+        return sorted(analyses, key=lambda analysis: -analysis.saved)
 
     def clear(self) -> None:
+        """Delete all this user's autosaves."""
         slots = self._slots(self.path, "*")
         for slot in slots:
             slot.delete()
         if any(slot.path.exists() for slot in slots):
             raise InputError(f"Some files could not be deleted. Remove the folder '{self.path}' yourself.")
 
-    def _slots(self, folder: Path, pattern: str) -> list["Slot"]:
-        with suppress(OSError):
-            return [Slot(self, path) for path in folder.glob(pattern) if self.allowed and is_key(path.name)]
-        return []
+    def _delete_expired(self) -> None:
+        for slot in (*self._slots(self._root, "own/*"), *self._slots(self._root, "visitor-*/*")):
+            with suppress(OSError):
+                age = time.time() - slot.path.stat().st_mtime
+                if age > KEPT_DAYS * _SECONDS_A_DAY and not slot.holder():
+                    slot.delete()
 
-    def slot(self, key: str) -> "Slot":
-        assert is_key(key)
-        return Slot(self, self.path / key)
+    def _slots(self, folder: Path, pattern: str) -> list["Slot"]:
+        if not self.allowed:
+            return []
+        try:
+            return [Slot(self, path) for path in folder.glob(pattern) if is_key(path.name)]
+        except OSError:
+            return []
 
 
 class Slot:
     """The folder of one analysis."""
 
     def __init__(self, store: Store, path: Path) -> None:
-        self.store, self.path, self.key = store, path, path.name
-        self._writer: Any = None
+        self.store = store
+        self.path = path
+        self.key = path.name
+        # That of the last save, which knows which arrays the folder holds.
+        self._writer: Writer | None = None
 
-    def about(self) -> Kept | None:
+    def about(self) -> SavedAnalysis | None:
+        """How to list the analysis, or None if no save of it has finished."""
         with suppress(OSError, ValueError, TypeError):
-            return Kept(self.key, **json.loads((self.path / _ABOUT).read_bytes()))
+            return SavedAnalysis(self.key, **json.loads((self.path / _ABOUT).read_bytes()))
         return None
 
     def holder(self) -> int | None:
-        """The running process that has this analysis open."""
+        """The id of the running process that has this analysis open."""
         with suppress(OSError, ValueError, TypeError, psutil.Error):
             pid, started = json.loads((self.path / _HOLDER).read_bytes())
             process = psutil.Process(pid)
-            if abs(process.create_time() - started) < 2 and process.status() != psutil.STATUS_ZOMBIE:
+            is_same_process = abs(process.create_time() - started) < _SAME_START
+            if is_same_process and process.status() != psutil.STATUS_ZOMBIE:
                 return int(pid)
         return None
 
     def release(self) -> None:
+        """Let other apps open the analysis."""
         with suppress(OSError):
             (self.path / _HOLDER).unlink()
 
     def delete(self) -> None:
+        """Remove as much of the folder as can be removed."""
         shutil.rmtree(self.path, ignore_errors=True)
 
+    def prepare(self) -> None:
+        """Make the folder, for its owner's eyes only."""
+        self.store.prepare()
+        self.path.mkdir(_OWNER_ONLY, exist_ok=True)
+
     def save(self, project: "Project") -> None:
-        """A save that fails leaves the last one, and nothing else."""
+        """Save the analysis, and hold it. A save that fails leaves the last one, and nothing else."""
         try:
             self.prepare()
             self._hold()
-            self._put_project(project)
-            self._put(_ABOUT, {"saved": time.time(), "name": project.data.name, "contents": project.contents})
+            self._write_project(project)
+            self._write_json(_ABOUT, {"saved": time.time(), "name": project.data.name, "contents": project.contents})
         except NoRoom as error:
             raise self._not_saved(error.reason) from None
         except OSError as error:
             raise self._not_saved(error.strerror) from None
 
-    def prepare(self) -> None:
-        self.store.prepare()
-        self.path.mkdir(0o700, exist_ok=True)
-
-    def _not_saved(self, reason: str | None) -> InputError:
-        return InputError(f"'{self.store.path}' could not be written to ({reason}).")
-
-    def _put_project(self, project: "Project") -> None:
-        from spatialapp.project.project_file import contents
-        from spatialapp.project.storage.archive import MANIFEST, Writer
-
-        (self.path / "arrays").mkdir(0o700, exist_ok=True)
-        if self._writer and (self.path / MANIFEST).exists():
-            # Until the new manifest is in place, the old writer is the one that knows what the disk holds.
-            writer = copy.copy(self._writer)
-        else:
-            writer = Writer(self._create, f"{secrets.token_hex(4)}-")
-        try:
-            manifest = writer.manifest(lambda each: contents(each, project))
-            self._put(MANIFEST, manifest)
-        except Exception:
-            with suppress(OSError, ValueError, KeyError):
-                last = self.path / MANIFEST
-                self._keep_only(json.loads(last.read_bytes())["checksums"] if last.exists() else ())
-            raise
-        self._writer = writer
-        self._keep_only(manifest["checksums"])
-
-    def _keep_only(self, arrays: Container[str]) -> None:
-        for path in (self.path / "arrays").iterdir():
-            if f"arrays/{path.name}" not in arrays:
-                path.unlink()
-
     def read(self) -> "Project":
-        from spatialapp.project.project_file import check_format, project_of, refusing
-        from spatialapp.project.storage.archive import Reader
+        """Open the analysis, and hold it."""
+        from spatialapp.project.project_file import read_folder
 
-        with refusing("The autosaved work"):
-            reader = Reader(self.path)
-            check_format(reader, "The autosaved work")
-            project = project_of(reader)
+        project = read_folder(self.path, "The autosaved work")
+
         # Work must open on a full disk too. The next save says what is wrong.
         with suppress(InputError):
             self._hold()
         return project
 
+    def _not_saved(self, reason: str | None) -> InputError:
+        return InputError(f"'{self.store.path}' could not be written to ({reason}).")
+
     def _hold(self) -> None:
         if self.holder() != os.getpid():
-            self._put(_HOLDER, [os.getpid(), psutil.Process().create_time()])
+            self._write_json(_HOLDER, [os.getpid(), psutil.Process().create_time()])
+
+    def _write_project(self, project: "Project") -> None:
+        from spatialapp.project.project_file import manifest_of
+        from spatialapp.project.storage.archive import MANIFEST, Writer
+
+        (self.path / "arrays").mkdir(_OWNER_ONLY, exist_ok=True)
+        manifest_path = self.path / MANIFEST
+        if self._writer and manifest_path.exists():
+            # Until the new manifest is in place, the old writer is the one that knows what the disk holds.
+            writer = copy.copy(self._writer)
+        else:
+            # The prefix keeps new arrays apart from those that another writer left.
+            writer = Writer(self._create_array_file, prefix=f"{secrets.token_hex(4)}-")
+
+        try:
+            manifest = writer.manifest(partial(manifest_of, project))
+            self._write_json(MANIFEST, manifest)
+        except Exception:
+            self._delete_arrays_of_failed_save(manifest_path)
+            raise
+
+        self._writer = writer
+        self._delete_arrays_except(manifest["checksums"])
+
+    def _delete_arrays_of_failed_save(self, manifest_path: Path) -> None:
+        with suppress(OSError, ValueError, KeyError):
+            in_last_save = json.loads(manifest_path.read_bytes())["checksums"] if manifest_path.exists() else ()
+            self._delete_arrays_except(in_last_save)
+
+    def _delete_arrays_except(self, names: Container[str]) -> None:
+        for path in (self.path / "arrays").iterdir():
+            if f"arrays/{path.name}" not in names:
+                path.unlink()
 
     @contextmanager
-    def _create(self, name: str) -> Iterator[IO[bytes]]:
+    def _create_array_file(self, name: str) -> Iterator[IO[bytes]]:
         """An array is on the disk before any manifest names it, so that a power cut spoils neither."""
         with (self.path / name).open("wb") as stream:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
 
-    def _put(self, name: str, value: Any) -> None:
+    def _write_json(self, name: str, value: object) -> None:
         with replacing(self.path / name, private=True) as new:
             new.write_text(json.dumps(value, allow_nan=False), "utf-8")

@@ -1,26 +1,49 @@
 """A whole analysis as one value."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from spatialapp.data.reading.files import FilePath
 from spatialapp.data.study import Roles, Study
 from spatialapp.errors import InputError, count, unknown
-from spatialapp.experiments.batch import Experiment
 from spatialapp.experiments.search import Search
 from spatialapp.experiments.simulation import Simulation
 from spatialapp.experiments.sweep import Sweep
 from spatialapp.inference.common.chains import Progress
-from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.inference.samplers import Sampling
+from spatialapp.models.spec import ModelSpec
 from spatialapp.project.release_rule import Rule
+from spatialapp.project.staleness import marks_of, why_outdated
+from spatialapp.project.staleness import same_rows as same_rows  # TRANSITION
+from spatialapp.project.staleness import why_outdated as outdated  # noqa: F401  # TRANSITION
 from spatialapp.results.fit import Fit
 from spatialapp.services import Service
 
+ProjectExperiment = Sweep | Search | Simulation
+# The name of a fit that is saved or exported without a project of its own.
+FIRST_FIT = "Fit 1"
+
 
 class Unfinished(NamedTuple):
+    """A fit that was under way in the app when its project was saved.
+
+    Attributes
+    ----------
+    study : Study
+        The data and neighbours.
+    spec : ModelSpec
+        The model that was asked for.
+    sampling : Sampling
+        The sampler, chains, draws and seed.
+
+    Examples
+    --------
+    >>> waiting = project.draft.unfinished if project.draft else {}
+    >>> [each.spec.formula for each in waiting.values()]
+    """
+
     study: Study
     spec: ModelSpec
     sampling: Sampling
@@ -28,7 +51,25 @@ class Unfinished(NamedTuple):
 
 @dataclass(frozen=True)
 class Draft:
-    """Where the app stood: its step, the columns' roles, the model, the fits under way, and its release rule."""
+    """Where the app stood when a project was saved, so that it can carry on from there.
+
+    Attributes
+    ----------
+    step : str
+        The step that was on display, such as "Results".
+    roles : Roles
+        The columns that were chosen as outcome, denominator and covariates.
+    spec : ModelSpec or None
+        The model in the Model step.
+    unfinished : mapping of str to Unfinished
+        The fits that were under way, by name.
+    rule : Rule or None
+        The release rule in the Export step.
+
+    Examples
+    --------
+    >>> project.draft.step if project.draft else "not saved by the app"
+    """
 
     step: str
     roles: Roles
@@ -39,12 +80,35 @@ class Draft:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Project:
-    """A whole analysis, as in Project({"BYM2": fit, "lag": other}, sweeps={"BYM2": sweep}): see `save` and `export`.
+    """A whole analysis: fits by name, with their sweeps and searches, and a simulation.
 
-    `fits` by name, each one's sweep and search under the same name, and a simulation.
+    Gather fits in a project to save them in one file, or to export a report that compares them. It needs at least a
+    fit, a study or a simulation. Each attribute is also an argument, in this order.
 
-    `main` names the fit that exports are about; by default the last. `study` is the data and neighbours now in use:
-    with it, a fit to other ones is out of date. `path` is the file that the project was read from.
+    Attributes
+    ----------
+    fits : mapping of str to Fit
+        The fits, under names of your choice.
+    sweeps : mapping of str to Sweep
+        Sensitivity analyses, each under the name of the fit that it starts from.
+    searches : mapping of str to Search
+        Model searches, each under the name of the fit that it starts from.
+    simulation : Simulation or None
+        A simulation study.
+    main : str or None
+        The name of the fit that exports are about. By default the last.
+    study : Study or None
+        The data and neighbours now in use. With it, a fit to other ones is marked as out of date.
+    draft : Draft or None
+        Where the app stood, in a project that the app saved.
+    path : pathlib.Path or None
+        The file that the project was read from.
+
+    Examples
+    --------
+    >>> both = sa.Project({"BYM2": fit, "panel": panel_fit}, main="BYM2")
+    >>> both.save("analysis.spatialapp")
+    >>> sa.read_project("analysis.spatialapp").fit().summary()
     """
 
     fits: Mapping[str, Fit] = field(default_factory=dict)
@@ -57,55 +121,135 @@ class Project:
     path: Path | None = None
 
     def __post_init__(self) -> None:
-        for name, kind in (("fits", Fit), ("sweeps", Sweep), ("searches", Search)):
-            given = getattr(self, name)
-            if not isinstance(given, Mapping) or not all(
-                isinstance(key, str) and isinstance(value, kind) for key, value in given.items()
-            ):
-                raise InputError(f'Give the {name} by name, as in Project({name}={{"BYM2": ...}}).', name)
-        for name, wanted in (("simulation", Simulation), ("study", Study)):
-            if not isinstance(getattr(self, name), wanted | None):
-                raise InputError(f"'{name}' must be a {wanted.__name__}, or be left out.", name)
-        for name in (*self.sweeps, *self.searches, *filter(None, [self.main])):
-            self.fit(name)
+        _check_named(self.fits, Fit, "fits")
+        _check_named(self.sweeps, Sweep, "sweeps")
+        _check_named(self.searches, Search, "searches")
+        _check_optional(self.simulation, Simulation, "simulation")
+        _check_optional(self.study, Study, "study")
+
+        # Each of these must name a fit.
+        for name in (*self.sweeps, *self.searches):
+            self.name_of(name)
+        if self.main:
+            self.name_of(self.main)
+
         if not (self.fits or self.study or self.simulation):
             raise InputError("A project needs a fit or a study.", "fits")
 
     def name_of(self, name: str | None = None) -> str:
-        """The name itself if a fit has it, and without one the main fit's."""
-        if name is None and not self.fits:
+        """Check the name of a fit, or find that of the main fit.
+
+        Parameters
+        ----------
+        name : str, optional
+            The name of one of `fits`.
+
+        Returns
+        -------
+        str
+            That name, or without one the main fit's.
+
+        Examples
+        --------
+        >>> project.name_of()
+        """
+        if name is not None:
+            if name not in self.fits:
+                raise unknown("fit in this project named", name, self.fits, "fit")
+            return name
+        if not self.fits:
             raise InputError("This project has no finished fit. Fit a model first.", "fit")
-        if name is not None and name not in self.fits:
-            raise unknown("fit in this project named", name, self.fits, "fit")
-        return name if name is not None else self.main or list(self.fits)[-1]
+        return self.main or list(self.fits)[-1]
 
     def fit(self, name: str | None = None) -> Fit:
-        """A fit by name, or the main one."""
+        """Take one fit from the project. Nothing is fitted.
+
+        Parameters
+        ----------
+        name : str, optional
+            The name of one of `fits`. By default the main one.
+
+        Returns
+        -------
+        Fit
+            The fit of that name.
+
+        Examples
+        --------
+        >>> project.fit().summary()
+        """
         return self.fits[self.name_of(name)]
 
     @property
     def data(self) -> Study:
-        return self.study or (self.simulation.study if self.simulation and not self.fits else self.fit().study)
+        """The project's `Study`: `study` if it has one, or else that of its main fit or of its simulation."""
+        if self.study:
+            return self.study
+        if self.simulation and not self.fits:
+            return self.simulation.study
+        return self.fit().study
 
     @property
-    def experiments(self) -> list[tuple[str | None, Experiment[Any]]]:
-        """Each with the name of the fit that it belongs to, if any."""
-        alone = [(None, self.simulation)] if self.simulation else []
-        return [*self.sweeps.items(), *self.searches.items(), *alone]
+    def experiments(self) -> list[tuple[str | None, ProjectExperiment]]:
+        """The sweeps, searches and simulation, as pairs of the name of the fit that each starts from, and itself.
+
+        A simulation starts from no fit, and has None there.
+        """
+        experiments: list[tuple[str | None, ProjectExperiment]] = [*self.sweeps.items(), *self.searches.items()]
+        if self.simulation:
+            experiments.append((None, self.simulation))
+        return experiments
 
     @property
     def contents(self) -> str:
-        kinds = Counter(experiment.kind for _, experiment in self.experiments)
-        parts = (count(number, kind, "searches" if kind == "search" else None) for kind, number in kinds.items())
-        return ", ".join([count(len(self.data.ids), "area"), count(len(self.fits), "fit"), *parts])
+        """What the project holds, in a few words such as "100 areas, 2 fits, 1 sweep"."""
+        phrases = [count(len(self.data.ids), "area"), count(len(self.fits), "fit")]
+        if self.sweeps:
+            phrases.append(count(len(self.sweeps), "sweep"))
+        if self.searches:
+            phrases.append(count(len(self.searches), "search", "searches"))
+        if self.simulation:
+            phrases.append(count(1, "simulation"))
+        return ", ".join(phrases)
 
     def marks(self, name: str | None = None) -> list[str]:
-        """What a reader must be told before relying on a fit."""
+        """List what a reader must be told before relying on a fit. Every export of that fit says the same.
+
+        Parameters
+        ----------
+        name : str, optional
+            The name of one of `fits`. By default the main one.
+
+        Returns
+        -------
+        list of str
+            A sentence if the fit's verdict is not "usable", and one if its data or neighbours are not those of
+            `study`. For a sound fit the list is empty.
+
+        Examples
+        --------
+        >>> project.marks()
+        """
         fit = self.fit(name)
-        return marks_of(fit, outdated(fit.study, self.study) if self.study else None)
+        return marks_of(fit, why_outdated(fit.study, self.study))
 
     def save(self, path: FilePath, *, data: bool = True) -> None:
-        """Write one file that `read_project` opens. Without `data` it is a recipe for `run`, with no results."""
+        """Write the project as one file, which `read_project` and the app open.
+
+        The file holds all your data, unencrypted and with no count hidden. To publish results, use `export`.
+
+        Parameters
+        ----------
+        path : str or pathlib.Path
+            The file, by custom with the extension .spatialapp. An older one is replaced once the new one is whole.
+        data : bool, default True
+            If False, write a recipe: the steps and settings alone, which `run` follows.
+
+        Examples
+        --------
+        >>> project.save("analysis.spatialapp")
+        >>> project.save("recipe.spatialapp", data=False)
+        """
         Service.SAVE_PROJECT(self, path, data=data)
 
     def export(
@@ -125,15 +269,45 @@ class Project:
         refit: bool = False,
         progress: Progress | None = None,
     ) -> None:
-        """Write a file, or several, of the kind that the extension names.
+        """Write a report, map, table, GIS file, draws, script or recipe, as the file's extension says.
 
-        Reports are .html and .docx; maps .png, .svg and .pdf; tables .csv, .xlsx and .tex; results on the map .gpkg and
-        .geojson; draws .nc; code .py and .ipynb; a recipe .spatialapp. `what` names the table or the map. `classes` is
-        a scheme such as "quantiles:5", or a list of breaks. `period` maps one period of a panel.
+        Parameters
+        ----------
+        to : str or pathlib.Path, or a list of them
+            The file or files. Reports are .html and .docx; maps .png, .svg and .pdf; tables .csv, .xlsx and .tex;
+            results on the map .gpkg and .geojson; draws .nc; code .py and .ipynb; a recipe .spatialapp.
+        fit : str, optional
+            The name of the fit that the files are about. By default the main one.
+        what : str, optional
+            The table, such as "areas" or "parameters", or the map, such as "fitted" or "exceedance". The error for an
+            unknown name lists those that the fit has.
+        title : str, optional
+            The title of a report, a map or a LaTeX table.
+        classes : str or list of float, optional
+            A map's classes: a scheme such as "quantiles:5", or rising breaks such as [0.5, 1, 2].
+        period : optional
+            The label of the one period of a panel to map. By default the periods are pooled.
+        level : float, default 0.95
+            The probability of the equal-tailed intervals.
+        threshold : float, optional
+            The value that exceedance probabilities are about. By default the fit's own `threshold`.
+        hide_below : int, optional
+            Hide counts under this number. Without `refit`, a statistician can work most of them back.
+        flag_above : float, optional
+            Mark an estimate as unreliable if its sd is over this share of its size. With `hide_below` it is 0.3 unless
+            given.
+        hide_estimates : bool, default False
+            Also hide the estimates of the areas that have a hidden count.
+        refit : bool, default False
+            Publish everything from a new fit that knows of the hidden counts only that they are hidden.
+        progress : callable, optional
+            Is told how far any refit has come, as in `fit`.
 
-        The release rule hides counts under `hide_below`, and flags estimates whose sd is over `flag_above` times their
-        size. With `refit`, everything comes from a new fit that knows of those counts only that they are hidden.
-        Without it a statistician can work most of them back, even if `hide_estimates` hides their areas' estimates.
+        Examples
+        --------
+        >>> project.export("areas.csv")
+        >>> project.export("map.png", what="exceedance", title="Infant deaths")
+        >>> project.export(["report.docx", "tables.xlsx"], hide_below=5, refit=True)  # doctest: +SKIP
         """
         Service.EXPORT_PROJECT(
             self,
@@ -156,41 +330,44 @@ class Project:
         return f"Project({self.data.name!r}: {self.contents})"
 
 
-def sorted_out(experiments: Iterable[tuple[str | None, Experiment[Any]]]) -> dict[str, Any]:
-    """The arguments of `Project` that hold these."""
-    by_kind: dict[str, dict[str | None, Any]] = {"sweep": {}, "search": {}, "simulation": {}}
+def _check_named(given: object, kind: type, argument: str) -> None:
+    """Refuse anything but a mapping from names to values of this kind."""
+    if isinstance(given, Mapping) and all(isinstance(key, str) and isinstance(given[key], kind) for key in given):
+        return
+    raise InputError(f'Give the {argument} by name, as in Project({argument}={{"BYM2": ...}}).', argument)
+
+
+def _check_optional(given: object, kind: type, argument: str) -> None:
+    if given is not None and not isinstance(given, kind):
+        raise InputError(f"'{argument}' must be a {kind.__name__}, or be left out.", argument)
+
+
+def assemble_project(
+    fits: Mapping[str, Fit],
+    experiments: Iterable[tuple[str | None, object]],
+    *,
+    main: str | None = None,
+    study: Study | None = None,
+    draft: Draft | None = None,
+) -> Project:
+    """A project whose experiments are given as `Project.experiments` lists them, in any order."""
+    sweeps = {}
+    searches = {}
+    simulation = None
+    for fit_name, experiment in experiments:
+        if isinstance(experiment, Sweep) and fit_name is not None:
+            sweeps[fit_name] = experiment
+        elif isinstance(experiment, Search) and fit_name is not None:
+            searches[fit_name] = experiment
+        elif isinstance(experiment, Simulation):
+            simulation = experiment
+        else:
+            raise InputError("A sweep or a search must start from one of the project's fits.", "fits")
+    return Project(fits, sweeps, searches, simulation, main=main, study=study, draft=draft)
+
+
+def sorted_out(experiments):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN201  # TRANSITION
+    by_kind = {"sweep": {}, "search": {}, "simulation": {}}  # type: ignore[var-annotated]
     for name, experiment in experiments:
         by_kind[experiment.kind][name] = experiment
     return {"sweeps": by_kind["sweep"], "searches": by_kind["search"], "simulation": by_kind["simulation"].get(None)}
-
-
-def marks_of(fit: Fit, out_of_date: str | None) -> list[str]:
-    unsettled = None if fit.verdict == "usable" else fit.diagnostics.sentence
-    return [mark for mark in (unsettled, out_of_date) if mark]
-
-
-def outdated(fitted: Study, now: Study) -> str | None:
-    """Why a result on the study `fitted` no longer matches the one in use, if it does not."""
-    if fitted is now:
-        return None
-    if not same_rows(fitted, now):
-        return f"Out of date: this is a fit to {fitted.name}, which has since been replaced."
-    if not fitted.neighbours.same_links(now.neighbours):
-        before = fitted.neighbours.description
-        return f"Out of date: this fit used the neighbours '{before}', which have since changed."
-    return None
-
-
-def same_rows(first: Study, second: Study) -> bool:
-    """Whether the second study has all the data of the first. It may have more columns, such as expected counts."""
-    pairs = ((getattr(first, name), getattr(second, name)) for name in ("table", "finest", "suppressed"))
-    return (first.time, _standardising(first)) == (second.time, _standardising(second)) and all(
-        a is b or len(a) == len(b) == 0 or a.equals(b.filter(a.columns, axis=1)) for a, b in pairs
-    )
-
-
-def _standardising(study: Study) -> object:
-    """What decides standardised rates, beyond the rows themselves."""
-    if (strata := study.strata) is None:
-        return None
-    return set(strata.columns), strata.by_period, None if strata.reference is None else strata.reference.to_csv()

@@ -9,11 +9,12 @@ import xarray as xr
 
 import spatialapp as sa
 from spatialapp.export.release.published import published
+from spatialapp.export.release.small_counts import to_hide
 from spatialapp.export.release.subject import Subject
 from spatialapp.export.report import appendix
 from spatialapp.models.spec import ModelSpec
 from spatialapp.project.project_file import read_recipe
-from spatialapp.project.release_rule import Rule, to_hide
+from spatialapp.project.release_rule import Rule
 from tests.export.reading import Page, content, sheets
 from tests.export.simulated import COUNTS, WHOLE, command, sound, whole
 

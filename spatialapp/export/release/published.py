@@ -17,6 +17,7 @@ from spatialapp.data.periods import by_cell, periods
 from spatialapp.errors import InputError, check_level, check_threshold, count, unknown
 from spatialapp.export.release.refitting import refitted
 from spatialapp.export.release.sheets import Sheet
+from spatialapp.export.release.small_counts import check_counts, to_hide, total_gives_away
 from spatialapp.export.release.subject import Subject
 from spatialapp.inference.common.chains import Progress
 from spatialapp.models.families import COUNTS
@@ -24,10 +25,14 @@ from spatialapp.models.resolving.model import Model
 from spatialapp.plots.maps import colours
 from spatialapp.plots.maps.layers import Layer, fit_layers, scale_classes
 from spatialapp.plots.maps.period_maps import period_layers
-from spatialapp.project.release_rule import CAUTION, Rule, check_counts, to_hide, told_by_total, with_neighbours
+from spatialapp.project.release_rule import Rule
 from spatialapp.results.diagnostics.separation import separation_warnings
 from spatialapp.results.fit import Fit, check_whole
 
+CAUTION = (
+    "These results come from the true counts. A statistician can work most hidden counts back from them, even if the "
+    "estimates of those areas are hidden too."
+)
 _LABELS = ("id", "name", "time", "status")
 _ON_THE_SCALE = ("observed", "fitted", "fitted_lower", "fitted_upper", "regression", "predicted")
 _FLAGGED = ("fitted", "fitted_lower", "fitted_upper")
@@ -111,7 +116,7 @@ class Published:
     def withheld(self) -> np.ndarray:
         """Where estimates are hidden too: in all of an area's periods, since each tells the area's effect."""
         if self.lagged:
-            return _in_all_periods(with_neighbours(self.hidden, self.fit.study.neighbours.adjacency))
+            return _in_all_periods(self.hidden | (self.fit.study.neighbours.adjacency @ self.hidden.astype(float) > 0))
         return _in_all_periods(self.hidden & self.rule.hide_estimates)
 
     def hidden_levels(self, effect: str) -> np.ndarray:
@@ -294,7 +299,7 @@ def cautions(subject: Subject, rule: Rule) -> list[str]:
         return [CAUTION] if published(subject, rule).exposed else []
     counts, sizes = _cell_totals(subject.fit)
     trials = sizes.T if subject.fit.spec.trials else [None] * counts.shape[1]
-    told = [told_by_total(own, size, rule.hide_below) for own, size in zip(counts.T, trials, strict=True)]
+    told = [total_gives_away(own, size, rule.hide_below) for own, size in zip(counts.T, trials, strict=True)]
     if not any(told):
         return []
     where = f"In {count(sum(told), 'period')}, the" if subject.fit.periods else "The"

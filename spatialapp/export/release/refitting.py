@@ -11,6 +11,7 @@ from spatialapp.errors import InputError
 from spatialapp.experiments.batch import Task
 from spatialapp.experiments.refits import cross_validated_fit
 from spatialapp.experiments.simulation import Simulation
+from spatialapp.export.release.small_counts import check_counts
 from spatialapp.export.release.subject import Subject
 from spatialapp.inference.common.chains import Progress, labelled
 from spatialapp.models.families import COUNTS
@@ -18,7 +19,6 @@ from spatialapp.models.formulas.editing import pieces
 from spatialapp.models.formulas.formula import quote
 from spatialapp.models.resolving.model import formulas_of, likelihood_of, resolve
 from spatialapp.models.spec import ModelSpec
-from spatialapp.project.release_rule import check_counts
 from spatialapp.results.fit import Fit, check_whole
 from spatialapp.results.fitting import run_fit
 

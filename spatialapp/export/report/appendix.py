@@ -18,7 +18,7 @@ from spatialapp.export.release.published import Published
 from spatialapp.export.release.sheets import Sheet
 from spatialapp.export.wording import joined, labelled
 from spatialapp.plots.maps.layers import flag_layer, scale_title
-from spatialapp.project.storage.records import made_with
+from spatialapp.project.versions import made_with
 from spatialapp.results.scores.scoring import Scoring
 from spatialapp.wording.equation import equation
 from spatialapp.wording.quantities import VERDICTS

@@ -1,147 +1,310 @@
-"""One JSON manifest and the NumPy arrays that it names, in a zip or a folder. Reading them runs no code."""
+"""One JSON manifest and the NumPy arrays that it names, in a zip or a folder. Reading them runs no code.
+
+A column of a table is stored in the first of these ways that suits it:
+
+=====================  ========================================================================
+Keys of its record     Used for
+=====================  ========================================================================
+`array`, `levels`      categories: their codes, and the levels as a column of their own
+`numbers`, `dtype`     a few plain numbers, in the manifest itself
+`array`                other numbers and dates
+`values`, `positions`  many texts: each distinct one in the manifest, and an array of positions
+`values`               anything else, in the manifest
+=====================  ========================================================================
+"""
 
 import hashlib
 import json
 import math
 import re
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from functools import partial
 from io import BytesIO
 from itertools import count
 from pathlib import Path
 from tokenize import TokenError
-from typing import IO, Any
+from typing import IO, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from spatialapp import machine
-from spatialapp.plain import plain
+from spatialapp.plain import Json, Record, plain
 from spatialapp.writing import replacing
 
-MANIFEST, SEAL = "manifest.json", "manifest.sha256"
+MANIFEST = "manifest.json"
+SEAL = "manifest.sha256"
+
 # The memory that reading an archive may take: these bytes, or else so many times its size. Arrays are stored unpacked,
 # and the manifest of the largest simulation grows about 55 times.
 ALWAYS_ALLOWED = 256 * 10**6
 MOST_GROWTH = 100
-_COPIES_OF_MANIFEST = 2  # beyond the bytes that are read: decoded, and parsed
-_PIECE = 2**20
-_LONGEST_HEADER = 2**12
+# Beyond the bytes that are read, the manifest is in memory once decoded and once parsed.
+_COPIES_OF_MANIFEST = 2
+# About the bytes that Python needs for each dictionary, list and item of JSON.
+_PARSED_BYTES = {b"{": 200, b"[": 80, b",": 60}
+_BYTES_PER_READ = 2**20
+_LONGEST_NPY_HEADER = 2**12
+_SHA256_DIGITS = 64
+
 # Short columns go in the manifest, or a simulation would take thousands of tiny files.
-MOST_INLINE, _PLAIN = 64, ("float64", "int64", "bool")
-Json = Any
+MOST_INLINE = 64
+_INLINE_DTYPES = ("float64", "int64", "bool")
+# A longer column of text lists each distinct value once.
+_MOST_TEXTS_IN_FULL = 1000
+
+Value = TypeVar("Value")
 Opener = Callable[[str], AbstractContextManager[IO[bytes]]]
+"""Opens a member of the archive, by its name."""
+Filler = Callable[["Writer"], Record]
+"""Stores arrays through a writer, and returns the manifest that names them."""
 
 
-class _Hashed:
+class _HashingStream:
     """A stream that keeps the SHA-256 of what is written to it."""
 
     def __init__(self, stream: IO[bytes]) -> None:
-        self._stream, self.hash = stream, hashlib.sha256()
+        self._stream = stream
+        self.hash = hashlib.sha256()
 
     def write(self, data: bytes) -> int:
         self.hash.update(data)
         return self._stream.write(data)
 
 
+class _Stored(NamedTuple):
+    """A value that has been stored. Holding on to it keeps its `id` from being used again."""
+
+    value: object
+    record: Record
+    checksums: list[tuple[str, str]]
+
+
 class Writer:
-    """Stores arrays through `create`. From one `manifest` to the next, values that are stored `once` are kept."""
+    """Stores arrays in the members that `create` opens.
+
+    One writer may make several manifests in turn, as an autosave does. A value that was stored `once` for the last
+    manifest is then not written again.
+    """
 
     def __init__(self, create: Opener, prefix: str = "") -> None:
-        self._create, self._names = create, (f"arrays/{prefix}{number}.npy" for number in count())
-        self._written: list[tuple[str, str]] = []
-        self._known: dict[int, tuple[Any, Json, list[tuple[str, str]]]] = {}
-        self._earlier = self._known
+        self._create = create
+        self._names = (f"arrays/{prefix}{number}.npy" for number in count())
+        # The name and SHA-256 of each array that the manifest being made refers to.
+        self._checksums: list[tuple[str, str]] = []
+        # By the id of each value: for the manifest being made, and for the one before it.
+        self._stored: dict[int, _Stored] = {}
+        self._stored_before: dict[int, _Stored] = {}
 
-    def manifest(self, fill: Callable[["Writer"], Json]) -> Json:
+    def manifest(self, fill: Filler) -> Record:
         """What `fill` returns once it has stored its arrays, with their checksums."""
-        self._written, self._earlier, self._known = [], self._known, {}
-        stored = plain(fill(self)) | {"checksums": dict(self._written)}
-        self._earlier = {}
-        return stored
+        self._checksums = []
+        self._stored_before = self._stored
+        self._stored = {}
 
-    def once(self, value: Any, store: Callable[["Writer", Any], Json]) -> Json:
-        """Store an immutable value, unless that very object is stored already."""
-        if known := self._known.get(id(value)) or self._earlier.get(id(value)):
-            self._written += known[2]
+        manifest: Record = plain(fill(self))
+        manifest["checksums"] = dict(self._checksums)
+
+        self._stored_before = {}
+        return manifest
+
+    def once(self, value: Value, store: Callable[["Writer", Value], Record]) -> Record:
+        """Store an immutable value with `store`, unless that very object is stored already."""
+        stored = self._stored.get(id(value)) or self._stored_before.get(id(value))
+        if stored:
+            self._checksums += stored.checksums
         else:
-            start = len(self._written)
-            known = value, store(self, value), self._written[start:]
-        self._known[id(value)] = known
-        return known[1]
+            first_array = len(self._checksums)
+            record = store(self, value)
+            stored = _Stored(value, record, self._checksums[first_array:])
+        self._stored[id(value)] = stored
+        return stored.record
 
     def array(self, values: np.ndarray) -> str:
         """Store an array, and return the name by which the manifest refers to it."""
-        with self._create(name := next(self._names)) as member:
-            np.lib.format.write_array(hashed := _Hashed(member), np.asarray(values), allow_pickle=False)
-        self._written.append((name, hashed.hash.hexdigest()))
+        name = next(self._names)
+        with self._create(name) as member:
+            stream = _HashingStream(member)
+            np.lib.format.write_array(stream, np.asarray(values), allow_pickle=False)
+        self._checksums.append((name, stream.hash.hexdigest()))
         return name
 
-    def frame(self, frame: pd.DataFrame) -> Json:
-        stored = {"columns": [{"name": name} | self.column(column) for name, column in frame.items()]}
-        levels = [frame.index.get_level_values(k) for k in range(frame.index.nlevels)]
-        first, *inner = ({"index": self.column(pd.Series(k, dtype=k.dtype)), "index_name": k.name} for k in levels)
-        return first | stored | ({"inner": inner} if inner else {})
+    def frames(self, frames: Mapping[str, pd.DataFrame]) -> Record:
+        """Store tables by name."""
+        return {name: self.frame(frame) for name, frame in frames.items()}
 
-    def column(self, column: pd.Series) -> Json:
+    def frame(self, frame: pd.DataFrame) -> Record:
+        """Store a table. The first level of its index is in the record itself, and any others are `inner`."""
+        columns = [{"name": name} | self._column(column) for name, column in frame.items()]
+        levels = [self._index_level(frame.index.get_level_values(k)) for k in range(frame.index.nlevels)]
+
+        record = levels[0] | {"columns": columns}
+        if len(levels) > 1:
+            record["inner"] = levels[1:]
+        return record
+
+    def _index_level(self, labels: pd.Index) -> Record:
+        return {"index": self._column(pd.Series(labels, dtype=labels.dtype)), "index_name": labels.name}
+
+    def _column(self, column: pd.Series) -> Record:
         if isinstance(column.dtype, pd.CategoricalDtype):
-            levels = self.column(column.cat.categories.to_series())
+            levels = self._column(column.cat.categories.to_series())
             return {"array": self.array(column.cat.codes.to_numpy()), "levels": levels, "ordered": column.cat.ordered}
-        if column.dtype in _PLAIN and len(column) <= MOST_INLINE and not np.isinf(column).any():
+
+        # JSON has no infinity.
+        if column.dtype in _INLINE_DTYPES and len(column) <= MOST_INLINE and not np.isinf(column).any():
             return {"numbers": column.tolist(), "dtype": str(column.dtype)}
         if isinstance(column.dtype, np.dtype) and column.dtype != object:
             return {"array": self.array(column.to_numpy())}
         if pd.api.types.is_numeric_dtype(column):
             return {"array": self.array(column.to_numpy(float, na_value=np.nan))}
-        text = column.dtype != object
-        if len(column) > 1000 and pd.api.types.infer_dtype(column) == "string":
-            codes, values = pd.factorize(column)
-            return {"values": [*values, None], "positions": self.array(codes.astype(np.int32)), "text": text}
-        return {"values": [_cell(value) for value in column], "text": text}
+
+        has_text_dtype = column.dtype != object
+        if len(column) > _MOST_TEXTS_IN_FULL and pd.api.types.infer_dtype(column) == "string":
+            # A missing value gets the position -1, and so the None at the end.
+            positions, values = pd.factorize(column)
+            positions_name = self.array(positions.astype(np.int32))
+            return {"values": [*values, None], "positions": positions_name, "text": has_text_dtype}
+        return {"values": [_json_cell(value) for value in column], "text": has_text_dtype}
 
 
-def _cell(value: Any) -> Json:
-    value = value.item() if isinstance(value, np.generic) else value
-    if pd.isna(value) is True:
+def _json_cell(value: object) -> Json:
+    """A cell as JSON can hold it: as it is, as null if it is missing, or else as text."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if pd.isna(value) is True:  # For a cell that holds a list, pandas answers with an array.
         return None
-    return value if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)) else str(value)
+    if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    return str(value)
+
+
+def write(path: Path, fill: Filler) -> None:
+    """Write a zip that only its owner can read. It replaces any older file only once it is whole."""
+    with replacing(path, private=True) as new:
+        write_zip(new, fill)
+
+
+def write_zip(path: Path, fill: Filler) -> None:
+    """Write the arrays, the manifest and its seal straight to a path."""
+    with zipfile.ZipFile(path, "w") as zipped:
+        writer = Writer(partial(zipped.open, mode="w", force_zip64=True))
+        text = json.dumps(writer.manifest(fill), allow_nan=False).encode()
+        zipped.writestr(MANIFEST, text, zipfile.ZIP_DEFLATED)
+        zipped.writestr(SEAL, f"{hashlib.sha256(text).hexdigest()}  {MANIFEST}\n")
 
 
 class TooLarge(ValueError):
     """An archive asks for far more memory than one of its size needs."""
 
 
+class _Members(NamedTuple):
+    """The members of a zip or a folder: how to open one, their unpacked sizes, and the bytes that they take on disk."""
+
+    open: Opener
+    sizes: dict[str, int]
+    size_on_disk: int
+
+
+def _members_of_folder(folder: Path) -> _Members:
+    paths = [folder / MANIFEST, *folder.glob("arrays/*")]
+    sizes = {path.relative_to(folder).as_posix(): path.stat().st_size for path in paths}
+    return _Members(lambda name: (folder / name).open("rb"), sizes, sum(sizes.values()))
+
+
+def _members_of_zip(zipped: zipfile.ZipFile) -> _Members:
+    # zipfile stops at a member's stated size only under these two methods.
+    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in zipped.infolist()):
+        raise ValueError("an unknown method of compression")
+    sizes = {member.filename: member.file_size for member in zipped.infolist()}
+    return _Members(zipped.open, sizes, size_on_disk=zipped.start_dir)
+
+
 class Reader:
-    """Raises ValueError, or whatever the zip or folder does, for anything that is not as it was written.
+    """Reads what a `Writer` stored. For anything that is not as it was written, it raises ValueError, or whatever the
+    zip or the folder does.
 
     Each step is charged to an allowance of memory before it is taken, since a small file can unpack to any size.
     """
 
     def __init__(self, source: zipfile.ZipFile | Path) -> None:
-        self._open: Opener
-        if isinstance(source, Path):
-            self._open = lambda name: (source / name).open("rb")
-            files = [source / MANIFEST, *source.glob("arrays/*")]
-            self._sizes = {path.relative_to(source).as_posix(): path.stat().st_size for path in files}
-            packed = sum(self._sizes.values())
-        else:
-            self._open = source.open
-            self._sizes = _member_sizes(source)
-            packed = source.start_dir
-        self._allowance = max(ALWAYS_ALLOWED, MOST_GROWTH * packed)
-        unpacked = sum(self._sizes.values())
-        if unpacked > self._allowance:
+        self._members = _members_of_folder(source) if isinstance(source, Path) else _members_of_zip(source)
+        self._allowance = max(ALWAYS_ALLOWED, MOST_GROWTH * self._members.size_on_disk)
+
+        unpacked_size = sum(self._members.sizes.values())
+        if unpacked_size > self._allowance:
             raise TooLarge
-        if unpacked > machine.memory().total:
+        if unpacked_size > machine.memory().total:
             raise MemoryError
-        self._charge(_COPIES_OF_MANIFEST * self._sizes[MANIFEST])
-        self._text = self._read(MANIFEST).tobytes()
-        self._charge(_parsed_size(self._text))
-        self.manifest = json.loads(self._text)
+
+        self._charge(_COPIES_OF_MANIFEST * self._members.sizes[MANIFEST])
+        self._manifest_text = self._read(MANIFEST).tobytes()
+        self._charge(sum(size * self._manifest_text.count(sign) for sign, size in _PARSED_BYTES.items()))
+        self.manifest: Record = json.loads(self._manifest_text)
+
+    def check_seal(self, *, has_seal: bool) -> None:
+        """Check a zip's manifest against the checksum beside it. Only the earliest files have no checksums at all."""
+        if not (has_seal or "checksums" in self.manifest):
+            return
+        with self._members.open(SEAL) as member:
+            sealed = member.read(_SHA256_DIGITS).decode()
+        if sealed != hashlib.sha256(self._manifest_text).hexdigest():
+            raise ValueError("the manifest fails its checksum")
+
+    def array(self, name: str) -> np.ndarray:
+        """The array that the manifest refers to by this name."""
+        if not re.fullmatch(r"arrays/[\w-]+\.npy", name):
+            raise ValueError(f"{name} is not the name of an array")
+
+        content = self._read(name)
+        if "checksums" in self.manifest:
+            checksum = hashlib.sha256(content.data).hexdigest()
+            if checksum != self.manifest["checksums"][name]:
+                raise ValueError(f"{name} fails its checksum")
+        return _array_in(content)
+
+    def frames(self, records: Record) -> dict[str, pd.DataFrame]:
+        """Tables by name."""
+        return {name: self.frame(record) for name, record in records.items()}
+
+    def frame(self, record: Record) -> pd.DataFrame:
+        """The table that `Writer.frame` stored."""
+        frame = pd.DataFrame({column["name"]: self._column(column) for column in record["columns"]})
+        levels = [self._index_level(level) for level in (record, *record.get("inner", ()))]
+        index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else levels[0]
+        return frame.set_axis(index) if record["columns"] else pd.DataFrame(index=index)
+
+    def _index_level(self, record: Record) -> pd.Index:
+        labels = self._column(record["index"])
+        return pd.Index(labels, dtype=labels.dtype, name=record["index_name"])
+
+    def _column(self, record: Record) -> pd.Series:
+        if "levels" in record:
+            codes = self.array(record["array"])
+            levels = self._column(record["levels"])
+            return pd.Series(pd.Categorical.from_codes(codes, levels, record.get("ordered", False)))
+
+        if "numbers" in record:
+            if record["dtype"] not in _INLINE_DTYPES:
+                raise ValueError("an unknown type of number")
+            return pd.Series(np.array(record["numbers"], record["dtype"]))
+        if "array" in record:
+            return pd.Series(self.array(record["array"]))
+
+        values = pd.Series(record["values"], dtype=None if record["text"] else object)
+        if "positions" not in record:
+            return values
+
+        # pandas may copy a text for each row that has it.
+        positions = self.array(record["positions"])
+        lengths = np.array([len(text or "") for text in record["values"]])
+        self._charge(int(lengths[positions].sum()))
+        return values.take(positions).reset_index(drop=True)
 
     def _charge(self, size: int) -> None:
+        """Take so many bytes from the allowance, or refuse."""
         self._allowance -= size
         if self._allowance < 0:
             raise TooLarge
@@ -149,90 +312,26 @@ class Reader:
             raise MemoryError
 
     def _read(self, name: str) -> np.ndarray:
-        """A member's bytes, in pieces, so that there is never a second copy."""
-        self._charge(self._sizes[name])
-        content = np.empty(self._sizes[name], np.uint8)
-        with self._open(name) as member:
-            for start in range(0, len(content), _PIECE):
-                piece = content[start : start + _PIECE]
+        """A member's bytes. They are read in pieces, so that there is never a second copy."""
+        size = self._members.sizes[name]
+        self._charge(size)
+
+        content = np.empty(size, np.uint8)
+        with self._members.open(name) as member:
+            for start in range(0, size, _BYTES_PER_READ):
+                piece = content[start : start + _BYTES_PER_READ]
                 piece.data[:] = member.read(len(piece))
         return content
-
-    def check_seal(self, sealed: bool) -> None:
-        """A zip's manifest has its own checksum beside it, unless it lists none."""
-        if sealed or "checksums" in self.manifest:
-            with self._open(SEAL) as member:
-                if member.read(64).decode() != hashlib.sha256(self._text).hexdigest():
-                    raise ValueError("the manifest fails its checksum")
-
-    def array(self, name: str) -> np.ndarray:
-        if not re.fullmatch(r"arrays/[\w-]+\.npy", name):
-            raise ValueError(f"{name} is not the name of an array")
-        content = self._read(name)
-        if (
-            "checksums" in self.manifest
-            and self.manifest["checksums"][name] != hashlib.sha256(content.data).hexdigest()
-        ):
-            raise ValueError(f"{name} fails its checksum")
-        return _array_in(content)
-
-    def frame(self, stored: Json) -> pd.DataFrame:
-        frame = pd.DataFrame({column["name"]: self.column(column) for column in stored["columns"]})
-        parts = [(self.column(part["index"]), part["index_name"]) for part in (stored, *stored.get("inner", ()))]
-        levels = [pd.Index(labels, dtype=labels.dtype, name=name) for labels, name in parts]
-        index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else levels[0]
-        return frame.set_axis(index) if stored["columns"] else pd.DataFrame(index=index)
-
-    def column(self, stored: Json) -> pd.Series:
-        if "levels" in stored:
-            codes, levels = self.array(stored["array"]), self.column(stored["levels"])
-            return pd.Series(pd.Categorical.from_codes(codes, levels, stored.get("ordered", False)))
-        if "numbers" in stored:
-            return pd.Series(np.array(stored["numbers"], _PLAIN[_PLAIN.index(stored["dtype"])]))
-        if "array" in stored:
-            return pd.Series(self.array(stored["array"]))
-        values = pd.Series(stored["values"], dtype=None if stored["text"] else object)
-        if "positions" not in stored:
-            return values
-        positions = self.array(stored["positions"])
-        # pandas may copy a text for each row that has it.
-        lengths = np.array([len(text or "") for text in stored["values"]])
-        self._charge(int(lengths[positions].sum()))
-        return values.take(positions).reset_index(drop=True)
-
-
-def _member_sizes(zipped: zipfile.ZipFile) -> dict[str, int]:
-    """zipfile stops at a member's stated size only under these two methods."""
-    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in zipped.infolist()):
-        raise ValueError("an unknown method of compression")
-    return {member.filename: member.file_size for member in zipped.infolist()}
-
-
-def _parsed_size(text: bytes) -> int:
-    """About the bytes that Python needs for this JSON beyond its text: each dictionary, list and item."""
-    return 200 * text.count(b"{") + 80 * text.count(b"[") + 60 * text.count(b",")
 
 
 def _array_in(content: np.ndarray) -> np.ndarray:
     """The array in the bytes of a .npy file. It uses their memory, so a header cannot ask for more."""
-    header = BytesIO(content[:_LONGEST_HEADER].tobytes())
+    header = BytesIO(content[:_LONGEST_NPY_HEADER].tobytes())
     np.lib.format.read_magic(header)
     try:
-        shape, by_column, dtype = np.lib.format.read_array_header_1_0(header)
+        shape, is_by_column, dtype = np.lib.format.read_array_header_1_0(header)
     except TokenError:
         raise ValueError("an array's header cannot be read") from None
-    return np.frombuffer(content[header.tell() :], dtype).reshape(shape, order="F" if by_column else "C")
 
-
-def write(path: Path, fill: Callable[[Writer], Json]) -> None:
-    """`fill` stores the arrays, and returns the manifest. Only the file's owner can read it."""
-    with replacing(path, private=True) as new:
-        write_zip(new, fill)
-
-
-def write_zip(path: Path, fill: Callable[[Writer], Json]) -> None:
-    with zipfile.ZipFile(path, "w") as archive:
-        manifest = Writer(partial(archive.open, mode="w", force_zip64=True)).manifest(fill)
-        text = json.dumps(manifest, allow_nan=False).encode()
-        archive.writestr(MANIFEST, text, zipfile.ZIP_DEFLATED)
-        archive.writestr(SEAL, f"{hashlib.sha256(text).hexdigest()}  {MANIFEST}\n")
+    values = np.frombuffer(content[header.tell() :], dtype)
+    return values.reshape(shape, order="F" if is_by_column else "C")

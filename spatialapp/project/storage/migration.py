@@ -11,6 +11,9 @@ from spatialapp.results import superseded
 from spatialapp.results.covariates import slopes
 from spatialapp.results.fit import Fit, variable
 
+# Draws that agree to this relative tolerance differ only in how they were rounded.
+_ROUNDING = 1e-8
+
 
 def from_version_1(fit: Fit) -> Fit:
     """Such a file holds no resolved model, so that is made again under the defaults of its day."""
@@ -24,15 +27,22 @@ def from_version_1(fit: Fit) -> Fit:
 
 
 def _with_marginal_effects(fit: Fit, model: Model) -> xr.DataTree:
-    """Version 1 kept one for each column of the design, which is wrong beside a square or an interaction."""
+    """The fit's draws with one marginal effect for each covariate.
+
+    Version 1 kept one for each column of the design, which is wrong beside a square or an interaction. Those that
+    were right are kept to the last digit.
+    """
     saved = fit.draws["marginal_effects"].to_dataset()
-    scalars = {parameter.name: fit.values(parameter.name) for parameter in model.identified}
-    effects = slopes.marginal_effects(model, scalars)
-    arrays = {}
-    for name, values in effects.items():
+    parameters = {parameter.name: fit.values(parameter.name) for parameter in model.identified}
+
+    effects = {}
+    for name, values in slopes.marginal_effects(model, parameters).items():
+        by_chain = values.reshape(saved.sizes["chain"], -1)
+        new = xr.DataArray(by_chain, dims=["chain", "draw"], attrs={"name": name})
         old = saved.get(variable(name))
-        new = xr.DataArray(values.reshape(saved.sizes["chain"], -1), dims=["chain", "draw"], attrs={"name": name})
-        arrays[variable(name)] = old if old is not None and np.allclose(old, new, rtol=1e-8, atol=0) else new
+        was_right = old is not None and np.allclose(old, new, rtol=_ROUNDING, atol=0)
+        effects[variable(name)] = old if was_right else new
+
     draws = fit.draws.copy()
-    draws["marginal_effects"] = xr.DataTree(xr.Dataset(arrays, saved.coords))
+    draws["marginal_effects"] = xr.DataTree(xr.Dataset(effects, saved.coords))
     return draws

@@ -1,4 +1,4 @@
-"""A fit's resolved model as an entry of a manifest. docs/files.md describes the keys, which must never change."""
+"""A fit's resolved model as a record, so that the fit keeps its design and priors whatever the defaults become."""
 
 import pandas as pd
 
@@ -6,10 +6,12 @@ from spatialapp.data.outcomes.censored import Censored
 from spatialapp.models.parameters.priors import Prior
 from spatialapp.models.resolving.model import Predictor
 from spatialapp.models.resolving.resolution import Resolution, Response, StatedPrior
-from spatialapp.project.storage.archive import Json, Reader, Writer
+from spatialapp.plain import Record
+from spatialapp.project.storage.archive import Reader, Writer
 
 
-def store_resolution(writer: Writer, resolution: Resolution) -> Json:
+def store_resolution(writer: Writer, resolution: Resolution) -> Record:
+    """Store a resolved model's arrays, and return its record."""
     return {
         "version": resolution.version,
         "response": _store_response(writer, resolution.response),
@@ -21,43 +23,60 @@ def store_resolution(writer: Writer, resolution: Resolution) -> Json:
     }
 
 
-def read_resolution(reader: Reader, stored: Json) -> Resolution:
+def read_resolution(reader: Reader, record: Record) -> Resolution:
+    """The resolved model that `store_resolution` was given."""
     return Resolution(
-        version=stored["version"],
-        response=_read_response(reader, stored["response"]),
-        predictors=tuple(_read_predictor(reader, predictor) for predictor in stored["predictors"]),
-        priors={name: _read_prior(stated) for name, stated in stored["priors"].items()},
-        complete=reader.array(stored["complete"]),
-        used=reader.array(stored["used"]),
-        notes=tuple(stored["notes"]),
+        version=record["version"],
+        response=_read_response(reader, record["response"]),
+        predictors=tuple(_read_predictor(reader, predictor) for predictor in record["predictors"]),
+        priors={name: _read_prior(stated) for name, stated in record["priors"].items()},
+        complete=reader.array(record["complete"]),
+        used=reader.array(record["used"]),
+        notes=tuple(record["notes"]),
     )
 
 
-def _store_response(writer: Writer, response: Response) -> Json:
-    censored = response.censored
+def _store_response(writer: Writer, response: Response) -> Record:
     return {
         "name": response.name,
         "y": writer.array(response.y),
         "size": writer.array(response.size),
-        "censored": censored and {name: writer.array(values) for name, values in censored._asdict().items()},
+        "censored": None if response.censored is None else _store_censored(writer, response.censored),
         "blind": None if response.blind is None else writer.array(response.blind),
         "notes": response.notes,
     }
 
 
-def _read_response(reader: Reader, stored: Json) -> Response:
-    censored = stored["censored"]
+def _read_response(reader: Reader, record: Record) -> Response:
     return Response(
-        name=stored["name"],
-        y=reader.array(stored["y"]),
-        size=reader.array(stored["size"]),
-        censored=censored and Censored(**{name: reader.array(array) for name, array in censored.items()}),
-        blind=stored["blind"] and reader.array(stored["blind"]),
-        notes=tuple(stored["notes"]),
+        name=record["name"],
+        y=reader.array(record["y"]),
+        size=reader.array(record["size"]),
+        censored=_read_censored(reader, record["censored"]) if record["censored"] else None,
+        blind=reader.array(record["blind"]) if record["blind"] else None,
+        notes=tuple(record["notes"]),
     )
 
 
-def _store_predictor(writer: Writer, predictor: Predictor) -> Json:
+def _store_censored(writer: Writer, censored: Censored) -> Record:
+    return {
+        "rows": writer.array(censored.rows),
+        "place": writer.array(censored.place),
+        "counts": writer.array(censored.counts),
+        "log_weights": writer.array(censored.log_weights),
+    }
+
+
+def _read_censored(reader: Reader, record: Record) -> Censored:
+    return Censored(
+        rows=reader.array(record["rows"]),
+        place=reader.array(record["place"]),
+        counts=reader.array(record["counts"]),
+        log_weights=reader.array(record["log_weights"]),
+    )
+
+
+def _store_predictor(writer: Writer, predictor: Predictor) -> Record:
     return {
         "name": predictor.name,
         "columns": list(predictor.matrix),
@@ -68,20 +87,21 @@ def _store_predictor(writer: Writer, predictor: Predictor) -> Json:
     }
 
 
-def _read_predictor(reader: Reader, stored: Json) -> Predictor:
+def _read_predictor(reader: Reader, record: Record) -> Predictor:
     return Predictor(
-        name=stored["name"],
-        matrix=pd.DataFrame(reader.array(stored["matrix"]), columns=stored["columns"]),
-        centring=reader.array(stored["centring"]),
-        level=stored["level"],
-        unit=stored["unit"],
+        name=record["name"],
+        matrix=pd.DataFrame(reader.array(record["matrix"]), columns=record["columns"]),
+        centring=reader.array(record["centring"]),
+        level=record["level"],
+        unit=record["unit"],
     )
 
 
-def _store_prior(stated: StatedPrior) -> Json:
+def _store_prior(stated: StatedPrior) -> Record:
     prior = stated.prior
     return {"kind": prior.kind, "arguments": prior.arguments, "on": stated.address, "chosen": stated.chosen}
 
 
-def _read_prior(stored: Json) -> StatedPrior:
-    return StatedPrior(Prior(stored["kind"], tuple(stored["arguments"])), stored["on"], stored["chosen"])
+def _read_prior(record: Record) -> StatedPrior:
+    prior = Prior(record["kind"], tuple(record["arguments"]))
+    return StatedPrior(prior, address=record["on"], chosen=record["chosen"])

@@ -1,0 +1,9 @@
+"""A project as a short Python script, or as a notebook. Users' text enters it only as literals and comments.
+
+- `source`: values and calls as Python source, and names for variables.
+- `studies`: the code that makes a project's studies, from files where it can.
+- `sections`: all the code, as paragraphs or cells.
+- `layout`: those as the text of a script or a notebook.
+"""
+
+from spatialapp.project.project_file import USUAL_NAME as USUAL_NAME  # TRANSITION
