@@ -9,14 +9,35 @@ import scipy.sparse as sp
 from spatialapp.models.arrays import Array, backend, static
 from spatialapp.models.numerics.graph_algebra import Spectrum
 
+PrecisionRule = Callable[..., tuple[Array, Array]]
+"""`rule(field, *theta)` gives the entries of R(theta), and the part of log det R(theta) that depends on theta."""
+
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """The effect `scale(*theta) * loading * u`, where u has precision R(theta) and `constraints @ u = 0`.
+    """A random effect with a value at each of its levels:
 
-    R's upper triangle sits at (`rows`, `cols`), the diagonal first. `rule(field, *theta)` gives its entries and
-    the part of its log determinant that depends on theta, from `arrays` and `spectra`. The constraints are
-    orthonormal. `theta` are the values of the term's parameters.
+        effect = scale(theta) * loading * u,    u ~ Normal(0, inverse of R(theta))  given  constraints @ u = 0
+
+    where theta are the values of the term's parameters. R is symmetric and sparse, so it is held as the entries of its
+    upper triangle, the diagonal first.
+
+    Attributes
+    ----------
+    rows, cols
+        (entry,) Where each entry sits in R.
+    arrays
+        What `rule` makes the entries from; for `field_of`, the entries of each of its matrices.
+    loading
+        (level,) 1, or 0 at a level where the effect is 0.
+    constraints
+        (constraint, level), with orthonormal rows.
+    spectra
+        The eigenvalues that `rule` makes the log determinant from.
+    rule
+        Gives R and its log determinant. It is called with NumPy and with JAX arrays.
+    scale
+        `scale(*theta)` is the effect's sd per unit of u.
     """
 
     rows: Array
@@ -25,67 +46,128 @@ class Field:
     loading: Array
     constraints: Array
     spectra: tuple[Spectrum, ...]
-    rule: Callable[..., tuple[Array, Array]] = static()
+    rule: PrecisionRule = static()
     scale: Callable[..., Array] = static()
 
     @property
     def size(self) -> int:
+        """The number of levels."""
         return len(self.loading)
 
     @property
     def independent(self) -> bool:
+        """Whether R is diagonal, and u is not constrained."""
         return len(self.rows) == self.size and not len(self.constraints)
 
+    @property
+    def has_fixed_precision(self) -> bool:
+        """Whether R is the same at all values of the parameters."""
+        return self.rule is fixed_precision
+
     def precision(self, *theta: Array) -> tuple[Array, Array]:
+        """The entries of R(theta), and its log determinant up to a constant."""
         return self.rule(self, *theta)
 
     def log_density(self, u: Array, entries: Array, log_det: Array) -> Array:
-        """The log density of u, up to a constant that does not depend on theta."""
+        """(log det R - u'Ru) / 2, from what `precision` gives: the log density of u, up to a constant."""
         size = self.size
         off_diagonal = entries[size:] * u[self.rows[size:]] * u[self.cols[size:]]
         return 0.5 * (log_det - (entries[:size] * u**2).sum()) - off_diagonal.sum()
 
     def conditional(self, u: np.ndarray, *theta: float) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and variance of each element of u given the others, ignoring the constraints."""
-        size, entries = self.size, self.precision(*theta)[0]
-        rows, cols, off = self.rows[size:], self.cols[size:], entries[size:]
-        pull = np.bincount(rows, off * u[cols], size) + np.bincount(cols, off * u[rows], size)
-        return -pull / entries[:size], 1 / entries[:size]
+        """The mean and variance of each element of u given the others, ignoring the constraints.
+
+        They are -sum_{j != i} R_ij u_j / R_ii and 1 / R_ii.
+        """
+        size = self.size
+        entries, _ = self.precision(*theta)
+        diagonal = entries[:size]
+        off_diagonal = entries[size:]
+
+        rows = self.rows[size:]
+        cols = self.cols[size:]
+        above = np.bincount(rows, off_diagonal * u[cols], size)
+        below = np.bincount(cols, off_diagonal * u[rows], size)
+        return -(above + below) / diagonal, 1 / diagonal
 
     def conditionals(self, effects: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """`conditional` on the scale of the effect, for draws of it and of theta in rows."""
-        scale = (self.scale(*theta.T)[:, None] ** 2).astype(effects.dtype)
-        if self.rule is not fixed_precision:
-            means, variances = zip(*(self.conditional(u, *t) for u, t in zip(effects, theta, strict=True)), strict=True)
-            return np.array(means), scale * self.loading**2 * np.array(variances)
-        size, entries = self.size, self.arrays[0]
+        """`conditional` on the scale of the effect, for many draws.
+
+        `effects` and both results are (draw, level), and `theta` is (draw, parameter).
+        """
+        squared_scale = (self.scale(*theta.T)[:, None] ** 2).astype(effects.dtype)  # (draw, 1)
+        if not self.has_fixed_precision:
+            by_draw = [self.conditional(effect, *values) for effect, values in zip(effects, theta, strict=True)]
+            means, variances = zip(*by_draw, strict=True)
+            return np.array(means), squared_scale * self.loading**2 * np.array(variances)
+
+        # One matrix of weights serves all the draws.
+        size = self.size
+        entries = self.arrays[0]
+        diagonal = entries[:size]
         upper = sp.csr_array((entries[size:], (self.rows[size:], self.cols[size:])), shape=(size, size))
-        pull = (sp.diags_array(-1 / entries[:size]) @ (upper + upper.T)).astype(effects.dtype)
-        return (pull @ effects.T).T, scale * (self.loading**2 / entries[:size]).astype(effects.dtype)
+        weights = (sp.diags_array(-1 / diagonal) @ (upper + upper.T)).astype(effects.dtype)
+        return (weights @ effects.T).T, squared_scale * (self.loading**2 / diagonal).astype(effects.dtype)
 
 
 def fixed_precision(field: Field, *theta: Array) -> tuple[Array, Array]:
-    return field.arrays[0], backend(*theta)[0].zeros(())
+    """The rule of a field whose R is its one matrix, whatever the parameters."""
+    xp, _ = backend(*theta)
+    return field.arrays[0], xp.zeros(())
 
 
 def first_parameter(*theta: Array) -> Array:
+    """The scale of a field whose term has its sd first."""
     return theta[0]
 
 
 def field_of(
     *matrices: sp.sparray,
-    rule: Callable[..., tuple[Array, Array]] = fixed_precision,
+    rule: PrecisionRule = fixed_precision,
     scale: Callable[..., Array] = first_parameter,
     spectra: tuple[Spectrum, ...] = (),
     loading: np.ndarray | None = None,
     sum_to_zero: tuple[np.ndarray, ...] = (),
 ) -> Field:
-    """A field whose precision combines symmetric `matrices`; `arrays` holds their entries on one shared pattern."""
+    """A field whose precision is made from symmetric sparse matrices.
+
+    Parameters
+    ----------
+    *matrices
+        (level, level). The field's `arrays` hold their entries, on one shared pattern.
+    rule
+        Combines those entries. By default the precision is the first matrix.
+    scale
+        Gives the effect's sd from the term's parameters. By default it is the first of them.
+    spectra
+        Any eigenvalues that the rule needs.
+    loading
+        (level,) 0 where the effect is 0, and 1 elsewhere.
+    sum_to_zero
+        Sets of levels, by position and with none in common. The field sums to zero over each.
+    """
     size = matrices[0].shape[0]
-    above = sp.triu(sum(abs(matrix) for matrix in matrices), 1).tocsr().nonzero()
-    rows, cols = (np.r_[np.arange(size), part].astype(np.int32) for part in above)
+    pattern = sum(abs(matrix) for matrix in matrices)
+    rows_above, cols_above = sp.triu(pattern, 1).tocsr().nonzero()
+    rows = diagonal_first(size, rows_above)
+    cols = diagonal_first(size, cols_above)
+
     constraints = np.zeros((len(sum_to_zero), size))
     for constraint, members in zip(constraints, sum_to_zero, strict=True):
         constraint[members] = len(members) ** -0.5
-    arrays = tuple(np.asarray(sp.csr_array(matrix)[rows, cols], dtype=float) for matrix in matrices)
-    return Field(rows, cols, arrays, np.ones(size) if loading is None else loading, constraints, spectra, rule, scale)
+
+    return Field(
+        rows=rows,
+        cols=cols,
+        arrays=tuple(np.asarray(sp.csr_array(matrix)[rows, cols], dtype=float) for matrix in matrices),
+        loading=np.ones(size) if loading is None else loading,
+        constraints=constraints,
+        spectra=spectra,
+        rule=rule,
+        scale=scale,
+    )
+
+
+def diagonal_first(size: int, above: np.ndarray) -> np.ndarray:
+    """A field's `rows` or `cols`, from those of its entries above the diagonal."""
+    return np.concatenate([np.arange(size), above]).astype(np.int32)

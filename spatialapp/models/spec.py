@@ -1,19 +1,52 @@
-"""What the user asks for: a model, and how to sample it. Both are plain values."""
+"""The model that a user asks for, as a plain value."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from numbers import Integral
 
 from spatialapp.data.outcomes.outcome import Denominator
-from spatialapp.errors import InputError, unknown
+from spatialapp.errors import InputError
+from spatialapp.inference.samplers import SAMPLERS as _KINDS  # TRANSITION
+from spatialapp.inference.samplers import Sampling as Sampling  # TRANSITION
 
+SAMPLERS = ("auto", *_KINDS)  # TRANSITION
 Priors = Mapping[str, str] | Iterable[str] | str | None
-SAMPLERS = ("auto", "nuts", "whitened", "gibbs")
+"""Priors as a user gives them: {name: prior}, or one or more texts "name=prior"."""
 
 
 @dataclass(frozen=True)
 class ModelSpec:
-    """A model, in the words of the arguments of `fit`. `priors` holds (name, prior) pairs."""
+    """A model, in the words of the arguments of `fit`. A fit keeps its own as `Fit.spec`.
+
+    Attributes
+    ----------
+    formula : str
+        The outcome and its predictor, such as "cases ~ deprivation + bym2()".
+    family : str
+        The outcome's distribution, such as "poisson" or "negative_binomial".
+    link : str or None
+        The link of the mean. None stands for the family's usual one.
+    dispersion : str or None
+        A formula for the dispersion, such as "~ urban". None keeps it constant.
+    dispersion_form : str or None
+        How the dispersion enters the variance, where the family has a choice. None stands for the usual way.
+    zero : str or None
+        A formula for the probability of an extra zero, such as "~ 1". None means that there are no extra zeros.
+    exposure : str or None
+        The column of populations or person-years, if rates are modelled.
+    expected : str or None
+        The column of expected counts, if relative risks are modelled.
+    trials : str or None
+        The column of numbers of trials, if proportions are modelled.
+    per : float
+        Rates are reported per this much exposure.
+    priors : tuple of (str, str)
+        The priors that replace defaults, as pairs of a parameter's name and its prior.
+
+    Examples
+    --------
+    >>> fit.spec.formula
+    >>> fit.spec.family
+    """
 
     formula: str
     family: str = "poisson"
@@ -29,36 +62,40 @@ class ModelSpec:
 
     @property
     def denominator(self) -> Denominator:
+        """Which of `exposure`, `expected` and `trials` the model has, if any, and its column."""
         return Denominator.of(self.exposure, self.expected, self.trials, self.per)
 
     def with_priors(self, priors: Priors) -> "ModelSpec":
-        """This model with more priors, given as {name: prior} or as "name=prior" texts."""
-        if not isinstance(priors, Mapping):
-            texts = [priors] if isinstance(priors, str) else list(priors or ())
-            if malformed := [text for text in texts if "=" not in text]:
-                raise InputError(
-                    f"Write the prior '{malformed[0]}' as NAME=PRIOR, such as bym2.sd=pc(1, 0.01).", "prior"
-                )
-            priors = {name.strip(): prior.strip() for name, _, prior in (text.rpartition("=") for text in texts)}
-        return replace(self, priors=tuple((dict(self.priors) | dict(priors)).items()))
+        """This model with more priors. One for a name that already has a prior replaces it.
+
+        Parameters
+        ----------
+        priors : dict, list of str, str or None
+            {name: prior}, or one or more texts "name=prior".
+
+        Returns
+        -------
+        ModelSpec
+            A new model. This one is not changed.
+
+        Examples
+        --------
+        >>> fit.spec.with_priors({"bym2.sd": "pc(0.5, 0.01)"})
+        """
+        merged = dict(self.priors) | _by_name(priors)
+        return replace(self, priors=tuple(merged.items()))
 
 
-@dataclass(frozen=True)
-class Sampling:
-    """`draws` is kept draws per chain. Without it, sampling goes on until the fit is usable or a budget is spent."""
+def _by_name(priors: Priors) -> dict[str, str]:
+    if isinstance(priors, Mapping):
+        return dict(priors)
 
-    sampler: str = "auto"
-    chains: int = 4
-    draws: int | None = None
-    seed: int = 1
-
-    def __post_init__(self) -> None:
-        if self.sampler not in SAMPLERS:
-            raise unknown("sampler", self.sampler, SAMPLERS, "sampler")
-        limits = {"chains": (1, 64), "draws": (10, 1_000_000), "seed": (0, 2**63 - 1)}
-        for name, (low, high) in limits.items():
-            value = getattr(self, name)
-            if not (name == "draws" and value is None) and not (
-                isinstance(value, Integral) and low <= int(value) <= high
-            ):
-                raise InputError(f"'{name}' must be a whole number from {low:,} to {high:,}, not {value}.", name)
+    texts = [priors] if isinstance(priors, str) else list(priors or ())
+    by_name = {}
+    for text in texts:
+        if "=" not in text:
+            raise InputError(f"Write the prior '{text}' as NAME=PRIOR, such as bym2.sd=pc(1, 0.01).", "prior")
+        # A name can have an equals sign in it, as bs(x, df=4)[1] has. A prior cannot.
+        name, _, prior = text.rpartition("=")
+        by_name[name.strip()] = prior.strip()
+    return by_name

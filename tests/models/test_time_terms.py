@@ -10,7 +10,6 @@ from scipy.stats import multivariate_normal
 from spatialapp.errors import InputError
 from spatialapp.models.formulas.editing import pieces, recommended, varying_candidates, with_varying
 from spatialapp.models.presets import PRESETS
-from spatialapp.models.resolving import placing
 from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import time_fields
@@ -158,7 +157,7 @@ def test_what_selection_cannot_do_is_said_before_sampling(spec, words):
 
 
 def test_an_interaction_with_too_many_constraints_is_refused(monkeypatch):
-    monkeypatch.setattr(placing, "MOST_CONSTRAINT_ENTRIES", 5000)
+    monkeypatch.setattr(time_fields, "MOST_CONSTRAINT_ENTRIES", 5000)
     assert terms_of("interaction(type=3)")
     with pytest.raises(InputError, match=r"39 constraints.*type 1 or 3"):
         terms_of("interaction(type=2)")

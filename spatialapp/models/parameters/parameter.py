@@ -1,170 +1,71 @@
-"""Scalar parameters, the names by which a prior can address them, and their priors."""
+"""A scalar parameter with its prior, and the unconstrained form of it that samplers move.
+
+Three numbers are in play. The parameter's *value* is what a fit reports, such as an sd. The prior is put on a
+*quantity* q that determines the value, such as the precision. Samplers move t, a real number that determines q:
+
+    t  --(Hyper)-->  q  --(Scale)-->  value
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import exprel, logit
+from scipy.special import logit
 
 from spatialapp.errors import InputError
 from spatialapp.models.arrays import Array, backend, softplus, static
 from spatialapp.models.numerics.graph_algebra import Spectrum
+from spatialapp.models.parameters.mixing_prior import greatest_distance, mixing_cdf, mixing_distance, mixing_rate
+from spatialapp.models.parameters.names import Name
 from spatialapp.models.parameters.priors import PRIORS, Prior
+
+_mixing_distance = mixing_distance  # TRANSITION
+_mixing_rate = mixing_rate  # TRANSITION
+
+Shape = Literal["interval", "above", "real"]
+"""The range of q: between two bounds, above one, or unbounded."""
+
+# Beyond this size of t, expit(t) would round to a bound, where a density may be infinite.
+_LARGEST_LOGIT = 30
+# A starting value this far out in a tail of its prior is replaced by the prior's median.
+_IMPLAUSIBLE_TAIL = 1e-4
 
 
 @dataclass(frozen=True)
 class Scale:
-    """A quantity q between `low` and `high` on which a prior may be put. The parameter is `finish(q ** power)`.
+    """A quantity q, between `low` and `high`, on which a prior may be put.
 
-    `finish` is "same", "log" (of the excess over `floor`) or "odds" (q / (1 - |q|)).
+    With p = q ** power, the parameter's value is p if `finish` is "same", log(p - floor) if it is "log", and
+    p / (1 - |p|) if it is "odds".
     """
 
     low: float = -np.inf
     high: float = np.inf
     power: float = 1.0
-    finish: str = "same"
+    finish: Literal["same", "log", "odds"] = "same"
     floor: float = 0.0
 
     def value(self, q: Array) -> Array:
+        """The parameter's value at q."""
         xp, _ = backend(q)
-        q = q if self.power == 1 else q**self.power
+        powered = q if self.power == 1 else q**self.power
         if self.finish == "log":
-            return xp.log(q - self.floor)
-        return q / (1 - xp.abs(q)) if self.finish == "odds" else q
+            return xp.log(powered - self.floor)
+        if self.finish == "odds":
+            return powered / (1 - xp.abs(powered))
+        return powered
 
     def quantity(self, value: Array) -> Array:
         """The inverse of `value`."""
         if self.finish == "log":
-            value = np.exp(value) + self.floor
+            powered = np.exp(value) + self.floor
         elif self.finish == "odds":
-            value = value / (1 + np.abs(value))
-        return value ** (1 / self.power)
-
-
-@dataclass(frozen=True, eq=False)
-class Parameter:
-    """A parameter and its prior, which is put on the scale named `address`, one of `scales`.
-
-    `pc` is the scale on which a PC prior is exponential; `flipped` means that pc(u, alpha) is P(parameter < u).
-    A mixing parameter has `spectrum` instead. `start` is a typical value. `chosen` is set if the user gave the prior.
-    A fit does not report a parameter that the data cannot identify; `shown_as` names what it reports instead.
-    A coefficient's default prior may be meant `at_means` of the covariates, not at their zeros.
-    """
-
-    name: str
-    title: str
-    scales: Mapping[str, Scale]
-    address: str
-    prior: Prior
-    start: float
-    pc: Scale | None = None
-    flipped: bool = False
-    spectrum: Callable[[], Spectrum] | None = None
-    chosen: bool = False
-    shown_as: str | None = None
-    at_means: bool = False
-
-    @property
-    def centred(self) -> bool:
-        """Whether its prior is on its value at the covariates' means, which is not the value that is reported."""
-        return self.at_means and not self.chosen
-
-    def with_prior(self, priors: Mapping[str, Prior], fallback: Prior | None = None) -> "Parameter":
-        """This parameter with the prior that the user gave under any of its names, or else `fallback`."""
-        named = [name for name in self.scales if name in priors]
-        if len(named) > 1:
-            raise InputError(
-                f"'{named[0]}' and '{named[1]}' are the same parameter. Give a prior for only one.", "prior"
-            )
-        prior = priors[named[0]] if named else fallback
-        if prior is None:
-            return self
-        changed = replace(self, address=named[0] if named else self.name, prior=prior, chosen=True)
-        changed._check()
-        return changed
-
-    def _check(self) -> None:
-        said, scale = f"{self.address}={self.prior}", self.scales[self.address]
-        if self.prior.kind == "pc" and self.pc is None and self.spectrum is None:
-            raise InputError(
-                f"{said}: a pc prior is for an sd, a range or a mixing. Try normal() or uniform().", "prior"
-            )
-        if self.prior.kind == "pc" and self.spectrum and self.prior.arguments[0] >= 1:
-            raise InputError(f"{said}: u must be below 1, because the mixing is.", "prior")
-        if (
-            self.prior.kind == "flat"
-            and scale.low > -np.inf
-            and scale.high == np.inf
-            and (scale.power < 0 or scale.finish == "log")
-        ):
-            raise InputError(
-                f"{said} can leave the posterior improper. Use a proper prior such as gamma(1, 0.01).", "prior"
-            )
-        low, high = self.bounds
-        if low >= high:
-            raise InputError(f"{said} excludes every possible value, from {scale.low:g} to {scale.high:g}.", "prior")
-
-    @property
-    def scale(self) -> Scale:
-        """The scale on which the prior's density is stated."""
-        return self.pc if self.prior.kind == "pc" and self.pc else self.scales[self.address]
-
-    @property
-    def bounds(self) -> tuple[float, float]:
-        low, high = self.prior.support
-        return float(max(low, self.scale.low)), float(min(high, self.scale.high))
-
-    @property
-    def _stated(self) -> Prior:
-        if self.prior.kind == "pc" and self.flipped:
-            return Prior("pc", (1 / self.prior.arguments[0], self.prior.arguments[1]))
-        return self.prior
-
-    def prior_cdf(self, values: np.ndarray) -> np.ndarray | None:
-        """The prior probability that the parameter is below each value; None for an improper prior."""
-        if self.prior.kind == "pc" and self.spectrum:
-            spectrum = self.spectrum()
-            share = _mixing_distance(spectrum, values[:, None])[0] / _mixing_distance(spectrum, np.ones(1))[0]
-            return _truncated_cdf(share, self._pc_rate(spectrum))
-        low, high = self.bounds
-        distribution = self._stated.distribution or (
-            np.isfinite(high - low) and Prior("uniform", (low, high)).distribution
-        )
-        if not distribution:
-            return None
-        with np.errstate(all="ignore"):
-            below, above = distribution.cdf([low, high])
-            share = np.clip((distribution.cdf(self.scale.quantity(values)) - below) / (above - below), 0, 1)
-        return share if self.scale.power > 0 else 1 - share
-
-    def _pc_rate(self, scaled: Spectrum) -> float:
-        u, alpha = self.prior.arguments
-        try:
-            return _mixing_rate(scaled, u, alpha)
-        except ValueError:
-            raise InputError(
-                f"No pc prior on '{self.name}' has P(mixing < {u:g}) = {alpha:g}. Use beta(a, b).", "prior"
-            ) from None
-
-    def compiled(self) -> "Hyper":
-        (low, high), arguments, spectrum = self.bounds, self._stated.arguments, None
-        if self.prior.kind == "pc" and self.spectrum:
-            spectrum = self.spectrum()
-            arguments = (self._pc_rate(spectrum) / float(_mixing_distance(spectrum, np.ones(1))[0]),)
-        q = float(self.scale.quantity(self.start))
-        if self.prior.kind in ("normal", "beta") and not (
-            self.prior.distribution.ppf(1e-4) < q < self.prior.distribution.isf(1e-4)
-        ):
-            q = float(self.prior.distribution.median())
-        if np.isfinite(high):
-            shape, start = "interval", logit(np.clip((q - low) / (high - low), 0.02, 0.98))
-        elif np.isfinite(low):
-            shape, start = "above", np.log(q - low if q > low else 0.1)
+            powered = value / (1 + np.abs(value))
         else:
-            shape, start = "real", q
-        numbers = np.array([*arguments, 0.0, 0.0][:2], dtype=float)
-        return Hyper(numbers, np.array([low, high]), np.asarray(start), spectrum, self.prior.kind, shape, self.scale)
+            powered = value
+        return powered ** (1 / self.power)
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,6 +73,23 @@ class Hyper:
     """A parameter as samplers see it: a function of one unconstrained number t.
 
     The prior's numbers are arrays, so that changing them needs no new compilation.
+
+    Attributes
+    ----------
+    arguments
+        (2,) The prior's numbers, padded with zeros. For the PC prior of a mixing, the first is the distance's rate.
+    bounds
+        (2,) The ends of the range of q.
+    start
+        () A typical value of t.
+    spectrum
+        The map's spectrum, if the prior is the PC prior of a mixing.
+    kind
+        The prior's key in `PRIORS`.
+    shape
+        Which of the bounds are finite.
+    scale
+        Turns q into the parameter's value.
     """
 
     arguments: Array
@@ -179,48 +97,241 @@ class Hyper:
     start: Array
     spectrum: Spectrum | None
     kind: str = static()
-    shape: str = static()
+    shape: Shape = static()
     scale: Scale = static()
 
     def evaluate(self, t: Array) -> tuple[Array, Array]:
-        """The parameter's value, and the log prior density of t up to a constant."""
+        """The parameter's value, and the log prior density of t up to a constant: log p(q) + log |dq / dt|."""
         xp, special = backend(t)
-        low, high, scale = self.bounds[0], self.bounds[1], self.scale
-        if (self.kind, self.shape, scale.finish, scale.floor) == ("gamma", "above", "log", 0):
-            # A vague gamma has most of its mass where exp(t) underflows.
-            return scale.power * t, self.arguments[0] * t - self.arguments[1] * xp.exp(t)
+        low = self.bounds[0]
+        high = self.bounds[1]
+
+        if self._is_log_of_gamma:
+            # A vague gamma has most of its mass where q = exp(t) underflows, so q is never formed.
+            return self.scale.power * t, self.arguments[0] * t - self.arguments[1] * xp.exp(t)
+
         if self.shape == "interval":
-            q, log_jacobian = low + (high - low) * special.expit(xp.clip(t, -30, 30)), -softplus(t) - softplus(-t)
+            q = low + (high - low) * special.expit(xp.clip(t, -_LARGEST_LOGIT, _LARGEST_LOGIT))
+            log_jacobian = -softplus(t) - softplus(-t)
         elif self.shape == "above":
-            q, log_jacobian = low + xp.exp(t), t
+            q = low + xp.exp(t)
+            log_jacobian = t
         else:
-            q, log_jacobian = t, 0.0
+            q = t
+            log_jacobian = 0.0
+
         if self.spectrum is None:
             log_density = PRIORS[self.kind].kernel(xp, q, self.arguments[0], self.arguments[1])
         else:
-            distance, slope = _mixing_distance(self.spectrum, q[..., None])
-            log_density = xp.log(slope) - self.arguments[0] * distance
+            distance = mixing_distance(self.spectrum, q[..., None])
+            log_density = xp.log(distance.slope) - self.arguments[0] * distance.value
         return self.scale.value(q), log_density + log_jacobian
 
-
-def _mixing_distance(scaled: Spectrum, mixing: Array) -> tuple[Array, Array]:
-    """The PC distance of BYM2 from independent effects, and its derivative. `mixing` has a last axis of length 1."""
-    xp, _ = backend(mixing)
-    excess = 1 / scaled.values - 1
-    x = mixing * excess
-    small = xp.abs(x) < 1e-4
-    safe = xp.where(small, 1.0, x)
-    ratio = xp.where(small, 0.5 - x / 3 + x**2 / 4, (safe - xp.log1p(safe)) / safe**2)
-    root = xp.sqrt((scaled.weights * excess**2 * ratio).sum(axis=-1))
-    return mixing[..., 0] * root, (scaled.weights * excess**2 / (1 + x)).sum(axis=-1) / (2 * root)
+    @property
+    def _is_log_of_gamma(self) -> bool:
+        """Whether q has a gamma prior, and the value is a multiple of t = log q."""
+        return self.kind == "gamma" and self.shape == "above" and self.scale.finish == "log" and self.scale.floor == 0
 
 
-def _truncated_cdf(share: Array, rate: float) -> Array:
-    """The distribution function of an exponential truncated to (0, 1). The rate may be negative."""
-    return share * exprel(-rate * share) / exprel(-rate)
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    """A parameter and its prior.
+
+    Attributes
+    ----------
+    identity
+        Which parameter it is. `name` is the same as text.
+    title
+        What it means, in a few words.
+    named_scales
+        The quantities on which its prior may be put, itself first. `scales` has them by their printed names.
+    address
+        The printed name of the quantity that its prior is on.
+    prior
+        Its prior, which is cut to the range of that quantity.
+    start
+        A typical value, near which chains start.
+    pc
+        The quantity in which a PC prior is exponential, if there is one.
+    flipped
+        Whether pc(u, alpha) means P(parameter < u) = alpha, as for a range, and not P(parameter > u) = alpha.
+    spectrum
+        For a mixing, gives the spectrum that defines its PC prior. It is a function, as that takes time.
+    user_given
+        Whether the user gave the prior.
+    reported_instead
+        What a fit reports in its place, if the data cannot identify it. `shown_as` is the same as text.
+    at_means
+        For a coefficient, whether its default prior is meant at the covariates' means, and not at their zeros.
+    """
+
+    identity: Name
+    title: str
+    named_scales: Mapping[Name, Scale]
+    address: str
+    prior: Prior
+    start: float
+    pc: Scale | None = None
+    flipped: bool = False
+    spectrum: Callable[[], Spectrum] | None = None
+    user_given: bool = False
+    reported_instead: Name | None = None
+    at_means: bool = False
+
+    @classmethod
+    def of(cls, name: Name, title: str, scale: Scale, prior: Prior, start: float) -> "Parameter":
+        """A parameter whose prior can be put only on itself."""
+        return cls(identity=name, title=title, named_scales={name: scale}, address=str(name), prior=prior, start=start)
+
+    @cached_property
+    def name(self) -> str:
+        return str(self.identity)
+
+    @cached_property
+    def scales(self) -> dict[str, Scale]:
+        return {str(name): scale for name, scale in self.named_scales.items()}
+
+    @property
+    def shown_as(self) -> str | None:
+        return None if self.reported_instead is None else str(self.reported_instead)
+
+    @property
+    def chosen(self) -> bool:  # TRANSITION
+        return self.user_given
+
+    @property
+    def centred(self) -> bool:
+        """Whether its prior is on its value at the covariates' means, which is not the value that is reported."""
+        return self.at_means and not self.user_given
+
+    @property
+    def scale(self) -> Scale:
+        """The scale on which the prior's density is stated."""
+        if self.prior.kind == "pc" and self.pc:
+            return self.pc
+        return self.scales[self.address]
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The range of q that both the prior and the scale allow."""
+        low, high = self.prior.support
+        return float(max(low, self.scale.low)), float(min(high, self.scale.high))
+
+    def with_prior(self, priors: Mapping[str, Prior], fallback: Prior | None = None) -> "Parameter":
+        """This parameter with the prior that the user gave under any of its names, or else with `fallback`."""
+        addresses = [name for name in self.scales if name in priors]
+        if len(addresses) > 1:
+            raise InputError(
+                f"'{addresses[0]}' and '{addresses[1]}' are the same parameter. Give a prior for only one.", "prior"
+            )
+
+        if addresses:
+            changed = replace(self, address=addresses[0], prior=priors[addresses[0]], user_given=True)
+        elif fallback:
+            changed = replace(self, address=self.name, prior=fallback, user_given=True)
+        else:
+            return self
+        changed._check_prior()
+        return changed
+
+    def prior_cdf(self, values: np.ndarray) -> np.ndarray | None:
+        """The prior probability that the parameter is below each value; None for an improper prior."""
+        spectrum = self._pc_spectrum()
+        if spectrum:
+            return mixing_cdf(spectrum, self._mixing_rate(spectrum), values)
+
+        low, high = self.bounds
+        distribution = self._prior_on_scale.distribution
+        if not distribution and not np.isfinite(high - low):
+            return None
+        if not distribution:
+            distribution = Prior("uniform", (low, high)).distribution
+
+        with np.errstate(all="ignore"):
+            at_low, at_high = distribution.cdf([low, high])
+            at_values = distribution.cdf(self.scale.quantity(values))
+            shares = np.clip((at_values - at_low) / (at_high - at_low), 0, 1)
+        return shares if self.scale.power > 0 else 1 - shares
+
+    def compiled(self) -> Hyper:
+        """The parameter in the form that samplers move."""
+        spectrum = self._pc_spectrum()
+        arguments = self._prior_on_scale.arguments
+        if spectrum:
+            arguments = (self._mixing_rate(spectrum) / greatest_distance(spectrum),)
+
+        shape, start = _unconstrain(self._starting_quantity(), *self.bounds)
+        return Hyper(
+            arguments=np.array([*arguments, 0.0, 0.0][:2], dtype=float),
+            bounds=np.array(self.bounds),
+            start=np.asarray(start),
+            spectrum=spectrum,
+            kind=self.prior.kind,
+            shape=shape,
+            scale=self.scale,
+        )
+
+    def _check_prior(self) -> None:
+        """Refuse a prior that does not suit the quantity that it is put on."""
+        setting = f"{self.address}={self.prior}"
+        scale = self.scales[self.address]
+
+        if self.prior.kind == "pc" and self.pc is None and self.spectrum is None:
+            raise InputError(
+                f"{setting}: a pc prior is for an sd, a range or a mixing. Try normal() or uniform().", "prior"
+            )
+        if self.prior.kind == "pc" and self.spectrum and self.prior.arguments[0] >= 1:
+            raise InputError(f"{setting}: u must be below 1, because the mixing is.", "prior")
+
+        # As a precision or a dispersion grows, the likelihood can level off, and a flat prior then has infinite mass.
+        is_half_line = scale.low > -np.inf and scale.high == np.inf
+        can_level_off = scale.power < 0 or scale.finish == "log"
+        if self.prior.kind == "flat" and is_half_line and can_level_off:
+            raise InputError(
+                f"{setting} can leave the posterior improper. Use a proper prior such as gamma(1, 0.01).", "prior"
+            )
+
+        low, high = self.bounds
+        if low >= high:
+            raise InputError(f"{setting} excludes every possible value, from {scale.low:g} to {scale.high:g}.", "prior")
+
+    @property
+    def _prior_on_scale(self) -> Prior:
+        """The prior as a distribution of q: P(range < u) = alpha is P(1 / range > 1 / u) = alpha."""
+        if self.prior.kind == "pc" and self.flipped:
+            u, alpha = self.prior.arguments
+            return Prior("pc", (1 / u, alpha))
+        return self.prior
+
+    def _pc_spectrum(self) -> Spectrum | None:
+        """The map's spectrum, if this is a mixing with a PC prior."""
+        return self.spectrum() if self.spectrum and self.prior.kind == "pc" else None
+
+    def _mixing_rate(self, spectrum: Spectrum) -> float:
+        u, alpha = self.prior.arguments
+        try:
+            return mixing_rate(spectrum, u, alpha)
+        except ValueError:
+            raise InputError(
+                f"No pc prior on '{self.name}' has P(mixing < {u:g}) = {alpha:g}. Use beta(a, b).", "prior"
+            ) from None
+
+    def _starting_quantity(self) -> float:
+        """q at the typical value, unless a prior that can be very narrow all but excludes it."""
+        q = float(self.scale.quantity(self.start))
+        if self.prior.kind not in ("normal", "beta"):
+            return q
+
+        distribution = self.prior.distribution
+        is_plausible = distribution.ppf(_IMPLAUSIBLE_TAIL) < q < distribution.isf(_IMPLAUSIBLE_TAIL)
+        return q if is_plausible else float(distribution.median())
 
 
-def _mixing_rate(scaled: Spectrum, u: float, alpha: float) -> float:
-    """The rate, per distance at mixing 1, for which P(mixing < u) = alpha. A ValueError means that there is none."""
-    near, far = _mixing_distance(scaled, np.array([[u], [1.0]]))[0]
-    return float(brentq(lambda rate: _truncated_cdf(near / far, rate) - alpha, -600, 1e9, maxiter=500))
+def _unconstrain(q: float, low: float, high: float) -> tuple[Shape, float]:
+    """The shape of a range, and t for a starting value q, which is first moved well inside the range."""
+    if np.isfinite(high):
+        share = np.clip((q - low) / (high - low), 0.02, 0.98)
+        return "interval", logit(share)
+    if np.isfinite(low):
+        return "above", np.log(q - low if q > low else 0.1)
+    return "real", q

@@ -3,119 +3,171 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 from scipy import stats
+from scipy.stats.distributions import rv_frozen
 
 from spatialapp.errors import InputError, unknown
 from spatialapp.models.arrays import Array
 
+_CALL = re.compile(r"\s*(?P<kind>\w+)\s*\((?P<numbers>[^()]*)\)\s*")
+
 
 @dataclass(frozen=True)
 class PriorKind:
-    """`kernel(xp, value, a, b)` is the log density up to a constant; `frozen(a, b)` the SciPy distribution."""
+    """A family of priors, with up to two numbers.
+
+    Attributes
+    ----------
+    arguments
+        The names of its numbers.
+    rule
+        What the numbers must satisfy, for an error message.
+    valid
+        Takes the numbers, and says whether they satisfy it.
+    kernel
+        `kernel(xp, value, a, b)` is the log density up to a constant. `xp` is NumPy or `jax.numpy`, and a number that
+        the family does not have is 0.
+    frozen
+        Takes the numbers, and gives the SciPy distribution. An improper prior has none.
+    """
 
     arguments: tuple[str, ...]
     rule: str
     valid: Callable[..., bool]
-    kernel: Callable[[Any, Array, Array, Array], Array]
-    frozen: Callable[..., Any] | None
+    kernel: Callable[[ModuleType, Array, Array, Array], Array]
+    frozen: Callable[..., rv_frozen] | None
 
 
 PRIORS = {
     "normal": PriorKind(
-        ("mean", "sd"), "sd > 0", lambda m, s: s > 0, lambda xp, v, m, s: -0.5 * ((v - m) / s) ** 2, stats.norm
+        arguments=("mean", "sd"),
+        rule="sd > 0",
+        valid=lambda mean, sd: sd > 0,
+        kernel=lambda xp, x, mean, sd: -0.5 * ((x - mean) / sd) ** 2,
+        frozen=stats.norm,
     ),
     "student_t": PriorKind(
-        ("df", "scale"),
-        "both above 0",
-        lambda df, s: min(df, s) > 0,
-        lambda xp, v, df, s: -(df + 1) / 2 * xp.log1p((v / s) ** 2 / df),
-        lambda df, s: stats.t(df, 0, s),
+        arguments=("df", "scale"),
+        rule="both above 0",
+        valid=lambda df, scale: min(df, scale) > 0,
+        kernel=lambda xp, x, df, scale: -(df + 1) / 2 * xp.log1p((x / scale) ** 2 / df),
+        frozen=lambda df, scale: stats.t(df, 0, scale),
     ),
     "half_normal": PriorKind(
-        ("sd",), "sd > 0", lambda s: s > 0, lambda xp, v, s, _: -0.5 * (v / s) ** 2, lambda s: stats.halfnorm(0, s)
+        arguments=("sd",),
+        rule="sd > 0",
+        valid=lambda sd: sd > 0,
+        kernel=lambda xp, x, sd, _: -0.5 * (x / sd) ** 2,
+        frozen=lambda sd: stats.halfnorm(0, sd),
     ),
     "half_cauchy": PriorKind(
-        ("scale",),
-        "scale > 0",
-        lambda s: s > 0,
-        lambda xp, v, s, _: -xp.log1p((v / s) ** 2),
-        lambda s: stats.halfcauchy(0, s),
+        arguments=("scale",),
+        rule="scale > 0",
+        valid=lambda scale: scale > 0,
+        kernel=lambda xp, x, scale, _: -xp.log1p((x / scale) ** 2),
+        frozen=lambda scale: stats.halfcauchy(0, scale),
     ),
     "gamma": PriorKind(
-        ("shape", "rate"),
-        "both above 0",
-        lambda a, b: min(a, b) > 0,
-        lambda xp, v, a, b: (a - 1) * xp.log(v) - b * v,
-        lambda a, b: stats.gamma(a, scale=1 / b),
+        arguments=("shape", "rate"),
+        rule="both above 0",
+        valid=lambda shape, rate: min(shape, rate) > 0,
+        kernel=lambda xp, x, shape, rate: (shape - 1) * xp.log(x) - rate * x,
+        frozen=lambda shape, rate: stats.gamma(shape, scale=1 / rate),
     ),
     "beta": PriorKind(
-        ("a", "b"),
-        "both above 0",
-        lambda a, b: min(a, b) > 0,
-        lambda xp, v, a, b: (a - 1) * xp.log(v) + (b - 1) * xp.log1p(-v),
-        stats.beta,
+        arguments=("a", "b"),
+        rule="both above 0",
+        valid=lambda a, b: min(a, b) > 0,
+        kernel=lambda xp, x, a, b: (a - 1) * xp.log(x) + (b - 1) * xp.log1p(-x),
+        frozen=stats.beta,
     ),
     "uniform": PriorKind(
-        ("a", "b"), "a < b", lambda a, b: a < b, lambda xp, v, a, b: 0 * v, lambda a, b: stats.uniform(a, b - a)
+        arguments=("a", "b"),
+        rule="a < b",
+        valid=lambda a, b: a < b,
+        kernel=lambda xp, x, a, b: 0 * x,
+        frozen=lambda a, b: stats.uniform(a, b - a),
     ),
+    # Penalised complexity (Simpson and others, 2017): the exponential distribution with P(x > u) = alpha.
     "pc": PriorKind(
-        ("u", "alpha"),
-        "u > 0 and 0 < alpha < 1",
-        lambda u, alpha: u > 0 and 0 < alpha < 1,
-        lambda xp, v, u, alpha: v * xp.log(alpha) / u,
-        lambda u, alpha: stats.expon(0, -u / np.log(alpha)),
+        arguments=("u", "alpha"),
+        rule="u > 0 and 0 < alpha < 1",
+        valid=lambda u, alpha: u > 0 and 0 < alpha < 1,
+        kernel=lambda xp, x, u, alpha: x * xp.log(alpha) / u,
+        frozen=lambda u, alpha: stats.expon(0, -u / np.log(alpha)),
     ),
-    "flat": PriorKind((), "no numbers", lambda: True, lambda xp, v, a, b: 0 * v, None),
+    "flat": PriorKind(
+        arguments=(),
+        rule="no numbers",
+        valid=lambda: True,
+        kernel=lambda xp, x, a, b: 0 * x,
+        frozen=None,
+    ),
 }
 
 
 @dataclass(frozen=True)
 class Prior:
+    """One prior: the key of its family in `PRIORS`, and its numbers. It prints as the user would write it."""
+
     kind: str
     arguments: tuple[float, ...] = ()
 
     @classmethod
     def parse(cls, text: str) -> "Prior":
         """Read text such as `gamma(1e-4, 1e-4)` or `pc(0.5, 2/3)`."""
-        call = re.fullmatch(r"\s*(\w+)\s*\(([^()]*)\)\s*", str(text))
+        call = _CALL.fullmatch(str(text))
         if not call:
             raise InputError(f"'{text}' is not a prior. Write a name with numbers, such as normal(0, 1).", "prior")
-        if call[1] not in PRIORS:
-            raise unknown("prior", call[1], PRIORS, "prior")
-        kind = PRIORS[call[1]]
-        try:
-            numbers = tuple(_number(part) for part in call[2].split(",")) if call[2].strip() else ()
-            valid = len(numbers) == len(kind.arguments) and np.isfinite(numbers).all() and kind.valid(*numbers)
-        except (ValueError, ZeroDivisionError):
-            valid = False
-        if not valid:
+
+        name = call["kind"]
+        if name not in PRIORS:
+            raise unknown("prior", name, PRIORS, "prior")
+
+        kind = PRIORS[name]
+        numbers = _read_numbers(call["numbers"])
+        if numbers is None or len(numbers) != len(kind.arguments) or not kind.valid(*numbers):
             raise InputError(
-                f"'{text}' is not valid. Write {call[1]}({', '.join(kind.arguments)}), with {kind.rule}.", "prior"
+                f"'{text}' is not valid. Write {name}({', '.join(kind.arguments)}), with {kind.rule}.", "prior"
             )
-        return cls(call[1], numbers)
+        return cls(name, numbers)
 
     def __str__(self) -> str:
-        return f"{self.kind}({', '.join('2/3' if a == 2 / 3 else f'{a:.8g}' for a in self.arguments)})"
+        numbers = ("2/3" if number == 2 / 3 else f"{number:.8g}" for number in self.arguments)
+        return f"{self.kind}({', '.join(numbers)})"
 
     @property
-    def distribution(self) -> Any:
+    def distribution(self) -> rv_frozen:
         """The SciPy distribution; None for the flat prior."""
         frozen = PRIORS[self.kind].frozen
-        return frozen and frozen(*self.arguments)
+        return None if frozen is None else frozen(*self.arguments)
 
     @property
     def support(self) -> tuple[float, float]:
-        return self.distribution.support() if self.distribution else (-np.inf, np.inf)
-
-
-def _number(text: str) -> float:
-    top, slash, bottom = text.partition("/")
-    return float(top) / float(bottom) if slash else float(top)
+        """The least and the greatest value that it allows."""
+        distribution = self.distribution
+        return distribution.support() if distribution else (-np.inf, np.inf)
 
 
 def rounded(value: float) -> float:
     """Three significant digits, so that a default prior reads well and is exactly what is shown."""
     return float(f"{value:.3g}")
+
+
+def _read_numbers(text: str) -> tuple[float, ...] | None:
+    """Numbers or fractions between commas; None unless each is a finite number."""
+    if not text.strip():
+        return ()
+    try:
+        numbers = tuple(_read_fraction(piece) for piece in text.split(","))
+    except (ValueError, ZeroDivisionError):
+        return None
+    return numbers if np.isfinite(numbers).all() else None
+
+
+def _read_fraction(text: str) -> float:
+    numerator, slash, denominator = text.partition("/")
+    return float(numerator) / float(denominator) if slash else float(numerator)

@@ -10,7 +10,9 @@ import numpy as np
 from spatialapp.models.formulas.design import Design, Piece, column_name
 from spatialapp.models.formulas.formula import called
 from spatialapp.models.formulas.variables import key_of
-from spatialapp.models.resolving.model import Model, design_of, formulas_of
+from spatialapp.models.resolving.resolve import design_of
+from spatialapp.models.resolving.resolved import Model
+from spatialapp.models.resolving.spec_formulas import formulas_of
 
 Value = float | str
 """A number, or a level of a factor."""

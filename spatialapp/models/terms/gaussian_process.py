@@ -1,63 +1,154 @@
-"""The exponential Gaussian process: exact on small maps, in nearest-neighbour (Vecchia) form on large ones."""
+"""`gp()`: an area effect whose correlation fades with distance (Diggle, Tawn and Moyeed, 1998).
+
+    effect = sd u,    Cov(u_i, u_j) = C_ij = exp(-distance_ij / range)
+
+On a small map the precision is inverse(C). On a large one it is Vecchia's approximation: the points are put in
+order, and each is conditioned only on its nearest predecessors, with which it forms a *group*. If c is the last
+column of the inverse of a group's C, where the point itself comes last, then
+
+    precision = sum over groups of c c' / c_last,    log det = sum over groups of log c_last
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from spatialapp.errors import InputError
 from spatialapp.models.arrays import Array, backend, is_jax
-from spatialapp.models.fields import Field, first_parameter
+from spatialapp.models.fields import Field, PrecisionRule, diagonal_first, first_parameter
+from spatialapp.models.parameters.parameter import Parameter, Scale
+from spatialapp.models.parameters.priors import Prior, rounded
+from spatialapp.models.terms.kind import TermKind, Workspace
+from spatialapp.models.terms.site import Site, sd_of
 
 EXACT_LIMIT = 200
+"""The most points for which the precision is exact."""
 NEAREST = 15
-NUGGET = 1e-6  # keeps the covariance invertible when two points coincide
+"""How many predecessors a point is conditioned on."""
+NUGGET = 1e-6
+"""Added to the diagonal of C, to keep it invertible when two points coincide."""
+
+# Predecessors are found for this many points at once.
+_BATCH = 200
+# The diameter is measured from this many of the points that lie furthest from the centre.
+_OUTERMOST = 200
+# A distance in km at which the correlation is exactly 0.
+_OUT_OF_REACH = 1e30
+
+
+class _Pattern(NamedTuple):
+    """Where a precision has entries above its diagonal, and the arrays and the rule that give all its entries."""
+
+    rows_above: np.ndarray
+    cols_above: np.ndarray
+    arrays: tuple[np.ndarray, ...]
+    rule: PrecisionRule
 
 
 def process_field(points: np.ndarray) -> Field:
-    """The field at points given in km."""
+    """The field at points that are given as (point, coordinate), in km."""
     size = len(points)
-    arrays: tuple[np.ndarray, ...]
-    if size <= EXACT_LIMIT:
-        rows, cols = (np.r_[np.arange(size), part] for part in np.triu_indices(size, 1))
-        arrays, rule = (cdist(points, points),), _exact
-    else:
-        rows, cols, arrays = _vecchia_pattern(points)
-        rule = _vecchia
-    rows, cols = rows.astype(np.int32), cols.astype(np.int32)
-    return Field(rows, cols, arrays, np.ones(size), np.zeros((0, size)), (), rule, first_parameter)
+    pattern = _exact_pattern(points) if size <= EXACT_LIMIT else _vecchia_pattern(points)
+    return Field(
+        rows=diagonal_first(size, pattern.rows_above),
+        cols=diagonal_first(size, pattern.cols_above),
+        arrays=pattern.arrays,
+        loading=np.ones(size),
+        constraints=np.zeros((0, size)),
+        spectra=(),
+        rule=pattern.rule,
+        scale=first_parameter,
+    )
 
 
 def diameter(points: np.ndarray) -> float:
     """The largest distance between points, from the outermost ones."""
-    outer = points[np.argsort(-np.linalg.norm(points - points.mean(axis=0), axis=1))[:200]]
-    return float(max(np.linalg.norm(points - point, axis=1).max() for point in outer))
+    outermost = points[np.argsort(-_distances_from_centre(points))[:_OUTERMOST]]
+    return float(max(np.linalg.norm(points - point, axis=1).max() for point in outermost))
 
 
-def _correlation(distances: Array, reach: Array) -> Array:
-    xp, _ = backend(reach)
-    return xp.exp(-distances / reach) + NUGGET * xp.eye(distances.shape[-1])
+def _distances_from_centre(points: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(points - points.mean(axis=0), axis=1)
 
 
-def _exact(field: Field, sd: Array, reach: Array) -> tuple[Array, Array]:
-    xp, _ = backend(reach)
-    root = xp.linalg.cholesky(_correlation(field.arrays[0], reach))
+def _range_of(site: Site) -> Parameter:
+    """Its PC prior is exponential in 1 / range. By default, P(range < a tenth of the map's width) = 0.05."""
+    width = diameter(site.points)
+    if width == 0:
+        raise InputError("gp() needs areas in different places, and these all coincide. Use iid().", "formula")
+
+    parameter = Parameter.of(
+        site.effect.parameter("range"),
+        title="range in km",
+        scale=Scale(low=0),
+        prior=Prior("pc", (rounded(width / 10), 0.05)),
+        start=width / 5,
+    )
+    return replace(parameter, pc=Scale(low=0, power=-1.0), flipped=True)
+
+
+def _correlations(distances: Array, range_km: Array) -> Array:
+    """C, for distances that are (..., point, point)."""
+    xp, _ = backend(range_km)
+    return xp.exp(-distances / range_km) + NUGGET * xp.eye(distances.shape[-1])
+
+
+def _exact_pattern(points: np.ndarray) -> _Pattern:
+    rows, cols = np.triu_indices(len(points), 1)
+    return _Pattern(rows, cols, arrays=(cdist(points, points),), rule=_exact_rule)
+
+
+def _exact_rule(field: Field, sd: Array, range_km: Array) -> tuple[Array, Array]:
+    """With C = L L', the precision is inverse(L)' inverse(L), and its log determinant is -2 sum log L_ii."""
+    xp, _ = backend(range_km)
+    (distances,) = field.arrays
+    root = xp.linalg.cholesky(_correlations(distances, range_km))
     inverse_root = xp.linalg.inv(root)
-    return (inverse_root.T @ inverse_root)[field.rows, field.cols], -2 * xp.log(xp.diagonal(root)).sum()
+    entries = (inverse_root.T @ inverse_root)[field.rows, field.cols]
+    return entries, -2 * xp.log(xp.diagonal(root)).sum()
 
 
-def _vecchia(field: Field, sd: Array, reach: Array) -> tuple[Array, Array]:
-    """Each point, last in its group, is regressed on the others; the precision sums the groups' outer products."""
-    xp, _ = backend(reach)
-    distances, slots = field.arrays
-    group = distances.shape[-1]
-    column = _last_columns_of_inverses(_correlation(distances, reach))
-    first, second = np.triu_indices(group)
-    products = (column[:, first] * column[:, second] / column[:, -1:]).ravel()
-    size = len(field.rows)
-    entries = xp.zeros(size).at[slots].add(products) if is_jax(reach) else np.bincount(slots, products, size)
+def _vecchia_pattern(points: np.ndarray) -> _Pattern:
+    """Its arrays are the distances within each group, and the entry that each pair of a group's members adds to."""
+    size = len(points)
+    groups, is_filled = _groups(points)
+
+    # Places that are not filled are put out of reach, so they get weight 0.
+    distances = np.array([cdist(points[group], points[group]) for group in groups])  # (group, member, member)
+    both_filled = is_filled[:, :, None] & is_filled[:, None, :]
+    distances[~both_filled & ~np.eye(NEAREST + 1, dtype=bool)] = _OUT_OF_REACH
+
+    # Each pair of points gets a number, so that in sorted order the diagonal comes first.
+    first, second = np.triu_indices(NEAREST + 1)
+    low = np.minimum(groups[:, first], groups[:, second]).ravel()  # (group * pair,)
+    high = np.maximum(groups[:, first], groups[:, second]).ravel()
+    numbers = np.where(low == high, low, size + low * size + high)
+    distinct, entry_of_pair = np.unique(numbers, return_inverse=True)
+
+    rows, cols = np.divmod(distinct[size:] - size, size)
+    return _Pattern(rows, cols, arrays=(distances, entry_of_pair.astype(np.int32)), rule=_vecchia_rule)
+
+
+def _vecchia_rule(field: Field, sd: Array, range_km: Array) -> tuple[Array, Array]:
+    """The two sums over groups at the top of this file."""
+    xp, _ = backend(range_km)
+    distances, entry_of_pair = field.arrays
+    column = _last_columns_of_inverses(_correlations(distances, range_km))  # (group, member)
+
+    first, second = np.triu_indices(distances.shape[-1])
+    products = (column[:, first] * column[:, second] / column[:, -1:]).ravel()  # (group * pair,)
+    if is_jax(range_km):
+        entries = xp.zeros(len(field.rows)).at[entry_of_pair].add(products)
+    else:
+        entries = np.bincount(entry_of_pair, products, len(field.rows))
     return entries, xp.log(column[:, -1]).sum()
 
 
 def _last_columns_of_inverses(matrices: Array) -> Array:
+    """From (group, member, member) to (group, member)."""
     last = np.eye(matrices.shape[-1])[-1]
     if not is_jax(matrices):
         return np.linalg.solve(matrices, last)
@@ -67,32 +158,56 @@ def _last_columns_of_inverses(matrices: Array) -> Array:
     return jax.lax.map(lambda matrix: jax.numpy.linalg.solve(matrix, last), matrices)
 
 
-def _vecchia_pattern(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, ...]]:
-    size, order = len(points), _spread_out(points)
-    groups, real = np.repeat(order[:, None], NEAREST + 1, axis=1), np.zeros((size, NEAREST + 1), dtype=bool)
-    real[:, -1] = True
-    for start in range(1, size, 200):
-        stop = min(start + 200, size)
-        near = KDTree(points[order[:stop]]).query(points[order[start:stop]], k=min(stop, NEAREST + 200))[1]
-        for k, candidates in enumerate(near, start):
-            earlier = candidates[candidates < k][:NEAREST]
-            groups[k, : len(earlier)], real[k, : len(earlier)] = order[earlier], True
-    distances = np.array([cdist(points[group], points[group]) for group in groups])
-    # The first points have too few predecessors. Their unused places are put out of reach, so they get weight 0.
-    distances[~(real[:, :, None] & real[:, None, :]) & ~np.eye(NEAREST + 1, dtype=bool)] = 1e30
-    first, second = (groups[:, part].ravel() for part in np.triu_indices(NEAREST + 1))
-    low, high = np.minimum(first, second), np.maximum(first, second)
-    keys, slots = np.unique(np.where(low == high, low, size + low * size + high), return_inverse=True)
-    rows, cols = (np.r_[np.arange(size), part] for part in np.divmod(keys[size:] - size, size))
-    return rows, cols, (distances, slots.astype(np.int32))
+def _groups(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each point's nearest predecessors and then itself, as (group, member), and which of those places are filled.
+
+    The first points have too few predecessors to fill theirs.
+    """
+    size = len(points)
+    order = _max_min_order(points)
+    groups = np.repeat(order[:, None], NEAREST + 1, axis=1)
+    is_filled = np.zeros((size, NEAREST + 1), dtype=bool)
+    is_filled[:, -1] = True
+
+    for start in range(1, size, _BATCH):
+        stop = min(start + _BATCH, size)
+        tree = KDTree(points[order[:stop]])
+        # At most a batch of the nearest come later in the order, which leaves enough that come earlier.
+        _, nearest = tree.query(points[order[start:stop]], k=min(stop, NEAREST + _BATCH))
+        for rank, candidates in enumerate(nearest, start):
+            predecessors = candidates[candidates < rank][:NEAREST]
+            groups[rank, : len(predecessors)] = order[predecessors]
+            is_filled[rank, : len(predecessors)] = True
+    return groups, is_filled
 
 
-def _spread_out(points: np.ndarray) -> np.ndarray:
-    """Max-min order: each point is as far as possible from those before it."""
-    order = [int(np.linalg.norm(points - points.mean(axis=0), axis=1).argmin())]
-    gap = np.full(len(points), np.inf)
+def _max_min_order(points: np.ndarray) -> np.ndarray:
+    """The most central point first, and then each as far as possible from all those before it."""
+    order = [int(_distances_from_centre(points).argmin())]
+    squared_gaps = np.full(len(points), np.inf)
     for _ in range(len(points) - 1):
-        gap = np.minimum(gap, cdist(points[order[-1:]], points, "sqeuclidean")[0])
-        gap[order[-1]] = -1
-        order.append(int(gap.argmax()))
+        from_latest = cdist(points[order[-1:]], points, "sqeuclidean")[0]
+        squared_gaps = np.minimum(squared_gaps, from_latest)
+        squared_gaps[order[-1]] = -1  # never taken again, even where points coincide
+        order.append(int(squared_gaps.argmax()))
     return np.array(order)
+
+
+GP = TermKind(
+    name="gp",
+    title="Gaussian process",
+    about="Correlation fades with the distance between points or centroids, as exp(−distance / range).",
+    parameters=lambda site: (sd_of(site), _range_of(site)),
+    fields=lambda site: (process_field(site.points),),
+    needs="distances",
+    smooth_only=True,
+    description="a Gaussian process with exponential covariance",
+    citations=("diggle",),
+    field_count=1,
+    workspace=Workspace(
+        cause="Gaussian process",
+        advice="Use bym2() in place of gp().",
+        bytes_per_level=12_000,
+        bytes_per_level_and_thread=12_000,
+    ),
+)

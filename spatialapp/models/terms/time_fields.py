@@ -1,84 +1,244 @@
-"""Gaussian fields over periods, and over areas and periods. `gaps` are the distances between successive periods."""
+"""Effects over periods, and over areas and periods. Each is sd u, where u has this precision:
+
+    rw1()            K = F' diag(1 / gaps) F, where F takes the differences of successive periods
+    rw2()            that of independent changes of slope, plus that of a straight line
+    ar1()            the inverse of the correlations rho ** (distance in time)
+    interaction()    (I or D - B) ⊗ (I or K)
+
+`gaps` is always (period - 1,): the distances between successive periods, which need not be equal.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import helmert
 
+from spatialapp.errors import count
 from spatialapp.models.arrays import Array, backend
 from spatialapp.models.fields import Field, field_of
 from spatialapp.models.numerics.graph_algebra import Graph
+from spatialapp.models.parameters.parameter import Parameter, Scale
+from spatialapp.models.parameters.priors import Prior
+from spatialapp.models.terms.kind import TermKind, TermType
+from spatialapp.models.terms.site import Site, sd_of
 
-# The sd of the straight line in rw2(), per sd of time: that of any other slope.
 TREND_SD = 2.5
+"""The prior sd of the straight line in rw2(), per sd of time: that of any other slope."""
+MOST_CONSTRAINT_ENTRIES = 5_000_000
+"""An interaction's constraints are held as a dense matrix, and each costs a solve in every step."""
+
+# Keeps the derivative of |rho| ** gap finite at rho = 0.
+_TINY = 1e-300
 
 
-def _steps(gaps: np.ndarray) -> sp.csr_array:
+def _differences(gaps: np.ndarray) -> sp.csr_array:
+    """F, as (gap, period)."""
     size = len(gaps)
     return sp.csr_array(sp.eye_array(size, size + 1, k=1) - sp.eye_array(size, size + 1))
 
 
 def walk_precision(gaps: np.ndarray) -> sp.csr_array:
-    """Steps whose variance grows with the gap, which is what a walk through the missing periods gives."""
-    return sp.csr_array(_steps(gaps).T @ sp.diags_array(1 / gaps) @ _steps(gaps))
+    """K. A step's variance is its gap, which is what a walk through the missing periods gives."""
+    differences = _differences(gaps)
+    return sp.csr_array(differences.T @ sp.diags_array(1 / gaps) @ differences)
 
 
 def first_order(gaps: np.ndarray) -> Field:
-    return field_of(walk_precision(gaps), sum_to_zero=(np.arange(len(gaps) + 1),))
+    """A random walk that sums to zero."""
+    every_period = np.arange(len(gaps) + 1)
+    return field_of(walk_precision(gaps), sum_to_zero=(every_period,))
 
 
 def from_zero(gaps: np.ndarray) -> Field:
-    """A walk that is 0 one step before the first period."""
-    return field_of(walk_precision(np.r_[1.0, gaps])[1:, 1:])
-
-
-def _with_trend(field: Field, sd: Array) -> tuple[Array, Array]:
-    return field.arrays[0] + sd**2 * field.arrays[1], 2 * backend(sd)[0].log(sd)
+    """A random walk that is 0 one step before the first period."""
+    with_start = walk_precision(np.r_[1.0, gaps])
+    return field_of(with_start[1:, 1:])
 
 
 def second_order(gaps: np.ndarray, unit: float) -> Field:
-    """Normal changes of slope (Lindgren and Rue 2008, for uneven gaps), about a line with a prior of its own."""
-    bends = _steps(gaps[1:]) @ sp.diags_array(1 / gaps) @ _steps(gaps)
-    line = np.r_[0.0, np.cumsum(gaps)]
-    line = (line - line.mean()) / line.std()
-    trend = sp.csr_array(np.outer(line, line) / (len(line) * TREND_SD * unit) ** 2)
-    precision = bends.T @ sp.diags_array(2 / (gaps[1:] + gaps[:-1])) @ bends
-    return field_of(precision, trend, rule=_with_trend, sum_to_zero=(np.arange(len(line)),))
+    """Normal changes of slope (Lindgren and Rue, 2008, for uneven gaps), summing to zero.
+
+    A change of slope has the variance of the mean of the two gaps beside it. That leaves a straight line free. With t
+    the standardised times of the n periods, the effect's slope t'(sd u) / n is given the sd `TREND_SD * unit`.
+    """
+    slope_changes = _differences(gaps[1:]) @ sp.diags_array(1 / gaps) @ _differences(gaps)  # (period - 2, period)
+    curvature = slope_changes.T @ sp.diags_array(2 / (gaps[1:] + gaps[:-1])) @ slope_changes
+
+    times = np.r_[0.0, np.cumsum(gaps)]
+    times = (times - times.mean()) / times.std()
+    line = sp.csr_array(np.outer(times, times) / (len(times) * TREND_SD * unit) ** 2)
+    return field_of(curvature, line, rule=_second_order_rule, sum_to_zero=(np.arange(len(times)),))
 
 
-def _autoregression(field: Field, sd: Array, rho: Array) -> tuple[Array, Array]:
-    xp, _ = backend(rho)
-    gaps = field.arrays[0]
-    carried = xp.where((rho < 0) & (xp.round(gaps) % 2 == 1), -1.0, 1.0) * (rho**2 + 1e-300) ** (gaps / 2)
-    surprise, one = 1 / (1 - carried**2), xp.ones(1)
-    diagonal = xp.concatenate([one, surprise]) + xp.concatenate([surprise, one]) - 1
-    return xp.concatenate([diagonal, -carried * surprise]), xp.log(surprise).sum()
+def _second_order_rule(field: Field, sd: Array) -> tuple[Array, Array]:
+    """The line's prior is on sd u, so on u its precision has the factor sd². It has rank 1."""
+    xp, _ = backend(sd)
+    curvature, line = field.arrays
+    return curvature + sd**2 * line, 2 * xp.log(sd)
 
 
 def autoregressive(gaps: np.ndarray) -> Field:
     """Stationary, with variance 1 and correlation rho to the power of the gap."""
-    chain = field_of(walk_precision(gaps), rule=_autoregression)
-    return Field(chain.rows, chain.cols, (gaps,), chain.loading, chain.constraints, (), chain.rule, chain.scale)
+    tridiagonal = field_of(walk_precision(gaps), rule=_autoregressive_rule)
+    return replace(tridiagonal, arrays=(gaps,))
 
 
-def constraints_of(kind: int, graph: Graph, periods: int) -> int:
-    """How many constraints an interaction has."""
-    return graph.size * (kind in (2, 4)) + len(graph.parts) * {3: periods, 4: periods - 1}.get(kind, 0)
+def _autoregressive_rule(field: Field, sd: Array, rho: Array) -> tuple[Array, Array]:
+    """With r_t = rho ** gap_t, u_(t+1) given u_t is normal with mean r_t u_t and precision p_t = 1 / (1 - r_t²). So
 
+    R_tt = p_(t-1) + p_t - 1,    R_t(t+1) = -r_t p_t,    log det R = sum log p_t,
 
-def interaction(kind: int, graph: Graph, gaps: np.ndarray) -> Field:
-    """Knorr-Held (2000): independent (1), a walk in each area (2), an ICAR in each period (3), or both at once (4).
-
-    A walk sums to zero in each area. An ICAR sums to zero in each period and component, and is 0 on islands.
+    where p is 1 beyond either end. A negative rho changes sign over a gap whose nearest whole number is odd.
     """
-    size, walks, smooth = len(gaps) + 1, kind in (2, 4), kind in (3, 4)
-    linked = (graph.degree > 0) | (not smooth)
-    in_space = graph.laplacian + sp.diags_array(1.0 * ~linked) if smooth else sp.eye_array(graph.size)
-    plain = field_of(sp.kron(in_space, walk_precision(gaps) if walks else sp.eye_array(size), format="csr"))
-    rows = [np.zeros((0, plain.size))]
-    if walks:
-        rows.append(np.kron(np.eye(graph.size), np.full(size, size**-0.5)))
-    for part in graph.parts if smooth else ():
-        members = np.isin(np.arange(graph.size), part) / len(part) ** 0.5
-        rows.append(np.kron(members, helmert(size) if walks else np.eye(size)))
-    loading = np.repeat(1.0 * linked, size)
-    return Field(plain.rows, plain.cols, plain.arrays, loading, np.vstack(rows), (), plain.rule, plain.scale)
+    xp, _ = backend(rho)
+    (gaps,) = field.arrays
+    sign = xp.where((rho < 0) & (xp.round(gaps) % 2 == 1), -1.0, 1.0)
+    correlations = sign * (rho**2 + _TINY) ** (gaps / 2)
+    precisions = 1 / (1 - correlations**2)
+
+    one = xp.ones(1)
+    diagonal = xp.concatenate([one, precisions]) + xp.concatenate([precisions, one]) - 1
+    return xp.concatenate([diagonal, -correlations * precisions]), xp.log(precisions).sum()
+
+
+def _correlation_of(site: Site) -> Parameter:
+    return Parameter.of(
+        site.effect.parameter("rho"),
+        title="correlation between periods",
+        scale=Scale(-1, 1),
+        prior=Prior("uniform", (-1, 1)),
+        start=0.3,
+    )
+
+
+class _Structure(NamedTuple):
+    """In which directions an interaction is smooth."""
+
+    title: str
+    in_time: bool
+    in_space: bool
+
+
+# The four types of Knorr-Held (2000).
+_STRUCTURES = {
+    1: _Structure("independent", in_time=False, in_space=False),
+    2: _Structure("smooth in time", in_time=True, in_space=False),
+    3: _Structure("smooth in space", in_time=False, in_space=True),
+    4: _Structure("smooth in both", in_time=True, in_space=True),
+}
+
+
+def interaction(type: int, graph: Graph, gaps: np.ndarray) -> Field:
+    """A field over the cells, which are ordered by area and then by period. Its ICAR is 0 on islands."""
+    structure = _STRUCTURES[type]
+    periods = len(gaps) + 1
+
+    if structure.in_space:
+        loading = (graph.degree > 0).astype(float)
+        over_areas = graph.laplacian + sp.diags_array(1 - loading)
+    else:
+        loading = np.ones(graph.size)
+        over_areas = sp.eye_array(graph.size)
+    over_periods = walk_precision(gaps) if structure.in_time else sp.eye_array(periods)
+
+    field = field_of(sp.kron(over_areas, over_periods, format="csr"), loading=np.repeat(loading, periods))
+    return replace(field, constraints=_interaction_constraints(structure, graph, periods))
+
+
+def _interaction_constraints(structure: _Structure, graph: Graph, periods: int) -> np.ndarray:
+    """(constraint, cell). A walk sums to zero in each area, and an ICAR in each period and part of the map."""
+    blocks = [np.zeros((0, graph.size * periods))]
+    if structure.in_time:
+        blocks.append(np.kron(np.eye(graph.size), np.full(periods, periods**-0.5)))
+    if structure.in_space:
+        # Where each area sums to zero, so does a part over all periods. Helmert's contrasts leave that sum out.
+        over_periods = helmert(periods) if structure.in_time else np.eye(periods)
+        for part in graph.parts:
+            members = np.isin(np.arange(graph.size), part) / len(part) ** 0.5
+            blocks.append(np.kron(members, over_periods))
+    return np.vstack(blocks)
+
+
+def constraints_of(type: int, graph: Graph, periods: int) -> int:
+    """How many constraints an interaction has, without making them."""
+    structure = _STRUCTURES[type]
+    in_areas = graph.size if structure.in_time else 0
+    if not structure.in_space:
+        return in_areas
+    per_part = periods - 1 if structure.in_time else periods
+    return in_areas + len(graph.parts) * per_part
+
+
+def _interaction_constraint_count(site: Site) -> int:
+    return constraints_of(site.type, site.graph, len(site.gaps) + 1)
+
+
+def _interaction_obstacle(site: Site) -> str | None:
+    term = f"interaction(type={site.type})"
+    if _STRUCTURES[site.type].in_space and not len(site.graph.pairs):
+        return f"{term} needs neighbours, and no area has any. Choose another rule, or type 1 or 2."
+
+    constraints = _interaction_constraint_count(site)
+    if constraints * site.size > MOST_CONSTRAINT_ENTRIES:
+        cheaper = "1" if site.type == 3 else "1 or 3"
+        return (
+            f"{term} needs {count(constraints, 'constraint')} on {site.size:,} areas and periods, which would take "
+            f"hours to sample. Use type {cheaper}, or a part of the map."
+        )
+    return None
+
+
+RW1 = TermKind(
+    name="rw1",
+    title="Random walk",
+    about="A trend shared by all areas: each period lies near the one before.",
+    parameters=lambda site: (sd_of(site, "sd of one step"),),
+    fields=lambda site: (first_order(site.gaps),),
+    needs=None,
+    over="periods",
+    description="a first-order random walk over the periods",
+    field_count=1,
+    suggested_for_gibbs=True,
+)
+RW2 = TermKind(
+    name="rw2",
+    title="Smooth trend",
+    about="A trend shared by all areas, whose slope changes a little in each period.",
+    parameters=lambda site: (sd_of(site, "sd of one change of slope"),),
+    fields=lambda site: (second_order(site.gaps, site.unit),),
+    needs="three periods",
+    over="periods",
+    description="a second-order random walk over the periods",
+    field_count=1,
+)
+AR1 = TermKind(
+    name="ar1",
+    title="Autoregression in time",
+    about="An effect for each period, shared by all areas, that keeps a share rho of the one before.",
+    parameters=lambda site: (sd_of(site), _correlation_of(site)),
+    fields=lambda site: (autoregressive(site.gaps),),
+    needs=None,
+    over="periods",
+    description="a first-order autoregression over the periods",
+    field_count=1,
+)
+INTERACTION = TermKind(
+    name="interaction",
+    title="Space-time interaction",
+    about=(
+        "Lets an area depart from the shared trend: independently (type 1), smoothly in time (2), smoothly in "
+        "space (3), or smoothly in both (4)."
+    ),
+    parameters=lambda site: (sd_of(site),),
+    fields=lambda site: (interaction(site.type, site.graph, site.gaps),),
+    needs=None,
+    over="cells",
+    types=tuple(TermType(each.title, uses_neighbours=each.in_space) for each in _STRUCTURES.values()),
+    site_obstacle=_interaction_obstacle,
+    description="a space-time interaction of type {type}",
+    citations=("knorr_held",),
+    field_count=1,
+    constraint_count=_interaction_constraint_count,
+)
