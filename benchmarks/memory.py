@@ -105,5 +105,5 @@ if __name__ == "__main__":
         measure(sys.argv[2])
     header("Case", "Ran until", "Estimate, GB", "Peak, GB", "Ratio")
     for name in (name for name in CASES if any(word in name for word in sys.argv[1:] or [""])):
-        settings = {"OPENBLAS_NUM_THREADS": "1", "SPATIALAPP_DENSE": "1" * name.startswith("No sparsax")}
+        settings = {"OPENBLAS_NUM_THREADS": "1", "SPATIALAPP_DENSE": "1" if name.startswith("No sparsax") else ""}
         subprocess.run([sys.executable, __file__, "--one", name], env=os.environ | settings, check=True)

@@ -99,4 +99,4 @@ def row(*cells):
 
 def header(*cells):
     row(*cells)
-    print("|---" * len(cells) + "|", flush=True)
+    print("".join("|---" for _ in cells) + "|", flush=True)

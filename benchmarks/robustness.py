@@ -41,7 +41,7 @@ def tables(options):
     header("Counts ×", "Correlation", "Slope", "Model", *FORMATS, "McNemar p, power")
     for key, own in ours.iterrows():
         cells = (f"{own[name]:{form}} ({paper.at[key, name]:{form}})" for name, form in FORMATS.items())
-        row(*(f"{value:g}" for value in key[:3]), key[3], *cells, f"{own['mcnemar_p']:.2g}" * (key[3] == "bym"))
+        row(*(f"{value:g}" for value in key[:3]), key[3], *cells, f"{own['mcnemar_p']:.2g}" if key[3] == "bym" else "")
     print(f"\nFailed data sets: {ours['failed'].sum() // 2}\n")
     header("Measure", "Model", "Mean gap", "Mean ratio", "Root mean square z", "Largest z", "At")
     for name in FORMATS:

@@ -5,6 +5,8 @@ import os
 import tempfile
 from pathlib import Path
 
+pytest_plugins = ["tests.skips"]
+
 # Two test processes with several BLAS threads each spend their time waiting for one another.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Tests share compiled code with one another, and leave the user's own cache alone.

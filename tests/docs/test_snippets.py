@@ -91,7 +91,8 @@ def run_inline(code, names):
         return
     used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
     if used <= {*names, *dir(builtins)} and "..." not in code and "scheduler" not in code and code != "app.url":
-        return run_python(code, dict(names))
+        run_python(code, dict(names))
+        return
     for node in ast.walk(tree):
         if isinstance(node, ast.Call):
             root, *path = ast.unparse(node.func).split(".")

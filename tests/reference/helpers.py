@@ -10,12 +10,12 @@ import pytest
 from arviz_stats.base import array_stats
 
 import spatialapp as sa
+from tests.skips import EVERYTHING, ONLY_IN_FULL_SET
 from tests.support import reference
 
 SAMPLER = os.environ.get("SPATIALAPP_TEST_SAMPLER", "auto")
-EVERYTHING = os.environ.get("SPATIALAPP_TEST_ALL") == "1"
 BOTH_SAMPLERS = list(dict.fromkeys([SAMPLER, "nuts"]))
-extra = pytest.mark.skipif(not EVERYTHING, reason="set SPATIALAPP_TEST_ALL=1 to run every reference fit")
+extra = pytest.mark.skipif(not EVERYTHING, reason=ONLY_IN_FULL_SET)
 
 
 def usable_fit(study, formula, sampler=SAMPLER, **options):

@@ -1,6 +1,5 @@
 """Posterior means under vague priors against glmmTMB's estimates."""
 
-import json
 import re
 from dataclasses import replace
 
@@ -9,8 +8,9 @@ import pytest
 from scipy import stats
 from scipy.special import softmax
 
-from tests.reference.helpers import BOTH_SAMPLERS, EVERYTHING, SAMPLER, assert_agree, usable_fit
-from tests.support import SHARED, reference, shared_study
+from tests.reference.helpers import BOTH_SAMPLERS, SAMPLER, assert_agree, extra, usable_fit
+from tests.skips import EVERYTHING
+from tests.support import data_set_names, reference, shared_study
 
 pytestmark = pytest.mark.slow
 FAMILIES = {
@@ -46,17 +46,17 @@ def targets(stated):
         scale = 0.5 if (stated["family"], part) == ("genpois", "dispersion") else 1
         for name, value in stated.get(part, {}).items():
             if value["posterior_tolerance"] is not None:
-                name = prefix + name.replace("(Intercept)", "Intercept").replace(" ", "")
-                found[name] = {"value": scale * value["value"], "tolerance": scale * value["posterior_tolerance"]}
+                ours = prefix + name.replace("(Intercept)", "Intercept").replace(" ", "")
+                found[ours] = {"value": scale * value["value"], "tolerance": scale * value["posterior_tolerance"]}
     return found
 
 
 def every_fit():
-    for path in sorted(SHARED.glob("*/reference.json")):
-        fits = json.loads(path.read_text(encoding="utf-8")).get("maximum_likelihood", {}).get("fits", [])
-        for case in ((path.parent.name, k) for k, stated in enumerate(fits) if targets(stated)):
-            if case not in NEARLY_POISSON:
-                yield case
+    for name in data_set_names():
+        fits = reference(name).get("maximum_likelihood", {}).get("fits", [])
+        for index, stated in enumerate(fits):
+            if targets(stated) and (name, index) not in NEARLY_POISSON:
+                yield name, index
 
 
 def translated(folder, stated):
@@ -102,7 +102,7 @@ def test_a_dispersion_regression_agrees_under_both_samplers(sampler, record_prop
     check("georgia-poverty", 1, sampler, record_property)
 
 
-@pytest.mark.skipif(not EVERYTHING, reason="part of the full set: SPATIALAPP_TEST_ALL=1")
+@extra
 @pytest.mark.parametrize(("folder", "index"), NEARLY_POISSON)
 def test_nearly_poisson_counts_agree_with_importance_sampling(folder, index):
     """The likelihood stays high as the size grows, so the posterior mean lies far above glmmTMB's maximum."""

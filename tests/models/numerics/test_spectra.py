@@ -22,7 +22,7 @@ from spatialapp.models.numerics.graph_algebra import (
     spectrum,
 )
 from spatialapp.models.parameters.parameter import _mixing_distance, _mixing_rate
-from tests.support import SHARED, reference, shared
+from tests.support import data_set_names, reference, shared
 
 SHARES = np.r_[np.geomspace(1e-8, 0.5, 40), 1 - np.geomspace(0.5, 1e-8, 20)]
 MAPS = ["nyc-child-pedestrian-injuries", "us-county-homicides"]
@@ -61,7 +61,7 @@ def log_det(band, shift, slope):
     return 2 * np.log(cholesky_banded(shifted, lower=True)[0]).sum()
 
 
-@pytest.mark.parametrize("name", sorted(path.parent.name for path in SHARED.glob("*/reference.json")))
+@pytest.mark.parametrize("name", data_set_names())
 def test_scaling_factors_agree_with_the_references(name):
     graphs = reference(name)["graphs"]
     for edges, known in graphs["edge_lists"].items():

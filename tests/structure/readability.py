@@ -1,4 +1,4 @@
-"""Finds compressed code that ruff has no rule for. `python -m tests.readability FOLDER...` lists it."""
+"""Finds compressed code that ruff has no rule for. `python -m tests.structure.readability FOLDER...` lists it."""
 
 import ast
 import sys

@@ -1,0 +1,88 @@
+"""Heavy libraries load late, every library that is imported is declared, and nothing assumes Linux."""
+
+import ast
+import re
+import subprocess
+import sys
+from importlib.metadata import packages_distributions
+
+import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import spatialapp
+from tests.structure.source import MODULES, PROJECT, imported_names, nodes
+
+# Libraries that come with a declared one, and are used only to work with it.
+BROUGHT_ALONG = {"tornado", "cartopy", "qtpy"}
+OPENS_TEXT = r"\.(read_text|write_text)\(|\b(fd)?open\((.*, )?'[rwa]\+?'|path\.open\(\)|text=True"
+
+
+def libraries():
+    return {name[0] for module in MODULES for name in imported_names(module)}
+
+
+def test_every_library_is_declared():
+    extras = PROJECT["project"]["optional-dependencies"]
+    lines = [*PROJECT["project"]["dependencies"], *extras["cluster"], *extras["window"]]
+    declared = {canonicalize_name(Requirement(line).name) for line in lines}
+    providers = {"webview": ["pywebview"], **packages_distributions()}
+    for name in libraries() - sys.stdlib_module_names - BROUGHT_ALONG - {"spatialapp"}:
+        assert declared & set(map(canonicalize_name, providers.get(name, [name]))), name
+
+
+def test_the_source_assumes_no_fork_posix_module_or_default_encoding():
+    assert not libraries() & {"multiprocessing", "resource", "fcntl", "pwd", "termios"}
+    for module, path in MODULES.items():
+        for call in (ast.unparse(node) for node in nodes(module) if isinstance(node, ast.Call)):
+            assert not re.search(r"\bos\.fork|ProcessPool|'/tmp", call), (path.name, call)
+            if re.search(OPENS_TEXT, call) and not re.search(r"utf-8|encoding=", call):
+                pytest.fail(f"{path.name} relies on the default encoding: {call}")
+
+
+def test_the_version_is_stated_alike():
+    assert spatialapp.__version__ == PROJECT["project"]["version"]
+
+
+def loaded_by(code):
+    script = f"import sys\n{code}\nprint(*sys.modules)"
+    return set(subprocess.check_output([sys.executable, "-c", script]).decode().split())
+
+
+def test_importing_the_library_loads_neither_panel_nor_jax():
+    assert not {"panel", "jax", "pandas"} & loaded_by("import spatialapp")
+    assert not {"panel", "jax"} & loaded_by("from spatialapp import *")
+
+
+@pytest.mark.slow
+def test_the_app_fits_without_loading_jax():
+    clicks = """
+import spatialapp as sa
+from spatialapp.layouts.frame.shell import STEPS, Shell
+from spatialapp.models.spec import Sampling
+app = sa.app(sa.example("north-carolina-sids"))
+Shell(app.state)
+app.state.start_fit(app.study, app.state.spec, Sampling())
+for step in STEPS:
+    app.state.step = step
+assert app.fits["Fit 1"].verdict == "usable"
+"""
+    assert "jax" not in loaded_by(clicks)
+
+
+@pytest.mark.slow
+def test_the_first_page_defines_every_browser_component_and_needs_no_pandas():
+    loaded_by("""
+import importlib, pkgutil
+import param
+from panel.custom import JSComponent
+from spatialapp import layouts
+from spatialapp.layouts.frame.shell import Shell
+Shell()
+assert "pandas" not in sys.modules
+first = param.descendents(JSComponent)
+for module in pkgutil.walk_packages(layouts.__path__, "spatialapp.layouts."):
+    if not module.name.endswith((".app", ".window")):
+        importlib.import_module(module.name)
+assert param.descendents(JSComponent) == first
+""")
