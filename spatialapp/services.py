@@ -7,7 +7,10 @@ names a service here, which is looked up when it is used. These are the only cal
 
 from enum import Enum
 from pkgutil import resolve_name
-from typing import Any  # noqa: TID251  (each service has a signature of its own)
+from typing import Any, TypeAlias  # noqa: TID251  (see Provided)
+
+Provided: TypeAlias = Any
+"""What a service returns. Its class lies in a layer above, so it cannot be named here."""
 
 
 class Service(Enum):
@@ -21,5 +24,5 @@ class Service(Enum):
     EXPORT_FIT = "spatialapp.api.files:export_with_warnings"
     EXPORT_PROJECT = EXPORT_FIT  # TRANSITION
 
-    def __call__(self, *arguments: object, **keywords: object) -> Any:  # noqa: ANN401
+    def __call__(self, *arguments: object, **keywords: object) -> Provided:
         return resolve_name(self.value)(*arguments, **keywords)
