@@ -1,1 +1,15 @@
-"""What a fit reports. Only `fitting` needs JAX; a finished `Fit` holds NumPy and xarray values."""
+"""A `Fit`, and all that is worked out from its draws.
+
+Only `fitting` needs JAX; a finished fit holds NumPy, pandas and xarray values. Start with `fit`, which is what users
+see, and `fitting`, which makes one. Each line here uses only those above it:
+
+- `draws/`: the forms of the draws, and the tables that are read from them.
+- `covariates/`: ratios, contrasts, curves and marginal effects.
+- `scores/`: DIC, WAIC and leave-one-out.
+- `diagnostics/`: convergence, and checks of the model against its data.
+- `meaning`, `superseded`: what a fitted value is, and what has changed since version 1.
+- `memory`: whether a fit will fit in this computer.
+- `fit`: the class `Fit`. What is above takes a model and its draws, never a `Fit`.
+- `sampling_loop`, `fitting`: how long to sample, and all that is done once the draws are in.
+- `comparing/`, `power_scaling`: questions about finished fits.
+"""

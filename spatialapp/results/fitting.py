@@ -1,217 +1,225 @@
-"""Runs a fit: samples in blocks until the verdict is usable or the budget is spent, then summarises."""
+"""Runs a fit: resolves the model, samples it, and works out all that a `Fit` keeps."""
 
 import time
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from spatialapp.data.outcomes.outcome import Outcome
-from spatialapp.data.periods import by_cell, cells, periods
+from spatialapp.data.rows.axes import AREA, TIME
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
 from spatialapp.inference.common.chains import Progress, SamplerFailure
 from spatialapp.inference.common.convergence import Convergence
-from spatialapp.models.resolving.model import VERSION, Model, is_lagged, resolve
+from spatialapp.inference.samplers import Sampling, other_sampler
 from spatialapp.models.resolving.resolution import Resolution
+from spatialapp.models.resolving.resolve import resolve
+from spatialapp.models.resolving.resolved import VERSION, Model
 from spatialapp.models.resolving.smoothness import smooth_covariates
-from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.models.spec import ModelSpec
 from spatialapp.results import memory
+from spatialapp.results.covariates.marginal_effects import marginal_effects
 from spatialapp.results.diagnostics import checks, parameters
-from spatialapp.results.diagnostics.area_convergence import area_convergence, worse_of
-from spatialapp.results.diagnostics.part_levels import idle_parts, unequal_parts
+from spatialapp.results.diagnostics.area_convergence import area_convergence
+from spatialapp.results.diagnostics.part_levels import idle_parts_warnings, unequal_parts_warnings
 from spatialapp.results.diagnostics.separation import separation_warnings
-from spatialapp.results.diagnostics.verdict import (
-    RHAT_OF_PARAMETERS,
-    Diagnostics,
-    shortfall,
-    shortfall_of_areas,
-    verdict,
-)
-from spatialapp.results.draws import areas, storage
-from spatialapp.results.draws.predictors import Posterior
+from spatialapp.results.diagnostics.verdict import Diagnostics, sampler_warnings, verdict
+from spatialapp.results.draws.areas import row_weights, status_of_cells
+from spatialapp.results.draws.effects import average_part_levels
+from spatialapp.results.draws.tree import build_tree
 from spatialapp.results.fit import Fit
 from spatialapp.results.meaning import mean_only_warnings
-from spatialapp.results.memory import FIRST_DRAWS, MOST_DRAWS, THIN_BEYOND
-from spatialapp.results.scores.scores import score
-from spatialapp.results.scores.scoring import LEAK_WARNING
+from spatialapp.results.memory import MOST_DRAWS as MOST_DRAWS  # TRANSITION
+from spatialapp.results.sampling_loop import Sample, draw_sample
+from spatialapp.results.scores.criteria import score
+from spatialapp.results.scores.scoring import LEAK_WARNING, unreliable_row_warnings
 
 if TYPE_CHECKING:
     from spatialapp.inference.sampling import Sampler
 
-MOST_RETUNES = 2
+
+class _Times(NamedTuple):
+    """The processor time at which a fit started, at which its warm-up ended, and at which its sampling ended."""
+
+    started: float
+    warmed_up: float
+    sampled: float
 
 
-@dataclass
-class _Sampled:
-    """The draws, with the pooled draws of the areas, or of a panel's cells, and their convergence.
+class _Maps(NamedTuple):
+    """What a fit keeps of each area, and of each cell if it is of a panel. `draws` are by group of the tree."""
 
-    `of_areas`, which the verdict goes by, covers the regression's mean as well as the fitted value.
-    """
-
-    scalars: dict[str, np.ndarray]
-    posterior: Posterior
-    pooled: dict[str, np.ndarray]
-    of_fitted: Convergence
-    of_areas: Convergence
+    area_facts: pd.DataFrame
+    cell_facts: pd.DataFrame | None
+    draws: dict[str, dict[str, np.ndarray]]
 
 
 def run_fit(
     study: Study, spec: ModelSpec, sampling: Sampling, progress: Progress | None = None, version: int = VERSION
 ) -> Fit:
-    """`version` is that of the defaults. Only the refits of a fit that version 1 made ask for another than today's."""
+    """Fit a model in this process, which loads JAX.
+
+    `version` is that of the defaults. Only the refits of a fit that version 1 made ask for another than today's.
+    """
     from spatialapp.inference.sampling import Sampler
 
-    report: Progress = progress or (lambda stage, share: None)
-    started, model = time.process_time(), resolve(study, spec, version)
+    progress = progress or _ignore_progress
+    started = time.process_time()
+    model = resolve(study, spec, version)
     memory.check(model, sampling)
+
     # The work is many small products, which threads inside BLAS only slow down.
     with threadpool_limits(1):
         try:
-            sampler = Sampler(model, sampling, report)
-            setup = time.process_time() - started
-            sampled = _sample(model, sampler, sampling, report)
+            sampler = Sampler(model, sampling, progress)
+            warmed_up = time.process_time()
+            sample = draw_sample(model, sampler, sampling, progress)
         except SamplerFailure as failure:
-            advice = "Try the sampler nuts, " if sampling.sampler != "nuts" and not model.needs_gibbs else "Try "
-            raise InputError(f"{failure} {advice}the default priors and link, or a simpler model.", "sampler") from None
-        report("Scoring the fit", 0.5)
-        return _finish(model, sampling, sampler, sampled, started, setup)
-
-
-def _sample(model: Model, sampler: "Sampler", sampling: Sampling, progress: Progress) -> _Sampled:
-    if sampling.draws:
-        sampler.extend_to(sampling.draws)
-        return _pool(model, sampler, sampling.seed, progress)
-    size = memory.bytes_per_draw(model)
-    first = max((2 * FIRST_DRAWS if size < 10_000 else FIRST_DRAWS) // sampling.chains, 100)
-    most = max(min(MOST_DRAWS, THIN_BEYOND // size) // sampling.chains, first)
-    length, retunes, stage = first, 0, "Sampling"
-    while True:
-        sampler.extend_to(length, stage)
-        needed = shortfall(parameters.measure(model, sampler.scalars), RHAT_OF_PARAMETERS)
-        spent = sampler.left < sampler.length // 5 or sampler.divergences > 0.05 * sampler.transitions
-        if needed <= 1 or spent:
-            sampled = _pool(model, sampler, sampling.seed, progress)
-            if spent or (needed := shortfall_of_areas(sampled.of_areas)) <= 1:
-                return sampled
-            del sampled
-        if needed > 4 and retunes < MOST_RETUNES and sampler.left > 3 * sampler.length and sampler.retune():
-            length, retunes, stage = first, retunes + 1, "Sampling"
-            continue
-        stage = f"Sampling more: the last check found {int(100 / needed)}% of the effective draws that are needed"
-        growth = np.clip(1.1 * needed, 1.2, 1.5)
-        if growth * sampler.length > most:
-            sampler.halve()
-        length = int(min(growth * sampler.length, most, sampler.length + sampler.left))
-        sampler.burn_in_for(length)
-        length = min(length, sampler.length + sampler.left)
-
-
-def _pool(model: Model, sampler: "Sampler", seed: int, progress: Progress) -> _Sampled:
-    progress("Checking the areas", 0.5)
-    scalars, fields = sampler.draws()
-    posterior = Posterior.of(model, scalars, fields)
-    pooled = areas.pooled_draws(posterior, seed)
-    of_fitted = of_areas = area_convergence(pooled["fitted"], sampler.length)
-    if "regression" in pooled:
-        # Own risks are drawn afresh in each draw, and that noise could hide a regression that mixes slowly.
-        of_areas = worse_of(of_fitted, area_convergence(pooled["regression"], sampler.length))
-    return _Sampled(scalars, posterior, pooled, of_fitted, of_areas)
-
-
-def _facts(model: Model, outcome: Outcome, rows: pd.DataFrame, measured: Convergence) -> pd.DataFrame:
-    status = areas.status(model, outcome.study)
-    return checks.by_area(outcome, rows).assign(ess=measured.bulk, rhat=measured.rhat, status=status)
-
-
-def _finish(
-    model: Model, sampling: Sampling, sampler: "Sampler", sampled: _Sampled, started: float, setup: float
-) -> Fit:
-    study, outcome, of_areas = model.study, model.outcome, sampled.of_areas
-    sampling_time = time.process_time() - started - setup
-    scalars = parameters.with_own_scales(model, sampled.scalars)
-    facts = parameters.describe(model, scalars)
-    if "dispersion" not in sampled.scalars and "dispersion" in scalars:
-        # It has the same ranks as its logarithm, except that a vague prior can make it overflow.
-        measures = ["rhat", "ess", "tail_ess"]
-        facts.loc["dispersion", measures] = facts.loc["dispersion:Intercept", measures]
-    scores = score(sampled.posterior, sampling.seed)
-    by_area, pooled = _facts(model, by_cell(outcome), scores.rows, sampled.of_fitted), {"areas": sampled.pooled}
-    cell_facts, places = None, study.labels
-    if study.time:
-        weights = np.bincount(cells(study).area_of_row, areas.row_weights(model), len(by_area))
-        cell_facts, grid = by_area.assign(weight=weights), weights.reshape(len(study.ids), -1)
-        overall = {k: areas.weighted_means(v.reshape(-1, *grid.shape), grid, 1) for k, v in sampled.pooled.items()}
-        by_area = _facts(model, outcome, scores.rows, area_convergence(overall["fitted"], sampler.length))
-        pooled = {"areas": overall, "cells": sampled.pooled}
-        places = [f"{label} in {time}" for label in study.labels for time in periods(study).labels]
-    checked = checks.check(outcome, scores.rows, scores.replicates, by_area["residual"].to_numpy())
-    tree = storage.tree(sampled.posterior, scalars, pooled)
-
-    of_parameters = Convergence(*(facts[name].to_numpy() for name in ("rhat", "ess", "tail_ess")))
-    rhat, bulk, tail = np.hstack([of_parameters, of_areas])
-    names = [*facts.index, *(f"the fitted value of {label}" for label in places)]
-    diagnostics = Diagnostics(
-        verdict(of_parameters, of_areas, sampler.divergences / sampler.transitions),
-        sampler.name,
-        sampling.chains,
-        sampler.length,
-        float(np.fmin.reduce(bulk)),
-        float(np.fmin.reduce(tail)),
-        float(np.fmax.reduce(rhat)),
-        names[int(np.nan_to_num(np.fmin(bulk, tail), nan=np.inf).argmin())],
-        sampler.divergences,
-        sampler.bound_hits,
-        sampler.transitions,
-        setup,
-        sampling_time,
-        time.process_time() - started - setup - sampling_time,
-        sampler.thinned,
-    )
-    warnings = (
-        *_sampler_warnings(diagnostics),
-        *([sampler.fallback] if sampler.fallback else []),
-        *separation_warnings(model),
-        *unequal_parts(model, scores.rows),
-        *checked.warnings,
-        *mean_only_warnings(model),
-        *study.notes,
-        *study.neighbours.notes,
-        *model.notes,
-        *idle_parts(model),
-        *smooth_covariates(model),
-        *parameters.weakly_informed(facts),
-        *([LEAK_WARNING] if is_lagged(model.spec) else checks.unreliable_rows(scores.rows)),
-    )
-    curves = parameters.prior_curves(model, scalars, facts)
-    return Fit(
-        study, model.spec, sampling, outcome.name, outcome.overall(), tree, diagnostics, checked, warnings,
-        scores.criteria, facts, curves, by_area, scores.rows, cell_facts, resolution=Resolution.of(model),
-    )  # fmt: skip
-
-
-def _sampler_warnings(diagnostics: Diagnostics) -> list[str]:
-    warnings = [] if diagnostics.verdict == "usable" else [diagnostics.sentence]
-    if diagnostics.divergences and diagnostics.verdict != "do_not_use":
-        warnings.append(
-            f"{diagnostics.divergences:,} of {diagnostics.transitions:,} steps diverged, which is under 1%."
-        )
-    if diagnostics.bound_hits > 0.01 * diagnostics.transitions:
-        warnings.append(
-            f"{diagnostics.bound_hits:,} of {diagnostics.transitions:,} steps met the bound of what this link or "
-            "dispersion form allows. The draws are valid, but the bound shapes them; the default form has none."
-        )
-    return warnings
+            raise _refusal(failure, model, sampling) from None
+        progress("Scoring the fit", 0.5)
+        times = _Times(started, warmed_up, sampled=time.process_time())
+        return _summarise(model, sampling, sampler, sample, times)
 
 
 def prepare(study: Study, spec: ModelSpec) -> None:
     """Load and compile what a fit of this model will need, so that the fit itself starts at once."""
-    import esda  # noqa: F401
+    import esda  # noqa: F401  (the residuals' Moran's I needs it, and it takes a second to load)
 
     from spatialapp.inference.sampling import compile_for
 
-    memory.check(model := resolve(study, spec), Sampling(draws=10))
+    model = resolve(study, spec)
+    memory.check(model, Sampling(draws=10))
     with threadpool_limits(1):
         compile_for(model)
+
+
+def _ignore_progress(stage: str, share: float) -> None:
+    pass
+
+
+def _refusal(failure: SamplerFailure, model: Model, sampling: Sampling) -> InputError:
+    alternative = other_sampler(model, sampling.sampler)
+    first_advice = f"the sampler {alternative.name}, " if alternative else ""
+    return InputError(f"{failure} Try {first_advice}the default priors and link, or a simpler model.", "sampler")
+
+
+def _summarise(model: Model, sampling: Sampling, sampler: "Sampler", sample: Sample, times: _Times) -> Fit:
+    """Everything that is worked out once and saved. The rest is read from the draws when it is asked for."""
+    scalars = parameters.reported_draws(model, sample.scalars)
+    parameter_facts = parameters.describe_parameters(model, scalars)
+
+    scores = score(sample.posterior, sampling.seed)
+    maps = _describe_maps(model, sample, scores.rows, sampler.length)
+    fit_checks = checks.check(model.outcome, scores.rows, scores.replicates, maps.area_facts["residual"].to_numpy())
+
+    effects_of_covariates = marginal_effects(model, scalars, shifts=average_part_levels(sample.posterior))
+    # This comes after all other uses of the posterior, because it overwrites some of its fields.
+    tree = build_tree(sample.posterior, scalars, effects_of_covariates, maps.draws)
+
+    diagnostics = _diagnose(sampling, sampler, sample, parameter_facts, times)
+    warnings = sampler_warnings(diagnostics)
+    if sampler.fallback:
+        warnings.append(sampler.fallback)
+    warnings += _model_warnings(model, scores.rows, fit_checks, parameter_facts)
+
+    return Fit(
+        study=model.study,
+        spec=model.spec,
+        sampling=sampling,
+        outcome=model.outcome.name,
+        overall=model.outcome.overall(),
+        draws=tree,
+        diagnostics=diagnostics,
+        checks=fit_checks,
+        warnings=tuple(warnings),
+        scores=scores.criteria,
+        parameter_facts=parameter_facts,
+        prior_curves=parameters.prior_curves(model, scalars, parameter_facts),
+        area_facts=maps.area_facts,
+        row_facts=scores.rows,
+        cell_facts=maps.cell_facts,
+        resolution=Resolution.of(model),
+    )
+
+
+def _describe_maps(model: Model, sample: Sample, rows: pd.DataFrame, chain_length: int) -> _Maps:
+    """In a panel, an area's values are the means of its cells', weighted by their denominators."""
+    axes = model.study.axes
+    cell_facts = _facts(model.outcome.by_cell(), rows, sample.fitted_convergence, status_of_cells(model, axes))
+    if TIME not in axes:
+        return _Maps(area_facts=cell_facts, cell_facts=None, draws={"areas": sample.by_cell})
+
+    weights = axes.sum_rows(row_weights(model))
+    by_area = {name: axes.mean_by(AREA, draws, weights) for name, draws in sample.by_cell.items()}
+    convergence = area_convergence(by_area["fitted"], chain_length)
+    return _Maps(
+        area_facts=_facts(model.outcome, rows, convergence, status_of_cells(model, axes.only(AREA))),
+        cell_facts=cell_facts.assign(weight=weights),
+        draws={"areas": by_area, "cells": sample.by_cell},
+    )
+
+
+def _facts(outcome: Outcome, rows: pd.DataFrame, convergence: Convergence, status: np.ndarray) -> pd.DataFrame:
+    return checks.by_area(outcome, rows).assign(ess=convergence.bulk, rhat=convergence.rhat, status=status)
+
+
+def _diagnose(
+    sampling: Sampling, sampler: "Sampler", sample: Sample, parameter_facts: pd.DataFrame, times: _Times
+) -> Diagnostics:
+    of_parameters = Convergence(
+        rhat=parameter_facts["rhat"].to_numpy(),
+        bulk=parameter_facts["ess"].to_numpy(),
+        tail=parameter_facts["tail_ess"].to_numpy(),
+    )
+    of_all = Convergence(*np.hstack([of_parameters, sample.cell_convergence]))
+    least_ess = np.nan_to_num(np.fmin(of_all.bulk, of_all.tail), nan=np.inf)
+    cells = _cell_labels(sample.posterior.model.study)
+    quantities = [*parameter_facts.index, *(f"the fitted value of {cell}" for cell in cells)]
+
+    return Diagnostics(
+        verdict=verdict(of_parameters, sample.cell_convergence, sampler.divergences / sampler.transitions),
+        sampler=sampler.name,
+        chains=sampling.chains,
+        draws=sampler.length,
+        min_ess=float(np.fmin.reduce(of_all.bulk)),
+        min_tail_ess=float(np.fmin.reduce(of_all.tail)),
+        max_rhat=float(np.fmax.reduce(of_all.rhat)),
+        slowest=quantities[int(least_ess.argmin())],
+        divergences=sampler.divergences,
+        bound_hits=sampler.bound_hits,
+        transitions=sampler.transitions,
+        setup_cpu_s=times.warmed_up - times.started,
+        sampling_cpu_s=times.sampled - times.warmed_up,
+        summary_cpu_s=time.process_time() - times.sampled,
+        thinned=sampler.thinned,
+    )
+
+
+def _cell_labels(study: Study) -> list[str]:
+    axes = study.axes
+    if TIME not in axes:
+        return study.labels
+    cells = zip(axes.of_cell(AREA), axes.labels_of_cells(TIME), strict=True)
+    return [f"{study.labels[area]} in {period}" for area, period in cells]
+
+
+def _model_warnings(
+    model: Model, rows: pd.DataFrame, fit_checks: checks.Checks, parameter_facts: pd.DataFrame
+) -> list[str]:
+    """The warnings on the model and its data, with those that can change a conclusion first."""
+    score_warnings = [LEAK_WARNING] if model.lagged else unreliable_row_warnings(rows)
+    return [
+        *separation_warnings(model),
+        *unequal_parts_warnings(model, rows),
+        *fit_checks.warnings,
+        *mean_only_warnings(model),
+        *model.study.notes,
+        *model.study.neighbours.notes,
+        *model.notes,
+        *idle_parts_warnings(model),
+        *smooth_covariates(model),
+        *parameters.weakly_informed_warnings(parameter_facts),
+        *score_warnings,
+    ]

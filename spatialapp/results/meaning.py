@@ -1,24 +1,14 @@
 """What a fit's map of fitted values shows, which depends on the family and the terms."""
 
-from typing import TYPE_CHECKING
-
 from spatialapp.models.families import COUNTS
-from spatialapp.models.resolving.model import Model
+from spatialapp.models.resolving.resolved import Model
 
-if TYPE_CHECKING:
-    from spatialapp.results.fit import Fit
-
-
-def lacks_own_risks(fit: "Fit") -> bool:
-    """Whether this is a negative binomial or beta-binomial fit from a version that mapped the regression's mean."""
-    family = fit.likelihood.family
-    return family.own_risk and not family.row_effect and "regression" not in fit.draws["areas"].data_vars
+MEAN_OF_AN_EARLIER_FIT = "The fitted values of this earlier fit are the regression's mean, not each area's own risk."
 
 
-def fitted_sentence(fit: "Fit") -> str:
-    family = fit.likelihood.family
-    if lacks_own_risks(fit):
-        return "The fitted values of this earlier fit are the regression's mean, not each area's own risk."
+def describe_fitted_values(model: Model) -> str:
+    """One sentence on whether a fitted value is the area's own estimate, or only the regression's mean."""
+    family = model.likelihood.family
     if family.own_risk:
         return "A fitted value is the area's own risk: the regression's mean, moved towards the area's own count."
     if family.forms:
@@ -26,7 +16,7 @@ def fitted_sentence(fit: "Fit") -> str:
             "A fitted value is the regression's mean: what the covariates and any effects predict for the area. It "
             "leaves out the spread that the dispersion stands for."
         )
-    if any(term.over in ("areas", "cells") for term in fit.model.predictors[0].terms):
+    if any(term.over in ("areas", "cells") for term in model.predictors[0].terms):
         return "A fitted value is the area's own estimate, from its covariates and its effects."
     return "The model has no area effect, so a fitted value is the regression's mean, not the area's own estimate."
 
@@ -41,3 +31,11 @@ def mean_only_warnings(model: Model) -> list[str]:
         "probabilities are those of the regression's mean, so an area can be mapped far from its own count. To map "
         "risks, use negative_binomial, or poisson with bym2()."
     ]
+
+
+def fitted_sentence(fit):  # TRANSITION
+    return fit.fitted_sentence
+
+
+def lacks_own_risks(fit):  # TRANSITION
+    return fit.lacks_own_risks

@@ -1,9 +1,17 @@
-"""Prior and likelihood sensitivity without a refit, by power scaling (Kallioinen et al. 2024) through ArviZ."""
+"""Prior and likelihood sensitivity without a refit, by power scaling.
+
+The prior, or the likelihood, is raised to a power alpha near 1, and the draws are reweighted to that posterior:
+
+    w_s is proportional to p(theta_s)^(alpha - 1),    or to p(y | theta_s)^(alpha - 1).
+
+A parameter's sensitivity is the cumulative Jensen-Shannon distance between its plain and its reweighted draws, per
+unit of log2(alpha). ArviZ does that, given each draw's log prior and log likelihood. Source: Kallioinen, Paananen,
+Bürkner and Vehtari (2024), Detecting and diagnosing prior and likelihood sensitivity with power-scaling.
+"""
 
 import warnings
 from dataclasses import dataclass
 from html import escape
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,35 +21,86 @@ from spatialapp.errors import InputError, listing
 from spatialapp.inference.common.chains import Progress
 from spatialapp.models.parameters.parameter import Parameter
 from spatialapp.models.parameters.priors import PRIORS
-from spatialapp.plain import plain
-from spatialapp.results.comparing.pairwise import log_density
-from spatialapp.results.diagnostics.parameters import under_priors
-from spatialapp.results.draws.predictors import Posterior
-from spatialapp.results.draws.storage import posterior_of
-from spatialapp.results.fit import Fit
+from spatialapp.plain import Record, plain
+from spatialapp.results.diagnostics.parameters import draws_on_prior_scale
+from spatialapp.results.draws.posterior import Posterior
+from spatialapp.results.fit import Fit, thinned_posterior
 
-THRESHOLD, WORK = 0.05, 4_000_000
-SETTLED, BOTH, PRIOR_ALONE = "set by the data", "prior and data both matter", "set by the prior"
+# From this sensitivity up, a parameter counts as moved (Kallioinen et al. 2024).
+THRESHOLD = 0.05
+# Large fits are checked on fewer draws, to keep draws times rows near WORK, within these limits.
+WORK = 4_000_000
+DRAW_LIMITS = (1000, 8000)
+
+SETTLED = "set by the data"
+BOTH = "prior and data both matter"
+PRIOR_ALONE = "set by the prior"
+
+# A log density that spans less than this over the draws is flat.
+_FLAT = 1e-9
+# The step of a numerical derivative of a distribution function on (0, 1).
+_STEP = 1e-6
+# Keeps a draw that has underflowed to the bound of its prior just inside it.
+_JUST_INSIDE = 1e-300
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PowerScaling:
-    """`sensitivities` has the columns `prior` and `likelihood`, and a row per parameter."""
+    """How much each parameter moves when the priors, or the data, count a little more or less.
+
+    `power_scaling` makes one.
+
+    Attributes
+    ----------
+    sensitivities : pandas.DataFrame
+        A row for each parameter, with its sensitivity to the `prior` and to the `likelihood`. From 0.05 up, it counts
+        as moved.
+
+    Examples
+    --------
+    >>> sa.power_scaling(fit).sentence
+    """
 
     sensitivities: pd.DataFrame
 
     def table(self) -> pd.DataFrame:
-        prior, likelihood = (self.sensitivities[name] >= THRESHOLD for name in ("prior", "likelihood"))
-        return self.sensitivities.assign(reading=np.select([prior & likelihood, prior], [BOTH, PRIOR_ALONE], SETTLED))
+        """Give the sensitivities, with what they mean.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each parameter: `prior`, `likelihood`, and a `reading`, which is "set by the data", "prior and
+            data both matter" or "set by the prior".
+
+        Examples
+        --------
+        >>> sa.power_scaling(fit).table()
+        """
+        prior_matters = self.sensitivities["prior"] >= THRESHOLD
+        data_matter = self.sensitivities["likelihood"] >= THRESHOLD
+        readings = np.select([prior_matters & data_matter, prior_matters], [BOTH, PRIOR_ALONE], SETTLED)
+        return self.sensitivities.assign(reading=readings)
 
     @property
     def sentence(self) -> str:
-        table = self.table()
-        if len(moved := table.index[table["reading"] != SETTLED]):
-            return f"A small change in the priors' strength moves {listing(moved)}. A sweep shows whether that matters."
-        return "A small change in the priors' strength moves no parameter."
+        """The conclusion, which names the parameters that the priors move."""
+        moved = self.sensitivities.index[self.sensitivities["prior"] >= THRESHOLD]
+        if moved.empty:
+            return "A small change in the priors' strength moves no parameter."
+        return f"A small change in the priors' strength moves {listing(moved)}. A sweep shows whether that matters."
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
+        """Give the results as plain values, which JSON can hold.
+
+        Returns
+        -------
+        dict
+            With the keys `parameters` (the rows of `table`, by name) and `conclusion`.
+
+        Examples
+        --------
+        >>> sa.power_scaling(fit).to_dict()
+        """
         return plain({"parameters": self.table().to_dict("index"), "conclusion": self.sentence})
 
     def __repr__(self) -> str:
@@ -52,45 +111,64 @@ class PowerScaling:
 
 
 def power_scaling(fit: Fit, progress: Progress | None = None) -> PowerScaling:
-    from arviz_stats import psense
-
+    """The sensitivity of every parameter of a fit. The likelihood is that given the effects."""
     if fit.varying_covariates:
         raise InputError("Power scaling does not cover varying coefficients. Use a sweep to try other priors.", "fit")
     if progress:
         progress("Checking", 0.5)
-    length = fit.diagnostics.chains * fit.diagnostics.draws
-    kept = min(length, int(np.clip(WORK // len(fit.row_facts), 1000, 8000)))
-    posterior, rng = posterior_of(fit, np.linspace(0, length - 1, kept).astype(int)), np.random.default_rng(1)
-    chunks = posterior.chunks(posterior.model.used)
-    totals = {
-        "prior": log_prior(posterior),
-        "likelihood": np.sum([log_density(posterior, rows, rng).sum(axis=1) for rows in chunks], axis=0),
+
+    posterior = thinned_posterior(fit, int(np.clip(WORK // len(fit.row_facts), *DRAW_LIMITS)))
+    draws = np.column_stack(list(posterior.scalars.values()))
+    sensitivities = {
+        "prior": _sensitivity(draws, log_prior(posterior)),
+        "likelihood": _sensitivity(draws, _log_likelihood(posterior)),
     }
-
-    def group(values: np.ndarray) -> xr.Dataset:
-        return xr.Dataset({"value": (("chain", "draw", "which"), values[None])})
-
-    names = list(posterior.scalars)
-    groups = {f"log_{name}": group(total[:, None]) for name, total in totals.items()}
-    tree = xr.DataTree.from_dict(groups | {"posterior": group(np.column_stack([posterior.scalars[n] for n in names]))})
-    # Scaling a flat prior changes nothing, and leaves no tail to smooth.
-    with warnings.catch_warnings(action="ignore", category=FutureWarning):
-        found = {k: psense(tree, group=k)["value"].values if np.ptp(t) > 1e-9 else 0.0 for k, t in totals.items()}
-    return PowerScaling(pd.DataFrame(found, pd.Index(names, name="parameter")))
+    return PowerScaling(pd.DataFrame(sensitivities, index=pd.Index(list(posterior.scalars), name="parameter")))
 
 
 def log_prior(posterior: Posterior) -> np.ndarray:
     """Per draw, up to a constant. The effects' own priors are part of the model, and are not scaled."""
-    model, values = posterior.model, dict(posterior.scalars)
-    for predictor in model.predictors:
-        values |= under_priors(predictor, model.used, posterior.scalars)
-    return sum((_log_density(p, values[p.name]) for p in model.identified), np.zeros(len(posterior)))
+    draws = draws_on_prior_scale(posterior.model, posterior.scalars)
+    total = np.zeros(len(posterior))
+    for parameter in posterior.model.identified:
+        total = total + _log_prior_density(parameter, draws[parameter.name])
+    return total
 
 
-def _log_density(parameter: Parameter, values: np.ndarray) -> np.ndarray:
+def _log_prior_density(parameter: Parameter, values: np.ndarray) -> np.ndarray:
     """On the scale on which the prior is stated."""
     if parameter.prior.kind == "pc" and parameter.spectrum:
-        low, high = np.clip([values - 1e-6, values + 1e-6], 0, 1)
-        return np.log((parameter.prior_cdf(high) - parameter.prior_cdf(low)) / (high - low))  # type: ignore[operator]
-    quantity = np.maximum(parameter.scale.quantity(values), parameter.bounds[0] + 1e-300)
+        # The PC prior of a mixing depends on the map, so its density is the slope of its distribution function.
+        low = np.clip(values - _STEP, 0, 1)
+        high = np.clip(values + _STEP, 0, 1)
+        below_low = np.asarray(parameter.prior_cdf(low))
+        below_high = np.asarray(parameter.prior_cdf(high))
+        return np.log((below_high - below_low) / (high - low))
+
+    lower_bound, _ = parameter.bounds
+    quantity = np.maximum(parameter.scale.quantity(values), lower_bound + _JUST_INSIDE)
     return PRIORS[parameter.prior.kind].kernel(np, quantity, *parameter.compiled().arguments)
+
+
+def _log_likelihood(posterior: Posterior) -> np.ndarray:
+    """Per draw, over all the rows that were used."""
+    rng = np.random.default_rng(1)
+    chunks = posterior.chunks(posterior.model.used)
+    return np.sum([posterior.log_likelihood(rng, rows).sum(axis=1) for rows in chunks], axis=0)
+
+
+def _sensitivity(draws: np.ndarray, log_density: np.ndarray) -> np.ndarray:
+    """Of each column of (draw, parameter), to a power on the density whose logarithm is `log_density`, as (draw,)."""
+    from arviz_stats import psense
+
+    # Scaling a flat prior changes nothing, and leaves no tail to smooth.
+    if not np.ptp(log_density) > _FLAT:
+        return np.zeros(draws.shape[1])
+
+    def as_one_chain(columns: np.ndarray) -> xr.Dataset:
+        return xr.Dataset({"value": (("chain", "draw", "which"), columns[None])})
+
+    # ArviZ scales a prior and a likelihood in the same way, so either can go under the name of the prior.
+    tree = xr.DataTree.from_dict({"posterior": as_one_chain(draws), "log_prior": as_one_chain(log_density[:, None])})
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        return psense(tree, group="prior")["value"].to_numpy()

@@ -1,1 +1,11 @@
-"""Numbers and names in words, for the app, the command line and reports alike."""
+"""Numbers and names in words, for the app, the command line and reports alike.
+
+Everything here is made from values, and nothing is read back from text. Read in this order:
+
+- `quantities`: numbers, and a model in one line.
+- `names`: the titles of parameters and effects.
+- `contrasts`: what the covariates do.
+- `selection`: how a coefficient under selection varies.
+- `equation`: a model as equations.
+- `simulations`: the tables of a simulation.
+"""

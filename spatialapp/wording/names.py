@@ -1,16 +1,42 @@
-"""Parameters in words, for readers who never typed their names."""
+"""Parameters and effects in words, for readers who never typed their names."""
 
 import re
-from collections.abc import Container, Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
+from spatialapp.models.parameters.names import (
+    ALL_COEFFICIENTS,
+    DISPERSION,
+    INVERSE_DISPERSION,
+    LAG,
+    Name,
+    Role,
+)
+from spatialapp.models.resolving.resolved import Model
 from spatialapp.models.terms import TERMS
+from spatialapp.results.fit import Fit
+from spatialapp.wording.old_names import in_words as in_words  # TRANSITION
+from spatialapp.wording.old_names import parameter_title as parameter_title  # TRANSITION
+from spatialapp.wording.old_names import titled as titled  # TRANSITION
 
-_WHOLE = {"lag": "Neighbours' outcome", "dispersion": "Dispersion", "inverse_dispersion": "1 / dispersion"}
-_WHOLE |= {"coefficients": "All coefficients"}
+_LAG_COEFFICIENT = Name.of_coefficient(LAG)
+_LAG_TITLE = "Neighbours' outcome"
+# These have their titles whatever the model.
+_FIXED_TITLES = {
+    _LAG_COEFFICIENT: _LAG_TITLE,
+    DISPERSION: "Dispersion",
+    INVERSE_DISPERSION: "1 / dispersion",
+    ALL_COEFFICIENTS: "All coefficients",
+}
 _PREDICTORS = {"dispersion": "Dispersion", "zero": "Extra zeros"}
+_PLACES_OF_EFFECTS = {"dispersion": "in the dispersion", "zero": "in the zero part"}
+# A quantity that is not here, such as sd or precision, is its own word.
 _QUANTITIES = {
-    **{word: word for word in ("sd", "variance", "precision", "spread")},
-    **dict.fromkeys(("rho", "alpha", "psi"), "strength of dependence"),
+    "rho": "strength of dependence",
+    "alpha": "strength of dependence",
+    "psi": "strength of dependence",
     "dependence": "dependence from −1 to 1",
     "mixing": "spatial share",
     "range": "range in km",
@@ -18,39 +44,117 @@ _QUANTITIES = {
     "lambda": "shape of the clusters' link",
     "inclusion": "prior chance of each part",
 }
-_PARTS = {"spatial": "spatial part", "iid": "independent part", "temporal": "temporal part", "weights": "weights"}
-_OF_A_TERM = re.compile(
-    rf"\b({'|'.join([*TERMS, 'varying'])})(?:\(((?:[^()]|\([^()]*\))*)\))?"
-    rf"\.({'|'.join(_QUANTITIES)})(?:_({'|'.join(_PARTS)}))?\b"
-)
-_IN_A_SENTENCE = re.compile(
-    rf"\b(?:dispersion:|zero:)?{_OF_A_TERM.pattern}|\b(?:dispersion|zero):\w+|\binverse_dispersion\b|(?<=')lag(?=')"
-)
+_COMPONENTS = {"spatial": "spatial part", "iid": "independent part", "temporal": "temporal part", "weights": "weights"}
 
 
-def parameter_title(name: str, columns: Container[str] = ()) -> str:
-    """Words for a name such as "dispersion:icar.sd". The user's own `columns` keep their names."""
-    predictor, _, rest = name.partition(":")
-    if name in columns:
-        return name
-    if rest and predictor in _PREDICTORS:
-        inner = parameter_title(rest, columns)
-        return f"{_PREDICTORS[predictor]}{',' if ': ' in inner else ':'} {inner}"
-    if not (found := _OF_A_TERM.fullmatch(name)):
-        return _WHOLE.get(name, name)
-    kind, which, quantity, part = found.groups()
-    if kind == "varying":
-        owner = "Intercept" if which == "1" else which
+@dataclass(frozen=True, eq=False)
+class Titles:
+    """The titles of the parameters and effects of one or more models, looked up by their printed names.
+
+    A name that is not among `parameters` or `effects` stays as it is. So does one in `kept`, which holds the user's own
+    columns.
+    """
+
+    parameters: Mapping[str, Name]
+    effects: Mapping[str, Name]
+    kept: frozenset[str]
+
+    @classmethod
+    def of(cls, *sources: Fit | Model) -> Self:
+        """For all the fits or models whose names may occur."""
+        parameters = {str(name): name for name in _FIXED_TITLES}
+        effects: dict[str, Name] = {}
+        columns: set[str] = set()
+        for source in sources:
+            model = source.model if isinstance(source, Fit) else source
+            parameters |= model.parameter_names
+            effects |= model.effect_names
+            columns.update(model.study.table.columns)
+        return cls(parameters, effects, frozenset(columns))
+
+    def keeping(self, names: Iterable[str]) -> Self:
+        """The same titles, with these names of the user's left as they are too."""
+        return replace(self, kept=self.kept.union(names))
+
+    def parameter(self, printed: str) -> str:
+        """Such as "Dispersion, Intrinsic CAR: sd" for "dispersion:icar.sd"."""
+        if printed in self.kept or printed not in self.parameters:
+            return printed
+        name = self.parameters[printed]
+        if name in _FIXED_TITLES:
+            return _FIXED_TITLES[name]
+
+        title = self._title_within_predictor(name)
+        if name.predictor == "mean":
+            return title
+        separator = "," if ": " in title else ":"  # One colon is enough.
+        return f"{_PREDICTORS[name.predictor]}{separator} {title}"
+
+    def effect(self, printed: str) -> str:
+        """Such as "BYM2 effect, smooth part in the dispersion" for "dispersion:bym2.spatial"."""
+        return title_of_effect(self.effects[printed]) if printed in self.effects else printed
+
+    def choices(self, names: Iterable[str]) -> dict[str, str]:
+        """These parameters by their titles, as a list of choices takes them."""
+        return {self.parameter(name): name for name in names}
+
+    def in_sentence(self, sentence: str) -> str:
+        """A sentence of the library's, with titles in place of the printed names of parameters."""
+        return self._finder.sub(lambda found: self._replacements[found[0]], sentence)
+
+    def _title_within_predictor(self, name: Name) -> str:
+        if name.is_outcome_lag and LAG not in self.kept:
+            return _LAG_TITLE
+        if name.is_coefficient:
+            return str(name.column)
+        if name.term is None or name.quantity is None:
+            return str(name)
+
+        title = f"{_title_of_term(name, name.term)}: {_QUANTITIES.get(name.quantity, name.quantity)}"
+        return f"{title} of the {_COMPONENTS[name.component]}" if name.component else title
+
+    @cached_property
+    def _replacements(self) -> dict[str, str]:
+        """The titles of the names that cannot be ordinary words. "lag" can, so it counts only in quotes."""
+        replacements = {f"'{_LAG_COEFFICIENT}'": f"'{self.parameter(str(_LAG_COEFFICIENT))}'"}
+        for printed, name in self.parameters.items():
+            if name.term or name == INVERSE_DISPERSION or printed in self.kept:
+                replacements[printed] = self.parameter(printed)
+            elif name.is_coefficient and name.predictor != "mean":
+                replacements[printed] = f"{_PREDICTORS[name.predictor]}: {self._title_within_predictor(name)}"
+        return replacements
+
+    @cached_property
+    def _finder(self) -> re.Pattern[str]:
+        """Finds the very texts of `_replacements`, as whole words. Where one starts another, the longer wins."""
+        longest_first = sorted(self._replacements, key=len, reverse=True)
+        return re.compile(rf"(?<!\w)(?:{'|'.join(map(re.escape, longest_first))})(?!\w)")
+
+
+def _title_of_term(name: Name, term: str) -> str:
+    if name.is_varying:
+        return str(name.column)
+    title = TERMS[term].title
+    if name.type is not None:
+        return f"{title} type {name.type}"
+    return f"{title} per {name.column}" if name.column else title
+
+
+def title_of_effect(name: Name) -> str:
+    """The title of the map or the chart of an effect that is over areas, periods or both."""
+    if name.role is Role.SUMMED_EFFECT:
+        return "Spatial effect"
+    if name.is_outcome_lag:
+        title = f"{_LAG_TITLE} effect"
+    elif name.term in TERMS:
+        title = TERMS[name.term].effect_title
     else:
-        owner = TERMS[kind].title + (f" {'type' if kind == 'interaction' else 'per'} {which}" if which else "")
-    return f"{owner}: {_QUANTITIES[quantity]}" + (f" of the {_PARTS[part]}" if part else "")
+        return str(name)
 
-
-def titled(names: Iterable[str], columns: Container[str] = ()) -> dict[str, str]:
-    """The names by their titles, as a list of choices takes them."""
-    return {parameter_title(name, columns): name for name in names}
-
-
-def in_words(sentence: str, columns: Container[str] = ()) -> str:
-    """A sentence of the library's, with the titles of the parameters that it names."""
-    return _IN_A_SENTENCE.sub(lambda found: parameter_title(found[0], columns), sentence)
+    if name.type is not None:
+        title += f" (type {name.type})"
+    if name.component:
+        title += ", smooth part"
+    if name.predictor != "mean":
+        title += f" {_PLACES_OF_EFFECTS[name.predictor]}"
+    return title

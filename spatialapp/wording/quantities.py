@@ -1,60 +1,61 @@
-"""Numbers and names as readers should see them."""
+"""Numbers, verdicts and models as readers should see them."""
 
 import math
 
 from spatialapp.models.families import FAMILIES
 from spatialapp.models.spec import ModelSpec
-from spatialapp.models.terms import TERMS
 from spatialapp.results.fit import Fit
+from spatialapp.wording.old_names import effect_title as effect_title  # TRANSITION
 
 VERDICTS = {"usable": "Usable", "run_longer": "Run longer", "do_not_use": "Do not use"}
 
+# Numbers from this size up get an exponent, and so do those whose sd is outside this range.
+_HUGE = 1e9
+_SMALLEST_SD = 1e-6
+_LARGEST_SD = 1e7
+_ZERO_WIDTH_SPACE = "\u200b"
+_TEX_DELIMITERS = ("$$", "\\(", "\\[")
 
-def number(value: float, digits: int = 4) -> str:
+
+def number(value: float | None, digits: int = 4) -> str:
     """About `digits` significant digits, without an exponent at everyday sizes; blank if undefined."""
     if value is None or math.isnan(value):
         return ""
-    if 10 ** (digits - 1) <= abs(value) < 1e9:
+    if 10 ** (digits - 1) <= abs(value) < _HUGE:
         return f"{value:,.0f}"
     return f"{value:.{digits}g}"
 
 
-def beside(value: float, sd: float) -> str:
+def round_to_sd(value: float, sd: float) -> str:
     """A value to the decimal place of the second digit of its sd."""
-    if not (1e-6 < sd < 1e7 and abs(value) < 1e9):
+    is_everyday_size = _SMALLEST_SD < sd < _LARGEST_SD and abs(value) < _HUGE
+    if not is_everyday_size:
         return number(value, 3)
-    return f"{value:,.{max(1 - math.floor(math.log10(sd)), 0)}f}"
+    decimals = max(1 - math.floor(math.log10(sd)), 0)
+    return f"{value:,.{decimals}f}"
+
+
+beside = round_to_sd  # TRANSITION
 
 
 def means_with_sds(fit: Fit) -> dict[str, str]:
     """Each parameter as "mean (sd)"."""
     rows = fit.summary()[["mean", "sd"]].itertuples()
-    return {name: f"{beside(mean, sd)} ({beside(sd, sd)})" for name, mean, sd in rows}
-
-
-def effect_title(name: str) -> str:
-    """Words for an effect such as "dispersion:bym2.spatial"."""
-    if name == "spatial_effect":
-        return "Spatial effect"
-    predictor, _, term = name.rpartition(":")
-    kind, _, part = term.partition(".")
-    kind, _, which = kind.partition("(")
-    title = "Neighbours' outcome effect" if kind == "lag" else f"{TERMS[kind].title.removesuffix(' effects')} effect"
-    return (
-        title
-        + (f" (type {which}" if which else "")
-        + (", smooth part" if part else "")
-        + (f" in the {predictor.replace('zero', 'zero part')}" if predictor else "")
-    )
+    return {name: f"{round_to_sd(mean, sd)} ({round_to_sd(sd, sd)})" for name, mean, sd in rows}
 
 
 def plain_text(text: str) -> str:
-    """Bokeh typesets text between TeX delimiters. A zero-width space keeps a user's text as it is."""
-    return text.replace("$$", "$\u200b$").replace("\\(", "\\\u200b(").replace("\\[", "\\\u200b[")
+    """Bokeh typesets text between TeX delimiters. A zero-width space inside each keeps a user's text as it is."""
+    for delimiter in _TEX_DELIMITERS:
+        text = text.replace(delimiter, _ZERO_WIDTH_SPACE.join(delimiter))
+    return text
 
 
 def describe(spec: ModelSpec) -> str:
     """A model in one line."""
-    parts = [spec.formula, FAMILIES[spec.family].title]
-    parts += [f"{name} {value}" for name in ("link", "dispersion", "zero") if (value := getattr(spec, name))]
-    return "; ".join([*parts, *["own priors"] * bool(spec.priors)])
+    clauses = [spec.formula, FAMILIES[spec.family].title]
+    options = {"link": spec.link, "dispersion": spec.dispersion, "zero": spec.zero}
+    clauses += [f"{option} {value}" for option, value in options.items() if value]
+    if spec.priors:
+        clauses.append("own priors")
+    return "; ".join(clauses)

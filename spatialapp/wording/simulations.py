@@ -1,11 +1,9 @@
 """A simulation's results as readers should see them."""
 
-from typing import Any
-
 import pandas as pd
 
 from spatialapp.experiments.simulation import Simulation
-from spatialapp.wording.quantities import beside, number
+from spatialapp.wording.quantities import number, round_to_sd
 
 MODEL_TITLES = {"poisson": "Poisson", "bym": "BYM"}
 GRID_TITLES = {"slope": "True slope", "correlation": "Correlation", "multiple": "Expected counts ×"}
@@ -15,6 +13,8 @@ _ESTIMATES = {
     "sd_estimate": "Sd of estimates",
     "rmse": "RMSE",
 }
+# Averages over many data sets are rounded as if their sd were this many times smaller than that of one estimate.
+_GAIN_IN_PRECISION = 5
 
 
 def readable(simulation: Simulation) -> dict[str, pd.DataFrame]:
@@ -22,35 +22,59 @@ def readable(simulation: Simulation) -> dict[str, pd.DataFrame]:
     table = simulation.table()
     if table.empty:
         return {}
-    first, model = table["model"] == "poisson", {"Model": table["model"].map(MODEL_TITLES)}
-
-    def once(texts: pd.Series) -> pd.Series:
-        return texts.where(first, "")
-
-    def percent(name: str) -> pd.Series:
-        texts = (100 * table[name]).map("{:.1f}".format) + (100 * table[f"{name}_se"]).map(" ± {:.1f}".format)
-        return texts.where(table[name].notna(), "")
-
-    failed = table["failed"].map(lambda n: f" ({n:,} failed)" * bool(n))
-    intervals = {
-        "Power, %": percent("power"),
-        "p, power": once(table["mcnemar_p"].map(lambda p: number(p, 2))),
-        "Coverage, %": percent("coverage"),
-        "p, coverage": once(table["mcnemar_p_coverage"].map(lambda p: number(p, 2))),
-        "Data sets": once(table["replicates"].map("{:,}".format) + failed),
+    scenarios = _once_per_scenario(table, table.apply(_scenario_title, axis=1))
+    return {
+        "95% intervals of the slope": _interval_texts(table).set_axis(scenarios),
+        "Estimates of the slope": _estimate_texts(table).set_axis(scenarios),
     }
-    estimates: dict[str, Any] = {
-        title: list(map(beside, table[name], table["sd_estimate"] / 5)) for name, title in _ESTIMATES.items()
-    }
-    estimates |= {
-        "Bias, %": percent("relative_bias"),
-        "Between-area share": once(table["between_area_share"].map("{:.0%}".format)),
-    }
-    names = once(table.apply(scenario_title, axis=1))
-    parts = {"95% intervals of the slope": intervals, "Estimates of the slope": estimates}
-    return {title: pd.DataFrame(model | cells).set_axis(names) for title, cells in parts.items()}
 
 
-def scenario_title(row: pd.Series) -> str:
-    parts = [f"slope {row['slope']:g}", *[f"correlation {row['correlation']:g}"] * bool(row["correlation"] >= 0)]
-    return ", ".join([*parts, *[f"counts × {row['multiple']:g}"] * bool(row["multiple"] != 1)])
+def _interval_texts(table: pd.DataFrame) -> pd.DataFrame:
+    data_sets = table["replicates"].map("{:,}".format) + table["failed"].map(_failures)
+    return pd.DataFrame(
+        {
+            "Model": table["model"].map(MODEL_TITLES),
+            "Power, %": _percent_with_error(table["power"], table["power_se"]),
+            "p, power": _once_per_scenario(table, table["mcnemar_p"].map(_p_value)),
+            "Coverage, %": _percent_with_error(table["coverage"], table["coverage_se"]),
+            "p, coverage": _once_per_scenario(table, table["mcnemar_p_coverage"].map(_p_value)),
+            "Data sets": _once_per_scenario(table, data_sets),
+        }
+    )
+
+
+def _estimate_texts(table: pd.DataFrame) -> pd.DataFrame:
+    texts = pd.DataFrame({"Model": table["model"].map(MODEL_TITLES)})
+    precision = table["sd_estimate"] / _GAIN_IN_PRECISION
+    for column, title in _ESTIMATES.items():
+        texts[title] = [round_to_sd(value, sd) for value, sd in zip(table[column], precision, strict=True)]
+    texts["Bias, %"] = _percent_with_error(table["relative_bias"], table["relative_bias_se"])
+    texts["Between-area share"] = _once_per_scenario(table, table["between_area_share"].map("{:.0%}".format))
+    return texts
+
+
+def _once_per_scenario(table: pd.DataFrame, texts: pd.Series) -> pd.Series:
+    """The texts in the row of each scenario's first model, and blanks in the other."""
+    return texts.where(table["model"] == "poisson", "")
+
+
+def _percent_with_error(shares: pd.Series, standard_errors: pd.Series) -> pd.Series:
+    texts = (100 * shares).map("{:.1f}".format) + (100 * standard_errors).map(" ± {:.1f}".format)
+    return texts.where(shares.notna(), "")
+
+
+def _p_value(p: float) -> str:
+    return number(p, 2)
+
+
+def _failures(failed: int) -> str:
+    return f" ({failed:,} failed)" if failed else ""
+
+
+def _scenario_title(row: pd.Series) -> str:
+    clauses = [f"slope {row['slope']:g}"]
+    if row["correlation"] >= 0:  # It is NaN in a scenario that has none.
+        clauses.append(f"correlation {row['correlation']:g}")
+    if row["multiple"] != 1:
+        clauses.append(f"counts × {row['multiple']:g}")
+    return ", ".join(clauses)

@@ -12,12 +12,16 @@ import spatialapp as sa
 from tests.support import grid_study
 
 GRID = grid_study(6)
-SIZE, ISLAND = len(GRID.ids), len(GRID.ids) - 1
+SIZE = len(GRID.ids)
+ISLAND = len(GRID.ids) - 1
 ADJACENCY = GRID.neighbours.adjacency.toarray()
 LAPLACIAN = np.diag(ADJACENCY.sum(axis=1)) - ADJACENCY
 WAVE = np.r_[np.sin(np.arange(36) // 6) + np.cos(np.arange(36) % 6 / 2), 0.3, -0.3, 0]
-UNOBSERVED, UNPOPULATED, BLANK = 3, 7, 11
-INCOME, CLINIC = "income: £/week", "clinic: in/out"
+UNOBSERVED = 3
+UNPOPULATED = 7
+BLANK = 11
+INCOME = "income: £/week"
+CLINIC = "clinic: in/out"
 
 
 class Rows(NamedTuple):
@@ -45,9 +49,13 @@ def effect(fit, name):
 def rates():
     """Poisson with BYM2. One area has no outcome, one no people and one no covariate."""
     rng = np.random.default_rng(1)
-    x, people = rng.normal(size=SIZE), rng.integers(500, 9000, SIZE)
+    x = rng.normal(size=SIZE)
+    people = rng.integers(500, 9000, SIZE)
     y = rng.poisson(people * np.exp(-5.5 + 0.3 * x + 0.4 * WAVE)).astype(float)
-    y[UNOBSERVED], y[UNPOPULATED], people[UNPOPULATED], x[BLANK] = np.nan, 0, 0, np.nan
+    y[UNOBSERVED] = np.nan
+    y[UNPOPULATED] = 0
+    people[UNPOPULATED] = 0
+    x[BLANK] = np.nan
     return sa.fit(grid_study(6, y=y, x=x, people=people), "y ~ x + bym2()", exposure="people", per=1000, draws=250)
 
 
@@ -65,11 +73,9 @@ def nested():
     """Zero-inflated negative binomial on shuffled individuals, with three formulas and awkward column names."""
     rng = np.random.default_rng(2)
     place = rng.permutation(np.repeat(np.arange(SIZE), rng.integers(4, 14, SIZE)))
-    (x, z), clinic, expected = (
-        rng.normal(size=(2, len(place))),
-        rng.integers(6, size=len(place)),
-        rng.uniform(4, 20, len(place)),
-    )
+    (x, z) = rng.normal(size=(2, len(place)))
+    clinic = rng.integers(6, size=len(place))
+    expected = rng.uniform(4, 20, len(place))
     mean = expected * np.exp(0.3 * x + 0.3 * WAVE[place] + 0.1 * (clinic - 2.5))
     y = rng.negative_binomial(6, 6 / (6 + mean)) * (rng.uniform(size=len(place)) > expit(-1.5 + 0.5 * x))
     table = {
@@ -89,7 +95,8 @@ def nested():
 
 
 def nested_etas(fit):
-    x, z = column(fit, INCOME), column(fit, "area")
+    x = column(fit, INCOME)
+    z = column(fit, "area")
     (group,) = fit.draws["groups"].data_vars.values()
     clinic = group.sel({group.dims[2]: fit.study.table[CLINIC].to_numpy()}).values.reshape(-1, len(x))
     return {
@@ -106,9 +113,13 @@ def nested_etas(fit):
 
 
 def nested_rows(fit, etas):
-    y, mu, size = column(fit, "y"), column(fit, "E") * np.exp(etas["mean"]), np.exp(etas["dispersion"])
-    counts, omega = stats.nbinom(size, size / (size + mu)), expit(etas["zero"])
-    mean, density = (1 - omega) * mu, (1 - omega) * counts.pmf(y) + omega * (y == 0)
+    y = column(fit, "y")
+    mu = column(fit, "E") * np.exp(etas["mean"])
+    size = np.exp(etas["dispersion"])
+    counts = stats.nbinom(size, size / (size + mu))
+    omega = expit(etas["zero"])
+    mean = (1 - omega) * mu
+    density = (1 - omega) * counts.pmf(y) + omega * (y == 0)
     return Rows(np.log(density), mean, (1 - omega) * (counts.var() + mu**2) - mean**2, column(fit, "E"))
 
 

@@ -31,7 +31,8 @@ def moments(values):
 @pytest.mark.parametrize("case", [cases.rates, cases.nested])
 def test_the_summary_agrees_with_arviz_on_the_same_draws(case):
     fit = case()
-    ours, posterior = fit.summary(), arviz_base.extract(fit.draws, combined=False)
+    ours = fit.summary()
+    posterior = arviz_base.extract(fit.draws, combined=False)
     values = posterior.to_dataarray().values
     assert_allclose(ours[["mean", "sd", "lower", "upper"]], [moments(each) for each in values])
     assert_allclose(ours["rhat"], array_stats.rhat(values), atol=0.005)
@@ -76,7 +77,8 @@ def test_marginal_effects_are_the_derivatives_at_the_means():
 
 def test_a_marginal_effect_includes_the_zero_part():
     fit = cases.nested()
-    x, z = column(fit, INCOME).mean(), column(fit, "area").mean()
+    x = column(fit, INCOME).mean()
+    z = column(fit, "area").mean()
     omega = expit(draws(fit, "zero:Intercept") + draws(fit, f"zero:{INCOME}") * x)
     risk = (1 - omega) * np.exp(draws(fit, "Intercept") + draws(fit, INCOME) * x + draws(fit, "area") * z)
     expected = risk * (draws(fit, INCOME) - omega * draws(fit, f"zero:{INCOME}"))
@@ -84,7 +86,8 @@ def test_a_marginal_effect_includes_the_zero_part():
 
 
 def test_a_posterior_that_repeats_its_prior_is_named():
-    fit, prior = refit(prior={"x": "normal(0.3, 0.002)"}, draws=250), stats.norm(0.3, 0.002)
+    fit = refit(prior={"x": "normal(0.3, 0.002)"}, draws=250)
+    prior = stats.norm(0.3, 0.002)
     masses = np.diff(prior.cdf(np.quantile(fit.values("x"), np.linspace(0, 1, 11))))
     assert fit.priors().at["x", "prior_overlap"] == pytest.approx(np.minimum(masses, 0.1).sum(), abs=0.005)
     assert refit(prior={"x": "normal(0, 300)"}, draws=250).priors().at["x", "prior_overlap"] < 0.01

@@ -15,10 +15,12 @@ from spatialapp.experiments.variants import other_terms
 from spatialapp.models.formulas.editing import recommended
 from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec, Sampling
-from spatialapp.results.diagnostics.part_levels import idle_parts
-from spatialapp.results.draws.storage import posterior_of
+from spatialapp.results.diagnostics.part_levels import idle_parts_warnings
+from spatialapp.results.fit import posterior_of
 
-WEST, EAST, ISLAND = slice(0, 36), slice(36, 60), 60
+WEST = slice(0, 36)
+EAST = slice(36, 60)
+ISLAND = 60
 SPEC = ModelSpec("y ~ bym2() + parts()", expected="e")
 
 
@@ -36,7 +38,8 @@ def names_parts(fit):
 
 
 def test_it_is_recommended_and_advised_only_for_a_map_in_parts():
-    study, roles = two_parts(), Roles("y", expected="e")
+    study = two_parts()
+    roles = Roles("y", expected="e")
     joined = study.with_neighbours("distance:3.5")
     assert recommended(study, roles) == SPEC and recommended(joined, roles).formula == "y ~ bym2()"
     advice = [sa.exploration(each, "y", expected="e").suggestion for each in (study, joined)]
@@ -47,7 +50,9 @@ def test_it_is_recommended_and_advised_only_for_a_map_in_parts():
 def test_on_a_map_in_one_piece_it_is_left_out_with_a_note_in_fits_sweeps_and_searches():
     study = two_parts()
     joined = study.with_neighbours("distance:3.5")
-    assert "parts() is left out" in idle_parts(resolve(joined, SPEC))[0] and not idle_parts(resolve(study, SPEC))
+    assert "parts() is left out" in idle_parts_warnings(resolve(joined, SPEC))[0] and not idle_parts_warnings(
+        resolve(study, SPEC)
+    )
     spec = SPEC.with_priors({"parts.sd": "half_normal(1)"})
     tasks = Sweep.plan(study, spec, Sampling(), "neighbours", ["rook", "distance:3.5"]).tasks().values()
     terms = [[term.kind.name for term in resolve(*task.args[:2]).predictors[0].terms] for task in tasks]
@@ -65,7 +70,8 @@ def test_a_fit_without_it_warns_only_if_the_parts_differ():
 def exact_risks(study):
     """The posterior means of the risks in the west, the east and the island under `y ~ parts()`, on a grid."""
     y = study.numbers("y")
-    cases, expected = np.array([y[WEST].sum(), y[EAST].sum(), y[ISLAND]]), 8 * np.array([36, 24, 1])
+    cases = np.array([y[WEST].sum(), y[EAST].sum(), y[ISLAND]])
+    expected = 8 * np.array([36, 24, 1])
     axes = np.log(cases / expected) + np.linspace(-6, 6, 61)[:, None] / np.sqrt(cases)
     west, east, intercept = np.meshgrid(*axes.T, indexing="ij", sparse=True)
     sds = stats.expon(scale=1 / np.log(100)).ppf(np.arange(0.5, 300) / 300)

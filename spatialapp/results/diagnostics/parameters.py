@@ -1,115 +1,212 @@
-"""What is said of the scalar parameters: their table, and what the data added to their priors."""
+"""What is said of the scalar parameters: their convergence, and what the data added to their priors.
+
+The overlap of a posterior with its prior is the integral of the smaller of the two densities (Garrett and Zeger 2000).
+Here it is taken over the ten bins between the posterior's deciles, each of which has posterior probability 1/10:
+
+    overlap = the sum over the bins of min(prior probability of the bin, 1/10).
+
+It is near 1 if the data said little of the parameter.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from spatialapp.errors import listing
 from spatialapp.inference.common.convergence import Convergence, convergence
+from spatialapp.models.parameters.names import DISPERSION, INTERCEPT, Name, Role
 from spatialapp.models.parameters.parameter import Parameter
 from spatialapp.models.parameters.priors import Prior
-from spatialapp.models.resolving.model import Model, Predictor
-from spatialapp.results.covariates.slopes import coefficient_draws
+from spatialapp.models.resolving.resolved import Model, Predictor
+from spatialapp.results.draws.posterior import coefficient_draws
 
+Scalars = Mapping[str, np.ndarray]
+"""Each parameter's draws, by its printed name."""
+
+# Above this overlap, a fit warns that the data said little. It is measured on no more than OVERLAP_DRAWS draws.
 MUCH_OVERLAP = 0.75
-CURVE_POINTS = 120
+OVERLAP_DRAWS = 2000
 _DECILES = np.linspace(0, 1, 11)
 
+# A prior's curve has this many points. It spans these quantiles of the posterior, and this share more on each side.
+CURVE_POINTS = 120
+_CURVE_QUANTILES = (0.001, 0.99)
+_CURVE_MARGIN = 0.25
 
-def with_own_scales(model: Model, scalars: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """The parameters in the model's order, with a constant dispersion also on its own scale."""
-    ordered = {parameter.name: scalars[parameter.name] for parameter in model.identified}
-    ordered |= scalars
-    if model.likelihood.form and model.predictors[1].constant:
-        ordered["dispersion"] = model.likelihood.form.floor + np.exp(np.minimum(scalars["dispersion:Intercept"], 300))
-    return ordered
+# A vague prior can give a log dispersion whose exponential, or the square of that, overflows.
+_LARGEST_LOG_DISPERSION = 300
+# The noise that breaks ties, relative to a parameter's largest draw.
+_TIE_BREAK = 1e-9
+_LOG_DISPERSION = Name.of_coefficient(INTERCEPT, "dispersion")
 
 
-def measure(model: Model, scalars: dict[str, np.ndarray]) -> Convergence:
-    """The parameters' convergence. What selection leaves out is exactly 0, and such ties are broken at random."""
+class _PriorFacts(NamedTuple):
+    """Three columns of `describe_parameters`: what a parameter is, its prior in words, and their overlap."""
+
+    role: str
+    prior: str
+    prior_overlap: float = np.nan
+
+
+def reported_draws(model: Model, scalars: Scalars) -> dict[str, np.ndarray]:
+    """A sampler's parameters in the model's order, with a constant dispersion also on its own scale."""
+    draws = {parameter.name: scalars[parameter.name] for parameter in model.identified}
+    draws.update(scalars)
+    form = model.likelihood.form
+    if form and model.predictors[1].constant:
+        log_dispersion = np.minimum(scalars[str(_LOG_DISPERSION)], _LARGEST_LOG_DISPERSION)
+        draws[str(DISPERSION)] = form.floor + np.exp(log_dispersion)
+    return draws
+
+
+def parameter_convergence(model: Model, scalars: Scalars) -> Convergence:
+    """From (chain, draw) arrays. What selection leaves out is exactly 0, and such ties are broken at random."""
     draws = np.stack(list(scalars.values()), axis=-1)
     if model.needs_gibbs:
-        nudge = 1e-9 * (np.abs(draws).max(axis=(0, 1)) + 1e-30) * np.random.default_rng(0).normal(size=draws.shape)
-        draws = np.where(draws == 0, nudge, draws)
+        sizes = np.abs(draws).max(axis=(0, 1)) + 1e-30  # Even a parameter that is always 0 gets some noise.
+        noise = _TIE_BREAK * sizes * np.random.default_rng(0).normal(size=draws.shape)
+        draws = np.where(draws == 0, noise, draws)
     return convergence(draws)
 
 
-def under_priors(predictor: Predictor, used: np.ndarray, scalars: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """For each centred coefficient, the draws of what its prior is on: its value at the covariates' means."""
-    draws = coefficient_draws(predictor, scalars)
-    rows = zip(predictor.coefficients, predictor.under_priors(used), strict=True)
-    return {coefficient.name: draws @ row for coefficient, row in rows if coefficient.centred}
-
-
-def describe(model: Model, scalars: dict[str, np.ndarray]) -> pd.DataFrame:
-    """Per parameter: its role, prior, convergence, and the share of its posterior that overlaps the prior."""
-    measured = measure(model, scalars)
-    table = pd.DataFrame({"rhat": measured.rhat, "ess": measured.bulk, "tail_ess": measured.tail}, index=list(scalars))
-    facts = {}
+def draws_on_prior_scale(model: Model, scalars: Scalars) -> dict[str, np.ndarray]:
+    """The draws of what each prior is on. For a centred coefficient, that is its value at the covariates' means."""
     draws = dict(scalars)
     for predictor in model.predictors:
-        draws |= under_priors(predictor, model.used, scalars)
-    for parameter in model.identified:
-        shares = parameter.prior_cdf(draws[parameter.name].ravel()[:: draws[parameter.name].size // 2000 + 1])
-        on = "" if parameter.address == parameter.name else f" on {parameter.address}"
-        overlap = np.nan if shares is None else np.minimum(np.diff(np.quantile(shares, _DECILES)), 0.1).sum()
-        if parameter.centred:
-            on = " at the covariates' means"
-            # An intercept's prior is placed on the level of the data, so its overlap would say little.
-            overlap = np.nan if parameter.title == "intercept" else overlap
-        facts[parameter.name] = (parameter.title, f"{parameter.prior}{on}", overlap)
-    for column in (coefficient.column for coefficient in model.varying):
-        facts[column] = (facts[column][0], f"{facts[column][1]} on its fixed part", np.nan)
-    for name in scalars.keys() - facts.keys():
-        behind = "; ".join(f"{p.prior} on {p.address}" for p in model.parameters if p.shown_as == name)
-        facts[name] = (
-            "sd of the part's values" if behind else "correlation",
-            behind or "uniform over matrices",
-            np.nan,
-        )
-    if model.likelihood.form and "dispersion" in scalars:
-        facts["dispersion"] = (model.likelihood.form.symbol, "", np.nan)
-    table["predictor"] = pd.Series({c.name: p.name for p in model.predictors for c in p.coefficients}, dtype=object)
-    return table.join(pd.DataFrame.from_dict(facts, orient="index", columns=["role", "prior", "prior_overlap"]))
+        coefficients = coefficient_draws(predictor, scalars)
+        for coefficient, weights in zip(predictor.coefficients, predictor.under_priors(model.used), strict=True):
+            if coefficient.centred:
+                draws[coefficient.name] = coefficients @ weights
+    return draws
 
 
-def weakly_informed(table: pd.DataFrame) -> list[str]:
-    if names := list(table.index[table["prior_overlap"] > MUCH_OVERLAP]):
-        return [f"The data say little about {listing(names)}: the posterior mostly repeats the prior."]
-    return []
+def describe_parameters(model: Model, scalars: Scalars) -> pd.DataFrame:
+    """`Fit.parameter_facts`, from `reported_draws`.
+
+    It has a row for each parameter: `rhat`, `ess`, `tail_ess`, the `predictor` of a coefficient, its `role` in words,
+    its `prior`, and the `prior_overlap`.
+    """
+    measured = parameter_convergence(model, scalars)
+    table = pd.DataFrame({"rhat": measured.rhat, "ess": measured.bulk, "tail_ess": measured.tail}, index=list(scalars))
+    if model.parameter_names.get(str(DISPERSION)) == DISPERSION:
+        # It has the same ranks as its logarithm, except that a vague prior can make it overflow.
+        table.loc[str(DISPERSION)] = table.loc[str(_LOG_DISPERSION)]
+
+    predictor_of = {
+        coefficient.name: predictor.name for predictor in model.predictors for coefficient in predictor.coefficients
+    }
+    table["predictor"] = pd.Series(predictor_of, dtype=object)
+
+    facts = _prior_facts(model, scalars)
+    return table.join(pd.DataFrame(list(facts.values()), index=list(facts)))
 
 
-def prior_curves(model: Model, scalars: dict[str, np.ndarray], table: pd.DataFrame) -> dict[str, np.ndarray]:
-    """The prior density as (value, density) rows, over the range of each posterior."""
+def _prior_facts(model: Model, scalars: Scalars) -> dict[str, _PriorFacts]:
+    draws = draws_on_prior_scale(model, scalars)
+    facts = {parameter.name: _facts_of_parameter(parameter, draws[parameter.name]) for parameter in model.identified}
+
+    for coefficient in model.varying:
+        # What is reported is its average over areas and periods, which is not what the prior is on.
+        role, prior, _ = facts[coefficient.column]
+        facts[coefficient.column] = _PriorFacts(role, f"{prior} on its fixed part")
+
+    for name in scalars:
+        if name not in facts:
+            facts[name] = _facts_of_derived(model, model.parameter_names[name])
+    return facts
+
+
+def _facts_of_parameter(parameter: Parameter, draws: np.ndarray) -> _PriorFacts:
+    if parameter.centred:
+        prior = f"{parameter.prior} at the covariates' means"
+    elif parameter.address != parameter.name:
+        prior = f"{parameter.prior} on {parameter.address}"
+    else:
+        prior = str(parameter.prior)
+
+    if parameter.centred and parameter.identity.role is Role.INTERCEPT:
+        # Its prior is placed on the level of the data, so its overlap would say little.
+        return _PriorFacts(parameter.title, prior)
+    return _PriorFacts(parameter.title, prior, _overlap(parameter, draws))
+
+
+def _facts_of_derived(model: Model, name: Name) -> _PriorFacts:
+    """For a quantity that is reported but takes no prior itself."""
+    if name.role is Role.CORRELATION:
+        return _PriorFacts("correlation", "uniform over matrices")
+    if name.role is Role.DISPERSION and model.likelihood.form:
+        return _PriorFacts(model.likelihood.form.symbol, "")
+    unidentified = [parameter for parameter in model.parameters if parameter.reported_instead == name]
+    priors = "; ".join(f"{parameter.prior} on {parameter.address}" for parameter in unidentified)
+    return _PriorFacts("sd of the part's values", priors)
+
+
+def _overlap(parameter: Parameter, draws: np.ndarray) -> float:
+    """By the formula at the top; NaN under an improper prior."""
+    prior_below = parameter.prior_cdf(draws.ravel()[:: draws.size // OVERLAP_DRAWS + 1])
+    if prior_below is None:
+        return np.nan
+    prior_in_bins = np.diff(np.quantile(prior_below, _DECILES))
+    return np.minimum(prior_in_bins, 0.1).sum()
+
+
+def weakly_informed_warnings(parameter_facts: pd.DataFrame) -> list[str]:
+    """A warning that names the parameters whose posteriors are much like their priors."""
+    names = list(parameter_facts.index[parameter_facts["prior_overlap"] > MUCH_OVERLAP])
+    if not names:
+        return []
+    return [f"The data say little about {listing(names)}: the posterior mostly repeats the prior."]
+
+
+def prior_curves(model: Model, scalars: Scalars, parameter_facts: pd.DataFrame) -> dict[str, np.ndarray]:
+    """For each parameter that has an overlap, its prior as (value, density) rows over the range of its posterior."""
+    parameters = [parameter for parameter in model.identified if not parameter.centred]
+    for predictor in model.predictors:
+        parameters += _with_implied_priors(predictor, model.used)
+
     curves = {}
-    for parameter in _as_reported(model):
-        if np.isfinite(table.at[parameter.name, "prior_overlap"]):
-            low, high = np.quantile(scalars[parameter.name], [0.001, 0.99])
-            own, margin = parameter.scales[parameter.name], 0.25 * (high - low)
-            edges = np.linspace(max(low - margin, own.low + 1e-9 * margin), min(high + margin, own.high), CURVE_POINTS)
-            shares = parameter.prior_cdf(edges)
-            if shares is not None and high > low:
-                curves[parameter.name] = np.column_stack(
-                    [(edges[1:] + edges[:-1]) / 2, np.diff(shares) / np.diff(edges)]
-                )
+    for parameter in parameters:
+        has_overlap = np.isfinite(parameter_facts.at[parameter.name, "prior_overlap"])
+        curve = _prior_curve(parameter, scalars[parameter.name]) if has_overlap else None
+        if curve is not None:
+            curves[parameter.name] = curve
     return curves
 
 
-def _as_reported(model: Model) -> list[Parameter]:
-    """The parameters, each with the prior of the value that is reported.
+def _prior_curve(parameter: Parameter, draws: np.ndarray) -> np.ndarray | None:
+    low, high = np.quantile(draws, _CURVE_QUANTILES)
+    margin = _CURVE_MARGIN * (high - low)
+    scale = parameter.scales[parameter.name]
+    # The curve starts just above the least possible value, where a density may be infinite.
+    start = max(low - margin, scale.low + 1e-9 * margin)
+    end = min(high + margin, scale.high)
+    edges = np.linspace(start, end, CURVE_POINTS)
 
-    A centred coefficient is a weighted sum of independent quantities. It is left out unless all of them are normal.
+    prior_below = parameter.prior_cdf(edges)
+    if prior_below is None or not high > low:
+        return None
+    midpoints = (edges[1:] + edges[:-1]) / 2
+    return np.column_stack([midpoints, np.diff(prior_below) / np.diff(edges)])
+
+
+def _with_implied_priors(predictor: Predictor, used: np.ndarray) -> list[Parameter]:
+    """The centred coefficients, each with the prior of the value that is reported.
+
+    That value is a sum of independent quantities, with weights w. If they are all normal(m, s), it is
+    normal(sum(w m), sqrt(sum((w s)^2))). Otherwise the coefficient is left out.
     """
-    found = [parameter for parameter in model.identified if not parameter.centred]
-    for predictor in model.predictors:
-        weights = np.linalg.inv(predictor.under_priors(model.used))
-        for coefficient, row in zip(predictor.coefficients, weights, strict=True):
-            priors = [predictor.coefficients[k].prior for k in np.flatnonzero(row)]
-            if coefficient.centred and all(prior.kind == "normal" for prior in priors):
-                means, sds = np.array([prior.arguments for prior in priors]).T
-                own = row[row != 0]
-                implied = Prior("normal", (float(own @ means), float(np.linalg.norm(own * sds))))
-                found.append(replace(coefficient, prior=implied))
-    return found
+    all_weights = np.linalg.inv(predictor.under_priors(used))
+    coefficients = []
+    for coefficient, row in zip(predictor.coefficients, all_weights, strict=True):
+        involved = np.flatnonzero(row)
+        priors = [predictor.coefficients[position].prior for position in involved]
+        if not coefficient.centred or any(prior.kind != "normal" for prior in priors):
+            continue
+        weights = row[involved]
+        means, sds = np.array([prior.arguments for prior in priors]).T
+        implied = Prior("normal", (float(weights @ means), float(np.linalg.norm(weights * sds))))
+        coefficients.append(replace(coefficient, prior=implied))
+    return coefficients

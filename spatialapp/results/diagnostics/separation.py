@@ -13,11 +13,17 @@ from scipy.optimize import linprog
 
 from spatialapp.errors import count, listing
 from spatialapp.models.families import COUNTS
-from spatialapp.models.resolving.model import Model
+from spatialapp.models.parameters.names import INTERCEPT
+from spatialapp.models.resolving.resolved import Model
 
+# With standardised columns, a change in the predictor below this counts as none.
 TOLERANCE = 1e-6
 # The programme starts with none of the rows' constraints, and takes in up to this many of the broken ones at a time.
 BATCH = 500
+# A row's side: the sign of a change in its predictor that would raise its likelihood for ever.
+_AT_ZERO = -1
+_INSIDE = 0
+_AT_TRIALS = 1
 
 
 class Separation(NamedTuple):
@@ -29,26 +35,33 @@ class Separation(NamedTuple):
 
     @property
     def complete(self) -> bool:
+        """Whether every row is predicted perfectly. Otherwise the separation is quasi-complete."""
         return self.separated == self.rows
 
 
 def separation(model: Model) -> Separation | None:
-    if model.likelihood.family.support is not COUNTS or model.predictors[0].matrix.columns.empty:
+    """The separation by the covariates of the mean, or None if there is none."""
+    design = model.predictors[0].matrix
+    if model.likelihood.family.support is not COUNTS or design.columns.empty:
         return None
-    side = _sides(model)
-    telling = model.used & ~np.isnan(side)
-    side = side[telling]
-    if not side.any():
+
+    sides = _sides(model)
+    informative = model.used & ~np.isnan(sides)
+    sides = sides[informative]
+    if (sides == _INSIDE).all():
         return None
-    matrix = _standardised(model.predictors[0].matrix[telling])
-    separated = _separated_rows(matrix.to_numpy(), side)
+
+    matrix = _standardise(design[informative])
+    separated = _separated_rows(matrix.to_numpy(), sides)
     if not separated.any():
         return None
-    return Separation(_to_blame(matrix, side, separated), int(separated.sum()), len(side))
+    return Separation(_separating_columns(matrix, sides, separated), int(separated.sum()), len(sides))
 
 
 def separation_warnings(model: Model) -> list[str]:
-    if (found := separation(model)) is None:
+    """A warning that names the covariates, if any separate the counts."""
+    found = separation(model)
+    if found is None:
         return []
     kind = "Complete" if found.complete else "Quasi-complete"
     where = "every row" if found.complete else f"{found.separated:,} of {count(found.rows, 'row')}"
@@ -62,7 +75,7 @@ def separation_warnings(model: Model) -> list[str]:
 
 
 def _sides(model: Model) -> np.ndarray:
-    """Per row: -1 if its count is 0, 1 if it is all of the trials, else 0.
+    """The side of each row.
 
     A suppressed count is at any end that its interval reaches. One that reaches both tells nothing, and is NaN.
     """
@@ -72,36 +85,44 @@ def _sides(model: Model) -> np.ndarray:
     if outcome.censored is not None:
         least[outcome.censored.rows] = outcome.censored.counts.min(axis=1)
         most[outcome.censored.rows] = outcome.censored.counts.max(axis=1)
-    lowest = least == 0
-    highest = (most == outcome.size) & (outcome.denominator.kind == "trials")
-    return np.select([lowest & highest, lowest, highest], [np.nan, -1, 1], 0)
+
+    at_zero = least == 0
+    at_trials = (most == outcome.size) & (outcome.denominator.kind == "trials")
+    return np.select([at_zero & at_trials, at_zero, at_trials], [np.nan, _AT_ZERO, _AT_TRIALS], _INSIDE)
 
 
-def _standardised(matrix: pd.DataFrame) -> pd.DataFrame:
+def _standardise(matrix: pd.DataFrame) -> pd.DataFrame:
     """Columns that span the same predictors, on a scale for which one tolerance serves."""
-    if "Intercept" in matrix:
-        matrix = (matrix - matrix.mean()).assign(Intercept=1.0)
+    if INTERCEPT in matrix:
+        matrix = matrix - matrix.mean()
+        matrix[INTERCEPT] = 1.0
     return matrix / matrix.abs().max().replace(0, 1)
 
 
 def _null_space(rows: np.ndarray) -> np.ndarray:
-    """The directions, in columns, that change the predictor of none of these rows."""
-    strengths, directions = np.linalg.eigh(rows.T @ rows)
-    return directions[:, strengths <= TOLERANCE**2 * strengths.max()]
+    """The directions that change the predictor of none of these rows, as (coefficient, direction)."""
+    eigenvalues, directions = np.linalg.eigh(rows.T @ rows)
+    return directions[:, eigenvalues <= TOLERANCE**2 * eigenvalues.max()]
 
 
-def _separated_rows(matrix: np.ndarray, side: np.ndarray) -> np.ndarray:
-    """A small multiple of one direction can be added to another, so rows that one separates constrain no later one."""
-    free = _null_space(matrix[side == 0])
-    outwards = side[:, None] * (matrix @ free)
-    left = np.abs(outwards).max(axis=1, initial=0) > TOLERANCE
-    separated = np.zeros(len(side), bool)
-    while left.any():
-        found = left & (outwards @ _furthest_direction(outwards[left]) > TOLERANCE)
-        if not found.any():
+def _separated_rows(matrix: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    """A mask of the rows that some direction separates.
+
+    A small multiple of one direction can be added to another, so rows that one separates constrain no later one.
+    """
+    free_directions = _null_space(matrix[sides == _INSIDE])
+    # How far each direction moves each row towards its side, as (row, direction).
+    outwards = sides[:, None] * (matrix @ free_directions)
+
+    undecided = np.abs(outwards).max(axis=1, initial=0) > TOLERANCE
+    separated = np.zeros(len(sides), bool)
+    while undecided.any():
+        direction = _furthest_direction(outwards[undecided])
+        moved = undecided & (outwards @ direction > TOLERANCE)
+        if not moved.any():
             break
-        separated |= found
-        left &= ~found
+        separated |= moved
+        undecided &= ~moved
     return separated
 
 
@@ -109,24 +130,31 @@ def _furthest_direction(outwards: np.ndarray) -> np.ndarray:
     """The b in the unit cube that makes the sum of `outwards @ b` largest, with none of it negative."""
     constrained = np.zeros(len(outwards), bool)
     while True:
-        solution = linprog(-outwards.sum(axis=0), -outwards[constrained], np.zeros(constrained.sum()), bounds=(-1, 1))
+        solution = linprog(
+            c=-outwards.sum(axis=0),
+            A_ub=-outwards[constrained],
+            b_ub=np.zeros(constrained.sum()),
+            bounds=(-1, 1),
+        )
         if not solution.success:
             return np.zeros(outwards.shape[1])
+
         margins = np.where(constrained, 0, outwards @ solution.x)
         broken = np.flatnonzero(margins < -TOLERANCE / 100)
         if not len(broken):
             return np.asarray(solution.x)
-        constrained[broken[np.argsort(margins[broken])[:BATCH]]] = True
+        worst_first = broken[np.argsort(margins[broken])]
+        constrained[worst_first[:BATCH]] = True
 
 
-def _to_blame(matrix: pd.DataFrame, side: np.ndarray, separated: np.ndarray) -> list[str]:
+def _separating_columns(matrix: pd.DataFrame, sides: np.ndarray, separated: np.ndarray) -> list[str]:
     """The covariates that separate those rows alone, or else all whose coefficients the other rows leave free."""
-    free = np.abs(_null_space(matrix[~separated].to_numpy())).max(axis=1, initial=0) > TOLERANCE**0.5
-    suspects = [name for name in matrix.columns[free] if name != "Intercept"]
-    intercept = ["Intercept"] if "Intercept" in matrix else []
-    alone = [
-        name
-        for name in suspects
-        if np.array_equal(_separated_rows(matrix[[*intercept, name]].to_numpy(), side), separated)
-    ]
-    return alone or suspects or intercept
+    free_directions = _null_space(matrix[~separated].to_numpy())
+    is_free = np.abs(free_directions).max(axis=1, initial=0) > TOLERANCE**0.5
+    suspects = [column for column in matrix.columns[is_free] if column != INTERCEPT]
+    intercept = [INTERCEPT] if INTERCEPT in matrix else []
+
+    def separates_alone(column: str) -> bool:
+        return np.array_equal(_separated_rows(matrix[[*intercept, column]].to_numpy(), sides), separated)
+
+    return list(filter(separates_alone, suspects)) or suspects or intercept

@@ -1,94 +1,73 @@
-"""A fit to a panel: its views of one period and of all together, and its trends."""
+"""The tables of a fit to a panel that run over its periods."""
 
-from collections.abc import Iterable
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Iterable, Sequence
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spatialapp.data.periods import periods
-from spatialapp.errors import InputError, unknown
-from spatialapp.results.draws.areas import interval_table, weighted_means
-
-if TYPE_CHECKING:
-    from spatialapp.results.fit import Fit
-
-F = TypeVar("F", bound="Fit")
+from spatialapp.data.rows.axes import AREA, TIME
+from spatialapp.data.study import Study
+from spatialapp.errors import unknown
+from spatialapp.results.draws.summaries import interval_table
+from spatialapp.results.draws.tree import arrays_in
 
 
-def view(fit: F, position: int | None) -> F:
-    """A fit with one value per area: that of one period, or with None, of all periods together."""
-    groups = {name: group.to_dataset() for name, group in fit.draws.children.items()}
-    by_cell, facts = groups.pop("cells"), fit.area_facts
-    if position is not None and fit.cell_facts is not None:
-        groups["areas"] = groups["areas"].assign(by_cell.isel(time=position, drop=True).data_vars)
-        facts = fit.cell_facts.iloc[position :: len(fit.periods)].drop(columns="weight").reset_index(drop=True)
-    cache = fit.cache.setdefault(("period", position), {})
-    return replace(fit, draws=xr.DataTree.from_dict(groups), area_facts=facts, cell_facts=None, cache=cache)
+def stack_periods(study: Study, tables: Sequence[gpd.GeoDataFrame]) -> gpd.GeoDataFrame:
+    """One table with a row for each cell, indexed by area, from a table of the areas for each period."""
+    axes = study.axes
+    area_of_cell = axes.of_cell(AREA)
+    row_of_cell = axes.of_cell(TIME) * axes.length(AREA) + area_of_cell
 
-
-def position_of(fit: "Fit", time: object) -> int:
-    _need_periods(fit)
-    return periods(fit.study).position(time)
-
-
-def long_table(fit: "Fit", level: float, threshold: float | None) -> gpd.GeoDataFrame:
-    """The periods' tables, area by area."""
-    size = len(fit.periods)
-    table = pd.concat([view(fit, position).areas(level, threshold) for position in range(size)])
-    table = table.iloc[np.arange(len(table)).reshape(size, -1).T.ravel()]
-    table.index = fit.study.shapes.index.repeat(size)
-    table.insert(1, "time", list(fit.periods) * len(fit.study.ids))
+    table = pd.concat(tables).iloc[row_of_cell]
+    table.index = study.shapes.index[area_of_cell]
+    table.insert(1, "time", axes.labels_of_cells(TIME))
     return table
 
 
-def trend(fit: "Fit", areas: str | Iterable[str] | None, level: float) -> pd.DataFrame:
-    if areas is not None:
-        return _trend(fit, areas, level)
-    if (key := ("trend", level)) not in fit.cache:
-        fit.cache[key] = _trend(fit, None, level)
-    return fit.cache[key].copy()
+def trend(
+    study: Study, tree: xr.DataTree, cell_facts: pd.DataFrame, area_ids: str | Iterable[str] | None, level: float
+) -> pd.DataFrame:
+    """The observed and the fitted value in each period, over these areas or all, weighted by the denominators."""
+    axes = study.axes
+    areas = None if area_ids is None else _positions_of(study, area_ids)
+    weights = cell_facts["weight"].to_numpy(float)
 
+    fitted = tree["cells"]["fitted"].to_numpy().reshape(-1, axes.size)  # (draw, cell)
+    table = interval_table(axes.mean_by(TIME, fitted, weights, areas), level).add_prefix("fitted_")
 
-def _trend(fit: "Fit", areas: str | Iterable[str] | None, level: float) -> pd.DataFrame:
-    facts, ids, size = _need_periods(fit), pd.Index(fit.study.ids), len(fit.periods)
-    wanted = list(ids) if areas is None else [areas] if isinstance(areas, str) else list(areas)
-    for key in set(wanted) - set(ids):
-        raise unknown("area with the id", key, ids, "areas")
-    chosen = slice(None) if areas is None else ids.get_indexer(pd.Index(wanted))
-    weights, observed = (facts[name].to_numpy(float).reshape(-1, size)[chosen] for name in ("weight", "observed"))
-    fitted = fit.draws["cells"]["fitted"].to_numpy().reshape(-1, len(ids), size)[:, chosen]
-    table = interval_table(weighted_means(fitted, weights, 0), level).add_prefix("fitted_")
+    observed = cell_facts["observed"].to_numpy(float)
+    observed_by_period = axes.mean_by(TIME, observed[None], weights, areas)[0]
     # Without its suppressed counts, which are the low ones, a period's observed value would be too high.
-    used = facts["status"].isin(["observed", "suppressed"]).to_numpy().reshape(-1, size)[chosen]
-    whole = ~(used & np.isnan(observed)).any(axis=0)
-    table.insert(0, "observed", np.where(whole, weighted_means(observed[None], weights, 0)[0], np.nan))
-    return table.set_axis(pd.Index(fit.periods, name="time"))
+    is_unknown = cell_facts["status"].isin(["observed", "suppressed"]).to_numpy() & np.isnan(observed)
+    if areas is not None:
+        is_unknown &= np.isin(axes.of_cell(AREA), areas)
+    has_unknown = axes.sum_by(TIME, is_unknown) > 0
+    table.insert(0, "observed", np.where(has_unknown, np.nan, observed_by_period))
+
+    return table.set_axis(pd.Index(tree["cells"][TIME].to_numpy().tolist(), name="time"))
 
 
-def time_effects(fit: "Fit", level: float) -> pd.DataFrame:
-    stored = fit.draws["periods"].data_vars.values() if "periods" in fit.draws.children else ()
-    tables = {
-        values.attrs["name"]: interval_table(values.to_numpy().reshape(-1, values.sizes["time"]), level).set_axis(
-            values["time"].to_numpy().tolist()
-        )
-        for values in stored
-    }
-    return pd.concat(tables, names=["effect", "time"]) if tables else interval_table(np.zeros((2, 0)), level)
+def _positions_of(study: Study, area_ids: str | Iterable[str]) -> np.ndarray:
+    wanted = [area_ids] if isinstance(area_ids, str) else list(area_ids)
+    known = pd.Index(study.ids)
+    for area_id in wanted:
+        if area_id not in known:
+            raise unknown("area with the id", area_id, known, "areas")
+    return known.get_indexer(pd.Index(wanted))
 
 
-def records(fit: "Fit", level: float) -> dict[str, Any]:
-    """A panel's part of `Fit.to_dict`."""
-    if not fit.periods:
-        return {}
-    tables = {"trend": trend(fit, None, level), "time_effects": time_effects(fit, level)}
-    return {name: table.reset_index().to_dict("records") for name, table in tables.items()}
+def time_effects(tree: xr.DataTree, level: float) -> pd.DataFrame:
+    """A row for each period of each effect that all areas share; no rows if there is none."""
+    tables = {}
+    for name, array in arrays_in(tree, "periods").items():
+        draws = array.to_numpy().reshape(-1, array.sizes[TIME])
+        tables[name] = interval_table(draws, level).set_axis(array[TIME].to_numpy().tolist())
+    if not tables:
+        return interval_table(np.zeros((2, 0)), level)
+    return pd.concat(tables, names=["effect", "time"])
 
 
-def _need_periods(fit: "Fit") -> pd.DataFrame:
-    if fit.cell_facts is None:
-        raise InputError("This fit has no periods. Fit the model again with a time column (option: time).", "time")
-    return fit.cell_facts
+def position_of(fit, time):  # TRANSITION
+    return fit.position_of(time)

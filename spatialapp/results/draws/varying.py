@@ -1,143 +1,338 @@
-"""What a fit says of its varying coefficients. Only identified quantities are kept: totals, centred parts, states, and
-which areas share a cluster."""
+"""What a fit says of its varying coefficients.
 
-from typing import TYPE_CHECKING, Any
+A coefficient in area i and period t is fixed + spatial_i + temporal_t, in which the last two have mean 0. Only what the
+data identify is kept: those three, the state that says which of them selection has on, and each area's cluster.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from spatialapp.data.rows.axes import AREA, TIME, Axes
 from spatialapp.errors import InputError, unknown
+from spatialapp.models.parameters.names import Name
 from spatialapp.models.terms.varying import INDICATORS, STATES
-from spatialapp.results.draws.areas import interval_table
+from spatialapp.plain import Record
+from spatialapp.results.draws.posterior import evenly_thinned
+from spatialapp.results.draws.summaries import INTERVAL_COLUMNS, interval_table
+from spatialapp.results.draws.tree import arrays_in
 
-if TYPE_CHECKING:
-    from spatialapp.results.fit import Fit
+Stored = Literal["spatial", "temporal", "state", "cluster"]
+"""What a fit may keep of a varying coefficient, besides its fixed component."""
+TablePart = Literal["total", "spatial", "temporal"]
 
-MOST_CLUSTERS, MOST_DRAWS = 8, 1000
-_MEANINGS = {
-    "none": "has no effect",
-    "fixed": "has one effect everywhere and always",
-    "spatial": "has an effect that varies between areas",
-    "temporal": "has an effect that varies over time",
-    "both": "has an effect that varies between areas and over time",
-}
-
-
-def stored(fit: "Fit") -> dict[str, dict[str, xr.DataArray]]:
-    """By covariate, the draws that it has of "spatial", "temporal", "state" and "cluster"."""
-    found: dict[str, dict[str, xr.DataArray]] = {}
-    for values in fit.draws["varying"].data_vars.values() if "varying" in fit.draws.children else ():
-        covariate, _, part = values.attrs["name"].removeprefix("varying(").rpartition(").")
-        found.setdefault("Intercept" if covariate == "1" else covariate, {})[part] = values
-    return {name: found[name] for name in fit.parameter_facts.index if name in found}
+# The grouping that sums up the drawn clusters has no more groups than this, and is made from no more draws.
+MOST_CLUSTERS = 8
+MOST_DRAWS = 1000
 
 
-def draws_of(fit: "Fit", covariate: str, part: str) -> np.ndarray:
-    """(draw, level)."""
-    parts = _parts(fit, covariate)
-    if part not in parts:
-        what = "clusters" if part == "cluster" else f"{part} part"
-        raise InputError(f"The coefficient of '{covariate}' has no {what} in this model.", "part")
-    return parts[part].to_numpy().reshape(-1, parts[part].shape[-1])
+@dataclass(frozen=True, eq=False, repr=False)
+class VaryingDraws:
+    """The draws of one varying coefficient. `Fit.varying` and `Fit.shared_clusters` are read from it.
 
+    Attributes
+    ----------
+    covariate : str
+        The covariate whose coefficient it is, or "Intercept".
+    axes : Axes
+        The areas of the fit, and its periods if it has any.
+    fixed : numpy.ndarray
+        The draws of its average over the areas and periods, as (chain, draw).
+    arrays : dict of str to xarray.DataArray
+        Those of "spatial", "temporal", "state" and "cluster" that the model has.
 
-def _parts(fit: "Fit", covariate: str) -> dict[str, xr.DataArray]:
-    if covariate not in (every := stored(fit)):
-        raise unknown("varying coefficient of", covariate, every, "covariate")
-    return every[covariate]
+    Examples
+    --------
+    >>> [coefficient.has("spatial") for coefficient in fit.varying_draws.values()]
+    """
 
+    covariate: str
+    axes: Axes
+    fixed: np.ndarray
+    arrays: Mapping[Stored, xr.DataArray]
 
-def selection(fit: "Fit") -> pd.DataFrame:
-    states = {name: parts["state"].to_numpy().ravel() for name, parts in stored(fit).items() if "state" in parts}
-    rows = [np.bincount(drawn, minlength=len(STATES)) / len(drawn) for drawn in states.values()]
-    return pd.DataFrame(rows, pd.Index(list(states), name="covariate"), list(STATES), dtype=float)
+    def has(self, part: Stored) -> bool:
+        """Say whether the model gives the coefficient this part.
 
+        Parameters
+        ----------
+        part : {"spatial", "temporal", "state", "cluster"}
+            It has a state under `select=True`, and clusters under a Dirichlet process.
 
-def inclusion(fit: "Fit") -> pd.DataFrame:
-    """Bayes factors are the posterior odds over the prior odds: infinite if no draw left the part out."""
-    rows, every = {}, stored(fit)
-    for name, chances in selection(fit).iterrows():
-        priors = np.array(every[str(name)]["state"].attrs["prior"])
-        for part, states in INDICATORS.items():
-            if prior := priors[states].sum():
-                inside, outside = chances[states].sum(), chances[~states].sum()
-                rows[name, part] = prior, inside, inside / outside * (1 - prior) / prior if outside else np.inf
-    index = pd.MultiIndex.from_tuples(list(rows), names=["covariate", "part"])
-    return pd.DataFrame(list(rows.values()), index, ["prior", "probability", "bayes_factor"], dtype=float)
+        Returns
+        -------
+        bool
 
+        Examples
+        --------
+        >>> [coefficient.has("temporal") for coefficient in fit.varying_draws.values()]
+        """
+        return part in self.arrays
 
-def selection_sentence(name: str, chances: pd.Series) -> str:
-    first, second = chances.sort_values(ascending=False, kind="stable").index[:2]
-    reading = f"{name} {_MEANINGS[first]} (probability {chances[first]:.2f})"
-    if chances[first] >= 0.75:
-        return f"{reading}."
-    return f"Unsettled: either {reading}, or it {_MEANINGS[second]} ({chances[second]:.2f})."
+    def __contains__(self, part):  # TRANSITION
+        return part in self.arrays
 
+    def name(self, part: Stored) -> Name:
+        """Give the name of one of its parts.
 
-def table(fit: "Fit", covariate: str, part: str, level: float) -> pd.DataFrame:
-    parts, ids = _parts(fit, covariate), pd.Index(fit.study.ids, name="id")
-    if part not in ("total", "spatial", "temporal"):
+        Parameters
+        ----------
+        part : {"spatial", "temporal", "state", "cluster"}
+            Which part.
+
+        Returns
+        -------
+        Name
+            It prints as, for example, "varying(x).spatial".
+
+        Examples
+        --------
+        >>> [str(coefficient.name("spatial")) for coefficient in fit.varying_draws.values()]
+        """
+        return _names_of_parts(self.covariate)[part]
+
+    def draws(self, part: Stored) -> np.ndarray:
+        """Give the draws of one of its parts.
+
+        Parameters
+        ----------
+        part : {"spatial", "temporal", "cluster"}
+            Which part.
+
+        Returns
+        -------
+        numpy.ndarray
+            As (draw, area), or for "temporal" as (draw, period).
+
+        Examples
+        --------
+        >>> [coefficient.draws("spatial") for coefficient in fit.varying_draws.values()]
+        """
+        if not self.has(part):
+            what = "clusters" if part == "cluster" else f"{part} part"
+            raise InputError(f"The coefficient of '{self.covariate}' has no {what} in this model.", "part")
+        array = self.arrays[part]
+        return array.to_numpy().reshape(-1, array.shape[-1])
+
+    def table(self, part: TablePart = "total", level: float = 0.95) -> pd.DataFrame:
+        """Summarise the coefficient, or one component of it.
+
+        Parameters
+        ----------
+        part : {"total", "spatial", "temporal"}, default "total"
+            What to summarise.
+        level : float, default 0.95
+            The probability inside each interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As `Fit.varying` returns it.
+
+        Examples
+        --------
+        >>> [coefficient.table() for coefficient in fit.varying_draws.values()]
+        """
+        if part == "total":
+            return self._total_table(level)
+        if part == "spatial":
+            table = interval_table(self.draws(part), level).set_axis(self._area_ids)
+            return table.assign(cluster=self.clusters()) if self.has("cluster") else table
+        if part == "temporal":
+            table = interval_table(self.draws(part), level)
+            return table.set_axis(pd.Index(self.arrays[part][TIME].to_numpy().tolist(), name="time"))
         raise unknown("part", part, ("total", "spatial", "temporal"), "part")
-    if part == "temporal":
-        found = interval_table(draws_of(fit, covariate, part), level)
-        return found.set_axis(pd.Index(parts[part]["time"].to_numpy().tolist(), name="time"))
-    if part == "spatial":
-        found = interval_table(draws_of(fit, covariate, part), level).set_axis(ids)
-        return found.assign(cluster=clusters(fit, covariate)) if "cluster" in parts else found
-    total = fit.values(covariate).reshape(-1, 1).astype(np.float32)
-    total = total + draws_of(fit, covariate, "spatial") if "spatial" in parts else total
-    steps = draws_of(fit, covariate, "temporal").T if "temporal" in parts else np.zeros((1, 1))
-    tables = np.stack([interval_table(total + step[:, None], level) for step in steps], axis=1)
-    size = max(len(fit.periods), 1)
-    if len(steps) > size:
-        raise InputError("A total that changes over time needs the whole fit, not one view of it.", "part")
-    values = np.broadcast_to(tables, (len(ids), size, 4)).reshape(-1, 4)
-    found = pd.DataFrame(values, ids.repeat(size), ["mean", "sd", "lower", "upper"])
-    if fit.periods:
-        found.insert(0, "time", list(fit.periods) * len(ids))
-    return found
+
+    def together(self) -> np.ndarray:
+        """Give the probability that two areas are in one cluster.
+
+        Returns
+        -------
+        numpy.ndarray
+            As (area, area). In a draw in which selection leaves the spatial component out, all areas are.
+
+        Examples
+        --------
+        >>> [coefficient.together() for coefficient in fit.varying_draws.values() if coefficient.has("cluster")]
+        """
+        labels = self.draws("cluster")
+        labels = labels[evenly_thinned(len(labels), MOST_DRAWS)]
+        areas = labels.shape[1]
+
+        draws_together = np.zeros((areas, areas), np.float32)
+        for label in np.unique(labels):
+            is_member = (labels == label).astype(np.float32)  # (draw, area)
+            draws_together += is_member.T @ is_member
+        return draws_together.astype(float) / len(labels)
+
+    def clusters(self) -> np.ndarray:
+        """Give the one grouping of the areas that best sums up the drawn clusters.
+
+        Returns
+        -------
+        numpy.ndarray
+            Each area's group. They are numbered from 1, from the lowest coefficient to the highest.
+
+        Examples
+        --------
+        >>> [coefficient.clusters() for coefficient in fit.varying_draws.values() if coefficient.has("cluster")]
+        """
+        return self._clusters
+
+    @cached_property
+    def _clusters(self) -> np.ndarray:
+        group_of_area = _best_grouping(self.together())
+        group_means = np.bincount(group_of_area, self.draws("spatial").mean(axis=0)) / np.bincount(group_of_area)
+        rank_of_group = group_means.argsort().argsort()
+        return 1 + rank_of_group[group_of_area]
+
+    @property
+    def _area_ids(self) -> pd.Index:
+        return pd.Index(self.axes.coords[AREA], name="id")
+
+    def _total_table(self, level: float) -> pd.DataFrame:
+        """A row for each cell. One period is summarised at a time, so that memory never holds draws × cells."""
+        axes = self.axes
+        if self.has("temporal") and TIME not in axes:
+            raise InputError("A total that changes over time needs the whole fit, not one view of it.", "part")
+
+        by_area = self.fixed.reshape(-1, 1).astype(np.float32)  # (draw, area or 1)
+        if self.has("spatial"):
+            by_area = by_area + self.draws("spatial")
+        by_period = self.draws("temporal") if self.has("temporal") else np.zeros((1, 1))  # (draw, period or 1)
+
+        summaries = np.stack([interval_table(by_area + effect[:, None], level) for effect in by_period.T], axis=1)
+        grid = np.broadcast_to(summaries, (axes.length(AREA), axes.length(TIME), len(INTERVAL_COLUMNS)))
+        area_of_cell = axes.of_cell(AREA)
+        by_cell = grid[area_of_cell, axes.of_cell(TIME)]
+
+        table = pd.DataFrame(by_cell, index=self._area_ids[area_of_cell], columns=INTERVAL_COLUMNS)
+        if TIME in axes:
+            table.insert(0, "time", axes.labels_of_cells(TIME))
+        return table
 
 
-def together(fit: "Fit", covariate: str) -> np.ndarray:
-    """The share of draws in which two areas have one value. Where the spatial part is left out, all do."""
-    labels = draws_of(fit, covariate, "cluster")
-    labels = labels[:: -(-len(labels) // MOST_DRAWS)]
-    members = ((labels == label).astype(np.float32) for label in np.unique(labels))
-    return np.asarray(sum(member.T @ member for member in members), dtype=float) / len(labels)
+def read_varying(tree: xr.DataTree, axes: Axes) -> dict[str, VaryingDraws]:
+    """The varying coefficients of a fit by covariate, in the order of its parameters."""
+    stored = arrays_in(tree, "varying")
+    if not stored:
+        return {}
+
+    coefficients = {}
+    for covariate, fixed in arrays_in(tree, "posterior").items():
+        names = _names_of_parts(covariate)
+        arrays = {part: stored[str(name)] for part, name in names.items() if str(name) in stored}
+        if arrays:
+            coefficients[covariate] = VaryingDraws(covariate, axes, fixed.to_numpy(), arrays)
+    return coefficients
 
 
-def clusters(fit: "Fit", covariate: str) -> np.ndarray:
-    """One grouping of the areas, numbered from 1 in order of their coefficient.
+def _names_of_parts(covariate: str) -> dict[Stored, Name]:
+    name = Name.of_varying(covariate)
+    return {
+        "spatial": name.effect("spatial"),
+        "temporal": name.effect("temporal"),
+        "state": name.record("state"),
+        "cluster": name.record("cluster"),
+    }
+
+
+def _best_grouping(together: np.ndarray) -> np.ndarray:
+    """Each area's group, from 0, given the probability p_ij that areas i and j are in one cluster.
 
     Of the cuts of an average-linkage tree, it is the one with the least expected variation of information from the
-    drawn groupings, by the bound of Wade and Ghahramani (2018).
+    drawn groupings, by the bound of Wade and Ghahramani (2018). With G_i the group of area i, that is
+
+        the sum over i of log |G_i| - 2 log(the sum of p_ij over j in G_i).
     """
     from scipy.cluster.hierarchy import fcluster, linkage
 
-    if (key := ("clusters", covariate)) not in fit.cache:
-        shared = together(fit, covariate)
-        tree = linkage(1 - shared[np.triu_indices(len(shared), 1)], "average")
+    def loss(group_of_area: np.ndarray) -> float:
+        same_group = group_of_area[:, None] == group_of_area
+        return float((np.log(same_group.sum(axis=1)) - 2 * np.log((same_group * together).sum(axis=1))).sum())
 
-        def loss(cut: np.ndarray) -> float:
-            same = cut[:, None] == cut
-            return float((np.log(same.sum(axis=1)) - 2 * np.log((same * shared).sum(axis=1))).sum())
-
-        best = min((fcluster(tree, most, "maxclust") - 1 for most in range(1, MOST_CLUSTERS + 1)), key=loss)
-        means = np.bincount(best, draws_of(fit, covariate, "spatial").mean(axis=0)) / np.bincount(best)
-        fit.cache[key] = 1 + means.argsort().argsort()[best]
-    return np.asarray(fit.cache[key])
+    distances = 1 - together[np.triu_indices(len(together), 1)]
+    dendrogram = linkage(distances, "average")
+    cuts = [fcluster(dendrogram, most, "maxclust") - 1 for most in range(1, MOST_CLUSTERS + 1)]
+    return min(cuts, key=loss)
 
 
-def records(fit: "Fit", level: float) -> dict[str, Any]:
-    """The varying coefficients' part of `Fit.to_dict`."""
-    found: dict[str, Any] = {}
-    for name, parts in stored(fit).items():
-        wanted = [part for part in ("spatial", "temporal") if part in parts]
-        tables = {part: table(fit, name, part, level).reset_index().to_dict("records") for part in wanted}
-        found.setdefault("varying", {})[name] = tables
-    if len(chances := selection(fit)):
-        included = inclusion(fit)
-        found["selection"] = chances.to_dict("index")
-        found["inclusion"] = {name: included.loc[name].to_dict("index") for name in chances.index}
-    return found
+def selection_table(coefficients: Mapping[str, VaryingDraws]) -> pd.DataFrame:
+    """For each coefficient under selection, the share of the draws that it spent in each state."""
+    rows = {}
+    for covariate, coefficient in coefficients.items():
+        if coefficient.has("state"):
+            states = coefficient.arrays["state"].to_numpy().ravel()
+            rows[covariate] = np.bincount(states, minlength=len(STATES)) / len(states)
+    index = pd.Index(list(rows), name="covariate")
+    return pd.DataFrame(list(rows.values()), index=index, columns=list(STATES), dtype=float)
+
+
+def inclusion_table(coefficients: Mapping[str, VaryingDraws]) -> pd.DataFrame:
+    """For each component under selection, its prior and posterior probability of being on, and its Bayes factor.
+
+    That is the posterior odds over the prior odds (Kass and Raftery 1995): infinite if no draw had it off.
+    """
+    rows = {}
+    for covariate, probabilities in selection_table(coefficients).iterrows():
+        state_priors = np.array(coefficients[str(covariate)].arrays["state"].attrs["prior"])
+        for component, is_on in INDICATORS.items():
+            prior = state_priors[is_on].sum()
+            if not prior:
+                continue  # The model has no such component.
+            on = probabilities[is_on].sum()
+            off = probabilities[~is_on].sum()
+            bayes_factor = on / off * (1 - prior) / prior if off else np.inf
+            rows[covariate, component] = [prior, on, bayes_factor]
+    index = pd.MultiIndex.from_tuples(list(rows), names=["covariate", "part"])
+    return pd.DataFrame(list(rows.values()), index=index, columns=["prior", "probability", "bayes_factor"], dtype=float)
+
+
+def varying_records(coefficients: Mapping[str, VaryingDraws], level: float) -> Record:
+    """The keys `varying`, `selection` and `inclusion` of `Fit.to_dict`, where they apply."""
+    if not coefficients:
+        return {}
+    records: Record = {"varying": {name: _component_records(draws, level) for name, draws in coefficients.items()}}
+
+    selection = selection_table(coefficients)
+    if len(selection):
+        inclusion = inclusion_table(coefficients)
+        records["selection"] = selection.to_dict("index")
+        records["inclusion"] = {covariate: inclusion.loc[covariate].to_dict("index") for covariate in selection.index}
+    return records
+
+
+def _component_records(coefficient: VaryingDraws, level: float) -> Record:
+    components: list[Literal["spatial", "temporal"]] = ["spatial", "temporal"]
+    return {
+        component: coefficient.table(component, level).reset_index().to_dict("records")
+        for component in components
+        if coefficient.has(component)
+    }
+
+
+def selection_sentence(name, chances):  # TRANSITION
+    from spatialapp.wording.selection import selection_sentence
+
+    return selection_sentence(name, chances)
+
+
+def stored(fit):  # TRANSITION
+    return fit.varying_draws
+
+
+def draws_of(fit, covariate, part):  # TRANSITION
+    return fit.varying_coefficient(covariate).draws(part)
+
+
+def together(fit, covariate):  # TRANSITION
+    return fit.varying_coefficient(covariate).together()
+
+
+def clusters(fit, covariate):  # TRANSITION
+    return fit.varying_coefficient(covariate).clusters()

@@ -1,63 +1,116 @@
-"""The conditional of one area's effect, when the effects of its part of the map sum to zero.
+"""The conditional distribution of one area's effect, when the effects of its part of the map sum to zero.
 
-Raising it by d lowers the whole part by d / n, for n areas. In the main part the intercept makes up for that, which
-raises every row outside the part instead. Either way other rows move a little, so their likelihood, to second order,
-joins the conditional prior. On a connected map no other row moves.
+Raising the effect by d lowers the whole part by d / n, for n areas. In the main part the intercept makes up for that,
+which raises every row outside the part instead. Either way other rows move a little, so their likelihood, to second
+order, joins the conditional prior. On a connected map no other row moves.
+
+Let the effect lie `gap` above its unconstrained conditional mean, with variance v. When it rises by d, the log
+likelihood of the other rows changes by g (d / n) - h (d / n)^2 / 2. The product of the two is normal, with
+
+    shrinkage = 1 / (1 + v h / n^2),
+    gap'      = r * shrinkage * (gap - v g / n),
+    v'        = r^2 * shrinkage * v,
+
+where r is how far the area's own predictor moves per unit of d: 1 in the main part, and 1 - 1 / n in any other.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from spatialapp.results.draws.predictors import Posterior
+from spatialapp.models.parameters.names import Role
+from spatialapp.results.draws.posterior import Posterior
 
 # An intercept whose prior sd is below this share of the predictor's spread is not free to make up for anything.
 FREE_INTERCEPT = 0.5
+# The step of the numerical derivatives, in units of the predictor's spread.
+_STEP = 1e-3
 
 
-def in_parts(
-    posterior: Posterior, members: np.ndarray, gap: np.ndarray, variance: np.ndarray, seen: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """`gap` from the conditional mean and `variance`, as (draw, area), corrected from those without constraints.
+class Conditional(NamedTuple):
+    """Normal effects given all the others: the `gap` of each above its conditional mean, and its `variance`.
 
-    `members` is a mask of areas for each part, and `seen` marks the rows that the draws were fitted to.
+    Both are (draw, level), or broadcast to that.
     """
-    area, sizes = posterior.model.study.area_of_row, members.sum(axis=1)
-    main = members[np.argmax(sizes)] & (2 * sizes.max() > members.shape[1]) & _free_intercept(posterior)
-    if main.all():
-        return gap, variance
-    slope, curvature = _by_area(posterior, seen & ~main[area])
-    gap, variance = gap.copy(), np.broadcast_to(variance, gap.shape).copy()
-    for part, size in zip(members, sizes, strict=True):
-        if main[part].any():
-            pull, stiffness, share = slope.sum(axis=1, keepdims=True), curvature.sum(axis=1, keepdims=True), 1.0
+
+    gap: np.ndarray
+    variance: np.ndarray
+
+
+def constrain_to_parts(
+    posterior: Posterior, unconstrained: Conditional, parts: np.ndarray, fitted_rows: np.ndarray
+) -> Conditional:
+    """Correct the conditionals of an area effect for its summing to zero in each part of the map.
+
+    `parts` is a mask, as (part, area). `fitted_rows` marks the rows that the draws were fitted to.
+    """
+    in_main_part = _main_part(posterior, parts)
+    if in_main_part.all():
+        return unconstrained
+
+    outside_main_part = ~in_main_part[posterior.model.study.area_of_row]
+    slope, curvature = _likelihood_derivatives(posterior, fitted_rows & outside_main_part)
+
+    gap = unconstrained.gap.copy()
+    variance = np.broadcast_to(unconstrained.variance, gap.shape).copy()
+    for part, n in zip(parts, parts.sum(axis=1), strict=True):
+        if in_main_part[part].any():
+            # Every row outside the part rises.
+            g = slope.sum(axis=1, keepdims=True)
+            h = curvature.sum(axis=1, keepdims=True)
+            r = 1.0
         else:
-            others = (each[:, part].sum(axis=1, keepdims=True) - each[:, part] for each in (-slope, curvature))
-            (pull, stiffness), share = others, 1 - 1 / size
-        shrunk = 1 / (1 + variance[:, part] * np.maximum(stiffness, 0) / size**2)
-        gap[:, part] = share * shrunk * (gap[:, part] - variance[:, part] * pull / size)
-        variance[:, part] *= share**2 * shrunk
-    return gap, variance
+            # The part's other areas fall.
+            g = _sum_of_others(-slope[:, part])
+            h = _sum_of_others(curvature[:, part])
+            r = 1 - 1 / n
+        shrinkage = 1 / (1 + variance[:, part] * np.maximum(h, 0) / n**2)
+        gap[:, part] = r * shrinkage * (gap[:, part] - variance[:, part] * g / n)
+        variance[:, part] *= r**2 * shrinkage
+    return Conditional(gap, variance)
 
 
-def _free_intercept(posterior: Posterior) -> bool:
+def _sum_of_others(values: np.ndarray) -> np.ndarray:
+    """For each column of (draw, area), the sum of the other columns."""
+    return values.sum(axis=1, keepdims=True) - values
+
+
+def _main_part(posterior: Posterior, parts: np.ndarray) -> np.ndarray:
+    """A mask of the part whose level the intercept follows: one with most of the areas, if the intercept is free."""
+    sizes = parts.sum(axis=1)
+    has_most_areas = 2 * sizes.max() > parts.shape[1]
+    return parts[np.argmax(sizes)] & has_most_areas & _has_free_intercept(posterior)
+
+
+def _has_free_intercept(posterior: Posterior) -> bool:
     mean = posterior.model.predictors[0]
-    priors = [coefficient.prior for coefficient in mean.coefficients if coefficient.title == "intercept"]
+    priors = [coefficient.prior for coefficient in mean.coefficients if coefficient.identity.role is Role.INTERCEPT]
     return any(prior.kind == "flat" or prior.distribution.std() > FREE_INTERCEPT * mean.unit for prior in priors)
 
 
-def _by_area(posterior: Posterior, wanted: np.ndarray) -> np.ndarray:
-    """The slope and curvature in the mean predictor of these rows' log likelihood, as (draw, area)."""
+def _likelihood_derivatives(posterior: Posterior, wanted_rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first derivative of these rows' log likelihood in the mean predictor, and minus the second.
+
+    Both are by central differences, and summed over each area's rows to (draw, area).
+    """
     model = posterior.model
-    sums, step = np.zeros((2, len(posterior), len(model.study.ids)), np.float32), 1e-3 * model.predictors[0].unit
-    for rows in posterior.chunks(wanted) if wanted.any() else ():
-        y, n, etas = model.outcome.y[rows], posterior.size[rows], posterior.etas(rows)
+    step = _STEP * model.predictors[0].unit
+    sums = np.zeros((2, len(posterior), len(model.study.ids)), np.float32)
+    chunks = posterior.chunks(wanted_rows) if wanted_rows.any() else []
+
+    for rows in chunks:
+        y = model.outcome.y[rows]
+        n = posterior.denominators[rows]
+        etas = posterior.etas(rows)
+        censored = model.outcome.censored_at(rows)
         with np.errstate(all="ignore"):
             low, middle, high = (
-                model.likelihood.log_density(
-                    y, etas | {"mean": etas["mean"] + shift}, n, censored=model.outcome.censored_at(rows)
-                )
+                model.likelihood.log_density(y, etas | {"mean": etas["mean"] + shift}, n, censored=censored)
                 for shift in (-step, 0, step)
             )
-            slopes = np.nan_to_num([(high - low) / (2 * step), (2 * middle - low - high) / step**2], posinf=0, neginf=0)
-        areas, starts = np.unique(model.study.area_of_row[rows], return_index=True)
-        sums[:, :, areas] = np.add.reduceat(slopes, starts, axis=2)
-    return sums
+            slope = (high - low) / (2 * step)
+            curvature = (2 * middle - low - high) / step**2
+            derivatives = np.nan_to_num([slope, curvature], posinf=0, neginf=0)
+        areas, first_rows = np.unique(model.study.area_of_row[rows], return_index=True)
+        sums[:, :, areas] = np.add.reduceat(derivatives, first_rows, axis=2)
+    return sums[0], sums[1]

@@ -1,7 +1,18 @@
-"""Leave-one-out predictions, by importance sampling after integrating out each row's own effects.
+"""Leave-one-out predictions, by importance sampling after integrating out each row's private effects.
 
-An effect that belongs to one row alone is shaped by that row, so plain importance weights have no finite variance.
-Here the sum of such effects in the mean is integrated under its prior given all other effects.
+The conditional predictive ordinate of row i is CPO_i = p(y_i | all other rows), and `elpd_loo` is the sum of the
+logarithms. From draws s of the whole posterior, it is (Gelfand, Dey and Chang 1992)
+
+    CPO_i = sum_s w_is p_is,    w_is proportional to 1 / p_is, and summing to 1 over the draws,
+
+where p_is is the density of y_i in draw s. The weights are Pareto smoothed (`pareto`).
+
+An effect that belongs to one row alone is shaped by that row, so that plain weights have no finite variance. So the
+sum u_i of such effects in the mean (`private_effects`) is integrated out under its prior given all the other effects,
+
+    p_is = integral of p(y_i | u_i, the rest of draw s) normal(u_i; conditional mean, conditional variance) du_i,
+
+by adaptive Gauss-Hermite quadrature. This is the integrated importance sampling of Li, Qiu, Zhang and Feng (2016).
 """
 
 from collections.abc import Mapping
@@ -11,26 +22,33 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import log_softmax
+from scipy.special import log_softmax, logsumexp
 
 from spatialapp.models.distributions import LogConcave
 from spatialapp.models.families.censoring import mixed
 from spatialapp.models.families.likelihood import Likelihood
 from spatialapp.models.numerics import quadrature
-from spatialapp.models.resolving.placing import Term
-from spatialapp.results.draws.predictors import Posterior
-from spatialapp.results.scores.constrained import in_parts
-from spatialapp.results.scores.pareto import smoothed
+from spatialapp.results.draws.posterior import Etas, Posterior, evenly_thinned
+from spatialapp.results.scores.pareto import smooth_weights
+from spatialapp.results.scores.private_effects import PrivateEffects
 
-NODES, MOMENT_DRAWS = 9, 200
-# An effect that sums to zero over fewer levels than this is far from its unconstrained conditional (in a pair, it has
-# the opposite sign). Unless it is a plain area effect, it is left to the importance weights.
-SMALL_PART = 10
-Etas = dict[str, np.ndarray]
+# Gauss-Hermite nodes for the density, and for the predictive mean and variance, which take at most MOMENT_DRAWS draws.
+DENSITY_NODES = 9
+MOMENT_NODES = 5
+MOMENT_DRAWS = 200
+# Newton steps to the peak of the integrand: from a drawn effect, which is near it, and from the prior's mean.
+_STEPS_FROM_DRAW = 3
+_STEPS_FROM_PRIOR = 12
+# The step of the numerical derivatives, in units of the predictor's spread.
+_DERIVATIVE_STEP = 1e-4
+# Finite stand-ins for an sd of 0 and for log(0): one in an importance ratio, and one that can still be differenced.
+_LEAST_SD = 1e-9
+_LEAST_LOG_DENSITY = -1e300
+_LOG_DENSITY_OUTSIDE = -1e30
 
 
 class HeldOut(NamedTuple):
-    """Per row: the log predictive density, Pareto k, and the predictive mean and variance of the outcome."""
+    """Per row: the log predictive density (log CPO), Pareto k, and the predictive mean and variance of the outcome."""
 
     elpd: np.ndarray
     pareto_k: np.ndarray
@@ -38,118 +56,120 @@ class HeldOut(NamedTuple):
     variance: np.ndarray
 
 
-class OwnEffects:
-    """Per draw and row: how far the row's own effects lie from their conditional mean, and their variance."""
+def predict_hidden_rows(posterior: Posterior, rows: np.ndarray) -> pd.DataFrame:
+    """`elpd_loo`, `predicted` and `predicted_variance` of `rows`, from the draws of a refit that never saw them."""
+    hidden = np.isin(np.arange(len(posterior.denominators)), rows)
+    private_effects = PrivateEffects(posterior, hidden)
 
-    def __init__(self, posterior: Posterior, hidden: np.ndarray | None = None) -> None:
-        """`hidden` marks rows whose outcomes the draws never saw."""
-        model = posterior.model
-        seen = model.used if hidden is None else model.used & ~hidden
-        self._parts = []
-        for term, draws in posterior.terms(model.predictors[0]):
-            alone = np.bincount(term.index[model.used], minlength=term.site.size) == 1
-            if not alone.any() or (term.coefficient and not _plain_icar(term)):
-                continue
-            theta = np.array([posterior.scalars[parameter.name] for parameter in term.parameters]).T
-            gap, variance = np.zeros((2, len(posterior), term.site.size), np.float32)
-            for field, values in zip(term.fields, draws, strict=True):
-                means, variances = field.conditionals(values, theta)
-                members, away = field.constraints != 0, values - means
-                if len(members) and term.over == "areas" and not term.coefficient:
-                    away, variances = in_parts(posterior, members, away, variances, seen)
-                else:
-                    free = ~members[members.sum(axis=1) < SMALL_PART].any(axis=0)
-                    away, variances = away * free, variances * free
-                gap += away
-                variance += variances
-            if term.multiplier is not None:
-                by = np.bincount(term.index[model.used], term.multiplier[model.used], term.site.size)
-                gap, variance = gap * by, variance * by**2
-            self._parts.append((term.index, gap * alone, variance * alone))
-
-    def at(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        gap = sum((gap[:, index[rows]] for index, gap, _ in self._parts), np.zeros((1, 1)))
-        return gap, sum((variance[:, index[rows]] for index, _, variance in self._parts), np.zeros((1, 1)))
-
-
-def _plain_icar(term: Term) -> bool:
-    """The other parts of varying coefficients have no normal conditional, and are left to the importance weights."""
-    return term.part == "spatial" and term.coefficient is not None and not term.coefficient.options.needs_gibbs
-
-
-def held_out(posterior: Posterior, own: OwnEffects, rows: np.ndarray, etas: Etas, with_effects: Etas) -> HeldOut:
-    """`etas` are the rows' predictors, and `with_effects` the same with any row effect drawn."""
-    return _weighted(posterior, own, rows, etas, with_effects["mean"])
-
-
-def predicted(posterior: Posterior, rows: np.ndarray) -> pd.DataFrame:
-    """Like `held_out`, for draws that never saw these rows' outcomes and so need no weights."""
-    hidden = np.isin(np.arange(len(posterior.size)), rows)
-    own, parts = OwnEffects(posterior, hidden), []
+    tables = []
     for chunk in posterior.chunks(hidden):
         with np.errstate(all="ignore"):
-            found = _weighted(posterior, own, chunk, posterior.etas(chunk), None)
-        parts.append(
-            pd.DataFrame({"elpd_loo": found.elpd, "predicted": found.mean, "predicted_variance": found.variance}, chunk)
-        )
-    return pd.concat(parts)
+            held_out = hold_out(posterior, private_effects, chunk, posterior.etas(chunk), fitted_eta=None)
+        columns = {"elpd_loo": held_out.elpd, "predicted": held_out.mean, "predicted_variance": held_out.variance}
+        tables.append(pd.DataFrame(columns, index=chunk))
+    return pd.concat(tables)
 
 
-def _weighted(posterior: Posterior, own: OwnEffects, rows: np.ndarray, etas: Etas, drawn: np.ndarray | None) -> HeldOut:
-    """`drawn` is the mean predictor given the rows' outcomes; None if the draws did not see them."""
-    likelihood, y, n = posterior.model.likelihood, posterior.model.outcome.y[rows], posterior.size[rows]
-    gap, variance = own.at(rows)
+predicted = predict_hidden_rows  # TRANSITION
+
+
+def hold_out(
+    posterior: Posterior, private_effects: PrivateEffects, rows: np.ndarray, etas: Etas, fitted_eta: np.ndarray | None
+) -> HeldOut:
+    """Predict each of `rows` from the others.
+
+    `etas` are the rows' predictors. `fitted_eta` is the mean predictor with any row effect drawn given the outcome.
+    It is None if the draws never saw these outcomes, and then all draws have the same weight.
+    """
+    model = posterior.model
+    likelihood = model.likelihood
+    n = posterior.denominators[rows]
+
+    # Put the private effects at their conditional mean. What is integrated out is a normal effect around it.
+    gap, variance = private_effects.at(rows)
     if likelihood.family.row_effect:
         variance = variance + likelihood.row_sd(etas) ** 2
-    etas, sd = etas | {"mean": etas["mean"] - gap}, np.sqrt(variance)
+    etas = etas | {"mean": etas["mean"] - gap}
+    sd = np.sqrt(variance)
 
-    def density(y: np.ndarray, given: Mapping[str, np.ndarray], n: np.ndarray) -> np.ndarray:
-        if not sd.any():
-            return likelihood.conditional(y, given, n)
-        return _integrated(likelihood, y, n, dict(given), given["sd"], given.get("drawn"))
+    # For suppressed counts, `mixed` takes some rows of each array that it is given, so the sd goes with the predictors.
+    arrays = etas | {"sd": np.maximum(sd, _LEAST_SD)}
+    if fitted_eta is not None:
+        arrays["fitted_eta"] = fitted_eta
+    density = partial(_integrated_log_density, likelihood) if sd.any() else likelihood.conditional
+    log_density = mixed(density, model.outcome.y[rows], arrays, n, model.outcome.censored_at(rows))  # (draw, row)
 
-    given = etas | {"sd": np.maximum(sd, 1e-9)} | ({} if drawn is None else {"drawn": drawn})
-    log_density = mixed(density, y, given, n, posterior.model.outcome.censored_at(rows))
-    if drawn is None:
-        log_weights, k = np.full(log_density.shape, -np.log(len(log_density))), np.full(len(rows), np.nan)
+    if fitted_eta is None:
+        log_weights = np.full(log_density.shape, -np.log(len(log_density)))
+        pareto_k = np.full(len(rows), np.nan)
     else:
-        log_weights, k = smoothed(-np.maximum(log_density, -1e300))
-    joint = log_weights + log_density
-    elpd = np.log(np.exp(joint - joint.max(axis=0)).sum(axis=0)) + joint.max(axis=0)
-    return HeldOut(elpd, k, *_moments(likelihood, n, etas, sd, log_weights))
+        log_weights, pareto_k = smooth_weights(-np.maximum(log_density, _LEAST_LOG_DENSITY))
+
+    predictive_mean, predictive_variance = _predictive_moments(likelihood, n, etas, sd, log_weights)
+    return HeldOut(
+        elpd=log_sum_over_draws(log_weights + log_density),
+        pareto_k=pareto_k,
+        mean=predictive_mean,
+        variance=predictive_variance,
+    )
 
 
-def _integrated(
-    likelihood: Likelihood, y: np.ndarray, n: np.ndarray, etas: Etas, sd: np.ndarray, drawn: np.ndarray | None
+def log_sum_over_draws(log_terms: np.ndarray) -> np.ndarray:
+    """log(sum(exp(`log_terms`))) for each row of (draw, row). A row that no draw allows has no score, and is NaN."""
+    log_sums = logsumexp(log_terms, axis=0)
+    return np.where(np.isfinite(log_sums), log_sums, np.nan)
+
+
+def _integrated_log_density(
+    likelihood: Likelihood, y: np.ndarray, arrays: Mapping[str, np.ndarray], n: np.ndarray
 ) -> np.ndarray:
-    plain, centre, base = replace(likelihood, inflated=False), etas["mean"], likelihood.family.distribution
+    """log p(y), with a normal effect integrated out of the mean predictor.
+
+    `arrays` has the predictors, the effect's "sd", and any "fitted_eta" of `hold_out`.
+    """
+    centre = arrays["mean"]
+    sd = np.broadcast_to(arrays["sd"], centre.shape)
+    start = arrays.get("fitted_eta", centre)
+    newton_steps = _STEPS_FROM_DRAW if "fitted_eta" in arrays else _STEPS_FROM_PRIOR
+    step = _DERIVATIVE_STEP * (1.0 if likelihood.link.ratio else float(np.std(start)))
+
+    # The extra zeros do not depend on the effect, so they are mixed in after the integral.
+    uninflated = replace(likelihood, inflated=False)
 
     def log_density(eta: np.ndarray) -> np.ndarray:
-        return plain.conditional(y, etas | {"mean": eta}, n, -1e30)
+        return uninflated.conditional(y, {**arrays, "mean": eta}, n, _LOG_DENSITY_OUTSIDE)
 
-    def differences(eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        step = 1e-4 * unit
+    def central_differences(eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first derivative, and minus the second."""
         low, middle, high = (log_density(eta + side * step) for side in (-1, 0, 1))
         return (high - low) / (2 * step), (2 * middle - low - high) / step**2
 
-    # The search for the peak starts at the drawn effect, which is near it.
-    drawn, steps = (centre, 12) if drawn is None else (drawn, 3)
-    unit = 1.0 if likelihood.link.ratio else float(np.std(drawn))
-    slopes = partial(base.slopes, y, n=n) if isinstance(base, LogConcave) else differences
-    sd = np.broadcast_to(sd, centre.shape)
-    peak = quadrature.find_peak(slopes, centre, sd, (drawn - centre) / sd, steps)
-    return likelihood.inflate(y, quadrature.log_integral(log_density, centre, sd, peak, NODES), etas)
+    distribution = likelihood.family.distribution
+    slopes = partial(distribution.slopes, y, n=n) if isinstance(distribution, LogConcave) else central_differences
+    peak = quadrature.find_peak(slopes, centre, sd, (start - centre) / sd, newton_steps)
+    log_integral = quadrature.log_integral(log_density, centre, sd, peak, DENSITY_NODES)
+    return likelihood.inflate(y, log_integral, arrays)
 
 
-def _moments(
+def _predictive_moments(
     likelihood: Likelihood, n: np.ndarray, etas: Etas, sd: np.ndarray, log_weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    every = slice(None, None, -(-len(log_weights) // MOMENT_DRAWS))
-    etas, sd = {name: eta[every] for name, eta in etas.items()}, sd[every]
-    nodes, node_weights = (part[:, None, None] for part in quadrature.normal_nodes(5 if sd.any() else 1))
-    etas["mean"] = etas["mean"] + nodes * sd
+    """Each row's mean and variance, over the weighted draws and a normal effect with this `sd` in the mean.
+
+    With mu and v the mean and variance given a draw and the effect, these are E[mu] and E[v + (mu - E[mu])^2].
+    """
+    kept = evenly_thinned(len(log_weights), MOMENT_DRAWS)
+    etas = {name: eta[kept] for name, eta in etas.items()}
+    sd = sd[kept]
+    draw_weights = np.exp(log_softmax(log_weights[kept], axis=0))
+
+    # From here on, arrays are (node, draw, row).
+    nodes, node_weights = quadrature.normal_nodes(MOMENT_NODES if sd.any() else 1)
+    etas["mean"] = etas["mean"] + nodes[:, None, None] * sd
     means = likelihood.mean(etas, n)
-    weights = node_weights * np.exp(log_softmax(log_weights[every], axis=0)) * np.isfinite(means)
+    weights = node_weights[:, None, None] * draw_weights * np.isfinite(means)
     weights /= weights.sum(axis=(0, 1))
+
     mean = np.nansum(weights * means, axis=(0, 1))
-    return mean, np.nansum(weights * (likelihood.variance(etas, n) + (means - mean) ** 2), axis=(0, 1))
+    variance = np.nansum(weights * (likelihood.variance(etas, n) + (means - mean) ** 2), axis=(0, 1))
+    return mean, variance

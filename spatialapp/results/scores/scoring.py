@@ -1,32 +1,46 @@
-"""How a fit's score of left-out rows was obtained, and whether it can be trusted."""
+"""How a fit's score of left-out rows was obtained, whether it can be trusted, and the warnings that say so."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Literal
+
+import pandas as pd
 
 from spatialapp.errors import count
-from spatialapp.models.resolving.model import is_lagged
-from spatialapp.results.diagnostics.checks import BAD_K
+from spatialapp.plain import Record
+from spatialapp.results.scores.pareto import BAD_K
 
-if TYPE_CHECKING:
-    from spatialapp.results.fit import Fit
+Method = Literal["importance_sampling", "some_refits", "exact_refits", "folds"]
 
 USUAL_FOLDS = 10
 LEAK_WARNING = (
     "The leave-one-out score and predictions flatter this model: lag() puts each outcome in its neighbours' "
     "predictors, so no row is truly left out. Cross-validate by refitting (option: folds)."
 )
-
-
-def usual_folds(rows: int) -> int:
-    return min(USUAL_FOLDS, rows)
+_REFITS_FAILED = "failed, and those rows keep their estimates."
 
 
 @dataclass(frozen=True)
 class Scoring:
-    """Of the `rows`, `refitted` were scored by fits that never saw them, and the rest by importance sampling.
+    """How a fit's leave-one-out score (`elpd_loo`) and its predictions were obtained.
 
-    `unreliable` of those have a bad Pareto k. `folds` is the number of groups that were left out in turn, or None for
-    one row at a time. `lagged` says that outcomes are among the model's predictors.
+    Attributes
+    ----------
+    rows : int
+        The number of rows that were scored.
+    refitted : int
+        How many of them were scored by fits that never saw them. The rest were scored by importance sampling.
+    unreliable : int
+        How many of the rest have a Pareto k above 0.7.
+    folds : int or None
+        The number of groups of rows that were left out in turn, or None for one row at a time.
+    lagged : bool
+        Whether outcomes are among the model's predictors, as with `lag()`.
+
+    Examples
+    --------
+    >>> fit.scoring.sound
+    >>> fit.scoring.doubt
     """
 
     rows: int
@@ -36,19 +50,11 @@ class Scoring:
     lagged: bool
 
     @classmethod
-    def of(cls, fit: "Fit") -> "Scoring":
-        pareto_k = fit.row_facts["pareto_k"]
-        folds = [each for each in fit.refits if each is not None]
-        return cls(
-            rows=len(pareto_k),
-            refitted=int(pareto_k.isna().sum()) if fit.refits else 0,
-            unreliable=int((pareto_k > BAD_K).sum()),
-            folds=folds[-1] if folds and folds[-1] < len(pareto_k) else None,
-            lagged=is_lagged(fit.spec),
-        )
+    def of(cls, fit):  # TRANSITION
+        return fit.scoring
 
     @property
-    def method(self) -> str:
+    def method(self) -> Method:
         """One of "importance_sampling", "some_refits" (beside it), "exact_refits" (of every row) and "folds"."""
         if not self.refitted:
             return "importance_sampling"
@@ -63,11 +69,12 @@ class Scoring:
 
     @property
     def sound(self) -> bool:
+        """Whether the score can be trusted. One that cannot is likely too high."""
         return not (self.leaks or self.unreliable)
 
     @property
     def doubt(self) -> str | None:
-        """Why the score cannot be trusted, if it cannot."""
+        """Why the score cannot be trusted, or None if it can."""
         if self.leaks:
             return "lag() keeps each left-out outcome among the predictors"
         if self.unreliable:
@@ -81,6 +88,62 @@ class Scoring:
             return "Flattered leave-one-out"
         return f"{self.folds}-fold" if self.folds else "Leave-one-out"
 
-    def to_dict(self) -> dict[str, Any]:
-        counts = {"refitted_rows": self.refitted, "unreliable_rows": self.unreliable}
-        return {"method": self.method, "folds": self.folds, **counts, "sound": self.sound}
+    def to_dict(self) -> Record:
+        """Give the same as plain values, as under `scoring` in `Fit.to_dict`.
+
+        Returns
+        -------
+        dict
+            With the keys `method`, `folds`, `refitted_rows`, `unreliable_rows` and `sound`.
+
+        Examples
+        --------
+        >>> fit.scoring.to_dict()
+        """
+        return {
+            "method": self.method,
+            "folds": self.folds,
+            "refitted_rows": self.refitted,
+            "unreliable_rows": self.unreliable,
+            "sound": self.sound,
+        }
+
+
+def scoring_of(pareto_k: pd.Series, refits: Sequence[int | None], *, lagged: bool) -> Scoring:
+    """From each row's Pareto k, which a refit blanks, and the folds of each cross-validation so far."""
+    rows = len(pareto_k)
+    folds = next((folds for folds in reversed(refits) if folds is not None), None)
+    if folds is not None and folds >= rows:
+        folds = None  # A fold for each row is exact leave-one-out.
+    return Scoring(
+        rows=rows,
+        refitted=int(pareto_k.isna().sum()) if refits else 0,
+        unreliable=int((pareto_k > BAD_K).sum()),
+        folds=folds,
+        lagged=lagged,
+    )
+
+
+def usual_folds(rows: int) -> int:
+    """The number of folds to cross-validate in, unless the user says."""
+    return min(USUAL_FOLDS, rows)
+
+
+def unreliable_row_warnings(rows: pd.DataFrame) -> list[str]:
+    """A warning if any of the scored rows has a bad Pareto k."""
+    unreliable = int((rows["pareto_k"] > BAD_K).sum())
+    if not unreliable:
+        return []
+    return [
+        f"The leave-one-out estimate is unreliable for {unreliable:,} of {len(rows):,} rows (Pareto k above {BAD_K})."
+    ]
+
+
+def refit_failure_warning(number_failed: int, first_reason: str) -> str:
+    """The warning of a cross-validation in which some refits failed."""
+    return f"{count(number_failed, 'refit')} {_REFITS_FAILED} {first_reason}"
+
+
+def refit_failures_among(warnings: Iterable[str]) -> list[str]:
+    """Those that `refit_failure_warning` made. A saved fit holds no other record of a failed refit."""
+    return [warning for warning in warnings if _REFITS_FAILED in warning]

@@ -12,7 +12,9 @@ import spatialapp as sa
 from spatialapp.results.comparing.pairwise import Tally
 from tests.support import grid_study
 
-FIRST, NEITHER, SECOND = (1, 0, 0), (0, 1, 0), (0, 0, 1)
+FIRST = (1, 0, 0)
+NEITHER = (0, 1, 0)
+SECOND = (0, 0, 1)
 
 
 def tally_of(log_ratios, extra_parameters=0):
@@ -82,7 +84,8 @@ def test_the_tests_agree_with_scipy_draw_by_draw(fits):
         - log_densities(second)
         - (first.scores["p_dic"] - second.scores["p_dic"]) * np.log(403) / 806
     )
-    z, wins = stats.norm.sf(np.sqrt(403) * m.mean(axis=1) / m.std(axis=1)), (m > 0).sum(axis=1)
+    z = stats.norm.sf(np.sqrt(403) * m.mean(axis=1) / m.std(axis=1))
+    wins = (m > 0).sum(axis=1)
     sure = np.array([stats.binomtest(int(count), 403).pvalue <= 0.05 for count in wins])
     found = sa.compare({"a": first, "b": second}).tests("a", "b")
     assert found["vuong"][::2] == pytest.approx([(z < 0.025).mean(), (z > 0.975).mean()])
@@ -115,7 +118,8 @@ def test_fits_to_other_rows_are_refused(fits):
 
 @pytest.mark.slow
 def test_refits_replace_unreliable_rows_with_the_density_of_a_fit_without_them(fits):
-    fit, row = fits["negative_binomial"], 7
+    fit = fits["negative_binomial"]
+    row = 7
     rows = fit.row_facts.copy()
     rows.loc[row, ["elpd_loo", "pareto_k"]] = -99.0, 1.5
     with ThreadPoolExecutor(1) as executor:

@@ -16,7 +16,7 @@ import spatialapp as sa
 from spatialapp.cli import main
 from spatialapp.errors import InputError
 from spatialapp.plots.maps.period_maps import period_layers
-from spatialapp.results.draws.storage import posterior_of
+from spatialapp.results.fit import posterior_of
 from tests.models.studies import SIZE, YEARS, panel
 
 pytestmark = pytest.mark.slow
@@ -28,14 +28,17 @@ def unbalanced():
     table = panel().table.iloc[[1, *range(1, SIZE * len(YEARS))]].astype({"y": float})
     table.iloc[0, table.columns.get_indexer(["y", "births", "x"])] = 2, 50, 1.0
     table.iloc[7, table.columns.get_loc("y")] = np.nan
-    study, formula = replace(panel(), table=table, time=None), "y ~ varying(x) + rw1() + interaction()"
+    study = replace(panel(), table=table, time=None)
+    formula = "y ~ varying(x) + rw1() + interaction()"
     return sa.fit(study, formula, exposure="births", per=100, time="year", chains=2, draws=200)
 
 
 def row_rates(fit):
     """Each row's rate as (draw, row), from the stored parts."""
-    table, tree = fit.study.table, fit.draws
-    area, period = fit.study.area_of_row, np.searchsorted(YEARS, table["year"])
+    table = fit.study.table
+    tree = fit.draws
+    area = fit.study.area_of_row
+    period = np.searchsorted(YEARS, table["year"])
     parts = [tree["varying"][f"varying(x).{part}"].values for part in ("spatial", "temporal")]
     slope = fit.values("x")[..., None] + parts[0][..., area] + parts[1][..., period]
     effects = tree["periods"]["rw1"].values[..., period] + tree["cells"]["interaction"].values[..., area, period]
@@ -62,7 +65,8 @@ def test_each_area_and_period_has_a_row_that_pools_its_own():
 
 def test_scores_and_rebuilt_predictors_use_the_varying_slope():
     fit = unbalanced()
-    rows, table = fit.row_facts.index, fit.study.table
+    rows = fit.row_facts.index
+    table = fit.study.table
     means = (row_rates(fit) * table["births"].to_numpy() / 100)[:, rows]
     expected = poisson.logpmf(table["y"].iloc[rows], means).mean(axis=0)
     assert_allclose(fit.row_facts["mean_log_density"], expected, rtol=1e-4)
@@ -102,11 +106,13 @@ def test_selection_on_the_command_line_finds_the_simulated_truth(tmp_path):
     assert fit.to_dict() == found
     truth = fit.study.table.sort_values(["id", "period"])
     for name in ("x2", "x3", "x4"):
-        total, true = fit.varying(name), truth[f"true_{name}"].to_numpy()
+        total = fit.varying(name)
+        true = truth[f"true_{name}"].to_numpy()
         assert np.corrcoef(total["mean"], true)[0, 1] > 0.9
         assert ((total["lower"] < true) & (true < total["upper"])).mean() > 0.7
     true = truth["true_x3"].to_numpy()[::10]
-    alike, shared = np.abs(np.subtract.outer(true, true)) < 0.35, fit.shared_clusters("x3").to_numpy()
+    alike = np.abs(np.subtract.outer(true, true)) < 0.35
+    shared = fit.shared_clusters("x3").to_numpy()
     assert shared[alike].mean() > 3 * shared[~alike].mean()
     assert np.corrcoef(fit.varying("x3", "spatial")["cluster"], true)[0, 1] > 0.8
 

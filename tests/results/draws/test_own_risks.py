@@ -14,13 +14,16 @@ from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
 from spatialapp.plots.maps.layers import fit_layers
 from spatialapp.results.draws.areas import pooled_draws
-from spatialapp.results.draws.predictors import Posterior
-from spatialapp.results.meaning import fitted_sentence, mean_only_warnings
+from spatialapp.results.draws.posterior import Posterior
+from spatialapp.results.meaning import mean_only_warnings
 from tests.results import cases
 from tests.results.cases import area_sums, column
 from tests.support import grid_study
 
-DRAWS, DENOMINATOR, MEAN, DISPERSION = 20_000, 40, 0.1, 8.0
+DRAWS = 20_000
+DENOMINATOR = 40
+MEAN = 0.1
+DISPERSION = 8.0
 CELLS = {"0": [0], "13": [13], "": None, "<5": [0, 1, 2, 3, 4], "*": [1, 2, 3, 4], "40": [40]}
 """Each cell of a table, with the counts that it could be."""
 
@@ -93,8 +96,12 @@ def test_the_stand_in_for_a_suppressed_count_plays_no_part(family):
 @pytest.mark.slow
 def test_an_areas_rows_are_pooled_after_each_has_drawn_its_own_risk():
     fit = cases.nested()
-    etas, y, expected = cases.nested_etas(fit), column(fit, "y"), column(fit, "E")
-    mu, size, omega = expected * np.exp(etas["mean"]), np.exp(etas["dispersion"]), expit(etas["zero"])
+    etas = cases.nested_etas(fit)
+    y = column(fit, "y")
+    expected = column(fit, "E")
+    mu = expected * np.exp(etas["mean"])
+    size = np.exp(etas["dispersion"])
+    omega = expit(etas["zero"])
     extra = (y == 0) * omega / (omega + (1 - omega) * stats.nbinom.pmf(0, size, size / (size + mu)))
     own = (1 - omega) * (extra * mu + (1 - extra) * (size + y) / (1 + size / mu))
     noise = fit.area_draws("fitted") - area_sums(fit, own) / area_sums(fit, expected)
@@ -107,15 +114,16 @@ def test_a_low_count_is_mapped_low_and_the_regressions_mean_is_another_map():
     y = np.r_[6, 243, rng.poisson(50 * rng.gamma(2, 0.6, 101))]
     study = grid_study(10, y=y, e=np.full(103, 50.0))
     fit = sa.fit(study, "y ~ 1", family="negative_binomial", expected="e", draws=400)
-    areas, layers = fit.areas(), fit_layers(fit)
+    areas = fit.areas()
+    layers = fit_layers(fit)
     assert_allclose(areas["fitted_mean"].iloc[:2], [0.16, 4.75], atol=0.1)
     assert list(areas["exceedance"].iloc[:2]) == [0, 1]
     assert np.ptp(layers["regression"].values) < 1e-5 and layers["regression"].classes is layers["fitted"].classes
-    assert "own risk:" in fitted_sentence(fit)
+    assert "own risk:" in fit.fitted_sentence
 
     groups = {name: group.to_dataset() for name, group in fit.draws.children.items()}
     earlier = type(fit.draws).from_dict(groups | {"areas": groups["areas"].drop_vars("regression")})
-    assert "not each area's own risk" in fitted_sentence(replace(fit, draws=earlier, cache={}))
+    assert "not each area's own risk" in replace(fit, draws=earlier, cache={}).fitted_sentence
 
 
 def test_only_counts_with_no_effect_to_draw_are_warned_of():

@@ -9,7 +9,7 @@ from arviz_stats.base import array_stats
 from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
-from spatialapp.results.diagnostics.checks import unreliable_rows
+from spatialapp.results.scores.scoring import unreliable_row_warnings
 from tests.results import cases
 from tests.results.cases import ADJACENCY, area_sums, column, rebuilt
 
@@ -20,9 +20,11 @@ pytestmark = pytest.mark.slow
 def test_dic_and_waic_follow_their_definitions(name):
     fit, rows, plugged_in = rebuilt(name)
     used = np.isfinite(rows.log_density[0]) & (rows.size > 0)
-    log_density, criteria = rows.log_density[:, used], fit.criteria()
+    log_density = rows.log_density[:, used]
+    criteria = fit.criteria()
     deviance = -2 * log_density.sum(axis=1).mean()
-    p_dic, p_waic = deviance + 2 * plugged_in.log_density[used].sum(), log_density.var(axis=0, ddof=1).sum()
+    p_dic = deviance + 2 * plugged_in.log_density[used].sum()
+    p_waic = log_density.var(axis=0, ddof=1).sum()
     waic = -2 * (np.log(np.exp(log_density).mean(axis=0)).sum() - p_waic)
     assert_allclose(criteria[["dic", "p_dic", "waic", "p_waic"]], [deviance + p_dic, p_dic, waic, p_waic], atol=1e-3)
     assert criteria["nllk_cv"] == -criteria["elpd_loo"]
@@ -43,7 +45,8 @@ def test_without_effects_of_one_row_leave_one_out_is_arvizs(name):
 @pytest.mark.parametrize("name", cases.REBUILT)
 def test_residuals_are_pearsons_on_each_areas_total(name):
     fit, rows, _ = rebuilt(name)
-    error, variance = column(fit, "y") - rows.mean.mean(axis=0), rows.variance.mean(axis=0)
+    error = column(fit, "y") - rows.mean.mean(axis=0)
+    variance = rows.variance.mean(axis=0)
     with np.errstate(invalid="ignore"):
         residuals = area_sums(fit, error) / np.sqrt(area_sums(fit, variance))
     # The fit averages the variance over 250 of the draws.
@@ -53,7 +56,8 @@ def test_residuals_are_pearsons_on_each_areas_total(name):
 def test_residual_moran_finds_the_pattern_that_a_model_lacks():
     fit = cases.measurements()
     z = fit.areas()["residual"].to_numpy()
-    z, weights = z - z.mean(), ADJACENCY / np.maximum(ADJACENCY.sum(axis=1, keepdims=True), 1)
+    z = z - z.mean()
+    weights = ADJACENCY / np.maximum(ADJACENCY.sum(axis=1, keepdims=True), 1)
     assert fit.checks.residual_moran.value == pytest.approx(z @ weights @ z / (z @ z))
     assert fit.checks.residual_moran.p < 0.001 and "Add a spatial term" in fit.checks.residual_sentence
     assert "no clustering" in cases.rates().checks.residual_sentence
@@ -62,8 +66,10 @@ def test_residual_moran_finds_the_pattern_that_a_model_lacks():
 @pytest.mark.parametrize("name", cases.REBUILT)
 def test_replicated_data_have_the_moments_of_the_model(name):
     fit, rows, _ = rebuilt(name)
-    used, replicates = fit.row_facts.index, fit.checks.replicates
-    mean, variance = rows.mean[:, used], rows.variance[:, used]
+    used = fit.row_facts.index
+    replicates = fit.checks.replicates
+    mean = rows.mean[:, used]
+    variance = rows.variance[:, used]
     for statistic, expected in {
         "mean": mean.mean(),
         "variance": mean.var(axis=1, ddof=1).mean() + variance.mean(),
@@ -72,7 +78,8 @@ def test_replicated_data_have_the_moments_of_the_model(name):
 
 
 def test_predictive_checks_place_the_data_among_the_replicates():
-    checks, y = cases.nested().checks, column(cases.nested(), "y")
+    checks = cases.nested().checks
+    y = column(cases.nested(), "y")
     observed = {"mean": y.mean(), "variance": y.var(ddof=1), "share of zeros": np.mean(y == 0), "maximum": y.max()}
     for statistic, value in observed.items():
         again = checks.replicates[statistic]
@@ -86,7 +93,8 @@ def test_predictive_checks_place_the_data_among_the_replicates():
 
 def test_mean_against_variance_groups_rows_by_their_prediction():
     fit = cases.nested()
-    rows, table = fit.row_facts.sort_values("predicted"), fit.checks.mean_variance
+    rows = fit.row_facts.sort_values("predicted")
+    table = fit.checks.mean_variance
     lowest = rows.iloc[: -(-len(rows) // 12)]
     error = np.mean((lowest["observed"] - lowest["predicted"]) ** 2)
     assert len(table) == 12 and table["mean"].is_monotonic_increasing
@@ -95,11 +103,12 @@ def test_mean_against_variance_groups_rows_by_their_prediction():
 
 def test_leave_one_out_predictions_are_on_the_fitted_scale_and_do_not_flatter():
     fit = cases.rates()
-    table, rows = fit.areas().query("status == 'observed'"), fit.row_facts
+    table = fit.areas().query("status == 'observed'")
+    rows = fit.row_facts
     assert_allclose(table["predicted"], 1000 * rows["predicted"] / column(fit, "people")[rows.index])
     assert (table["predicted"] - table["observed"]).std() > 1.5 * (table["fitted_mean"] - table["observed"]).std()
 
 
 def test_rows_with_a_large_pareto_k_are_counted():
-    assert unreliable_rows(pd.DataFrame({"pareto_k": [0.1, np.nan]})) == []
-    assert "2 of 3 rows" in unreliable_rows(pd.DataFrame({"pareto_k": [0.69, 0.71, np.inf]}))[0]
+    assert unreliable_row_warnings(pd.DataFrame({"pareto_k": [0.1, np.nan]})) == []
+    assert "2 of 3 rows" in unreliable_row_warnings(pd.DataFrame({"pareto_k": [0.69, 0.71, np.inf]}))[0]

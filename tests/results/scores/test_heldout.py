@@ -12,9 +12,9 @@ from scipy.special import expit, logsumexp, softmax
 import spatialapp as sa
 from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
-from spatialapp.results.draws.predictors import Posterior
-from spatialapp.results.scores.pareto import smoothed
-from spatialapp.results.scores.scores import score
+from spatialapp.results.draws.posterior import Posterior
+from spatialapp.results.scores.criteria import score
+from spatialapp.results.scores.pareto import smooth_weights
 from tests.results.cases import LAPLACIAN, SIZE, WAVE
 from tests.support import grid_study, shared_study
 
@@ -35,23 +35,25 @@ FAMILIES = {
 @pytest.mark.parametrize("draws", [30, 225, 1000])
 def test_pareto_smoothing_agrees_with_arviz(draws):
     log_ratios = np.random.default_rng(1).standard_t(6, (draws, 40)) * np.geomspace(0.01, 5, 40)
-    (log_weights, k), (theirs, their_k) = smoothed(log_ratios), array_stats.psislw(-log_ratios.T)
+    (log_weights, k) = smooth_weights(log_ratios)
+    (theirs, their_k) = array_stats.psislw(-log_ratios.T)
     assert_allclose(k, their_k, atol=1e-8)
     assert_allclose(log_weights, theirs.T, atol=1e-8)
 
 
 def test_degenerate_weights_are_flagged_and_equal_ones_are_not():
     log_ratios = np.column_stack([np.zeros(500), np.r_[1e4, np.linspace(0, 1, 499)]])
-    log_weights, k = smoothed(log_ratios)
+    log_weights, k = smooth_weights(log_ratios)
     assert np.isnan(k[0]) and k[1] == np.inf
     assert_allclose(np.exp(log_weights), softmax(log_ratios, axis=0))
-    assert np.isnan(smoothed(log_ratios[:20])[1]).all()
+    assert np.isnan(smooth_weights(log_ratios[:20])[1]).all()
 
 
 @pytest.mark.parametrize(("family", "inflated"), [*((name, False) for name in FAMILIES), ("poisson", True)])
 def test_own_effects_are_integrated_as_brute_force_does(family, inflated):
     """The draws are made up, which the integral does not mind. Counts run from 0 to thousands."""
-    rng, (kind, distribution) = np.random.default_rng(1), FAMILIES[family]
+    rng = np.random.default_rng(1)
+    (kind, distribution) = FAMILIES[family]
     level = -3.0 if family in ("normal_poisson", "gaussian") else 3.0
     truth = 0.3 * WAVE + rng.normal(0, 0.2, SIZE)
     if family == "binomial":
@@ -78,8 +80,11 @@ def test_own_effects_are_integrated_as_brute_force_does(family, inflated):
     centre = intercept + u - np.einsum("sij,sj->si", precision, u) / diagonal
     spread = np.sqrt(1 / diagonal + (np.exp(d) if family == "normal_poisson" else 0))
     e = np.linspace(-6, 6, 501)[:, None, None]
-    given, prior = distribution(centre + spread * e, d), softmax(-(e**2) / 2)
-    density, means, omega = given.pmf(y) if kind else given.pdf(y), given.mean(), expit(zero) * inflated
+    given = distribution(centre + spread * e, d)
+    prior = softmax(-(e**2) / 2)
+    density = given.pmf(y) if kind else given.pdf(y)
+    means = given.mean()
+    omega = expit(zero) * inflated
     log_density = np.log((1 - omega) * (prior * density).sum(axis=0) + omega * (y == 0))
     log_weights = array_stats.psislw(log_density.T)[0].T
     weights = prior * np.exp(log_weights) * (1 - omega)

@@ -41,7 +41,8 @@ def test_three_islands_leave_the_lag_as_it_is_without_them():
 
 
 def test_a_report_reads_age_together_with_its_square(tmp_path):
-    saved, report = tmp_path / "curve.spatialapp", tmp_path / "curve.html"
+    saved = tmp_path / "curve.spatialapp"
+    report = tmp_path / "curve.html"
     options = ["--exposure", "population", "--per", 10_000, "--out", saved]
     fitted("grid.geojson", "transformed.csv", "cases ~ log(income) + group + age + I(age**2)", *options)
     assert command("export", saved, "--to", report).exit_code == 0

@@ -16,8 +16,8 @@ import spatialapp as sa
 from spatialapp.models.resolving.model import resolve
 from spatialapp.models.resolving.resolution import Resolution
 from spatialapp.models.spec import ModelSpec
-from spatialapp.results.covariates import contrasts, slopes
-from spatialapp.results.fit import variable
+from spatialapp.results.covariates.marginal_effects import marginal_effects
+from spatialapp.results.draws.tree import variable_key
 from spatialapp.wording.contrasts import sentence
 from tests.export.simulated import ONE_FIT
 from tests.models.studies import areas, with_columns
@@ -36,19 +36,22 @@ SENTENCE = re.compile(
 @cache
 def made_up(right, left="y", study=None, **options):
     """A fit whose coefficients are random draws that no sampler made. What is said of them must follow all the same."""
-    spec, study = ModelSpec(f"{left} ~ {right}", **options), study or areas()
-    model, rng, draws = resolve(study, spec), np.random.default_rng(0), {}
+    spec = ModelSpec(f"{left} ~ {right}", **options)
+    study = study or areas()
+    model = resolve(study, spec)
+    rng = np.random.default_rng(0)
+    draws = {}
     for predictor in model.predictors:
         for coefficient, spread in zip(predictor.coefficients, predictor.spreads(model.used), strict=True):
             draws[coefficient.name] = rng.normal(rng.normal(0, 0.1), 0.03, (1, DRAWS)) / spread
 
     def group(values):
-        return xr.Dataset({variable(k): (("chain", "draw"), v.reshape(1, -1), {"name": k}) for k, v in values.items()})
+        return xr.Dataset(
+            {variable_key(k): (("chain", "draw"), v.reshape(1, -1), {"name": k}) for k, v in values.items()}
+        )
 
     saved = sa.read_fit(ONE_FIT)
-    tree = xr.DataTree.from_dict(
-        {"posterior": group(draws), "marginal_effects": group(slopes.marginal_effects(model, draws))}
-    )
+    tree = xr.DataTree.from_dict({"posterior": group(draws), "marginal_effects": group(marginal_effects(model, draws))})
     facts = saved.parameter_facts.reindex(list(draws))
     facts.loc[model.predictors[0].matrix.columns.drop("Intercept", errors="ignore"), ["role", "predictor"]] = (
         "slope",
@@ -101,18 +104,21 @@ def summary(values):
 @pytest.mark.parametrize("right", COLUMNS)
 def test_each_sentence_is_true_at_the_values_that_it_names(right):
     fit = made_up(right, exposure="births")
-    found = contrasts.contrasts(fit, dict.fromkeys(contrasts.usual_units(fit), 0.5), 0.9)
+    found = fit.mean_function.contrasts(dict.fromkeys(fit.mean_function.usual_units, 0.5), 0.9)
     assert {each.variable.name for each in found} == set(re.findall(r"\b[xzg]\b", right))
     for words in (SENTENCE.fullmatch(sentence(fit, each, 0.9)) for each in found):
         at = {
             name: text if name == "g" else float(text) for name, text in re.findall(r"(\w) is (\S+)", words["at"] or "")
         }
         if words["level"]:
-            start, end = words["baseline"], words["level"]
+            start = words["baseline"]
+            end = words["level"]
         elif words["per"]:
-            start, end = 2.0, 2.0 + float(words["per"])
+            start = 2.0
+            end = 2.0 + float(words["per"])
         else:
-            start, end = float(words["start"]), float(words["end"])
+            start = float(words["start"])
+            end = float(words["end"])
         before, after = (eta(fit, right, **at, **{words["name"]: value}) for value in (start, end))
         median, lower, upper = summary(np.exp(after - before))
         # A sentence gives at least three digits.
@@ -122,7 +128,7 @@ def test_each_sentence_is_true_at_the_values_that_it_names(right):
 
 def test_with_an_identity_link_a_sentence_gives_the_difference():
     fit = made_up("bs(x, df=4)", "amount", family="gaussian")
-    words = SENTENCE.fullmatch(sentence(fit, contrasts.contrasts(fit, level=0.9)[0], 0.9))
+    words = SENTENCE.fullmatch(sentence(fit, fit.mean_function.contrasts(level=0.9)[0], 0.9))
     before, after = (eta(fit, "bs(x, df=4)", x=float(words[k])) for k in ("start", "end"))
     assert "the mean changes by" in words[0]
     assert_allclose(float(words["estimate"]), (after - before).mean(), rtol=5e-3)
@@ -168,7 +174,8 @@ def test_plain_covariates_keep_the_ratios_of_their_coefficients():
 
 def test_in_an_interaction_a_ratio_says_where_it_holds():
     fit = made_up("g * x", exposure="births")
-    table, shares = fit.ratios(level=0.9), TABLE.g.value_counts(normalize=True)
+    table = fit.ratios(level=0.9)
+    shares = TABLE.g.value_counts(normalize=True)
     slope = fit.values("x") + sum(shares[level] * fit.values(f"g[{level}]:x") for level in ("north", "west"))
     assert table.at["x", "at"] == "averaged over g"
     assert_allclose(table.at["x", "ratio"], np.median(np.exp(slope)))
@@ -207,7 +214,7 @@ def test_a_square_that_came_as_a_column_is_read_as_a_curve():
 def test_a_sentence_on_a_varying_coefficient_says_that_it_is_an_average(monkeypatch):
     fit = made_up("x + z")
     monkeypatch.setattr(type(fit), "varying_covariates", ["x"])
-    assert [", averaged over areas, " in sentence(fit, each) for each in contrasts.contrasts(fit)] == [True, False]
+    assert [", averaged over areas, " in sentence(fit, each) for each in fit.mean_function.contrasts()] == [True, False]
 
 
 def test_a_marginal_effect_follows_a_curve_in_the_extra_zeros():
@@ -220,7 +227,7 @@ def test_a_marginal_effect_follows_a_curve_in_the_extra_zeros():
 
     slope = (fitted(TABLE.z.mean() + 1e-5) - fitted(TABLE.z.mean() - 1e-5)) / 2e-5
     assert_allclose(fit.marginal_effects().at["z", "mean"], slope.mean(), rtol=1e-4)
-    assert "apart from the extra zeros" in sentence(fit, contrasts.contrasts(fit)[0])
+    assert "apart from the extra zeros" in sentence(fit, fit.mean_function.contrasts()[0])
 
 
 def test_a_curve_is_the_fitted_function_against_its_reference():
@@ -241,7 +248,7 @@ def test_a_curve_is_the_fitted_function_against_its_reference():
 def test_too_many_settings_are_averaged_and_said_to_be():
     study = with_columns(areas(), h=np.resize([f"h{k:02}" for k in range(13)], 39))
     fit = made_up("x * h", study=study)
-    said = sentence(fit, contrasts.contrasts(fit)[0])
+    said = sentence(fit, fit.mean_function.contrasts()[0])
     assert said.startswith("When x rises by 1, averaged over h, the mean is")
     own = fit.contrasts(at={"h": "h03"}).loc["x"]
     assert own["at"] == "h = h03"

@@ -48,7 +48,8 @@ def test_zeros_below_a_cut_off_do_not_separate_counts_that_vary_above_it():
 
 
 def test_the_separated_rows_are_those_that_a_programme_for_each_row_finds():
-    rng, seen = np.random.default_rng(2), set()
+    rng = np.random.default_rng(2)
+    seen = set()
     for _ in range(12):
         y = rng.binomial(1, expit(rng.choice([1, 4, 9]) * (X + (GROUP == "b")) - 4 * (GROUP == "c")))
         model = model_of(y, "y ~ x + g", trials=1)
@@ -86,6 +87,7 @@ def test_failed_checks_are_among_the_warnings_and_passed_ones_are_not():
         y = rng.permutation(distribution.ppf(np.arange(0.5, 103) / 103))
         return sa.fit(grid_study(10, y=y, x=x, e=np.full(103, 50.0)), "y ~ x", expected="e", chains=2, draws=400)
 
-    spread, plain = fit_to(stats.nbinom(2, 2 / 52)), fit_to(stats.poisson(50))
+    spread = fit_to(stats.nbinom(2, 2 / 52))
+    plain = fit_to(stats.poisson(50))
     assert any("variance and maximum" in note and "too narrow" in note for note in spread.to_dict()["warnings"])
     assert not any("simulated" in note for note in plain.warnings)

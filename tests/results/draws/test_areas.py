@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import expit
 
 from spatialapp.errors import InputError
-from spatialapp.results.draws.areas import SIGNS, summarise
+from spatialapp.results.draws.summaries import SIGNS, area_table
 from tests.results import cases
 from tests.results.cases import ADJACENCY, BLANK, ISLAND, UNOBSERVED, UNPOPULATED, area_sums, column, draws, rebuilt
 
@@ -33,7 +33,8 @@ def test_fitted_values_pool_the_rows_on_the_scale_of_the_denominator(name):
 @slow
 def test_a_row_effect_is_drawn_given_the_outcome_or_else_from_its_prior():
     fit = cases.shares()
-    y, n = column(fit, "y"), column(fit, "n")
+    y = column(fit, "y")
+    n = column(fit, "n")
     seen = np.isfinite(y)
     lag = ADJACENCY @ np.where(seen, y / n, 0) / np.maximum(ADJACENCY @ seen, 1)
     lag[ISLAND] = y[seen].sum() / n[seen].sum()
@@ -41,7 +42,8 @@ def test_a_row_effect_is_drawn_given_the_outcome_or_else_from_its_prior():
     p = expit(draws(fit, "Intercept") + draws(fit, "lag") * lag + e * draws(fit, "dispersion") ** 0.5)
     weights = np.exp(np.where(seen, y * np.log(p) + (n - y) * np.log1p(-p), 0) - e**2 / 2)
     first, second = (np.average(p**power, axis=0, weights=weights).mean(axis=0) for power in (1, 2))
-    table, sd = fit.areas(), np.sqrt(second - first**2)
+    table = fit.areas()
+    sd = np.sqrt(second - first**2)
     assert (abs(table["fitted_mean"] - first) < 4.5 * sd / 1000**0.5).all()
     assert_allclose(table["fitted_sd"], sd, rtol=4.5 / 2000**0.5)
     assert table["status"].iloc[UNOBSERVED] == "predicted"
@@ -75,7 +77,8 @@ def test_areas_without_data_are_labelled_and_noted():
 
 @slow
 def test_the_smooth_part_sums_to_zero_in_each_part_and_islands_keep_a_fitted_value():
-    smooth, icar = cases.rates().area_draws("bym2.spatial"), cases.nested().area_draws("icar")
+    smooth = cases.rates().area_draws("bym2.spatial")
+    icar = cases.nested().area_draws("icar")
     for values in (smooth, icar):
         assert_allclose([values[:, :36].sum(axis=1), values[:, 36:38].sum(axis=1)], 0, atol=1e-4)
     assert smooth[:, ISLAND].std() > 0.01 and not icar[:, ISLAND].any()
@@ -85,7 +88,8 @@ def test_the_smooth_part_sums_to_zero_in_each_part_and_islands_keep_a_fitted_val
 
 @slow
 def test_the_spatial_effect_is_the_sum_of_the_area_effects_in_the_mean():
-    rates, nested = cases.rates(), cases.nested()
+    rates = cases.rates()
+    nested = cases.nested()
     assert rates.effects == ["spatial_effect", "bym2", "bym2.spatial"]
     assert nested.effects == ["spatial_effect", "icar", "dispersion:iid"]
     assert cases.measurements().effects == []
@@ -96,7 +100,9 @@ def test_the_spatial_effect_is_the_sum_of_the_area_effects_in_the_mean():
 @slow
 def test_the_dispersion_and_the_zero_probability_are_mapped_where_they_vary():
     fit = cases.nested()
-    etas, weights, table = cases.nested_etas(fit), column(fit, "E"), fit.areas()
+    etas = cases.nested_etas(fit)
+    weights = column(fit, "E")
+    table = fit.areas()
     for name, values in {"dispersion": np.exp(etas["dispersion"]), "zero_probability": expit(etas["zero"])}.items():
         expected = np.quantile(area_sums(fit, values * weights) / area_sums(fit, weights), [0.5, 0.025, 0.975], axis=0)
         assert_allclose(table[[f"{name}_median", f"{name}_lower", f"{name}_upper"]].T, expected, rtol=1e-5)
@@ -106,7 +112,7 @@ def test_the_dispersion_and_the_zero_probability_are_mapped_where_they_vary():
 def test_a_sign_is_credible_when_the_equal_tailed_interval_leaves_out_zero():
     normal = stats.norm.ppf(np.arange(0.5, 4000) / 4000)[:, None]
     shifts = np.array([-1.98, -1.94, -1.30, -1.26, 1.26, 1.30, 1.94, 1.98, np.nan])
-    signs = summarise({"icar": normal + shifts}, 0.95, 1)["icar_sign"]
+    signs = area_table({"icar": normal + shifts}, 0.95, 1)["icar_sign"]
     assert list(signs[:-1]) == [SIGNS[k] for k in (0, 1, 1, 2, 2, 3, 3, 4)]
     assert signs.isna().iloc[-1]
 

@@ -1,0 +1,93 @@
+"""The effects in the mean that belong to one row alone, such as an area's effect where the area has one row.
+
+Such a private effect is shaped by its row. To predict the row as if it were unseen, the effect is integrated out under
+its prior given all the other effects. That prior is normal, and so is that of the sum of a row's private effects.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spatialapp.models.resolving.placing import Term
+from spatialapp.results.draws.posterior import Posterior
+from spatialapp.results.scores.constrained import Conditional, constrain_to_parts
+
+# An effect that sums to zero over fewer levels than this is far from its unconstrained conditional (in a pair, it has
+# the opposite sign). Unless it is a plain area effect, it is left to the importance weights.
+SMALL_PART = 10
+
+
+class _PrivateTerm(NamedTuple):
+    """A term's `conditional`, which is 0 at every level that several rows share, and each row's level."""
+
+    level_of_row: np.ndarray
+    conditional: Conditional
+
+
+class PrivateEffects:
+    """The conditional prior of the sum of each row's private effects, in each draw."""
+
+    def __init__(self, posterior: Posterior, hidden_rows: np.ndarray | None = None) -> None:
+        """`hidden_rows` marks the rows whose outcomes the draws never saw."""
+        model = posterior.model
+        fitted_rows = model.used if hidden_rows is None else model.used & ~hidden_rows
+
+        self._terms: list[_PrivateTerm] = []
+        for term, field_draws in posterior.terms(model.predictors[0]):
+            levels = term.index[model.used]
+            is_private = np.bincount(levels, minlength=term.site.size) == 1
+            if not is_private.any() or not _has_normal_conditional(term):
+                continue
+
+            gap, variance = _conditional_of_term(posterior, term, field_draws, fitted_rows)
+            if term.multiplier is not None:
+                multiplier = np.bincount(levels, term.multiplier[model.used], term.site.size)
+                gap = gap * multiplier
+                variance = variance * multiplier**2
+            self._terms.append(_PrivateTerm(term.index, Conditional(gap * is_private, variance * is_private)))
+
+    def at(self, rows: np.ndarray) -> Conditional:
+        """As (draw, row), or a single 0 in a model that has no private effects."""
+        gap = np.zeros((1, 1))
+        variance = np.zeros((1, 1))
+        for term in self._terms:
+            levels = term.level_of_row[rows]
+            gap = gap + term.conditional.gap[:, levels]
+            variance = variance + term.conditional.variance[:, levels]
+        return Conditional(gap, variance)
+
+
+def _has_normal_conditional(term: Term) -> bool:
+    """Of the parts of a varying coefficient, only a plain intrinsic CAR does. The others are left to the weights."""
+    if term.coefficient is None:
+        return True
+    return term.component == "spatial" and not term.coefficient.options.needs_gibbs
+
+
+def _conditional_of_term(
+    posterior: Posterior, term: Term, field_draws: list[np.ndarray], fitted_rows: np.ndarray
+) -> Conditional:
+    """The conditional of each level given the others, summed over the term's independent fields."""
+    theta = np.array([posterior.scalars[parameter.name] for parameter in term.parameters]).T  # (draw, parameter)
+    is_plain_area_effect = term.over == "areas" and not term.coefficient
+
+    gap = np.zeros((len(posterior), term.site.size), np.float32)
+    variance = np.zeros_like(gap)
+    for field, draws in zip(term.fields, field_draws, strict=True):
+        means, variances = field.conditionals(draws, theta)
+        conditional = Conditional(draws - means, variances)
+        sums_to_zero = field.constraints != 0  # (constraint, level)
+        if len(sums_to_zero) and is_plain_area_effect:
+            conditional = constrain_to_parts(posterior, conditional, sums_to_zero, fitted_rows)
+        else:
+            conditional = _without_small_parts(conditional, sums_to_zero)
+        gap += conditional.gap
+        variance += conditional.variance
+    return Conditional(gap, variance)
+
+
+def _without_small_parts(conditional: Conditional, sums_to_zero: np.ndarray) -> Conditional:
+    """Nothing is integrated out at the levels that are in a constraint of fewer than `SMALL_PART`."""
+    small_constraints = sums_to_zero[sums_to_zero.sum(axis=1) < SMALL_PART]
+    is_free = ~small_constraints.any(axis=0)
+    return Conditional(conditional.gap * is_free, conditional.variance * is_free)
