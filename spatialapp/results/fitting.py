@@ -208,7 +208,7 @@ def _cell_labels(study: Study) -> list[str]:
 def _model_warnings(
     model: Model, rows: pd.DataFrame, fit_checks: checks.Checks, parameter_facts: pd.DataFrame
 ) -> list[str]:
-    """The warnings on the model and its data, with those that can change a conclusion first."""
+    """The warnings on the model and its data, in the order in which they are shown."""
     score_warnings = [LEAK_WARNING] if model.lagged else unreliable_row_warnings(rows)
     return [
         *separation_warnings(model),

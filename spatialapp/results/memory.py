@@ -134,7 +134,7 @@ def _constraints(term):  # TRANSITION
 
 
 def _size_of_factored_matrix(model: Model) -> int:
-    """About the number of levels in the largest predictor, without the terms that the sampler eliminates first."""
+    """About the size of the largest matrix that is factored: a predictor's levels that are tied to one another."""
     return max(
         sum(term.site.size for term in predictor.terms if term.kind.needs or term.grouped)
         for predictor in model.predictors

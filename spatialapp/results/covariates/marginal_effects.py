@@ -12,10 +12,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from spatialapp.models.parameters.names import PredictorName
 from spatialapp.models.resolving.resolved import Model, Predictor
 from spatialapp.models.resolving.surface import Surface
 from spatialapp.results.covariates.slopes import Slope, marginal_slopes
-from spatialapp.results.draws.posterior import coefficient_draws
+from spatialapp.results.draws.posterior import Etas, coefficient_draws
 
 # The step of the central difference, in units of the predictor's spread.
 _STEP = 1e-5
@@ -30,7 +31,7 @@ def marginal_effects(
     """
     surfaces = {predictor.name: Surface.of(model, predictor.name) for predictor in model.predictors}
     coefficients = {predictor.name: coefficient_draws(predictor, scalars) for predictor in model.predictors}
-    typical_etas = {name: coefficients[name] @ surface.typical({}) for name, surface in surfaces.items()}
+    typical_etas: Etas = {name: coefficients[name] @ surface.typical({}) for name, surface in surfaces.items()}
 
     effects = {}
     for name, slopes in _slopes_by_variable(model, surfaces).items():
@@ -48,7 +49,7 @@ def marginal_effects(
     return effects
 
 
-def _slopes_by_variable(model: Model, surfaces: Mapping[str, Surface]) -> dict[str, dict[Predictor, Slope]]:
+def _slopes_by_variable(model: Model, surfaces: Mapping[PredictorName, Surface]) -> dict[str, dict[Predictor, Slope]]:
     """For each variable that is reported, its slope in each predictor that moves the fitted value.
 
     x goes unreported beside an expression that only rescales it, as I(x / 10) does.
@@ -70,7 +71,7 @@ def _slopes_by_variable(model: Model, surfaces: Mapping[str, Surface]) -> dict[s
     }
 
 
-def _fitted_per_unit_of_eta(model: Model, predictor: Predictor, etas: dict[str, np.ndarray]) -> np.ndarray:
+def _fitted_per_unit_of_eta(model: Model, predictor: Predictor, etas: Etas) -> np.ndarray:
     """d fitted / d eta, for a denominator of 1, on the scale of the map."""
     step = _STEP * predictor.unit
     eta = etas[predictor.name]

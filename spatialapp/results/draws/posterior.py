@@ -96,7 +96,7 @@ class Posterior:
 
     def etas(self, rows: np.ndarray) -> Etas:
         """The rows' predictors: the mean with its offset, and without any row effect."""
-        etas = {predictor.name: self._eta(predictor, rows) for predictor in self.model.predictors}
+        etas: Etas = {predictor.name: self._eta(predictor, rows) for predictor in self.model.predictors}
         if self.model.outcome.denominator.kind in ("exposure", "expected"):
             etas["mean"] += np.log(self.denominators[rows])
         return etas
