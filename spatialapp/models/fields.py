@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from spatialapp.models.arrays import Array, backend, static
-from spatialapp.models.numerics.graph_algebra import Spectrum
+from spatialapp.models.numerics.spectra import Spectrum
 
 PrecisionRule = Callable[..., tuple[Array, Array]]
 """`rule(field, *theta)` gives the entries of R(theta), and the part of log det R(theta) that depends on theta."""

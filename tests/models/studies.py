@@ -41,7 +41,8 @@ YEARS = (2001, 2002, 2003, 2005, 2006)
 @cache
 def panel():
     """A row per area and year, with no data for 2004; only `y` and `x` change."""
-    rng, table = np.random.default_rng(2), areas().table.iloc[np.repeat(np.arange(SIZE), len(YEARS))]
+    rng = np.random.default_rng(2)
+    table = areas().table.iloc[np.repeat(np.arange(SIZE), len(YEARS))]
     changing = {"year": YEARS * SIZE, "y": rng.poisson(6, len(table)), "x": rng.normal(3, 2, len(table))}
     return replace(areas(), table=table.assign(**changing), time="year")
 

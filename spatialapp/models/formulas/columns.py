@@ -5,24 +5,33 @@ from collections.abc import Iterable
 import pandas as pd
 
 from spatialapp.data.outcomes.outcome import Denominator, Outcome
-from spatialapp.data.periods import by_cell
 from spatialapp.data.study import Study
-from spatialapp.models.formulas.design import Evaluator
-from spatialapp.models.formulas.editing import Pieces, response_values
+from spatialapp.models.formulas.building import build_design
+from spatialapp.models.formulas.evaluation import Evaluator, response_values
 from spatialapp.models.formulas.formula import parse, quote
+from spatialapp.models.formulas.splitting import SplitFormula
+
+# A name that is no column, and has one of these, is taken for formula text.
+_SIGNS_OF_A_FORMULA = "(`:"
 
 
 def as_formula(study: Study, name: str) -> str:
-    """A column's name as a formula spells it. Anything with brackets that is no column is formula text already."""
-    return quote(name) if name in study.table or not {"(", "`", ":"} & set(name) else name
+    """A column's name as a formula spells it. Formula text, such as "log(x)", is left as it is."""
+    is_formula = name not in study.table and any(sign in name for sign in _SIGNS_OF_A_FORMULA)
+    return name if is_formula else quote(name)
 
 
 def outcome_of(study: Study, name: str, denominator: Denominator) -> Outcome:
+    """The outcome that a column, or an expression of columns, gives."""
     text = as_formula(study, name)
-    y = study.numbers(name, "value") if text == quote(name) else response_values(study, Pieces(text).text())
+    is_column = text == quote(name)
+    y = study.numbers(name, "value") if is_column else response_values(study, SplitFormula(text).text())
     return Outcome.of(study, name, y, denominator)
 
 
 def covariate_matrix(outcome: Outcome, covariates: Iterable[str]) -> pd.DataFrame:
-    text = Pieces(None, tuple(as_formula(outcome.study, name) for name in covariates)).text()
-    return Evaluator(parse(text, "covariates"), outcome.study, by_cell(outcome).by_area()).matrix()
+    """The design matrix of an intercept and these covariates, in which `lag()` averages the outcome."""
+    study = outcome.study
+    texts = tuple(as_formula(study, name) for name in covariates)
+    formula = parse(SplitFormula(covariates=texts).text(), "covariates")
+    return build_design(Evaluator(formula, study, observed=outcome.by_cell().by_area())).matrix

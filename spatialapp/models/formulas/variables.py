@@ -9,83 +9,103 @@ import math
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from spatialapp.models.formulas.formula import called
+from spatialapp.models.formulas.trees import constant_value, function_name
 
 NOT_A_POWER = math.inf
-_LINEAR = ("I", "center", "scale", "C")
+"""The degree of a variable inside a logarithm, a spline, a denominator or the like."""
+
+# These functions leave the degree of their argument as it is.
+_LINEAR_FUNCTIONS = ("I", "center", "scale", "C")
 
 
 class Power(NamedTuple):
-    """A variable's tree, and its degree in some expression: `NOT_A_POWER` inside a logarithm, a spline or the like."""
+    """A variable's tree, and its degree in some expression."""
 
     node: ast.expr
     degree: float
 
 
 Powers = dict[str, Power]
-"""By `key_of` the variable."""
+"""The variables of an expression, by their `key_of`."""
 
 
 def key_of(node: ast.expr) -> str:
+    """A text that is the same for equal trees."""
     return ast.dump(node)
 
 
 def powers_of(nodes: Sequence[ast.expr]) -> list[Powers]:
     """The variables in each of the expressions of one formula."""
-    single = {key for node in nodes for key in _powers(node, ())}
-    return [_powers(node, single) for node in nodes]
+    standalone = {key for node in nodes for key in _powers(node, standalone=())}
+    return [_powers(node, standalone) for node in nodes]
 
 
-def constant_in(node: ast.expr) -> bool:
-    """Whether an expression is the same number in every row."""
-    return not _powers(node, ())
+def is_constant(node: ast.expr) -> bool:
+    """Whether an expression has no variable, and so is the same number in every row."""
+    return not _powers(node, standalone=())
 
 
 def whole_exponent(node: ast.BinOp) -> int | None:
     """k, if this is a power with a whole exponent k of 1 or more."""
-    exponent = getattr(node.right, "value", None)
+    exponent = constant_value(node.right)
     if isinstance(node.op, ast.Pow) and isinstance(exponent, int | float) and exponent >= 1 and exponent % 1 == 0:
         return int(exponent)
     return None
 
 
-def _powers(node: ast.expr, single: Collection[str]) -> Powers:
-    """`single` has the variables that appear outside any sum or ratio of several."""
-    if isinstance(node, ast.Name) or called(node) == "lag":
-        return {key_of(node): Power(node, 1)}
-    if isinstance(node, ast.UnaryOp):
-        return _powers(node.operand, single)
-    if isinstance(node, ast.Call):
-        inner = _powers(node.args[0], single) if node.args else {}
-        return inner if called(node) in _LINEAR else _raised(inner, NOT_A_POWER)
-    if not isinstance(node, ast.BinOp):
-        return {}
-    left = _powers(node.left, single)
-    right = _powers(node.right, single)
-    if isinstance(node.op, ast.Mult):
-        return multiplied(left, right)
-    if isinstance(node.op, ast.Pow):
-        return multiplied(_raised(left, whole_exponent(node) or NOT_A_POWER), _raised(right, NOT_A_POWER))
-    if isinstance(node.op, ast.Div):
-        both = multiplied(left, _raised(right, NOT_A_POWER))
-    else:
-        both = {
-            key: power._replace(degree=max(_degree(left, key), power.degree)) for key, power in (left | right).items()
-        }
-    if left and right and len(both) > 1 and not all(key in single for key in both):
-        return {key_of(node): Power(node, 1)}
-    return both
-
-
-def multiplied(first: Powers, second: Powers) -> Powers:
-    """The variables of a product."""
+def powers_of_product(first: Powers, second: Powers) -> Powers:
+    """In a product, degrees add up."""
     both = first | second
-    return {key: power._replace(degree=_degree(first, key) + _degree(second, key)) for key, power in both.items()}
+    return {key: Power(power.node, _degree(first, key) + _degree(second, key)) for key, power in both.items()}
 
 
-def _raised(powers: Powers, exponent: float) -> Powers:
-    return {key: power._replace(degree=power.degree * exponent) for key, power in powers.items()}
+def _powers_of_sum(first: Powers, second: Powers) -> Powers:
+    """In a sum, the higher degree counts."""
+    both = first | second
+    return {key: Power(power.node, max(_degree(first, key), power.degree)) for key, power in both.items()}
+
+
+def _raise_to(powers: Powers, exponent: float) -> Powers:
+    return {key: Power(power.node, power.degree * exponent) for key, power in powers.items()}
 
 
 def _degree(powers: Powers, key: str) -> float:
     return powers[key].degree if key in powers else 0
+
+
+def _powers(node: ast.expr, standalone: Collection[str]) -> Powers:
+    """`standalone` has the variables that the formula has outside any sum or ratio of several."""
+    if isinstance(node, ast.Name) or function_name(node) == "lag":
+        return _as_variable(node)
+    if isinstance(node, ast.UnaryOp):
+        return _powers(node.operand, standalone)
+    if isinstance(node, ast.BinOp):
+        return _powers_of_operation(node, standalone)
+    if isinstance(node, ast.Call) and node.args:
+        inner = _powers(node.args[0], standalone)
+        return inner if function_name(node) in _LINEAR_FUNCTIONS else _raise_to(inner, NOT_A_POWER)
+    return {}
+
+
+def _powers_of_operation(node: ast.BinOp, standalone: Collection[str]) -> Powers:
+    left = _powers(node.left, standalone)
+    right = _powers(node.right, standalone)
+    if isinstance(node.op, ast.Mult):
+        return powers_of_product(left, right)
+    if isinstance(node.op, ast.Pow):
+        base = _raise_to(left, whole_exponent(node) or NOT_A_POWER)
+        return powers_of_product(base, _raise_to(right, NOT_A_POWER))
+
+    if isinstance(node.op, ast.Div):
+        both = powers_of_product(left, _raise_to(right, NOT_A_POWER))
+    else:
+        both = _powers_of_sum(left, right)
+
+    joins_several = left and right and len(both) > 1
+    if joins_several and not all(key in standalone for key in both):
+        return _as_variable(node)
+    return both
+
+
+def _as_variable(node: ast.expr) -> Powers:
+    return {key_of(node): Power(node, 1)}

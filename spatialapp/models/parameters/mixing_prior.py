@@ -15,7 +15,7 @@ from scipy.optimize import brentq
 from scipy.special import exprel
 
 from spatialapp.models.arrays import Array, backend
-from spatialapp.models.numerics.graph_algebra import Spectrum
+from spatialapp.models.numerics.spectra import Spectrum
 
 # Below this size of x, x - log(1 + x) loses its digits, and its series takes over.
 _SERIES_BELOW = 1e-4

@@ -16,7 +16,7 @@ from scipy.special import logit
 
 from spatialapp.errors import InputError
 from spatialapp.models.arrays import Array, backend, softplus, static
-from spatialapp.models.numerics.graph_algebra import Spectrum
+from spatialapp.models.numerics.spectra import Spectrum
 from spatialapp.models.parameters.mixing_prior import greatest_distance, mixing_cdf, mixing_distance, mixing_rate
 from spatialapp.models.parameters.names import Name
 from spatialapp.models.parameters.priors import PRIORS, Prior

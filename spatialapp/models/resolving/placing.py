@@ -12,7 +12,7 @@ from spatialapp.data.study import Study
 from spatialapp.errors import InputError
 from spatialapp.models.fields import Field
 from spatialapp.models.formulas.design import levels_of
-from spatialapp.models.formulas.formula import Call, Formula
+from spatialapp.models.formulas.formula import Formula, TermCall
 from spatialapp.models.parameters.names import INTERCEPT, Name, PredictorName, Role
 from spatialapp.models.parameters.parameter import Parameter
 from spatialapp.models.parameters.priors import Prior
@@ -121,10 +121,10 @@ class Term:
 
 
 class _RowLevels(NamedTuple):
-    """A term's number of levels, and its `index` and `multiplier`."""
+    """A term's number of levels, each row's level, and the term's `multiplier`."""
 
     size: int
-    index: np.ndarray
+    of_row: np.ndarray
     multiplier: np.ndarray | None = None
 
 
@@ -165,11 +165,11 @@ class Placer:
 
         terms = []
         for component, kind in component_kinds(coefficient.options).items():
-            term = self._place(kind, Call(kind.name), coefficient.identity.effect(component), unit)
+            term = self._place(kind, TermCall(kind.name), coefficient.identity.effect(component), unit)
             terms.append(replace(term, coefficient=coefficient, multiplier=multiplier))
         return terms
 
-    def _place(self, kind: TermKind, call: Call, name: Name, unit: float) -> Term:
+    def _place(self, kind: TermKind, call: TermCall, name: Name, unit: float) -> Term:
         if obstacle := kind.obstacle(self.study):
             raise InputError(obstacle, self.formula.field)
 
@@ -182,7 +182,7 @@ class Placer:
         return Term(
             kind=kind,
             site=site,
-            index=levels.index,
+            index=levels.of_row,
             parameters=parameters,
             over="groups" if call.column else kind.over,
             multiplier=levels.multiplier,

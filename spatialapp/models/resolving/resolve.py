@@ -9,8 +9,10 @@ from spatialapp.data.outcomes.outcome import Outcome
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError, unknown
 from spatialapp.models.families import Form
+from spatialapp.models.formulas.building import build_design
 from spatialapp.models.formulas.centring import centring_of
-from spatialapp.models.formulas.design import Design, Evaluator, column_name
+from spatialapp.models.formulas.design import Design, column_name
+from spatialapp.models.formulas.evaluation import Evaluator
 from spatialapp.models.formulas.formula import Formula
 from spatialapp.models.parameters.names import PredictorName
 from spatialapp.models.parameters.priors import Prior
@@ -77,7 +79,8 @@ def design_of(formula: Formula, outcome: Outcome, version: int = VERSION) -> Des
     by_cells = outcome.by_cell()
     _, denominators = by_cells.totals()
     alone = 0.0 if version == 1 else None
-    return Evaluator(formula, outcome.study, observed=by_cells.by_area(), weights=denominators, alone=alone).design()
+    evaluator = Evaluator(formula, outcome.study, observed=by_cells.by_area(), weights=denominators, alone=alone)
+    return build_design(evaluator)
 
 
 def with_parameters(

@@ -10,7 +10,7 @@ from spatialapp.data.study import Study
 from spatialapp.errors import InputError, listing
 from spatialapp.models.families import Family, families_for
 from spatialapp.models.families.likelihood import Likelihood
-from spatialapp.models.formulas.design import Evaluator
+from spatialapp.models.formulas.evaluation import Evaluator
 from spatialapp.models.formulas.formula import Formula
 from spatialapp.models.parameters.names import PredictorName
 

@@ -1,4 +1,4 @@
-"""Finds covariates so smooth in space that a spatial term costs their slope power (Latouche et al. 2007).
+"""Finds covariates so smooth in space that a spatial term costs their slope power (Latouche and others, 2007).
 
 That study met the loss from a correlation of 0.9 at a tenth of the map's width, and none at 0.4. One map shows only
 part of a smooth covariate's variance, so those two look like about 0.65 and 0.3.
@@ -11,36 +11,66 @@ from scipy.spatial.distance import pdist
 from spatialapp.data.geography.geometry import projected
 from spatialapp.data.study import Study
 from spatialapp.errors import listing
-from spatialapp.models.resolving.model import Model
+from spatialapp.models.parameters.names import INTERCEPT, LAG
+from spatialapp.models.resolving.resolved import Model
 
-SMOOTH, MOST_AREAS, FEWEST_PAIRS = 0.5, 800, 20
+SMOOTH = 0.5
+"""A covariate is smooth if its correlation is above this, which lies between those two."""
 
-
-def correlations(study: Study, columns: np.ndarray) -> np.ndarray:
-    """For each column of values per row: its correlation between rows about a tenth of the map's width apart."""
-    rows = np.flatnonzero(np.isfinite(columns).all(axis=1) & ~study.shapes.is_empty.to_numpy()[study.area_of_row])
-    rows = np.random.default_rng(0).permutation(rows)[:MOST_AREAS]
-    centres = study.shapes.iloc[study.area_of_row[rows]].representative_point()
-    distances = pdist(shapely.get_coordinates(projected(centres).to_numpy())) if len(rows) else np.zeros(0)
-    near = np.abs(distances / (distances.max(initial=0) or 1) - 0.1) < 0.04
-    if near.sum() < FEWEST_PAIRS:
-        return np.full(columns.shape[1], np.nan)
-    squares = (pdist(column[:, None], "sqeuclidean") for column in columns[rows].T)
-    return np.array([1 - each[near].mean() / each.mean() if each.any() else np.nan for each in squares])
+# The pairs that count are this share of the map's width apart, give or take the tolerance.
+_DISTANCE = 0.1
+_TOLERANCE = 0.04
+# Every pair of rows is measured, so only a random sample of the rows is taken.
+_MOST_ROWS = 800
+_FEWEST_PAIRS = 20
 
 
 def smooth_covariates(model: Model) -> list[str]:
     """A warning, if the mean has both a smooth covariate and a spatially structured effect."""
     mean = model.predictors[0]
     centred = (mean.matrix @ mean.centring).set_axis(mean.matrix.columns, axis=1)
-    covariates = centred.drop(columns=["Intercept", "lag"], errors="ignore")
-    if covariates.empty or not any(term.kind.needs in ("neighbours", "distances") for term in mean.terms):
+    covariates = centred.drop(columns=[INTERCEPT, LAG], errors="ignore")
+    has_spatial_effect = any(term.kind.needs in ("neighbours", "distances") for term in mean.terms)
+    if covariates.empty or not has_spatial_effect:
         return []
+
     found = correlations(model.study, covariates.to_numpy(float))
-    if not (smooth := found > SMOOTH).any():
+    smooth = found > SMOOTH
+    if not smooth.any():
         return []
     return [
         f"Smooth across the map: {listing(covariates.columns[smooth])} (correlation up to {found[smooth].max():.2f} "
         "at a tenth of its width). The spatial effect can mimic such a covariate, which widens its interval, so a weak "
         "effect is easier to miss. A simulation with this covariate shows the loss of power."
     ]
+
+
+def correlations(study: Study, columns: np.ndarray) -> np.ndarray:
+    """For each of the (row, column) values, the correlation between rows about a tenth of the map's width apart.
+
+    It comes from the variogram: 1 - (mean squared difference of those pairs) / (that of all pairs). It is NaN if there
+    are too few such pairs, or the column is constant.
+    """
+    has_shape = ~study.shapes.is_empty.to_numpy()[study.area_of_row]
+    rows = np.flatnonzero(np.isfinite(columns).all(axis=1) & has_shape)
+    rows = np.random.default_rng(0).permutation(rows)[:_MOST_ROWS]
+
+    distances = _distances_between(study, rows)  # (pair,)
+    width = distances.max(initial=0) or 1
+    counted = np.abs(distances / width - _DISTANCE) < _TOLERANCE
+
+    found = np.full(columns.shape[1], np.nan)
+    if counted.sum() < _FEWEST_PAIRS:
+        return found
+    for position, column in enumerate(columns[rows].T):
+        squared_differences = pdist(column[:, None], "sqeuclidean")
+        if squared_differences.any():
+            found[position] = 1 - squared_differences[counted].mean() / squared_differences.mean()
+    return found
+
+
+def _distances_between(study: Study, rows: np.ndarray) -> np.ndarray:
+    if not len(rows):
+        return np.zeros(0)
+    centres = study.shapes.iloc[study.area_of_row[rows]].representative_point()
+    return pdist(shapely.get_coordinates(projected(centres).to_numpy()))

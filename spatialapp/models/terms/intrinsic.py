@@ -17,7 +17,9 @@ import scipy.sparse as sp
 
 from spatialapp.models.arrays import Array
 from spatialapp.models.fields import Field, field_of, first_parameter
-from spatialapp.models.numerics.graph_algebra import Graph, scaled_laplacian, spectrum
+from spatialapp.models.numerics.graph import Graph
+from spatialapp.models.numerics.icar_scaling import scaled_laplacian
+from spatialapp.models.numerics.spectra import spectrum
 from spatialapp.models.parameters.parameter import Parameter, Scale
 from spatialapp.models.parameters.priors import Prior
 from spatialapp.models.terms.kind import TermKind

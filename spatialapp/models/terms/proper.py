@@ -14,7 +14,7 @@ import scipy.sparse as sp
 
 from spatialapp.models.arrays import Array, backend
 from spatialapp.models.fields import Field, field_of
-from spatialapp.models.numerics.graph_algebra import signless_log_det, spectrum
+from spatialapp.models.numerics.spectra import signless_log_det, spectrum
 from spatialapp.models.parameters.parameter import Parameter, Scale
 from spatialapp.models.parameters.priors import Prior
 from spatialapp.models.terms.kind import TermKind

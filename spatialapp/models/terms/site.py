@@ -7,7 +7,7 @@ import numpy as np
 
 from spatialapp.data.geography.geometry import positions_km
 from spatialapp.data.study import Study
-from spatialapp.models.numerics.graph_algebra import Graph
+from spatialapp.models.numerics.graph import Graph
 from spatialapp.models.parameters.names import Component, Name, Role
 from spatialapp.models.parameters.parameter import Parameter, Scale
 from spatialapp.models.parameters.priors import Prior, rounded

@@ -18,7 +18,7 @@ from scipy.linalg import helmert
 from spatialapp.errors import count
 from spatialapp.models.arrays import Array, backend
 from spatialapp.models.fields import Field, field_of
-from spatialapp.models.numerics.graph_algebra import Graph
+from spatialapp.models.numerics.graph import Graph
 from spatialapp.models.parameters.parameter import Parameter, Scale
 from spatialapp.models.parameters.priors import Prior
 from spatialapp.models.terms.kind import TermKind, TermType

@@ -40,7 +40,8 @@ def site():
 
 
 def dense_precision(name, site, strength):
-    adjacency, identity = site.study.neighbours.adjacency.toarray(), np.eye(site.size)
+    adjacency = site.study.neighbours.adjacency.toarray()
+    identity = np.eye(site.size)
     degree = adjacency.sum(axis=1)
     if name == "sar":
         residual = identity - strength * adjacency / np.maximum(degree, 1)[:, None]
@@ -54,7 +55,8 @@ def dense_precision(name, site, strength):
 
 def dense_covariance(name, site, sd, other=None):
     """The covariance of the whole effect, from the term's definition."""
-    neighbours, identity = site.study.neighbours, np.eye(site.size)
+    neighbours = site.study.neighbours
+    identity = np.eye(site.size)
     icar = np.linalg.pinv(np.diag(neighbours.degree) - neighbours.adjacency.toarray(), rcond=1e-10)
     if name == "bym2":
         scaled = identity.copy()
@@ -98,7 +100,8 @@ def test_fields_add_up_to_the_defined_covariance(name, site):
 def test_density_is_normal_up_to_one_constant(name, site):
     rng = np.random.default_rng(1)
     for field in TERMS[name].fields(site):
-        free, gaps = free_directions(field), []
+        free = free_directions(field)
+        gaps = []
         for theta in THETAS[name] * 2:
             z = rng.normal(size=free.shape[1])
             dense = multivariate_normal(cov=np.linalg.inv(free.T @ as_matrix(field, theta) @ free))
@@ -108,7 +111,8 @@ def test_density_is_normal_up_to_one_constant(name, site):
 
 @every_term
 def test_conditional_of_each_area_given_the_others(name, site):
-    u, theta = np.random.default_rng(1).normal(size=site.size), THETAS[name][-1]
+    u = np.random.default_rng(1).normal(size=site.size)
+    theta = THETAS[name][-1]
     for field in TERMS[name].fields(site):
         precision = as_matrix(field, theta)
         mean, variance = field.conditional(u, *theta)
@@ -161,7 +165,8 @@ def test_vecchia_is_exact_when_every_earlier_point_is_a_neighbour(monkeypatch):
 def test_vecchia_is_near_the_exact_process(reach):
     site = site_on(shared_study("glasgow-property-prices"))
     (field,) = TERMS["gp"].fields(site)
-    precision, covariance = as_matrix(field, (1, reach)), dense_covariance("gp", site, 1, reach)
+    precision = as_matrix(field, (1, reach))
+    covariance = dense_covariance("gp", site, 1, reach)
     log_det = np.linalg.slogdet(precision)[1]
     divergence = ((precision * covariance).sum() - site.size - log_det - np.linalg.slogdet(covariance)[1]) / 2
     assert len(field.rows) < 50 * site.size
@@ -177,7 +182,8 @@ def test_coinciding_points_keep_the_process_finite():
 
 @every_term
 def test_a_term_says_what_it_lacks(name, site):
-    study, term = site.study, TERMS[name]
+    study = site.study
+    term = TERMS[name]
     unlinked = replace(study, neighbours=Neighbours(study.ids, np.zeros((0, 2), int), "none"))
     unplaced = replace(study, shapes=study.shapes.set_crs(None, allow_override=True))
     assert term.obstacle(study) is None

@@ -8,14 +8,15 @@ from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal
 
 from spatialapp.errors import InputError
-from spatialapp.models.formulas.editing import pieces, recommended, varying_candidates, with_varying
+from spatialapp.models.formulas.splitting import split_formula, varying_candidates, with_varying
 from spatialapp.models.presets import PRESETS
-from spatialapp.models.resolving.model import resolve
+from spatialapp.models.recommending import recommended
+from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import time_fields
 from spatialapp.models.terms.varying import Varying
 from tests.models.studies import SIZE, YEARS, areas, panel, unlinked
-from tests.models.test_terms import as_matrix, assert_same_on_jax, free_directions
+from tests.models.terms.test_terms import as_matrix, assert_same_on_jax, free_directions
 
 YEAR = np.array(YEARS) - YEARS[0]
 CENTRING = np.eye(len(YEAR)) - 1 / len(YEAR)
@@ -46,7 +47,8 @@ def test_autoregression_is_stationary(rho):
 
 
 def test_the_second_order_walk_bends_by_its_sd_about_a_line_that_ignores_it():
-    field, bends = time_fields.second_order(np.ones(5), 1.0), np.diff(np.eye(6), 2, axis=0)
+    field = time_fields.second_order(np.ones(5), 1.0)
+    bends = np.diff(np.eye(6), 2, axis=0)
     slope = (np.arange(6) - 2.5) / np.arange(6).std() / 6
     for sd in (0.01, 2.0):
         assert_allclose(bends @ covariance(field, sd) @ bends.T, sd**2 * np.eye(4), atol=1e-9)
@@ -57,7 +59,8 @@ def test_the_second_order_walk_bends_by_its_sd_about_a_line_that_ignores_it():
 
 @pytest.mark.parametrize(("term", "thetas"), [("rw2()", [(0.1,), (2.0,)]), ("ar1()", [(1.0, -0.7), (1.0, 0.9)])])
 def test_densities_are_normal_up_to_one_constant(term, thetas):
-    (field,), gaps = terms_of(term)[0].fields, []
+    (field,) = terms_of(term)[0].fields
+    gaps = []
     free = free_directions(field)
     z = np.linspace(-1, 2, free.shape[1]) ** 2
     for theta in thetas:
@@ -69,7 +72,8 @@ def test_densities_are_normal_up_to_one_constant(term, thetas):
 
 @pytest.mark.parametrize("kind", [1, 2, 3, 4])
 def test_an_interaction_is_a_kronecker_product(kind):
-    graph, (term,) = panel().neighbours, terms_of(f"interaction(type={kind})")
+    graph = panel().neighbours
+    (term,) = terms_of(f"interaction(type={kind})")
     icar = np.linalg.pinv(np.diag(graph.degree) - graph.adjacency.toarray(), rcond=1e-10)
     expected = np.kron(icar if kind > 2 else np.eye(SIZE), WALK if kind % 2 == 0 else np.eye(len(YEAR)))
     assert_allclose(covariance(term.fields[0], 1.0), expected, atol=1e-9)
@@ -104,7 +108,7 @@ def test_the_five_states_have_the_priors_of_the_papers_equation_6():
 def test_formulas_survive_editing():
     typed = "y ~ x + g + varying(`odd name (%)`, space='dp', sticks=8, select=true, time=none) + interaction(4)"
     tidy = 'y ~ x + g + varying(`odd name (%)`, space="dp", time=None, select=True, sticks=8) + interaction(type=4)'
-    assert pieces(typed).text() == tidy == pieces(tidy).text()
+    assert split_formula(typed).text() == tidy == split_formula(tidy).text()
     assert with_varying(tidy, {"x": Varying()}) == "y ~ g + `odd name (%)` + varying(x) + interaction(type=4)"
     assert varying_candidates(panel(), ["x", "g", "log(z)", "poly(x, 2)", "x:z", "- x", "nothing"]) == ["x", "log(z)"]
 

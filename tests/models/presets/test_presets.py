@@ -6,7 +6,7 @@ import pytest
 
 from spatialapp.errors import InputError
 from spatialapp.models.presets import PRESETS, preset_named
-from spatialapp.models.resolving.model import resolve
+from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
 from tests.models.studies import areas, panel, people, unlinked
 from tests.support import ROOT
@@ -126,3 +126,16 @@ def test_obstacles_name_their_cause():
 def test_the_manual_lists_every_preset():
     manual = (ROOT / "docs" / "models.md").read_text(encoding="utf-8")
     assert [name for name in PRESETS if f"`{name}`" not in manual] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "spec", "reason"),
+    [
+        ("spatial_conditional", ModelSpec("y ~ x"), None),
+        ("space_time_selection", ModelSpec("y ~ x"), "needs a time column"),
+        ("counts_car_only", ModelSpec("share ~ x"), "needs whole numbers from 0"),
+        ("beta_full_mean_full_dispersion", ModelSpec("share ~ x", exposure="births"), "takes no denominator"),
+    ],
+)
+def test_a_menu_gets_the_reason_against_a_preset_in_a_few_words(name, spec, reason):
+    assert PRESETS[name].short_obstacle(areas(), spec) == reason

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from spatialapp.errors import InputError
+from spatialapp.inference.samplers import Sampling
 from spatialapp.models.families import COUNTS, FAMILIES, POSITIVE, REAL, SHARES
-from spatialapp.models.resolving.model import resolve
-from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.models.resolving.resolve import resolve
+from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TERMS
 from tests.models.studies import SIZE, areas, panel, people, unlinked, with_columns
 

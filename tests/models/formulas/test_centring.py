@@ -7,7 +7,7 @@ from scipy import stats
 
 import spatialapp as sa
 from spatialapp.errors import InputError
-from spatialapp.models.resolving.model import resolve
+from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
 from spatialapp.results.draws.storage import posterior_of
 from spatialapp.results.power_scaling import log_prior
@@ -47,7 +47,8 @@ def prior_root(predictor, used):
 
 
 def assert_same_priors(spec, study, other):
-    first, second = resolve(study, spec), resolve(other, spec)
+    first = resolve(study, spec)
+    second = resolve(other, spec)
     for one, another in zip(first.predictors, second.predictors, strict=True):
         assert_allclose(prior_root(another, second.used), prior_root(one, first.used), rtol=ROUNDING, atol=1e-4)
 
@@ -117,15 +118,18 @@ def test_a_given_prior_at_a_distant_zero_is_noted(right, prior, named):
     ],
 )
 def test_a_column_that_is_a_product_has_the_prior_of_that_product(right, products):
-    x, z = areas().table.x.round() + 2000, areas().table.z
-    a, b = np.resize([-1, 1], 39), np.resize([-1, -1, 1], 39)
+    x = areas().table.x.round() + 2000
+    z = areas().table.z
+    a = np.resize([-1, 1], 39)
+    b = np.resize([-1, -1, 1], 39)
     study = with_columns(areas(), x=x, xz=x * z, xx=x**2, xxx=x**3, a=a, b=b, ab=a * b)
     given, written = (resolve(study, ModelSpec(f"y ~ {each}")) for each in (right, products))
     assert_allclose(*(prior_root(model.predictors[0], model.used) for model in (given, written)), atol=1e-4)
 
 
 def test_nested_indicators_and_near_products_are_plain_covariates():
-    x, z = areas().table.x, areas().table.z
+    x = areas().table.x
+    z = areas().table.z
     study = with_columns(areas(), high=1 * (x > 3), highest=1 * (x > 5), nearly=x * z + np.resize([-0.1, 0.1, 0], 39))
     centring = resolve(study, ModelSpec("y ~ x + z + high + highest + nearly")).predictors[0].centring
     assert (centring == np.eye(6)).all()
@@ -191,7 +195,8 @@ def test_a_prior_on_a_named_coefficient_is_on_that_coefficient(sampler):
 @pytest.mark.slow
 def test_power_scaling_and_the_prior_curve_use_the_prior_that_was_fitted():
     fit = sa.fit(trends(0), "y ~ side * t + I(t**2)")
-    mean, posterior = fit.model.predictors[0], posterior_of(fit, np.arange(50))
+    mean = fit.model.predictors[0]
+    posterior = posterior_of(fit, np.arange(50))
     centres, sds = np.array([coefficient.prior.arguments for coefficient in mean.coefficients]).T
     beta = {name: posterior.scalars[name] for name in mean.matrix}
     year = fit.study.table.t.mean()

@@ -9,9 +9,10 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import brentq
 
 from spatialapp.errors import InputError
-from spatialapp.models.numerics.graph_algebra import Graph, scaled_laplacian
+from spatialapp.models.numerics.graph import Graph
+from spatialapp.models.numerics.icar_scaling import scaled_laplacian
 from spatialapp.models.parameters.priors import PRIORS, Prior
-from spatialapp.models.resolving.model import resolve
+from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TERMS
 from tests.models.compiled import run
@@ -47,7 +48,8 @@ def assert_sampled_as_reported(parameter):
 @pytest.mark.parametrize("kind", PRIORS)
 def test_each_kind_agrees_with_scipy(kind):
     text, expected = EXAMPLES[kind]
-    prior, values = Prior.parse(text), np.array([0.2, 0.5, 0.9])
+    prior = Prior.parse(text)
+    values = np.array([0.2, 0.5, 0.9])
     kernel = PRIORS[kind].kernel(np, values, *[*prior.arguments, 0, 0][:2])
     assert Prior.parse(str(prior)) == prior
     assert np.ptp(kernel - (expected.logpdf(values) if expected else 0)) < 1e-12
@@ -57,7 +59,7 @@ def test_each_kind_agrees_with_scipy(kind):
 
 def test_default_priors_are_sampled_as_reported():
     for parameter in parameters().values():
-        assert not parameter.chosen
+        assert not parameter.user_given
         assert_sampled_as_reported(parameter)
 
 
@@ -87,7 +89,7 @@ def test_default_priors_are_sampled_as_reported():
 )
 def test_a_chosen_prior_means_what_it_says(prior, name, value, probability, family):
     parameter = parameters(prior, family=family)[name]
-    assert parameter.chosen
+    assert parameter.user_given
     assert_allclose(parameter.prior_cdf(np.array([value])), probability)
     assert_sampled_as_reported(parameter)
 
@@ -100,7 +102,8 @@ def test_evaluating_leaves_its_argument_alone():
 
 
 def test_documented_defaults():
-    defaults, width = parameters(), np.hypot(9, 5)
+    defaults = parameters()
+    width = np.hypot(9, 5)
     stated = [("icar.sd", 1, 0.99), ("bym2.mixing", 0.5, 2 / 3), ("car.alpha", 0.2, 0.2), ("pettitt.psi", -1, 0.25)]
     for name, value, probability in stated:
         assert_allclose(defaults[name].prior_cdf(np.array([value])), probability)
@@ -123,13 +126,15 @@ def test_mixing_prior_is_a_truncated_exponential_of_the_distance():
         near, far = (np.sqrt((m * excess - np.log1p(m * excess)).sum()) for m in (mixing, 1))
         return np.expm1(-rate * near) / np.expm1(-rate * far)
 
-    rate, mixings = brentq(lambda rate: cdf(0.5, rate) - 2 / 3, -5, 6), np.array([1e-5, 0.01, 0.3, 0.9, 0.9999])
+    rate = brentq(lambda rate: cdf(0.5, rate) - 2 / 3, -5, 6)
+    mixings = np.array([1e-5, 0.01, 0.3, 0.9, 0.9999])
     assert_allclose(parameters()["bym2.mixing"].prior_cdf(mixings), [cdf(m, rate) for m in mixings], rtol=1e-6)
 
 
 @pytest.mark.parametrize("name", ["x", "bym2.sd", "bym2.mixing", "pettitt.psi", "gp.range"])
 def test_jax_gives_the_same_prior_with_finite_gradients(name):
-    hyper, t = parameters()[name].compiled(), np.array([-40, -3, 0.1, 3, 40])
+    hyper = parameters()[name].compiled()
+    t = np.array([-40, -3, 0.1, 3, 40])
     values, gradients = run(jax.vmap(jax.value_and_grad(lambda t: hyper.evaluate(t)[1])), t)
     assert_allclose(values, hyper.evaluate(t)[1])
     assert np.isfinite(gradients).all()
@@ -139,7 +144,7 @@ def test_a_named_prior_wins_over_coefficients():
     given = parameters(["x=normal(1, 1)", "coefficients=flat()"])
     assert [given[name].prior.kind for name in ("Intercept", "x", "dispersion:Intercept")] == ["flat", "normal", "flat"]
     assert given["Intercept"].prior_cdf(np.zeros(1)) is None
-    assert not given["iid.sd"].chosen
+    assert not given["iid.sd"].user_given
 
 
 @pytest.mark.parametrize(

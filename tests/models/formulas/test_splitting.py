@@ -5,22 +5,23 @@ from pandas.testing import assert_frame_equal
 
 from spatialapp.data.study import Roles
 from spatialapp.errors import InputError
-from spatialapp.models.formulas.editing import Pieces, pieces, recommended
-from spatialapp.models.resolving.model import resolve
+from spatialapp.models.formulas.splitting import SplitFormula, split_formula
+from spatialapp.models.recommending import recommended
+from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
 from spatialapp.wording.equation import equation
 from tests.models.studies import areas, people, unlinked
 
 
 def test_pieces_are_formula_text():
-    split = pieces("log(`a b`) ~ x+poly(x,2) + bym2() + a : b + lag() + lag(x) + C(g) + iid(`my group`) - 1")
+    split = split_formula("log(`a b`) ~ x+poly(x,2) + bym2() + a : b + lag() + lag(x) + C(g) + iid(`my group`) - 1")
     covariates = ("x", "poly(x, 2)", "a:b", "lag()", "lag(x)", "C(g)")
-    assert split == Pieces("log(`a b`)", covariates, ("bym2()", "iid(`my group`)"), intercept=False)
+    assert split == SplitFormula("log(`a b`)", covariates, ("bym2()", "iid(`my group`)"), intercept=False)
 
 
 @pytest.mark.parametrize("text", ["", "1", "~ 1"])
 def test_a_constant_predictor_has_no_pieces(text):
-    assert (pieces(text, "dispersion"), Pieces().text()) == (Pieces(), "~ 1")
+    assert (split_formula(text, "dispersion"), SplitFormula().text()) == (SplitFormula(), "~ 1")
 
 
 @pytest.mark.parametrize(
@@ -38,15 +39,15 @@ def test_a_constant_predictor_has_no_pieces(text):
     ],
 )
 def test_the_text_of_the_pieces_is_the_same_model(right):
-    split = pieces(f"y ~ {right}")
+    split = split_formula(f"y ~ {right}")
     before, after = (resolve(areas(), ModelSpec(text)) for text in (f"y ~ {right}", split.text()))
-    assert pieces(split.text()) == split
+    assert split_formula(split.text()) == split
     assert [p.name for p in after.parameters] == [p.name for p in before.parameters]
     assert_frame_equal(after.predictors[0].matrix, before.predictors[0].matrix)
 
 
 def test_a_chain_of_interactions_needs_no_brackets():
-    assert pieces("y ~ a:b:c").covariates == ("a:b:c",)
+    assert split_formula("y ~ a:b:c").covariates == ("a:b:c",)
 
 
 @pytest.mark.parametrize(

@@ -7,11 +7,12 @@ from numpy.testing import assert_allclose
 import spatialapp as sa
 from spatialapp.errors import InputError
 from spatialapp.models.presets import preset_named
-from spatialapp.models.resolving.model import resolve
+from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
 from tests.models.studies import SIZE, YEARS, areas, panel, with_columns
 
-PAIR, ISLAND = (36, 37), 38
+PAIR = (36, 37)
+ISLAND = 38
 
 
 def model(right, study=None, **options):
@@ -45,7 +46,8 @@ def test_a_period_with_nothing_observed_gets_the_rate_of_all_periods():
     ("right", "plain", "value"), [("lag(alone=0)", "lag()", 0), ("lag(x, alone=-2)", "lag(x)", -2)]
 )
 def test_alone_sets_the_value_and_keeps_the_name(right, plain, value):
-    chosen, default = lags(right), lags(plain)
+    chosen = lags(right)
+    default = lags(plain)
     assert chosen.name == default.name and chosen[ISLAND] == value
     assert_allclose(chosen[:ISLAND], default[:ISLAND])
 

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from spatialapp.errors import InputError
-from spatialapp.models.formulas import design
+from spatialapp.models.formulas import building
+from spatialapp.models.formulas.evaluation import Evaluator
 from spatialapp.models.formulas.formula import parse
 from tests.models.studies import people, with_columns
 
@@ -14,13 +15,14 @@ SUMS = [f"({' + '.join(NUMBERS[k : k + 10])})" for k in range(0, 70, 10)]
 
 
 def study():
-    rng, rows = np.random.default_rng(0), len(people().table)
+    rng = np.random.default_rng(0)
+    rows = len(people().table)
     factors = {name: rng.permutation(np.resize([f"{name}{k}" for k in range(100)], rows)) for name in "abc"}
     return with_columns(people(), h=rng.choice([*"pqrs"], rows), **factors, **{n: rng.random(rows) for n in NUMBERS})
 
 
 def built(right):
-    return design.Evaluator(parse(f"y ~ {right}"), study()).design()
+    return building.build_design(Evaluator(parse(f"y ~ {right}"), study()))
 
 
 @pytest.mark.parametrize(
@@ -29,12 +31,12 @@ def built(right):
 def test_the_count_is_that_of_the_matrix_and_each_column_is_the_product_of_its_parts(right, monkeypatch):
     made = built(right)
     every = np.ones(len(made.matrix), bool)
-    for name, parts in zip(made.matrix, made.parts, strict=True):
+    for name, parts in zip(made.matrix, made.products, strict=True):
         product = np.prod([made.columns(piece, every)[:, position] for piece, position in parts], axis=0)
         np.testing.assert_allclose(made.matrix[name], product, atol=1e-12)
-    monkeypatch.setattr(design, "MAX_COLUMNS", made.matrix.shape[1])
+    monkeypatch.setattr(building, "MAX_COLUMNS", made.matrix.shape[1])
     built(right)
-    monkeypatch.setattr(design, "MAX_COLUMNS", made.matrix.shape[1] - 1)
+    monkeypatch.setattr(building, "MAX_COLUMNS", made.matrix.shape[1] - 1)
     with pytest.raises(InputError, match="coefficients"):
         built(right)
 

@@ -1,0 +1,88 @@
+"""The model to start from, given what the columns are for; and the other way round."""
+
+import numpy as np
+
+from spatialapp.data.outcomes.outcome import Denominator
+from spatialapp.data.study import Roles, Study
+from spatialapp.errors import InputError
+from spatialapp.models.families import FAMILIES, Family, families_for
+from spatialapp.models.formulas.evaluation import response_values
+from spatialapp.models.formulas.formula import quote
+from spatialapp.models.formulas.splitting import SplitFormula, split_formula, varying_of
+from spatialapp.models.spec import ModelSpec
+from spatialapp.models.terms import TermKind
+from spatialapp.models.terms.intrinsic import BYM2, ICAR, IID
+from spatialapp.models.terms.parts import PART_LEVELS
+from spatialapp.models.terms.time_fields import INTERACTION, RW1
+
+
+def recommended(study: Study, roles: Roles | None = None) -> ModelSpec:
+    """A sound first model for `roles`, which default to the study's own.
+
+    If no family suits the outcome, the usual one for its denominator is named, and `resolve` says what is wrong.
+    """
+    roles = roles or study.roles
+    if not roles.outcome:
+        raise InputError("No outcome is chosen. Choose the column to model.", "outcome")
+
+    response = _spell(study, roles.outcome)
+    covariates = tuple(_spell(study, name) for name in roles.covariates)
+    denominator = Denominator.of(roles.exposure, roles.expected, roles.trials)
+    y = response_values(study, SplitFormula(response).text())
+    seen = np.isfinite(y)
+
+    family = _first_family(y[seen], denominator)
+    terms = [*_area_terms(study, family, seen), *_time_terms(study, family)]
+    return ModelSpec(
+        formula=SplitFormula(response, covariates, terms=tuple(kind.text() for kind in terms)).text(),
+        family=family.name,
+        exposure=roles.exposure,
+        expected=roles.expected,
+        trials=roles.trials,
+        per=roles.per if roles.exposure else 1,
+    )
+
+
+def roles_of(study: Study, spec: ModelSpec) -> Roles:
+    """What a model uses its columns for. Of its covariates, only those that are plain columns count."""
+    split = split_formula(spec.formula)
+    column_by_text = {quote(name): name for name in study.table}
+    covariates = dict.fromkeys([*split.covariates, *varying_of(spec.formula)])
+    return Roles(
+        outcome=column_by_text.get(split.response or "", split.response),
+        exposure=spec.exposure,
+        expected=spec.expected,
+        trials=spec.trials,
+        per=spec.per,
+        covariates=tuple(column_by_text[text] for text in covariates if text in column_by_text),
+    )
+
+
+def _spell(study: Study, name: str) -> str:
+    """A role names a column, or is formula text already."""
+    return quote(name) if name in study.table else name
+
+
+def _first_family(y: np.ndarray, denominator: Denominator) -> Family:
+    taking_denominator = [family for family in FAMILIES.values() if denominator.kind in family.denominators]
+    candidates = families_for(y, denominator.kind) or taking_denominator
+    return candidates[0]
+
+
+def _area_terms(study: Study, family: Family, seen: np.ndarray) -> list[TermKind]:
+    # With one row per area, a dispersion already does the work of an independent effect.
+    one_row_per_area = np.bincount(study.area_of_row[seen]).max(initial=0) <= 1
+    needs_independent_effect = not (family.forms and one_row_per_area)
+    if BYM2.unmet_need(study):
+        return [IID] if needs_independent_effect else []
+
+    # A smooth effect sums to zero in each part of the map, so separate parts need levels of their own.
+    smooth = BYM2 if needs_independent_effect else ICAR
+    return [smooth] if PART_LEVELS.unmet_need(study) else [smooth, PART_LEVELS]
+
+
+def _time_terms(study: Study, family: Family) -> list[TermKind]:
+    if study.time is None:
+        return []
+    # A dispersion already does the work of an independent interaction.
+    return [RW1] if family.forms else [RW1, INTERACTION]
