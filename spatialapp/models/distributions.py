@@ -137,7 +137,7 @@ class NegativeBinomial(_Counts, Mixture):
 
 
 class GeneralizedPoisson(_Counts):
-    """d is phi - 1 (Consul and Famoye 1992).
+    """d is phi - 1 (Consul and Jain 1973).
 
     p(y) = mu (mu + d y)^(y - 1) phi^-y exp(-(mu + d y) / phi) / y!
 

@@ -4,13 +4,10 @@ import click
 
 from spatialapp.cli.printing.console import NOTE, print_notes, print_table
 from spatialapp.data.outcomes import ledger
-from spatialapp.results.covariates.contrasts import contrasts, usual_units
-from spatialapp.results.draws.varying import selection_sentence
 from spatialapp.results.fit import Fit
-from spatialapp.results.meaning import fitted_sentence
-from spatialapp.results.scores.scoring import Scoring
 from spatialapp.wording.contrasts import leading, sentence
 from spatialapp.wording.quantities import number
+from spatialapp.wording.selection import selection_sentence
 
 SHOWN_AREAS = 10
 
@@ -33,7 +30,8 @@ def _print_parameters(fit: Fit, level: float) -> None:
     if fit.likelihood.link.ratio:
         print_table(f"{fit.likelihood.link.ratio}s", fit.ratios(level=level))
     print_table("Marginal effects at the means", fit.marginal_effects(level))
-    effects = leading(contrasts(fit, usual_units(fit), level))
+    function = fit.mean_function
+    effects = leading(function.contrasts(function.usual_units, level))
     print_notes(sentence(fit, effect, level) for effect in effects)
 
 
@@ -44,7 +42,7 @@ def _print_highest_areas(fit: Fit, level: float, threshold: float | None) -> Non
     quantity = fit.spec.denominator.label.lower()
     above = number(fit.threshold if threshold is None else threshold)
     print_table(f"Highest areas: {quantity}, and the chance that it exceeds {above} (all: --json)", highest[columns])
-    print_notes([fitted_sentence(fit)])
+    print_notes([fit.fitted_sentence])
 
 
 def _print_changes(fit: Fit, level: float) -> None:
@@ -61,6 +59,6 @@ def _print_changes(fit: Fit, level: float) -> None:
 
 def _print_criticism(fit: Fit) -> None:
     criteria = fit.criteria().map("{:.1f}".format)
-    print_table(f"Criteria ({Scoring.of(fit).title.lower()} for elpd_loo)", criteria.to_frame("").T)
+    print_table(f"Criteria ({fit.scoring.title.lower()} for elpd_loo)", criteria.to_frame("").T)
     print_table("Predictive checks", fit.checks.predictive)
     print_notes([fit.checks.predictive_sentence, fit.checks.residual_sentence])

@@ -50,6 +50,7 @@ _BUILT_IN = (
         forms=(forms.POISSON_TAU,),
         denominators=_RATES,
         row_effect=True,
+        citations=("morales",),
     ),
     Family(
         name="generalized_poisson",
@@ -60,6 +61,7 @@ _BUILT_IN = (
         links=(LOG,),
         forms=(forms.LOG_PHI_MINUS_1, forms.LOG_PHI),
         denominators=_RATES,
+        citations=("consul",),
     ),
     Family(
         name="binomial",

@@ -8,6 +8,9 @@ from scipy.special import logit
 
 from spatialapp.models.arrays import Array
 from spatialapp.models.distributions import Distribution, Mixture
+from spatialapp.models.references import Reference
+
+_PROPER_NAMES = ("Poisson", "Gaussian")
 
 
 @dataclass(frozen=True)
@@ -123,6 +126,8 @@ class Family:
         Which of "exposure", "expected" and "trials" it takes; None stands for no denominator.
     row_effect : bool
         Whether the dispersion is the variance of a normal effect per row, added to the predictor of `distribution`.
+    citations : tuple
+        Its sources: `Reference` values, or keys of export/references.toml.
     """
 
     name: str
@@ -134,6 +139,13 @@ class Family:
     forms: tuple[Form, ...] = ()
     denominators: tuple[str | None, ...] = (None,)
     row_effect: bool = False
+    citations: tuple[Reference | str, ...] = ()
+
+    @property
+    def title_in_sentence(self) -> str:
+        if self.title.startswith(_PROPER_NAMES):
+            return self.title
+        return self.title[0].lower() + self.title[1:]
 
     @property
     def own_risk(self) -> bool:

@@ -21,7 +21,7 @@ from spatialapp.models.numerics.graph_algebra import (
     signless_log_det,
     spectrum,
 )
-from spatialapp.models.parameters.parameter import _mixing_distance, _mixing_rate
+from spatialapp.models.parameters.mixing_prior import mixing_distance, mixing_rate
 from tests.support import data_set_names, reference, shared
 
 SHARES = np.r_[np.geomspace(1e-8, 0.5, 40), 1 - np.geomspace(0.5, 1e-8, 20)]
@@ -85,8 +85,8 @@ def test_mixing_prior_agrees_with_all_eigenvalues(name):
     exact = Spectrum(values[values > 1e-10], np.ones((values > 1e-10).sum()), 0.0)
     results = []
     for scaled in (spectrum(graph, "scaled"), exact):
-        distance, slope = _mixing_distance(scaled, SHARES[:, None])
-        results.append((distance, slope, np.log(slope) - _mixing_rate(scaled, 0.5, 2 / 3) * distance / distance[-1]))
+        distance, slope = mixing_distance(scaled, SHARES[:, None])
+        results.append((distance, slope, np.log(slope) - mixing_rate(scaled, 0.5, 2 / 3) * distance / distance[-1]))
     assert_allclose(results[0][:2], results[1][:2], rtol=0.005)
     assert_allclose(results[0][2], results[1][2], atol=0.005)
 
