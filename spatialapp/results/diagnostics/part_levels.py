@@ -5,6 +5,7 @@ import pandas as pd
 
 from spatialapp.models.resolving.resolved import Model
 from spatialapp.models.resolving.spec_formulas import formulas_of
+from spatialapp.models.terms import TERMS
 from spatialapp.models.terms.parts import ISLAND, has_separate_parts, part_of_area
 
 # The parts differ in level if the test between them has a p-value below this.
@@ -26,7 +27,7 @@ def unequal_parts_warnings(model: Model, rows: pd.DataFrame) -> list[str]:
 def idle_parts_warnings(model: Model) -> list[str]:
     """A warning if a formula has `parts()`, but the map is in one piece."""
     formulas = formulas_of(model.spec, model.likelihood).values()
-    asks_for_levels = any(call.kind == "parts" for formula in formulas for call in formula.terms)
+    asks_for_levels = any(TERMS[call.kind].over == "parts" for formula in formulas for call in formula.terms)
     if not asks_for_levels or has_separate_parts(model.study.neighbours):
         return []
     return ["parts() is left out: islands aside, the map is not in separate parts, so the intercept is its one level."]
