@@ -1,10 +1,8 @@
-"""The kinds of experiment, by the name under which each is saved."""
+"""The kinds of experiment that a project can hold, by the name under which each is saved."""
 
-from typing import Any
-
-from spatialapp.experiments.batch import Experiment
+from spatialapp.experiments.experiment import Experiment
 from spatialapp.experiments.search import Search
 from spatialapp.experiments.simulation import Simulation
 from spatialapp.experiments.sweep import Sweep
 
-KINDS: dict[str, type[Experiment[Any]]] = {kind.kind: kind for kind in (Sweep, Search, Simulation)}
+KINDS: dict[str, type[Experiment]] = {Sweep.kind: Sweep, Search.kind: Search, Simulation.kind: Simulation}

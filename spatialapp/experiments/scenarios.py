@@ -1,38 +1,66 @@
-"""Draws the data of a simulation study (Latouche et al. 2007), and estimates their slope with two models."""
+"""The design of the simulation study, and the drawing of its data.
+
+It is that of Latouche, Guihenneuc-Jouyaux, Girard and Hémon (2007, International Journal of Health Geographics 6:39).
+For area i, with the expected count E_i and the distance d_ij in km to area j,
+
+    y_i ~ Poisson(multiple * E_i * exp(slope * x_i + residual_sd * r_i))
+    x   ~ Normal(0, C),    C_ij = correlation ** (d_ij / at_km)
+    r_i = sqrt(1 - residual_spatial) * v_i + sqrt(residual_spatial) * u_i
+
+v is independent standard normal, and u a scaled ICAR effect, as in BYM2 (Riebler et al., 2016). The paper has no
+residual, which is `residual_sd` = 0. Each data set is fitted by the plain Poisson model and by BYM, with its priors.
+"""
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu, spsolve_triangular
 from scipy.spatial.distance import cdist
-from scipy.special import logsumexp, softmax
-from threadpoolctl import threadpool_limits
 
 from spatialapp.data.geography.geometry import positions_km
+from spatialapp.data.outcomes.outcome import Denominator
 from spatialapp.data.study import Study
-from spatialapp.experiments.batch import Tables
-from spatialapp.inference.common.chains import Progress, SamplerFailure
-from spatialapp.models.numerics.graph_algebra import Graph, scaled_laplacian
-from spatialapp.models.resolving.model import resolve
+from spatialapp.errors import InputError
+from spatialapp.models.formulas.columns import outcome_of
+from spatialapp.models.numerics.graph import Graph
+from spatialapp.models.numerics.icar_scaling import scaled_laplacian
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms.gaussian_process import NUGGET, process_field
 
-MODELS, MEASURES = ("poisson", "bym"), ("mean", "sd", "lower", "upper")
-SLOPE_SD, LARGEST_DENSE = 1e5**0.5, 2500
+ModelName = Literal["poisson", "bym"]
+MODELS: tuple[ModelName, ...] = ("poisson", "bym")
+
+# The paper's priors. Both models have those of the intercept and the slope.
+SLOPE_SD = 1e5**0.5
 BYM = ModelSpec("y ~ x + bym()", expected="expected").with_priors(
-    {"Intercept": "flat()", "x": f"normal(0, {SLOPE_SD})"}
-    | dict.fromkeys(("bym.precision_spatial", "bym.precision_iid"), "gamma(0.5, 0.0005)")
+    {
+        "Intercept": "flat()",
+        "x": f"normal(0, {SLOPE_SD})",
+        "bym.precision_spatial": "gamma(0.5, 0.0005)",
+        "bym.precision_iid": "gamma(0.5, 0.0005)",
+    }
 )
+
+# An intercept and a slope need this many observed areas to leave any variation.
+_FEWEST_AREAS = 3
+# On a map with more areas than this, x is drawn from the nearest-neighbour form of the process.
+LARGEST_DENSE = 2500
+# NumPy refuses to draw from a Poisson distribution whose mean is near the largest integer.
+_LARGEST_MEAN = 1e15
+# Added to the ICAR's singular precision, so that it has a factor. Centring removes the levels that this leaves vague.
+_JITTER = 1e-8
+
 Draw = Callable[[np.random.Generator], np.ndarray]
+"""Draws one value for each area."""
 
 
 class Scenario(NamedTuple):
-    """The covariate has `correlation` at `at_km`, or is the study's own `x` if that is None."""
+    """The true values of the equations above. If `correlation` is None, x is the study's own column `x`."""
 
+    # A resume folder, and the random numbers, depend on the order of these fields.
     slope: float
     correlation: float | None
     multiple: float
@@ -42,99 +70,128 @@ class Scenario(NamedTuple):
 
     def rng(self, seed: int, replicate: int) -> np.random.Generator:
         """It depends on nothing else, so a scenario gives the same data in any grid and on any worker."""
+        # The bits of each number join the seed. Adding 0.0 makes 1 and 1.0 alike, and also -0.0 and 0.0.
         numbers = np.array([-1.0 if value is None else value + 0.0 for value in self])
         return np.random.default_rng([seed, replicate, *numbers.view(np.uint64).tolist()])
 
 
+def expected_by_row(study: Study, expected: str | None, exposure: str | None, cases: str | None) -> np.ndarray:
+    """E for each row: the column `expected`, or else the column `exposure` times the overall rate of `cases`."""
+    if expected and not exposure:
+        counts = study.numbers(expected, "expected")
+        if (counts < 0).any():
+            raise InputError(f"'{expected}' is negative in {study.where(counts < 0)}.", "expected")
+        return counts
+
+    if exposure and cases and not expected:
+        outcome = outcome_of(study, cases, Denominator.of(exposure))
+        return outcome.size * outcome.overall()
+
+    raise InputError(
+        "A simulation needs expected counts. Give 'expected', or else 'exposure' and the cases as 'value'.", "expected"
+    )
+
+
+def study_of_areas(study: Study, row_expected: np.ndarray, covariate: str | None) -> Study:
+    """The map with one row per area: `expected`, and `x`, which is the user's `covariate` standardised, or else 0.
+
+    No observed count is in it. An area that lacks the covariate gets an expected count of 0, and so is not observed.
+    """
+    expected = np.bincount(study.area_of_row, np.nan_to_num(row_expected), len(study.ids))
+    x = np.zeros(len(study.ids))
+    if covariate:
+        x = study.pool(study.numbers(covariate, "covariate"), row_expected)
+        expected[np.isnan(x)] = 0
+
+    if (expected > 0).sum() < _FEWEST_AREAS:
+        raise InputError(
+            f"Fewer than {_FEWEST_AREAS} areas have an expected count above 0. Choose other columns.", "expected"
+        )
+
+    if covariate:
+        observed_x = x[expected > 0]
+        if not np.ptp(observed_x):
+            raise InputError(f"'{covariate}' is the same in every area. Choose another covariate.", "covariate")
+        x = np.nan_to_num((x - observed_x.mean()) / observed_x.std())
+
+    table = pd.DataFrame({"expected": expected, "x": x}, study.shapes.index)
+    return Study(study.shapes, table, study.neighbours)
+
+
 class Truth:
-    """Draws data on a study that has one row per area, with the column `expected`."""
+    """Draws the data of one scenario, on a study such as `study_of_areas` makes."""
 
     def __init__(self, study: Study, scenario: Scenario) -> None:
-        self._study, self._scenario, self._covariate = study, scenario, _covariate(study, scenario)
-        self._smooth = _smooth_effect(study) if scenario.residual_sd * scenario.residual_spatial else None
+        self._study = study
+        self._scenario = scenario
+        self._draw_covariate = _covariate_sampler(study, scenario)
+        has_smooth_effect = scenario.residual_sd * scenario.residual_spatial != 0
+        self._draw_smooth_effect = _icar_sampler(study) if has_smooth_effect else None
 
     def draw(self, rng: np.random.Generator) -> pd.DataFrame:
-        scenario, x = self._scenario, self._covariate(rng)
+        """One data set: `y`, `x` and `expected`, by area."""
+        scenario = self._scenario
+        x = self._draw_covariate(rng)
+
         residual = (1 - scenario.residual_spatial) ** 0.5 * rng.normal(size=len(x))
-        residual += scenario.residual_spatial**0.5 * self._smooth(rng) if self._smooth else 0
+        if self._draw_smooth_effect:
+            residual += scenario.residual_spatial**0.5 * self._draw_smooth_effect(rng)
+
         expected = scenario.multiple * self._study.table["expected"].to_numpy()
-        y = rng.poisson(np.minimum(expected * np.exp(scenario.slope * x + scenario.residual_sd * residual), 1e15))
+        mean = expected * np.exp(scenario.slope * x + scenario.residual_sd * residual)
+        y = rng.poisson(np.minimum(mean, _LARGEST_MEAN))
         return pd.DataFrame({"y": y, "x": x, "expected": expected}, self._study.table.index)
 
 
-def _covariate(study: Study, scenario: Scenario) -> Draw:
-    size = len(study.ids)
+def _covariate_sampler(study: Study, scenario: Scenario) -> Draw:
+    areas = len(study.ids)
     if scenario.correlation is None:
         return lambda rng: study.table["x"].to_numpy()
     if scenario.correlation == 0:
-        return lambda rng: rng.normal(size=size)
-    points, reach = positions_km(study.shapes, "correlation"), -scenario.at_km / np.log(scenario.correlation)
-    if size <= LARGEST_DENSE:
-        root = np.linalg.cholesky(np.exp(-cdist(points, points) / reach) + NUGGET * np.eye(size))
-        return lambda rng: root @ rng.normal(size=size)
+        return lambda rng: rng.normal(size=areas)
+
+    # correlation ** (d / at_km) = exp(-d / range_km)
+    points = positions_km(study.shapes, "correlation")
+    range_km = -scenario.at_km / np.log(scenario.correlation)
+    if areas <= LARGEST_DENSE:
+        covariance = np.exp(-cdist(points, points) / range_km) + NUGGET * np.eye(areas)
+        root = np.linalg.cholesky(covariance)
+        return lambda rng: root @ rng.normal(size=areas)
+
     field = process_field(points)
-    upper = sp.csc_array((field.precision(1.0, reach)[0], (field.rows, field.cols)), shape=(size, size))
-    return _with_precision(upper + sp.triu(upper, 1).T)
+    entries, _ = field.precision(1.0, range_km)
+    upper_triangle = sp.csc_array((entries, (field.rows, field.cols)), shape=(areas, areas))
+    return _normal_sampler(upper_triangle + sp.triu(upper_triangle, 1).T)
 
 
-def _smooth_effect(study: Study) -> Draw:
-    """The smooth part of BYM2: a scaled ICAR that sums to zero in each part of the map, and is normal on islands."""
+def _icar_sampler(study: Study) -> Draw:
+    """u: a scaled ICAR effect that sums to zero in each part of the map, and is standard normal on islands."""
     graph = Graph.of(study.neighbours)
-    draw = _with_precision(scaled_laplacian(graph) + sp.diags_array(np.where(graph.degree == 0, 1, 1e-8)))
+    diagonal = np.where(graph.degree == 0, 1, _JITTER)
+    draw_uncentred = _normal_sampler(scaled_laplacian(graph) + sp.diags_array(diagonal))
 
-    def centred(rng: np.random.Generator) -> np.ndarray:
-        effect = draw(rng)
+    def draw(rng: np.random.Generator) -> np.ndarray:
+        effect = draw_uncentred(rng)
         for part in graph.parts:
             effect[part] -= effect[part].mean()
         return effect
 
-    return centred
+    return draw
 
 
-def _with_precision(precision: sp.sparray) -> Draw:
-    factor = splu(sp.csc_array(precision), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    upper = sp.csr_array(factor.U)
-    roots = np.sqrt(upper.diagonal())
-    return lambda rng: spsolve_triangular(upper, roots * rng.normal(size=len(roots)), lower=False)[factor.perm_c]
+def _normal_sampler(precision: sp.sparray) -> Draw:
+    """Draws from Normal(0, Q^-1), for a sparse precision Q.
 
+    Without pivoting, the LU factors of the reordered Q are U' D^-1 and U, where D is the diagonal of U. So for standard
+    normal z, the solution of U x = sqrt(D) z has the covariance U^-1 D U^-T = Q^-1.
+    """
+    factors = splu(sp.csc_array(precision), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    upper = sp.csr_array(factors.U)
+    root_diagonal = np.sqrt(upper.diagonal())
 
-def poisson_slope(table: pd.DataFrame) -> list[float]:
-    """`MEASURES` of the slope in the plain Poisson model, by quadrature: its flat intercept integrates out."""
-    y, x, expected = (table.loc[table["expected"] > 0, name].to_numpy(float) for name in ("y", "x", "expected"))
-    low, high = -8 * SLOPE_SD, 8 * SLOPE_SD
-    while True:
-        slopes = np.linspace(low, high, 401)
-        heights = slopes * (y @ x) - y.sum() * logsumexp(np.log(expected) + slopes[:, None] * x, axis=1)
-        heights -= 0.5 * (slopes / SLOPE_SD) ** 2
-        first, last = np.flatnonzero(heights > heights.max() - 20)[[0, -1]]
-        if last - first > 250:
-            break
-        low, high = slopes[max(first - 1, 0)], slopes[min(last + 1, 400)]
-    weights = softmax(heights)
-    mean, below = weights @ slopes, np.cumsum(weights) - weights / 2
-    return [mean, (weights @ (slopes - mean) ** 2) ** 0.5, *np.interp([0.025, 0.975], below, slopes)]
+    def draw(rng: np.random.Generator) -> np.ndarray:
+        z = rng.normal(size=len(root_diagonal))
+        reordered = spsolve_triangular(upper, root_diagonal * z, lower=False)
+        return reordered[factors.perm_c]
 
-
-@threadpool_limits.wrap(1)
-def replicates(
-    study: Study, scenario: Scenario, seed: int, start: int, stop: int, progress: Progress | None = None
-) -> Tables:
-    """A row per data set, with each model's `MEASURES` or else an `error`."""
-    from spatialapp.inference.repeats import Repeats
-
-    truth, sampler, rows = Truth(study, scenario), Repeats("x"), []
-    for replicate in range(start, stop):
-        if progress:
-            progress("Fitting simulated data", (replicate - start) / (stop - start))
-        rng = scenario.rng(seed, replicate)
-        table, numbers, error = truth.draw(rng), [np.nan] * 8, ""
-        try:
-            if not table["y"].any():
-                raise SamplerFailure("No area had a case.")
-            slopes = sampler.draws(resolve(replace(study, table=table), BYM), rng)
-            numbers = [*poisson_slope(table), slopes.mean(), slopes.std(ddof=1), *np.quantile(slopes, [0.025, 0.975])]
-        except SamplerFailure as failure:
-            error = str(failure)
-        rows.append([replicate, *numbers, error])
-    columns = ["replicate", *(f"{model}_{measure}" for model in MODELS for measure in MEASURES), "error"]
-    return {"replicates": pd.DataFrame(rows, columns=columns)}
+    return draw

@@ -1,225 +1,416 @@
-"""A simulation study on the user's map: how well do the Poisson model and BYM recover a known slope?"""
+"""A simulation study on the user's map: how well do the Poisson model and BYM recover a known slope?
+
+`scenarios.py` has the design, and `performance.py` the measures that are reported.
+"""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from itertools import product
 from numbers import Integral, Real
-from typing import Any, Self
+from typing import NamedTuple, Self, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binomtest
 
 from spatialapp.data.geography.geometry import positions_km
-from spatialapp.data.outcomes.outcome import Denominator
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError, count
-from spatialapp.experiments.batch import Experiment, Tables, Task
-from spatialapp.experiments.scenarios import MODELS, Scenario, replicates
-from spatialapp.models.formulas.columns import outcome_of
+from spatialapp.experiments.experiment import Experiment, Task
+from spatialapp.experiments.performance import ScenarioSummary, between_area_share, compare_models
+from spatialapp.experiments.replicates import ReplicateBatch, fit_replicates
+from spatialapp.experiments.scenarios import ModelName, Scenario, expected_by_row, study_of_areas
+from spatialapp.explore.significance import SIGNIFICANCE_LEVEL
 from spatialapp.models.spec import Sampling
 from spatialapp.models.terms import TERMS
-from spatialapp.plain import plain
-from spatialapp.services import Service
+from spatialapp.plain import Record, plain
+from spatialapp.services import Provided, Service
 
-GRID, MOST_REPLICATES = ("slope", "correlation", "multiple"), 200_000
-ARGUMENTS = (*Scenario._fields, "expected", "exposure", "value", "covariate", "replicates", "seed")
-_OPTIONAL = ("correlation", "expected", "exposure", "value", "covariate")
 Numbers = float | Iterable[float]
-# For each argument: a test, and the words for it.
-_RULES = {
-    "slope": (lambda v: abs(v) <= 5, "from -5 to 5"),
-    "correlation": (lambda v: 0 <= v < 1, "at least 0 and below 1"),
-    "multiple": (lambda v: 1e-6 <= v <= 1e6, "above 0"),
-    "at_km": (lambda v: 0 < v < np.inf, "above 0"),
-    "residual_sd": (lambda v: 0 <= v <= 3, "from 0 to 3"),
-    "residual_spatial": (lambda v: 0 <= v <= 1, "from 0 to 1"),
+
+GRID = ("slope", "correlation", "multiple")
+"""The arguments that may have several values. Each combination of them is a scenario."""
+MOST_REPLICATES = 200_000
+# A task fits about this many areas in all, within limits on its number of data sets, which share one warm-up.
+_AREAS_IN_A_BATCH = 10_000
+_SMALLEST_BATCH = 2
+_LARGEST_BATCH = 25
+
+
+class SimulationArguments(TypedDict, total=False):
+    """The keywords of `spatialapp.simulate` that describe the study."""
+
+    slope: Numbers
+    correlation: Numbers | None
+    multiple: Numbers
+    at_km: float
+    residual_sd: float
+    residual_spatial: float
+    expected: str | None
+    exposure: str | None
+    value: str | None
+    covariate: str | None
+    replicates: int
+    seed: int
+
+
+ARGUMENTS = tuple(SimulationArguments.__annotations__)
+_OPTIONAL = ("correlation", "expected", "exposure", "value", "covariate")
+
+
+class _Range(NamedTuple):
+    """The numbers that an argument takes."""
+
+    holds: Callable[[float], bool]
+    description: str
+
+
+_RANGES = {
+    "slope": _Range(lambda number: abs(number) <= 5, "from -5 to 5"),
+    "correlation": _Range(lambda number: 0 <= number < 1, "at least 0 and below 1"),
+    "multiple": _Range(lambda number: 1e-6 <= number <= 1e6, "above 0"),
+    "at_km": _Range(lambda number: 0 < number < np.inf, "above 0"),
+    "residual_sd": _Range(lambda number: 0 <= number <= 3, "from 0 to 3"),
+    "residual_spatial": _Range(lambda number: 0 <= number <= 1, "from 0 to 1"),
 }
 
 
-def _checked(name: str, values: Any) -> list[float]:
-    holds, words = _RULES[name]
-    many = isinstance(values, Iterable) and not isinstance(values, str) and name in GRID
-    values = list(values) if many else [values]
-    if not values or not all(isinstance(value, Real) and holds(value) for value in values):
-        raise InputError(f"'{name}' takes numbers that are {words}, not {', '.join(map(str, values)) or 'none'}.", name)
-    return list(dict.fromkeys(map(float, values)))
+class _Batch(NamedTuple):
+    """The data sets of one task: those of a scenario from number `start` up to `stop`."""
+
+    scenario: Scenario
+    start: int
+    stop: int
 
 
-class Simulation(Experiment[Tables]):
-    kind, tasks_are = "simulation", "batches"
+class Simulation(Experiment[ReplicateBatch]):
+    """How well the plain Poisson model and BYM recover a known slope on one map. `spatialapp.simulate` makes one.
+
+    Start with `sentence`, `table()` and `plot`. `replicates()` has the estimates from each data set.
+
+    Attributes
+    ----------
+    study : Study
+        The map, and the data that the expected counts came from.
+    spec : None
+        The two models are always the same.
+    sampling : Sampling
+        Holds the seed.
+    arguments : dict
+        The keywords of `simulate`.
+    results : dict
+        The estimates of each finished batch of data sets, by its label.
+    failures : dict
+        Why each failed batch failed, by its label. `errors` counts the data sets that were lost.
+    cache : dict
+        What has been worked out already; never saved.
+    version : int
+        That of the defaults under which the results were made.
+
+    Examples
+    --------
+    >>> simulation.sentence
+    >>> simulation.table()[["slope", "model", "coverage", "power"]]
+    """
+
+    kind = "simulation"
+    tasks_are = "batches"
 
     @classmethod
-    def plan(cls, study: Study, **asked: Any) -> Self:
-        """`asked` holds the `ARGUMENTS` of `simulate`."""
-        if asked.get("covariate") and asked.get("correlation") is not None:
-            raise InputError("Your own covariate has its own correlation. Leave out one of the two.", "correlation")
-        if not asked.get("covariate") and asked.get("correlation") is None:
-            asked["correlation"] = 0
-        arguments = {name: value for name, value in asked.items() if value is not None or name not in _OPTIONAL}
-        for name in _RULES.keys() & arguments.keys():
-            values = _checked(name, arguments[name])
-            arguments[name] = values if name in GRID else values[0]
-        if not isinstance(size := arguments["replicates"], Integral) or size < 2:
-            raise InputError(f"'replicates' must be a whole number of at least 2, not {size}.", "replicates")
-        simulation = cls(study, None, Sampling(seed=arguments["seed"]), plain(arguments))
-        if (total := len(simulation.scenarios) * arguments["replicates"]) > MOST_REPLICATES:
+    def plan(cls, study: Study, **arguments: Unpack[SimulationArguments]) -> Self:
+        """Check the settings of a simulation study, and prepare it without fitting anything.
+
+        Parameters
+        ----------
+        study : Study
+            The map, with the columns that the arguments name.
+        **arguments
+            As for `spatialapp.simulate`, but without its defaults. `slope`, `multiple`, `at_km`, `residual_sd`,
+            `residual_spatial`, `replicates` and `seed` are needed; `correlation`, `expected`, `exposure`, `value` and
+            `covariate` may be left out.
+
+        Returns
+        -------
+        Simulation
+            With all its tasks pending.
+
+        Examples
+        --------
+        >>> planned = sa.Simulation.plan(simulation.study, **simulation.arguments)
+        >>> len(planned.pending)
+        """
+        checked = _checked_arguments(dict(arguments))
+        simulation = cls(study, None, Sampling(seed=checked["seed"]), plain(checked))
+
+        total = len(simulation.scenarios) * checked["replicates"]
+        if total > MOST_REPLICATES:
             raise InputError(f"That is {total:,} data sets, and the limit is {MOST_REPLICATES:,}.", "replicates")
         if obstacle := TERMS["bym"].obstacle(study):
             raise InputError(obstacle, "neighbours")
-        if any(arguments.get("correlation", ())):
-            positions_km(study.shapes, "correlation")
-        simulation.tasks()
+        if any(checked.get("correlation", ())):
+            positions_km(study.shapes, "correlation")  # Refuses a map without distances.
+        simulation.tasks()  # Refuses columns that cannot be used.
         return simulation
 
     @property
     def scenarios(self) -> list[Scenario]:
-        rest = [self.arguments[name] for name in Scenario._fields[len(GRID) :]]
-        return [Scenario(*each, *rest) for each in product(*(self.arguments.get(name, [None]) for name in GRID))]
+        """Each combination of a slope, a correlation and a multiple, with the other true values."""
+        arguments = self.arguments
+        grid = product(*(arguments.get(name, [None]) for name in GRID))
+        return [
+            Scenario(
+                slope=slope,
+                correlation=correlation,
+                multiple=multiple,
+                at_km=arguments["at_km"],
+                residual_sd=arguments["residual_sd"],
+                residual_spatial=arguments["residual_spatial"],
+            )
+            for slope, correlation, multiple in grid
+        ]
 
     def tasks(self) -> Mapping[str, Task]:
-        if "tasks" not in self.cache:
-            areas, total = self._areas(), self.arguments["replicates"]
-            step, tasks = int(np.clip(10_000 // len(areas.ids), 2, 25)), {}
-            # Each scenario gets its first replicates before any gets more, so that an unfinished grid can be read.
-            for start, (number, scenario) in product(range(0, total, step), enumerate(self.scenarios, 1)):
-                stop = min(start + step, total)
-                label = f"scenario {number}, replicates {start + 1} to {stop}"
-                tasks[label] = partial(replicates, areas, scenario, self.sampling.seed, start, stop)
-            self.cache.update(areas=areas, tasks=tasks)
-        return self.cache["tasks"]
+        """The work of the study, in batches of data sets.
 
-    def _areas(self) -> Study:
-        """One row per area, with its expected count and any covariate of the user's. No observed count is in it."""
-        study, given = self.study, {name: self.arguments.get(name) for name in ("expected", "exposure", "value")}
-        if given["expected"] and not given["exposure"]:
-            size = study.numbers(given["expected"], "expected")
-            if (size < 0).any():
-                raise InputError(f"'{given['expected']}' is negative in {study.where(size < 0)}.", "expected")
-        elif given["exposure"] and given["value"] and not given["expected"]:
-            outcome = outcome_of(study, given["value"], Denominator.of(given["exposure"]))
-            size = outcome.size * outcome.overall()
-        else:
-            raise InputError(
-                "A simulation needs expected counts. Give 'expected', or else 'exposure' and the cases as 'value'.",
-                "expected",
-            )
-        expected, x = np.bincount(study.area_of_row, np.nan_to_num(size), len(study.ids)), np.zeros(len(study.ids))
-        if name := self.arguments.get("covariate"):
-            x = study.pool(study.numbers(name, "covariate"), size)
-            expected[np.isnan(x)] = 0
-        if (expected > 0).sum() < 3:
-            raise InputError("Fewer than 3 areas have an expected count above 0. Choose other columns.", "expected")
-        if name:
-            if not np.ptp(known := x[expected > 0]):
-                raise InputError(f"'{name}' is the same in every area. Choose another covariate.", "covariate")
-            x = np.nan_to_num((x - known.mean()) / known.std())
-        return Study(study.shapes, pd.DataFrame({"expected": expected, "x": x}, study.shapes.index), study.neighbours)
+        Returns
+        -------
+        dict
+            By label, a function that draws one batch and fits it.
+
+        Examples
+        --------
+        >>> list(simulation.tasks())
+        """
+        return self._cached("tasks", self._make_tasks)
 
     def replicates(self) -> pd.DataFrame:
-        """One row per data set: each model's posterior mean, sd and 95% interval of the slope, or else an `error`."""
-        parts = []
-        for label, task in self.tasks().items():
-            scenario, _, start, stop = task.args[1:]
-            if label in self.results or label in self.failures:
-                lost = {"replicate": range(start, stop), "error": self.failures.get(label)}
-                rows = self.results[label]["replicates"] if label in self.results else pd.DataFrame(lost)
-                where = {name: np.nan if (value := getattr(scenario, name)) is None else value for name in GRID}
-                parts.append(rows.assign(**where))
-        table = pd.concat(parts) if parts else pd.DataFrame(columns=[*GRID, "error"])
-        return table[[*GRID, *table.columns.drop(list(GRID))]].sort_values(list(GRID), kind="stable", ignore_index=True)
+        """The estimates from each simulated data set.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per data set, with its `slope`, `correlation`, `multiple` and `replicate`. `poisson_mean`,
+            `poisson_sd`, `poisson_lower` and `poisson_upper` are the slope's posterior mean, sd and 95% interval, and
+            likewise for `bym`. `error` is empty unless the fit failed.
+
+        Examples
+        --------
+        >>> simulation.replicates()[["poisson_mean", "bym_mean"]].describe()
+        """
+        tables = [self._rows_of(label, batch) for label, batch in self._batches.items() if self._has_ended(label)]
+        table = pd.concat(tables) if tables else pd.DataFrame(columns=[*GRID, "error"])
+        grid_first = [*GRID, *table.columns.drop(list(GRID))]
+        return table[grid_first].sort_values(list(GRID), kind="stable", ignore_index=True)
 
     @property
     def errors(self) -> dict[str, int]:
         """Why fits failed, and for how many data sets."""
-        return dict(Counter(filter(None, self.replicates()["error"])))
-
-    def _summaries(self) -> list[dict[str, Any]]:
-        key = (*self.results, *self.failures, len(self.results))
-        if self.cache.get("key") != key:
-            table, expected = self.replicates(), self.cache["areas"].table["expected"]
-            harmonic, summaries = 1 / (1 / expected[expected > 0]).mean(), []
-            for where, rows in table.groupby(list(GRID), dropna=False):
-                slope, good = where[0], rows[rows["error"] == ""]
-                between, mean = slope**2 + self.arguments["residual_sd"] ** 2, harmonic * where[2]
-                facts = dict(zip(GRID, where, strict=True)) | {"harmonic_mean_expected": mean}
-                facts["between_area_share"] = between / (between + np.exp(between / 2) / mean)
-                summaries.append(
-                    facts | {"replicates": len(good), "failed": len(rows) - len(good)} | summary(good, slope)
-                )
-            self.cache.update(key=key, summaries=summaries)
-        return self.cache["summaries"]
+        return dict(Counter(error for error in self.replicates()["error"] if error))
 
     def table(self) -> pd.DataFrame:
-        """One row per scenario and model. A column that ends in `_se` is a Monte Carlo standard error."""
+        """How well each model did in each scenario.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per scenario and `model`. `coverage` and `power` are the shares of 95% intervals that hold the true
+            slope, and that exclude 0. `mean_estimate`, `sd_estimate`, `relative_bias` and `rmse` are of the posterior
+            mean, over the data sets. A column that ends in `_se` is a Monte Carlo standard error. `mcnemar_p` and
+            `mcnemar_p_coverage` test whether the two models differ in power and in coverage.
+
+        Examples
+        --------
+        >>> simulation.table()[["slope", "model", "power", "power_se"]]
+        """
         rows = []
-        for facts in self._summaries():
-            others = {name: value for name, value in facts.items() if name not in (*GRID, "models")}
-            for model, own in facts["models"].items():
-                rows.append({name: facts[name] for name in GRID} | {"model": model} | own | others)
+        for summary in self._summaries():
+            scenario = {name: value for name, value in summary.items() if name in GRID}
+            of_both_models = {name: value for name, value in summary.items() if name not in (*GRID, "models")}
+            for model, performance in summary["models"].items():
+                rows.append({**scenario, "model": model, **performance, **of_both_models})
         return pd.DataFrame(rows)
 
     @property
     def sentence(self) -> str:
+        """The coverage of both models, and whether BYM loses power."""
         summaries = self._summaries()
-        failed, found = sum(s["failed"] for s in summaries), [s for s in summaries if s["replicates"] > 1]
-        aside = f" The fits to {count(failed, 'data set')} failed, and are left out." * bool(failed)
-        aside += "" if self.complete else " The simulation is unfinished."
-        if not found:
-            return f"Too few data sets have been fitted to say anything.{aside}"
-        poisson, bym = (_span([s["models"][model]["coverage"] for s in found]) for model in MODELS)
-        words = f"95% intervals hold the true slope {poisson} of the time with the Poisson model, and {bym} with BYM."
-        if real := [s for s in found if s["slope"]]:
-            worst = max(real, key=lambda s: s["models"]["poisson"]["power"] - s["models"]["bym"]["power"])
-            poisson, bym = (worst["models"][model]["power"] for model in MODELS)
-            where = f"At slope {worst['slope']:g}" + f" and correlation {worst['correlation']:g}" * bool(
-                worst["correlation"] > 0
+        readable = [summary for summary in summaries if summary["replicates"] > 1]
+        with_effect = [summary for summary in readable if summary["slope"]]
+
+        sentences = []
+        if readable:
+            sentences.append(
+                f"95% intervals hold the true slope {_coverage_text(readable, 'poisson')} of the time with the "
+                f"Poisson model, and {_coverage_text(readable, 'bym')} with BYM."
             )
-            loss = (
-                f" {where}, BYM finds the effect in {bym:.0%} of the data sets, and the Poisson model in {poisson:.0%}."
-            )
-            words += loss if poisson > bym and worst["mcnemar_p"] < 0.05 else " BYM shows no clear loss of power."
-        return words + aside
+        else:
+            sentences.append("Too few data sets have been fitted to say anything.")
+        if with_effect:
+            sentences.append(_power_sentence(max(with_effect, key=_power_lost)))
+
+        if failed := sum(summary["failed"] for summary in summaries):
+            sentences.append(f"The fits to {count(failed, 'data set')} failed, and are left out.")
+        if not self.complete:
+            sentences.append("The simulation is unfinished.")
+        return " ".join(sentences)
 
     @property
-    def plot(self) -> Any:
-        """Charts of the results."""
+    def plot(self) -> Provided:
+        """Charts across the scenarios: `plot.bias()`, `plot.coverage()` and `plot.power()`."""
         return Service.SIMULATION_PLOTS(self)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Everything that `spatialapp simulate --json` prints. The first scenario's keys are also at the top."""
-        summaries, errors = self._summaries(), self.errors.items()
-        rest = {"failures": [{"error": error, "replicates": n} for error, n in errors], "complete": self.complete}
-        return plain((summaries or [{}])[0] | {"scenarios": summaries} | rest | {"conclusion": self.sentence})
+    def to_dict(self) -> Record:
+        """Everything that `spatialapp simulate --json` prints.
 
+        Returns
+        -------
+        dict
+            `scenarios`, `failures`, `complete` and `conclusion`. The keys of the first scenario are also at the top.
 
-def summary(rows: pd.DataFrame, slope: float) -> dict[str, Any]:
-    """Each model's performance over the replicates of one scenario, and McNemar's exact tests between the two."""
-    models, covers, finds, root = {}, [], [], np.sqrt(len(rows) or np.nan)
-    for model in MODELS:
-        own = rows.reindex(columns=[f"{model}_{name}" for name in ("mean", "sd", "lower", "upper")])
-        mean, sd, lower, upper = (own[name].astype(float) for name in own)
-        covers.append((lower <= slope) & (slope <= upper))
-        finds.append((lower > 0) | (upper < 0))
-        rmse, relative = ((mean - slope) ** 2).mean() ** 0.5, (mean - slope) / (slope or np.nan)
-        measures = {
-            "mean_estimate": (mean.mean(), mean.sem()),
-            "mean_posterior_sd": (sd.mean(), sd.sem()),
-            "sd_estimate": (mean.std(), mean.sem() / 2**0.5),
-            "relative_bias": (relative.mean(), relative.sem()),
-            "rmse": (rmse, ((mean - slope) ** 2).sem() / (2 * rmse)),
-            "coverage": (covers[-1].mean(), covers[-1].std(ddof=0) / root),
-            "power": (finds[-1].mean(), finds[-1].std(ddof=0) / root),
+        Examples
+        --------
+        >>> simulation.to_dict()["models"]["bym"]["coverage"]
+        """
+        summaries = self._summaries()
+        first_scenario = dict(summaries[0]) if summaries else {}
+        return plain(
+            {
+                **first_scenario,
+                "scenarios": summaries,
+                "failures": [{"error": error, "replicates": number} for error, number in self.errors.items()],
+                "complete": self.complete,
+                "conclusion": self.sentence,
+            }
+        )
+
+    @property
+    def _areas(self) -> Study:
+        return self._cached("areas", self._make_areas)
+
+    def _make_areas(self) -> Study:
+        column = self.arguments.get
+        expected = expected_by_row(self.study, column("expected"), column("exposure"), column("value"))
+        return study_of_areas(self.study, expected, column("covariate"))
+
+    @property
+    def _batches(self) -> dict[str, _Batch]:
+        return self._cached("batches", self._make_batches)
+
+    def _make_batches(self) -> dict[str, _Batch]:
+        """Each scenario gets its first replicates before any gets more, so that an unfinished grid can be read."""
+        total = self.arguments["replicates"]
+        size = int(np.clip(_AREAS_IN_A_BATCH // len(self._areas.ids), _SMALLEST_BATCH, _LARGEST_BATCH))
+        scenarios = self.scenarios
+
+        batches = {}
+        for start in range(0, total, size):
+            stop = min(start + size, total)
+            for number, scenario in enumerate(scenarios, 1):
+                batches[f"scenario {number}, replicates {start + 1} to {stop}"] = _Batch(scenario, start, stop)
+        return batches
+
+    def _make_tasks(self) -> dict[str, Task]:
+        return {
+            label: partial(fit_replicates, self._areas, batch.scenario, self.sampling.seed, batch.start, batch.stop)
+            for label, batch in self._batches.items()
         }
-        models[model] = {name + end: pair[k] for name, pair in measures.items() for k, end in enumerate(("", "_se"))}
-    return {"models": models, "mcnemar_p": _mcnemar(*finds), "mcnemar_p_coverage": _mcnemar(*covers)}
+
+    def _rows_of(self, label: str, batch: _Batch) -> pd.DataFrame:
+        """The rows of `replicates()` for a batch that has finished or failed."""
+        if label in self.results:
+            rows = self.results[label]["replicates"]
+        else:
+            rows = pd.DataFrame({"replicate": range(batch.start, batch.stop), "error": self.failures[label]})
+
+        scenario = batch.scenario
+        correlation = np.nan if scenario.correlation is None else scenario.correlation
+        return rows.assign(slope=scenario.slope, correlation=correlation, multiple=scenario.multiple)
+
+    def _summaries(self) -> list[ScenarioSummary]:
+        """One for each scenario of which a task has ended. They are kept until another ends."""
+        ended = (tuple(self.results), tuple(self.failures))
+        if self.cache.get("ended") != ended:
+            self.cache.pop("summaries", None)
+            self.cache["ended"] = ended
+        return self._cached("summaries", self._make_summaries)
+
+    def _make_summaries(self) -> list[ScenarioSummary]:
+        expected = self._areas.table["expected"]
+        harmonic_mean = 1 / (1 / expected[expected > 0]).mean()
+        residual_sd = self.arguments["residual_sd"]
+
+        summaries: list[ScenarioSummary] = []
+        for (slope, correlation, multiple), rows in self.replicates().groupby(list(GRID), dropna=False):
+            fitted = rows[rows["error"] == ""]
+            summaries.append(
+                {
+                    "slope": slope,
+                    "correlation": correlation,
+                    "multiple": multiple,
+                    "harmonic_mean_expected": harmonic_mean * multiple,
+                    "between_area_share": between_area_share(slope, residual_sd, harmonic_mean * multiple),
+                    "replicates": len(fitted),
+                    "failed": len(rows) - len(fitted),
+                    **compare_models(fitted, slope),
+                }
+            )
+        return summaries
 
 
-def _span(shares: list[float]) -> str:
-    return " to ".join(dict.fromkeys(f"{end(shares):.0%}" for end in (min, max)))
+def _checked_arguments(given: Record) -> Record:
+    """The arguments as they are saved, in the order given: those of `GRID` as lists, and none that is None."""
+    if given.get("covariate") and given.get("correlation") is not None:
+        raise InputError("Your own covariate has its own correlation. Leave out one of the two.", "correlation")
+    if not given.get("covariate") and given.get("correlation") is None:
+        given = given | {"correlation": 0}
+
+    arguments: Record = {}
+    for name, value in given.items():
+        if value is None and name in _OPTIONAL:
+            continue
+        if name in GRID:
+            is_many = isinstance(value, Iterable) and not isinstance(value, str)
+            arguments[name] = _checked_numbers(name, list(value) if is_many else [value])
+        elif name in _RANGES:
+            (arguments[name],) = _checked_numbers(name, [value])
+        else:
+            arguments[name] = value
+
+    replicates = arguments["replicates"]
+    if not isinstance(replicates, Integral) or replicates < 2:
+        raise InputError(f"'replicates' must be a whole number of at least 2, not {replicates}.", "replicates")
+    return arguments
 
 
-def _mcnemar(first: pd.Series, second: pd.Series) -> float:
-    differing = int((first != second).sum())
-    return binomtest(int((first & ~second).sum()), differing).pvalue if differing else 1.0 if len(first) else np.nan
+def _checked_numbers(name: str, values: list[float]) -> list[float]:
+    """The distinct values of an argument."""
+    allowed = _RANGES[name]
+    if not values or not all(isinstance(value, Real) and allowed.holds(value) for value in values):
+        given = ", ".join(map(str, values)) or "none"
+        raise InputError(f"'{name}' takes numbers that are {allowed.description}, not {given}.", name)
+    return list(dict.fromkeys(map(float, values)))
+
+
+def _coverage_text(summaries: list[ScenarioSummary], model: ModelName) -> str:
+    """Such as "95%", or "91% to 96%"."""
+    coverages = [summary["models"][model]["coverage"] for summary in summaries]
+    lowest = f"{min(coverages):.0%}"
+    highest = f"{max(coverages):.0%}"
+    return lowest if lowest == highest else f"{lowest} to {highest}"
+
+
+def _power_lost(summary: ScenarioSummary) -> float:
+    return summary["models"]["poisson"]["power"] - summary["models"]["bym"]["power"]
+
+
+def _power_sentence(worst: ScenarioSummary) -> str:
+    """On the scenario in which BYM's power is furthest behind."""
+    poisson = worst["models"]["poisson"]["power"]
+    bym = worst["models"]["bym"]["power"]
+    if not (poisson > bym and worst["mcnemar_p"] < SIGNIFICANCE_LEVEL):
+        return "BYM shows no clear loss of power."
+
+    where = f"At slope {worst['slope']:g}"
+    if worst["correlation"] > 0:
+        where += f" and correlation {worst['correlation']:g}"
+    return f"{where}, BYM finds the effect in {bym:.0%} of the data sets, and the Poisson model in {poisson:.0%}."

@@ -7,9 +7,9 @@ from functools import cache
 
 from spatialapp import machine
 from spatialapp.errors import InputError
-from spatialapp.experiments.batch import Experiment
+from spatialapp.experiments.experiment import Experiment
 from spatialapp.inference.common.chains import cores
-from spatialapp.models.resolving.model import resolve
+from spatialapp.models.resolving.resolve import resolve
 from spatialapp.results import memory
 from spatialapp.workers.cluster import connect_to_cluster
 from spatialapp.workers.pool import WorkerPool

@@ -6,7 +6,7 @@ import pytest
 
 import spatialapp as sa
 from spatialapp.errors import InputError
-from spatialapp.experiments.batch import run
+from spatialapp.experiments.driver import run
 from spatialapp.experiments.search import Search
 from spatialapp.models.spec import ModelSpec, Sampling
 from tests.experiments.helpers import Here, unlucky

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import spatialapp as sa
-from spatialapp.experiments import refits
+from spatialapp.experiments.cross_validation import CrossValidation, folds_needed
 from spatialapp.experiments.search import Search
 from spatialapp.experiments.shifts import MapShift
 from spatialapp.experiments.sweep import Sweep
@@ -16,7 +16,7 @@ from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.steps.compare.step import CompareStep
 from spatialapp.models.resolving.model import is_lagged, outcome_columns
 from spatialapp.models.spec import ModelSpec
-from spatialapp.results.scores.scoring import LEAK_WARNING, Scoring
+from spatialapp.results.scores.scoring import LEAK_WARNING
 from tests.experiments.helpers import Here
 from tests.support import grid_study
 
@@ -90,7 +90,7 @@ def test_a_sweep_holds_without_reserve_only_if_no_flag_changes(hot_spots, monkey
 def test_cross_validation_is_recorded_even_if_no_row_needs_it(hot_spots):
     sound = replace(hot_spots, row_facts=hot_spots.row_facts.assign(pareto_k=0.1))
     checked = sa.cross_validate(sound, executor=Here())
-    assert checked.refits == (None,) and Scoring.of(checked) == Scoring.of(sound)
+    assert checked.refits == (None,) and checked.scoring == sound.scoring
 
 
 @slow
@@ -115,7 +115,7 @@ def test_every_changed_flag_is_counted_however_near_the_cut_off_either_fit_is():
     shift = shift_of(
         [0.99, 0.83, 0.83, 0.99, 0.81, 0.82, 0.79, 0.9, np.nan], [0, 0, 0.1, 0.78, 0.79, 0.78, 0.81, 0.9, 1]
     )
-    assert shift.words.startswith("7 areas change between flagged and not (of 8 flagged in any fit; 3 only narrowly)")
+    assert shift.clause.startswith("7 areas change between flagged and not (of 8 flagged in any fit; 3 only narrowly)")
     assert shift.matters
 
 
@@ -148,13 +148,13 @@ def test_lag_is_not_ranked_until_refits_show_that_it_loses_on_noise(noise):
     found = sa.compare(noise).to_dict()
     assert not found["ranked"] and "option: folds" in found["conclusion"]
     assert {(model["reading"], model["difference"]) for model in found["models"]} == {("not ranked", None)}
-    assert refits.needed(noise) == dict.fromkeys(noise, 10) and len(refits.Refits.of(lag, None).tasks()) == 10
+    assert folds_needed(noise) == dict.fromkeys(noise, 10) and len(CrossValidation.of(lag, None).tasks()) == 10
 
     comparison = sa.compare(noise, 4, executor=Here())
     lag, independent = comparison.fits.values()
     assert comparison.ranked and comparison.table().at["iid()", "reading"] == "best"
-    assert LEAK_WARNING not in lag.warnings and not refits.needed(comparison.fits)
-    assert (Scoring.of(lag).method, Scoring.of(lag).title) == ("folds", "4-fold")
+    assert LEAK_WARNING not in lag.warnings and not folds_needed(comparison.fits)
+    assert (lag.scoring.method, lag.scoring.title) == ("folds", "4-fold")
 
 
 @slow
@@ -215,7 +215,7 @@ def test_a_bad_pareto_k_stops_a_ranking_unless_its_fit_is_far_behind_even_so(hot
     assert list(comparison.table()["reading"]) == ["best", "worse"] and "behind even so" in " ".join(
         comparison.warnings
     )
-    assert refits.needed(comparison.fits) == {"doubtful": None}
+    assert folds_needed(comparison.fits) == {"doubtful": None}
 
 
 @slow

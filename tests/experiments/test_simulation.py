@@ -12,8 +12,9 @@ import spatialapp as sa
 from spatialapp.data.geography.geometry import positions_km
 from spatialapp.errors import InputError
 from spatialapp.experiments import scenarios
-from spatialapp.experiments.scenarios import BYM, Scenario, Truth, poisson_slope
-from spatialapp.experiments.simulation import summary
+from spatialapp.experiments.performance import compare_models
+from spatialapp.experiments.replicates import poisson_slope
+from spatialapp.experiments.scenarios import BYM, Scenario, Truth
 from spatialapp.models.resolving.model import resolve
 from spatialapp.models.resolving.smoothness import smooth_covariates
 from spatialapp.models.spec import ModelSpec
@@ -80,7 +81,7 @@ def test_the_summary_of_a_worked_example():
         m: {"mean": means, "sd": w / 2, "lower": means - w, "upper": means + w}
         for m, w in (("poisson", 0.15), ("bym", 0.35))
     }
-    found = summary(pd.DataFrame({f"{m}_{name}": v for m, own in parts.items() for name, v in own.items()}), 0.2)
+    found = compare_models(pd.DataFrame({f"{m}_{name}": v for m, own in parts.items() for name, v in own.items()}), 0.2)
     poisson, bym = found["models"].values()
     assert (poisson["coverage"], poisson["power"], bym["coverage"], bym["power"]) == (5 / 8, 7 / 8, 7 / 8, 2 / 8)
     assert (found["mcnemar_p"], found["mcnemar_p_coverage"]) == pytest.approx((2 / 2**5, 2 / 2**2))

@@ -13,8 +13,8 @@ import pytest
 
 import spatialapp as sa
 from spatialapp.errors import InputError
-from spatialapp.experiments import batch
-from spatialapp.experiments.batch import Experiment
+from spatialapp.experiments import driver
+from spatialapp.experiments.experiment import Experiment
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results.fitting import run_fit
 from spatialapp.workers.channel import WorkerError, report
@@ -136,9 +136,9 @@ def test_an_experiment_outlives_a_worker_and_retries_its_task(pool):
         def tasks(self):
             return {"dies": partial(os._exit, 9) if not self.results else partial(abs, -1), "lives": partial(abs, -2)}
 
-    first = batch.run(Two(None, None, Sampling(), {}), pool)
+    first = driver.run(Two(None, None, Sampling(), {}), pool)
     assert first.results == {"lives": 2} and "stopped unexpectedly" in first.failures["dies"]
-    assert batch.run(first, pool).results == {"dies": 1, "lives": 2}
+    assert driver.run(first, pool).results == {"dies": 1, "lives": 2}
 
 
 def test_a_task_that_prints_or_reads_does_not_disturb_the_pipes(pool):
