@@ -2,88 +2,268 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import holoviews as hv
 
 from spatialapp.data.cleaning.time_values import Label
 from spatialapp.errors import InputError, unknown
 from spatialapp.models.resolving.surface import Value
-from spatialapp.plots.charts import charts, time_charts
+from spatialapp.plots.charts import check_charts, covariate_charts, posterior_charts, time_charts
 from spatialapp.plots.maps.geographic import choropleth
 from spatialapp.plots.maps.period_maps import period_layers
 from spatialapp.plots.offline import display_in_notebooks
-from spatialapp.results.covariates import contrasts
-from spatialapp.results.draws import panel, varying
 from spatialapp.results.fit import Fit
 
 
 class FitPlots:
+    """The maps and charts of a fit, as `fit.plot` gives them.
+
+    Each is a HoloViews or GeoViews object. A notebook shows it as it is, and `holoviews.save` writes it to a file. For
+    figures to publish, use `fit.export`.
+
+    Parameters
+    ----------
+    fit : Fit
+        The fit to draw.
+
+    Examples
+    --------
+    >>> fit.plot.map("exceedance")
+    """
+
     def __init__(self, fit: Fit) -> None:
         self._fit = fit
         display_in_notebooks()
 
-    def map(self, quantity: str = "fitted", threshold: float | None = None, time: Label | None = None) -> Any:
-        """A map of "observed", "fitted", "spatial_effect", "exceedance" or more; an unknown name lists them all.
+    def map(
+        self, quantity: str = "fitted", threshold: float | None = None, time: Label | None = None
+    ) -> hv.Polygons | hv.HoloMap:
+        """Map one quantity over the areas.
 
-        A panel's map has a slider over the periods, unless `time` names one. All periods share one legend.
+        Parameters
+        ----------
+        quantity : str
+            "observed", "fitted", "exceedance", "spatial_effect", "residual" or another. An unknown name lists them all.
+        threshold : float, optional
+            The value that "exceedance" is the probability of exceeding. By default, `fit.threshold`.
+        time : optional
+            One period of a panel. Without it, a panel's map has a slider over the periods, which share one legend.
+
+        Returns
+        -------
+        geoviews.Polygons or holoviews.HoloMap
+
+        Examples
+        --------
+        >>> fit.plot.map()
+        >>> panel_fit.plot.map("exceedance", time=panel_fit.periods[-1])
         """
-        fit, choices = self._fit, period_layers(self._fit, threshold)
+        fit = self._fit
+        choices = period_layers(fit, threshold)
         if quantity not in choices:
             raise unknown("map of this fit named", quantity, choices, "quantity")
-        own = choices[quantity]
+        layers = choices[quantity]
+
         if time is not None:
-            layer = own[panel.position_of(fit, time)]
+            layer = layers[fit.position_of(time)]
             return choropleth(fit.study, replace(layer, title=f"{layer.title}, {time}"))
-        if all(layer.texts == own[0].texts for layer in own):
-            return choropleth(fit.study, own[0])
-        frames = {time: choropleth(fit.study, layer) for time, layer in zip(fit.periods, own, strict=True)}
+
+        same_in_all_periods = all(layer.texts == layers[0].texts for layer in layers)
+        if same_in_all_periods:
+            return choropleth(fit.study, layers[0])
+
+        frames = {period: choropleth(fit.study, layer) for period, layer in zip(fit.periods, layers, strict=True)}
         return hv.HoloMap(frames, hv.Dimension("time", values=list(fit.periods)), sort=False)
 
-    def trend(self, areas: str | Iterable[str] | None = None) -> Any:
-        """The observed and fitted values of a panel over time, for the whole map or the areas with these ids."""
+    def trend(self, areas: str | Iterable[str] | None = None) -> hv.Overlay:
+        """Draw the observed and fitted values of a panel over time, with a 95% interval.
+
+        Parameters
+        ----------
+        areas : str or list of str, optional
+            The ids of areas to take together, which are drawn beside the whole map. By default, the whole map.
+
+        Returns
+        -------
+        holoviews.Overlay
+
+        Examples
+        --------
+        >>> panel_fit.plot.trend()
+        >>> panel_fit.plot.trend(panel_fit.study.ids[0])
+        """
         return time_charts.trend(self._fit, areas)
 
-    def temporal_parts(self) -> Any:
-        """Each effect over time, and the temporal part of each varying coefficient, with 95% intervals."""
-        tables = time_charts.temporal_tables(self._fit)
-        return _grid([time_charts.departures(self._fit, table, label) for label, table in tables.items()], "over time")
+    def temporal_parts(self) -> hv.Layout:
+        """Draw each effect over time, and the temporal part of each varying coefficient, with 95% intervals.
 
-    def spatial_parts(self) -> Any:
-        """The density over the areas of the spatial part of each varying coefficient."""
-        names = [name for name, parts in varying.stored(self._fit).items() if "spatial" in parts]
-        return _grid([time_charts.spatial_density(self._fit, name) for name in names], "in a coefficient between areas")
+        Returns
+        -------
+        holoviews.Layout
+            A chart for each.
 
-    def observed_vs_predicted(self, held_out: bool = False) -> Any:
-        """Against fitted values, which flatter any model with area effects, or against leave-one-out predictions."""
-        return charts.observed_vs_predicted(self._fit, held_out)
-
-    def forest(self, per: Mapping[str, float] | None = None, level: float = 0.95) -> Any:
-        """The rows of `contrasts` with their intervals, as ratios where the link allows.
-
-        If `per` names a level or an interaction, the rows are those of `ratios`.
+        Examples
+        --------
+        >>> panel_fit.plot.temporal_parts()
         """
-        return charts.coefficients(self._fit, per, level)
+        tables = time_charts.temporal_tables(self._fit)
+        charts = [time_charts.departures(self._fit, table, title) for title, table in tables.items()]
+        if not charts:
+            raise _nothing_varies("over time")
+        return _in_two_columns(charts)
 
-    def curve(self, variable: str, level: float = 0.95, at: Mapping[str, Value] | None = None) -> Any:
-        """The table of `Fit.curve` as a line with its band; as several, if the variable interacts with others."""
-        return charts.curve(self._fit, contrasts.curve(self._fit, variable, level, at))
+    def spatial_parts(self) -> hv.Layout:
+        """Draw how the spatial part of each varying coefficient is distributed over the areas.
 
-    def prior_posterior(self, parameter: str) -> Any:
-        return charts.prior_posterior(self._fit, parameter)
+        Returns
+        -------
+        holoviews.Layout
+            A density for each coefficient, with a tick at each area's posterior mean.
 
-    def trace(self, parameter: str) -> Any:
-        return charts.trace(self._fit, parameter)
+        Examples
+        --------
+        >>> panel = sa.example("south-carolina-simulated")
+        >>> sa.fit(panel, "cases ~ varying(x2)", expected="expected").plot.spatial_parts()  # doctest: +SKIP
+        """
+        covariates = [covariate for covariate, draws in self._fit.varying_draws.items() if draws.has("spatial")]
+        if not covariates:
+            raise _nothing_varies("in a coefficient between areas")
+        return _in_two_columns([time_charts.spatial_density(self._fit, covariate) for covariate in covariates])
 
-    def predictive(self) -> Any:
-        """Statistics of data simulated from the fit, with the observed ones as lines."""
-        return _grid([charts.predictive(self._fit, name) for name in self._fit.checks.predictive.index], "at all")
+    def observed_vs_predicted(self, held_out: bool = False) -> hv.Overlay:
+        """Draw each area's observed value against the model's.
 
-    def mean_variance(self) -> Any:
-        return charts.mean_variance(self._fit)
+        Parameters
+        ----------
+        held_out : bool
+            Use leave-one-out predictions in place of fitted values, which flatter any model with area effects.
+
+        Returns
+        -------
+        holoviews.Overlay
+
+        Examples
+        --------
+        >>> fit.plot.observed_vs_predicted(held_out=True)
+        """
+        return check_charts.observed_vs_predicted(self._fit, held_out=held_out)
+
+    def forest(self, per: Mapping[str, float] | None = None, level: float = 0.95) -> hv.Overlay:
+        """Draw the effect of each covariate with its interval, as a ratio where the link allows.
+
+        The rows are those of `fit.contrasts`. A model without covariates shows its parameters instead.
+
+        Parameters
+        ----------
+        per : dict, optional
+            By covariate, the change that its effect is for, such as `{"income": 1000}`. If it names a level or an
+            interaction, the rows are those of `fit.ratios`.
+        level : float
+            The probability of the intervals.
+
+        Returns
+        -------
+        holoviews.Overlay
+
+        Examples
+        --------
+        >>> fit.plot.forest({fit.slopes[0]: 0.1})
+        """
+        return covariate_charts.coefficients(self._fit, per, level)
+
+    def curve(self, variable: str, level: float = 0.95, at: Mapping[str, Value] | None = None) -> hv.Overlay:
+        """Draw the table of `fit.curve`: how the mean changes along one covariate.
+
+        Parameters
+        ----------
+        variable : str
+            A numeric column of the formula. If it interacts with others, it gets a line for several of their values.
+        level : float
+            The probability of the band.
+        at : dict, optional
+            By column, the value at which to hold one that it interacts with.
+
+        Returns
+        -------
+        holoviews.Overlay
+
+        Examples
+        --------
+        >>> fit.plot.curve(fit.slopes[0])
+        """
+        return covariate_charts.curve(self._fit, self._fit.mean_function.curve(variable, level, at))
+
+    def prior_posterior(self, parameter: str) -> hv.Overlay:
+        """Draw a parameter's posterior density over its prior. Where the two are alike, the data said little.
+
+        Parameters
+        ----------
+        parameter : str
+            A row of `fit.summary()`.
+
+        Returns
+        -------
+        holoviews.Overlay
+
+        Examples
+        --------
+        >>> fit.plot.prior_posterior("bym2.sd")
+        """
+        return posterior_charts.prior_posterior(self._fit, parameter)
+
+    def trace(self, parameter: str) -> hv.Overlay:
+        """Draw a parameter's draws in order, with a line for each chain. The lines should overlap, and not drift.
+
+        Parameters
+        ----------
+        parameter : str
+            A row of `fit.summary()`.
+
+        Returns
+        -------
+        holoviews.Overlay
+
+        Examples
+        --------
+        >>> fit.plot.trace("bym2.sd")
+        """
+        return posterior_charts.trace(self._fit, parameter)
+
+    def predictive(self) -> hv.Layout:
+        """Draw the posterior predictive checks: statistics of data simulated from the fit.
+
+        Returns
+        -------
+        holoviews.Layout
+            A histogram for each statistic, with the observed value as a line. A line far out in a tail shows misfit.
+
+        Examples
+        --------
+        >>> fit.plot.predictive()
+        """
+        statistics = self._fit.checks.predictive.index
+        if statistics.empty:
+            raise _nothing_varies("at all")
+        return _in_two_columns([check_charts.predictive(self._fit, statistic) for statistic in statistics])
+
+    def mean_variance(self) -> hv.Overlay:
+        """Draw the variance of the outcome against its predicted mean, as observed and as the model has it.
+
+        Returns
+        -------
+        holoviews.Overlay
+            Points well above the line mean that the data vary more than the model allows.
+
+        Examples
+        --------
+        >>> fit.plot.mean_variance()
+        """
+        return check_charts.mean_variance(self._fit)
 
 
-def _grid(panels: list[Any], how: str) -> Any:
-    if not panels:
-        raise InputError(f"Nothing in this model varies {how}. Add a term such as varying(x).", "formula")
-    return hv.Layout(panels).cols(2).opts(backend="bokeh", shared_axes=False, sizing_mode="stretch_width")
+def _nothing_varies(how: str) -> InputError:
+    return InputError(f"Nothing in this model varies {how}. Add a term such as varying(x).", "formula")
+
+
+def _in_two_columns(charts: list[hv.Overlay]) -> hv.Layout:
+    return hv.Layout(charts).cols(2).opts(backend="bokeh", shared_axes=False, sizing_mode="stretch_width")

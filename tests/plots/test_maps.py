@@ -10,7 +10,7 @@ from spatialapp.data.outcomes.outcome import Denominator
 from spatialapp.models.formulas.columns import outcome_of
 from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
-from spatialapp.plots.charts.charts import density
+from spatialapp.plots.charts.posterior_charts import density
 from spatialapp.plots.charts.prior_curves import prior_curve
 from spatialapp.plots.maps import colours
 from spatialapp.plots.maps.layers import observed_layer, parts_layer

@@ -1,47 +1,88 @@
-"""A prior drawn as a small inline curve."""
+"""A prior drawn as a small inline curve, beside its field in the app."""
 
 import numpy as np
 
+from spatialapp.models.parameters.names import DISPERSION
 from spatialapp.models.parameters.parameter import Parameter
-from spatialapp.plots.maps.colours import MARK
+from spatialapp.plots.palette import MARK
 from spatialapp.wording.quantities import number
 
-WIDTH, HEIGHT = 130, 28
+# Of the curve, in pixels. Its labels go below.
+WIDTH = 130
+HEIGHT = 28
+_EDGES = 50
+# A curve goes on to a bound of its parameter if that is within this share of its range.
+_NEAR_BOUND = 0.2
+# A log dispersion beyond this is no ordinary value.
+_LARGEST_LOG = 50
 
 
 def prior_curve(parameter: Parameter) -> str:
-    """SVG of the prior's density on the parameter's own scale, over its central range."""
-    own, powers = parameter.scales[parameter.name], np.geomspace(1e-9, 1e9, 8000)
-    centre = parameter.prior.arguments[0] if parameter.prior.kind == "normal" else 0.0
-    grid = np.unique(np.r_[centre - powers, centre + powers, np.linspace(0, 1, 200)])
-    grid = grid[(grid > own.low) & (grid < own.high)]
-    if (shares := parameter.prior_cdf(grid)) is None:
+    """SVG of the prior's density on the parameter's own scale, over its central range. An improper prior is flat."""
+    limits = _range_to_draw(parameter)
+    if limits is None:
         return _svg(np.ones(2), "−∞", "∞")
-    first, last = np.searchsorted(np.nan_to_num(shares), [0.01, 0.99])
-    low, high = grid[np.clip([first - 1, last], 0, len(grid) - 1)]
-    if high == grid[-1] and own.high == np.inf:
-        # A vague prior has most of its mass out of sight, so show its shape around ordinary values.
-        reach = 10 * max(abs(parameter.start), 0.1)
-        low, high = max(own.low, -reach), reach
-    elif parameter.scale.finish == "log" and high > 50:
-        low, high = parameter.start - 10, parameter.start + 10
-    low = own.low if low - own.low < 0.2 * (high - low) else low
-    high = own.high if own.high - high < 0.2 * (high - low) else high
-    edges = low + (high - low) * np.linspace(1e-6, 1 - 1e-6, 50)
+
+    low, high = limits
+    edges = low + (high - low) * np.linspace(1e-6, 1 - 1e-6, _EDGES)
     masses = np.diff(np.asarray(parameter.prior_cdf(edges)))
-    elsewhere = parameter.address != parameter.name
-    axis = "log dispersion" if "dispersion" in parameter.scales else "sd" if ".sd" in parameter.name else ""
-    return _svg(np.nan_to_num(masses), number(float(f"{low:.2g}")), number(float(f"{high:.2g}")), axis * elsewhere)
+    return _svg(np.nan_to_num(masses), _end_text(low), _end_text(high), _axis_title(parameter))
 
 
-def _svg(heights: np.ndarray, low: str, high: str, axis: str = "") -> str:
-    xs, ys = np.linspace(0, WIDTH, len(heights)), HEIGHT - (HEIGHT - 2) * heights / (heights.max() or 1.0)
+def _range_to_draw(parameter: Parameter) -> tuple[float, float] | None:
+    """The central 98% of the prior, or ordinary values if that is vast. None for an improper prior."""
+    bounds = parameter.named_scales[parameter.identity]
+
+    # The quantiles are read off a grid that is fine at every order of magnitude.
+    centre = parameter.prior.arguments[0] if parameter.prior.kind == "normal" else 0.0
+    distances = np.geomspace(1e-9, 1e9, 8000)
+    grid = np.unique(np.r_[centre - distances, centre + distances, np.linspace(0, 1, 200)])
+    grid = grid[(grid > bounds.low) & (grid < bounds.high)]
+    shares_below = parameter.prior_cdf(grid)
+    if shares_below is None:
+        return None
+    first, last = np.searchsorted(np.nan_to_num(shares_below), [0.01, 0.99])
+    low, high = grid[np.clip([first - 1, last], 0, len(grid) - 1)]
+
+    # A vague prior has most of its mass out of sight, so its shape is shown around ordinary values.
+    if high == grid[-1] and bounds.high == np.inf:
+        high = 10 * max(abs(parameter.start), 0.1)
+        low = max(bounds.low, -high)
+    elif parameter.scale.finish == "log" and high > _LARGEST_LOG:
+        low = parameter.start - 10
+        high = parameter.start + 10
+
+    if low - bounds.low < _NEAR_BOUND * (high - low):
+        low = bounds.low
+    if bounds.high - high < _NEAR_BOUND * (high - low):
+        high = bounds.high
+    return low, high
+
+
+def _axis_title(parameter: Parameter) -> str:
+    """What the curve is of, if the prior was given for something else, such as a precision."""
+    if parameter.address == parameter.name:
+        return ""
+    if DISPERSION in parameter.named_scales:
+        return "log dispersion"
+    return "sd" if parameter.identity.quantity == "sd" else ""
+
+
+def _end_text(value: float) -> str:
+    return number(float(f"{value:.2g}"))
+
+
+def _svg(heights: np.ndarray, low: str, high: str, axis_title: str = "") -> str:
+    xs = np.linspace(0, WIDTH, len(heights))
+    ys = HEIGHT - (HEIGHT - 2) * heights / (heights.max() or 1.0)
     points = " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(xs, ys, strict=True))
-    label = f'y="{HEIGHT + 11}" font-size="10" fill="var(--quiet)"'
+    label_style = f'y="{HEIGHT + 11}" font-size="10" fill="var(--quiet)"'
     return (
         f'<svg width="{WIDTH}" height="{HEIGHT + 13}" role="img" aria-label="Prior density from {low} to {high}">'
         f'<polygon points="0,{HEIGHT} {points} {WIDTH},{HEIGHT}" fill="{MARK}" opacity="0.15"/>'
         f'<polyline points="{points}" fill="none" stroke="{MARK}" stroke-width="1.5"/>'
-        f'<text x="0" {label}>{low}</text><text x="{WIDTH}" text-anchor="end" {label}>{high}</text>'
-        f'<text x="{WIDTH // 2}" text-anchor="middle" {label}>{axis}</text></svg>'
+        f'<text x="0" {label_style}>{low}</text>'
+        f'<text x="{WIDTH}" text-anchor="end" {label_style}>{high}</text>'
+        f'<text x="{WIDTH // 2}" text-anchor="middle" {label_style}>{axis_title}</text>'
+        "</svg>"
     )

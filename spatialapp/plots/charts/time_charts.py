@@ -1,79 +1,88 @@
-"""Charts of trends and of the parts of varying coefficients, as HoloViews objects."""
+"""Charts of trends, and of the temporal and spatial parts of varying coefficients."""
 
+import math
 from collections.abc import Iterable
-from typing import Any
 
 import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.periods import periods
-from spatialapp.plots.charts.charts import GUIDE, density, styled
-from spatialapp.plots.maps.colours import MARK, MUTED, SERIES
+from spatialapp.plots.charts.posterior_charts import density
+from spatialapp.plots.charts.style import as_guide, style_chart
 from spatialapp.plots.maps.layers import scale_title
-from spatialapp.results.draws import varying
+from spatialapp.plots.palette import MARK, MUTED, VERMILION
 from spatialapp.results.fit import Fit
 from spatialapp.wording.quantities import plain_text
 
+# A time axis has room for this many labels, or for half as many long ones, such as dates.
 MOST_TICKS = 7
+_LONG_LABEL = 6
+# A density is of about this many values at most.
+_MOST_VALUES = 200_000
 
 
-def _band(fit: Fit, table: pd.DataFrame, label: str = "") -> Any:
-    """`table` has each period's mean, lower and upper."""
-    x = periods(fit.study).positions
-    band = hv.Area((x, table["lower"], table["upper"]), "period", ["value", "upper"])
-    line = hv.Curve((x, table["mean"]), "period", "value", label=label)
-    return band.opts(color=MARK, alpha=0.2, line_alpha=0, backend="bokeh") * line.opts(color=MARK, backend="bokeh")
+def trend(fit: Fit, areas: str | Iterable[str] | None = None, height: int = 300, level: float = 0.95) -> hv.Overlay:
+    """The fitted value over time with its interval, and the observed values. `areas` stand beside the whole map."""
+    table = fit.trend(areas, level)
+    x = fit.study.axes.periods.positions
 
-
-def _over_time(fit: Fit, chart: Any, label: str, height: int, **options: Any) -> Any:
-    own = periods(fit.study)
-    every = -(-len(own) // (MOST_TICKS if len(str(own.labels[0])) < 6 else MOST_TICKS // 2))
-    ticks = [(float(x), plain_text(str(name))) for x, name in zip(own.positions, own.labels, strict=True)][::every]
-    return styled(chart, own.column, label, height, xticks=ticks, toolbar="right", **options)
-
-
-def trend(fit: Fit, areas: str | Iterable[str] | None = None, height: int = 300, level: float = 0.95) -> Any:
-    """The fitted value over time with its interval, and the observed values. Chosen areas stand beside the map."""
-    table, x = fit.trend(areas, level), periods(fit.study).positions
-    chart = _band(fit, table.rename(columns=lambda name: name.removeprefix("fitted_")), "Fitted")
+    fitted = table.rename(columns={"fitted_mean": "mean", "fitted_lower": "lower", "fitted_upper": "upper"})
     observed = hv.Scatter((x, table["observed"]), "period", "value", label="Observed")
-    chart *= observed.opts(color=SERIES[5], size=6, backend="bokeh")
+    chart = _line_with_band(fit, fitted, "Fitted") * observed.opts(color=VERMILION, size=6, backend="bokeh")
     if areas is not None:
-        chart *= hv.Curve((x, fit.trend()["fitted_mean"]), "period", "value", label="Whole map").opts(**GUIDE)
+        chart *= as_guide(hv.Curve((x, fit.trend()["fitted_mean"]), "period", "value", label="Whole map"))
+
     scale = scale_title(fit.spec.denominator, fit.outcome)
-    return _over_time(
-        fit,
-        chart,
-        scale[0].upper() + scale[1:],
-        height,
-        legend_position="top",
-        padding=0.05,
-        backend_opts={"plot.name": "trend"},
-    )
+    y_label = scale[0].upper() + scale[1:]
+    return _style_over_time(fit, chart, y_label, height, legend_position="top", backend_opts={"plot.name": "trend"})
 
 
 def temporal_tables(fit: Fit) -> dict[str, pd.DataFrame]:
     """Everything that has one value per period, by its title."""
     effects = fit.time_effects()
     tables = {f"{name} effect": effects.loc[name] for name in effects.index.unique(0)}
-    names = [name for name, parts in varying.stored(fit).items() if "temporal" in parts]
-    return tables | {f"Temporal part of {name}": fit.varying(name, "temporal") for name in names}
+    for covariate, draws in fit.varying_draws.items():
+        if draws.has("temporal"):
+            tables[f"Temporal part of {covariate}"] = fit.varying(covariate, "temporal")
+    return tables
 
 
-def departures(fit: Fit, table: pd.DataFrame, label: str, height: int = 220) -> Any:
-    """An effect over time, or a coefficient's temporal part, with its interval."""
-    return _over_time(
-        fit, _band(fit, table) * hv.HLine(0).opts(**GUIDE), label, height, show_legend=False, padding=0.05
-    )
+def departures(fit: Fit, table: pd.DataFrame, label: str, height: int = 220) -> hv.Overlay:
+    """One of `temporal_tables`, with its interval and a line at 0."""
+    chart = _line_with_band(fit, table) * as_guide(hv.HLine(0))
+    return _style_over_time(fit, chart, label, height, show_legend=False)
 
 
-def spatial_density(fit: Fit, covariate: str, height: int = 220) -> Any:
+def spatial_density(fit: Fit, covariate: str, height: int = 220) -> hv.Overlay:
     """The posterior density of the spatial part over all areas, in the draws that have it. Ticks are areas' means."""
-    draws = varying.draws_of(fit, covariate, "spatial")
-    present = draws[draws.any(axis=1)]
-    curve = density(present[:: present.size // 200_000 + 1].ravel() if len(present) else np.zeros(2), len(draws.T))
-    top = 0.06 * curve[:, 1].max()
-    area = hv.Area(curve, "value", "density").opts(color=MARK, alpha=0.3, line_color=MARK, backend="bokeh")
-    ticks = hv.Spikes(draws.mean(axis=0), "value").opts(spike_length=top, color=MUTED, backend="bokeh")
-    return styled(area * ticks, f"Spatial part of {covariate}", "Density", height, ylim=(0, None), toolbar="right")
+    draws = fit.varying_coefficient(covariate).draws("spatial")  # (draw, area)
+    with_part = draws[draws.any(axis=1)]
+    every = with_part.size // _MOST_VALUES + 1
+    values = with_part[::every].ravel() if len(with_part) else np.zeros(2)
+    curve = density(values, areas=draws.shape[1])
+
+    filled = hv.Area(curve, "value", "density").opts(color=MARK, alpha=0.3, line_color=MARK, backend="bokeh")
+    tick_length = 0.06 * curve[:, 1].max()
+    ticks = hv.Spikes(draws.mean(axis=0), "value").opts(spike_length=tick_length, color=MUTED, backend="bokeh")
+    x_label = f"Spatial part of {covariate}"
+    return style_chart(filled * ticks, x_label, "Density", height=height, ylim=(0, None), toolbar="right")
+
+
+def _line_with_band(fit: Fit, table: pd.DataFrame, label: str = "") -> hv.Overlay:
+    """`table` has each period's `mean`, `lower` and `upper`."""
+    x = fit.study.axes.periods.positions
+    band = hv.Area((x, table["lower"], table["upper"]), "period", ["value", "upper"])
+    line = hv.Curve((x, table["mean"]), "period", "value", label=label)
+    return band.opts(color=MARK, alpha=0.2, line_alpha=0, backend="bokeh") * line.opts(color=MARK, backend="bokeh")
+
+
+def _style_over_time(fit: Fit, chart: hv.Overlay, y_label: str, height: int, **options: object) -> hv.Overlay:
+    periods = fit.study.axes.periods
+    labels = [str(label) for label in periods.labels]
+    ticks = [(float(x), plain_text(label)) for x, label in zip(periods.positions, labels, strict=True)]
+
+    room = MOST_TICKS if len(labels[0]) < _LONG_LABEL else MOST_TICKS // 2
+    every = math.ceil(len(ticks) / room)
+    return style_chart(
+        chart, periods.column, y_label, height=height, xticks=ticks[::every], toolbar="right", padding=0.05, **options
+    )

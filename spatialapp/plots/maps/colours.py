@@ -1,29 +1,37 @@
-"""Classes and colours for maps. The palettes are ColorBrewer's colour-blind-safe ones, and Okabe and Ito's."""
+"""Puts the values of a map into coloured classes. The palettes are ColorBrewer's colour-blind-safe ones.
 
-import itertools
+A function that takes several arrays makes one set of classes for them all, so that their maps can be compared.
+"""
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from bokeh.palettes import RdBu7, YlOrBr, linear_palette
 
+from spatialapp.plots.palette import ACCENT as ACCENT  # TRANSITION
+from spatialapp.plots.palette import HATCHES as HATCHES  # TRANSITION
+from spatialapp.plots.palette import INK as INK  # TRANSITION
+from spatialapp.plots.palette import LINKS as LINKS  # TRANSITION
+from spatialapp.plots.palette import MUTED as MUTED  # TRANSITION
+from spatialapp.plots.palette import SERIES as SERIES  # TRANSITION
 from spatialapp.wording.quantities import number
 
-INK, MUTED, ACCENT, SELECTED = "#1f2933", "#7b8794", "#0f6674", "#e0218a"
-# The marks of charts on a screen, which stand out on a light page and on a dark one.
-MARK = "#168a9c"
-NO_DATA, UNPOPULATED, SUPPRESSED = "#b4b9bf", "#565c63", "#cdbfe3"
-# Patterns that lie over any colouring, by label, as both Bokeh and Matplotlib spell them.
-HATCHES = {"No cases": "o", "Suppressed": "|", "Missing": "+"}
-LINKS = {
-    "Link": (ACCENT, "solid"),
-    "Snapped": ("#0072b2", "solid"),
-    "Near miss": ("#d55e00", "dotted"),
-    "Added": ("#009e73", "solid"),
-    "Removed": ("#b2182b", "dashed"),
-}
-SERIES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#9a6fd0", "#999999")
+# Areas without a value.
+NO_DATA = "#b4b9bf"
+UNPOPULATED = "#565c63"
+SUPPRESSED = "#cdbfe3"
+
+_CLASSES = 7
+# From pale yellow to brown, without the palest and the darkest.
+_SEQUENTIAL_COLOURS = YlOrBr[9][7:0:-1]
+# The breaks of a diverging map, in steps from its centre. The outer ones leave about 8% of the areas beyond them.
+_DIVERGING_STEPS = (-5, -3, -1, 1, 3, 5)
+_SHARE_INSIDE = 0.92
+_LEAST_LOG_STEP = 0.01
+_BREAK_DIGITS = 6
 
 
 @dataclass(frozen=True)
@@ -35,60 +43,98 @@ class Classes:
     breaks: tuple[float, ...] | None = None
 
     def codes(self, values: np.ndarray) -> np.ndarray:
-        """Each value's class, or -1."""
+        """Each value's class, or -1 if it has none."""
         if self.breaks is None:
             return pd.Index(self.labels).get_indexer(pd.Index(values, dtype=object))
         return np.where(np.isnan(values), -1, np.searchsorted(self.breaks, values, side="right"))
 
 
 def categories(colours: Mapping[str, str]) -> Classes:
+    """A class for each label."""
     return Classes(tuple(colours), tuple(colours.values()))
 
 
 def intervals(breaks: Sequence[float], colours: Sequence[str]) -> Classes:
-    ends = [number(value, 6) for value in breaks]
-    inner = [f"{low} to {high}" for low, high in itertools.pairwise(ends)]
-    labels = (f"under {ends[0]}", *inner, f"{ends[-1]} or more") if ends else ("all areas",)
-    return Classes(labels, tuple(colours), tuple(breaks))
+    """The classes below, between and above rising `breaks`, which take one colour more than there are breaks."""
+    ends = [break_text(value) for value in breaks]
+    if ends:
+        between = [f"{low} to {high}" for low, high in pairwise(ends)]
+        labels = [f"under {ends[0]}", *between, f"{ends[-1]} or more"]
+    else:
+        labels = ["all areas"]
+    return Classes(tuple(labels), tuple(colours), tuple(breaks))
+
+
+def break_text(value: float) -> str:
+    """A break as a legend writes it."""
+    return number(value, _BREAK_DIGITS)
 
 
 def sequential(*values: np.ndarray) -> Classes:
-    """Up to seven classes of about equal numbers of areas, over all the maps that share them."""
-    pooled = np.concatenate([part[np.isfinite(part)] for part in values])
-    quantiles = np.unique(np.quantile(pooled, np.arange(1, 7) / 7)) if len(pooled) else pooled
-    quantiles = quantiles[quantiles > pooled.min(initial=np.inf)]
-    if len(pooled) and not len(quantiles) and np.ptp(pooled):
-        quantiles = np.array([pooled[pooled > pooled.min()].min()])
-    for digits in range(2, 7):
-        breaks = np.unique([float(f"{value:.{digits}g}") for value in quantiles])
-        if len(breaks) == len(quantiles) and (
-            len(breaks) < 2 or np.abs(breaks - quantiles).max() < 0.1 * np.ptp(quantiles)
-        ):
-            break
-    return intervals(list(breaks), linear_palette(YlOrBr[9][7:0:-1], len(breaks) + 1))
+    """Up to seven classes of about equal numbers of areas."""
+    pooled = np.concatenate([array[np.isfinite(array)] for array in values])
+    breaks = _round_breaks(_quantile_breaks(pooled))
+    return intervals(list(breaks), linear_palette(_SEQUENTIAL_COLOURS, len(breaks) + 1))
 
 
 def diverging(*values: np.ndarray) -> Classes:
     """Seven classes of equal width, symmetric about 0."""
-    step = float(f"{_reach(np.concatenate(values)) / 5:.1g}")
-    return intervals([float(f"{k * step:.6g}") for k in (-5, -3, -1, 1, 3, 5)], RdBu7)
+    step = _to_digits(_diverging_step(np.concatenate(values)), 1)
+    return intervals([_to_digits(steps * step, _BREAK_DIGITS) for steps in _DIVERGING_STEPS], RdBu7)
 
 
 def relative(*values: np.ndarray) -> Classes:
-    """Seven classes symmetric about 1 on the log scale."""
+    """Seven classes symmetric about 1 on the log scale, for relative risks."""
     pooled = np.concatenate(values)
-    step = max(_reach(np.log(pooled[pooled > 0])) / 5, 0.01)
-    return intervals([round(float(np.exp(k * step)), 2) or 0.001 * (6 + k) for k in (-5, -3, -1, 1, 3, 5)], RdBu7)
+    log_step = max(_diverging_step(np.log(pooled[pooled > 0])), _LEAST_LOG_STEP)
+
+    breaks = []
+    for steps in _DIVERGING_STEPS:
+        rounded = round(float(np.exp(steps * log_step)), 2)
+        # Breaks that would round to 0 become 0.001, 0.003 and 0.005, and so stay apart.
+        breaks.append(rounded or 0.001 * (6 + steps))
+    return intervals(breaks, RdBu7)
 
 
-def _reach(values: np.ndarray) -> float:
-    finite = np.abs(values[np.isfinite(values)])
-    return float(np.quantile(finite, 0.92) or finite.max() or 1.0) if len(finite) else 1.0
+def _quantile_breaks(values: np.ndarray) -> np.ndarray:
+    """Distinct quantiles that each have a value below them. Only a constant map has none."""
+    if not len(values):
+        return values
+
+    lowest = values.min()
+    quantiles = np.unique(np.quantile(values, np.arange(1, _CLASSES) / _CLASSES))
+    quantiles = quantiles[quantiles > lowest]
+    if not len(quantiles) and np.ptp(values):
+        # Nearly all are at the lowest value, as with rare events. The rest get a class.
+        return np.array([values[values > lowest].min()])
+    return quantiles
+
+
+def _round_breaks(exact: np.ndarray) -> np.ndarray:
+    """To the fewest digits that keep them apart, and that move none by a tenth of their range."""
+    for digits in range(2, _BREAK_DIGITS + 1):
+        rounded = np.unique([_to_digits(value, digits) for value in exact])
+        if len(rounded) < len(exact):
+            continue
+        if len(rounded) < 2 or np.abs(rounded - exact).max() < 0.1 * np.ptp(exact):
+            break
+    return rounded
+
+
+def _diverging_step(values: np.ndarray) -> float:
+    sizes = np.abs(values[np.isfinite(values)])
+    outer_break = float(np.quantile(sizes, _SHARE_INSIDE) or sizes.max() or 1.0) if len(sizes) else 1.0
+    return outer_break / _DIVERGING_STEPS[-1]
+
+
+def _to_digits(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
 
 
 PROBABILITY = intervals((0.05, 0.2, 0.8, 0.95), ("#8073ac", "#cfcbe4", "#f7f7f7", "#fdb863", "#b35806"))
 PARETO_K = intervals((0.5, 0.7, 1.0), ("#f7f7f7", "#fee0b6", "#f1a340", "#b35806"))
 SIGN_COLOURS = ("#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b")
+"""From surely negative to surely positive."""
 CLUSTER_COLOURS = {
     "High-High": "#b2182b",
     "Low-Low": "#2166ac",
@@ -96,3 +142,4 @@ CLUSTER_COLOURS = {
     "Low-High": "#92c5de",
     "Not significant": "#f3f3f1",
 }
+FLAG_COLOURS = {"always": "#b2182b", "sometimes": "#e69f00", "borderline": "#fddbc7", "never": "#f3f3f1"}

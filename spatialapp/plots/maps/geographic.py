@@ -1,87 +1,111 @@
 """Maps for notebooks, as GeoViews objects. No tiles or coastlines are fetched."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import numpy as np
+from bokeh.models import Legend, LegendItem
 
 from spatialapp.data.study import Study
-from spatialapp.plots.maps.colours import HATCHES
+from spatialapp.plots.bokeh_style import hatching
 from spatialapp.plots.maps.layers import Layer
-from spatialapp.plots.maps.linked import hatching
 from spatialapp.plots.maps.shapes import drawable
+from spatialapp.plots.palette import BORDER, HATCHES
 from spatialapp.wording.quantities import plain_text
 
+if TYPE_CHECKING:
+    import cartopy.crs
+    import holoviews as hv
+    from holoviews.plotting.bokeh import ElementPlot
 
-def choropleth(study: Study, layer: Layer) -> Any:
+# The largest frame of a map, in pixels.
+_WIDTH = 620
+_HEIGHT = 480
+_NO_HATCH = " "
+
+
+def choropleth(study: Study, layer: Layer) -> "hv.Polygons":
+    """The layer on the study's own projection; as a plain HoloViews object if the map has no coordinate system."""
     import geoviews as gv
     import geoviews.plotting.bokeh
     import holoviews as hv
 
     shapes = gpd.GeoSeries(drawable(study))
-    left, bottom, right, top = shapes.total_bounds
-    columns = {
-        "name": study.captions,
-        "value": layer.values,
-        "shown": layer.texts,
-        "colour": np.array(list(layer.key.values()))[layer.codes],
-    }
-    marks = layer.marks
-    if marks:
-        columns["hatch"] = np.select(list(marks.values()), [HATCHES[label] for label in marks], " ")
+    columns = _columns_of(study, layer)
     frame = gpd.GeoDataFrame(columns, geometry=shapes)[~shapes.is_empty.to_numpy()]
+
     if study.flat_shapes.crs is None:
-        polygons, projection = hv.Polygons(frame, vdims=list(columns)), {}
+        polygons = hv.Polygons(frame, vdims=list(columns))
     else:
-        crs = _projection(study.flat_shapes.crs, left, bottom, right, top)
-        polygons, projection = gv.Polygons(frame, vdims=list(columns), crs=crs), {"projection": crs}
+        projection = _projection(study.flat_shapes.crs.to_wkt(), shapes.total_bounds)
+        polygons = gv.Polygons(frame, vdims=list(columns), crs=projection)
+        polygons = polygons.opts(projection=projection, backend="bokeh")
+
+    left, bottom, right, top = shapes.total_bounds
     return polygons.opts(
         backend="bokeh",
         color="colour",
-        line_color="#52606d",
+        line_color=BORDER,
         line_width=0.4,
         title=plain_text(layer.title),
         tools=["hover"],
         hover_tooltips=[("Area", "@name"), ("Value", "@shown")],
         data_aspect=1,
-        frame_width=int(min(620, 480 * (right - left) / (top - bottom))),
+        frame_width=int(min(_WIDTH, _HEIGHT * (right - left) / (top - bottom))),
         xaxis=None,
         yaxis=None,
         show_legend=False,
         toolbar="above",
-        hooks=[lambda plot, element: _finish(plot, layer)],
-        **projection,
+        hooks=[lambda plot, element: _add_hatches_and_legend(plot, layer)],
     )
 
 
-def _projection(source: Any, left: float, bottom: float, right: float, top: float) -> Any:
-    """The study's own projection for Cartopy, which needs to be told its extent."""
+def _columns_of(study: Study, layer: Layer) -> dict[str, object]:
+    columns: dict[str, object] = {
+        "name": study.captions,
+        "value": layer.values,
+        "shown": layer.texts,
+        "colour": np.array(list(layer.key.values()))[layer.codes],
+    }
+    if marks := layer.marks:
+        columns["hatch"] = np.select(list(marks.values()), [HATCHES[label] for label in marks], _NO_HATCH)
+    return columns
+
+
+def _projection(wkt: str, bounds: np.ndarray) -> "cartopy.crs.Projection":
+    """A coordinate system for Cartopy, which needs to be told its extent and how finely to follow lines."""
     from cartopy.crs import Projection
 
-    crs, margin = Projection(source.to_wkt()), max(right - left, top - bottom)
-    crs.bounds, crs.threshold = (left - margin, right + margin, bottom - margin, top + margin), margin / 100
-    return crs
+    left, bottom, right, top = bounds
+    margin = max(right - left, top - bottom)
+    projection = Projection(wkt)
+    projection.bounds = (left - margin, right + margin, bottom - margin, top + margin)
+    projection.threshold = margin / 100
+    return projection
 
 
-def _finish(plot: Any, layer: Layer) -> None:
-    """Add the hatches and the legend."""
-    from bokeh.models import Legend, LegendItem
-
-    marks, figure = layer.marks, plot.state
+def _add_hatches_and_legend(plot: "ElementPlot", layer: Layer) -> None:
+    """HoloViews has no options for these, so they are put on the Bokeh figure that it has made."""
+    figure = plot.state
     figure.sizing_mode = None  # The frame sets the size. Bokeh warns of "fixed" without a width and a height.
+
+    marks = layer.marks
     if marks:
-        plot.handles["glyph"].update(**hatching("Suppressed") | {"hatch_pattern": {"field": "hatch"}})
-    fills = layer.legend | {label: layer.legend.get(label, "white") for label in marks}
-    swatch = {"marker": "square", "size": 14, "line_color": "#999"}
-    items = [
-        LegendItem(
-            label={"value": label},
-            renderers=[
-                figure.scatter(
-                    [np.nan], [np.nan], fill_color=fill, **swatch, **hatching(label) if label in marks else {}
-                )
-            ],
+        # One glyph draws all areas, so every pattern has the faintest look.
+        glyph = plot.handles["glyph"]
+        glyph.update(**hatching("Suppressed"))
+        glyph.hatch_pattern = {"field": "hatch"}
+
+    fills = layer.legend
+    for label in marks:
+        fills.setdefault(label, "white")
+
+    items = []
+    for label, fill in fills.items():
+        hatch = hatching(label) if label in marks else {}
+        # A point that is nowhere, and so shows only in the legend.
+        swatch = figure.scatter(
+            [np.nan], [np.nan], marker="square", size=14, fill_color=fill, line_color="#999", **hatch
         )
-        for label, fill in fills.items()
-    ]
+        items.append(LegendItem(label={"value": label}, renderers=[swatch]))
     figure.add_layout(Legend(items=items, border_line_color=None), "right")

@@ -1,4 +1,4 @@
-"""What can be mapped: each quantity with its title, values and classes."""
+"""What can be mapped: each quantity as a `Layer`, with its title, values and classes."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -8,27 +8,44 @@ import pandas as pd
 
 from spatialapp.data.geography.neighbours import Neighbours
 from spatialapp.data.outcomes.outcome import Denominator, Outcome
-from spatialapp.data.periods import by_cell
 from spatialapp.experiments.shifts import FLAG
 from spatialapp.experiments.sweep import Sweep
 from spatialapp.explore.clusters import Clusters
 from spatialapp.models.families import COUNTS
+from spatialapp.models.parameters.names import Name
 from spatialapp.plots.maps import colours
 from spatialapp.plots.maps.colours import Classes
-from spatialapp.results.draws.areas import SIGNS
-from spatialapp.results.fit import Fit
-from spatialapp.results.scores.scoring import Scoring
-from spatialapp.wording.quantities import effect_title, number
+from spatialapp.plots.predictions import without_wild_predictions as on_the_chart  # noqa: F401  # TRANSITION
+from spatialapp.results.draws.summaries import SIGNS
+from spatialapp.results.fit import Fit, remember
+from spatialapp.wording.names import title_of_effect
+from spatialapp.wording.quantities import number
 
 ESTIMATED = ", estimated where partly suppressed"
+"""Follows the title of an observed map that shows likely values in place of suppressed ones."""
+_GAP_COLOURS = {"No data": colours.NO_DATA, "Unpopulated": colours.UNPOPULATED, "Suppressed": colours.SUPPRESSED}
 _REMARKS = {"suppressed": " (count suppressed)", "missing": " (outcome missing)"}
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """One value per area, in id order. Areas without one are "No data", or "Unpopulated" where that mask is set.
+    """One map, in a form that the app, notebooks and exports can all draw.
 
-    `status` is what is known of each area's outcome, as in `Outcome.status`. Zero, suppressed and missing are hatched.
+    Attributes
+    ----------
+    title
+        What it shows.
+    values
+        One for each area in id order, or for each cell of a panel: numbers, or the labels of categories. An area
+        without one is a *gap*, which is coloured as "No data", "Unpopulated" or "Suppressed".
+    classes
+        The colours of the values.
+    unpopulated
+        Marks the areas in which nobody lives.
+    status
+        What is known of each area's outcome, as in `Outcome.status`. Zero, suppressed and missing are hatched.
+    effect
+        The effect or the varying coefficient that it is a map of, if it is one.
     """
 
     title: str
@@ -36,162 +53,214 @@ class Layer:
     classes: Classes
     unpopulated: np.ndarray | None = None
     status: np.ndarray | None = None
+    effect: Name | None = None
 
-    def marked(self, status: np.ndarray) -> "Layer":
+    def with_status(self, status: np.ndarray) -> "Layer":
+        """With the hatches and the kinds of gap that follow from each area's status."""
         return replace(self, unpopulated=status == "unpopulated", status=status)
 
     @property
     def marks(self) -> dict[str, np.ndarray]:
-        """The areas under each of `colours.HATCHES` that the map has. A gap is missing without any hatch."""
+        """The areas under each of `palette.HATCHES` that the map has. A gap is missing without any hatch."""
         if self.status is None:
             return {}
-        states = zip(colours.HATCHES, ("zero", "suppressed", "missing"), strict=True)
-        masks = {label: self.status == state for label, state in states}
-        masks["Missing"] &= self.classes.codes(self.values) >= 0
+
+        has_value = self.classes.codes(self.values) >= 0
+        masks = {
+            "No cases": self.status == "zero",
+            "Suppressed": self.status == "suppressed",
+            "Missing": (self.status == "missing") & has_value,
+        }
         return {label: mask for label, mask in masks.items() if mask.any()}
 
     @property
     def key(self) -> dict[str, str]:
-        """The colour of each label, in the order of `codes`."""
-        own = dict(zip(self.classes.labels, self.classes.colours, strict=True))
-        return own | {"No data": colours.NO_DATA, "Unpopulated": colours.UNPOPULATED, "Suppressed": colours.SUPPRESSED}
+        """The colour of each label: those of the classes, and then those of the gaps."""
+        return dict(zip(self.classes.labels, self.classes.colours, strict=True)) | _GAP_COLOURS
 
     @property
     def codes(self) -> np.ndarray:
-        codes, size = self.classes.codes(self.values), len(self.classes.labels)
-        gap = (0 if self.unpopulated is None else self.unpopulated) + 2 * (self.status == "suppressed")
-        return np.where(codes >= 0, codes, size + gap).astype(np.uint8)
+        """Each area's position in `key`."""
+        no_data, unpopulated, suppressed = len(self.classes.labels) + np.arange(len(_GAP_COLOURS))
+        gap_codes = np.full(len(self.values), no_data)
+        if self.unpopulated is not None:
+            gap_codes[self.unpopulated] = unpopulated
+        if self.status is not None:
+            gap_codes[self.status == "suppressed"] = suppressed
+
+        class_codes = self.classes.codes(self.values)
+        return np.where(class_codes >= 0, class_codes, gap_codes).astype(np.uint8)
 
     @property
     def legend(self) -> dict[str, str]:
         """`key` without the kinds of gap that the map does not have."""
-        present = set(self.codes)
-        return {k: c for n, (k, c) in enumerate(self.key.items()) if n < len(self.classes.labels) or n in present}
+        shown_codes = {*range(len(self.classes.labels)), *self.codes}
+        return {label: colour for code, (label, colour) in enumerate(self.key.items()) if code in shown_codes}
 
     @property
     def texts(self) -> list[str]:
+        """What a tooltip says of each area."""
         if self.classes.breaks is None:
-            texts = [value if isinstance(value, str) else "" for value in self.values]
+            values = [value if isinstance(value, str) else "" for value in self.values]
         else:
-            texts = [number(value, 3) for value in self.values.tolist()]
-        status = [""] * len(texts) if self.status is None else self.status
-        return [
-            text + _REMARKS.get(kind, "") if text else kind if kind in ("suppressed", "unpopulated") else "no data"
-            for text, kind in zip(texts, status, strict=True)
-        ]
+            values = [number(value, 3) for value in self.values.tolist()]
+
+        statuses = [""] * len(values) if self.status is None else self.status
+        return [_tooltip_text(value, status) for value, status in zip(values, statuses, strict=True)]
+
+
+def _tooltip_text(value: str, status: str) -> str:
+    if value:
+        return value + _REMARKS.get(status, "")
+    return status if status in ("suppressed", "unpopulated") else "no data"
 
 
 def scale_classes(denominator: Denominator, *values: np.ndarray) -> Classes:
+    """For values on the outcome's scale. Relative risks diverge from 1, and anything else runs from low to high."""
     return colours.relative(*values) if denominator.kind == "expected" else colours.sequential(*values)
 
 
 def scale_title(denominator: Denominator, outcome: str) -> str:
+    """What observed and fitted values are, in the middle of a title: "relative risk", or the outcome's name."""
     return denominator.label.lower() if denominator.kind else outcome
 
 
-def observed_layer(outcome: Outcome) -> Layer:
-    """An area that is suppressed only in part shows a likely value, under its hatch."""
-    values = outcome.by_area()
-    title = f"Observed {scale_title(outcome.denominator, outcome.name)}"
-    title += ESTIMATED * bool(np.isfinite(values[outcome.in_areas(outcome.suppressed)]).any())
-    return Layer(title, values, scale_classes(outcome.denominator, values)).marked(outcome.status())
-
-
-def status_of(fit: Fit, areas: pd.DataFrame) -> np.ndarray:
-    """The status of each row of a fit's table of areas, in the words of `Outcome.status`."""
-    status = areas["status"].to_numpy(object)
-    zero = (areas["observed"] == 0).to_numpy() & (fit.likelihood.family.support is COUNTS)
-    return np.where(zero, "zero", np.where(status == "predicted", "missing", status))
-
-
-def stand_ins(fit: Fit) -> np.ndarray | None:
-    """The observed values of the table of areas, with likely ones where an area is suppressed in part, if any is."""
-    if "stand-ins" not in fit.cache:
-        values = None if fit.study.suppressed.empty else by_cell(fit.model.outcome).by_area()
-        observed = fit.areas()["observed"].to_numpy()
-        filled = observed if values is None else np.where(fit.areas()["status"] == "suppressed", values, observed)
-        fit.cache["stand-ins"] = filled if np.isnan(filled).sum() < np.isnan(observed).sum() else None
-    return fit.cache["stand-ins"]
+# Maps of the data.
 
 
 def outline_layer(size: int) -> Layer:
+    """So many areas, all in one colour."""
     return Layer("Areas", np.full(size, "Area", dtype=object), colours.categories({"Area": "#dfeef0"}))
 
 
 def parts_layer(neighbours: Neighbours) -> Layer:
+    """The largest connected part of the map, any others, and islands."""
+    kinds = np.full(len(neighbours.degree), "Main part", dtype=object)
+    kinds[neighbours.component > 0] = "Separate part"
+    kinds[neighbours.degree == 0] = "Island"
+
     key = {"Main part": "#e4ebee", "Separate part": "#56b4e9", "Island": "#e69f00"}
-    kinds = np.where(neighbours.degree == 0, 2, neighbours.component > 0)
-    shown = {name: colour for k, (name, colour) in enumerate(key.items()) if k in kinds}
-    return Layer("Links between neighbours", np.array(list(key), dtype=object)[kinds], colours.categories(shown))
+    present = {kind: colour for kind, colour in key.items() if kind in kinds}
+    return Layer("Links between neighbours", kinds, colours.categories(present))
+
+
+def observed_layer(outcome: Outcome) -> Layer:
+    """The raw values. An area that is suppressed only in part shows a likely value, under its hatch."""
+    values = outcome.by_area()
+    title = f"Observed {scale_title(outcome.denominator, outcome.name)}"
+    if np.isfinite(values[outcome.in_areas(outcome.suppressed)]).any():
+        title += ESTIMATED
+    return Layer(title, values, scale_classes(outcome.denominator, values)).with_status(outcome.status())
 
 
 def cluster_layer(clusters: Clusters, outcome: Outcome | None = None) -> Layer:
+    """The local Moran clusters; with the `outcome`, under its hatches."""
     values = clusters.table["cluster"].to_numpy(object)
     layer = Layer("Local clusters", values, colours.categories(colours.CLUSTER_COLOURS))
-    return layer if outcome is None else layer.marked(outcome.status())
+    return layer if outcome is None else layer.with_status(outcome.status())
+
+
+# Maps of fits.
+
+
+def status_of(fit: Fit, areas: pd.DataFrame) -> np.ndarray:
+    """The status of each row of a fit's table of areas, in the terms of `Outcome.status`."""
+    status = areas["status"].to_numpy(object).copy()
+    status[status == "predicted"] = "missing"
+    if fit.likelihood.family.support is COUNTS:
+        status[(areas["observed"] == 0).to_numpy()] = "zero"
+    return status
+
+
+def stand_ins(fit: Fit) -> np.ndarray | None:
+    """The observed values of the table of areas, with likely ones where an area is partly suppressed, if any is."""
+    return remember(fit, "stand-ins", lambda: _observed_with_stand_ins(fit))
+
+
+def _observed_with_stand_ins(fit: Fit) -> np.ndarray | None:
+    if fit.study.suppressed.empty:
+        return None
+
+    areas = fit.areas()
+    observed = areas["observed"].to_numpy()
+    likely = fit.model.outcome.by_cell().by_area()
+    filled = np.where(areas["status"] == "suppressed", likely, observed)
+    return filled if np.isnan(filled).sum() < np.isnan(observed).sum() else None
 
 
 def fit_layers(fit: Fit, threshold: float | None = None, level: float = 0.95) -> dict[str, Layer]:
-    """Every map of a fit, by name. Those on the outcome's scale share their classes."""
-    areas, denominator = fit.areas(level, threshold), fit.spec.denominator
-    scale, status = scale_title(denominator, fit.outcome), status_of(fit, areas)
+    """Every map of a fit's table of areas, by name, in the order of the menus.
+
+    Those on the outcome's scale share their classes.
+    """
+    areas = fit.areas(level, threshold)
+    status = status_of(fit, areas)
+    scale = scale_title(fit.spec.denominator, fit.outcome)
+    shared = scale_classes(fit.spec.denominator, areas["observed"].to_numpy(), areas["fitted_mean"].to_numpy())
 
     def layer(title: str, column: str, classes: Classes | None = None) -> Layer:
         values = areas[column].to_numpy()
-        return Layer(title, values, classes or colours.sequential(values)).marked(status)
+        return Layer(title, values, classes or colours.sequential(values))
 
-    shared = scale_classes(denominator, areas["observed"].to_numpy(), areas["fitted_mean"].to_numpy())
-    above = number(fit.threshold, 4) if threshold is None else number(threshold, 8)
+    threshold_text = number(fit.threshold, 4) if threshold is None else number(threshold, 8)
     layers = {
         "observed": layer(f"Observed {scale}", "observed", shared),
         "fitted": layer(f"Fitted {scale}", "fitted_mean", shared),
-        "exceedance": layer(f"Probability of exceeding {above}", "exceedance", colours.PROBABILITY),
+        "exceedance": layer(f"Probability of exceeding {threshold_text}", "exceedance", colours.PROBABILITY),
     }
     if "regression_mean" in areas:
         layers["regression"] = layer(f"Regression's {scale}", "regression_mean", shared)
-    signs = colours.categories(dict(zip(SIGNS, colours.SIGN_COLOURS, strict=True)))
-    for name in fit.effects:
-        alike = [other for other in fit.effects if other.rpartition(":")[0] == name.rpartition(":")[0]]
-        classes = colours.diverging(*(areas[f"{other}_mean"].to_numpy() for other in alike))
-        layers[name] = layer(effect_title(name), f"{name}_mean", classes)
-        layers[f"{name}_sign"] = layer(f"{effect_title(name)}: credible sign", f"{name}_sign", signs)
+
+    layers |= _effect_layers(fit, areas)
     if fit.likelihood.form and "dispersion_median" in areas:
         layers["dispersion"] = layer(f"Dispersion ({fit.likelihood.form.symbol})", "dispersion_median")
     if "zero_probability_median" in areas:
         layers["zero_probability"] = layer("Probability of an extra zero", "zero_probability_median")
-    return layers | {
+
+    layers |= {
         "fitted_lower": layer(f"Lower end of the {level * 100:g}% interval", "fitted_lower", shared),
         "fitted_upper": layer(f"Upper end of the {level * 100:g}% interval", "fitted_upper", shared),
         "fitted_sd": layer("Uncertainty (sd) of the fitted value", "fitted_sd"),
-        "predicted": layer(f"{Scoring.of(fit).title} {scale}", "predicted", shared),
+        "predicted": layer(f"{fit.scoring.title} {scale}", "predicted", shared),
         "residual": layer("Pearson residual", "residual", colours.diverging(areas["residual"].to_numpy())),
         "pareto_k": layer("Pareto k of leave-one-out", "pareto_k", colours.PARETO_K),
     }
+    return {name: each.with_status(status) for name, each in layers.items()}
+
+
+def _effect_layers(fit: Fit, areas: pd.DataFrame) -> dict[str, Layer]:
+    """Each effect's posterior mean, and its credible sign. The effects of one predictor share their classes."""
+    effects = {name: fit.model.effect_names[name] for name in fit.effects}
+    means = {name: areas[f"{name}_mean"].to_numpy() for name in effects}
+    sign_classes = colours.categories(dict(zip(SIGNS, colours.SIGN_COLOURS, strict=True)))
+
+    layers = {}
+    for name, effect in effects.items():
+        title = title_of_effect(effect)
+        of_same_predictor = [means[other] for other in effects if effects[other].predictor == effect.predictor]
+        layers[name] = Layer(title, means[name], colours.diverging(*of_same_predictor), effect=effect)
+
+        signs = areas[f"{name}_sign"].to_numpy()
+        layers[f"{name}_sign"] = Layer(f"{title}: credible sign", signs, sign_classes, effect=effect)
+    return layers
 
 
 def fitted_layers(fits: Mapping[str, Fit]) -> dict[str, Layer]:
-    """The fitted values of several fits of one outcome, under one legend."""
+    """The fitted values of several fits of one outcome, in the same classes. The periods of a panel are pooled."""
     tables = {label: fit.pooled().areas() for label, fit in fits.items()}
-    classes = scale_classes(
-        next(iter(fits.values())).spec.denominator, *(t["fitted_mean"].to_numpy() for t in tables.values())
-    )
+    values = {label: table["fitted_mean"].to_numpy() for label, table in tables.items()}
+    denominator = next(iter(fits.values())).spec.denominator
+    classes = scale_classes(denominator, *values.values())
+
     return {
-        label: Layer(label, table["fitted_mean"].to_numpy(), classes).marked(status_of(fits[label], table))
-        for label, table in tables.items()
+        label: Layer(label, values[label], classes).with_status(status_of(fit, tables[label]))
+        for label, fit in fits.items()
     }
 
 
 def flag_layer(sweep: Sweep) -> Layer:
-    key = {"always": "#b2182b", "sometimes": "#e69f00", "borderline": "#fddbc7", "never": "#f3f3f1"}
-    layer = Layer(
-        f"Flagged as high (probability above {FLAG})", sweep.flags().to_numpy(object), colours.categories(key)
-    )
-    fit = next(iter(sweep.fits.values())).pooled()
-    return layer.marked(status_of(fit, fit.areas()))
-
-
-def on_the_chart(predicted: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, str]:
-    """A vague prior can make a left-out prediction huge. Those become NaN, and the words for the axis count them."""
-    known = np.abs(observed[np.isfinite(observed)])
-    beyond = np.abs(predicted) > (10 * known.max() if len(known) > len(observed) / 2 and known.any() else np.inf)
-    return np.where(beyond, np.nan, predicted), f" ({beyond.sum():,} off the chart)" * bool(beyond.any())
+    """The map of `Sweep.flags`."""
+    title = f"Flagged as high (probability above {FLAG})"
+    layer = Layer(title, sweep.flags().to_numpy(object), colours.categories(colours.FLAG_COLOURS))
+    first_fit = next(iter(sweep.fits.values())).pooled()
+    return layer.with_status(status_of(first_fit, first_fit.areas()))

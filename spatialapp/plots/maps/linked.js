@@ -1,4 +1,19 @@
-// Callbacks of the linked maps. Each section, headed "//# name", is the body of one function.
+// Callbacks of the linked maps. Each section, headed "//# name", is the body of one function, to which linked.py passes
+// the variables below. Bokeh adds `xs` (a transform's input: positions of areas), `value` (a tooltip's), `cb_obj` (the
+// event, or the model that changed) and `cb_data`.
+//
+//   section   variables               does
+//   rings     points, offsets, axis   gives each area's polygons, as rings of x or of y
+//   lookup    source, column          gives each area's value in a column
+//   text      source, column          the same for one area, in a tooltip
+//   fit       plot, bounds            shows the whole map, undistorted
+//   gesture   plot                    on a heavy map, notes what each canvas shows, and whether a drag is under way
+//   slide                             on a heavy map, moves the last picture while the view changes
+//   tap       renderer, picked        selects the clicked area; with Shift, adds or removes it
+//   box       source, picked          selects the points in a dragged box
+//   hover     hovered                 notes the area under the pointer
+//   leave     hovered                 forgets it
+//   copy      picked, outlined        redraws the outlines of the selection
 
 //# rings
 // Geometry travels as flat arrays: coordinates, and the offsets of rings, parts and areas.

@@ -1,83 +1,149 @@
-"""Every map of a fit in each of its periods, under one legend, with the maps of its varying coefficients."""
+"""Every map of a fit in each of its periods, with the maps of its varying coefficients.
 
-from dataclasses import fields, replace
-from typing import Any
+A layer is first made for all cells, so that its periods share their classes. It is then split into a list with one
+layer for each period, or with a single one if the fit has no periods.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from spatialapp.models.terms.varying import term_name
+from spatialapp.data.rows.axes import AREA, TIME, Axes
+from spatialapp.models.parameters.names import INTERCEPT, Name
 from spatialapp.plots.maps import colours
 from spatialapp.plots.maps.layers import ESTIMATED, Layer, fit_layers, stand_ins, status_of
-from spatialapp.results.draws import varying
-from spatialapp.results.fit import Fit
+from spatialapp.results.fit import Fit, remember
 
-_SIGNS = dict(zip(("Negative (95%)", "Uncertain", "Positive (95%)"), colours.SIGN_COLOURS[::2], strict=True))
-# Okabe and Ito's colours, from cold to warm.
-_CLUSTERS = ("#332288", "#0072b2", "#56b4e9", "#009e73", "#f0e442", "#e69f00", "#d55e00", "#cc79a7")
+_NEGATIVE = "Negative (95%)"
+_UNCERTAIN = "Uncertain"
+_POSITIVE = "Positive (95%)"
+_SIGN_CLASSES = colours.categories(
+    dict(zip((_NEGATIVE, _UNCERTAIN, _POSITIVE), colours.SIGN_COLOURS[::2], strict=True))
+)
+# Indigo, and then Okabe and Ito's colours from cold to warm.
+_CLUSTER_COLOURS = ("#332288", "#0072b2", "#56b4e9", "#009e73", "#f0e442", "#e69f00", "#d55e00", "#cc79a7")
+
+
+class CoefficientMaps(NamedTuple):
+    """The maps of one varying coefficient, each by period. None stands for one that it does not have.
+
+    `mean` and `sign` are of the whole coefficient. They are lacking only in a view of one period, or of all pooled, of
+    a coefficient that changes over time. `spatial` and `clusters` are the same in every period.
+    """
+
+    mean: list[Layer] | None
+    sign: list[Layer] | None
+    spatial: list[Layer] | None
+    clusters: list[Layer] | None
 
 
 def period_layers(fit: Fit, threshold: float | None = None, level: float = 0.95) -> dict[str, list[Layer]]:
-    """By name, a layer for each period; a single one where the fit has no periods."""
-    return _by_period(fit, fit_layers(fit, threshold, level)) | coefficient_layers(fit)
+    """All the maps of a fit, by name."""
+    layers = fit_layers(fit, threshold, level)
+    return {name: _split_by_period(fit, layer) for name, layer in layers.items()} | coefficient_layers(fit)
 
 
 def screen_layers(fit: Fit, threshold: float | None = None, level: float = 0.95) -> dict[str, list[Layer]]:
     """Those of `period_layers`, with `stand_ins` on the observed map. Exports must not show those."""
-    layers, values = fit_layers(fit, threshold, level), stand_ins(fit)
+    layers = fit_layers(fit, threshold, level)
+    values = stand_ins(fit)
     if values is not None:
-        layers["observed"] = replace(layers["observed"], title=layers["observed"].title + ESTIMATED, values=values)
-    return _by_period(fit, layers) | coefficient_layers(fit)
+        observed = layers["observed"]
+        layers["observed"] = replace(observed, title=observed.title + ESTIMATED, values=values)
+    return {name: _split_by_period(fit, layer) for name, layer in layers.items()} | coefficient_layers(fit)
 
 
 def coefficient_layers(fit: Fit) -> dict[str, list[Layer]]:
     """Those of `period_layers` that show varying coefficients."""
-    return _by_period(fit, _coefficient_layers(fit, max(len(fit.periods), 1)))
+    layers: dict[str, list[Layer] | None] = {}
+    for covariate in fit.varying_draws:
+        name = Name.of_varying(covariate)
+        maps = coefficient_maps(fit, covariate)
+        layers |= {
+            str(name): maps.mean,
+            f"{name}_sign": maps.sign,
+            str(name.effect("spatial")): maps.spatial,
+            f"{name}.clusters": maps.clusters,
+        }
+    return {name: by_period for name, by_period in layers.items() if by_period is not None}
+
+
+def coefficient_maps(fit: Fit, covariate: str) -> CoefficientMaps:
+    """The maps of one of `fit.varying_covariates`. They are kept with the fit, as their quantiles take time."""
+    return remember(fit, ("coefficient maps", covariate), lambda: _make_coefficient_maps(fit, covariate))
 
 
 def companions_layer(fit: Fit, covariate: str, area: int) -> Layer:
     """The probability that each area is in one cluster with the area at this position."""
     title = f"Probability of sharing a cluster with {fit.study.captions[area]}"
-    return Layer(title, varying.together(fit, covariate)[area], colours.PROBABILITY)
+    return Layer(title, fit.varying_coefficient(covariate).together()[area], colours.PROBABILITY)
 
 
-def _by_period(fit: Fit, layers: dict[str, Layer]) -> dict[str, list[Layer]]:
-    size = max(len(fit.periods), 1)
-    return {name: [_slice(layer, position, size) for position in range(size)] for name, layer in layers.items()}
+def _make_coefficient_maps(fit: Fit, covariate: str) -> CoefficientMaps:
+    draws = fit.varying_coefficient(covariate)
+    name = Name.of_varying(covariate)
+    title = covariate if covariate == INTERCEPT else f"Coefficient of {covariate}"
+    axes = _axes_of(fit)
+    status = status_of(fit, fit.areas())
+
+    def by_period(layer: Layer, effect: Name) -> list[Layer]:
+        return _split_by_period(fit, replace(layer, effect=effect).with_status(status))
+
+    mean = sign = spatial = clusters = None
+    if fit.periods or not draws.has("temporal"):
+        total = fit.varying(covariate)
+        mean = by_period(_mean_layer(title, total["mean"].to_numpy()), name)
+        sign = by_period(_sign_layer(title, total["lower"].to_numpy(), total["upper"].to_numpy()), name)
+    if draws.has("spatial"):
+        means = draws.draws("spatial").mean(axis=0, dtype=float)
+        layer = Layer(f"{title}: spatial part", axes.spread(AREA, means), colours.diverging(means))
+        spatial = by_period(layer, name.effect("spatial"))
+    if draws.has("cluster"):
+        clusters = by_period(_cluster_layer(title, axes.spread(AREA, draws.clusters())), name.record("cluster"))
+    return CoefficientMaps(mean=mean, sign=sign, spatial=spatial, clusters=clusters)
 
 
-def _slice(layer: Layer, position: int, size: int) -> Layer:
-    per_cell = {field.name: getattr(layer, field.name) for field in fields(layer)}
-    own: dict[str, Any] = {k: v[position::size] for k, v in per_cell.items() if isinstance(v, np.ndarray)}
-    return replace(layer, **own)
+def _mean_layer(title: str, means: np.ndarray) -> Layer:
+    has_both_signs = means.min() <= 0 <= means.max()
+    return Layer(title, means, colours.diverging(means) if has_both_signs else colours.sequential(means))
 
 
-def _coefficient_layers(fit: Fit, size: int) -> dict[str, Layer]:
-    if (key := ("coefficient layers",)) in fit.cache:
-        return dict(fit.cache[key])
-    layers = {}
-    for covariate, parts in varying.stored(fit).items():
-        name, title = term_name(covariate), covariate if covariate == "Intercept" else f"Coefficient of {covariate}"
-        if fit.periods or "temporal" not in parts:
-            total = fit.varying(covariate)
-            means, sign = total["mean"].to_numpy(), 1 + (total["lower"] > 0) - 1 * (total["upper"] < 0)
-            classes = colours.diverging(means) if means.min() <= 0 <= means.max() else colours.sequential(means)
-            layers[name] = Layer(title, means, classes)
-            signs = np.array(list(_SIGNS), dtype=object)[sign]
-            layers[f"{name}_sign"] = Layer(f"{title}: credible sign", signs, colours.categories(_SIGNS))
-        if "spatial" in parts:
-            means = varying.draws_of(fit, covariate, "spatial").mean(axis=0, dtype=float)
-            layers[f"{name}.spatial"] = Layer(f"{title}: spatial part", means.repeat(size), colours.diverging(means))
-        if "cluster" in parts:
-            layers[f"{name}.clusters"] = _cluster_layer(f"{title}: clusters", varying.clusters(fit, covariate), size)
-    status = status_of(fit, fit.areas()) if layers else np.zeros(0)
-    fit.cache[key] = layers = {name: layer.marked(status) for name, layer in layers.items()}
-    return layers
+def _sign_layer(title: str, lower: np.ndarray, upper: np.ndarray) -> Layer:
+    signs = np.full(len(lower), _UNCERTAIN, dtype=object)
+    signs[lower > 0] = _POSITIVE
+    signs[upper < 0] = _NEGATIVE
+    return Layer(f"{title}: credible sign", signs, _SIGN_CLASSES)
 
 
-def _cluster_layer(title: str, clusters: np.ndarray, size: int) -> Layer:
-    most = int(clusters.max())
-    ends = {1: " (lowest)", most: " (highest)"} if most > 1 else {1: " (all areas)"}
-    labels = np.array([f"{k}{ends.get(k, '')}" for k in range(1, most + 1)], dtype=object)
-    chosen = np.linspace(1 * (most < 7), len(_CLUSTERS) - 1 - (most < 7), most).round().astype(int)
-    key = {label: _CLUSTERS[k] for label, k in zip(labels, chosen, strict=True)}
-    return Layer(title, labels[clusters - 1].repeat(size), colours.categories(key))
+def _cluster_layer(title: str, clusters: np.ndarray) -> Layer:
+    """`clusters` are numbered from 1, in the order of their coefficient."""
+    cluster_count = int(clusters.max())
+    labels = [str(number) for number in range(1, cluster_count + 1)]
+    if cluster_count == 1:
+        labels[0] += " (all areas)"
+    else:
+        labels[0] += " (lowest)"
+        labels[-1] += " (highest)"
+
+    # The colours at the two ends are used only when the others are too few.
+    last = len(_CLUSTER_COLOURS) - 1
+    unused_at_each_end = 1 if cluster_count < last else 0
+    positions = np.linspace(unused_at_each_end, last - unused_at_each_end, cluster_count).round().astype(int)
+
+    key = {label: _CLUSTER_COLOURS[position] for label, position in zip(labels, positions, strict=True)}
+    return Layer(f"{title}: clusters", np.array(labels, dtype=object)[clusters - 1], colours.categories(key))
+
+
+def _axes_of(fit: Fit) -> Axes:
+    """Those of its table of areas. A view of one period, or of all pooled, has none for time."""
+    return fit.study.axes if fit.periods else fit.study.axes.only(AREA)
+
+
+def _split_by_period(fit: Fit, layer: Layer) -> list[Layer]:
+    axes = _axes_of(fit)
+    values = axes.to_grid(layer.values, AREA, TIME)
+    status = axes.to_grid(np.asarray(layer.status), AREA, TIME)
+    return [
+        replace(layer, values=values[:, period]).with_status(status[:, period]) for period in range(axes.length(TIME))
+    ]

@@ -1,0 +1,42 @@
+"""The look that all charts share. Importing this registers the Bokeh options that they use."""
+
+import holoviews as hv
+import holoviews.plotting.bokeh
+from holoviews.plotting.bokeh import ElementPlot
+
+from spatialapp.plots.bokeh_style import aria_attributes, style_axes
+from spatialapp.plots.palette import MUTED
+from spatialapp.wording.quantities import plain_text
+
+if hv.Store.current_backend not in hv.Store.renderers:
+    hv.Store.set_current_backend("bokeh")
+
+
+def style_chart(chart: hv.Overlay, x_label: str, y_label: str, height: int = 300, **options: object) -> hv.Overlay:
+    """Give a chart its labels, and the full width of its place. `options` are HoloViews', and override the usual."""
+
+    def finish(plot: ElementPlot, element: hv.Element) -> None:
+        figure = plot.state
+        style_axes(figure)
+        figure.toolbar.update(logo=None, autohide=True, stylesheets=[".bk-tool-overflow { color: inherit; }"])
+        labels = [label for label in (y_label, x_label) if label]
+        figure.html_attributes = aria_attributes("Chart: " + " against ".join(labels))
+
+    usual = {
+        "title": "",
+        "xlabel": plain_text(x_label),
+        "ylabel": plain_text(y_label),
+        "height": height,
+        "responsive": True,
+        "show_grid": True,
+        "shared_axes": False,
+        "toolbar": "above",
+        "active_tools": [],
+        "hooks": [finish],
+    }
+    return chart.opts(backend="bokeh", **(usual | options))
+
+
+def as_guide(line: hv.Element) -> hv.Element:
+    """A line to compare with, such as that of no effect."""
+    return line.opts(color=MUTED, line_dash="dashed", line_width=1.5, backend="bokeh")
