@@ -20,7 +20,8 @@ from spatialapp import load
 
 
 def write_inputs(folder, areas, rows):
-    rng, frame = np.random.default_rng(0), shapely.box(-100, 30, -80, 45)
+    rng = np.random.default_rng(0)
+    frame = shapely.box(-100, 30, -80, 45)
     seeds = shapely.multipoints(rng.uniform([-100, 30], [-80, 45], (areas, 2)))
     cells = shapely.intersection(shapely.get_parts(shapely.voronoi_polygons(seeds, extend_to=frame)), frame)
     ids = [f"{k:06}" for k in range(areas)]
@@ -52,7 +53,8 @@ def ours(folder, **options):
 def main(areas=30_000, rows=1_000_000, rounds=3):
     standardised = {"time": "year", "strata": "age", "cases": "cases", "population": "population"}
     ways = {"plain": plain, "load": ours, "load, with expected counts": lambda folder: ours(folder, **standardised)}
-    seconds, results = {name: [] for name in ways}, set()
+    seconds = {name: [] for name in ways}
+    results = set()
     with tempfile.TemporaryDirectory() as name:
         write_inputs(Path(name), areas, rows)
         for _ in range(rounds):

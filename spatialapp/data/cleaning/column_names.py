@@ -2,8 +2,13 @@
 
 import re
 import unicodedata
+from typing import Literal
 
-_WORDS = {
+Role = Literal["expected", "population", "cases", "trials", "stratum", "time"]
+Topic = Role | Literal["ratio", "code"]
+
+# Patterns for whole words, without accents, in English, Spanish, Portuguese, French and German.
+_WORDS: dict[Topic, str] = {
     "cases": r"cases?|deaths?|counts?|observed|obs|events?|admissions?|injur(y|ies)|homicides?|incidence|mortality|"
     r"sids|freq(uency)?|n|y|o|casos|muertes|defunciones|obitos|cas|deces|faelle|falle|notifications?|diagnoses",
     "population": r"pop|popn|population|poblacion|populacao|bevolkerung|einwohner|habitantes|people|persons?|"
@@ -15,21 +20,31 @@ _WORDS = {
     "ratio": r"rates?|share|density|dens|percent|pct|prop|proportion|ratio|mean|median|index|log|per|smr|sir|structure",
     "code": r"id|code|fips|geoid|label|name",
 }
+# The first role that a name mentions counts: `expected_cases` are expected counts, and `person_years` no period.
+_AMOUNTS: tuple[Role, ...] = ("expected", "population", "cases", "trials")
+_LABELS: tuple[Role, ...] = ("stratum", "time")
 
 
 def words_of(name: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode())
+    """The words of a name in lower case and without accents: `AñoDiagnosis_2` has "ano" and "diagnosis"."""
+    unaccented = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unaccented)
     return re.findall(r"[a-z]+", spaced.lower())
 
 
-def mentions(name: str, kind: str) -> bool:
-    return any(re.fullmatch(_WORDS[kind], word) for word in words_of(name))
+def mentions(name: str, topic: Topic) -> bool:
+    """Whether any word of a name belongs to the topic."""
+    return any(re.fullmatch(_WORDS[topic], word) for word in words_of(name))
 
 
-def suggests(name: str) -> str | None:
-    """One of "expected", "cases", "population", "trials", "stratum" and "time", or None."""
+def suggested_role(name: str) -> Role | None:
+    """What a column of this name probably holds. `death_rate` and `case_id` hold no cases."""
     if mentions(name, "ratio"):
         return None
-    kinds = ("expected", "population", "cases", "trials", "stratum", "time")
-    kind = next((kind for kind in kinds if mentions(name, kind)), None)
-    return None if kind in kinds[:4] and mentions(name, "code") else kind
+    for role in _AMOUNTS:
+        if mentions(name, role):
+            return None if mentions(name, "code") else role
+    return next((role for role in _LABELS if mentions(name, role)), None)
+
+
+suggests = suggested_role  # TRANSITION

@@ -1,14 +1,35 @@
-"""Matches the ids of a table or a neighbour file to those of the map."""
+"""Turns cells into text, and matches the ids of a table or a neighbour file to those of the map."""
 
 import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from spatialapp.errors import InputError, count, listing
+
+# Unicode's categories of accents, and of invisible characters such as the soft hyphen.
+_IGNORED_CATEGORIES = ("Mn", "Cf")
+_SCIENTIFIC = re.compile(r"(?P<first>[1-9])[.,](?P<rest>[0-9]+)e\+?(?P<exponent>[0-9]{1,2})")
+# Digits as spreadsheets write them: 01001, 1001.0, '01001 or ="01001".
+_WRAPPED_DIGITS = re.compile(r"""(?:'|=")?0*(?P<digits>\d+)(?:[.,]0{1,2})?"?""")
+
+
+class DistinctText(NamedTuple):
+    """A column by its distinct `texts`, so that `texts[codes]` is the column."""
+
+    codes: np.ndarray
+    texts: np.ndarray
+
+
+class IdMatches(NamedTuple):
+    """The map's id for each given id that has one, and a note if any spelling had to be repaired."""
+
+    matches: dict[str, str]
+    notes: list[str]
 
 
 def cell_text(value: object) -> str:
@@ -20,14 +41,19 @@ def cell_text(value: object) -> str:
     return str(value).removesuffix(" 00:00:00").strip()
 
 
-def distinct_text(values: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's position among the column's distinct values, and those as text. A missing value is ''."""
+def distinct_text(values: pd.Series) -> DistinctText:
+    """The distinct cells of a column as text, in the order in which they appear. A missing value is ''."""
     if values.dtype == object and pd.api.types.infer_dtype(values) == "mixed":
         values = values.map(cell_text, na_action="ignore")
+
     codes, distinct = pd.factorize(values)
-    texts = [*map(cell_text, distinct.tolist()), *[""] * bool((codes < 0).any())]
-    merged, kept = pd.factorize(np.array(texts, dtype=object))
-    return merged[codes], kept
+    texts = [cell_text(value) for value in distinct.tolist()]
+    if (codes < 0).any():
+        texts.append("")  # A missing value has the code -1, which picks the last text.
+
+    # Different values may have one text, as 1 and "1" have.
+    merged_codes, merged_texts = pd.factorize(np.array(texts, dtype=object))
+    return DistinctText(merged_codes[codes], merged_texts)
 
 
 def as_text(values: pd.Series) -> pd.Series:
@@ -38,60 +64,83 @@ def as_text(values: pd.Series) -> pd.Series:
 
 def without_lists(frame: pd.DataFrame) -> pd.DataFrame:
     """The frame with text for the lists and objects that a map's properties may hold, which cannot be compared."""
-    nested = [
-        name
-        for name, column in frame.items()
-        if column.dtype == object and any(isinstance(cell, list | dict | np.ndarray) for cell in column)
-    ]
-    return frame.assign(**{name: frame[name].map(cell_text, na_action="ignore") for name in nested})
+    flattened = {}
+    for name, column in frame.items():
+        if column.dtype == object and any(isinstance(cell, list | dict | np.ndarray) for cell in column):
+            flattened[name] = column.map(cell_text, na_action="ignore")
+    return frame.assign(**flattened)
 
 
-def folded(identifier: str) -> str:
+def fold_id(identifier: str) -> str:
     """What remains of an id without case, accents, spaces, leading zeros or a trailing '.0'."""
     if identifier.isascii() and identifier.isdigit():
         return identifier.lstrip("0") or "0"
-    letters = unicodedata.normalize("NFKD", identifier.casefold()).replace("\u2019", "'")
-    letters = "".join(c for c in letters if not c.isspace() and unicodedata.category(c) not in ("Mn", "Cf"))
+
+    decomposed = unicodedata.normalize("NFKD", identifier.casefold()).replace("\u2019", "'")
+    text = "".join(
+        letter
+        for letter in decomposed
+        if not letter.isspace() and unicodedata.category(letter) not in _IGNORED_CATEGORIES
+    )
+
     # 3.7001E+04 still has all its digits, which 3.70E+04 has not.
-    if (short := re.fullmatch(r"([1-9])[.,]([0-9]+)e\+?([0-9]{1,2})", letters)) and len(short[2]) == int(short[3]):
-        return short[1] + short[2]
-    digits = re.fullmatch(r"""(?:'|=")?0*(\d+)(?:[.,]0{1,2})?"?""", letters)
-    return digits[1] if digits else letters
+    scientific = _SCIENTIFIC.fullmatch(text)
+    if scientific and len(scientific["rest"]) == int(scientific["exponent"]):
+        return scientific["first"] + scientific["rest"]
+
+    wrapped = _WRAPPED_DIGITS.fullmatch(text)
+    return wrapped["digits"] if wrapped else text
+
+
+folded = fold_id  # TRANSITION
 
 
 def column_named(name: str, columns: Iterable[str]) -> str | None:
     """The column of this name, or the only one that differs from it just in case, accents, spaces or underscores."""
     columns = list(columns)
-    key = folded(name.replace("_", ""))
-    alike = [name] if name in columns else [other for other in columns if folded(other.replace("_", "")) == key]
+    if name in columns:
+        return name
+
+    key = fold_id(name.replace("_", ""))
+    alike = [other for other in columns if fold_id(other.replace("_", "")) == key]
     return alike[0] if len(alike) == 1 else None
 
 
-def match_ids(given: Iterable[str], known: Iterable[str], field: str) -> tuple[dict[str, str], list[str]]:
-    """Map each given id to the map's id for it, with a note on repairs. Ids without a match are left out."""
-    exact, wanted = set(known), sorted(set(given))
-    matches = {identifier: identifier for identifier in wanted if identifier in exact}
-    if len(matches) == len(wanted):
-        return matches, []
-    candidates = defaultdict(list)
-    for identifier in sorted(exact):
-        candidates[folded(identifier)].append(identifier)
-    taken, repaired = dict(matches), []
-    for identifier in wanted:
-        if identifier in exact or not (found := candidates.get(folded(identifier))):
+def match_ids(given: Iterable[str], known: Iterable[str], field: str) -> IdMatches:
+    """Match the `given` ids to those `known` on the map: exactly, or else folded, unless that would merge two."""
+    known = set(known)
+    given = sorted(set(given))
+    matches = {identifier: identifier for identifier in given if identifier in known}
+    if len(matches) == len(given):
+        return IdMatches(matches, [])
+
+    known_by_key = defaultdict(list)
+    for identifier in sorted(known):
+        known_by_key[fold_id(identifier)].append(identifier)
+
+    claimed_by = dict(matches)
+    repaired = []
+    for identifier in given:
+        if identifier in known:
             continue
-        if len(found) > 1 or found[0] in taken:
-            clash = found if len(found) > 1 else [taken[found[0]], identifier]
+        candidates = known_by_key.get(fold_id(identifier))
+        if not candidates:
+            continue
+
+        match = candidates[0]
+        if len(candidates) > 1 or match in claimed_by:
+            clash = candidates if len(candidates) > 1 else [claimed_by[match], identifier]
             raise InputError(
                 f"Matching the id '{identifier}' to the map would merge {listing(clash)}. "
                 "Spell each id exactly as the map does.",
                 field,
             )
-        matches[identifier], taken[found[0]] = found[0], identifier
+        matches[identifier] = match
+        claimed_by[match] = identifier
         repaired.append(identifier)
+
     if not repaired:
-        return matches, []
+        return IdMatches(matches, [])
     example = f"'{repaired[0]}' is '{matches[repaired[0]]}'"
-    return matches, [
-        f"Matched {count(len(repaired), 'id')} by ignoring leading zeros, case, spaces or accents: {example}."
-    ]
+    note = f"Matched {count(len(repaired), 'id')} by ignoring leading zeros, case, spaces or accents: {example}."
+    return IdMatches(matches, [note])

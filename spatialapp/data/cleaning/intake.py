@@ -1,4 +1,4 @@
-"""What was counted at the door, for the ledger."""
+"""What the main table held when it was read, which the ledger accounts for."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -6,31 +6,60 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.cleaning.suppression import UNSTATED, Rules, split
+from spatialapp.data.cleaning.suppression import UNSTATED, SuppressionRules, split_marks
 
 
 @dataclass(frozen=True)
 class HiddenCases:
-    """A number of suppressed `cells`, and the bounds of their sum. `at_most` is None if a cell has no bounds."""
+    """The cases that some suppressed cells hide.
+
+    Attributes
+    ----------
+    cells : int
+        The number of cells.
+    at_least : float
+        The lower bound of their sum.
+    at_most : float or None
+        The upper bound, or None if a cell has no bounds.
+    """
 
     cells: int
     at_least: float
     at_most: float | None
 
     @classmethod
-    def of(cls, column: pd.Series, rules: Rules) -> "HiddenCases":
-        times = column[split(column)[1]].value_counts()
+    def of(cls, column: pd.Series, rules: SuppressionRules) -> "HiddenCases":
+        """Add up the bounds of the marks in a column of counts."""
+        times = column[split_marks(column).is_marked].value_counts()
         bounds = np.array([rules.bounds(text) or UNSTATED for text in times.index], float).reshape(-1, 2)
         lows, highs = bounds.T * times.to_numpy()
-        return cls(int(times.sum()), float(np.nansum(lows)), None if np.isnan(highs).any() else float(highs.sum()))
+        return cls(
+            cells=int(times.sum()),
+            at_least=float(np.nansum(lows)),
+            at_most=None if np.isnan(highs).any() else float(highs.sum()),
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Intake:
-    """The data rows of the main table, and the sum of each column of numbers: in all rows, and in the unmatched.
+    """The rows and sums of the main table, before any were dropped or added up.
 
-    `behind` says how many of those rows each row of the study, or of its strata, stands for. `unmatched_hidden` has
-    the suppressed counts of the unmatched rows, and `incomplete` the known cases of sums that have a blank part.
+    Attributes
+    ----------
+    rows : int
+        The number of data rows.
+    unmatched_rows : int
+        How many of them were dropped.
+    totals : mapping of str to float
+        The sum of each column of numbers, over all rows.
+    unmatched_totals : mapping of str to float
+        The same over the dropped rows.
+    behind : numpy.ndarray
+        How many of the table's rows each row of the study, or of its strata, stands for.
+    unmatched_hidden : mapping of str to HiddenCases
+        The suppressed counts of the dropped rows, by column.
+    incomplete : mapping of str to float
+        The known cases in sums that have a blank term, by column.
     """
 
     rows: int

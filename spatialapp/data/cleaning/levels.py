@@ -3,78 +3,137 @@
 import re
 from collections.abc import Collection, Iterable, Mapping
 from difflib import get_close_matches
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.cleaning.ids import cell_text, distinct_text, folded
+from spatialapp.data.cleaning.ids import cell_text, distinct_text, fold_id
 from spatialapp.errors import InputError
 
 Recode = Mapping[str, str | None] | Iterable[str] | str | None
 
 # A higher age, such as 999, is a code for an unknown one, and belongs to no open band.
 OLDEST = 125
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_AGE_UNITS = re.compile(r"years?|yrs?|ages?d?|anos|ans|jahre|y$")
+_CLOSED_BAND = re.compile(r"([0-9]{1,3})(?:-|–|—|to|_|\.\.|a|bis)([0-9]{1,3})")
+_OPEN_BAND = re.compile(r"([0-9]{1,3})(?:\+|plus|(?:and|or|&)(?:over|older|more|above))|(?:>=|≥)([0-9]{1,3})")
+_BAND_UNDER = re.compile(r"(?:<|under)([0-9]{1,3})")
+_USUAL_BAND_YEARS = 5
+
+_ENGLISH_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _OTHER_MONTHS = {"ene": 1, "abr": 4, "mai": 5, "set": 9, "okt": 10, "out": 10, "dic": 12, "dez": 12}
-_UNITS = re.compile(r"years?|yrs?|ages?d?|anos|ans|jahre|y$")
+_MONTHS = {name: number for number, name in enumerate(_ENGLISH_MONTHS, 1)} | _OTHER_MONTHS
+# A spreadsheet stores a date as the days since this one: 40000 to 49999 are the years 2009 to 2036.
+_SPREADSHEET_EPOCH = np.datetime64("1899-12-30")
+_SERIAL_DATE = re.compile(r"4[0-9]{4}")
 
 
-def band_of(key: str) -> tuple[int, float] | None:
-    """The first and last age of a band such as `5-9`, `85+` or `under 1`, given its folded text."""
-    key = _UNITS.sub("", key)
-    if closed := re.fullmatch(r"([0-9]{1,3})(?:-|–|—|to|_|\.\.|a|bis)([0-9]{1,3})", key):
-        return int(closed[1]), int(closed[2])
-    if opened := re.fullmatch(
-        r"([0-9]{1,3})(?:\+|plus|(?:and|or|&)(?:over|older|more|above))|(?:>=|≥)([0-9]{1,3})", key
-    ):
-        return int(opened[1] or opened[2]), np.inf
-    if under := re.fullmatch(r"(?:<|under)([0-9]{1,3})", key):
-        return 0, int(under[1]) - 1
+class AgeBand(NamedTuple):
+    """The first and last age of a band. An open band ends at infinity."""
+
+    first: int
+    last: float
+
+
+class Levels(NamedTuple):
+    """A column by its levels: their sorted `keys`, a spelling of each, and each row's position among them."""
+
+    codes: np.ndarray
+    keys: list[str]
+    spellings: list[str]
+
+
+def band_of(key: str) -> AgeBand | None:
+    """The ages of a band such as `5-9`, `85+` or `under 1`, given its folded text."""
+    key = _AGE_UNITS.sub("", key)
+    if closed := _CLOSED_BAND.fullmatch(key):
+        return AgeBand(int(closed[1]), int(closed[2]))
+    if opened := _OPEN_BAND.fullmatch(key):
+        return AgeBand(int(opened[1] or opened[2]), np.inf)
+    if under := _BAND_UNDER.fullmatch(key):
+        return AgeBand(0, int(under[1]) - 1)
     return None
 
 
 def level_key(text: str) -> str:
     """What all spellings of a level share: `00 - 04 years` is `0-4`, and `Male` is `male`."""
-    key = folded(text)
-    if (band := band_of(key)) is None:
+    key = fold_id(text)
+    band = band_of(key)
+    if band is None:
         return key
-    return f"{band[0]}+" if band[1] == np.inf else str(band[0]) if band[0] == band[1] else f"{band[0]}-{band[1]}"
+    if band.last == np.inf:
+        return f"{band.first}+"
+    if band.first == band.last:
+        return str(band.first)
+    return f"{band.first}-{band.last}"
 
 
-def levels(column: pd.Series) -> tuple[np.ndarray, list[str], list[str]]:
-    """Each row's level, the levels' keys in order, and a spelling of each."""
+def find_levels(column: pd.Series) -> Levels:
+    """The levels of a column. Of several spellings, the one that sorts first stands for a level."""
     codes, texts = distinct_text(column)
-    keys = [level_key(text) for text in texts]
-    spelling = dict(sorted(zip(keys, texts, strict=True), reverse=True))
-    ordered = sorted(spelling)
-    return pd.Index(ordered).get_indexer(keys)[codes], ordered, [spelling[key] for key in ordered]
+    key_of_text = [level_key(text) for text in texts]
+
+    spelling: dict[str, str] = {}
+    for key, text in sorted(zip(key_of_text, texts, strict=True)):
+        spelling.setdefault(key, text)
+
+    keys = list(spelling)
+    level_of_text = pd.Index(keys).get_indexer(key_of_text)
+    return Levels(level_of_text[codes], keys, list(spelling.values()))
 
 
-def undated(text: str) -> list[str]:
-    """The age bands that a spreadsheet could have turned into this date: `05-Sep` was `5-9`."""
-    parts = re.split(r"[-/. ]+", text.casefold().strip(". "))
-    months = [_MONTHS.index(p[:3]) + 1 if p[:3] in _MONTHS else _OTHER_MONTHS.get(p[:3]) for p in parts]
-    if re.fullmatch(r"4[0-9]{4}", text):
-        return undated(str(np.datetime64("1899-12-30") + np.timedelta64(int(text), "D")))
-    if len(parts) not in (2, 3) or (len(parts) == 2 and not any(months)):
+def bands_behind_date(text: str) -> list[str]:
+    """The age bands that a spreadsheet could have turned into this date, the likeliest first: `05-Sep` was `5-9`."""
+    if _SERIAL_DATE.fullmatch(text):
+        text = str(_SPREADSHEET_EPOCH + np.timedelta64(int(text), "D"))
+
+    pieces = re.split(r"[-/. ]+", text.casefold().strip(". "))
+    names_a_month = any(piece[:3] in _MONTHS for piece in pieces)
+    if not (len(pieces) == 3 or (len(pieces) == 2 and names_a_month)):
         return []
-    if not all(month or re.fullmatch(r"[0-9]{1,4}", part) for month, part in zip(months, parts, strict=True)):
-        return []
-    numbers = sorted(month or int(part) % 100 for month, part in zip(months, parts, strict=True))
-    pairs = {(b - a, a, b) for k, a in enumerate(numbers) for b in numbers[k + 1 :] if a < b}
-    return [f"{a}-{b}" for _, a, b in sorted(pairs, key=lambda pair: (pair[0] != 4, pair))]
+
+    numbers = []
+    for piece in pieces:
+        if piece[:3] in _MONTHS:
+            numbers.append(_MONTHS[piece[:3]])
+        elif re.fullmatch(r"[0-9]{1,4}", piece):
+            numbers.append(int(piece) % 100)  # `Oct-14` is stored as October 2014.
+        else:
+            return []
+
+    def unlikeliness(band: tuple[int, ...]) -> tuple[bool, int, int]:
+        first, last = band
+        years = last - first + 1
+        return years != _USUAL_BAND_YEARS, years, first
+
+    bands = sorted(combinations(sorted(set(numbers)), 2), key=unlikeliness)
+    return [f"{first}-{last}" for first, last in bands]
 
 
-def repairs(strangers: Iterable[str], known: Collection[str]) -> dict[str, str]:
-    """For each level that is not among `known`, the one that it probably means."""
-    by_key, found = {level_key(text): text for text in known if text}, {}
+def guess_repairs(strangers: Iterable[str], known: Collection[str]) -> dict[str, str]:
+    """For each level that is not among `known`, the one that it probably means, if any."""
+    spelling = {level_key(text): text for text in known if text}
+    repairs = {}
     for text in strangers:
-        key = level_key(text)
-        starts = [other for other in by_key if key.isalpha() and (other.startswith(key) or key.startswith(other))]
-        near = get_close_matches(key, by_key, 1, 0.8) if key.isalpha() else []
-        if options := [band for band in undated(text) if band in by_key] or (starts if len(starts) == 1 else near):
-            found[text] = by_key[options[0]]
-    return found
+        if candidates := _likely_keys(text, list(spelling)):
+            repairs[text] = spelling[candidates[0]]
+    return repairs
+
+
+def _likely_keys(text: str, keys: list[str]) -> list[str]:
+    """The keys that a level may stand for: as a date, as an abbreviation such as `F`, or as a misspelling."""
+    if bands := [band for band in bands_behind_date(text) if band in keys]:
+        return bands
+
+    key = level_key(text)
+    if not key.isalpha():
+        return []
+    same_start = [other for other in keys if other.startswith(key) or key.startswith(other)]
+    if len(same_start) == 1:
+        return same_start
+    return get_close_matches(key, keys, n=1, cutoff=0.8)
 
 
 class UnmatchedLevels(InputError):
@@ -84,49 +143,79 @@ class UnmatchedLevels(InputError):
 
     @classmethod
     def of(cls, problem: str, repair: Mapping[str, str]) -> "UnmatchedLevels":
+        """The `problem`, followed by the repair or by how to write one."""
         if repair:
-            cause = "A spreadsheet seems to have turned age bands into dates. " * any(map(undated, repair))
             flags = " ".join(f'--recode "{old}={new}"' for old, new in repair.items())
-            meant = " and ".join(f"'{old}' is probably '{new}'" for old, new in repair.items())
-            advice = f"{cause}{meant}. Correct the file, or apply this repair ({flags})."
+            guesses = " and ".join(f"'{old}' is probably '{new}'" for old, new in repair.items())
+            advice = f"{guesses}. Correct the file, or apply this repair ({flags})."
+            if any(map(bands_behind_date, repair)):
+                advice = f"A spreadsheet seems to have turned age bands into dates. {advice}"
         else:
             advice = 'Correct the file, or rename a level with --recode "OLD=NEW"; "OLD=" leaves its rows out.'
+
         error = cls(f"{problem} {advice}", "recode")
         error.repair = dict(repair)
         return error
 
     @classmethod
     def counted_twice(cls, problem: str, level: str, repairable: bool) -> "UnmatchedLevels":
-        repair = f', or apply this repair, which leaves them out (--recode "{level}=")' if repairable else ""
-        error = cls(f"{problem}, so people would count twice. Remove the rows of '{level}'{repair}.", "recode")
+        """A `level` that overlaps others. It is `repairable` if `recode` can drop it and no other rows."""
+        offer = f', or apply this repair, which leaves them out (--recode "{level}=")' if repairable else ""
+        error = cls(f"{problem}, so people would count twice. Remove the rows of '{level}'{offer}.", "recode")
         error.repair = {level: ""} if repairable else {}
         return error
 
 
 def parse_recode(given: Recode) -> dict[str, str]:
-    """Old and new levels. A new level of "" drops the rows."""
+    """Old and new levels, from a mapping or from texts such as `05-Sep=5-9`. A new level of "" drops the rows."""
     if not isinstance(given, Mapping):
         texts = [given] if isinstance(given, str) else list(given or ())
-        if malformed := [text for text in texts if "=" not in str(text)]:
-            raise InputError(f"Write '{malformed[0]}' as OLD=NEW, such as '05-Sep=5-9'.", "recode")
-        pairs = ([*re.split(r"(?<![<>])=", text, maxsplit=1), ""] for text in texts)
-        given = {pair[0]: pair[1] for pair in pairs}
+        given = dict(map(_split_recode, texts))
     return {cell_text(old): "" if new is None else cell_text(new) for old, new in given.items()}
 
 
-def banded(column: pd.Series, bands: Collection[str]) -> pd.Series | None:
-    """Ages in years put into these bands, if the column has ages and the bands are bands that do not overlap."""
-    keys = {level_key(text): text for text in bands if text}
-    spans = {text: band_of(key) or (key.isdecimal() and (int(key), int(key))) for key, text in keys.items()}
-    ordered = sorted((span, text) for text, span in spans.items() if span)
-    if column.dtype.kind not in "iuf" or all(low == high for (low, high), _ in ordered):
+def _split_recode(text: str) -> tuple[str, str]:
+    if "=" not in str(text):
+        raise InputError(f"Write '{text}' as OLD=NEW, such as '05-Sep=5-9'.", "recode")
+    # The sign in a level such as `>=85` is not the one that parts old from new.
+    old, *new = re.split(r"(?<![<>])=", text, maxsplit=1)
+    return old, "".join(new)
+
+
+def ages_to_bands(column: pd.Series, bands: Collection[str]) -> pd.Series | None:
+    """Ages in years put into these bands, if the column has ages and the bands are bands that do not overlap.
+
+    An age that fits no band stays, as text.
+    """
+    spans = _sorted_spans(bands)
+    if column.dtype.kind not in "iuf" or all(span.first == span.last for span, _ in spans):
         return None
-    low, high = np.array([span for span, _ in ordered], dtype=float).T
-    if (low[1:] <= high[:-1]).any():
+    first, last = np.array([span for span, _ in spans], dtype=float).T
+    if (first[1:] <= last[:-1]).any():
         return None
+
     ages = np.floor(column.to_numpy(float, na_value=np.nan))
-    place = np.searchsorted(low, ages, side="right") - 1
-    fits = (place >= 0) & (ages <= np.minimum(high[place], OLDEST))
+    band = np.searchsorted(first, ages, side="right") - 1
+    fits = (band >= 0) & (ages <= np.minimum(last[band], OLDEST))
+
     codes, texts = distinct_text(column)
-    names = np.array([text for _, text in ordered], dtype=object)
-    return pd.Series(np.where(fits, names[place], texts[codes]), column.index, object)
+    spellings = np.array([text for _, text in spans], dtype=object)
+    return pd.Series(np.where(fits, spellings[band], texts[codes]), column.index, dtype=object)
+
+
+def _sorted_spans(levels: Collection[str]) -> list[tuple[AgeBand, str]]:
+    """The levels that are bands or single ages, each with its spelling, from young to old."""
+    spelling = {level_key(text): text for text in levels if text}
+    spans = []
+    for key, text in spelling.items():
+        if band := band_of(key):
+            spans.append((band, text))
+        elif key.isdecimal():
+            spans.append((AgeBand(int(key), int(key)), text))
+    return sorted(spans)
+
+
+levels = find_levels  # TRANSITION
+undated = bands_behind_date  # TRANSITION
+repairs = guess_repairs  # TRANSITION
+banded = ages_to_bands  # TRANSITION

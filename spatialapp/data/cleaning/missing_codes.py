@@ -2,29 +2,47 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.cleaning.column_names import suggests
+from spatialapp.data.cleaning.column_names import suggested_role
 from spatialapp.data.cleaning.ids import cell_text, column_named
 from spatialapp.data.cleaning.preparation import MISSING_CODE, Answer, Preparation, Question
-from spatialapp.data.cleaning.suppression import Rules, holds_numbers, split
+from spatialapp.data.cleaning.suppression import SuppressionRules, holds_numbers, split_marks
 from spatialapp.errors import InputError, count, listing, unknown
 
-Given = Iterable[str | float] | str | float | None
+GivenCodes = Iterable[str | float] | str | float | None
+Given = GivenCodes  # TRANSITION
 
-_NINES = [float("9" * digits + ending) for digits in range(2, 11) for ending in ("", ".9", ".99")]
-_NEAR_NINES = [
-    float(text)
-    for digits in range(3, 11)
-    for text in ("8" * digits, "7" * digits, "9" * (digits - 1) + "8", "9" * (digits - 1) + "7")
-]
-_US_CENSUS = [-float(digit * 9) for digit in "23456"]
-_ONLY_NEGATIVE = [-1, -7, -8, -9, -9.9, -9.99, -77, -88, -97, -98, -666, -6666, -(2**15), -(2**31), *_US_CENSUS]
-USUAL_CODES = np.array([*_NINES, *_NEAR_NINES, *np.negative([*_NINES, *_NEAR_NINES]), *_ONLY_NEGATIVE])
+_REAL_NUMBER = "real_number"
 # Raster software marks no value by a number near the largest that it can store.
-HUGE = 1e20
+_HUGE = 1e20
+# From this size on, a code is unlikely to be a real value by chance.
+_LONG_CODE = 100
+# With fewer distinct values than this, that none is negative says little about a column.
+_ENOUGH_VALUES = 4
+
+
+def _usual_codes() -> np.ndarray:
+    """99, 999.9, 888, 997 and the like with either sign, and the codes that are used only as negative numbers."""
+    texts = []
+    for digits in range(2, 11):
+        nines = 10**digits - 1
+        texts += [f"{nines}", f"{nines}.9", f"{nines}.99"]
+        if digits > 2:
+            ones = nines // 9
+            texts += map(str, [8 * ones, 7 * ones, nines - 1, nines - 2])
+    either_sign = np.array([float(text) for text in texts])
+
+    of_surveys = [-1, -7, -8, -9, -9.9, -9.99, -77, -88, -97, -98, -666, -6666]
+    lowest_integers = [-(2**15), -(2**31)]
+    of_the_us_census = [-222_222_222, -333_333_333, -444_444_444, -555_555_555, -666_666_666]
+    return np.r_[either_sign, -either_sign, of_surveys, lowest_integers, of_the_us_census]
+
+
+_USUAL_CODES = _usual_codes()
 
 
 @dataclass(frozen=True)
@@ -36,6 +54,7 @@ class Code:
 
     @classmethod
     def parse(cls, given: str | float, field: str) -> "Code":
+        """From a number, or from text such as `income=-999`."""
         column, _, number = str(given).rpartition("=")
         try:
             value = float(number)
@@ -47,9 +66,12 @@ class Code:
 
     @property
     def text(self) -> str:
-        return f"{self.column}={_shown(self.value)}" if self.column else _shown(self.value)
+        """The code as the command line spells it."""
+        number = _format_code(self.value)
+        return f"{self.column}={number}" if self.column else number
 
     def applies_to(self, column: str) -> bool:
+        """Whether the code is for every column, or for this one however it is spelled."""
         return self.column is None or column_named(self.column, [column]) is not None
 
 
@@ -61,61 +83,75 @@ class Codes:
     real: tuple[Code, ...] = ()
 
     @classmethod
-    def of(cls, missing: Given, real: Given) -> "Codes":
-        codes = cls(_parsed(missing, MISSING_CODE), _parsed(real, "real_number"))
-        for code in set(codes.missing) & set(codes.real):
-            raise InputError(f"{code.text} cannot be both a code for no value and a real number.", "real_number")
+    def of(cls, missing: GivenCodes, real: GivenCodes) -> "Codes":
+        """From the options `missing_code` and `real_number`."""
+        codes = cls(_parse_codes(missing, MISSING_CODE), _parse_codes(real, _REAL_NUMBER))
+        for code in codes.missing:
+            if code in codes.real:
+                raise InputError(f"{code.text} cannot be both a code for no value and a real number.", _REAL_NUMBER)
         return codes
 
     def check_columns(self, columns: Collection[str]) -> None:
-        for field, codes in ((MISSING_CODE, self.missing), ("real_number", self.real)):
+        """Refuse a code for a column that does not exist."""
+        for field, codes in ((MISSING_CODE, self.missing), (_REAL_NUMBER, self.real)):
             for code in codes:
                 if not any(code.applies_to(name) for name in columns):
                     raise unknown("column", code.column, columns, field)
 
     def meanings(self, column: str) -> dict[float, bool]:
-        """Whether each number that was explained is missing here. What is said of this very column prevails."""
-        said = [(code, True) for code in self.missing] + [(code, False) for code in self.real]
-        said.sort(key=lambda pair: pair[0].column is not None)
-        return {code.value: is_missing for code, is_missing in said if code.applies_to(column)}
+        """Whether each number that the user explained is missing here. A code for this very column prevails."""
+        general_first = sorted([*self.missing, *self.real], key=lambda code: code.column is not None)
+        return {code.value: code in self.missing for code in general_first if code.applies_to(column)}
 
 
-def _parsed(given: Given, field: str) -> tuple[Code, ...]:
+class BlankedRows(NamedTuple):
+    """Rows with blanks for their codes, and the remarks and questions on those."""
+
+    rows: pd.DataFrame
+    preparation: Preparation
+
+
+def _parse_codes(given: GivenCodes, field: str) -> tuple[Code, ...]:
     if given is None:
         return ()
     several = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
     return tuple(dict.fromkeys(Code.parse(each, field) for each in several))
 
 
-def without_codes(
-    rows: pd.DataFrame, ids: np.ndarray, codes: Codes, rules: Rules, keys: Collection[str], kept: np.ndarray
-) -> tuple[pd.DataFrame, Preparation]:
+def without_codes(  # noqa: PLR0917  # TRANSITION
+    rows: pd.DataFrame, ids: np.ndarray, codes: Codes, rules: SuppressionRules, keys: Collection[str], kept: np.ndarray
+) -> BlankedRows:
     """The rows with blanks for the codes that were explained, and a question for each that was not.
 
-    `ids` has the area of each row. A code that is only in rows which are not `kept` is blanked unasked, as it could
-    only spoil the ledger.
+    `ids` has the area of each row, and the columns `keys` are left alone. A code that is only in rows which are not
+    `kept` is blanked unasked, as it could only spoil the ledger.
     """
     blanked: dict[str, pd.Series] = {}
-    columns_of: dict[float, list[str]] = {}
+    columns_with: dict[float, list[str]] = {}
     questions = []
     for name in (name for name in rows if name not in keys):
         values = _as_numbers(rows[name])
-        meanings = codes.meanings(name)
-        for code in suspects(name, values):
-            if code in meanings:
-                continue
+        is_missing = codes.meanings(name)
+
+        unexplained = [code for code in suspect_codes(name, values) if code not in is_missing]
+        for code in unexplained:
             areas = np.unique(ids[kept & (values == code)])
-            if rules.bounds(_shown(code)) is None or not len(areas):
-                meanings[code] = True
+            is_declared_missing = rules.bounds(_format_code(code)) is None
+            if is_declared_missing or not len(areas):
+                is_missing[code] = True
             else:
-                questions.append(_question(name, code, areas))
-        found = [code for code, is_missing in meanings.items() if is_missing and (values == code).any()]
-        if found:
-            blanked[name] = rows[name].mask(np.isin(values, found))
-        for code in found:
-            columns_of.setdefault(code, []).append(name)
-    remarks = (f"{_shown(code)} was read as no value in {listing(names)}." for code, names in columns_of.items())
-    return rows.assign(**blanked), Preparation(tuple(remarks), tuple(questions))
+                questions.append(_ask_about(name, code, areas))
+
+        present = [code for code in is_missing if is_missing[code] and (values == code).any()]
+        if present:
+            blanked[name] = rows[name].mask(np.isin(values, present))
+        for code in present:
+            columns_with.setdefault(code, []).append(name)
+
+    remarks = (
+        f"{_format_code(code)} was read as no value in {listing(names)}." for code, names in columns_with.items()
+    )
+    return BlankedRows(rows.assign(**blanked), Preparation(tuple(remarks), tuple(questions)))
 
 
 def _as_numbers(column: pd.Series) -> np.ndarray:
@@ -123,61 +159,86 @@ def _as_numbers(column: pd.Series) -> np.ndarray:
     if column.dtype == np.float32:
         return column.to_numpy(float).round(3)
     if holds_numbers(column):
-        return split(column)[0]
+        return split_marks(column).numbers
     if column.dtype.kind != "O":
         return np.full(len(column), np.nan)
-    place, distinct = pd.factorize(column)
+
+    positions, distinct = pd.factorize(column)
     numbers = pd.to_numeric(pd.Series(distinct, dtype=object), errors="coerce").to_numpy(float, na_value=np.nan)
-    return np.append(numbers, np.nan)[place]
+    return np.append(numbers, np.nan)[positions]  # A missing value has the position -1.
 
 
-def suspects(name: str, values: np.ndarray) -> list[float]:
+def suspect_codes(name: str, values: np.ndarray) -> list[float]:
     """The usual codes that do not belong among a column's other values, by their sign, distance or frequency."""
     distinct, times = np.unique(values[np.isfinite(values)], return_counts=True)
-    code_like = pd.Index(distinct).isin(USUAL_CODES) | (np.abs(distinct) >= HUGE)
-    others = pd.Series(times[~code_like], distinct[~code_like])
-    found = zip(distinct[code_like].tolist(), times[code_like].tolist(), strict=True)
-    return [code for code, own_times in found if _stands_out(name, code, own_times, others)]
+    is_code_like = pd.Index(distinct).isin(_USUAL_CODES) | (np.abs(distinct) >= _HUGE)
+    others = pd.Series(times[~is_code_like], index=distinct[~is_code_like])
+
+    candidates = zip(distinct[is_code_like].tolist(), times[is_code_like].tolist(), strict=True)
+    return [code for code, occurrences in candidates if _stands_out(name, code, occurrences, others)]
 
 
 def _stands_out(name: str, code: float, times: int, others: pd.Series) -> bool:
-    """`others` says how often each of the column's ordinary values occurs, in ascending order."""
-    is_long = abs(code) >= 100
+    """Rules of thumb for a code that occurs so many `times` in the column `name`.
+
+    `others` says how often each of the column's ordinary values occurs, in ascending order.
+    """
+    is_long = abs(code) >= _LONG_CODE
     if others.empty:
         return code < 0 and is_long
-    lowest, highest = others.index[0], others.index[-1]
-    spread = highest - lowest
-    if is_long and times >= 3 and times > 2 * others.to_numpy().max(initial=0, where=others.index != 0):
+
+    # Real values seldom pile up on one large number. They do on zero.
+    most_often = others.to_numpy().max(initial=0, where=others.index != 0)
+    if is_long and times >= 3 and times > 2 * most_often:
         return True
+
+    lowest = others.index[0]
+    highest = others.index[-1]
+    spread = highest - lowest
+    holds_cases = suggested_role(name) == "cases"
+
     if code == -1:
+        if lowest < 0 or len(others) < _ENOUGH_VALUES:
+            return False
+        if holds_cases:
+            return times > 1  # A lone -1 among cases is refused as no count wherever it could do harm.
         # Scores and centred periods run -1, 0, 1, 2 without a gap.
         is_scale = len(others) == spread + 1 and lowest <= 1
-        # A lone -1 among cases is refused as no count wherever it could do harm.
-        return lowest >= 0 and len(others) >= 4 and (times > 1 if suggests(name) == "cases" else not is_scale)
+        return not is_scale
+
     if code < 0:
-        is_far = lowest - code > spread or (is_long and code < 1.5 * min(lowest, 0))
-        return is_far or (lowest >= 0 and (code < -10 or len(others) >= 4))
+        is_far_below = lowest - code > spread or (is_long and code < 1.5 * min(lowest, 0))
+        is_only_negative = lowest >= 0 and (code < -10 or len(others) >= _ENOUGH_VALUES)
+        return is_far_below or is_only_negative
+
+    gap = code - highest
     if is_long:
-        return 0 < spread / 2 < code - highest and code > 1.5 * highest
-    return suggests(name) != "cases" and 0 < 3 * spread < code - highest and code > 2 * highest
+        return 0 < spread / 2 < gap and code > 1.5 * highest
+    # A short code such as 99 must lie much further out, and is a likely count in any case.
+    return not holds_cases and 0 < 3 * spread < gap and code > 2 * highest
 
 
-def _question(column: str, code: float, areas: np.ndarray) -> Question:
-    number = _shown(code)
+def _ask_about(column: str, code: float, areas: np.ndarray) -> Question:
+    number = _format_code(code)
     # -999 means the same wherever it is, while 99 may be a real value of the next column.
-    everywhere = code <= -100
-    value = Code(None if everywhere else column, code).text
+    if code <= -_LONG_CODE:
+        topic = f"{number} stands for"
+        value = Code(None, code).text
+    else:
+        topic = f"{number} in {column} stands for"
+        value = Code(column, code).text
+
     return Question(
-        MISSING_CODE,
-        f"{number} stands for" if everywhere else f"{number} in {column} stands for",
-        f"'{column}' has {number}, which looks like a code for no value, in {count(len(areas), 'area')} "
+        option=MISSING_CODE,
+        topic=topic,
+        problem=f"'{column}' has {number}, which looks like a code for no value, in {count(len(areas), 'area')} "
         f"({listing(areas, 3)}).",
-        f'Correct these values, or say that it is missing (--missing-code="{value}") or a real number '
+        advice=f'Correct these values, or say that it is missing (--missing-code="{value}") or a real number '
         f'(--real-number="{value}").',
-        (column,),
-        (Answer("No value", MISSING_CODE, value), Answer("A real number", "real_number", value)),
+        columns=(column,),
+        answers=(Answer("No value", MISSING_CODE, value), Answer("A real number", _REAL_NUMBER, value)),
     )
 
 
-def _shown(value: float) -> str:
-    return cell_text(value) if abs(value) < HUGE else repr(value)
+def _format_code(value: float) -> str:
+    return cell_text(value) if abs(value) < _HUGE else repr(value)

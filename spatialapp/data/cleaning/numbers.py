@@ -2,100 +2,134 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spatialapp.data.cleaning.column_names import suggests, words_of
+from spatialapp.data.cleaning.column_names import suggested_role, words_of
 from spatialapp.data.cleaning.ids import cell_text
-from spatialapp.data.cleaning.suppression import Rules, has_marks
+from spatialapp.data.cleaning.suppression import SuppressionRules, has_marks
 from spatialapp.errors import InputError
 
-_MISSING = ["", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", ".", "#div/0!", "#value!", "#null!", "<na>"]
+_MISSING_NUMBER = [
+    *("", "na", "n/a", "n.a.", "nan", "null", "none", ".", "<na>"),
+    *("#n/a", "#div/0!", "#value!", "#null!"),
+]
+_MISSING_TEXT = ["", "NA", "#N/A"]
+# Spaces of any width, and the Swiss apostrophe, group thousands under either decimal mark.
 _SPACES = " \u00a0\u2009\u202f'\u2019"
+_THOUSANDS_MARK = {".": ",", ",": "."}
+_FULL_WIDTH_NUMBER = "^[０-９．，＜－%％ 0-9.,]+$"
+_LARGEST_EXACT_INTEGER = 2**53
 
 
-def _pattern(point: str, group: str) -> str:
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group}{_SPACES}]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}})"
-    return rf"^[-+−]?(?:{whole}(?:[{point}]\d*)?|[{point}]\d+)(?:[eE][-+]?\d+)?(?:[{_SPACES}]?%)?$"
+def _number_pattern(decimal: str) -> str:
+    """What a number looks like under a decimal mark."""
+    wholes = [r"\d+", rf"[1-9]\d{{0,2}}(?:[{_THOUSANDS_MARK[decimal]}{_SPACES}]\d{{3}})+"]
+    if decimal == ".":
+        wholes.append(r"[1-9]\d?(?:,\d\d)+,\d{3}")  # as in India: 12,34,567
+
+    sign = "[-+−]?"
+    digits = rf"(?:(?:{'|'.join(wholes)})(?:[{decimal}]\d*)?|[{decimal}]\d+)"
+    exponent = r"(?:[eE][-+]?\d+)?"
+    percent = f"(?:[{_SPACES}]?%)?"
+    return f"^{sign}{digits}{exponent}{percent}$"
 
 
-_CONVENTIONS = {".": _pattern(".", ","), ",": _pattern(",", ".").replace(r"|[1-9]\d?(?:,\d\d)+,\d{3}", "")}
+_NUMBER_PATTERNS = {decimal: _number_pattern(decimal) for decimal in ".,"}
 
 
-def _matching(texts: pa.Array, pattern: str) -> np.ndarray:
-    return pc.match_substring_regex(texts, pattern).to_numpy(zero_copy_only=False)
+class ConvertedTable(NamedTuple):
+    """A table with numbers in place of their text, and notes on how they were read."""
 
-
-def _numbers(texts: pa.Array, decimal: str) -> np.ndarray:
-    if not _matching(texts, r"[^-0-9.eE]" if decimal == "." else r"[^-0-9]").any():
-        return pc.cast(texts, pa.float64()).to_numpy()
-    plain = pc.replace_substring_regex(texts, f"[{_SPACES}%{',' if decimal == '.' else '.'}]|^[+]", "")
-    plain = pc.replace_substring(pc.replace_substring(plain, decimal, "."), "−", "-")
-    return pc.cast(plain, pa.float64()).to_numpy() / np.where(_matching(texts, "%$"), 100, 1)
+    rows: pd.DataFrame
+    notes: list[str]
 
 
 @dataclass(frozen=True, eq=False)
 class _Column:
-    """A column by its distinct cells. `written` marks those that are numbers in text, and `typed` real numbers.
+    """A column by its distinct cells, so that each is parsed once.
 
-    `fits` holds the decimal marks under which all written numbers can be read, and `marks` the places of other words.
+    `texts`, `stored_numbers` and `is_number_text` have an entry for each distinct cell, and a last one for a missing
+    value. `codes` has each row's position in them.
     """
 
     codes: np.ndarray
     texts: pa.Array
-    typed: np.ndarray
-    written: np.ndarray
-    fits: frozenset[str]
-    marks: np.ndarray
+    stored_numbers: np.ndarray
+    """The cells that are numbers already, as in a workbook. NaN for the others."""
+    is_number_text: np.ndarray
+    decimal_marks: frozenset[str]
+    """The marks under which all numbers in text can be read."""
+    word_places: np.ndarray
+    """The positions of the texts that are neither numbers nor missing."""
 
     @classmethod
     def of(cls, cells: pd.Series) -> "_Column":
         try:
             codes, distinct = pd.factorize(cells)
-        except TypeError:
+        except TypeError:  # Lists cannot be compared.
             codes, distinct = pd.factorize(cells.map(cell_text, na_action="ignore"))
-        typed = np.full(len(distinct) + 1, np.nan)
+
+        stored_numbers = np.full(len(distinct) + 1, np.nan)
         if distinct.dtype == object:
-            typed[:-1] = [cell if isinstance(cell, int | float | np.number) else np.nan for cell in distinct]
+            stored_numbers[:-1] = [cell if isinstance(cell, int | float | np.number) else np.nan for cell in distinct]
             distinct = [cell_text(cell) for cell in distinct]
-        pieces = pa.array(distinct, pa.large_string()), pa.array([""], pa.large_string())
-        texts = pa.chunked_array([part for p in pieces for part in getattr(p, "chunks", [p])]).combine_chunks()
-        texts = pc.utf8_trim_whitespace(texts)
-        if not pc.all(pc.string_is_ascii(texts)).as_py():
-            wide = pc.match_substring_regex(texts, "^[０-９．，＜－%％ 0-9.,]+$")
-            texts = pc.if_else(wide, pc.utf8_normalize(texts, "NFKC"), texts)
-        missing = pc.is_in(pc.utf8_lower(texts), pa.array(_MISSING)).to_numpy(zero_copy_only=False)
-        words = np.isnan(typed) & ~missing
-        readable = {mark: words & _matching(texts, pattern) for mark, pattern in _CONVENTIONS.items()}
-        written = readable["."] | readable[","]
-        fits = frozenset(mark for mark, found in readable.items() if found[written].all())
-        # Codes with leading zeros are not numbers.
-        fits = frozenset() if (written & _matching(texts, r"^0\d+$")).any() else fits
-        return cls(codes, texts, typed, written, fits, np.flatnonzero(words & ~written))
+        texts = _normalised_with_blank(pa.array(distinct, pa.large_string()))
+
+        is_missing = pc.is_in(pc.utf8_lower(texts), pa.array(_MISSING_NUMBER)).to_numpy(zero_copy_only=False)
+        is_text = np.isnan(stored_numbers) & ~is_missing
+        reads_with = {mark: is_text & _matches(texts, pattern) for mark, pattern in _NUMBER_PATTERNS.items()}
+        is_number_text = reads_with["."] | reads_with[","]
+
+        decimal_marks = frozenset(mark for mark, is_read in reads_with.items() if is_read[is_number_text].all())
+        if (is_number_text & _matches(texts, r"^0\d+$")).any():
+            decimal_marks = frozenset()  # Codes with leading zeros are not numbers.
+
+        return cls(
+            codes=codes,
+            texts=texts,
+            stored_numbers=stored_numbers,
+            is_number_text=is_number_text,
+            decimal_marks=decimal_marks,
+            word_places=np.flatnonzero(is_text & ~is_number_text),
+        )
 
     @property
     def words(self) -> list[str]:
-        return self.texts.take(self.marks).to_pylist()
+        return self.texts.take(self.word_places).to_pylist()
+
+    @property
+    def proven_mark(self) -> str | None:
+        """The decimal mark, if only one fits."""
+        return next(iter(self.decimal_marks)) if len(self.decimal_marks) == 1 else None
+
+    @property
+    def fits_either_mark(self) -> bool:
+        return len(self.decimal_marks) == 2
 
     @property
     def dots_may_be_thousands(self) -> bool:
         """Whether `12.400` stands beside `980`, which a program that writes three decimals would have as `980.000`."""
-        return len(self.fits) == 2 and self.first(r"^[1-9]\d\d?$") is not None
+        return self.fits_either_mark and self.first_number(r"^[1-9]\d\d?$") is not None
 
     def as_text(self) -> np.ndarray:
+        """The text of each row, or NaN."""
         texts = self.texts.to_numpy(zero_copy_only=False)
-        return np.where(np.isin(texts, ["", "NA", "#N/A"]), np.nan, texts)[self.codes]
+        return np.where(np.isin(texts, _MISSING_TEXT), np.nan, texts)[self.codes]
 
-    def first(self, pattern: str) -> str | None:
-        found = np.flatnonzero(self.written & _matching(self.texts, pattern))
+    def first_number(self, pattern: str) -> str | None:
+        """The first number in text that has this pattern in it."""
+        found = np.flatnonzero(self.is_number_text & _matches(self.texts, pattern))
         return self.texts[int(found[0])].as_py() if len(found) else None
 
-    def values(self, decimal: str) -> np.ndarray:
-        values = self.typed.copy()
-        values[self.written] = _numbers(self.texts.filter(self.written), decimal)
+    def distinct_values(self, decimal: str) -> np.ndarray:
+        """The number in each distinct cell, or NaN."""
+        values = self.stored_numbers.copy()
+        values[self.is_number_text] = _parse_numbers(self.texts.filter(self.is_number_text), decimal)
         return values
 
 
@@ -103,50 +137,56 @@ def with_numbers(
     cells: pd.DataFrame,
     decimal: str | None = None,
     separator: str | None = ",",
-    rules: Rules | None = None,
+    rules: SuppressionRules | None = None,
     keys: Collection[str] = (),
+    *,
     counts: Collection[str] = (),
-) -> tuple[pd.DataFrame, list[str]]:
+) -> ConvertedTable:
     """Convert every all-number column of a table of text; blanks become missing.
 
     A column such as `1,234` follows the decimal mark that the other columns prove, or `decimal`. Without
     either, `1.234` is a decimal number, unless something suggests otherwise: another column, a name such as
     `population`, being among the `counts`, a number such as `980` beside it, semicolons, or being text in a workbook,
     whose `separator` is None.
+
     Counts with marks such as `<5` among them become numbers and keep those marks, except in the columns `keys`.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"The decimal mark must be '.' or ',', not '{decimal}'.", "decimal")
-    rules = rules or Rules()
-    worded = {name: _Column.of(column) for name, column in cells.items() if _holds_text(column)}
-    numeric = {
-        name: column
-        for name, column in worded.items()
-        if column.fits and (not len(column.marks) or (name not in keys and rules.all_marks(column.texts, column.marks)))
-    }
-    proven = {mark for column in numeric.values() if len(column.fits) == 1 for mark in column.fits}
-    settled = decimal or (next(iter(proven)) if len(proven) == 1 else None)
-    doubtful = separator in (";", None) or "," in proven
-    columns, notes = dict(cells.items()), []
-    for name, column in worded.items():
+    rules = rules or SuppressionRules()
+
+    text_columns = {name: _Column.of(column) for name, column in cells.items() if _holds_text(column)}
+    numeric = {name for name, column in text_columns.items() if _is_numeric(column, rules, is_key=name in keys)}
+
+    proven_marks = {text_columns[name].proven_mark for name in numeric} - {None}
+    table_mark = decimal or (next(iter(proven_marks)) if len(proven_marks) == 1 else None)
+    may_have_decimal_commas = separator in (";", None) or "," in proven_marks
+
+    converted = dict(cells.items())
+    notes = []
+    for name, column in text_columns.items():
         values = None
         if name in numeric:
-            mark = next(iter(column.fits)) if len(column.fits) == 1 else settled
-            is_count = name in counts or suggests(name) in ("cases", "population") or words_of(name) == ["total"]
-            suspect = "[,.]" if doubtful or is_count or column.dots_may_be_thousands else ","
-            notes += _readings(name, column, mark, suspect, decimal)
-            values = rules.among(name, column.values(mark or "."), column.marks, column.words)
-        values = column.as_text() if values is None else _narrowed(values[column.codes])
-        columns[name] = pd.Series(values, cells.index, dtype=values.dtype)
-    return pd.DataFrame(columns, index=cells.index, copy=False), notes
+            mark = column.proven_mark or table_mark
+            if mark is None:
+                is_count = name in counts or _is_named_as_count(name)
+                _check_unambiguous(name, column, doubt_dots=may_have_decimal_commas or is_count)
+            notes += _notes_on_reading(name, column, follows_other_commas=mark == "," and not decimal)
+            values = rules.restore_marks(name, column.distinct_values(mark or "."), column.word_places, column.words)
+
+        by_row = column.as_text() if values is None else _as_integers_if_whole(values[column.codes])
+        converted[name] = pd.Series(by_row, cells.index, dtype=by_row.dtype)
+    return ConvertedTable(pd.DataFrame(converted, index=cells.index, copy=False), notes)
 
 
-def with_marks(attributes: pd.DataFrame, rules: Rules) -> pd.DataFrame:
+def with_marks(attributes: pd.DataFrame, rules: SuppressionRules) -> pd.DataFrame:
     """A map's columns, in which text stays text unless it is counts with suppressed ones among them."""
-    converted = with_numbers(attributes, ".", rules=rules)[0]
-    coded = {name: rules.coded(column) for name, column in converted.items()}
-    changed = [name for name in coded if has_marks(coded[name]) or (rules.declared and coded[name].dtype.kind == "f")]
-    return attributes.assign(**{name: coded[name] for name in changed})
+    changed = {}
+    for name, column in with_numbers(attributes, decimal=".", rules=rules).rows.items():
+        marked = rules.mark_declared(column)
+        if has_marks(marked) or (rules.declared and marked.dtype.kind == "f"):
+            changed[name] = marked
+    return attributes.assign(**changed)
 
 
 def mostly_numbers(column: pd.Series) -> bool:
@@ -160,24 +200,76 @@ def _holds_text(column: pd.Series) -> bool:
     return isinstance(column.dtype, pd.StringDtype)
 
 
-def _readings(name: str, column: _Column, mark: str | None, suspect: str, decimal: str | None) -> list[str]:
-    """Notes on how a column's numbers are read, or the question if they could be read two ways."""
-    notes = []
-    if len(column.fits) == 2 and mark is None and (doubtful := column.first(suspect)):
-        point, comma = (_numbers(pa.array([doubtful]), each)[0] for each in ".,")
+def _is_numeric(column: _Column, rules: SuppressionRules, *, is_key: bool) -> bool:
+    """Whether a column has numbers alone, or with what could be the marks of suppressed counts."""
+    if not column.decimal_marks:
+        return False
+    if not len(column.word_places):
+        return True
+    return not is_key and rules.could_be_marks(column.texts.take(column.word_places))
+
+
+def _is_named_as_count(name: str) -> bool:
+    return suggested_role(name) in ("cases", "population") or words_of(name) == ["total"]
+
+
+def _check_unambiguous(name: str, column: _Column, *, doubt_dots: bool) -> None:
+    """Ask for the decimal mark of a column that fits either, if it has a comma, or a dot that is in doubt."""
+    doubtful_marks = "[,.]" if doubt_dots or column.dots_may_be_thousands else ","
+    if text := column.first_number(doubtful_marks):
         raise InputError(
-            f"In column '{name}', '{doubtful}' could be {point:g} or {comma:g}. "
+            f"In column '{name}', '{text}' could be {_parse_number(text, '.'):g} or {_parse_number(text, ','):g}. "
             "Say whether the decimal mark is '.' or ',' (option: decimal).",
             "decimal",
         )
-    if len(column.fits) == 2 and mark == "," and not decimal and (either := column.first("[.,]")):
-        reading = _numbers(pa.array([either]), mark)[0]
-        notes.append(f"Other columns have decimal commas, so in '{name}', '{either}' is {reading:g}.")
-    if column.first("%$"):
+
+
+def _notes_on_reading(name: str, column: _Column, *, follows_other_commas: bool) -> list[str]:
+    notes = []
+    if column.fits_either_mark and follows_other_commas:
+        text = column.first_number("[.,]")
+        if text:
+            notes.append(
+                f"Other columns have decimal commas, so in '{name}', '{text}' is {_parse_number(text, ','):g}."
+            )
+    if column.first_number("%$"):
         notes.append(f"Percentages in '{name}' were read as shares: 12% is 0.12.")
     return notes
 
 
-def _narrowed(values: np.ndarray) -> np.ndarray:
-    whole = values.dtype == float and np.abs(values).max(initial=0) < 2**53 and (values == np.rint(values)).all()
-    return values.astype("int64") if whole else values
+def _normalised_with_blank(texts: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """The texts stripped, with ordinary digits for the full-width ones of East Asia, and with a blank at the end."""
+    chunks = texts.chunks if isinstance(texts, pa.ChunkedArray) else [texts]
+    stripped = pc.utf8_trim_whitespace(pa.concat_arrays([*chunks, pa.array([""], pa.large_string())]))
+    if pc.all(pc.string_is_ascii(stripped)).as_py():
+        return stripped
+
+    is_full_width = pc.match_substring_regex(stripped, _FULL_WIDTH_NUMBER)
+    return pc.if_else(is_full_width, pc.utf8_normalize(stripped, "NFKC"), stripped)
+
+
+def _matches(texts: pa.Array, pattern: str) -> np.ndarray:
+    return pc.match_substring_regex(texts, pattern).to_numpy(zero_copy_only=False)
+
+
+def _parse_numbers(texts: pa.Array, decimal: str) -> np.ndarray:
+    """Texts that all have the pattern of numbers under this decimal mark. 12% is 0.12."""
+    unfamiliar_to_arrow = r"[^-0-9.eE]" if decimal == "." else r"[^-0-9]"
+    if not _matches(texts, unfamiliar_to_arrow).any():
+        return pc.cast(texts, pa.float64()).to_numpy()
+
+    plain = pc.replace_substring_regex(texts, f"[{_SPACES}%{_THOUSANDS_MARK[decimal]}]|^[+]", "")
+    plain = pc.replace_substring(plain, decimal, ".")
+    plain = pc.replace_substring(plain, "−", "-")
+    return pc.cast(plain, pa.float64()).to_numpy() / np.where(_matches(texts, "%$"), 100, 1)
+
+
+def _parse_number(text: str, decimal: str) -> float:
+    return _parse_numbers(pa.array([text]), decimal)[0]
+
+
+def _as_integers_if_whole(values: np.ndarray) -> np.ndarray:
+    if values.dtype != float:
+        return values
+    are_exact = np.abs(values).max(initial=0) < _LARGEST_EXACT_INTEGER
+    return values.astype("int64") if are_exact and (values == np.rint(values)).all() else values

@@ -7,16 +7,26 @@ A table may hold many columns that no analysis uses, so a doubt about one does n
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 from spatialapp.errors import InputError
+from spatialapp.plain import Json
 
 MISSING_CODE = "missing_code"
 
 
 @dataclass(frozen=True)
 class Answer:
-    """A way out of a question, in words, and as the `value` of a keyword of `load`."""
+    """A way out of a question.
+
+    Attributes
+    ----------
+    label : str
+        The answer in words.
+    option : str
+        The keyword of `load` that gives it.
+    value : str
+        The value of that keyword.
+    """
 
     label: str
     option: str
@@ -25,11 +35,26 @@ class Answer:
 
 @dataclass(frozen=True)
 class Question:
-    """A doubt about the numbers in `columns`. `option` is the keyword of `load` that usually settles it.
+    """A doubt about the numbers in some columns.
 
-    `topic` is a few words for a control. `problem` names the cause, and `advice` the `answers` as options. With
-    `needs_area_total`, the doubt arises only where the column is divided by a denominator of whole areas. With
-    `only_scales`, the answer multiplies every value of the columns by one number.
+    Attributes
+    ----------
+    option : str
+        The keyword of `load` that usually settles it.
+    topic : str
+        A few words for a control.
+    problem : str
+        A sentence that names the cause.
+    advice : str
+        A sentence that gives the answers as options.
+    columns : tuple of str
+        The columns in doubt.
+    answers : tuple of Answer
+        The ways out.
+    needs_area_total : bool
+        Whether the doubt arises only where the column is divided by a denominator of whole areas.
+    only_scales : bool
+        Whether the answer only multiplies every value of the columns by one number.
     """
 
     option: str
@@ -49,6 +74,7 @@ class Unanswered(InputError):
 
     @classmethod
     def of(cls, question: Question) -> "Unanswered":
+        """The error that puts a question."""
         error = cls(f"{question.problem} {question.advice}", question.option)
         error.question = question
         return error
@@ -56,11 +82,20 @@ class Unanswered(InputError):
 
 @dataclass(frozen=True)
 class Preparation:
-    """`remarks` are sentences on the rows that were kept or added up, and on what codes and absent rows stand for.
+    """What loading did to the rows, and the questions that it left open. Those of several tables are joined by `+`.
 
-    `labels` are the columns, other than the strata, that tell the rows of an area and period apart.
-    `area_totals` are the columns, other than the map's, whose value is that of the whole area on each of its rows.
-    With `each_row`, the user has said that such values count once for each row all the same.
+    Attributes
+    ----------
+    remarks : tuple of str
+        Sentences on the rows that were kept or added up, and on what codes and absent rows stand for.
+    questions : tuple of Question
+        The doubts that must be settled before their columns are used.
+    labels : tuple of str
+        The columns, other than the strata, that tell the rows of an area and period apart.
+    area_totals : tuple of str
+        The columns, other than the map's, whose value is that of the whole area on each of its rows.
+    each_row : bool
+        Whether the user has said that such values count once for each row all the same.
     """
 
     remarks: tuple[str, ...] = ()
@@ -79,19 +114,11 @@ class Preparation:
         )
 
     @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> "Preparation":
+    def from_json(cls, stored: Mapping[str, Json]) -> "Preparation":
         """The inverse of `asdict`."""
-        questions = tuple(
-            Question(
-                **question
-                | {"columns": tuple(question["columns"])}
-                | {"answers": tuple(Answer(**answer) for answer in question["answers"])}
-            )
-            for question in stored["questions"]
-        )
         return cls(
             remarks=tuple(stored["remarks"]),
-            questions=questions,
+            questions=tuple(map(_question_from_json, stored["questions"])),
             labels=tuple(stored["labels"]),
             area_totals=tuple(stored["area_totals"]),
             each_row=stored["each_row"],
@@ -99,15 +126,13 @@ class Preparation:
 
     def without(self, columns: Collection[str]) -> "Preparation":
         """With nothing on these columns, whose values come from somewhere else."""
-        questions = (
-            replace(question, columns=tuple(name for name in question.columns if name not in columns))
-            for question in self.questions
-        )
-        return replace(
-            self,
-            questions=tuple(question for question in questions if question.columns),
-            area_totals=tuple(name for name in self.area_totals if name not in columns),
-        )
+        questions = []
+        for question in self.questions:
+            if remaining := tuple(name for name in question.columns if name not in columns):
+                questions.append(replace(question, columns=remaining))
+
+        area_totals = tuple(name for name in self.area_totals if name not in columns)
+        return replace(self, questions=tuple(questions), area_totals=area_totals)
 
     def at_any_scale(self) -> "Preparation":
         """For a use in which a factor that all rows share cancels out."""
@@ -120,22 +145,32 @@ class Preparation:
                 raise Unanswered.of(question)
 
     def check_counts(self, outcome: str, denominator: str | None, is_area_total: bool) -> None:
-        """Ask about the rows of an outcome and of its denominator."""
+        """Ask about the rows of an outcome and of its denominator, which may be a total of the whole area."""
         for question in self.questions:
             if question.option == MISSING_CODE:
                 continue
-            in_outcome = any(is_used_in(column, outcome) for column in question.columns)
+
+            concerns_outcome = any(is_used_in(column, outcome) for column in question.columns)
+            concerns_denominator = denominator in question.columns
             if question.needs_area_total:
-                arises = in_outcome and is_area_total
+                arises = concerns_outcome and is_area_total
             elif question.option == "repeated":
-                arises = denominator in question.columns
+                arises = concerns_denominator
             else:
-                arises = in_outcome or denominator in question.columns
+                arises = concerns_outcome or concerns_denominator
             if arises:
                 raise Unanswered.of(question)
 
 
+def _question_from_json(stored: Mapping[str, Json]) -> Question:
+    with_lists = Question(**stored)
+    answers = tuple(Answer(**answer) for answer in stored["answers"])
+    return replace(with_lists, columns=tuple(stored["columns"]), answers=answers)
+
+
 def is_used_in(column: str, outcome: str) -> bool:
     """Whether an outcome is this column, or an expression of it such as `log(cases)`."""
+    if column == outcome:
+        return True
     is_expression = "(" in outcome
-    return column == outcome or (is_expression and bool(re.search(rf"[(` ]{re.escape(column)}(?!\w)", outcome)))
+    return is_expression and re.search(rf"[(` ]{re.escape(column)}(?!\w)", outcome) is not None

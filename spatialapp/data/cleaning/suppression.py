@@ -1,145 +1,222 @@
-"""Recognises suppressed counts, such as `<5` or `*`, and the bounds that they stand for."""
+"""Recognises suppressed counts, such as `<5` or `*`, and the bounds that they stand for.
+
+While the tables are joined, a suppressed cell is a `Mark` among the numbers of its column. `extract_suppressed` then
+leaves a blank in its place, and lists it with its bounds.
+"""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from spatialapp.data.cleaning.column_names import suggests
+from spatialapp.data.cleaning.column_names import suggested_role
 from spatialapp.data.cleaning.ids import cell_text
 from spatialapp.errors import InputError, count, listing
 
-Declared = Mapping[str, Sequence[int] | str | None] | Iterable[str] | str | None
+DeclaredBounds = Mapping[str, Sequence[int] | str | None] | Iterable[str] | str | None
 Bounds = tuple[float, float]
+"""The lowest and the highest count that a cell may stand for."""
 
 MAX_WIDTH = 1000
+"""The most counts that one suppressed cell may stand for."""
 NO_ROW = "no row"
 """The text of a suppressed cell that stands for a row which the table leaves out."""
 UNSTATED: Bounds = (np.nan, np.nan)
-_BELOW = re.compile(r"(<=|≤|=<|<|less than|fewer than|under) ?(\d{1,6})")
-_RANGE = re.compile(r"(\d{1,6}) ?(?:-|–|to) ?(\d{1,6})")
+
+# With more different words than this, a column is text. With more different ranges, it is bands.
+_MOST_MARKS = 20
+_MOST_RANGES = 2
+_BELOW = re.compile(r"(?:(?P<or_equal><=|≤|=<)|<|less than|fewer than|under) ?(?P<limit>\d{1,6})")
+_RANGE = re.compile(r"(?P<low>\d{1,6}) ?(?:-|–|to) ?(?P<high>\d{1,6})")
 _SYMBOL = re.compile(r"[*#†‡^~–—-]{1,3}|\.{2,3}|…|:|[\[(]?(?:[cdsx]|n[prs]|n\.p\.|np|dns|dsu|lne)[\])]?")
 _WORD = re.compile(r"[\[(]?(?:suppr|supp$|masked|withheld|redacted|confidential|censored|not shown|secret).*")
-
-
-def no_cells() -> pd.DataFrame:
-    """The form of `Study.suppressed`: a line per cell, with its `row` position. Unstated bounds are NaN."""
-    kinds = {"column": object, "row": int, "text": object, "low": float, "high": float}
-    return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in kinds.items()})
+_NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
 
 class Mark(str):
     """The text of a suppressed cell, while it still sits among the numbers of its column."""
 
 
+class SplitColumn(NamedTuple):
+    """A column as floats, with NaN at its marks, and where those are."""
+
+    numbers: np.ndarray
+    is_marked: np.ndarray
+
+
+class Extraction(NamedTuple):
+    """A table with blanks for its marks, its suppressed `cells` in the form of `no_suppressed_cells`, and notes."""
+
+    rows: pd.DataFrame
+    cells: pd.DataFrame
+    notes: list[str]
+
+
 @dataclass(frozen=True)
-class Rules:
+class SuppressionRules:
     """The bounds that the user gave for each text, in lower case. None says that the text means missing."""
 
     declared: Mapping[str, Bounds | None] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, given: Declared) -> "Rules":
+    def of(cls, given: DeclaredBounds) -> "SuppressionRules":
+        """From the option `suppressed`: a mapping, or texts such as `*=1:4`."""
         if not isinstance(given, Mapping):
-            texts = [given] if isinstance(given, str) else list(given or ())
-            if malformed := [text for text in texts if "=" not in str(text)]:
-                raise InputError(f"Write '{malformed[0]}' as TEXT=LOW:HIGH, such as '*=1:4'.", "suppressed")
-            given = {text: bounds for text, _, bounds in (text.rpartition("=") for text in texts)}
-        return cls({_key(cell_text(text)): _parsed(text, bounds) for text, bounds in given.items()})
+            rules = [given] if isinstance(given, str) else list(given or ())
+            given = dict(map(_split_rule, rules))
+        return cls({_normalise(cell_text(text)): _parse_bounds(text, bounds) for text, bounds in given.items()})
 
     @property
     def texts(self) -> list[str]:
         """The rules as the command line spells them."""
-        return [f"{text}={f'{b[0]:.0f}:{b[1]:.0f}' if b else 'missing'}" for text, b in self.declared.items()]
+        return [f"{text}={_format_bounds(bounds)}" for text, bounds in self.declared.items()]
 
     def bounds(self, text: str) -> Bounds | None:
         """What a mark stands for. `<5` is 0 to 4 unless the user has said otherwise."""
-        if (key := _key(text)) in self.declared:
+        key = _normalise(text)
+        if key in self.declared:
             return self.declared[key]
-        if (below := _BELOW.fullmatch(key)) and int(below[2]):
-            return 0, int(below[2]) - (below[1] not in ("<=", "≤", "=<"))
-        if (between := _RANGE.fullmatch(key)) and int(between[1]) <= int(between[2]):
-            return int(between[1]), int(between[2])
+
+        below = _BELOW.fullmatch(key)
+        if below and int(below["limit"]) > 0:
+            limit = int(below["limit"])
+            return 0, limit if below["or_equal"] else limit - 1
+
+        between = _RANGE.fullmatch(key)
+        if between and int(between["low"]) <= int(between["high"]):
+            return int(between["low"]), int(between["high"])
         return UNSTATED
 
-    def all_marks(self, texts: Any, places: np.ndarray) -> bool:
-        """Whether these words of an Arrow array are few, and could all stand for a hidden count."""
-        patterns = _BELOW, _RANGE, _SYMBOL, _WORD
-        keys = map(_key, texts.take(places).to_pylist())
-        return len(places) <= 20 and all(k in self.declared or any(p.fullmatch(k) for p in patterns) for k in keys)
+    def could_be_marks(self, words: pa.Array) -> bool:
+        """Whether the distinct words of a column are few, and could all stand for a hidden count."""
+        if len(words) > _MOST_MARKS:
+            return False
+        keys = map(_normalise, words.to_pylist())
+        return all(key in self.declared or _looks_like_mark(key) for key in keys)
 
-    def among(self, name: str, values: np.ndarray, places: np.ndarray, words: list[str]) -> np.ndarray | None:
-        """A column's distinct `values` with its marks put back at their `places`; None if it is text after all."""
+    def restore_marks(self, name: str, values: np.ndarray, places: np.ndarray, words: list[str]) -> np.ndarray | None:
+        """A column's distinct `values` with its `words` put back as marks at their `places`.
+
+        None if the column is text after all.
+        """
         marks = {int(place): word for place, word in zip(places, words, strict=True) if self.bounds(word)}
         if not marks:
             return values
-        numbers = values[np.isfinite(values)]
-        guessed = [_key(word) for word in marks.values() if _key(word) not in self.declared]
-        ranges = [self.bounds(key) or UNSTATED for key in guessed if _RANGE.fullmatch(key)]
-        counts = (numbers % 1 == 0).mean() > 0.5 if len(numbers) else all(map(_is_plain_mark, guessed))
-        bands = len(set(ranges)) > 2 or (bool(guessed) and suggests(name) in ("stratum", "time"))
-        if bands or not counts:
+        if not self._are_suppressed_counts(name, values[np.isfinite(values)], marks.values()):
             return None
+
         mixed = values.astype(object)
         for place, word in marks.items():
-            mixed[place] = self._cell(word)
+            mixed[place] = self._cell_for(word)
         return mixed if any(isinstance(mixed[place], Mark) for place in marks) else mixed.astype(float)
 
-    def _cell(self, text: str) -> Mark | float:
+    def _are_suppressed_counts(self, name: str, numbers: np.ndarray, marks: Iterable[str]) -> bool:
+        """`1-4` may also be an age band, and `*` may stand among rates."""
+        undeclared = [key for key in map(_normalise, marks) if key not in self.declared]
+        ranges = {self.bounds(key) for key in undeclared if _RANGE.fullmatch(key)}
+        if len(ranges) > _MOST_RANGES:
+            return False
+        if undeclared and suggested_role(name) in ("stratum", "time"):
+            return False
+
+        if len(numbers):
+            return bool((numbers % 1 == 0).mean() > 0.5)
+        # Without any number, only marks that speak for themselves show a column to be counts.
+        return all(_BELOW.fullmatch(key) or _WORD.fullmatch(key) for key in undeclared)
+
+    def _cell_for(self, text: str) -> Mark | float:
+        """A mark, or the number itself if the bounds leave no doubt."""
         low, high = self.bounds(text) or UNSTATED
         return float(low) if low == high else Mark(text)
 
-    def coded(self, column: pd.Series) -> pd.Series:
+    def mark_declared(self, column: pd.Series) -> pd.Series:
         """A column of counts with the declared numbers, such as -1, and declared blanks turned into marks."""
-        codes = {float(key): key for key in self.declared if re.fullmatch(r"-?\d+(\.\d+)?", key)}
-        if not (codes or "" in self.declared) or not holds_numbers(column):
+        key_of_code = {float(key): key for key in self.declared if _NUMBER.fullmatch(key)}
+        declares_blanks = "" in self.declared
+        if not (key_of_code or declares_blanks) or not holds_numbers(column):
             return column
-        numbers, marked = split(column)
-        blank = np.isnan(numbers) & ~marked
-        rest = numbers[np.isfinite(numbers) & ~np.isin(numbers, list(codes))]
-        counts = bool(((rest >= 0) & (rest % 1 == 0)).all())
-        found = {key: numbers == code for code, key in codes.items()} | ({"": blank} if "" in self.declared else {})
-        for key, rows in found.items():
-            if rows.any() and self.declared[key] is None:
+
+        numbers, is_marked = split_marks(column)
+        rows_of_key = {key: numbers == code for code, key in key_of_code.items()}
+        if declares_blanks:
+            rows_of_key[""] = np.isnan(numbers) & ~is_marked
+
+        ordinary = numbers[np.isfinite(numbers) & ~np.isin(numbers, list(key_of_code))]
+        are_counts = ((ordinary >= 0) & (ordinary % 1 == 0)).all()
+
+        for key, rows in rows_of_key.items():
+            if not rows.any():
+                continue
+            if self.declared[key] is None:
                 column = column.mask(rows)
-            elif rows.any() and counts:
+            elif are_counts:
                 cells = column.to_numpy(object, copy=True)
-                cells[rows] = np.array([self._cell(key)], dtype=object)
+                # Within an array, so that NumPy does not turn the mark into plain text.
+                cells[rows] = np.array([self._cell_for(key)], dtype=object)
                 column = pd.Series(cells, column.index, dtype=object)
-        return column if has_marks(column) or column.dtype != object else column.astype(float)
+
+        if column.dtype == object and not has_marks(column):
+            return column.astype(float)
+        return column
+
+    coded = mark_declared  # TRANSITION
 
 
-def _key(text: str) -> str:
-    return re.sub(r"^([<≤=]+) ", r"\1", " ".join(text.casefold().split()))
+def _normalise(text: str) -> str:
+    """In lower case and with single spaces, but none after a sign: `<  5` is `<5`."""
+    single_spaced = " ".join(text.casefold().split())
+    return re.sub(r"^([<≤=]+) ", r"\1", single_spaced)
 
 
-def _is_plain_mark(key: str) -> bool:
-    """Whether a text shows a column to be counts even if it has no numbers."""
-    return bool(_BELOW.fullmatch(key) or _WORD.fullmatch(key))
+def _looks_like_mark(key: str) -> bool:
+    return any(pattern.fullmatch(key) for pattern in (_BELOW, _RANGE, _SYMBOL, _WORD))
 
 
-def _parsed(text: str, bounds: Sequence[int] | str | None) -> Bounds | None:
+def _split_rule(rule: str) -> tuple[str, str]:
+    """At the last sign, as a text such as `<=5` has one of its own."""
+    if "=" not in str(rule):
+        raise InputError(f"Write '{rule}' as TEXT=LOW:HIGH, such as '*=1:4'.", "suppressed")
+    text, _, bounds = rule.rpartition("=")
+    return text, bounds
+
+
+def _parse_bounds(text: str, bounds: Sequence[int] | str | None) -> Bounds | None:
     if bounds is None or (isinstance(bounds, str) and bounds.strip().lower() == "missing"):
         return None
-    ends = [cell_text(end) for end in (bounds if isinstance(bounds, list | tuple) else str(bounds).split(":"))]
-    if len(ends) != 2 or not all(re.fullmatch(r"[0-9]{1,9}", end) for end in ends) or int(ends[0]) > int(ends[1]):
-        raise InputError(
-            f"The bounds of '{text}' must be two whole numbers, the lower first, as in '{text}=1:4', or the word "
-            f"'missing', not '{':'.join(ends)}'.",
-            "suppressed",
-        )
-    return int(ends[0]), int(ends[1])
+
+    given_ends = bounds if isinstance(bounds, list | tuple) else str(bounds).split(":")
+    ends = [cell_text(end) for end in given_ends]
+    if len(ends) == 2 and all(re.fullmatch(r"[0-9]{1,9}", end) for end in ends):
+        low, high = map(int, ends)
+        if low <= high:
+            return low, high
+    raise InputError(
+        f"The bounds of '{text}' must be two whole numbers, the lower first, as in '{text}=1:4', or the word "
+        f"'missing', not '{':'.join(ends)}'.",
+        "suppressed",
+    )
+
+
+def _format_bounds(bounds: Bounds | None) -> str:
+    if bounds is None:
+        return "missing"
+    low, high = bounds
+    return f"{low:.0f}:{high:.0f}"
 
 
 def has_marks(column: pd.Series) -> bool:
-    return (
-        column.dtype == object
-        and pd.api.types.infer_dtype(column) != "floating"
-        and any(isinstance(cell, Mark) for cell in _distinct(column))
-    )
+    """Whether any cell of a column is a `Mark`."""
+    if column.dtype != object or pd.api.types.infer_dtype(column) == "floating":
+        return False
+    try:
+        distinct = column.unique()
+    except TypeError:  # a column of lists
+        return False
+    return any(isinstance(cell, Mark) for cell in distinct)
 
 
 def holds_numbers(column: pd.Series) -> bool:
@@ -147,58 +224,75 @@ def holds_numbers(column: pd.Series) -> bool:
     return column.dtype.kind in "iuf" or has_marks(column)
 
 
-def _distinct(column: pd.Series) -> Iterable[object]:
-    try:
-        return column.unique()
-    except TypeError:
-        return ()
-
-
-def split(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-    """A column of numbers and marks as floats, NaN at the marks, and where the marks are."""
+def split_marks(column: pd.Series) -> SplitColumn:
+    """Take apart a column that `holds_numbers`."""
     if column.dtype != object:
-        return column.to_numpy(float, na_value=np.nan), np.zeros(len(column), bool)
+        return SplitColumn(column.to_numpy(float, na_value=np.nan), np.zeros(len(column), bool))
+
+    # A missing value has the code -1, which picks the entry that is appended.
     codes, distinct = pd.factorize(column.to_numpy())
-    marked = np.array([*(isinstance(cell, str) for cell in distinct), False])
-    return np.where(marked, np.nan, np.append(distinct, np.nan)).astype(float)[codes], marked[codes]
+    distinct = np.append(distinct, np.nan)
+    is_mark = np.array([isinstance(cell, str) for cell in distinct])
+    numbers = np.where(is_mark, np.nan, distinct).astype(float)
+    return SplitColumn(numbers[codes], is_mark[codes])
 
 
-def extracted(rows: pd.DataFrame, rules: Rules) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    """The table with blanks for its marks, the suppressed cells with their bounds, and notes."""
-    found, notes, plain = [], [], {}
-    for name in [name for name in rows if has_marks(rows[name])]:
-        numbers, marked = split(rows[name])
-        texts = rows[name].to_numpy()[marked].astype(str).astype(object)
+def no_suppressed_cells() -> pd.DataFrame:
+    """The form of `Study.suppressed`: a line per cell, with its `row` position. Unstated bounds are NaN."""
+    dtypes = {"column": object, "row": int, "text": object, "low": float, "high": float}
+    return pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in dtypes.items()})
+
+
+def extract_suppressed(rows: pd.DataFrame, rules: SuppressionRules) -> Extraction:
+    """Take the marks out of a table, and list them with their bounds."""
+    numbers_of = {}
+    listed = []
+    notes = []
+    for name in (name for name in rows if has_marks(rows[name])):
+        numbers, is_marked = split_marks(rows[name])
+        numbers_of[name] = numbers
+        texts = rows[name].to_numpy()[is_marked].astype(str).astype(object)
+        may_exclude_zero = bool((numbers == 0).any()) and not rules.declared
+
         for text in sorted(set(texts)):
             low, high = rules.bounds(text) or UNSTATED
-            places = np.flatnonzero(marked)[texts == text]
+            places = np.flatnonzero(is_marked)[texts == text]
+            listed.append(pd.DataFrame({"column": name, "row": places, "text": text, "low": low, "high": high}))
             if text != NO_ROW:
-                notes.append(_note(name, text, len(places), low, high, (numbers == 0).any() and not rules.declared))
-            found.append(pd.DataFrame({"column": name, "row": places, "text": text, "low": low, "high": high}))
-        plain[name] = numbers
-    empty = no_cells()
-    cells = pd.concat(found, ignore_index=True).astype(empty.dtypes) if found else empty
-    return rows.assign(**plain), cells, notes
+                finding = f"'{name}' has {listing([text or '(blank)'])} in {count(len(places), 'row')}"
+                notes.append(_note_on_bounds(finding, low, high, may_exclude_zero=may_exclude_zero))
+
+    cells = no_suppressed_cells()
+    if listed:
+        cells = pd.concat(listed, ignore_index=True).astype(cells.dtypes)
+    return Extraction(rows.assign(**numbers_of), cells, notes)
 
 
-def _note(name: str, text: str, cells: int, low: float, high: float, zeros: bool) -> str:
-    start = f"'{name}' has {listing([text or '(blank)'])} in {count(cells, 'row')}"
+def _note_on_bounds(finding: str, low: float, high: float, *, may_exclude_zero: bool) -> str:
     if np.isnan(low):
-        return f"{start}. Its bounds are needed before the column can be used."
-    doubt = f" The column also shows zeros, so it may mean 1 to {high:g} (option: suppressed)." * bool(
-        zeros and not low
-    )
-    return f"{start}, read as a suppressed count from {low:g} to {high:g}.{doubt}"
+        return f"{finding}. Its bounds are needed before the column can be used."
+
+    note = f"{finding}, read as a suppressed count from {low:g} to {high:g}."
+    if may_exclude_zero and low == 0:
+        note += f" The column also shows zeros, so it may mean 1 to {high:g} (option: suppressed)."
+    return note
 
 
 def check_stated(cells: pd.DataFrame) -> None:
-    """Ask for the bounds of any of these cells that have none."""
+    """Ask for the bounds of any of these suppressed cells that have none."""
     unstated = cells[cells["low"].isna()]
     if len(unstated):
-        text = unstated["text"].iloc[0]
+        first = unstated.iloc[0]
         raise InputError(
-            f"'{unstated['column'].iloc[0]}' has {listing(unstated['text'].unique())} in "
+            f"'{first['column']}' has {listing(unstated['text'].unique())} in "
             f"{count(len(unstated), 'row')}, with no bounds. Say which counts that stands for, such as 1 to 4, or "
-            f'that it is missing (--suppressed "{text}=1:4" or "{text}=missing").',
+            f'that it is missing (--suppressed "{first["text"]}=1:4" or "{first["text"]}=missing").',
             "suppressed",
         )
+
+
+Declared = DeclaredBounds  # TRANSITION
+Rules = SuppressionRules  # TRANSITION
+split = split_marks  # TRANSITION
+extracted = extract_suppressed  # TRANSITION
+no_cells = no_suppressed_cells  # TRANSITION

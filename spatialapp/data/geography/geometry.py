@@ -8,37 +8,54 @@ from pyproj import Transformer
 from spatialapp.errors import InputError, listing
 
 EARTH_RADIUS_KM = 6371.0
+# A map that spans more degrees of longitude than this is drawn as a map of the world.
+_WIDEST_REGION = 170
+_LONGITUDE_LATITUDE = 4326
+_EARTH_CENTRED = 4978
 
 
 def are_points(shapes: gpd.GeoSeries) -> bool:
-    return bool(shapely.get_dimensions(shapes[~shapes.is_empty].to_numpy()).max() == 0)
+    """Whether a map is one of points, not of areas."""
+    dimensions = shapely.get_dimensions(shapes[~shapes.is_empty].to_numpy())
+    return bool(dimensions.max() == 0)
 
 
-def projected(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
+def is_in_degrees(shapes: gpd.GeoSeries) -> bool:
+    """Whether the coordinates are known to be longitude and latitude."""
+    return shapes.crs is not None and shapes.crs.is_geographic
+
+
+def project_flat(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
     """The shapes in flat coordinates. Degrees get an equal-area projection centred on the map."""
-    if shapes.crs is None or not shapes.crs.is_geographic:
+    if not is_in_degrees(shapes):
         return shapes
-    longitude, latitude = shapely.get_coordinates(shapes.to_numpy()).T
-    ordered = np.unique(longitude % 360)
-    gaps = np.diff(ordered, append=ordered[0] + 360)
+    longitudes, latitudes = shapely.get_coordinates(shapes.to_numpy()).T
+
+    # Round the globe, the map begins where its widest gap ends. That may be across the 180th meridian.
+    eastward = np.unique(longitudes % 360)
+    gaps = np.diff(eastward, append=eastward[0] + 360)
     span = 360 - gaps.max()
-    if span > 170:
+    if span > _WIDEST_REGION:
         return shapes.to_crs("+proj=eqearth +datum=WGS84 +over")
-    middle = (ordered[gaps.argmax()] + gaps.max() + span / 2 + 180) % 360 - 180
-    return shapes.to_crs(
-        f"+proj=laea +datum=WGS84 +lon_0={middle:.4f} +lat_0={(latitude.min() + latitude.max()) / 2:.4f}"
-    )
+
+    western_edge = eastward[gaps.argmax()] + gaps.max()
+    middle_longitude = (western_edge + span / 2 + 180) % 360 - 180
+    middle_latitude = (latitudes.min() + latitudes.max()) / 2
+    return shapes.to_crs(f"+proj=laea +datum=WGS84 +lon_0={middle_longitude:.4f} +lat_0={middle_latitude:.4f}")
+
+
+projected = project_flat  # TRANSITION
 
 
 def inner_points(flat: gpd.GeoSeries) -> np.ndarray:
-    """A point inside each shape as (x, y); NaN for an empty shape."""
+    """A point inside each shape, as (areas, 2) of x and y. NaN for an empty shape."""
     points = shapely.point_on_surface(flat.to_numpy())
     points[shapely.is_empty(points)] = None
     return np.column_stack([shapely.get_x(points), shapely.get_y(points)])
 
 
 def positions_km(shapes: gpd.GeoSeries, field: str) -> np.ndarray:
-    """Centroids as earth-centred (x, y, z) in km, so that distances hold across the 180th meridian.
+    """Centroids as (areas, 3) of earth-centred x, y and z in km, so that distances hold across the 180th meridian.
 
     Distances between them are chords, 0.1% short of the distance over the ground at 1,000 km.
     """
@@ -51,15 +68,20 @@ def positions_km(shapes: gpd.GeoSeries, field: str) -> np.ndarray:
         raise InputError(
             f"Distances need a shape for every area; {listing(shapes.index[shapes.is_empty])} have none.", field
         )
-    parts = projected(shapes).explode(index_parts=False)
-    centres = parts.centroid.to_crs(4326)
-    to_space = Transformer.from_crs(4326, 4978, always_xy=True)
-    points = np.column_stack(to_space.transform(centres.x, centres.y, np.zeros(len(centres)))) / 1000
-    weight = parts.area.to_numpy() + 1e-12
-    owner = shapes.index.get_indexer(parts.index)
 
-    def mean(values: np.ndarray) -> np.ndarray:
-        return np.bincount(owner, weight * values) / np.bincount(owner, weight)
+    pieces = project_flat(shapes).explode(index_parts=False)
+    centroids = pieces.centroid.to_crs(_LONGITUDE_LATITUDE)
+    to_space = Transformer.from_crs(_LONGITUDE_LATITUDE, _EARTH_CENTRED, always_xy=True)
+    heights = np.zeros(len(centroids))
+    points = np.column_stack(to_space.transform(centroids.x, centroids.y, heights)) / 1000  # (pieces, 3)
 
-    middle = np.column_stack([mean(axis) for axis in points.T])
-    return middle * (mean(np.linalg.norm(points, axis=1)) / np.linalg.norm(middle, axis=1))[:, None]
+    weights = pieces.area.to_numpy() + 1e-12  # Points have no area, and count alike.
+    area_of_piece = shapes.index.get_indexer(pieces.index)
+
+    def mean_by_area(values: np.ndarray) -> np.ndarray:
+        return np.bincount(area_of_piece, weights * values) / np.bincount(area_of_piece, weights)
+
+    # The mean of an area's pieces lies under the ground, and is lifted back to it.
+    means = np.column_stack([mean_by_area(axis) for axis in points.T])
+    radii = mean_by_area(np.linalg.norm(points, axis=1))
+    return means * (radii / np.linalg.norm(means, axis=1))[:, None]

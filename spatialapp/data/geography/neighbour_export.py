@@ -4,88 +4,121 @@ import csv
 import io
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
-from spatialapp.data.geography.neighbour_files import numbering
+from spatialapp.data.geography.neighbour_formats import OUR_MAP_AND_KEY, id_order
 from spatialapp.data.geography.neighbours import Neighbours
 from spatialapp.data.reading.files import FilePath
 from spatialapp.errors import InputError, listing, unknown
 from spatialapp.writing import replacing
 
 
-def _words(graph: Neighbours) -> list[str]:
-    """The ids without their spaces, which would split them. They match again when the file is read."""
-    words = ["".join(key.split()) for key in graph.ids]
-    if len(set(words)) < len(words):
-        raise InputError("Some ids differ only in their spaces, which this format cannot hold. Save as .csv.", "out")
-    return words
+class NeighbourFormat(NamedTuple):
+    """A format's `title` for menus, and the function that gives a graph's text in it."""
+
+    title: str
+    write: Callable[[Neighbours], str]
 
 
-def _gal(graph: Neighbours) -> str:
-    words, links = _words(graph), graph.directed
-    lists = np.split(links.indices, links.indptr[1:-1])
-    entries = (
-        f"{word} {len(own)}\n{' '.join(words[k] for k in own)}\n" for word, own in zip(words, lists, strict=True)
-    )
-    return f"0 {len(words)} map id\n" + "".join(entries)
+def _write_gal(graph: Neighbours) -> str:
+    ids = _ids_without_spaces(graph)
+    lines = [_geoda_header(graph)]
+    for area, neighbours in zip(ids, _columns_of_each_row(graph.directed), strict=True):
+        lines.append(f"{area} {len(neighbours)}")
+        lines.append(" ".join(ids[other] for other in neighbours))
+    return _as_text(lines)
 
 
-def _gwt(graph: Neighbours) -> str:
-    words = _words(graph)
-    return f"0 {len(words)} map id\n" + "".join(f"{words[a]} {words[b]} 1\n" for a, b in graph.links)
+def _write_gwt(graph: Neighbours) -> str:
+    ids = _ids_without_spaces(graph)
+    links = [f"{ids[source]} {ids[target]} 1" for source, target in graph.links]
+    return _as_text([_geoda_header(graph), *links])
 
 
-def _pairs(graph: Neighbours) -> str:
-    if risky := [
-        key for key in graph.ids if key.startswith(("=", "+", "@")) or (key[0] == "-" and not key[1:].isdigit())
-    ]:
-        raise InputError(f"A spreadsheet would run the id {listing(risky)} as a formula. Save as .gal.", "out")
-    csv.writer(text := io.StringIO(), lineterminator="\n").writerows([("from", "to"), *graph.named(graph.pairs)])
+def _write_pairs(graph: Neighbours) -> str:
+    if formulas := [area for area in graph.ids if _looks_like_formula(area)]:
+        raise InputError(f"A spreadsheet would run the id {listing(formulas)} as a formula. Save as .gal.", "out")
+
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([("from", "to"), *graph.named(graph.pairs)])
     return text.getvalue()
 
 
-def _numbered(graph: Neighbours) -> list[list[int]]:
-    """Each area's neighbours in both directions, with the areas numbered from 1 in id order."""
-    order = numbering(graph.ids)
-    links = graph.adjacency[order][:, order]
-    return [sorted((own + 1).tolist()) for own in np.split(links.indices, links.indptr[1:-1])]
+def _write_inla(graph: Neighbours) -> str:
+    lines = [str(len(graph.ids))]
+    for number, neighbours in enumerate(_numbered_neighbours(graph), 1):
+        lines.append(_join(" ", [number, len(neighbours), *neighbours]))
+    return _as_text(lines)
 
 
-def _joined(numbers: Iterable[int], between: str) -> str:
-    return between.join(map(str, numbers))
+def _write_geobugs(graph: Neighbours) -> str:
+    of_each_area = _numbered_neighbours(graph)
+    sizes = [len(neighbours) for neighbours in of_each_area]
+    adjacent = ",\n".join(_join(", ", neighbours) for neighbours in of_each_area if neighbours)
+    return f"list(num = c({_join(', ', sizes)}),\nadj = c(\n{adjacent}\n),\nsumNumNeigh = {sum(sizes)})\n"
 
 
-def _inla(graph: Neighbours) -> str:
-    lines = (_joined([k, len(own), *own], " ") + "\n" for k, own in enumerate(_numbered(graph), 1))
-    return f"{len(graph.ids)}\n" + "".join(lines)
-
-
-def _geobugs(graph: Neighbours) -> str:
-    lists = _numbered(graph)
-    adjacent = ",\n".join(_joined(own, ", ") for own in lists if own)
-    sizes = [len(own) for own in lists]
-    return f"list(num = c({_joined(sizes, ', ')}),\nadj = c(\n{adjacent}\n),\nsumNumNeigh = {sum(sizes)})\n"
-
-
-FORMATS: dict[str, tuple[str, Callable[[Neighbours], str]]] = {
-    ".gal": ("GAL", _gal),
-    ".gwt": ("GWT", _gwt),
-    ".graph": ("INLA graph", _inla),
-    ".txt": ("GeoBUGS adjacency", _geobugs),
-    ".csv": ("CSV of id pairs", _pairs),
+FORMATS = {
+    ".gal": NeighbourFormat("GAL", _write_gal),
+    ".gwt": NeighbourFormat("GWT", _write_gwt),
+    ".graph": NeighbourFormat("INLA graph", _write_inla),
+    ".txt": NeighbourFormat("GeoBUGS adjacency", _write_geobugs),
+    ".csv": NeighbourFormat("CSV of id pairs", _write_pairs),
 }
+_SYNONYMS = {".adj": ".graph", ".bugs": ".txt"}
 
 
 def neighbours_text(graph: Neighbours, suffix: str) -> str:
-    suffix = {".adj": ".graph", ".bugs": ".txt"}.get(suffix.lower(), suffix.lower())
+    """The content of a neighbour file with this suffix."""
+    suffix = _SYNONYMS.get(suffix.lower(), suffix.lower())
     if suffix not in FORMATS:
         raise unknown("neighbour format", suffix, FORMATS, "out")
-    return FORMATS[suffix][1](graph)
+    return FORMATS[suffix].write(graph)
 
 
 def write_neighbours(graph: Neighbours, target: FilePath) -> None:
+    """Save a graph in the format that the file's suffix names."""
     path = Path(target).expanduser()
     text = neighbours_text(graph, path.suffix)
     with replacing(path) as new:
         new.write_text(text, encoding="utf-8")
+
+
+def _geoda_header(graph: Neighbours) -> str:
+    return " ".join(["0", str(len(graph.ids)), *OUR_MAP_AND_KEY])
+
+
+def _ids_without_spaces(graph: Neighbours) -> list[str]:
+    """Spaces would split the ids. They match again when the file is read."""
+    ids = ["".join(area.split()) for area in graph.ids]
+    if len(set(ids)) < len(ids):
+        raise InputError("Some ids differ only in their spaces, which this format cannot hold. Save as .csv.", "out")
+    return ids
+
+
+def _looks_like_formula(area: str) -> bool:
+    if area.startswith("-"):
+        return not area[1:].isdigit()
+    return area.startswith(("=", "+", "@"))
+
+
+def _numbered_neighbours(graph: Neighbours) -> list[list[int]]:
+    """Each area's neighbours in both directions, with the areas numbered from 1 in id order."""
+    order = id_order(graph.ids)
+    adjacency = graph.adjacency[order][:, order]
+    return [sorted((neighbours + 1).tolist()) for neighbours in _columns_of_each_row(adjacency)]
+
+
+def _columns_of_each_row(matrix: sp.csr_array) -> list[np.ndarray]:
+    return np.split(matrix.indices, matrix.indptr[1:-1])
+
+
+def _join(separator: str, numbers: Iterable[int]) -> str:
+    return separator.join(map(str, numbers))
+
+
+def _as_text(lines: list[str]) -> str:
+    return "\n".join(lines) + "\n"

@@ -17,7 +17,7 @@ _upload: ContextVar[str | None] = ContextVar("upload", default=None)
 
 
 def confine() -> None:
-    """There is no way back."""
+    """From here on, let this process read only the examples and uploads. There is no way back."""
     global _confined
     _confined = True
 
@@ -34,8 +34,13 @@ def upload_folder() -> Iterator[str]:
 
 
 def may_read(path: Path) -> bool:
-    """Decided from the path's text, so that the answer says nothing about the disk."""
+    """Whether a path may be opened. Its text alone decides, so that the answer says nothing about the disk."""
     if not _confined:
         return True
-    roots = filter(None, [str(files("spatialapp.sample_data")), _upload.get()])
-    return any(Path(os.path.normpath(path)).is_relative_to(os.path.normpath(root)) for root in roots)
+
+    allowed_folders = [str(files("spatialapp.sample_data"))]
+    if upload := _upload.get():
+        allowed_folders.append(upload)
+
+    normalised = Path(os.path.normpath(path))
+    return any(normalised.is_relative_to(os.path.normpath(folder)) for folder in allowed_folders)

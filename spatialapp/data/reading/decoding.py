@@ -1,42 +1,127 @@
-"""Reads a text file in whatever encoding it was saved."""
+"""Turns bytes into text, for every reader. chardet names the encoding, unless the user has."""
 
 import codecs
 import re
 from pathlib import Path
+from typing import NamedTuple
 
+import chardet
+import pandas as pd
+from pandas.api.types import is_string_dtype
+
+from spatialapp.data.reading.files import OLD_OFFICE_SIGNATURE, PDF_SIGNATURE, ZIP_SIGNATURE
 from spatialapp.errors import InputError
 
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
+WINDOWS = "cp1252"
+BYTES_AS_TEXT = "ISO-8859-1"
+"""Asked for this encoding, a library returns each byte as one character, and leaves the decoding to `decode_cells`."""
+
+# A few place names are too little to tell code pages apart: given more of them, every detector misreads some short
+# Windows-1252 files (benchmarks/decoding.py). The others are therefore left to the option `encoding`.
+CANDIDATES = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", WINDOWS)
+
+_BINARY_FORMATS = {
+    PDF_SIGNATURE: "a PDF",
+    ZIP_SIGNATURE: "a zip archive or a spreadsheet",
+    OLD_OFFICE_SIGNATURE: "a spreadsheet",
 }
-_NOT_TEXT = {b"%PDF": "a PDF", b"PK\x03\x04": "a zip archive or a spreadsheet", b"\xd0\xcf\x11\xe0": "a spreadsheet"}
+# Fixed-width exports fill the end of a cell with NULs, and DOS programs end a file with Ctrl-Z.
+_PADDING = re.compile(r'(?<=\w)\x00+(?=[,;|\t"\r\n])')
+# The same in bytes. In UTF-16, a NUL before a separator is half of a character, and another NUL follows.
+_PADDING_BYTE = re.compile(rb'\x00(?=\x00{0,255}[,;|\t"\r\n](?!\x00))')
+_HEAD_BYTES = 2**14
+_END_OF_FILE = "\x1a"
+_BYTE_ORDER_MARK = "\ufeff"
 
 
-def read_text(path: Path, field: str, encoding: str | None = None) -> tuple[str, list[str], str]:
-    """A text file's content with plain line ends, a note if its encoding had to be guessed, and that encoding."""
-    raw, notes = path.read_bytes(), []
-    for magic, kind in _NOT_TEXT.items():
-        if raw.startswith(magic):
+class Decoded(NamedTuple):
+    """Text, and the encoding that it was read in. It `is_guessed` if it is no Unicode, and nobody named a code page."""
+
+    text: str
+    encoding: str
+    is_guessed: bool
+
+
+class DecodedCells(NamedTuple):
+    """As `Decoded`, for the text in a table."""
+
+    cells: pd.DataFrame
+    encoding: str
+    is_guessed: bool
+
+
+def decode(raw: bytes, encoding: str | None = None) -> Decoded:
+    """Bytes as text. An `encoding` that is given must fit every byte, or Python's own error is raised."""
+    if encoding:
+        return Decoded(raw.decode(encoding), encoding, is_guessed=False)
+
+    evidence = _evidence_in(raw)
+    verdict = chardet.detect(evidence, max_bytes=len(evidence) + 1, include_encodings=CANDIDATES, compat_names=False)
+    # chardet gives no name to single-byte text that has many control characters.
+    encoding = verdict["encoding"] or WINDOWS
+    text = raw.decode(encoding, errors="replace")
+
+    if encoding in ("ascii", WINDOWS) and text.isascii():
+        encoding = "utf-8"  # Without accents, the three are the same.
+    return Decoded(text, encoding, is_guessed=encoding == WINDOWS)
+
+
+def _evidence_in(raw: bytes) -> bytes:
+    """What chardet is shown. It would take padding at the head of a file for UTF-16, so that becomes spaces.
+
+    The rest is shown if it is more than ASCII, as the only accent may be on the last line.
+    """
+    head = raw[:_HEAD_BYTES]
+    if not head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):  # whose NULs cannot be told from padding
+        head = _PADDING_BYTE.sub(b" ", head)
+    return head if raw.isascii() else head + raw[_HEAD_BYTES:]
+
+
+def decode_cells(cells: pd.DataFrame, encoding: str | None = None) -> DecodedCells:
+    """Decode the titles and cells of a table that a library has read as `BYTES_AS_TEXT`."""
+    text_columns = [name for name, dtype in cells.dtypes.items() if is_string_dtype(dtype)]
+    texts = [*cells.columns]
+    for name in text_columns:
+        texts += [cell for cell in cells[name].unique() if isinstance(cell, str)]
+    whole = decode("\n".join(texts).encode(BYTES_AS_TEXT), encoding)
+
+    def decode_cell(cell: object) -> object:
+        if not isinstance(cell, str):
+            return cell
+        return cell.encode(BYTES_AS_TEXT).decode(whole.encoding, errors="replace")
+
+    decoded = cells.copy()
+    for name in text_columns:
+        decoded[name] = pd.Series(map(decode_cell, cells[name]), cells.index, dtype=cells[name].dtype)
+    return DecodedCells(decoded.rename(columns=decode_cell), whole.encoding, whole.is_guessed)
+
+
+def read_text(path: Path, field: str, encoding: str | None = None) -> Decoded:
+    """The content of a text file, with plain line ends and without padding or a byte order mark."""
+    raw = path.read_bytes()
+    for signature, kind in _BINARY_FORMATS.items():
+        if raw.startswith(signature):
             raise InputError(f"'{path.name}' is {kind}, not a text file. Save the data as CSV and open that.", field)
-    detected = next((name for mark, name in _BYTE_ORDER_MARKS.items() if raw.startswith(mark)), None)
-    if detected is None and raw[:200].count(0) > len(raw[:200]) / 3:
-        detected = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    used = encoding or detected or "utf-8"
+
     try:
-        text = raw.decode(used)
+        decoded = decode(raw, encoding)
     except (LookupError, ValueError):
-        if encoding:
-            raise InputError(
-                f"'{path.name}' cannot be read as '{encoding}'. Use an encoding such as utf-8 or cp1252.", "encoding"
-            ) from None
-        text, used = raw.decode("cp1252", errors="replace"), "cp1252"
-        notes.append(f"'{path.name}' is not UTF-8 and was read as Windows-1252. Check that accents look right.")
-    # Fixed-width exports pad their text with NULs.
-    if "\x00" in text and "\x00" in (text := re.sub(r'(?<=\w)\x00+(?=[,;|\t"\r\n])', "", text)):
+        raise InputError(
+            f"'{path.name}' cannot be read as '{encoding}'. Use an encoding such as utf-8 or cp1252.", "encoding"
+        ) from None
+
+    text = decoded.text
+    if "\x00" in text:
+        text = _PADDING.sub("", text)
+    if "\x00" in text:
         raise InputError(f"'{path.name}' is not a text file. Save the data as CSV and open that.", field)
-    text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-    return text.rstrip("\x1a").lstrip("\ufeff"), notes, used
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return decoded._replace(text=text.rstrip(_END_OF_FILE).lstrip(_BYTE_ORDER_MARK))
+
+
+def notes_on_guess(decoded: Decoded | DecodedCells, file_name: str) -> list[str]:
+    """What to tell the user if the encoding of a table or a neighbour file had to be guessed."""
+    if not decoded.is_guessed:
+        return []
+    return [f"'{file_name}' is not UTF-8 and was read as Windows-1252. Check that accents look right."]

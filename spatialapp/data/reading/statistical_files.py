@@ -2,33 +2,119 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spatialapp.data.reading.files import check_bytes, check_cells, check_rows, damaged
+from spatialapp.data.reading.decoding import BYTES_AS_TEXT, decode_cells, notes_on_guess
+from spatialapp.data.reading.files import BYTES_PER_CELL, check_bytes, check_cells, check_rows, damaged
+from spatialapp.data.reading.layout import FileTable
 from spatialapp.errors import InputError, listing
 
-_READERS = {".dta": "dta", ".sav": "sav", ".zsav": "sav", ".por": "por", ".sas7bdat": "sas7bdat", ".xpt": "xport"}
-SUFFIXES = (".parquet", *_READERS)
+if TYPE_CHECKING:
+    import pyarrow.parquet
+
+_PYREADSTAT_READERS = {
+    ".dta": "read_dta",
+    ".sav": "read_sav",
+    ".zsav": "read_sav",
+    ".por": "read_por",
+    ".sas7bdat": "read_sas7bdat",
+    ".xpt": "read_xport",
+}
+SUFFIXES = (".parquet", *_PYREADSTAT_READERS)
 
 
-def read_statistical(path: Path, field: str, encoding: str | None = None) -> tuple[pd.DataFrame, list[str]]:
-    """The table and notes. A column with value labels keeps its codes, and gains a column of the labels."""
-    is_parquet = path.suffix.lower() not in _READERS
-    frame, labels = (_read_parquet(path, field), {}) if is_parquet else _read_stat(path, field, encoding)
-    if frame.empty:
+class _Labelled(NamedTuple):
+    """A table that ends in columns of value labels, and the positions of the columns whose codes they explain."""
+
+    cells: pd.DataFrame
+    coded_columns: list[int]
+
+
+def read_statistical(path: Path, field: str, encoding: str | None = None) -> FileTable:
+    """The table in a file. A column with value labels keeps its codes, and gains a column of the labels."""
+    if path.suffix.lower() in _PYREADSTAT_READERS:
+        table = _read_with_labels(path, field, encoding)
+    else:
+        table = FileTable(_read_parquet(path, field), detected={}, notes=[])
+
+    if table.cells.empty:
         raise InputError(f"'{path.name}' has no rows. Choose a file with data.", field)
-    labelled = [name for name in frame if labels.get(name) and f"{name}_label" not in frame]
-    for name in labelled:
-        frame[f"{name}_label"] = frame[name].map(labels[name]).astype(object)
-    note = f"Kept the codes of {listing(labelled)}. Their value labels are in columns that end in '_label'."
-    return frame, [note] if labelled else []
+    return table
 
 
-def parquet_metadata(path: Path) -> Any:
+def _read_with_labels(path: Path, field: str, encoding: str | None) -> FileTable:
+    """Read in the encoding that the user or the file states. Text that belies the file's statement is decoded here."""
+    notes = []
+    if table := _try_pyreadstat(path, field, encoding):
+        cells = table.cells
+    elif encoding:
+        raise InputError(
+            f"'{path.name}' is damaged, or cannot be read as '{encoding}'. Try another encoding.", "encoding"
+        )
+    elif table := _try_pyreadstat(path, field, BYTES_AS_TEXT):
+        decoded = decode_cells(table.cells)
+        cells = decoded.cells
+        notes += notes_on_guess(decoded, path.name)
+    else:
+        raise damaged(path.name, field)
+
+    if table.coded_columns:
+        coded = listing(cells.columns[table.coded_columns])
+        notes.append(f"Kept the codes of {coded}. Their value labels are in columns that end in '_label'.")
+    return FileTable(cells, detected={}, notes=notes)
+
+
+def _try_pyreadstat(path: Path, field: str, encoding: str | None) -> _Labelled | None:
+    """None if the file is damaged or its text does not fit the encoding, which pyreadstat does not tell apart."""
+    import pyreadstat
+
+    suffix = path.suffix.lower()
+    read = getattr(pyreadstat, _PYREADSTAT_READERS[suffix])
+    # A portable file brings its own table of characters, so its reader takes no encoding.
+    options = {} if suffix == ".por" else {"encoding": encoding}
+    try:
+        with path.open("rb") as file:
+            _, metadata = read(file, metadataonly=True, **options)
+        rows = metadata.number_rows or 0
+        check_rows(rows, path.name, field)
+        check_cells(rows, metadata.number_columns or 0, path.name, field)
+        with path.open("rb") as file:
+            cells, metadata = read(file, **options)
+    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError, OverflowError):
+        return None
+
+    labels = metadata.variable_value_labels
+    coded = [name for name in cells if labels.get(name) and f"{name}_label" not in cells]
+    for name in coded:
+        cells[f"{name}_label"] = cells[name].map(labels[name]).astype(object)
+    return _Labelled(cells, [cells.columns.get_loc(name) for name in coded])
+
+
+def _read_parquet(path: Path, field: str) -> pd.DataFrame:
+    """The table with its named index as columns, decimals as floats, and no columns of bytes, lists or records."""
+    try:
+        check_parquet_size(path, field)
+    except (pa.ArrowException, OSError, UnicodeError):
+        raise damaged(path.name, field) from None
+    try:
+        with path.open("rb") as file:
+            frame = pd.read_parquet(file)
+    except (pa.ArrowException, OSError, ValueError, LookupError, TypeError):
+        raise damaged(path.name, field) from None
+
+    frame = frame.reset_index(drop=not any(frame.index.names))
+    kinds = {name: pd.api.types.infer_dtype(frame[name]) for name in frame}
+    nested = [name for name, kind in kinds.items() if kind in ("bytes", "mixed", "unknown-array")]
+    decimals = [name for name, kind in kinds.items() if kind == "decimal"]
+    return frame.drop(columns=nested).astype(dict.fromkeys(decimals, float))
+
+
+def parquet_metadata(path: Path) -> "pyarrow.parquet.FileMetaData":
+    """What a Parquet file says of itself."""
     import pyarrow.parquet
 
     with path.open("rb") as file:
@@ -37,24 +123,27 @@ def parquet_metadata(path: Path) -> Any:
 
 def check_parquet_size(path: Path, field: str) -> None:
     """Refuse a file that would not fit once it is unpacked, without unpacking it."""
-    about = parquet_metadata(path)
-    check_rows(about.num_rows, path.name, field)
-    check_cells(about.num_rows, about.num_columns, path.name, field)
-    columns = [about.schema.column(k) for k in range(about.num_columns)]
+    metadata = parquet_metadata(path)
+    check_rows(metadata.num_rows, path.name, field)
+    check_cells(metadata.num_rows, metadata.num_columns, path.name, field)
+
+    columns = [metadata.schema.column(position) for position in range(metadata.num_columns)]
     unpacked = 0
-    for group in map(about.row_group, range(about.num_row_groups)):
+    for group in map(metadata.row_group, range(metadata.num_row_groups)):
         for position, column in enumerate(columns):
-            # A cell that is a list holds many values.
             chunk = group.column(position)
-            unpacked += max(chunk.num_values * max(8, column.length), chunk.total_uncompressed_size)
+            # Values are counted, not rows, as a cell that is a list holds many.
+            value_bytes = chunk.num_values * max(BYTES_PER_CELL, column.length)
+            unpacked += max(value_bytes, chunk.total_uncompressed_size)
     check_bytes(unpacked, path.name, field)
-    texts = [column.path for column in columns if column.physical_type == "BYTE_ARRAY"]
-    for size in _sizes_of_texts(path, texts):
+
+    text_columns = [column.path for column in columns if column.physical_type == "BYTE_ARRAY"]
+    for size in _repeated_bytes_by_batch(path, text_columns):
         unpacked += size
         check_bytes(unpacked, path.name, field)
 
 
-def _sizes_of_texts(path: Path, columns: list[str]) -> Iterator[int]:
+def _repeated_bytes_by_batch(path: Path, columns: list[str]) -> Iterator[int]:
     """The bytes that repeated text adds, batch by batch: a file stores it once, however many rows have it."""
     import pyarrow.parquet
 
@@ -70,45 +159,8 @@ def _repeated_bytes(cells: pa.Array) -> int:
         return _repeated_bytes(cells.values)
     if not isinstance(cells, pa.DictionaryArray):
         return 0
+
     lengths = pc.binary_length(cells.dictionary)
-    return max((pc.sum(lengths.take(cells.indices)).as_py() or 0) - (pc.sum(lengths).as_py() or 0), 0)
-
-
-def _read_parquet(path: Path, field: str) -> pd.DataFrame:
-    try:
-        check_parquet_size(path, field)
-    except (pa.ArrowException, OSError, UnicodeError):
-        raise damaged(path.name, field) from None
-    try:
-        with path.open("rb") as file:
-            frame = pd.read_parquet(file)
-    except (pa.ArrowException, OSError, ValueError, LookupError, TypeError):
-        raise damaged(path.name, field) from None
-    frame = frame.reset_index(drop=not any(frame.index.names))
-    nested = [name for name in frame if pd.api.types.infer_dtype(frame[name]) in ("bytes", "mixed", "unknown-array")]
-    decimals = [name for name in frame if pd.api.types.infer_dtype(frame[name]) == "decimal"]
-    return frame.drop(columns=nested).astype(dict.fromkeys(decimals, float))
-
-
-def _read_stat(path: Path, field: str, encoding: str | None) -> tuple[pd.DataFrame, dict[str, dict[object, str]]]:
-    import pyreadstat
-
-    read = getattr(pyreadstat, f"read_{_READERS[path.suffix.lower()]}")
-    errors = (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError, OverflowError)
-    attempts = [{"encoding": encoding}] if encoding else [{}, {"encoding": "WINDOWS-1252"}]
-    for options in [{}] if path.suffix.lower() == ".por" else attempts:
-        try:
-            with path.open("rb") as file:
-                about = read(file, metadataonly=True, **options)[1]
-            check_rows(about.number_rows or 0, path.name, field)
-            check_cells(about.number_rows or 0, about.number_columns or 0, path.name, field)
-            with path.open("rb") as file:
-                frame, about = read(file, **options)
-        except errors:
-            continue
-        return frame, about.variable_value_labels
-    if encoding:
-        raise InputError(
-            f"'{path.name}' is damaged, or cannot be read as '{encoding}'. Try another encoding.", "encoding"
-        )
-    raise damaged(path.name, field)
+    stored = pc.sum(lengths).as_py() or 0
+    unpacked = pc.sum(lengths.take(cells.indices)).as_py() or 0
+    return max(unpacked - stored, 0)

@@ -3,24 +3,33 @@
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 from xml.etree.ElementTree import ParseError
 
+import numpy as np
 import pandas as pd
 
 from spatialapp.data.cleaning.ids import cell_text
 from spatialapp.data.reading.files import check_unpacked
-from spatialapp.data.reading.layout import Row, find_layout, squared, titled
+from spatialapp.data.reading.layout import Cell, FileTable, Grid, find_table
 from spatialapp.data.reading.sheet_sizes import check_sheets
 from spatialapp.errors import InputError, listing, unknown
 
-_Sheet = tuple[pd.DataFrame, dict[str, Any], list[str]]
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet, CalamineWorkbook
+
+
+class _Refusal(NamedTuple):
+    """Why a sheet with this many rows holds no table."""
+
+    rows: int
+    error: InputError
 
 
 def read_workbook(
     path: Path, field: str, sheet: str | None = None, header_row: int | None = None, wanted: str | None = None
-) -> _Sheet:
-    """The cells, how they were read, and notes. Without `sheet`: the first with the column `wanted`, or the largest."""
+) -> FileTable:
+    """The table in a `sheet`. Without one: in the first visible sheet with the column `wanted`, or else the largest."""
     from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
     try:
@@ -28,12 +37,15 @@ def read_workbook(
             _check_archive(path, field)
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
-        sheets = [about for about in book.sheets_metadata if about.typ == SheetTypeEnum.WorkSheet]
-        names = [about.name for about in sheets]
+
+        worksheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+        names = [each.name for each in worksheets]
+        visible = [each.name for each in worksheets if each.visible == SheetVisibleEnum.Visible]
         if sheet is not None and sheet not in names:
             raise unknown(f"sheet in '{path.name}' named", sheet, names, "sheet")
-        visible = [about.name for about in sheets if about.visible == SheetVisibleEnum.Visible]
-        cells, detected, notes = _chosen(book, [sheet] if sheet else visible, header_row, wanted, path.name, field)
+
+        candidates = [sheet] if sheet else visible
+        table = _best_table(book, candidates, header_row=header_row, wanted=wanted, file_name=path.name, field=field)
     except PasswordError:
         raise InputError(f"'{path.name}' has a password. Save a copy without one, and open that.", field) from None
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, OverflowError):
@@ -43,9 +55,12 @@ def read_workbook(
         if type(error).__name__ == "PanicException":
             raise _unreadable(path, field) from None
         raise
-    if sheet is None and (others := [name for name in visible if name != detected["sheet"]]):
-        notes.append(f"Read the sheet '{detected['sheet']}' of '{path.name}', not {listing(others)} (option: sheet).")
-    return cells, detected | {"sheets": names}, notes
+
+    table.detected["sheets"] = names
+    sheet_read = table.detected["sheet"]
+    if others := [name for name in candidates if name != sheet_read]:
+        table.notes.append(f"Read the sheet '{sheet_read}' of '{path.name}', not {listing(others)} (option: sheet).")
+    return table
 
 
 def _unreadable(path: Path, field: str) -> InputError:
@@ -53,11 +68,15 @@ def _unreadable(path: Path, field: str) -> InputError:
 
 
 def _check_archive(path: Path, field: str) -> None:
+    """Refuse a zip archive that is no workbook, or that is too large to open."""
     with zipfile.ZipFile(path) as archive:
         check_unpacked(archive, path.name, field)
         members = archive.namelist()
-        if "content.xml" not in members and not any(name.startswith("xl/") for name in members):
+        is_ods = "content.xml" in members
+        is_excel = any(name.startswith("xl/") for name in members)
+        if not (is_ods or is_excel):
             raise InputError(f"'{path.name}' is a zip archive, not a table. Unzip it, and open the table in it.", field)
+
         try:
             check_sheets(archive, path.name, field)
         except InputError:
@@ -66,41 +85,65 @@ def _check_archive(path: Path, field: str) -> None:
             raise _unreadable(path, field) from None
 
 
-def _chosen(book: Any, names: list[str], header_row: int | None, wanted: str | None, file: str, field: str) -> _Sheet:
-    tables: list[_Sheet] = []
-    refusals: list[tuple[int, InputError]] = []
-    for name in names:
-        if not (grid := _grid(book.get_sheet_by_name(name))):
+def _best_table(
+    book: "CalamineWorkbook",
+    sheets: list[str],
+    *,
+    header_row: int | None,
+    wanted: str | None,
+    file_name: str,
+    field: str,
+) -> FileTable:
+    """The first table with the column `wanted`, or else the largest. Without any, the longest sheet says why."""
+    tables: list[FileTable] = []
+    refusals: list[_Refusal] = []
+    for name in sheets:
+        rows = _rows_of(book.get_sheet_by_name(name))
+        if not rows:
             continue
+
+        grid = Grid(pd.DataFrame(rows, dtype=object), widths=np.full(len(rows), len(rows[0])))
         try:
-            layout = find_layout(grid, header_row, file, field)
-            cells = titled(squared(layout.header, layout.rows, file, field), layout.header, file, field)
-        except InputError as refusal:
-            refusals.append((len(grid), refusal))
+            table = find_table(grid, header_row, file_name, field)
+        except InputError as error:
+            refusals.append(_Refusal(len(rows), error))
             continue
-        tables.append((cells, {"sheet": name, "header_row": layout.header_row}, layout.notes))
-        if wanted and wanted.casefold() in map(str.casefold, cells):
-            return tables[-1]
+
+        table.detected["sheet"] = name
+        if wanted and wanted.casefold() in map(str.casefold, table.cells.columns):
+            return table
+        tables.append(table)
+
     if tables:
-        return max(tables, key=lambda table: table[0].size)
+        return max(tables, key=lambda table: table.cells.size)
     if refusals:
-        raise max(refusals, key=lambda pair: pair[0])[1]
-    raise InputError(f"'{file}' has no values in {listing(names) or 'any sheet'}. Choose another sheet or file.", field)
+        raise max(refusals, key=lambda refusal: refusal.rows).error
+    raise InputError(
+        f"'{file_name}' has no values in {listing(sheets) or 'any sheet'}. Choose another sheet or file.", field
+    )
 
 
-def _grid(sheet: Any) -> list[Row]:
-    """Numbers stay numbers, and all else becomes text. A cell merged down a column holds for each of its rows."""
+def _rows_of(sheet: "CalamineSheet") -> list[list[Cell]]:
+    """Numbers stay numbers, and all else becomes text. A label merged down a column holds for each of its rows."""
     if not sheet.height:
         return []
-    rows = sheet.to_python(skip_empty_area=False)
-    grid = [[cell if type(cell) in (float, int) else cell_text(cell) for cell in row] for row in rows]
+    rows = [list(map(_as_cell, row)) for row in sheet.to_python(skip_empty_area=False)]
+
     for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        is_in_sheet = top < len(rows) and left < len(rows[top])
         # A merged count belongs to the rows together, so it must not be repeated.
-        if left == right and top < len(grid) and left < len(grid[top]) and _is_label(grid, top, left):
-            for row in grid[top + 1 : bottom + 1]:
-                row[left] = grid[top][left]
-    return grid
+        if left == right and is_in_sheet and _is_label(rows[top], left):
+            for row in rows[top + 1 : bottom + 1]:
+                row[left] = rows[top][left]
+    return rows
 
 
-def _is_label(grid: list[Row], row: int, column: int) -> bool:
-    return isinstance(grid[row][column], str) or all(cell == "" for cell in grid[row][:column])
+def _as_cell(value: object) -> Cell:
+    if isinstance(value, float | int) and not isinstance(value, bool):
+        return value
+    return cell_text(value)
+
+
+def _is_label(row: list[Cell], column: int) -> bool:
+    """Text is a label, and so is a number that comes first in its row."""
+    return isinstance(row[column], str) or all(cell == "" for cell in row[:column])

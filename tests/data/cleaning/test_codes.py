@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import spatialapp as sa
-from spatialapp.data.cleaning.missing_codes import suspects
+from spatialapp.data.cleaning.missing_codes import suspect_codes
 from tests.data.helpers import IDS, PEOPLE, counts_table, frame, outcome, squares
 
 SHARES = [0.11, 0.19, 0.33, 0.22, 0.45, 0.61, 0.52, 0.74, 0.9]
@@ -76,14 +76,14 @@ def test_an_answer_for_one_column_leaves_the_same_number_in_another():
     ],
 )
 def test_real_numbers_that_look_like_codes_are_left_alone(values):
-    assert suspects("x", np.array(values, float)) == []
+    assert suspect_codes("x", np.array(values, float)) == []
 
 
 def test_several_codes_and_one_that_lies_among_the_values_are_found():
-    assert suspects("x", np.array([41e3, 52e3, 47e3, -666666666, -222222222])) == [-666666666, -222222222]
-    assert suspects("x", np.array([41e3, 52e3, 47e3, 99999])) == [99999]
-    assert suspects("x", np.array([-2000, 30000, 4500, -9999.0])) == [-9999]
-    assert suspects("x", np.array([-4000, -999, -999, -999, 15, 2500, 730.0])) == [-999]
+    assert suspect_codes("x", np.array([41e3, 52e3, 47e3, -666666666, -222222222])) == [-666666666, -222222222]
+    assert suspect_codes("x", np.array([41e3, 52e3, 47e3, 99999])) == [99999]
+    assert suspect_codes("x", np.array([-2000, 30000, 4500, -9999.0])) == [-9999]
+    assert suspect_codes("x", np.array([-4000, -999, -999, -999, 15, 2500, 730.0])) == [-999]
 
 
 def test_an_age_of_999_is_not_put_into_the_oldest_band():

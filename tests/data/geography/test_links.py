@@ -132,7 +132,8 @@ def test_libpysal_reads_our_files_and_we_read_its(tmp_path, suffix, kind):
     ],
 )
 def test_numbered_areas_are_placed_by_the_maps_borders_or_refused(tmp_path, name, content):
-    features, path = squares("cadbe"), written(tmp_path, name, content)
+    features = squares("cadbe")
+    path = written(tmp_path, name, content)
     study = sa.load(features, id="code", neighbours=path)
     assert pairs(study) == {"ac", "ad", "bd", "be"} and "the order of the map's file" in said(study)
     with pytest.raises(sa.InputError, match="follow the map's borders"):

@@ -5,7 +5,7 @@ import shapely
 from numpy.testing import assert_array_equal
 from pyproj import Geod
 
-from spatialapp.data.geography import neighbours
+from spatialapp.data.geography import neighbour_rules
 from spatialapp.data.loading import load
 from spatialapp.errors import InputError
 from tests.data.helpers import FOLDERS, squares, written
@@ -19,7 +19,8 @@ def points(longitude, latitude):
 
 @pytest.mark.parametrize("name", FOLDERS)
 def test_contiguity_agrees_with_the_reference(name):
-    study, expected = shared_study(name), reference(name)["graphs"]["map_contiguity"]
+    study = shared_study(name)
+    expected = reference(name)["graphs"]["map_contiguity"]
     counts = {f"queen_{key}": value for key, value in study.neighbours.counts().items()}
     counts["rook_edges"] = len(study.with_neighbours("rook").neighbours.pairs)
     assert {key: counts[key] for key in expected} == expected
@@ -62,7 +63,8 @@ def test_gal_files_give_the_graph_of_their_edge_lists(name, variant):
     ],
 )
 def test_lags_agree_with_the_reference(name, variable):
-    study, expected = shared_study(name, "edges.csv"), reference(name)["lag"]
+    study = shared_study(name, "edges.csv")
+    expected = reference(name)["lag"]
     lags = dict(zip(study.ids, study.neighbours.lag(study.table.eval(variable).to_numpy()), strict=True))
     first = expected["first_values"]
     assert {key: lags[key] for key in first} == pytest.approx(first, abs=expected["tolerance"])
@@ -82,7 +84,8 @@ def test_contiguity_on_a_grid_with_a_pair_and_an_island(rule, edges):
 
 def test_distance_rules_agree_with_geodesics_across_the_180th_meridian():
     rng = np.random.default_rng(0)
-    longitude, latitude = rng.uniform(178, 182, 40) % 360, rng.uniform(60, 63, 40)
+    longitude = rng.uniform(178, 182, 40) % 360
+    latitude = rng.uniform(60, 63, 40)
     longitude[longitude > 180] -= 360
     km = Geod(ellps="WGS84").inv(*np.broadcast_arrays(longitude[:, None], latitude[:, None], longitude, latitude))[2]
     km = km / 1000 + np.diag(np.full(40, np.inf))
@@ -123,7 +126,7 @@ def test_an_area_split_by_the_180th_meridian_lies_on_it():
     ],
 )
 def test_an_unusable_rule_is_refused(monkeypatch, rule, message):
-    monkeypatch.setattr(neighbours, "MAX_LINKS", 50)
+    monkeypatch.setattr(neighbour_rules, "MAX_LINKS", 50)
     with pytest.raises(InputError, match=message) as refusal:
         grid_study(3).with_neighbours(rule)
     assert refusal.value.field == "neighbours"

@@ -40,7 +40,8 @@ def test_a_value_that_the_family_cannot_take_is_named_with_the_ways_out(y, famil
 
 def test_blanks_are_counted_and_stay_in_the_graph():
     study = grid_study(3, y=with_second(np.nan), x=np.r_[np.nan, X[1:]])
-    model, found = resolve(study, ModelSpec("y ~ x + icar()")), sa.autocorrelation(study, "y", permutations=0)
+    model = resolve(study, ModelSpec("y ~ x + icar()"))
+    found = sa.autocorrelation(study, "y", permutations=0)
     assert model.used.sum() == 10 and model.predictors[0].terms[0].site.size == 12
     assert found.basis.startswith("Based on 11 areas, leaving out 1 without a value")
     with pytest.raises(sa.InputError, match="the same in every area"):

@@ -177,14 +177,14 @@ def test_what_was_detected_can_be_overridden(tmp_path):
 @pytest.mark.parametrize(
     "oddity", ["", ",,\n", '02,"a,b", 5 \n', '02,"a\nb",5\n', "Total,,9\n", "02,a,<5\n", "02,a,5,\n"]
 )
-def test_the_quick_reader_of_large_files_agrees_with_the_careful_one(tmp_path, monkeypatch, oddity):
+def test_a_file_of_many_blocks_is_read_as_one_of_a_single_block(tmp_path, monkeypatch, oddity):
     rows = "".join(f"0{k % 3 + 1},t{k},{k}\n" for k in range(40))
     path = written(tmp_path, "t.csv", f"A title\n\ncode,town,cases\n{rows}{oddity}{rows}Source: a registry\n")
-    careful = sa.load(MAP, path, id="code")
-    monkeypatch.setattr(delimited, "ENDS", 60)
-    quick = sa.load(MAP, path, id="code")
-    pd.testing.assert_frame_equal(quick.table, careful.table)
-    assert quick.notes == careful.notes and len(quick.table) in (80, 81)
+    whole = sa.load(MAP, path, id="code")
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 60)
+    in_blocks = sa.load(MAP, path, id="code")
+    pd.testing.assert_frame_equal(in_blocks.table, whole.table)
+    assert in_blocks.notes == whole.notes and len(in_blocks.table) in (80, 81)
 
 
 def topology():
@@ -294,6 +294,7 @@ def test_the_outcome_and_population_of_the_examples_are_guessed(name):
 def test_periods_strata_and_line_lists_are_guessed():
     counts = frame("id,Year,AgeGroup,median_age,Deaths|a,2020,0-4,30,1|a,2021,5-9,31,2")
     assert guess_layout(counts, "id") == {"time": "Year", "strata": ["AgeGroup"], "count_rows": False}
-    listed, people = frame("id,patient,age,sex|a,1,34,f|a,2,70,m"), frame("id,age,population|a,0-99,5")
+    listed = frame("id,patient,age,sex|a,1,34,f|a,2,70,m")
+    people = frame("id,age,population|a,0-99,5")
     assert guess_layout(listed, "id", people) == {"time": None, "strata": ["age"], "count_rows": True}
     assert guess_layout(listed, "id")["strata"] == []

@@ -1,0 +1,219 @@
+"""Parses the text of neighbour files.
+
+GAL, GWT and CSV files name their areas by ids. INLA graphs and GeoBUGS adjacencies only number them.
+"""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from spatialapp.data.cleaning.ids import match_ids
+from spatialapp.data.geography.neighbours import Pair
+from spatialapp.data.reading.delimited import split_rows
+from spatialapp.errors import InputError, count, listing
+
+FIELD = "neighbours"
+OUR_MAP_AND_KEY = ["map", "id"]
+"""spatialapp's own GAL and GWT files end their first line so, whatever the id column is called."""
+
+_MOST_TITLE_LINES = 10
+_WEIGHT = re.compile(r"[0-9.]+([eE][-+]?[0-9]+)?")
+
+
+class NamedLinks(NamedTuple):
+    """Directed links as pairs of the file's own ids, all `ids` that the file mentions, and notes."""
+
+    pairs: list[Pair]
+    ids: set[str]
+    notes: list[str]
+
+
+class NumberedLinks(NamedTuple):
+    """Directed links, as (links, 2), among `size` areas that are numbered from 0."""
+
+    links: np.ndarray
+    size: int
+
+
+def id_order(ids: Sequence[str]) -> np.ndarray:
+    """The positions of sorted ids in the order that numbered files use: by value, if they are all numbers."""
+    if all(area.isascii() and area.isdigit() for area in ids):
+        return np.array(sorted(range(len(ids)), key=lambda position: int(ids[position])))
+    return np.arange(len(ids))
+
+
+def stated_key(text: str) -> str | None:
+    """The key column of a GAL or GWT file. GeoDa and spdep begin with 0, the number of areas, the map and that key."""
+    header = text.strip().partition("\n")[0].split()
+    if len(header) < 4 or header[0] != "0" or header[2:] == OUR_MAP_AND_KEY:
+        return None
+    key = header[-1].strip('"')
+    return None if key.lower() in ("unknown", "na", "null") else key
+
+
+def is_ours(text: str) -> bool:
+    """Whether spatialapp wrote a GAL or GWT file."""
+    return text.split(maxsplit=4)[2:4] == OUR_MAP_AND_KEY
+
+
+def parse_gal(text: str, file_name: str) -> NamedLinks:
+    """A header with the number of areas, then for each area its id, a count and that many ids.
+
+    libpysal's reader does not check the counts, so a file cut short would lose links silently.
+    """
+    header, _, body = text.strip().partition("\n")
+    tokens = body.split()
+    areas = []
+    pairs = []
+    start = 0
+    while start < len(tokens):
+        area = tokens[start]
+        size = tokens[start + 1] if start + 1 < len(tokens) else ""
+        if not re.fullmatch(r"[0-9]{1,9}", size) or start + 2 + int(size) > len(tokens):
+            raise InputError(f"'{file_name}' is not valid GAL, or is cut short, at area '{area[:40]}'.", FIELD)
+
+        stop = start + 2 + int(size)
+        areas.append(area)
+        pairs += [(area, other) for other in tokens[start + 2 : stop]]
+        start = stop
+
+    is_stated = str(len(areas)) in header.split()[:2]
+    if not areas or not is_stated or len(set(areas)) < len(areas):
+        raise InputError(
+            f"'{file_name}' lists {count(len(areas), 'area')}, which its first line ('{header[:40]}') does not state. "
+            "The file may be cut short, or list an area twice: export it again.",
+            FIELD,
+        )
+    return NamedLinks(pairs, ids={*areas, *_ends_of(pairs)}, notes=[])
+
+
+def parse_gwt(text: str, file_name: str) -> NamedLinks:
+    """A header, then two ids and a weight on each line."""
+    lines = [line.split() for line in text.splitlines() if line.strip()]
+    header, *lines = lines or [[]]
+
+    is_header = len(header) in (1, 2) or (len(header) > 3 and header[0] == "0")
+    bad_line = next((line for line in lines if len(line) != 3 or not _WEIGHT.fullmatch(line[2])), None)
+    if bad_line or not lines or not is_header:
+        raise InputError(
+            f"'{file_name}' is not valid GWT at the line '{' '.join(bad_line or header)[:60]}'. It needs a header, "
+            "then two ids and a weight on every line.",
+            FIELD,
+        )
+
+    notes = []
+    if len({weight for _, _, weight in lines}) > 1:
+        notes.append(f"The weights in '{file_name}' are ignored: links count alike.")
+    pairs = [(source, target) for source, target, _ in lines]
+    return NamedLinks(pairs, _ends_of(pairs), notes)
+
+
+def parse_csv(text: str, file_name: str, map_ids: Sequence[str]) -> NamedLinks:
+    """Two ids on each line, which are linked both ways. The ids of the map tell titles and a header from pairs."""
+
+    def any_on_map(cells: Sequence[str] | set[str]) -> bool:
+        return bool(match_ids(cells, map_ids, FIELD).matches)
+
+    rows = split_rows(text, file_name, FIELD)
+    notes = []
+
+    is_title = (not any(row[1:]) and not any_on_map(row[:1]) for row in rows[:_MOST_TITLE_LINES])
+    if titles := next((position for position, skipped in enumerate(is_title) if not skipped), 0):
+        notes.append(f"Skipped {count(titles, 'line')} above the pairs.")
+        rows = rows[titles:]
+
+    # A third column may hold remarks, but a weight or another id would change what the line means.
+    further_cells = {cell for row in rows for cell in row[2:] if cell}
+    are_remarks = not any_on_map(further_cells) and not any(map(_is_numeric, further_cells))
+    for row in rows:
+        is_pair = len(row) >= 2 and all(row[:2])
+        if not is_pair or (any(row[2:]) and not are_remarks):
+            raise InputError(
+                f"'{file_name}' has the line '{', '.join(row)[:60]}'. "
+                "Keep two ids on every line and nothing else, or use a .gal file.",
+                FIELD,
+            )
+
+    if rows and not any_on_map(rows[0][:2]):
+        header, *rows = rows
+        if any(map(str.isdecimal, header)):
+            notes.append(f"Took the first line of '{file_name}' as a header: {listing(header[:2])} are not on the map.")
+    if not rows:
+        raise InputError(f"'{file_name}' lists no pairs of the map's ids. Add one pair on each line.", FIELD)
+
+    pairs = [(first, second) for first, second, *_ in rows]
+    reverse = [(second, first) for first, second in pairs]
+    return NamedLinks(pairs + reverse, _ends_of(pairs), notes)
+
+
+def looks_like_inla(text: str) -> bool:
+    """One number alone on the first line, and nothing but whole numbers below it."""
+    return re.match(r"\s*[0-9]+ *\n[0-9\s]*$", text) is not None
+
+
+def parse_inla(text: str, file_name: str) -> NumberedLinks:
+    """The number of areas, then for each its number (from 1, or from 0), a count and that many numbers."""
+    numbers = _whole_numbers(_without_comments(text), file_name, "an INLA graph").tolist()
+    areas = []
+    pairs = []
+    start = 1
+    while start + 1 < len(numbers):
+        area, size = numbers[start : start + 2]
+        stop = start + 2 + size
+        areas.append(area)
+        pairs += [(area, other) for other in numbers[start + 2 : stop]]
+        start = stop
+
+    first = 0 if 0 in areas else 1
+    is_complete = start == len(numbers) and len(areas) == numbers[0]
+    if not is_complete or sorted(areas) != list(range(first, first + len(areas))):
+        raise InputError(f"'{file_name}' is not an INLA graph with a line for each area, or is cut short.", FIELD)
+    return NumberedLinks(np.array(pairs, dtype=int).reshape(-1, 2) - first, len(areas))
+
+
+def looks_like_geobugs(text: str) -> bool:
+    """Whether a text assigns the vector `adj`."""
+    return re.search(r"\badj\s*(=|<-)\s*c\s*\(", text) is not None
+
+
+def parse_geobugs(text: str, file_name: str) -> NumberedLinks:
+    """The vector `num` counts each area's neighbours, and `adj` lists them all, numbered from 1."""
+    text = _without_comments(text)
+
+    def vector(name: str) -> np.ndarray | None:
+        match = re.search(rf"\b{name}\s*(?:=|<-)\s*c\s*\(([^()]*)\)", text)
+        return _whole_numbers(match[1], file_name, "a GeoBUGS adjacency") if match else None
+
+    num = vector("num")
+    adj = vector("adj")
+    if num is None or adj is None or num.sum() != len(adj):
+        raise InputError(
+            f"In '{file_name}', 'num' does not count the entries of 'adj'. The file may be cut short.", FIELD
+        )
+    sources = np.repeat(np.arange(len(num)), num)
+    return NumberedLinks(np.column_stack([sources, adj - 1]), len(num))
+
+
+def _ends_of(pairs: list[Pair]) -> set[str]:
+    return {end for pair in pairs for end in pair}
+
+
+def _is_numeric(cell: str) -> bool:
+    return re.fullmatch(r"[-+0-9.,eE]+", cell) is not None
+
+
+def _without_comments(text: str) -> str:
+    return re.sub(r"#.*", "", text)
+
+
+def _whole_numbers(text: str, file_name: str, description: str) -> np.ndarray:
+    """Numbers parted by spaces or commas. R may end each with an L."""
+    tokens = text.replace(",", " ").split()
+    for token in tokens:
+        if not re.fullmatch(r"[0-9]{1,9}L?", token):
+            raise InputError(
+                f"'{file_name}' is not {description}: it has '{token[:40]}' in place of a whole number.", FIELD
+            )
+    return np.array([int(token.removesuffix("L")) for token in tokens], dtype=int)
