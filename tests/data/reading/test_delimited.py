@@ -37,7 +37,7 @@ def test_a_row_may_be_longer_than_a_block(monkeypatch, quote):
     [
         ('a,b\n1,2\n3,4,"5\n', "never closed, in the row of '3'"),
         ('a,b\n1,"2\n3,4"\n5,6\n', "joins lines, in the row of '1'"),
-        ("a,b\n1,2\n3,4\n" + "," * delimited.MAX_COLUMNS, "a line with 100,001 cells"),
+        ("a,b\n1,2\n3,4\n" + "," * 100_000, "a line with 100,001 cells"),
     ],
     ids=["open", "stray", "wide"],
 )
