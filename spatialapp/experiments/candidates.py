@@ -10,6 +10,7 @@ import pandas as pd
 from spatialapp.data.study import Study
 from spatialapp.experiments.cross_validation import cross_validated_fit
 from spatialapp.inference.common.chains import Progress
+from spatialapp.models.formulas.splitting import is_removal
 from spatialapp.models.spec import ModelSpec, Sampling
 from spatialapp.results.comparing.comparison import CRITERIA
 
@@ -56,7 +57,7 @@ class SearchSpace:
     @property
     def droppable(self) -> list[str]:
         """The covariates that may be left out. One that the formula takes out, as "- a:b" does, is not among them."""
-        return [name for name in self.covariates if name not in self.keep and not name.startswith("- ")]
+        return [name for name in self.covariates if name not in self.keep and not is_removal(name)]
 
     @property
     def size(self) -> int:

@@ -15,8 +15,8 @@ from spatialapp.data.study import Study
 from spatialapp.errors import InputError, listing
 from spatialapp.models.choices import family_obstacles, without_orphan_priors
 from spatialapp.models.families import COUNTS, FAMILIES
-from spatialapp.models.formulas.editing import piece_text, pieces
 from spatialapp.models.formulas.formula import is_lag_text, parse
+from spatialapp.models.formulas.splitting import LAG_TEXT, covariate_text, split_formula
 from spatialapp.models.resolving.spec_formulas import outcome_columns
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TERMS
@@ -24,7 +24,6 @@ from spatialapp.models.terms.needs import has_separate_parts, missing_neighbours
 from spatialapp.models.terms.parts import PARTS
 
 NO_TERM = "none"
-_LAG = "lag()"
 _PLUS = " + "
 _MOST_LISTED = 20
 
@@ -40,7 +39,7 @@ def distinct_texts(values: Iterable[object] | str | None) -> list[str]:
 
 def variant(study: Study, spec: ModelSpec, covariates: Iterable[str], term: str) -> ModelSpec:
     """The mean with these covariates and this spatial term. Its other terms, and the other predictors, stay."""
-    mean = pieces(spec.formula)
+    mean = split_formula(spec.formula)
     other_pieces = [piece for piece in mean.terms if piece not in _spatial_pieces()]
     mean = replace(mean, covariates=tuple(covariates), terms=(*_split_term(term), *other_pieces))
     return without_orphan_priors(study, replace(spec, formula=mean.text()))
@@ -58,7 +57,7 @@ def with_outcome_blank(study: Study, spec: ModelSpec, rows: np.ndarray) -> Study
 
 def covariates_of(spec: ModelSpec) -> tuple[str, ...]:
     """Those of the mean, as formula text. `lag()` is none of them: it belongs to the spatial term."""
-    return tuple(piece for piece in pieces(spec.formula).covariates if not is_lag_text(piece))
+    return tuple(piece for piece in split_formula(spec.formula).covariates if not is_lag_text(piece))
 
 
 def expand_products(covariates: Iterable[str]) -> tuple[str, ...]:
@@ -77,7 +76,7 @@ def _factors_of(covariate: str) -> list[str]:
     (sign, node), *others = formula.covariates
     if sign != "+" or others:
         return [covariate]
-    return [piece_text(formula, factor) for factor in _multiplied_nodes(node)]
+    return [covariate_text(formula, factor) for factor in _multiplied_nodes(node)]
 
 
 def _multiplied_nodes(node: ast.expr) -> list[ast.expr]:
@@ -91,7 +90,7 @@ def _multiplied_nodes(node: ast.expr) -> list[ast.expr]:
 
 def term_of(spec: ModelSpec) -> str:
     """The spatial term of a model."""
-    mean = pieces(spec.formula)
+    mean = split_formula(spec.formula)
     lags = [piece for piece in mean.covariates if is_lag_text(piece)]
     effects = [piece for piece in mean.terms if piece in _spatial_pieces()]
     return _join_term([*lags, *effects])
@@ -101,7 +100,7 @@ def other_terms(study: Study, spec: ModelSpec) -> list[str]:
     """The spatial terms that these data allow, besides the model's; on a map in parts, also with `parts()`."""
     terms = [kind.text() for kind in TERMS.values() if kind.is_area_effect and not kind.unmet_need(study)]
     if not missing_neighbours(study):
-        terms.append(_LAG)
+        terms.append(LAG_TEXT)
     if has_separate_parts(study.neighbours):
         with_parts = [_join_term([term, PARTS]) for term in terms]
         terms = [PARTS, *with_parts, *terms]
@@ -129,14 +128,14 @@ def term_title(term: str) -> str:
     """One of `other_terms` as a menu shows it, such as "BYM2 + Separate parts"."""
     if term == NO_TERM:
         return "None"
-    titles = {kind.text(): kind.title for kind in TERMS.values()} | {_LAG: "Neighbours' outcome"}
+    titles = {kind.text(): kind.title for kind in TERMS.values()} | {LAG_TEXT: "Neighbours' outcome"}
     return _PLUS.join(titles[piece] for piece in _split_term(term))
 
 
 def _spatial_pieces() -> list[str]:
     """All that a spatial term can be a sum of."""
     area_effects = [kind.text() for kind in TERMS.values() if kind.is_area_effect]
-    return [*area_effects, _LAG, PARTS]
+    return [*area_effects, LAG_TEXT, PARTS]
 
 
 def _join_term(term_pieces: Iterable[str]) -> str:

@@ -8,7 +8,10 @@ import spatialapp as sa
 from spatialapp.errors import InputError
 from spatialapp.experiments.driver import run
 from spatialapp.experiments.search import Search
+from spatialapp.experiments.suggestions import suggested_sweeps
+from spatialapp.experiments.variants import other_terms, term_title
 from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.models.terms import TERMS
 from tests.experiments.helpers import Here, unlucky
 from tests.support import grid_study
 
@@ -62,6 +65,15 @@ def test_backward_elimination_stops_where_no_single_change_helps(study):
     assert len(search.results) < 20 and search.table()["elpd_loo"].is_monotonic_decreasing
     by_dic = scored_by(Search.plan(study, FULL, Sampling(), "all", "dic"), score).table()
     assert by_dic["dic"].is_monotonic_increasing and "predicts better" in set(by_dic["reading"])
+
+
+def test_a_term_that_is_registered_later_is_offered_searched_and_swept(study, monkeypatch):
+    monkeypatch.setitem(TERMS, "patchy", replace(TERMS["iid"], name="patchy", title="Patchy"))
+    assert "patchy()" in other_terms(study, FULL) and term_title("patchy() + parts()") == "Patchy + Separate parts"
+    search = Search.plan(study, replace(FULL, formula="y ~ bym2()"), Sampling(), terms="patchy")
+    specs = [task.args[1] for task in search.tasks().values()]
+    assert [spec.formula for spec in specs] == ["y ~ bym2()", "y ~ patchy()"]
+    assert suggested_sweeps(study, specs[1])["spatial_term"] == ["patchy()", "none"]
 
 
 @pytest.mark.parametrize(
