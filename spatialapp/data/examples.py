@@ -3,36 +3,72 @@
 import tomllib
 from dataclasses import replace
 from importlib.resources import as_file, files
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from spatialapp.errors import unknown
 
 if TYPE_CHECKING:
     from spatialapp.data.reading.files import FileRequest
     from spatialapp.data.study import Study
+    from spatialapp.plain import Record
+
+_PACKAGE = "spatialapp.sample_data"
 
 
-def catalogue() -> dict[str, dict[str, Any]]:
+def catalogue() -> dict[str, "Record"]:
     """Each example's title, description, credit and roles, by name."""
-    return tomllib.loads(files("spatialapp.sample_data").joinpath("examples.toml").read_text(encoding="utf-8"))
+    return tomllib.loads(files(_PACKAGE).joinpath("examples.toml").read_text(encoding="utf-8"))
 
 
 def example(name: str, *, time: str | None = None, neighbours: "FileRequest | None" = None) -> "Study":
-    """Open a shipped example, such as "north-carolina-sids". An unknown name lists the others."""
+    """Open one of the examples that ship with spatialapp.
+
+    Parameters
+    ----------
+    name : str
+        The example's name, such as "north-carolina-sids" or the panel "us-county-homicides-panel". An unknown name is
+        an `InputError` that lists the others.
+    time : str, optional
+        The column of periods. An example that is a panel names its own.
+    neighbours : str or path, optional
+        A rule, such as "rook" or "knn:4", or a file of neighbours, as for `load`.
+
+    Returns
+    -------
+    Study
+        The map and its data. Its `roles` name an outcome, a denominator and covariates to start from.
+
+    Examples
+    --------
+    >>> study = sa.example("north-carolina-sids")
+    >>> study.roles
+    """
     # The app's first page lists the catalogue, and must not wait for the readers.
     from spatialapp.data.loading import load
-    from spatialapp.data.reading.files import given
+    from spatialapp.data.reading.files import given_options
     from spatialapp.data.study import Roles
 
     entries = catalogue()
     if name not in entries:
         raise unknown("example", name, entries, "example")
-    entry, root = entries[name], files("spatialapp.sample_data")
+    entry = entries[name]
+
     # An example may borrow the map of another, as "../other/map.geojson".
-    place = entry["map"].split("/")[1:] if entry["map"].startswith("../") else [name, entry["map"]]
-    with as_file(root.joinpath(*place)) as boundaries, as_file(root / name / "data.csv") as table:
-        keys = {"time": time or entry.get("time"), "strata": entry.get("strata", ())}
-        study = load(boundaries, table, id="area_id", neighbours=neighbours, **keys)
-    roles = Roles(**entry["roles"] | {"covariates": tuple(entry["roles"]["covariates"])})
-    arguments = given(name=name, time=time, neighbours=study.steps[0]["arguments"].get("neighbours"))
-    return replace(study, name=entry["title"], roles=roles, steps=({"call": "example", "arguments": arguments},))
+    is_borrowed = entry["map"].startswith("../")
+    path_of_map = entry["map"].split("/")[1:] if is_borrowed else [name, entry["map"]]
+    root = files(_PACKAGE)
+    with as_file(root.joinpath(*path_of_map)) as boundaries, as_file(root / name / "data.csv") as table:
+        study = load(
+            boundaries,
+            table,
+            id="area_id",
+            time=time or entry.get("time"),
+            strata=entry.get("strata", ()),
+            neighbours=neighbours,
+        )
+
+    roles = entry["roles"] | {"covariates": tuple(entry["roles"]["covariates"])}
+    arguments = given_options(name=name, time=time, neighbours=study.loading.get("neighbours"))
+    return replace(
+        study, name=entry["title"], roles=Roles(**roles), steps=({"call": "example", "arguments": arguments},)
+    )

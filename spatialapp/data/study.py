@@ -3,34 +3,56 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from spatialapp.data.cleaning.intake import Intake
-from spatialapp.data.cleaning.numbers import mostly_numbers
 from spatialapp.data.cleaning.preparation import Preparation
-from spatialapp.data.cleaning.suppression import check_stated, no_cells
-from spatialapp.data.geography.geometry import projected
-from spatialapp.data.geography.link_edits import edited, nearest_to_islands, pairs_of
+from spatialapp.data.cleaning.suppression import no_suppressed_cells
+from spatialapp.data.counts.expected import EXPECTED, NOTE_OPENING, make_expected_column
+from spatialapp.data.counts.reference import read_reference
+from spatialapp.data.geography.geometry import project_flat
+from spatialapp.data.geography.link_edits import edit_links, nearest_to_islands, parse_pairs
 from spatialapp.data.geography.neighbour_export import write_neighbours
-from spatialapp.data.geography.neighbours import Neighbours, requested_neighbours
-from spatialapp.data.outcomes.expected import add_expected, read_reference
-from spatialapp.data.reading.files import FilePath, FileRequest, Source, check_not_input, given
+from spatialapp.data.geography.neighbour_rules import requested_neighbours
+from spatialapp.data.geography.neighbours import Neighbours
+from spatialapp.data.reading.files import FilePath, FileRequest, Source, check_not_input, given_options
 from spatialapp.data.reading.tables import Table, read_table
 from spatialapp.data.rows.axes import AREA, Axes
 from spatialapp.data.rows.rows import Rows
 from spatialapp.data.strata.strata import Strata
-from spatialapp.errors import InputError, count, listing, unknown
+from spatialapp.errors import InputError, count, unknown
+from spatialapp.plain import Json, Record
 
 NEIGHBOUR_STEPS = ("with_neighbours", "with_links", "with_islands_linked")
+_TITLES_OF_NAMES = ("name", "area_name", "county_name", "nom", "nombre")
 
 
 @dataclass(frozen=True)
 class Roles:
-    """What the columns are for. The app starts from these; library functions take their own arguments."""
+    """What the columns of a study are for. The app starts from these; library functions take their own arguments.
+
+    Attributes
+    ----------
+    outcome : str or None
+        The column of cases, or of another outcome.
+    exposure : str or None
+        The column of populations or person-years.
+    expected : str or None
+        The column of expected counts.
+    trials : str or None
+        The column of the numbers of people tested or asked.
+    per : float
+        The size of population in which rates are stated, such as 100,000.
+    covariates : tuple of str
+        Columns, or expressions of them, that may explain the outcome.
+
+    Examples
+    --------
+    >>> study.roles.outcome
+    """
 
     outcome: str | None = None
     exposure: str | None = None
@@ -42,18 +64,52 @@ class Roles:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """The data of one analysis.
+    """The data of one analysis: a map, its rows of data and its neighbours, matched by id.
 
-    `shapes` has one shape per area, indexed by id and in id order. `table` is indexed by area id too, with at
-    least one row per area, and includes the map's own columns. `notes` says what was repaired or skipped.
-    `time` names the column of periods, in a panel.
+    Make one with `load` or `example`. A study never changes: its `with_...` methods return a new one.
 
-    With `strata`, `table` has their sums. `suppressed` lists the cells of `finest` that hold an interval; they are
-    blank in the tables. `steps` records the calls that made the study, and `sources` the files that they read.
-    `map_order` has the ids in the order of the map's file, and `map_columns` the columns that came from it.
-    `preparation` says which rows were kept or added up, and holds the questions that some columns still raise.
+    Attributes
+    ----------
+    shapes : geopandas.GeoSeries
+        One shape for each area, indexed by id and in the order of the ids.
+    table : pandas.DataFrame
+        The data, indexed by area id, with at least one row for each area. It includes the map's own columns. With
+        strata, it has their sums.
+    neighbours : Neighbours
+        Which areas are linked, and by what rule.
+    name : str
+        The title of the data.
+    notes : tuple of str
+        What was repaired, skipped or added up on the way in.
+    roles : Roles
+        What the columns are for, where that is known.
+    time : str or None
+        The column of periods, in a panel.
+    sources : tuple of Source
+        The files that were read, with their checksums.
+    steps : tuple of dict
+        The calls that made the study, each with its "call" and its "arguments".
+    strata : Strata or None
+        The rows by age, sex or the like, if strata were named.
+    suppressed : pandas.DataFrame
+        A line for each count that is known only to lie in an interval: its `column`, its `row` in `finest`, its
+        `text` in the file, and its bounds `low` and `high`. These counts are blank in the tables.
+    intake : Intake or None
+        The rows and totals that were read from the table, against which the ledger is checked.
+    map_order : tuple of str
+        The ids in the order of the map's file.
+    map_columns : tuple of str
+        The columns of `table` that came from the map.
+    preparation : Preparation
+        Which rows were kept or added up, and the questions to be answered before some columns can be used.
+
+    Examples
+    --------
+    >>> study = sa.example("north-carolina-sids")
+    >>> study.table[["sids_1974", "births_1974"]].sum()
     """
 
+    # Resume folders are named by a hash of these fields, in this order. Anything new is a property.
     shapes: gpd.GeoSeries
     table: pd.DataFrame
     neighbours: Neighbours
@@ -62,9 +118,9 @@ class Study:
     roles: Roles = field(default_factory=Roles)
     time: str | None = None
     sources: tuple[Source, ...] = ()
-    steps: tuple[dict[str, Any], ...] = ()
+    steps: tuple[Record, ...] = ()
     strata: Strata | None = None
-    suppressed: pd.DataFrame = field(default_factory=no_cells)
+    suppressed: pd.DataFrame = field(default_factory=no_suppressed_cells)
     intake: Intake | None = None
     map_order: tuple[str, ...] = ()
     map_columns: tuple[str, ...] = ()
@@ -73,37 +129,306 @@ class Study:
     def __repr__(self) -> str:
         return f"Study({self.name!r}: {count(len(self.ids), 'area')}, {count(len(self.table), 'row')})"
 
+    def __getstate__(self) -> dict[str, object]:
+        """Workers make these cached values again. The cells of a panel would repeat every shape for each period."""
+        return {name: value for name, value in vars(self).items() if name not in ("rows", "_cells")}
+
+    # Areas.
+
     @property
     def ids(self) -> tuple[str, ...]:
+        """The id of each area, in the order that every result follows."""
         return self.neighbours.ids
 
-    @property
-    def loading(self) -> Mapping[str, Any]:
-        """The arguments with which it was loaded."""
-        return self.steps[0]["arguments"] if self.steps else {}
+    @cached_property
+    def labels(self) -> list[str]:
+        """What to call each area: its `name` column, if the data have one, and otherwise its id."""
+        for column in self.table:
+            if column.lower() not in _TITLES_OF_NAMES:
+                continue
+            names = self.table[column].groupby(level=0)
+            if (names.nunique() <= 1).all():
+                name_of_area = names.first().reindex(self.ids)
+                return [area if pd.isna(name) else str(name) for area, name in name_of_area.items()]
+        return list(self.ids)
 
-    def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name not in ("rows", "_cells")}
+    @cached_property
+    def captions(self) -> list[str]:
+        """`labels`, with the id added wherever several areas share a name."""
+        shared = pd.Index(self.labels).duplicated(keep=False)
+        areas = zip(self.labels, self.ids, shared, strict=True)
+        return [f"{label} ({area})" if is_shared else label for label, area, is_shared in areas]
+
+    @cached_property
+    def flat_shapes(self) -> gpd.GeoSeries:
+        """The shapes, projected for drawing."""
+        return project_flat(self.shapes)
+
+    # Rows and columns.
 
     @cached_property
     def rows(self) -> Rows:
+        """The tables without the map, which is all that counting and standardising need."""
         return Rows(
-            self.shapes.index, self.table, self.time, self.strata, self.suppressed, self.map_columns, self.preparation
+            ids=self.shapes.index,
+            table=self.table,
+            time=self.time,
+            strata=self.strata,
+            suppressed=self.suppressed,
+            map_columns=self.map_columns,
+            preparation=self.preparation,
         )
 
     @property
     def axes(self) -> Axes:
+        """What the rows are indexed by: area, and in a panel also period."""
         return self.rows.axes
 
+    @property
+    def area_of_row(self) -> np.ndarray:
+        """The position in `ids` of each row's area."""
+        return self.rows.area_of_row
+
+    @property
+    def finest(self) -> pd.DataFrame:
+        """The rows by stratum, or without strata `table` itself."""
+        return self.rows.finest
+
+    @property
+    def row_of_finest(self) -> np.ndarray:
+        """For each row of `finest`, the position of the row of `table` that it is part of."""
+        return self.rows.row_of_finest
+
+    def column(self, name: str, field: str | None = None) -> pd.Series:
+        """One column of `table`. An unknown name is an `InputError` that suggests the nearest.
+
+        Parameters
+        ----------
+        name : str
+            The column's title.
+        field : str, optional
+            The keyword that an `InputError` names as being at fault.
+
+        Returns
+        -------
+        pandas.Series
+            The values, indexed by area id.
+
+        Examples
+        --------
+        >>> study.column("name")
+        """
+        return self.rows.column(name, field)
+
+    def numbers(self, name: str, field: str | None = None) -> np.ndarray:
+        """One column of `table` as numbers. Text in it is an `InputError` that names the cells.
+
+        Parameters
+        ----------
+        name : str
+            The column's title.
+        field : str, optional
+            The keyword that an `InputError` names as being at fault.
+
+        Returns
+        -------
+        numpy.ndarray
+            A float for each row, NaN where it is blank or suppressed.
+
+        Examples
+        --------
+        >>> study.numbers("sids_1974").sum()
+        """
+        return self.rows.numbers(name, field)
+
+    def finest_numbers(self, name: str, field: str | None = None) -> np.ndarray:
+        """One column of the rows by stratum as numbers. Without strata, this is `numbers`.
+
+        Parameters
+        ----------
+        name : str
+            The column's title.
+        field : str, optional
+            The keyword that an `InputError` names as being at fault.
+
+        Returns
+        -------
+        numpy.ndarray
+            A float for each row of `finest`, NaN where it is blank or suppressed.
+
+        Examples
+        --------
+        >>> sa.example("north-carolina-registry-simulated").finest_numbers("population")
+        """
+        return self.rows.finest_numbers(name, field)
+
+    def where(self, rows: np.ndarray) -> str:
+        """Name some rows by their areas, for a message.
+
+        Parameters
+        ----------
+        rows : numpy.ndarray of bool
+            True for each row of `table` that is meant.
+
+        Returns
+        -------
+        str
+            A phrase such as "2 areas ('37005', '37011')".
+
+        Examples
+        --------
+        >>> study.where(study.numbers("sids_1974") == 0)
+        """
+        return self.rows.where(rows)
+
+    def pool(self, values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+        """Average the rows of each area, leaving out blanks.
+
+        Parameters
+        ----------
+        values : numpy.ndarray
+            A number for each row of `table`.
+        weights : numpy.ndarray, optional
+            A weight for each row, such as its population. By default all rows weigh the same.
+
+        Returns
+        -------
+        numpy.ndarray
+            The weighted mean of each area, in the order of `ids`; NaN for an area that has only blanks.
+
+        Examples
+        --------
+        >>> study.pool(study.numbers("nonwhite_share_1974"), study.numbers("births_1974"))
+        """
+        if weights is None:
+            weights = np.ones(len(values))
+        seen = np.isfinite(values) & np.isfinite(weights)
+        area = self.area_of_row[seen]
+        weighted_sum = np.bincount(area, (values * weights)[seen], len(self.ids))
+        total_weight = np.bincount(area, weights[seen], len(self.ids))
+        return weighted_sum / np.where(total_weight > 0, total_weight, np.nan)
+
+    # The same data, seen otherwise.
+
+    def with_time(self, time: str | None) -> "Study":
+        """Treat the data as a panel over the periods in a column, or as no panel.
+
+        Parameters
+        ----------
+        time : str or None
+            The column of periods, such as years or dates. With None, the periods are not told apart.
+
+        Returns
+        -------
+        Study
+            A new study. Any strata are added up again, for each area and period.
+
+        Examples
+        --------
+        >>> sa.example("south-carolina-simulated").with_time(None)
+        """
+        if time is not None and time not in self.finest:
+            raise unknown("column", time, self.finest.columns, "time")
+
+        study = replace(self, time=time)._with_step("with_time", {"time": time})
+        if self.strata:
+            if time in self.strata.columns:
+                raise InputError(f"'{time}' cannot be both the time and a stratum. Choose another column.", "time")
+            strata = self.strata.by(time)
+            study = replace(study, strata=strata, table=strata.pooled(self.suppressed))
+        study.rows.check_axes()
+        return study
+
+    def with_expected(
+        self, cases: str, population: str, *, reference: Table | None = None, by_period: bool = False
+    ) -> "Study":
+        """Add the column `expected` by indirect standardisation: populations times the rates of their strata.
+
+        Parameters
+        ----------
+        cases : str
+            The column of cases.
+        population : str
+            The column of populations or person-years.
+        reference : path or pandas.DataFrame, optional
+            Rates from elsewhere: a column for each stratum, and either `rate` (or such as `rate per 100000`) or
+            `cases` and `population`. By default, those that the study was loaded with, or else the whole map's own.
+        by_period : bool, default False
+            Use the rates of each period, in place of rates pooled over all periods.
+
+        Returns
+        -------
+        Study
+            A new study, whose `roles` are the cases and their expected counts.
+
+        Examples
+        --------
+        >>> study.with_expected("sids_1974", "births_1974").table["expected"]
+        """
+        arguments: Record = {"cases": cases, "population": population}
+        sources: tuple[Source, ...] = ()
+        rates = self.strata.reference if self.strata else None
+        if reference is not None:
+            table = read_table(reference, "reference")
+            rates = read_reference(table, self.strata.columns if self.strata else (), self.time)
+            sources = table.sources
+            arguments["reference"] = dict(table.request)
+
+        loaded_by_period = bool(self.strata and self.strata.by_period)
+        study = add_expected(self, cases, population, rates, by_period=by_period or loaded_by_period)
+        study = replace(study, steps=tuple(step for step in self.steps if step["call"] != "with_expected"))
+        return study._with_step("with_expected", arguments | given_options(by_period=by_period), sources)
+
+    def hiding(self, name: str, rows: np.ndarray) -> "Study":
+        """Blank a column in some rows, as cross-validation does to hold them out.
+
+        Parameters
+        ----------
+        name : str
+            A column of numbers.
+        rows : numpy.ndarray of int
+            Positions in `table`. The bounds of any suppressed counts in these rows are forgotten too.
+
+        Returns
+        -------
+        Study
+            A new study.
+
+        Examples
+        --------
+        >>> study.hiding("sids_1974", [0, 1, 2]).numbers("sids_1974")
+        """
+        is_hidden = np.isin(np.arange(len(self.table)), rows)
+        values = np.where(is_hidden, np.nan, self.numbers(name))
+
+        marks = self.suppressed
+        is_forgotten = (marks["column"] == name) & np.isin(self.row_of_finest[marks["row"]], rows)
+        return replace(self, table=self.table.assign(**{name: values}), suppressed=marks[~is_forgotten])
+
     def by_cell(self) -> "Study":
+        """Treat each area in each period as an area of its own, linked to its neighbours in the same period.
+
+        Returns
+        -------
+        Study
+            A study without a time column, whose areas are the cells of `axes`. A study that is no panel returns itself.
+
+        Examples
+        --------
+        >>> sa.example("south-carolina-simulated").by_cell()
+        """
         return self if self.time is None else self._cells
 
     @cached_property
     def _cells(self) -> "Study":
         axes = self.axes
-        size = len(axes.periods)
-        ids = pd.Index([f"{key} {k:04}" for key in self.ids for k in range(size)], dtype=object, name="id")
-        links = (self.neighbours.links[:, None] * size + np.arange(size)[:, None]).reshape(-1, 2)
+        cells_of_area = axes.to_grid(np.arange(axes.size)).reshape(len(self.ids), -1)
+        # Padding makes the ids sort in the order of the cells.
+        names = [f"{area} {cell:04}" for area in self.ids for cell in range(cells_of_area.shape[1])]
+        ids = pd.Index(names, dtype=object, name="id")
+
+        # (link, end, period) to (link and period, end)
+        links = cells_of_area[self.neighbours.links].swapaxes(1, 2).reshape(-1, 2)
         return replace(
             self,
             shapes=self.shapes.iloc[axes.of_cell(AREA)].set_axis(ids),
@@ -112,178 +437,151 @@ class Study:
             time=None,
         )
 
-    @cached_property
-    def area_of_row(self) -> np.ndarray:
-        """Each row's position in `ids`."""
-        return self.shapes.index.get_indexer(self.table.index)
-
-    @cached_property
-    def flat_shapes(self) -> gpd.GeoSeries:
-        """The shapes projected for drawing."""
-        return projected(self.shapes)
-
-    @cached_property
-    def labels(self) -> list[str]:
-        """What to call each area: its `name` column, if the data have one, and otherwise its id."""
-        for column in self.table:
-            if column.lower() in ("name", "area_name", "county_name", "nom", "nombre"):
-                names = self.table[column].groupby(level=0)
-                if (names.nunique() <= 1).all():
-                    first = names.first().reindex(self.ids)
-                    return [key if pd.isna(name) else str(name) for key, name in first.items()]
-        return list(self.ids)
-
-    @cached_property
-    def captions(self) -> list[str]:
-        """`labels`, with the id added wherever a name is shared."""
-        shared = pd.Index(self.labels).duplicated(keep=False)
-        return [
-            f"{name} ({key})" if twice else name for name, key, twice in zip(self.labels, self.ids, shared, strict=True)
-        ]
-
-    @property
-    def finest(self) -> pd.DataFrame:
-        """The rows by stratum, or without strata the table itself."""
-        return self.strata.table if self.strata else self.table
-
-    @property
-    def row_of_finest(self) -> np.ndarray:
-        return self.strata.row if self.strata else np.arange(len(self.table))
-
-    def with_time(self, time: str | None) -> "Study":
-        """The same data as a panel over the periods in this column, or with None as no panel."""
-        if time is not None and time not in self.finest:
-            raise unknown("column", time, self.finest.columns, "time")
-        study = replace(self, time=time)._after("with_time", {"time": time})
-        if self.strata:
-            if time in self.strata.columns:
-                raise InputError(f"'{time}' cannot be both the time and a stratum. Choose another column.", "time")
-            strata = self.strata.by(time)
-            study = replace(study, strata=strata, table=strata.pooled(self.suppressed))
-        if time is not None:
-            study.rows.check_axes()
-        return study
-
-    def with_expected(
-        self, cases: str, population: str, *, reference: Table | None = None, by_period: bool = False
-    ) -> "Study":
-        """The same data with the column `expected`: populations times the rates of their strata.
-
-        The rates are those of the whole map, pooled or `by_period`, or those in the table `reference`.
-        """
-        arguments: dict[str, Any] = {"cases": cases, "population": population}
-        sources: tuple[Source, ...] = ()
-        strata = self.strata
-        rates = strata.reference if strata else None
-        if reference is not None:
-            table = read_table(reference, "reference")
-            rates, sources = read_reference(table, strata.columns if strata else (), self.time), table.sources
-            arguments |= {"reference": dict(table.request)}
-        study = add_expected(self, cases, population, rates, by_period or bool(strata and strata.by_period))
-        study = replace(study, steps=tuple(step for step in self.steps if step["call"] != "with_expected"))
-        return study._after("with_expected", arguments | given(by_period=by_period), sources)
+    # Neighbours.
 
     def with_neighbours(self, rule: FileRequest | None = None, *, snap: float | None = None) -> "Study":
-        """The same data under another neighbour rule or file. Areas less than `snap` metres apart count as touching."""
-        loading = self.loading
-        keys = self.table.assign(**{loading.get("map_id") or loading.get("id", "id"): self.table.index})
-        graph, request, sources = requested_neighbours(self.shapes, rule, snap, self.map_order, keys)
-        steps = [
-            step | {"arguments": {k: v for k, v in step["arguments"].items() if k not in ("neighbours", "snap")}}
-            for step in self.steps
-            if step["call"] not in NEIGHBOUR_STEPS
-        ]
-        others = tuple(source for source in self.sources if source.argument != "neighbours")
-        study = replace(self, neighbours=graph, steps=tuple(steps), sources=others)
-        return study._after("with_neighbours", given(rule=request, snap=snap), sources)
+        """Find the neighbours again, by another rule or from a file. Links that were edited are forgotten.
+
+        Parameters
+        ----------
+        rule : str or path, optional
+            "queen", "rook", "queen:2" (with neighbours of neighbours), "knn:K" (the K nearest), "distance:KM", or a
+            file of neighbours. By default, the rule that `load` would choose.
+        snap : float, optional
+            Areas less than this many metres apart count as touching.
+
+        Returns
+        -------
+        Study
+            A new study.
+
+        Examples
+        --------
+        >>> study.with_neighbours("knn:4").neighbours
+        """
+        id_column = self.loading.get("map_id") or self.loading.get("id", "id")
+        keys = self.table.assign(**{id_column: self.table.index})
+        neighbours, request, sources = requested_neighbours(
+            self.shapes, rule, snap=snap, order=self.map_order, columns=keys
+        )
+
+        steps = tuple(_without_neighbour_options(step) for step in self.steps if step["call"] not in NEIGHBOUR_STEPS)
+        study = replace(self, neighbours=neighbours, steps=steps, sources=self._sources_of_data)
+        return study._with_step("with_neighbours", given_options(rule=request, snap=snap), sources)
 
     def with_links(self, add: Iterable[Sequence[object]] = (), remove: Iterable[Sequence[object]] = ()) -> "Study":
-        """The same data with these pairs of area ids linked, and those unlinked."""
-        new, gone = (pairs_of(self.neighbours, pairs, name) for name, pairs in (("add", add), ("remove", remove)))
-        arguments = given(add=[list(pair) for pair in new], remove=[list(pair) for pair in gone])
-        return replace(self, neighbours=edited(self.neighbours, new, gone))._after("with_links", arguments)
+        """Link some pairs of areas and unlink others, as for a bridge or a mountain range.
+
+        Parameters
+        ----------
+        add : iterable of pairs of ids
+            The areas that become neighbours.
+        remove : iterable of pairs of ids
+            The areas that stop being neighbours.
+
+        Returns
+        -------
+        Study
+            A new study.
+
+        Examples
+        --------
+        >>> study.with_links(add=[("37001", "37003")])
+        """
+        added = parse_pairs(self.neighbours, add, "add")
+        removed = parse_pairs(self.neighbours, remove, "remove")
+        arguments = given_options(add=[list(pair) for pair in added], remove=[list(pair) for pair in removed])
+        return replace(self, neighbours=edit_links(self.neighbours, added, removed))._with_step("with_links", arguments)
 
     def with_islands_linked(self) -> "Study":
-        """The same data with each island linked to the nearest area."""
-        graph = edited(self.neighbours, nearest_to_islands(self.neighbours, self.flat_shapes), ())
-        return replace(self, neighbours=graph)._after("with_islands_linked", {})
+        """Link each area that has no neighbour to the nearest area.
+
+        Returns
+        -------
+        Study
+            A new study.
+
+        Examples
+        --------
+        >>> study.with_islands_linked()
+        """
+        neighbours = edit_links(self.neighbours, nearest_to_islands(self.neighbours, self.flat_shapes), ())
+        return replace(self, neighbours=neighbours)._with_step("with_islands_linked", {})
 
     def save_neighbours(self, path: FilePath) -> None:
-        """Write the links as .gal, .gwt, .csv (pairs of ids), .graph (INLA) or .txt (GeoBUGS)."""
-        check_not_input(path, (source for source in self.sources if source.argument != "neighbours"), "out")
+        """Write the neighbours to a file, for other programs or for `with_neighbours`.
+
+        Parameters
+        ----------
+        path : str or path
+            Its ending chooses the format: .gal, .gwt, .csv (pairs of ids), .graph (INLA) or .txt (GeoBUGS).
+
+        Examples
+        --------
+        >>> study.save_neighbours("neighbours.gal")
+        """
+        check_not_input(path, self._sources_of_data, "out")
         write_neighbours(self.neighbours, path)
 
-    def hiding(self, name: str, rows: np.ndarray) -> "Study":
-        """The same data with a column blank in these rows, and nothing known of its suppressed counts there."""
-        values = np.where(np.isin(np.arange(len(self.table)), rows), np.nan, self.numbers(name))
-        cells = self.suppressed
-        inside = (cells["column"] == name) & np.isin(self.row_of_finest[cells["row"]], rows)
-        return replace(self, table=self.table.assign(**{name: values}), suppressed=cells[~inside])
+    # How the study was made.
 
-    def _after(self, call: str, arguments: dict[str, Any], sources: tuple[Source, ...] = ()) -> "Study":
+    @property
+    def loading(self) -> Mapping[str, Json]:
+        """The arguments with which the study was loaded."""
+        return self.steps[0]["arguments"] if self.steps else {}
+
+    @property
+    def _sources_of_data(self) -> tuple[Source, ...]:
+        return tuple(source for source in self.sources if source.argument != "neighbours")
+
+    def _with_step(self, call: str, arguments: Record, sources: tuple[Source, ...] = ()) -> "Study":
+        """Record a call and the files that it read. A study that was not loaded has no steps that could be replayed."""
         steps = (*self.steps, {"call": call, "arguments": arguments}) if self.steps else ()
         return replace(self, steps=steps, sources=(*self.sources, *sources))
 
-    def column(self, name: str, field: str | None = None) -> pd.Series:
-        if name not in self.table and name in self.finest:
-            if mostly_numbers(self.finest[name]):
-                self.finest_numbers(name, field)
-            raise InputError(
-                f"'{name}' differs between the strata of an area, and does not add up over them. Use a column with one "
-                "value for each area, or leave the strata out.",
-                field,
-            )
-        if name not in self.table:
-            raise unknown("column", name, self.table.columns, field)
-        return self.table[name]
 
-    def numbers(self, name: str, field: str | None = None) -> np.ndarray:
-        """A column as floats, NaN where blank or suppressed. Text in it is refused, naming the cells."""
-        return self._numbers(self.column(name, field), name, field)
+def _without_neighbour_options(step: Record) -> Record:
+    arguments = {name: value for name, value in step["arguments"].items() if name not in ("neighbours", "snap")}
+    return step | {"arguments": arguments}
 
-    def finest_numbers(self, name: str, field: str | None = None) -> np.ndarray:
-        return self._numbers(self.finest[name] if name in self.finest else self.column(name, field), name, field)
 
-    def _numbers(self, column: pd.Series, name: str, field: str | None) -> np.ndarray:
-        self.preparation.check_codes(name)
-        if len(self.suppressed):
-            check_stated(self.suppressed[self.suppressed["column"] == name])
-        values = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-        values = np.where(column.isna(), np.nan, values)  # a blank date would be the lowest integer
-        if (bad := ~np.isfinite(values) & column.notna().to_numpy()).any():
-            rows = bad if len(bad) == len(self.table) else np.bincount(self.row_of_finest, bad) > 0
-            words = sorted(column[bad].unique(), key=lambda cell: any(map(str.isdigit, str(cell))))
-            raise InputError(
-                f"Column '{name}' must hold numbers, but has {listing(words, 3)} in {self.where(rows)}. "
-                "Correct these cells, leave them blank, or say what they stand for (option: suppressed).",
-                field,
-            )
-        return values
+def add_expected(
+    study: Study, cases: str, population: str, reference: pd.DataFrame | None, *, by_period: bool
+) -> Study:
+    """The study with the column `expected`, and with roles that use it. The caller records the step."""
+    column = make_expected_column(study.rows, cases, population, reference, by_period=by_period)
 
-    def where(self, rows: np.ndarray) -> str:
-        """Words for a mask over the rows, for use in messages."""
-        areas = self.table.index[rows].unique()
-        if len(self.table) == len(self.ids):
-            return f"{count(len(areas), 'area')} ({listing(areas)})"
-        return f"{count(int(rows.sum()), 'row')} (of areas {listing(areas)})"
+    # Saved studies keep their notes as bare sentences, so the note on an earlier column is known only by its opening.
+    notes = [note for note in study.notes if not note.startswith(NOTE_OPENING)]
+    was_made_before = len(notes) < len(study.notes)
+    if EXPECTED in study.finest and not was_made_before:
+        notes.append(f"The table's own column '{EXPECTED}' was replaced.")
 
-    def pool(self, values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
-        """The weighted mean of each area's rows, ignoring blanks; NaN for an area that has only blanks."""
-        weights = np.ones(len(values)) if weights is None else weights
-        seen = np.isfinite(values) & np.isfinite(weights)
-        rows, size = self.area_of_row[seen], len(self.ids)
-        total = np.bincount(rows, weights[seen], size)
-        return np.bincount(rows, (values * weights)[seen], size) / np.where(total > 0, total, np.nan)
+    return replace(
+        study,
+        table=column.table,
+        strata=column.strata,
+        roles=Roles(outcome=cases, expected=EXPECTED, covariates=study.roles.covariates),
+        notes=(*notes, column.note),
+        map_columns=tuple(name for name in study.map_columns if name != EXPECTED),
+        preparation=study.preparation.without([EXPECTED]),
+    )
+
+
+def arguments_of_expected(study: Study) -> Record | None:
+    """The arguments of the call that made the column `expected`, if one did."""
+    for step in reversed(study.steps):
+        if "population" in step["arguments"]:
+            return dict(step["arguments"])
+    return None
 
 
 def with_neighbours_of(study: Study, other: Study) -> Study:
     """The study with the neighbours that were chosen for another, if both have the same shapes."""
-    if (
-        study.ids != other.ids
-        or study.shapes.crs != other.shapes.crs
-        or not study.shapes.geom_equals_exact(other.shapes, 0).all()
-    ):
+    same_areas = study.ids == other.ids and study.shapes.crs == other.shapes.crs
+    if not (same_areas and study.shapes.geom_equals_exact(other.shapes, 0).all()):
         return study
-    steps = (*study.steps, *(step for step in other.steps if step["call"] in NEIGHBOUR_STEPS))
-    sources = (*study.sources, *(source for source in other.sources if source.argument == "neighbours"))
-    return replace(study, neighbours=other.neighbours, steps=steps, sources=sources)
+
+    steps = [step for step in other.steps if step["call"] in NEIGHBOUR_STEPS]
+    sources = [source for source in other.sources if source.argument == "neighbours"]
+    return replace(study, neighbours=other.neighbours, steps=(*study.steps, *steps), sources=(*study.sources, *sources))

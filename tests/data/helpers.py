@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from spatialapp.data.outcomes.outcome import Denominator
+from spatialapp.data.outcomes.denominator import Denominator
 from spatialapp.models.formulas.columns import outcome_of
 
 FOLDERS = [

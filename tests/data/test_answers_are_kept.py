@@ -23,7 +23,8 @@ ANSWERS |= {"real_number": "depth=-99", "repeated": "once", "merge_namesakes": T
 def folder(tmp_path, monkeypatch):
     """Counts and rates by sex, without a row for one area; and three columns of the map that hold codes."""
     monkeypatch.chdir(tmp_path)
-    x, depth = np.r_[-999, np.arange(8) / 10], np.r_[-99, np.arange(8) + 3]
+    x = np.r_[-999, np.arange(8) / 10]
+    depth = np.r_[-99, np.arange(8) + 3]
     squares(IDS, residents=PEOPLE, x=x, depth=depth, other=np.r_[9999, np.arange(8)]).to_file("map.shp")
     by_sex = pd.concat([counts_table(sex="F", cases=CASES // 2), counts_table(sex="M", cases=CASES - CASES // 2)])
     table = pd.concat([by_sex.assign(measure="Number"), by_sex.assign(measure="Rate", cases=110)])

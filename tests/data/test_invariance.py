@@ -45,7 +45,8 @@ def renumbered(areas, table, rng):
 def test_splitting_rows_leaves_each_areas_cases_and_denominator_alone(seed, share_of_rows):
     rng = np.random.default_rng(seed)
     areas, table = simulated(rng)
-    whole, parts = sa.load(areas, table, id="code"), split(table, rng, share_of_rows)
+    whole = sa.load(areas, table, id="code")
+    parts = split(table, rng, share_of_rows)
     apart, added = (sa.load(areas, parts, id="code", add_up=add_up) for add_up in ((), "part"))
     pd.testing.assert_frame_equal(added.table, whole.table)
     for denominator in ({"exposure": "people"}, {"exposure": "residents"}, {"trials": "residents"}):
@@ -77,7 +78,8 @@ def test_splitting_rows_and_renumbering_the_areas_leave_the_fitted_values_alone(
 
     rng = np.random.default_rng(1)
     areas, table = simulated(rng)
-    whole, parts = fitted(areas, table, 1), split(table, rng)
+    whole = fitted(areas, table, 1)
+    parts = split(table, rng)
     other_areas, other_table, new = renumbered(areas, table, rng)
     others = [
         fitted(areas, parts, 2),

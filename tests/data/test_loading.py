@@ -19,7 +19,8 @@ def joined(map_ids, table_ids, **options):
 
 @pytest.mark.parametrize("name", ["north-carolina-sids", "ohio-lung-cancer-panel"])
 def test_the_order_of_rows_changes_nothing(tmp_path, name):
-    folder, expected = shared(name), shared_study(name, "edges.csv")
+    folder = shared(name)
+    expected = shared_study(name, "edges.csv")
     for file in ("data.csv", "edges.csv"):
         pd.read_csv(folder / file, dtype=str).sample(frac=1, random_state=0).to_csv(tmp_path / file, index=False)
     features = open_map(folder / "map.geojson").features.sample(frac=1, random_state=1)

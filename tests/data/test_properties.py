@@ -42,7 +42,8 @@ def analysed(table, features=MAP, **options):
 
 def fingerprint(model, order=slice(None)):
     """All that a sampler is given, by area: data, intervals, covariates in units of their priors, and links."""
-    found, mean = model.outcome, model.predictors[0]
+    found = model.outcome
+    mean = model.predictors[0]
     sds = [coefficient.prior.arguments[1] for coefficient in mean.coefficients]
     density = model.likelihood.log_density(
         found.y, {"mean": np.log(found.size / 300)}, found.size, censored=found.censored
@@ -56,7 +57,8 @@ def test_shuffling_and_saving_another_way_change_nothing(tmp_path, seed):
     rng = np.random.default_rng(seed)
     table = extract(rng)
     study, model = analysed(table)
-    separator, encoding = ",;\t|"[seed % 4], rng.choice(["utf-8", "utf-8-sig", "cp1252", "utf-16"])
+    separator = ",;\t|"[seed % 4]
+    encoding = rng.choice(["utf-8", "utf-8-sig", "cp1252", "utf-16"])
     shuffled = table.sample(frac=1, random_state=rng)[rng.permutation(table.columns)]
     decimal = "," if separator == ";" else "."
     shuffled.to_csv(
@@ -71,7 +73,8 @@ def test_shuffling_and_saving_another_way_change_nothing(tmp_path, seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_renaming_ids_and_rescaling_a_covariate_change_nothing(seed):
     rng = np.random.default_rng(seed)
-    table, names = extract(rng), dict(zip(GRID.ids, (f"Área {k}" for k in rng.permutation(12)), strict=True))
+    table = extract(rng)
+    names = dict(zip(GRID.ids, (f"Área {k}" for k in rng.permutation(12)), strict=True))
     study, model = analysed(table)
     changed = table.assign(id=table["id"].map(names), x=table["x"] * 10.0 ** rng.integers(-9, 10))
     other, again = analysed(changed, MAP.assign(id=MAP["id"].map(names)))
@@ -84,7 +87,8 @@ def test_renaming_ids_and_rescaling_a_covariate_change_nothing(seed):
 
 @pytest.mark.slow
 def test_a_fit_is_the_same_after_shuffling_and_agrees_after_renaming_and_rescaling():
-    table, names = extract(np.random.default_rng(0)), {key: f"z{99 - k}" for k, key in enumerate(GRID.ids)}
+    table = extract(np.random.default_rng(0))
+    names = {key: f"z{99 - k}" for k, key in enumerate(GRID.ids)}
     renamed = table.assign(id=table["id"].map(names), x=1e9 + 1e6 * table["x"]), MAP.assign(id=MAP["id"].map(names))
     studies = [analysed(*inputs)[0] for inputs in ((table, MAP), (table[::-1], MAP[::-1]), renamed)]
     first, shuffled, other = (
@@ -127,7 +131,9 @@ PIECES = [
 def mutated(rng, text, pieces=PIECES):
     """The text after a few cuts, insertions, repeats or replacements of a word."""
     for _ in range(rng.integers(1, 4)):
-        at, piece, kind = int(rng.integers(len(text) + 1)), str(rng.choice(pieces)), rng.random()
+        at = int(rng.integers(len(text) + 1))
+        piece = str(rng.choice(pieces))
+        kind = rng.random()
         if kind < 0.45:
             text = text[:at] + piece + text[at + rng.integers(3) :]
         elif kind < 0.85:
@@ -149,11 +155,11 @@ def plain_cases(text):
 
 @pytest.mark.parametrize("form", ["rows", "strata", "apart"])
 def test_a_mutated_table_is_refused_or_accounted_for(tmp_path, form):
-    rng, table, checked = np.random.default_rng(1), extract(np.random.default_rng(1)), 0
-    clean, options = (
-        table.to_csv(index=False, lineterminator="\n"),
-        {} if form == "rows" else {"strata": ["age", "sex"]},
-    )
+    rng = np.random.default_rng(1)
+    table = extract(np.random.default_rng(1))
+    checked = 0
+    clean = table.to_csv(index=False, lineterminator="\n")
+    options = {} if form == "rows" else {"strata": ["age", "sex"]}
     for _ in range(ROUNDS):
         text = mutated(rng, clean)
         if form == "apart":
@@ -177,7 +183,8 @@ def test_a_mutated_table_is_refused_or_accounted_for(tmp_path, form):
 
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_a_mutated_neighbour_file_is_refused_or_gives_only_the_links_that_it_lists(tmp_path, suffix):
-    rng, clean = np.random.default_rng(2), neighbours_text(GRID.neighbours, suffix)
+    rng = np.random.default_rng(2)
+    clean = neighbours_text(GRID.neighbours, suffix)
     for _ in range(ROUNDS):
         text = mutated(rng, clean)
         try:
@@ -189,7 +196,8 @@ def test_a_mutated_neighbour_file_is_refused_or_gives_only_the_links_that_it_lis
 
 
 def test_a_mutated_formula_is_refused_or_gives_a_finite_design():
-    rng, table = np.random.default_rng(3), extract(np.random.default_rng(3))
+    rng = np.random.default_rng(3)
+    table = extract(np.random.default_rng(3))
     study = sa.load(MAP, table, id="id")
     pieces = [
         *PIECES,
@@ -221,13 +229,12 @@ def test_a_mutated_formula_is_refused_or_gives_a_finite_design():
 
 @pytest.mark.parametrize("suffix", ["xlsx", "parquet", "dta"])
 def test_a_damaged_binary_table_is_refused_or_read(tmp_path, suffix):
-    rng, table, path = (
-        np.random.default_rng(4),
-        pd.DataFrame({"code": list("abc"), "y": [1, 2, 3]}),
-        tmp_path / f"t.{suffix}",
-    )
+    rng = np.random.default_rng(4)
+    table = pd.DataFrame({"code": list("abc"), "y": [1, 2, 3]})
+    path = tmp_path / f"t.{suffix}"
     {"xlsx": table.to_excel, "parquet": table.to_parquet, "dta": table.to_stata}[suffix](path)
-    clean, refused = np.frombuffer(path.read_bytes(), np.uint8), 0
+    clean = np.frombuffer(path.read_bytes(), np.uint8)
+    refused = 0
     for _ in range(ROUNDS):
         damaged = clean.copy()
         damaged[rng.integers(len(clean), size=3)] = rng.integers(256, size=3)

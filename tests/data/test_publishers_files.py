@@ -32,7 +32,8 @@ def neighbour_file(folder, suffix, header, pairs=CHAIN):
 @pytest.mark.parametrize("suffix", ["gal", "gwt"])
 def test_a_neighbour_file_is_keyed_on_the_column_that_it_names(tmp_path, suffix):
     areas = squares(SHUFFLED, POLY_ID=range(1, 10)).sample(frac=1, random_state=1)
-    path, borders = neighbour_file(tmp_path, suffix, "0 9 map POLY_ID"), sa.load(areas, id="code")
+    path = neighbour_file(tmp_path, suffix, "0 9 map POLY_ID")
+    borders = sa.load(areas, id="code")
     assert sa.load(areas, id="code", neighbours=path).neighbours.same_links(borders.neighbours)
     assert borders.with_neighbours(path).neighbours.same_links(borders.neighbours)
     with pytest.raises(sa.InputError, match=r"by 'POLY_ID'.*do not follow its borders"):
@@ -97,7 +98,8 @@ def test_three_decimals_are_still_decimals(tmp_path):
     ("encoding", "names"), [("cp1250", ["Łódź", "Płock", "Elk"]), ("cp932", ["東京", "大阪", "x"])]
 )
 def test_a_maps_encoding_is_noted_when_guessed_and_can_be_given(tmp_path, suffix, encoding, names):
-    areas, path = squares(place=names).to_crs(4326), tmp_path / f"m.{suffix}"
+    areas = squares(place=names).to_crs(4326)
+    path = tmp_path / f"m.{suffix}"
     if suffix in ("shp", "zip"):
         areas.to_file(tmp_path / "m.shp", encoding=encoding)
         (tmp_path / "m.cpg").unlink()

@@ -1,8 +1,7 @@
-"""From the tables of a registry extract to the rows of a study."""
+"""From the tables of a registry extract, and the columns of a map, to the rows of a study."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -11,114 +10,177 @@ from spatialapp.data.cleaning.ids import without_lists
 from spatialapp.data.cleaning.intake import HiddenCases, Intake
 from spatialapp.data.cleaning.missing_codes import without_codes
 from spatialapp.data.cleaning.numbers import with_marks
-from spatialapp.data.cleaning.ordering import combined, ranks
+from spatialapp.data.cleaning.ordering import combine_codes, ranks
 from spatialapp.data.cleaning.preparation import Preparation
-from spatialapp.data.cleaning.suppression import has_marks
-from spatialapp.data.joining.adding import Unstacked, unstacked
-from spatialapp.data.joining.completing import Extract, among_all_cells, with_absent_rows
-from spatialapp.data.joining.line_lists import counted
-from spatialapp.data.joining.matching import Reading, check_matched, column_totals, find_column, matched
-from spatialapp.data.joining.merging import AREA, BEHIND
+from spatialapp.data.cleaning.suppression import SuppressionRules, has_marks
+from spatialapp.data.joining.adding import Unstacked, unstack
+from spatialapp.data.joining.completing import complete_from_populations, complete_single_table
+from spatialapp.data.joining.frames import AREA_POSITION, FILE_ROWS, find_column
+from spatialapp.data.joining.line_lists import as_counts
+from spatialapp.data.joining.matching import check_matched, match_rows
+from spatialapp.data.joining.options import Extract, JoinOptions
 from spatialapp.data.joining.points import OUTSIDE
-from spatialapp.data.joining.side_tables import side_rows, with_area_values
+from spatialapp.data.joining.side_tables import match_side_table, with_area_values
+from spatialapp.data.joining.skipped_rows import column_totals
 from spatialapp.data.reading.tables import TextTable
 from spatialapp.errors import InputError, count
 
 
-class Joined(NamedTuple):
-    """`rows` is indexed by area id, and still holds the marks of suppressed counts.
+@dataclass(frozen=True, eq=False)
+class Joined:
+    """The `rows` of a study, indexed by area id. They still hold the marks of suppressed counts, and each stratum.
 
-    `own` names the columns that may differ between strata, and `counts` those known to be cases. `reading` has the
-    table's own names for its keys.
+    `options` has the table's own titles for the time and the strata. `by_stratum` names the columns that may differ
+    between strata, `counts` those known to be cases, and `map_columns` those that came from the map.
     """
 
     rows: pd.DataFrame
-    own: tuple[str, ...]
-    counts: Sequence[str]
-    intake: Intake | None
-    reading: Reading
-    notes: list[str]
-    preparation: Preparation
+    options: JoinOptions
+    by_stratum: tuple[str, ...] = ()
+    counts: Sequence[str] = ()
+    map_columns: tuple[str, ...] = ()
+    intake: Intake | None = None
+    notes: tuple[str, ...] = ()
+    preparation: Preparation = field(default_factory=Preparation)
 
 
-def join(extract: Extract, reading: Reading, ids: pd.Index) -> Joined:
-    columns = list(extract.table.cells)
-    id_column = find_column(extract.id, columns, "the table", "id")
-    columns.remove(id_column)
-    reading = replace(
-        reading,
-        time=reading.time and find_column(reading.time, columns, "the table", "time"),
-        strata=tuple(dict.fromkeys(find_column(name, columns, "the table", "strata") for name in reading.strata)),
-    )
-    if reading.time in reading.strata:
-        raise InputError(f"'{reading.time}' cannot be both the time and a stratum. Choose one.", "strata")
-    found = matched(extract.table, id_column, ids, reading)
-    notes = found.notes + check_matched(found, ids, reading.keys, extract.drop_unmatched)
-    kept = found.kept
-    read = pd.DataFrame({extract.cases or "cases": np.ones(len(kept))}) if extract.count_rows else found.rows
-    rows, repeats = _in_fixed_order(found.kept_rows().assign(**{AREA: found.area[kept], BEHIND: 1}), reading)
-    if repeats and not (extract.count_rows and set(columns) <= set(reading.keys)):
+def join(
+    extract: Extract | None,
+    area_table: TextTable | None,
+    attributes: pd.DataFrame,
+    id_column: str,
+    options: JoinOptions,
+) -> Joined:
+    """Join the main table, the area table and the map's `attributes`, which are indexed by id.
+
+    Where several have a column of one name, the first of these is used. Without a table, each area has one row.
+    """
+    ids = attributes.index
+    attributes = without_lists(attributes)
+    if extract:
+        joined = _join_table(extract, options, ids)
+    else:
+        time = options.time and find_column(options.time, list(attributes), "the map", "time")
+        joined = Joined(pd.DataFrame(index=ids), replace(options, time=time))
+        attributes = with_marks(attributes, options.rules)
+
+    if area_table:
+        joined = _with_area_table(joined, area_table, id_column, ids)
+    return _with_map_columns(joined, attributes)
+
+
+def _join_table(extract: Extract, options: JoinOptions, ids: pd.Index) -> Joined:
+    """Match the main table to the map, add up its stacked rows, and fill in the absent ones."""
+    extract = replace(extract, id=find_column(extract.id, list(extract.table.cells), "the table", "id"))
+    columns = [name for name in extract.table.cells if name != extract.id]
+    options = _with_titles_of_keys(options, columns)
+
+    matched = match_rows(extract.table, extract.id, ids, options)
+    notes = matched.notes + check_matched(matched, ids, options.keys, drop_unmatched=extract.drop_unmatched)
+    rows, repeats = _in_fixed_order(matched.kept_rows().assign(**{FILE_ROWS: 1}), options.keys)
+    # Cases of which only the area, period and stratum are known are bound to repeat.
+    is_bare_line_list = extract.count_rows and set(columns) <= set(options.keys)
+    if repeats and not is_bare_line_list:
         notes.append(f"Found {count(repeats, 'exact repeat')} of a row. All are kept: check that this is meant.")
+
     if extract.count_rows:
-        rows, more = counted(rows, reading, read.columns[0])
-        notes += more
+        cases = extract.cases or "cases"
+        rows_read = pd.DataFrame({cases: np.ones(len(matched.rows))})
+        rows, notes_on_counting = as_counts(rows, options, cases)
+        notes += notes_on_counting
         table = Unstacked(rows, Preparation())
     else:
-        table = unstacked(rows, reading, "the table", extract.cases)
-        table = replace(table, preparation=found.preparation + table.preparation)
+        rows_read = matched.rows
+        table = unstack(rows, options, "the table", extract.cases)
+        table = replace(table, preparation=matched.preparation + table.preparation)
 
     if extract.count_rows or extract.population_table:
-        strangers = set(found.ids[found.area < 0]) - {OUTSIDE}
-        whole = among_all_cells(table, extract, reading, ids, id_column, strangers)
+        unmatched_ids = set(matched.ids[matched.unmatched]) - {OUTSIDE}
+        completed = complete_from_populations(table, extract, options, ids, unmatched_ids)
     else:
-        whole = with_absent_rows(table, extract, reading, ids)
-    rows = whole.rows.reset_index(drop=True)
-    own = tuple(name for name in rows if name not in (AREA, BEHIND, *whole.preparation.area_totals))
-    intake = Intake(
-        rows=len(kept),
-        unmatched_rows=int((~kept).sum()),
-        totals=column_totals(read),
-        unmatched_totals=column_totals(read, ~kept),
-        behind=rows[BEHIND].to_numpy(np.int32),
-        unmatched_hidden={
-            name: HiddenCases.of(read[name][~kept], reading.rules) for name in read if has_marks(read[name][~kept])
-        },
-        incomplete=table.incomplete,
+        completed = complete_single_table(table, extract, options, ids)
+
+    rows = completed.rows.reset_index(drop=True)
+    row_ids = pd.Index(ids.to_numpy(object)[rows[AREA_POSITION]], object, name="id")
+    values = rows.drop(columns=[AREA_POSITION, FILE_ROWS]).set_axis(row_ids)
+    return Joined(
+        rows=values,
+        options=options,
+        by_stratum=tuple(name for name in values if name not in completed.preparation.area_totals),
+        counts=completed.counts,
+        intake=_intake(rows_read, ~matched.kept, rows[FILE_ROWS], table.incomplete, options.rules),
+        notes=(*notes, *completed.notes),
+        preparation=completed.preparation,
     )
-    rows = rows.drop(columns=[AREA, BEHIND]).set_axis(pd.Index(ids.to_numpy(object)[rows[AREA]], object, name="id"))
-    return Joined(rows, own, whole.counts, intake, reading, notes + whole.notes, whole.preparation)
 
 
-def map_rows(
-    joined: Joined | None, attributes: pd.DataFrame, reading: Reading, id_column: str, area_table: TextTable | None
-) -> tuple[Joined, tuple[str, ...]]:
-    """The rows with the columns of the area table and of the map, and the names of the map's."""
-    ids, attributes = attributes.index, without_lists(attributes)
-    if joined is None:
-        time = reading.time and find_column(reading.time, list(attributes), "the map", "time")
-        joined = Joined(pd.DataFrame(index=ids), (), (), None, replace(reading, time=time), [], Preparation())
-        attributes = with_marks(attributes, reading.rules)
-    rows, notes, area = joined.rows, joined.notes, ids.get_indexer(joined.rows.index)
-    preparation = joined.preparation
-    if area_table:
-        main = rows.reset_index(drop=True).assign(**{AREA: area})
-        values, more, codes = side_rows(area_table, id_column, ids, main, joined.reading, "area_table")
-        preparation += (codes + Preparation(area_totals=tuple(values))).without(list(main))
-        main, others = with_area_values(main, values, joined.reading.time)
-        rows, notes = main.drop(columns=AREA).set_axis(rows.index), notes + more + others
-    extra = attributes.drop(columns=attributes.columns.intersection(rows.columns))
-    every = np.ones(len(ids), bool)
-    extra, codes = without_codes(extra, ids.to_numpy(), reading.codes, reading.rules, joined.reading.keys, every)
-    extra = extra.iloc[area]
-    rows = pd.concat([rows.reset_index(drop=True), extra.reset_index(drop=True)], axis=1).set_axis(rows.index)
-    return joined._replace(rows=rows, notes=notes, preparation=preparation + codes), tuple(extra)
+def _with_titles_of_keys(options: JoinOptions, columns: Sequence[str]) -> JoinOptions:
+    """The options with the time and the strata spelled as the table spells them."""
+    time = options.time and find_column(options.time, columns, "the table", "time")
+    strata = tuple(dict.fromkeys(find_column(name, columns, "the table", "strata") for name in options.strata))
+    if time in strata:
+        raise InputError(f"'{time}' cannot be both the time and a stratum. Choose one.", "strata")
+    return replace(options, time=time, strata=strata)
 
 
-def _in_fixed_order(rows: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, int]:
+def _in_fixed_order(rows: pd.DataFrame, keys: Sequence[str]) -> tuple[pd.DataFrame, int]:
     """Rows by area and then by content, so that their order in the file changes no result; and the exact repeats."""
-    place = rows[AREA].to_numpy()
-    if np.bincount(place).max() > 1:
-        names = [*reading.keys, *sorted(set(rows) - {AREA, BEHIND, *reading.keys})]
-        place = combined(place, (ranks(rows[name]) for name in names), until_distinct=True)
-    order = np.argsort(place)
-    return rows.iloc[order], int((np.diff(place[order]) == 0).sum())
+    rank = rows[AREA_POSITION].to_numpy()
+    if np.bincount(rank).max() > 1:
+        others = sorted(set(rows) - {AREA_POSITION, FILE_ROWS, *keys})
+        rank = combine_codes(rank, (ranks(rows[name]) for name in (*keys, *others)), until_distinct=True)
+
+    order = np.argsort(rank)
+    repeats = int((np.diff(rank[order]) == 0).sum())
+    return rows.iloc[order], repeats
+
+
+def _intake(
+    rows_read: pd.DataFrame,
+    left_out: np.ndarray,
+    file_rows: pd.Series,
+    incomplete: dict[str, float],
+    rules: SuppressionRules,
+) -> Intake:
+    """What the ledger needs to know of the file's rows of data, of which a mask was `left_out`."""
+    lost = rows_read[left_out]
+    return Intake(
+        rows=len(rows_read),
+        unmatched_rows=len(lost),
+        totals=column_totals(rows_read),
+        unmatched_totals=column_totals(rows_read, left_out),
+        behind=file_rows.to_numpy(np.int32),
+        unmatched_hidden={name: HiddenCases.of(lost[name], rules) for name in lost if has_marks(lost[name])},
+        incomplete=incomplete,
+    )
+
+
+def _with_area_table(joined: Joined, area_table: TextTable, id_column: str, ids: pd.Index) -> Joined:
+    rows = joined.rows.reset_index(drop=True).assign(**{AREA_POSITION: ids.get_indexer(joined.rows.index)})
+    side = match_side_table(area_table, id_column, ids, rows, joined.options, field="area_table")
+    of_new_columns = (side.preparation + Preparation(area_totals=tuple(side.rows))).without(list(rows))
+    rows, notes = with_area_values(rows, side.rows, joined.options.time)
+    return replace(
+        joined,
+        rows=rows.drop(columns=AREA_POSITION).set_axis(joined.rows.index),
+        notes=(*joined.notes, *side.notes, *notes),
+        preparation=joined.preparation + of_new_columns,
+    )
+
+
+def _with_map_columns(joined: Joined, attributes: pd.DataFrame) -> Joined:
+    rows = joined.rows
+    options = joined.options
+    ids = attributes.index
+    by_area, preparation = without_codes(
+        attributes.drop(columns=attributes.columns.intersection(rows.columns)),
+        ids.to_numpy(),
+        codes=options.codes,
+        rules=options.rules,
+        keys=options.keys,
+        kept=np.ones(len(ids), bool),
+    )
+
+    by_row = by_area.iloc[ids.get_indexer(rows.index)]
+    both = pd.concat([rows.reset_index(drop=True), by_row.reset_index(drop=True)], axis=1).set_axis(rows.index)
+    return replace(joined, rows=both, map_columns=tuple(by_row), preparation=joined.preparation + preparation)

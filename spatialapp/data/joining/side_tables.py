@@ -1,83 +1,138 @@
 """Matches tables of populations and of covariates to the map and to the main table."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.cleaning.column_names import suggests
-from spatialapp.data.cleaning.ids import as_text, column_named, distinct_text, folded
-from spatialapp.data.cleaning.levels import level_key, levels
-from spatialapp.data.cleaning.ordering import combined
+from spatialapp.data.cleaning.column_names import suggested_role
+from spatialapp.data.cleaning.ids import column_named, distinct_text, fold_id
+from spatialapp.data.cleaning.levels import find_levels, level_key
+from spatialapp.data.cleaning.ordering import combine_codes
 from spatialapp.data.cleaning.preparation import Preparation
-from spatialapp.data.joining.matching import Reading, matched
-from spatialapp.data.joining.merging import AREA, TITLES
+from spatialapp.data.joining.frames import AREA_POSITION, number_levels_of_both
+from spatialapp.data.joining.matching import match_rows
+from spatialapp.data.joining.options import JoinOptions
 from spatialapp.data.reading.tables import TextTable
+from spatialapp.data.selection import TITLES
 from spatialapp.errors import InputError, count, listing
 
+SideTable = Literal["population_table", "area_table"]
+"""The keyword of `load` that gave the table."""
+# More than any map has areas, and few enough to compare quickly.
+_MOST_VALUES_COMPARED = 600_000
+# A column of another name is taken for a key if it shares more than this share of the values.
+_LEAST_OVERLAP = 0.5
 
-def side_rows(
-    table: TextTable, id_column: str, ids: pd.Index, main: pd.DataFrame, reading: Reading, field: str
-) -> tuple[pd.DataFrame, list[str], Preparation]:
-    """Another table's rows on the map, with its id, time and strata columns named as in the main one."""
-    what, free, renamed, notes = TITLES[field], list(table.cells), {}, []
-    wanted = {id_column: set(map(folded, ids))}
-    wanted |= {key: set(levels(main[key])[1]) for key in reading.keys if key in main}
-    by_name = {name: column_named(name, free) for name in wanted}
-    free = [name for name in free if name not in by_name.values()]
-    for name, found in by_name.items():
-        if found is None and (field == "population_table" or name not in reading.strata):
-            found = _by_values(table.cells[free], wanted[name], name, name == id_column)
-            notes += [f"Took '{found}' in {what} for '{name}', by its values."] if found else []
-        if found is not None:
-            renamed[found], free = name, [other for other in free if other != found]
-        elif name == id_column or (name in reading.strata and field == "population_table"):
-            raise InputError(
-                f"No column of {what} matches '{name}'. It has {listing(table.cells, 10)}. Give it a column '{name}'.",
-                field,
-            )
-    rows = matched(replace(table, cells=table.cells.rename(columns=renamed)), id_column, ids, reading, field)
-    if not rows.kept.any():
+
+class SideRows(NamedTuple):
+    """The rows of a side table that are on the map, with the column `AREA_POSITION`."""
+
+    rows: pd.DataFrame
+    notes: list[str]
+    preparation: Preparation
+
+
+def match_side_table(
+    table: TextTable, id_column: str, ids: pd.Index, main: pd.DataFrame, options: JoinOptions, *, field: SideTable
+) -> SideRows:
+    """Another table's rows on the map, with its id, time and strata columns named as in the `main` one."""
+    title = TITLES[field]
+    values_of_keys = {id_column: {fold_id(area) for area in ids}}
+    values_of_keys |= {key: set(find_levels(main[key]).keys) for key in options.keys if key in main}
+    new_names, notes = _find_keys(table.cells, values_of_keys, id_column, options, field)
+
+    renamed = replace(table, cells=table.cells.rename(columns=new_names))
+    matched = match_rows(renamed, id_column, ids, options, field)
+    if not matched.kept.any():
         raise InputError(
-            f"No id in {what} is on the map. It has {listing(pd.unique(rows.ids), 3)}; the map has {listing(ids, 3)}.",
+            f"No id in {title} is on the map. It has {listing(pd.unique(matched.ids), 3)}; the map has "
+            f"{listing(ids, 3)}.",
             field,
         )
-    if (lost := rows.area < 0).any():
-        strangers = listing(sorted(set(rows.ids[lost])))
-        notes.append(f"Left out {count(int(lost.sum()), 'row')} of {what} that the map has no area for: {strangers}.")
-    notes += [f"In {what}: {note[0].lower()}{note[1:]}" for note in rows.notes]
-    on_map = rows.kept_rows().assign(**{AREA: rows.area[rows.kept]})
-    return on_map.reset_index(drop=True), notes, rows.preparation
+    if matched.unmatched.any():
+        amount = count(int(matched.unmatched.sum()), "row")
+        named = listing(sorted(set(matched.ids[matched.unmatched])))
+        notes.append(f"Left out {amount} of {title} that the map has no area for: {named}.")
+
+    notes += [f"In {title}: {note[0].lower()}{note[1:]}" for note in matched.notes]
+    return SideRows(matched.kept_rows().reset_index(drop=True), notes, matched.preparation)
 
 
-def _by_values(cells: pd.DataFrame, values: set[str], name: str, is_id: bool) -> str | None:
-    scores = {}
-    for other, column in cells.items():
-        own = set(map(folded if is_id else level_key, distinct_text(column)[1][:600_000]))
-        alike = suggests(name) is not None and suggests(other) == suggests(name)
-        shared = len(own & values) / (len(values) if is_id else len(own | values))
-        if shared > 0.5 or (alike and shared):
-            scores[str(other)] = shared
-    return max(scores, key=scores.__getitem__, default=None)
+def _find_keys(
+    cells: pd.DataFrame, values_of_keys: Mapping[str, set[str]], id_column: str, options: JoinOptions, field: SideTable
+) -> tuple[dict[str, str], list[str]]:
+    """The main table's name for each key column of a side table, found by its name or else by its values; and notes."""
+    by_name = {key: column_named(key, list(cells)) for key in values_of_keys}
+    unclaimed = [name for name in cells if name not in by_name.values()]
+    # Populations must have the strata, whereas covariates are those of whole areas.
+    is_by_stratum = field == "population_table"
+
+    new_names = {}
+    notes = []
+    for key, values in values_of_keys.items():
+        found = by_name[key]
+        if found is None and (is_by_stratum or key not in options.strata):
+            found = _column_with_values(cells[unclaimed], values, key, is_id=key == id_column)
+            if found:
+                notes.append(f"Took '{found}' in {TITLES[field]} for '{key}', by its values.")
+
+        if found is not None:
+            new_names[found] = key
+            unclaimed = [name for name in unclaimed if name != found]
+        elif key == id_column or (is_by_stratum and key in options.strata):
+            raise InputError(
+                f"No column of {TITLES[field]} matches '{key}'. It has {listing(cells, 10)}. Give it a column '{key}'.",
+                field,
+            )
+    return new_names, notes
+
+
+def _column_with_values(cells: pd.DataFrame, values: set[str], key: str, *, is_id: bool) -> str | None:
+    """The column that shares most of these values. One that is named like the `key` needs to share only one."""
+    simplify = fold_id if is_id else level_key
+    overlaps = {}
+    for name, column in cells.items():
+        _, texts = distinct_text(column)
+        offered = {simplify(text) for text in texts[:_MOST_VALUES_COMPARED]}
+        # A table may cover more areas than the map, but should not have other levels.
+        overlap = len(offered & values) / len(values if is_id else offered | values)
+        is_named_alike = suggested_role(key) is not None and suggested_role(name) == suggested_role(key)
+        if overlap > _LEAST_OVERLAP or (is_named_alike and overlap):
+            overlaps[str(name)] = overlap
+    return max(overlaps, key=lambda name: overlaps[name], default=None)
 
 
 def with_area_values(rows: pd.DataFrame, values: pd.DataFrame, time: str | None) -> tuple[pd.DataFrame, list[str]]:
-    """The rows with the columns of a table that has one row for each area, or for each area and period."""
+    """The rows with the columns of a table that has one row for each area, or for each area and period; and notes."""
     keys = [time] if time in values and time in rows else []
-    periods = [levels(pd.concat([as_text(rows[key]), as_text(values[key])]))[0] for key in keys]
-    cell = combined(np.r_[rows[AREA], values[AREA]], periods)
-    theirs = pd.Index(cell[len(rows) :])
-    if theirs.has_duplicates:
-        raise InputError(
-            f"The area table has {count(int(theirs.duplicated().sum()), 'row')} too many: it needs one for each area"
-            f"{' and period' * bool(keys)}. Remove the repeats, keep only some rows (option: where)"
-            f"{', or name the time column' * (not keys)}.",
-            "area_table",
-        )
-    new = values.drop(columns=[name for name in values if name in rows]).set_axis(theirs).reindex(cell[: len(rows)])
+    periods = [number_levels_of_both(rows[key], values[key]) for key in keys]
+    place = combine_codes(np.r_[rows[AREA_POSITION], values[AREA_POSITION]], periods)
+    place_of_rows = place[: len(rows)]
+    place_of_values = pd.Index(place[len(rows) :])
+    if place_of_values.has_duplicates:
+        raise _too_many_rows(int(place_of_values.duplicated().sum()), by_period=bool(keys))
+
     notes = []
-    if lacking := len(np.unique(rows[AREA][~np.isin(cell[: len(rows)], theirs)])):
-        notes.append(f"The area table lacks rows for {count(lacking, 'area')}. Their values count as missing.")
-    if twice := [name for name in values if name in rows and name not in (AREA, *keys)]:
-        notes.append(f"The area table also has {listing(twice)}. The values of the main table are used.")
-    return pd.concat([rows, new.set_axis(rows.index)], axis=1), notes
+    areas_lacking = len(np.unique(rows[AREA_POSITION][~np.isin(place_of_rows, place_of_values)]))
+    if areas_lacking:
+        notes.append(f"The area table lacks rows for {count(areas_lacking, 'area')}. Their values count as missing.")
+    in_both = [name for name in values if name in rows]
+    overruled = [name for name in in_both if name not in (AREA_POSITION, *keys)]
+    if overruled:
+        notes.append(f"The area table also has {listing(overruled)}. The values of the main table are used.")
+
+    new_columns = values.drop(columns=in_both).set_axis(place_of_values).reindex(place_of_rows)
+    return pd.concat([rows, new_columns.set_axis(rows.index)], axis=1), notes
+
+
+def _too_many_rows(excess: int, *, by_period: bool) -> InputError:
+    unit = "area and period" if by_period else "area"
+    last_way_out = "" if by_period else ", or name the time column"
+    return InputError(
+        f"The area table has {count(excess, 'row')} too many: it needs one for each {unit}. Remove the repeats, keep "
+        f"only some rows (option: where){last_way_out}.",
+        "area_table",
+    )

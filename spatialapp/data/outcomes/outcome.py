@@ -1,57 +1,59 @@
-"""An outcome with its denominator, and the scale on which it is mapped."""
+"""An outcome with its denominator, row by row and area by area."""
 
 import re
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from spatialapp.data.cleaning.ordering import shared_values, sums
-from spatialapp.data.outcomes.area_totals import counted_once, is_area_total, is_shared, places
-from spatialapp.data.outcomes.censored import Censored, Hidden, censored
-from spatialapp.data.outcomes.counts import Counts
-from spatialapp.data.outcomes.expected import COLUMN, expected_counts, made_from, standardised_exposure
+from spatialapp.data.cleaning.ordering import group_sums, shared_values
+from spatialapp.data.counts.area_totals import counted_once, is_shared, place_of_row
+from spatialapp.data.counts.censored import TINY, Censored, SuppressedStrata, censored_totals
+from spatialapp.data.counts.counts import Counts
+from spatialapp.data.counts.expected import EXPECTED, expected_counts, standardised_exposure
+from spatialapp.data.outcomes.denominator import Denominator
 from spatialapp.data.strata.strata import Strata
-from spatialapp.data.study import Study
+from spatialapp.data.study import Study, arguments_of_expected
 from spatialapp.errors import InputError, count, listing
 
 
-@dataclass(frozen=True)
-class Denominator:
-    """What an outcome is divided by: a population (`exposure`, per `per`), `expected` counts, `trials`, or nothing."""
+class Totals(NamedTuple):
+    """Each area's summed outcome and summed denominator."""
 
-    kind: str | None = None
-    column: str | None = None
-    per: float = 1
+    y: np.ndarray
+    size: np.ndarray
 
-    @classmethod
-    def of(
-        cls, exposure: str | None = None, expected: str | None = None, trials: str | None = None, per: float = 1
-    ) -> "Denominator":
-        given = {k: v for k, v in {"exposure": exposure, "expected": expected, "trials": trials}.items() if v}
-        if len(given) > 1:
-            raise InputError(f"Give only one of exposure, expected and trials, not {' and '.join(given)}.", "exposure")
-        if not 0 < per < np.inf:
-            raise InputError(f"'per' must be a positive number, such as 1000, not {per}.", "per")
-        if per != 1 and not exposure:
-            raise InputError("'per' scales a rate, so it needs an exposure column. Give one, or leave it out.", "per")
-        kind, column = next(iter(given.items()), (None, None))
-        return cls(kind, column, per)
 
-    @property
-    def label(self) -> str:
-        """The name of the scale of observed and fitted values."""
-        if self.kind == "exposure":
-            return "Rate" if self.per == 1 else f"Rate per {self.per:,.10g}"
-        return {"expected": "Relative risk", "trials": "Probability", None: "Mean"}[self.kind]
+class Bounds(NamedTuple):
+    """The least and the most that each area's summed outcome can be."""
+
+    least: np.ndarray
+    most: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """Per row: the outcome `y` and its denominator `size` (1 without one). `seen` marks rows that have both.
+    """An outcome and its denominator in each row of a study.
 
-    With strata, an exposure is standardised: it is the expected count, rescaled to add up to the population (of each
-    period, where the strata's rates are those of each period).
-    In the rows of `censored`, `y` is only a likely stand-in. `blind` marks those of which no stratum is known.
+    Attributes
+    ----------
+    study : Study
+        The data.
+    name : str
+        The outcome's column, or an expression of columns.
+    denominator : Denominator
+        What it is divided by.
+    y : numpy.ndarray
+        The outcome in each row. Where it is suppressed, this is only a *stand-in*: a likely value.
+    size : numpy.ndarray
+        The denominator in each row, or 1 without one. With strata, an exposure is standardised: it is the expected
+        count, rescaled to add up to the population (of each period, where the strata's rates are those of each period).
+    censored : Censored or None
+        The counts that the suppressed rows could have.
+    blind : numpy.ndarray or None
+        True for the suppressed rows of which no stratum is known.
+    notes : tuple of str
+        What a reader should know about the denominator and the suppressed counts.
     """
 
     study: Study
@@ -67,49 +69,65 @@ class Outcome:
     def of(
         cls, study: Study, name: str, y: np.ndarray, denominator: Denominator, *, version_1: bool = False
     ) -> "Outcome":
-        """With `version_1`, the denominators are those that the fits in files of version 1 were made with.
+        """The outcome with the values `y`, checked against its denominator.
 
-        These had one overall rate for all periods, and counted an area's population once for each of its rows.
+        With `version_1`, the denominators are those that the fits in files of version 1 were made with. These had one
+        overall rate for all periods, and counted an area's population once for each of its rows.
         """
-        column, kind, strata = denominator.column, denominator.kind, study.strata
-        _check_whole_column(study, name)
-        if strata and name in strata.added and column in strata.own:
-            return _over_strata(study, strata, name, y, denominator, version_1)
-        if strata:
-            y = _without_strata(study, strata, name, y, denominator)
-        size = np.ones(len(y)) if column is None else study.numbers(column, kind)
+        column = denominator.column
+        _check_not_expression_of_suppressed(study, name)
+        if study.strata and study.rows.is_by_stratum(name, column):
+            return _summed_over_strata(study, study.strata, name, y, denominator, version_1=version_1)
+        if study.strata:
+            y = _ignoring_strata(study, study.strata, name, y, denominator)
+
+        size = np.ones(len(y)) if column is None else study.numbers(column, denominator.kind)
         if column and not version_1:
-            size = counted_once(study, name, column, y, size, trials=kind == "trials")
-        counts = Counts.of(study, name, y, size, column, kind)
-        outcome = cls(study, name, denominator, y, size, notes=_doubts(study, name, denominator, version_1))
-        return _with_intervals(outcome, counts, np.arange(len(y)))
+            size = counted_once(study.rows, name, column, y, size, trials=denominator.kind == "trials")
+        counts = Counts.of(study.rows, name, y, size, denominator=column, field=denominator.kind)
+
+        note = _note_on_area_totals(study, name, denominator, version_1=version_1)
+        outcome = cls(study, name, denominator, y, size, notes=(note,) if note else ())
+        return _with_suppressed_counts(outcome, counts, np.arange(len(y)), counts.size)
+
+    # Row by row.
 
     @property
     def seen(self) -> np.ndarray:
+        """True for the rows that have an outcome, or a stand-in, and a denominator above 0."""
         return np.isfinite(self.y) & (self.size > 0)
 
     @property
     def suppressed(self) -> np.ndarray:
-        """The rows whose count is known only to lie in an interval."""
-        return np.zeros(len(self.y), bool) if self.censored is None else (self.censored.place >= 0) & self.seen
+        """True for the rows whose count is known only to lie in an interval."""
+        if self.censored is None:
+            return np.zeros(len(self.y), bool)
+        return (self.censored.place >= 0) & self.seen
 
     @property
     def known_y(self) -> np.ndarray:
-        """`y` without its stand-ins."""
+        """`y` with NaN in place of its stand-ins."""
         return np.where(self.suppressed, np.nan, self.y)
 
+    def censored_at(self, rows: np.ndarray) -> Censored | None:
+        """`censored` for some of the rows, given by position; None if none of them is suppressed."""
+        return None if self.censored is None else self.censored.at(rows)
+
+    # In a panel.
+
     def by_cell(self) -> "Outcome":
+        """The outcome on `Study.by_cell`, so that what it gives for each area, it gives for each area and period."""
         return replace(self, study=self.study.by_cell())
 
     def in_period(self, position: int) -> "Outcome":
+        """The outcome with the rows of every other period blank."""
         inside = self.study.axes.periods.of_row == position
         return replace(self, y=np.where(inside, self.y, np.nan), size=np.where(inside, self.size, np.nan))
 
-    def censored_at(self, rows: np.ndarray) -> Censored | None:
-        return None if self.censored is None else self.censored.at(rows)
+    # Area by area.
 
     def in_areas(self, rows: np.ndarray) -> np.ndarray:
-        """The areas that have one of these rows."""
+        """True for the areas that have a row in this mask."""
         return np.bincount(self.study.area_of_row, rows, len(self.study.ids)) > 0
 
     def by_area(self) -> np.ndarray:
@@ -119,7 +137,9 @@ class Outcome:
         """
         ratio = self.y / np.where(self.seen, self.size, np.nan)
         values = self.denominator.per * self.study.pool(ratio, self.size)
-        return values if self.blind is None else np.where(self.in_areas(self.seen & ~self.blind), values, np.nan)
+        if self.blind is None:
+            return values
+        return np.where(self.in_areas(self.seen & ~self.blind), values, np.nan)
 
     def known_by_area(self) -> np.ndarray:
         """`by_area`, with NaN wherever it rests on a stand-in."""
@@ -127,108 +147,143 @@ class Outcome:
 
     def status(self) -> np.ndarray:
         """Per area: "suppressed" (wholly or partly), "observed", "zero" (no cases), "missing" or "unpopulated"."""
-        counts = self.denominator.kind is not None or bool((self.y[self.seen] % 1 == 0).all())
-        rows = self.suppressed, self.seen & ((self.y != 0) | (not counts)), self.seen, self.size != 0
-        names = ["suppressed", "observed", "zero", "missing"]
-        return np.select([self.in_areas(some) for some in rows], names, "unpopulated").astype(object)
+        is_counts = self.denominator.kind is not None or bool((self.y[self.seen] % 1 == 0).all())
+        # An area takes the first status that one of its rows has.
+        rows_by_status = {
+            "suppressed": self.suppressed,
+            "observed": self.seen & (self.y != 0) if is_counts else self.seen,
+            "zero": self.seen,
+            "missing": self.size != 0,
+        }
+        areas_by_status = [self.in_areas(rows) for rows in rows_by_status.values()]
+        return np.select(areas_by_status, list(rows_by_status), "unpopulated").astype(object)
 
-    def totals(self) -> tuple[np.ndarray, np.ndarray]:
+    def totals(self) -> Totals:
         """Each area's summed outcome and denominator, over its observed rows."""
-        area, size = self.study.area_of_row[self.seen], len(self.study.ids)
-        return np.bincount(area, self.y[self.seen], size), np.bincount(area, self.size[self.seen], size)
+        return Totals(self._sum_seen_by_area(self.y), self._sum_seen_by_area(self.size))
 
-    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+    def bounds(self) -> Bounds:
         """The least and the most that each area's summed outcome can be; they differ where it is suppressed."""
-        least, most = self.y.copy(), self.y.copy()
-        if (hidden := self.censored) is not None:
-            least[hidden.rows], most[hidden.rows] = hidden.counts[:, 0], hidden.counts.max(axis=1)
-        area, size = self.study.area_of_row[self.seen], len(self.study.ids)
-        return np.bincount(area, least[self.seen], size), np.bincount(area, most[self.seen], size)
+        least = self.y.copy()
+        most = self.y.copy()
+        if self.censored is not None:
+            least[self.censored.rows] = self.censored.counts[:, 0]
+            most[self.censored.rows] = self.censored.counts.max(axis=1)
+        return Bounds(self._sum_seen_by_area(least), self._sum_seen_by_area(most))
 
     def overall(self) -> float:
         """The value for the whole map."""
         return float(self.denominator.per * self.y[self.seen].sum() / self.size[self.seen].sum())
 
-
-def _check_whole_column(study: Study, name: str) -> None:
-    if name not in study.table:
-        for column in study.suppressed["column"].unique():
-            if re.search(rf"(?<!\w){re.escape(column)}(?!\w)", name):
-                raise InputError(
-                    f"'{column}' has suppressed counts, so it can be the outcome only as it is.", "formula"
-                )
+    def _sum_seen_by_area(self, values: np.ndarray) -> np.ndarray:
+        seen = self.seen
+        return np.bincount(self.study.area_of_row[seen], values[seen], len(self.study.ids))
 
 
-def _doubts(study: Study, name: str, denominator: Denominator, version_1: bool) -> tuple[str, ...]:
-    """Notes on a denominator that is given for whole areas, where the cases are in finer rows."""
+def _check_not_expression_of_suppressed(study: Study, name: str) -> None:
+    """An interval of counts says nothing usable about `log(cases)` or `cases + deaths`."""
+    if name in study.table:
+        return
+    for column in study.suppressed["column"].unique():
+        if re.search(rf"(?<!\w){re.escape(column)}(?!\w)", name):
+            raise InputError(f"'{column}' has suppressed counts, so it can be the outcome only as it is.", "formula")
+
+
+def _note_on_area_totals(study: Study, name: str, denominator: Denominator, *, version_1: bool) -> str | None:
+    """A warning about a denominator that is given for whole areas, where the cases are in finer rows."""
     column = denominator.column
     if study.strata and denominator.kind == "exposure":
-        return (f"'{column}' is not given by stratum, so these rates are crude, not standardised.",)
+        return f"'{column}' is not given by stratum, so these rates are crude, not standardised."
     if column is None or study.strata or study.table[column].nunique() < 2:
-        return ()
-    if column == COLUMN and made_from(study):
-        return ()
-    place = places(study)
-    if study.preparation.each_row or place.max() + 1 == len(place):
-        return ()
-    if is_area_total(study, name):
-        return (f"'{name}' and '{column}' are given for whole areas, but models take each row as an observation.",)
-    if is_shared(study, name, column) and not version_1:
+        return None
+    if column == EXPECTED and arguments_of_expected(study):
+        return None
+
+    place = place_of_row(study.rows)
+    has_one_row_each = place.max() + 1 == len(place)
+    if study.preparation.each_row or has_one_row_each:
+        return None
+
+    if study.rows.is_area_total(name):
+        return f"'{name}' and '{column}' are given for whole areas, but models take each row as an observation."
+    if is_shared(study.rows, name, column) and not version_1:
         return (
             f"'{column}' is given for whole areas, so it counts once: models give each of an area's rows an equal "
             "share. To fit their sum instead, add them up (option: add_up) or name the strata. If the rows are "
-            "periods, name the time column.",
+            "periods, name the time column."
         )
     if shared_values(place, study.table[column]) is not None:
         return (
             f"'{column}' is the same in all of an area's rows, and counts once for each. If it is the whole area's, "
-            "say that it counts once (option: repeated).",
+            "say that it counts once (option: repeated)."
         )
-    return ()
+    return None
 
 
-def _over_strata(
-    study: Study, strata: Strata, name: str, y: np.ndarray, denominator: Denominator, version_1: bool
+def _summed_over_strata(
+    study: Study, strata: Strata, name: str, y: np.ndarray, denominator: Denominator, *, version_1: bool
 ) -> Outcome:
-    """Each row's denominator is that of its strata whose cases are known or suppressed."""
-    column, kind, row, notes = denominator.column or "", denominator.kind, strata.row, []
-    counts = Counts.of(study, name, study.finest_numbers(name), study.finest_numbers(column, kind), column, kind)
-    told, sizes = counts.told, counts.size
+    """The outcome where it and its denominator are both by stratum.
+
+    Each row's denominator is that of its strata whose cases are known or suppressed.
+    """
+    column = denominator.column or ""
+    kind = denominator.kind
+    cases = study.finest_numbers(name)
+    sizes = study.finest_numbers(column, kind)
+    counts = Counts.of(study.rows, name, cases, sizes, denominator=column, field=kind)
+
+    notes = []
     if kind == "exposure":
-        each_period = strata.by_period and not version_1
+        rescale_by_period = strata.by_period and not version_1
         if not strata.standardised:
-            expected = expected_counts(study, counts, strata.reference, strata.by_period)
-            sizes = standardised_exposure(study, expected, sizes, each_period)
-        rates = "the reference rates" if strata.reference is not None else "the map's own rates"
-        when = " in each period" if strata.by_period else ""
-        overall = "the period's overall rate" if each_period else "the overall rate"
-        notes.append(
-            f"Rates are indirectly standardised for {listing(strata.columns)}, by {rates}{when}: each is the area's "
-            f"relative risk times {overall}."
-        )
+            expected = expected_counts(study.rows, counts, strata.reference, by_period=strata.by_period)
+            sizes = standardised_exposure(study.rows, expected, sizes, by_period=rescale_by_period)
+        notes.append(_note_on_standardising(strata, rescaled_by_period=rescale_by_period))
     elif kind == "trials":
         notes.append("With trials, strata are added up but not adjusted for. To adjust, use an exposure.")
+
+    row = strata.row
     if len(row) > len(y) and not study.preparation.each_row and shared_values(row, strata.table[column]) is not None:
         notes.append(f"'{column}' is the same in all strata of each area. It must not be the area's total.")
-    informed = np.bincount(row, told) > 0
-    size = sums(row, np.where(told | ~informed[row], sizes, np.nan))
-    if gaps := int((~told & informed[row] & (sizes > 0)).sum()):
+
+    # A row with no reported stratum keeps its whole denominator, by which its value is predicted.
+    in_reported_row = (np.bincount(row, counts.reported) > 0)[row]
+    left_out = in_reported_row & ~counts.reported
+    size = group_sums(row, np.where(left_out, np.nan, sizes))
+    gaps = int((left_out & (sizes > 0)).sum())
+    if gaps:
         notes.append(f"'{name}' is blank in {count(gaps, 'stratum', 'strata')}, whose '{column}' is left out too.")
-    if (impossible := (size == 0) & (y > 0)).any():
+
+    impossible = (size == 0) & (y > 0)
+    if impossible.any():
         raise InputError(f"No cases are expected in {study.where(impossible)}, but '{name}' has some.", "reference")
     outcome = Outcome(study, name, denominator, y, size, notes=tuple(notes))
-    return _with_intervals(outcome, counts, row, sizes)
+    return _with_suppressed_counts(outcome, counts, row, sizes)
 
 
-def _without_strata(study: Study, strata: Strata, name: str, y: np.ndarray, denominator: Denominator) -> np.ndarray:
-    """The outcome, where it or its denominator is not given by stratum. It is missing if any stratum is."""
+def _note_on_standardising(strata: Strata, *, rescaled_by_period: bool) -> str:
+    rates = "the reference rates" if strata.reference is not None else "the map's own rates"
+    when = " in each period" if strata.by_period else ""
+    overall = "the period's overall rate" if rescaled_by_period else "the overall rate"
+    return (
+        f"Rates are indirectly standardised for {listing(strata.columns)}, by {rates}{when}: each is the area's "
+        f"relative risk times {overall}."
+    )
+
+
+def _ignoring_strata(study: Study, strata: Strata, name: str, y: np.ndarray, denominator: Denominator) -> np.ndarray:
+    """`y` where the study has strata, but the outcome or its denominator is not given by them.
+
+    A sum is missing if any of its strata is, since the denominator cannot be cut to match.
+    """
     if denominator.kind == "exposure" and denominator.column in strata.own:
         raise InputError(
             f"Standardising needs the cases of each stratum, and '{name}' is not a count by stratum. Choose another "
             "outcome, or leave the strata out.",
             "exposure",
         )
-    if (study.suppressed["column"] == name).any():
+    if len(study.rows.suppressed_in(name)):
         raise InputError(
             f"'{name}' is suppressed in some strata, so it needs their populations. Divide it by a column that is "
             "given by stratum, or leave the strata out.",
@@ -236,29 +291,41 @@ def _without_strata(study: Study, strata: Strata, name: str, y: np.ndarray, deno
         )
     if name not in strata.added:
         return y
-    return np.where(np.bincount(strata.row, np.isnan(study.finest_numbers(name))) > 0, np.nan, y)
+    has_blank_stratum = np.bincount(strata.row, np.isnan(study.finest_numbers(name))) > 0
+    return np.where(has_blank_stratum, np.nan, y)
 
 
-def _with_intervals(outcome: Outcome, counts: Counts, row: np.ndarray, sizes: np.ndarray | None = None) -> Outcome:
-    """The outcome with its suppressed counts. `row` is the row that each of `counts` is part of."""
-    sizes, length = counts.size if sizes is None else sizes, len(outcome.y)
-    known = np.bincount(row, np.where(counts.known, counts.y, 0), length)
-    informed = np.bincount(row, counts.known, length) > 0
-    # A suppressed cell in which nobody lives hides nothing, and leaves the sum of the others known.
-    marked = row[outcome.study.suppressed["row"][outcome.study.suppressed["column"] == outcome.name]]
+def _with_suppressed_counts(outcome: Outcome, counts: Counts, row: np.ndarray, sizes: np.ndarray) -> Outcome:
+    """The outcome with the intervals and stand-ins of its suppressed counts.
+
+    `row` is the outcome's row that each of `counts` is part of. Cases fall among these in proportion to `sizes`.
+    """
+    rows = len(outcome.y)
+    known_cases = np.bincount(row, np.where(counts.known, counts.y, 0), rows)
+    partly_known = np.bincount(row, counts.known, rows) > 0
+
+    # A suppressed stratum in which nobody lives hides nothing, and leaves the sum of the others known.
+    marked_rows = row[outcome.study.rows.suppressed_in(outcome.name)["row"]]
     y = outcome.y.copy()
-    y[marked] = np.where(informed, known, np.nan)[marked]
-    if not len(counts.hidden):
+    y[marked_rows] = np.where(partly_known, known_cases, np.nan)[marked_rows]
+    if not len(counts.suppressed):
         return replace(outcome, y=y)
-    cells = Hidden(row[counts.hidden], counts.low, counts.high, np.maximum(sizes[counts.hidden], 1e-300))
-    known_size = np.bincount(row, np.where(counts.known, sizes, 0), length)
-    intervals = censored(cells, known, known_size, outcome.denominator.kind == "trials")
-    likely = replace(counts, size=np.maximum(sizes, 1e-300 * counts.told)).stand_ins()
-    y[intervals.rows] = np.rint(known + np.bincount(cells.row, likely, length))[intervals.rows]
+
+    strata = SuppressedStrata(
+        row=row[counts.suppressed], low=counts.low, high=counts.high, size=np.maximum(sizes[counts.suppressed], TINY)
+    )
+    known_size = np.bincount(row, np.where(counts.known, sizes, 0), rows)
+    censored = censored_totals(strata, known_cases, known_size, trials=outcome.denominator.kind == "trials")
+
+    # A reported stratum in which no cases are expected must still count as reported.
+    positive_sizes = np.maximum(sizes, np.where(counts.reported, TINY, 0.0))
+    stand_ins = replace(counts, size=positive_sizes).stand_ins()
+    y[censored.rows] = np.rint(known_cases + np.bincount(strata.row, stand_ins, rows))[censored.rows]
+
+    is_censored = censored.place >= 0
     note = (
-        f"'{outcome.name}' is suppressed in {outcome.study.where(intervals.place >= 0)}. Models use the exact chance "
+        f"'{outcome.name}' is suppressed in {outcome.study.where(is_censored)}. Models use the exact chance "
         "of each interval. Statistics of the raw data leave out areas with no known count, and fill other gaps with "
         "likely values."
     )
-    blind = (intervals.place >= 0) & ~informed
-    return replace(outcome, y=y, censored=intervals, blind=blind, notes=(*outcome.notes, note))
+    return replace(outcome, y=y, censored=censored, blind=is_censored & ~partly_known, notes=(*outcome.notes, note))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.cleaning.time_values import placed
+from spatialapp.data.cleaning.time_values import place_in_time
 from spatialapp.data.rows.axes import TIME, Periods
 from spatialapp.errors import InputError, count
 
@@ -29,7 +29,7 @@ def read_periods(name: str, column: pd.Series, areas: int) -> Periods:
     if len(values) > _MOST_SPELLINGS:
         raise _too_many_periods(name, len(values), areas)
 
-    labels, time_of_value = placed(name, pd.Series(values))
+    labels, time_of_value = place_in_time(name, pd.Series(values))
     times, first_value, period_of_value = np.unique(time_of_value, return_index=True, return_inverse=True)
     if len(times) < 2:
         raise InputError(

@@ -7,22 +7,39 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.cleaning.column_names import mentions, suggests
-from spatialapp.data.cleaning.levels import UnmatchedLevels, levels, repairs, undated
-from spatialapp.data.cleaning.ordering import combined, firsts, ranks, shared_values, sums
+from spatialapp.data.cleaning.column_names import mentions, suggested_role
+from spatialapp.data.cleaning.levels import Levels, UnmatchedLevels, bands_behind_date, find_levels, guess_repairs
+from spatialapp.data.cleaning.ordering import combine_codes, first_rows, group_sums, ranks, shared_values
 from spatialapp.data.strata.double_counts import nested_bands, total_level
 from spatialapp.errors import count, listing
 
 _PLAIN_COUNTS = ("cases", "deaths", "count", "observed", "population", "pop")
+# A column whose name says nothing is taken for counts if more than this share of its values are whole numbers.
+_WHOLE_SHARE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
 class Strata:
-    """`table` has the stratified rows, indexed by area id, and `row` is the study's row that each is part of.
+    """The rows of a study by stratum.
 
-    `own` names the columns that came by stratum, and `added` those among them that are summed over strata.
-    `reference` holds external rates. With `by_period`, internal rates are those of each period.
-    With `standardised`, the exposure is standardised already, and is used as it stands; this is never saved.
+    Attributes
+    ----------
+    columns : tuple of str
+        The columns that define the strata, such as age and sex.
+    table : pandas.DataFrame
+        The rows by stratum, indexed by area id.
+    row : numpy.ndarray
+        For each of those, the position of the study's row that it is part of.
+    own : tuple of str
+        The columns that are given by stratum, as opposed to those of whole areas.
+    added : tuple of str
+        Those among `own` that are counts, and are summed over the strata.
+    reference : pandas.DataFrame or None
+        Rates from outside the study, if any were given.
+    by_period : bool
+        Whether rates are those of each period, and not pooled over periods.
+    standardised : bool
+        Whether the exposure is standardised already, and is used as it stands. This is never saved.
     """
 
     columns: tuple[str, ...]
@@ -43,105 +60,141 @@ class Strata:
         own: Collection[str],
         counts: Collection[str],
     ) -> "Strata":
-        """`counts` are columns that are known to add up. Others are judged by their names and values."""
-        row = _rows(table, time)
-        own = tuple(name for name in own if name not in columns)
-        numbers = [name for name in own if name != time and table[name].dtype.kind in "iuf"]
-        added = tuple(name for name in numbers if name in counts or adds_up(name, table[name], row))
+        """`own` may differ between strata, and `counts` are known to add up. Others are judged by `adds_up`."""
+        row = _row_of_sums(table, time)
+        by_stratum = [name for name in own if name not in columns]
+        numeric = [name for name in by_stratum if name != time and table[name].dtype.kind in "iuf"]
+        added = tuple(name for name in numeric if name in counts or adds_up(name, table[name], row))
+
         # An expected count that is repeated on each of an area's rows is that of the whole area.
-        whole = [name for name in numbers if name not in added and suggests(name) == "expected"]
-        return cls(columns, table, row, tuple(name for name in own if name not in whole), added)
+        of_whole_areas = [name for name in numeric if name not in added and suggested_role(name) == "expected"]
+        own = tuple(name for name in by_stratum if name not in of_whole_areas)
+        return cls(columns=columns, table=table, row=row, own=own, added=added)
 
     @cached_property
-    def _levels(self) -> list[tuple[np.ndarray, list[str], list[str]]]:
-        return [levels(self.table[name]) for name in self.columns]
+    def _levels(self) -> dict[str, Levels]:
+        return {name: find_levels(self.table[name]) for name in self.columns}
 
     @cached_property
     def stratum(self) -> np.ndarray:
         """Each row's combination of levels, numbered from 0."""
-        first, *others = (codes for codes, _, _ in self._levels)
-        return combined(first, others)
+        first, *others = (each.codes for each in self._levels.values())
+        return combine_codes(first, others)
 
     @cached_property
     def placed(self) -> np.ndarray:
-        """The rows that have a level at all, unlike the stand-in row of an area that the table lacks."""
+        """True for the rows that have a level at all, unlike the stand-in row of an area that the table lacks."""
         return self.table[list(self.columns)].notna().any(axis=1).to_numpy()
 
     def by(self, time: str | None) -> "Strata":
-        return replace(self, row=_rows(self.table, time), added=tuple(name for name in self.added if name != time))
+        """The same strata, to be added up within the periods of another column, or over all periods."""
+        added = tuple(name for name in self.added if name != time)
+        return replace(self, row=_row_of_sums(self.table, time), added=added)
 
     def pooled(self, suppressed: pd.DataFrame) -> pd.DataFrame:
-        """The sums, blank where a stratum is suppressed, and the columns on which an area's strata agree."""
+        """The study's table: the sums, blank where a stratum is `suppressed`, and the columns on which strata agree."""
         columns = {}
         for name, column in self.table.drop(columns=list(self.columns)).items():
             if name in self.added:
-                total = sums(self.row, column.to_numpy(float, na_value=np.nan))
-                total[self.row[suppressed["row"][suppressed["column"] == name]]] = np.nan
-                columns[name] = pd.Series(total.astype("int64") if (total % 1 == 0).all() else total)
+                total = group_sums(self.row, column.to_numpy(float, na_value=np.nan))
+                suppressed_strata = suppressed["row"][suppressed["column"] == name]
+                total[self.row[suppressed_strata]] = np.nan
+                columns[name] = pd.Series(integers_if_whole(total))
             elif (same := shared_values(self.row, column)) is not None:
                 columns[name] = same.reset_index(drop=True)
-        first = firsts(self.row)
+
+        first = first_rows(self.row)
         return pd.DataFrame(columns, pd.RangeIndex(len(first))).set_axis(self.table.index[first])
 
     def check_levels(self) -> list[str]:
-        """Refuse levels that overlap, and age bands that a spreadsheet made dates of and parted from their own band."""
+        """Refuse levels that overlap, and age bands that a spreadsheet partly turned into dates. Returns notes."""
         notes = []
-        for position, (name, (_, _, texts)) in enumerate(zip(self.columns, self._levels, strict=True)):
-            self._check_overlap(position)
-            dates = [text for text in texts if undated(text)]
-            if repair := repairs(dates, [text for text in texts if text not in dates]):
+        for name in self.columns:
+            self._check_overlap(name)
+
+            texts = self._levels[name].spellings
+            dates = [text for text in texts if bands_behind_date(text)]
+            bands = [text for text in texts if text not in dates]
+            repair = guess_repairs(dates, bands)
+            if repair:
                 raise UnmatchedLevels.of(f"'{name}' has both {listing(repair)} and {listing(repair.values())}.", repair)
-            if dates and len(dates) < len(texts):
+            if dates and bands:
                 notes.append(f"{listing(dates)} in '{name}' look like age bands turned into dates. Each is a stratum.")
         return notes
 
-    def _check_overlap(self, position: int) -> None:
-        name, (level, keys, texts) = self.columns[position], self._levels[position]
-        others = [*self._levels[:position], *self._levels[position + 1 :]]
-        group = combined(self.row, (codes for codes, _, _ in others))
-        values = (self.table[column].to_numpy(float, na_value=np.nan) for column in self.added)
-        if (extra := total_level(level, group, values)) is not None:
-            problem = f"In '{name}', '{texts[extra]}' is the sum of the other levels"
+    def _check_overlap(self, name: str) -> None:
+        level, keys, texts = self._levels[name]
+        other_strata = [each for other, each in self._levels.items() if other != name]
+        group = combine_codes(self.row, (each.codes for each in other_strata))
+        counts = (self.table[column].to_numpy(float, na_value=np.nan) for column in self.added)
+
+        total = total_level(level, group, counts)
+        if total is not None:
+            superfluous = texts[total]
+            problem = f"In '{name}', '{superfluous}' is the sum of the other levels"
         elif nested := nested_bands(level, group, keys):
-            extra, problem = nested[0], f"In '{name}', the band '{texts[nested[0]]}' includes '{texts[nested[1]]}'"
+            superfluous = texts[nested.wide]
+            problem = f"In '{name}', the band '{superfluous}' includes '{texts[nested.narrow]}'"
         else:
             return
+
         # Recoding applies to all strata, so it is no way out if another has a level of this name.
-        unique = bool(texts[extra]) and not any(texts[extra] in spellings for _, _, spellings in others)
-        raise UnmatchedLevels.counted_twice(problem, texts[extra], unique)
+        is_repairable = bool(superfluous) and not any(superfluous in each.spellings for each in other_strata)
+        raise UnmatchedLevels.counted_twice(problem, superfluous, is_repairable)
 
     def notes(self, pooled: pd.DataFrame) -> list[str]:
-        row, stratum = self.row[self.placed], self.stratum[self.placed]
-        strata, cells = len(np.unique(stratum)), int(combined(row, [stratum]).max(initial=-1)) + 1
+        """Sentences on what was added up into the table `pooled`, what was lost, and what rows are lacking."""
+        row = self.row[self.placed]
+        stratum = self.stratum[self.placed]
+        strata = len(np.unique(stratum))
+        combinations = int(combine_codes(row, [stratum]).max(initial=-1)) + 1
         notes = [
             f"Added up {listing(self.added) or 'nothing'} over {count(strata, 'stratum', 'strata')} of "
             f"{listing(self.columns)}."
         ]
-        if lost := [name for name in self.own if name not in pooled]:
+
+        lost = [name for name in self.own if name not in pooled]
+        if lost:
             notes.append(f"{listing(lost)} cannot be used: the rows of an area differ, and do not add up.")
-        if cells < len(row):
+        if combinations < len(row):
             notes.append(
-                f"{len(row):,} rows fall in only {cells:,} combinations of area and strata, and were added up. "
+                f"{len(row):,} rows fall in only {combinations:,} combinations of area and strata, and were added up. "
                 "If they are different periods, name the time column."
             )
-        if gaps := int(np.count_nonzero(np.bincount(row))) * strata - cells:
+        lacking = int(np.count_nonzero(np.bincount(row))) * strata - combinations
+        if lacking:
             notes.append(
-                f"No row for {count(gaps, 'combination')} of area and strata, so nobody counts as living there. If "
+                f"No row for {count(lacking, 'combination')} of area and strata, so nobody counts as living there. If "
                 "rows without cases were left out, give the populations as a table of their own."
             )
         return notes
 
 
-def _rows(table: pd.DataFrame, time: str | None) -> np.ndarray:
-    return combined(pd.factorize(table.index)[0], [ranks(table[time])] if time else [])
+def _row_of_sums(table: pd.DataFrame, time: str | None) -> np.ndarray:
+    area, _ = pd.factorize(table.index)
+    return combine_codes(area, [ranks(table[time])] if time else [])
 
 
-def adds_up(name: str, column: pd.Series, row: np.ndarray) -> bool:
-    """Whether a column of numbers is a count, by its name and its values in the rows that `row` groups."""
-    kind = suggests(name)
+def adds_up(name: str, column: pd.Series, group: np.ndarray) -> bool:
+    """Whether a column of numbers is a count, by its name and by its values in the groups of rows to be added."""
+    kind = suggested_role(name)
     if kind in ("time", "stratum") or mentions(name, "ratio") or mentions(name, "code"):
         return False
-    if shared_values(row, column) is not None:
-        # The same in all strata of each area: an area's own value, unless it can hardly be anything but a count.
-        return name.casefold() in _PLAIN_COUNTS or (kind is not None and row.max() + 1 == len(row))
-    return kind is not None or bool((column.dropna() % 1 == 0).mean() > 0.9)
+
+    if shared_values(group, column) is not None:
+        # The same in all strata of each area: the area's own value, unless it can hardly be anything but a count.
+        has_one_row_each = group.max() + 1 == len(group)
+        return name.casefold() in _PLAIN_COUNTS or (kind is not None and has_one_row_each)
+    return kind is not None or bool((column.dropna() % 1 == 0).mean() > _WHOLE_SHARE)
+
+
+def integers_if_whole(totals: np.ndarray) -> np.ndarray:
+    """Sums as integers, unless one of them is blank or a fraction."""
+    return totals.astype("int64") if (totals % 1 == 0).all() else totals
+
+
+def unmatched_levels(wanted: pd.Series, offered: pd.Series) -> list[str]:
+    """The levels of one column that another lacks, under any spelling."""
+    _, keys, texts = find_levels(wanted)
+    offered_keys = find_levels(offered).keys
+    return [text for text, key in zip(texts, keys, strict=True) if key not in offered_keys]

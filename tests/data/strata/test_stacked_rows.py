@@ -10,7 +10,8 @@ from spatialapp.data.outcomes.ledger import remarks
 from spatialapp.data.outcomes.outcome import Denominator, Outcome
 from tests.data.helpers import CASES, IDS, PEOPLE, assert_adds_up, counts_table, outcome, said, squares
 
-THIRD, RATES = CASES // 3, CASES / PEOPLE
+THIRD = CASES // 3
+RATES = CASES / PEOPLE
 
 
 def stacked(label, levels, **others):
@@ -111,7 +112,8 @@ def test_forty_groups_are_added_up_and_the_ledger_says_over_what():
     groups = pd.MultiIndex.from_product([IDS, [f"site {k}" for k in range(20)], ["F", "M"]])
     table = groups.to_frame(index=False, name=["code", "site", "sex"]).assign(expected=rng.gamma(2, 2, len(groups)))
     table["cases"] = rng.poisson(table["expected"])
-    found, sums = sa.ratios(load(table), "cases", expected="expected"), table.groupby("code").sum()
+    found = sa.ratios(load(table), "cases", expected="expected")
+    sums = table.groupby("code").sum()
     assert_allclose(found.table()["ratio"], sums["cases"] / sums["expected"])
     assert "added up over 'site', 'sex'" in repr(found)
 
@@ -205,7 +207,8 @@ def test_a_population_is_also_found_on_rows_that_no_label_tells_apart(columns):
 
 @pytest.mark.parametrize("strata", [(), "sex"])
 def test_expected_counts_ask_about_a_repeated_population_only_if_the_answer_changes_them(strata):
-    table, options = BY_SEX.assign(pop=np.tile(PEOPLE, 2)), {"cases": "cases", "population": "pop", "strata": strata}
+    table = BY_SEX.assign(pop=np.tile(PEOPLE, 2))
+    options = {"cases": "cases", "population": "pop", "strata": strata}
     found = outcome(load(table, **options), expected="expected")
     assert_allclose(found.totals()[1], PEOPLE * CASES.sum() / PEOPLE.sum())
     assert not found.notes and ("adjusts for nothing" in said(found.study)) == bool(strata)

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 from scipy.special import expit
 
 import spatialapp as sa
-from spatialapp.data.outcomes.outcome import Denominator
+from spatialapp.data.outcomes.denominator import Denominator
 from spatialapp.models.families import COUNTS, FAMILIES
 from spatialapp.models.families.censoring import completed
 from spatialapp.models.families.likelihood import Likelihood
@@ -19,14 +19,18 @@ from spatialapp.models.resolving.model import resolve
 from spatialapp.models.spec import ModelSpec
 from tests.data.helpers import squares
 
-SIZE, ETA, D = np.array([12.0, 30, 9, 20]), np.array([-1.2, -0.4, 0.3, -2.0]), -0.6
+SIZE = np.array([12.0, 30, 9, 20])
+ETA = np.array([-1.2, -0.4, 0.3, -2.0])
+D = -0.6
 BOUNDS = [(0, 4), (7, 7), (1, 9), (2, 3)]
 FOR_COUNTS = [name for name, family in FAMILIES.items() if family.support is COUNTS]
 
 
 def chance_below(name, count, eta, n):
     """P(Y <= count), from SciPy."""
-    mu, p, phi = np.exp(eta), expit(eta), 1 + np.exp(D)
+    mu = np.exp(eta)
+    p = expit(eta)
+    phi = 1 + np.exp(D)
     if name.startswith("normal_"):
         e = np.linspace(-7, 7, 1401)
         return integrate.simpson(
@@ -34,7 +38,9 @@ def chance_below(name, count, eta, n):
         )
     if name == "generalized_poisson":
         # Consul's form, whose mass is a Poisson mass at a shifted mean.
-        y, theta, step = np.arange(count + 1), mu / phi, 1 - 1 / phi
+        y = np.arange(count + 1)
+        theta = mu / phi
+        step = 1 - 1 / phi
         return (stats.poisson.pmf(y, theta + step * y) * theta / (theta + step * y)).sum()
     return {
         "poisson": stats.poisson(mu),
@@ -56,7 +62,8 @@ def test_an_interval_has_the_chance_that_scipy_gives(name, inflated):
     outcome = outcome_for(
         name, pd.DataFrame({"code": list("abcd"), "y": ["<5", "7", "1-9", "*"], "n": SIZE}), suppressed="*=2:3"
     )
-    etas, omega = {"mean": ETA, "dispersion": np.array([D]), "zero": np.array([-1.0])}, expit(-1) * inflated
+    etas = {"mean": ETA, "dispersion": np.array([D]), "zero": np.array([-1.0])}
+    omega = expit(-1) * inflated
     found = Likelihood.of(name, inflated=inflated).log_density(outcome.y, etas, SIZE, censored=outcome.censored)
     chances = [
         (1 - omega) * (chance_below(name, high, eta, n) - chance_below(name, low - 1, eta, n)) + omega * (low == 0)
@@ -73,8 +80,12 @@ STRATA = pd.DataFrame(
 @pytest.mark.parametrize("name", ["poisson", "negative_binomial", "binomial", "beta_binomial"])
 def test_suppression_within_strata_has_the_chance_that_enumeration_gives(name):
     """The strata of an area share its risk. Those that are known count together, as their split says nothing of it."""
-    outcome, risks = outcome_for(name, STRATA, strata="age"), np.array([0.15, 0.5])
-    trials, (known, first, second) = "binomial" in name.removeprefix("negative_binomial"), (12, 3, 6)
+    outcome = outcome_for(name, STRATA, strata="age")
+    risks = np.array([0.15, 0.5])
+    trials = "binomial" in name.removeprefix("negative_binomial")
+    known = 12
+    first = 3
+    second = 6
 
     def reported(risk):
         def mass(y, n):
@@ -97,7 +108,8 @@ def test_suppression_within_strata_has_the_chance_that_enumeration_gives(name):
 
 def test_a_hidden_count_is_drawn_from_its_conditional():
     outcome = outcome_for("poisson", pd.DataFrame({"code": list("ab"), "y": ["1-4", "6"], "n": 1}))
-    etas, density = {"mean": np.full((4000, 2), np.log(2.5))}, Likelihood.of("poisson").conditional
+    etas = {"mean": np.full((4000, 2), np.log(2.5))}
+    density = Likelihood.of("poisson").conditional
     drawn = completed(np.random.default_rng(0), density, outcome.y, etas, outcome.size, outcome.censored)
     mass = stats.poisson.pmf([1, 2, 3, 4], 2.5)
     assert (drawn[:, 1] == 6).all() and set(drawn[:, 0]) == {1, 2, 3, 4}
@@ -122,7 +134,8 @@ def test_the_samplers_see_the_same_likelihood(name):
     table = pd.concat([STRATA, STRATA.assign(code=list("ccccdddd"))])
     outcome = outcome_for(name, table, strata="age")
     model = resolve(outcome.study, ModelSpec("y ~ 1", name, zero="~ 1", **{outcome.denominator.kind: "n"}))
-    latent, etas = assemble(model), {"mean": ETA, "dispersion": np.array([D]), "zero": np.array([-1.0])}
+    latent = assemble(model)
+    etas = {"mean": ETA, "dispersion": np.array([D]), "zero": np.array([-1.0])}
     value, gradient = jax.jit(jax.value_and_grad(lambda eta, own: own.log_likelihood(etas | {"mean": eta})[0]))(
         ETA, latent
     )
@@ -145,9 +158,11 @@ def north_carolina(suppress):
 
 @pytest.mark.slow
 def test_censoring_small_counts_barely_moves_the_slope_under_either_sampler():
-    formula, slope = "sids_1974 ~ nonwhite_share_1974 + bym2()", "nonwhite_share_1974"
+    formula = "sids_1974 ~ nonwhite_share_1974 + bym2()"
+    slope = "nonwhite_share_1974"
     whole = sa.fit(north_carolina(False), formula, exposure="births_1974").summary().loc[slope]
-    study, fits = north_carolina(True), {}
+    study = north_carolina(True)
+    fits = {}
     for sampler in ("whitened", "nuts"):
         fits[sampler] = sa.fit(study, formula, exposure="births_1974", sampler=sampler, chains=2, draws=1200)
     first, second = (fit.summary().loc[slope] for fit in fits.values())
@@ -155,7 +170,8 @@ def test_censoring_small_counts_barely_moves_the_slope_under_either_sampler():
         assert found["ess"] > 300 and abs(found["mean"] - whole["mean"]) < whole["sd"] / 2
     assert abs(first["mean"] - second["mean"]) < 4 * first["sd"] * np.sqrt(1 / first["ess"] + 1 / second["ess"])
 
-    areas, ledger = fits["nuts"].areas(), fits["nuts"].ledger()
+    areas = fits["nuts"].areas()
+    ledger = fits["nuts"].ledger()
     hidden = sa.example("north-carolina-sids").table["sids_1974"].between(1, 4)
     assert ((areas["status"] == "suppressed") == hidden).all() and (areas["observed"].isna() == hidden).all()
     assert areas["fitted_mean"].notna().all()

@@ -38,11 +38,13 @@ def registry(name, cases, apart, seed):
 @pytest.mark.parametrize(("apart", "seed"), [(False, 0), (False, 1), (True, 2), (True, 3)])
 def test_pennsylvania_has_the_expected_counts_of_spatialepi(apart, seed):
     name = "pennsylvania-lung-cancer"
-    study, wanted = sa.load(**registry(name, "cases", apart, seed), strata=["race", "sex", "age"]), reference(name)
+    study = sa.load(**registry(name, "cases", apart, seed), strata=["race", "sex", "age"])
+    wanted = reference(name)
     assert study.table["expected"].to_dict() == pytest.approx(wanted["expected_counts"]["values"], abs=1e-5)
     assert study.table["expected"].sum() == pytest.approx(10279) == study.table["cases"].sum()
     # An exposure is standardised too: the rate is the relative risk times the state's rate.
-    rates, risks = outcome(study, exposure="population", per=1e5), outcome(study, expected="expected")
+    rates = outcome(study, exposure="population", per=1e5)
+    risks = outcome(study, expected="expected")
     assert_allclose(rates.by_area(), risks.by_area() * 1e5 * 10279 / study.table["population"].sum())
     moran = sa.autocorrelation(study, "cases", exposure="population", permutations=0).moran
     assert moran.value == pytest.approx(wanted["autocorrelation"]["values"][0]["moran_i"], abs=1e-6)

@@ -111,7 +111,8 @@ def test_the_ledger_adds_up_to_what_the_file_holds(seed):
     rows, options = random_extract(np.random.default_rng(seed))
     study = sa.load(squares("abcdefgh", x=[1, 2, np.nan, 4, 5, 3, 9, 8]), rows, **options)
     model = resolve(study, ModelSpec("cases ~ x", exposure="population"))
-    ledger, known = account(model.outcome, model.complete), pd.to_numeric(rows["cases"], errors="coerce")
+    ledger = account(model.outcome, model.complete)
+    known = pd.to_numeric(rows["cases"], errors="coerce")
     assert_adds_up(ledger)
     assert ledger.loc["read", ["rows", "cases"]].tolist() == [len(rows), known.sum()]
     lines = ledger["cases"][["unmatched", "no_covariate", "missing", "no_denominator"]]
@@ -156,7 +157,8 @@ def test_the_steps_of_a_study_rebuild_it(tmp_path, monkeypatch):
 
 def test_raw_ratios_have_exact_intervals():
     study = sa.load(squares("abcd"), frame("code,y,n|a,0,20|b,7,30|c,12,12|d,1-4,10"), id="code")
-    shares, risks = sa.ratios(study, "y", trials="n").table(0.9), sa.ratios(study, "y", expected="n").table(0.9)
+    shares = sa.ratios(study, "y", trials="n").table(0.9)
+    risks = sa.ratios(study, "y", expected="n").table(0.9)
     for key, y, n in (("a", 0, 20), ("b", 7, 30), ("c", 12, 12)):
         assert_allclose(
             shares.loc[key, ["lower", "upper"]].tolist(), stats.binomtest(y, n).proportion_ci(0.9), atol=1e-9
@@ -173,7 +175,8 @@ def test_funnel_limits_leave_their_share_of_areas_outside():
     rate = limits["target"].to_numpy() / 1000
     assert_allclose(rate, 667 / 329_962)
     for chance in (0.001, 0.025, 0.975, 0.999):
-        counts, mean = limits[str(chance)].to_numpy() * limits.index / 1000, rate * limits.index
+        counts = limits[str(chance)].to_numpy() * limits.index / 1000
+        mean = rate * limits.index
         assert (stats.poisson.cdf(counts, mean) <= chance).all() and (
             stats.poisson.cdf(counts + 1, mean) >= chance
         ).all()
@@ -188,9 +191,11 @@ def run(*arguments):
 
 @pytest.mark.slow
 def test_one_stratified_table_is_enough_on_the_command_line(tmp_path):
-    folder, strata = shared("pennsylvania-lung-cancer"), ["--strata", "age", "--strata", "sex", "--strata", "race"]
+    folder = shared("pennsylvania-lung-cancer")
+    strata = ["--strata", "age", "--strata", "sex", "--strata", "race"]
     data = ["--map", folder / "map.geojson", "--table", folder / "strata.csv", "--id", "area_id", *strata]
-    wanted, rate = reference("pennsylvania-lung-cancer"), ["--exposure", "population", "--per", "100000"]
+    wanted = reference("pennsylvania-lung-cancer")
+    rate = ["--exposure", "population", "--per", "100000"]
     explored = json.loads(run("explore", *data, *rate, "--value", "cases", "--json"))
     assert explored["moran"]["value"] == pytest.approx(wanted["autocorrelation"]["values"][0]["moran_i"], abs=1e-6)
     expected = ["--cases", "cases", "--population", "population", "--expected", "expected"]
@@ -205,7 +210,8 @@ def test_one_stratified_table_is_enough_on_the_command_line(tmp_path):
     pooled = sa.fit(
         sa.load(folder / "map.geojson", folder / "data.csv", id="area_id"), model[3], expected="expected", draws=300
     )
-    areas, overall = pd.DataFrame(fitted["areas"]), 1e5 * 10279 / 12_281_054
+    areas = pd.DataFrame(fitted["areas"])
+    overall = 1e5 * 10279 / 12_281_054
     error = pooled.areas()["fitted_sd"].to_numpy() * np.sqrt(1 / areas["ess"] + 1 / pooled.areas()["ess"].to_numpy())
     assert (np.abs(areas["fitted_mean"] / overall - pooled.areas()["fitted_mean"].to_numpy()) < 4.5 * error).all()
     assert fitted["ledger"]["used"]["cases"] == 10279 and fitted["ledger"]["read"]["rows"] == 1072

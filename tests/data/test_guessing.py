@@ -1,7 +1,7 @@
 import geopandas as gpd
 import pandas as pd
 
-from spatialapp.data.outcomes.guess import guess_ids
+from spatialapp.data.guessing import guess_ids
 
 FEATURES = gpd.GeoDataFrame(
     {"size": [0.5, 1.5, 2.5], "kind": ["a", "a", "b"], "code": ["01", "02", "03"], "name": ["X", "Y", "Z"]},
