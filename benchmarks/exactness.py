@@ -17,10 +17,11 @@ from threadpoolctl import threadpool_limits
 
 from spatialapp.inference.common.assembly import assemble
 from spatialapp.inference.common.convergence import bulk_ess
+from spatialapp.inference.common.surrogate import Quadratic
 from spatialapp.inference.nuts import NutsChains
+from spatialapp.inference.whitened.chains import WhitenedChains
 from spatialapp.inference.whitened.runner import Runner
-from spatialapp.inference.whitened.tuning import WhitenedChains
-from spatialapp.models.resolving.model import resolve
+from spatialapp.models.resolving.resolve import resolve
 
 LIMIT = 4.5
 POOR = "poisson, bym2, poor surrogate"
@@ -32,6 +33,7 @@ HARD = {
 
 
 def cases():
+    """The name, study and model of each comparison."""
     for number, (name, (spec, repeats)) in enumerate((MODELS | HARD).items()):
         rng = np.random.default_rng([2, number])
         yield name, draw(rng, small_study(rng, repeats), spec)[0], spec
@@ -39,21 +41,30 @@ def cases():
     yield "poisson, bym, vague gamma priors, North Carolina", *counts("North Carolina", "bym()", priors=vague)
 
 
-def spoil(chains):
+def spoil_surrogate(chains):
     """Weights wrong by a factor of about 1.6, and each row's peak moved by about half an sd."""
-    rng, good = np.random.default_rng(3), chains.surrogates[0]
-    w = good.w * np.exp(rng.normal(0, 0.5, len(good.w)))
-    b = good.b + (w - good.w) * good.centre + np.sqrt(w) * rng.normal(0, 0.5, len(w))
-    chains.surrogates, chains.leaps = [good._replace(w=w, b=b)], [5]
+    rng = np.random.default_rng(3)
+    (good,) = chains.surrogates
+    good_w, good_b = good.quadratic
+    w = good_w * np.exp(rng.normal(0, 0.5, len(good_w)))
+    b = good_b + (w - good_w) * good.centre + np.sqrt(w) * rng.normal(0, 0.5, len(w))
+    chains.surrogates = [good._replace(quadratic=Quadratic(w, b))]
+    chains.leapfrog[0].steps = 5
 
 
 def z_scores(first, second):
-    """Both are (chain, draw, quantity)."""
+    """Of each quantity's mean, variance and two tails. Both are (chain, draw, quantity)."""
     both = np.hstack([first, second])
-    mean, (low, high) = both.mean(axis=(0, 1)), np.quantile(both, [0.025, 0.975], axis=(0, 1))
-    sides = [np.dstack([d, (d - mean) ** 2, d < low, d > high]) for d in (first, second)]
-    errors = [array_stats.mcse(side, chain_axis=0, draw_axis=1, method="mean") for side in sides]
-    return (sides[0].mean(axis=(0, 1)) - sides[1].mean(axis=(0, 1))) / np.hypot(*errors)
+    mean = both.mean(axis=(0, 1))
+    low, high = np.quantile(both, [0.025, 0.975], axis=(0, 1))
+
+    def estimates_and_errors(draws):
+        features = np.dstack([draws, (draws - mean) ** 2, draws < low, draws > high])
+        return features.mean(axis=(0, 1)), array_stats.mcse(features, chain_axis=0, draw_axis=1, method="mean")
+
+    ours, our_errors = estimates_and_errors(first)
+    theirs, their_errors = estimates_and_errors(second)
+    return (ours - theirs) / np.hypot(our_errors, their_errors)
 
 
 def main(options):
@@ -62,16 +73,19 @@ def main(options):
     for name, study, spec in cases():
         if not all(word in name for word in options.words):
             continue
-        latent, rngs = assemble(resolve(study, spec)), np.random.default_rng(4).spawn(2)
-        whitened = WhitenedChains(Runner(latent), rngs[:1], lambda *_: None)
+        latent = assemble(resolve(study, spec))
+        whitened_rng, nuts_rng = np.random.default_rng(4).spawn(2)
+        whitened = WhitenedChains(Runner(latent), [whitened_rng], lambda *_: None)
+        nuts = NutsChains(latent, [nuts_rng], lambda *_: None)
         if name == POOR:
-            spoil(whitened)
-        batches = [c.advance(options.draws, c.thin) for c in (whitened, NutsChains(latent, rngs[1:], lambda *_: None))]
+            spoil_surrogate(whitened)
+
+        batches = [chains.advance(options.draws, chains.thin) for chains in (whitened, nuts)]
         draws = [np.dstack([batch.theta, batch.x]) for batch in batches]
         z = np.abs(z_scores(*draws))
         worst = np.maximum(worst, z.max())
         sizes = (f"{bulk_ess(part).min():,.0f}" for part in draws)
-        row(name, len(z), f"{np.sqrt(np.mean(z**2)):.2f}", f"{z.max():.1f}", *sizes, batches[1].divergences)
+        row(name, len(z), f"{np.sqrt(np.mean(z**2)):.2f}", f"{z.max():.1f}", *sizes, batches[1].counts.divergences)
     return int(not worst < LIMIT)
 
 

@@ -4,6 +4,7 @@ python benchmarks/gibbs_exactness.py geweke|prior [SWEEPS] [SEED]
 python benchmarks/gibbs_exactness.py whitened
 """
 
+import argparse
 import sys
 from pathlib import Path
 
@@ -14,10 +15,11 @@ import spatialapp as sa
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
-from tests.inference.geweke import compared
+from tests.inference.gibbs.geweke import compare_with_prior
 
 
 def beside_whitened():
+    """Parameters and fitted values of a model that both samplers can fit."""
     formula = "cases ~ varying(x2) + varying(x3, time=None) + varying(x4, space=None) + x5 + bym2()"
     tables = []
     for sampler in ("gibbs", "whitened"):
@@ -30,10 +32,20 @@ def beside_whitened():
     return pd.DataFrame({"sd ratio": ours["sd"] / theirs["sd"], "ess": ours["ess"], "z": z})
 
 
-if __name__ == "__main__":
-    task, *numbers = sys.argv[1:]
-    sweeps, seed = [*map(int, numbers), *(12_000, 2)[len(numbers) :]]
-    table = beside_whitened() if task == "whitened" else compared(sweeps, task == "geweke", seed)
-    size, ess, rms = table["z"].abs().max(), table["ess"].min(), (table["z"] ** 2).mean() ** 0.5
+def main(options):
+    if options.check == "whitened":
+        table = beside_whitened()
+    else:
+        table = compare_with_prior(options.sweeps, with_data=options.check == "geweke", seed=options.seed)
+    largest = table["z"].abs().max()
+    rms = (table["z"] ** 2).mean() ** 0.5
     print(table.head(100).round(3).to_string())
-    print(f"{len(table)} quantities; largest |z| {size:.2f}, rms {rms:.2f}; least ESS {ess:.0f}")
+    print(f"{len(table)} quantities; largest |z| {largest:.2f}, rms {rms:.2f}; least ESS {table['ess'].min():.0f}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("check", choices=["geweke", "prior", "whitened"])
+    parser.add_argument("sweeps", type=int, nargs="?", default=12_000)
+    parser.add_argument("seed", type=int, nargs="?", default=2)
+    main(parser.parse_args())

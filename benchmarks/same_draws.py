@@ -143,11 +143,17 @@ RUNS = {
     "whitened-two-stages": partial(fit, "size ~ a + icar()", family="gamma", dispersion="~ b + iid()", expected=None),
     "whitened-bounded": partial(fit, "size ~ a", family="gamma", link="identity", expected=None),
     "whitened-panel": partial(fit, "y ~ varying(a) + icar() + rw1() + interaction()", periods=YEARS),
+    "whitened-zeros": partial(fit, "y ~ a + b + bym()", side=7, zero="~ 1"),
+    "whitened-row-effect": partial(fit, "y ~ a + car()", side=10, family="normal_poisson"),
+    "whitened-independent": partial(fit, "y ~ 0 + iid()"),
     "nuts": partial(fit, "y ~ a + bym2()", sampler="nuts"),
     "nuts-bounded": partial(fit, "size ~ a", family="gamma", link="identity", expected=None, sampler="nuts"),
     "gibbs-numpyro": gibbs_kernel,
     "gibbs-every-dense-move": partial(
         fit, SELECTION, side=3, periods=YEARS, family="negative_binomial", prior={"b": "student_t(8, 1)"}
+    ),
+    "gibbs-large-clusters": partial(
+        fit, "y ~ varying(a, space=spatial_dp, time=None) + varying(b, space=spatial_dp, time=None)", side=6, draws=10
     ),
     "gibbs-sparse": partial(fit, "y ~ varying(a, time=None, select=True) + icar()", side=11),
 }

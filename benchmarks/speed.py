@@ -15,7 +15,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -25,9 +24,10 @@ from problems import counts, graph_study, header, nested_people, real, row, smoo
 from threadpoolctl import threadpool_limits
 
 from spatialapp.inference.common.convergence import bulk_ess
-from spatialapp.models.resolving.model import resolve
-from spatialapp.models.spec import ModelSpec, Sampling
-from spatialapp.results.draws.predictors import Posterior
+from spatialapp.inference.samplers import Sampling
+from spatialapp.models.resolving.resolve import resolve
+from spatialapp.models.spec import ModelSpec
+from spatialapp.results.draws.posterior import Posterior
 from spatialapp.results.fitting import run_fit
 
 SIMULATED = [(2000, 0.5), (2000, 5), (2000, 200), (10_000, 5), (30_000, 5)]
@@ -64,7 +64,8 @@ def one_chain(study, spec, sampler, draws):
     from spatialapp.inference.sampling import Sampler
 
     with threadpool_limits(1):
-        start, model = time.process_time(), resolve(study, spec)
+        start = time.process_time()
+        model = resolve(study, spec)
         chain = Sampler(model, Sampling(sampler, 1), lambda *_: None)
         setup = time.process_time() - start
         chain.extend_to(draws)
@@ -88,12 +89,15 @@ def on_folder(folder, draws):
 
 
 def on_model(name, sampler, draws):
-    return one_chain(*MODELS[name][0](), sampler, int(draws))
+    make_problem, _ = MODELS[name]
+    return one_chain(*make_problem(), sampler, int(draws))
 
 
 def write_real(name, folder):
     model = resolve(*counts(name))
-    y, size, x = model.outcome.y, model.outcome.size, model.predictors[0].matrix.iloc[:, 1].to_numpy()
+    y = model.outcome.y
+    size = model.outcome.size
+    x = model.predictors[0].matrix.iloc[:, 1].to_numpy()
     folder.mkdir()
     pd.DataFrame({"y": y, "expected": size * y.sum() / size.sum(), "x": x}).to_csv(
         folder / "data.csv", index_label="id"
@@ -115,40 +119,61 @@ def peers(options):
             return last_line([options.python, options.script, name, folder, str(draws)], {"OPENBLAS_NUM_THREADS": "1"})
 
         peer("nutpie", folders["North Carolina"], 100)  # fills numba's cache
-        nutpie, ours, numpyro = {}, {}, {}
+        nutpie = {}
+        ours = {}
+        numpyro = {}
         for name, folder in folders.items():
             nutpie[name] = peer("nutpie", folder, options.nutpie_draws)
             ours[name] = fresh(on_folder, folder, options.draws)
             if nutpie[name]["areas"] <= options.numpyro_areas:
                 numpyro[name] = peer("numpyro", folder, options.numpyro_draws)
+    print_peers(ours, nutpie, numpyro)
+
+
+def print_peers(ours, nutpie, numpyro):
+    """Each argument has one sampler's results, by problem."""
     header("Problem", "Ours, ESS/s", "nutpie (its ESS)", "NumPyro (its ESS)", "Ratio to nutpie",
            "Ours, s to ESS 400", "nutpie", "Ratio", "Largest gap in means, sd")  # fmt: skip
-    ratios = []
-    for name, own in ours.items():
-        other, rate, cold = nutpie[name], "ess_per_cpu_s", "cpu_s_to_ess_400"
-        ratio = own[rate] / other[rate], other[cold] / own[cold]
-        ratios += [ratio] * (other["areas"] <= AVERAGED)
-        rates = [f"{p[rate]:.3g} ({p['min_ess']})" if p else "not run" for p in (other, numpyro.get(name))]
-        gap = np.abs((np.subtract(own["mean"], other["mean"])) / own["sd"]).max()
-        row(name, f"{own[rate]:.0f}", *rates, f"{ratio[0]:.1f}", f"{own[cold]:.1f}", other[cold],
-            f"{ratio[1]:.1f}", f"{gap:.2f}")  # fmt: skip
-    faster, sooner = np.exp(np.log(ratios).mean(axis=0))
+    averaged = []
+    for name, result in ours.items():
+        peer = nutpie[name]
+        faster = result["ess_per_cpu_s"] / peer["ess_per_cpu_s"]
+        sooner = peer["cpu_s_to_ess_400"] / result["cpu_s_to_ess_400"]
+        if peer["areas"] <= AVERAGED:
+            averaged.append((faster, sooner))
+        gap = np.abs(np.subtract(result["mean"], peer["mean"]) / result["sd"]).max()
+        rates = [f"{result['ess_per_cpu_s']:.0f}", peer_rate(peer), peer_rate(numpyro.get(name)), f"{faster:.1f}"]
+        times = [f"{result['cpu_s_to_ess_400']:.1f}", peer["cpu_s_to_ess_400"], f"{sooner:.1f}"]
+        row(name, *rates, *times, f"{gap:.2f}")
+
+    faster, sooner = np.exp(np.log(averaged).mean(axis=0))
     row(f"Geometric mean up to {AVERAGED:,} areas", "", "", "", f"{faster:.1f}", "", "", f"{sooner:.1f}", "")
+
+
+def peer_rate(result):
+    return f"{result['ess_per_cpu_s']:.3g} ({result['min_ess']})" if result else "not run"
 
 
 def nuts(options):
     header("Model", "Whitened, ESS/s", "NUTS (its ESS)", "Ratio", "Whitened, s to ESS 400", "NUTS")
     for name, (_, draws) in MODELS.items():
-        own, other = fresh(on_model, name, "whitened", max(draws, 1500)), fresh(on_model, name, "nuts", draws)
-        rates, colds = ([result[key] for result in (own, other)] for key in ("ess_per_cpu_s", "cpu_s_to_ess_400"))
-        row(name, f"{rates[0]:.1f}", f"{rates[1]:.1f} ({other['min_ess']:.0f})", f"{rates[0] / rates[1]:.1f}",
-            *(f"{cold:.0f}" for cold in colds))  # fmt: skip
+        whitened = fresh(on_model, name, "whitened", max(draws, 1500))
+        reference = fresh(on_model, name, "nuts", draws)
+        row(
+            name,
+            f"{whitened['ess_per_cpu_s']:.1f}",
+            f"{reference['ess_per_cpu_s']:.1f} ({reference['min_ess']:.0f})",
+            f"{whitened['ess_per_cpu_s'] / reference['ess_per_cpu_s']:.1f}",
+            f"{whitened['cpu_s_to_ess_400']:.0f}",
+            f"{reference['cpu_s_to_ess_400']:.0f}",
+        )
 
 
 def simulated_map(areas):
     rng = np.random.default_rng(0)
     points, edges = triangulation(rng, areas)
-    x, expected = rng.normal(size=areas), 5 * np.exp(0.7 * rng.normal(size=areas))
+    x = rng.normal(size=areas)
+    expected = 5 * np.exp(0.7 * rng.normal(size=areas))
     effect = 0.4 * (0.7**0.5 * smooth_field(rng, edges) + 0.3**0.5 * rng.normal(size=areas))
     table = {"y": rng.poisson(expected * np.exp(0.3 * x + effect)), "expected": expected, "x": x}
     return graph_study(edges, pd.DataFrame(table), points=points), ModelSpec("y ~ x + bym2()", expected="expected")
@@ -174,13 +199,15 @@ def size(options):
 
 
 def warm_fits(name):
-    (study, spec), times = counts(name, "bym2()"), []
+    study, spec = counts(name, "bym2()")
+    times = []
     for seed in range(4):
-        wall, cpu = time.perf_counter(), time.process_time()
-        fit = run_fit(study, spec, replace(Sampling(), seed=seed))
+        wall = time.perf_counter()
+        cpu = time.process_time()
+        fit = run_fit(study, spec, Sampling(seed=seed))
         fit.areas()
-        parts = (getattr(fit.diagnostics, f"{part}_cpu_s") for part in ("setup", "sampling", "summary"))
-        times.append([time.perf_counter() - wall, time.process_time() - cpu, *parts])
+        stages = [fit.diagnostics.setup_cpu_s, fit.diagnostics.sampling_cpu_s, fit.diagnostics.summary_cpu_s]
+        times.append([time.perf_counter() - wall, time.process_time() - cpu, *stages])
     return np.median(times[1:], axis=0).tolist()
 
 
@@ -205,5 +232,5 @@ if __name__ == "__main__":
         parsers["peers"].add_argument(f"--{flag}", type=int, default=default)
     parsers["task"].add_argument("name")
     parsers["task"].add_argument("arguments", nargs="*")
-    chosen = parser.parse_args()
-    globals()[chosen.command](chosen)
+    given = parser.parse_args()
+    globals()[given.command](given)

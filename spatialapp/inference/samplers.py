@@ -11,7 +11,8 @@ from spatialapp.errors import InputError, unknown
 from spatialapp.machine import GB
 
 if TYPE_CHECKING:
-    from spatialapp.models.resolving.model import Model
+    from spatialapp.inference.common.interface import Chains, Job
+    from spatialapp.models.resolving.resolved import Model
 
 AUTO = "auto"
 """Not a sampler, but the choice that leaves it to `first_sampler`, with NUTS as the fallback."""
@@ -31,6 +32,8 @@ class SamplerKind:
         For the methods text: what follows "The posterior was sampled by", and the keys of the references.
     obstacle
         Gives the reason why it cannot fit a model, or None if it can.
+    start
+        Warms chains up. It imports the sampler's code, and so JAX, only when it is called.
     advice
         What to try when its chains do not converge.
     program_bytes
@@ -46,6 +49,7 @@ class SamplerKind:
     about: str
     description: str
     obstacle: Callable[["Model"], InputError | None]
+    start: Callable[["Job"], "Chains"]
     citations: tuple[str, ...] = ()
     advice: str = "Vague priors or competing terms are the usual cause: try the default priors or a simpler model."
     program_bytes: float = 0.65 * GB
@@ -72,6 +76,25 @@ def _gibbs_obstacle(model: "Model") -> InputError | None:
     return gibbs_obstacle(model)
 
 
+def _start_nuts(job: "Job") -> "Chains":
+    from spatialapp.inference.nuts import NutsChains
+
+    return NutsChains(job.latent, job.rngs, job.progress)
+
+
+def _start_whitened(job: "Job") -> "Chains":
+    from spatialapp.inference.whitened.chains import start_whitened
+
+    return start_whitened(job)
+
+
+def _start_gibbs(job: "Job") -> "Chains":
+    from spatialapp.inference.gibbs.assembly import Assembly
+    from spatialapp.inference.gibbs.chains import GibbsChains
+
+    return GibbsChains(Assembly(job.model, job.latent), job.rngs, job.progress)
+
+
 NUTS = SamplerKind(
     name="nuts",
     label="NUTS",
@@ -79,6 +102,7 @@ NUTS = SamplerKind(
     description="the No-U-Turn sampler",
     citations=("nuts",),
     obstacle=_gaussian_terms_only("nuts"),
+    start=_start_nuts,
 )
 WHITENED = SamplerKind(
     name="whitened",
@@ -86,6 +110,7 @@ WHITENED = SamplerKind(
     about="The fast sampler, for every model without selection, clusters or mcar.",
     description="a sampler that alternates Metropolis and Hamiltonian moves on whitened effects",
     obstacle=_gaussian_terms_only("whitened"),
+    start=_start_whitened,
     factors_precision=True,
 )
 GIBBS = SamplerKind(
@@ -94,6 +119,7 @@ GIBBS = SamplerKind(
     about="For varying coefficients with selection, clusters or mcar.",
     description="a Metropolis-within-Gibbs sampler",
     obstacle=_gibbs_obstacle,
+    start=_start_gibbs,
     advice="Try the default priors, fewer coefficients that vary, or smooth ones in place of any clusters.",
     program_bytes=0.75 * GB,
     dense_bases=True,

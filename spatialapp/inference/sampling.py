@@ -1,98 +1,61 @@
-"""Chooses a sampler, and collects its draws in the user's terms."""
-
-from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+"""Starts the chosen sampler, falls back to NUTS where `auto` allows it, and collects the draws."""
 
 import numpy as np
 
-from spatialapp.errors import InputError
-from spatialapp.inference.common.assembly import assemble, translate
-from spatialapp.inference.common.chains import Batch, Chains, Progress, SamplerFailure
-from spatialapp.inference.whitened.runner import Runner
-from spatialapp.inference.whitened.surrogate import surrogates_from
-from spatialapp.inference.whitened.tuning import WhitenedChains
-from spatialapp.models.resolving.gibbs_limits import gibbs_obstacle
-from spatialapp.models.resolving.model import Model
-from spatialapp.models.spec import Sampling
+from spatialapp.inference.common.assembly import assemble
+from spatialapp.inference.common.chains import Progress, SamplerFailure
+from spatialapp.inference.common.interface import Chains, Draws, Job
+from spatialapp.inference.samplers import AUTO, NUTS, SamplerKind, Sampling, first_sampler
+from spatialapp.inference.whitened.chains import compile_whitened
+from spatialapp.models.resolving.resolved import Model
 
-# Without sparsax, dense algebra loses to NUTS above this many unknowns.
-LARGEST_DENSE = 700
-# Below this many effective draws of theta per transition, NUTS is the better bet.
-LEAST_EFFICIENCY = 0.004
-# A Gibbs chain can keep its starting state long after warm-up, so a growing run drops this much for each draw it keeps.
-GIBBS_BURN_IN = 0.25
-
-
-class Draws(NamedTuple):
-    """Each parameter as (chain, draw), and each field of each term as (chain, draw, level).
-
-    The records of varying coefficients follow the fields.
-    """
-
-    scalars: dict[str, np.ndarray]
-    fields: list[np.ndarray]
+# A budget is shared by up to this many chains. More chains get a larger one in proportion.
+_CHAINS_PER_BUDGET = 4
 
 
 class Sampler:
-    """Warmed-up chains and the draws kept so far. `fallback` says when and why `auto` turned to NUTS, if it did."""
+    """Warmed-up chains, and the draws kept so far.
 
+    Attributes
+    ----------
+    name
+        Of the sampler that runs.
+    fallback
+        When and why `auto` turned to NUTS, if it did.
+    thin
+        Transitions per kept draw.
+    transitions, divergences, bound_hits
+        The `Counts` behind the kept draws.
+    """
+
+    name: str
+    fallback: str | None
     thin: int
     transitions: int
     divergences: int
     bound_hits: int
-    _parts: list[Draws]
+    _chains: Chains
+    _segments: list[Draws]
     _thetas: list[np.ndarray]
 
     def __init__(self, model: Model, sampling: Sampling, progress: Progress) -> None:
-        self._model, self._progress = model, progress
-        self._latent = assemble(model)
-        self._rngs = [
-            np.random.default_rng(seed) for seed in np.random.SeedSequence(sampling.seed).spawn(sampling.chains)
-        ]
-        self._choice = _choice(model, sampling.sampler)
-        self._translate: Callable[[Batch], Any] = lambda batch: translate(model, self._latent, batch.theta, batch.x)
-        self.fallback: str | None = None
+        latent = assemble(model)
+        seeds = np.random.SeedSequence(sampling.seed).spawn(sampling.chains)
+        kind = first_sampler(model, sampling.sampler)
+        self._job = Job(
+            model=model,
+            latent=latent,
+            rngs=[np.random.default_rng(seed) for seed in seeds],
+            progress=progress,
+            has_fallback=sampling.sampler == AUTO and NUTS.obstacle(model) is None,
+        )
+        self.fallback = None
+
         progress("Preparing the sampler", 0.0)
         try:
-            self._use({"nuts": self._nuts, "gibbs": self._gibbs}.get(self._choice, self._whitened)())
+            self._start(kind)
         except SamplerFailure as failure:
             self._fall_back(failure, "could not be warmed up")
-
-    def _whitened(self) -> Chains:
-        runner, auto = Runner(self._latent), self._choice == "auto"
-        if auto and runner.dense_size > LARGEST_DENSE:
-            raise SamplerFailure("With this many effects it needs the package sparsax.")
-        if runner.dense_size > 5 * LARGEST_DENSE:
-            raise InputError(
-                "On a map this large, the whitened sampler needs the package sparsax. Use auto.", "sampler"
-            )
-        chains = WhitenedChains(runner, self._rngs, self._progress)
-        if auto and chains.efficiency < LEAST_EFFICIENCY:
-            raise SamplerFailure("The parameters of the effects hardly moved.")
-        return chains
-
-    def _nuts(self) -> Chains:
-        from spatialapp.inference.nuts import NutsChains
-
-        return NutsChains(self._latent, self._rngs, self._progress)
-
-    def _gibbs(self) -> Chains:
-        from spatialapp.inference.gibbs.assembly import Assembly
-        from spatialapp.inference.gibbs.chains import GibbsChains
-
-        assembly = Assembly(self._model, self._latent)
-        self._translate = lambda batch: assembly.translate(cast(Any, batch.x))
-        return GibbsChains(assembly, self._rngs, self._progress)
-
-    def _use(self, chains: Chains) -> None:
-        self._chains, self.name, self._spent, self._burnt = chains, chains.name, 0, 0
-        self._discard()
-
-    def _fall_back(self, failure: SamplerFailure, when: str) -> None:
-        if self._choice != "auto" or self.fallback:
-            raise failure
-        self.fallback = f"This fit used NUTS, because the faster whitened sampler {when}. {failure}"
-        self._use(self._nuts())
 
     @property
     def length(self) -> int:
@@ -107,85 +70,98 @@ class Sampler:
     @property
     def left(self) -> int:
         """Draws per chain that the budget still allows."""
-        return (self._chains.most_transitions // min(len(self._rngs), 4) - self._spent) // self.thin
+        budget = self._chains.most_transitions // min(len(self._job.rngs), _CHAINS_PER_BUDGET)
+        return (budget - self._spent) // self.thin
 
     @property
     def scalars(self) -> dict[str, np.ndarray]:
-        return {name: np.hstack([part.scalars[name] for part in self._parts]) for name in self._parts[0].scalars}
+        """The draws of each parameter, as (chain, draw)."""
+        names = self._segments[0].scalars
+        return {name: np.hstack([segment.scalars[name] for segment in self._segments]) for name in names}
 
     def draws(self) -> Draws:
-        scalars, fields = self.scalars, []
-        for _ in range(len(self._parts[0].fields)):
-            fields.append(np.concatenate([part.fields.pop(0) for part in self._parts], axis=1))
-        self._parts = [Draws(scalars, list(fields))]
+        """All that has been kept."""
+        scalars = self.scalars
+        fields = []
+        # The pieces of each field are let go as they are joined, so that only one field is ever held twice.
+        while self._segments[0].fields:
+            fields.append(np.concatenate([segment.fields.pop(0) for segment in self._segments], axis=1))
+        self._segments = [Draws(scalars, list(fields))]
         return Draws(scalars, fields)
 
     def extend_to(self, length: int, stage: str = "Sampling") -> None:
-        size = len(self._rngs) * max(self._latent.size, len(self._latent.y))
-        while (wanted := length - self.length) > 0:
-            self._progress(stage, self.length / length)
-            # Blocks are short enough for progress and Cancel to feel prompt.
-            per_step = {"nuts": 25, "gibbs": 200}.get(self.name) or int(np.clip(2**22 // size, 25, 1000))
-            count = min(wanted, max(per_step // self.thin, 1))
+        """Sample until each chain has kept `length` draws. `stage` is what the progress is called."""
+        while self.length < length:
+            self._job.progress(stage, self.length / length)
+            per_segment = max(self._chains.transitions_per_segment // self.thin, 1)
+            count = min(length - self.length, per_segment)
             try:
-                batch = self._chains.advance(count, self.thin)
+                segment = self._chains.sample(self._job.model, count, self.thin)
             except SamplerFailure as failure:
                 self._fall_back(failure, "failed while sampling, and its draws were dropped")
                 continue
-            self._thetas.append(batch.theta)
-            self._parts.append(Draws(*self._translate(batch)))
+
+            self._segments.append(segment.draws)
+            self._thetas.append(segment.theta)
             self._spent += count * self.thin
-            self.transitions += batch.transitions
-            self.divergences += batch.divergences
-            self.bound_hits += batch.bound_hits
+            self.transitions += segment.counts.transitions
+            self.divergences += segment.counts.divergences
+            self.bound_hits += segment.counts.bound_hits
 
     def halve(self) -> None:
-        """Keep every other draw, from now on too."""
+        """Keep every other draw, of those so far and of those to come."""
         self._keep(slice(None, None, 2))
         self.thin *= 2
 
     def burn_in_for(self, length: int) -> None:
-        """Drop the earliest draws of a Gibbs run that is to keep `length` of them."""
-        if self.name == "gibbs" and (count := int(GIBBS_BURN_IN * length) - self._burnt // self.thin) > 0:
+        """Drop the earliest draws of a run that is to keep `length` of them, if its sampler asks for that."""
+        count = int(self._chains.burn_in * length) - self._burnt // self.thin
+        if count > 0:
             self._keep(slice(count, None))
             self._burnt += count * self.thin
-            self.transitions -= count * self.thin * len(self._rngs)
-
-    def _keep(self, which: slice) -> None:
-        scalars, fields = self.draws()
-        self._parts = [Draws({k: v[:, which] for k, v in scalars.items()}, [f[:, which].copy() for f in fields])]
-        self._thetas = [np.hstack(self._thetas)[:, which]]
+            self.transitions -= count * self.thin * len(self._job.rngs)
 
     def retune(self) -> bool:
-        """Spend the draws so far on more warm-up, if the sampler can use them."""
-        self._progress("Warming up again", 0.5)
+        """Spend the draws so far on more warm-up, if the sampler can use them, and say whether it could."""
+        self._job.progress("Warming up again", 0.5)
         try:
             if not self._chains.retune(np.hstack(self._thetas)):
                 return False
         except SamplerFailure as failure:
             self._fall_back(failure, "failed in a second warm-up")
-        self._discard()
+        self._discard_draws()
         return True
 
-    def _discard(self) -> None:
-        self._parts, self._thetas = [], []
-        self.thin, self.transitions, self.divergences, self.bound_hits = self._chains.thin, 0, 0, 0
+    def _start(self, kind: SamplerKind) -> None:
+        self._chains = kind.start(self._job)
+        self.name = kind.name
+        self._spent = 0  # transitions of each chain, since its first warm-up
+        self._burnt = 0  # those of them that `burn_in_for` dropped
+        self._discard_draws()
 
+    def _fall_back(self, failure: SamplerFailure, when: str) -> None:
+        if not self._job.has_fallback or self.fallback:
+            raise failure
+        self.fallback = f"This fit used NUTS, because the faster whitened sampler {when}. {failure}"
+        self._start(NUTS)
 
-def _choice(model: Model, sampler: str) -> str:
-    if model.needs_gibbs and sampler not in ("auto", "gibbs"):
-        raise InputError(
-            f"Selection, clusters and mcar need the Gibbs sampler, so {sampler} cannot fit them. Use auto.", "sampler"
-        )
-    if sampler == "gibbs" and (obstacle := gibbs_obstacle(model)):
-        raise obstacle
-    return "gibbs" if model.needs_gibbs else sampler
+    def _keep(self, which: slice) -> None:
+        draws = self.draws()
+        scalars = {name: values[:, which] for name, values in draws.scalars.items()}
+        fields = [values[:, which].copy() for values in draws.fields]
+        self._segments = [Draws(scalars, fields)]
+        self._thetas = [np.hstack(self._thetas)[:, which]]
+
+    def _discard_draws(self) -> None:
+        self._segments = []
+        self._thetas = []
+        self.thin = self._chains.thin
+        self.transitions = 0
+        self.divergences = 0
+        self.bound_hits = 0
 
 
 def compile_for(model: Model) -> None:
-    if model.needs_gibbs:
-        return
-    runner = Runner(latent := assemble(model))
-    if runner.dense_size <= LARGEST_DENSE:
-        theta, x = np.zeros((1, runner.dimension)), np.zeros((1, latent.size))
-        runner.probe(surrogates_from(latent, theta, x), 0, theta, x[:, : runner.blocks[0].size], x[0])
+    """Compile what a default fit of this model will run, where that can be done without warming up."""
+    if not model.needs_gibbs:
+        compile_whitened(assemble(model))

@@ -6,10 +6,11 @@ import numpy as np
 from arviz_stats.base import array_stats
 
 from spatialapp.inference.common.assembly import assemble
+from spatialapp.inference.common.surrogate import Quadratic
 from spatialapp.inference.nuts import NutsChains
+from spatialapp.inference.whitened.chains import WhitenedChains
 from spatialapp.inference.whitened.runner import Runner
-from spatialapp.inference.whitened.tuning import WhitenedChains
-from spatialapp.models.resolving.model import resolve
+from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
 from tests.support import grid_study
 
@@ -34,8 +35,11 @@ def counts(expected=4.0, seed=1):
 
 def measurements():
     """Three positive values per area, some blank, and none in one area or in the whole separate pair."""
-    rng, study, area = np.random.default_rng(2), counts(), np.repeat(np.arange(AREAS), 3)
-    x, shape = rng.normal(size=len(area)), 12 * np.exp(np.linspace(-0.8, 0.8, AREAS))[area]
+    rng = np.random.default_rng(2)
+    study = counts()
+    area = np.repeat(np.arange(AREAS), 3)
+    x = rng.normal(size=len(area))
+    shape = 12 * np.exp(np.linspace(-0.8, 0.8, AREAS))[area]
     y = rng.gamma(shape, np.exp(0.2 * x + 0.4 * np.sin(area / 4)) / shape)
     y[np.isin(area, [3, 25, 26]) | (np.arange(len(area)) % 11 == 0)] = np.nan
     return replace(study, table=study.table.iloc[area].assign(x=x, y=y))
@@ -43,6 +47,17 @@ def measurements():
 
 def whitened(study, spec):
     return WhitenedChains(Runner(assemble(resolve(study, spec))), np.random.default_rng(1).spawn(2), quiet)
+
+
+def spoil_surrogate(chains, rng, leapfrog_steps):
+    """Weights wrong by a factor of about 1.6, which it returns, and each row's peak moved by about half an sd."""
+    (good,) = chains.surrogates
+    good_w, good_b = good.quadratic
+    w = good_w * np.exp(rng.normal(0, 0.5, len(good_w)))
+    b = good_b + (w - good_w) * good.centre + np.sqrt(w) * rng.normal(0, 0.5, len(w))
+    chains.surrogates = [good._replace(quadratic=Quadratic(w, b))]
+    chains.leapfrog[0].steps = leapfrog_steps
+    return w
 
 
 def nuts(study, spec):
@@ -63,7 +78,8 @@ def _features(draws, mean, low, high):
 def assert_agree(draws, reference):
     """Both are (chain, draw, quantity). Errors must also be small, so that a stuck chain cannot pass."""
     marks = reference.mean(axis=(0, 1)), *np.quantile(reference, [0.025, 0.975], axis=(0, 1))
-    (ours, our_error), (theirs, their_error) = _features(draws, *marks), _features(reference, *marks)
+    (ours, our_error) = _features(draws, *marks)
+    (theirs, their_error) = _features(reference, *marks)
     assert (our_error[: draws.shape[2]] < 0.08 * reference.std(axis=(0, 1))).all()
     assert np.abs((ours - theirs) / np.hypot(our_error, their_error)).max() < LIMIT
 
@@ -71,7 +87,8 @@ def assert_agree(draws, reference):
 def assert_follows(draws, values, weights):
     """(chain, draw) against an exact distribution, given as weights of sorted, evenly spaced values."""
     weights = weights / weights.sum()
-    mean, cumulative = weights @ values, np.cumsum(weights) - weights / 2
+    mean = weights @ values
+    cumulative = np.cumsum(weights) - weights / 2
     variance = weights @ (values - mean) ** 2
     found, error = _features(draws[..., None], mean, *np.interp([0.025, 0.975], cumulative, values))
     assert error[0] < 0.08 * variance**0.5

@@ -10,7 +10,7 @@ from numpyro.infer import MCMC
 from spatialapp.inference.kernel import WhitenedKernel
 from spatialapp.inference.whitened import runner
 from spatialapp.models.spec import ModelSpec
-from tests.inference.helpers import BYM2, assert_agree, counts, measurements, nuts, sample, whitened
+from tests.inference.helpers import BYM2, assert_agree, counts, measurements, nuts, sample, spoil_surrogate, whitened
 
 pytestmark = pytest.mark.slow
 PROBLEMS = {
@@ -36,14 +36,13 @@ def test_agrees(name):
 
 
 def test_a_poor_surrogate_drift_and_warp_slow_the_chains_but_do_not_bias_them(monkeypatch):
-    monkeypatch.setattr(runner, "SMALL", 0)
-    chains, rng = whitened(*PROBLEMS["counts"]()), np.random.default_rng(3)
-    good = chains.surrogates[0]
-    w = good.w * np.exp(rng.normal(0, 0.5, len(good.w)))
-    b = good.b + (w - good.w) * good.centre + np.sqrt(w) * rng.normal(0, 0.5, len(w))
-    chains.surrogates, chains.leaps = [good._replace(w=w, b=b)], [2]
+    monkeypatch.setattr(runner, "LARGE_MODEL", 0)
+    chains = whitened(*PROBLEMS["counts"]())
+    rng = np.random.default_rng(3)
+    w = spoil_surrogate(chains, rng, leapfrog_steps=2)
     chains.drift = chains.drift._replace(slopes=np.sqrt(w) * rng.normal(0, 0.1, chains.drift.slopes.shape))
-    chains.warp = chains.warp._replace(shape=chains.warp.shape + rng.normal(0, 0.15, chains.warp.shape.shape))
+    warp = chains.proposal.warp
+    chains.proposal.warp = warp._replace(coefficients=warp.coefficients + rng.normal(0, 0.15, warp.coefficients.shape))
     assert_agree(sample(chains, 4000, thin=4), reference("counts"))
 
 

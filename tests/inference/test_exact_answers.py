@@ -9,9 +9,10 @@ from scipy.stats import norm
 from threadpoolctl import threadpool_limits
 
 from spatialapp.inference.common import cholesky
+from spatialapp.inference.samplers import Sampling
 from spatialapp.inference.sampling import Sampler
-from spatialapp.models.resolving.model import resolve
-from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.models.resolving.resolve import resolve
+from spatialapp.models.spec import ModelSpec
 from tests.inference.helpers import AREAS, assert_follows, counts, measurements, quiet
 
 pytestmark = pytest.mark.slow
@@ -26,16 +27,21 @@ def draws_of(study, spec, sampler="whitened", chains=2):
 @pytest.mark.parametrize("sampler", ["whitened", "nuts"])
 @pytest.mark.parametrize("prior", ["flat()", "uniform(-9, 9)"], ids=["no theta", "no Gaussian vector"])
 def test_a_rare_rate_with_one_chain(prior, sampler):
-    study, spec = counts(0.15), ModelSpec("y ~ 1", expected="e", priors=(("Intercept", prior),))
-    seen, values = study.table.dropna(), np.linspace(-9, 9, 4000)
+    study = counts(0.15)
+    spec = ModelSpec("y ~ 1", expected="e", priors=(("Intercept", prior),))
+    seen = study.table.dropna()
+    values = np.linspace(-9, 9, 4000)
     weights = softmax(seen["y"].sum() * values - seen["e"].sum() * np.exp(values))
     assert_follows(draws_of(study, spec, sampler, 1).scalars["Intercept"], values, weights)
 
 
 def test_independent_effects_without_coefficients():
-    study, spec = counts(), ModelSpec("y ~ 0 + iid()", expected="e", priors=(("iid.sd", "half_normal(1)"),))
-    sd, u = np.linspace(0.02, 2, 400), np.linspace(-5, 5, 2001)
-    prior, likelihood = norm.logpdf(u, 0, sd[:, None]), [y * u - 4 * np.exp(u) for y in study.table["y"].dropna()]
+    study = counts()
+    spec = ModelSpec("y ~ 0 + iid()", expected="e", priors=(("iid.sd", "half_normal(1)"),))
+    sd = np.linspace(0.02, 2, 400)
+    u = np.linspace(-5, 5, 2001)
+    prior = norm.logpdf(u, 0, sd[:, None])
+    likelihood = [y * u - 4 * np.exp(u) for y in study.table["y"].dropna()]
     evidence = [logsumexp(prior + row, axis=1) for row in likelihood]
     posterior = softmax(sum(evidence) + norm.logpdf(sd))
     scalars, (effects,) = draws_of(study, spec)
@@ -49,18 +55,25 @@ def gaussian_bym():
     """Marginals of the two sds, the log variance and the slope, by a grid over the first three."""
     study = measurements()
     seen = study.table["y"].notna().to_numpy()
-    y, x, rows = np.log(study.table["y"].to_numpy()[seen]), study.table["x"].to_numpy()[seen], study.area_of_row[seen]
+    y = np.log(study.table["y"].to_numpy()[seen])
+    x = study.table["x"].to_numpy()[seen]
+    rows = study.area_of_row[seen]
     adjacency = study.neighbours.adjacency.toarray()
     smooth = np.linalg.pinv(np.diag(adjacency.sum(axis=1)) - adjacency, 1e-10)[np.ix_(rows, rows)]
-    sds, logs, slopes = (np.arange(70) + 0.5) / 70, np.linspace(-4, -1, 60), np.linspace(-0.1, 0.5, 300)
+    sds = (np.arange(70) + 0.5) / 70
+    logs = np.linspace(-4, -1, 60)
+    slopes = np.linspace(-0.1, 0.5, 300)
     log_density, mean, variance = np.zeros((3, len(sds), len(sds), len(logs)))
     for i, j in np.ndindex(len(sds), len(sds)):
         covariance = 1 + np.outer(x, x) + sds[i] ** 2 * smooth + (sds[j] / 2) ** 2 * np.eye(AREAS)[np.ix_(rows, rows)]
         values, vectors = np.linalg.eigh(covariance)
-        inverse, turned_y, turned_x = 1 / (values + np.exp(logs)[:, None]), y @ vectors, x @ vectors
+        inverse = 1 / (values + np.exp(logs)[:, None])
+        turned_y = y @ vectors
+        turned_x = x @ vectors
         log_density[i, j] = 0.5 * (np.log(inverse).sum(axis=1) - inverse @ turned_y**2 - logs**2)
         log_density[i, j] -= 2 * (sds[i] ** 2 + (sds[j] / 2) ** 2)
-        mean[i, j], variance[i, j] = inverse @ (turned_x * turned_y), 1 - inverse @ turned_x**2
+        mean[i, j] = inverse @ (turned_x * turned_y)
+        variance[i, j] = 1 - inverse @ turned_x**2
     weights = softmax(log_density)
     likely = weights > 1e-8
     return {

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 from spatialapp.errors import InputError
-from spatialapp.inference import sampling
 from spatialapp.inference.common import cholesky
 from spatialapp.inference.common.chains import SamplerFailure
+from spatialapp.inference.samplers import Sampling
 from spatialapp.inference.sampling import Sampler
-from spatialapp.inference.whitened.tuning import WhitenedChains
-from spatialapp.models.resolving.model import resolve
-from spatialapp.models.spec import Sampling
-from spatialapp.results import fitting
+from spatialapp.inference.whitened import chains as whitened_chains
+from spatialapp.inference.whitened.chains import WhitenedChains
+from spatialapp.models.resolving.resolve import resolve
+from spatialapp.results import memory
 from spatialapp.results.fitting import prepare, run_fit
 from tests.inference.helpers import BYM2, counts, quiet, whitened
 
@@ -73,7 +73,8 @@ def test_a_default_fit_is_usable_and_whitened(chains):
 def test_halving_keeps_every_other_draw_and_retuning_drops_them_all():
     sampler = Sampler(resolve(counts(), BYM2), Sampling(), quiet)
     sampler.extend_to(101)
-    before, thin = sampler.draws(), sampler.thin
+    before = sampler.draws()
+    thin = sampler.thin
     sampler.halve()
     sampler.extend_to(80)
     after = sampler.draws()
@@ -110,7 +111,7 @@ def test_a_run_that_never_has_enough_stops_at_its_budget(monkeypatch):
     fit = run_fit(counts(), BYM2, Sampling())
     assert fit.verdict == "run_longer"
     assert fit.diagnostics.transitions <= 30_000
-    assert fit.diagnostics.draws * fit.diagnostics.chains <= fitting.MOST_DRAWS
+    assert fit.diagnostics.draws * fit.diagnostics.chains <= memory.MOST_DRAWS
 
 
 def singular(*arguments):
@@ -122,8 +123,8 @@ def singular(*arguments):
     [
         ([(WhitenedChains, "_adapt", singular)], "warmed up. The precision became singular"),
         ([(WhitenedChains, "advance", singular)], "while sampling.*became singular"),
-        ([(sampling, "LEAST_EFFICIENCY", 2)], "hardly moved"),
-        ([(cholesky, "HAVE_SPARSE", False), (sampling, "LARGEST_DENSE", 10)], "sparsax"),
+        ([(whitened_chains, "LEAST_EFFICIENCY", 2)], "hardly moved"),
+        ([(cholesky, "HAVE_SPARSE", False), (whitened_chains, "LARGEST_DENSE", 10)], "sparsax"),
     ],
 )
 def test_auto_falls_back_to_nuts_and_says_why(patches, words, monkeypatch):

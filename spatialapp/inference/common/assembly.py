@@ -1,150 +1,186 @@
-"""Builds the `LatentModel` of a resolved model, and translates its draws back into the user's parameters."""
+"""Builds the `LatentModel` of a resolved model."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from spatialapp.inference.common.latent import Block, Effect, LatentModel
 from spatialapp.models.parameters.parameter import Hyper, Parameter, Scale
-from spatialapp.models.resolving.model import Model, Predictor
+from spatialapp.models.resolving.resolved import Model, Predictor
 
 # Dispersion and zero coefficients set the weights of the mean's surrogate, so up to this many move with theta.
-MOST_PROMOTED = 6
+MOST_COEFFICIENTS_IN_THETA = 6
+_DIFFERENCE = 1e-4
+# A Gaussian coefficient in theta has its prior in `Block.prior_rows`, so as a hyperparameter it is flat.
+_FLAT = Hyper(
+    arguments=np.zeros(2),
+    bounds=np.array([-np.inf, np.inf]),
+    start=np.zeros(()),
+    spectrum=None,
+    kind="flat",
+    shape="real",
+    scale=Scale(),
+)
 
 
 @dataclass
 class _Theta:
+    """The hyperparameters that have been given a place so far."""
+
     hypers: list[Hyper] = field(default_factory=list)
     units: list[float] = field(default_factory=list)
 
     def add(self, hyper: Hyper, step: float | None = None) -> int:
-        """Append a hyperparameter, scaled so that one unit of theta changes it by no more than `step`."""
-        unit = 1.0
-        if step is not None:
-            slope = abs(hyper.evaluate(hyper.start + 1e-4)[0] - hyper.evaluate(hyper.start)[0]) / 1e-4
-            unit = step if hyper.shape == "real" else min(1.0, step / slope)
+        """Give one a place, scaled so that one unit of theta changes it by no more than `step`."""
         self.hypers.append(hyper)
-        self.units.append(unit)
+        self.units.append(1.0 if step is None else _unit_for(hyper, step))
         return len(self.hypers) - 1
 
 
+class _Bins(NamedTuple):
+    """The rows of a predictor, gathered by the levels and multipliers of its terms."""
+
+    of_row: np.ndarray | None  # (row,): each row's bin
+    first_rows: np.ndarray  # (bin,): a row of each bin
+
+
 def assemble(model: Model) -> LatentModel:
-    outcome, used, theta = model.outcome, model.used, _Theta()
-    first = np.flatnonzero(used)[0]
-    y, size = (np.where(used, values, values[first]) for values in (outcome.y, outcome.size))
-    offset = np.log(size) if outcome.denominator.kind in ("exposure", "expected") else np.zeros(len(y))
-    promote_all = sum(len(p.coefficients) for p in model.predictors[1:]) <= MOST_PROMOTED
-    blocks = tuple(
-        _block(p, used, offset if p.name == "mean" else np.zeros(len(y)), theta, promote_all) for p in model.predictors
-    )
+    """The model as arrays, with coefficients and hyperparameters of about unit scale."""
+    outcome = model.outcome
+    used = model.used
+    stand_in = np.flatnonzero(used)[0]
+    y = np.where(used, outcome.y, outcome.y[stand_in])
+    denominators = np.where(used, outcome.size, outcome.size[stand_in])
+
+    theta = _Theta()
+    mean, *others = model.predictors
+    few_others = sum(len(predictor.coefficients) for predictor in others) <= MOST_COEFFICIENTS_IN_THETA
+    blocks = [_block(mean, used, mean_offset(model, denominators), theta, np.zeros(len(mean.coefficients), bool))]
+    for predictor in others:
+        blocks.append(_block(predictor, used, np.zeros(len(y)), theta, is_intercept(predictor) | few_others))
+
     likelihood = replace(model.likelihood, normalised=False)
-    censored = likelihood.folded(outcome.censored, size, used)
-    return LatentModel(y, size, used, tuple(theta.hypers), np.array(theta.units), blocks, likelihood, censored)
+    return LatentModel(
+        y=y,
+        trials=denominators,
+        used=used,
+        hypers=tuple(theta.hypers),
+        theta_unit=np.array(theta.units),
+        blocks=tuple(blocks),
+        likelihood=likelihood,
+        censored=likelihood.folded(outcome.censored, denominators, used),
+    )
 
 
-def _is_gaussian(coefficient: Parameter) -> bool:
-    return coefficient.prior.kind in ("normal", "flat") and coefficient.address == coefficient.name
+def mean_offset(model: Model, denominators: np.ndarray) -> np.ndarray:
+    """The log of the exposures or expected counts, and otherwise 0."""
+    if model.outcome.denominator.kind in ("exposure", "expected"):
+        return np.log(denominators)
+    return np.zeros(len(denominators))
 
 
-def _block(predictor: Predictor, used: np.ndarray, offset: np.ndarray, theta: _Theta, promote_all: bool) -> Block:
+def is_intercept(predictor: Predictor) -> np.ndarray:
+    """A mask of the predictor's coefficients."""
+    return np.array([name == "Intercept" for name in predictor.matrix], dtype=bool)
+
+
+def _block(predictor: Predictor, used: np.ndarray, offset: np.ndarray, theta: _Theta, for_theta: np.ndarray) -> Block:
+    """`for_theta` marks coefficients that go into theta even if they are Gaussian. The others that are not do too."""
     coefficients = predictor.coefficients
     columns = predictor.matrix.to_numpy(float)
-    means = columns[used].mean(axis=0)
-    columns = np.where(used[:, None], columns, means)
-    intercept = np.array([name == "Intercept" for name in predictor.matrix], dtype=bool)
-    gaussian = np.array([_is_gaussian(c) for c in coefficients], dtype=bool)
+    columns = np.where(used[:, None], columns, columns[used].mean(axis=0))
+
+    # Gaussian coefficients are sampled at the covariates' means, per sd; the others on the scale of their priors.
+    gaussian = np.array([_is_gaussian(coefficient) for coefficient in coefficients], dtype=bool)
     steps = predictor.unit / predictor.spreads(used)
-    # Gaussian coefficients are sampled at the covariates' means, and the others on the scale of their priors.
     to_user = np.linalg.inv(predictor.mixed(gaussian, used)) * np.where(gaussian, steps, 1.0)
-    origin = (intercept & gaussian) * predictor.level
+    origin = (is_intercept(predictor) & gaussian) * predictor.level
+    prior_rows, prior_target = _normal_priors(predictor, used, to_user, origin)
 
-    under_priors = predictor.under_priors(used)
-    rows, target = np.zeros_like(to_user), np.zeros(len(coefficients))
-    for k, coefficient in enumerate(coefficients):
-        if gaussian[k] and coefficient.prior.kind == "normal":
-            centre, sd = coefficient.prior.arguments
-            meant = under_priors[k]
-            rows[k], target[k] = meant @ to_user / sd, (centre - meant @ origin) / sd
+    in_theta = ~gaussian | for_theta
+    places = []
+    for k in np.flatnonzero(in_theta):
+        places.append(theta.add(_FLAT) if gaussian[k] else theta.add(coefficients[k].compiled(), steps[k]))
+    order = np.argsort(in_theta, kind="stable")
+    width = int((~in_theta).sum())
 
-    in_theta = ~gaussian | ((predictor.name != "mean") & (intercept | promote_all))
-    free = Hyper(np.zeros(2), np.array([-np.inf, np.inf]), np.zeros(()), None, "flat", "real", Scale())
-    places = tuple(
-        theta.add(free) if gaussian[k] else theta.add(coefficients[k].compiled(), steps[k])
-        for k in np.flatnonzero(in_theta)
-    )
-    order, latent = np.argsort(in_theta, kind="stable"), int((~in_theta).sum())
     design = np.ascontiguousarray((columns @ to_user[:, order]).T)
     offset = offset + columns @ origin
     if predictor.constant and predictor.name != "mean":
-        design, offset = design[:, :1], offset[:1]
-    cell, cells, effects = _effects(predictor, theta)
+        design = design[:, :1]
+        offset = offset[:1]
+
+    bins = _bins(predictor)
     return Block(
-        design[:latent],
-        design[latent:],
-        offset,
-        rows[:, order],
-        target,
-        to_user[:, order],
-        origin,
-        cell,
-        effects,
-        np.asarray(predictor.unit),
-        predictor.name,
-        cells,
-        places,
+        design=design[:width],
+        theta_design=design[width:],
+        offset=offset,
+        prior_rows=prior_rows[:, order],
+        prior_target=prior_target,
+        to_user=to_user[:, order],
+        user_origin=origin,
+        bin_of_row=bins.of_row,
+        effects=_effects(predictor, bins, theta),
+        unit=np.asarray(predictor.unit),
+        name=predictor.name,
+        bins=len(bins.first_rows),
+        theta=tuple(places),
     )
 
 
-def _effects(predictor: Predictor, theta: _Theta) -> tuple[np.ndarray | None, int, tuple[Effect, ...]]:
-    if not predictor.terms:
-        return None, len(predictor.matrix), ()
-    indices = np.maximum([term.index for term in predictor.terms], 0)
-    finest_first = np.argsort([-term.site.size for term in predictor.terms], kind="stable")
-    multipliers = [term.multiplier for term in predictor.terms if term.multiplier is not None]
-    keys = np.vstack([indices[finest_first], *multipliers])
-    _, row_of_cell, cell = np.unique(keys, axis=1, return_index=True, return_inverse=True)
+def _is_gaussian(coefficient: Parameter) -> bool:
+    """Whether its prior is normal or flat, and on the coefficient itself and not on a function of it."""
+    return coefficient.prior.kind in ("normal", "flat") and coefficient.address == coefficient.name
+
+
+def _normal_priors(
+    predictor: Predictor, used: np.ndarray, to_user: np.ndarray, origin: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A and a, for which the normal priors say that A beta - a is standard normal."""
+    combinations = predictor.under_priors(used)
+    rows = np.zeros_like(to_user)
+    target = np.zeros(len(predictor.coefficients))
+    for k, coefficient in enumerate(predictor.coefficients):
+        if _is_gaussian(coefficient) and coefficient.prior.kind == "normal":
+            centre, sd = coefficient.prior.arguments
+            rows[k] = combinations[k] @ to_user / sd
+            target[k] = (centre - combinations[k] @ origin) / sd
+    return rows, target
+
+
+def _unit_for(hyper: Hyper, step: float) -> float:
+    if hyper.shape == "real":
+        return step
+    at_start, _ = hyper.evaluate(hyper.start)
+    nearby, _ = hyper.evaluate(hyper.start + _DIFFERENCE)
+    slope = abs(nearby - at_start) / _DIFFERENCE
+    return min(1.0, step / slope)
+
+
+def _bins(predictor: Predictor) -> _Bins:
+    """Bins are sorted by the term with the most levels, so that they often coincide with its levels."""
+    terms = predictor.terms
+    if not terms:
+        return _Bins(None, np.arange(len(predictor.matrix)))
+    levels = np.maximum([term.index for term in terms], 0)
+    finest_first = np.argsort([-term.site.size for term in terms], kind="stable")
+    multipliers = [term.multiplier for term in terms if term.multiplier is not None]
+    keys = np.vstack([levels[finest_first], *multipliers])
+    _, first_rows, of_row = np.unique(keys, axis=1, return_index=True, return_inverse=True)
+    return _Bins(_unless_identity(of_row.ravel(), len(first_rows)), first_rows)
+
+
+def _effects(predictor: Predictor, bins: _Bins, theta: _Theta) -> tuple[Effect, ...]:
     effects = []
-    for term, index in zip(predictor.terms, indices, strict=True):
+    for term in predictor.terms:
         places = tuple(theta.add(parameter.compiled()) for parameter in term.parameters)
-        level = _unless_identity(index[row_of_cell], term.site.size)
-        by = None if term.multiplier is None else term.multiplier[row_of_cell]
-        effects += [Effect(part, level, by, places) for part in term.fields]
-    return _unless_identity(cell.ravel(), len(row_of_cell)), len(row_of_cell), tuple(effects)
+        # A row without a level has the index -1, and is not used.
+        level = _unless_identity(np.maximum(term.index, 0)[bins.first_rows], term.site.size)
+        multiplier = None if term.multiplier is None else term.multiplier[bins.first_rows]
+        effects += [Effect(term_field, level, multiplier, places) for term_field in term.fields]
+    return tuple(effects)
 
 
 def _unless_identity(index: np.ndarray, size: int) -> np.ndarray | None:
     return None if np.array_equal(index, np.arange(size)) else index.astype(np.int32)
-
-
-def translate(
-    model: Model, latent: LatentModel, theta: np.ndarray, x: np.ndarray
-) -> tuple[dict[str, np.ndarray], list[np.ndarray]]:
-    """Draws in the user's terms: each parameter by name, and the values of each field, in the order of the terms."""
-    values, fields = latent.values(theta)[0], []
-    scalars: dict[str, np.ndarray] = {}
-    for predictor, block, parts in zip(model.predictors, latent.blocks, latent.split(x), strict=True):
-        inner = np.concatenate([parts[0], *(values[place][..., None] for place in block.theta)], axis=-1)
-        outer = inner @ block.to_user.T + block.user_origin
-        scalars |= {coefficient.name: outer[..., k] for k, coefficient in enumerate(predictor.coefficients)}
-        places = list(dict.fromkeys(effect.theta for effect in block.effects))
-        for term, own in zip(predictor.terms, places, strict=True):
-            scalars |= {parameter.name: values[place] for parameter, place in zip(term.parameters, own, strict=True)}
-        for effect, u in zip(block.effects, parts[1:], strict=True):
-            scale = effect.field.scale(*(values[place] for place in effect.theta))
-            fields.append((scale[..., None] * effect.field.loading * u).astype(np.float32))
-    return centred(model, scalars, fields)
-
-
-def centred(
-    model: Model, scalars: dict[str, np.ndarray], fields: list[np.ndarray]
-) -> tuple[dict[str, np.ndarray], list[np.ndarray]]:
-    """The mean of each part of a varying coefficient moves into the coefficient, as only their sum is identified.
-
-    These parts are the first terms, and have one field each.
-    """
-    for k, term in enumerate(model.predictors[0].terms):
-        if term.coefficient:
-            mean = fields[k].mean(axis=-1, dtype=float)
-            scalars[term.coefficient.column] = scalars[term.coefficient.column] + mean
-            fields[k] = (fields[k] - mean[..., None]).astype(np.float32)
-    return scalars, fields

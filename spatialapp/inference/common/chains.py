@@ -1,46 +1,17 @@
-"""What the samplers have in common."""
+"""Running chains: on how many threads, how they report progress, and how they fail. This loads no JAX."""
 
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple, Protocol, TypeVar
-
-import numpy as np
+from typing import TypeVar
 
 from spatialapp import machine
 
 T = TypeVar("T")
 U = TypeVar("U")
+
 Progress = Callable[[str, float], None]
 """Called with what is being done, and the share of that step which is finished."""
-
-
-class Batch(NamedTuple):
-    """Draws as (chain, draw, ...), and counts over all the transitions that made them."""
-
-    theta: np.ndarray
-    x: np.ndarray
-    transitions: int
-    divergences: int
-    bound_hits: int
-
-
-class Chains(Protocol):
-    """Chains after warm-up. `thin` is the number of transitions that they suggest per kept draw.
-
-    `most_transitions` is the budget of an automatic run, summed over chains.
-    """
-
-    name: str
-    most_transitions: int
-
-    @property
-    def thin(self) -> int: ...
-
-    def retune(self, theta: np.ndarray) -> bool:
-        """Learn from draws that mixed badly, if that is possible. They then count as warm-up."""
-
-    def advance(self, draws: int, thin: int) -> Batch: ...
 
 
 class SamplerFailure(RuntimeError):

@@ -26,12 +26,14 @@ class CheckedCache:
         self._path = Path(folder)
 
     def get(self, key: str) -> bytes | None:
+        """The compiled program, unless it is missing or damaged."""
         try:
             entry = self._file(key).read_bytes()
         except OSError:
             return None
         program = entry[:-_CHECKSUM_BYTES]
-        return program if entry[-_CHECKSUM_BYTES:] == hashlib.sha256(program).digest() else None
+        checksum = entry[-_CHECKSUM_BYTES:]
+        return program if checksum == hashlib.sha256(program).digest() else None
 
     def put(self, key: str, program: bytes) -> None:
         """Without room for it, the model is simply compiled again next time."""
@@ -43,11 +45,11 @@ class CheckedCache:
 
 
 def use_cache() -> None:
-    """A cache that the user has set up for JAX is left alone."""
-    chosen = os.environ.get("SPATIALAPP_CACHE")
-    if chosen == "off" or jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+    """Have JAX keep compiled models in our folder. A cache that the user has set up for JAX is left alone."""
+    setting = os.environ.get("SPATIALAPP_CACHE")
+    if setting == "off" or jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
         return
-    folder = Path(chosen) if chosen else user_cache_path("spatialapp", appauthor=False) / "compiled"
+    folder = Path(setting) if setting else user_cache_path("spatialapp", appauthor=False) / "compiled"
     with suppress(OSError):
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         jax.config.update("jax_compilation_cache_dir", str(folder))

@@ -1,6 +1,7 @@
-"""Rank-normalised split R-hat and effective sample sizes (Vehtari et al. 2021), for many quantities at once.
+"""Rank-normalised split R-hat and effective sample sizes, for many quantities at once.
 
-ArviZ takes them one by one, which is about ten times as slow.
+The definitions are those of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), Bayesian Analysis 16, 667-718.
+ArviZ takes quantities one by one, which is about ten times as slow.
 """
 
 from typing import NamedTuple
@@ -9,62 +10,92 @@ import numpy as np
 from scipy import fft
 from scipy.special import ndtri
 
+_TAIL_EDGE = ndtri(0.95)
+
 
 class Convergence(NamedTuple):
-    """One value per quantity; NaN where the quantity is undefined."""
+    """One value per quantity; NaN where the quantity is undefined or constant."""
 
-    rhat: np.ndarray
-    bulk: np.ndarray
-    tail: np.ndarray
+    rhat: np.ndarray  # the larger of those of the ranks and of the ranks of the distances from the median
+    bulk: np.ndarray  # the effective sample size of the ranks
+    tail: np.ndarray  # the smaller of those of the 5% and 95% quantiles
 
 
 def convergence(draws: np.ndarray) -> Convergence:
-    """`draws` is (chain, draw, quantity)."""
-    halves = _halves(draws)
-    scores, middle = _normal_scores(halves)
-    edge = ndtri(0.95)
+    """Of draws as (chain, draw, quantity)."""
+    halves = _split_chains(draws)
+    scores, medians = _normal_scores_and_medians(halves)
     with np.errstate(all="ignore"):
-        rhat = np.fmax(_rhat(scores), _rhat(_normal_scores(np.abs(halves - middle))[0]))
-        tails = [_ess((side * scores > edge).astype(np.float32)) for side in (-1, 1)]
+        folded_scores, _ = _normal_scores_and_medians(np.abs(halves - medians))
+        rhat = np.fmax(_rhat(scores), _rhat(folded_scores))
+        lower_tail = _ess((-scores > _TAIL_EDGE).astype(np.float32))
+        upper_tail = _ess((scores > _TAIL_EDGE).astype(np.float32))
         defined = np.isfinite(halves).all(axis=(1, 2)) & (np.ptp(halves, axis=(1, 2)) > 0)
-        return Convergence(*(np.where(defined, part, np.nan) for part in (rhat, _ess(scores), np.minimum(*tails))))
+        return Convergence(
+            rhat=np.where(defined, rhat, np.nan),
+            bulk=np.where(defined, _ess(scores), np.nan),
+            tail=np.where(defined, np.minimum(lower_tail, upper_tail), np.nan),
+        )
 
 
 def bulk_ess(draws: np.ndarray) -> np.ndarray:
-    return _ess(_normal_scores(_halves(draws))[0])
+    """The bulk effective sample size of each quantity, from draws as (chain, draw, quantity)."""
+    scores, _ = _normal_scores_and_medians(_split_chains(draws))
+    return _ess(scores)
 
 
-def _halves(draws: np.ndarray) -> np.ndarray:
+def _split_chains(draws: np.ndarray) -> np.ndarray:
     """(quantity, half of a chain, draw)."""
     half = draws.shape[1] // 2
-    return np.ascontiguousarray(np.concatenate([draws[:, :half], draws[:, -half:]]).transpose(2, 0, 1))
+    halves = np.concatenate([draws[:, :half], draws[:, -half:]])
+    return np.ascontiguousarray(halves.transpose(2, 0, 1))
 
 
-def _normal_scores(halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The normal scores of the ranks, and the medians."""
-    flat = halves.reshape(len(halves), -1)
-    size, order, scores = flat.shape[1], flat.argsort(axis=1), np.empty(flat.shape, np.float32)
+def _normal_scores_and_medians(halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Both from one sort. The score of rank r among n is the normal quantile of (r - 3/8) / (n + 1/4)."""
+    pooled = halves.reshape(len(halves), -1)
+    size = pooled.shape[1]
+    order = pooled.argsort(axis=1)
+
+    scores = np.empty(pooled.shape, np.float32)
     np.put_along_axis(scores, order, ndtri((np.arange(size) + 0.625) / (size + 0.25)), axis=1)
-    middle = np.take_along_axis(flat, order[:, size // 2 - 1 : size // 2 + 1], axis=1).mean(axis=1)
-    return scores.reshape(halves.shape), middle[:, None, None]
+    middle_two = np.take_along_axis(pooled, order[:, size // 2 - 1 : size // 2 + 1], axis=1)
+    return scores.reshape(halves.shape), middle_two.mean(axis=1)[:, None, None]
 
 
 def _rhat(halves: np.ndarray) -> np.ndarray:
     length = halves.shape[2]
-    return np.sqrt((length - 1) / length + halves.mean(2).var(1, ddof=1) / halves.var(2, ddof=1).mean(1), dtype=float)
+    between = halves.mean(axis=2).var(axis=1, ddof=1)
+    within = halves.var(axis=2, ddof=1).mean(axis=1)
+    return np.sqrt((length - 1) / length + between / within, dtype=float)
 
 
 def _ess(halves: np.ndarray) -> np.ndarray:
-    """By Geyer's initial monotone sequence."""
-    _, count, length = halves.shape
-    means, padded = halves.mean(axis=2, keepdims=True), fft.next_fast_len(2 * length, real=True)
+    """The number of draws over the autocorrelation time, which is summed by Geyer's initial monotone sequence."""
+    _, chains, length = halves.shape
+    rho = _autocorrelations(halves)
+
+    pair_sums = rho[:, : length - 3 : 2] + rho[:, 1 : length - 2 : 2]
+    monotone = np.minimum.accumulate(np.maximum(pair_sums, 0), axis=1)
+    next_even_lag = 2 * (monotone > 0).sum(axis=1, keepdims=True)
+    next_rho = np.take_along_axis(rho, next_even_lag, axis=1)[:, 0]
+    time = 2 * monotone.sum(axis=1, dtype=float) - 1 + np.maximum(next_rho, 0)
+
+    # Antithetic chains can have a time near 0, so the size is capped at n log10(n).
+    return chains * length / np.maximum(time, 1 / np.log10(chains * length))
+
+
+def _autocorrelations(halves: np.ndarray) -> np.ndarray:
+    """(quantity, lag), from all chains together, so that a difference between their means counts as correlation."""
+    length = halves.shape[2]
+    means = halves.mean(axis=2, keepdims=True)
+    padded = fft.next_fast_len(2 * length, real=True)
     transform = fft.rfft(halves - means, padded)
-    covariance = fft.irfft((transform.real**2 + transform.imag**2).mean(axis=1), padded)[:, :length] / length
+    power = (transform.real**2 + transform.imag**2).mean(axis=1)
+    covariance = fft.irfft(power, padded)[:, :length] / length
+
     within = covariance[:, :1] * length / (length - 1)
-    rho = 1 - (within - covariance) / np.maximum(covariance[:, :1] + means.var(axis=1, ddof=1), 1e-30)
+    overall = covariance[:, :1] + means.var(axis=1, ddof=1)
+    rho = 1 - (within - covariance) / np.maximum(overall, 1e-30)
     rho[:, 0] = 1
-    even, odd = rho[:, : length - 3 : 2], rho[:, 1 : length - 2 : 2]
-    pairs = np.minimum.accumulate(np.maximum(even + odd, 0), axis=1)
-    after = np.take_along_axis(rho, 2 * (pairs > 0).sum(axis=1, keepdims=True), axis=1)[:, 0]
-    time = 2 * pairs.sum(axis=1, dtype=float) - 1 + np.maximum(after, 0)
-    return count * length / np.maximum(time, 1 / np.log10(count * length))
+    return rho

@@ -1,9 +1,28 @@
-"""One predictor's Gaussian vector given theta, when the log likelihood is the surrogate b eta - w eta² / 2.
+"""One predictor's Gaussian vector x given theta, under the surrogate, as a function of a standard normal z.
 
-An independent effect with a level per cell is eliminated analytically. What is left, the core, is the other fields
-and then the coefficients; it has the sparse precision H. Constraints are imposed by kriging.
+Write eta = offset + B x, let Q be the prior precision of x, and q that precision times the prior mean. Under the
+surrogate b eta - w eta² / 2, x is normal with
+
+    precision  H = Q + B' diag(w) B = L L'        mean  m = H⁻¹ (q + B' (b - w offset))
+
+Elimination. An independent field with a level for each bin has a diagonal block in H, so it is taken out by a Schur
+complement. What is left, the core, is the other fields and then the coefficients. Below, H and m are the core's. The
+eliminated field is its mean given the core, plus its conditional sd times the rest of z.
+
+Constraints C x = 0 are imposed by conditioning by kriging (Rue and Held 2005, section 2.3.3). With S = C H⁻¹ C',
+
+    d = L⁻ᵀ z        x = (I - H⁻¹ C' S⁻¹ C) (m + d)        e = C d
+
+z has as many more elements than x has free directions as there are constraints. They end up in the excess e, an
+auxiliary variable that is given the density N(0, S). Then z and (x, e) are one to one, and a density p(x) becomes
+
+    log p(z) = log p(x) - e' S⁻¹ e / 2 + log_jacobian
+    log_jacobian = -(log det H + log det S) / 2 + sum of log sd of the eliminated field
+
+This holds for any w and b. If the surrogate is exact, z is standard normal.
 """
 
+from collections.abc import Callable, Mapping
 from itertools import combinations
 from typing import NamedTuple
 
@@ -12,155 +31,244 @@ import numpy as np
 from jax.scipy.linalg import solve_triangular
 
 from spatialapp.inference.common.cholesky import Pattern
-from spatialapp.inference.common.latent import Block, Parts, Setting, pick, total
+from spatialapp.inference.common.latent import Block, Effect, GaussianVector, GivenTheta, gather, sum_by
 from spatialapp.inference.common.runtime import traced
+from spatialapp.inference.common.surrogate import Quadratic
 from spatialapp.models.arrays import Array, static
 
-# Added to the diagonal of intrinsic fields, and to H in proportion, so that H is positive definite. It changes
-# the surrogate alone, never the posterior.
-JITTER, RELATIVE_JITTER = 1e-6, 1e-12
+# Added to the diagonal of intrinsic fields, and to that of H in proportion, so that H is positive definite. They
+# change the map from z to x alone, never the posterior.
+JITTER = 1e-6
+RELATIVE_JITTER = 1e-12
+
+
+class Eliminated(NamedTuple):
+    """The eliminated field given the core. Its mean is intercept - on_fields * (their sum) - beta @ on_coefficients."""
+
+    intercept: Array  # (bin,)
+    on_fields: Array  # (bin,)
+    on_coefficients: Array  # (coefficient, bin)
+    sd: Array  # (bin,)
 
 
 class Gaussian(NamedTuple):
-    """`gain` and `spread` are S⁻¹ C H⁻¹ and S⁻¹, for the constraints C and S = C H⁻¹ C'.
+    """x given theta, under the surrogate."""
 
-    `pull` gives the eliminated effect from the rest: its mean, slope on the other fields and on the coefficients,
-    and its sd.
-    """
-
-    w: Array
-    b: Array
-    factor: Array
-    mean: Array
-    gain: Array
-    spread: Array
-    pull: tuple[Array, ...]
+    surrogate: Quadratic
+    factor: Array  # L
+    mean: Array  # m: (core,)
+    gain: Array  # S⁻¹ C H⁻¹: (constraint, core)
+    excess_precision: Array  # S⁻¹: (constraint, constraint)
+    eliminated: Eliminated | None
     log_jacobian: Array
+
+
+class _Sums(NamedTuple):
+    """The sums over rows from which H and H m are built."""
+
+    coefficient_precision: Array  # (coefficient, coefficient): the coefficients' block of H
+    coefficient_right: Array  # (coefficient,): their elements of H m
+    weight: Array  # (bin,): of w
+    cross: Array  # (coefficient, bin): of w X
+    slope: Array  # (bin,): of b - w offset
 
 
 @traced
 class Layout:
-    """The shape of one predictor's core. `kept` and `eliminated` are positions among its effects."""
+    """The shape of one predictor's core, which does not depend on theta."""
 
-    pattern: Pattern
-    constraints: Array
-    kept: tuple[int, ...] = static()
-    eliminated: int | None = static()
+    pattern: Pattern  # of H
+    constraints: Array  # C: (constraint, core)
+    kept: tuple[int, ...] = static()  # the positions, among the block's effects, of those in the core
+    eliminated: int | None = static()  # and of the one that is not
 
     @classmethod
     def of(cls, block: Block) -> "Layout":
-        alone = [k for k, e in enumerate(block.effects) if e.field.independent and e.level is None and e.by is None]
-        eliminated = alone[-1] if alone else None
+        """The places of the pattern are in the order in which `_core_system` gives the entries."""
+        candidates = [k for k, effect in enumerate(block.effects) if _can_be_eliminated(effect)]
+        eliminated = candidates[-1] if candidates else None
         kept = tuple(k for k in range(len(block.effects)) if k != eliminated)
-        effects, width = [block.effects[k] for k in kept], len(block.design)
-        starts = np.cumsum([0, *(effect.field.size for effect in effects)])
-        size, places, constraints = int(starts[-1]) + width, [], []
-        for effect, start in zip(effects, starts, strict=False):
-            own = start + np.arange(effect.field.size)
-            places += [(start + effect.field.rows, start + effect.field.cols)]
-            places += [(np.tile(own, width), np.repeat(starts[-1] + np.arange(width), len(own)))]
-            constraints.append(np.pad(effect.field.constraints, ((0, 0), (start, size - start - len(own)))))
-        by_cell = [start + pick(np.arange(e.field.size), e.level) for e, start in zip(effects, starts, strict=False)]
-        places += [*combinations(by_cell, 2), tuple(starts[-1] + part for part in np.triu_indices(width))]
-        rows, cols = (np.concatenate(part).astype(np.int32) for part in zip(*places, strict=True))
-        return cls(Pattern.of(rows, cols, size), np.vstack([np.zeros((0, size)), *constraints]), kept, eliminated)
+        effects = [block.effects[k] for k in kept]
 
-    def condition(self, block: Block, setting: Setting, w: Array, b: Array, slot: Array) -> Gaussian:
-        width, shift = len(block.design), b - w * setting.offset
-        weighted, prior = block.design * w, block.prior_rows[:, : len(block.design)]
-        square = weighted @ block.design.T + prior.T @ prior
-        rounding = RELATIVE_JITTER * square * np.eye(width)
-        right = block.design @ shift + setting.prior_target @ prior
-        weight, cross, shift = (total(values, block.cell, block.cells) for values in (w, weighted, shift))
-        pull: tuple[Array, ...] = ()
+        *starts, first_coefficient = np.cumsum([0, *(effect.field.size for effect in effects)])
+        size = int(first_coefficient) + block.width
+        coefficients = first_coefficient + np.arange(block.width)
+
+        places = []
+        levels_of_bins = []
+        constraints = [np.zeros((0, size))]
+        for effect, start in zip(effects, starts, strict=True):
+            field = effect.field
+            levels = start + np.arange(field.size)
+            places.append((start + field.rows, start + field.cols))
+            places.append((np.tile(levels, block.width), np.repeat(coefficients, field.size)))
+            levels_of_bins.append(gather(levels, effect.level))
+            constraints.append(np.pad(field.constraints, ((0, 0), (start, size - start - field.size))))
+        places += combinations(levels_of_bins, 2)
+        upper_rows, upper_cols = np.triu_indices(block.width)
+        places.append((coefficients[upper_rows], coefficients[upper_cols]))
+
+        rows, cols = (np.concatenate(axis).astype(np.int32) for axis in zip(*places, strict=True))
+        return cls(Pattern.of(rows, cols, size), np.vstack(constraints), kept, eliminated)
+
+    def condition(self, block: Block, given: GivenTheta, surrogate: Quadratic, slot: Array) -> Gaussian:
+        """The distribution of x at one theta. This is the one factorisation of a step."""
+        sums = _sum_rows(block, given, surrogate)
+        rounding = RELATIVE_JITTER * sums.coefficient_precision * np.eye(block.width)
+
+        eliminated = None
         log_det = jnp.zeros(())
         if self.eliminated is not None:
-            loading, own = setting.loadings[self.eliminated], setting.precisions[self.eliminated][0]
-            precision = own + loading**2 * weight
-            rate, left = loading / precision, own / precision
-            pull, log_det = (
-                (rate * shift, rate * weight, rate * cross, 1 / jnp.sqrt(precision)),
-                jnp.log(precision).sum(),
-            )
-            square, right = square - (loading * pull[2]) @ cross.T, right - cross @ (loading * pull[0])
-            weight, cross, shift = left * weight, left * cross, left * shift
-        if not self.pattern.size:
-            nothing = jnp.zeros(0)
-            return Gaussian(w, b, nothing, nothing, nothing, nothing, pull, -0.5 * log_det)
+            loading = given.loadings[self.eliminated]
+            sums, eliminated, log_det = _eliminate(sums, loading, given.precisions[self.eliminated].entries)
 
-        entries, rights, loadings = [], [], []
-        for k in self.kept:
-            effect, loading, own = block.effects[k], setting.loadings[k], setting.precisions[k][0]
-            size = effect.field.size
-            diagonal = own[:size] + loading**2 * total(effect.times(effect.times(weight)), effect.level, size)
-            diagonal = diagonal * (1 + RELATIVE_JITTER) + JITTER * bool(len(effect.field.constraints))
-            entries += [diagonal, own[size:], (loading * total(effect.times(cross), effect.level, size)).ravel()]
-            rights.append(loading * total(effect.times(shift), effect.level, size))
-            loadings.append(effect.times(pick(loading, effect.level)))
-        entries += [weight * first * second for first, second in combinations(loadings, 2)]
-        entries.append((square * (1 + 1e3 * RELATIVE_JITTER * np.eye(width)) + rounding)[np.triu_indices(width)])
-        columns = jnp.vstack([jnp.concatenate([*rights, right]), self.constraints]).T
-        factor, solved, core_log_det = self.pattern.factor(jnp.concatenate(entries), columns, slot)
-        spread, spread_log_det = _inverse(self.constraints @ solved[:, 1:])
-        log_jacobian = -0.5 * (log_det + core_log_det + spread_log_det)
-        return Gaussian(w, b, factor, solved[:, 0], spread @ solved[:, 1:].T, spread, pull, log_jacobian)
+        factor = mean = gain = excess_precision = jnp.zeros(0)
+        if self.pattern.size:
+            entries, right = self._core_system(block, given, sums, rounding)
+            factor, solution, core_log_det = self.pattern.factor(entries, jnp.vstack([right, self.constraints]).T, slot)
+            mean = solution[:, 0]
+            solved_constraints = solution[:, 1:]  # H⁻¹ C': (core, constraint)
+            excess_precision, excess_log_det = _inverse_and_log_det(self.constraints @ solved_constraints)
+            gain = excess_precision @ solved_constraints.T
+            log_det = log_det + core_log_det + excess_log_det
+        return Gaussian(
+            surrogate=surrogate,
+            factor=factor,
+            mean=mean,
+            gain=gain,
+            excess_precision=excess_precision,
+            eliminated=eliminated,
+            log_jacobian=-0.5 * log_det,
+        )
 
-    def colour(self, gaussian: Gaussian, z: Array) -> Array:
-        """Standard normal z as deviations of the core, followed by the eliminated effect's own z."""
-        return self._on_core(self.pattern.colour, gaussian, z)
+    def deviation(self, gaussian: Gaussian, z: Array) -> Array:
+        """d = L⁻ᵀ z for the core, followed by the eliminated field's z as it is."""
+        return self._on_core(self.pattern.solve_upper, gaussian, z)
 
-    def whiten(self, gaussian: Gaussian, gradient: Array) -> Array:
-        """The transpose of `colour`."""
-        return self._on_core(self.pattern.whiten, gaussian, gradient)
+    def gradient_in_z(self, gaussian: Gaussian, gradient: Array) -> Array:
+        """From a gradient in the deviation, by the chain rule: the transpose of `deviation`."""
+        return self._on_core(self.pattern.solve_lower, gaussian, gradient)
 
-    def parts(self, block: Block, setting: Setting, gaussian: Gaussian, deviation: Array) -> tuple[Parts, Array]:
-        """The Gaussian vector at a deviation, and the log density of the directions that kriging removes."""
-        size, removed = self.pattern.size, 0.0
+    def x_at(
+        self, block: Block, given: GivenTheta, gaussian: Gaussian, deviation: Array
+    ) -> tuple[GaussianVector, Array]:
+        """x, and the log density of the excess: -e' S⁻¹ e / 2."""
+        size = self.pattern.size
         core = gaussian.mean + deviation[:size]
+        log_excess = 0.0
         if len(self.constraints):
             excess = self.constraints @ deviation[:size]
             core = core - (self.constraints @ core) @ gaussian.gain
-            removed = -0.5 * excess @ gaussian.spread @ excess
-        fields, start = {}, 0
+            log_excess = -0.5 * excess @ gaussian.excess_precision @ excess
+
+        fields = {}
+        start = 0
         for k in self.kept:
             fields[k] = core[start : start + block.effects[k].field.size]
             start += len(fields[k])
         coefficients = core[start:]
-        if self.eliminated is not None:
-            expected = self._expected(block, setting, gaussian, coefficients, fields)
-            fields[self.eliminated] = expected + gaussian.pull[3] * deviation[size:]
-        return (coefficients, *(fields[k] for k in range(len(fields)))), removed
 
-    def locate(self, block: Block, setting: Setting, gaussian: Gaussian, parts: Parts, normal: Array) -> Array:
-        """A z that gives these parts. The directions that kriging removes are drawn anew from `normal`."""
+        if self.eliminated is not None and gaussian.eliminated is not None:
+            mean = self._eliminated_mean(block, given, gaussian.eliminated, coefficients, fields)
+            fields[self.eliminated] = mean + gaussian.eliminated.sd * deviation[size:]
+        return GaussianVector(coefficients, tuple(fields[k] for k in range(len(fields)))), log_excess
+
+    def z_of(self, block: Block, given: GivenTheta, gaussian: Gaussian, x: GaussianVector, normals: Array) -> Array:
+        """A z that gives this x. The excess is drawn from N(0, S), with `normals`: an exact Gibbs draw of it."""
         pieces = []
         if self.pattern.size:
-            deviation = jnp.concatenate([*(parts[1 + k] for k in self.kept), parts[0]]) - gaussian.mean
-            if count := len(self.constraints):
-                excess = solve_triangular(jnp.linalg.cholesky(gaussian.spread), normal[:count], lower=True, trans=1)
+            deviation = jnp.concatenate([*(x.fields[k] for k in self.kept), x.coefficients]) - gaussian.mean
+            if len(self.constraints):
+                root = jnp.linalg.cholesky(gaussian.excess_precision)
+                excess = solve_triangular(root, normals[: len(self.constraints)], lower=True, trans=1)
                 deviation = deviation + (excess - self.constraints @ deviation) @ gaussian.gain
-            pieces.append(self.pattern.uncolour(gaussian.factor, deviation))
-        if self.eliminated is not None:
-            expected = self._expected(block, setting, gaussian, parts[0], parts[1:])
-            pieces.append((parts[1 + self.eliminated] - expected) / gaussian.pull[3])
+            pieces.append(self.pattern.times_upper(gaussian.factor, deviation))
+
+        if self.eliminated is not None and gaussian.eliminated is not None:
+            fields = dict(enumerate(x.fields))
+            mean = self._eliminated_mean(block, given, gaussian.eliminated, x.coefficients, fields)
+            pieces.append((fields[self.eliminated] - mean) / gaussian.eliminated.sd)
         return jnp.concatenate(pieces)
 
-    def _expected(
-        self, block: Block, setting: Setting, gaussian: Gaussian, coefficients: Array, fields: Array
+    def _core_system(self, block: Block, given: GivenTheta, sums: _Sums, rounding: Array) -> tuple[Array, Array]:
+        """The entries of H, in the order of the pattern, and H m."""
+        entries = []
+        rights = []
+        loadings_of_bins = []
+        for k in self.kept:
+            effect = block.effects[k]
+            loading = given.loadings[k]
+            prior = given.precisions[k].entries
+            size = effect.field.size
+
+            diagonal = prior[:size] + loading**2 * effect.sum_by_level(effect.times(sums.weight))
+            jitter = JITTER if len(effect.field.constraints) else 0.0
+            entries.append(diagonal * (1 + RELATIVE_JITTER) + jitter)
+            entries.append(prior[size:])
+            entries.append((loading * effect.sum_by_level(sums.cross)).ravel())  # with the coefficients
+            rights.append(loading * effect.sum_by_level(sums.slope))
+            loadings_of_bins.append(effect.in_bins(loading))
+
+        entries += [sums.weight * first * second for first, second in combinations(loadings_of_bins, 2)]
+        # Elimination can cancel most of this block, so it gets a margin for the rounding before and after.
+        coefficients = sums.coefficient_precision * (1 + 1e3 * RELATIVE_JITTER * np.eye(block.width)) + rounding
+        entries.append(coefficients[np.triu_indices(block.width)])
+        return jnp.concatenate(entries), jnp.concatenate([*rights, sums.coefficient_right])
+
+    def _eliminated_mean(
+        self, block: Block, given: GivenTheta, eliminated: Eliminated, coefficients: Array, fields: Mapping[int, Array]
     ) -> Array:
-        """The mean of the eliminated effect given the core."""
-        mean, on_fields, on_coefficients, _ = gaussian.pull
-        kept = ((block.effects[k], setting.loadings[k] * fields[k]) for k in self.kept)
-        others = sum(effect.times(pick(values, effect.level)) for effect, values in kept)
-        return mean - on_fields * others - coefficients @ on_coefficients
+        other_effects = sum(block.effects[k].in_bins(given.loadings[k] * fields[k]) for k in self.kept)
+        return eliminated.intercept - eliminated.on_fields * other_effects - coefficients @ eliminated.on_coefficients
 
-    def _on_core(self, solve: Array, gaussian: Gaussian, vector: Array) -> Array:
+    def _on_core(self, solve: Callable[[Array, Array], Array], gaussian: Gaussian, vector: Array) -> Array:
         size = self.pattern.size
-        return jnp.concatenate([solve(gaussian.factor, vector[:size]), vector[size:]]) if size else vector
+        if not size:
+            return vector
+        return jnp.concatenate([solve(gaussian.factor, vector[:size]), vector[size:]])
 
 
-def _inverse(matrix: Array) -> tuple[Array, Array]:
-    """The inverse and log determinant of a small positive definite matrix."""
+def _can_be_eliminated(effect: Effect) -> bool:
+    return effect.field.independent and effect.level is None and effect.multiplier is None
+
+
+def _sum_rows(block: Block, given: GivenTheta, surrogate: Quadratic) -> _Sums:
+    slope = surrogate.slope_at(given.offset)  # (row,)
+    weighted = block.design * surrogate.w  # (coefficient, row)
+    prior = block.prior_rows[:, : block.width]
+    return _Sums(
+        coefficient_precision=weighted @ block.design.T + prior.T @ prior,
+        coefficient_right=block.design @ slope + given.prior_target @ prior,
+        weight=sum_by(surrogate.w, block.bin_of_row, block.bins),
+        cross=sum_by(weighted, block.bin_of_row, block.bins),
+        slope=sum_by(slope, block.bin_of_row, block.bins),
+    )
+
+
+def _eliminate(sums: _Sums, loading: Array, prior_precision: Array) -> tuple[_Sums, Eliminated, Array]:
+    """Integrate an independent field out: the sums that are left, its conditional, and its log det in H."""
+    precision = prior_precision + loading**2 * sums.weight  # (bin,)
+    rate = loading / precision
+    share_left = prior_precision / precision
+    field = Eliminated(
+        intercept=rate * sums.slope,
+        on_fields=rate * sums.weight,
+        on_coefficients=rate * sums.cross,
+        sd=1 / jnp.sqrt(precision),
+    )
+    log_det = jnp.log(precision).sum()
+    left = _Sums(
+        coefficient_precision=sums.coefficient_precision - (loading * field.on_coefficients) @ sums.cross.T,
+        coefficient_right=sums.coefficient_right - sums.cross @ (loading * field.intercept),
+        weight=share_left * sums.weight,
+        cross=share_left * sums.cross,
+        slope=share_left * sums.slope,
+    )
+    return left, field, log_det
+
+
+def _inverse_and_log_det(matrix: Array) -> tuple[Array, Array]:
+    """Of a small positive definite matrix."""
     if len(matrix) <= 1:
         return 1 / matrix, jnp.log(matrix).sum()
     root = jnp.linalg.cholesky(matrix)

@@ -1,10 +1,16 @@
-"""The model as every sampler sees it.
+"""The model as every sampler sees it: a latent Gaussian model.
 
-Given the hyperparameters theta, each predictor is linear in a Gaussian vector: its coefficients and its fields, all
-of unit scale. Theta is unconstrained, and 0 is a sensible place to start. Everything here runs on NumPy or JAX arrays.
+Each predictor (mean, dispersion, zero) is one `Block`. Given the hyperparameters theta it is linear in a Gaussian
+vector x, which holds its coefficients beta and its fields u_k:
+
+    eta = offset(theta) + X beta + sum_k multiplier_k * loading_k(theta) * u_k[level]
+    beta:  A beta - a(theta) ~ N(0, I)
+    u_k ~ N(0, R_k(theta)⁻¹), subject to C_k u_k = 0
+
+The posterior is p(theta) p(x | theta) prod_i p(y_i | eta_i). Fields have unit scale: their sds are in the loadings.
+Theta is unconstrained, and 0 is a sensible place to start. Everything here runs on NumPy or JAX arrays.
 """
 
-import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -18,125 +24,160 @@ from spatialapp.models.families.likelihood import Likelihood
 from spatialapp.models.fields import Field
 from spatialapp.models.parameters.parameter import Hyper
 
-Parts = tuple[Array, ...]
-"""One predictor's Gaussian vector: its coefficients, then each of its fields."""
-
-
-# Hyperparameters follow the sinh of theta over this scale. That shortens the long tails of sds near 0, and the
+# Hyperparameters follow STRETCH * sinh(theta / STRETCH). That shortens the long tails of sds near 0, and the
 # plateaus that vague priors give where a dispersion or zero inflation is not needed.
 STRETCH = 2.0
 
 
-def pick(values: Array, index: Array | None) -> Array:
+def gather(values: Array, index: Array | None) -> Array:
+    """`values[..., index]`. An index of None stands for 0, 1, 2, ..., and costs nothing."""
     return values if index is None else values[..., index]
 
 
-def total(values: Array, index: Array | None, size: int) -> Array:
-    """The transpose of `pick`: sums along the last axis by index."""
+def sum_by(values: Array, index: Array | None, size: int) -> Array:
+    """The transpose of `gather`: sums of the last axis by index, `size` of them."""
     return values if index is None else jax.ops.segment_sum(values.T, index, size).T
+
+
+class GaussianVector(NamedTuple):
+    """One predictor's x."""
+
+    coefficients: Array  # beta: (..., coefficient)
+    fields: tuple[Array, ...]  # each u_k: (..., level)
+
+
+class Precision(NamedTuple):
+    """R_k(theta)."""
+
+    entries: Array  # of its upper triangle, at the field's `rows` and `cols`; the diagonal comes first
+    log_det: Array  # up to a constant
+
+
+class GivenTheta(NamedTuple):
+    """All that one predictor takes from theta."""
+
+    offset: Array  # (row,), with the contribution of the coefficients that are in theta
+    prior_target: Array  # a(theta)
+    loadings: tuple[Array, ...]  # of each field: (level,)
+    precisions: tuple[Precision, ...]
+
+
+class Hyperparameters(NamedTuple):
+    """Theta in the model's terms."""
+
+    values: list[Array]  # each on its own scale, such as an sd
+    log_prior: Array  # of theta, with the Jacobian, up to a constant
 
 
 @traced
 class Effect:
-    """A field in a predictor. `level` is each cell's level, None if they coincide; `theta` locates its parameters.
-
-    The field of a varying coefficient is multiplied by each cell's covariate, `by`.
-    """
+    """A field in a predictor."""
 
     field: Field
-    level: Array | None
-    by: Array | None
-    theta: tuple[int, ...] = static()
+    level: Array | None  # (bin,): each bin's level of the field; None if bins and levels coincide
+    multiplier: Array | None  # (bin,): the covariate of a varying coefficient
+    theta: tuple[int, ...] = static()  # where the field's parameters are in theta
 
-    def times(self, by_cell: Array) -> Array:
-        return by_cell if self.by is None else self.by * by_cell
+    def times(self, by_bin: Array) -> Array:
+        """Multiplied by the covariate, if there is one."""
+        return by_bin if self.multiplier is None else self.multiplier * by_bin
 
+    def in_bins(self, by_level: Array) -> Array:
+        """What these values add to the predictor of each bin."""
+        return self.times(gather(by_level, self.level))
 
-class Setting(NamedTuple):
-    """What one predictor takes from theta."""
-
-    offset: Array
-    prior_target: Array
-    loadings: tuple[Array, ...]
-    precisions: tuple[tuple[Array, Array], ...]
+    def sum_by_level(self, by_bin: Array) -> Array:
+        """The transpose of `in_bins`."""
+        return sum_by(self.times(by_bin), self.level, self.field.size)
 
 
 @traced
 class Block:
-    """One predictor. A cell is a set of rows that share the level of every field, and its multiplier;
-    `cell` is each row's.
+    """One predictor.
 
-    The coefficients are those of the Gaussian vector, with columns `design`, and then those at `theta`, with columns
-    `theta_design`. Their normal priors say that `prior_rows @ coefficients - prior_target` is standard normal.
-    The user's coefficients are `to_user @ coefficients + user_origin`. `unit` is the predictor's typical spread.
+    A bin is a set of rows that share the level and the multiplier of every field, so that work on fields is done once
+    for each bin. Some coefficients are in theta and not in x; arrays over all coefficients have those of x first.
     A constant dispersion or zero predictor has a single row, which broadcasts.
     """
 
-    design: Array
-    theta_design: Array
-    offset: Array
-    prior_rows: Array
-    prior_target: Array
-    to_user: Array
+    design: Array  # X', as (coefficient in x, row)
+    theta_design: Array  # (coefficient in theta, row)
+    offset: Array  # (row,)
+    prior_rows: Array  # (coefficient, coefficient): prior_rows @ coefficients - prior_target is standard normal
+    prior_target: Array  # (coefficient,); a coefficient without a normal prior has zeros in both
+    to_user: Array  # the user's coefficients are to_user @ coefficients + user_origin
     user_origin: Array
-    cell: Array | None
+    bin_of_row: Array | None  # (row,); None if every row is a bin
     effects: tuple[Effect, ...]
-    unit: Array
+    unit: Array  # the predictor's typical spread
     name: str = static()
-    cells: int = static()
-    theta: tuple[int, ...] = static()
+    bins: int = static()
+    theta: tuple[int, ...] = static()  # where its coefficients that are in theta are
 
     @property
-    def sizes(self) -> tuple[int, ...]:
-        return (len(self.design), *(effect.field.size for effect in self.effects))
+    def width(self) -> int:
+        """The number of coefficients in x."""
+        return len(self.design)
 
     @property
     def size(self) -> int:
-        return sum(self.sizes)
+        """The length of x."""
+        return self.width + sum(effect.field.size for effect in self.effects)
 
     @property
     def field_theta(self) -> tuple[int, ...]:
-        """Where the parameters of its fields sit in theta."""
+        """Where the parameters of its fields are in theta."""
         return tuple(sorted({place for effect in self.effects for place in effect.theta}))
 
-    def at(self, values: Sequence[Array], with_precisions: bool = True) -> Setting:
-        offset, target = self.offset, self.prior_target
+    def given(self, values: Sequence[Array], *, with_precisions: bool = True) -> GivenTheta:
+        """At these values of the hyperparameters."""
+        offset = self.offset
+        prior_target = self.prior_target
         for k, place in enumerate(self.theta):
             offset = offset + values[place] * self.theta_design[k]
-            target = target - values[place] * self.prior_rows[:, len(self.design) + k]
-        own = [(effect.field, [values[place] for place in effect.theta]) for effect in self.effects]
-        loadings = tuple(field.scale(*theta) * field.loading for field, theta in own)
-        return Setting(
-            offset, target, loadings, tuple(field.precision(*theta) for field, theta in own if with_precisions)
-        )
+            prior_target = prior_target - values[place] * self.prior_rows[:, self.width + k]
 
-    def predictor(self, setting: Setting, parts: Parts) -> Array:
-        eta = setting.offset + parts[0] @ self.design if len(self.design) else setting.offset
-        fields = zip(self.effects, setting.loadings, parts[1:], strict=True)
-        by_cell = [effect.times(pick(loading * u, effect.level)) for effect, loading, u in fields]
-        return eta + pick(sum(by_cell[1:], by_cell[0]), self.cell) if by_cell else eta
+        fields = [(effect.field, [values[place] for place in effect.theta]) for effect in self.effects]
+        loadings = tuple(field.scale(*parameters) * field.loading for field, parameters in fields)
+        if not with_precisions:
+            return GivenTheta(offset, prior_target, loadings, ())
+        precisions = tuple(Precision(*field.precision(*parameters)) for field, parameters in fields)
+        return GivenTheta(offset, prior_target, loadings, precisions)
 
-    def log_prior(self, setting: Setting, parts: Parts) -> Array:
-        misfit = (self.prior_rows[:, : len(self.design)] * parts[0]).sum(axis=1) - setting.prior_target
-        fields = zip(self.effects, setting.precisions, parts[1:], strict=True)
-        return sum((e.field.log_density(u, *precision) for e, precision, u in fields), -0.5 * (misfit**2).sum())
+    def predictor(self, given: GivenTheta, x: GaussianVector) -> Array:
+        """eta, as (..., row)."""
+        eta = given.offset + x.coefficients @ self.design if self.width else given.offset
+        if not self.effects:
+            return eta
+        fields = zip(self.effects, given.loadings, x.fields, strict=True)
+        first, *others = (effect.in_bins(loading * u) for effect, loading, u in fields)
+        return eta + gather(sum(others, first), self.bin_of_row)
+
+    def log_prior(self, given: GivenTheta, x: GaussianVector) -> Array:
+        """log p(x | theta), with the normal priors of the coefficients that are in theta, up to a constant."""
+        standardised = (self.prior_rows[:, : self.width] * x.coefficients).sum(axis=1) - given.prior_target
+        log_prior = -0.5 * (standardised**2).sum()
+        for effect, precision, u in zip(self.effects, given.precisions, x.fields, strict=True):
+            log_prior = log_prior + effect.field.log_density(u, precision.entries, precision.log_det)
+        return log_prior
 
 
 @traced
 class LatentModel:
-    """Rows that are not `used` hold harmless stand-in data and count for nothing."""
+    """The data, the hyperparameters and the predictors."""
 
-    y: Array
-    trials: Array
-    used: Array
-    hypers: tuple[Hyper, ...]
-    theta_unit: Array
-    blocks: tuple[Block, ...]
+    y: Array  # (row,)
+    trials: Array  # (row,): the denominator, of whatever kind
+    used: Array  # (row,); the other rows hold harmless stand-in data and count for nothing
+    hypers: tuple[Hyper, ...]  # one for each element of theta
+    theta_unit: Array  # how far one unit of theta moves each hyperparameter's unconstrained value
+    blocks: tuple[Block, ...]  # the mean comes first
     likelihood: Likelihood = static()
     censored: Censored | None = None
 
     @property
     def size(self) -> int:
+        """The length of x, over all predictors."""
         return sum(block.size for block in self.blocks)
 
     @property
@@ -144,33 +185,55 @@ class LatentModel:
         """The blocks that have a Gaussian vector, or else the mean alone."""
         return tuple(k for k, block in enumerate(self.blocks) if block.size) or (0,)
 
-    def split(self, flat: Array) -> tuple[Parts, ...]:
-        """The last axis of a flat Gaussian vector, cut into each predictor's parts."""
-        ends = np.cumsum([0, *(size for block in self.blocks for size in block.sizes)])
-        pieces = (flat[..., start:stop] for start, stop in itertools.pairwise(ends))
-        return tuple(tuple(next(pieces) for _ in block.sizes) for block in self.blocks)
+    def split(self, flat: Array) -> tuple[GaussianVector, ...]:
+        """The last axis of a flat x, cut into each predictor's coefficients and fields."""
+        vectors = []
+        start = 0
+        for block in self.blocks:
+            coefficients = flat[..., start : start + block.width]
+            start += block.width
+            fields = []
+            for effect in block.effects:
+                fields.append(flat[..., start : start + effect.field.size])
+                start += effect.field.size
+            vectors.append(GaussianVector(coefficients, tuple(fields)))
+        return tuple(vectors)
 
-    def values(self, theta: Array) -> tuple[list[Array], Array]:
-        """The hyperparameters on their own scales, and theta's log prior."""
+    def hyperparameters(self, theta: Array) -> Hyperparameters:
+        """At theta, which is (..., hyperparameter)."""
         xp, _ = backend(theta)
         growth = xp.exp(theta / STRETCH)
-        stretched, log_slope = STRETCH / 2 * (growth - 1 / growth), xp.log(growth + 1 / growth).sum(axis=-1)
-        pairs = [h.evaluate(h.start + self.theta_unit[k] * stretched[..., k]) for k, h in enumerate(self.hypers)]
-        return [value for value, _ in pairs], sum((log_prior for _, log_prior in pairs), log_slope)
+        stretched = STRETCH / 2 * (growth - 1 / growth)
+        log_jacobian = xp.log(growth + 1 / growth).sum(axis=-1)
 
-    def at(self, theta: Array) -> tuple[tuple[Setting, ...], Array]:
-        values, log_prior = self.values(theta)
-        return tuple(block.at(values) for block in self.blocks), log_prior
+        values = []
+        log_priors = []
+        for k, hyper in enumerate(self.hypers):
+            value, log_prior = hyper.evaluate(hyper.start + self.theta_unit[k] * stretched[..., k])
+            values.append(value)
+            log_priors.append(log_prior)
+        return Hyperparameters(values, sum(log_priors, log_jacobian))
 
-    def predictors(self, settings: Sequence[Setting], x: Sequence[Parts]) -> dict[str, Array]:
-        return {b.name: b.predictor(setting, parts) for b, setting, parts in zip(self.blocks, settings, x, strict=True)}
+    def given(self, theta: Array) -> tuple[tuple[GivenTheta, ...], Array]:
+        """What each predictor takes from theta, and log p(theta)."""
+        values, log_prior = self.hyperparameters(theta)
+        return tuple(block.given(values) for block in self.blocks), log_prior
+
+    def predictors(self, givens: Sequence[GivenTheta], vectors: Sequence[GaussianVector]) -> dict[str, Array]:
+        """Each eta, by the name of its predictor."""
+        blocks = zip(self.blocks, givens, vectors, strict=True)
+        return {block.name: block.predictor(given, x) for block, given, x in blocks}
 
     def log_likelihood(self, etas: dict[str, Array], outside: Array = -np.inf) -> Array:
-        """Each row's log likelihood."""
+        """log p(y_i | eta_i), as (..., row). It is `outside` where the link or the dispersion form rules eta out."""
         xp, _ = backend(*etas.values())
-        return xp.where(self.used, self.likelihood.log_density(self.y, etas, self.trials, outside, self.censored), 0.0)
+        log_density = self.likelihood.log_density(self.y, etas, self.trials, outside, self.censored)
+        return xp.where(self.used, log_density, 0.0)
 
-    def log_joint(self, settings: Sequence[Setting], x: Sequence[Parts], outside: Array = -np.inf) -> Array:
-        """The log density of the data and the Gaussian vector, given theta."""
-        priors = sum(b.log_prior(setting, parts) for b, setting, parts in zip(self.blocks, settings, x, strict=True))
-        return priors + self.log_likelihood(self.predictors(settings, x), outside).sum()
+    def log_joint(
+        self, givens: Sequence[GivenTheta], vectors: Sequence[GaussianVector], outside: Array = -np.inf
+    ) -> Array:
+        """log p(y, x | theta)."""
+        blocks = zip(self.blocks, givens, vectors, strict=True)
+        log_prior = sum(block.log_prior(given, x) for block, given, x in blocks)
+        return log_prior + self.log_likelihood(self.predictors(givens, vectors), outside).sum()

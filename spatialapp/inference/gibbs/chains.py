@@ -1,111 +1,166 @@
-"""Chains of the Gibbs kernel. They start from opposite states and share one warm-up, after which nothing adapts."""
+"""Chains of the Gibbs sampler. They start from opposite states and share one warm-up, after which nothing adapts."""
 
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from spatialapp.inference.common.chains import Batch, Progress, SamplerFailure, on_all_cores
+from spatialapp.inference.common.chains import Progress, SamplerFailure, on_all_cores
+from spatialapp.inference.common.interface import Counts, Segment
+from spatialapp.inference.common.runtime import concatenate_trees, slice_tree, stack_trees
+from spatialapp.inference.common.surrogate import Quadratic
 from spatialapp.inference.gibbs.assembly import Assembly
-from spatialapp.inference.gibbs.kernel import BLOCK, Chain, GibbsKernel, Record, run
-from spatialapp.inference.gibbs.model import Group, Parts, State, Sticks, Target, Tuning
-from spatialapp.inference.gibbs.tuning import near_the_data, surrogate, tune
+from spatialapp.inference.gibbs.kernel import GibbsKernel
+from spatialapp.inference.gibbs.model import Group, Prior
+from spatialapp.inference.gibbs.reporting import report_records
+from spatialapp.inference.gibbs.state import Effects, State, Sticks
+from spatialapp.inference.gibbs.sweep import DRAWS_PER_CALL, Chain, Record, run
+from spatialapp.inference.gibbs.target import Target, Tuning
+from spatialapp.inference.gibbs.tuning import fit_surrogate, rowwise_modes, tune
+from spatialapp.models.resolving.resolved import Model
 
-# Warm-up first samples under a surrogate that lets the data in by these shares, so that clusters form gradually, and
-# then under the true likelihood, for these numbers of draws.
-HEATS, WINDOWS = (0.02, 0.1, 0.3, 1.0, 1.0), (25, 50, 75)
-DRAWS_PER_HEAT = 15
+
+class _Window(NamedTuple):
+    """A stretch of warm-up."""
+
+    draws: int
+    exact: bool = False  # under the true likelihood, or else under the surrogate
+    power: float = 1.0  # to which the surrogate likelihood is raised
+
+
+# The data are let in by degrees, so that clusters form gradually.
+_WINDOWS = (
+    *(_Window(15, power=power) for power in (0.02, 0.1, 0.3, 1.0, 1.0)),
+    *(_Window(draws, exact=True) for draws in (25, 50, 75)),
+)
+_FIRST_SD_OF_T = 0.3
+_FIRST_CLUSTERS = 5
 
 
 class GibbsChains:
-    name, thin = "gibbs", 4
+    """Chains that have been warmed up together. They are `common.interface.Chains`."""
+
+    thin = 4
+    transitions_per_segment = 200
+    # A chain can keep its starting state long after warm-up.
+    burn_in = 0.25
 
     def __init__(self, assembly: Assembly, rngs: list[np.random.Generator], progress: Progress) -> None:
-        self.assembly, design, mean = assembly, assembly.design, assembly.model.predictors[0]
-        self._design, self._rotations = jax.device_put(design), dict[int, np.ndarray]()
-        work = sum(group.columns.size for group in design.groups)
-        self.most_transitions = int(np.clip(2e9 // max(work, 1), 48_000, 240_000))
-        self.chains = [
-            Chain(first_state(assembly, rng, full=number % 2 == 1), rng.integers(2**32, size=2, dtype=np.uint32))
-            for number, rng in enumerate(rngs)
-        ]
-        values = np.array([hyper.evaluate(np.array([hyper.start]))[0][0] for hyper in assembly.hypers])
-        centre, sd = near_the_data(design, values, mean.level, mean.unit), np.zeros(1)
-        windows = [*((heat, DRAWS_PER_HEAT) for heat in HEATS), *((None, draws) for draws in WINDOWS)]
-        for number, (heat, draws) in enumerate(windows):
-            progress("Warming up", number / len(windows))
-            w, b = surrogate(design, values, centre, sd, mean.unit)
-            self._use(tune(assembly, w * (heat or 1), b * (heat or 1), heat is None))
-            drawn = self._run(draws, self.thin)
-            # Chains are joined first, since NumPy's median over two axes fails for a model without hyperparameters.
-            values = np.median(np.concatenate(drawn.values[:, draws // 2 :]), axis=0)
-            etas = drawn.eta[:, draws // 2 :]
-            if not np.isfinite(etas).all():
-                raise SamplerFailure("The predictors overflowed during warm-up.")
-            if heat in (None, 1):
-                centre, sd = etas.mean(axis=(0, 1)), etas.std(axis=(0, 1))
-        self._use(tune(assembly, *surrogate(design, values, centre, sd, mean.unit), True))
+        self._assembly = assembly
+        self._on_device = jax.device_put(assembly.gibbs_model)
+        self._rotations: dict[int, np.ndarray] = {}
+        work_per_sweep = sum(group.covariates.size for group in assembly.gibbs_model.groups)
+        self.most_transitions = int(np.clip(2e9 // max(work_per_sweep, 1), 48_000, 240_000))
 
-    def _use(self, tuning: Tuning) -> None:
-        """A field's coordinates follow its basis, which a new surrogate turns."""
-        rotations = {number: own.rotation for number, own in enumerate(tuning.groups) if own.rotation is not None}
-        for number, old in self._rotations.items():
-            for k, (state, key) in enumerate(self.chains):
-                parts = state.parts[number]
-                shared = np.einsum("kmn,kn->km", old, parts.coordinates)
-                turned = parts._replace(coordinates=np.einsum("kmn,km->kn", rotations[number], shared))
-                self.chains[k] = Chain(state.with_parts(number, turned), key)
-        self._rotations, self.target = rotations, Target(self._design, jax.device_put(tuning))
+        self._chains = []
+        for number, rng in enumerate(rngs):
+            state = first_state(assembly, rng, full=number % 2 == 1)
+            self._chains.append(Chain(state, rng.integers(2**32, size=2, dtype=np.uint32)))
+        self._warm_up(progress)
 
     def kernel(self) -> GibbsKernel:
-        return GibbsKernel(self.target, self.chains[0].state)
+        """The tuned sweep for NumPyro, starting where the first chain is."""
+        return GibbsKernel(self._target, self._chains[0].state)
+
+    def sample(self, model: Model, draws: int, thin: int) -> Segment:
+        """Advance each chain by `draws * thin` sweeps."""
+        records = self._advance(draws, thin)
+        counts = Counts(transitions=len(self._chains) * draws * thin)
+        return Segment(report_records(self._assembly, records), records.hypers, counts)
 
     def retune(self, theta: np.ndarray) -> bool:
+        """The Gibbs sampler has no second warm-up."""
         return False
 
-    def advance(self, draws: int, thin: int) -> Batch:
-        """In place of a flat Gaussian vector, the batch holds the `Record` that `Assembly.translate` takes."""
-        drawn: Any = self._run(draws, thin)
-        return Batch(drawn.values, drawn, len(self.chains) * draws * thin, 0, 0)
+    def _warm_up(self, progress: Progress) -> None:
+        """Each window runs under a surrogate that is fitted to the second half of the one before."""
+        assembly = self._assembly
+        model = assembly.gibbs_model
+        mean = assembly.model.predictors[0]
+        hypers = np.array([_value_at_start(assembly, place) for place in range(len(assembly.scalars))])
+        centre = rowwise_modes(model, hypers, mean.level, mean.unit)
+        sd = np.zeros(1)
 
-    def _run(self, draws: int, thin: int) -> Record:
-        def one(number: int) -> Any:
-            pieces, target = [], self.target
-            if sparse := target.model.sparse:
-                # Chains that run at once keep their factors apart.
-                own = replace(sparse, slot=jax.device_put(np.int64(number)))
-                target = target._replace(model=replace(target.model, sparse=own))
-            for done in range(0, draws, BLOCK):
-                length = min(BLOCK, draws - done)
-                self.chains[number], kept = jax.device_get(run(target, self.chains[number], length, thin))
-                pieces.append(jax.tree.map(lambda part, length=length: part[:length], kept))
-            return jax.tree.map(lambda *parts: np.concatenate(parts), *pieces)
+        for number, window in enumerate(_WINDOWS):
+            progress("Warming up", number / len(_WINDOWS))
+            w, b = fit_surrogate(model, hypers, centre, sd, mean.unit)
+            self._adopt(tune(assembly, Quadratic(w * window.power, b * window.power), exact=window.exact))
+            records = self._advance(window.draws, self.thin)
 
+            # Chains are joined first, since NumPy's median over two axes fails for a model without hyperparameters.
+            hypers = np.median(np.concatenate(records.hypers[:, window.draws // 2 :]), axis=0)
+            etas = records.eta[:, window.draws // 2 :]
+            if not np.isfinite(etas).all():
+                raise SamplerFailure("The predictors overflowed during warm-up.")
+            if window.power == 1:
+                centre = etas.mean(axis=(0, 1))
+                sd = etas.std(axis=(0, 1))
+        self._adopt(tune(assembly, fit_surrogate(model, hypers, centre, sd, mean.unit), exact=True))
+
+    def _adopt(self, tuning: Tuning) -> None:
+        """A new surrogate turns the bases of the fields, so their coordinates are turned too, to keep their values."""
+        curvatures = enumerate(tuning.curvatures)
+        rotations = {number: each.rotation for number, each in curvatures if each.rotation is not None}
+        for number, old_rotation in self._rotations.items():
+            for k, (state, key) in enumerate(self._chains):
+                effects = state.effects[number]
+                common = np.einsum("kmn,kn->km", old_rotation, effects.coordinates)
+                coordinates = np.einsum("kmn,km->kn", rotations[number], common)
+                self._chains[k] = Chain(state.with_group(number, effects._replace(coordinates=coordinates)), key)
+        self._rotations = rotations
+        self._target = Target(self._on_device, jax.device_put(tuning))
+
+    def _advance(self, draws: int, thin: int) -> Record:
+        """Every array of the record is (chain, draw, ...)."""
         # The first call compiles, which threads would each do.
-        run(self.target, self.chains[0], 0, thin)
-        return jax.tree.map(lambda *parts: np.stack(parts), *on_all_cores(one, range(len(self.chains))))
+        run(self._target, self._chains[0], 0, thin)
+        advance_chain = partial(self._advance_chain, draws=draws, thin=thin)
+        return stack_trees(on_all_cores(advance_chain, range(len(self._chains))))
+
+    def _advance_chain(self, number: int, draws: int, thin: int) -> Record:
+        target = self._target
+        if target.model.sparse:
+            # Chains that run at once keep their Cholesky factors apart.
+            sparse = replace(target.model.sparse, slot=jax.device_put(np.int64(number)))
+            target = target._replace(model=replace(target.model, sparse=sparse))
+
+        pieces = []
+        for done in range(0, draws, DRAWS_PER_CALL):
+            length = min(DRAWS_PER_CALL, draws - done)
+            self._chains[number], records = jax.device_get(run(target, self._chains[number], length, thin))
+            pieces.append(slice_tree(records, slice(length)))
+        return concatenate_trees(pieces)
 
 
-def first_state(assembly: Assembly, rng: np.random.Generator, full: bool) -> State:
-    """Every selected coefficient starts with all of its parts, if `full`, and otherwise with none."""
-    design = assembly.design
-    allowed = design.state_priors > -np.inf
-    states = allowed.shape[1] - 1 - allowed[:, ::-1].argmax(axis=1) if full else allowed.argmax(axis=1)
-    t = np.array([hyper.start for hyper in assembly.hypers], dtype=float) + rng.normal(0, 0.3, len(assembly.hypers))
-    return State(states.astype(np.int32), assembly.start, t, tuple(_first_parts(group, rng) for group in design.groups))
+def first_state(assembly: Assembly, rng: np.random.Generator, *, full: bool) -> State:
+    """Every selected coefficient starts with all of its components, if `full`, and otherwise with none."""
+    model = assembly.gibbs_model
+    possible_states = [np.flatnonzero(row > -np.inf) for row in model.state_log_priors]
+    inclusion = np.array([states.max() if full else states.min() for states in possible_states], np.int32)
+    starts = np.array([scalar.hyper.start for scalar in assembly.scalars], dtype=float)
+    t = starts + rng.normal(0, _FIRST_SD_OF_T, len(starts))
+    return State(inclusion, assembly.first_coefficients, t, tuple(_first_effects(group, rng) for group in model.groups))
 
 
-def _first_parts(group: Group, rng: np.random.Generator) -> Parts:
-    count, levels = len(group.owner), len(group.members)
-    extra = rng.normal(size=(count, count + 1)) if group.kind == "mcar" else None
-    if group.clustered:
-        # With phi at 0, every label is possible.
-        fields = np.zeros((count, group.size - 1, levels * (group.kind == "spatial_dp")))
-        labels = rng.integers(min(group.size, 5), size=(count, levels), dtype=np.int32)
-        return Parts(
-            np.zeros((count, group.size)),
-            np.zeros((count, levels)),
-            Sticks(labels, rng.normal(size=(count, group.size - 1, 2)), fields),
-        )
-    return Parts(np.zeros((count, group.size)), np.zeros((count, levels)), extra)
+def _first_effects(group: Group, rng: np.random.Generator) -> Effects:
+    effects = Effects(np.zeros((group.count, group.size)), np.zeros((group.count, group.levels)))
+    if group.prior is Prior.MCAR:
+        return effects._replace(correlation_normals=rng.normal(size=(group.count, group.count + 1)))
+    if not group.clustered:
+        return effects
+
+    sticks = Sticks(
+        labels=rng.integers(min(group.size, _FIRST_CLUSTERS), size=(group.count, group.levels), dtype=np.int32),
+        breaks=rng.normal(size=(group.count, group.size - 1, 2)),
+        # With the ICARs at 0, every label is possible.
+        icars=np.zeros((group.count, group.size - 1, group.levels if group.weight_fields else 0)),
+    )
+    return effects._replace(sticks=sticks)
+
+
+def _value_at_start(assembly: Assembly, place: int) -> float:
+    hyper = assembly.scalars[place].hyper
+    (value,), _ = hyper.evaluate(np.array([hyper.start]))
+    return value

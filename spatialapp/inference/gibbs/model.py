@@ -1,239 +1,180 @@
-"""A model as the Gibbs sampler sees it, and its exact log density.
+"""A model as the Gibbs sampler sees it.
 
-The mean predictor is the coefficients plus parts. A part is a covariate (or 1) times a scale times a value per level,
-and the values are a basis times coordinates with a standard normal prior. For a Gaussian field the basis is fixed; for
-clusters it says which area has which atom. A coefficient's state turns its parts on and off. What is off keeps a
-pseudo-prior near the values that it would take if it were on (Carlin and Chib 1995), which leaves the model unchanged.
+The mean predictor of row i is
+
+    eta_i = offset_i + sum_j X_ji beta_j [gamma_j is not none] + sum_k s_k c_ki v_k[level_k(i)]
+
+gamma_j
+    The inclusion state of coefficient j, a position in `STATES`. Without selection it has one possible value.
+v_k = B_k a_k
+    The values of effect k at its levels. An effect is the spatial or temporal component of a varying coefficient, or a
+    field of any other term. Its coordinates a_k are standard normal, except under `mcar`. For a Gaussian field the
+    basis B_k is a root of its covariance. For clusters, a_k holds the atoms, and B_k says which area has which.
+c_ki
+    The effect's covariate, or 1.
+s_k
+    Its scale: a function of the hyperparameters, or 0 if the state of its coefficient turns it off.
+
+Each hyperparameter is a function of one unconstrained number, and t is the vector of those.
 """
 
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
 from spatialapp.inference.common.gaussian import Layout
 from spatialapp.inference.common.latent import Block, LatentModel
 from spatialapp.inference.common.runtime import traced
-from spatialapp.inference.gibbs.moves.neighbours import Pairings
+from spatialapp.inference.gibbs.pairings import Pairings
 from spatialapp.models.arrays import Array, static
 from spatialapp.models.parameters.parameter import Hyper
+from spatialapp.models.terms.varying import STATES
 
-_LOG_ROOT_TAU = 0.5 * np.log(2 * np.pi)
+NONE, FIXED, SPATIAL, TEMPORAL, BOTH = map(STATES.index, ("none", "fixed", "spatial", "temporal", "both"))
+
+
+class Prior(Enum):
+    """The prior of the effects of a group."""
+
+    FIELD = auto()  # independent Gaussian fields
+    MCAR = auto()  # Gaussian fields that are correlated with one another
+    DP = auto()  # Dirichlet processes
+    SPATIAL_DP = auto()  # Dirichlet processes whose weights differ between areas
+
+
+class WeightFields(NamedTuple):
+    """The prior of the unit ICARs behind the weights of a spatial Dirichlet process."""
+
+    covariance: Array  # (area, area)
+    largest_sd: Array  # along the covariance's first axis
+    pairings: Pairings
 
 
 @traced
 class Group:
-    """Parts of one `kind` ("field", "mcar", "dp" or "spatial_dp") that share their levels. Arrays start with the part.
+    """Effects that have the same levels and the same kind of prior, stacked so that one piece of code moves them."""
 
-    `members` lists each level's rows, padded with the number of rows. `active` says in which states of its `owner`, a
-    coefficient, a part is on, and `jumps` proposes a state from each. `places` locate the parameters of its scale, and
-    `stick_places` those of its weights. `root` times a standard normal has the prior of the field, or of the weights'
-    ICAR, whose `covariance` has the sd `widest` along its first axis. The first `leading` of a part's `size`
-    coordinates also move jointly with those of all other parts.
-    """
-
-    index: Array
-    members: Array
-    columns: Array
-    owner: Array
-    active: Array
-    jumps: Array
-    places: Array
-    stick_places: Array
-    root: Array | None
-    pairings: Pairings | None
-    covariance: Array | None
-    widest: Array | None
-    kind: str = static()
-    size: int = static()
-    leading: int = static()
+    level_of_row: Array  # (row,)
+    rows_of_level: Array  # (level, most rows of a level), padded with the number of rows
+    covariates: Array  # c: (effect, row); 0 in rows that are not used
+    coefficient: Array  # (effect,): the coefficient whose state turns it on
+    on_in_state: Array  # (effect, state)
+    state_proposals: Array  # (effect, state, state): the probability of proposing the second from the first
+    scale_places: Array  # (effect, parameter): where the parameters of its scale are in t
+    stick_places: Array  # (effect, parameter): likewise for those of its clusters' weights, if any
+    root: Array | None  # (level, level): times a standard normal, it has the prior of a field or of a weights' ICAR
+    weight_fields: WeightFields | None
+    prior: Prior = static()
+    size: int = static()  # the number of coordinates of each effect
+    leading: int = static()  # so many of the first coordinates also move jointly with those of all other effects
     scale: Callable[..., Array] = static()
 
     @property
+    def count(self) -> int:
+        """The number of effects."""
+        return len(self.coefficient)
+
+    @property
+    def levels(self) -> int:
+        """The number of levels."""
+        return len(self.rows_of_level)
+
+    @property
     def clustered(self) -> bool:
-        return self.kind in ("dp", "spatial_dp")
+        """Whether the effects are Dirichlet processes."""
+        return self.prior in (Prior.DP, Prior.SPATIAL_DP)
 
-    def on(self, states: Array) -> Array:
-        return self.active[np.arange(len(self.owner)), states[self.owner]]
+    @property
+    def pairs(self) -> int:
+        """The number of pairs of areas in one of its pairings."""
+        return self.weight_fields.pairings.sds.shape[1] if self.weight_fields else 0
 
-    def scales(self, states: Array, values: Array) -> Array:
-        return jnp.where(self.on(states), self.scale(*values[self.places].T), 0.0)
+    def is_on(self, inclusion: Array) -> Array:
+        """(effect,), under these states of the coefficients."""
+        return self.on_in_state[np.arange(self.count), inclusion[self.coefficient]]
 
-    def sizes(self, states: Array, values: Array) -> Array:
-        """About how much each part adds to the predictor, and never quite 0."""
-        return self.scales(states, values) * jnp.sqrt((self.columns**2).sum(axis=1)) + 1e-100
+    def scales(self, inclusion: Array, hypers: Array) -> Array:
+        """s: (effect,)."""
+        return jnp.where(self.is_on(inclusion), self.scale(*hypers[self.scale_places].T), 0.0)
 
-    def total(self, by_row: Array) -> Array:
-        """Sums the last axis by level."""
-        return jnp.concatenate([by_row, jnp.zeros((*by_row.shape[:-1], 1))], axis=-1)[..., self.members].sum(axis=-1)
+    def importances(self, inclusion: Array, hypers: Array) -> Array:
+        """About how much each effect adds to the predictor, and never quite 0."""
+        return self.scales(inclusion, hypers) * jnp.sqrt((self.covariates**2).sum(axis=1)) + 1e-100
+
+    def sum_by_level(self, by_row: Array) -> Array:
+        """From (..., row) to (..., level)."""
+        padded = jnp.concatenate([by_row, jnp.zeros((*by_row.shape[:-1], 1))], axis=-1)
+        return padded[..., self.rows_of_level].sum(axis=-1)
 
 
 @traced
-class Hypers:
-    """Every scalar but the mean's coefficients, each a function of one number t. Like priors are stacked.
+class Hyperpriors:
+    """The priors of every scalar but the mean's coefficients."""
 
-    `needed` says in which states of its `owner` a parameter has its true prior, which `log_norms` normalise.
-    """
-
-    stacks: tuple[Hyper, ...]
-    log_norms: Array
-    owner: Array
-    needed: Array
+    stacks: tuple[Hyper, ...]  # consecutive elements of t with like priors, evaluated together
+    log_normalisers: Array  # (hyperparameter,): of those priors that alternate with a pseudo-prior
+    coefficient: Array  # (hyperparameter,): the coefficient whose state can make it idle
+    needed_in_state: Array  # (hyperparameter, state)
 
     def evaluate(self, t: Array) -> tuple[Array, Array]:
-        ends = np.cumsum([len(stack.start) for stack in self.stacks], dtype=int)
-        pairs = [stack.evaluate(t[end - len(stack.start) : end]) for stack, end in zip(self.stacks, ends, strict=True)]
-        values, log_densities = (jnp.concatenate([t[:0], *(pair[k] for pair in pairs)]) for k in (0, 1))
-        return values, log_densities - self.log_norms
+        """The value of each hyperparameter, and the log prior density of each element of t."""
+        values = [t[:0]]
+        log_priors = [t[:0]]
+        start = 0
+        for stack in self.stacks:
+            value, log_prior = stack.evaluate(t[start : start + len(stack.start)])
+            values.append(value)
+            log_priors.append(log_prior)
+            start += len(stack.start)
+        return jnp.concatenate(values), jnp.concatenate(log_priors) - self.log_normalisers
 
-    def idle(self, states: Array) -> Array:
-        return ~self.needed[np.arange(len(self.owner)), states[self.owner]]
+    def values(self, t: Array) -> Array:
+        """The value of each hyperparameter."""
+        values, _ = self.evaluate(t)
+        return values
+
+    def is_idle(self, inclusion: Array) -> Array:
+        """Which are the scales of effects that are off, and so have no part in the likelihood."""
+        return ~self.needed_in_state[np.arange(len(self.coefficient)), inclusion[self.coefficient]]
+
+
+class CoefficientPriors(NamedTuple):
+    """Independent normal, Student t or flat priors. Each array is (coefficient,), and all are 0 for a flat prior."""
+
+    centre: Array
+    inverse_scale: Array
+    freedom: Array  # 0 for a normal
+    log_peak: Array  # the log density at the centre
 
 
 @traced
-class Sparse:
-    """The plain fields as the whitened sampler sees them. `members` has the group and part of each."""
+class SparseFields:
+    """The coefficients and the effects with the prior FIELD, in the form that `common.gaussian` takes."""
 
     block: Block
     layout: Layout
-    slot: Array
-    members: tuple[tuple[int, int], ...] = static()
+    slot: Array  # chains that run at once should differ in it; see `common.cholesky`
+    members: tuple[tuple[int, int], ...] = static()  # the group of each field, and its position in that group
 
 
 @traced
-class Design:
-    """The coefficients have the columns `design`. `priors` has rows for their centres, inverse scales, degrees of
-    freedom and log constants. `others` locates the constant dispersion and zero predictors among the hyperparameters.
-    """
+class GibbsModel:
+    """All that is fixed."""
 
-    data: LatentModel
-    offset: Array
-    design: Array
-    priors: Array
-    state_priors: Array
-    hypers: Hypers
-    groups: tuple[Group, ...]
-    sparse: Sparse | None
-    others: tuple[tuple[str, int], ...] = static()
+    data: LatentModel  # for its likelihood alone
+    offset: Array  # (row,)
+    design: Array  # X: (coefficient, row)
+    coefficient_priors: CoefficientPriors
+    state_log_priors: Array  # (coefficient, state); -inf where a state is impossible
+    hyperpriors: Hyperpriors
+    groups: tuple[Group, ...]  # groups of clusters come last
+    sparse: SparseFields | None  # if the sparse joint move is used
+    constant_predictors: tuple[tuple[str, int], ...] = static()  # dispersion and zero, each with its place in t
 
-
-class Sticks(NamedTuple):
-    """Each area's atom, and standard normals behind the sticks: two for each V, and a unit ICAR for each phi."""
-
-    labels: Array
-    breaks: Array
-    fields: Array
-
-
-class Parts(NamedTuple):
-    """A group's coordinates and the values that they give. `extra` is its sticks, or normals behind correlations."""
-
-    coordinates: Array
-    levels: Array
-    extra: Array
-
-    def with_one(self, k: Array, one: "Parts") -> "Parts":
-        return Parts._make(jax.tree.map(lambda whole, own: whole.at[k].set(own), self, one))
-
-
-class State(NamedTuple):
-    states: Array
-    coefficients: Array
-    t: Array
-    parts: tuple[Parts, ...]
-
-    def with_parts(self, number: int, parts: Parts) -> "State":
-        return self._replace(parts=(*self.parts[:number], parts, *self.parts[number + 1 :]))
-
-
-class Curvature(NamedTuple):
-    """What the surrogate gives one group: per level, each part's `weights` and its `cross` with the coefficients.
-
-    A field's `basis` is its root times the `rotation` that makes its curvature diagonal. For clusters, `against` is the
-    curvature between an area's value and what is behind each leading coordinate, and `pairs` that between parts.
-    """
-
-    weights: Array
-    cross: Array
-    basis: Array | None
-    rotation: Array | None
-    against: Array | None
-    pairs: Array | None
-
-
-class Tuning(NamedTuple):
-    """The surrogate log likelihood b eta - w eta² / 2, and the means and sds of the pseudo-priors of t.
-
-    `gram` is its curvature in the coefficients and the fields' leading coordinates. The surrogate only shapes
-    proposals, except that early warm-up, when `exact` is false, samples under it.
-    """
-
-    w: Array
-    b: Array
-    exact: Array
-    gram: Array
-    groups: tuple[Curvature, ...]
-    pseudo: Array
-
-
-class Target(NamedTuple):
-    model: Design
-    tuning: Tuning
-
-    def eta(self, state: State, values: Array) -> Array:
-        model = self.model
-        eta = model.offset + jnp.where(state.states > 0, state.coefficients, 0.0) @ model.design
-        for group, parts in zip(model.groups, state.parts, strict=True):
-            effects = group.scales(state.states, values)[:, None] * parts.levels
-            eta = eta + (group.columns * effects[:, group.index]).sum(axis=0)
-        return eta
-
-    def surrogate(self, eta: Array) -> Array:
-        return (self.tuning.b - 0.5 * self.tuning.w * eta) * eta
-
-    def true_rows(self, eta: Array, values: Array) -> Array:
-        others = {name: values[place][None] for name, place in self.model.others}
-        return self.model.data.log_likelihood({"mean": eta} | others)
-
-    def rows(self, eta: Array, values: Array) -> Array:
-        return jnp.where(self.tuning.exact, self.true_rows(eta, values), self.surrogate(eta))
-
-    def hyper(self, states: Array, t: Array) -> tuple[Array, Array]:
-        """The hyperparameters' values, and each one's log prior or pseudo-prior."""
-        (values, log_priors), (mean, sd) = self.model.hypers.evaluate(t), self.tuning.pseudo
-        pseudo = -0.5 * ((t - mean) / sd) ** 2 - jnp.log(sd) - _LOG_ROOT_TAU
-        return values, jnp.where(self.model.hypers.idle(states), pseudo, log_priors)
-
-    def log_density(self, state: State) -> Array:
-        """Without the prior of the sticks and labels, which the moves that use this leave alone."""
-        model, (values, log_priors) = self.model, self.hyper(state.states, state.t)
-        centre, inverse, freedom, constant = model.priors
-        square = ((state.coefficients - centre) * inverse) ** 2
-        kernel = jnp.where(freedom > 0, -(freedom + 1) / 2 * jnp.log1p(square / freedom), -0.5 * square)
-        own = jnp.where(state.states > 0, constant + kernel, -0.5 * state.coefficients**2 - _LOG_ROOT_TAU)
-        total = log_priors.sum() + (own + model.state_priors[np.arange(len(own)), state.states]).sum()
-        for group, curvature, parts in zip(model.groups, self.tuning.groups, state.parts, strict=True):
-            if group.kind == "mcar":
-                total += correlated(parts.extra, unrotated(curvature, parts.coordinates))
-            else:
-                total -= 0.5 * (parts.coordinates**2).sum()
-        return total + self.rows(self.eta(state, values), values).sum()
-
-
-def correlations(normals: Array) -> Array:
-    """From k rows of k + 1 standard normals, a matrix that is uniform over all correlation matrices."""
-    rows = normals / ((normals**2).sum(axis=-1, keepdims=True)) ** 0.5
-    return rows @ rows.swapaxes(-1, -2)
-
-
-def unrotated(curvature: Curvature, coordinates: Array) -> Array:
-    """Coordinates in the root that the parts of a group share."""
-    return (curvature.rotation * coordinates[:, None]).sum(axis=-1)
-
-
-def correlated(normals: Array, shared: Array) -> Array:
-    root = jnp.linalg.cholesky(correlations(normals))
-    white = jax.scipy.linalg.solve_triangular(root, shared, lower=True)
-    return -0.5 * (white**2).sum() - shared.shape[1] * jnp.log(jnp.diagonal(root)).sum()
+    def log_likelihood(self, eta: Array, hypers: Array) -> Array:
+        """Of each row."""
+        constants = {name: hypers[place][None] for name, place in self.constant_predictors}
+        return self.data.log_likelihood({"mean": eta} | constants)

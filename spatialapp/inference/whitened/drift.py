@@ -1,7 +1,11 @@
-"""Lets the surrogate's slope follow theta.
+"""Lets the surrogate's slope b follow theta.
 
 With small counts the log likelihood is skewed, so its mean gradient changes with the spread of the effects. A surrogate
-that ignores this ties z to theta, which costs moves of theta much of their acceptance.
+that ignores this ties z to theta, which costs moves of theta much of their acceptance. So b becomes
+
+    b(theta) = b + sum_k slopes_k * REACH * tanh(s_k / REACH),    s = R⁻¹ (theta - centre)
+
+where R R' is the covariance of theta. Any b(theta) leaves the target exact.
 """
 
 from collections.abc import Callable
@@ -11,7 +15,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from spatialapp.inference.common.latent import LatentModel
-from spatialapp.inference.whitened.surrogate import Surrogate, surrogates_from
+from spatialapp.inference.common.surrogate import Quadratic
+from spatialapp.inference.whitened.surrogate import surrogates_at_theta
 from spatialapp.models.arrays import Array
 
 # The drift levels off beyond this many sds of theta.
@@ -19,35 +24,42 @@ REACH = 4.0
 
 
 class Drift(NamedTuple):
-    """`slopes` has a row for each of theta's standardised directions, and a column for each row of data."""
+    """b(theta) - b."""
 
-    centre: Array
-    inverse_root: Array
-    slopes: Array
+    centre: Array  # (hyperparameter,)
+    inverse_root: Array  # R⁻¹
+    slopes: Array  # (element of s, row)
 
     @classmethod
-    def none(cls, dimension: int, rows: int) -> "Drift":
+    def zero(cls, dimension: int, rows: int) -> "Drift":
+        """No drift, in the shape of one, so that compiled code serves before and after it is fitted."""
         return cls(np.zeros(dimension), np.zeros((dimension, dimension)), np.zeros((dimension, rows)))
 
     def at(self, theta: Array) -> Array:
-        steps = REACH * jnp.tanh((self.inverse_root * (theta - self.centre)).sum(axis=1) / REACH)
-        return sum(steps[k] * self.slopes[k] for k in range(len(theta)))
+        """(row,)."""
+        standardised = (self.inverse_root * (theta - self.centre)).sum(axis=1)
+        levelled = REACH * jnp.tanh(standardised / REACH)
+        return sum(levelled[k] * self.slopes[k] for k in range(len(theta)))
 
 
 def fit_drift(
     latent: LatentModel,
-    surrogate: Surrogate,
+    quadratic: Quadratic,
     centre: np.ndarray,
     covariance: np.ndarray,
     x_at: Callable[[np.ndarray], np.ndarray],
 ) -> Drift:
-    """Central differences of the mean gradient that the surrogate misses. `x_at` colours the same z at any theta."""
+    """By central differences of the mean gradient that the quadratic misses.
 
-    def missed(theta: np.ndarray) -> np.ndarray:
-        x = x_at(theta)
-        own = surrogates_from(latent, np.tile(theta, (len(x), 1)), x)[0]
-        return own.b - surrogate.b - (own.w - surrogate.w) * own.centre
+    `x_at` gives draws of x at any theta, from the same z each time.
+    """
+
+    def missed_gradient(theta: np.ndarray) -> np.ndarray:
+        (local,) = surrogates_at_theta(latent, theta, x_at(theta))
+        return local.quadratic.b - quadratic.b - (local.quadratic.w - quadratic.w) * local.centre
 
     root = np.linalg.cholesky(covariance)
-    slopes = np.array([missed(centre + step) - missed(centre - step) for step in root.T]) / 2
-    return Drift(centre, np.linalg.inv(root), slopes if np.isfinite(slopes).all() else np.zeros_like(slopes))
+    slopes = np.array([missed_gradient(centre + step) - missed_gradient(centre - step) for step in root.T]) / 2
+    if not np.isfinite(slopes).all():
+        slopes = np.zeros_like(slopes)
+    return Drift(centre, np.linalg.inv(root), slopes)

@@ -1,8 +1,24 @@
-"""Proposals for theta: moves that leave a mixture of Student t distributions invariant.
+"""Proposals that are reversible with respect to a mixture of Student t distributions, q.
 
-A move draws afresh from the mixture; or draws from a nearby component, on the other side of its centre;
-or shrinks towards or reflects through that centre and adds noise (preconditioned Crank-Nicolson), in all of
-theta or in a subset. Each is accepted by the ratio of posterior to mixture alone.
+    q(u) = sum_k weight_k t_nu(u; c_k, R_k R_k'),    in d dimensions, with nu = FREEDOM
+
+Write a = R_k⁻¹ (u - c_k). A Student t is a normal with a random variance s: a | s ~ N(0, s I), and
+s | a ~ (nu + a'a) / chi²(nu + d). With n standard normal, the kinds of proposal are:
+
+FRESH
+    k ~ weight, s = nu / chi²(nu), a* = sqrt(s) n. This is an independent draw from q.
+The others draw k and s from their distributions given u, and then move a reversibly with respect to N(0, s I):
+ACROSS
+    a* = ±sqrt(s) n, with the sign for which a*'a < 0. Its density 2 N(a*; 0, s I) [a*'a < 0] is such a move.
+Autoregressive, with a correlation rho
+    a* = a + P ((rho - 1) a + sqrt((1 - rho²) s) n). P projects on the directions in which only a given subset of u
+    changes. For all of u, P = I and this is the preconditioned Crank-Nicolson step.
+
+In every case q(u) Q(u -> u*) = q(u*) Q(u* -> u), so the Hastings factor is q(u) / q(u*).
+
+Source
+    Tran, Pitt and Kohn (2016), Adaptive Metropolis-Hastings sampling using reversible dependent mixture proposals,
+    Statistics and Computing 26, 361-381. ACROSS is our own; tests/inference/whitened/test_proposal.py checks each kind.
 """
 
 from typing import NamedTuple
@@ -13,89 +29,125 @@ from scipy.special import logsumexp, softmax
 
 from spatialapp.models.arrays import Array, backend
 
-COMPONENTS, FREEDOM = 7, 10.0
-# The last component is a wide one, so that no region is ever much likelier than the mixture supposes.
-GUARD_WEIGHT, GUARD_WIDTH = 0.1, 3.0
-FLATTENING = 0.3
-# The first two kinds of move, which change all of theta.
-FRESH, ACROSS = 0, 1
+COMPONENTS = 7
+FREEDOM = 10.0
+# The last component is a wide, defensive one, so that no region is ever much likelier than the mixture supposes.
+DEFENSIVE_WEIGHT = 0.1
+DEFENSIVE_WIDTH = 3.0
+# The numbers of the first two kinds of proposal, which change all of u. Every higher number is autoregressive.
+FRESH = 0
+ACROSS = 1
+
+_EM_ROUNDS = 15
+# In EM a draw counts as its density to the power -_FLATTENING, down to a log density this far below the highest.
+_FLATTENING = 0.3
+_LOWEST_LOG_DENSITY = -8
 
 
 class Mixture(NamedTuple):
+    """q. Every array starts with the component."""
+
     log_weights: Array
-    centres: Array
-    roots: Array
+    centres: Array  # c: (component, d)
+    roots: Array  # R: (component, d, d)
     inverse_roots: Array
-    log_heights: Array
+    log_heights: Array  # log weight - log det R
 
     @classmethod
     def of(cls, weights: np.ndarray, centres: np.ndarray, covariances: np.ndarray) -> "Mixture":
-        """Components are repeated up to `COMPONENTS`, so that the shape of compiled code stays the same."""
-        middle = weights @ centres
-        overall = np.tensordot(weights, covariances, 1) + (weights * (centres - middle).T) @ (centres - middle)
-        which = np.r_[np.arange(COMPONENTS - 1) % len(weights), len(weights)]
-        weights, centres = np.r_[(1 - GUARD_WEIGHT) * weights, GUARD_WEIGHT], np.vstack([centres, middle])
-        roots = np.linalg.cholesky(np.concatenate([covariances, GUARD_WIDTH**2 * overall[None]]))[which]
-        log_weights = np.log(weights / np.bincount(which))[which]
+        """These components and a defensive one, repeated up to `COMPONENTS` so that compiled code keeps its shape."""
+        mean = weights @ centres
+        covariance = np.tensordot(weights, covariances, 1) + (weights * (centres - mean).T) @ (centres - mean)
+        source = np.r_[np.arange(COMPONENTS - 1) % len(weights), len(weights)]
+
+        weights = np.r_[(1 - DEFENSIVE_WEIGHT) * weights, DEFENSIVE_WEIGHT]
+        centres = np.vstack([centres, mean])
+        covariances = np.concatenate([covariances, DEFENSIVE_WIDTH**2 * covariance[None]])
+
+        roots = np.linalg.cholesky(covariances)[source]
+        log_weights = np.log(weights / np.bincount(source))[source]
         log_heights = log_weights - np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
-        return cls(log_weights, centres[which], roots, np.linalg.inv(roots), log_heights)
+        return cls(log_weights, centres[source], roots, np.linalg.inv(roots), log_heights)
 
     @classmethod
     def standard(cls, dimension: int) -> "Mixture":
+        """One standard Student t, and its defensive component."""
         return cls.of(np.ones(1), np.zeros((1, dimension)), np.eye(dimension)[None])
 
-    def components(self, theta: Array) -> tuple[Array, Array]:
-        """Each component's weighted log density at theta, and theta's squared distance from its centre."""
-        xp, _ = backend(theta, self.centres)
-        distances = ((self.inverse_roots * (theta[..., None, :] - self.centres)[..., None, :]).sum(-1) ** 2).sum(-1)
-        return self.log_heights - (FREEDOM + theta.shape[-1]) / 2 * xp.log1p(distances / FREEDOM), distances
+    def components(self, u: Array) -> tuple[Array, Array]:
+        """Each component's weighted log density at u, up to a constant, and its a'a. Both are (..., component)."""
+        xp, _ = backend(u, self.centres)
+        gaps = u[..., None, :] - self.centres  # (..., component, d)
+        standardised = (self.inverse_roots * gaps[..., None, :]).sum(axis=-1)
+        distances = (standardised**2).sum(axis=-1)
+        return self.log_heights - (FREEDOM + u.shape[-1]) / 2 * xp.log1p(distances / FREEDOM), distances
 
-    def log_density(self, theta: Array) -> Array:
-        xp, _ = backend(theta, self.centres)
-        logs = self.components(theta)[0]
-        return xp.log(xp.exp(logs - logs.max(-1, keepdims=True)).sum(-1)) + logs.max(-1)
+    def log_density(self, u: Array) -> Array:
+        """log q(u), up to a constant."""
+        _, special = backend(u, self.centres)
+        log_densities, _ = self.components(u)
+        return special.logsumexp(log_densities, axis=-1)
 
-    def steps(self, subsets: np.ndarray) -> np.ndarray:
-        """Per subset and component: the map from a whitened vector to its part that changes the subset alone."""
-        steps = np.zeros((len(subsets), *self.roots.shape))
-        for step, subset in zip(steps, subsets, strict=True):
-            step[:, subset] = np.linalg.pinv(self.inverse_roots[:, :, subset])
-        return steps
+    def projections(self, subsets: np.ndarray) -> np.ndarray:
+        """R P, which turns a change of a into one of u within a subset: (subset, component, d, d)."""
+        projections = np.zeros((len(subsets), *self.roots.shape))
+        for projection, subset in zip(projections, subsets, strict=True):
+            projection[:, subset] = np.linalg.pinv(self.inverse_roots[:, :, subset])
+        return projections
 
-    def propose(
-        self, theta: Array, steps: Array, kind: Array, correlation: Array, gumbel: Array, student: Array
-    ) -> Array:
-        """`student` is a normal vector over the root of a chi-square with `freedom` degrees."""
-        (logs, distances), fresh, across = self.components(theta), kind == FRESH, kind == ACROSS
-        correlation = jnp.where(across, 0.0, correlation)
-        k = jnp.argmax(jnp.where(fresh, self.log_weights, logs) + gumbel)
-        spread = jnp.sqrt((1 - correlation**2) * (FREEDOM + jnp.where(fresh, 0, distances[k])))
-        whitened = (self.inverse_roots[k] * (theta - self.centres[k])).sum(-1)
-        student = jnp.where(across & ((student * whitened).sum() > 0), -student, student)
-        return theta + (steps[k] * ((correlation - 1) * whitened + spread * student)).sum(-1)
+    def propose(self, u: Array, kind: "Kind", gumbel: Array, student: Array) -> Array:
+        """u*. `gumbel` is (component,). `student` is n / sqrt(chi²), with the degrees of `chi_square_freedom`."""
+        log_densities, distances = self.components(u)
+        fresh = kind.number == FRESH
+        across = kind.number == ACROSS
+        rho = jnp.where(across, 0.0, kind.correlation)
+
+        # The largest of log probabilities plus Gumbel noise is a categorical draw.
+        k = jnp.argmax(jnp.where(fresh, self.log_weights, log_densities) + gumbel)
+        spread = jnp.sqrt((1 - rho**2) * (FREEDOM + jnp.where(fresh, 0, distances[k])))
+        a = (self.inverse_roots[k] * (u - self.centres[k])).sum(axis=-1)
+        student = jnp.where(across & ((student * a).sum() > 0), -student, student)
+
+        change = (rho - 1) * a + spread * student
+        return u + (kind.projections[k] * change).sum(axis=-1)
 
 
-def freedom(fresh: Array, dimension: int) -> Array:
-    return FREEDOM + dimension * ~fresh
+class Kind(NamedTuple):
+    """A kind of proposal."""
+
+    number: Array
+    correlation: Array  # rho; 0 for FRESH, and ignored for ACROSS
+    projections: Array  # R P for its subset: (component, d, d)
 
 
-def fit_mixture(draws: np.ndarray, count: int, guess: np.ndarray, trust: float) -> Mixture:
-    """Fit `count` components by EM. Each covariance is shrunk to `guess` as if that came from `trust` draws.
+def chi_square_freedom(kinds: Array, dimension: int) -> Array:
+    """The degrees of freedom behind s, for proposals with these numbers."""
+    return FREEDOM + dimension * (kinds != FRESH)
+
+
+def fit_mixture(draws: np.ndarray, count: int, prior_covariance: np.ndarray, prior_draws: float) -> Mixture:
+    """Fit `count` components by EM. Each covariance is shrunk to the prior one, as if that came from so many draws.
 
     Draws in thin regions count for more, because a chain sticks wherever the mixture is too low.
     """
-    values, vectors = np.linalg.eigh(guess)
-    order = np.argsort(np.argsort(draws @ vectors[:, np.argmax(values)]))
-    shares = np.eye(count)[order * count // len(draws)]
-    for _ in range(1 if count == 1 else 15):
+    # Start from equal slices along the longest axis.
+    values, vectors = np.linalg.eigh(prior_covariance)
+    ranks = np.argsort(np.argsort(draws @ vectors[:, np.argmax(values)]))
+    shares = np.eye(count)[ranks * count // len(draws)]  # (draw, component)
+
+    for _ in range(1 if count == 1 else _EM_ROUNDS):
         sizes = shares.sum(axis=0) + 1e-9
         centres = shares.T @ draws / sizes[:, None]
-        gaps = draws - centres[:, None]
+        gaps = draws - centres[:, None]  # (component, draw, d)
         scatter = (gaps * shares.T[..., None]).transpose(0, 2, 1) @ gaps
-        covariances = (scatter + trust * guess / count) / (sizes + trust)[:, None, None]
+        covariances = (scatter + prior_draws * prior_covariance / count) / (sizes + prior_draws)[:, None, None]
+        # A tenth of the weight is spread evenly. A Student t is wider than its scale matrix, so that is narrowed.
         weights = 0.9 * sizes / sizes.sum() + 0.1 / count
         mixture = Mixture.of(weights, centres, 0.9 * covariances)
-        logs = mixture.components(draws)[0][:, :count] - mixture.log_weights[:count] + np.log(weights)
-        emphasis = np.exp(-FLATTENING * np.maximum(logsumexp(logs, axis=1) - logs.max(), -8))
-        shares = softmax(logs, axis=1) * (emphasis / emphasis.mean())[:, None]
+
+        log_densities, _ = mixture.components(draws)
+        log_joint = log_densities[:, :count] - mixture.log_weights[:count] + np.log(weights)
+        log_density = np.maximum(logsumexp(log_joint, axis=1) - log_joint.max(), _LOWEST_LOG_DENSITY)
+        emphasis = np.exp(-_FLATTENING * log_density)
+        shares = softmax(log_joint, axis=1) * (emphasis / emphasis.mean())[:, None]
     return mixture

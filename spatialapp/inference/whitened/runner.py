@@ -1,4 +1,4 @@
-"""Drives the compiled whitened steps from NumPy. One compiled program serves set-up, warm-up and sampling."""
+"""Calls the compiled loop from NumPy. One compiled program serves set-up, warm-up and sampling."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -11,14 +11,20 @@ from spatialapp.inference.common.chains import SamplerFailure
 from spatialapp.inference.common.cholesky import forget_old_factors
 from spatialapp.inference.common.gaussian import Layout
 from spatialapp.inference.common.latent import LatentModel
+from spatialapp.inference.common.runtime import slice_tree
 from spatialapp.inference.whitened.drift import Drift
-from spatialapp.inference.whitened.moves import SET, Moves
-from spatialapp.inference.whitened.proposal import COMPONENTS, FRESH, Mixture, freedom
+from spatialapp.inference.whitened.proposal import COMPONENTS, Mixture, chi_square_freedom
+from spatialapp.inference.whitened.schedule import Schedule
+from spatialapp.inference.whitened.state import Noise, StepInfo, Transition
 from spatialapp.inference.whitened.surrogate import Surrogate
-from spatialapp.inference.whitened.transition import Noise, Run, Whitened, run
+from spatialapp.inference.whitened.transition import Record, run
 from spatialapp.inference.whitened.warp import MOST_DIMENSIONS, Warp
 
-SMALL = 1500
+# From this many unknowns a model counts as large: steps are dear, and the posterior of theta is close to normal.
+LARGE_MODEL = 1500
+# A call takes as many steps as keep its record near this many numbers, within limits.
+_NUMBERS_PER_CALL = 2**18
+_STEPS_PER_CALL = (26, 126)
 
 
 class Point(NamedTuple):
@@ -30,101 +36,166 @@ class Point(NamedTuple):
 
 
 class Walk(NamedTuple):
-    """`theta`, `acceptance` and `offer` are (transition, step, ...), and `x` is taken after each transition."""
+    """Some transitions of one chain."""
 
-    theta: np.ndarray
-    acceptance: np.ndarray
-    offer: np.ndarray
-    x: np.ndarray
-    end: Point
+    theta: np.ndarray  # (transition, step, hyperparameter), after each step
+    info: StepInfo  # (transition, step, ...)
+    x: np.ndarray  # (transition, element), after each transition
+
+
+class Evaluated(NamedTuple):
+    """Some points of (theta, z)."""
+
+    log_density: np.ndarray  # (point,); -inf where it is undefined
+    x: np.ndarray  # (point, element)
 
 
 class Runner:
+    """The compiled loop of one model.
+
+    Attributes
+    ----------
+    dimension
+        The length of theta.
+    blocks, layouts
+        One for each stage.
+    dense_size
+        The order of the largest matrix that is factored densely.
+    schedule
+        The one with which warm-up starts.
+    identity_warp, zero_drift
+        Where those start. None if this model has no warp, or no drift.
+    """
+
     def __init__(self, latent: LatentModel) -> None:
         forget_old_factors()
-        self.latent, self.dimension, self.moves = latent, len(latent.hypers), Moves.of(latent)
+        self.latent = latent
+        self.dimension = len(latent.hypers)
+        self.schedule = Schedule.of(latent)
         self.blocks = [latent.blocks[k] for k in latent.stages]
         self.layouts = tuple(Layout.of(block) for block in self.blocks)
-        self.dense_size = max(layout.pattern.size * (not layout.pattern.sparse) for layout in self.layouts)
-        self._on_device = jax.device_put((latent, self.layouts))
-        self._length = int(np.clip(2**18 // max(latent.size, 1), 26, 126))
-        # Moves of a part of theta, which several stages need, would not survive a warp.
-        self.no_warp = (
-            Warp.none(self.dimension) if len(self.blocks) == 1 and 0 < self.dimension <= MOST_DIMENSIONS else None
-        )
+        self.dense_size = max(0 if layout.pattern.sparse else layout.pattern.size for layout in self.layouts)
+
+        # Moves of a subset of theta, which several stages need, would not survive a warp.
+        warps = len(self.blocks) == 1 and 0 < self.dimension <= MOST_DIMENSIONS
+        self.identity_warp = Warp.identity(self.dimension) if warps else None
         # Only on a large map is theta close enough to normal for a drift. Where theta sets the weights, it has none.
-        drifts = self.no_warp and len(latent.blocks) == 1 and latent.size >= SMALL
-        self.no_drift = Drift.none(self.dimension, len(latent.y)) if drifts else None
-        self._untuned = self.kernel(
-            [], self.no_drift, self.no_warp, Mixture.standard(self.dimension), [1] * len(self.blocks)
+        drifts = warps and len(latent.blocks) == 1 and latent.size >= LARGE_MODEL
+        self.zero_drift = Drift.zero(self.dimension, len(latent.y)) if drifts else None
+
+        self._steps_per_call = int(np.clip(_NUMBERS_PER_CALL // max(latent.size, 1), *_STEPS_PER_CALL))
+        self._latent_on_device = jax.device_put(latent)
+        self._layouts_on_device = jax.device_put(self.layouts)
+        self._untuned = self.transition(
+            surrogates=[],
+            drift=self.zero_drift,
+            warp=self.identity_warp,
+            mixture=Mixture.standard(self.dimension),
+            leapfrog_steps=[1] * len(self.blocks),
         )
 
-    def kernel(
+    def transition(
         self,
+        *,
         surrogates: Sequence[Surrogate],
         drift: Drift | None,
         warp: Warp | None,
         mixture: Mixture,
-        leaps: Sequence[int],
-    ) -> Whitened:
-        steps = mixture.steps(self.moves.subsets)
-        tuning = tuple(surrogates), drift, warp, mixture, steps, np.array(leaps, np.int64), np.int64(0)
-        return Whitened(*self._on_device, *jax.device_put(tuning))
+        leapfrog_steps: Sequence[int],
+    ) -> Transition:
+        """The transition with these tuning values, in JAX's arrays."""
+        return Transition(
+            latent=self._latent_on_device,
+            layouts=self._layouts_on_device,
+            surrogates=jax.device_put(tuple(surrogates)),
+            drift=jax.device_put(drift),
+            warp=jax.device_put(warp),
+            mixture=jax.device_put(mixture),
+            projections=jax.device_put(mixture.projections(self.schedule.subsets)),
+            leapfrog_steps=jax.device_put(np.array(leapfrog_steps, np.int64)),
+            thread=jax.device_put(np.int64(0)),
+        )
 
-    def probe(
+    def evaluate(
         self, surrogates: Sequence[Surrogate], stage: int, theta: np.ndarray, z: np.ndarray, x: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The log posterior (-inf where undefined) and x at each row of theta and of one stage's z, which broadcast.
+    ) -> Evaluated:
+        """At each row of theta and of one stage's z, which broadcast. The other stages keep their vectors in `x`."""
+        transition = replace(self._untuned, surrogates=jax.device_put(tuple(surrogates)))
+        count = max(len(theta), len(z))
+        size = self.blocks[stage].size
+        theta = np.broadcast_to(theta, (count, self.dimension))
+        z = np.broadcast_to(z, (count, size))
 
-        The other stages keep their part of the given x.
-        """
-        kernel = replace(self._untuned, surrogates=jax.device_put(tuple(surrogates)))
-        count, size = max(len(theta), len(z)), self.blocks[stage].size
-        theta, z = np.broadcast_to(theta, (count, self.dimension)), np.broadcast_to(z, (count, size))
-        runs = []
-        for start in range(0, count, self._length):
-            noise, length = self._blank(), min(self._length, count - start)
-            noise.stage[:] = stage
-            noise.student[:length], noise.momentum[:length, :size] = theta[start:][:length], z[start:][:length]
-            runs.append(_run(kernel, theta[0], x, noise, 0, length))
-        log_density = np.concatenate([part.log_density for part in runs])
-        return np.where(np.isfinite(log_density), log_density, -np.inf), np.concatenate([part.x for part in runs])
+        pieces = []
+        for start in range(0, count, self._steps_per_call):
+            length = min(self._steps_per_call, count - start)
+            noise = self._blank_noise(stage)
+            noise.student[:length] = theta[start : start + length]
+            noise.momentum[:length, :size] = z[start : start + length]
+            records, _ = _run(transition, theta[0], x, noise, slice(0, length))
+            pieces.append(records)
 
-    def walk(self, kernel: Whitened, point: Point, kinds: np.ndarray, rng: np.random.Generator) -> Iterator[Walk]:
-        """One transition per row of `kinds`, in blocks."""
-        first, steps = int(len(self.blocks) == 1), len(self.moves.actions)
-        most = (self._length - first) // steps
-        for start in range(0, len(kinds), most):
-            own, noise = kinds[start : start + most], self._blank()
-            rows, count = slice(first, first + own.size), own.size
-            noise.student[0], noise.momentum[0, : len(point.z)] = point.theta, point.z
-            noise.action[rows], noise.stage[rows] = (
-                np.tile(self.moves.actions, len(own)),
-                np.tile(self.moves.stages, len(own)),
-            )
-            noise.kind[rows] = own.ravel()
-            noise.gumbel[rows], noise.uniform[rows] = rng.gumbel(size=(count, COMPONENTS)), rng.random((count, 3))
-            roots = np.sqrt(rng.chisquare(freedom(own.ravel() == FRESH, self.dimension)))
-            noise.student[rows] = rng.normal(size=(count, self.dimension)) / roots[:, None]
-            rng.standard_normal(out=noise.momentum[rows])
-            done = _run(kernel, point.theta, point.x, noise, rows.start, rows.stop)
-            point = Point(done.theta[-1], done.z, done.x[-1].copy())
-            theta, acceptance, offer = (
-                a.reshape(*own.shape, a.shape[1]) for a in (done.theta, done.acceptance, done.offer)
-            )
-            yield Walk(theta, acceptance, offer, done.x[steps - 1 :: steps], point)
+        log_density = np.concatenate([records.log_density for records in pieces])
+        log_density = np.where(np.isfinite(log_density), log_density, -np.inf)
+        return Evaluated(log_density, np.concatenate([records.x for records in pieces]))
 
-    def _blank(self) -> Noise:
-        widths = (COMPONENTS, self.dimension, 3, max(block.size for block in self.blocks))
-        codes = (np.full(self._length, code, np.uint32) for code in (SET, 0, 0))
-        return Noise(*codes, *(np.zeros((self._length, width)) for width in widths))
+    def walk(
+        self, transition: Transition, point: Point, kinds: np.ndarray, rng: np.random.Generator
+    ) -> Iterator[tuple[Walk, Point]]:
+        """One transition for each row of `kinds`. Yields the walk of each call, and where it ended."""
+        # A lone stage starts each call with a step that sets it. Several stages are entered in every transition.
+        first_row = 1 if len(self.blocks) == 1 else 0
+        steps = len(self.schedule.actions)
+        transitions_per_call = (self._steps_per_call - first_row) // steps
+
+        for start in range(0, len(kinds), transitions_per_call):
+            call_kinds = kinds[start : start + transitions_per_call]
+            rows = slice(first_row, first_row + call_kinds.size)
+            noise = self._blank_noise(stage=0)
+            noise.student[0] = point.theta
+            noise.momentum[0, : len(point.z)] = point.z
+            self._fill_noise(noise, rows, call_kinds, rng)
+
+            records, z = _run(transition, point.theta, point.x, noise, rows)
+            point = Point(records.theta[-1], z, records.x[-1].copy())
+            yield _by_transition(records, steps), point
+
+    def _blank_noise(self, stage: int) -> Noise:
+        """One call's worth of steps that set theta and z to 0."""
+        theta = np.zeros((self._steps_per_call, self.dimension))
+        z = np.zeros((self._steps_per_call, max(block.size for block in self.blocks)))
+        return Noise.to_set(theta, z, stage)
+
+    def _fill_noise(self, noise: Noise, rows: slice, kinds: np.ndarray, rng: np.random.Generator) -> None:
+        """Write the steps of some transitions into these rows. `kinds` is (transition, step)."""
+        count = kinds.size
+        noise.action[rows] = np.tile(self.schedule.actions, len(kinds))
+        noise.stage[rows] = np.tile(self.schedule.stages, len(kinds))
+        noise.kind[rows] = kinds.ravel()
+
+        noise.gumbel[rows] = rng.gumbel(size=(count, COMPONENTS))
+        noise.theta_uniform[rows], noise.z_uniform[rows], noise.duration_uniform[rows] = rng.random((count, 3)).T
+        chi = np.sqrt(rng.chisquare(chi_square_freedom(kinds.ravel(), self.dimension)))
+        noise.student[rows] = rng.normal(size=(count, self.dimension)) / chi[:, None]
+        rng.standard_normal(out=noise.momentum[rows])
 
 
-def _run(kernel: Whitened, theta: np.ndarray, x: np.ndarray, noise: Noise, start: int, stop: int) -> Run:
+def _run(
+    transition: Transition, theta: np.ndarray, x: np.ndarray, noise: Noise, rows: slice
+) -> tuple[Record, np.ndarray]:
+    """Take the steps up to the last of these rows. Gives their records, and the first stage's last z."""
     try:
-        done = run(kernel, theta, x, noise, stop)
-        return Run._make([*(np.asarray(part)[start:stop] for part in done[:-1]), np.asarray(done.z)])
+        records, z = run(transition, theta, x, noise, rows.stop)
+        return slice_tree(records, rows), np.asarray(z)
     except (RuntimeError, ValueError) as error:
+        # CHOLMOD's error reaches us through XLA, with no type of its own.
         if "positive definite" not in str(error):
             raise
         raise SamplerFailure("The precision of the effects became singular.") from None
+
+
+def _by_transition(records: Record, steps: int) -> Walk:
+    def reshape(array: np.ndarray) -> np.ndarray:
+        return array.reshape(len(array) // steps, steps, *array.shape[1:])
+
+    return Walk(reshape(records.theta), jax.tree.map(reshape, records.info), records.x[steps - 1 :: steps])

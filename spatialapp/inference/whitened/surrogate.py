@@ -1,60 +1,69 @@
-"""Fits the quadratic surrogate of the log likelihood to the range of predictors that the posterior visits."""
+"""Fits each stage's surrogate (see `common.surrogate`) to the range of predictors that the posterior visits."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from spatialapp.inference.common.latent import LatentModel
+from spatialapp.inference.common.surrogate import Quadratic, fit_quadratic
 from spatialapp.models.arrays import Array
-from spatialapp.models.numerics.quadrature import normal_nodes
 
-FLOOR = 1e-9
+# The least curvature of a row, and the least sd over which it is measured, in units of the predictor's spread.
+LEAST_CURVATURE = 1e-9
+LEAST_SD = 1e-4
 
 
 class Surrogate(NamedTuple):
-    """One predictor's centre and sd in each row, and the surrogate b eta - w eta² / 2 around them.
+    """Where one predictor usually is, and the quadratic there.
 
-    With several predictors, `w` and `b` depend on the others, so the transition works them out and ignores these.
-    The centre of a dispersion or zero predictor leaves out the part that theta sets.
+    With several predictors the quadratic depends on the others, so it is left empty, and `target.Stage` works it out.
     """
 
-    centre: Array
-    sd: Array
-    w: Array
-    b: Array
+    centre: Array  # (row,); for a dispersion or zero predictor, less the offset that theta sets
+    sd: Array  # (row,)
+    quadratic: Quadratic
 
 
-def predictors_of(latent: LatentModel, theta: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For draws of theta and x: the predictors as (predictor, draw, row), and the part that centres leave out."""
-    values = [value[:, None] for value in latent.values(theta)[0]]
-    settings = [block.at(values, with_precisions=False) for block in latent.blocks]
-    etas = latent.predictors(settings, latent.split(x)).values()
+class Predictors(NamedTuple):
+    """The predictors of some draws. Both arrays are (predictor, draw, row)."""
+
+    etas: np.ndarray
+    offsets: np.ndarray  # what a surrogate's centre leaves out; 0 for the mean
+
+
+def predictors_of(latent: LatentModel, theta: np.ndarray, x: np.ndarray) -> Predictors:
+    """For draws of theta and of x, in rows."""
+    values = [value[:, None] for value in latent.hyperparameters(theta).values]
+    givens = [block.given(values, with_precisions=False) for block in latent.blocks]
+    etas = latent.predictors(givens, latent.split(x)).values()
+
     shape = (len(x), len(latent.y))
-    left_out = [np.zeros(shape), *(np.broadcast_to(setting.offset, shape) for setting in settings[1:])]
-    return np.array([np.broadcast_to(eta, shape) for eta in etas]), np.array(left_out)
+    offsets = [np.zeros(shape), *(np.broadcast_to(given.offset, shape) for given in givens[1:])]
+    return Predictors(np.array([np.broadcast_to(eta, shape) for eta in etas]), np.array(offsets))
 
 
 def surrogate_at(latent: LatentModel, block: int, centre: np.ndarray, sd: np.ndarray) -> Surrogate:
-    """The log likelihood's mean gradient and curvature, when the predictor is normal with this centre and sd.
-
-    Matching means, not values at the mode, matters with small counts: there the mode is far from typical.
-    """
+    """For the predictor with this number, when it is normal with this centre and sd in each row."""
     unit = latent.blocks[block].unit
-    sd = np.clip(sd, 1e-4 * unit, unit)
+    sd = np.clip(sd, LEAST_SD * unit, unit)
     if len(latent.blocks) > 1:
-        return Surrogate(centre, sd, np.zeros(0), np.zeros(0))
-    # By Stein's identities, which need only values of the log likelihood.
-    nodes, weights = normal_nodes(3)
-    with np.errstate(all="ignore"):
-        values = latent.log_likelihood({"mean": centre + nodes[:, None] * sd})
-        slopes = (weights * nodes) @ values / sd, (weights * (1 - nodes**2)) @ values / sd**2
-    gradient, curvature = np.nan_to_num(slopes, nan=0, posinf=0, neginf=0)
-    w = np.maximum(curvature, FLOOR * latent.used / unit**2)
-    return Surrogate(centre, sd, w, gradient + w * centre)
+        return Surrogate(centre, sd, Quadratic(np.zeros(0), np.zeros(0)))
+
+    least_w = LEAST_CURVATURE * latent.used / unit**2
+    quadratic = fit_quadratic(lambda eta: latent.log_likelihood({"mean": eta}), centre, sd, least_w)
+    return Surrogate(centre, sd, quadratic)
 
 
 def surrogates_from(latent: LatentModel, theta: np.ndarray, x: np.ndarray) -> list[Surrogate]:
-    """Each stage's surrogate, from draws."""
-    etas, left_out = predictors_of(latent, theta, x)
-    own = {k: etas[k] - left_out[k] for k in latent.stages}
-    return [surrogate_at(latent, k, draws.mean(axis=0), draws.std(axis=0)) for k, draws in own.items()]
+    """Each stage's surrogate, from draws of theta and of x, in rows."""
+    etas, offsets = predictors_of(latent, theta, x)
+    surrogates = []
+    for block in latent.stages:
+        draws = etas[block] - offsets[block]
+        surrogates.append(surrogate_at(latent, block, draws.mean(axis=0), draws.std(axis=0)))
+    return surrogates
+
+
+def surrogates_at_theta(latent: LatentModel, theta: np.ndarray, x: np.ndarray) -> list[Surrogate]:
+    """Each stage's surrogate, from draws of x at one theta."""
+    return surrogates_from(latent, np.tile(theta, (len(x), 1)), x)

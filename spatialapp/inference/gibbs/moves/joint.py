@@ -1,144 +1,129 @@
-"""Moves of all parts at once, in the manner of `gibbs_blocks`, with one dense factorisation each.
+"""Moves of states and scales with the coefficients and many effects following, as if integrated out.
 
-Covariates that are not centred are nearly collinear, so one part can often change only if another gives way.
+Covariates that are not centred are nearly collinear, so one effect can often change only if another gives way.
+
+Target
+    pi, as a function of gamma, t and a block x of Gaussian coordinates. A `Whitening` gives a one-to-one map from z to
+    x for each (gamma, t), under which z is standard normal if the surrogate is exact. In the coordinates (gamma, t, z)
+    the target is W N(z; 0, I), with the weight
+
+        log W = log pi + log |dx / dz| + z'z / 2
+
+Proposals
+    1. Once: a Crank-Nicolson step of z, which is reversible with respect to N(0, I).
+    Then several times, with z held, one of:
+    2. A new state for one coefficient. The coefficient is uniform among those under selection, and its state uniform
+       among its other possible ones.
+    3. t* = t + h n for a random subset of the scales that are on. The subset depends on gamma, which stays.
+    Both are symmetric.
+
+Acceptance
+    r = W* / W, for all three.
+
+Source
+    As for `one_effect`.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import block_diag, solve_triangular
 
-from spatialapp.inference.gibbs.model import Parts, State, Target, correlations, unrotated
-from spatialapp.inference.gibbs.moves.blocks import bases_of, coefficient_prior
-from spatialapp.inference.gibbs.noise import accepted, between, categorical, choose, noise, turned
+from spatialapp.inference.common.runtime import choose
+from spatialapp.inference.gibbs.model import GibbsModel
+from spatialapp.inference.gibbs.moves.noise import (
+    accepts,
+    categorical,
+    crank_nicolson,
+    draw_noise,
+    log_uniform,
+    normal,
+    uniform,
+)
+from spatialapp.inference.gibbs.state import State
 from spatialapp.models.arrays import Array
 
-JOINT_MOVES = 3
+Z_STEPS = (0.15, 4.0)
+LONGEST_SCALE_STEP = 3.0
+CHANCE_OF_STATE_MOVE = 0.4
+# One scale always moves, and each other does if its uniform exceeds this.
+JOINING_THRESHOLD = 0.92
 
 
-class Place(NamedTuple):
-    """A state with its z. `weight` is its log density less that of its coordinates under the surrogate."""
+class Point(NamedTuple):
+    """A state, with its z and its log W."""
 
     state: State
     z: Array
-    weight: Array
+    log_weight: Array
 
 
-class Joint(Protocol):
-    """Coordinates that move together. `shortest` is the least stride worth trying for a scale."""
+class Whitening(Protocol):
+    """The map from z to a block of coordinates, with all else as in the state that it was made for."""
 
-    target: Target
     size: int
-    shortest: float
+    """The length of z."""
 
-    def enter(self, normals: Array, turn: Callable[[Array], Array]) -> tuple[Place, Place]:
-        """The present place, and that with its z turned."""
+    shortest_scale_step: float
+    """The least h that is worth trying."""
 
-    def at(self, states: Array, t: Array, z: Array) -> Place: ...
+    def start(self, normals: Array) -> tuple[Point, Callable[[Array], Point]]:
+        """The present point, and a function that gives the point of any z at the same gamma and t.
 
+        `normals` are for any auxiliary variable that is a part of z.
+        """
 
-class _Dense:
-    """The coefficients and the leading coordinates of every part, given all else in `state`."""
-
-    shortest = 0.4
-
-    def __init__(self, target: Target, state: State) -> None:
-        groups = target.model.groups
-        self.target, self._first = target, state
-        self._bases = [bases_of(target, state, number)[..., : group.leading] for number, group in enumerate(groups)]
-        heads = [parts.coordinates[:, : group.leading] for group, parts in zip(groups, state.parts, strict=True)]
-        self._flat = jnp.concatenate([state.coefficients, *(head.ravel() for head in heads)])
-        self.size = len(self._flat)
-        self._ends = np.cumsum([len(state.coefficients), *(head.size for head in heads)])[:-1]
-        self._rest, self._gram = self._added(state, -self._flat), self._whole_gram()
-
-    def _added(self, state: State, flat: Array) -> State:
-        (coefficients, *pieces), moved = jnp.split(flat, self._ends), []
-        for parts, basis, piece in zip(state.parts, self._bases, pieces, strict=True):
-            head = piece.reshape(len(basis), -1)
-            coordinates = parts.coordinates.at[:, : head.shape[1]].add(head)
-            moved.append(Parts(coordinates, parts.levels + (basis * head[:, None]).sum(axis=-1), parts.extra))
-        return state._replace(coefficients=state.coefficients + coefficients, parts=tuple(moved))
-
-    def _whole_gram(self) -> Array:
-        """The surrogate's curvature. Groups of clusters come last."""
-        (model, tuning), bases = self.target, self._bases
-        numbers = [number for number, group in enumerate(model.groups) if group.clustered]
-        if not numbers:
-            return tuning.gram
-        areas, fixed = bases[numbers[0]].shape[1], len(tuning.gram)
-        members = jnp.hstack([jnp.ones((areas, fixed)), *(bases[n].swapaxes(0, 1).reshape(areas, -1) for n in numbers)])
-        rows = [jnp.einsum("kas,kan->ksn", bases[n], members * jnp.asarray(tuning.groups[n].against)) for n in numbers]
-        lower = jnp.vstack([part.reshape(-1, part.shape[2]) for part in rows])
-        return jnp.vstack([jnp.hstack([tuning.gram, lower[:, :fixed].T]), lower])
-
-    def _normal(self, states: Array, t: Array) -> tuple[Array, Array]:
-        """L and c, for which L' flat - c is standard normal under the surrogate."""
-        (model, tuning), on = self.target, states > 0
-        values = model.hypers.evaluate(t)[0]
-        residual = tuning.b - tuning.w * self.target.eta(self._rest._replace(states=states), values)
-        prior, pull = coefficient_prior(self.target, on)
-        loads, priors, rights = [1.0 * on], [jnp.diag(prior)], [on * (model.design @ residual) + pull]
-        for group, own, parts, basis in zip(model.groups, tuning.groups, self._rest.parts, self._bases, strict=True):
-            scales, size = group.scales(states, values), len(group.owner) * group.leading
-            right = scales[:, None] * (group.total(group.columns * residual)[..., None] * basis).sum(axis=1)
-            priors.append(jnp.eye(size))
-            if group.kind == "mcar":
-                inverse, turn = (
-                    jnp.linalg.inv(correlations(parts.extra)),
-                    jnp.asarray(own.rotation)[..., : group.leading],
-                )
-                priors[-1] = (inverse[:, None, :, None] * jnp.einsum("kna,lnb->kalb", turn, turn)).reshape(size, size)
-                right -= ((inverse @ unrotated(own, parts.coordinates))[..., None] * turn).sum(axis=1)
-            loads.append(jnp.repeat(scales, group.leading))
-            rights.append(right.ravel())
-        load = jnp.concatenate(loads)
-        root = jnp.linalg.cholesky(load[:, None] * load * self._gram + block_diag(*priors), symmetrize_input=False)
-        return root, solve_triangular(root, jnp.concatenate(rights), lower=True)
-
-    def _weighed(self, state: State, root: Array, z: Array) -> Place:
-        return Place(state, z, self.target.log_density(state) - jnp.log(jnp.diagonal(root)).sum() + 0.5 * z @ z)
-
-    def _moved(self, states: Array, t: Array, root: Array, centre: Array, z: Array) -> Place:
-        flat = solve_triangular(root, centre + z, lower=True, trans=1)
-        return self._weighed(self._added(self._rest._replace(states=states, t=t), flat), root, z)
-
-    def enter(self, normals: Array, turn: Callable[[Array], Array]) -> tuple[Place, Place]:
-        states, t = self._first.states, self._first.t
-        root, centre = self._normal(states, t)
-        z = self._flat @ root - centre
-        return self._weighed(self._first, root, z), self._moved(states, t, root, centre, turn(z))
-
-    def at(self, states: Array, t: Array, z: Array) -> Place:
-        return self._moved(states, t, *self._normal(states, t), z)
+    def point_at(self, inclusion: Array, t: Array, z: Array) -> Point:
+        """At any gamma and t, which costs a factorisation."""
 
 
-def move_with(joint: Joint, times: int, key: Array) -> State:
-    """New values of all parts, and then a few moves of one state or of some scales, with all parts following."""
-    model, size = joint.target.model, len(joint.target.model.hypers.owner)
-    allowed, scales = model.state_priors > -np.inf, jnp.zeros(size, bool)
-    free = allowed.sum(axis=1) > 1
+class _Noise(NamedTuple):
+    uniforms: Array  # two for proposal 1, which takes those of the first step; and five for `_step`
+    subset: Array  # (hyperparameter,)
+    n: Array  # (hyperparameter,)
+    normals: Array  # (element of z,): the first step's are for proposal 1, and the second's for `Whitening.start`
+
+
+def move_jointly(model: GibbsModel, whitening: Whitening, steps: int, key: Array) -> State:
+    """Proposal 1, and then so many of proposals 2 and 3."""
+    scalars = len(model.hyperpriors.coefficient)
+    noise = draw_noise(key, steps, _Noise(uniform(7), uniform(scalars), normal(scalars), normal(whitening.size)))
+
+    u_size, u_accept = noise.uniforms[0, :2]
+    current, point_of = whitening.start(noise.normals[1])
+    proposed = point_of(crank_nicolson(current.z, noise.normals[0], log_uniform(*Z_STEPS, u_size)))
+    current = choose(accepts(u_accept, proposed.log_weight - current.log_weight), proposed, current)
+
+    is_scale = jnp.zeros(scalars, bool)
     for group in model.groups:
-        scales = scales.at[group.places.ravel()].set(True)
-
-    def step(old: Place, drawn: list[Array]) -> tuple[Place, None]:
-        (uniform, picks, strides), states = drawn, old.state.states
-        switching, k = free.any() & (uniform[2] < 0.4), categorical(1.0 * free, uniform[3])
-        after = categorical(1.0 * allowed[k].at[states[k]].set(False), uniform[4])
-        odds = jnp.where(scales & ~model.hypers.idle(states), picks, -1.0)
-        moving = (odds >= 0) & ((odds == odds.max(initial=0)) | (odds > 0.92)) & ~switching
-        t = old.state.t + strides * moving * between(joint.shortest, 3.0, uniform[5])
-        new = joint.at(jnp.where(switching, states.at[k].set(after), states), t, old.z)
-        return choose(accepted(uniform[6], new.weight - old.weight), new, old), None
-
-    *drawn, fresh = noise(key, times, [(7,), (size,)], [(size,), (joint.size,)])
-    uniform = drawn[0][0]
-    old, new = joint.enter(fresh[1], lambda z: turned(z, fresh[0], between(0.15, 4.0, uniform[0])))
-    return jax.lax.scan(step, choose(accepted(uniform[1], new.weight - old.weight), new, old), drawn)[0].state
+        is_scale = is_scale.at[group.scale_places.ravel()].set(values=True)
+    last, _ = jax.lax.scan(partial(_step, model, whitening, is_scale), current, noise)
+    return last.state
 
 
-def move_jointly(target: Target, state: State, key: Array) -> State:
-    return move_with(_Dense(target, state), JOINT_MOVES, key)
+def _step(
+    model: GibbsModel, whitening: Whitening, is_scale: Array, current: Point, noise: _Noise
+) -> tuple[Point, None]:
+    u_kind, u_coefficient, u_state, u_size, u_accept = noise.uniforms[2:]
+    inclusion = current.state.inclusion
+
+    # Proposal 2.
+    possible = model.state_log_priors > -np.inf  # (coefficient, state)
+    under_selection = possible.sum(axis=1) > 1
+    moves_state = under_selection.any() & (u_kind < CHANCE_OF_STATE_MOVE)
+    j = categorical(under_selection.astype(float), u_coefficient)
+    other_states = possible[j].at[inclusion[j]].set(values=False)
+    new_gamma = categorical(other_states.astype(float), u_state)
+    new_inclusion = jnp.where(moves_state, inclusion.at[j].set(new_gamma), inclusion)
+
+    # Proposal 3. The scales that are on each have a uniform, and all else has -1.
+    lots = jnp.where(is_scale & ~model.hyperpriors.is_idle(inclusion), noise.subset, -1.0)
+    in_subset = (lots >= 0) & ((lots == lots.max(initial=0)) | (lots > JOINING_THRESHOLD)) & ~moves_state
+    h = log_uniform(whitening.shortest_scale_step, LONGEST_SCALE_STEP, u_size)
+    new_t = current.state.t + noise.n * in_subset * h
+
+    proposed = whitening.point_at(new_inclusion, new_t, current.z)
+    return choose(accepts(u_accept, proposed.log_weight - current.log_weight), proposed, current), None

@@ -33,5 +33,6 @@ def test_chains_that_disagree_are_caught():
 
 def test_constant_or_blank_quantities_are_undefined():
     draws = np.random.default_rng(1).normal(size=(2, 100, 3))
-    draws[..., 0], draws[0, 0, 1] = 1, np.nan
+    draws[..., 0] = 1
+    draws[0, 0, 1] = np.nan
     assert np.isnan(convergence(draws)).tolist() == [[True, True, False]] * 3

@@ -10,19 +10,22 @@ SIZE = 30
 
 def chain_of_areas():
     """A tridiagonal matrix whose diagonal is given in two pieces."""
-    k, rng = np.arange(SIZE, dtype=np.int32), np.random.default_rng(1)
-    rows, cols = np.r_[k, k, k[:-1]], np.r_[k, k, k[1:]]
-    entries, upper = np.r_[rng.uniform(1, 2, 2 * SIZE), rng.uniform(-1, 1, SIZE - 1)], np.zeros((SIZE, SIZE))
+    k = np.arange(SIZE, dtype=np.int32)
+    rng = np.random.default_rng(1)
+    rows = np.r_[k, k, k[:-1]]
+    cols = np.r_[k, k, k[1:]]
+    entries = np.r_[rng.uniform(1, 2, 2 * SIZE), rng.uniform(-1, 1, SIZE - 1)]
+    upper = np.zeros((SIZE, SIZE))
     np.add.at(upper, (rows, cols), entries)
     return rows, cols, entries, upper + np.triu(upper, 1).T
 
 
 @jax.jit
 def everything(pattern, entries, slot):
-    handle, inverse, log_det = pattern.factor(entries, np.eye(SIZE), slot)
-    coloured = jax.lax.map(lambda z: pattern.colour(handle, z), np.eye(SIZE))
-    whitened = jax.lax.map(lambda g: pattern.whiten(handle, g), np.eye(SIZE))
-    return inverse, log_det, coloured, whitened, jax.lax.map(lambda d: pattern.uncolour(handle, d), coloured)
+    factor, inverse, log_det = pattern.factor(entries, np.eye(SIZE), slot)
+    coloured = jax.lax.map(lambda z: pattern.solve_upper(factor, z), np.eye(SIZE))
+    whitened = jax.lax.map(lambda g: pattern.solve_lower(factor, g), np.eye(SIZE))
+    return inverse, log_det, coloured, whitened, jax.lax.map(lambda d: pattern.times_upper(factor, d), coloured)
 
 
 @pytest.mark.parametrize("dense", [False, True], ids=["sparse", "dense"])

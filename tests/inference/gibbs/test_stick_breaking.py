@@ -1,20 +1,8 @@
-"""The Gibbs sampler keeps the joint distribution of parameters and data, and without data it draws the prior."""
-
 import numpy as np
-import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from spatialapp.inference.gibbs.moves.clusters import inverse_link
-from tests.inference.geweke import compared
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("with_data", [True, False])
-def test_draws_follow_the_prior(with_data):
-    table = compared(2500, with_data)
-    assert table["ess"].min() > 15
-    assert table["z"].abs().max() < 4.5, table.sort_values("z", key=abs).tail()
+from spatialapp.inference.gibbs.stick_breaking import inverse_link
 
 
 def test_the_link_inverts_aranda_ordaz():
