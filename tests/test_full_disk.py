@@ -73,7 +73,8 @@ def test_an_export_gives_one_message_and_leaves_nothing(suffix, tmp_path):
 
 
 def test_a_project_that_fails_at_any_point_leaves_the_older_file(tmp_path):
-    fit, path = whole().fit(), tmp_path / "fit.spatialapp"
+    fit = whole().fit()
+    path = tmp_path / "fit.spatialapp"
     fit.save(path)
     older = path.read_bytes()
     for size in (*range(0, len(older), len(older) // 12), len(older) - 10):
@@ -92,7 +93,8 @@ def test_a_neighbour_file_is_written_whole_or_not_at_all(tmp_path):
 
 
 def test_a_sound_file_is_not_blamed_for_a_full_temporary_folder():
-    project, sender = whole(), Sender(State())
+    project = whole()
+    sender = Sender(State())
     for step in (
         lambda: sa.example("georgia-poverty"),
         lambda: read_upload("fit.spatialapp", ONE_FIT.read_bytes(), sa.read_project),
@@ -103,7 +105,8 @@ def test_a_sound_file_is_not_blamed_for_a_full_temporary_folder():
 
 
 def test_a_resume_folder_keeps_what_it_had_and_says_how_to_carry_on(tmp_path):
-    fit, folder = whole().fit(), Checkpoints(tmp_path)
+    fit = whole().fit()
+    folder = Checkpoints(tmp_path)
     first, second = (Task(print, fit.study, label) for label in ("first", "second"))
     folder.write(first, fit)
     before = files_in(tmp_path)
@@ -153,7 +156,8 @@ def test_a_spare_copy_goes_to_the_autosave_folder_unless_that_is_off(kept, tmp_p
 
 def test_someone_at_a_terminal_is_asked_for_another_place(tmp_path, monkeypatch):
     monkeypatch.setattr(saving, "_someone_is_watching", lambda: True)
-    gone, other = tmp_path / "unplugged" / "fit.spatialapp", tmp_path / "other.spatialapp"
+    gone = tmp_path / "unplugged" / "fit.spatialapp"
+    other = tmp_path / "other.spatialapp"
     result = CliRunner().invoke(save_to(gone), input=f'\n"{other}"\n')
     assert result.exit_code == 0 and result.stderr.count("Type another file name") == 2
     assert_same(sa.read_fit(other), whole().fit())
@@ -170,7 +174,8 @@ def test_output_that_is_sent_to_a_full_disk_gives_one_message():
 
 
 def test_autosaves_that_fail_take_no_room_and_the_next_writes_only_what_is_new(kept):
-    slot, project = Store().slot(new_key()), whole()
+    slot = Store().slot(new_key())
+    project = whole()
     slot.save(sa.Project({"BYM2": project.fit()}))
     before = files_in(kept)
     for size in (0, 2000, 100_000):  # at the first array, at a later one, and at the manifest
@@ -194,7 +199,8 @@ def wait_until(condition):
 
 def test_the_app_says_that_autosave_failed_and_saves_by_itself_once_there_is_room(kept, monkeypatch):
     monkeypatch.setattr(keeper, "FIRST_PAUSE", 0.05)
-    state, slot = State(), Store().slot(new_key())
+    state = State()
+    slot = Store().slot(new_key())
     state.add_saved(sa.Project({"BYM2": whole().fit()}))
     with room_for(2000):
         state.keeper.keep_in(slot)

@@ -20,7 +20,7 @@ from spatialapp.project.release_rule import Rule
 from spatialapp.writing import check_writable, replacing
 
 if TYPE_CHECKING:
-    from spatialapp.export.release.published import Published
+    from spatialapp.export.release.released_fit import ReleasedFit
 
 _NO_CHOICES = Choices()
 _NO_RULE = Rule()
@@ -61,13 +61,13 @@ def export(  # noqa: PLR0917  # TRANSITION: all after `to` become keywords
     with_results = [path for path in paths if format_of(path).has_results]
     if with_results:
         # A script or a recipe needs none of the plotting libraries that this loads.
-        from spatialapp.export.release.published import cautions, published
+        from spatialapp.export.release.released_fit import apply_rule, cautions
 
         subject = Subject.of(project)
         if not any(_shows_other_fits(format_of(path), choices) for path in with_results):
             subject = subject.alone()
-        released = published(subject, rule, level, threshold, progress)
-        notes = Notes(released.marks, cautions(subject, rule), [] if fit else _other_diseases(subject))
+        released = apply_rule(subject, rule, level, threshold, progress)
+        notes = Notes(released.subject.marks, cautions(subject, rule), [] if fit else _other_diseases(subject))
         for path in with_results:
             _write(path, Publication(project, rule, released), choices)
 
@@ -89,13 +89,15 @@ def write_steps(path: Path, project: Project, rule: Rule) -> None:  # TRANSITION
     _write(path, Publication(project, rule), _NO_CHOICES)
 
 
-def write_results(path: Path, shown: "Published", choices: Choices) -> None:  # TRANSITION
-    _write(path, Publication(Project({shown.name: shown.fit}), shown.rule, shown), choices)
+def write_results(path: Path, shown: "ReleasedFit", choices: Choices) -> None:  # TRANSITION
+    _write(path, Publication(Project({shown.subject.name: shown.fit}), shown.rule, shown), choices)
 
 
 def _shows_other_fits(file_format: Format, choices: Choices) -> bool:
     """Whether a file shows other fits than the exported one. Only then are those refitted."""
-    if choices.what in ("comparison", "sensitivity"):
+    from spatialapp.export.tables import TABLES
+
+    if choices.what in TABLES and TABLES[choices.what].shows_other_fits:
         return True
     is_narrowed = choices.only(file_format.options).what is not None
     return file_format.reveals is Reveals.RELATED_FITS and not is_narrowed
@@ -104,8 +106,8 @@ def _shows_other_fits(file_format: Format, choices: Choices) -> bool:
 def _other_diseases(subject: Subject) -> list[str]:
     if not subject.other_topics:
         return []
-    exported = f"'{subject.name}', of {subject.in_words(subject.topic)}"
-    others = "; ".join(f"'{name}', of {subject.in_words(topic)}" for topic, name in subject.other_topics.items())
+    exported = f"'{subject.name}', of {subject.describe_topic(subject.topic)}"
+    others = "; ".join(f"'{name}', of {subject.describe_topic(topic)}" for topic, name in subject.other_topics.items())
     return [f"This is about {exported}. The project also has {others} (option: fit)."]
 
 

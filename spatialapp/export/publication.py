@@ -2,8 +2,11 @@
 
 A `Publication` hands out no `Fit`, `Study` or `Project`, so a writer cannot show a hidden count by oversight. To offer
 writers something new, make it in `release/`, where the rule is applied, and add a method here.
+
+Matplotlib and Bokeh are slow to load, and a script or a recipe needs neither, so what uses them is imported late.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,86 +21,137 @@ from spatialapp.project.release_rule import Rule
 from spatialapp.project.script.layout import notebook_text, script_text
 
 if TYPE_CHECKING:
-    from spatialapp.export.document import Document
-    from spatialapp.export.release.published import Published
+    from spatialapp.export.release.released_fit import ReleasedFit
+    from spatialapp.export.release.sheets import Sheet
+    from spatialapp.export.report.document import Document, Table
+    from spatialapp.plots.maps.linked import Atlas
 
 
 class Publication:
-    """A project under a release rule. Without `released`, only the steps can be asked for."""
+    """A project under a release rule. For a format that reveals only the steps, it has no `released` results."""
 
-    def __init__(self, project: Project, rule: Rule, released: "Published | None" = None) -> None:
+    def __init__(self, project: Project, rule: Rule, released: "ReleasedFit | None" = None) -> None:
         self._project = project
         self._rule = rule
-        self._results = released
+        self._released_if_any = released
 
     @property
-    def _released(self) -> "Published":
-        if self._results is None:
+    def _released(self) -> "ReleasedFit":
+        if self._released_if_any is None:
             raise TypeError("A format that reveals only the steps is given no results.")
-        return self._results
+        return self._released_if_any
+
+    # What a file says of itself.
 
     @property
     def title(self) -> str:
-        return self._released.title
+        """The title to use if the user gives none."""
+        return self._released.subject.title
+
+    @property
+    def scale(self) -> str:
+        """What the observed and fitted values are, such as "relative risk"."""
+        return self._released.scale
 
     @property
     def verdict(self) -> str:
+        """The fit's: "usable", "run_longer" or "do_not_use"."""
         return self._released.fit.verdict
 
     @property
     def marks(self) -> list[str]:
-        return self._released.marks
+        """The warnings that every file must carry: that the fit has not converged, or is out of date."""
+        return self._released.subject.marks
 
     @property
     def rule_sentences(self) -> list[str]:
+        """What the rule has hidden, and what it flags."""
         return self._released.rule_sentences
 
     def facts(self) -> dict[str, str]:
-        from spatialapp.export.wording import facts
+        """The marks, data, model, rule and software, by heading."""
+        return self._released.facts()
 
-        return dict(facts(self._released))
+    # Tables and draws.
 
-    def table_titles(self) -> dict[str, str]:
-        from spatialapp.export import tables
+    def table_names(self) -> list[str]:
+        """The names of the tables that this fit has."""
+        from spatialapp.export.tables import available
 
-        return {name: self.table_title(name) for name in tables.available(self._released)}
+        return list(available(self._released))
 
     def table_title(self, name: str | None = None) -> str:
-        from spatialapp.export import tables
+        """The title of a table."""
+        from spatialapp.export.tables import TABLES
 
-        return tables.TABLES[name or "areas"][0]
+        return TABLES[name or "areas"].title
 
     def table(self, name: str | None = None) -> pd.DataFrame:
-        from spatialapp.export import tables
+        """A table, by default that of the areas. Its labels are columns, and any marks are in the column `warning`."""
+        from spatialapp.export.tables import table_for_file
 
-        return tables.flat(self._released, name or "areas")
+        return table_for_file(self._released, name or "areas")
+
+    def pooled_areas(self) -> pd.DataFrame:
+        """The table of areas over all periods together, in the order of the map."""
+        return self._released.pooled_areas.copy()
 
     def features(self) -> gpd.GeoDataFrame:
+        """The table of areas with their shapes."""
         table = self.table("areas")
         table = table.astype(dict.fromkeys(table.select_dtypes("category"), object))
         shapes = self._released.fit.study.shapes
         return gpd.GeoDataFrame(table, geometry=shapes.loc[table["id"]].to_numpy(), crs=shapes.crs)
 
     def draws(self) -> dict[str, xr.Dataset]:
+        """The groups of the draws, by name."""
         from spatialapp.export.release.draws import released_draws
 
-        return released_draws(self._released)
+        return released_draws(self._released.masks)
+
+    # Maps and the report.
 
     def map_page(self, kind: str, choices: Choices) -> bytes:
+        """One map with its title, legend and notes, in a kind of file that Matplotlib writes, such as "png"."""
         from spatialapp.export.figures.map_page import map_page
 
         return map_page(self._released, kind, choices)
 
     def report(self, title: str | None = None) -> "Document":
+        """The report, as blocks to lay out."""
         from spatialapp.export.report.report import report
 
         return report(self._released, title)
 
+    def small_map(self, sheet: "Sheet", marks: Sequence[str]) -> bytes:
+        """One of the report's maps as a PNG, under these warnings."""
+        from spatialapp.export.figures.print_map import small_map
+
+        return small_map(self._released.fit.study, sheet, marks)
+
+    def atlas(self) -> "Atlas":
+        """The shapes and names of the areas, on which the report's maps can be drawn for a screen."""
+        from spatialapp.plots.maps.linked import Atlas
+
+        return Atlas(self._released.fit.study)
+
+    def area_listing(self) -> "Table":
+        """Every area as the report lists the highest, from the highest estimate down, indexed by its position."""
+        from spatialapp.export.report.results import list_areas
+
+        areas = self._released.pooled_areas.sort_values("fitted_mean", ascending=False, kind="stable")
+        return list_areas(self._released, areas, caption="")
+
+    # The steps.
+
     def recipe(self) -> Recipe:
+        """What was asked for. A checksum of an input could confirm a guess at hidden counts, so a rule blanks them."""
         return recipe_of(self._project, checksums=not self._rule.hide_below)
 
     def script(self, folder: Path) -> str:
+        """The text of a Python script that is to be kept in this folder."""
         return script_text(self._project, self._rule, folder)
 
     def notebook(self, folder: Path) -> str:
+        """The text of a Jupyter notebook that is to be kept in this folder."""
         return notebook_text(self._project, self._rule, folder)

@@ -1,126 +1,122 @@
-"""The tables of an analysis by name, as the release rule allows them. Each is empty where it does not apply."""
+"""The tables of an analysis by name, as the release rule allows them."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.periods import by_cell
 from spatialapp.errors import unknown
-from spatialapp.experiments.batch import Experiment
-from spatialapp.export.release.published import Published
-from spatialapp.export.report.covariates import contrast_table, ratio_table
-from spatialapp.results.comparing.comparison import Comparison, obstacle
+from spatialapp.export.cells import with_labels
+from spatialapp.export.release.covariates import released_contrasts, released_ratios
+from spatialapp.export.release.ledger import released_ledger
+from spatialapp.export.release.released_fit import ReleasedFit
+from spatialapp.project.project import ProjectExperiment
+from spatialapp.results.covariates.contrasts import contrast_table
 from spatialapp.wording.quantities import describe
 
-_NONE = pd.DataFrame()
-_CASES = ["cases", "at_least", "at_most"]
+
+class TableKind(NamedTuple):
+    """One table. `make` gives an empty one where it does not apply."""
+
+    title: str
+    make: Callable[[ReleasedFit], pd.DataFrame]
+    shows_other_fits: bool = False
 
 
-def comparison_of(shown: Published) -> Comparison | None:
-    """Of all the project's fits that can be compared with this one."""
-    fits = {name: fit for name, fit in shown.subject.fits.items() if not obstacle(shown.fit, fit)}
-    return Comparison(fits) if len(fits) > 1 else None
+def _areas(released: ReleasedFit) -> pd.DataFrame:
+    return released.areas().set_index("id")
 
 
-def _comparison(shown: Published) -> pd.DataFrame:
-    if (comparison := comparison_of(shown)) is None:
-        return _NONE
+def _parameters(released: ReleasedFit) -> pd.DataFrame:
+    return released.fit.summary(released.level)
+
+
+def _contrasts(released: ReleasedFit) -> pd.DataFrame:
+    return contrast_table(released_contrasts(released))
+
+
+def _marginal_effects(released: ReleasedFit) -> pd.DataFrame:
+    """They are taken at the mean of any lag, which is a sum of counts."""
+    if released.masks.lagged:
+        return pd.DataFrame()
+    return released.fit.marginal_effects(released.level)
+
+
+def _trend(released: ReleasedFit) -> pd.DataFrame:
+    """A period's observed value is its total, from which subtraction would tell its hidden counts."""
+    if not released.fit.periods or released.masks.lagged:
+        return pd.DataFrame()
+    trend = released.fit.trend(level=released.level)
+    return trend.drop(columns="observed") if released.rule.hide_below else trend
+
+
+def _selection(released: ReleasedFit) -> pd.DataFrame:
+    return released.fit.selection()
+
+
+def _priors(released: ReleasedFit) -> pd.DataFrame:
+    return released.fit.priors().rename_axis("parameter")
+
+
+def _criteria(released: ReleasedFit) -> pd.DataFrame:
+    return released.fit.criteria().rename_axis("criterion").to_frame("value")
+
+
+def _checks(released: ReleasedFit) -> pd.DataFrame:
+    """The mean, the variance and the share of zeros would together tell what the hidden counts are."""
+    table = released.fit.checks.predictive.rename_axis("statistic")
+    return table[["p"]] if released.masks.hidden.any() else table
+
+
+def _comparison(released: ReleasedFit) -> pd.DataFrame:
+    comparison = released.subject.comparison()
+    if comparison is None:
+        return pd.DataFrame()
     table = comparison.table()
     table.insert(0, "model", [describe(comparison.fits[name].spec) for name in table.index])
-    return table.assign(out_of_date=[name in shown.subject.outdated for name in table.index])
+    return table.assign(out_of_date=[name in released.subject.outdated for name in table.index])
 
 
-def _ledger(shown: Published) -> pd.DataFrame:
-    if shown.rule.refit:
-        return _ledger_of_cells(shown)
-    ledger = shown.fit.ledger()
-    if not (below := shown.rule.hide_below):
-        return ledger
-    small = ((ledger[_CASES] > 0) & (ledger[_CASES] < below)).any(axis=1)
-    hidden = set(ledger.index[small])
-    if ledger.at["no_covariate", "rows"] and shown.hidden.any():
-        # These two split the total into parts, and a part may hold a single hidden count.
-        hidden |= {"no_covariate", "used"}
-    if small.any():
-        hidden |= {"read", "matched"}
-    mask = ledger.index.isin(hidden)
-    # In a list of cases, the number of rows is a count too.
-    columns = [*_CASES, *["rows"] * bool(ledger.at["read", "rows"] == ledger.at["read", "cases"])]
-    ledger = ledger.assign(**{name: ledger[name].mask(mask) for name in columns}, hidden=mask)
-    # Its remarks count rows, such as those without a case.
-    ledger.attrs = {**ledger.attrs, "remarks": []}
-    return ledger
+def _table_of(experiment: ProjectExperiment | None) -> pd.DataFrame:
+    return experiment.table() if experiment else pd.DataFrame()
 
 
-def _ledger_of_cells(shown: Published) -> pd.DataFrame:
-    """A refit has not seen the file, so its `rows` are areas, or areas in a period."""
-    outcome = by_cell(shown.model.outcome)
-    least, most = outcome.bounds()
-    fitted = outcome.in_areas(shown.model.used)
-    suppressed = fitted & outcome.in_areas(outcome.suppressed)
-    known = fitted & ~suppressed
-    lines = {
-        "suppressed": ("Used as intervals", suppressed.sum(), np.nan, least[suppressed].sum(), most[suppressed].sum()),
-        "missing": ("Not used: no outcome, denominator or covariate", (~fitted).sum(), np.nan, np.nan, np.nan),
-        "used": ("Used as they stand", known.sum(), least[known].sum(), np.nan, np.nan),
-    }
-    return pd.DataFrame.from_dict(lines, "index", columns=["meaning", "rows", *_CASES]).rename_axis("line")
-
-
-def _checks(shown: Published) -> pd.DataFrame:
-    """The mean, the variance and the share of zeros would together tell what the hidden counts are."""
-    table = shown.fit.checks.predictive.rename_axis("statistic")
-    return table[["p"]] if shown.hidden.any() else table
-
-
-def _trend(shown: Published) -> pd.DataFrame:
-    if not shown.fit.periods or shown.lagged:
-        return _NONE
-    trend = shown.fit.trend(level=shown.level)
-    return trend.drop(columns="observed") if shown.rule.hide_below else trend
-
-
-def _experiment(found: Experiment[Any] | None) -> pd.DataFrame:
-    return found.table() if found else _NONE
-
-
-TABLES: dict[str, tuple[str, Callable[[Published], pd.DataFrame]]] = {
-    "areas": ("Estimates by area", lambda shown: shown.areas().set_index("id")),
-    "parameters": ("Parameters", lambda shown: shown.fit.summary(shown.level)),
-    "ratios": ("Ratios", ratio_table),
-    "contrasts": ("Contrasts", contrast_table),
-    "marginal_effects": ("Marginal effects", lambda s: _NONE if s.lagged else s.fit.marginal_effects(s.level)),
-    "trend": ("Trend", _trend),
-    "selection": ("Selection of covariates", lambda shown: shown.fit.selection()),
-    "priors": ("Priors", lambda shown: shown.fit.priors().rename_axis("parameter")),
-    "criteria": ("Criteria", lambda shown: shown.fit.criteria().rename_axis("criterion").to_frame("value")),
-    "checks": ("Predictive checks", _checks),
-    "ledger": ("Ledger", _ledger),
-    "comparison": ("Comparison of fits", _comparison),
-    "sensitivity": ("Sensitivity", lambda shown: _experiment(shown.subject.sweep)),
-    "search": ("Model search", lambda shown: _experiment(shown.subject.search)),
-    "simulation": ("Simulation", lambda shown: _experiment(shown.subject.simulation)),
+TABLES = {
+    "areas": TableKind("Estimates by area", _areas),
+    "parameters": TableKind("Parameters", _parameters),
+    "ratios": TableKind("Ratios", released_ratios),
+    "contrasts": TableKind("Contrasts", _contrasts),
+    "marginal_effects": TableKind("Marginal effects", _marginal_effects),
+    "trend": TableKind("Trend", _trend),
+    "selection": TableKind("Selection of covariates", _selection),
+    "priors": TableKind("Priors", _priors),
+    "criteria": TableKind("Criteria", _criteria),
+    "checks": TableKind("Predictive checks", _checks),
+    "ledger": TableKind("Ledger", released_ledger),
+    "comparison": TableKind("Comparison of fits", _comparison, shows_other_fits=True),
+    "sensitivity": TableKind("Sensitivity", lambda released: _table_of(released.subject.sweep), shows_other_fits=True),
+    "search": TableKind("Model search", lambda released: _table_of(released.subject.search)),
+    "simulation": TableKind("Simulation", lambda released: _table_of(released.subject.simulation)),
 }
 
 
-def table_of(shown: Published, name: str) -> pd.DataFrame:
-    return TABLES[name][1](shown)
+def table_of(released: ReleasedFit, name: str) -> pd.DataFrame:
+    """A table with its own index, as a report takes it. It may be empty."""
+    return TABLES[name].make(released)
 
 
-def available(shown: Published) -> dict[str, pd.DataFrame]:
-    return {name: table for name in TABLES if not (table := table_of(shown, name)).empty}
+def available(released: ReleasedFit) -> dict[str, str]:
+    """The title of each table that is not empty, by name."""
+    return {name: kind.title for name, kind in TABLES.items() if not kind.make(released).empty}
 
 
-def with_labels(table: pd.DataFrame) -> pd.DataFrame:
-    """With its index as columns, unless that only numbers the rows."""
-    return table.reset_index(drop=isinstance(table.index, pd.RangeIndex) and table.index.name is None)
-
-
-def flat(shown: Published, name: str) -> pd.DataFrame:
+def table_for_file(released: ReleasedFit, name: str) -> pd.DataFrame:
     """A table with its labels as columns, and the fit's marks on every row, where they survive sorting and pasting."""
-    if name not in TABLES or (table := table_of(shown, name)).empty:
-        raise unknown("table of this fit named", name, available(shown), "what")
+    table = table_of(released, name) if name in TABLES else pd.DataFrame()
+    if table.empty:
+        raise unknown("table of this fit named", name, available(released), "what")
+
     table = with_labels(table).replace([np.inf, -np.inf], np.nan)
-    return table.assign(warning=" ".join(shown.marks)) if shown.marks else table
+    marks = released.subject.marks
+    return table.assign(warning=" ".join(marks)) if marks else table

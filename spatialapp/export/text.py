@@ -1,9 +1,12 @@
-"""Users' text, made safe for each kind of file."""
+"""Users' text, made safe for each kind of file, and two turns of phrase that all exports share."""
 
 import re
+from collections.abc import Iterable
 
-_CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
+_FORBIDDEN_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
+# A spreadsheet runs a cell that starts with one of these, in their full-width forms too.
+_FORMULA_SIGNS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 _TEX = {letter: f"\\{letter}" for letter in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -23,15 +26,29 @@ _TEX = {letter: f"\\{letter}" for letter in "&%$#_{}"} | {
 
 
 def printable(text: object) -> str:
-    """Without the characters that XML forbids."""
-    return _CONTROL.sub(" ", str(text))
+    """The text with a space for each character that XML forbids."""
+    return _FORBIDDEN_IN_XML.sub(" ", str(text))
 
 
 def inert(text: str) -> str:
-    """A CSV cell that no spreadsheet takes for a formula."""
-    live = text.lstrip().startswith(("=", "+", "-", "@", "＝", "＋", "－", "＠")) or text.startswith(("\t", "\r"))
-    return f"'{text}" if live and not _NUMBER.fullmatch(text) else text
+    """The text as a CSV cell that no spreadsheet takes for a formula."""
+    is_live = text.lstrip().startswith(_FORMULA_SIGNS) or text.startswith(("\t", "\r"))
+    return f"'{text}" if is_live and not _NUMBER.fullmatch(text) else text
 
 
 def tex(text: object) -> str:
+    """The text as LaTeX that prints it, and does nothing else."""
     return "".join(_TEX.get(letter, letter) for letter in printable(text))
+
+
+def joined(items: Iterable[object]) -> str:
+    """As in "a, b and c". No items give an empty text."""
+    texts = [str(item) for item in items]
+    if len(texts) < 2:
+        return "".join(texts)
+    return f"{', '.join(texts[:-1])} and {texts[-1]}"
+
+
+def spoken(column: str) -> str:
+    """A column's name as it stands in a sentence."""
+    return f"'{column.replace('_', ' ')}'"

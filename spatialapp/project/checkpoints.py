@@ -28,7 +28,7 @@ from spatialapp.data.reading.files import FilePath
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
 from spatialapp.experiments.batch import Tables, Task
-from spatialapp.models.resolving.model import VERSION
+from spatialapp.models.resolving.resolved import VERSION
 from spatialapp.models.spec import ModelSpec
 from spatialapp.plain import Record
 from spatialapp.project import saved_fit

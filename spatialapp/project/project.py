@@ -367,7 +367,7 @@ def assemble_project(
 
 
 def sorted_out(experiments):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN201  # TRANSITION
-    by_kind = {"sweep": {}, "search": {}, "simulation": {}}  # type: ignore[var-annotated]
+    by_kind = {"sweep": {}, "search": {}, "simulation": {}}
     for name, experiment in experiments:
         by_kind[experiment.kind][name] = experiment
     return {"sweeps": by_kind["sweep"], "searches": by_kind["search"], "simulation": by_kind["simulation"].get(None)}

@@ -18,7 +18,10 @@ class Page(HTMLParser):
 
     def __init__(self, path):
         super().__init__()
-        self.tags, self.text, self.linked, self._inside = [], "", None, None
+        self.tags = []
+        self.text = ""
+        self.linked = None
+        self._inside = None
         self.feed(path.read_text("utf-8"))
 
     def handle_starttag(self, tag, attrs):
@@ -44,6 +47,11 @@ def sheets(path):
     return {sheet.title: list(sheet.iter_rows()) for sheet in openpyxl.load_workbook(path)}
 
 
+def excel_cells(path):
+    rows = [row for rows in sheets(path).values() for row in rows]
+    return [cell for row in rows for cell in row]
+
+
 def content(path):
     """All that a file holds, as text, but for the time at which it was made and arbitrary ids."""
     match path.suffix:
@@ -60,7 +68,7 @@ def content(path):
                 re.findall(r"fill: #\w+", path.read_text("utf-8"))
             )
         case ".xlsx":
-            return "\n".join(str(cell.value) for rows in sheets(path).values() for row in rows for cell in row)
+            return "\n".join(str(cell.value) for cell in excel_cells(path))
         case ".gpkg" | ".geojson":
             return gpd.read_file(path).to_csv()
         case ".nc":

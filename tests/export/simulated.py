@@ -20,13 +20,17 @@ from tests.support import grid_study
 ONE_FIT, WHOLE = (
     Path(__file__).parents[1] / f"project/version_1/version-1{kind}.spatialapp" for kind in ("", "-project")
 )
-MARKUP, FORMULA, TEX = "</script><img src=x onerror=alert(1)>", "=1+1", r"$\input{x}$ 5% & _"
+MARKUP = "</script><img src=x onerror=alert(1)>"
+FORMULA = "=1+1"
+TEX = r"$\input{x}$ 5% & _"
 COVARIATE = "@<b>x"
 COUNTS = [31, 24, 17, 12, 9, 26, 14, 3, 22, 11, 1, 0, 16, 8, 13, 4, 19, 27, 15]
+SMALL = np.array(COUNTS) < 5
 
 
 def write_inputs(folder):
-    grid, rng = grid_study(4), np.random.default_rng(0)
+    grid = grid_study(4)
+    rng = np.random.default_rng(0)
     names = [MARKUP, FORMULA, TEX, "Ñuble\x07", *(f"Area {k}" for k in range(4, 19))]
     gpd.GeoDataFrame({"code": grid.ids, "name": names}, geometry=grid.shapes.to_numpy(), crs=27700).to_file(
         folder / "map.gpkg"
@@ -49,9 +53,11 @@ def everything(folder):
         study = sa.load(folder / "map.gpkg", folder / table, id="code", **options)
         return replace(study, name="Simulated data", sources=tuple(replace(s, path=None) for s in study.sources))
 
-    queen, panel = loaded("cases.csv", drop_unmatched=True), loaded("years.csv", time="year", strata="age")
+    queen = loaded("cases.csv", drop_unmatched=True)
+    panel = loaded("years.csv", time="year", strata="age")
     study = queen.with_neighbours("rook").with_links(add=[("a00015", "a00016")]).with_islands_linked()
-    x, options = f"`{COVARIATE}`", {"exposure": "people", "per": 1000, "chains": 2, "draws": 20}
+    x = f"`{COVARIATE}`"
+    options = {"exposure": "people", "per": 1000, "chains": 2, "draws": 20}
     fits = {
         "BYM2": sa.fit(study, f"cases ~ {x} + bym2()", prior={"bym2.sd": "half_normal(1)"}, seed=7, **options),
         "lag": sa.cross_validate(sa.fit(study, "cases ~ lag()", **options), 2),
@@ -83,6 +89,19 @@ def sound(name="BYM2"):
     fit = whole().fits[name]
     warnings = tuple(note for note in fit.warnings if note != fit.diagnostics.sentence)
     return replace(fit, diagnostics=replace(fit.diagnostics, verdict="usable"), warnings=warnings)
+
+
+def with_other_small_counts(fit):
+    """The same estimates, but the hidden counts are dealt out otherwise, and all that is computed from them changes."""
+    cases = fit.study.table["cases"].mask(SMALL, np.resize([4, 4, 0, 0], SMALL.sum())[np.cumsum(SMALL) - 1])
+    facts = fit.area_facts.copy()
+    checks = fit.checks.predictive.copy()
+    facts.loc[SMALL, ["observed", "residual", "predicted", "pareto_k"]] += 77  # and so none is a zero
+    checks[["observed"]] += 1
+    study = replace(fit.study, table=fit.study.table.assign(cases=cases), notes=("They total cases = 1.",))
+    warnings = (*(note for note in fit.warnings if note not in fit.study.notes), *study.notes)
+    changed = {"area_facts": facts, "checks": replace(fit.checks, predictive=checks), "warnings": warnings}
+    return replace(fit, study=study, **changed, resolution=None, cache={})
 
 
 def command(*arguments):

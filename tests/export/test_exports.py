@@ -21,18 +21,18 @@ from PIL import Image
 
 import spatialapp as sa
 from spatialapp.export import methods
-from spatialapp.export.figures.print_map import ground_metres
+from spatialapp.export.figures.scale_bar import ground_metres
 from spatialapp.export.formats import table_files
 from spatialapp.export.release.classing import SCHEMES
-from spatialapp.export.release.published import published
+from spatialapp.export.release.released_fit import apply_rule
 from spatialapp.export.release.sheets import Sheet
 from spatialapp.export.release.subject import Subject
-from spatialapp.models.spec import SAMPLERS
+from spatialapp.inference.samplers import SAMPLERS
 from spatialapp.models.terms import TERMS
 from spatialapp.plots.maps import colours
 from spatialapp.plots.maps.layers import Layer
 from spatialapp.writing import replacing
-from tests.export.reading import KINDS, Page, content, sheets
+from tests.export.reading import KINDS, Page, content, excel_cells, sheets
 from tests.export.simulated import COUNTS, COVARIATE, FORMULA, MARKUP, TEX, WHOLE, command, sound, whole, write_inputs
 
 
@@ -48,7 +48,8 @@ def out(tmp_path_factory):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_export_is_marked(kind, tmp_path):
-    fit, path = whole().fits["queen"], tmp_path / f"out.{kind}"
+    fit = whole().fits["queen"]
+    path = tmp_path / f"out.{kind}"
     fit = replace(fit, diagnostics=replace(fit.diagnostics, verdict="do_not_use", max_rhat=2.0, divergences=0))
     sa.Project({"old": fit}, study=whole().study).export(path)
     assert "Do not use this fit" in (text := content(path)) and "Out of date" in text
@@ -96,7 +97,7 @@ def test_arviz_opens_the_draws(out):
 
 
 def test_no_cell_is_a_live_formula(out, tmp_path):
-    cells = [cell for rows in sheets(out("xlsx")).values() for row in rows for cell in row]
+    cells = excel_cells(out("xlsx"))
     assert {FORMULA, COVARIATE} < {cell.value for cell in cells} and not [c for c in cells if c.data_type == "f"]
     assert list(pd.read_csv(out("csv"))["name"][:4]) == [MARKUP, f"'{FORMULA}", TEX, "Ñuble\x07"]
     for what in ("areas", "parameters", "sensitivity"):
@@ -200,7 +201,8 @@ def test_an_export_that_fails_leaves_the_old_file(tmp_path, monkeypatch):
 
 def test_nothing_is_written_over_an_input(tmp_path):
     write_inputs(tmp_path)
-    table, before = tmp_path / "cases.csv", (tmp_path / "cases.csv").read_bytes()
+    table = tmp_path / "cases.csv"
+    before = (tmp_path / "cases.csv").read_bytes()
     study = sa.load(tmp_path / "map.gpkg", table, id="code", drop_unmatched=True)
     project = sa.Project(study=study)
     for write in (project.save, partial(project.save, data=False), project.export, study.save_neighbours):
@@ -229,12 +231,13 @@ def test_the_methods_call_rates_standardised_only_if_they_are():
     fit = whole().fits["panel"]
     crude = replace(fit.study, strata=replace(fit.study.strata, own=("cases",)), suppressed=fit.study.suppressed[:0])
     for study, wanted in ((fit.study, True), (crude, False)):
-        shown = published(Subject.of(sa.Project({"a": replace(fit, study=study)})))
+        shown = apply_rule(Subject.of(sa.Project({"a": replace(fit, study=study)})))
         assert ("standardised" in methods.Methods(shown).paragraphs(None)[0]) is wanted
 
 
 def test_a_file_that_is_open_for_a_moment_is_still_replaced(tmp_path, monkeypatch):
-    real, refusals = os.replace, [PermissionError(13, "in use")]
+    real = os.replace
+    refusals = [PermissionError(13, "in use")]
 
     def replace_once_closed(*paths):
         if refusals:

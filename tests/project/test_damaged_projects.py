@@ -20,9 +20,12 @@ MB = 10**6
 
 def test_a_flipped_bit_is_refused_or_changes_nothing(tmp_path):
     """Half of the flips are in the headers of the zip and its arrays, which are parsed before any checksum is known."""
-    sound, path, rng = sa.read_fit(ONE_FIT), tmp_path / "fit.spatialapp", np.random.default_rng(0)
+    sound = sa.read_fit(ONE_FIT)
+    path = tmp_path / "fit.spatialapp"
+    rng = np.random.default_rng(0)
     sound.save(path)
-    content, rounds = path.read_bytes(), 2 * int(os.environ.get("SPATIALAPP_FUZZ", 40))
+    content = path.read_bytes()
+    rounds = 2 * int(os.environ.get("SPATIALAPP_FUZZ", 40))
     with zipfile.ZipFile(path) as zipped:
         starts = [member.header_offset for member in zipped.infolist()[:-1]]
     in_headers = rng.choice(starts, rounds) + rng.integers(0, 150, rounds)
@@ -68,7 +71,7 @@ SWOLLEN = {
     "an array of zeros": lambda: zipped(table_of(), npy(np.zeros(5 * MB))),
     "one array named many times": lambda: zipped(table_of(*[{"array": "arrays/0.npy"}] * 500), npy(np.zeros(10**5))),
     "one text in many rows": lambda: zipped(
-        table_of({"values": ["x" * 10**4], "positions": "arrays/0.npy", "text": True}), npy(np.zeros(10**5, "i4"))
+        table_of({"values": ["x" * 10_000], "positions": "arrays/0.npy", "text": True}), npy(np.zeros(10**5, "i4"))
     ),
 }
 
@@ -104,7 +107,8 @@ def test_real_projects_open_on_their_size_alone_if_the_computer_can_hold_them(tm
     assert len(sa.read_project(WHOLE).fits) == 5
 
     (replicates,) = next(iter(sa.read_project(WHOLE).simulation.results.values())).values()
-    rng, numbers = np.random.default_rng(0), list(replicates.select_dtypes(float))
+    rng = np.random.default_rng(0)
+    numbers = list(replicates.select_dtypes(float))
     many = [replicates.assign(**{name: rng.normal(0.2, 0.01, 2) for name in numbers}) for _ in range(300)]
     archive.write(tmp_path / "simulation", lambda writer: {"results": list(map(writer.frame, many))})
     with zipfile.ZipFile(tmp_path / "simulation") as file:

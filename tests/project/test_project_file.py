@@ -28,7 +28,8 @@ def varied_fit():
         "day": pd.date_range("2020-01-01", periods=19),
         "mixed": [1, "two", None, *[0.5] * 16],
     }
-    formula, options = "y ~ `a/b` + kind + iid(region) + bym2()", {"prior": {"bym2.sd": "half_normal(1)"}, "draws": 20}
+    formula = "y ~ `a/b` + kind + iid(region) + bym2()"
+    options = {"prior": {"bym2.sd": "half_normal(1)"}, "draws": 20}
     return sa.fit(
         grid_study(4, **columns), formula, family="negative_binomial", dispersion="~ `a/b`", expected="e", **options
     )
@@ -44,7 +45,8 @@ def test_a_fit_opens_as_it_was_saved(tmp_path):
 
 
 def test_a_file_of_version_1_opens():
-    fit, saved = sa.read_fit(ONE_FIT), json.loads(zipfile.ZipFile(ONE_FIT).read("manifest.json"))["fits"][0]
+    fit = sa.read_fit(ONE_FIT)
+    saved = json.loads(zipfile.ZipFile(ONE_FIT).read("manifest.json"))["fits"][0]
     assert fit.criteria().to_dict() == saved["criteria"]
     assert fit.spec.priors == (("bym2.sd", "half_normal(1)"),)
     assert {"a/b", "kind[v]", "iid(region).sd", "bym2.mixing", "dispersion:a/b"} < set(fit.summary().index)
@@ -62,7 +64,8 @@ def test_a_whole_project_of_version_1_opens():
     assert ("a00015", "a00016") in project.study.neighbours.added and not project.study.neighbours.islands
     assert project.fit().ledger().loc["unmatched", "cases"] == 2 and project.fits["lag"].refits == (2,)
     assert [source.name for source in project.study.sources] == ["map.gpkg", "cases.csv"]
-    panel, varying = project.fits["panel"], project.fits["varying"]
+    panel = project.fits["panel"]
+    varying = project.fits["varying"]
     assert panel.periods == (2021, 2022, 2023) and len(panel.areas()) == 57 and panel.study.strata.columns == ("age",)
     assert panel.ledger().loc["suppressed", "rows"] == len(panel.study.suppressed) > 0
     assert varying.selection().sum(axis=1).item() == pytest.approx(1) and len(varying.inclusion())
@@ -100,9 +103,11 @@ def rezipped(change):
 
 
 def test_a_cut_or_altered_file_is_refused(tmp_path):
-    content, path = WHOLE.read_bytes(), tmp_path / "bad.spatialapp"
+    content = WHOLE.read_bytes()
+    path = tmp_path / "bad.spatialapp"
     largest = max(zipfile.ZipFile(WHOLE).infolist()[:-2], key=lambda member: member.compress_size)
-    inside, pickled = largest.header_offset + largest.compress_size // 2, BytesIO()
+    inside = largest.header_offset + largest.compress_size // 2
+    pickled = BytesIO()
     np.save(pickled, np.array([print], object))
     path.write_bytes(rezipped(lambda name, old: old))
     assert sa.read_fit(path).sampling.seed == 7
@@ -158,7 +163,8 @@ def test_show_prints_what_fit_did(tmp_path):
 
 
 def test_compare_names_fits_after_their_files(tmp_path):
-    fit, other = sa.read_fit(ONE_FIT), tmp_path / "other.spatialapp"
+    fit = sa.read_fit(ONE_FIT)
+    other = tmp_path / "other.spatialapp"
     replace(fit, scores=fit.scores | {"p_dic": 99.0}).save(other)
     found = json.loads(command("compare", ONE_FIT, other, "--json").stdout)
     assert {model["name"] for model in found["models"]} == {"version-1", "other"}

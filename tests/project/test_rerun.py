@@ -51,7 +51,8 @@ def test_code_reads_the_files_while_they_give_the_same_data_and_then_the_project
 
 @pytest.mark.slow
 def test_run_repeats_a_project_or_takes_a_new_table(folder):
-    saved, table = sa.read_fit(folder / "a.spatialapp"), pd.read_csv(folder / "cases.csv")[:19]
+    saved = sa.read_fit(folder / "a.spatialapp")
+    table = pd.read_csv(folder / "cases.csv")[:19]
     table.assign(cases=2 * table["cases"])[::-1].to_csv(folder / "next.csv", index=False)
     table.drop(columns="cases").to_csv(folder / "wrong.csv", index=False)
     direct = sa.load(folder / "map.gpkg", folder / "next.csv", id="code", neighbours="rook")
@@ -72,7 +73,8 @@ def test_run_repeats_a_project_or_takes_a_new_table(folder):
 
 @pytest.mark.slow
 def test_a_recipe_runs_where_its_files_are(folder):
-    saved, recipe = sa.read_fit(folder / "a.spatialapp"), folder / "recipe.spatialapp"
+    saved = sa.read_fit(folder / "a.spatialapp")
+    recipe = folder / "recipe.spatialapp"
     assert command("export", folder / "a.spatialapp", "--to", recipe).exit_code == 0
     assert_same(sa.run(recipe).fit(), saved, ignoring=TIMES)
     with (folder / "cases.csv").open("a", encoding="utf-8") as file:

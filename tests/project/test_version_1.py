@@ -1,5 +1,9 @@
-"""Fits of version 1 keep their numbers and their defaults. version_1/make.py made the files, from simulated data."""
+"""What version 1 saved opens, and its fits keep their numbers and their defaults.
 
+version_1/make.py made the files, from simulated data.
+"""
+
+import inspect
 import json
 import shutil
 import subprocess
@@ -18,11 +22,14 @@ from spatialapp.experiments import refits
 from spatialapp.experiments.sweep import Sweep
 from spatialapp.models.resolving.model import resolve
 from spatialapp.project import autosave
+from spatialapp.project.project_file import read_recipe
+from spatialapp.project.recipes.renewal import renew_studies
+from spatialapp.project.release_rule import Rule
 from spatialapp.results.draws.storage import posterior_of
 from spatialapp.results.power_scaling import power_scaling
 from tests.experiments.helpers import Here
 from tests.export.simulated import assert_same, command
-from tests.project.version_1.make import HERE, studies
+from tests.project.version_1.make import AUTOSAVE_KEY, HERE, RESUMABLE, studies
 
 FILE = HERE / "fits.spatialapp"
 SHOWN = json.loads((HERE / "shown.json").read_text(encoding="utf-8"))
@@ -88,7 +95,8 @@ def test_power_scaling_is_what_it_was(name):
 @pytest.mark.parametrize("name", ADVICE)
 def test_exports_give_the_numbers_that_were_saved(name, tmp_path):
     assert command("export", FILE, "--fit", name, "--to", tmp_path / "areas.csv").exit_code == 0
-    table, saved = pd.read_csv(tmp_path / "areas.csv"), pd.DataFrame(SHOWN[name]["areas"])
+    table = pd.read_csv(tmp_path / "areas.csv")
+    saved = pd.DataFrame(SHOWN[name]["areas"])
     assert_allclose(table[["observed", "fitted_mean"]], saved[["observed", "fitted_mean"]], rtol=1e-5)
     assert_allclose(1000 * table["count"] / table["exposure"], saved["observed"], rtol=1e-5)
 
@@ -128,6 +136,38 @@ def test_an_autosave_of_version_1_opens(tmp_path, monkeypatch):
     assert_same(slot.read(), project())
 
 
+def test_an_autosave_that_the_app_left_is_offered_and_carries_on(tmp_path, monkeypatch):
+    monkeypatch.setenv(autosave.SETTING, str(tmp_path))
+    shutil.unpack_archive(HERE / "autosave.zip", tmp_path)
+    store = autosave.Store()
+    assert [(each.key, each.contents) for each in store.kept()] == [(AUTOSAVE_KEY, "10 areas, 1 fit")]
+
+    saved = store.slot(AUTOSAVE_KEY).read()
+    assert (saved.draft.step, saved.draft.roles.outcome, saved.draft.rule) == ("Export", "cases", Rule(5))
+    assert saved.draft.unfinished["next"] == (saved.study, saved.fit().spec, saved.fit().sampling)
+    store.slot(AUTOSAVE_KEY).save(saved)
+    assert_same(store.slot(AUTOSAVE_KEY).read(), saved)
+
+
+def test_a_recipe_gives_its_data_and_asks_for_its_fit():
+    recipe, _ = read_recipe(HERE / "recipe" / "recipe.spatialapp")
+    (study,) = renew_studies(recipe, None, {}, HERE / "recipe")
+    assert list(study.table["cases"]) == list(studies()["areas"].table["cases"])
+    assert study.neighbours.description == "rook, 1 link added"
+
+    call = inspect.signature(sa.fit).bind(study, **recipe.fits["plain"]["arguments"]).arguments
+    assert (call["formula"], call["prior"], call["seed"], call["per"]) == ("cases ~ x", {"x": "normal(0, 2)"}, 3, 1000)
+
+
+@pytest.mark.parametrize("kind", RESUMABLE)
+def test_a_resume_folder_of_tables_spares_every_fit(kind, tmp_path):
+    shutil.copytree(HERE / "resume", tmp_path / "resume")
+    start = replace(project().fits["plain"], study=studies()["areas"])
+    executor = Here(dict.fromkeys(range(1, 9), sa.InputError("not run")))
+    RESUMABLE[kind](start, executor=executor, resume=tmp_path / "resume")
+    assert executor.submitted == 0
+
+
 @pytest.mark.slow
 def test_curves_and_sentences_of_a_saved_fit_need_no_jax():
     script = f"import sys, spatialapp as sa; sa.read_fit({str(FILE)!r}, 'interaction').to_dict(); print(*sys.modules)"
@@ -146,7 +186,8 @@ def test_cross_validation_refits_the_model_that_was_fitted(monkeypatch):
 @pytest.mark.parametrize(("name", "reused"), [("plain", True), ("lag", False)])
 def test_a_resume_folder_is_used_only_where_its_fits_still_hold(name, reused, tmp_path):
     shutil.copytree(HERE / "resume", tmp_path / "resume")
-    start, executor = replace(project().fits[name], study=studies()["areas"]), Here({1: sa.InputError("not run")})
+    start = replace(project().fits[name], study=studies()["areas"])
+    executor = Here({1: sa.InputError("not run")})
     sweep = sa.sweep(start, "coefficients", ["normal(0, 10)"], executor=executor, resume=tmp_path / "resume")
     assert (len(sweep.fits), executor.submitted) == ((1, 0) if reused else (0, 1))
 

@@ -22,8 +22,11 @@ from matplotlib.text import Text
 
 MAIN = "DejaVu Sans"
 # Scripts whose letters join or change places, by ISO 15924. A font can have their letters without the rules for that.
-_SHAPED = {"Arab", "Syrc", "Deva", "Beng", "Guru", "Gujr", "Orya", "Taml", "Telu", "Knda", "Mlym", "Sinh"}
-_SHAPED |= {"Khmr", "Mymr", "Tibt"}
+_SHAPED = {
+    *("Arab", "Syrc"),
+    *("Deva", "Beng", "Guru", "Gujr", "Orya", "Taml", "Telu", "Knda", "Mlym", "Sinh"),
+    *("Khmr", "Mymr", "Tibt"),
+}
 # These have a box for every letter.
 _PLACEHOLDERS = re.compile("last ?resort|blank|notdef", re.IGNORECASE)
 # Among fonts that have the same letters, these go best with ours.
@@ -37,29 +40,44 @@ _CONTROLS_AND_SPACES = ("Cc", "Cf", "Zs")
 logging.getLogger("matplotlib.font_manager").addFilter(lambda record: "font weight" not in str(record.msg))
 
 
-class Chosen(NamedTuple):
+class Coverage(NamedTuple):
     """`missing` are the letters that no font has. `all_truetype` is false if a font has PostScript outlines."""
 
     missing: list[str]
     all_truetype: bool
 
 
-def choose_for(figure: Figure) -> Chosen:
+class _Cover(NamedTuple):
+    """Fonts for some letters, in the order in which to try them, and the letters that none of them draws."""
+
+    faces: list[FontEntry]
+    left_over: frozenset[str]
+
+
+def assign_fonts(figure: Figure) -> Coverage:
     """Give each text of a figure the fonts that it needs."""
-    by_weight: dict[int, list[Text]] = defaultdict(list)
-    for text in figure.findobj(Text):
-        if not text.get_text().isascii() and _beyond_main(frozenset(_letters(text)), _number(text.get_fontweight())):
-            by_weight[_number(text.get_fontweight())].append(text)
     missing: list[str] = []
     used: list[FontEntry] = []
-    for weight, texts in by_weight.items():
+    for weight, texts in _texts_needing_fonts(figure).items():
         letters = [letter for text in texts for letter in _letters(text)]
-        faces, lacking = _faces_for(frozenset(letters), weight)
+        cover = _cover(frozenset(letters), weight)
         for text in texts:
-            text.set_fontfamily([*(face.name for face in faces), "sans-serif"])
-        missing += [letter for letter in letters if letter in lacking]
-        used += faces
-    return Chosen(missing, all_truetype=all(map(_is_truetype, used)))
+            text.set_fontfamily([*(face.name for face in cover.faces), "sans-serif"])
+        missing += [letter for letter in letters if letter in cover.left_over]
+        used += cover.faces
+    return Coverage(missing, all_truetype=all(map(_is_truetype, used)))
+
+
+def _texts_needing_fonts(figure: Figure) -> dict[int, list[Text]]:
+    """The texts that have a letter which our own font lacks, by their weight."""
+    by_weight = defaultdict(list)
+    for text in figure.findobj(Text):
+        if text.get_text().isascii():
+            continue
+        weight = _weight_number(text.get_fontweight())
+        if _beyond_main(frozenset(_letters(text)), weight):
+            by_weight[weight].append(text)
+    return by_weight
 
 
 def _letters(text: Text) -> list[str]:
@@ -73,38 +91,48 @@ def _is_visible(letter: str) -> bool:
 
 @lru_cache(maxsize=1024)
 def _beyond_main(letters: frozenset[str], weight: int) -> frozenset[str]:
+    """The letters that our own font does not draw."""
     return letters - _drawn_by(_faces(weight)[MAIN], letters)
 
 
-def _faces_for(letters: frozenset[str], weight: int) -> tuple[list[FontEntry], frozenset[str]]:
-    """The fonts in the order in which to try them, and the letters that are left."""
+def _cover(letters: frozenset[str], weight: int) -> _Cover:
+    """Our own font, with the others that these letters need."""
     _notice_new_fonts()
     faces = _faces(weight)
     lacking = _beyond_main(letters, weight)
+
     # A word that is split between fonts does not join, so the font for such a script comes first and draws all of it.
     shaped_scripts = set(map(script, lacking)) & _SHAPED
     shaped = frozenset(letter for letter in letters if script(letter) in shaped_scripts)
-    before, shaped_left = _fewest(faces.values(), shaped)
-    after, others_left = _fewest(faces.values(), lacking - shaped)
-    return [*before, faces[MAIN], *after], shaped_left | others_left
+    before = _greedy_cover(faces.values(), shaped)
+    after = _greedy_cover(faces.values(), lacking - shaped)
+    return _Cover([*before.faces, faces[MAIN], *after.faces], before.left_over | after.left_over)
 
 
-def _fewest(faces: Iterable[FontEntry], letters: frozenset[str]) -> tuple[list[FontEntry], frozenset[str]]:
+def _greedy_cover(faces: Iterable[FontEntry], letters: frozenset[str]) -> _Cover:
     """Take the font that has most of the letters, and so on for the rest."""
     if not letters:
-        return [], letters
+        return _Cover([], letters)
+
     drawn = {face: _drawn_by(face, letters) for face in _by_preference(faces, letters)}
-    chosen = []
-    while letters & drawn[best := max(drawn, key=lambda face: len(drawn[face] & letters))]:
-        chosen.append(best)
+    taken: list[FontEntry] = []
+    while True:
+        best = max(drawn, key=lambda face: len(drawn[face] & letters))
+        if not drawn[best] & letters:
+            return _Cover(taken, letters)
+        taken.append(best)
         letters -= drawn[best]
-    return chosen, letters
 
 
 def _by_preference(faces: Iterable[FontEntry], letters: frozenset[str]) -> list[FontEntry]:
     """Plain fonts first, and those of the text's own country: Chinese characters are drawn differently in each."""
     scripts = set(map(script, letters))
-    regional = _JAPANESE if scripts & {"Hira", "Kana"} else _KOREAN if "Hang" in scripts else _CHINESE
+    if scripts & {"Hira", "Kana"}:
+        regional = _JAPANESE
+    elif "Hang" in scripts:
+        regional = _KOREAN
+    else:
+        regional = _CHINESE
 
     def rank(face: FontEntry) -> tuple[bool, bool, int, str]:
         return not _PLAIN.search(face.name), not regional.search(face.name), len(face.name), face.name
@@ -116,7 +144,7 @@ def _faces(weight: int) -> dict[str, FontEntry]:
     """Of each family, the upright face that is nearest to a weight."""
 
     def distance(face: FontEntry) -> tuple[bool, bool, int]:
-        return face.style != "normal", face.stretch != "normal", abs(_number(face.weight) - weight)
+        return face.style != "normal", face.stretch != "normal", abs(_weight_number(face.weight) - weight)
 
     nearest: dict[str, FontEntry] = {}
     for face in sorted(font_manager.fontManager.ttflist, key=distance):
@@ -125,7 +153,8 @@ def _faces(weight: int) -> dict[str, FontEntry]:
     return nearest
 
 
-def _number(weight: str | int) -> int:
+def _weight_number(weight: str | int) -> int:
+    """As in 400 for "normal", and 700 for "bold"."""
     return font_manager.weight_dict[weight] if isinstance(weight, str) else weight
 
 

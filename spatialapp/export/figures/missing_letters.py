@@ -29,6 +29,8 @@ class FontWarning(UserWarning):
 
 @dataclass
 class MissingLetters:
+    """The letters that could not be drawn, with repeats."""
+
     letters: list[str] = field(default_factory=list)
 
     @property
@@ -45,6 +47,7 @@ class MissingLetters:
 
 
 def _script_of(letter: str) -> str:
+    """The name by which a user would look for a font."""
     from fontTools.unicodedata import script, script_name
 
     name = script_name(script(letter))
@@ -57,7 +60,8 @@ _collecting: ContextVar[MissingLetters | None] = ContextVar("missing letters", d
 @contextmanager
 def collected() -> Iterator[MissingLetters]:
     """The letters that this thread could not draw during the block. No warning is given."""
-    token = _collecting.set(missing := MissingLetters())
+    missing = MissingLetters()
+    token = _collecting.set(missing)
     try:
         yield missing
     finally:
@@ -65,7 +69,7 @@ def collected() -> Iterator[MissingLetters]:
 
 
 @contextmanager
-def warned_of() -> Iterator[None]:
+def warning_once() -> Iterator[None]:
     """Give one warning at the end of the block, unless a caller is collecting."""
     if _collecting.get():
         yield
@@ -76,6 +80,7 @@ def warned_of() -> Iterator[None]:
         warnings.warn(sentence, FontWarning, stacklevel=3)
 
 
-def note(letters: Iterable[str]) -> None:
+def report(letters: Iterable[str]) -> None:
+    """Hand letters that a picture lacks to whoever is collecting them."""
     if missing := _collecting.get():
         missing.letters.extend(letters)

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from spatialapp.errors import InputError
+from spatialapp.export.cells import cells
 from spatialapp.export.choices import Choices
 from spatialapp.export.publication import Publication
 from spatialapp.export.text import inert, printable, tex
-from spatialapp.export.wording import cells
 from spatialapp.plots.maps.colours import ACCENT
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ def write_xlsx(path: Path, publication: Publication, choices: Choices) -> None:
     """Write every table on a sheet of its own, or just the one that is named, and a sheet that says what they are."""
     import xlsxwriter
 
-    names = [choices.what] if choices.what else list(publication.table_titles())
+    names = [choices.what] if choices.what else publication.table_names()
     tables = {name: publication.table(name) for name in names}
     if any(len(table) > EXCEL_ROWS for table in tables.values()):
         raise InputError(f"Excel takes at most {EXCEL_ROWS:,} rows. Export CSV instead.", "to")

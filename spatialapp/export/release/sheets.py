@@ -10,12 +10,17 @@ from spatialapp.export.release.classing import chosen_classes
 from spatialapp.plots.maps import colours
 from spatialapp.plots.maps.layers import Layer
 
-HIDDEN, HIDDEN_COLOUR = "Hidden", "#bcd6b8"
+HIDDEN = "Hidden"
+HIDDEN_COLOUR = "#bcd6b8"
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """Draws like a `Layer`. Its `layer` has no value where `hidden`."""
+    """One published map. It is drawn as a `Layer` is, by the properties of the same names.
+
+    `hidden` and `flagged` are (area,). The `layer` has no value where an area is hidden, and a flagged estimate is
+    unreliable.
+    """
 
     layer: Layer
     hidden: np.ndarray
@@ -23,43 +28,59 @@ class Sheet:
 
     @classmethod
     def of(cls, layer: Layer, hidden: np.ndarray | None = None, flagged: np.ndarray | None = None) -> "Sheet":
-        none = np.zeros(len(layer.values), bool)
-        hidden = none if hidden is None else hidden
-        values = np.where(hidden, np.nan, np.asarray(layer.values, object if layer.classes.breaks is None else float))
-        return cls(replace(layer, values=values), hidden, none if flagged is None else flagged)
+        """The sheet of a layer, with the values of any hidden areas taken out."""
+        nowhere = np.zeros(len(layer.values), bool)
+        hidden = nowhere if hidden is None else hidden
+        flagged = nowhere if flagged is None else flagged
+
+        has_categories = layer.classes.breaks is None
+        values = np.asarray(layer.values, object if has_categories else float)
+        return cls(replace(layer, values=np.where(hidden, np.nan, values)), hidden, flagged)
 
     @property
     def title(self) -> str:
+        """What the map shows."""
         return self.layer.title
 
     @property
     def classes(self) -> colours.Classes:
+        """The classes of its values."""
         return self.layer.classes
 
     @property
     def marks(self) -> dict[str, np.ndarray]:
-        return {label: shown for label, mask in self.layer.marks.items() if (shown := mask & ~self.hidden).any()}
+        """The areas under each of the layer's hatches. A hidden area has none, since that of a zero would tell it."""
+        marks = {label: areas & ~self.hidden for label, areas in self.layer.marks.items()}
+        return {label: areas for label, areas in marks.items() if areas.any()}
 
     @property
     def key(self) -> dict[str, str]:
+        """The colour of each label, in the order of `codes`."""
         return self.layer.key | {HIDDEN: HIDDEN_COLOUR}
 
     @property
     def codes(self) -> np.ndarray:
+        """(area,) Each area's position in `key`."""
         return np.where(self.hidden, len(self.layer.key), self.layer.codes).astype(np.uint8)
 
     @property
     def legend(self) -> dict[str, str]:
-        present, classes = set(self.codes), len(self.classes.labels)
-        return {k: c for n, (k, c) in enumerate(self.key.items()) if n < classes or n in present}
+        """`key` with every class, but only the kinds of gap that the map has."""
+        in_use = set(self.codes) | set(range(len(self.classes.labels)))
+        return {label: colour for code, (label, colour) in enumerate(self.key.items()) if code in in_use}
 
     @property
     def texts(self) -> list[str]:
-        parts = zip(self.layer.texts, self.hidden, self.flagged, strict=True)
-        return ["hidden" if hidden else text + " (unreliable)" * bool(flagged) for text, hidden, flagged in parts]
+        """Each area's value, for a tooltip."""
+        texts = list(self.layer.texts)
+        for area in np.flatnonzero(self.flagged):
+            texts[area] += " (unreliable)"
+        for area in np.flatnonzero(self.hidden):
+            texts[area] = "hidden"
+        return texts
 
     def classed(self, choice: str | Iterable[float] | None) -> "Sheet":
-        """Under a scheme such as "quantiles:5", or fixed breaks such as "0.5, 1, 2"."""
+        """This map under a scheme such as "quantiles:5", or fixed breaks such as "0.5, 1, 2"."""
         if choice is None:
             return self
         if self.classes.breaks is None:

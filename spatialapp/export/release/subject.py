@@ -2,15 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from pathlib import PurePath
+from typing import Literal, NamedTuple
 
 from spatialapp.data.study import Study
 from spatialapp.experiments.search import Search
 from spatialapp.experiments.simulation import Simulation
 from spatialapp.experiments.sweep import Sweep
-from spatialapp.project.project import Project, marks_of, outdated, same_rows
-from spatialapp.results.comparing.comparison import obstacle
+from spatialapp.project.project import Project
+from spatialapp.project.staleness import marks_of, same_rows, why_outdated
+from spatialapp.results.comparing.comparison import Comparison, obstacle
 from spatialapp.results.fit import Fit
+
+# The name of a study that was not read from a file.
+_UNNAMED = "Your data"
 
 
 class Topic(NamedTuple):
@@ -22,10 +27,11 @@ class Topic(NamedTuple):
 
     @classmethod
     def of(cls, fit: Fit) -> "Topic":
+        """The disease that a fit is about."""
         return cls(fit.study.name, fit.outcome, tuple(fit.study.loading.get("where", ())))
 
 
-class Searched(NamedTuple):
+class SearchRecord(NamedTuple):
     """How models were searched for the same outcome. The `search` itself is left out where its scores must be."""
 
     method: str
@@ -36,48 +42,60 @@ class Searched(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """The fit `name`, which `fits` holds with those that it can be compared with.
+    """One fit, with all else in its project that a report of it should tell.
 
-    `outdated` says, by name, why a fit no longer matches the data in use. `other_topics` are the project's other
-    diseases, each with the name of its last fit. `left_out` names the kinds of result that a refit does not allow.
+    Attributes
+    ----------
+    name, fits
+        The name of the fit, and the fit itself among those that it can be compared with.
+    sweep, searches, simulation
+        Its own sweep; every search over its outcome, its own last; and a simulation with its expected counts.
+    outdated
+        Why a fit does not match the data in use, by the fit's name.
+    other_topics
+        The project's other diseases, each with the name of its last fit.
+    left_out
+        The kinds of result that were taken out for a refit, since they come from the true counts.
     """
 
     name: str
     fits: Mapping[str, Fit]
     sweep: Sweep | None
-    searches: tuple[Searched, ...]
+    searches: tuple[SearchRecord, ...]
     simulation: Simulation | None
     outdated: Mapping[str, str]
     other_topics: Mapping[Topic, str]
-    left_out: tuple[str, ...] = ()
+    left_out: tuple[Literal["search", "simulation"], ...] = ()
 
     @classmethod
     def of(cls, project: Project, name: str | None = None) -> "Subject":
+        """The fit of this name, or the main one. Experiments that have no results yet are passed over."""
         name = project.name_of(name)
         fit = project.fits[name]
         fits = {key: other for key, other in project.fits.items() if key == name or not obstacle(fit, other)}
-        stale = {key: project.study and outdated(each.study, project.study) for key, each in fits.items()}
+        reasons = {key: why_outdated(other.study, project.study) for key, other in fits.items()}
+        topics = {Topic.of(other): key for key, other in project.fits.items()}
+
         sweep = project.sweeps.get(name)
-        # The model may have been chosen by a search that started from another fit. Its own search comes last.
-        starts = sorted(project.searches, key=lambda start: start == name)
-        searches = [project.searches[start] for start in starts if _same_outcome(project.fits[start], fit)]
         simulation = project.simulation
         return cls(
-            name,
-            fits,
-            sweep if sweep and sweep.results else None,
-            tuple(Searched(s.arguments["method"], s.arguments["criterion"], s.folds, s) for s in searches if s.results),
-            simulation if simulation and simulation.results and _simulates(simulation, fit) else None,
-            {key: why for key, why in stale.items() if why},
-            {Topic.of(other): key for key, other in project.fits.items() if Topic.of(other) != Topic.of(fit)},
+            name=name,
+            fits=fits,
+            sweep=sweep if sweep and sweep.results else None,
+            searches=_searches_for(project, name),
+            simulation=simulation if simulation and simulation.results and _simulates(simulation, fit) else None,
+            outdated={key: reason for key, reason in reasons.items() if reason},
+            other_topics={topic: key for topic, key in topics.items() if topic != Topic.of(fit)},
         )
 
     @property
     def fit(self) -> Fit:
+        """The fit that the export is about."""
         return self.fits[self.name]
 
     @property
     def search(self) -> Search | None:
+        """The search whose table is shown."""
         return self.searches[-1].search if self.searches else None
 
     @property
@@ -87,35 +105,67 @@ class Subject:
 
     @property
     def topic(self) -> Topic:
+        """The disease that the export is about."""
         return Topic.of(self.fit)
 
-    def details(self, topic: Topic) -> str:
-        """What follows the name of an outcome: its rows, and its data if the project has others."""
-        several = any(other.data != self.topic.data for other in self.other_topics)
-        details = [topic.data, *topic.where] if several else topic.where
-        return f" ({', '.join(details)})" if details else ""
+    @property
+    def title(self) -> str:
+        """The study's name, unless that is only the name of a file; with what tells it from other diseases."""
+        study = self.fit.study
+        outcome = self.fit.outcome.replace("_", " ")
+        file_names = [PurePath(source.name).stem for source in study.sources]
+        if study.name == _UNNAMED or study.name in file_names:
+            title = f"{outcome[:1].upper()}{outcome[1:]} by area"
+        elif self.other_topics:
+            title = f"{study.name}: {outcome}"
+        else:
+            title = study.name
+        return title + self._details(self.topic)
 
-    def in_words(self, topic: Topic) -> str:
-        return f"'{topic.outcome}'{self.details(topic)}"
+    def comparison(self) -> Comparison | None:
+        """The comparison of the fit with the others, or None if there are none."""
+        # A refit can leave two fits with different rows.
+        fits = {name: fit for name, fit in self.fits.items() if not obstacle(self.fit, fit)}
+        return Comparison(fits) if len(fits) > 1 else None
+
+    def describe_topic(self, topic: Topic) -> str:
+        """One of the project's diseases in a sentence, as in "'cases' (sex=F)"."""
+        return f"'{topic.outcome}'{self._details(topic)}"
 
     def alone(self) -> "Subject":
         """Without the other fits, for an export that does not show them."""
         return replace(self, fits={self.name: self.fit}, sweep=None)
+
+    def _details(self, topic: Topic) -> str:
+        """What follows the name of an outcome: its rows, and its data if the project has others."""
+        has_other_data = any(other.data != self.topic.data for other in self.other_topics)
+        details = [topic.data, *topic.where] if has_other_data else topic.where
+        return f" ({', '.join(details)})" if details else ""
+
+
+def _searches_for(project: Project, name: str) -> tuple[SearchRecord, ...]:
+    """A model may have been chosen by a search that started from another fit. Its own search comes last."""
+    fit = project.fits[name]
+    records = []
+    for start in sorted(project.searches, key=lambda start: start == name):
+        search = project.searches[start]
+        start_fit = project.fits[start]
+        if search.results and start_fit.outcome == fit.outcome and _same_data(start_fit.study, fit.study):
+            arguments = search.arguments
+            records.append(SearchRecord(arguments["method"], arguments["criterion"], search.folds, search))
+    return tuple(records)
 
 
 def _same_data(first: Study, second: Study) -> bool:
     return same_rows(first, second) or same_rows(second, first)
 
 
-def _same_outcome(first: Fit, second: Fit) -> bool:
-    return first.outcome == second.outcome and _same_data(first.study, second.study)
-
-
 def _simulates(simulation: Simulation, fit: Fit) -> bool:
     """Whether its expected counts are those of this fit's outcome."""
-    asked = simulation.arguments
+    arguments = simulation.arguments
+    denominator = arguments.get("expected") or arguments.get("exposure")
     return (
-        (asked.get("expected") or asked.get("exposure")) == fit.spec.denominator.column
-        and asked.get("value", fit.outcome) == fit.outcome
+        denominator == fit.spec.denominator.column
+        and arguments.get("value", fit.outcome) == fit.outcome
         and _same_data(simulation.study, fit.study)
     )

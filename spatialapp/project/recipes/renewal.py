@@ -33,7 +33,7 @@ def renew_studies(
     if saved and not new_files:
         return saved
 
-    outcomes = set()
+    outcomes: set[str] = set()
     for fit in recipe.fits.values():
         outcomes.update(parse(fit["arguments"]["formula"]).columns[:1])
 

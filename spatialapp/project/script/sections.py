@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from spatialapp.errors import InputError
-from spatialapp.explore.observed import Observed
+from spatialapp.explore.observed import ObservedAreas
 from spatialapp.models.formulas.columns import covariate_matrix, outcome_of
 from spatialapp.plain import Record
 from spatialapp.project.project import Project
@@ -137,7 +137,7 @@ def _exploration_arguments(project: Project) -> Record:
     try:
         outcome = outcome_of(study, draft.roles.outcome, draft.spec.denominator)
         covariate_matrix(outcome, draft.roles.covariates)
-        Observed.of(outcome.by_area(), study.neighbours, "")
+        ObservedAreas.of(outcome.by_area(), study.neighbours, "")
     except InputError:
         return {}
 

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from spatialapp.models.resolving.model import Model, resolve
 from spatialapp.models.resolving.resolution import Resolution
+from spatialapp.models.resolving.resolve import resolve
+from spatialapp.models.resolving.resolved import Model
 from spatialapp.results import superseded
-from spatialapp.results.covariates import slopes
-from spatialapp.results.fit import Fit, variable
+from spatialapp.results.covariates.marginal_effects import marginal_effects
+from spatialapp.results.draws.tree import variable_key
+from spatialapp.results.fit import Fit
 
 # Draws that agree to this relative tolerance differ only in how they were rounded.
 _ROUNDING = 1e-8
@@ -36,12 +38,12 @@ def _with_marginal_effects(fit: Fit, model: Model) -> xr.DataTree:
     parameters = {parameter.name: fit.values(parameter.name) for parameter in model.identified}
 
     effects = {}
-    for name, values in slopes.marginal_effects(model, parameters).items():
+    for name, values in marginal_effects(model, parameters).items():
         by_chain = values.reshape(saved.sizes["chain"], -1)
         new = xr.DataArray(by_chain, dims=["chain", "draw"], attrs={"name": name})
-        old = saved.get(variable(name))
+        old = saved.get(variable_key(name))
         was_right = old is not None and np.allclose(old, new, rtol=_ROUNDING, atol=0)
-        effects[variable(name)] = old if was_right else new
+        effects[variable_key(name)] = old if was_right else new
 
     draws = fit.draws.copy()
     draws["marginal_effects"] = xr.DataTree(xr.Dataset(effects, saved.coords))

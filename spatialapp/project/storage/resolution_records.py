@@ -4,8 +4,8 @@ import pandas as pd
 
 from spatialapp.data.outcomes.censored import Censored
 from spatialapp.models.parameters.priors import Prior
-from spatialapp.models.resolving.model import Predictor
 from spatialapp.models.resolving.resolution import Resolution, Response, StatedPrior
+from spatialapp.models.resolving.resolved import Predictor
 from spatialapp.plain import Record
 from spatialapp.project.storage.archive import Reader, Writer
 

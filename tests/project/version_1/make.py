@@ -1,8 +1,11 @@
 """Makes the files in this folder from simulated data. Only spatialapp 149ce6d, which writes version 1, may run it."""
 
 import json
+import os
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 import geopandas as gpd
@@ -14,6 +17,17 @@ import spatialapp as sa
 
 HERE = Path(__file__).parent
 SHORT = {"chains": 2, "draws": 20}
+AUTOSAVE_KEY = "0123456789abcdef" * 2
+RESUMABLE = {
+    "search": sa.search,
+    # Refits that have not converged are not kept, so these need more draws.
+    "cross-validation": lambda fit, **where: sa.cross_validate(
+        replace(fit, sampling=replace(fit.sampling, draws=500)), 2, **where
+    ),
+    "simulation": lambda fit, **where: sa.simulate(
+        fit.study, expected="people", slope=0.2, correlation=0.5, at_km=2, replicates=2, **where
+    ),
+}
 
 
 def studies():
@@ -42,7 +56,8 @@ def studies():
 
 
 def make():
-    data, options = studies(), {"exposure": "people", "per": 1000, **SHORT}
+    data = studies()
+    options = {"exposure": "people", "per": 1000, **SHORT}
     fits = {
         "interaction": sa.fit(data["years"], "cases ~ group * year + iid()", **options),
         "lag": sa.fit(data["areas"], "cases ~ lag()", **options),
@@ -60,5 +75,38 @@ def make():
             sa.sweep(fits[name], "coefficients", ["normal(0, 10)"], executor=executor, resume=HERE / "resume")
 
 
+def make_other_files():
+    """A recipe with its inputs, an autosave as the app leaves it, and resume folders that hold tables."""
+    # The modules of 149ce6d.
+    autosave = import_module("spatialapp.export.autosave")
+    projects = import_module("spatialapp.export.project")
+    rule = import_module("spatialapp.export.release").Rule(5)
+
+    areas = studies()["areas"]
+    folder = HERE / "recipe"
+    folder.mkdir(exist_ok=True)
+    areas.shapes.reset_index().to_file(folder / "map.geojson")
+    areas.table[["cases", "people", "x"]].to_csv(folder / "table.csv")
+    study = sa.load(folder / "map.geojson", folder / "table.csv", id="id").with_neighbours("rook").with_islands_linked()
+    study = replace(study, sources=tuple(replace(source, path=None) for source in study.sources))
+    fit = sa.fit(study, "cases ~ x", exposure="people", per=1000, prior={"x": "normal(0, 2)"}, seed=3, **SHORT)
+    sa.Project({"plain": fit}, study=study).save(folder / "recipe.spatialapp", data=False)
+
+    os.environ[autosave.SETTING] = str(HERE / "autosave")
+    waiting = {"next": projects.Unfinished(study, fit.spec, fit.sampling)}
+    draft = projects.Draft("Export", replace(study.roles, outcome="cases"), fit.spec, waiting, rule)
+    slot = autosave.Store().slot(AUTOSAVE_KEY)
+    slot.save(sa.Project({"plain": fit}, study=study, draft=draft))
+    slot.release()
+    shutil.make_archive(str(HERE / "autosave"), "zip", HERE / "autosave")
+    shutil.rmtree(HERE / "autosave")
+
+    start = replace(sa.read_fit(HERE / "fits.spatialapp", "plain"), study=areas)
+    with ThreadPoolExecutor(1) as executor:
+        for run in RESUMABLE.values():
+            run(start, executor=executor, resume=HERE / "resume")
+
+
 if __name__ == "__main__":
     make()
+    make_other_files()

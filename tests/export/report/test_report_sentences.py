@@ -9,23 +9,24 @@ import pytest
 
 import spatialapp as sa
 from spatialapp.export import methods
-from spatialapp.export.document import Bullets, Paragraph
-from spatialapp.export.release.published import published
+from spatialapp.export.release.released_fit import apply_rule
 from spatialapp.export.release.subject import Subject
 from spatialapp.export.report import report
+from spatialapp.export.report.document import Bullets, Paragraph
+from spatialapp.export.report.findings import findings_section
 from spatialapp.models.spec import ModelSpec
 from spatialapp.project.release_rule import Rule
+from tests.export.release.test_refit import AGES, MADE, RATE, REFERENCE, YEARS, loaded, simulated
 from tests.export.simulated import COUNTS, command, sound, whole
-from tests.export.test_refit import AGES, MADE, RATE, REFERENCE, YEARS, loaded, simulated
 
 
 def shown(project, rule=None, **options):
     project = project if isinstance(project, sa.Project) else sa.Project({"a": project})
-    return published(Subject.of(project), rule or Rule(), **options)
+    return apply_rule(Subject.of(project), rule or Rule(), **options)
 
 
 def findings(*asked, **options):
-    return " ".join(next(b for b in report._findings(shown(*asked, **options)) if isinstance(b, Bullets)).items)
+    return " ".join(next(b for b in findings_section(shown(*asked, **options)) if isinstance(b, Bullets)).items)
 
 
 def methods_of(project):
@@ -55,7 +56,7 @@ def test_high_and_low_areas_are_all_counted_and_only_those_shown_are_named(name,
     assert float(found[1]) == pytest.approx(threshold)
     assert [number(found[2]), number(found[3])] == [(chances > 0.95).sum(), (chances < 0.05).sum()]
     assert number(found[2]) + number(found[3]) > 0
-    withheld = shown(fit, rule).withheld.any(axis=1)
+    withheld = shown(fit, rule).masks.withheld.any(axis=1)
     assert not [
         label for label in np.array(fit.study.labels)[withheld] if re.search(rf"{re.escape(label)}(?!\d)", said)
     ]
@@ -132,7 +133,7 @@ def test_the_methods_and_the_title_say_which_rows_were_used():
     study = loaded(both, where={"sex": "F"}, add_up="site", missing_code=-999)
     said = described(study, **RATE)
     assert "Only the rows with sex=F were used. Rows were added up over site. -999 stood for no value." in said
-    assert shown(replace(sound(), study=study)).title == "Cases by area (sex=F)"
+    assert shown(replace(sound(), study=study)).subject.title == "Cases by area (sex=F)"
 
 
 def test_scores_from_folds_are_not_called_leave_one_out():

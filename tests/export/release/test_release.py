@@ -8,18 +8,17 @@ import pytest
 import xarray as xr
 
 import spatialapp as sa
-from spatialapp.export.release.published import published
+from spatialapp.export.release.released_fit import apply_rule
 from spatialapp.export.release.small_counts import to_hide
 from spatialapp.export.release.subject import Subject
-from spatialapp.export.report import appendix
+from spatialapp.export.report import data as data_sections
 from spatialapp.models.spec import ModelSpec
 from spatialapp.project.project_file import read_recipe
 from spatialapp.project.release_rule import Rule
 from tests.export.reading import Page, content, sheets
-from tests.export.simulated import COUNTS, WHOLE, command, sound, whole
+from tests.export.simulated import COUNTS, SMALL, WHOLE, command, sound, whole, with_other_small_counts
 
 pytestmark = pytest.mark.filterwarnings("ignore:These results come from the true counts")
-SMALL = np.array(COUNTS) < 5
 
 
 def table(fit, folder, **options):
@@ -43,18 +42,6 @@ def test_small_counts_are_hidden_with_any_that_the_total_would_tell(counts, tria
     assert list(np.flatnonzero(to_hide(np.array(counts, float), trials and np.array(trials, float), 5))) == hidden
 
 
-def with_other_small_counts(fit):
-    """The same estimates, but the hidden counts are dealt out otherwise, and all that is computed from them changes."""
-    cases = fit.study.table["cases"].mask(SMALL, np.resize([4, 4, 0, 0], SMALL.sum())[np.cumsum(SMALL) - 1])
-    facts, checks = fit.area_facts.copy(), fit.checks.predictive.copy()
-    facts.loc[SMALL, ["observed", "residual", "predicted", "pareto_k"]] += 77  # and so none is a zero
-    checks[["observed"]] += 1
-    study = replace(fit.study, table=fit.study.table.assign(cases=cases), notes=("They total cases = 1.",))
-    warnings = (*(note for note in fit.warnings if note not in fit.study.notes), *study.notes)
-    changed = {"area_facts": facts, "checks": replace(fit.checks, predictive=checks), "warnings": warnings}
-    return replace(fit, study=study, **changed, resolution=None, cache={})
-
-
 @pytest.mark.parametrize(
     ("kind", "what"),
     [
@@ -67,7 +54,7 @@ def with_other_small_counts(fit):
 )
 def test_an_export_is_the_same_whatever_the_hidden_counts_are(kind, what, tmp_path, monkeypatch):
     # Moran's I is one number for the whole map, which the manual lists among the limits of the rule.
-    monkeypatch.setattr(appendix, "_autocorrelation", lambda shown: None)
+    monkeypatch.setattr(data_sections, "measure_autocorrelation", lambda released: None)
 
     def exported(fit, **rule):
         sweep = replace(whole().sweeps["BYM2"], results={"queen": fit, "knn:3": fit})
@@ -81,7 +68,8 @@ def test_an_export_is_the_same_whatever_the_hidden_counts_are(kind, what, tmp_pa
 
 
 def test_the_table_hides_counts_keeps_estimates_and_flags_them(tmp_path):
-    fit, areas = sound(), table(sound(), tmp_path, hide_below=5, flag_above=0.15)
+    fit = sound()
+    areas = table(sound(), tmp_path, hide_below=5, flag_above=0.15)
     assert areas.loc[SMALL, ["count", "observed", "residual", "predicted", "pareto_k"]].isna().all(axis=None)
     assert list(areas["bym2_mean"].isna()) == list(SMALL) and "bym2.spatial_mean" not in areas
     fit.export(tmp_path / "out.nc", hide_below=5)
@@ -199,10 +187,11 @@ def test_the_effect_of_a_group_that_holds_a_hidden_count_is_hidden(tmp_path):
 
 
 def test_a_count_that_came_suppressed_is_hidden_if_it_may_be_small():
-    fit, cases = sound(), sound().study.table["cases"].astype(str).to_list()
+    fit = sound()
+    cases = sound().study.table["cases"].astype(str).to_list()
     cases[:2] = "1-60", "5-60"
     study = sa.load(fit.study.shapes.reset_index(), fit.study.table.assign(cases=cases), id="id")
-    shown = published(
+    shown = apply_rule(
         Subject.of(sa.Project({"a": replace(fit, study=study, resolution=None)})), Rule(5, hide_estimates=True)
     )
-    assert shown.model.outcome.y[0] >= 5 and shown.withheld[:2, 0].tolist() == [True, False]
+    assert shown.model.outcome.y[0] >= 5 and shown.masks.withheld[:2, 0].tolist() == [True, False]
