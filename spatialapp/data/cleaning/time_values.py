@@ -162,6 +162,16 @@ def _read_named_months(texts: list[str]) -> list[float] | None:
     return [12 * year + month for year, month in zip(years, months, strict=True)]
 
 
+def _read_dates_with_named_months(texts: list[str]) -> np.ndarray | None:
+    """Dates such as 15 Mar 2020 or 15-March-2020."""
+    matches = _match_all(r"(?P<day>\d\d?)[-/. ]*(?P<month>[a-z]{3,9})[-/., ]*(?P<year>\d{4})", texts)
+    months = [_month_from_zero(match["month"]) for match in matches]
+    if not matches or min(months) < 0:
+        return None
+    dates = [f"{match['year']}-{month + 1}-{match['day']}" for match, month in zip(matches, months, strict=True)]
+    return _parse_dates(dates, "%Y-%m-%d")
+
+
 def _month_from_zero(start_of_name: str) -> int:
     """-1 if no month starts so."""
     return next((month for month, name in enumerate(_MONTHS) if name.startswith(start_of_name)), -1)
@@ -214,5 +224,6 @@ _READERS: tuple[Callable[[list[str]], list[float] | np.ndarray | None], ...] = (
     _read_named_months,
     _read_weeks,
     _read_dates,
+    _read_dates_with_named_months,
     _read_numbered,
 )

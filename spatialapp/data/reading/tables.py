@@ -57,10 +57,10 @@ class TextTable:
 Table: TypeAlias = FileRequest | pd.DataFrame | TextTable
 
 
-def read_table(source: Table, field: str = "table", wanted: str | None = None, **options: Json) -> TextTable:
+def read_table(source: Table, field: str = "table", id_column: str | None = None, **options: Json) -> TextTable:
     """Read a table, skipping blank rows, titles and footnotes.
 
-    `field` is the keyword that a refusal names, and `wanted` a column that marks the right sheet of a workbook.
+    `field` is the keyword that a refusal names, and `id_column` a column that marks the right sheet of a workbook.
     `options` are any of `OPTIONS`, and prevail over those of the request.
     """
     if isinstance(source, TextTable):
@@ -74,7 +74,7 @@ def read_table(source: Table, field: str = "table", wanted: str | None = None, *
     if not isinstance(options.get("header_row", 1), Integral):
         raise InputError(f"The header row is a number from 1, not '{options['header_row']}'.", "header_row")
 
-    table = _read_file(path, options, wanted, field)
+    table = _read_file(path, options, id_column, field)
     return TextTable(
         cells=table.cells,
         notes=tuple(table.notes),
@@ -84,7 +84,7 @@ def read_table(source: Table, field: str = "table", wanted: str | None = None, *
     )
 
 
-def _read_file(path: Path, options: Record, wanted: str | None, field: str) -> FileTable:
+def _read_file(path: Path, options: Record, id_column: str | None, field: str) -> FileTable:
     """Choose the reader by the file's first bytes, where the format has a signature, as suffixes often mislead."""
     start = first_bytes(path)
     if start.startswith(PDF_SIGNATURE):
@@ -92,7 +92,7 @@ def _read_file(path: Path, options: Record, wanted: str | None, field: str) -> F
 
     if start.startswith((ZIP_SIGNATURE, OLD_OFFICE_SIGNATURE)):
         sheet = str(options["sheet"]) if "sheet" in options else None
-        return read_workbook(path, field, sheet=sheet, header_row=options.get("header_row"), wanted=wanted)
+        return read_workbook(path, field, sheet=sheet, header_row=options.get("header_row"), id_column=id_column)
     if "sheet" in options:
         raise InputError(f"'{path.name}' is not a workbook, so it has no sheets. Leave the sheet out.", "sheet")
 

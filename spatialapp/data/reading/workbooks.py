@@ -27,9 +27,9 @@ class _Refusal(NamedTuple):
 
 
 def read_workbook(
-    path: Path, field: str, sheet: str | None = None, header_row: int | None = None, wanted: str | None = None
+    path: Path, field: str, sheet: str | None = None, header_row: int | None = None, id_column: str | None = None
 ) -> FileTable:
-    """The table in a `sheet`. Without one: in the first visible sheet with the column `wanted`, or else the largest."""
+    """The table in a `sheet`. Without one: in the first visible sheet with the column `id_column`, or else the largest."""
     from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
     try:
@@ -45,7 +45,9 @@ def read_workbook(
             raise unknown(f"sheet in '{path.name}' named", sheet, names, "sheet")
 
         candidates = [sheet] if sheet else visible
-        table = _best_table(book, candidates, header_row=header_row, wanted=wanted, file_name=path.name, field=field)
+        table = _best_table(
+            book, candidates, header_row=header_row, id_column=id_column, file_name=path.name, field=field
+        )
     except PasswordError:
         raise InputError(f"'{path.name}' has a password. Save a copy without one, and open that.", field) from None
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, OverflowError):
@@ -90,11 +92,11 @@ def _best_table(
     sheets: list[str],
     *,
     header_row: int | None,
-    wanted: str | None,
+    id_column: str | None,
     file_name: str,
     field: str,
 ) -> FileTable:
-    """The first table with the column `wanted`, or else the largest. Without any, the longest sheet says why."""
+    """The first table with the column `id_column`, or else the largest. Without any, the longest sheet says why."""
     tables: list[FileTable] = []
     refusals: list[_Refusal] = []
     for name in sheets:
@@ -110,7 +112,7 @@ def _best_table(
             continue
 
         table.detected["sheet"] = name
-        if wanted and wanted.casefold() in map(str.casefold, table.cells.columns):
+        if id_column and id_column.casefold() in map(str.casefold, table.cells.columns):
             return table
         tables.append(table)
 
