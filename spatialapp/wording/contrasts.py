@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
-from spatialapp.models.parameters.names import LAG
 from spatialapp.models.resolving.surface import Variable
 from spatialapp.results.covariates.contrasts import Contrast, Curve, Estimate, as_text
 from spatialapp.results.covariates.slopes import level_label
@@ -108,8 +107,7 @@ def _label(contrast: Contrast, titles: Titles) -> str:
 
 
 def _subject(variable: Variable, spoken: Speaker) -> str:
-    is_outcome_lag = variable.name == LAG and variable.lagged
-    return "the neighbours' outcome" if is_outcome_lag else spoken(variable.name)
+    return "the neighbours' outcome" if variable.is_outcome_lag else spoken(variable.name)
 
 
 def _change(contrast: Contrast) -> str:

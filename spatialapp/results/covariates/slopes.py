@@ -14,7 +14,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spatialapp.models.formulas.design import Part
 from spatialapp.models.resolving.surface import Surface, Variable
 
 # The step of a numerical derivative, in sds of the variable.
@@ -120,7 +119,7 @@ def _slopes_of_products(surface: Surface) -> list[Slope]:
         if len(variables) < 2 or is_curved:
             continue
 
-        nesting_levels = _nesting_levels(surface, position)
+        nesting_levels = surface.levels_within(position)
         changed = powers.keys() - {factor.key for factor in nesting_levels}
         sharing = [other for other in surface.powers if other.keys() >= changed]
         is_in_larger_product = any(not other.keys() <= powers.keys() for other in sharing)
@@ -133,22 +132,6 @@ def _slopes_of_products(surface: Surface) -> list[Slope]:
         gradient = np.eye(len(columns))[position]
         slopes.append(Slope(columns[position], gradient, point, ", ".join(conditions)))
     return slopes
-
-
-def _nesting_levels(surface: Surface, column: int) -> dict[Variable, str]:
-    """The level, in this column, of each factor whose term has a column for every level."""
-    design = surface.design
-    pieces = {part.piece for part in design.parts[column]}
-    columns_of_term = [parts for parts in design.parts if {part.piece for part in parts} == pieces]
-
-    levels = {}
-    for piece, position in design.parts[column]:
-        has_baseline_column = any(Part(piece, 0) in parts for parts in columns_of_term)
-        if piece.kind == "factor" and has_baseline_column:
-            (key,) = design.pieces[piece]
-            factor = surface.variables[key]
-            levels[factor] = factor.levels[position]
-    return levels
 
 
 def _stands_alone(surface: Surface, product: Slope) -> bool:

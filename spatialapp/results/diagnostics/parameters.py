@@ -110,8 +110,8 @@ def _prior_facts(model: Model, scalars: Scalars) -> dict[str, _PriorFacts]:
 
     for coefficient in model.varying:
         # What is reported is its average over areas and periods, which is not what the prior is on.
-        role, prior, _ = facts[coefficient.column]
-        facts[coefficient.column] = _PriorFacts(role, f"{prior} on its fixed part")
+        fixed = facts[coefficient.column]
+        facts[coefficient.column] = _PriorFacts(fixed.role, f"{fixed.prior} on its fixed part")
 
     for name in scalars:
         if name not in facts:
