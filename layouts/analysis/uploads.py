@@ -3,13 +3,26 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PureWindowsPath
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Literal, Self, TypeVar
 
 from spatialapp.data.reading.access import upload_folder
 from spatialapp.errors import InputError, listing
 
-T = TypeVar("T")
-TITLES = {
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from spatialapp.data.reading.maps import MapFile
+    from spatialapp.data.reading.tables import TextTable
+    from spatialapp.data.study import Study
+
+Content = TypeVar("Content")
+Sourced = TypeVar("Sourced", "MapFile", "TextTable", "Study")
+Role = Literal["map", "table", "population_table", "area_table", "reference"]
+"""What a file is for: the argument of `load` that takes it."""
+Files = dict[str, bytes]
+"""Contents by name: of one file, or of the several that make up a shapefile."""
+
+TITLES: dict[Role, str] = {
     "map": "Map",
     "table": "Table",
     "population_table": "Populations",
@@ -17,65 +30,95 @@ TITLES = {
     "reference": "Reference rates",
 }
 # Spelled out here, as the readers take seconds to load.
-TABLE_SUFFIXES = (
-    *(".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
-    *(".parquet", ".dta", ".sav", ".zsav", ".por", ".sas7bdat", ".xpt"),
-)
-MAP_SUFFIXES = (
-    *(".geojson", ".json", ".topojson", ".gpkg", ".kml", ".kmz", ".zip", ".geoparquet"),
-    *(".shp", ".shx", ".dbf", ".prj", ".cpg", *TABLE_SUFFIXES),
-)
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+_WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_STATISTICAL_SUFFIXES = (".parquet", ".dta", ".sav", ".zsav", ".por", ".sas7bdat", ".xpt")
+_ONE_FILE_MAP_SUFFIXES = (".geojson", ".json", ".topojson", ".gpkg", ".kml", ".kmz", ".zip", ".geoparquet")
+_SHAPEFILE_SUFFIXES = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+TABLE_SUFFIXES = TEXT_SUFFIXES + _WORKBOOK_SUFFIXES + _STATISTICAL_SUFFIXES
+MAP_SUFFIXES = _ONE_FILE_MAP_SUFFIXES + _SHAPEFILE_SUFFIXES + TABLE_SUFFIXES
+
+_FORBIDDEN_IN_NAMES = '<>:"|?*\0'
+_LONGEST_NAME = 120
 
 
 @dataclass(frozen=True, eq=False)
 class Upload:
-    """`files` has one content by name, or the parts of a shapefile. `result` is None until it has been read."""
+    """`options` are the reader's that the user has set, such as `sheet`. `result` is None until it has been read."""
 
-    role: str
-    files: Mapping[str, bytes]
-    options: Mapping[str, Any] = field(default_factory=dict)
-    result: Any = None
+    role: Role
+    files: Files
+    options: Mapping[str, str | int] = field(default_factory=dict)
+    result: "MapFile | TextTable | None" = None
 
     @property
     def name(self) -> str:
-        return next((name for name in self.files if name.lower().endswith(".shp")), next(iter(self.files)))
+        """That of its one file, or of the .shp of a shapefile."""
+        shapefiles = [name for name in self.files if name.lower().endswith(".shp")]
+        return next(iter(shapefiles or self.files))
 
     @property
-    def table(self) -> Any:
-        """The `TextTable` that was read, if it is one."""
+    def map_file(self) -> "MapFile | None":
+        """The map that was read, if it is one."""
+        from spatialapp.data.reading.maps import MapFile
+
+        return self.result if isinstance(self.result, MapFile) else None
+
+    @property
+    def table(self) -> "TextTable | None":
+        """The table that was read, if it is one. A map may be a table of coordinates."""
         from spatialapp.data.reading.tables import TextTable
 
-        content = getattr(self.result, "features", self.result)
+        content = self.map_file.features if self.map_file else self.result
         return content if isinstance(content, TextTable) else None
 
-    def read(self) -> "Upload":
+    @property
+    def rows(self) -> "pd.DataFrame":
+        """The cells of a table, or the features of a map, once it has been read."""
+        if table := self.table:
+            return table.cells
+        assert self.map_file is not None
+        return self.map_file.features
+
+    def with_options(self, options: Mapping[str, str | int]) -> Self:
+        """The same files, yet to be read under these options."""
+        return replace(self, options=options, result=None)
+
+    def read(self) -> Self:
         """Read it from a private folder that is deleted at once."""
         from spatialapp.data.reading.maps import open_map
         from spatialapp.data.reading.tables import read_table
 
-        if len({name.partition(".")[0].casefold() for name in self.files}) > 1:
+        stems = {name.partition(".")[0].casefold() for name in self.files}
+        if len(stems) > 1:
             raise InputError(f"Choose one map, or the parts of one shapefile, not {listing(self.files)}.", self.role)
+
         with upload_folder() as folder:
             for name, content in self.files.items():
-                Path(folder, _plain(name)).write_bytes(content)
-            request = {"file": Path(folder, _plain(self.name)), **self.options}
-            result: Any = open_map(request) if self.role == "map" else read_table(request, self.role)
-        return replace(self, result=without_paths(result))
+                Path(folder, _safe_name(name)).write_bytes(content)
+            request = {"file": Path(folder, _safe_name(self.name)), **self.options}
+            if self.role == "map":
+                return replace(self, result=without_paths(open_map(request)))
+            return replace(self, result=without_paths(read_table(request, self.role)))
 
 
-def read_upload(name: str, content: bytes, read: Callable[[Path], T]) -> T:
+def read_upload(name: str, content: bytes, read: Callable[[Path], Content]) -> Content:
     """Read one file from a private folder that is deleted at once."""
     with upload_folder() as folder:
-        (path := Path(folder, _plain(name))).write_bytes(content)
+        path = Path(folder, _safe_name(name))
+        path.write_bytes(content)
         return read(path)
 
 
-def without_paths(read: Any, argument: str | None = None) -> Any:
-    """A map, table or study whose uploaded sources no longer point into a folder that is gone."""
-    sources = (replace(each, path=None) if argument in (None, each.argument) else each for each in read.sources)
-    return replace(read, sources=tuple(sources))
+def without_paths(value: Sourced, argument: str | None = None) -> Sourced:
+    """A map, table or study whose sources (all, or those of one `argument`) do not point into a folder that is gone."""
+    sources = [
+        replace(source, path=None) if argument in (None, source.argument) else source for source in value.sources
+    ]
+    return replace(value, sources=tuple(sources))
 
 
-def _plain(name: str) -> str:
-    plain = "".join("_" if letter in '<>:"|?*\0' else letter for letter in PureWindowsPath(name).name).strip(". ")
-    return plain[-120:] or "upload"
+def _safe_name(name: str) -> str:
+    """A name that any system allows, and that stays inside its folder. A long one keeps its end, for the suffix."""
+    letters = ["_" if letter in _FORBIDDEN_IN_NAMES else letter for letter in PureWindowsPath(name).name]
+    return "".join(letters).strip(". ")[-_LONGEST_NAME:] or "upload"

@@ -3,60 +3,77 @@
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
+import panel as pn
 import panel_material_ui as ui
+from param.parameterized import Watcher
 
 from spatialapp.errors import count
-from spatialapp.layouts.analysis.keeper import Keeper, discard, offers
+from spatialapp.layouts.analysis.keeper import Keeper, discard, unopened_work
 from spatialapp.layouts.widgets import text
-from spatialapp.layouts.widgets.controls import Message, button, card, column, control, fold, put, row
-from spatialapp.project.autosave import KEPT_DAYS, Kept, Store
+from spatialapp.layouts.widgets.boxes import card, column, fold, row
+from spatialapp.layouts.widgets.controls import button, control, put, small_button
+from spatialapp.layouts.widgets.message import Message
+from spatialapp.project.autosave import KEPT_DAYS, SavedAnalysis, Store
 
 
 class AutosaveView:
-    """`carry_on` is called with the key of the analysis that the user picks."""
+    """The shell places its `controls`, `offer` and `message`. `carry_on` gets the key of the picked analysis."""
 
     def __init__(self, carry_on: Callable[[str], None]) -> None:
-        self._carry_on, self.message = carry_on, Message()
-        self._watching: tuple[Keeper, Any] | None = None
-        self._switch, self._status = control(ui.Switch, "Autosave", self._turn), text.html(css_classes=["autosave"])
-        self._clear = button("Clear autosaves", partial(self._ask, True), variant="text", size="small")
-        self._sure = column(
-            text.html(text.quiet("Delete all your autosaved work? Files that you saved yourself stay.")),
-            row(
-                button("Delete", self._discard, color="error", size="small"),
-                button("Keep", partial(self._ask, False), size="small"),
-                gap=6,
-            ),
-            gap=6,
+        self._carry_on = carry_on
+        self._watcher: Watcher | None = None
+
+        self._switch = control(ui.Switch, "Autosave", self._turn)
+        self._status = text.html(css_classes=["autosave"])
+        self._clear = small_button("Clear autosaves", partial(self._show_confirmation, visible=True))
+        self._confirmation = self._build_confirmation()
+
+        self.controls = column(
+            self._switch,
+            self._status,
+            self._clear,
+            self._confirmation,
+            gap=2,
+            margin=(16, 8, 0, 12),
             visible=False,
+            lazy=True,
         )
-        self.controls = column(self._switch, self._status, self._clear, self._sure, gap=2, visible=False, lazy=True)
-        self.controls.margin = (16, 8, 0, 12)
         self.offer = column(visible=False)
+        self.message = Message()
+
+    def _build_confirmation(self) -> pn.Column:
+        question = text.html(text.quiet("Delete all your autosaved work? Files that you saved yourself stay."))
+        delete = button("Delete", self._discard, color="error", size="small")
+        keep = button("Keep", partial(self._show_confirmation, visible=False), size="small")
+        return column(question, row(delete, keep, gap=6), gap=6, visible=False)
 
     def show(self, keeper: Keeper, store: Store) -> None:
-        self.stop()
-        self._keeper, self._store = keeper, store
-        self._watching = keeper, keeper.param.watch(lambda _: self._describe(), "status")
+        """Follow the saves of this analysis, and offer the store's others."""
+        self.stop_watching()
+        self._keeper = keeper
+        self._store = store
+        self._watcher = keeper.param.watch(lambda _: self._show_status(), "status")
+
         self.controls.visible = store.allowed
-        self._describe()
-        self._list()
+        self._show_status()
+        self._show_offer()
 
-    def stop(self) -> None:
-        if watching := self._watching:
-            watching[0].param.unwatch(watching[1])
-            self._watching = None
+    def stop_watching(self) -> None:
+        if self._watcher:
+            self._keeper.param.unwatch(self._watcher)
+            self._watcher = None
 
-    def _describe(self) -> None:
-        status, on = self._keeper.status, self._store.on
-        put(self._switch, value=on)
-        words = {"": f"Work is kept in a private folder for {KEPT_DAYS} days.", "saving": "Saving…", "saved": "Saved."}
-        if not on:
+    def _show_status(self) -> None:
+        status = self._keeper.status
+        is_on = self._store.on
+        put(self._switch, value=is_on)
+
+        usual = {"": f"Work is kept in a private folder for {KEPT_DAYS} days.", "saving": "Saving…", "saved": "Saved."}
+        if not is_on:
             self._status.object = text.quiet("Off. Closing the tab loses your work.")
-        elif status in words:
-            self._status.object = text.quiet(words[status])
+        elif status in usual:
+            self._status.object = text.quiet(usual[status])
         else:
             self._status.object = text.notice(f"Not saved. {status}", "problem")
 
@@ -64,36 +81,46 @@ class AutosaveView:
         with self.message.catching():
             self._store.turn(on)
         self._keeper.save()
-        self._describe()
+        self._show_status()
 
-    def _ask(self, asking: bool) -> None:
-        self._clear.visible, self._sure.visible = not asking, asking
+    def _show_confirmation(self, *, visible: bool) -> None:
+        self._clear.visible = not visible
+        self._confirmation.visible = visible
 
     def _discard(self, key: str | None = None) -> None:
-        self._ask(False)
+        """Delete one analysis, or without a `key` all of them."""
+        self._show_confirmation(visible=False)
         with self.message.catching():
             discard(self._store, key)
-        self._list()
+        self._show_offer()
 
-    def _list(self) -> None:
-        own = self._keeper.slot and self._keeper.slot.key
-        found = [kept for kept in offers(self._store) if kept.key != own]
-        if not found:
-            self.offer.objects = []
-            return
-        latest = self._line(found[0], f"Your work of {_when(found[0])} was kept: {found[0].contents}.", main=True)
-        lines = (self._line(kept, f"{kept.name}: {kept.contents}. Saved {_when(kept)}.") for kept in found)
-        every = [fold(f"All {count(len(found), 'kept analysis', 'kept analyses')}", *lines)] * (len(found) > 1)
-        self.offer.objects = [card(latest, *every)]
+    def _show_offer(self) -> None:
+        slot = self._keeper.slot
+        key_in_use = slot.key if slot else None
+        others = [kept for kept in unopened_work(self._store) if kept.key != key_in_use]
+        self.offer.objects = [self._offer_card(others)] if others else []
 
-    def _line(self, kept: Kept, words: str, main: bool = False) -> Any:
+    def _offer_card(self, analyses: list[SavedAnalysis]) -> pn.Column:
+        """The newest analysis, and a fold with all of them if there are several."""
+        newest = analyses[0]
+        reminder = f"Your work of {_time_of(newest)} was kept: {newest.contents}."
+        contents = [self._offer_line(newest, reminder, main=True)]
+
+        if len(analyses) > 1:
+            lines = [
+                self._offer_line(kept, f"{kept.name}: {kept.contents}. Saved {_time_of(kept)}.") for kept in analyses
+            ]
+            contents.append(fold(f"All {count(len(analyses), 'kept analysis', 'kept analyses')}", *lines))
+        return card(*contents)
+
+    def _offer_line(self, kept: SavedAnalysis, description: str, *, main: bool = False) -> pn.Row:
         return row(
-            text.html(text.say(words)),
+            text.html(text.paragraph(description)),
             button("Discard", partial(self._discard, kept.key), variant="text"),
             button("Carry on", partial(self._carry_on, kept.key), main=main),
             centred=True,
         )
 
 
-def _when(kept: Kept) -> str:
+def _time_of(kept: SavedAnalysis) -> str:
     return time.strftime("%d %B, %H:%M", time.localtime(kept.saved)).lstrip("0")

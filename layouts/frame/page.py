@@ -1,18 +1,17 @@
-"""The page around the steps: its light and dark themes, and the scripts that work on the whole of it."""
+"""The outer page: its light and dark themes, and the scripts that work on the whole of it."""
 
 from importlib.resources import files
-from typing import Any
 
 import panel_material_ui as ui
 from panel.custom import JSComponent
+from panel.viewable import Viewable
 
 # Panel describes a component that is defined after a page has opened to just one such page, so all are loaded first.
 import spatialapp.layouts.widgets.area_table  # noqa: F401
 
-_FOLDER = files("spatialapp.layouts.frame")
-_FOCUS = {"outline": "2px solid var(--ink)", "outlineOffset": "-2px"}
-_COMPONENTS = {
-    "MuiButtonBase": {"&.Mui-focusVisible, &:has(input:focus-visible)": _FOCUS},
+_FOCUS_RING = {"outline": "2px solid var(--ink)", "outlineOffset": "-2px"}
+_COMPONENT_STYLES = {
+    "MuiButtonBase": {"&.Mui-focusVisible, &:has(input:focus-visible)": _FOCUS_RING},
     "MuiButton": {
         "&.MuiButton-contained": {"&.Mui-focusVisible": {"outlineOffset": "2px"}, "&:hover": {"opacity": 0.9}}
     },
@@ -21,43 +20,55 @@ _COMPONENTS = {
     "MuiToggleButton": {"fontSize": "13.5px", "paddingBlock": "5px", "&:not(.Mui-selected)": {"color": "var(--quiet)"}},
     "MuiMenuItem": {"&.Mui-disabled": {"opacity": 0.62}},
 }
-_HEADER = {
+_HEADER_STYLES = {
     "& .MuiAppBar-root": {"background": "#0f6674", "color": "white", "--ink": "white"},
     "& .MuiLinearProgress-root": {"background": "#0f6674", "--mui-palette-primary-main": "#9fdde6"},
     "& .MuiToolbar-root": {"minHeight": "44px !important", "height": "44px"},
     "& .MuiToolbar-root .title": {"fontSize": "19px"},
 }
-
-
 # Material takes its main colour from page.css. With a theme for each mode, controls would show the wrong one at first.
-_ACCENT = dict.fromkeys(("main", "light", "dark"), "var(--accent)")
-THEME = {
-    "palette": {"primary": _ACCENT | {"contrastText": "var(--paper)", "mainChannel": "var(--accent-channels)"}},
+_MAIN_COLOUR = {
+    "main": "var(--accent)",
+    "light": "var(--accent)",
+    "dark": "var(--accent)",
+    "contrastText": "var(--paper)",
+    "mainChannel": "var(--accent-channels)",
+}
+_THEME = {
+    "palette": {"primary": _MAIN_COLOUR},
     "shape": {"borderRadius": 6},
     "typography": {"fontSize": 13, "button": {"textTransform": "none", "fontSize": "14px"}},
-    "components": {name: {"styleOverrides": {"root": rules}} for name, rules in _COMPONENTS.items()},
+    "components": {name: {"styleOverrides": {"root": styles}} for name, styles in _COMPONENT_STYLES.items()},
 }
 
 
+def _read(name: str) -> str:
+    return files("spatialapp.layouts.frame").joinpath(name).read_text(encoding="utf-8")
+
+
 class Appearance(JSComponent):
-    _esm = _FOLDER.joinpath("appearance.js").read_text(encoding="utf-8")
+    """Follows the system's light or dark theme, and lets figures grow on a tall screen."""
+
+    _esm = _read("appearance.js")
 
 
 class Keyboard(JSComponent):
-    _esm = _FOLDER.joinpath("keyboard.js").read_text(encoding="utf-8")
+    """Lets the keyboard work drop-down lists and maps."""
+
+    _esm = _read("keyboard.js")
 
 
-def page(sidebar: list[Any], main: list[Any]) -> ui.Page:
-    scripts = [kind(width=0, height=0, margin=0) for kind in (Appearance, Keyboard)]
+def outer_page(sidebar: list[Viewable], main: list[Viewable]) -> ui.Page:
+    scripts = [script(width=0, height=0, margin=0) for script in (Appearance, Keyboard)]
     return ui.Page(
         title="spatialapp",
         site_url="",
-        sx=_HEADER,
+        sx=_HEADER_STYLES,
         sidebar=sidebar,
         main=[*main, *scripts],
         main_width=2000,
         sidebar_width=176,
         sidebar_resizable=False,
-        theme_config=THEME,
-        raw_css=[_FOLDER.joinpath("page.css").read_text(encoding="utf-8")],
+        theme_config=_THEME,
+        raw_css=[_read("page.css")],
     )

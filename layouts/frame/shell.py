@@ -1,221 +1,218 @@
-"""The frame of the app: the rail of steps, and the step that is open."""
+"""The page of one tab: the rail of steps, the step that is open, and which analysis they show."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 import panel as pn
-import panel_material_ui as ui
+from param.parameterized import Watcher
 
-from spatialapp.errors import count
-from spatialapp.layouts.analysis.keeper import keeper_of, offers
-from spatialapp.layouts.analysis.state import State
+from spatialapp.layouts.analysis.keeper import unopened_work
+from spatialapp.layouts.analysis.state import State, state_saved_in
 from spatialapp.layouts.frame.autosave_view import AutosaveView
-from spatialapp.layouts.frame.page import page
+from spatialapp.layouts.frame.page import outer_page
+from spatialapp.layouts.frame.rail import STEPS, Need, Rail, first_need, step_after
 from spatialapp.layouts.steps.common.step import Step
 from spatialapp.layouts.widgets import text
-from spatialapp.layouts.widgets.browser import Scroller, Tab
-from spatialapp.layouts.widgets.controls import WIDE, button, card, column, in_background, put, row
-from spatialapp.project.autosave import Store, is_key, new_key
+from spatialapp.layouts.widgets.background import in_background
+from spatialapp.layouts.widgets.boxes import card, column, row
+from spatialapp.layouts.widgets.browser import Scroller, Tab, Visit
+from spatialapp.layouts.widgets.controls import button
+from spatialapp.project.autosave import Slot, Store, is_key, new_key
 
 if TYPE_CHECKING:
     from spatialapp.project.project import Project
 
-_WATCHED = ["step", "study", "roles", "spec", "runs", "batches", "shown"]
-# For a step that is not ready: what it says, where it sends the user, and its line in the rail.
-_NEEDS: dict[str | None, tuple[str, str, str]] = {
-    "study": ("Open an example or your own files first.", "Data", "Needs data"),
-    "spec": ("Open some data and choose an outcome first.", "Data", "Needs an outcome"),
-    "runs": ("Nothing has been fitted yet. Choose a model and fit it.", "Model", "No fits yet"),
-    "shown": ("No fit has finished yet. Choose a model and fit it.", "Model", "Needs a fit"),
-}
-
-
-@dataclass(frozen=True)
-class _Entry:
-    """A step lives in `<name>_step.py`, which is loaded when it is first opened. It `needs` that part of the state."""
-
-    icon: str
-    needs: str | None
-    status: Callable[[State], str]
-
-
-def _fit_status(state: State) -> str:
-    running = sum(run.status == "running" for run in state.runs)
-    return f"{running} running" if running else count(len(state.fits), "fit")
-
-
-def _family(state: State) -> str:
-    from spatialapp.models.families import FAMILIES
-
-    return FAMILIES[state.spec.family].title
-
-
-STEPS = {
-    "Data": _Entry("folder_open", None, lambda s: count(len(s.study.ids), "area") if s.study else "Start here"),
-    "Neighbours": _Entry("hub", "study", lambda s: count(len(s.study.neighbours.pairs), "link")),
-    "Explore": _Entry("travel_explore", "spec", lambda s: s.roles.outcome),
-    "Model": _Entry("functions", "spec", _family),
-    "Fit": _Entry("play_circle", "runs", _fit_status),
-    "Results": _Entry("map", "shown", lambda s: "Out of date" if s.outdated(s.fits[s.shown]) else s.shown),
-    "Compare": _Entry("balance", "shown", lambda s: count(len(s.fits), "fit") if len(s.fits) > 1 else "Needs two fits"),
-    "Sensitivity": _Entry("tune", "study", lambda s: "Sweeps, simulation"),
-    "Export": _Entry("download", "study", lambda s: "Save, or publish" if s.shown else "Save the project"),
-}
+_REDRAWN_AFTER = ["step", "study", "roles", "spec", "runs", "simulation", "shown"]
+_OPEN_ELSEWHERE = "This analysis is now open elsewhere. Reload to bring it back here."
 
 
 class Shell:
     """The `page` of one tab. Without a `state`, it shows the analysis that this tab had before, or a new one.
 
-    On a `shared` server, each login in each browser has autosaves of its own.
+    An analysis is shown by one page at a time. On a `shared` server, each login in each browser has autosaves of its
+    own.
     """
 
     state: State
 
     def __init__(self, state: State | None = None, shared: bool = False) -> None:
-        self._context = pn.state.curdoc and pn.state.curdoc.session_context
-        self._shared, self._store, self._watcher = shared, Store(new_key() if shared else None), None
-        self._user = (shared and pn.state.user) or ""
-        self._tab, self._scroller, self._autosave = Tab(), Scroller(), AutosaveView(self._carry_on)
-        self._subject: tuple[str, int] | None = None
-        lines = {
-            "& .MuiListItemText-secondary": {"overflow": "hidden", "textOverflow": "ellipsis", "whiteSpace": "nowrap"}
-        }
-        self._rail = ui.MenuList(label="", dense=True, sx=lines, css_classes=["rail"], **WIDE)
-        self._rail.on_click(lambda item: self._go(item["label"]))
-        self._title, self._tools, self._body = text.html(width=130), row(), column()
-        self._next = button("", lambda: self._go(self._following()), main=True, end_icon="arrow_forward")
-        top = row(self._title, self._tools, self._next, centred=True, min_height=40)
-        self._main = column(top, self._autosave.message.pane, self._autosave.offer, self._body, gap=10)
-        self._main.margin = (8, 16)
-        self._show(state or State())
-        if self._context:
+        self._session_context = pn.state.curdoc and pn.state.curdoc.session_context
+        self._shared = shared
+        self._login = (pn.state.user or "") if shared else ""
+        # Until a visitor's browser has said who it is, the store is one that holds nobody's work.
+        self._store = Store(new_key() if shared else None)
+        self._watcher: Watcher | None = None
+        self._last_view: tuple[str, int] | None = None
+
+        self._tab = Tab()
+        self._scroller = Scroller()
+        self._rail = Rail(self._go_to)
+        self._autosave = AutosaveView(self._carry_on)
+        self._main = self._build_main()
+
+        self._take_over(state or State())
+        if self._session_context:
             pn.state.onload(self.state.resume)
             self._tab.when_seen(self._recognise)
             pn.state.on_session_destroyed(lambda context: self._leave())
-        self.page = page([self._rail, self._autosave.controls], [self._main, self._tab, self._scroller])
+
+        self.page = outer_page(
+            sidebar=[self._rail.view, self._autosave.controls],
+            main=[self._main, self._tab, self._scroller],
+        )
+
+    def _build_main(self) -> pn.Column:
+        self._title = text.html(width=130)
+        self._tools = row()
+        self._next = button("", self._go_to_next, main=True, end_icon="arrow_forward")
+        self._body = column()
+
+        top = row(self._title, self._tools, self._next, centred=True, min_height=40)
+        return column(top, self._autosave.message.pane, self._autosave.offer, self._body, gap=10, margin=(8, 16))
+
+    # Which analysis the page shows
 
     @property
     def connected(self) -> bool:
-        session = self._context and self._context.session
+        """Whether a browser has this page open."""
+        session = self._session_context and self._session_context.session
         return bool(session and session.connection_count)
 
-    def _show(self, state: State) -> None:
-        """Take an analysis over from any other page."""
-        if self._stop_watching():
+    def retire(self) -> None:
+        """Hand the analysis over to a newer page."""
+        if self._watcher:
+            self._stop_watching()
+            self._rail.view.visible = False
+            self._autosave.controls.visible = False
+            self._main.objects = [text.html(text.notice(_OPEN_ELSEWHERE))]
+
+    def _take_over(self, state: State) -> None:
+        """Close the analysis that this page had, and take this one from any other page."""
+        if self._watcher:
+            self._stop_watching()
             self.state.keeper.release()
             self.state.close()
         if state.keeper.page:
             state.keeper.page.retire()
-        self.state, self._steps = state, dict[str, Step]()
-        state.keeper.page, state.on_own_computer = self, not self._shared
-        self._watcher = state.param.watch(lambda *_: self._refresh(), _WATCHED)
-        self._open: str | None = None
+
+        self.state = state
+        self._steps: dict[str, Step] = {}
+        self._open_step: str | None = None
+        state.keeper.page = self
+        state.on_own_computer = not self._shared
+        self._watcher = state.param.watch(lambda *_: self._refresh(), _REDRAWN_AFTER)
         self._refresh()
 
-    def _recognise(self, browser: str, analysis: str, reloaded: bool) -> None:
-        """A copy of a tab has its keys too, but was not reloaded, and starts afresh."""
-        if self._shared:
-            self._store = Store(visitor=(browser if is_key(browser) else new_key()) + self._user)
-        if not self.state.keeper.slot:
-            self.state.keeper.keep_in(self._store.slot(new_key()))
-        self._remember()
-        if is_key(analysis) and self.state.study is None and not self.state.in_notebook:
-            self._carry_on(analysis, reloaded)
-
-    def _carry_on(self, key: str, take_over: bool = False) -> None:
-        slot, state = self._store.slot(key), self.state
-        if (keeper := keeper_of(slot)) and (take_over or not keeper.attended) and not state.in_notebook:
-            self._show(keeper.state)
-            keeper.state.resume()
-            self._remember()
-        elif any(kept.key == key for kept in offers(self._store)):
-
-            def restore(project: "Project") -> None:
-                self._autosave.message.clear()
-                state.add_saved(project, where_it_stood=True)
-                state.keeper.keep_in(slot)
-                self._remember()
-
-            self._autosave.offer.objects = []
-            self._autosave.message.show("Opening your earlier work…", "info")
-            in_background(slot.read, restore, self._autosave.message.show)
-
-    def _remember(self) -> None:
-        if slot := self.state.keeper.slot:
-            self._tab.remember(slot.key)
-        self._autosave.show(self.state.keeper, self._store)
-        self._show_offer()
-
-    def _show_offer(self) -> None:
-        state, offer = self.state, self._autosave.offer
-        fresh = state.step == "Data" and not state.runs and (state.study is None or state.in_notebook)
-        offer.visible = bool(fresh and offer.objects)
-
-    def retire(self) -> None:
-        """Hand the analysis over to a newer page."""
-        if self._stop_watching():
-            self._rail.visible = self._autosave.controls.visible = False
-            self._main.objects = [
-                text.html(text.notice("This analysis is now open elsewhere. Reload to bring it back here."))
-            ]
-
     def _leave(self) -> None:
-        if self._stop_watching():
+        if self._watcher:
+            self._stop_watching()
             self.state.keeper.abandon()
 
-    def _stop_watching(self) -> bool:
-        watcher, self._watcher = self._watcher, None
-        if watcher:
-            self.state.param.unwatch(watcher)
-            self._autosave.stop()
-        return bool(watcher)
+    def _stop_watching(self) -> None:
+        self.state.param.unwatch(self._watcher)
+        self._watcher = None
+        self._autosave.stop_watching()
 
-    def _go(self, name: str | None) -> None:
-        self.state.step = name or self.state.step
+    def _recognise(self, visit: Visit) -> None:
+        """Start to autosave, and go back to the analysis that this tab showed before, if any."""
+        if self._shared:
+            browser = visit.browser if is_key(visit.browser) else new_key()
+            self._store = Store(visitor=browser + self._login)
+        if not self.state.keeper.slot:
+            self.state.keeper.keep_in(self._store.slot(new_key()))
+        self._remember_analysis()
 
-    def _ready(self, name: str) -> bool:
-        needs = STEPS[name].needs
-        return needs is None or bool(getattr(self.state, needs))
+        if is_key(visit.analysis) and self.state.study is None and not self.state.in_notebook:
+            # A copy of a tab has its keys too, but was not reloaded, and must leave the original its analysis.
+            self._carry_on(visit.analysis, even_if_attended=visit.reloaded)
 
-    def _following(self) -> str | None:
-        names = list(STEPS)
-        later = names[names.index(self.state.step) + 1 :]
-        return later[0] if later and self.state.step not in ("Model", "Results") else None
+    def _carry_on(self, key: str, *, even_if_attended: bool = False) -> None:
+        """Show an earlier analysis: from memory if it is still there, or else from its autosave."""
+        slot = self._store.slot(key)
+        in_memory = None if self.state.in_notebook else state_saved_in(slot)
+        if in_memory and (even_if_attended or not in_memory.keeper.attended):
+            self._take_over(in_memory)
+            in_memory.resume()
+            self._remember_analysis()
+        elif any(kept.key == key for kept in unopened_work(self._store)):
+            self._autosave.offer.objects = []
+            self._autosave.message.show("Opening your earlier work…", "info")
+            in_background(slot.read, partial(self._restore, self.state, slot), self._autosave.message.show)
+
+    def _restore(self, state: State, slot: Slot, project: "Project") -> None:
+        self._autosave.message.clear()
+        state.add_saved(project, where_it_stood=True)
+        state.keeper.keep_in(slot)
+        self._remember_analysis()
+
+    def _remember_analysis(self) -> None:
+        """Tell the tab, and the autosave's controls, which analysis is on show."""
+        keeper = self.state.keeper
+        if keeper.slot:
+            self._tab.remember(keeper.slot.key)
+        self._autosave.show(keeper, self._store)
+        self._offer_earlier_work()
+
+    def _offer_earlier_work(self) -> None:
+        """Only for as long as nothing has been done here."""
+        state = self.state
+        untouched = state.step == "Data" and not state.runs and (state.study is None or state.in_notebook)
+        offer = self._autosave.offer
+        offer.visible = bool(untouched and offer.objects)
+
+    # Which step the page shows
+
+    def _go_to(self, name: str) -> None:
+        self.state.go_to(name)
+
+    def _go_to_next(self) -> None:
+        if following := step_after(self.state.step):
+            self._go_to(following)
 
     def _refresh(self) -> None:
-        if self.state.step not in STEPS:
-            self.state.step = "Data"
-        name, following = self.state.step, self._following()
-        self._show_offer()
-        # Another step, or another map, starts at the top.
-        if (subject := (name, id(self.state.study and self.state.study.shapes))) != self._subject:
-            self._subject = subject
+        if self.state.step not in STEPS:  # A saved project may name any step.
+            self._go_to("Data")
+        name = self.state.step
+
+        self._offer_earlier_work()
+        self._scroll_up_for_a_new_view()
+        self._rail.show(self.state)
+        self._show_title(name)
+
+        if unmet := STEPS[name].unmet_need(self.state):
+            self._show_way_back(first_need(self.state, unmet))
+        else:
+            self._show_step(name)
+
+    def _scroll_up_for_a_new_view(self) -> None:
+        """Another step, or another map, starts at the top."""
+        study = self.state.study
+        view = (self.state.step, id(study.shapes if study else None))
+        if view != self._last_view:
+            self._last_view = view
             self._scroller.to_top()
-        items = [
-            {
-                "label": label,
-                "icon": entry.icon,
-                "secondary": entry.status(self.state) if self._ready(label) else _NEEDS[entry.needs][2],
-            }
-            for label, entry in STEPS.items()
-        ]
-        put(self._rail, items=items, active=list(STEPS).index(name))
+
+    def _show_title(self, name: str) -> None:
         self._title.object = text.tag("h1", name)
-        self._next.param.update(label=f"Next: {following}", visible=bool(following and self._ready(following)))
-        if not self._ready(name):
-            missing = STEPS[name].needs if self.state.spec else "spec" if self.state.study else "study"
-            words, earlier, _ = _NEEDS[missing]
-            way_back = button(f"Go to {earlier}", partial(self._go, earlier), main=True)
-            self._open, self._tools.objects, self._body.objects = None, [], [card(text.html(text.say(words)), way_back)]
-            return
+        following = step_after(name)
+        can_go_on = following is not None and not STEPS[following].unmet_need(self.state)
+        self._next.param.update(label=f"Next: {following}", visible=can_go_on)
+
+    def _show_way_back(self, need: Need) -> None:
+        way_back = button(f"Go to {need.met_in}", partial(self._go_to, need.met_in), main=True)
+        self._open_step = None
+        self._tools.objects = []
+        self._body.objects = [card(text.html(text.paragraph(need.advice)), way_back)]
+
+    def _show_step(self, name: str) -> None:
         if name not in self._steps:
-            self._tools.objects, self._body.objects = [], [text.html(text.quiet("Opening…"))]
-            module = import_module(f"spatialapp.layouts.steps.{name.lower()}.step")
-            self._steps[name] = getattr(module, f"{name}Step")(self.state)
+            self._tools.objects = []
+            self._body.objects = [text.html(text.quiet("Opening…"))]
+            self._steps[name] = STEPS[name].build(self.state)
+
         step = self._steps[name]
         step.refresh()
-        if self._open != name:
-            self._open, self._tools.objects, self._body.objects = name, step.tools, [step.body]
+        if self._open_step != name:
+            self._open_step = name
+            self._tools.objects = step.tools
+            self._body.objects = [step.body]

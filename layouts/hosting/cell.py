@@ -11,11 +11,34 @@ if TYPE_CHECKING:
 
 
 def app(study: Study | Project | None = None, *, port: int = 0, height: int = 760) -> "App":
-    """The whole app, to show in a notebook cell. Its `fits` and `project` hold what was done by clicking.
+    """The whole app, to show in a notebook cell.
 
-    It starts from a study, a project or nothing. The cell shows a page from 127.0.0.1, on `port` or any free one, in a
-    frame of `height` pixels.
+    Leave it as the last line of a cell, and work by clicking. Later cells can then take up what you fitted. The page
+    comes from this computer (127.0.0.1) and needs no internet, and the saved notebook holds none of its data.
+
+    Parameters
+    ----------
+    study : Study or Project, optional
+        What to start from: data from `load` or `example`, or earlier work from `read_project`. Without it, the app
+        starts by asking for files.
+    port : int, default 0
+        The port that serves the page. With 0, any free one is used.
+    height : int, default 760
+        The height of the app in the cell, in pixels.
+
+    Returns
+    -------
+    App
+        The app. Its `fits` and `project` hold what was done by clicking, and `close` stops it.
+
+    Examples
+    --------
+    >>> app = sa.app(study)
+    >>> app.fits  # empty until a model has been fitted by clicking
+    >>> app.close()
     """
     from spatialapp.layouts.hosting.notebook import App
 
-    return App(study if study is None or isinstance(study, Project) else checked_study(study, None), port, height)
+    if study is not None and not isinstance(study, Project):
+        study = checked_study(study, None)
+    return App(study, port, height)

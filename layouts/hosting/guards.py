@@ -1,9 +1,10 @@
 """What a server checks before it answers: the version of Panel, and the name by which it was called."""
 
 import ipaddress
-from typing import Any
+from http import HTTPStatus
 
 import panel as pn
+from bokeh.server.tornado import BokehTornado
 from bokeh.server.util import match_host
 from bokeh.settings import settings
 from packaging.specifiers import SpecifierSet
@@ -18,6 +19,7 @@ SAFE_PANEL = SpecifierSet(">=1.9.6,!=1.10.0,!=1.10.1,!=1.11.0,!=1.11.1")
 
 
 def check_panel() -> None:
+    """Refuse to serve several people under a Panel that does not keep their sessions apart."""
     if not SAFE_PANEL.contains(pn.__version__, prereleases=False):
         raise InputError(
             f"Under Panel {pn.__version__}, one login can join another's work, so the app is not served to others. "
@@ -25,7 +27,7 @@ def check_panel() -> None:
         )
 
 
-def refuse_other_hosts(application: Any) -> None:
+def refuse_other_hosts(application: BokehTornado) -> None:
     """Answer only to this computer's own names, and to those that the server was told to expect.
 
     A web site can point its own name at 127.0.0.1, and its pages may then read the answers. The Host header gives
@@ -35,10 +37,13 @@ def refuse_other_hosts(application: Any) -> None:
 
 
 class _UnknownHost(Matcher):
-    def __init__(self, application: Any) -> None:
+    """Matches the requests whose Host header has a name that the server does not expect."""
+
+    def __init__(self, application: BokehTornado) -> None:
         self._application = application
 
-    def match(self, request: HTTPServerRequest) -> dict[str, Any] | None:
+    def match(self, request: HTTPServerRequest) -> dict[str, object] | None:
+        """To Tornado, None is no match, and a dict is a match with these arguments for the handler."""
         return None if self._knows(request.host_name) else {}
 
     def _knows(self, name: str) -> bool:
@@ -59,7 +64,7 @@ def _is_address(name: str) -> bool:
 
 class _HostRefusal(RequestHandler):
     def prepare(self) -> None:
-        self.set_status(403)
+        self.set_status(HTTPStatus.FORBIDDEN)
         self.set_header("Content-Type", "text/plain; charset=utf-8")
         self.finish(
             "spatialapp does not answer to this name. Open it at the address that it printed. Behind a proxy, give "

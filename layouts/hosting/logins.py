@@ -8,7 +8,6 @@ import hashlib
 import secrets
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import panel as pn
@@ -18,7 +17,7 @@ from tornado.web import RequestHandler
 from tornado.websocket import WebSocketHandler
 
 COOKIE = "spatialapp_login"
-_POLICY_VIOLATION = 1008
+_POLICY_VIOLATION = 1008  # A code for closing a WebSocket: RFC 6455, section 7.4.1.
 # The app's metadata need a login, and asking for them opens no session.
 _LEAVE = """
 const metadata = location.pathname.replace(/[/]$/, "") + "/metadata"
@@ -44,9 +43,10 @@ class Logins:
         # Some systems clear away temporary folders after a few days.
         self._folder.mkdir(0o700, exist_ok=True)
         self._file(ticket).write_text(user, "utf-8")
-        handler.set_cookie(COOKIE, ticket, expires_days=pn.config.oauth_expiry, **_cookie_options(handler))
+        _set_ticket_cookie(handler, ticket)
 
     def end(self, handler: RequestHandler) -> None:
+        """Withdraw the ticket that a request has."""
         self._file_of(handler).unlink(missing_ok=True)
         self.close_ended_tabs()
 
@@ -62,6 +62,7 @@ class Logins:
         return user
 
     def close_ended_tabs(self) -> None:
+        """Disconnect this process's tabs whose tickets have been withdrawn."""
         for tab, file in list(self._tabs.items()):
             if tab.ws_connection and not file.exists():
                 tab.close(_POLICY_VIOLATION, "Logged out")
@@ -70,13 +71,15 @@ class Logins:
         return self._file(handler.get_cookie(COOKIE) or "")
 
     def _file(self, ticket: str) -> Path:
+        """Named by a hash, so that no cookie can spell a path and no listing shows a ticket."""
         return self._folder / hashlib.sha256(ticket.encode()).hexdigest()
 
 
-def _cookie_options(handler: RequestHandler) -> dict[str, Any]:
+def _set_ticket_cookie(handler: RequestHandler, ticket: str) -> None:
+    """It lasts as long as Panel's own cookie, and is guarded in the same way."""
     from panel.auth import cookie_options  # An unsafe Panel lacks this, and must get as far as being refused.
 
-    return dict(cookie_options(handler))
+    handler.set_cookie(COOKIE, ticket, expires_days=pn.config.oauth_expiry, **cookie_options(handler))
 
 
 class EndingLogins(AuthProvider):
@@ -107,7 +110,7 @@ class EndingLogins(AuthProvider):
     def login_handler(self) -> type[RequestHandler]:
         logins = self._logins
 
-        class Login(self._provider.login_handler):  # type: ignore[name-defined]
+        class Login(self._provider.login_handler):  # type: ignore[name-defined]  # Panel makes it at run time.
             def set_current_user(self, user: str) -> None:
                 logins.begin(self, user)
                 super().set_current_user(user)
@@ -118,7 +121,7 @@ class EndingLogins(AuthProvider):
     def logout_handler(self) -> type[RequestHandler]:
         logins = self._logins
 
-        class Logout(self._provider.logout_handler):  # type: ignore[name-defined]
+        class Logout(self._provider.logout_handler):  # type: ignore[name-defined]  # Panel makes it at run time.
             def get(self) -> None:
                 logins.end(self)
                 self.clear_cookie(COOKIE, path=pn.config.cookie_path)

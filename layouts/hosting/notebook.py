@@ -7,8 +7,9 @@ run, and leaves no data in the saved notebook.
 import asyncio
 import threading
 from concurrent.futures import Future
-from typing import Any
 
+from bokeh.server.server import Server
+from panel.viewable import Viewable
 from tornado.ioloop import IOLoop
 
 from spatialapp.data.study import Study
@@ -17,17 +18,45 @@ from spatialapp.experiments.simulation import Simulation
 from spatialapp.experiments.sweep import Sweep
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.frame.shell import Shell
-from spatialapp.layouts.hosting.server import start
+from spatialapp.layouts.hosting.server import Listening, listen
 from spatialapp.project.project import Project
 from spatialapp.results.fit import Fit
 
 
 class App:
-    """One analysis, which outlives reloads of the page. Show it in a cell, or open `url` in a tab."""
+    """One analysis that is done by clicking, as `spatialapp.app` returns it.
+
+    Show it in a cell, or open `url` in a tab. The analysis outlives reloads of the page, and the newest page to show
+    it takes it over from any other.
+
+    Parameters
+    ----------
+    study : Study or Project, optional
+        The data, or the earlier work, to start from.
+    port : int, default 0
+        The port that serves the page. With 0, any free one is used.
+    height : int, default 760
+        The height of the app in the cell, in pixels.
+
+    Attributes
+    ----------
+    state : State
+        The app's working state. Read results from `study`, `fits`, `sweeps`, `searches`, `simulation` and `project`
+        instead.
+
+    Examples
+    --------
+    >>> app = sa.app(project)
+    >>> list(app.fits)
+    >>> app.close()
+    """
 
     def __init__(self, study: Study | Project | None = None, port: int = 0, height: int = 760) -> None:
-        self.state, self._port, self._height = State(in_notebook=True), port, int(height)
-        self._running: tuple[Any, str] | None = None
+        self._port = port
+        self._height = int(height)
+        self._listening: Listening | None = None
+
+        self.state = State(in_notebook=True)
         if isinstance(study, Project):
             self.state.add_saved(study)
         elif study is not None:
@@ -35,60 +64,69 @@ class App:
 
     @property
     def study(self) -> Study | None:
-        """The data and neighbours now in use."""
+        """The data and neighbours in use, as a `Study`; None until some have been opened."""
         return self.state.study
 
     @property
     def fits(self) -> dict[str, Fit]:
-        """What was fitted by clicking, by name."""
+        """Each finished `Fit`, in a dict by its name in the app, such as "Fit 1"."""
         return dict(self.state.fits)
 
     @property
     def sweeps(self) -> dict[str, Sweep]:
-        """The last sweep of each fit, by the fit's name."""
+        """The last `Sweep` of each fit that has had one, in a dict by the fit's name."""
         return dict(self.project.sweeps) if self.study else {}
 
     @property
     def searches(self) -> dict[str, Search]:
-        """The last search from each fit, by the fit's name."""
+        """The last `Search` from each fit that has had one, in a dict by the fit's name."""
         return dict(self.project.searches) if self.study else {}
 
     @property
     def simulation(self) -> Simulation | None:
+        """The last `Simulation`, or None if none has been run."""
         return self.project.simulation if self.study else None
 
     @property
     def project(self) -> Project:
-        """Everything that has finished, to `save` or `export`."""
+        """Everything that has finished, as a `Project` to `save` or `export`."""
         return self.state.project()
 
     @property
     def url(self) -> str:
-        if self._running is None:
-            started: Future[tuple[Any, str]] = Future()
+        """The address of the app, for a browser on this computer. Asking for it starts the server."""
+        if self._listening is None:
+            started: Future[Listening] = Future()
             threading.Thread(target=self._serve, args=(started,), daemon=True).start()
-            self._running = started.result()
-        return self._running[1]
+            self._listening = started.result()
+        return self._listening.url
 
     def close(self) -> None:
-        """Stop the app and its fitting process. `fits` stays."""
+        """Stop the app, and any fits that are under way. What had finished stays in `fits` and `project`.
+
+        Examples
+        --------
+        >>> app = sa.app(study)
+        >>> app.close()
+        """
         self.state.close()
         self.state.keeper.release()
-        if self._running:
-            server, self._running = self._running[0], None
-            server.io_loop.add_callback(lambda: (server.stop(wait=False), server.io_loop.stop()))
+        if self._listening:
+            server = self._listening.server
+            self._listening = None
+            server.io_loop.add_callback(_stop, server)
 
-    def _serve(self, started: Future[tuple[Any, str]]) -> None:
+    def _serve(self, started: Future[Listening]) -> None:
+        """Run the server on this thread, until `close`."""
         asyncio.set_event_loop(asyncio.new_event_loop())
         try:
-            started.set_result(start(self._page, self._port, loop=IOLoop.current()))
-        except Exception as error:
+            started.set_result(listen(self._new_page, self._port, IOLoop.current()))
+        except Exception as error:  # It is raised again on the thread that asked for the address.
             started.set_exception(error)
         else:
             IOLoop.current().start()
 
-    def _page(self) -> Any:
-        """The newest view takes the analysis over."""
+    def _new_page(self) -> Viewable:
         return Shell(self.state).page
 
     def _repr_html_(self) -> str:
@@ -98,3 +136,8 @@ class App:
 
     def __repr__(self) -> str:
         return f"App({self.study!r}, fits={list(self.state.fits)})"
+
+
+def _stop(server: Server) -> None:
+    server.stop(wait=False)
+    server.io_loop.stop()

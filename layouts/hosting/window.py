@@ -7,50 +7,67 @@ import os
 import sys
 import threading
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import platformdirs
 
+if TYPE_CHECKING:
+    from qtpy.QtWebEngineCore import QWebEngineDownloadRequest
+    from webview import Window
 
-def _end_with_the_app(source: int) -> None:
-    os.read(source, 1)
-    os._exit(0)
-
-
-def _download_with_qt(window: Any) -> None:
-    """pywebview's own handler calls a method that Qt 6 has dropped, and would name the file after its address."""
-    from qtpy.QtWidgets import QFileDialog
-
-    def ask(download: Any) -> None:
-        suggested = platformdirs.user_downloads_path() / download.downloadFileName()
-        if chosen := QFileDialog.getSaveFileName(window.native, "Save", str(suggested))[0]:
-            download.setDownloadDirectory(str(Path(chosen).parent))
-            download.setDownloadFileName(Path(chosen).name)
-            download.accept()
-
-    window.native.profile.downloadRequested.connect(ask)
+_STANDARD_INPUT = 0
+_QT = "qtwebengine"
+_TOO_OLD_TO_DRAW_THE_PAGE = ("mshtml", "qtwebkit")
 
 
 def main() -> None:
+    """Show the window until it is closed, or the app ends. The exit status is 1 if it never opened."""
     url = sys.stdin.readline().strip()
-    # On Windows, libraries cannot load while a thread waits on the standard input itself.
-    source = os.dup(0)
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    threading.Thread(target=_end_with_the_app, args=(source,), daemon=True).start()
+    _end_with_the_app()
     import webview
 
-    window: Any = webview.create_window("spatialapp", url, width=1366, height=768, text_select=True, zoomable=True)
+    window = webview.create_window("spatialapp", url, width=1366, height=768, text_select=True, zoomable=True)
+    assert window is not None
 
     def prepare(renderer: str) -> bool:
-        webview.settings["ALLOW_DOWNLOADS"] = renderer != "qtwebengine"
-        if renderer == "qtwebengine":
+        """pywebview gives up if this returns False."""
+        webview.settings["ALLOW_DOWNLOADS"] = renderer != _QT
+        if renderer == _QT:
             window.events.before_show += _download_with_qt
-        return renderer not in ("mshtml", "qtwebkit")  # These are too old to draw the page.
+        return renderer not in _TOO_OLD_TO_DRAW_THE_PAGE
 
     window.events.initialized += prepare
     webview.start(gui="qt" if sys.platform == "linux" else None)
     # Qt can crash as it is torn down, which would look like a window that never opened.
     os._exit(0 if window.events.shown.is_set() else 1)
+
+
+def _end_with_the_app() -> None:
+    """The pipe from the app closes when the app ends, however it does."""
+    # On Windows, libraries cannot load while a thread waits on the standard input itself.
+    pipe = os.dup(_STANDARD_INPUT)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), _STANDARD_INPUT)
+
+    def exit_once_closed() -> None:
+        os.read(pipe, 1)
+        os._exit(0)
+
+    threading.Thread(target=exit_once_closed, daemon=True).start()
+
+
+def _download_with_qt(window: "Window") -> None:
+    """pywebview's own handler calls a method that Qt 6 has dropped, and would name the file after its address."""
+    from qtpy.QtWidgets import QFileDialog
+
+    def ask_where(download: "QWebEngineDownloadRequest") -> None:
+        suggested = platformdirs.user_downloads_path() / download.downloadFileName()
+        path, _ = QFileDialog.getSaveFileName(window.native, "Save", str(suggested))
+        if path:
+            download.setDownloadDirectory(str(Path(path).parent))
+            download.setDownloadFileName(Path(path).name)
+            download.accept()
+
+    window.native.profile.downloadRequested.connect(ask_where)
 
 
 if __name__ == "__main__":

@@ -1,90 +1,83 @@
-"""What the app asks of the browser itself: which tab this is, to scroll up, and to take a file."""
+"""What the app asks of the browser itself: which tab this is, to scroll up, and to take a file.
+
+Each component takes no room, but must be on the page to work.
+"""
 
 from base64 import b64encode
 from collections.abc import Callable
+from importlib.resources import files
+from typing import NamedTuple
 
 import panel as pn
 import param
 from panel.custom import JSComponent
 
-_HIDDEN = {"width": 0, "height": 0, "margin": 0}
+_BYTES_PER_CHUNK = 2**20
+
+
+def _script(name: str) -> str:
+    return files("spatialapp.layouts.widgets").joinpath(name).read_text(encoding="utf-8")
+
+
+class Visit(NamedTuple):
+    """What a tab says of itself as its page loads. The keys come from the browser, so check them before use."""
+
+    browser: str
+    """The key that all tabs of this browser share."""
+    analysis: str
+    """The key of the analysis that this tab last showed, if any."""
+    reloaded: bool
 
 
 class Tab(JSComponent):
-    """Random keys, which the address does not hold, so that a link that is passed on shows nobody's data.
+    """Keeps random keys in the browser's storage. The address holds none, so a link that is passed on shows no data.
 
-    `seen` has the `browser`'s key, the key of the `analysis` that this tab last showed, and whether it was `reloaded`.
+    `seen` has the fields of a `Visit`, once the browser has sent them.
     """
 
     seen = param.Dict()
 
-    _esm = """
-    export function render({model}) {
-      const random = Array.from(crypto.getRandomValues(new Uint8Array(16)), (b) => (256 + b).toString(16).slice(1))
-      const seen = {browser: random.join(""), analysis: "", reloaded: false}
-      try {
-        seen.browser = localStorage["spatialapp browser"] ??= seen.browser
-        seen.analysis = sessionStorage["spatialapp analysis"] ?? ""
-        seen.reloaded = performance.getEntriesByType("navigation")[0]?.type == "reload"
-        model.on("msg:custom", (key) => { sessionStorage["spatialapp analysis"] = key })
-      } catch {}  // Storage is blocked, so each page is a new visitor.
-      if (model.seen) return
-      model.seen = seen
-      // Until the server has answered, what it sends in reply to a click would be lost.
-      const wake = () => { document.body.inert = false }
-      document.body.inert = true
-      model.on("msg:custom", () => setTimeout(wake, 100))
-      setTimeout(wake, 20000)
-    }
-    """
+    _esm = _script("tab.js")
 
     def __init__(self) -> None:
-        super().__init__(**_HIDDEN)
+        super().__init__(width=0, height=0, margin=0)
 
-    def when_seen(self, callback: Callable[..., None]) -> None:
-        """Call it with what was `seen`, but not before the page is ready, when its answers would be lost."""
+    def when_seen(self, callback: Callable[[Visit], None]) -> None:
+        """Call it with the visit, but not before the page is ready, when its answers would be lost."""
 
-        def ready() -> None:
-            callback(**self.seen) if self.seen else self.param.watch(lambda event: callback(**event.new), "seen")
+        def call_or_wait() -> None:
+            if self.seen:
+                callback(Visit(**self.seen))
+            else:
+                self.param.watch(lambda event: callback(Visit(**event.new)), "seen")
 
-        pn.state.onload(ready)
+        pn.state.onload(call_or_wait)
 
-    def remember(self, analysis: str) -> None:
-        self._send_msg(analysis)
+    def remember(self, analysis_key: str) -> None:
+        self._send_msg(analysis_key)
 
 
 class Scroller(JSComponent):
-    _esm = """
-    export function render({model, el}) {
-      model.on("msg:custom", () => {
-        for (let box = el; box; box = box.parentElement ?? box.getRootNode().host) box.scrollTop = 0
-      })
-    }
-    """
+    """Scrolls the page back to its top."""
+
+    _esm = _script("scroller.js")
 
     def __init__(self) -> None:
-        super().__init__(**_HIDDEN)
+        super().__init__(width=0, height=0, margin=0)
 
     def to_top(self) -> None:
         self._send_msg("")
 
 
 class Downloads(JSComponent):
-    _esm = """
-    export function render({model}) {
-      model.on("msg:custom", ({name, parts}) => {
-        const bytes = parts.map((part) => Uint8Array.from(atob(part), (letter) => letter.charCodeAt(0)))
-        const link = Object.assign(document.createElement("a"), {download: name})
-        link.href = URL.createObjectURL(new Blob(bytes, {type: "application/octet-stream"}))
-        link.click()
-        setTimeout(() => URL.revokeObjectURL(link.href), 60000)
-      })
-    }
-    """
+    """Hands files to the browser, which saves them as downloads."""
+
+    _esm = _script("downloads.js")
 
     def __init__(self) -> None:
-        super().__init__(**_HIDDEN)
+        super().__init__(width=0, height=0, margin=0)
 
     def send(self, name: str, content: bytes) -> None:
-        parts = [b64encode(content[start : start + 2**20]).decode() for start in range(0, len(content), 2**20)]
-        self._send_msg({"name": name, "parts": parts})
+        starts = range(0, len(content), _BYTES_PER_CHUNK)
+        chunks = [b64encode(content[start : start + _BYTES_PER_CHUNK]).decode() for start in starts]
+        self._send_msg({"name": name, "chunks": chunks})

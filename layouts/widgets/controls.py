@@ -1,90 +1,56 @@
-"""The building blocks that the steps share."""
+"""The controls that the steps share, and `put`, by which the app sets one without seeming to be the user.
 
-import asyncio
-import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+Keywords that are not named here go to the Material widget.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import panel as pn
 import panel_material_ui as ui
+from panel.widgets import Widget
+from param.parameterized import Event
 
-from spatialapp.errors import InputError
-from spatialapp.layouts.widgets import text
+from spatialapp.layouts.widgets.boxes import WIDE, sizing
 
-T = TypeVar("T")
-WIDE = {"sizing_mode": "stretch_width", "margin": 0}
-# For a control whose place says what it is: screen readers still get its label.
+Value = TypeVar("Value")
+
 UNSEEN_LABEL = ".MuiFormLabel-root { display: none !important; }"
-_CARD = {"border": "1px solid var(--line)", "border-radius": "8px", "padding": "12px 14px"}
+"""The stylesheet of a control whose place says what it is. Screen readers still get its label."""
+USUAL_LEVEL = 0.95
+
+_LEVELS = (0.5, 0.8, 0.9, USUAL_LEVEL, 0.99)
+_LARGEST_UPLOAD = 2**30  # bytes
+_WIDTH_PER_VIEW = 125
+_SET_BY_THE_APP = "set by the app"
+_SLIM_CHOICES = {"& .MuiSelect-select": {"paddingBlock": "7px !important"}, "& .MuiChip-root": {"height": "24px"}}
+_RAISED_LABEL = "label:not(.MuiInputLabel-shrink) { transform: translate(14px, 7px) !important; }"
 
 
-def _box(layout: Any, objects: Sequence[Any], gap: int, styles: Mapping[str, str], options: dict[str, Any]) -> Any:
-    """With the option `lazy`, hidden children are left out of the page, which spares the browser drawing them.
-
-    With `tall`, the box is as high as its row. With `grows`, its width follows the figures on a large screen.
-    """
-    lazy, sizing = options.pop("lazy", False), {"margin": 0} if "width" in options else WIDE
-    look, sheets = {"gap": f"{gap}px", "min-width": "0", **styles}, [".scroll-button { display: none; }"]
-    if options.pop("tall", False):
-        sheets.append(":host { align-self: stretch !important; height: auto !important; }")
-    if options.pop("grows", False):
-        sheets.append(f":host {{ min-width: calc({options['width']}px * var(--grow, 1)) !important; }}")
-    box = layout(*objects, styles=look, stylesheets=sheets, **sizing | options)
-
-    def keep_visible(*_: Any) -> None:
-        box.objects = [each for each in objects if each.visible]
-
-    if lazy:
-        keep_visible()
-        for each in objects:
-            each.param.watch(keep_visible, "visible")
-    return box
-
-
-def column(*objects: Any, gap: int = 12, **options: Any) -> pn.Column:
-    return _box(pn.Column, objects, gap, {}, options)
-
-
-def row(*objects: Any, gap: int = 12, centred: bool = False, **options: Any) -> pn.Row:
-    if centred:
-        for each in objects:
-            each.align = "center"
-    return _box(pn.Row, objects, gap, {}, options)
-
-
-def card(*objects: Any, gap: int = 12, **options: Any) -> pn.Column:
-    return _box(pn.Column, objects, gap, _CARD, options)
-
-
-def fold(title: str, *objects: Any) -> ui.Accordion:
-    """Contents that are drawn only once they are opened."""
-    sx = {"& .MuiAccordionSummary-content *": {"fontSize": "14px", "fontWeight": 500}}
-    return ui.Accordion(
-        (title, column(*objects)), active=[], dynamic=True, disable_gutters=True, variant="outlined", sx=sx, **WIDE
-    )
-
-
-def control(kind: Any, label: str, changed: Callable[[Any], None] | None = None, **options: Any) -> Any:
+def control(
+    kind: type[Widget], label: str, changed: Callable[[Value], None] | None = None, **options: object
+) -> Widget:
     """A compact widget. `changed` gets the values that the user sets, but not those that `put` sets."""
-    compact: dict[str, Any] = {"size": "small"} if "size" in kind.param and kind is not ui.MultiChoice else {}
-    # A number that is reformatted on focus loses its selection, so that typing would append to it.
-    compact |= {"format": "0" if kind is ui.IntInput else "0[.][0000000000]"} if "format" in kind.param else {}
-    widget = kind(label=label, **({"margin": 0} if "width" in options else WIDE) | compact | options)
-    if changed:
-        widget.param.watch(lambda event: None if _QUIET in widget.tags else changed(event.new), "value")
+    defaults = sizing(options)
+    if "size" in kind.param and kind is not ui.MultiChoice:
+        defaults["size"] = "small"
+    if "format" in kind.param:
+        # A number that is reformatted on focus loses its selection, so that typing would append to it.
+        defaults["format"] = "0" if kind is ui.IntInput else "0[.][0000000000]"
+    widget = kind(label=label, **defaults | options)
+
+    def pass_on(event: Event) -> None:
+        if changed and _SET_BY_THE_APP not in widget.tags:
+            changed(event.new)
+
+    widget.param.watch(pass_on, "value")
     return widget
 
 
-_SLIM = {"& .MuiSelect-select": {"paddingBlock": "7px !important"}, "& .MuiChip-root": {"height": "24px"}}
-_RAISED = "label:not(.MuiInputLabel-shrink) { transform: translate(14px, 7px) !important; }"
-_QUIET = "set by the app"
-
-
-def put(widget: Any, **values: Any) -> None:
+def put(widget: Widget, **values: object) -> None:
     """Show values in a control without acting as if the user had chosen them."""
-    widget.tags.append(_QUIET)
+    widget.tags.append(_SET_BY_THE_APP)
     try:
         relabelled = "options" in values and values["options"] != widget.options
         widget.param.update(**values)
@@ -92,92 +58,82 @@ def put(widget: Any, **values: Any) -> None:
             # The browser knows a choice by its label, and would go on showing the old one.
             widget.param.trigger("value")
     finally:
-        widget.tags.remove(_QUIET)
+        widget.tags.remove(_SET_BY_THE_APP)
 
 
-def choices(label: str, changed: Callable[[list[str]], None] | None = None) -> ui.MultiChoice:
-    return control(ui.MultiChoice, label, changed, visual_size="small", solid=False, sx=_SLIM, stylesheets=[_RAISED])
+def put_options(select: ui.Select, options: Sequence[str], fallback: str | None, **values: object) -> None:
+    """Offer new options. The user's choice stays if it is among them, and otherwise gives way to `fallback`."""
+    value = select.value if select.value in options else fallback
+    put(select, options=options, value=value, **values)
 
 
-def interval(changed: Callable[[float], None]) -> ui.Select:
-    levels = {f"{level:.0%}": level for level in (0.5, 0.8, 0.9, 0.95, 0.99)}
-    return control(ui.Select, "Intervals", changed, options=levels, value=0.95, width=90, align="center")
+def with_blank(label: str, names: Iterable[str]) -> dict[str, str]:
+    """The options of a list that starts with `label`, whose value is the empty text."""
+    return {label: ""} | {name: name for name in names}
 
 
-def switch(views: Sequence[str], changed: Callable[[], None]) -> ui.RadioButtonGroup:
-    """Buttons beside a step's title, which choose among its views."""
-    options = {"options": list(views), "value": views[0], "width": 125 * len(views), "align": "center"}
-    return control(ui.RadioButtonGroup, "View", lambda _: changed(), stylesheets=[UNSEEN_LABEL], **options)
+def with_reason(title: str, reason: str | None) -> str:
+    """The label of an option, followed by the reason against choosing it, if there is one."""
+    return f"{title} — {reason}" if reason else title
 
 
-def button(label: str, clicked: Callable[[], None], main: bool = False, **options: Any) -> ui.Button:
-    style = {"variant": "contained" if main else "outlined", "disable_elevation": True, "margin": 0}
-    return ui.Button(label=label, on_click=lambda _: clicked(), **style | options)
-
-
-class Message:
-    """A place beside some controls for what is wrong with them."""
-
-    def __init__(self) -> None:
-        self.pane = text.html(visible=False)
-
-    def show(self, words: object, tone: str = "problem") -> None:
-        self.pane.param.update(object=text.notice(str(words), tone), visible=True)
-
-    def clear(self) -> None:
-        self.pane.visible = False
-
-    @contextmanager
-    def catching(self) -> Iterator[None]:
-        self.clear()
-        try:
-            yield
-        except InputError as error:
-            self.show(error)
-
-
-def soon(callback: Callable[[], None]) -> None:
-    """Run with the page's lock held, which code after an `await` needs before it touches Bokeh models."""
-    pn.state.execute(callback, schedule=True)
-
-
-def in_background(work: Callable[[], T], done: Callable[[T], None], failed: Callable[[InputError], None]) -> None:
-    """Do slow work on a thread, so that the page keeps answering."""
-
-    async def run() -> None:
-        try:
-            soon(partial(done, await asyncio.to_thread(work)))
-        except InputError as error:
-            soon(partial(failed, error))
-        except Exception as error:
-            logging.getLogger("spatialapp").exception("A step failed")
-            soon(
-                partial(failed, InputError(f"That failed unexpectedly ({type(error).__name__}). Nothing was changed."))
-            )
-
-    pn.state.execute(run)
-
-
-def upload(label: str, suffixes: Sequence[str], received: Callable[[str, bytes], None]) -> ui.FileInput:
-    widget = ui.FileInput(
-        label=label, accept=",".join(suffixes), max_file_size=2**30, uploaded_label=label, variant="outlined", **WIDE
+def multi_choice(label: str, changed: Callable[[list[str]], None] | None = None) -> ui.MultiChoice:
+    return control(
+        ui.MultiChoice, label, changed, visual_size="small", solid=False, sx=_SLIM_CHOICES, stylesheets=[_RAISED_LABEL]
     )
 
-    def arrived(_: Any) -> None:
+
+def level_select(changed: Callable[[float], None]) -> ui.Select:
+    """The choice of the level of intervals."""
+    options = {f"{level:.0%}": level for level in _LEVELS}
+    return control(ui.Select, "Intervals", changed, options=options, value=USUAL_LEVEL, width=90, align="center")
+
+
+def view_switch(views: Sequence[str], changed: Callable[[], None]) -> ui.RadioButtonGroup:
+    """Buttons beside a step's title, which choose among its views."""
+    return control(
+        ui.RadioButtonGroup,
+        "View",
+        lambda _: changed(),
+        options=list(views),
+        value=views[0],
+        width=_WIDTH_PER_VIEW * len(views),
+        align="center",
+        stylesheets=[UNSEEN_LABEL],
+    )
+
+
+def button(label: str, clicked: Callable[[], None], *, main: bool = False, **options: object) -> ui.Button:
+    """The `main` button of a place is filled with colour."""
+    defaults = {"variant": "contained" if main else "outlined", "disable_elevation": True, "margin": 0}
+    return ui.Button(label=label, on_click=lambda _: clicked(), **defaults | options)
+
+
+def small_button(label: str, clicked: Callable[[], None]) -> ui.Button:
+    """A button for a minor action, which looks like a link."""
+    return button(label, clicked, variant="text", size="small")
+
+
+def upload_button(label: str, suffixes: Sequence[str], received: Callable[[str, bytes], None]) -> ui.FileInput:
+    """`received` gets the file's name and content; or a list of each, if the button is set to take `multiple`."""
+    widget = ui.FileInput(
+        label=label,
+        accept=",".join(suffixes),
+        max_file_size=_LARGEST_UPLOAD,
+        uploaded_label=label,
+        variant="outlined",
+        **WIDE,
+    )
+
+    def pass_on(_event: Event) -> None:
         if widget.value is not None:
             pn.state.onload(partial(received, widget.filename, widget.value))
 
-    widget.param.watch(arrived, "value", onlychanged=False)
+    widget.param.watch(pass_on, "value", onlychanged=False)
     return widget
 
 
-def waiting(words: str) -> pn.pane.HTML:
-    return text.html(text.notice(words))
-
-
-def bokeh_pane(model: Any) -> pn.pane.Bokeh:
-    return pn.pane.Bokeh(model, **WIDE)
-
-
-def chart_pane(chart: Any = None) -> pn.pane.HoloViews:
-    return pn.pane.HoloViews(chart, backend="bokeh", linked_axes=False, **WIDE)
+def typed_items(typed: str, separator: str = ";") -> list[str]:
+    """The items of a list that was typed into one box, without blank ones."""
+    items = [item.strip() for item in typed.split(separator)]
+    return [item for item in items if item]

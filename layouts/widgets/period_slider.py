@@ -5,38 +5,47 @@ from collections.abc import Callable, Sequence
 import panel_material_ui as ui
 
 from spatialapp.layouts.widgets import text
-from spatialapp.layouts.widgets.controls import UNSEEN_LABEL, control, put, row
+from spatialapp.layouts.widgets.boxes import row
+from spatialapp.layouts.widgets.controls import UNSEEN_LABEL, control, put
 
-MOST_MARKS = 40
+# With more periods, the marks would run together.
+_MOST_MARKS = 40
 
 
 class PeriodSlider:
     """Hidden where there are no periods. `changed` is called when the user moves it."""
 
     def __init__(self, changed: Callable[[], None]) -> None:
-        self._column, self._changed = "", changed
-        self._labels: Sequence[object] = ()
-        self._slider = control(
-            ui.IntSlider, "Period", self._moved, start=0, end=1, tooltips=False, stylesheets=[UNSEEN_LABEL]
-        )
+        self._changed = changed
+        self._time_column = ""
+        self._periods: Sequence[object] = ()
+
         self._caption = text.html(width=150)
+        self._slider = control(
+            ui.IntSlider, "Period", self._on_move, start=0, end=1, tooltips=False, stylesheets=[UNSEEN_LABEL]
+        )
         self.view = row(self._caption, self._slider, centred=True, visible=False)
 
     @property
     def position(self) -> int:
-        return int(self._slider.value) if self._labels else 0
+        """That of the chosen period among all of them, or 0 without periods."""
+        return int(self._slider.value) if self._periods else 0
 
-    def show(self, column: str | None, labels: Sequence[object]) -> None:
+    def show(self, time_column: str | None, periods: Sequence[object]) -> None:
         """It starts at the last period, and keeps its place while the periods stay the same."""
-        if labels and labels != self._labels:
-            put(self._slider, end=len(labels) - 1, value=len(labels) - 1, marks=len(labels) <= MOST_MARKS)
-        self._column, self._labels, self.view.visible = column or "", labels, bool(labels)
-        self._name()
+        if periods and periods != self._periods:
+            last = len(periods) - 1
+            put(self._slider, end=last, value=last, marks=len(periods) <= _MOST_MARKS)
 
-    def _moved(self, _: int) -> None:
-        self._name()
+        self._time_column = time_column or ""
+        self._periods = periods
+        self.view.visible = bool(periods)
+        self._show_caption()
+
+    def _on_move(self, _position: int) -> None:
+        self._show_caption()
         self._changed()
 
-    def _name(self) -> None:
-        if self._labels:
-            self._caption.object = text.tag("h2", f"{self._column}: {self._labels[self.position]}", "period")
+    def _show_caption(self) -> None:
+        if self._periods:
+            self._caption.object = text.tag("h2", f"{self._time_column}: {self._periods[self.position]}", "period")

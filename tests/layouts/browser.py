@@ -29,7 +29,8 @@ def open_page():
         browser = playwright.chromium.launch(executable_path=chromium_path(), args=QUIET)
         page = browser.new_context(viewport={"width": 1366, "height": 768}).new_page()
         page.set_default_timeout(PATIENCE)
-        page.errors, page.outside = [], []
+        page.errors = []
+        page.outside = []
 
         def guard(route):
             page.outside.append(route.request.url)
@@ -113,6 +114,21 @@ def type_in(page, label, value):
     expect(box).to_have_value(value)
     box.press("Tab")
     page.wait_for_timeout(500)  # Panel gathers changes for a moment, and a click could overtake them.
+
+
+def give(page, label, *paths):
+    """Upload files with the button that has this label."""
+    button = page.locator("label, button").filter(has=page.get_by_text(label, exact=True))
+    button.locator("input[type=file]").set_input_files(paths)
+
+
+def download(page, label, folder):
+    """Click a button, and save the file that it sends."""
+    with page.expect_download() as started:
+        click(page, label)
+    path = folder / started.value.suggested_filename
+    started.value.save_as(path)
+    return path
 
 
 FIGURES = """(name) => [...(window.Bokeh?.index.all_views() ?? [])]

@@ -37,7 +37,8 @@ def views(page):
 
 def by_keyboard(page, labels):
     """Recolour a map, walk to an area on it and select that, then find another in the table."""
-    keys, third = page.keyboard, page.get_by_role("combobox", name="Map 3")
+    keys = page.keyboard
+    third = page.get_by_role("combobox", name="Map 3")
     tab_to(page, third)
     keys.press("Enter")
     expect(page.get_by_role("option", name="Pearson residual")).to_be_visible()

@@ -40,7 +40,8 @@ def notebook(page, tmp_path):
         | {name: str(tmp_path / name) for name in folders}
         | {"JUPYTERLAB_SETTINGS_DIR": str(settings.parent)}
     )
-    port, log = free_port(), tmp_path / "log.txt"
+    port = free_port()
+    log = tmp_path / "log.txt"
     options = [
         "--no-browser",
         "--allow-root",
@@ -76,7 +77,8 @@ def test_clicking_and_code_in_the_example_notebook(notebook):
     go(app, "Model")
     click(app, "Fit this model")
     wait_for_figures(app, "map", 4)
-    (x, y), corner = point_of(app, 91), frame.bounding_box()
+    (x, y) = point_of(app, 91)
+    corner = frame.bounding_box()
     notebook.mouse.click(corner["x"] + x, corner["y"] + y)
     wait_for_highlights(app)
     expect(app.locator(".areas .selected")).to_contain_text("Wake")

@@ -14,6 +14,7 @@ from tests.export.simulated import MARKUP, WHOLE, whole
 from tests.layouts.browser import (
     choose,
     click,
+    download,
     free_port,
     go,
     point_of,
@@ -32,17 +33,11 @@ pytestmark = pytest.mark.slow
 @contextmanager
 def server(folder, *arguments, ready=r"http://127\.0\.0\.1:\d+/\w+/"):
     """It is killed, with its workers, when the block ends."""
-    log, env = folder / "log.txt", os.environ | {"SPATIALAPP_AUTOSAVE": str(folder / "kept")}
+    log = folder / "log.txt"
+    env = os.environ | {"SPATIALAPP_AUTOSAVE": str(folder / "kept")}
     with running([sys.executable, "-m", *arguments], log, cwd=ROOT, env=env) as process:
         yield printed(process, log, ready)
     assert "Traceback" not in log.read_text("utf-8", "replace")
-
-
-def download(page, label, folder):
-    with page.expect_download() as started:
-        click(page, label)
-    started.value.save_as(path := folder / started.value.suggested_filename)
-    return path
 
 
 def wake(page):
@@ -53,7 +48,8 @@ def wake(page):
 
 
 def test_finished_work_comes_back_and_its_script_repeats_it(page, tmp_path):
-    status, offer = page.locator(".autosave"), page.get_by_text("was kept")
+    status = page.locator(".autosave")
+    offer = page.get_by_text("was kept")
     with server(tmp_path, "spatialapp", "--no-browser") as url:
         page.goto(url)
         page.get_by_text("Sudden infant deaths, North Carolina").click()
@@ -119,7 +115,8 @@ def test_finished_work_comes_back_and_its_script_repeats_it(page, tmp_path):
     with script.open("a", encoding="utf-8") as file:
         file.write('project.save("again.spatialapp")\n')
     subprocess.run([sys.executable, script], cwd=tmp_path, check=True, capture_output=True)
-    clicked, again = sa.read_fit(project), sa.read_fit(tmp_path / "again.spatialapp")
+    clicked = sa.read_fit(project)
+    again = sa.read_fit(tmp_path / "again.spatialapp")
     assert again.draws.equals(clicked.draws) and again.study.neighbours.rule == "rook"
 
 
@@ -154,7 +151,8 @@ def test_the_html_report_works_from_disk_without_a_request(page, tmp_path):
     page.on("dialog", lambda dialog: page.errors.append(dialog.message))
     page.goto(path.as_uri())
     wait_for_figures(page, "map", 4)
-    selected, tooltip = page.locator("#areas .selected"), page.locator(".bk-tooltip-content")
+    selected = page.locator("#areas .selected")
+    tooltip = page.locator(".bk-tooltip-content")
     page.locator("#linked-2").evaluate("(map) => map.scrollIntoView({block: 'center'})")
     page.mouse.click(*point_of(page, 0, figure=2))
     wait_for_highlights(page)

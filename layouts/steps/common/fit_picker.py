@@ -5,28 +5,31 @@ import panel_material_ui as ui
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.controls import control, put
-from spatialapp.wording.names import in_words
+from spatialapp.wording.names import Titles
 from spatialapp.wording.quantities import VERDICTS, describe
 
 
 class FitPicker:
-    """`tools` go beside the step's title, and `alarm` above its body."""
+    """`select` and `badge` go beside the step's title, and `alarm` above its body."""
 
     def __init__(self, state: State) -> None:
-        self._state, self._badge, self.alarm = state, text.html(width=92, align="center"), text.html()
-        self._select = control(ui.Select, "Fit", lambda label: state.param.update(shown=label), align="center")
-        self.tools = [self._select, self._badge]
+        self._state = state
+        self.select = control(ui.Select, "Fit", lambda label: state.param.update(shown=label), align="center")
+        self.badge = text.html(width=92, align="center")
+        self.alarm = text.html()
 
     def refresh(self) -> None:
-        state, fits = self._state, self._state.fits
-        put(
-            self._select,
-            options={f"{label}: {describe(fit.spec)}": label for label, fit in fits.items()},
-            value=state.shown,
-        )
-        fit = fits[state.shown]
-        self._badge.object = text.badge(VERDICTS[fit.verdict], text.TONES[fit.verdict])
-        verdict = in_words(fit.diagnostics.sentence, fit.study.table)
-        alarms = [] if fit.verdict == "usable" else [text.notice(verdict, text.TONES[fit.verdict])]
-        alarms += [text.notice(why, "caution")] if (why := state.outdated(fit)) else []
-        self.alarm.param.update(object="".join(alarms), visible=bool(alarms))
+        state = self._state
+        options = {f"{label}: {describe(fit.spec)}": label for label, fit in state.fits.items()}
+        put(self.select, options=options, value=state.shown)
+
+        fit = state.shown_fit
+        tone = text.VERDICT_TONES[fit.verdict]
+        self.badge.object = text.badge(VERDICTS[fit.verdict], tone)
+
+        alarms = ""
+        if fit.verdict != "usable":
+            alarms += text.notice(Titles.of(fit).in_sentence(fit.diagnostics.sentence), tone)
+        if out_of_date := state.outdated(fit):
+            alarms += text.notice(out_of_date, "caution")
+        self.alarm.param.update(object=alarms, visible=bool(alarms))

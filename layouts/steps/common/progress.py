@@ -1,23 +1,24 @@
 """A bar that follows a run."""
 
-from typing import Any
-
 import panel as pn
 
-from spatialapp.layouts.analysis.runs import Run
+from spatialapp.layouts.analysis.run import Run
 from spatialapp.layouts.widgets import text
 
-_EXPLAINED = {
+_EXPLAINED_STAGES = {
     "Waiting": "Waiting for earlier work to finish",
     "Preparing the sampler": "Preparing the sampler (the first fit of a new kind of model takes longer)",
 }
+# An empty bar would look as if nothing had started.
+_LEAST_SHARE_SHOWN = 0.02
 
 
-def progress_of(run: Run) -> Any:
-    def markup(stage: str, share: float) -> str:
-        bar = f'<progress aria-label="Progress" value="{max(share, 0.02):.2f}"></progress>'
-        return bar + text.quiet(f"{_EXPLAINED.get(stage, stage)}…")
-
+def progress_bar(run: Run) -> pn.pane.HTML:
     pane = text.html()
-    pane.object = pn.bind(markup, run.param.stage, run.param.share)
+    pane.object = pn.bind(_markup, run.param.stage, run.param.share)
     return pane
+
+
+def _markup(stage: str, share: float) -> str:
+    bar = f'<progress aria-label="Progress" value="{max(share, _LEAST_SHARE_SHOWN):.2f}"></progress>'
+    return bar + text.quiet(f"{_EXPLAINED_STAGES.get(stage, stage)}…")

@@ -1,27 +1,29 @@
 """A search over the covariates, family and spatial term of one fit."""
 
-from typing import Any
+from functools import partial
 
 import pandas as pd
+import panel as pn
 import panel_material_ui as ui
+from panel.viewable import Viewable
 
 from spatialapp.experiments.search import Search
-from spatialapp.experiments.variants import NO_TERM, covariates_of, other_families, other_terms, separated
-from spatialapp.layouts.analysis.runs import ExperimentRun
+from spatialapp.experiments.variants import covariates_of, expand_products, other_families, other_terms, term_title
+from spatialapp.layouts.analysis.experiment_run import ExperimentRun
+from spatialapp.layouts.analysis.fit_run import FitRun
 from spatialapp.layouts.analysis.state import State
-from spatialapp.layouts.steps.common.experiment_controls import ExperimentPanel, failures
+from spatialapp.layouts.steps.common.experiment_panel import ExperimentPanel, failure_notices
 from spatialapp.layouts.steps.common.fit_picker import FitPicker
-from spatialapp.layouts.steps.common.score_cells import gaps
+from spatialapp.layouts.steps.common.score_cells import gap_cells, score_text
 from spatialapp.layouts.widgets import text
-from spatialapp.layouts.widgets.controls import button, card, choices, control, put, row
+from spatialapp.layouts.widgets.boxes import card, row
+from spatialapp.layouts.widgets.controls import button, control, multi_choice, put
 from spatialapp.models.families import FAMILIES
-from spatialapp.models.terms import TERMS
 from spatialapp.results.scores.scoring import USUAL_FOLDS
 
-SHOWN = 30
+_MOST_MODELS_SHOWN = 30
 _METHODS = {"Backward elimination": "backward", "All subsets": "all"}
 _CRITERIA = {"Leave-one-out score": "elpd_loo", "CPO score": "nllk_cv", "WAIC": "waic", "DIC": "dic"}
-_TERMS = {f"{name}()": kind.title for name, kind in TERMS.items()} | {NO_TERM: "None", "lag()": "Neighbours' outcome"}
 _ABOUT = (
     "The search starts from the fit above, so give that one every covariate that you would consider. It leaves "
     "covariates out, tries the families and spatial terms that you add, and ranks the models. Backward elimination "
@@ -30,77 +32,107 @@ _ABOUT = (
 )
 
 
-def _term_title(term: str) -> str:
-    return " + ".join(_TERMS[piece] for piece in term.split(" + "))
+class SearchPanel(ExperimentPanel[Search]):
+    """Searches from the fit on display, which `picker` chooses."""
 
-
-class SearchPanel(ExperimentPanel):
     def __init__(self, state: State) -> None:
         self.picker = FitPicker(state)
-        self._asked = {
-            "method": control(ui.Select, "Method", options=_METHODS),
-            "criterion": control(ui.Select, "Rank by", options=_CRITERIA),
-            "families": choices("Other families"),
-            "terms": choices("Other spatial terms"),
-            "keep": choices("Always keep"),
-        }
-        super().__init__(state, "Run the search", *self._asked.values())
+        self._method = control(ui.Select, "Method", options=_METHODS)
+        self._criterion = control(ui.Select, "Rank by", options=_CRITERIA)
+        self._families = multi_choice("Other families")
+        self._terms = multi_choice("Other spatial terms")
+        self._kept = multi_choice("Always keep")
+
+        controls = [self._method, self._criterion, self._families, self._terms, self._kept]
+        super().__init__(state, "Run the search", controls)
 
     @property
-    def run(self) -> ExperimentRun | None:
-        return self._shown.search
+    def run(self) -> ExperimentRun[Search] | None:
+        return self.state.shown_run.search
 
-    def keep(self, run: ExperimentRun) -> None:
-        self._shown.search = run
+    def keep(self, run: ExperimentRun[Search]) -> None:
+        self.state.shown_run.search = run
 
     def refresh(self) -> None:
-        run = self._shown
         self.picker.refresh()
-        if self.changed("fit", run):
-            options = {
-                "families": {FAMILIES[name].title: name for name in other_families(run.study, run.spec)},
-                "terms": {_term_title(term): term for term in other_terms(run.study, run.spec)},
-                "keep": list(separated(covariates_of(run.spec))),
-            }
-            for name, own in options.items():
-                put(self._asked[name], value=[], options=own, visible=bool(own))
-        self.draw()
+        if self.needs_redraw("options", self.state.shown_run):
+            self._offer_options(self.state.shown_run)
+        self.show_run()
+
+    def _offer_options(self, start: FitRun) -> None:
+        families = {FAMILIES[name].title: name for name in other_families(start.study, start.spec)}
+        terms = {term_title(term): term for term in other_terms(start.study, start.spec)}
+        covariates = list(expand_products(covariates_of(start.spec)))
+        put(self._families, value=[], options=families, visible=bool(families))
+        put(self._terms, value=[], options=terms, visible=bool(terms))
+        put(self._kept, value=[], options=covariates, visible=bool(covariates))
 
     def plan(self) -> Search:
-        run = self._shown
-        return Search.plan(run.study, run.spec, run.sampling, **{name: w.value for name, w in self._asked.items()})
-
-    def introduction(self) -> Any:
-        return card(text.html(text.heading("Which model predicts best?"), text.say(_ABOUT)))
-
-    def view(self, experiment: Search, finished: bool) -> Any:
-        if not experiment.results:
-            return text.html(*failures(experiment))
-        table = experiment.table().head(min(SHOWN, len(experiment.results)))
-        titles = {name: title for title, name in _CRITERIA.items()}
-        if experiment.folds:
-            titles["elpd_loo"] = f"{experiment.folds}-fold score"
-        cells = {
-            "Mean": table["formula"].str.partition("~")[2],
-            "Family": [FAMILIES[name].title for name in table["family"]],
-            "Reading": table["reading"].str.capitalize(),
-            "Behind the first": gaps(table),
-        } | {title: table[name].map("{:,.1f}".format) for name, title in titles.items()}
-        ranking = text.table(pd.DataFrame(cells, table.index), words=["Mean", "Family", "Reading"])
-        ranking += text.quiet(f"The first {SHOWN} of {len(experiment.results):,}.") * (len(experiment.results) > SHOWN)
-        if not finished:
-            return card(text.html(text.heading("So far"), ranking, *failures(experiment)))
-        notes = text.html(*failures(experiment), *(text.notice(note, "caution") for note in experiment.warnings))
-        if not experiment.ranked:
-            again = button(f"Search again in {USUAL_FOLDS} folds", lambda: self.start(experiment.in_folds))
-            again.visible = not experiment.folds
-            why = text.html(text.notice(experiment.sentence, "caution"))
-            return card(row(why, again, centred=True), text.html(ranking), notes)
-        ranks = {
-            f"{rank}: {each['formula']}; {FAMILIES[each['family']].title}": rank for rank, each in table.iterrows()
-        }
-        rank = control(ui.Select, "Model", options=ranks, value=1)
-        fit = button("Fit it in full", lambda: self.state.start_fit(*experiment.model(rank.value), experiment.sampling))
-        return card(
-            text.html(text.notice(experiment.sentence)), row(rank, fit, centred=True), text.html(ranking), notes
+        start = self.state.shown_run
+        return Search.plan(
+            start.study,
+            start.spec,
+            start.sampling,
+            method=self._method.value,
+            criterion=self._criterion.value,
+            families=self._families.value,
+            terms=self._terms.value,
+            keep=self._kept.value,
         )
+
+    def introduction(self) -> Viewable:
+        return card(text.html(text.heading("Which model predicts best?"), text.paragraph(_ABOUT)))
+
+    def results_view(self, experiment: Search, *, finished: bool) -> Viewable:
+        failures = failure_notices(experiment)
+        if not experiment.results:
+            return text.html(failures)
+
+        best = experiment.table().head(min(_MOST_MODELS_SHOWN, len(experiment.results)))
+        ranking = _ranking_markup(experiment, best)
+        if not finished:
+            return card(text.html(text.heading("So far"), ranking, failures))
+
+        notes = text.html(failures, text.cautions(experiment.warnings))
+        if not experiment.ranked:
+            return card(self._offer_of_folds(experiment), text.html(ranking), notes)
+        conclusion = text.html(text.notice(experiment.sentence))
+        return card(conclusion, self._offer_to_fit(experiment, best), text.html(ranking), notes)
+
+    def _offer_of_folds(self, search: Search) -> pn.Row:
+        """Why the models are not ranked, and the way to rank them."""
+        reason = text.html(text.notice(search.sentence, "caution"))
+        label = f"Search again in {USUAL_FOLDS} folds"
+        return row(reason, button(label, partial(self.start, search.in_folds), visible=not search.folds), centred=True)
+
+    def _offer_to_fit(self, search: Search, best: pd.DataFrame) -> pn.Row:
+        options = {
+            f"{rank}: {model['formula']}; {FAMILIES[model['family']].title}": rank for rank, model in best.iterrows()
+        }
+        select = control(ui.Select, "Model", options=options, value=1)
+
+        def fit_in_full() -> None:
+            study, spec = search.model(select.value)
+            self.state.start_fit(study, spec, search.sampling)
+
+        return row(select, button("Fit it in full", fit_in_full), centred=True)
+
+
+def _ranking_markup(search: Search, best: pd.DataFrame) -> str:
+    """`best` holds the first rows of the search's table."""
+    headings = {criterion: title for title, criterion in _CRITERIA.items()}
+    if search.folds:
+        headings["elpd_loo"] = f"{search.folds}-fold score"
+
+    cells = pd.DataFrame(index=best.index)
+    cells["Mean"] = best["formula"].str.partition("~")[2]  # The outcome is the same in all.
+    cells["Family"] = [FAMILIES[name].title for name in best["family"]]
+    cells["Reading"] = best["reading"].str.capitalize()
+    cells["Behind the first"] = gap_cells(best)
+    for criterion, heading in headings.items():
+        cells[heading] = best[criterion].map(score_text)
+
+    markup = text.table(cells, text_columns=["Mean", "Family", "Reading"])
+    if len(search.results) > _MOST_MODELS_SHOWN:
+        markup += text.quiet(f"The first {_MOST_MODELS_SHOWN} of {len(search.results):,}.")
+    return markup

@@ -1,56 +1,76 @@
 """Two fits beside each other: maps, left-out predictions, coefficients, and the tests between them."""
 
 from functools import partial
-from typing import Any
 
 import pandas as pd
+import panel as pn
+from panel.viewable import Viewable
 
 from spatialapp.errors import InputError
 from spatialapp.layouts.widgets import text
-from spatialapp.layouts.widgets.controls import bokeh_pane, column, in_background, row
+from spatialapp.layouts.widgets.background import in_background
+from spatialapp.layouts.widgets.boxes import bokeh_pane, column, row
 from spatialapp.plots.maps.layers import fitted_layers, scale_title
 from spatialapp.plots.maps.linked import Atlas, LinkedMap, LinkedScatter
 from spatialapp.results.comparing.comparison import Comparison
 from spatialapp.results.comparing.pairwise import Shares
 from spatialapp.results.fit import Fit
-from spatialapp.results.scores.scoring import Scoring
-from spatialapp.wording.names import parameter_title
+from spatialapp.wording.names import Titles
 from spatialapp.wording.quantities import means_with_sds
 
-_TESTS = (
+_ABOUT_TESTS = (
     "The shares of posterior draws in which a test at 5% prefers each fit, after a penalty for effective parameters."
 )
+_NO_COMMON_MAP = "These fits differ in their areas or their scale, so see their maps in Results."
 
 
-def side_by_side(comparison: Comparison, first: str, second: str) -> Any:
-    fits, tests = {name: comparison.fits[name] for name in (first, second)}, text.html(text.quiet("Testing…"))
-
-    def show(found: dict[str, Shares] | InputError) -> None:
-        if isinstance(found, InputError):
-            tests.object = text.notice(str(found), "problem")
-            return
-        shares = pd.DataFrame(list(found.values()), ["Vuong", "Clarke"]).set_axis([first, "Neither", second], axis=1)
-        readings = shares.idxmax(axis=1).map("Mostly prefers {}".format).str.replace("Neither", "neither")
-        table = text.table(shares.map("{:.0%}".format).assign(Reading=readings), words=["Reading"])
-        tests.object = text.heading("Vuong and Clarke tests") + table + text.quiet(_TESTS)
-
-    in_background(partial(comparison.tests, first, second), show, show)
-    estimates = pd.concat({name: pd.Series(means_with_sds(fit)) for name, fit in fits.items()}, axis=1, sort=False)
-    table = text.table(estimates.fillna("").rename(index=partial(parameter_title, columns=fits[first].study.table)))
-    return column(_figures(fits), row(text.html(text.heading("Posterior mean (sd)"), table), tests, gap=32))
+def side_by_side(comparison: Comparison, first: str, second: str) -> pn.Column:
+    """`first` and `second` are the labels of two of the comparison's fits."""
+    fits = {label: comparison.fits[label] for label in (first, second)}
+    tests = _tests_pane(comparison, first, second)
+    return column(_figures(fits), row(_estimates_pane(fits), tests, gap=32))
 
 
-def _figures(fits: dict[str, Fit]) -> Any:
+def _figures(fits: dict[str, Fit]) -> Viewable:
     one, other = fits.values()
     if one.study.ids != other.study.ids or one.spec.denominator.label != other.spec.denominator.label:
-        return text.html(text.notice("These fits differ in their areas or their scale, so see their maps in Results."))
-    atlas, scale, panes = Atlas(one.study), scale_title(one.spec.denominator, one.outcome), []
-    for layer in fitted_layers({f"{name}: fitted {scale}": fit for name, fit in fits.items()}).values():
-        panes.append(bokeh_pane(LinkedMap(atlas, layer, height=190).layout))
-    for name, fit in fits.items():
-        areas, scatter = fit.pooled().areas(), LinkedScatter(atlas, height=235)
-        scatter.show_predictions(
-            areas["predicted"], areas["observed"], f"{name}: {Scoring.of(fit).title.lower()}", "Observed"
-        )
-        panes.append(bokeh_pane(scatter.figure))
-    return row(*panes)
+        return text.html(text.notice(_NO_COMMON_MAP))
+
+    atlas = Atlas(one.study)
+    scale = scale_title(one.spec.denominator, one.outcome)
+    layers = fitted_layers({f"{label}: fitted {scale}": fit for label, fit in fits.items()})
+    maps = [bokeh_pane(LinkedMap(atlas, layer, height=190).layout) for layer in layers.values()]
+    scatterplots = [_predictions_pane(atlas, label, fit) for label, fit in fits.items()]
+    return row(*maps, *scatterplots)
+
+
+def _predictions_pane(atlas: Atlas, label: str, fit: Fit) -> pn.pane.Bokeh:
+    areas = fit.pooled().areas()
+    scatter = LinkedScatter(atlas, height=235)
+    scatter.show_predictions(areas["predicted"], areas["observed"], f"{label}: {fit.scoring.title.lower()}", "Observed")
+    return bokeh_pane(scatter.figure)
+
+
+def _estimates_pane(fits: dict[str, Fit]) -> pn.pane.HTML:
+    columns = {label: pd.Series(means_with_sds(fit)) for label, fit in fits.items()}
+    cells = pd.concat(columns, axis=1, sort=False).fillna("")
+    cells = cells.rename(index=Titles.of(*fits.values()).parameter)
+    return text.html(text.heading("Posterior mean (sd)"), text.table(cells))
+
+
+def _tests_pane(comparison: Comparison, first: str, second: str) -> pn.pane.HTML:
+    """The tests go through every draw, so they are filled in when they are ready."""
+    pane = text.html(text.quiet("Testing…"))
+
+    def show(tests: dict[str, Shares]) -> None:
+        shares = pd.DataFrame(list(tests.values()), ["Vuong", "Clarke"]).set_axis([first, "Neither", second], axis=1)
+        preferred = shares.idxmax(axis=1).str.replace("Neither", "neither")
+        cells = shares.map("{:.0%}".format).assign(Reading="Mostly prefers " + preferred)
+        table = text.table(cells, text_columns=["Reading"])
+        pane.object = text.heading("Vuong and Clarke tests") + table + text.quiet(_ABOUT_TESTS)
+
+    def refuse(error: InputError) -> None:
+        pane.object = text.notice(str(error), "problem")
+
+    in_background(partial(comparison.tests, first, second), show, refuse)
+    return pane

@@ -1,18 +1,20 @@
 """The first rows of each uploaded file, what was detected in it, and controls that override that."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
 
 import panel_material_ui as ui
 
 from spatialapp.errors import count
-from spatialapp.layouts.analysis.uploads import TITLES, Upload
+from spatialapp.layouts.analysis.uploads import TEXT_SUFFIXES, TITLES, Role, Upload
 from spatialapp.layouts.widgets import text
-from spatialapp.layouts.widgets.controls import button, card, control, put, row
+from spatialapp.layouts.widgets.boxes import card, row
+from spatialapp.layouts.widgets.controls import control, put, small_button
+from spatialapp.plain import Record
 
-SHOWN_ROWS, SHOWN_COLUMNS = 5, 12
+_SHOWN_ROWS = 5
+_SHOWN_COLUMNS = 12
+_SHOWN_LETTERS = 24
 _SEPARATORS = {"Comma": ",", "Semicolon": ";", "Tab": "\t", "Bar": "|", "Space": " "}
 _ENCODINGS = {
     "UTF-8": "utf-8",
@@ -31,73 +33,92 @@ _ENCODINGS = {
     "Japanese (932)": "cp932",
     "Korean (949)": "cp949",
 }
+# What the controls start from when a text file could not be read, and so nothing was detected.
+_USUAL_TEXT_OPTIONS = {"separator": ",", "encoding": "utf-8", "header_row": 1}
 
 
 class FilePreview:
-    """`reread` gets an upload with changed options, and `remove` the role of one that is no longer wanted."""
+    """`reread` gets an upload with changed options, and `remove` the role of one that is not wanted."""
 
-    def __init__(self, reread: Callable[[Upload], None], remove: Callable[[str], None]) -> None:
+    def __init__(self, reread: Callable[[Upload], None], remove: Callable[[Role], None]) -> None:
         self._reread = reread
-        self._uploads: Mapping[str, Upload] = {}
-        self._role = control(ui.Select, "Preview", lambda _: self._draw(), width=150)
-        self._options = {
-            "sheet": control(ui.Select, "Sheet", partial(self._override, "sheet"), width=170),
-            "separator": control(ui.Select, "Separator", partial(self._override, "separator"), width=130),
-            "encoding": control(ui.Select, "Encoding", partial(self._override, "encoding"), width=170),
-            "header_row": control(ui.IntInput, "Header row", partial(self._override, "header_row"), start=1, width=110),
-        }
-        self._remove = button("Remove", lambda: remove(self._role.value), variant="text", size="small")
-        self._table = text.html()
-        self.view = card(
-            row(self._role, *self._options.values(), self._remove, centred=True), self._table, visible=False
-        )
+        self._uploads: Mapping[Role, Upload] = {}
 
-    def show(self, uploads: Mapping[str, Upload], role: str) -> None:
-        self._uploads, self.view.visible = dict(uploads), bool(uploads)
+        self._role = control(ui.Select, "Preview", lambda _: self._draw(), width=150)
+        self._sheet = control(ui.Select, "Sheet", partial(self._override, "sheet"), width=170)
+        self._separator = control(ui.Select, "Separator", partial(self._override, "separator"), width=130)
+        self._encoding = control(ui.Select, "Encoding", partial(self._override, "encoding"), width=170)
+        self._header_row = control(ui.IntInput, "Header row", partial(self._override, "header_row"), start=1, width=110)
+        self._remove = small_button("Remove", lambda: remove(self._role.value))
+        self._table = text.html()
+
+        controls = [self._role, self._sheet, self._separator, self._encoding, self._header_row, self._remove]
+        self.view = card(row(*controls, centred=True), self._table, visible=False)
+
+    def show(self, uploads: Mapping[Role, Upload], role: Role) -> None:
+        """Offer all the uploads, and show that of `role` if there is one."""
+        self._uploads = dict(uploads)
+        self.view.visible = bool(uploads)
         if uploads:
-            roles = {title: name for name, title in TITLES.items() if name in uploads}
-            put(self._role, options=roles, value=role if role in uploads else next(iter(uploads)))
+            options = {title: each for each, title in TITLES.items() if each in uploads}
+            put(self._role, options=options, value=role if role in uploads else next(iter(uploads)))
             self._draw()
 
     def _draw(self) -> None:
         upload = self._uploads[self._role.value]
-        table, refused = upload.table, upload.result is None
-        is_text = upload.name.lower().endswith((".csv", ".tsv", ".txt"))
-        guess = {"separator": ",", "encoding": "utf-8", "header_row": 1} if refused and is_text else {}
-        detected: dict[str, Any] = guess | dict(upload.options) | dict(table.detected if table else {})
-        if encoding := getattr(upload.result, "encoding", None):
-            detected["encoding"] = encoding
-        if refused and "sheet" in detected:
-            detected.setdefault("sheets", self._options["sheet"].options)
-        self._offer("sheet", list(detected.get("sheets", ())), detected.get("sheet"))
-        self._offer("separator", _SEPARATORS, detected.get("separator"))
-        self._offer("encoding", _ENCODINGS, detected.get("encoding", "").removesuffix("-sig") or None)
-        put(self._options["header_row"], value=detected.get("header_row", 1), visible="header_row" in detected)
-        self._remove.visible = upload.role != "map" or refused
-        if refused:
-            self._table.object = text.quiet(f"{upload.name} could not be read.")
-        else:
-            self._table.object = _first_rows(upload.name, table.cells if table else upload.result.features)
+        was_refused = upload.result is None
+        self._show_options(self._options_in_force(upload))
+        self._remove.visible = upload.role != "map" or was_refused
+        self._table.object = text.quiet(f"{upload.name} could not be read.") if was_refused else _first_rows(upload)
 
-    def _offer(self, name: str, options: Mapping[str, str] | Sequence[str], value: str | None) -> None:
-        if isinstance(options, Mapping) and value not in (None, *options.values()):
-            options = {**options, str(value): str(value)}
-        put(self._options[name], **({"options": options, "value": value} if value else {}), visible=bool(value))
+    def _options_in_force(self, upload: Upload) -> Record:
+        """The reader's options that apply to this file, and a workbook's `sheets`."""
+        options: Record = dict(upload.options)
+        if upload.table:
+            options |= upload.table.detected
+        if upload.map_file and upload.map_file.encoding:
+            options["encoding"] = upload.map_file.encoding
 
-    def _override(self, name: str, value: Any) -> None:
+        if upload.result is None:
+            if upload.name.lower().endswith(TEXT_SUFFIXES):
+                options = _USUAL_TEXT_OPTIONS | options
+            if "sheet" in options:
+                options["sheets"] = self._sheet.options
+        return options
+
+    def _show_options(self, options: Record) -> None:
+        encoding = options.get("encoding", "").removesuffix("-sig")
+        _offer(self._sheet, list(options.get("sheets", ())), options.get("sheet"))
+        _offer(self._separator, _SEPARATORS, options.get("separator"))
+        _offer(self._encoding, _ENCODINGS, encoding)
+        put(self._header_row, value=options.get("header_row", 1), visible="header_row" in options)
+
+    def _override(self, option: str, value: str | int) -> None:
         upload = self._uploads[self._role.value]
         # A header row that suited one sheet says nothing about another.
-        kept = {} if name == "sheet" else upload.options
-        self._reread(replace(upload, options={**kept, name: value}, result=None))
+        kept = {} if option == "sheet" else upload.options
+        self._reread(upload.with_options({**kept, option: value}))
 
 
-def _first_rows(name: str, cells: Any) -> str:
+def _offer(select: ui.Select, options: dict[str, str] | list[str], value: str | None) -> None:
+    """Without a value the option does not apply, and is hidden. A value that has no title stands for itself."""
+    if not value:
+        put(select, visible=False)
+        return
+    if isinstance(options, dict) and value not in options.values():
+        options = options | {value: value}
+    put(select, options=options, value=value, visible=True)
+
+
+def _first_rows(upload: Upload) -> str:
     import pandas as pd
 
     from spatialapp.data.cleaning.ids import as_text
     from spatialapp.data.outcomes.guess import attribute_columns
 
-    columns = attribute_columns(cells)
-    first = {column: as_text(cells[column].head(SHOWN_ROWS)).str[:24].to_numpy() for column in columns[:SHOWN_COLUMNS]}
-    frame = pd.DataFrame(first, pd.RangeIndex(1, min(len(cells), SHOWN_ROWS) + 1))
-    return text.table(frame) + text.quiet(f"{name}: {count(len(cells), 'row')}, {count(len(columns), 'column')}.")
+    rows = upload.rows
+    columns = attribute_columns(rows)
+    first = rows.head(_SHOWN_ROWS)
+    cells = {name: as_text(first[name]).str[:_SHOWN_LETTERS].to_numpy() for name in columns[:_SHOWN_COLUMNS]}
+    table = text.table(pd.DataFrame(cells, pd.RangeIndex(1, len(first) + 1)))
+    return table + text.quiet(f"{upload.name}: {count(len(rows), 'row')}, {count(len(columns), 'column')}.")

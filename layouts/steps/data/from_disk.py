@@ -1,45 +1,47 @@
 """Opens a file by its path, for the person whose computer runs the app."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from functools import partial
 
 import panel_material_ui as ui
 
 from spatialapp.errors import InputError
-from spatialapp.layouts.analysis.state import State
+from spatialapp.layouts.analysis.uploads import Files
 from spatialapp.layouts.widgets import text
-from spatialapp.layouts.widgets.controls import Message, button, control, fold, in_background, row
+from spatialapp.layouts.widgets.background import in_background
+from spatialapp.layouts.widgets.boxes import fold, row
+from spatialapp.layouts.widgets.controls import button, control
+from spatialapp.layouts.widgets.message import Message
 
 _ABOUT = "For a file on the computer that runs the app. The other parts of a shapefile are found beside it."
-Files = dict[str, bytes]
 
 
-def from_disk(state: State, receivers: Mapping[str, Callable[[Files], None]]) -> list[Any]:
-    """The control, or nothing for a visitor. `receivers` take contents by name, under the title of what they open."""
-    if not state.on_own_computer:
-        return []
-    path, kind = control(ui.TextInput, "Path of the file"), control(ui.Select, "Open as", options=list(receivers))
+def open_by_path(receivers: Mapping[str, Callable[[Files], None]]) -> ui.Accordion:
+    """The controls, which a visitor must not get. Each of the `receivers` is under the title of what it opens."""
+    path = control(ui.TextInput, "Path of the file")
+    kind = control(ui.Select, "Open as", options=list(receivers))
     message = Message()
 
-    def start() -> None:
-        typed = path.value
+    def start_reading() -> None:
         message.clear()
-        in_background(lambda: contents(typed), receivers[kind.value], message.show)
+        in_background(partial(contents, path.value), receivers[kind.value], message.show)
 
-    opening = row(kind, button("Open", start), centred=True)
-    return [fold("Open by path", text.html(text.quiet(_ABOUT)), path, opening, message.pane)]
+    opening = row(kind, button("Open", start_reading), centred=True)
+    return fold("Open by path", text.html(text.quiet(_ABOUT)), path, opening, message.pane)
 
 
-def contents(typed: str) -> Files:
+def contents(typed_path: str) -> Files:
+    """The file at a path; or, if it belongs to a shapefile, all the files that do."""
     from spatialapp.data.reading.files import local_file
     from spatialapp.data.reading.shapefiles import PARTS, parts_beside
 
-    # Windows' "Copy as path" adds quotes.
-    if not (name := typed.strip().strip('"')):
+    name = typed_path.strip().strip('"')  # Windows' "Copy as path" adds quotes.
+    if not name:
         raise InputError("Type or paste the path of a file first.")
+
     path = local_file(name, "file")
     try:
-        parts = parts_beside(path).values() if path.suffix.lower() in PARTS else [path]
-        return {part.name: part.read_bytes() for part in parts}
+        paths = parts_beside(path).values() if path.suffix.lower() in PARTS else [path]
+        return {each.name: each.read_bytes() for each in paths}
     except OSError as error:
         raise InputError(f"'{path.name}' cannot be read: {error.strerror}. Check that you may read it.") from None

@@ -1,19 +1,20 @@
 """Puts the questions that a study's data raise, each with a list of its answers."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import panel_material_ui as ui
+from panel.viewable import Viewable
 
 from spatialapp.errors import listing
 from spatialapp.layouts.widgets import text
-from spatialapp.layouts.widgets.controls import column, control
+from spatialapp.layouts.widgets.boxes import column
+from spatialapp.layouts.widgets.controls import control
 
 if TYPE_CHECKING:
     from spatialapp.data.cleaning.preparation import Answer, Question
 
-MOST_QUESTIONS = 4
+_MOST_TOPICS = 4
 
 
 class QuestionBox:
@@ -28,18 +29,24 @@ class QuestionBox:
         by_topic: dict[str, list[Question]] = {}
         for question in dict.fromkeys(questions):
             by_topic.setdefault(question.topic, []).append(question)
-        parts = [part for alike in list(by_topic.values())[:MOST_QUESTIONS] for part in self._parts(alike)]
-        self.view.param.update(objects=parts, visible=bool(parts))
 
-    def _parts(self, alike: Sequence["Question"]) -> list[Any]:
-        first, *others = alike
-        words = first.problem
-        if others:
-            words += f" The same goes for {listing(name for other in others for name in other.columns)}."
-        answers = {answer.label: answer for answer in first.answers}
-        choice = control(ui.Select, first.topic, partial(self._pick, answers), options=["Choose…", *answers], width=360)
-        return [text.html(text.notice(words, "caution")), choice]
+        children = []
+        for first, *others in list(by_topic.values())[:_MOST_TOPICS]:
+            children += [_problem_notice(first, others), self._answer_select(first)]
+        self.view.param.update(objects=children, visible=bool(children))
 
-    def _pick(self, answers: dict[str, "Answer"], label: str) -> None:
-        if label in answers:
-            self._answered(answers[label])
+    def _answer_select(self, question: "Question") -> ui.Select:
+        answers = {answer.label: answer for answer in question.answers}
+
+        def pass_on(label: str) -> None:
+            if label in answers:
+                self._answered(answers[label])
+
+        return control(ui.Select, question.topic, pass_on, options=["Choose…", *answers], width=360)
+
+
+def _problem_notice(question: "Question", alike: Sequence["Question"]) -> Viewable:
+    problem = question.problem
+    if alike:
+        problem += f" The same goes for {listing(name for other in alike for name in other.columns)}."
+    return text.html(text.notice(problem, "caution"))

@@ -3,41 +3,37 @@
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+import panel as pn
 import panel_material_ui as ui
 
 from spatialapp.data.examples import catalogue, example
 from spatialapp.errors import InputError, count
-from spatialapp.layouts.analysis.runs import ExperimentRun
+from spatialapp.layouts.analysis.experiment_run import ExperimentRun
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.analysis.uploads import TITLES, read_upload
 from spatialapp.layouts.steps.common.step import Step
-from spatialapp.layouts.steps.data.from_disk import from_disk
+from spatialapp.layouts.steps.data.from_disk import open_by_path
 from spatialapp.layouts.steps.data.own_files import OwnFiles, ready_to_draw
 from spatialapp.layouts.steps.data.roles_editor import RolesEditor
 from spatialapp.layouts.widgets import text
-from spatialapp.layouts.widgets.controls import (
-    WIDE,
-    Message,
-    bokeh_pane,
-    button,
-    card,
-    column,
-    in_background,
-    row,
-    upload,
-    waiting,
-)
+from spatialapp.layouts.widgets.background import in_background
+from spatialapp.layouts.widgets.boxes import WIDE, bokeh_pane, card, column, ensure_children, row
+from spatialapp.layouts.widgets.controls import button, upload_button
+from spatialapp.layouts.widgets.message import Message
 
-# The first page is drawn without pandas or the readers, which take seconds to load.
 if TYPE_CHECKING:
-    from spatialapp.data.study import Study
+    import geopandas as gpd
+
+    from spatialapp.data.study import Roles, Study
+    from spatialapp.project.project import Project
+    from spatialapp.project.recipes.recipe import Recipe
 
 _PRIVATE = "Your data stay on this computer. Nothing is uploaded, and no internet is needed."
 _SHARED = "Your files go to the server that runs this app. Whoever manages it can read them; other visitors cannot."
 _ON_A_CLUSTER = "Sweeps, searches, refits and simulations send your data to the cluster that was named at launch."
-_RECIPE = (
+_ONLY_A_RECIPE = (
     "This is a recipe, which holds no data. Open your map and tables and choose the neighbours, and its models can be "
     "fitted to them."
 )
@@ -50,143 +46,210 @@ _ROUTE = (
 
 
 class DataStep(Step):
+    """The ways to open data on the left; on the right a welcome, and then the study with its roles and its map."""
+
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._catalogue = catalogue()
+        # The shapes of the study that the user's files last gave, by which it is told from an example or a project.
+        self._shapes_from_files: gpd.GeoSeries | None = None
+
+        self._own_files = OwnFiles(self._use_joined_files)
+        self._roles = RolesEditor(state, self._own_files.answer)
+        self._study_card = self._build_study_card()
+        self._right = column(_welcome_card(state))
+
+        left = column(self._build_files_card(), self._build_examples_card(), width=340)
+        self.body.objects = [row(left, column(self._right, self._own_files.preview.view))]
+
+    def _build_files_card(self) -> pn.Column:
+        self._project_message = Message()
+        self._recipe_button = button("Fit the recipe's models", self._fit_recipe, visible=False)
+
+        openers = [self._own_files.view, upload_button("Open a project", (".spatialapp",), self._open_project)]
+        if self.state.on_own_computer:
+            receivers = {title: partial(self._own_files.take, role) for role, title in TITLES.items()}
+            openers.append(open_by_path({**receivers, "Project": lambda files: self._open_project(*files.popitem())}))
+        return card(*openers, self._project_message.pane, self._recipe_button, lazy=True)
+
+    def _build_examples_card(self) -> pn.Column:
         items = [
-            {"label": e["title"], "secondary": e["about"], "icon": None, "name": k} for k, e in self._catalogue.items()
+            {"label": entry["title"], "secondary": entry["about"], "icon": None, "name": name}
+            for name, entry in self._catalogue.items()
         ]
         self._examples = ui.MenuList(label="", items=items, dense=True, active=None, level_indent=0, **WIDE)
         self._examples.on_click(lambda item: self._open_example(item["name"]))
-        self._own = OwnFiles(self._opened)
-        self._roles = RolesEditor(state, self._own.answer)
-        self._from_files: Any = None
-        self._about, self._notes, self._map_place = text.html(), text.html(), column()
-        self._loaded = card(self._about, self._roles.view, self._map_place, self._notes)
-        self._right = column(_welcome(state))
-        examples = card(text.html(text.heading("Or open an example")), self._examples, gap=2)
-        self._saved_message = Message()
-        saved = upload("Open a project", (".spatialapp",), self._open_saved)
-        receivers = {title: partial(self._own.take, role) for role, title in TITLES.items()}
-        by_path = from_disk(state, {**receivers, "Project": lambda files: self._open_saved(*files.popitem())})
-        self._follow = button("Fit the recipe's models", self._follow_recipe, visible=False)
-        files = card(self._own.view, saved, *by_path, self._saved_message.pane, self._follow, lazy=True)
-        left = column(files, examples, width=340)
-        self.body.objects = [row(left, column(self._right, self._own.preview.view))]
+        return card(text.html(text.heading("Or open an example")), self._examples, gap=2)
+
+    def _build_study_card(self) -> pn.Column:
+        self._about = text.html()
+        self._map_place = column()
+        self._notes = text.html()
+        return card(self._about, self._roles.view, self._map_place, self._notes)
+
+    # Showing the study
 
     def refresh(self) -> None:
         study = self.state.study
         if study is None:
             return
+
+        has_new_data = self.needs_redraw("data", study.table)
+        has_new_roles = self.needs_redraw("roles", self.state.roles)
+        if has_new_data:
+            self._describe(study)
+            if not self._is_from_files(study):
+                self._own_files.set_aside()
+        if has_new_data or has_new_roles:
+            self._draw_map(study)
+            self.state.warm_up()
+        ensure_children(self._right, [self._study_card])
+
+    def _is_from_files(self, study: "Study") -> bool:
+        return study.shapes is self._shapes_from_files
+
+    def _describe(self, study: "Study") -> None:
+        from_files = self._is_from_files(study)
+        name = "Your data" if from_files else study.name
+        size = f"{count(len(study.ids), 'area')}, {count(len(study.finest), 'row')}."
+        periods = study.axes.periods.sentence if study.time else ""
+        credit = next((entry["credit"] for entry in self._catalogue.values() if entry["title"] == study.name), "")
+        self._about.object = text.heading(name) + text.quiet(f"{size} {periods} {credit}")
+
+        # The remarks on rows and codes are in the ledger's sentence.
+        self._notes.object = text.cautions(note for note in study.notes if note not in study.preparation.remarks)
+        self._roles.show(study, self.state.roles, has_files=from_files)
+
+    def _draw_map(self, study: "Study") -> None:
+        """The observed values, or only the outlines until there is an outcome."""
         from spatialapp.layouts.steps.data.raw_ratios import RawRatios
         from spatialapp.models.formulas.columns import outcome_of
         from spatialapp.plots.maps.layers import observed_layer, outline_layer
         from spatialapp.plots.maps.linked import Atlas, LinkedMap
 
-        if new_data := self.changed("data", study.table):
-            self._describe(study)
-            if study.shapes is not self._from_files:
-                self._own.set_aside()
-        if self.changed("roles", self.state.roles) or new_data:
-            spec = self.state.spec
-            outcome = spec and outcome_of(study, self.state.roles.outcome, spec.denominator)
-            layer = observed_layer(outcome) if outcome else outline_layer(len(study.ids))
-            if self.changed("shapes", study.shapes):
-                atlas = Atlas(study)
-                self._map, self._ratios = LinkedMap(atlas, layer, height=365), RawRatios(atlas)
-                self._map_place.objects = [bokeh_pane(self._map.layout), self._ratios.view]
-            self._map.show(layer)
-            self._ratios.show(outcome)
-            self.state.warm_up()
-        if self._right.objects != [self._loaded]:
-            self._right.objects = [self._loaded]
+        spec = self.state.spec
+        outcome = outcome_of(study, self.state.roles.outcome, spec.denominator) if spec else None
+        layer = observed_layer(outcome) if outcome else outline_layer(len(study.ids))
+
+        if self.needs_redraw("shapes", study.shapes):
+            atlas = Atlas(study)
+            self._map = LinkedMap(atlas, layer, height=365)
+            self._ratios = RawRatios(atlas)
+            self._map_place.objects = [bokeh_pane(self._map.layout), self._ratios.view]
+        self._map.show(layer)
+        self._ratios.show(outcome)
+
+    # Examples, projects and recipes
 
     def _open_example(self, name: str) -> None:
-        def read() -> "Study":
-            return ready_to_draw(example(name))
+        def use(study: "Study") -> None:
+            self.state.open(study, study.roles)
 
         def refuse(error: InputError) -> None:
             self._right.objects = [text.html(text.notice(str(error), "problem"))]
 
-        self._right.objects = [waiting(f"Opening {self._catalogue[name]['title']}…")]
-        in_background(read, lambda study: self.state.open(study, study.roles), refuse)
+        self._right.objects = [text.html(text.notice(f"Opening {self._catalogue[name]['title']}…"))]
+        in_background(lambda: ready_to_draw(example(name)), use, refuse)
 
-    def _open_saved(self, name: str, content: bytes) -> None:
-        def read(path: Path) -> Any:
-            from spatialapp.project.project_file import read_recipe
+    def _open_project(self, name: str, content: bytes) -> None:
+        self._project_message.show(f"Opening {name}…", "info")
+        read = partial(read_upload, name, content, _read_recipe_and_project)
+        in_background(read, self._use_project, self._project_message.show)
 
-            return read_recipe(path)
+    def _use_project(self, contents: tuple["Recipe", "Project | None"]) -> None:
+        self._recipe, project = contents
+        self._project_message.clear()
+        self._recipe_button.visible = project is None
+        if project:
+            self.state.add_saved(project)
+        else:
+            self._project_message.show(_ONLY_A_RECIPE, "info")
 
-        def opened(found: Any) -> None:
-            self._saved_message.clear()
-            self._recipe, project = found
-            self._follow.visible = project is None
-            self.state.add_saved(project) if project else self._saved_message.show(_RECIPE, "info")
-
-        self._saved_message.show(f"Opening {name}…", "info")
-        in_background(lambda: read_upload(name, content, read), opened, self._saved_message.show)
-
-    def _follow_recipe(self) -> None:
-        with self._saved_message.catching():
+    def _fit_recipe(self) -> None:
+        with self._project_message.catching():
             self.state.fit_recipe(self._recipe)
-            self._follow.visible = False
+            self._recipe_button.visible = False
 
-    def _opened(self, study: "Study") -> None:
+    # The user's own files
+
+    def _use_joined_files(self, study: "Study") -> None:
         """New files keep the neighbours of the same map, and the chosen columns if those still make sense."""
-        from spatialapp.data.cleaning.preparation import Unanswered
-        from spatialapp.data.outcomes.expected import COLUMN, made_from
         from spatialapp.data.outcomes.guess import guess_roles
         from spatialapp.data.study import Roles, with_neighbours_of
 
-        self._examples.active, before = None, self.state.study
-        if before is not None and before.shapes is self._from_files:
+        self._examples.active = None
+        before = self.state.study
+        if before is not None and self._is_from_files(before):
             study = with_neighbours_of(study, before)
-        self._from_files = study.shapes
-        roles = self._roles.waiting or self.state.roles or Roles()
-        guess = Roles(**guess_roles(study))
-        kept = replace(roles, covariates=tuple(name for name in roles.covariates if name in study.table))
-        has_denominator = roles.exposure or roles.expected or roles.trials
-        guessing = not roles.outcome or (roles.outcome == guess.outcome and not has_denominator)
-        refusal = None
-        for attempt in (*[kept] * (not guessing), guess, Roles()):
-            try:
-                made = made_from(before) if before and attempt is kept and roles.expected == COLUMN else None
-                self.state.open(study.with_expected(**made) if made else study, attempt)
-            except Unanswered as error:
-                self.state.open(study, Roles())
-                self._roles.ask(error.question, attempt)
-                return
-            except InputError as error:
-                refusal = error if attempt is guess else None
-                continue
-            if refusal:
-                self._roles.message.show(refusal)
-            elif attempt is guess and guess.outcome:
+        self._shapes_from_files = study.shapes
+
+        wanted = self._roles.waiting or self.state.roles or Roles()
+        guessed = Roles(**guess_roles(study))
+        if not (_says_more_than(wanted, guessed) and self._open_with_earlier_roles(study, wanted)):
+            self._open_with_guessed_roles(study, guessed)
+
+    def _open_with_earlier_roles(self, study: "Study", roles: "Roles") -> bool:
+        """Returns False if they do not suit the new files. Expected counts that were worked out are so again."""
+        from spatialapp.data.cleaning.preparation import Unanswered
+        from spatialapp.data.outcomes.expected import COLUMN, made_from
+
+        roles = replace(roles, covariates=tuple(name for name in roles.covariates if name in study.table))
+        before = self.state.study
+        try:
+            computed_from = made_from(before) if before and roles.expected == COLUMN else None
+            self.state.open(study.with_expected(**computed_from) if computed_from else study, roles)
+        except Unanswered as error:
+            self._open_without_roles(study)
+            self._roles.ask(error.question, roles)
+        except InputError:
+            return False
+        return True
+
+    def _open_with_guessed_roles(self, study: "Study", roles: "Roles") -> None:
+        from spatialapp.data.cleaning.preparation import Unanswered
+
+        try:
+            self.state.open(study, roles)
+        except Unanswered as error:
+            self._open_without_roles(study)
+            self._roles.ask(error.question, roles)
+        except InputError as error:
+            self._open_without_roles(study)
+            self._roles.message.show(error)
+        else:
+            if roles.outcome:
                 self._roles.message.show("These columns were guessed from their names. Please check them.", "info")
-            return
 
-    def _describe(self, study: "Study") -> None:
-        from spatialapp.data.periods import periods
+    def _open_without_roles(self, study: "Study") -> None:
+        from spatialapp.data.study import Roles
 
-        credit = next((entry["credit"] for entry in self._catalogue.values() if entry["title"] == study.name), "")
-        size = f"{count(len(study.ids), 'area')}, {count(len(study.finest), 'row')}."
-        panel = periods(study).sentence if study.time else ""
-        name = "Your data" if study.shapes is self._from_files else study.name
-        self._about.object = text.heading(name) + text.quiet(f"{size} {panel} {credit}")
-        # The remarks on rows and codes are in the ledger's sentence.
-        notes = [note for note in study.notes if note not in study.preparation.remarks]
-        self._notes.object = "".join(text.notice(note, "caution") for note in notes)
-        self._roles.show(study, self.state.roles, has_files=study.shapes is self._from_files)
+        self.state.open(study, Roles())
 
 
-def _welcome(state: State) -> Any:
+def _says_more_than(roles: "Roles", guessed: "Roles") -> bool:
+    """Whether the roles have another outcome than the guess, or a denominator. If not, the guess may add one."""
+    has_denominator = roles.exposure or roles.expected or roles.trials
+    return bool(roles.outcome and (roles.outcome != guessed.outcome or has_denominator))
+
+
+def _read_recipe_and_project(path: Path) -> tuple["Recipe", "Project | None"]:
+    """This runs on a thread, where its slow import does not hold the page up."""
+    from spatialapp.api.files import read_recipe
+
+    return read_recipe(path)
+
+
+def _welcome_card(state: State) -> pn.Column:
+    if ExperimentRun.cluster:
+        where_data_go = _ON_A_CLUSTER
+    elif state.on_own_computer:
+        where_data_go = _PRIVATE
+    else:
+        where_data_go = _SHARED
+
+    purpose = "Small areas have unstable rates. A spatial model steadies them, and says how sure each one is."
     return card(
-        text.html(
-            text.tag("h1", "Bayesian disease mapping, by clicking"),
-            text.say("Small areas have unstable rates. A spatial model steadies them, and says how sure each one is."),
-        ),
-        text.html(text.bullets(_ROUTE, "ol")),
-        text.html(
-            text.notice(_ON_A_CLUSTER if ExperimentRun.cluster else _PRIVATE if state.on_own_computer else _SHARED)
-        ),
+        text.html(text.tag("h1", "Bayesian disease mapping, by clicking"), text.paragraph(purpose)),
+        text.html(text.numbered_list(_ROUTE)),
+        text.html(text.notice(where_data_go)),
     )

@@ -1,57 +1,76 @@
 """Asks what the marks among a table's counts stand for."""
 
+import math
 import re
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import panel_material_ui as ui
 
-from spatialapp.layouts.widgets.controls import column, control
+from spatialapp.layouts.widgets.boxes import column
+from spatialapp.layouts.widgets.controls import control, typed_items
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MOST_MARKS = 8
+_MOST_MARKS = 8
+_BETWEEN_BOUNDS = re.compile(r"\s*(to|-|–)\s*")
 
 
 class SuppressionEditor:
-    """`rules` is the argument `suppressed` of `load`. `asked` has a box for each mark that has been met."""
+    """`found_marks` has a box for each mark that has been met, and `other_marks` is a box for typing any others."""
 
     def __init__(self, changed: Callable[[], None]) -> None:
         self._changed = changed
-        self._boxes: dict[str, Any] = {}
-        self._answers: dict[str, str] = {}
-        self.other = control(
+        self._boxes: dict[str, ui.TextInput] = {}
+        self._bounds: dict[str, str] = {}
+
+        self.found_marks = column(gap=14, visible=False)
+        self.other_marks = control(
             ui.TextInput, "Other marks of suppressed counts", lambda _: changed(), placeholder="-1=1:4"
         )
-        self.asked = column(gap=14, visible=False)
 
     @property
     def rules(self) -> list[str]:
-        typed = [part.strip() for part in self.other.value.split(",") if part.strip()]
-        return [*(f"{mark}={bounds}" for mark, bounds in self._answers.items()), *typed]
+        """The argument `suppressed` of `load`."""
+        answers = [f"{mark}={bounds}" for mark, bounds in self._bounds.items()]
+        return answers + typed_items(self.other_marks.value, ",")
 
     def clear(self) -> None:
-        self._boxes, self._answers = {}, {}
-        self.asked.param.update(objects=[], visible=False)
+        self._boxes = {}
+        self._bounds = {}
+        self.found_marks.param.update(objects=[], visible=False)
 
-    def show(self, cells: "pd.DataFrame") -> None:
+    def show(self, suppressed: "pd.DataFrame") -> None:
+        """Add a box for each new mark among a study's `suppressed` cells."""
         from spatialapp.data.cleaning.suppression import NO_ROW
 
-        cells = cells[cells["text"] != NO_ROW]
-        for mark, low, high in cells[["text", "low", "high"]].drop_duplicates("text").itertuples(index=False):
-            if mark not in self._boxes and len(self._boxes) < MOST_MARKS and f"{mark}=" not in self.other.value:
-                value = "" if low != low else f"{low:.0f} to {high:.0f}"
-                hint = "1 to 4, or missing"
-                answer = partial(self._answer, mark)
-                self._boxes[mark] = control(ui.TextInput, f"“{mark}” stands for", answer, value=value, placeholder=hint)
-        if self.asked.objects != list(self._boxes.values()):
-            self.asked.param.update(objects=list(self._boxes.values()), visible=True)
+        marks = suppressed.loc[suppressed["text"] != NO_ROW, ["text", "low", "high"]].drop_duplicates("text")
+        for mark, low, high in marks.itertuples(index=False):
+            is_typed = f"{mark}=" in self.other_marks.value
+            if mark not in self._boxes and not is_typed and len(self._boxes) < _MOST_MARKS:
+                self._boxes[mark] = self._new_box(mark, low, high)
 
-    def _answer(self, mark: str, words: str) -> None:
-        words = words.strip()
-        self._answers.pop(mark, None)
-        if words:
-            self._answers[mark] = f"{words}:{words}" if words.isdigit() else re.sub(r"\s*(to|-|–)\s*", ":", words)
+        boxes = list(self._boxes.values())
+        if self.found_marks.objects != boxes:
+            self.found_marks.param.update(objects=boxes, visible=True)
+
+    def _new_box(self, mark: str, low: float, high: float) -> ui.TextInput:
+        return control(
+            ui.TextInput,
+            f"“{mark}” stands for",
+            partial(self._take_answer, mark),
+            value="" if math.isnan(low) else f"{low:.0f} to {high:.0f}",
+            placeholder="1 to 4, or missing",
+        )
+
+    def _take_answer(self, mark: str, typed: str) -> None:
+        """`load` takes "1 to 4" as 1:4, and "3" as 3:3."""
+        typed = typed.strip()
+        self._bounds.pop(mark, None)
+        if typed.isdigit():
+            self._bounds[mark] = f"{typed}:{typed}"
+        elif typed:
+            self._bounds[mark] = _BETWEEN_BOUNDS.sub(":", typed)
         self._changed()

@@ -1,232 +1,246 @@
 """Step 9: save the project, and publish one fit."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import panel as pn
 import panel_material_ui as ui
 
+from spatialapp.api.files import export_files, save_project
 from spatialapp.errors import InputError
 from spatialapp.export import tables
-from spatialapp.export.exporting import Choices, write_results, write_steps
+from spatialapp.export.choices import Choices
 from spatialapp.export.figures import missing_letters
+from spatialapp.export.formats.registry import Format, Holds, formats_holding
 from spatialapp.export.release.published import Published, cautions, published
 from spatialapp.export.release.subject import Subject
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.steps.common.fit_picker import FitPicker
 from spatialapp.layouts.steps.common.step import Step
-from spatialapp.layouts.steps.export.release_editor import ReleaseEditor, not_ready
-from spatialapp.layouts.steps.export.sender import Sender
+from spatialapp.layouts.steps.export.map_editor import MapEditor
+from spatialapp.layouts.steps.export.release_editor import ReleaseEditor
+from spatialapp.layouts.steps.export.sender import FileJob, Sender
 from spatialapp.layouts.widgets import text
-from spatialapp.layouts.widgets.controls import Message, card, column, control, in_background, interval, put, row
-from spatialapp.project import project_file
-from spatialapp.project.script import USUAL_NAME
+from spatialapp.layouts.widgets.background import Attempts, in_background
+from spatialapp.layouts.widgets.boxes import card, column, row
+from spatialapp.layouts.widgets.controls import control, put
+from spatialapp.layouts.widgets.message import Message
+from spatialapp.project.project_file import USUAL_NAME
 
-FIXED, ALL_PERIODS = "fixed", "All together"
-_CLASSES = {
-    "As in the app": "",
-    "Quantiles": "quantiles",
-    "Equal intervals": "equal_interval",
-    "Natural breaks": "natural_breaks",
-    "Round numbers": "pretty",
-    "Standard deviations": "std_mean",
-    "Box plot": "box_plot",
-    "Head and tail": "head_tail",
-    "My own breaks": FIXED,
-}
-_NUMBERED = ("quantiles", "equal_interval", "natural_breaks", "pretty")
 _ABOUT_PROJECT = (
     "The project holds all your data and results, unencrypted and with nothing hidden. A recipe, a script and a "
     "notebook hold only the steps."
 )
+_NO_FIT_YET = "Reports, maps and tables can be exported once a fit has finished."
 
 
-class _Offer(NamedTuple):
-    """What the step shows of a fit: the maps and tables on offer, and a picture of the map `what`."""
+class _Preview(NamedTuple):
+    """What the step shows of a fit under the release rule."""
 
-    shown: Published
-    maps: dict[str, str]
-    what: str
-    tables: list[str]
-    picture: bytes | InputError
-    picture_notes: list[str]
+    released: Published
     cautions: list[str]
+    table_names: list[str]
+    map_titles: dict[str, str]
+    map_name: str | None
+    picture: bytes | InputError
+    font_notes: list[str]
 
 
 class ExportStep(Step):
+    """The buttons are those of the formats that are registered when the step is built."""
+
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._picker, self._sender, self._attempt = FitPicker(state), Sender(state), 0
-        self._messages = {name: Message() for name in ("project", "report", "table", "map")}
-        self._title = control(ui.TextInput, "Title of reports and maps", self._redraw)
-        self._threshold = control(ui.TextInput, "Exceedance threshold", self._redraw, width=170)
-        self._table, self._level = control(ui.Select, "Table", width=190), interval(self._redraw)
+        self._previews = Attempts()
+        self._picker = FitPicker(state)
+        self._sender = Sender(state)
+        self._project_message = Message()
+        self._report_message = Message()
+        self._table_message = Message()
+        self._map_message = Message()
+
         self._release = ReleaseEditor(state, self._redraw)
-        self._publishing = [self._release.card, self._results_card()]
-        self._map_card, self._left = self._map_controls(), column(width=495)
-        self._project = self._project_card()
-        self._waiting = card(text.html(text.say("Reports, maps and tables can be exported once a fit has finished.")))
-        self._right, self._tools = column(), row(*self._picker.tools, centred=True)
-        self.tools = [self._tools, self._sender.link]
+        map_buttons = self._buttons(formats_holding(Holds.MAP), self._map_message)
+        self._map = MapEditor(self._redraw, map_buttons, self._map_message)
+        self._project_card = self._build_project_card()
+        self._results_card = self._build_results_card()
+
+        self._left = column(width=495)
+        self._right = column()
+        self._fit_choice = row(self._picker.select, self._picker.badge, centred=True)
+        self.tools = [self._fit_choice, self._sender.downloads]
         self.body.objects = [self._picker.alarm, row(self._left, self._right)]
 
-    def _project_card(self) -> Any:
-        def whole() -> tuple[str, Callable[[Path], None]]:
-            return USUAL_NAME, partial(project_file.save, self.state.project())
-
-        def steps(name: str) -> tuple[str, Callable[[Path], None]]:
-            rule = self._release.rule()
-            return name, partial(write_steps, project=self.state.project(), rule=rule)
-
-        names = {"Recipe": f"recipe{project_file.SUFFIX}", "Python script": "analysis.py", "Notebook": "analysis.ipynb"}
-        message = self._messages["project"]
-        buttons = [
-            self._sender.button("Save the project", message, whole, main=True),
-            *(self._sender.button(label, message, partial(steps, name)) for label, name in names.items()),
-        ]
+    def _build_project_card(self) -> pn.Column:
+        message = self._project_message
+        save = self._sender.button("Save the project", message, self._plan_save, main=True)
+        steps = self._buttons(formats_holding(Holds.RECIPE) + formats_holding(Holds.CODE), message)
         about = text.html(text.heading("Save and reproduce"), text.quiet(_ABOUT_PROJECT))
-        return card(about, row(*buttons, gap=8), message.pane, gap=8)
+        return card(about, row(save, *steps, gap=8), message.pane, gap=8)
 
-    def _results_card(self) -> Any:
-        reports = self._buttons("report", {"Word report": "report.docx", "HTML report": "report.html"}, main=True)
-        everything = {"Excel": "tables.xlsx", "GeoPackage": "results.gpkg", "GeoJSON": "results.geojson"}
+    def _build_results_card(self) -> pn.Column:
+        self._table = control(ui.Select, "Table", width=190)
+        reports = reversed(formats_holding(Holds.REPORT))  # This puts Word first.
+        data = formats_holding(Holds.TABLE, Holds.GIS, Holds.DRAWS)
+        of_everything = [each for each in data if not each.is_one_table]
+        of_one_table = [each for each in data if each.is_one_table]
         return card(
             text.html(text.heading("Report and tables")),
-            row(*reports, gap=8),
-            self._messages["report"].pane,
-            row(*self._buttons("table", everything | {"Draws (netCDF)": "draws.nc"}), gap=8),
-            row(self._table, *self._buttons("table", {"CSV": "{}.csv", "LaTeX": "{}.tex"}), gap=8, centred=True),
-            self._messages["table"].pane,
+            row(*self._buttons(reports, self._report_message, main=True), gap=8),
+            self._report_message.pane,
+            row(*self._buttons(of_everything, self._table_message), gap=8),
+            row(self._table, *self._buttons(of_one_table, self._table_message), gap=8, centred=True),
+            self._table_message.pane,
         )
 
-    def _map_controls(self) -> Any:
-        self._map = control(ui.Select, "Map", self._redraw)
-        self._period = control(ui.Select, "Period", self._redraw, width=140)
-        self._classes = control(ui.Select, "Classes", self._redraw, options=_CLASSES, width=190)
-        self._number = control(ui.IntInput, "How many", self._redraw, value=5, start=2, end=9, width=100)
-        self._breaks = control(ui.TextInput, "Breaks", self._redraw, placeholder="0.5, 1, 2", width=170)
-        fitted = ["img { max-height: calc(430px * var(--grow, 1)) !important; object-fit: contain !important; }"]
-        self._preview = pn.pane.PNG(
-            alt_text="The map as it will be printed", sizing_mode="scale_width", margin=0, stylesheets=fitted
-        )
-        saving = self._buttons("map", {kind: f"map.{kind.lower()}" for kind in ("PNG", "SVG", "PDF")})
-        return card(
-            row(self._title, self._threshold, self._level),
-            row(self._map, self._period, lazy=True),
-            row(self._classes, self._number, self._breaks, pn.layout.HSpacer(), *saving, gap=8, centred=True),
-            self._messages["map"].pane,
-            self._preview,
-        )
+    def _buttons(self, formats: Iterable[Format], message: Message, *, main: bool = False) -> list[ui.Button]:
+        return [
+            self._sender.button(each.label, message, partial(self._plan_export, each), main=main) for each in formats
+        ]
 
-    def _buttons(self, kind: str, names: dict[str, str], **look: Any) -> list[Any]:
-        message = self._messages[kind]
-        return [self._sender.button(label, message, partial(self._job, name), **look) for label, name in names.items()]
+    # What the buttons write
 
-    def _job(self, name: str) -> tuple[str, Callable[[Path], None]]:
-        if (shown := self._shown(self._subject())) is None:
-            raise not_ready()
-        choices = self._map_choices()
-        if not name.startswith("map"):
-            title = choices.title if name.startswith("report") else None
-            choices = Choices(self._table.value if "{}" in name else None, title)
-        return name.format(self._table.value), partial(write_results, shown=shown, choices=choices)
+    def _plan_save(self) -> FileJob:
+        return FileJob(USUAL_NAME, partial(save_project, self.state.project()))
+
+    def _plan_export(self, file_format: Format) -> FileJob:
+        rule = self._release.commit_rule()
+        write = partial(export_files, self.state.project(), choices=self._choices_for(file_format), rule=rule)
+
+        if file_format.has_results:
+            # An export would make the missing refits itself, and so load JAX into the app's process.
+            if not self._release.advance_refits(self._subject(), rule):
+                raise InputError("This needs the refit without the hidden counts. See Release rule.", "refit")
+            write = partial(write, fit=self.state.shown, level=self._map.level, threshold=self._map.threshold())
+        return FileJob(file_format.file_name(self._table.value), write)
+
+    def _choices_for(self, file_format: Format) -> Choices:
+        choices = Choices()
+        if file_format.holds is Holds.MAP:
+            choices = self._map.choices()
+        elif file_format.holds is Holds.REPORT:
+            choices = Choices(title=self._map.choices().title)
+        elif file_format.is_one_table:
+            choices = Choices(what=self._table.value)
+        return choices.only(file_format.options)
 
     def _subject(self) -> Subject:
         return Subject.of(self.state.project(), self.state.shown)
 
-    def _shown(self, subject: Subject) -> Published | None:
-        """None until the worker has made the refits that the rule asks for."""
-        rule, typed = self._release.rule(), self._threshold.value.strip()
-        if not self._release.ready(subject, rule):
-            return None
-        try:
-            threshold = float(typed) if typed else None
-        except ValueError:
-            raise InputError(f"The threshold must be a number such as 1.5, not '{typed}'.", "threshold") from None
-        return published(subject, rule, self._level.value, threshold)
-
-    def _map_choices(self) -> Choices:
-        scheme = self._classes.value
-        classes = f"{scheme}:{self._number.value}" if scheme in _NUMBERED else scheme
-        classes = self._breaks.value.strip() if scheme == FIXED else classes
-        period = None if self._period.value == ALL_PERIODS else self._period.value
-        return Choices(self._map.value, self._title.value.strip() or None, classes or None, period)
+    # What the step shows
 
     def refresh(self) -> None:
         state = self.state
-        self._tools.visible = ready = bool(state.shown)
-        if self.changed("ready", ready):
-            self._left.objects = [self._project, *self._publishing * ready]
-            self._right.objects = [self._map_card if ready else self._waiting]
-        if not ready:
+        has_a_fit = bool(state.shown)
+        self._fit_choice.visible = has_a_fit
+        if self.needs_redraw("cards", has_a_fit):
+            self._place_cards(has_a_fit=has_a_fit)
+        if not has_a_fit:
             self._picker.alarm.visible = False
             return
+
         self._picker.refresh()
-        if self.changed("rule", state.rule) and state.rule:
+        if self.needs_redraw("rule", state.rule) and state.rule:
             self._release.show(state.rule)
-        fit = state.fits[state.shown]
-        refit = (state.release, state.release and state.release.status)
-        if self.changed("fit", fit, state.study, *refit, *state.runs, *state.batches.values(), *state.running):
-            periods = [ALL_PERIODS, *map(str, fit.periods)]
-            chosen = self._period.value if self._period.value in periods else ALL_PERIODS
-            put(self._period, options=periods, value=chosen, visible=bool(fit.periods))
+
+        # Reports and tables draw on the other fits and the experiments too.
+        work = [*state.runs, state.simulation, *state.running, state.release, state.release and state.release.status]
+        if self.needs_redraw("preview", state.shown_fit, state.study, *work):
+            self._map.offer_periods(state.shown_fit.periods)
             self._redraw()
 
-    def _redraw(self, _: Any = None) -> None:
-        scheme = self._classes.value
-        self._number.visible, self._breaks.visible = scheme in _NUMBERED, scheme == FIXED
-        self._attempt = attempt = self._attempt + 1
+    def _place_cards(self, *, has_a_fit: bool) -> None:
+        if has_a_fit:
+            self._left.objects = [self._project_card, self._release.card, self._results_card]
+            self._right.objects = [self._map.card]
+        else:
+            self._left.objects = [self._project_card]
+            self._right.objects = [card(text.html(text.paragraph(_NO_FIT_YET)))]
 
-        def work(subject: Subject, shown: Published, choices: Choices) -> _Offer:
-            from spatialapp.export.figures.print_map import preview  # slow to load, so done here
-
-            maps = shown.maps(choices.period is not None)
-            what = choices.what if choices.what in maps else "fitted"
-            with missing_letters.collected() as missing:
-                try:
-                    picture: bytes | InputError = preview(shown, what, choices.title, choices.classes, choices.period)
-                except InputError as error:
-                    picture = error
-            offered = list(tables.available(shown))
-            return _Offer(shown, maps, what, offered, picture, missing.notes, cautions(subject, shown.rule))
-
-        def done(offer: _Offer) -> None:
-            if attempt == self._attempt:
-                self._offer(offer)
-
-        def failed(error: InputError) -> None:
-            self._preview.object = None
-            self._release.clear()
-            self._messages["map"].clear()
-            (self._messages["map"] if error.field == "threshold" else self._release.message).show(error)
-
-        for message in (*self._messages.values(), self._release.message):
-            message.clear()
+    def _redraw(self) -> None:
+        """Apply the rule on screen, and draw the preview in the background."""
+        attempt = self._previews.begin()
+        self._clear_messages()
         try:
             subject = self._subject()
-            shown = self._shown(subject)
+            released = self._apply_rule(subject)
         except InputError as error:
-            failed(error)
+            self._show_refusal(error)
             return
-        if shown is None:
-            self._preview.object = None
-            self._messages["map"].show("The map is drawn once the refit is made.", "info")
-            return
-        if self._preview.object is None:
-            self._messages["map"].show("Drawing the map…", "info")
-        in_background(partial(work, subject, shown, self._map_choices()), done, failed)
 
-    def _offer(self, offer: _Offer) -> None:
-        put(self._map, options={title: name for name, title in offer.maps.items()}, value=offer.what)
-        chosen = self._table.value if self._table.value in offer.tables else offer.tables[0]
-        put(self._table, options={tables.TABLES[name][0]: name for name in offer.tables}, value=chosen)
-        self._release.describe(offer.shown, offer.cautions)
-        self._preview.object = offer.picture if isinstance(offer.picture, bytes) else None
-        if isinstance(offer.picture, InputError):
-            self._messages["map"].show(offer.picture)
-        elif offer.picture_notes:
-            self._messages["map"].show(" ".join(offer.picture_notes), "caution")
+        if released is None:
+            self._map.preview.object = None
+            self._map_message.show("The map is drawn once the refit is made.", "info")
+            return
+
+        def show(preview: _Preview) -> None:
+            if self._previews.is_latest(attempt):
+                self._show_preview(preview)
+
+        if self._map.preview.object is None:
+            self._map_message.show("Drawing the map…", "info")
+        in_background(partial(_make_preview, subject, released, self._map.choices()), show, self._show_refusal)
+
+    def _apply_rule(self, subject: Subject) -> Published | None:
+        """None until the worker has made the refits that the rule asks for."""
+        rule = self._release.commit_rule()
+        if not self._release.advance_refits(subject, rule):
+            return None
+        return published(subject, rule, self._map.level, self._map.threshold())
+
+    def _clear_messages(self) -> None:
+        self._project_message.clear()
+        self._report_message.clear()
+        self._table_message.clear()
+        self._map_message.clear()
+        self._release.message.clear()
+
+    def _show_refusal(self, error: InputError) -> None:
+        self._map.preview.object = None
+        self._release.clear()
+        self._map_message.clear()
+        message = self._map_message if error.field == "threshold" else self._release.message
+        message.show(error)
+
+    def _show_preview(self, preview: _Preview) -> None:
+        self._map.offer_maps(preview.map_titles, preview.map_name)
+        self._release.describe(preview.released, preview.cautions)
+
+        names = preview.table_names
+        chosen = self._table.value if self._table.value in names else names[0]
+        put(self._table, options={tables.TABLES[name].title: name for name in names}, value=chosen)
+
+        if isinstance(preview.picture, InputError):
+            self._map.preview.object = None
+            self._map_message.show(preview.picture)
         else:
-            self._messages["map"].clear()
+            self._map.preview.object = preview.picture
+            self._map_message.show_cautions(preview.font_notes)
+
+
+def _make_preview(subject: Subject, released: Published, choices: Choices) -> _Preview:
+    """Choices that spoil the picture, such as bad breaks, still leave the maps and tables on offer."""
+    from spatialapp.export.figures.map_page import preview_map  # Matplotlib is slow to load, so a thread does it.
+
+    map_titles = released.maps(choices.period is not None)
+    if choices.what not in map_titles:
+        choices = replace(choices, what="fitted")
+
+    picture: bytes | InputError
+    with missing_letters.collected() as missing:
+        try:
+            picture = preview_map(released, choices)
+        except InputError as error:
+            picture = error
+
+    return _Preview(
+        released=released,
+        cautions=cautions(subject, released.rule),
+        table_names=list(tables.available(released)),
+        map_titles=map_titles,
+        map_name=choices.what,
+        picture=picture,
+        font_notes=missing.notes,
+    )

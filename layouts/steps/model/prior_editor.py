@@ -2,21 +2,35 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import panel_material_ui as ui
 
 from spatialapp.errors import InputError
 from spatialapp.layouts.widgets import text
-from spatialapp.layouts.widgets.controls import Message, button, column, control, fold, put, row
+from spatialapp.layouts.widgets.boxes import column, ensure_children, fold, row
+from spatialapp.layouts.widgets.controls import control, put, small_button
+from spatialapp.layouts.widgets.message import Message
+from spatialapp.models.parameters.names import ALL_COEFFICIENTS, Name, Role
 from spatialapp.models.parameters.parameter import Parameter
-from spatialapp.models.resolving.model import Model, resolve
+from spatialapp.models.resolving.resolve import resolve
+from spatialapp.models.resolving.resolved import Model
 from spatialapp.models.spec import ModelSpec
 from spatialapp.plots.charts.prior_curves import prior_curve
-from spatialapp.wording.names import in_words, parameter_title
+from spatialapp.wording.names import Titles
 
-_SCALES = {"Intercept": "log scale", "inverse": "1 / dispersion", "psi": "unbounded", "dependence": "−1 to 1"}
+Scales = tuple[Name, ...]
+"""A parameter's names on the scales that its prior may be put on, such as sd, variance and precision; its own first."""
+
+# Both are by the quantity that a scale measures. The same numbers mean something else on another scale, so a change of
+# scale starts from a usual prior for it, or else from the default.
+_SCALE_TITLES = {"inverse_dispersion": "1 / dispersion", "psi": "unbounded", "dependence": "−1 to 1"}
+_USUAL_PRIORS = {
+    "precision": "gamma(1, 0.01)",
+    "inverse_dispersion": "gamma(1, 0.01)",
+    "variance": "half_normal(1)",
+    "dispersion": "gamma(2, 0.1)",
+    "psi": "normal(0, 3)",
+}
 _HELP = (
     "Write normal(mean, sd), student_t(df, scale), half_normal(sd), half_cauchy(scale), gamma(shape, rate), "
     "beta(a, b), uniform(a, b), flat() or pc(u, alpha), which means P(sd > u) = alpha or P(mixing < u) = alpha. "
@@ -29,82 +43,108 @@ class PriorEditor:
     """`changed` gets a spec whose priors have been checked."""
 
     def __init__(self, changed: Callable[[ModelSpec], None]) -> None:
-        self._changed, self._lines = changed, dict[tuple[str, ...], _Line]()
-        self._list, self._message = column(gap=10), Message()
-        self._every = control(
-            ui.TextInput, "One prior for all coefficients", self._set_all, placeholder="normal(0, 10)"
+        self._changed = changed
+        self._lines: dict[Scales, _PriorLine] = {}
+
+        self._restore = small_button("Restore defaults", self._restore_defaults)
+        self._list = column(gap=10)
+        self._for_all = control(
+            ui.TextInput, "One prior for all coefficients", self._set_for_all, placeholder="normal(0, 10)"
         )
-        self._reset = button(
-            "Restore defaults", lambda: changed(replace(self._model.spec, priors=())), variant="text", size="small"
-        )
+        self._message = Message()
         self.view = column(
-            row(text.html(text.heading("Priors")), self._reset, centred=True, min_height=30),
+            row(text.html(text.heading("Priors")), self._restore, centred=True, min_height=30),
             self._list,
-            fold("Writing priors", text.html(text.quiet(_HELP)), self._every, self._message.pane),
+            fold("Writing priors", text.html(text.quiet(_HELP)), self._for_all, self._message.pane),
         )
 
     @property
-    def complaint(self) -> str | None:
-        """The parameter whose box holds a prior that was refused, if there is one."""
-        refused = [line.address for line in self._lines.values() if line.message.pane.visible]
-        refused += ["coefficients"] * self._message.pane.visible
-        return parameter_title(refused[0], self._model.study.table) if refused else None
+    def refused_parameter(self) -> str | None:
+        """The title of the first parameter whose box holds a prior that was refused, if there is one."""
+        refused = [line.address for line in self._lines.values() if line.message.is_shown]
+        if self._message.is_shown:
+            refused.append(str(ALL_COEFFICIENTS))
+        return self._titles.parameter(refused[0]) if refused else None
 
     def show(self, model: Model) -> None:
-        self._model, self._reset.visible = model, bool(model.spec.priors)
-        put(self._every, value=dict(model.spec.priors).get("coefficients", ""))
+        self._model = model
+        self._titles = Titles.of(model)
+        self._restore.visible = bool(model.spec.priors)
+        put(self._for_all, value=dict(model.spec.priors).get(str(ALL_COEFFICIENTS), ""))
         self._message.clear()
-        parameters = {tuple(parameter.scales): parameter for parameter in model.parameters}
-        self._lines = {key: self._lines.get(key) or _Line(key, partial(self._edit, key)) for key in parameters}
-        for key, parameter in parameters.items():
-            self._lines[key].show(parameter, parameter_title(parameter.address, model.study.table))
-        if (views := [line.view for line in self._lines.values()]) != self._list.objects:
-            self._list.objects = views
 
-    def _set_all(self, prior: str) -> None:
-        self._edit(("coefficients",), "coefficients", prior)
+        # A parameter that stays keeps its line, and so the focus.
+        lines = {}
+        for parameter in model.parameters:
+            scales = tuple(parameter.named_scales)
+            lines[scales] = self._lines.get(scales) or _PriorLine(scales, self._set_prior)
+            lines[scales].show(parameter, self._titles.parameter(parameter.address))
+        self._lines = lines
+        ensure_children(self._list, [line.view for line in lines.values()])
 
-    def _edit(self, names: tuple[str, ...], address: str, prior: str) -> None:
-        model, message = self._model, self._lines[names].message if names in self._lines else self._message
+    def _restore_defaults(self) -> None:
+        self._changed(replace(self._model.spec, priors=()))
+
+    def _set_for_all(self, prior: str) -> None:
+        self._set_prior((ALL_COEFFICIENTS,), str(ALL_COEFFICIENTS), prior)
+
+    def _set_prior(self, scales: Scales, address: str, prior: str) -> None:
+        """Put a prior on the scale `address`, in place of any on the other `scales`. A blank one is the default."""
+        message = self._lines[scales].message if scales in self._lines else self._message
         try:
-            spec = replace(model.spec, priors=tuple(pair for pair in model.spec.priors if pair[0] not in names))
-            spec = spec.with_priors({address: prior} if prior.strip() else {})
-            checked = resolve(model.study, spec)
-            for parameter in checked.parameters:
-                if parameter.name == names[0]:
-                    parameter.compiled()
+            spec = _without_prior_on(self._model.spec, scales).with_priors({address: prior} if prior.strip() else {})
+            model = resolve(self._model.study, spec)
+            for parameter in model.parameters:
+                if parameter.identity in scales:
+                    parameter.compiled()  # Some priors are refused only here.
         except InputError as error:
-            message.show(in_words(str(error), model.study.table))
+            message.show(self._titles.in_sentence(str(error)))
         else:
-            self.show(checked)
+            self.show(model)
             self._changed(spec)
 
 
-class _Line:
-    def __init__(self, names: tuple[str, ...], edited: Callable[[str, str], None]) -> None:
-        self.address = names[0]
-        self._edited, self.message, self._curve = edited, Message(), text.html(width=132)
-        self._prior = control(ui.TextInput, "Prior", lambda prior: edited(self._address.value, prior))
-        words = (name.rpartition(".")[2].rpartition(":")[2].partition("_")[0] for name in names)
-        scales = {_SCALES.get(word, word): name for word, name in zip(words, names, strict=True)}
-        self._address: ui.Select = control(
-            ui.Select, "Scale", self._move, options=scales, width=135, visible=len(names) > 1
-        )
-        self.view: Any = column(
-            row(self._prior, self._address, self._curve, gap=8, centred=True, lazy=True), self.message.pane, gap=4
-        )
+class _PriorLine:
+    """One parameter's controls. `edited` gets its scales, the printed name of the chosen one, and the prior."""
+
+    def __init__(self, scales: Scales, edited: Callable[[Scales, str, str], None]) -> None:
+        self._scales = scales
+        self._edited = edited
+        self.address = str(scales[0])
+
+        options = {_scale_title(name): str(name) for name in scales}
+        self._prior = control(ui.TextInput, "Prior", self._on_typed)
+        self._scale = control(ui.Select, "Scale", self._on_scale, options=options, width=135, visible=len(scales) > 1)
+        self._curve = text.html(width=132)
+        self.message = Message()
+
+        controls = row(self._prior, self._scale, self._curve, gap=8, centred=True, lazy=True)
+        self.view = column(controls, self.message.pane, gap=4)
 
     def show(self, parameter: Parameter, title: str) -> None:
+        self.address = parameter.address
         label = f"{title}, at the covariates' means" if parameter.centred else title
         put(self._prior, value=str(parameter.prior), label=label)
-        put(self._address, value=parameter.address)
-        self.address = parameter.address
+        put(self._scale, value=parameter.address)
         self._curve.object = prior_curve(parameter)
         self.message.clear()
 
-    def _move(self, address: Any) -> None:
-        """The same numbers mean something else on another scale, so start from a usual prior for it."""
-        inverse = ".precision" in address or address == "inverse_dispersion"
-        usual = "gamma(1, 0.01)" if inverse else "half_normal(1)" if ".variance" in address else "gamma(2, 0.1)"
-        named = inverse or ".variance" in address or address == "dispersion"
-        self._edited(address, usual if named else "normal(0, 3)" if address.endswith(".psi") else "")
+    def _on_typed(self, prior: str) -> None:
+        self._edited(self._scales, self._scale.value, prior)
+
+    def _on_scale(self, address: str) -> None:
+        name = next(name for name in self._scales if str(name) == address)
+        self._edited(self._scales, address, _USUAL_PRIORS.get(name.quantity or "", ""))
+
+
+def _scale_title(name: Name) -> str:
+    """The one intercept that has other scales is that of a constant dispersion, whose link is the log."""
+    if name.role is Role.INTERCEPT:
+        return "log scale"
+    quantity = name.quantity or str(name)
+    return _SCALE_TITLES.get(quantity, quantity)
+
+
+def _without_prior_on(spec: ModelSpec, scales: Scales) -> ModelSpec:
+    addresses = {str(name) for name in scales}
+    return replace(spec, priors=tuple((address, prior) for address, prior in spec.priors if address not in addresses))

@@ -1,141 +1,167 @@
 """Step 2: choose who neighbours whom, and see the graph on the map."""
 
 from collections.abc import Callable
+from functools import partial
 from io import BytesIO
-from typing import Any
 
+import panel as pn
 import panel_material_ui as ui
 
-from spatialapp.data.geography.geometry import inner_points
 from spatialapp.data.geography.neighbour_export import FORMATS, neighbours_text
 from spatialapp.data.geography.neighbour_files import SUFFIXES
-from spatialapp.data.geography.neighbours import EDITED, Neighbours
+from spatialapp.data.geography.neighbours import Neighbours
 from spatialapp.data.study import Study
-from spatialapp.errors import InputError, count, listing
+from spatialapp.errors import InputError
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.analysis.uploads import read_upload, without_paths
 from spatialapp.layouts.steps.common.step import Step
+from spatialapp.layouts.steps.neighbours.link_map import LinkMap
 from spatialapp.layouts.widgets import text
-from spatialapp.layouts.widgets.controls import (
-    Message,
-    bokeh_pane,
-    button,
-    card,
-    column,
-    control,
-    in_background,
-    put,
-    row,
-    upload,
-)
-from spatialapp.plots.maps.colours import LINKS
-from spatialapp.plots.maps.layers import parts_layer
-from spatialapp.plots.maps.linked import Atlas, LinkedMap
+from spatialapp.layouts.widgets.background import Attempts, in_background
+from spatialapp.layouts.widgets.boxes import card, column, row
+from spatialapp.layouts.widgets.controls import button, control, put, upload_button
+from spatialapp.layouts.widgets.message import Message
 
-RULES = {
+_FROM_A_FILE = "file"
+_RULES = {
     "Share a border or corner (queen)": "queen",
     "Share a border (rook)": "rook",
     "Within two steps (queen)": "queen:2",
     "The nearest few": "knn",
     "Within a distance": "distance",
-    "From a file": "file",
+    "From a file": _FROM_A_FILE,
 }
-MOST_DRAWN_LINKS = 200_000
-_FORMATS = {title: suffix for suffix, (title, _) in FORMATS.items()}
+_ABOUT = "Spatial models let each area borrow from its neighbours. The default suits most maps."
 
 
 class NeighboursStep(Step):
+    """Every change makes a new study, and the earlier ones are kept for Undo."""
+
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._rule = control(ui.Select, "Neighbours are areas that…", self._choose, options=RULES)
-        self._amounts = {
-            "knn": control(ui.IntInput, "Number of neighbours", self._choose, value=5, start=1),
-            "distance": control(ui.FloatInput, "Distance between centres, in km", self._choose, value=50, step=5),
-            "file": upload("GAL, GWT, INLA, GeoBUGS or CSV", SUFFIXES, self._from_file),
+        self._changes = Attempts()
+        self._history: list[Study] = []
+        self._links = LinkMap(self._use)
+        self._facts = text.html()
+
+        left = column(
+            self._build_rule_card(),
+            card(self._facts),
+            card(self._links.selected),
+            self._build_download_card(),
+            width=340,
+        )
+        self.body.objects = [row(left, self._build_map_card())]
+
+    def _build_rule_card(self) -> pn.Column:
+        self._rule = control(ui.Select, "Neighbours are areas that…", self._on_edit, options=_RULES)
+        # What a rule needs besides its name. The rules of contiguity take a snap instead.
+        self._rule_inputs = {
+            "knn": control(ui.IntInput, "Number of neighbours", self._on_edit, value=5, start=1),
+            "distance": control(ui.FloatInput, "Distance between centres, in km", self._on_edit, value=50, step=5),
+            _FROM_A_FILE: upload_button("GAL, GWT, INLA, GeoBUGS or CSV", SUFFIXES, self._read_file),
         }
-        self._snap = control(ui.FloatInput, "Snap gaps up to, in metres", self._choose, value=0, start=0)
-        self._message, self._facts, self._picked, self._map_place = Message(), text.html(), text.html(), column()
-        self._editing = control(ui.Switch, "Edit links", lambda _: self._restart(), width=130)
-        self._islands = button("Link islands to the nearest area", lambda: self._apply(Study.with_islands_linked))
-        self._undo, self._hint = button("Undo", self._step_back), text.html()
-        self._format = control(ui.Select, "Format", self._name_download, options=_FORMATS, value=".gal")
+        self._snap = control(ui.FloatInput, "Snap gaps up to, in metres", self._on_edit, value=0, start=0)
+        self._message = Message()
+
+        about = text.html(text.quiet(_ABOUT))
+        return card(about, self._rule, *self._rule_inputs.values(), self._snap, self._message.pane, gap=16, lazy=True)
+
+    def _build_download_card(self) -> pn.Column:
+        options = {title: suffix for suffix, (title, _) in FORMATS.items()}
+        self._format = control(ui.Select, "Format", self._name_download, options=options, value=".gal")
         self._download = ui.FileDownload(
             label="Download", callback=self._as_file, filename="neighbours.gal", variant="outlined", margin=0
         )
-        self._attempt, self._first = 0, -1
-        self._history: list[Study] = []
-        about = text.html(
-            text.quiet("Spatial models let each area borrow from its neighbours. The default suits most maps.")
-        )
-        choices = about, self._rule, *self._amounts.values(), self._snap, self._message.pane
-        saving = card(row(self._format, self._download, centred=True))
-        left = column(card(*choices, gap=16, lazy=True), card(self._facts), card(self._picked), saving, width=340)
-        tools = row(self._editing, self._hint, self._islands, self._undo, centred=True)
-        self._key = text.html()
-        self.body.objects = [row(left, card(tools, self._map_place, self._key))]
+        return card(row(self._format, self._download, centred=True))
+
+    def _build_map_card(self) -> pn.Column:
+        self._islands = button("Link islands to the nearest area", partial(self._change, Study.with_islands_linked))
+        self._undo = button("Undo", self._step_back)
+        tools = row(self._links.editing, self._links.hint, self._islands, self._undo, centred=True)
+        return card(tools, self._links.map, self._links.legend)
 
     def refresh(self) -> None:
         study = self.state.study
-        if not self.changed("study", study):
+        if not self.needs_redraw("study", study):
             return
-        graph, self._attempt = study.neighbours, self._attempt + 1
-        if self.changed("table", study.table):
+
+        self._changes.begin()  # Any change that is under way was to another study.
+        if self.needs_redraw("table", study.table):
             self._history = []
-        kind, _, amount = graph.rule.partition(":")
-        rule = graph.rule if graph.rule in RULES.values() else kind if kind in self._amounts else "file"
+
+        graph = study.neighbours
+        self._show_rule(graph)
+        self._message.clear()
+        self._facts.object = _facts_markup(graph)
+        self._islands.visible = bool(graph.islands)
+        self._undo.disabled = not self._history
+        self._links.show(study)
+
+    def _show_rule(self, graph: Neighbours) -> None:
+        """A rule that the menu lacks is shown as a file."""
+        rule = _FROM_A_FILE
+        if graph.rule in _RULES.values():
+            rule = graph.rule
+        elif graph.rule_kind in self._rule_inputs:
+            rule = graph.rule_kind
+
         put(self._rule, value=rule)
         put(self._snap, value=graph.snap or 0)
-        if amount and rule in ("knn", "distance"):
-            put(self._amounts[rule], value=int(amount) if rule == "knn" else float(amount))
-        self._show_amount()
+        if graph.rule_amount and rule == "knn":
+            put(self._rule_inputs[rule], value=int(graph.rule_amount))
+        elif graph.rule_amount and rule == "distance":
+            put(self._rule_inputs[rule], value=float(graph.rule_amount))
+        self._show_rule_inputs()
+
+    def _show_rule_inputs(self) -> None:
+        for rule, widget in self._rule_inputs.items():
+            widget.visible = rule == self._rule.value
+        self._snap.visible = self._rule.value not in self._rule_inputs
+
+    # Changing the neighbours
+
+    def _on_edit(self, _value: object) -> None:
+        self._show_rule_inputs()
         self._message.clear()
-        self._facts.object = _facts(graph)
-        self._islands.visible, self._undo.disabled = bool(graph.islands), not self._history
-        self._draw(study)
-        self._restart()
+        rule = self._rule.value
+        if rule == _FROM_A_FILE:
+            return
 
-    def _draw(self, study: Study) -> None:
-        """The map stays, with its zoom, for as long as its shapes do."""
-        graph = study.neighbours
-        if new := self.changed("shapes", study.shapes):
-            self._atlas, self._points = Atlas(study), inner_points(study.flat_shapes)
-            self._map = LinkedMap(self._atlas, parts_layer(graph), height=490)
-            self._atlas.on_select(self._clicked)
-        self._map.show(parts_layer(graph))
-        snapped = [pair for pair in graph.snapped if pair not in graph.removed]
-        special = {"Snapped": snapped, "Near miss": graph.missed, "Added": graph.added, "Removed": graph.removed}
-        self._map.draw_links(self._points, graph.pairs[: len(graph.pairs) * (len(graph.pairs) <= MOST_DRAWN_LINKS)])
-        for kind, pairs in special.items():
-            self._map.draw_links(self._points, graph.positions(pairs), kind)
-        self._key.object = " ".join(_swatch(kind, len(pairs)) for kind, pairs in special.items() if pairs)
-        if new:
-            self._map_place.objects = [bokeh_pane(self._map.layout)]
+        snap = None
+        if rule in self._rule_inputs:
+            rule = f"{rule}:{self._rule_inputs[rule].value or 0:.10g}"
+        else:
+            snap = self._snap.value or None
+        self._change(lambda study: study.with_neighbours(rule, snap=snap))
 
-    def _restart(self) -> None:
-        self._first = -1
-        self._atlas.select([])
-        self._describe([])
-        self._hint.object = text.quiet("Click two areas to link or unlink them." * self._editing.value)
+    def _read_file(self, name: str, content: bytes) -> None:
+        self._change(lambda study: without_paths(read_upload(name, content, study.with_neighbours), "neighbours"))
 
-    def _clicked(self, areas: list[int]) -> None:
-        self._describe(areas)
-        first, self._first = self._first, areas[-1] if areas and self._editing.value else -1
+    def _change(self, change: Callable[[Study], Study]) -> None:
+        """Find new neighbours in the background. They are dropped if anything else has changed meanwhile."""
         study = self.state.study
-        if self._first >= 0 and first in (-1, self._first):
-            self._hint.object = text.quiet(f"Now click the area to link with {study.captions[self._first]}, or unlink.")
-        elif self._first >= 0:
-            pair, linked = (study.ids[first], study.ids[self._first]), study.neighbours.adjacency[first, self._first]
-            names = f"{study.captions[first]} and {study.captions[self._first]}"
-            self._keep(study.with_links(remove=[pair]) if linked else study.with_links(add=[pair]))
-            self._hint.object = text.quiet(f"{'Unlinked' if linked else 'Linked'} {names}.")
+        attempt = self._changes.begin()
 
-    def _keep(self, changed: Study) -> None:
+        def use(changed: Study) -> None:
+            if self._changes.is_latest(attempt) and self.state.study is study:
+                self._use(changed)
+
+        def refuse(error: InputError) -> None:
+            self._message.show(f"{error} The neighbours are still '{study.neighbours.description}'.")
+
+        self._message.show("Finding neighbours…", "info")
+        in_background(partial(change, study), use, refuse)
+
+    def _use(self, study: Study) -> None:
         self._history.append(self.state.study)
-        self.state.study = changed
+        self.state.study = study
 
     def _step_back(self) -> None:
         if self._history:
             self.state.study = self._history.pop()
+
+    # Downloading them
 
     def _name_download(self, suffix: str) -> None:
         self._download.filename = f"neighbours{suffix}"
@@ -145,50 +171,10 @@ class NeighboursStep(Step):
             return BytesIO(neighbours_text(self.state.study.neighbours, self._format.value).encode())
         return None
 
-    def _describe(self, areas: list[int]) -> None:
-        study = self.state.study
-        if not areas:
-            self._picked.object = text.quiet(
-                "Click an area to list its neighbours. Scroll to zoom; double-click to reset."
-            )
-            return
-        others = [study.captions[k] for k in study.neighbours.adjacency[[areas[-1]]].indices]
-        named = f"{count(len(others), 'neighbour')}: {listing(others, 15)}." if others else "No neighbours."
-        self._picked.object = text.heading(study.captions[areas[-1]]) + text.say(named)
 
-    def _show_amount(self) -> None:
-        for rule, widget in self._amounts.items():
-            widget.visible = rule == self._rule.value
-        self._snap.visible = self._rule.value not in self._amounts
-
-    def _choose(self, _: Any) -> None:
-        self._show_amount()
-        self._message.clear()
-        if (rule := self._rule.value) != "file":
-            rule += f":{self._amounts[rule].value or 0:.10g}" if rule in self._amounts else ""
-            snap = self._snap.value if self._snap.visible else None
-            self._apply(lambda study: study.with_neighbours(rule, snap=snap or None))
-
-    def _from_file(self, name: str, content: bytes) -> None:
-        self._apply(lambda study: without_paths(read_upload(name, content, study.with_neighbours), "neighbours"))
-
-    def _apply(self, change: Callable[[Study], Study]) -> None:
-        study, attempt = self.state.study, self._attempt + 1
-        self._attempt = attempt
-
-        def done(changed: Study) -> None:
-            if attempt == self._attempt and self.state.study is study:
-                self._keep(changed)
-
-        def refuse(error: InputError) -> None:
-            self._message.show(f"{error} The neighbours are still '{study.neighbours.description}'.")
-
-        self._message.show("Finding neighbours…", "info")
-        in_background(lambda: change(study), done, refuse)
-
-
-def _facts(graph: Neighbours) -> str:
-    counts, degree = graph.counts(), graph.degree
+def _facts_markup(graph: Neighbours) -> str:
+    counts = graph.counts()
+    degree = graph.degree
     facts = {
         "Rule": graph.description,
         "Links": f"{counts['edges']:,}",
@@ -196,14 +182,8 @@ def _facts(graph: Neighbours) -> str:
         "Islands": f"{counts['islands']:,}",
         "Parts": f"{counts['components']:,}, islands included" if counts["islands"] else str(counts["components"]),
     }
-    verdict = text.notice("Every area is connected to every other through its neighbours.", "good")
     if counts["components"] > 1:
         verdict = text.notice("Each part is smoothed on its own, and an island borrows only from the overall level.")
-    notes = "".join(text.notice(note, "caution") for note in graph.notes if not note.startswith(EDITED))
-    return text.definitions(facts.items()) + text.say("") + verdict + notes
-
-
-def _swatch(kind: str, number: int) -> str:
-    colour, dash = LINKS[kind]
-    line = f"display:inline-block; width:22px; margin:0 4px 3px 10px; border-top:3px {dash} {colour}"
-    return f'<span class="quiet"><i style="{line}"></i>{kind}: {number:,}</span>'
+    else:
+        verdict = text.notice("Every area is connected to every other through its neighbours.", "good")
+    return text.definitions(facts.items()) + text.SPACER + verdict + text.cautions(graph.cautions)

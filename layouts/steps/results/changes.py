@@ -1,101 +1,162 @@
 """How a fit's coefficients and effects change between areas and over time."""
 
-from typing import Any
-
 import pandas as pd
+import panel as pn
 import panel_material_ui as ui
 
 from spatialapp.layouts.widgets import text
-from spatialapp.layouts.widgets.controls import bokeh_pane, card, chart_pane, column, control, put, row
+from spatialapp.layouts.widgets.boxes import bokeh_pane, card, chart_pane, column, row, rows_of
+from spatialapp.layouts.widgets.controls import control, put
 from spatialapp.layouts.widgets.period_slider import PeriodSlider
-from spatialapp.models.terms.varying import term_name
 from spatialapp.plots.charts import time_charts
+from spatialapp.plots.maps.layers import Layer
 from spatialapp.plots.maps.linked import Atlas, LinkedMap
-from spatialapp.plots.maps.period_maps import coefficient_layers, companions_layer
-from spatialapp.results.draws import varying
+from spatialapp.plots.maps.period_maps import coefficient_maps, companions_layer
 from spatialapp.results.fit import Fit
-from spatialapp.wording.quantities import effect_title, number
+from spatialapp.wording.names import Titles
+from spatialapp.wording.quantities import number
+from spatialapp.wording.selection import selection_sentence
 
-_SHARED = "shared"
-_BESIDE = {"Clusters": ".clusters", "Credible sign": "_sign", "Who shares a cluster": _SHARED}
-_ABOUT = (
+# What the second map can show.
+_CLUSTERS = "Clusters"
+_SIGN = "Credible sign"
+_COMPANIONS = "Who shares a cluster"
+
+_CHART_HEIGHT = 240
+_MAP_HEIGHT = 265
+_ABOUT_SELECTION = (
     "The probability of each state, then of each part with its Bayes factor (BF): above 10 is strong evidence for the "
     "part, and below 0.1 strong evidence against."
 )
 
 
-def changes(fit: Fit) -> Any:
-    parts = [Coefficients(fit).view] if fit.varying_covariates else []
+def changes_view(fit: Fit) -> pn.Column:
+    contents = []
+    if fit.varying_covariates:
+        contents.append(_VaryingCoefficients(fit).view)
     if fit.periods:
-        effects = fit.time_effects()
-        charts = {"The whole map over time": time_charts.trend(fit, height=240)}
-        for name in effects.index.unique(0):
-            charts[effect_title(name)] = time_charts.departures(fit, effects.loc[name], "Effect", 240)
-        cards = [card(text.html(text.heading(title)), chart_pane(chart), gap=0) for title, chart in charts.items()]
-        parts += [row(*cards[k : k + 2]) for k in range(0, len(cards), 2)]
-    return column(*parts)
+        contents += rows_of(_time_cards(fit), per_row=2)
+    return column(*contents)
 
 
-class Coefficients:
-    """The selection table, and the maps and parts of one varying coefficient."""
+def _time_cards(fit: Fit) -> list[pn.Column]:
+    """The overall trend, and each effect of time."""
+    titles = Titles.of(fit)
+    effects = fit.time_effects()
+    charts = {"The whole map over time": time_charts.trend(fit, height=_CHART_HEIGHT)}
+    for name in effects.index.unique(0):
+        charts[titles.effect(name)] = time_charts.departures(fit, effects.loc[name], "Effect", _CHART_HEIGHT)
+    return [card(text.html(text.heading(title)), chart_pane(chart), gap=0) for title, chart in charts.items()]
+
+
+class _VaryingCoefficients:
+    """The selection table, and the maps and charts of one varying coefficient."""
 
     def __init__(self, fit: Fit) -> None:
-        self._fit, self._layers, self._chances = fit, coefficient_layers(fit), fit.selection()
-        names, self._atlas = fit.varying_covariates, Atlas(fit.study)
-        first = next((name for name in names if name != "Intercept"), names[0])
-        self._which = control(ui.Select, "Coefficient", lambda _: self._show(), options=names, value=first, width=150)
-        self._slider, self._words, self._charts = PeriodSlider(self._recolour), text.html(), column(gap=0)
-        self._slider.show(fit.study.time, fit.periods)
-        self._maps = [LinkedMap(self._atlas, self._layers[term_name(first)][0], 265) for _ in range(2)]
-        self._beside = control(ui.Select, "Beside it", lambda _: self._recolour(), width=200)
-        self._atlas.on_select(lambda _: self._recolour() if self._beside.value == _SHARED else None)
-        maps = card(
-            row(self._which, self._beside, self._slider.view, centred=True),
-            row(*(bokeh_pane(m.layout) for m in self._maps)),
-            tall=True,
-        )
-        top = [card(self._selection(), self._words, gap=6)] if len(self._chances) else []
-        self.view = column(*top, row(maps, card(self._charts, width=360, tall=True, grows=True)))
+        self._fit = fit
+        self._state_probabilities = fit.selection()
+        self._atlas = Atlas(fit.study)
+        self._sentence = text.html()
+        self._charts = column(gap=0)
+
+        contents = [row(self._build_maps_card(), card(self._charts, width=360, tall=True, grows=True))]
+        if len(self._state_probabilities):
+            contents.insert(0, card(self._selection_table(), self._sentence, gap=6))
+        self.view = column(*contents)
+
+        self._atlas.on_select(self._on_select)
         self._show()
 
-    def _selection(self) -> Any:
-        shown = self._chances.map("{:.2f}".format).rename(columns=str.capitalize)
-        for part, own in self._fit.inclusion().groupby(level="part", sort=False):
-            cells = [
-                f"{p:.2f} (BF {_factor(bf)})" for p, bf in zip(own["probability"], own["bayes_factor"], strict=True)
-            ]
-            title = "Any effect" if part == "fixed" else f"{str(part).capitalize()} part"
-            shown[title] = pd.Series(cells, own.index.get_level_values(0))
-        shown.insert(0, "Most probable", self._chances.idxmax(axis=1))
-        table = text.table(shown.fillna(""), "Covariate", ["Most probable"])
-        return text.html(text.heading("Selection"), text.quiet(_ABOUT), table)
+    def _build_maps_card(self) -> pn.Column:
+        names = self._fit.varying_covariates
+        first = next((name for name in names if name != "Intercept"), names[0])
+        self._covariate = control(
+            ui.Select, "Coefficient", lambda _: self._show(), options=names, value=first, width=150
+        )
+        self._second_map_shows = control(ui.Select, "Beside it", lambda _: self._recolour(), width=200)
+        self._slider = PeriodSlider(self._recolour)
+        self._slider.show(self._fit.study.time, self._fit.periods)
+
+        layer = _in_period(coefficient_maps(self._fit, first).mean, 0)
+        self._first_map = LinkedMap(self._atlas, layer, _MAP_HEIGHT)
+        self._second_map = LinkedMap(self._atlas, layer, _MAP_HEIGHT)
+        return card(
+            row(self._covariate, self._second_map_shows, self._slider.view, centred=True),
+            row(bokeh_pane(self._first_map.layout), bokeh_pane(self._second_map.layout)),
+            tall=True,
+        )
+
+    def _selection_table(self) -> pn.pane.HTML:
+        cells = self._state_probabilities.map("{:.2f}".format).rename(columns=str.capitalize)
+        cells.insert(0, "Most probable", self._state_probabilities.idxmax(axis=1))
+
+        for part, inclusion in self._fit.inclusion().groupby(level="part", sort=False):
+            heading = "Any effect" if part == "fixed" else f"{str(part).capitalize()} part"
+            evidence = list(map(_evidence_cell, inclusion["probability"], inclusion["bayes_factor"]))
+            cells[heading] = pd.Series(evidence, inclusion.index.get_level_values(0))
+
+        table = text.table(cells.fillna(""), "Covariate", ["Most probable"])
+        return text.html(text.heading("Selection"), text.quiet(_ABOUT_SELECTION), table)
 
     def _show(self) -> None:
-        fit, name = self._fit, self._which.value
-        parts, selected = varying.stored(fit)[name], name in self._chances.index
-        sentence = varying.selection_sentence(name, self._chances.loc[name]) if selected else ""
-        self._words.object = text.say(sentence or f"The parts of {name} are always in the model.", "selection")
-        others = {title: key for title, key in _BESIDE.items() if "cluster" in parts or key == "_sign"}
-        kept = self._beside.value if self._beside.visible and self._beside.value in others.values() else None
-        put(self._beside, options=others, value=kept or next(iter(others.values())), visible=len(others) > 1)
-        charts = []
-        if "spatial" in parts:
-            charts.append(chart_pane(time_charts.spatial_density(fit, name, 180)))
-        if "temporal" in parts:
-            table = fit.varying(name, "temporal")
-            charts.append(chart_pane(time_charts.departures(fit, table, "Temporal part", 190)))
-        self._charts.objects = charts or [text.html(text.quiet("This coefficient has no spatial or temporal part."))]
+        covariate = self._covariate.value
+        sentence = f"The parts of {covariate} are always in the model."
+        if covariate in self._state_probabilities.index:
+            sentence = selection_sentence(covariate, self._state_probabilities.loc[covariate])
+        self._sentence.object = text.paragraph(sentence, "selection")
+
+        self._offer_second_maps(covariate)
+        self._draw_charts(covariate)
         self._recolour()
 
+    def _offer_second_maps(self, covariate: str) -> None:
+        """A choice stays if the user could have made it, and it still applies."""
+        is_clustered = self._fit.varying_draws[covariate].has("cluster")
+        options = [_CLUSTERS, _SIGN, _COMPANIONS] if is_clustered else [_SIGN]
+        select = self._second_map_shows
+        value = select.value if select.visible and select.value in options else options[0]
+        put(select, options=options, value=value, visible=is_clustered)
+
+    def _draw_charts(self, covariate: str) -> None:
+        fit = self._fit
+        draws = fit.varying_draws[covariate]
+        panes = []
+        if draws.has("spatial"):
+            panes.append(chart_pane(time_charts.spatial_density(fit, covariate, height=180)))
+        if draws.has("temporal"):
+            by_period = fit.varying(covariate, "temporal")
+            panes.append(chart_pane(time_charts.departures(fit, by_period, "Temporal part", height=190)))
+        self._charts.objects = panes or [text.html(text.quiet("This coefficient has no spatial or temporal part."))]
+
+    def _on_select(self, _areas: list[int]) -> None:
+        if self._second_map_shows.value == _COMPANIONS:
+            self._recolour()
+
     def _recolour(self) -> None:
-        covariate, position = self._which.value, self._slider.position
-        self._maps[0].show(self._layers[term_name(covariate)][position])
-        if self._beside.value == _SHARED:
-            self._maps[1].show(companions_layer(self._fit, covariate, [0, *self._atlas.selection][-1]))
+        covariate = self._covariate.value
+        period = self._slider.position
+        maps = coefficient_maps(self._fit, covariate)
+        self._first_map.show(_in_period(maps.mean, period))
+
+        if self._second_map_shows.value == _COMPANIONS:
+            selection = self._atlas.selection
+            self._second_map.show(companions_layer(self._fit, covariate, selection[-1] if selection else 0))
         else:
-            self._maps[1].show(self._layers[term_name(covariate) + self._beside.value][position])
+            layers = maps.clusters if self._second_map_shows.value == _CLUSTERS else maps.sign
+            self._second_map.show(_in_period(layers, period))
 
 
-def _factor(value: float) -> str:
-    """A few hundred effective draws cannot measure more extreme odds."""
-    return "over 100" if value > 100 else "under 0.01" if value < 0.01 else number(value, 2)
+def _in_period(layers: list[Layer] | None, period: int) -> Layer:
+    assert layers is not None, "Only the maps that a coefficient has are offered."
+    return layers[period]
+
+
+def _evidence_cell(probability: float, bayes_factor: float) -> str:
+    """A few hundred effective draws cannot measure odds beyond 100 to 1."""
+    if bayes_factor > 100:
+        factor = "over 100"
+    elif bayes_factor < 1 / 100:
+        factor = "under 0.01"
+    else:
+        factor = number(bayes_factor, 2)
+    return f"{probability:.2f} (BF {factor})"

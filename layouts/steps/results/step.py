@@ -1,64 +1,89 @@
 """Step 6: what a fit found, as maps, coefficients and checks."""
 
-from typing import Any
+from functools import partial
+
+from panel.viewable import Viewable
 
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.steps.common.fit_picker import FitPicker
 from spatialapp.layouts.steps.common.step import Step
 from spatialapp.layouts.steps.results.maps import ResultMaps
 from spatialapp.layouts.widgets import text
-from spatialapp.layouts.widgets.controls import button, column, interval, put, switch
+from spatialapp.layouts.widgets.boxes import column, ensure_children
+from spatialapp.layouts.widgets.controls import button, level_select, put, view_switch
 from spatialapp.results.fit import Fit
-from spatialapp.wording.names import in_words
+from spatialapp.wording.names import Titles
 
-VIEWS = ("Maps", "Coefficients", "Changes", "Checks")
+_VIEWS = ("Maps", "Coefficients", "Changes", "Checks")
+_VIEWS_WITH_INTERVALS = ("Maps", "Coefficients")
+_WIDTH_PER_VIEW = 98
 
 
 class ResultsStep(Step):
+    """One view of the fit on display, with the fit's warnings under it."""
+
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._picker, self._place, self._notes = FitPicker(state), column(), text.html()
-        self._view, self._level = switch(VIEWS, self.refresh), interval(lambda _: self.refresh())
         self._maps: ResultMaps | None = None
-        export = button("Export", lambda: state.param.update(step="Export"), align="center")
-        self.tools = [self._view, *self._picker.tools, self._level, export]
-        self.body.objects = [self._picker.alarm, self._place, self._notes]
+        self._picker = FitPicker(state)
+        self._view = view_switch(_VIEWS, self.refresh)
+        self._level = level_select(lambda _: self.refresh())
+        self._place = column()
+        self._warnings = text.html()
+
+        export = button("Export", partial(state.go_to, "Export"), align="center")
+        self.tools = [self._view, self._picker.select, self._picker.badge, self._level, export]
+        self.body.objects = [self._picker.alarm, self._place, self._warnings]
 
     def refresh(self) -> None:
-        fit = self.state.fits[self.state.shown]
+        fit = self.state.shown_fit
         self._picker.refresh()
-        views = [name for name in VIEWS if name != "Changes" or fit.periods or fit.varying_covariates]
-        newer = self.changed("newest", next(reversed(self.state.fits)))
-        chosen = self._view.value if self._view.value in views and not newer else "Maps"
-        put(self._view, options=views, value=chosen, width=98 * len(views))
-        self._level.visible = chosen in VIEWS[:2]
-        if self.changed("view", fit, VIEWS.index(chosen), self._level.value):
-            if self._place.objects != (view := [self._draw(fit)]):
-                self._place.objects = view
-            # The Data step has cautioned about the data already.
-            notes = sorted(
-                set(fit.warnings) - {fit.diagnostics.sentence},
-                key=lambda note: (note in fit.study.notes, fit.warnings.index(note)),
-            )
-            self._notes.object = "".join(
-                text.notice(in_words(note, fit.study.table), "info" if note in fit.study.notes else "caution")
-                for note in notes
-            )
+        view = self._offer_views(fit)
+        self._level.visible = view in _VIEWS_WITH_INTERVALS
 
-    def _draw(self, fit: Fit) -> Any:
-        if self._view.value == "Coefficients":
-            from spatialapp.layouts.steps.results.coefficients import coefficients
+        # The view's number, since equal texts need not be one object.
+        if self.needs_redraw("view", fit, _VIEWS.index(view), self._level.value):
+            ensure_children(self._place, [self._draw(view, fit)])
+            self._warnings.object = _warnings_markup(fit)
 
-            return coefficients(fit, self._level.value)
-        if self._view.value == "Changes":
-            from spatialapp.layouts.steps.results.changes import changes
+    def _offer_views(self, fit: Fit) -> str:
+        """Returns the view to show. A new fit starts at its maps."""
+        views = list(_VIEWS)
+        if not (fit.periods or fit.varying_covariates):
+            views.remove("Changes")
 
-            return changes(fit)
-        if self._view.value == "Checks":
-            from spatialapp.layouts.steps.results.checks import checks
+        newest_label = list(self.state.fits)[-1]
+        view = self._view.value
+        if self.needs_redraw("newest fit", newest_label) or view not in views:
+            view = "Maps"
+        put(self._view, options=views, value=view, width=_WIDTH_PER_VIEW * len(views))
+        return view
 
-            return checks(fit)
+    def _draw(self, view: str, fit: Fit) -> Viewable:
+        """The views with charts are loaded late, as HoloViews would hold up the first maps."""
+        if view == "Coefficients":
+            from spatialapp.layouts.steps.results.coefficients import coefficients_view
+
+            return coefficients_view(fit, self._level.value)
+        if view == "Changes":
+            from spatialapp.layouts.steps.results.changes import changes_view
+
+            return changes_view(fit)
+        if view == "Checks":
+            from spatialapp.layouts.steps.results.checks import checks_view
+
+            return checks_view(fit)
+
         if self._maps is None or self._maps.shapes is not fit.study.shapes:
             self._maps = ResultMaps(fit)
         self._maps.show(fit, self._level.value)
         return self._maps.view
+
+
+def _warnings_markup(fit: Fit) -> str:
+    """Those on the data come last and quietly, as the Data step has given them. The verdict has a place of its own."""
+    titles = Titles.of(fit)
+    warnings = [warning for warning in dict.fromkeys(fit.warnings) if warning != fit.diagnostics.sentence]
+    on_the_fit = [titles.in_sentence(warning) for warning in warnings if warning not in fit.study.notes]
+    on_the_data = [titles.in_sentence(warning) for warning in warnings if warning in fit.study.notes]
+    return text.cautions(on_the_fit) + "".join(map(text.notice, on_the_data))

@@ -1,74 +1,91 @@
 """The results of a sweep: its conclusion, densities, table and maps."""
 
-from typing import Any
+import math
 
 import numpy as np
 import pandas as pd
+import panel as pn
 import panel_material_ui as ui
+from panel.viewable import Viewable
 
 from spatialapp.experiments.sweep import Sweep
-from spatialapp.layouts.steps.common.experiment_controls import failures
-from spatialapp.layouts.steps.common.score_cells import score_cell
+from spatialapp.layouts.steps.common.experiment_panel import failure_notices
+from spatialapp.layouts.steps.common.score_cells import left_out_score_cell, score_text
 from spatialapp.layouts.widgets import text
-from spatialapp.layouts.widgets.controls import bokeh_pane, card, chart_pane, column, control, row
-from spatialapp.plots.charts import charts
+from spatialapp.layouts.widgets.boxes import bokeh_pane, card, chart_pane, column, row, rows_of
+from spatialapp.layouts.widgets.controls import control
+from spatialapp.plots.charts import posterior_charts
 from spatialapp.plots.maps.layers import fitted_layers, flag_layer
 from spatialapp.plots.maps.linked import Atlas, LinkedMap
-from spatialapp.results.scores.scoring import Scoring
-from spatialapp.wording.names import in_words, parameter_title, titled
+from spatialapp.results.fit import Fit
+from spatialapp.wording.names import Titles
 from spatialapp.wording.quantities import VERDICTS, means_with_sds
 
-MOST_COLUMNS = 5
-_CRITERIA = {"dic": "DIC", "waic": "WAIC"}
-_SCORE = "Left-out score"
+_MOST_FITS_IN_A_TABLE = 5
+_MAPS_PER_ROW = 3
 
 
-def sweep_view(sweep: Sweep, finished: bool, refit: Any) -> Any:
-    """The conclusion and the maps wait until the sweep has ended. `refit` is the button that mends doubtful scores."""
+def sweep_view(sweep: Sweep, *, finished: bool, refit_button: ui.Button) -> Viewable:
+    """The conclusion and the maps wait until the sweep has ended. `refit_button` mends doubtful scores."""
+    failures = failure_notices(sweep)
     if not sweep.fits:
-        return text.html(*failures(sweep))
-    parts = [
-        _densities(sweep),
-        card(text.html(text.heading(f"Posterior mean (sd) under each {sweep.noun}"), _table(sweep))),
-    ]
+        return text.html(failures)
+
+    titles = Titles.of(*sweep.fits.values())
+    estimates = [_densities_card(sweep, titles), _table_card(sweep, titles)]
     if not finished:
-        return column(*parts, text.html(*failures(sweep)))
-    parts += [row(text.html(text.notice(note, "caution")), refit, centred=True) for note in sweep.warnings]
-    conclusion = in_words(sweep.sentence, sweep.study.table)
-    return column(text.html(text.notice(conclusion), *failures(sweep)), *parts, _maps(sweep))
+        return column(*estimates, text.html(failures))
+
+    conclusion = text.html(text.notice(titles.in_sentence(sweep.sentence)), failures)
+    warnings = [row(text.html(text.notice(note, "caution")), refit_button, centred=True) for note in sweep.warnings]
+    return column(conclusion, *estimates, *warnings, _maps_card(sweep))
 
 
-def _densities(sweep: Sweep) -> Any:
-    plot, names = chart_pane(), sweep.parameter_names
+def _densities_card(sweep: Sweep, titles: Titles) -> pn.Column:
+    names = sweep.parameter_names
     first = sweep.parameter if sweep.parameter in names else names[0]
+    plot = chart_pane()
 
     def draw(name: str) -> None:
-        plot.object = charts.densities(sweep.having(name), name)
+        plot.object = posterior_charts.densities(sweep.having(name), name)
 
     draw(first)
-    select = control(ui.Select, "Posterior of", draw, options=titled(names, sweep.study.table), value=first, width=300)
-    title = f"Under each {sweep.noun}" + f" on {parameter_title(sweep.vary, sweep.study.table)}" * (
-        sweep.noun == "prior"
-    )
+    select = control(ui.Select, "Posterior of", draw, options=titles.choices(names), value=first, width=300)
+
+    title = f"Under each {sweep.noun}"
+    if sweep.noun == "prior":
+        title += f" on {titles.parameter(sweep.vary)}"
     return card(row(text.html(text.heading(title)), select, centred=True), plot, gap=0)
 
 
-def _table(sweep: Sweep) -> str:
-    columns = {}
-    for label, fit in sweep.fits.items():
-        scores = {title: f"{fit.scores[name]:,.1f}" for name, title in _CRITERIA.items()}
-        scores[_SCORE] = "needs refits" if Scoring.of(fit).leaks else score_cell(fit)
-        columns[label] = pd.concat(map(pd.Series, (means_with_sds(fit), scores, {"Verdict": VERDICTS[fit.verdict]})))
-    table = pd.DataFrame(columns).reindex([*sweep.parameter_names, *_CRITERIA.values(), _SCORE, "Verdict"]).fillna("")
-    table = table.rename(index=lambda name: parameter_title(name, sweep.study.table))
-    blocks = np.array_split(np.arange(table.shape[1]), -(-table.shape[1] // MOST_COLUMNS))
-    return "".join(text.table(table.iloc[:, block]) for block in blocks)
+def _table_card(sweep: Sweep, titles: Titles) -> pn.Column:
+    """A column for each fit. Many fits are split evenly among several tables."""
+    estimates = pd.DataFrame({label: means_with_sds(fit) for label, fit in sweep.fits.items()})
+    estimates = estimates.reindex(sweep.parameter_names).fillna("").rename(index=titles.parameter)
+    judgements = pd.DataFrame({label: _judgement_cells(fit) for label, fit in sweep.fits.items()})
+    cells = pd.concat([estimates, judgements])
+
+    number_of_tables = math.ceil(len(sweep.fits) / _MOST_FITS_IN_A_TABLE)
+    blocks = np.array_split(np.arange(len(sweep.fits)), number_of_tables)
+    tables = [text.table(cells.iloc[:, block]) for block in blocks]
+    return card(text.html(text.heading(f"Posterior mean (sd) under each {sweep.noun}"), *tables))
 
 
-def _maps(sweep: Sweep) -> Any:
+def _judgement_cells(fit: Fit) -> dict[str, str]:
+    return {
+        "DIC": score_text(fit.scores["dic"]),
+        "WAIC": score_text(fit.scores["waic"]),
+        "Left-out score": "needs refits" if fit.scoring.leaks else left_out_score_cell(fit),
+        "Verdict": VERDICTS[fit.verdict],
+    }
+
+
+def _maps_card(sweep: Sweep) -> pn.Column:
     atlas = Atlas(sweep.study)
     layers = [*fitted_layers(sweep.fits).values(), flag_layer(sweep)]
     panes = [bokeh_pane(LinkedMap(atlas, layer, height=150).layout) for layer in layers]
-    panes += [column() for _ in range(-len(panes) % 3)]
+    while len(panes) % _MAPS_PER_ROW:  # Blanks keep the maps of the last row as small as the others.
+        panes.append(column())
+
     title = text.html(text.heading(f"Fitted values under each {sweep.noun}, on one scale"))
-    return card(title, *(row(*panes[start : start + 3]) for start in range(0, len(panes), 3)))
+    return card(title, *rows_of(panes, _MAPS_PER_ROW))

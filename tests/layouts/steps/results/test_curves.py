@@ -5,7 +5,6 @@ import pytest
 from playwright.sync_api import expect
 
 import spatialapp as sa
-from spatialapp.results.covariates.contrasts import contrasts
 from spatialapp.wording.contrasts import sentence
 from tests.layouts.browser import choose, click, type_in
 from tests.models.studies import areas, with_columns
@@ -20,7 +19,7 @@ def test_a_curve_is_drawn_and_read_at_stated_values(app, tmp_path):
     fit.save(tmp_path / "fit.spatialapp")
 
     def expect_sentence(per, level, position):
-        said = sentence(fit, contrasts(fit, per, level)[position], level)
+        said = sentence(fit, fit.mean_function.contrasts(per, level)[position], level)
         expect(app.get_by_text(said, exact=True)).to_be_visible()
 
     app.locator("input[type=file][accept*=spatialapp]").set_input_files(tmp_path / "fit.spatialapp")

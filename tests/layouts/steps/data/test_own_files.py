@@ -76,7 +76,7 @@ def test_areas_that_share_a_name_are_merged_only_once_the_box_is_ticked(controls
     names = ["Central", "Birch", "Elm", "Fir", "Oak", "Central"]
     files.take("map", {"m.geojson": squares(names).to_crs(4326).to_json(drop_id=True).encode()})
     files.take("table", {"t.csv": pd.DataFrame({"code": names, "cases": range(1, 7)}).to_csv(index=False).encode()})
-    box = files._options["merge_namesakes"]
+    box = files._options.controls["merge_namesakes"]
     assert box.visible and "cases" not in studies[-1].table
     box.value = True
     assert studies[-1].table.loc["Central", "cases"].sum() == 7

@@ -1,22 +1,26 @@
 """The Model step's controls, without a browser."""
 
+from dataclasses import replace
+
 import pytest
 
 import spatialapp as sa
 from spatialapp.data.study import Roles
+from spatialapp.inference.samplers import SAMPLERS, Sampling
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.steps.model.predictor_editor import SHAPES
 from spatialapp.layouts.steps.model.step import ModelStep
 from spatialapp.models.families import FAMILIES
 from spatialapp.models.presets import PRESETS
-from spatialapp.models.resolving.model import resolve
-from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.models.resolving.resolve import resolve
+from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TERMS
 from spatialapp.project.recipes.recipe import Recipe
 
 
 def opened(name, roles=None, **options):
-    state, study = State(), sa.example(name, **options)
+    state = State()
+    study = sa.example(name, **options)
     state.open(study, roles or study.roles)
     step = ModelStep(state)
     state.param.watch(lambda _: step.refresh(), "spec")
@@ -31,8 +35,8 @@ def step():
 
 def test_the_recommended_model_is_filled_in(step):
     assert step.state.spec.formula == "sids_1974 ~ nonwhite_share_1974 + bym2()"
-    assert step._preset.value == "recommended"
-    assert "log(births_1974)" in step._equation.object
+    assert step._presets.select.value == "recommended"
+    assert "log(births_1974)" in step._description.object
 
 
 def test_families_that_cannot_work_are_disabled_with_the_reason(step):
@@ -43,10 +47,12 @@ def test_families_that_cannot_work_are_disabled_with_the_reason(step):
 
 
 def test_presets_that_do_not_suit_are_disabled_with_the_reason(step):
-    disabled = {label for label, name in step._preset.options.items() if name in step._preset.disabled_options}
-    assert set(step._preset.options.values()) == {*PRESETS, "recommended"}
+    disabled = {
+        label for label, name in step._presets.select.options.items() if name in step._presets.select.disabled_options
+    }
+    assert set(step._presets.select.options.values()) == {*PRESETS, "recommended"}
     assert "Space-time 5: selection — needs a time column" in disabled
-    assert disabled == {label for label in step._preset.options if " — " in label}
+    assert disabled == {label for label in step._presets.select.options if " — " in label}
 
 
 def test_terms_that_need_neighbours_are_disabled_without_them():
@@ -57,7 +63,8 @@ def test_terms_that_need_neighbours_are_disabled_without_them():
 
 @pytest.mark.parametrize("field", ["formula", "dispersion", "zero"])
 def test_every_term_can_be_chosen_in_every_predictor(step, field):
-    step._family.value, step._inflated.value = "negative_binomial", True
+    step._family.value = "negative_binomial"
+    step._inflated.value = True
     for term in [*(name for name, kind in TERMS.items() if kind.over == "areas"), "lag"]:
         step._editors[field]._terms.value = [f"{term}()"]
         assert getattr(step.state.spec, field).endswith(f"{term}()")
@@ -66,11 +73,15 @@ def test_every_term_can_be_chosen_in_every_predictor(step, field):
 
 def test_curves_categories_and_interactions_by_clicking():
     step = opened("nyc-child-pedestrian-injuries", Roles("injuries", "population_5_18", covariates=("fragmentation",)))
-    editor, start = step._editors["formula"], step.state.spec
-    for shape, (pattern, _) in SHAPES.items():
-        step.state.spec, editor._shape.value = start, shape
+    editor = step._editors["formula"]
+    start = step.state.spec
+    for shape in SHAPES:
+        pattern = SHAPES[shape].pattern
+        step.state.spec = start
+        editor._shape.value = shape
         column = "borough" if pattern[0] in "Ci" else "median_income"
-        editor._first.value, editor._second.value = column, editor._second.options[0]
+        editor._first.value = column
+        editor._second.value = editor._second.options[0]
         editor._add_shape()
         assert pattern.format(column, editor._second.value) in step.state.spec.formula
         assert len(resolve(step.state.study, step.state.spec).parameters) > 4
@@ -81,9 +92,11 @@ def test_every_preset_can_be_chosen_on_some_example():
     for name in ("north-carolina-sids", "georgia-poverty", "world-life-expectancy", "south-carolina-simulated"):
         step = opened(name)
         start = step.state.spec
-        for preset in set(step._preset.options.values()) & set(PRESETS) - chosen - set(step._preset.disabled_options):
+        for preset in set(step._presets.select.options.values()) & set(PRESETS) - chosen - set(
+            step._presets.select.disabled_options
+        ):
             step.state.spec = start
-            step._preset.value = preset
+            step._presets.select.value = preset
             assert step.state.spec == PRESETS[preset].apply(step.state.study, start)
             assert step._prior_card.visible
             chosen.add(preset)
@@ -91,7 +104,8 @@ def test_every_preset_can_be_chosen_on_some_example():
 
 
 def test_a_bad_formula_is_refused_beside_its_box_and_the_model_is_kept(step):
-    before, editor = step.state.spec, step._editors["formula"]
+    before = step.state.spec
+    editor = step._editors["formula"]
     editor._typed.value = "sids_1974 ~ __import__('os')"
     assert "no function or term" in editor.message.pane.object
     assert step.state.spec is before
@@ -100,14 +114,15 @@ def test_a_bad_formula_is_refused_beside_its_box_and_the_model_is_kept(step):
 
 
 def test_one_prior_can_serve_all_coefficients(step):
-    step._priors._every.value = "normal(0, 10)"
+    step._priors._for_all.value = "normal(0, 10)"
     assert step.state.spec.priors == (("coefficients", "normal(0, 10)"),)
-    step._priors._every.value = "normal(0)"
-    assert step._priors.complaint == "All coefficients" and len(step.state.spec.priors) == 1
+    step._priors._for_all.value = "normal(0)"
+    assert step._priors.refused_parameter == "All coefficients" and len(step.state.spec.priors) == 1
 
 
 def test_a_recipe_gives_its_models_to_the_data_that_are_open(step, monkeypatch):
-    started, made = [], [{"steps": [{"call": "example", "arguments": {}}]}]
+    started = []
+    made = [{"steps": [{"call": "example", "arguments": {}}]}]
     monkeypatch.setattr(step.state, "start_fit", lambda *asked: started.append(asked))
 
     def recipe(formula):
@@ -122,9 +137,17 @@ def test_a_recipe_gives_its_models_to_the_data_that_are_open(step, monkeypatch):
 
 
 def test_a_prior_follows_its_term(step):
-    line = next(line for names, line in step._priors._lines.items() if names[0] == "bym2.sd")
-    line._address.value = "bym2.precision"
+    line = next(line for names, line in step._priors._lines.items() if str(names[0]) == "bym2.sd")
+    line._scale.value = "bym2.precision"
     line._prior.value = "gamma(0.5, 0.0005)"
     assert step.state.spec.priors == (("bym2.precision", "gamma(0.5, 0.0005)"),)
     step._editors["formula"]._terms.value = ["icar()"]
     assert step.state.spec.priors == ()
+
+
+def test_a_term_and_a_sampler_that_are_registered_later_are_offered(monkeypatch):
+    monkeypatch.setitem(TERMS, "twin", replace(TERMS["icar"], name="twin", title="Twin"))
+    monkeypatch.setitem(SAMPLERS, "other", replace(SAMPLERS["nuts"], name="other", label="Other"))
+    step = opened("north-carolina-sids")
+    assert step._editors["formula"]._terms.options["Twin"] == "twin()"
+    assert step._sampling["sampler"].options["Other"] == "other"

@@ -9,16 +9,10 @@ import pytest
 from playwright.sync_api import expect
 
 import spatialapp as sa
-from tests.layouts.browser import FIGURES, choose, click, go, point_of, type_in, wait_for_figures
+from tests.layouts.browser import FIGURES, choose, click, give, go, point_of, type_in, wait_for_figures
 from tests.support import shared
 
 pytestmark = pytest.mark.slow
-
-
-def give(page, label, *paths):
-    page.locator("label, button").filter(has=page.get_by_text(label, exact=True)).locator(
-        "input[type=file]"
-    ).set_input_files(paths)
 
 
 def tap(page, area):

@@ -21,4 +21,4 @@ def test_the_model_step_offers_parts_where_a_map_in_parts_lacks_it():
     step._add_parts()
     assert state.spec.formula == "y ~ icar() + parts()" and not step._parts_offer.visible
     state.study = state.study.with_neighbours("distance:3.5")
-    assert "parts() is left out" in step._equation.object
+    assert "parts() is left out" in step._description.object

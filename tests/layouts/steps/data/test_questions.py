@@ -6,8 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.data.helpers import CASES, IDS, PEOPLE, counts_table, squares
-from tests.layouts.browser import choose, type_in, wait_for_figures
-from tests.layouts.test_registry_extract import give
+from tests.layouts.browser import choose, give, type_in, wait_for_figures
 
 pytestmark = pytest.mark.slow
 

@@ -8,9 +8,8 @@ from playwright.sync_api import expect
 
 import spatialapp as sa
 from tests.export.test_refit import RATE, SHORT, loaded, simulated
-from tests.layouts.browser import click, go, launched, type_in
+from tests.layouts.browser import click, download, go, launched, type_in
 from tests.layouts.legibility import assert_legible
-from tests.layouts.test_keeping import download
 
 pytestmark = pytest.mark.slow
 

@@ -52,7 +52,8 @@ def test_the_desktop_server_answers_to_its_own_names_and_to_a_hub_that_is_named(
     app = sa.app()
     try:
         address = urlsplit(app.url)
-        port, path = address.port, f"{address.path}metadata"
+        port = address.port
+        path = f"{address.path}metadata"
         for name in (f"127.0.0.1:{port}", f"localhost:{port}", "LOCALHOST:9000", f"[::1]:{port}"):
             assert status(port, path, Host=name) == 200
         for name in (f"elsewhere.example:{port}", "localhost.elsewhere.example", "127.0.0.1.example", "hub.example"):
@@ -66,7 +67,8 @@ def test_the_desktop_server_answers_to_its_own_names_and_to_a_hub_that_is_named(
 @pytest.fixture(scope="module")
 def port(tmp_path_factory):
     """A team server, set up for a proxy as the manual says."""
-    folder, port = tmp_path_factory.mktemp("team"), free_port()
+    folder = tmp_path_factory.mktemp("team")
+    port = free_port()
     (folder / "users.json").write_text(json.dumps(USERS), "utf-8")
     serve = [sys.executable, "-m", "spatialapp", "serve", "--users", "users.json", "--port", str(port)]
     serve += ["--use-xheaders", "--allow-websocket-origin", "maps.example.org"]
