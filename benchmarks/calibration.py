@@ -11,9 +11,9 @@ from problems import header, row, small_study
 from scipy.stats import chisquare
 from threadpoolctl import threadpool_limits
 
+from spatialapp.inference.samplers import Sampling
 from spatialapp.inference.sampling import Sampler
-from spatialapp.models.resolving.model import resolve
-from spatialapp.models.spec import Sampling
+from spatialapp.models.resolving.resolve import resolve
 
 # With 199 draws there are 200 ranks, so the central 50% and 95% of them are whole numbers.
 DRAWS = 199

@@ -18,8 +18,9 @@ from problems import graph_study, header, row, smooth_field, triangulation
 from varying_design import study as design
 
 import spatialapp as sa
-from spatialapp.models.resolving.model import resolve
-from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.inference.samplers import Sampling
+from spatialapp.models.resolving.resolve import resolve
+from spatialapp.models.spec import ModelSpec
 from spatialapp.results import memory
 from spatialapp.results.fitting import run_fit
 

@@ -15,8 +15,9 @@ from itertools import cycle, product
 from problems import COUNTS, counts, header, real, row
 
 from spatialapp.errors import InputError
+from spatialapp.inference.samplers import Sampling
 from spatialapp.models.presets import PRESETS
-from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.models.spec import ModelSpec
 from spatialapp.results.fitting import run_fit
 
 VAGUE = "gamma(1e-4, 1e-4)"

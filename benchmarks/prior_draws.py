@@ -4,7 +4,7 @@ import numpy as np
 from problems import with_outcome
 from scipy.linalg import null_space
 
-from spatialapp.models.resolving.model import resolve
+from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
 
 SD = "half_normal(0.5)"

@@ -20,9 +20,9 @@ from threadpoolctl import threadpool_limits
 import spatialapp as sa
 from spatialapp.experiments.scenarios import BYM, Scenario, Truth
 from spatialapp.experiments.simulation import Simulation
+from spatialapp.inference.samplers import Sampling
 from spatialapp.inference.sampling import Sampler
-from spatialapp.models.resolving.model import resolve
-from spatialapp.models.spec import Sampling
+from spatialapp.models.resolving.resolve import resolve
 from spatialapp.results.fitting import run_fit
 
 SLOPES = [0, 0.12, 0.21, 0.33]

@@ -22,7 +22,6 @@ class Service(Enum):
     SAVE_FIT = "spatialapp.api.files:save_fit"
     SAVE_PROJECT = "spatialapp.api.files:save_project"
     EXPORT_FIT = "spatialapp.api.files:export_with_warnings"
-    EXPORT_PROJECT = EXPORT_FIT  # TRANSITION
 
     def __call__(self, *arguments: object, **keywords: object) -> Provided:
         return resolve_name(self.value)(*arguments, **keywords)

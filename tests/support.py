@@ -70,6 +70,3 @@ def grid_study(side, **columns):
     squares = [shapely.box(*(1000 * np.array([x, y, x + 1, y + 1]) + 4e5)) for x, y in corners]
     ids = [f"a{k:05}" for k in range(len(squares))]
     return load(gpd.GeoDataFrame({"area": ids, **columns}, geometry=squares, crs=27700), id="area", neighbours="rook")
-
-
-shared = DataSet  # TRANSITION

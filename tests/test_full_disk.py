@@ -19,7 +19,7 @@ from click.testing import CliRunner
 
 import spatialapp as sa
 from spatialapp.cli import saving
-from spatialapp.experiments.batch import Task
+from spatialapp.experiments.experiment import Task
 from spatialapp.export.exporting import FORMATS
 from spatialapp.layouts.analysis import keeper
 from spatialapp.layouts.analysis.state import State

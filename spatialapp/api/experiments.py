@@ -12,14 +12,14 @@ from spatialapp.api.studies import checked_study
 from spatialapp.data.reading.files import FilePath
 from spatialapp.data.study import Study
 from spatialapp.experiments import batch
-from spatialapp.experiments.batch import E
+from spatialapp.experiments.experiment import E
 from spatialapp.experiments.search import Search
 from spatialapp.experiments.simulation import Numbers, Simulation
 from spatialapp.experiments.sweep import Sweep
 from spatialapp.inference.common.chains import Progress
 from spatialapp.project.checkpoints import Checkpoints
 from spatialapp.results.fit import Fit
-from spatialapp.workers.local import chosen
+from spatialapp.workers.local import executor_for
 
 
 def carry_out(
@@ -33,7 +33,7 @@ def carry_out(
 ) -> E:
     """Make the fits that are still missing. As each ends, `on_end` is given the experiment so far and its label."""
     checkpoints = None if resume is None else Checkpoints(resume)
-    with chosen(experiment, executor, scheduler) as workers:
+    with executor_for(experiment, executor, scheduler) as workers:
         return batch.run(experiment, workers, progress, checkpoints, on_end)
 
 

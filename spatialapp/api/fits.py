@@ -7,8 +7,9 @@ from spatialapp.data.reading.files import FilePath
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
 from spatialapp.inference.common.chains import Progress
+from spatialapp.inference.samplers import Sampling
 from spatialapp.models.presets import preset_named
-from spatialapp.models.spec import ModelSpec, Priors, Sampling
+from spatialapp.models.spec import ModelSpec, Priors
 from spatialapp.results.fit import Fit
 from spatialapp.results.fitting import run_fit
 

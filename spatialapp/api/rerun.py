@@ -12,8 +12,8 @@ from spatialapp.data.study import Study
 from spatialapp.inference.common.chains import Progress, labelled
 from spatialapp.project.project import Project, sorted_out
 from spatialapp.project.recipes.recipe import FUNCTIONS, Recipe, studies_of
-from spatialapp.project.recipes.renewal import renewed
-from spatialapp.project.recipes.replay import called
+from spatialapp.project.recipes.renewal import renew_studies
+from spatialapp.project.recipes.replay import call_recorded
 from spatialapp.results.fit import Fit
 
 
@@ -69,14 +69,14 @@ def run(
     }
     new_files = {name: file for name, file in inputs.items() if file is not None}
     saved_studies = studies_of(saved) if saved else None
-    studies = renewed(recipe, saved_studies, new_files, Path(path).expanduser().parent)
+    studies = renew_studies(recipe, saved_studies, new_files, Path(path).expanduser().parent)
 
     fits = _make_fits(recipe, studies, executor, progress)
     finished = []
     for entry in recipe.experiments:
         start = studies[entry["study"]] if entry["fit"] is None else fits[entry["fit"]]
         function = getattr(experiments, FUNCTIONS[entry["kind"]])
-        result = called(function, start, arguments=entry["arguments"], executor=executor, progress=progress)
+        result = call_recorded(function, start, arguments=entry["arguments"], executor=executor, progress=progress)
         finished.append((entry["fit"], result))
 
     study_in_use = None if recipe.study is None else studies[recipe.study]
@@ -89,7 +89,7 @@ def _make_fits(
     fits = {}
     for name, entry in recipe.fits.items():
         named_progress = labelled(progress, name)
-        result = called(fit, studies[entry["study"]], arguments=entry["arguments"], progress=named_progress)
+        result = call_recorded(fit, studies[entry["study"]], arguments=entry["arguments"], progress=named_progress)
         for folds in entry["refits"]:
             result = cross_validate(result, folds, executor=executor, progress=named_progress)
         fits[name] = result

@@ -15,8 +15,8 @@ from spatialapp.errors import InputError
 from spatialapp.explore import autocorrelation as global_statistics
 from spatialapp.explore.autocorrelation import one_period
 from spatialapp.explore.exploration import Exploration
+from spatialapp.inference.samplers import Sampling
 from spatialapp.models.formulas.columns import covariate_matrix, outcome_of
-from spatialapp.models.spec import Sampling
 
 if TYPE_CHECKING:
     import holoviews as hv

@@ -79,14 +79,14 @@ def main(
 def _open_app(ctx: click.Context, port: int, scheduler: str | None, *, in_browser: bool, in_window: bool) -> None:
     # Collecting garbage among what the libraries define would take a quarter of the time that they need to load.
     gc.disable()
-    from spatialapp.layouts.analysis.runs import ExperimentRun
+    from spatialapp.layouts.analysis.experiment_run import ExperimentRun
     from spatialapp.layouts.hosting.server import serve
-    from spatialapp.workers.cluster import connected
+    from spatialapp.workers.cluster import connect_to_cluster
 
     gc.freeze()
     gc.enable()
     if scheduler:
-        ExperimentRun.cluster = ctx.with_resource(connected(scheduler))
+        ExperimentRun.cluster = ctx.with_resource(connect_to_cluster(scheduler))
     serve(port, in_browser, in_window)
 
 

@@ -10,8 +10,9 @@ import pandas as pd
 from spatialapp.data.study import Study
 from spatialapp.experiments.cross_validation import cross_validated_fit
 from spatialapp.inference.common.chains import Progress
+from spatialapp.inference.samplers import Sampling
 from spatialapp.models.formulas.splitting import is_removal
-from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.models.spec import ModelSpec
 from spatialapp.results.comparing.comparison import CRITERIA
 
 Covariates = tuple[str, ...]

@@ -23,9 +23,10 @@ from spatialapp.errors import InputError, count
 from spatialapp.experiments.experiment import Experiment, Task
 from spatialapp.experiments.variants import with_outcome_blank
 from spatialapp.inference.common.chains import Progress
+from spatialapp.inference.samplers import Sampling
 from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.resolving.resolved import VERSION
-from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.models.spec import ModelSpec
 from spatialapp.results.diagnostics import checks
 from spatialapp.results.fit import Fit, check_whole, thinned_posterior
 from spatialapp.results.fitting import run_fit

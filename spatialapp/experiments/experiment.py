@@ -10,8 +10,9 @@ import pandas as pd
 
 from spatialapp.data.study import Study
 from spatialapp.errors import count
+from spatialapp.inference.samplers import Sampling
 from spatialapp.models.resolving.resolved import VERSION
-from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.models.spec import ModelSpec
 from spatialapp.plain import Json, Record
 from spatialapp.results.fit import Fit
 from spatialapp.results.superseded import is_superseded

@@ -22,12 +22,13 @@ from spatialapp.experiments.variants import (
     variant,
     with_outcome_blank,
 )
+from spatialapp.inference.samplers import Sampling
 from spatialapp.models.choices import with_family
 from spatialapp.models.families import FAMILIES
 from spatialapp.models.formulas.formula import quote
 from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.resolving.spec_formulas import is_lagged
-from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.models.spec import ModelSpec
 from spatialapp.plain import Record, plain
 from spatialapp.results.comparing.comparison import ROW_EFFECT_WARNING
 from spatialapp.results.comparing.ranking import Entry, Ranking

@@ -21,7 +21,7 @@ from spatialapp.experiments.performance import ScenarioSummary, between_area_sha
 from spatialapp.experiments.replicates import ReplicateBatch, fit_replicates
 from spatialapp.experiments.scenarios import ModelName, Scenario, expected_by_row, study_of_areas
 from spatialapp.explore.significance import SIGNIFICANCE_LEVEL
-from spatialapp.models.spec import Sampling
+from spatialapp.inference.samplers import Sampling
 from spatialapp.models.terms import TERMS
 from spatialapp.plain import Record, plain
 from spatialapp.services import Provided, Service

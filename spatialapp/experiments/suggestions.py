@@ -142,7 +142,3 @@ def _rules_worth_trying(study: Study) -> list[str]:
     if not missing_distances(study):
         rules += [f"knn:{k}" for k in nearest if k < len(study.ids)]
     return list(dict.fromkeys(rules))
-
-
-suggested = suggested_sweeps  # TRANSITION
-precisions = precision_names  # TRANSITION

@@ -23,11 +23,12 @@ from spatialapp.experiments.suggestions import (
 )
 from spatialapp.experiments.variants import NO_TERM, checked_term, covariates_of, distinct_texts, variant
 from spatialapp.inference.common.chains import Progress
+from spatialapp.inference.samplers import Sampling
 from spatialapp.models.choices import without_orphan_priors
 from spatialapp.models.parameters.names import DISPERSION, LAG, Name, Role
 from spatialapp.models.parameters.parameter import Parameter
 from spatialapp.models.resolving.resolve import resolve
-from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.models.spec import ModelSpec
 from spatialapp.plain import Record
 from spatialapp.results.fit import Fit
 from spatialapp.results.fitting import run_fit

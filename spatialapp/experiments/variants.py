@@ -161,6 +161,3 @@ def other_families(study: Study, spec: ModelSpec) -> list[str]:
     obstacles = family_obstacles(study, spec)
     comparable = [family for family in FAMILIES if is_for_counts(family) == is_for_counts(spec.family)]
     return [family for family in comparable if family != spec.family and not obstacles[family]]
-
-
-separated = expand_products  # TRANSITION

@@ -133,6 +133,3 @@ def _check_links(observed: ObservedAreas, rule: str) -> None:
             "compared. Choose a rule with fewer neighbours.",
             "neighbours",
         )
-
-
-Observed = ObservedAreas  # TRANSITION

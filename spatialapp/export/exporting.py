@@ -20,7 +20,7 @@ from spatialapp.project.release_rule import Rule
 from spatialapp.writing import check_writable, replacing
 
 if TYPE_CHECKING:
-    from spatialapp.export.release.released_fit import ReleasedFit
+    pass
 
 _NO_CHOICES = Choices()
 _NO_RULE = Rule()
@@ -83,14 +83,6 @@ def _write(path: Path, publication: Publication, choices: Choices) -> None:
     choices = replace(choices, what=choices.what or file_format.default_what)
     with replacing(path, private=file_format.private) as new:
         file_format.write(new, publication, choices)
-
-
-def write_steps(path: Path, project: Project, rule: Rule) -> None:  # TRANSITION
-    _write(path, Publication(project, rule), _NO_CHOICES)
-
-
-def write_results(path: Path, shown: "ReleasedFit", choices: Choices) -> None:  # TRANSITION
-    _write(path, Publication(Project({shown.subject.name: shown.fit}), shown.rule, shown), choices)
 
 
 def _shows_other_fits(file_format: Format, choices: Choices) -> bool:

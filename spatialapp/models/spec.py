@@ -5,10 +5,7 @@ from dataclasses import dataclass, replace
 
 from spatialapp.data.outcomes.outcome import Denominator
 from spatialapp.errors import InputError
-from spatialapp.inference.samplers import SAMPLERS as _KINDS  # TRANSITION
-from spatialapp.inference.samplers import Sampling as Sampling  # TRANSITION
 
-SAMPLERS = ("auto", *_KINDS)  # TRANSITION
 Priors = Mapping[str, str] | Iterable[str] | str | None
 """Priors as a user gives them: {name: prior}, or one or more texts "name=prior"."""
 

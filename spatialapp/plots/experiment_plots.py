@@ -137,6 +137,3 @@ class SimulationPlots:
         >>> simulation.plot.power()
         """
         return performance_chart(self._simulation, "power")
-
-
-from spatialapp.plots.charts.simulation_charts import performance_chart as performance  # noqa  # TRANSITION

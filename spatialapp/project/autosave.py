@@ -72,9 +72,6 @@ class SavedAnalysis:
     contents: str
 
 
-Kept = SavedAnalysis  # TRANSITION
-
-
 class Store:
     """The autosaves of the user who runs the app, or of one `visitor` to a shared server, known by a secret.
 

@@ -27,7 +27,7 @@ from spatialapp import __version__
 from spatialapp.data.reading.files import FilePath
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
-from spatialapp.experiments.batch import Tables, Task
+from spatialapp.experiments.experiment import Tables, Task
 from spatialapp.models.resolving.resolved import VERSION
 from spatialapp.models.spec import ModelSpec
 from spatialapp.plain import Record

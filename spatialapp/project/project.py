@@ -16,8 +16,6 @@ from spatialapp.inference.samplers import Sampling
 from spatialapp.models.spec import ModelSpec
 from spatialapp.project.release_rule import Rule
 from spatialapp.project.staleness import marks_of, why_outdated
-from spatialapp.project.staleness import same_rows as same_rows  # TRANSITION
-from spatialapp.project.staleness import why_outdated as outdated  # noqa: F401  # TRANSITION
 from spatialapp.results.fit import Fit
 from spatialapp.services import Service
 
@@ -364,10 +362,3 @@ def assemble_project(
         else:
             raise InputError("A sweep or a search must start from one of the project's fits.", "fits")
     return Project(fits, sweeps, searches, simulation, main=main, study=study, draft=draft)
-
-
-def sorted_out(experiments):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN201  # TRANSITION
-    by_kind = {"sweep": {}, "search": {}, "simulation": {}}
-    for name, experiment in experiments:
-        by_kind[experiment.kind][name] = experiment
-    return {"sweeps": by_kind["sweep"], "searches": by_kind["search"], "simulation": by_kind["simulation"].get(None)}

@@ -36,7 +36,6 @@ from spatialapp.results.draws import panel, summaries
 from spatialapp.results.draws.posterior import Posterior, coefficient_draws, spaced_positions
 from spatialapp.results.draws.summaries import PER_AREA
 from spatialapp.results.draws.tree import arrays_in, read_posterior, tree_of_period, variable_key
-from spatialapp.results.draws.tree import variable_key as variable  # noqa: F401  # TRANSITION
 from spatialapp.results.draws.varying import (
     TablePart,
     VaryingDraws,
@@ -280,10 +279,6 @@ class Fit:
             coefficients=coefficient_draws(self.model.predictors[0], scalars),
             gives_ratios=bool(self.likelihood.link.ratio),
         )
-
-    @property
-    def surface(self):  # TRANSITION
-        return self.mean_function.surface
 
     def ratios(self, per: Mapping[str, float] | None = None, level: float = 0.95) -> pd.DataFrame:
         """Give each covariate's rate ratio under a log link, or its odds ratio under a logit link.

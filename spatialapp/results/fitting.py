@@ -31,7 +31,6 @@ from spatialapp.results.draws.effects import average_part_levels
 from spatialapp.results.draws.tree import build_tree
 from spatialapp.results.fit import Fit
 from spatialapp.results.meaning import mean_only_warnings
-from spatialapp.results.memory import MOST_DRAWS as MOST_DRAWS  # TRANSITION
 from spatialapp.results.sampling_loop import Sample, draw_sample
 from spatialapp.results.scores.criteria import score
 from spatialapp.results.scores.scoring import LEAK_WARNING, unreliable_row_warnings

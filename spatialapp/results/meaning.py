@@ -31,11 +31,3 @@ def mean_only_warnings(model: Model) -> list[str]:
         "probabilities are those of the regression's mean, so an area can be mapped far from its own count. To map "
         "risks, use negative_binomial, or poisson with bym2()."
     ]
-
-
-def fitted_sentence(fit):  # TRANSITION
-    return fit.fitted_sentence
-
-
-def lacks_own_risks(fit):  # TRANSITION
-    return fit.lacks_own_risks

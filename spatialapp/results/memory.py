@@ -129,10 +129,6 @@ def _levels(model: Model) -> int:
     return sum(term.site.size * term.field_count for term in model.terms)
 
 
-def _constraints(term):  # TRANSITION
-    return term.constraint_count
-
-
 def _size_of_factored_matrix(model: Model) -> int:
     """About the size of the largest matrix that is factored: a predictor's levels that are tied to one another."""
     return max(

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spatialapp.data.cleaning.ordering import shared_values
-from spatialapp.data.outcomes.area_totals import FEWEST_SIZES, is_area_total, places
+from spatialapp.data.joining.repeats import FEWEST_SIZES
+from spatialapp.data.outcomes.area_totals import is_area_total, places
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
 from spatialapp.models.families import Family

@@ -17,9 +17,6 @@ from spatialapp.models.parameters.names import (
 from spatialapp.models.resolving.resolved import Model
 from spatialapp.models.terms import TERMS
 from spatialapp.results.fit import Fit
-from spatialapp.wording.old_names import in_words as in_words  # TRANSITION
-from spatialapp.wording.old_names import parameter_title as parameter_title  # TRANSITION
-from spatialapp.wording.old_names import titled as titled  # TRANSITION
 
 _LAG_COEFFICIENT = Name.of_coefficient(LAG)
 _LAG_TITLE = "Neighbours' outcome"

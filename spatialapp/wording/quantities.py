@@ -5,7 +5,6 @@ import math
 from spatialapp.models.families import FAMILIES
 from spatialapp.models.spec import ModelSpec
 from spatialapp.results.fit import Fit
-from spatialapp.wording.old_names import effect_title as effect_title  # TRANSITION
 
 VERDICTS = {"usable": "Usable", "run_longer": "Run longer", "do_not_use": "Do not use"}
 
@@ -33,9 +32,6 @@ def round_to_sd(value: float, sd: float) -> str:
         return number(value, 3)
     decimals = max(1 - math.floor(math.log10(sd)), 0)
     return f"{value:,.{decimals}f}"
-
-
-beside = round_to_sd  # TRANSITION
 
 
 def means_with_sds(fit: Fit) -> dict[str, str]:

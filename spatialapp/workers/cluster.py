@@ -63,6 +63,3 @@ def _run_on_worker(client_version: str, function: Callable[..., object], *args: 
         return function(*args, **kwargs)
     except Exception as error:
         raise portable_error(error) from None
-
-
-connected = connect_to_cluster  # TRANSITION

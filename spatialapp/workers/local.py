@@ -66,6 +66,3 @@ def _checked_bytes_per_fit(experiment: Experiment) -> float:
     model = resolve(experiment.study, experiment.spec)
     memory.check(model, experiment.sampling)
     return memory.estimate(model, experiment.sampling)
-
-
-chosen = executor_for  # TRANSITION

@@ -12,7 +12,7 @@ import spatialapp as sa
 from spatialapp.cli import main
 from spatialapp.data.outcomes.ledger import account, sentence
 from spatialapp.project.project_file import read_recipe
-from spatialapp.project.recipes.renewal import renewed
+from spatialapp.project.recipes.renewal import renew_studies
 from tests.data.helpers import CASES, IDS, PEOPLE, counts_table, outcome, squares
 
 ANSWERS = {"where": {"measure": "Number"}, "add_up": "sex", "absent": (0, 9), "missing_code": -999}
@@ -54,8 +54,10 @@ def test_answers_and_open_questions_are_saved_scripted_and_replayed(folder):
     script = (folder / "a.py").read_text("utf-8")
     assert "sa.load(" in script
     exec(script, names := {})
-    replayed = renewed(read_recipe(folder / "a.spatialapp")[0], None, {}, folder)[0]
-    on_new_table = renewed(read_recipe(folder / "a.spatialapp")[0], [saved.study], {"table": "table.csv"}, folder)[0]
+    replayed = renew_studies(read_recipe(folder / "a.spatialapp")[0], None, {}, folder)[0]
+    on_new_table = renew_studies(
+        read_recipe(folder / "a.spatialapp")[0], [saved.study], {"table": "table.csv"}, folder
+    )[0]
     for again in (saved.study, names["study"], replayed, on_new_table):
         assert again.table[study.table.columns].to_csv() == study.table.to_csv()
         assert again.suppressed[["low", "high"]].to_numpy().tolist() == [[0, 9]]

@@ -9,7 +9,7 @@ from spatialapp.data.outcomes.outcome import Denominator, Outcome
 from spatialapp.data.reading.maps import open_map
 from spatialapp.errors import InputError
 from tests.data.helpers import squares, written
-from tests.support import shared, shared_study
+from tests.support import DataSet, shared_study
 
 
 def joined(map_ids, table_ids, **options):
@@ -19,7 +19,7 @@ def joined(map_ids, table_ids, **options):
 
 @pytest.mark.parametrize("name", ["north-carolina-sids", "ohio-lung-cancer-panel"])
 def test_the_order_of_rows_changes_nothing(tmp_path, name):
-    folder = shared(name)
+    folder = DataSet(name)
     expected = shared_study(name, "edges.csv")
     for file in ("data.csv", "edges.csv"):
         pd.read_csv(folder / file, dtype=str).sample(frac=1, random_state=0).to_csv(tmp_path / file, index=False)

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import spatialapp as sa
 from spatialapp.data.geography.neighbour_export import FORMATS, neighbours_text
 from spatialapp.data.outcomes.ledger import account
-from spatialapp.models.resolving.model import resolve
+from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
 from tests.data.helpers import assert_adds_up, outcome, squares, written
 from tests.support import grid_study

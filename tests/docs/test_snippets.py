@@ -13,8 +13,8 @@ from click.testing import CliRunner
 import spatialapp as sa
 from spatialapp.cli import main
 from spatialapp.experiments.simulation import Simulation
+from spatialapp.inference.samplers import Sampling
 from spatialapp.layouts.hosting.notebook import App
-from spatialapp.models.spec import Sampling
 from tests.docs.files import write_files
 from tests.docs.pages import PAGES, snippets, words_of
 from tests.docs.test_commands import is_analysis

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import spatialapp as sa
-from spatialapp.results.draws.storage import posterior_of
+from spatialapp.results.fit import posterior_of
 from spatialapp.results.power_scaling import BOTH, PRIOR_ALONE, SETTLED, log_prior
 from tests.support import grid_study
 

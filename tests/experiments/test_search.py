@@ -10,7 +10,8 @@ from spatialapp.experiments.driver import run
 from spatialapp.experiments.search import Search
 from spatialapp.experiments.suggestions import suggested_sweeps
 from spatialapp.experiments.variants import other_terms, term_title
-from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.inference.samplers import Sampling
+from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TERMS
 from tests.experiments.helpers import Here, unlucky
 from tests.support import grid_study

@@ -14,7 +14,7 @@ from spatialapp.experiments.shifts import MapShift
 from spatialapp.experiments.sweep import Sweep
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.steps.compare.step import CompareStep
-from spatialapp.models.resolving.model import is_lagged, outcome_columns
+from spatialapp.models.resolving.spec_formulas import is_lagged, outcome_columns
 from spatialapp.models.spec import ModelSpec
 from spatialapp.results.scores.scoring import LEAK_WARNING
 from tests.experiments.helpers import Here

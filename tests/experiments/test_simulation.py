@@ -15,7 +15,7 @@ from spatialapp.experiments import scenarios
 from spatialapp.experiments.performance import compare_models
 from spatialapp.experiments.replicates import poisson_slope
 from spatialapp.experiments.scenarios import BYM, Scenario, Truth
-from spatialapp.models.resolving.model import resolve
+from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.resolving.smoothness import smooth_covariates
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import gaussian_process

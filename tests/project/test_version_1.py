@@ -20,12 +20,12 @@ from numpy.testing import assert_allclose
 import spatialapp as sa
 from spatialapp.experiments import refits
 from spatialapp.experiments.sweep import Sweep
-from spatialapp.models.resolving.model import resolve
+from spatialapp.models.resolving.resolve import resolve
 from spatialapp.project import autosave
 from spatialapp.project.project_file import read_recipe
 from spatialapp.project.recipes.renewal import renew_studies
 from spatialapp.project.release_rule import Rule
-from spatialapp.results.draws.storage import posterior_of
+from spatialapp.results.fit import posterior_of
 from spatialapp.results.power_scaling import power_scaling
 from tests.experiments.helpers import Here
 from tests.export.simulated import assert_same, command

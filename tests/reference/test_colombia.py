@@ -9,7 +9,7 @@ import pytest
 import spatialapp as sa
 from tests.experiments.helpers import Here
 from tests.reference.helpers import SAMPLER, assert_agree, entry
-from tests.support import ROOT, shared, shared_study
+from tests.support import ROOT, DataSet, shared_study
 
 pytestmark = pytest.mark.slow
 FOLDER = "colombia-infant-mortality-simulated"
@@ -25,7 +25,7 @@ def fitted(name):
 def test_each_model_is_usable_and_near_the_paper(name):
     """Resampling the deaths adds Poisson noise, which moves an estimate by about one sd of the Poisson fit's."""
     fit = fitted(name)
-    paper = BENCHMARK["published"](shared(FOLDER))[name]
+    paper = BENCHMARK["published"](DataSet(FOLDER))[name]
     assert fit.verdict == "usable", fit.diagnostics.sentence
     means = fit.summary()["mean"]
     for parameter, stated in paper["values"].items():

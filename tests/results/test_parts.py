@@ -12,9 +12,10 @@ from spatialapp.data.study import Roles
 from spatialapp.experiments.search import Search
 from spatialapp.experiments.sweep import Sweep
 from spatialapp.experiments.variants import other_terms
-from spatialapp.models.formulas.editing import recommended
-from spatialapp.models.resolving.model import resolve
-from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.inference.samplers import Sampling
+from spatialapp.models.recommending import recommended
+from spatialapp.models.resolving.resolve import resolve
+from spatialapp.models.spec import ModelSpec
 from spatialapp.results.diagnostics.part_levels import idle_parts_warnings
 from spatialapp.results.fit import posterior_of
 

@@ -10,9 +10,10 @@ from spatialapp import machine
 from spatialapp.cli import main
 from spatialapp.errors import InputError
 from spatialapp.experiments.sweep import Sweep
+from spatialapp.inference.samplers import Sampling
 from spatialapp.layouts.frame.shell import Shell
-from spatialapp.models.resolving.model import resolve
-from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.models.resolving.resolve import resolve
+from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TERMS
 from spatialapp.results import memory
 from spatialapp.workers import local

@@ -15,7 +15,8 @@ import spatialapp as sa
 from spatialapp.errors import InputError
 from spatialapp.experiments import driver
 from spatialapp.experiments.experiment import Experiment
-from spatialapp.models.spec import ModelSpec, Sampling
+from spatialapp.inference.samplers import Sampling
+from spatialapp.models.spec import ModelSpec
 from spatialapp.results.fitting import run_fit
 from spatialapp.workers.channel import WorkerError, report
 from spatialapp.workers.pool import WorkerPool

@@ -114,7 +114,7 @@ def _first_rows(upload: Upload) -> str:
     import pandas as pd
 
     from spatialapp.data.cleaning.ids import as_text
-    from spatialapp.data.outcomes.guess import attribute_columns
+    from spatialapp.data.guessing import attribute_columns
 
     rows = upload.rows
     columns = attribute_columns(rows)

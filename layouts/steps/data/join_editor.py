@@ -83,8 +83,8 @@ class JoinEditor:
 
     def guess_ids(self, map_upload: Upload, table: "TextTable | None") -> None:
         """Guess how the table's rows find their areas: by an id, or else by their coordinates."""
+        from spatialapp.data.guessing import attribute_columns, covers, guess_ids
         from spatialapp.data.joining.points import guess_coordinates
-        from spatialapp.data.outcomes.guess import attribute_columns, covers, guess_ids
 
         features = map_upload.rows
         map_columns = attribute_columns(features)
@@ -120,7 +120,7 @@ class JoinEditor:
 
     def guess_layout(self, map_upload: Upload, table: "TextTable | None", populations: "pd.DataFrame | None") -> None:
         """Guess the time, the strata and whether rows are cases, from the table or from a map that is one."""
-        from spatialapp.data.outcomes.guess import guess_layout
+        from spatialapp.data.guessing import guess_layout
 
         main_table = table or map_upload.table
         id_column = self.controls["id"].value or self.controls["map_id"].value

@@ -175,7 +175,7 @@ class OwnFiles:
     # Guessing
 
     def _guess_and_join(self, changed_role: Role) -> None:
-        from spatialapp.data.outcomes.guess import attribute_columns
+        from spatialapp.data.guessing import attribute_columns
 
         self._show_files(previewed=changed_role)
         if map_upload := self._in_use.get("map"):

@@ -83,9 +83,10 @@ class RolesEditor:
         self._hold(question, roles)
 
     def _show_denominator(self, study: "Study", roles: "Roles", columns: dict[str, str]) -> None:
-        from spatialapp.data.outcomes.expected import COLUMN, made_from
+        from spatialapp.data.counts.expected import EXPECTED
+        from spatialapp.data.study import arguments_of_expected
 
-        computed_from = made_from(study) if roles.expected == COLUMN else None
+        computed_from = arguments_of_expected(study) if roles.expected == EXPECTED else None
         if computed_from:
             kind = _COMPUTED
             denominator = computed_from["population"]
@@ -149,13 +150,13 @@ class RolesEditor:
     def _apply(self, study: "Study") -> None:
         """Use the roles on screen with this study, unless they raise a question."""
         from spatialapp.data.cleaning.preparation import Unanswered
-        from spatialapp.data.outcomes.expected import COLUMN
+        from spatialapp.data.counts.expected import EXPECTED
 
         roles = self._roles_on_screen()
         try:
             if self._kind.value == _COMPUTED and roles.outcome and self._denominator.value:
                 study = self._with_expected_counts(study)
-                roles = replace(roles, expected=COLUMN)
+                roles = replace(roles, expected=EXPECTED)
 
             if study is self._state.study:
                 self._state.assign(roles)
@@ -181,13 +182,13 @@ class RolesEditor:
 
     def _with_expected_counts(self, study: "Study") -> "Study":
         """The study in use stays as it is if it has these expected counts already."""
-        from spatialapp.data.outcomes.expected import made_from
+        from spatialapp.data.study import arguments_of_expected
 
         arguments: Record = {"cases": self._outcome.value, "population": self._denominator.value}
         if self._by_period.value and study.time:
             arguments["by_period"] = True
 
-        if study is self._state.study and made_from(study) == arguments:
+        if study is self._state.study and arguments_of_expected(study) == arguments:
             return study
         return study.with_expected(**arguments)
 

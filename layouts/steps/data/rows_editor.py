@@ -52,7 +52,7 @@ class RowsEditor:
 
     def offer(self, tables: Iterable["TextTable"]) -> None:
         """List the columns of labels in these tables, and their levels."""
-        from spatialapp.data.outcomes.guess import guess_labels
+        from spatialapp.data.guessing import guess_labels
 
         levels_by_column: dict[str, list[str]] = {}
         all_columns: set[str] = set()

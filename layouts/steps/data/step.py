@@ -174,7 +174,7 @@ class DataStep(Step):
 
     def _use_joined_files(self, study: "Study") -> None:
         """New files keep the neighbours of the same map, and the chosen columns if those still make sense."""
-        from spatialapp.data.outcomes.guess import guess_roles
+        from spatialapp.data.outcomes.roles import guess_roles
         from spatialapp.data.study import Roles, with_neighbours_of
 
         self._examples.active = None
@@ -191,12 +191,13 @@ class DataStep(Step):
     def _open_with_earlier_roles(self, study: "Study", roles: "Roles") -> bool:
         """Returns False if they do not suit the new files. Expected counts that were worked out are so again."""
         from spatialapp.data.cleaning.preparation import Unanswered
-        from spatialapp.data.outcomes.expected import COLUMN, made_from
+        from spatialapp.data.counts.expected import EXPECTED
+        from spatialapp.data.study import arguments_of_expected
 
         roles = replace(roles, covariates=tuple(name for name in roles.covariates if name in study.table))
         before = self.state.study
         try:
-            computed_from = made_from(before) if before and roles.expected == COLUMN else None
+            computed_from = arguments_of_expected(before) if before and roles.expected == EXPECTED else None
             self.state.open(study.with_expected(**computed_from) if computed_from else study, roles)
         except Unanswered as error:
             self._open_without_roles(study)

@@ -7,7 +7,7 @@ import panel_material_ui as ui
 
 from spatialapp.errors import count
 from spatialapp.export.release import refitting
-from spatialapp.export.release.published import Published
+from spatialapp.export.release.released_fit import ReleasedFit
 from spatialapp.export.release.subject import Subject
 from spatialapp.layouts.analysis.run import ReleaseRun
 from spatialapp.layouts.analysis.state import State
@@ -83,7 +83,7 @@ class ReleaseEditor:
         put(self._percent, value=round(100 * (rule.limit or USUAL_FLAG)))
         self._enable_what_applies()
 
-    def describe(self, released: Published, cautions: list[str]) -> None:
+    def describe(self, released: ReleasedFit, cautions: list[str]) -> None:
         """Say what the rule hides of this fit, and what it does not protect."""
         hiding = " ".join(released.hiding_sentences) or _NO_RULE
         way_out = "" if released.rule.refit else " Tick Refit to prevent that."

@@ -14,7 +14,7 @@ from spatialapp.export import tables
 from spatialapp.export.choices import Choices
 from spatialapp.export.figures import missing_letters
 from spatialapp.export.formats.registry import Format, Holds, formats_holding
-from spatialapp.export.release.published import Published, cautions, published
+from spatialapp.export.release.released_fit import ReleasedFit, apply_rule, cautions
 from spatialapp.export.release.subject import Subject
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.steps.common.fit_picker import FitPicker
@@ -39,7 +39,7 @@ _NO_FIT_YET = "Reports, maps and tables can be exported once a fit has finished.
 class _Preview(NamedTuple):
     """What the step shows of a fit under the release rule."""
 
-    released: Published
+    released: ReleasedFit
     cautions: list[str]
     table_names: list[str]
     map_titles: dict[str, str]
@@ -183,12 +183,12 @@ class ExportStep(Step):
             self._map_message.show("Drawing the map…", "info")
         in_background(partial(_make_preview, subject, released, self._map.choices()), show, self._show_refusal)
 
-    def _apply_rule(self, subject: Subject) -> Published | None:
+    def _apply_rule(self, subject: Subject) -> ReleasedFit | None:
         """None until the worker has made the refits that the rule asks for."""
         rule = self._release.commit_rule()
         if not self._release.advance_refits(subject, rule):
             return None
-        return published(subject, rule, self._map.level, self._map.threshold())
+        return apply_rule(subject, rule, self._map.level, self._map.threshold())
 
     def _clear_messages(self) -> None:
         self._project_message.clear()
@@ -220,7 +220,7 @@ class ExportStep(Step):
             self._map_message.show_cautions(preview.font_notes)
 
 
-def _make_preview(subject: Subject, released: Published, choices: Choices) -> _Preview:
+def _make_preview(subject: Subject, released: ReleasedFit, choices: Choices) -> _Preview:
     """Choices that spoil the picture, such as bad breaks, still leave the maps and tables on offer."""
     from spatialapp.export.figures.map_page import preview_map  # Matplotlib is slow to load, so a thread does it.
 

@@ -45,6 +45,3 @@ def suggested_role(name: str) -> Role | None:
         if mentions(name, role):
             return None if mentions(name, "code") else role
     return next((role for role in _LABELS if mentions(name, role)), None)
-
-
-suggests = suggested_role  # TRANSITION

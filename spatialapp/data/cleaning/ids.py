@@ -92,9 +92,6 @@ def fold_id(identifier: str) -> str:
     return wrapped["digits"] if wrapped else text
 
 
-folded = fold_id  # TRANSITION
-
-
 def column_named(name: str, columns: Iterable[str]) -> str | None:
     """The column of this name, or the only one that differs from it just in case, accents, spaces or underscores."""
     columns = list(columns)

@@ -213,9 +213,3 @@ def _sorted_spans(levels: Collection[str]) -> list[tuple[AgeBand, str]]:
         elif key.isdecimal():
             spans.append((AgeBand(int(key), int(key)), text))
     return sorted(spans)
-
-
-levels = find_levels  # TRANSITION
-undated = bands_behind_date  # TRANSITION
-repairs = guess_repairs  # TRANSITION
-banded = ages_to_bands  # TRANSITION

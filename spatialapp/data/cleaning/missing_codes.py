@@ -14,7 +14,6 @@ from spatialapp.data.cleaning.suppression import SuppressionRules, holds_numbers
 from spatialapp.errors import InputError, count, listing, unknown
 
 GivenCodes = Iterable[str | float] | str | float | None
-Given = GivenCodes  # TRANSITION
 
 _REAL_NUMBER = "real_number"
 # Raster software marks no value by a number near the largest that it can store.

@@ -88,8 +88,3 @@ def shared_values(group: np.ndarray, column: pd.Series) -> pd.Series | None:
 
     all_agree = (values[known] == values[representative[group[known]]]).all()
     return column.iloc[representative] if all_agree else None
-
-
-combined = combine_codes  # TRANSITION
-firsts = first_rows  # TRANSITION
-sums = group_sums  # TRANSITION

@@ -163,8 +163,6 @@ class SuppressionRules:
             return column.astype(float)
         return column
 
-    coded = mark_declared  # TRANSITION
-
 
 def _normalise(text: str) -> str:
     """In lower case and with single spaces, but none after a sign: `<  5` is `<5`."""
@@ -289,10 +287,3 @@ def check_stated(cells: pd.DataFrame) -> None:
             f'that it is missing (--suppressed "{first["text"]}=1:4" or "{first["text"]}=missing").',
             "suppressed",
         )
-
-
-Declared = DeclaredBounds  # TRANSITION
-Rules = SuppressionRules  # TRANSITION
-split = split_marks  # TRANSITION
-extracted = extract_suppressed  # TRANSITION
-no_cells = no_suppressed_cells  # TRANSITION

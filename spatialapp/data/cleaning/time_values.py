@@ -80,9 +80,6 @@ def place_in_time(name: str, values: pd.Series) -> TimeAxis:
     )
 
 
-placed = place_in_time  # TRANSITION
-
-
 def _place_numbers(texts: list[str], numbers: np.ndarray) -> np.ndarray:
     """Numbers are their own places, unless they are dates (20190331) or join a year to a period within it."""
     if all(len(text) == len("YYYYMMDD") for text in texts):

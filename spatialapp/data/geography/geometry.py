@@ -44,9 +44,6 @@ def project_flat(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
     return shapes.to_crs(f"+proj=laea +datum=WGS84 +lon_0={middle_longitude:.4f} +lat_0={middle_latitude:.4f}")
 
 
-projected = project_flat  # TRANSITION
-
-
 def inner_points(flat: gpd.GeoSeries) -> np.ndarray:
     """A point inside each shape, as (areas, 2) of x and y. NaN for an empty shape."""
     points = shapely.point_on_surface(flat.to_numpy())

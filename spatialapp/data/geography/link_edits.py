@@ -79,7 +79,3 @@ def nearest_to_islands(graph: Neighbours, flat: gpd.GeoSeries) -> list[Pair]:
             first, second = sorted([int(island), int(nearest.min())])
             pairs.add((graph.ids[first], graph.ids[second]))
     return sorted(pairs)
-
-
-pairs_of = parse_pairs  # TRANSITION
-edited = edit_links  # TRANSITION

@@ -14,7 +14,6 @@ from scipy.sparse.csgraph import connected_components
 from spatialapp.errors import count, listing
 
 Pair = tuple[str, str]
-EDITED = "The neighbours were edited:"  # TRANSITION
 
 
 class NeighbourRule(NamedTuple):
@@ -286,9 +285,3 @@ def distinct_links(links: np.ndarray, size: int) -> np.ndarray:
     """Each link among `size` areas once, in order, without those from an area to itself."""
     keys = np.unique(link_keys(without_loops(links), size))
     return np.column_stack(np.divmod(keys, size))
-
-
-def requested_neighbours(*arguments, **keywords):  # type: ignore  # noqa  # TRANSITION
-    from spatialapp.data.geography import neighbour_rules
-
-    return neighbour_rules.requested_neighbours(*arguments, **keywords)

@@ -137,9 +137,6 @@ def given_options(**options: Json) -> Record:
     return given
 
 
-given = given_options  # TRANSITION
-
-
 def local_file(source: FilePath, field: str) -> Path:
     """The path of an existing, readable file of sensible size. A web address is never followed."""
     path = Path(source).expanduser()

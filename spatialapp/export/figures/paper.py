@@ -16,7 +16,7 @@ from rich.text import Text
 
 from spatialapp.export.figures import fonts, missing_letters
 from spatialapp.export.text import printable
-from spatialapp.plots.maps.colours import INK, MUTED
+from spatialapp.plots.palette import INK, MUTED
 
 # In inches: the width of the text on an A4 page, and the margin of a map within it.
 WIDTH = 6.7

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from spatialapp.export.figures.paper import FONT_SIZE, WIDTH, wrapped
-from spatialapp.plots.maps.colours import ACCENT, MUTED, SERIES
-from spatialapp.plots.maps.layers import on_the_chart
+from spatialapp.plots.palette import ACCENT, MUTED, SERIES
+from spatialapp.plots.predictions import without_wild_predictions
 from spatialapp.results.covariates.contrasts import Curve
 
 # Lines stay apart when a report is printed in grey.
@@ -77,7 +77,7 @@ def scatters(observed: pd.Series, against: Mapping[str, pd.Series], scale: str) 
     alpha = 0.3 if is_crowded else 0.65
 
     for axes, (label, values) in zip(panels, against.items(), strict=True):
-        x, note = on_the_chart(values.to_numpy(float), observed.to_numpy(float))
+        x, note = without_wild_predictions(values.to_numpy(float), observed.to_numpy(float))
         axes.scatter(x, observed, s=size, color=ACCENT, alpha=alpha, linewidths=0)
         middle = values.median()
         if np.isfinite(middle):

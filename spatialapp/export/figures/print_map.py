@@ -30,8 +30,8 @@ from spatialapp.export.figures.paper import (
 )
 from spatialapp.export.figures.scale_bar import draw_scale_bar
 from spatialapp.export.release.sheets import Sheet
-from spatialapp.plots.maps.colours import INK
 from spatialapp.plots.maps.shapes import drawable
+from spatialapp.plots.palette import INK
 
 _INNER_WIDTH = WIDTH - 2 * MARGIN
 _TALLEST_ON_PAGE = 5.6
@@ -242,10 +242,3 @@ def _draw_areas(axes: Axes, paths: list[Path], sheet: Sheet, width: float) -> No
         hatched = [paths[area] for area in np.flatnonzero(is_hatched)]
         hatching = PathCollection(hatched, facecolors="none", edgecolors=INK, lw=0, hatch=HATCHES[label])
         axes.add_collection(hatching, autolim=False)
-
-
-def preview(shown, what, title, classes, period):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN201  # TRANSITION
-    from pkgutil import resolve_name
-
-    choices = resolve_name("spatialapp.export.choices:Choices")(what, title, classes, period)
-    return resolve_name("spatialapp.export.figures.map_page:preview_map")(shown, choices)

@@ -8,7 +8,7 @@ from pyproj.exceptions import ProjError
 
 from spatialapp.data.study import Study
 from spatialapp.export.figures.paper import MARGIN, QUIET, WIDTH
-from spatialapp.plots.maps.colours import INK
+from spatialapp.plots.palette import INK
 
 Point = tuple[float, float]
 

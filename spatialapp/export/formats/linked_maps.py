@@ -9,8 +9,8 @@ from bokeh.embed.util import OutputDocumentFor, standalone_docs_json
 from spatialapp.export.publication import Publication
 from spatialapp.export.release.sheets import Sheet
 from spatialapp.plain import Record
-from spatialapp.plots.maps.colours import INK
 from spatialapp.plots.maps.linked import Atlas, LinkedMap, LinkedScatter
+from spatialapp.plots.palette import INK
 
 # In pixels. A map is about this wide on the page, and its height follows from its shape, within limits.
 _MAP_WIDTH = 480

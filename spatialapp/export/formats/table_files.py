@@ -12,7 +12,7 @@ from spatialapp.export.cells import cells
 from spatialapp.export.choices import Choices
 from spatialapp.export.publication import Publication
 from spatialapp.export.text import inert, printable, tex
-from spatialapp.plots.maps.colours import ACCENT
+from spatialapp.plots.palette import ACCENT
 
 if TYPE_CHECKING:
     from xlsxwriter.format import Format as CellFormat

@@ -26,7 +26,7 @@ from spatialapp.export.figures.paper import ALARM, QUIET, WIDTH
 from spatialapp.export.publication import Publication
 from spatialapp.export.report.document import Block, Bullets, Document, Heading, Maps, Paragraph, Picture, Table
 from spatialapp.export.text import printable
-from spatialapp.plots.maps.colours import ACCENT, INK
+from spatialapp.plots.palette import ACCENT, INK
 
 
 class _Style(NamedTuple):

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from spatialapp.data.counts.expected import EXPECTED
 from spatialapp.data.geography.neighbours import Neighbours
-from spatialapp.data.outcomes.expected import COLUMN as EXPECTED
-from spatialapp.data.outcomes.expected import made_from
-from spatialapp.data.study import Study
+from spatialapp.data.study import Study, arguments_of_expected
 from spatialapp.errors import count
 from spatialapp.explore.autocorrelation import Autocorrelation
 from spatialapp.export.methods.citations import Citations
@@ -88,7 +87,7 @@ def _standardisation(fit: Fit) -> Iterator[str]:
     study = fit.study
     denominator = fit.spec.denominator
     strata = joined(_strata_columns(study))
-    expected_from = made_from(study) if denominator.column == EXPECTED else None
+    expected_from = arguments_of_expected(study) if denominator.column == EXPECTED else None
 
     if expected_from:
         method = f"by indirect standardisation for {strata}, as" if strata else "as"

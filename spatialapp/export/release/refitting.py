@@ -9,11 +9,11 @@ from functools import partial
 from typing import Literal, NamedTuple
 from weakref import WeakKeyDictionary
 
-from spatialapp.data.outcomes.expected import made_from
 from spatialapp.data.outcomes.hiding import with_hidden_counts
+from spatialapp.data.study import arguments_of_expected
 from spatialapp.errors import InputError
-from spatialapp.experiments.batch import Task
-from spatialapp.experiments.refits import cross_validated_fit
+from spatialapp.experiments.cross_validation import cross_validated_fit
+from spatialapp.experiments.experiment import Task
 from spatialapp.experiments.simulation import Simulation
 from spatialapp.experiments.sweep import Sweep
 from spatialapp.export.release.small_counts import check_counts
@@ -132,4 +132,4 @@ def _sweep_of_refits(sweep: Sweep, start: Fit) -> Sweep:
 def _uses_counts(simulation: Simulation, outcome: str) -> bool:
     """Whether the outcome went into a simulation: as a column, or through expected counts that were made from it."""
     columns = (simulation.arguments.get("value"), simulation.arguments.get("covariate"))
-    return outcome in columns or made_from(simulation.study) is not None
+    return outcome in columns or arguments_of_expected(simulation.study) is not None

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from spatialapp.data.outcomes.censored import Censored
+from spatialapp.data.counts.censored import Censored
 from spatialapp.inference.common.runtime import traced
 from spatialapp.models.arrays import Array, backend, static
 from spatialapp.models.families.likelihood import Likelihood

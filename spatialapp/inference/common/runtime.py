@@ -14,7 +14,7 @@ from spatialapp.inference.common.chains import cores
 from spatialapp.inference.common.compilation_cache import use_cache
 from spatialapp.models.arrays import Array
 from spatialapp.models.fields import Field
-from spatialapp.models.numerics.graph_algebra import Spectrum
+from spatialapp.models.numerics.spectra import Spectrum
 from spatialapp.models.parameters.parameter import Hyper
 
 T = TypeVar("T")

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialapp.models.arrays import Array
-from spatialapp.models.numerics.graph_algebra import Graph
+from spatialapp.models.numerics.graph import Graph
 
 # Many more than one sweep takes, so that each area has several partners.
 PAIRINGS = 16

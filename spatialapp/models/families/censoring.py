@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spatialapp.data.outcomes.censored import Censored
+from spatialapp.data.counts.censored import Censored
 from spatialapp.models.arrays import Array, backend, is_jax
 
 Density = Callable[[Array, Mapping[str, Array], Array], Array]
@@ -90,7 +90,3 @@ def _of_rows(values: Array, rows: Array) -> Array:
     """A constant predictor has a single row, which stays as it is."""
     values = backend(values, rows).numpy.atleast_1d(values)
     return values if values.shape[-1] == 1 else values[..., rows]
-
-
-mixed = censored_log_density  # TRANSITION
-completed = with_censored_drawn  # TRANSITION

@@ -13,7 +13,7 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy.special import expit
 
-from spatialapp.data.outcomes.censored import Censored
+from spatialapp.data.counts.censored import Censored
 from spatialapp.data.outcomes.outcome import Outcome
 from spatialapp.errors import InputError, unknown
 from spatialapp.models.arrays import Array, backend, softplus

@@ -73,12 +73,6 @@ class BlockColumn(NamedTuple):
     block: Block
     position: int
 
-    @property
-    def piece(self) -> Block:  # TRANSITION
-        return self.block
-
-
-Part = BlockColumn  # TRANSITION
 
 Product = tuple[BlockColumn, ...]
 """What one column of a design matrix multiplies. That of the intercept is empty."""
@@ -107,14 +101,6 @@ class Design:
     evaluator: Evaluator
     data: pd.DataFrame
     labels: Mapping[str, str]
-
-    @property
-    def parts(self) -> tuple[Product, ...]:  # TRANSITION
-        return self.products
-
-    @property
-    def pieces(self) -> dict[Block, Powers]:  # TRANSITION
-        return self.blocks
 
     @cached_property
     def blocks(self) -> dict[Block, Powers]:

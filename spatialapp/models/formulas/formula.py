@@ -21,8 +21,6 @@ from spatialapp.models.parameters.names import VARYING
 from spatialapp.models.terms import TERMS, TermKind
 from spatialapp.models.terms.varying import Varying
 
-called = function_name  # TRANSITION
-
 MAX_LENGTH = 5000
 
 # What `tokenise` put in place of the user's words. A text in quotes is matched so that it is left alone.

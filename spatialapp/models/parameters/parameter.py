@@ -21,9 +21,6 @@ from spatialapp.models.parameters.mixing_prior import greatest_distance, mixing_
 from spatialapp.models.parameters.names import Name
 from spatialapp.models.parameters.priors import PRIORS, Prior
 
-_mixing_distance = mixing_distance  # TRANSITION
-_mixing_rate = mixing_rate  # TRANSITION
-
 Shape = Literal["interval", "above", "real"]
 """The range of q: between two bounds, above one, or unbounded."""
 
@@ -194,10 +191,6 @@ class Parameter:
     @property
     def shown_as(self) -> str | None:
         return None if self.reported_instead is None else str(self.reported_instead)
-
-    @property
-    def chosen(self) -> bool:  # TRANSITION
-        return self.user_given
 
     @property
     def centred(self) -> bool:

@@ -101,10 +101,6 @@ class Term:
         return "spatial" if self.over == "areas" else "temporal"
 
     @property
-    def part(self) -> Literal["spatial", "temporal"]:  # TRANSITION
-        return self.component
-
-    @property
     def uses_neighbours(self) -> bool:
         """Whether another neighbour rule would change it."""
         if self.kind.types and self.kind.types[self.site.type - 1].uses_neighbours:

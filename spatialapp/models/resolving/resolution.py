@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spatialapp.data.outcomes.censored import Censored
+from spatialapp.data.counts.censored import Censored
 from spatialapp.data.outcomes.outcome import Denominator, Outcome
 from spatialapp.data.study import Study
 from spatialapp.models.parameters.parameter import Parameter

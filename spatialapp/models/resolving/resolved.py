@@ -63,10 +63,6 @@ class Predictor:
     varying: tuple[Coefficient, ...] = ()
 
     @property
-    def prefix(self) -> str:  # TRANSITION
-        return "" if self.name == "mean" else f"{self.name}:"
-
-    @property
     def constant(self) -> bool:
         """Whether it is an intercept alone."""
         return list(self.matrix.columns) == [INTERCEPT] and not self.terms

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from scipy.spatial.distance import pdist
 
-from spatialapp.data.geography.geometry import projected
+from spatialapp.data.geography.geometry import project_flat
 from spatialapp.data.study import Study
 from spatialapp.errors import listing
 from spatialapp.models.parameters.names import INTERCEPT, LAG
@@ -73,4 +73,4 @@ def _distances_between(study: Study, rows: np.ndarray) -> np.ndarray:
     if not len(rows):
         return np.zeros(0)
     centres = study.shapes.iloc[study.area_of_row[rows]].representative_point()
-    return pdist(shapely.get_coordinates(projected(centres).to_numpy()))
+    return pdist(shapely.get_coordinates(project_flat(centres).to_numpy()))

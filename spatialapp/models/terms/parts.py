@@ -8,7 +8,6 @@ import numpy as np
 from spatialapp.data.geography.neighbours import Neighbours
 from spatialapp.models.terms.intrinsic import independent_field
 from spatialapp.models.terms.kind import TermKind
-from spatialapp.models.terms.needs import has_separate_parts as has_separate_parts  # TRANSITION
 from spatialapp.models.terms.site import sd_of
 
 ISLAND = -1

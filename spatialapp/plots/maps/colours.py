@@ -11,12 +11,6 @@ import numpy as np
 import pandas as pd
 from bokeh.palettes import RdBu7, YlOrBr, linear_palette
 
-from spatialapp.plots.palette import ACCENT as ACCENT  # TRANSITION
-from spatialapp.plots.palette import HATCHES as HATCHES  # TRANSITION
-from spatialapp.plots.palette import INK as INK  # TRANSITION
-from spatialapp.plots.palette import LINKS as LINKS  # TRANSITION
-from spatialapp.plots.palette import MUTED as MUTED  # TRANSITION
-from spatialapp.plots.palette import SERIES as SERIES  # TRANSITION
 from spatialapp.wording.quantities import number
 
 # Areas without a value.

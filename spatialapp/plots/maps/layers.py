@@ -15,7 +15,6 @@ from spatialapp.models.families import COUNTS
 from spatialapp.models.parameters.names import Name
 from spatialapp.plots.maps import colours
 from spatialapp.plots.maps.colours import Classes
-from spatialapp.plots.predictions import without_wild_predictions as on_the_chart  # noqa: F401  # TRANSITION
 from spatialapp.results.draws.summaries import SIGNS
 from spatialapp.results.fit import Fit, remember
 from spatialapp.wording.names import title_of_effect

@@ -341,6 +341,3 @@ def _callback(script: str, **variables: object) -> models.CustomJS:
 def _computed_from_area(script: str, **variables: object) -> Field:
     """A glyph's coordinate, which the browser works out from the column `area`."""
     return transform("area", models.CustomJSTransform(args=variables, v_func=_scripts()[script]))
-
-
-from spatialapp.plots.bokeh_style import figure_size as sized  # noqa  # TRANSITION

@@ -71,6 +71,3 @@ def _as_multipolygons(shapes: np.ndarray) -> np.ndarray:
     is_polygon = (shapely.get_type_id(pieces) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(pieces)
     multipolygons = np.full(len(shapes), shapely.MultiPolygon(), dtype=object)
     return shapely.multipolygons(pieces[is_polygon], indices=area_of_piece[is_polygon], out=multipolygons)
-
-
-flattened = flat_geometry  # TRANSITION

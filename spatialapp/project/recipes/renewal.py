@@ -44,9 +44,6 @@ def renew_studies(
     return studies
 
 
-renewed = renew_studies  # TRANSITION
-
-
 class _Renewal:
     """Makes one study, and gathers notes on the files that it finds."""
 

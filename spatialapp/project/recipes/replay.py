@@ -24,9 +24,6 @@ def call_recorded(
     return function(*first, **arguments, **keywords)
 
 
-called = call_recorded  # TRANSITION
-
-
 def replay(steps: list[Record]) -> Study:
     """Make a study from the steps of a `Recipe`, which has checked their names."""
     first, *rest = steps

@@ -5,5 +5,3 @@
 - `sections`: all the code, as paragraphs or cells.
 - `layout`: those as the text of a script or a notebook.
 """
-
-from spatialapp.project.project_file import USUAL_NAME as USUAL_NAME  # TRANSITION

@@ -1,7 +1,7 @@
 """A whole project as the records of a manifest. Its studies are listed once, and all else names them by position."""
 
 from spatialapp.data.study import Roles, Study
-from spatialapp.experiments.batch import Tables
+from spatialapp.experiments.experiment import Tables
 from spatialapp.experiments.kinds import KINDS
 from spatialapp.inference.samplers import Sampling
 from spatialapp.models.spec import ModelSpec

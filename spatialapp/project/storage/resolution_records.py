@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from spatialapp.data.outcomes.censored import Censored
+from spatialapp.data.counts.censored import Censored
 from spatialapp.models.parameters.priors import Prior
 from spatialapp.models.resolving.resolution import Resolution, Response, StatedPrior
 from spatialapp.models.resolving.resolved import Predictor

@@ -20,7 +20,6 @@ from spatialapp.results.scores.scoring import USUAL_FOLDS
 CRITERIA = ("elpd_loo", "nllk_cv", "dic", "p_dic", "waic")
 ROW_EFFECT_WARNING = "DIC and WAIC favour a family with an effect per row. Rank these fits by leave-one-out alone."
 LAG_WARNING = "DIC, WAIC and the tests of pairs flatter a model with lag(), and refits do not mend those."
-REFIT = "Cross-validate by refitting."  # TRANSITION
 
 
 @dataclass(frozen=True, eq=False, repr=False)

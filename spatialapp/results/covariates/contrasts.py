@@ -140,30 +140,3 @@ def contrast_table(contrasts: Iterable[Contrast]) -> pd.DataFrame:
 def as_text(value: Value) -> str:
     """A level as it is, or a number without trailing zeros or a sign on 0."""
     return value if isinstance(value, str) else f"{value:z.10g}"
-
-
-table = contrast_table  # TRANSITION
-
-
-def variables(fit):  # TRANSITION
-    return fit.mean_function.variables
-
-
-def numeric_names(fit):  # TRANSITION
-    return fit.mean_function.numeric_names
-
-
-def contrasts(fit, per=None, level=0.95, at=None):  # TRANSITION
-    return fit.mean_function.contrasts(per, level, at)
-
-
-def curve(fit, name, level=0.95, at=None):  # TRANSITION
-    return fit.mean_function.curve(name, level, at)
-
-
-def worth_drawing(fit):  # TRANSITION
-    return fit.mean_function.worth_drawing
-
-
-def usual_units(fit):  # TRANSITION
-    return fit.mean_function.usual_units

@@ -139,9 +139,3 @@ def _stands_alone(surface: Surface, product: Slope) -> bool:
     variables = surface.powers[int(np.argmax(product.gradient))].keys()
     columns_with_any = sum(not variables.isdisjoint(powers) for powers in surface.powers)
     return columns_with_any == 1
-
-
-def marginal_effects(model, scalars):  # TRANSITION
-    from spatialapp.results.covariates.marginal_effects import marginal_effects
-
-    return marginal_effects(model, scalars)

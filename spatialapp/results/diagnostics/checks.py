@@ -23,8 +23,6 @@ from spatialapp.data.outcomes.outcome import Outcome
 from spatialapp.errors import InputError
 from spatialapp.explore.moran_geary import moran_of
 from spatialapp.explore.statistic import Statistic
-from spatialapp.results.scores.pareto import BAD_K as BAD_K  # TRANSITION
-from spatialapp.results.scores.scoring import unreliable_row_warnings as unreliable_rows  # noqa: F401  # TRANSITION
 
 # A predictive check fails if its p-value is this close to 0 or 1, which is a two-sided test at 5%.
 SURPRISING = 0.025
@@ -156,9 +154,6 @@ def update_cell_predictions(
         return None
     by_cell = by_area(outcome.by_cell(), rows)
     return cell_facts.assign(predicted=by_cell["predicted"], pareto_k=by_cell["pareto_k"])
-
-
-repredicted = update_cell_predictions  # TRANSITION
 
 
 def _predictive_table(observed: pd.Series, replicates: pd.DataFrame) -> pd.DataFrame:

@@ -6,7 +6,8 @@ import pandas as pd
 from spatialapp.models.resolving.resolved import Model
 from spatialapp.models.resolving.spec_formulas import formulas_of
 from spatialapp.models.terms import TERMS
-from spatialapp.models.terms.parts import ISLAND, has_separate_parts, part_of_area
+from spatialapp.models.terms.needs import has_separate_parts
+from spatialapp.models.terms.parts import ISLAND, part_of_area
 
 # The parts differ in level if the test between them has a p-value below this.
 LEVEL = 0.01
@@ -31,9 +32,6 @@ def idle_parts_warnings(model: Model) -> list[str]:
     if not asks_for_levels or has_separate_parts(model.study.neighbours):
         return []
     return ["parts() is left out: islands aside, the map is not in separate parts, so the intercept is its one level."]
-
-
-idle_parts = idle_parts_warnings  # TRANSITION
 
 
 def p_value_of_one_level(model: Model, rows: pd.DataFrame) -> float:

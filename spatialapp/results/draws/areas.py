@@ -11,7 +11,6 @@ from spatialapp.data.rows.axes import Axes
 from spatialapp.inference.common.chains import on_all_cores
 from spatialapp.models.resolving.resolved import Model
 from spatialapp.results.draws.posterior import Posterior
-from spatialapp.results.draws.summaries import SIGNS as SIGNS  # TRANSITION
 
 # The weight of a row whose denominator is blank, so small that it counts only in a cell that has no other.
 _NEGLIGIBLE_WEIGHT = 1e-30

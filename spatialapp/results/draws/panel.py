@@ -67,7 +67,3 @@ def time_effects(tree: xr.DataTree, level: float) -> pd.DataFrame:
     if not tables:
         return interval_table(np.zeros((2, 0)), level)
     return pd.concat(tables, names=["effect", "time"])
-
-
-def position_of(fit, time):  # TRANSITION
-    return fit.position_of(time)

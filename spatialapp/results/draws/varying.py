@@ -74,9 +74,6 @@ class VaryingDraws:
         """
         return part in self.arrays
 
-    def __contains__(self, part):  # TRANSITION
-        return part in self.arrays
-
     def name(self, part: Stored) -> Name:
         """Give the name of one of its parts.
 
@@ -314,25 +311,3 @@ def _component_records(coefficient: VaryingDraws, level: float) -> Record:
         for component in components
         if coefficient.has(component)
     }
-
-
-def selection_sentence(name, chances):  # TRANSITION
-    from spatialapp.wording.selection import selection_sentence
-
-    return selection_sentence(name, chances)
-
-
-def stored(fit):  # TRANSITION
-    return fit.varying_draws
-
-
-def draws_of(fit, covariate, part):  # TRANSITION
-    return fit.varying_coefficient(covariate).draws(part)
-
-
-def together(fit, covariate):  # TRANSITION
-    return fit.varying_coefficient(covariate).together()
-
-
-def clusters(fit, covariate):  # TRANSITION
-    return fit.varying_coefficient(covariate).clusters()

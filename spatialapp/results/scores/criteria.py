@@ -23,7 +23,7 @@ import numpy as np
 import pandas as pd
 
 from spatialapp.inference.common.chains import on_all_cores
-from spatialapp.models.families.censoring import completed
+from spatialapp.models.families.censoring import with_censored_drawn
 from spatialapp.results.draws.posterior import Posterior, evenly_thinned
 from spatialapp.results.scores.heldout import hold_out, log_sum_over_draws
 from spatialapp.results.scores.private_effects import PrivateEffects
@@ -136,7 +136,7 @@ def _score_rows(
     if outcome.censored is not None:
         # Residuals and checks take one draw of each suppressed count, given its interval.
         last_etas = {name: eta[-1] for name, eta in etas.items()}
-        columns["observed"] = completed(rng, likelihood.conditional, y, last_etas, n, censored)
+        columns["observed"] = with_censored_drawn(rng, likelihood.conditional, y, last_etas, n, censored)
         columns["suppressed"] = outcome.censored.place[rows] >= 0
 
     return pd.DataFrame(columns, index=rows), likelihood.sample(rng, replicate_etas, n)

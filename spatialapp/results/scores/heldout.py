@@ -25,7 +25,7 @@ import pandas as pd
 from scipy.special import log_softmax, logsumexp
 
 from spatialapp.models.distributions import LogConcave
-from spatialapp.models.families.censoring import mixed
+from spatialapp.models.families.censoring import censored_log_density
 from spatialapp.models.families.likelihood import Likelihood
 from spatialapp.models.numerics import quadrature
 from spatialapp.results.draws.posterior import Etas, Posterior, evenly_thinned
@@ -70,9 +70,6 @@ def predict_hidden_rows(posterior: Posterior, rows: np.ndarray) -> pd.DataFrame:
     return pd.concat(tables)
 
 
-predicted = predict_hidden_rows  # TRANSITION
-
-
 def hold_out(
     posterior: Posterior, private_effects: PrivateEffects, rows: np.ndarray, etas: Etas, fitted_eta: np.ndarray | None
 ) -> HeldOut:
@@ -97,7 +94,9 @@ def hold_out(
     if fitted_eta is not None:
         arrays["fitted_eta"] = fitted_eta
     density = partial(_integrated_log_density, likelihood) if sd.any() else likelihood.conditional
-    log_density = mixed(density, model.outcome.y[rows], arrays, n, model.outcome.censored_at(rows))  # (draw, row)
+    log_density = censored_log_density(
+        density, model.outcome.y[rows], arrays, n, model.outcome.censored_at(rows)
+    )  # (draw, row)
 
     if fitted_eta is None:
         log_weights = np.full(log_density.shape, -np.log(len(log_density)))

@@ -49,10 +49,6 @@ class Scoring:
     folds: int | None
     lagged: bool
 
-    @classmethod
-    def of(cls, fit):  # TRANSITION
-        return fit.scoring
-
     @property
     def method(self) -> Method:
         """One of "importance_sampling", "some_refits" (beside it), "exact_refits" (of every row) and "folds"."""

@@ -12,10 +12,10 @@ from scipy.special import expit
 import spatialapp as sa
 from spatialapp.data.outcomes.denominator import Denominator
 from spatialapp.models.families import COUNTS, FAMILIES
-from spatialapp.models.families.censoring import completed
+from spatialapp.models.families.censoring import with_censored_drawn
 from spatialapp.models.families.likelihood import Likelihood
 from spatialapp.models.formulas.columns import outcome_of
-from spatialapp.models.resolving.model import resolve
+from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
 from tests.data.helpers import squares
 
@@ -110,7 +110,7 @@ def test_a_hidden_count_is_drawn_from_its_conditional():
     outcome = outcome_for("poisson", pd.DataFrame({"code": list("ab"), "y": ["1-4", "6"], "n": 1}))
     etas = {"mean": np.full((4000, 2), np.log(2.5))}
     density = Likelihood.of("poisson").conditional
-    drawn = completed(np.random.default_rng(0), density, outcome.y, etas, outcome.size, outcome.censored)
+    drawn = with_censored_drawn(np.random.default_rng(0), density, outcome.y, etas, outcome.size, outcome.censored)
     mass = stats.poisson.pmf([1, 2, 3, 4], 2.5)
     assert (drawn[:, 1] == 6).all() and set(drawn[:, 0]) == {1, 2, 3, 4}
     assert stats.chisquare(np.bincount(drawn[:, 0].astype(int))[1:], 4000 * mass / mass.sum()).pvalue > 1e-4

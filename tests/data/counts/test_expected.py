@@ -10,7 +10,7 @@ from scipy import optimize, stats
 import spatialapp as sa
 from spatialapp.data.outcomes.ledger import account
 from tests.data.helpers import assert_adds_up, frame, outcome, said, squares
-from tests.support import reference, shared
+from tests.support import DataSet, reference
 
 PEOPLE = frame(
     "code,age,population|"
@@ -25,14 +25,14 @@ def load(table=CASES, people=PEOPLE, **options):
 
 def registry(name, cases, apart, seed):
     """A folder's strata in a random order: as one table, or as populations and the rows that have cases."""
-    rows = pd.read_csv(shared(name) / "strata.csv").sample(frac=1, random_state=seed)
+    rows = pd.read_csv(DataSet(name) / "strata.csv").sample(frac=1, random_state=seed)
     tables = {"table": rows}
     if apart:
         tables = {
             "table": rows[rows[cases] > 0].drop(columns="population"),
             "population_table": rows.drop(columns=cases)[::-1],
         }
-    return tables | {"map": shared(name) / "map.geojson", "id": "area_id", "cases": cases, "population": "population"}
+    return tables | {"map": DataSet(name) / "map.geojson", "id": "area_id", "cases": cases, "population": "population"}
 
 
 @pytest.mark.parametrize(("apart", "seed"), [(False, 0), (False, 1), (True, 2), (True, 3)])
@@ -56,11 +56,11 @@ def test_pennsylvania_has_the_expected_counts_of_spatialepi(apart, seed):
 def test_ohio_has_its_expected_counts_pooled_and_by_period(apart):
     name = "ohio-lung-cancer-panel"
     study = sa.load(**registry(name, "deaths", apart, 4), time="year", strata=["sex", "race"])
-    wanted = pd.read_csv(shared(name) / "data.csv", dtype={"area_id": str}).sort_values(["area_id", "year"])
+    wanted = pd.read_csv(DataSet(name) / "data.csv", dtype={"area_id": str}).sort_values(["area_id", "year"])
     assert list(study.table.index) == list(wanted["area_id"])
     for column in ("year", "deaths", "population", "expected"):
         assert_allclose(study.table[column], wanted[column], atol=1e-5, rtol=0)
-    rows = pd.read_csv(shared(name) / "strata.csv")
+    rows = pd.read_csv(DataSet(name) / "strata.csv")
     totals = rows.groupby(["year", "sex", "race"])[["deaths", "population"]].transform("sum")
     yearly = (
         (rows["population"] * totals["deaths"] / totals["population"]).groupby([rows["area_id"], rows["year"]]).sum()

@@ -9,7 +9,7 @@ from spatialapp.data.geography import neighbour_rules
 from spatialapp.data.loading import load
 from spatialapp.errors import InputError
 from tests.data.helpers import FOLDERS, squares, written
-from tests.support import grid_study, reference, shared, shared_study
+from tests.support import DataSet, grid_study, reference, shared_study
 
 
 def points(longitude, latitude):
@@ -47,7 +47,7 @@ def test_edge_lists_agree_with_the_reference(name):
 )
 def test_gal_files_give_the_graph_of_their_edge_lists(name, variant):
     study = shared_study(name, f"edges{variant}.csv")
-    from_gal = study.with_neighbours(shared(name) / f"neighbours{variant}.gal")
+    from_gal = study.with_neighbours(DataSet(name) / f"neighbours{variant}.gal")
     assert_array_equal(from_gal.neighbours.links, study.neighbours.links)
 
 

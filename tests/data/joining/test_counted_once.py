@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spatialapp as sa
-from spatialapp.project.project import outdated
+from spatialapp.project.staleness import why_outdated
 from tests.data.helpers import frame, outcome, said, squares
 
 
@@ -72,9 +72,9 @@ def test_a_second_outcome_is_0_too_where_the_cases_have_no_row():
 def test_other_strata_or_reference_rates_put_a_result_out_of_date():
     table = "code,age,sex,cases,pop|a,old,M,1,10|a,old,F,2,12|b,old,M,1,11|b,old,F,0,20"
     first, again = (load(table, strata=["sex"]) for _ in range(2))
-    assert outdated(first, again) is None
-    assert outdated(first, load(table, strata=["sex"], reference=frame("sex,rate|M,0.1|F,0.2")))
-    assert outdated(first, load(table, strata=["age", "sex"]))
+    assert why_outdated(first, again) is None
+    assert why_outdated(first, load(table, strata=["sex"], reference=frame("sex,rate|M,0.1|F,0.2")))
+    assert why_outdated(first, load(table, strata=["age", "sex"]))
 
 
 def test_a_case_without_an_area_leaves_other_areas_at_0_but_a_misspelt_one_raises_a_question():

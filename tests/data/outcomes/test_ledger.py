@@ -15,11 +15,11 @@ from spatialapp.cli import main
 from spatialapp.data import stored
 from spatialapp.data.outcomes.ledger import account, sentence
 from spatialapp.data.outcomes.ratios import funnel_limits
-from spatialapp.models.resolving.model import resolve
+from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
 from spatialapp.plots.maps.layers import observed_layer
 from tests.data.helpers import assert_adds_up, frame, outcome, said, squares, written
-from tests.support import reference, shared
+from tests.support import DataSet, reference
 
 MARKS = "code,cases,n\na,0,9\nb,12,9\nc,<5,9\nd,1-9,9\ne,*,9\nf,Suppressed,9\ng,,9\nh,0,0\n"
 STATED = {"*": (1, 4), "suppressed": (0, 10)}
@@ -191,7 +191,7 @@ def run(*arguments):
 
 @pytest.mark.slow
 def test_one_stratified_table_is_enough_on_the_command_line(tmp_path):
-    folder = shared("pennsylvania-lung-cancer")
+    folder = DataSet("pennsylvania-lung-cancer")
     strata = ["--strata", "age", "--strata", "sex", "--strata", "race"]
     data = ["--map", folder / "map.geojson", "--table", folder / "strata.csv", "--id", "area_id", *strata]
     wanted = reference("pennsylvania-lung-cancer")

@@ -8,8 +8,9 @@ from pyproj import Geod
 
 import spatialapp as sa
 from spatialapp.data.geography.geometry import positions_km
-from spatialapp.models.numerics.graph_algebra import Graph, scaling_factors
-from spatialapp.models.resolving.model import resolve
+from spatialapp.models.numerics.graph import Graph
+from spatialapp.models.numerics.icar_scaling import scaling_factors
+from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
 from spatialapp.plots.maps import shapes as drawing
 from tests.data.helpers import said, squares

@@ -13,7 +13,8 @@ import pytest
 import xlwt
 
 import spatialapp as sa
-from spatialapp.data.outcomes.guess import guess_layout, guess_roles
+from spatialapp.data.guessing import guess_layout
+from spatialapp.data.outcomes.roles import guess_roles
 from spatialapp.data.reading import delimited, files, maps, statistical_files, tables
 from spatialapp.data.reading.tables import read_table
 from spatialapp.layouts.analysis import uploads

@@ -17,7 +17,7 @@ from spatialapp.export.release import refitting
 from spatialapp.export.release.released_fit import cautions
 from spatialapp.export.release.subject import Subject
 from spatialapp.models.formulas.columns import outcome_of
-from spatialapp.models.resolving.model import resolve
+from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TERMS
 from spatialapp.project.release_rule import Rule

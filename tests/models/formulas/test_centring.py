@@ -9,7 +9,7 @@ import spatialapp as sa
 from spatialapp.errors import InputError
 from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
-from spatialapp.results.draws.storage import posterior_of
+from spatialapp.results.fit import posterior_of
 from spatialapp.results.power_scaling import log_prior
 from tests.models.studies import areas, panel, with_columns
 

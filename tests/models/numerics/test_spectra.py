@@ -11,18 +11,11 @@ from scipy.linalg import cholesky_banded, eigvals_banded
 from scipy.sparse import diags_array, eye_array, tril
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from spatialapp.models.numerics.graph_algebra import (
-    DENSE_LIMIT,
-    Graph,
-    Spectrum,
-    icar_variances,
-    scaled_laplacian,
-    scaling_factors,
-    signless_log_det,
-    spectrum,
-)
+from spatialapp.models.numerics.graph import Graph
+from spatialapp.models.numerics.icar_scaling import icar_variances, scaled_laplacian, scaling_factors
+from spatialapp.models.numerics.spectra import DENSE_LIMIT, Spectrum, signless_log_det, spectrum
 from spatialapp.models.parameters.mixing_prior import mixing_distance, mixing_rate
-from tests.support import data_set_names, reference, shared
+from tests.support import DataSet, data_set_names, reference
 
 SHARES = np.r_[np.geomspace(1e-8, 0.5, 40), 1 - np.geomspace(0.5, 1e-8, 20)]
 MAPS = ["nyc-child-pedestrian-injuries", "us-county-homicides"]
@@ -42,7 +35,7 @@ def graph_of(size, pairs):
 def named_graph(name, edges="edges.csv"):
     if name in SHAPES:
         return graph_of(*SHAPES[name])
-    codes, _ = pd.factorize(pd.read_csv(shared(name) / edges, dtype=str).to_numpy().ravel())
+    codes, _ = pd.factorize(pd.read_csv(DataSet(name) / edges, dtype=str).to_numpy().ravel())
     return graph_of(reference(name)["graphs"]["edge_lists"][edges]["areas"], codes.reshape(-1, 2))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from spatialapp.models.resolving.model import resolve
+from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
 from spatialapp.plots.charts.posterior_charts import density
 from spatialapp.plots.charts.prior_curves import prior_curve

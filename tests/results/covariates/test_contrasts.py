@@ -13,8 +13,8 @@ from scipy.interpolate import BSpline
 from scipy.special import expit
 
 import spatialapp as sa
-from spatialapp.models.resolving.model import resolve
 from spatialapp.models.resolving.resolution import Resolution
+from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
 from spatialapp.results.covariates.marginal_effects import marginal_effects
 from spatialapp.results.draws.tree import variable_key

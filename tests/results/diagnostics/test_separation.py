@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 from scipy.special import expit
 
 import spatialapp as sa
-from spatialapp.models.resolving.model import resolve
+from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
 from spatialapp.results.diagnostics.area_convergence import area_convergence
 from spatialapp.results.diagnostics.separation import separation, separation_warnings

@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 import spatialapp as sa
-from spatialapp.models.resolving.model import resolve
+from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
 from spatialapp.plots.maps.layers import fit_layers
 from spatialapp.results.draws.areas import pooled_draws

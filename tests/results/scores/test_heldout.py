@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.special import expit, logsumexp, softmax
 
 import spatialapp as sa
-from spatialapp.models.resolving.model import resolve
+from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
 from spatialapp.results.draws.posterior import Posterior
 from spatialapp.results.scores.criteria import score

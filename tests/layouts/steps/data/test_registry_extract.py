@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 import spatialapp as sa
 from tests.layouts.browser import FIGURES, choose, click, give, go, point_of, type_in, wait_for_figures
-from tests.support import shared
+from tests.support import DataSet
 
 pytestmark = pytest.mark.slow
 
@@ -27,7 +27,7 @@ def wait_for_drawn(page, name, count):
 
 
 def test_pennsylvania_from_its_strata_to_a_fitted_map(app, tmp_path):
-    folder = shared("pennsylvania-lung-cancer")
+    folder = DataSet("pennsylvania-lung-cancer")
     (tmp_path / "map").mkdir()
     gpd.read_file(folder / "map.geojson").to_file(tmp_path / "map" / "counties.shp")
     shutil.make_archive(tmp_path / "counties", "zip", tmp_path / "map")

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 import spatialapp as sa
-from tests.export.test_refit import RATE, SHORT, loaded, simulated
+from tests.export.release.test_refit import RATE, SHORT, loaded, simulated
 from tests.layouts.browser import click, download, go, launched, type_in
 from tests.layouts.legibility import assert_legible
 

@@ -1,1 +1,0 @@
-from spatialapp.data.counts.censored import Censored as Censored  # TRANSITION

@@ -1,9 +1,0 @@
-from spatialapp.models.formulas.splitting import SplitFormula as Pieces  # TRANSITION
-from spatialapp.models.formulas.splitting import covariate_text as piece_text  # TRANSITION
-from spatialapp.models.formulas.splitting import split_formula as pieces  # TRANSITION
-from spatialapp.models.formulas.splitting import varying_candidates as varying_candidates  # TRANSITION
-from spatialapp.models.formulas.splitting import varying_of as varying_of  # TRANSITION
-from spatialapp.models.formulas.splitting import with_varying as with_varying  # TRANSITION
-from spatialapp.models.formulas.evaluation import response_values as response_values  # TRANSITION
-from spatialapp.models.recommending import recommended as recommended  # TRANSITION
-from spatialapp.models.recommending import roles_of as roles_of  # TRANSITION

@@ -1,1 +1,0 @@
-from spatialapp.results.draws.posterior import Posterior as Posterior  # TRANSITION

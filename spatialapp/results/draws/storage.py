@@ -1,1 +1,0 @@
-from spatialapp.results.fit import posterior_of as posterior_of  # TRANSITION
