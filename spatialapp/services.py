@@ -21,7 +21,7 @@ class Service(Enum):
     SIMULATION_PLOTS = "spatialapp.plots.experiment_plots:SimulationPlots"
     SAVE_FIT = "spatialapp.api.files:save_fit"
     SAVE_PROJECT = "spatialapp.api.files:save_project"
-    EXPORT_FIT = "spatialapp.api.files:export_with_warnings"
+    EXPORT = "spatialapp.api.files:export_with_warnings"
 
     def __call__(self, *arguments: object, **keywords: object) -> Provided:
         return resolve_name(self.value)(*arguments, **keywords)

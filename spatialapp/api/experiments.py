@@ -11,9 +11,9 @@ from spatialapp.api.fits import checked_fit
 from spatialapp.api.studies import checked_study
 from spatialapp.data.reading.files import FilePath
 from spatialapp.data.study import Study
-from spatialapp.experiments import batch
+from spatialapp.experiments import driver
 from spatialapp.experiments.experiment import E
-from spatialapp.experiments.search import Search
+from spatialapp.experiments.search import Search, SearchCriterion, SearchMethod
 from spatialapp.experiments.simulation import Numbers, Simulation
 from spatialapp.experiments.sweep import Sweep
 from spatialapp.inference.common.chains import Progress
@@ -34,7 +34,7 @@ def carry_out(
     """Make the fits that are still missing. As each ends, `on_end` is given the experiment so far and its label."""
     checkpoints = None if resume is None else Checkpoints(resume)
     with executor_for(experiment, executor, scheduler) as workers:
-        return batch.run(experiment, workers, progress, checkpoints, on_end)
+        return driver.run(experiment, workers, progress, checkpoints, on_end)
 
 
 def sweep(
@@ -89,8 +89,8 @@ def sweep(
 def search(
     fit: Fit,
     *,
-    method: str = "backward",
-    criterion: str = "elpd_loo",
+    method: SearchMethod = "backward",
+    criterion: SearchCriterion = "elpd_loo",
     families: Iterable[str] = (),
     terms: Iterable[str] = (),
     keep: Iterable[str] = (),

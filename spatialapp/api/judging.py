@@ -7,12 +7,11 @@ from spatialapp.api.experiments import carry_out
 from spatialapp.api.fits import checked_fit
 from spatialapp.data.reading.files import FilePath
 from spatialapp.errors import InputError
-from spatialapp.experiments import refits
+from spatialapp.experiments.cross_validation import CrossValidation, apply_refits, folds_needed
 from spatialapp.inference.common.chains import Progress
 from spatialapp.results import power_scaling as scaling
 from spatialapp.results.comparing.comparison import Comparison
 from spatialapp.results.fit import Fit
-from spatialapp.results.scores.scoring import Scoring
 
 
 def compare(
@@ -61,11 +60,11 @@ def compare(
         return comparison
 
     scored = dict(comparison.fits)
-    for name in refits.needed(scored, folds):
+    for name in folds_needed(scored, folds):
         scored[name] = cross_validate(
             scored[name], folds, executor=executor, scheduler=scheduler, resume=resume, progress=progress
         )
-        if Scoring.of(scored[name]).method == "importance_sampling":
+        if scored[name].scoring.method == "importance_sampling":
             break  # It was interrupted, or every refit failed.
     return Comparison(scored)
 
@@ -107,9 +106,9 @@ def cross_validate(
     >>> fit = sa.cross_validate(fit, folds=5)  # doctest: +SKIP
     >>> fit.criteria()
     """
-    planned = refits.Refits.of(checked_fit(fit), folds)
+    planned = CrossValidation.of(checked_fit(fit), folds)
     finished = carry_out(planned, executor=executor, scheduler=scheduler, resume=resume, progress=progress)
-    return refits.updated(fit, finished)
+    return apply_refits(fit, finished)
 
 
 def power_scaling(fit: Fit) -> scaling.PowerScaling:

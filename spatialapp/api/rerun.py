@@ -10,7 +10,7 @@ from spatialapp.api.judging import cross_validate
 from spatialapp.data.reading.files import FilePath
 from spatialapp.data.study import Study
 from spatialapp.inference.common.chains import Progress, labelled
-from spatialapp.project.project import Project, sorted_out
+from spatialapp.project.project import Project, assemble_project
 from spatialapp.project.recipes.recipe import FUNCTIONS, Recipe, studies_of
 from spatialapp.project.recipes.renewal import renew_studies
 from spatialapp.project.recipes.replay import call_recorded
@@ -72,6 +72,8 @@ def run(
     studies = renew_studies(recipe, saved_studies, new_files, Path(path).expanduser().parent)
 
     fits = _make_fits(recipe, studies, executor, progress)
+    study_in_use = None if recipe.study is None else studies[recipe.study]
+
     finished = []
     for entry in recipe.experiments:
         start = studies[entry["study"]] if entry["fit"] is None else fits[entry["fit"]]
@@ -79,8 +81,7 @@ def run(
         result = call_recorded(function, start, arguments=entry["arguments"], executor=executor, progress=progress)
         finished.append((entry["fit"], result))
 
-    study_in_use = None if recipe.study is None else studies[recipe.study]
-    return Project(fits, **sorted_out(finished), main=recipe.main, study=study_in_use)
+    return assemble_project(fits, finished, main=recipe.main, study=study_in_use)
 
 
 def _make_fits(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from spatialapp.data.reading.files import FilePath, check_not_input
 from spatialapp.errors import InputError
@@ -18,9 +18,6 @@ from spatialapp.project.project import Project
 from spatialapp.project.recipes.recipe import sources_of
 from spatialapp.project.release_rule import Rule
 from spatialapp.writing import check_writable, replacing
-
-if TYPE_CHECKING:
-    pass
 
 _NO_CHOICES = Choices()
 _NO_RULE = Rule()
@@ -38,9 +35,10 @@ class Notes(NamedTuple):
     others: Sequence[str] = ()
 
 
-def export(  # noqa: PLR0917  # TRANSITION: all after `to` become keywords
+def export(
     project: Project,
     to: FilePath | Sequence[FilePath],
+    *,
     fit: str | None = None,
     choices: Choices = _NO_CHOICES,
     rule: Rule = _NO_RULE,

@@ -307,7 +307,7 @@ class Project:
         >>> project.export("map.png", what="exceedance", title="Infant deaths")
         >>> project.export(["report.docx", "tables.xlsx"], hide_below=5, refit=True)  # doctest: +SKIP
         """
-        Service.EXPORT_PROJECT(
+        Service.EXPORT(
             self,
             to,
             fit=fit,

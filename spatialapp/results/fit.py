@@ -913,7 +913,7 @@ class Fit:
         >>> fit.export("areas.csv")
         >>> fit.export("report.docx", hide_below=5, refit=True)  # doctest: +SKIP
         """
-        Service.EXPORT_FIT(
+        Service.EXPORT(
             self,
             to,
             fit=fit,

@@ -18,7 +18,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import spatialapp as sa
-from spatialapp.experiments import refits
+from spatialapp.experiments import cross_validation
 from spatialapp.experiments.sweep import Sweep
 from spatialapp.models.resolving.resolve import resolve
 from spatialapp.project import autosave
@@ -178,9 +178,9 @@ def test_cross_validation_refits_the_model_that_was_fitted(monkeypatch):
     def run_fit(study, spec, sampling, progress, version):
         raise sa.InputError(f"The island's lag is {resolve(study, spec, version).predictors[0].matrix['lag'][9]}")
 
-    monkeypatch.setattr(refits, "run_fit", run_fit)
+    monkeypatch.setattr(cross_validation, "run_fit", run_fit)
     with pytest.raises(sa.InputError, match=r"lag is 0\.0"):
-        refits.Refits.of(project().fits["lag"], 2).tasks()["refit 1"]()
+        cross_validation.CrossValidation.of(project().fits["lag"], 2).tasks()["refit 1"]()
 
 
 @pytest.mark.parametrize(("name", "reused"), [("plain", True), ("lag", False)])

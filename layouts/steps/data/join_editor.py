@@ -120,14 +120,14 @@ class JoinEditor:
 
     def guess_layout(self, map_upload: Upload, table: "TextTable | None", populations: "pd.DataFrame | None") -> None:
         """Guess the time, the strata and whether rows are cases, from the table or from a map that is one."""
-        from spatialapp.data.guessing import guess_layout
+        from spatialapp.data.guessing import GuessedLayout, guess_layout
 
         main_table = table or map_upload.table
         id_column = self.controls["id"].value or self.controls["map_id"].value
         placed_by_coordinates = bool(table) and not self.controls["id"].value
 
         columns: list[str] = []
-        guess: Record = {}
+        guess = GuessedLayout(time=None, strata=[], count_rows=False)
         if main_table:
             columns = [name for name in main_table.cells if name != id_column]
             # Rows that have yet to be placed count as those of one area.
@@ -135,8 +135,8 @@ class JoinEditor:
             guess = guess_layout(cells, id_column, populations)
 
         has_rows = bool(main_table)
-        rows_are_cases = placed_by_coordinates or guess.get("count_rows", False)
-        put(self.controls["time"], options=with_blank("None", columns), value=guess.get("time") or "", visible=has_rows)
-        put(self.controls["strata"], options=columns, value=guess.get("strata", []), visible=has_rows)
+        rows_are_cases = placed_by_coordinates or guess["count_rows"]
+        put(self.controls["time"], options=with_blank("None", columns), value=guess["time"] or "", visible=has_rows)
+        put(self.controls["strata"], options=columns, value=guess["strata"], visible=has_rows)
         put(self.controls["count_rows"], value=rows_are_cases, visible=bool(table))
         put(self.controls["cases"], options=with_blank("Choose…", columns), value="", visible=False)

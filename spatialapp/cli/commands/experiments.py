@@ -16,7 +16,7 @@ from spatialapp.cli.saving import check_out, saving
 from spatialapp.errors import InputError
 
 if TYPE_CHECKING:
-    from spatialapp.experiments.search import Search
+    from spatialapp.experiments.search import Search, SearchCriterion, SearchMethod
     from spatialapp.experiments.simulation import Simulation
     from spatialapp.experiments.sweep import Sweep
     from spatialapp.project.project import Project
@@ -80,8 +80,8 @@ def search(
     data: StudyOptions,
     denominator: DenominatorOptions,
     model: ModelOptions,
-    method: str,
-    criterion: str,
+    method: "SearchMethod",
+    criterion: "SearchCriterion",
     families: tuple[str, ...],
     terms: tuple[str, ...],
     keep: tuple[str, ...],

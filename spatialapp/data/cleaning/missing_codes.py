@@ -117,8 +117,14 @@ def _parse_codes(given: GivenCodes, field: str) -> tuple[Code, ...]:
     return tuple(dict.fromkeys(Code.parse(each, field) for each in several))
 
 
-def without_codes(  # noqa: PLR0917  # TRANSITION
-    rows: pd.DataFrame, ids: np.ndarray, codes: Codes, rules: SuppressionRules, keys: Collection[str], kept: np.ndarray
+def without_codes(
+    rows: pd.DataFrame,
+    ids: np.ndarray,
+    *,
+    codes: Codes,
+    rules: SuppressionRules,
+    keys: Collection[str],
+    kept: np.ndarray,
 ) -> BlankedRows:
     """The rows with blanks for the codes that were explained, and a question for each that was not.
 

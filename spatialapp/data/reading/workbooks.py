@@ -29,7 +29,7 @@ class _Refusal(NamedTuple):
 def read_workbook(
     path: Path, field: str, sheet: str | None = None, header_row: int | None = None, id_column: str | None = None
 ) -> FileTable:
-    """The table in a `sheet`. Without one: in the first visible sheet with the column `id_column`, or else the largest."""
+    """The table in a `sheet`. By default: the first visible one with the column `id_column`, or else the largest."""
     from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
     try:

@@ -10,11 +10,11 @@ from matplotlib.patches import Rectangle
 
 from spatialapp.export.figures.paper import MARGIN, WIDTH
 from spatialapp.export.release.sheets import HIDDEN, Sheet
-from spatialapp.plots.maps import colours
+from spatialapp.plots import palette
 
 UNRELIABLE = "Unreliable"
 # Matplotlib draws a pattern more densely the more often it is repeated.
-HATCHES = {label: 3 * pattern for label, pattern in colours.HATCHES.items()} | {UNRELIABLE: "///////", HIDDEN: "...."}
+HATCHES = {label: 3 * pattern for label, pattern in palette.HATCHES.items()} | {UNRELIABLE: "///////", HIDDEN: "...."}
 
 SIDE_WIDTH = 1.55
 _SIDE_ROW = 0.2
@@ -48,7 +48,7 @@ class Legend:
         self._swatches = {label: _Swatch(fill, _SWATCH_EDGE) for label, fill in fills.items()}
         for sheet in sheets:
             for label in hatched_areas(sheet):
-                self._swatches[label] = _Swatch(fills.get(label, "white"), colours.INK, HATCHES[label])
+                self._swatches[label] = _Swatch(fills.get(label, "white"), palette.INK, HATCHES[label])
 
         # Below the maps, the entries are set in as many columns as fit.
         room = WIDTH - 2 * MARGIN

@@ -119,13 +119,14 @@ def _columns_in(spec: ModelSpec) -> list[str]:
 
 def _sweep_of_refits(sweep: Sweep, start: Fit) -> Sweep:
     """The message of a failure came from the true counts, so it goes."""
-    return replace(
-        sweep,
+    return Sweep(
         study=start.study,
         spec=start.spec,
+        sampling=sweep.sampling,
+        arguments=sweep.arguments,
         results={label: _REFITS[fit].fit for label, fit in sweep.fits.items()},
         failures=dict.fromkeys(sweep.failures, "The fit failed."),
-        cache={},
+        version=sweep.version,
     )
 
 

@@ -16,7 +16,8 @@ In the equations, B is the symmetric adjacency matrix of the areas, D the diagon
 W = inverse(D) B. An island is an area with no neighbour, and a part is a connected group of two areas or more.
 """
 
-from spatialapp.models.terms.kind import Reference, Reveals, TermKind, TermType, Workspace
+from spatialapp.models.references import Reference
+from spatialapp.models.terms.kind import Reveals, TermKind, TermType, Workspace
 from spatialapp.models.terms.registry import TERMS
 from spatialapp.models.terms.site import Site, dependence_of, sd_of
 

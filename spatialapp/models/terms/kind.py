@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 from spatialapp.data.study import Study
 from spatialapp.models.fields import Field
 from spatialapp.models.parameters.parameter import Parameter
+from spatialapp.models.references import Reference
 from spatialapp.models.terms.needs import NEED_CHECKS, Need, UnmetNeed
 from spatialapp.models.terms.site import Site
 
@@ -25,13 +26,6 @@ class Reveals(Enum):
     """Nothing more: its smooth component may be published where the whole effect is."""
     THROUGH_COMPONENTS = auto()
     """Its smooth component gives away the independent one, and so the hidden counts: it is published for no area."""
-
-
-class Reference(NamedTuple):
-    """A source as the methods cite it ("Besag, 1974"), and as their list of references gives it."""
-
-    short: str
-    full: str
 
 
 class TermType(NamedTuple):

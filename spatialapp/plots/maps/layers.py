@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,25 @@ ESTIMATED = ", estimated where partly suppressed"
 """Follows the title of an observed map that shows likely values in place of suppressed ones."""
 _GAP_COLOURS = {"No data": colours.NO_DATA, "Unpopulated": colours.UNPOPULATED, "Suppressed": colours.SUPPRESSED}
 _REMARKS = {"suppressed": " (count suppressed)", "missing": " (outcome missing)"}
+
+
+class Drawable(Protocol):
+    """What a map is drawn from: a `Layer`, which explains each of these, or one with hidden areas in an export."""
+
+    @property
+    def title(self) -> str: ...
+    @property
+    def classes(self) -> Classes: ...
+    @property
+    def marks(self) -> dict[str, np.ndarray]: ...
+    @property
+    def key(self) -> dict[str, str]: ...
+    @property
+    def codes(self) -> np.ndarray: ...
+    @property
+    def legend(self) -> dict[str, str]: ...
+    @property
+    def texts(self) -> list[str]: ...
 
 
 @dataclass(frozen=True, eq=False)

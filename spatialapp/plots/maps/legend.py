@@ -3,7 +3,7 @@
 from html import escape
 
 from spatialapp.plots.maps.colours import Classes, break_text
-from spatialapp.plots.maps.layers import Layer
+from spatialapp.plots.maps.layers import Drawable
 from spatialapp.plots.palette import BORDER
 
 STYLE = """
@@ -27,7 +27,7 @@ _PATTERNS = {
 }
 
 
-def legend_html(layer: Layer) -> str:
+def legend_html(layer: Drawable) -> str:
     """Numeric classes are one strip with the breaks under it. Categories, gaps and hatches are labelled swatches."""
     backgrounds = layer.legend
     strip = ""

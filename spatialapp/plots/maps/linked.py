@@ -19,7 +19,7 @@ from bokeh.transform import transform
 
 from spatialapp.data.study import Study
 from spatialapp.plots.bokeh_style import aria_attributes, figure_size, hatching, style_axes
-from spatialapp.plots.maps.layers import Layer
+from spatialapp.plots.maps.layers import Drawable
 from spatialapp.plots.maps.legend import STYLE, legend_html
 from spatialapp.plots.maps.shapes import flat_geometry
 from spatialapp.plots.palette import BORDER, HATCHES, INK, LINKS, MARK, MUTED, ORANGE, SELECTED
@@ -124,7 +124,7 @@ class Atlas:
 class LinkedMap:
     """One map of an atlas. `layout` is its `figure` with its title and legend, and `show` recolours it."""
 
-    def __init__(self, atlas: Atlas, layer: Layer, height: int, *, titled: bool = True) -> None:
+    def __init__(self, atlas: Atlas, layer: Drawable, height: int, *, titled: bool = True) -> None:
         self._atlas = atlas
         self._source = models.ColumnDataSource({"area": np.arange(atlas.size, dtype=np.int32)})
         self._colour_mapper = models.LinearColorMapper(palette=[MUTED])
@@ -132,7 +132,7 @@ class LinkedMap:
         self._legend = models.Div(sizing_mode="stretch_width", margin=0, stylesheets=[STYLE])
         self._hatched = {label: models.ColumnDataSource({"area": []}, name=label) for label in HATCHES}
         self._links: dict[str, models.ColumnDataSource] = {}
-        self._shown: Layer | None = None
+        self._shown: Drawable | None = None
 
         self.figure = self._make_figure(height)
         self.show(layer)
@@ -145,7 +145,7 @@ class LinkedMap:
         children = [self._title, self.figure, self._legend] if titled else [self.figure, self._legend]
         self.layout = models.Column(children=children, sizing_mode="stretch_width")
 
-    def show(self, layer: Layer) -> None:
+    def show(self, layer: Drawable) -> None:
         """Colour the map by this layer. Only its codes, its tooltips and any changed hatches are sent."""
         if layer is self._shown:
             return

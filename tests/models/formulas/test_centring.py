@@ -9,6 +9,7 @@ import spatialapp as sa
 from spatialapp.errors import InputError
 from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
+from spatialapp.results.draws.posterior import coefficient_draws
 from spatialapp.results.fit import posterior_of
 from spatialapp.results.power_scaling import log_prior
 from tests.models.studies import areas, panel, with_columns
@@ -201,7 +202,7 @@ def test_power_scaling_and_the_prior_curve_use_the_prior_that_was_fitted():
     beta = {name: posterior.scalars[name] for name in mean.matrix}
     year = fit.study.table.t.mean()
     at_means = beta | {
-        "Intercept": posterior.coefficients(mean) @ mean.matrix.mean().to_numpy(),
+        "Intercept": coefficient_draws(mean, posterior.scalars) @ mean.matrix.mean().to_numpy(),
         "side[west]": beta["side[west]"] + year * beta["side[west]:t"],
         "t": beta["t"] + 2 * year * beta["I(t ** 2)"],
     }
