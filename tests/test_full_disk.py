@@ -28,7 +28,6 @@ from spatialapp.layouts.steps.export.sender import Sender
 from spatialapp.project import autosave
 from spatialapp.project.autosave import Store, new_key
 from spatialapp.project.checkpoints import Checkpoints
-from spatialapp.results import fitting
 from tests.export.simulated import ONE_FIT, assert_same, command, whole
 
 resource = pytest.importorskip("resource")
@@ -120,7 +119,7 @@ def test_a_resume_folder_keeps_what_it_had_and_says_how_to_carry_on(tmp_path):
 def finished(monkeypatch):
     """`spatialapp fit` ends at once, with this fit."""
     fit = sa.read_fit(ONE_FIT)
-    monkeypatch.setattr(fitting, "run_fit", lambda *_: fit)
+    monkeypatch.setattr("spatialapp.api.fits.run_fit", lambda *_: fit)
     return fit
 
 

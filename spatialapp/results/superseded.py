@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spatialapp.data.cleaning.ordering import shared_values
+from spatialapp.data.counts.area_totals import place_of_row
 from spatialapp.data.joining.repeats import FEWEST_SIZES
-from spatialapp.data.outcomes.area_totals import is_area_total, places
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
 from spatialapp.models.families import Family
@@ -72,9 +72,9 @@ def _fault_of_denominators(old: Model) -> str:
 
 def _is_repeated_within_areas(study: Study, column: str | None) -> bool:
     """Whether loading the table would ask how the denominator counts. Fitting the saved study again would not."""
-    if column is None or study.strata or is_area_total(study, column):
+    if column is None or study.strata or study.rows.is_area_total(column):
         return False
-    cell_of_row = places(study)
+    cell_of_row = place_of_row(study.rows)
     sizes = study.table[column]
     has_several_rows_in_a_cell = cell_of_row.max() + 1 < len(cell_of_row)
     if not has_several_rows_in_a_cell or sizes.nunique() < FEWEST_SIZES:

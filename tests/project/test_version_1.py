@@ -122,7 +122,7 @@ def test_saved_again_it_is_of_version_2_and_the_same(tmp_path):
 
 def test_a_saved_model_is_read_and_not_resolved_again(tmp_path, monkeypatch):
     project().save(tmp_path / "again.spatialapp")
-    monkeypatch.setattr("spatialapp.models.resolving.model.SLOPE_SD", 99.0)
+    monkeypatch.setattr("spatialapp.models.resolving.coefficients.SLOPE_SD", 99.0)
     fit = sa.read_fit(tmp_path / "again.spatialapp", "plain")
     saved = SHOWN["plain"]["parameters"]["x"]["prior"]
     assert str(fit.model.parameters[1].prior) == saved != str(resolve(fit.study, fit.spec).parameters[1].prior)

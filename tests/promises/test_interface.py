@@ -1,6 +1,7 @@
 """A program that was written against a release keeps working. Its saved files are tested in tests/project."""
 
 import json
+import pickle
 import subprocess
 import sys
 from importlib import import_module
@@ -11,6 +12,7 @@ import pytest
 
 import spatialapp as sa
 from spatialapp.cli import main
+from tests.export.simulated import whole
 from tests.promises.interface import arguments_of, members_of, options_of, results
 
 HERE = Path(__file__).parent
@@ -63,3 +65,11 @@ fit.export("report.html")
     (tmp_path / "program.py").write_text((HERE / "149ce6d_extensions.txt").read_text("utf-8") + checks, "utf-8")
     subprocess.run([sys.executable, "program.py"], cwd=tmp_path, check=True)
     assert "a second-order conditional autoregressive area effect" in (tmp_path / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", ["BYM2", "lag", "panel", "varying"])
+def test_a_fit_can_be_pickled_after_it_has_been_used(name):
+    fit = whole().fits[name]
+    shown = fit.to_dict()
+    assert fit.plot is not None
+    assert pickle.loads(pickle.dumps(fit)).to_dict() == shown

@@ -14,7 +14,7 @@ import spatialapp
 from tests.structure.source import MODULES, PROJECT, imported_names, nodes
 
 # Libraries that come with a declared one, and are used only to work with it.
-BROUGHT_ALONG = {"tornado", "cartopy", "qtpy"}
+BROUGHT_ALONG = {"tornado", "cartopy", "qtpy", "_typeshed"}
 OPENS_TEXT = r"\.(read_text|write_text)\(|\b(fd)?open\((.*, )?'[rwa]\+?'|path\.open\(\)|text=True"
 
 
@@ -59,7 +59,7 @@ def test_the_app_fits_without_loading_jax():
     clicks = """
 import spatialapp as sa
 from spatialapp.layouts.frame.shell import STEPS, Shell
-from spatialapp.models.spec import Sampling
+from spatialapp.inference.samplers import Sampling
 app = sa.app(sa.example("north-carolina-sids"))
 Shell(app.state)
 app.state.start_fit(app.study, app.state.spec, Sampling())

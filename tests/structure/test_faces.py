@@ -4,7 +4,7 @@ import ast
 
 import pytest
 
-from tests.structure.source import MODULES, imported_names, nodes
+from tests.structure.source import MODULES, nodes
 
 FACES = ("layouts", "cli")
 # The table of actions in docs/architecture.md.
@@ -37,7 +37,8 @@ def names_used(face):
     """The full name of everything imported that the face's code mentions."""
     used = set()
     for module in (module for module in MODULES if module[0] == face):
-        homes = {name[-1]: ".".join(name) for name in imported_names(module)}
+        imports = [node for node in nodes(module) if isinstance(node, ast.ImportFrom)]
+        homes = {name.asname or name.name: f"{node.module}.{name.name}" for node in imports for name in node.names}
         for node in nodes(module):
             if isinstance(node, ast.Name | ast.Attribute):
                 first, dot, rest = ast.unparse(node).partition(".")

@@ -74,7 +74,7 @@ class ModelStep(Step):
 
     def _build_family_card(self) -> pn.Column:
         self._presets = PresetPicker(self.state, self._message)
-        self._family = control(ui.Select, "Family", lambda name: self._set_spec(with_family(self.state.spec, name)))
+        self._family = control(ui.Select, "Family", self._set_family)
         self._link = control(ui.Select, "Link", partial(self._edit, "link"), width=120)
         return card(
             row(self._presets.select, self._family, self._link, lazy=True),
@@ -201,6 +201,9 @@ class ModelStep(Step):
 
     def _edit(self, field: str, value: str | None) -> None:
         self._set_spec(replace(self.state.spec, **{field: value}))
+
+    def _set_family(self, name: str) -> None:
+        self._set_spec(with_family(self.state.spec, name))
 
     def _set_spec(self, spec: ModelSpec) -> None:
         # A model with an error is shown with it, and keeps its priors until it is put right.

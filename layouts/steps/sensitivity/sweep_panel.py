@@ -46,7 +46,8 @@ class SweepPanel(ExperimentPanel[Sweep]):
     def _build_published_sets(self) -> pn.Column:
         self._published_caption = text.html()
         buttons = [
-            button(title, partial(self._start_published_set, name), **WIDE) for name, title in _PUBLISHED_SETS.items()
+            button(title, partial(self._start_published_set, name), main=False, **WIDE)
+            for name, title in _PUBLISHED_SETS.items()
         ]
         return column(self._published_caption, *buttons, gap=6)
 
