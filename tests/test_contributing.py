@@ -1,5 +1,6 @@
 """The examples of CONTRIBUTING.md run as printed, in a process of their own because they change the registries."""
 
+import json
 import re
 import subprocess
 import sys
@@ -21,8 +22,9 @@ fit.export("report.html")
 
 
 @pytest.mark.slow
-def test_the_family_and_the_term_fit_and_reach_a_report(tmp_path):
+def test_the_family_the_term_and_the_format_work_together(tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "CONTRIBUTING.md").read_text("utf-8"), re.S)
     (tmp_path / "examples.py").write_text("\n".join([*blocks, CHECKS]), "utf-8")
     subprocess.run([sys.executable, "examples.py"], cwd=tmp_path, check=True)
     assert "second-order conditional autoregressive" in (tmp_path / "report.html").read_text("utf-8")
+    assert len(json.loads((tmp_path / "areas.json").read_text("utf-8"))) == 159

@@ -24,7 +24,7 @@ jobs:
       - run: python -m pip install --constraint requirements.lock --editable ".[test,lint]"
       - run: ruff check .
       - run: ruff format --check .
-      - run: mypy
+      - run: .ci/types
 
   test:
     name: ${{ matrix.os }}, Python ${{ matrix.python }}${{ !matrix.sparsax && ', no sparsax' || '' }}
