@@ -1,7 +1,7 @@
 """The app: a Panel page that leads from data to published maps, one step at a time.
 
-It holds no statistics. Every action goes through `spatialapp.api`, and slow ones run in a worker process, so that the
-app's own process never loads JAX. Each folder imports only those listed before it:
+It holds no statistics, and starts each action as the commands do: see docs/architecture.md. Fits run in worker
+processes, so that the app's own process never loads JAX. Each folder imports only those listed before it:
 
 1. `widgets/`: controls and text that know nothing of the analysis.
 2. `analysis/`: what one tab knows (`State`), the work that it has running, and its autosave.
@@ -10,5 +10,5 @@ app's own process never loads JAX. Each folder imports only those listed before 
 5. `hosting/`: the servers for the desktop, a notebook and a team. `app.py` is the script that `panel serve` runs.
 
 The first page is drawn without pandas or SciPy, which take seconds to load. So the modules that it needs (`widgets/`,
-`analysis/`, `frame/` and `steps/data/`) import the rest of the library inside their functions.
+`analysis/`, `frame/` and most of `steps/data/`) import whatever needs them inside their functions.
 """

@@ -99,12 +99,14 @@ class State(param.Parameterized):
 
     def fit_recipe(self, recipe: "Recipe") -> None:
         """Fit its models to the data and neighbours in use, if they all suit them."""
+        from spatialapp.api.rerun import models_of
+
         if not recipe.fits:
             raise InputError("This recipe has no models.")
         if self.study is None:
             raise InputError("Open your map and tables first.")
 
-        for spec, sampling in _models_of(recipe, self.study):
+        for spec, sampling in models_of(recipe, self.study):
             self.start_fit(self.study, spec, sampling)
 
     def start_refits(self, run: FitRun, folds: int | None) -> None:
@@ -323,20 +325,3 @@ def _roles_and_model_of(project: "Project") -> tuple["Roles", "ModelSpec | None"
         spec = project.fit().spec
         return roles_of(study, spec), spec
     return study.roles, _first_model(study, study.roles)
-
-
-def _models_of(recipe: "Recipe", study: "Study") -> list[tuple["ModelSpec", "Sampling"]]:
-    """The model and the sampling of each of a recipe's fits. A model that does not suit the study is refused."""
-    from spatialapp.inference.samplers import Sampling
-    from spatialapp.models.resolving.resolve import resolve
-    from spatialapp.models.spec import ModelSpec
-    from spatialapp.project.recipes.replay import call_recorded
-
-    models = []
-    for fit in recipe.fits.values():
-        arguments = dict(fit["arguments"])
-        sampling = Sampling(**{name: arguments.pop(name) for name in vars(Sampling()) if name in arguments})
-        priors = arguments.pop("prior", None)
-        spec = call_recorded(ModelSpec, arguments=arguments).with_priors(priors)
-        models.append((resolve(study, spec).spec, sampling))
-    return models

@@ -65,7 +65,10 @@ def read_fit(path: FilePath, name: str | None = None) -> Fit:
 
 
 def read_recipe(path: FilePath) -> tuple[Recipe, Project | None]:
-    """What a saved file asks for, and its project unless it is only a recipe."""
+    """What a saved file asks for, and its project unless it is only a recipe.
+
+    This opens a file whose steps may be followed. Unlike `read_project`, it refuses a project with unknown steps.
+    """
     return project_file.read_recipe(path)
 
 

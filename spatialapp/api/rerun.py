@@ -1,6 +1,7 @@
 """Running a saved analysis again, by calling the public functions that its recipe names."""
 
 from concurrent.futures import Executor
+from dataclasses import fields
 from pathlib import Path
 
 from spatialapp.api import experiments
@@ -10,6 +11,9 @@ from spatialapp.api.judging import cross_validate
 from spatialapp.data.reading.files import FilePath
 from spatialapp.data.study import Study
 from spatialapp.inference.common.chains import Progress, labelled
+from spatialapp.inference.samplers import Sampling
+from spatialapp.models.resolving.resolve import resolve
+from spatialapp.models.spec import ModelSpec
 from spatialapp.project.project import Project, assemble_project
 from spatialapp.project.recipes.recipe import FUNCTIONS, Recipe, studies_of
 from spatialapp.project.recipes.renewal import renew_studies
@@ -82,6 +86,22 @@ def run(
         finished.append((entry["fit"], result))
 
     return assemble_project(fits, finished, main=recipe.main, study=study_in_use)
+
+
+def models_of(recipe: Recipe, study: Study) -> list[tuple[ModelSpec, Sampling]]:
+    """The model and the sampling of each of a recipe's fits, for another study. One that does not suit is refused."""
+    sampling_names = {field.name for field in fields(Sampling)}
+    models = []
+    for entry in recipe.fits.values():
+        arguments = entry["arguments"]
+        of_sampling = {name: value for name, value in arguments.items() if name in sampling_names}
+        of_model = {name: value for name, value in arguments.items() if name not in sampling_names}
+        priors = of_model.pop("prior", None)
+
+        sampling = Sampling(**of_sampling)
+        spec = call_recorded(ModelSpec, arguments=of_model).with_priors(priors)
+        models.append((resolve(study, spec).spec, sampling))
+    return models
 
 
 def _make_fits(

@@ -9,6 +9,7 @@ import pandas as pd
 from spatialapp.data.outcomes.ledger import account, remarks, sentence
 from spatialapp.data.outcomes.outcome import Denominator, Outcome
 from spatialapp.data.outcomes.ratios import check_ratios, ratio_table
+from spatialapp.data.outcomes.ratios import ratios as ratios_by_area
 from spatialapp.data.reading.files import FilePath
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
@@ -183,6 +184,25 @@ class Ratios:
         """
         return ratio_table(self.outcome, level)
 
+    def by_area(self, level: float = 0.95) -> pd.DataFrame:
+        """Each area's raw ratio over all periods together, as the app lists it.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each area, with the columns of `table` but for the name and the period.
+
+        Examples
+        --------
+        >>> sa.ratios(study, "sids_1974", exposure="births_1974", per=1000).by_area()
+        """
+        return ratios_by_area(self.outcome, level)
+
     def ledger(self) -> pd.DataFrame:
         """What became of every row and case of the table.
 
@@ -256,7 +276,11 @@ def ratios(
     >>> sa.ratios(study, "sids_1974", exposure="births_1974", per=1000).table()
     """
     study = checked_study(study, time=time)
-    outcome = outcome_of(study, value, Denominator.of(exposure, expected, trials, per))
+    return ratios_of(outcome_of(study, value, Denominator.of(exposure, expected, trials, per)))
+
+
+def ratios_of(outcome: Outcome) -> Ratios:
+    """`ratios` of an outcome that is already set up."""
     check_ratios(outcome)
     return Ratios(outcome)
 

@@ -3,9 +3,10 @@
 import numpy as np
 import panel_material_ui as ui
 
+from spatialapp.api.studies import ratios_of
 from spatialapp.data.outcomes import ledger
 from spatialapp.data.outcomes.outcome import Outcome
-from spatialapp.data.outcomes.ratios import has_ratios, ratios
+from spatialapp.data.outcomes.ratios import has_ratios
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import bokeh_pane, column, row
 from spatialapp.layouts.widgets.controls import control, level_select
@@ -60,7 +61,8 @@ class RawRatios:
             return
 
         level = self._level.value
-        table = ratios(self._outcome, level).set_axis(self._outcome.study.captions).drop(columns="status")
+        table = ratios_of(self._outcome).by_area(level)
+        table = table.set_axis(self._outcome.study.captions).drop(columns="status")
         caption = f"Exact {level:.0%} intervals."
         if selection := self._atlas.selection:
             table = table.iloc[selection[-_SHOWN_AREAS:]]
