@@ -24,7 +24,7 @@ class Run(param.Parameterized):
     """Work under way, or ended. `stage` and `share` are its progress, and `error` says why it failed."""
 
     status: Status = param.String("running")
-    stage = param.String("Waiting")
+    stage = param.String(Job.stage)
     share = param.Number(0.0)
 
     _SECONDS_BETWEEN_CHECKS = 0.1

@@ -40,5 +40,5 @@ def app(study: Study | Project | None = None, *, port: int = 0, height: int = 76
     from spatialapp.layouts.hosting.notebook import App
 
     if study is not None and not isinstance(study, Project):
-        study = checked_study(study, None)
+        study = checked_study(study)
     return App(study, port, height)

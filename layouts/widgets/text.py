@@ -13,12 +13,14 @@ import panel as pn
 if TYPE_CHECKING:
     import pandas as pd
 
+    from spatialapp.results.diagnostics.verdict import Verdict
+
 Tone = Literal["info", "good", "caution", "problem"]
 
 STYLE = files("spatialapp.layouts.widgets").joinpath("app.css").read_text(encoding="utf-8")
 SPACER = '<p class=""></p>'
 """The markup of a small gap."""
-VERDICT_TONES: dict[str, Tone] = {"usable": "good", "run_longer": "caution", "do_not_use": "problem"}
+VERDICT_TONES: dict["Verdict", Tone] = {"usable": "good", "run_longer": "caution", "do_not_use": "problem"}
 # A table with more columns may be wider than its card, and then the keyboard must be able to scroll it.
 _MOST_COLUMNS_THAT_FIT = 5
 _SIGNIFICANT_DIGITS = 3

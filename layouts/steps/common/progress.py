@@ -4,9 +4,11 @@ import panel as pn
 
 from spatialapp.layouts.analysis.run import Run
 from spatialapp.layouts.widgets import text
+from spatialapp.workers.pool import Job
 
+# By the stage that a run reports. That of a new job means that it has not started.
 _EXPLAINED_STAGES = {
-    "Waiting": "Waiting for earlier work to finish",
+    Job.stage: "Waiting for earlier work to finish",
     "Preparing the sampler": "Preparing the sampler (the first fit of a new kind of model takes longer)",
 }
 # An empty bar would look as if nothing had started.

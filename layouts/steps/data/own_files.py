@@ -137,8 +137,10 @@ class OwnFiles:
                 self._guess_and_join(role)
 
         def refuse(error: InputError) -> None:
+            from spatialapp.data.reading.layers import SeveralLayers
+
             if self._latest.get(role) is upload:
-                self._offer_layers(upload, getattr(error, "layers", ()))
+                self._offer_layers(upload, error.layers if isinstance(error, SeveralLayers) else ())
                 self.preview.show(self._latest, role)
                 self._show_refusal(error)
 
@@ -251,8 +253,10 @@ class OwnFiles:
         self._opened(study)
 
     def _show_refusal(self, error: InputError) -> None:
+        from spatialapp.data.cleaning.levels import UnmatchedLevels
+
         self._message.show(error)
-        self._suggested_renamings = dict(getattr(error, "repair", {}))
+        self._suggested_renamings = dict(error.repair) if isinstance(error, UnmatchedLevels) else {}
         self._repair.visible = bool(self._suggested_renamings)
         self._options.reveal_control_for(error)
 

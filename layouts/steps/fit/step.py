@@ -8,6 +8,7 @@ import panel as pn
 import panel_material_ui as ui
 
 from spatialapp.layouts.analysis.fit_run import FitRun
+from spatialapp.layouts.analysis.run import Status
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.steps.common.progress import progress_bar
 from spatialapp.layouts.steps.common.step import Step
@@ -25,7 +26,7 @@ class _CardKey(NamedTuple):
     """A run's card is kept, with whatever the user has opened in it, until one of these changes."""
 
     label: str
-    status: str
+    status: Status
     out_of_date: str | None
 
 

@@ -2,6 +2,8 @@
 
 import panel_material_ui as ui
 
+from spatialapp.data.outcomes.outcome import Denominator
+from spatialapp.data.study import Study
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.controls import control, put, with_reason
@@ -25,7 +27,7 @@ class PresetPicker:
         self._message = message
         self._last_choice = _RECOMMENDED
         self._spec_of_last_choice: ModelSpec | None = None
-        self._judged_for: tuple[object, ...] = ()
+        self._judged_for: tuple[Study, str | None, Denominator] | None = None
         self._obstacles: dict[str, str | None] = {}
 
         self.select = control(ui.Select, "Start from", self._apply)

@@ -103,13 +103,12 @@ class ModelStep(Step):
 
     def _build_sampling_fold(self) -> ui.Accordion:
         samplers = {label: name for name, label in sampler_choices().items()}
-        self._sampling = {
-            "sampler": control(ui.Select, "Sampler", options=samplers),
-            "chains": control(ui.IntInput, "Chains", value=4),
-            "draws": control(ui.IntInput, "Draws per chain", value=0, step=500, start=0),
-            "seed": control(ui.IntInput, "Seed", value=1),
-        }
-        return fold("Sampling", row(*self._sampling.values()), text.html(text.quiet(_ON_DRAWS)))
+        self._sampler = control(ui.Select, "Sampler", options=samplers)
+        self._chains = control(ui.IntInput, "Chains", value=4)
+        self._draws = control(ui.IntInput, "Draws per chain", value=0, step=500, start=0)
+        self._seed = control(ui.IntInput, "Seed", value=1)
+        controls = row(self._sampler, self._chains, self._draws, self._seed)
+        return fold("Sampling", controls, text.html(text.quiet(_ON_DRAWS)))
 
     # From the spec to the controls
 
@@ -218,10 +217,10 @@ class ModelStep(Step):
             self._check_nothing_was_refused()
             model = resolve(self.state.study, self.state.spec)
             sampling = Sampling(
-                sampler=self._sampling["sampler"].value,
-                chains=self._sampling["chains"].value,
-                draws=self._sampling["draws"].value or None,
-                seed=self._sampling["seed"].value,
+                sampler=self._sampler.value,
+                chains=self._chains.value,
+                draws=self._draws.value or None,
+                seed=self._seed.value,
             )
             memory.check(model, sampling)
             self.state.start_fit(self.state.study, self.state.spec, sampling)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import geopandas as gpd
 import panel_material_ui as ui
 
 from spatialapp.data.geography.geometry import inner_points
@@ -28,7 +29,7 @@ class LinkMap:
 
     def __init__(self, edited: Callable[[Study], None]) -> None:
         self._edited = edited
-        self._shapes: object = None
+        self._shapes: gpd.GeoSeries | None = None
         self._first_of_pair: int | None = None
 
         self.map = column()

@@ -8,6 +8,7 @@ from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import bokeh_pane, card, chart_pane, column, row, rows_of
 from spatialapp.layouts.widgets.controls import control, put
 from spatialapp.layouts.widgets.period_slider import PeriodSlider
+from spatialapp.models.parameters.names import INTERCEPT
 from spatialapp.plots.charts import time_charts
 from spatialapp.plots.maps.layers import Layer
 from spatialapp.plots.maps.linked import Atlas, LinkedMap
@@ -69,7 +70,7 @@ class _VaryingCoefficients:
 
     def _build_maps_card(self) -> pn.Column:
         names = self._fit.varying_covariates
-        first = next((name for name in names if name != "Intercept"), names[0])
+        first = next((name for name in names if name != INTERCEPT), names[0])
         self._covariate = control(
             ui.Select, "Coefficient", lambda _: self._show(), options=names, value=first, width=150
         )

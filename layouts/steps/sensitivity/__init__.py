@@ -1,5 +1,5 @@
 """Step 8: Sensitivity.
 
 `step` switches between `sweep_panel` and `simulation_panel`. A sweep's results are laid out by `sweep_view`, above the
-first check of `power_scaling_card`.
+check that needs no refit, `power_scaling_card`.
 """

@@ -117,7 +117,7 @@ class SweepPanel(ExperimentPanel[Sweep]):
 
     def _plan(self, vary: str, over: str | list[str]) -> Sweep:
         start = self.state.shown_run
-        return Sweep.plan(start.study, start.spec, start.sampling, vary, over)
+        return Sweep.plan(start.study, start.spec, start.sampling, vary=vary, over=over)
 
     def introduction(self) -> Viewable:
         about = card(text.html(text.heading("Does the conclusion hold?"), text.paragraph(_ABOUT)))

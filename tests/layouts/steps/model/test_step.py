@@ -150,4 +150,4 @@ def test_a_term_and_a_sampler_that_are_registered_later_are_offered(monkeypatch)
     monkeypatch.setitem(SAMPLERS, "other", replace(SAMPLERS["nuts"], name="other", label="Other"))
     step = opened("north-carolina-sids")
     assert step._editors["formula"]._terms.options["Twin"] == "twin()"
-    assert step._sampling["sampler"].options["Other"] == "other"
+    assert step._sampler.options["Other"] == "other"
