@@ -570,6 +570,7 @@ def add_expected(
 
 def arguments_of_expected(study: Study) -> Record | None:
     """The arguments of the call that made the column `expected`, if one did."""
+    # Both `load` and `with_expected` make it, and only when they are given a population.
     for step in reversed(study.steps):
         if "population" in step["arguments"]:
             return dict(step["arguments"])

@@ -65,6 +65,7 @@ class Exploration:
         Returns
         -------
         Exploration
+            The findings, with a `suggestion` of the model to start with.
 
         Examples
         --------

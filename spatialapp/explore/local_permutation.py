@@ -84,8 +84,8 @@ def _count_tails(draws: np.ndarray, observed: ObservedAreas, actual_sums: np.nda
         at_least[areas] = len(draws) - ordered_sums.searchsorted(actual_sums[areas] - _TIE)
 
     # Wherever an area did draw itself, that sum is taken out of its counts, and the right one is put in.
-    row, place = np.nonzero(np.arange(draws.shape[1]) < degree[draws])
-    area = draws[row, place]
+    row, column = np.nonzero(np.arange(draws.shape[1]) < degree[draws])
+    area = draws[row, column]
     sum_with_itself = running_sums[row, degree[area] - 1]
     sum_with_next = running_sums[row, degree[area]] - observed.z[area]
     for sign, sums in ((-1, sum_with_itself), (1, sum_with_next)):

@@ -36,7 +36,7 @@ class Gaps:
     """The `rows` of a study, with those that were absent from the table filled in, on a map with these `ids`.
 
     The questions are put only when their columns are used. With `needs_area_total`, they are put only if the
-    denominator is that of whole areas, and so is known for the absent rows too.
+    denominator is that of whole areas, and so is known for the absent rows too. A *silent* area has no row at all.
     """
 
     rows: pd.DataFrame

@@ -142,7 +142,10 @@ def _intake(
     incomplete: dict[str, float],
     rules: SuppressionRules,
 ) -> Intake:
-    """What the ledger needs to know of the file's rows of data, of which a mask was `left_out`."""
+    """What the ledger needs to know of the `rows_read`, among which `left_out` marks the unmatched and recoded away.
+
+    `file_rows` is the column `FILE_ROWS` of the joined rows, and `incomplete` is as in `Unstacked`.
+    """
     lost = rows_read[left_out]
     return Intake(
         rows=len(rows_read),

@@ -18,6 +18,7 @@ from spatialapp.data.joining.skipped_rows import SkippedRows, column_totals
 from spatialapp.data.reading.tables import TextTable
 from spatialapp.errors import InputError, count, listing
 
+# A message on unmatched rows gives the totals of at most this many columns.
 _TOTALS_NAMED = 6
 
 

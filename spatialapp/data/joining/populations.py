@@ -90,8 +90,8 @@ def _with_same_keys(
 
 
 def _may_be_positive(column: pd.Series) -> np.ndarray:
-    numbers, is_suppressed = split_marks(column)
-    return (numbers > 0) | is_suppressed
+    counts = split_marks(column)
+    return (counts.numbers > 0) | counts.is_marked
 
 
 def _counts_of_people(people: pd.DataFrame, numeric: Sequence[str], cell: np.ndarray) -> list[str]:
@@ -153,7 +153,7 @@ def _one_row_per_cell(
     differing = []
     for name, column in rows.items():
         if name in summed:
-            numbers, _ = split_marks(column)
+            numbers = split_marks(column).numbers
             if np.isnan(numbers[shares_cell]).any():
                 raise InputError(
                     f"In {title}, rows with blank or suppressed '{name}' share their area, period and strata with "

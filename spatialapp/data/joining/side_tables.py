@@ -95,7 +95,7 @@ def _column_with_values(cells: pd.DataFrame, values: set[str], key: str, *, is_i
     simplify = fold_id if is_id else level_key
     overlaps = {}
     for name, column in cells.items():
-        _, texts = distinct_text(column)
+        texts = distinct_text(column).texts
         offered = {simplify(text) for text in texts[:_MOST_VALUES_COMPARED]}
         # A table may cover more areas than the map, but should not have other levels.
         overlap = len(offered & values) / len(values if is_id else offered | values)

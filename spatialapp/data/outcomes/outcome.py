@@ -24,7 +24,7 @@ class Totals(NamedTuple):
     size: np.ndarray
 
 
-class Bounds(NamedTuple):
+class TotalBounds(NamedTuple):
     """The least and the most that each area's summed outcome can be."""
 
     least: np.ndarray
@@ -54,6 +54,11 @@ class Outcome:
         True for the suppressed rows of which no stratum is known.
     notes : tuple of str
         What a reader should know about the denominator and the suppressed counts.
+
+    Examples
+    --------
+    >>> exploration.outcome.by_area()
+    >>> exploration.outcome.overall()
     """
 
     study: Study
@@ -69,7 +74,7 @@ class Outcome:
     def of(
         cls, study: Study, name: str, y: np.ndarray, denominator: Denominator, *, version_1: bool = False
     ) -> "Outcome":
-        """The outcome with the values `y`, checked against its denominator.
+        """The outcome `name`, whose values in the rows of `study` are `y`, checked against its `denominator`.
 
         With `version_1`, the denominators are those that the fits in files of version 1 were made with. These had one
         overall rate for all periods, and counted an area's population once for each of its rows.
@@ -120,7 +125,7 @@ class Outcome:
         return replace(self, study=self.study.by_cell())
 
     def in_period(self, position: int) -> "Outcome":
-        """The outcome with the rows of every other period blank."""
+        """The outcome with the rows of all periods blank but one, whose `position` counts from 0."""
         inside = self.study.axes.periods.of_row == position
         return replace(self, y=np.where(inside, self.y, np.nan), size=np.where(inside, self.size, np.nan))
 
@@ -159,20 +164,20 @@ class Outcome:
         return np.select(areas_by_status, list(rows_by_status), "unpopulated").astype(object)
 
     def totals(self) -> Totals:
-        """Each area's summed outcome and denominator, over its observed rows."""
+        """Each area's summed outcome and denominator, over the rows that are `seen`, stand-ins included."""
         return Totals(self._sum_seen_by_area(self.y), self._sum_seen_by_area(self.size))
 
-    def bounds(self) -> Bounds:
+    def bounds(self) -> TotalBounds:
         """The least and the most that each area's summed outcome can be; they differ where it is suppressed."""
         least = self.y.copy()
         most = self.y.copy()
         if self.censored is not None:
             least[self.censored.rows] = self.censored.counts[:, 0]
             most[self.censored.rows] = self.censored.counts.max(axis=1)
-        return Bounds(self._sum_seen_by_area(least), self._sum_seen_by_area(most))
+        return TotalBounds(self._sum_seen_by_area(least), self._sum_seen_by_area(most))
 
     def overall(self) -> float:
-        """The value for the whole map."""
+        """The observed rate, ratio, share or mean of the whole map, stand-ins included."""
         return float(self.denominator.per * self.y[self.seen].sum() / self.size[self.seen].sum())
 
     def _sum_seen_by_area(self, values: np.ndarray) -> np.ndarray:

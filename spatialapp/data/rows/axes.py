@@ -79,7 +79,7 @@ class Periods(Axis):
         return f"{count(len(self), 'period')}, from {self.labels[0]} to {self.labels[-1]}{uneven}."
 
     def position(self, label: object) -> int:
-        """The place of a period among the labels. 2020, 2020.0 and "2020" all name the same one."""
+        """The position of a period among the labels. 2020, 2020.0 and "2020" all name the same one."""
         texts = [str(each) for each in self.labels]
         wanted = str(plain_number(label) if isinstance(label, float) else label)
         if wanted not in texts:
@@ -91,7 +91,8 @@ class Periods(Axis):
 class Axes:
     """The axes of a study, and the grid of cells that they form.
 
-    An axis that the study lacks counts as having one position, so the same code serves panels and single maps.
+    An axis that the study lacks counts as having one position, so the same code serves panels and single maps. In
+    the methods, `name` is that of an axis: "area" or "time".
 
     Attributes
     ----------
@@ -201,7 +202,7 @@ class Axes:
             weights = weights[areas]
 
         # Counted from the end, so that they are the same with and without the dimension of draws.
-        others = tuple(place - len(names) for place, other in enumerate(names) if other != name)
+        others = tuple(dimension - len(names) for dimension, other in enumerate(names) if other != name)
         weights = np.where(np.isnan(draws[0]), 0, weights)
         with np.errstate(invalid="ignore"):
             shares = weights / weights.sum(axis=others, keepdims=True)
@@ -210,7 +211,7 @@ class Axes:
         means = [(np.where(weights > 0, block, 0) * shares).sum(axis=others) for block in blocks]
         return np.concatenate(means).astype(draws.dtype)
 
-    # Between cells and the grid.
+    # From cells to the grid.
 
     def to_grid(self, values: np.ndarray, *names: AxisName) -> np.ndarray:
         """(..., cell) to (..., area), or in a panel to (..., area, time).
@@ -221,15 +222,10 @@ class Axes:
         shape = [self.length(name) for name in names or self.names]
         return values.reshape(*values.shape[:-1], *shape)
 
-    def to_cells(self, grid: np.ndarray) -> np.ndarray:
-        """(..., area), or in a panel (..., area, time), to (..., cell)."""
-        leading = grid.shape[: -len(self.members)]
-        return grid.reshape(*leading, self.size)
-
     def _axis(self, name: AxisName) -> Axis:
         return self.members[self.names.index(name)]
 
     def _lengths_around(self, name: AxisName) -> tuple[int, int, int]:
         """The grid as three dimensions: all the axes before this one, this one, and all those after it."""
-        place = self.names.index(name) if name in self else len(self.members)
-        return math.prod(self.shape[:place]), self.length(name), math.prod(self.shape[place + 1 :])
+        dimension = self.names.index(name) if name in self else len(self.members)
+        return math.prod(self.shape[:dimension]), self.length(name), math.prod(self.shape[dimension + 1 :])

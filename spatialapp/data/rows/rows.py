@@ -127,7 +127,7 @@ class Rows:
         column = self.column(name, "time")
         is_blank = lacks_period(column)
         if is_blank.any():
-            # An area that the table lacks has one stand-in row, which holds nothing that changes over time.
+            # An area that the table lacks has one blank row, which holds nothing that changes over time.
             changes_over_time = self.table[~is_blank].groupby(level=0).nunique().max() > 1
             has_data = self.table.loc[:, changes_over_time].notna().any(axis=1).to_numpy()
             undated = is_blank & has_data

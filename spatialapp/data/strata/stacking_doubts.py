@@ -6,7 +6,7 @@ Adding is right for parts, such as sites of cancer. It is wrong for a total besi
 import re
 from collections.abc import Collection, Iterator, Sequence
 from itertools import chain, combinations, permutations
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -37,7 +37,8 @@ _NAMES_A_COUNT = re.compile(r"(?i)(number|count|n[uú]mero|nombre|anzahl)\b")
 _TITLE_OF_MEASURES = re.compile(r"(indicator|measure|metric|statistic|variable)s?( name)?")
 _TITLE_OF_PROVINCES = re.compile(r"(state|province|provincia|region|country|estado|uf)( (name|abbr|code|fips))?")
 _ICD_RANGE = re.compile(r"\b([A-Z]\d\d)(?:\s?[-–]\s?([A-Z]\d\d))?(?![.\d])")
-_PATTERN_OF_MEASURE = {
+_Measure = Literal["rate", "limit", "population", "expected", "deaths", "cases"]
+_PATTERN_OF_MEASURE: dict[_Measure, str] = {
     "rate": r"\b(rates?|ratios?|per(cent|centage| cent| 1\d*)|proportion|taux|tasas?|taxas?|prozent|smr|sir)\b|\(%\)",
     "limit": r"\b(confidence|standard error|margin of error|[lu]c[il]|(lower|upper) (ci|limit|bound))\b",
     "population": r"^(total |mid-year |resident )?(population|poblaci[oó]n|popula[cç][aã]o|denominator|person.years)$",
@@ -91,7 +92,10 @@ class _Label:
     def __init__(self, stack: Stack, name: str) -> None:
         self._stack = stack
         self._name = name
-        self._level, self._keys, self.texts = find_levels(stack.rows[name])
+        levels = find_levels(stack.rows[name])
+        self._level = levels.codes
+        self._keys = levels.keys
+        self.texts = levels.spellings
         self._group = stack.groups_over([name])
         self._measures = list(stack.measures)
         self._counts = {column: values for column, values in stack.measures.items() if not mentions(column, "ratio")}
@@ -119,10 +123,10 @@ class _Label:
             if not _are_different_measures(set(example_of_kind)):
                 continue
 
-            pair = sorted(example_of_kind.values())[:2]
-            not_rates = [text for text in pair if _kind_of_measure(text) != "rate"]
+            first, second = sorted(example_of_kind.values())[:2]
+            not_rates = [text for text in (first, second) if _kind_of_measure(text) != "rate"]
             is_rate_and_count = len(not_rates) == 1 and bool(_NAMES_A_COUNT.match(not_rates[0]))
-            yield _Doubt(f"'{pair[0]}' and '{pair[1]}' are different measures", self._measures, is_rate_and_count)
+            yield _Doubt(f"'{first}' and '{second}' are different measures", self._measures, is_rate_and_count)
             return
 
     def _totals_by_value(self) -> Iterator[_Doubt]:
@@ -249,8 +253,8 @@ def _nested_icd_codes(texts: Sequence[str]) -> Nested | None:
     return None
 
 
-def _kind_of_measure(text: str) -> str | None:
-    """The key in `_PATTERN_OF_MEASURE` of what a level names, if it names a measure."""
+def _kind_of_measure(text: str) -> _Measure | None:
+    """The kind of measure that a level names, if it names one."""
     plain = text.casefold().replace("_", " ")
     # `10-20%` is a band of some covariate.
     if not words_of(plain):
@@ -258,7 +262,7 @@ def _kind_of_measure(text: str) -> str | None:
     return next((kind for kind, pattern in _PATTERN_OF_MEASURE.items() if re.search(pattern, plain)), None)
 
 
-def _are_different_measures(kinds: set[str | None]) -> bool:
+def _are_different_measures(kinds: set[_Measure | None]) -> bool:
     """Deaths beside other outcomes, such as recoveries, may well be parts of the cases. Deaths beside cases are not."""
     has_other_than_outcomes = bool(kinds - {None, "deaths", "cases"})
     return len(kinds) > 1 and (has_other_than_outcomes or {"deaths", "cases"} <= kinds)

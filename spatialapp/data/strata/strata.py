@@ -82,8 +82,8 @@ class Strata:
         return combine_codes(first, others)
 
     @cached_property
-    def placed(self) -> np.ndarray:
-        """True for the rows that have a level at all, unlike the stand-in row of an area that the table lacks."""
+    def _has_level(self) -> np.ndarray:
+        """True for the rows that have a level at all, unlike the blank row of an area that the table lacks."""
         return self.table[list(self.columns)].notna().any(axis=1).to_numpy()
 
     def by(self, time: str | None) -> "Strata":
@@ -123,16 +123,17 @@ class Strata:
         return notes
 
     def _check_overlap(self, name: str) -> None:
-        level, keys, texts = self._levels[name]
+        levels = self._levels[name]
+        texts = levels.spellings
         other_strata = [each for other, each in self._levels.items() if other != name]
         group = combine_codes(self.row, (each.codes for each in other_strata))
         counts = (self.table[column].to_numpy(float, na_value=np.nan) for column in self.added)
 
-        total = total_level(level, group, counts)
+        total = total_level(levels.codes, group, counts)
         if total is not None:
             superfluous = texts[total]
             problem = f"In '{name}', '{superfluous}' is the sum of the other levels"
-        elif nested := nested_bands(level, group, keys):
+        elif nested := nested_bands(levels.codes, group, levels.keys):
             superfluous = texts[nested.wide]
             problem = f"In '{name}', the band '{superfluous}' includes '{texts[nested.narrow]}'"
         else:
@@ -144,8 +145,8 @@ class Strata:
 
     def notes(self, pooled: pd.DataFrame) -> list[str]:
         """Sentences on what was added up into the table `pooled`, what was lost, and what rows are lacking."""
-        row = self.row[self.placed]
-        stratum = self.stratum[self.placed]
+        row = self.row[self._has_level]
+        stratum = self.stratum[self._has_level]
         strata = len(np.unique(stratum))
         combinations = int(combine_codes(row, [stratum]).max(initial=-1)) + 1
         notes = [
@@ -195,6 +196,6 @@ def integers_if_whole(totals: np.ndarray) -> np.ndarray:
 
 def unmatched_levels(wanted: pd.Series, offered: pd.Series) -> list[str]:
     """The levels of one column that another lacks, under any spelling."""
-    _, keys, texts = find_levels(wanted)
+    levels = find_levels(wanted)
     offered_keys = find_levels(offered).keys
-    return [text for text, key in zip(texts, keys, strict=True) if key not in offered_keys]
+    return [text for text, key in zip(levels.spellings, levels.keys, strict=True) if key not in offered_keys]

@@ -32,7 +32,7 @@ def test_cells_run_through_the_periods_of_each_area_in_turn():
 def test_reshapes_and_sums_keep_leading_dimensions():
     axes = panel_axes()
     grid = np.random.default_rng(0).normal(size=(2, 3, AREAS, PERIODS))
-    values = axes.to_cells(grid)
+    values = grid.reshape(2, 3, -1)
     assert_array_equal(axes.to_grid(values), grid)
     assert_array_equal(axes.sum_by(AREA, values), grid.sum(axis=3))
     assert_array_equal(axes.sum_by(TIME, values), grid.sum(axis=2))
@@ -47,11 +47,11 @@ def test_means_leave_out_blank_cells_and_other_areas():
     grid[:, 1, 0] = np.nan
     weights = rng.uniform(size=(AREAS, PERIODS))
 
-    by_area = axes.mean_by(AREA, axes.to_cells(grid), weights.ravel())
+    by_area = axes.mean_by(AREA, grid.reshape(4, -1), weights.ravel())
     assert np.isnan(by_area[:, 0]).all()
     assert by_area[:, 1] == pytest.approx(np.average(grid[:, 1, 1:], axis=1, weights=weights[1, 1:]))
 
-    by_period = axes.mean_by(TIME, axes.to_cells(grid), weights.ravel(), areas=np.array([0, 5, 6]))
+    by_period = axes.mean_by(TIME, grid.reshape(4, -1), weights.ravel(), areas=np.array([0, 5, 6]))
     assert by_period[:, 2] == pytest.approx(np.average(grid[:, 5:7, 2], axis=1, weights=weights[5:7, 2]))
 
 
