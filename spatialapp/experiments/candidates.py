@@ -47,7 +47,7 @@ class CandidateScores(TypedDict):
 class SearchSpace:
     """Every subset of the `covariates` that holds those in `keep`, with each of the `families` and spatial `terms`.
 
-    A covariate stays for as long as an interaction holds it.
+    A single covariate stays for as long as an interaction holds it. An interaction can go while a higher one stays.
     """
 
     covariates: Covariates

@@ -8,7 +8,8 @@ For area i, with the expected count E_i and the distance d_ij in km to area j,
     r_i = sqrt(1 - residual_spatial) * v_i + sqrt(residual_spatial) * u_i
 
 v is independent standard normal, and u a scaled ICAR effect, as in BYM2 (Riebler et al., 2016). The paper has no
-residual, which is `residual_sd` = 0. Each data set is fitted by the plain Poisson model and by BYM, with its priors.
+residual, which is `residual_sd` = 0. Each data set is fitted by the plain Poisson model and by BYM, with the
+paper's priors. `NUGGET` is added to the diagonal of C, so that it has a factor.
 """
 
 from collections.abc import Callable

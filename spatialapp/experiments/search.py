@@ -32,6 +32,7 @@ from spatialapp.models.spec import ModelSpec
 from spatialapp.plain import Record, plain
 from spatialapp.results.comparing.comparison import ROW_EFFECT_WARNING
 from spatialapp.results.comparing.ranking import Entry, Ranking
+from spatialapp.results.diagnostics.verdict import Verdict
 from spatialapp.results.fit import Fit
 from spatialapp.results.fitting import run_fit
 from spatialapp.results.scores.scoring import USUAL_FOLDS, Scoring, usual_folds
@@ -452,7 +453,7 @@ class Search(Experiment[CandidateScores]):
     def _scores_of(self, label: str) -> pd.Series:
         return self.results[label]["model"].iloc[0]
 
-    def _verdict_of(self, label: str) -> str:
+    def _verdict_of(self, label: str) -> Verdict:
         return self.results[label]["model"].at[0, "verdict"]
 
     def _loss(self, label: str) -> float:

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from spatialapp.errors import count, listing
+from spatialapp.models.parameters.names import Role
 from spatialapp.results.fit import Fit
 
 FLAG = 0.8
@@ -160,10 +161,7 @@ class SlopeShift:
         summaries = [fit.summary() for fit in fits]
         shifts: dict[str, float] = {}
         flipped = []
-        for slope in fits[0].parameter_facts.query("role == 'slope'").index:
-            if not all(slope in summary.index for summary in summaries):
-                continue
-
+        for slope in _shared_slopes(fits):
             by_fit = pd.DataFrame([summary.loc[slope] for summary in summaries])
             # Selection can hold a slope at exactly 0 in every draw.
             shifts[slope] = np.ptp(by_fit["mean"]) / (by_fit["sd"].mean() or 1.0)
@@ -196,6 +194,14 @@ class SlopeShift:
         if not clauses and self.largest is not None:
             clauses.append(f"no slope moves by more than {_upper_bound_text(self.largest)}")
         return clauses
+
+
+def _shared_slopes(fits: Sequence[Fit]) -> list[str]:
+    """The slopes of any predictor that all the fits have, in the order of the first one's summary."""
+    first = fits[0]
+    slopes = {parameter.name for parameter in first.model.identified if parameter.identity.role is Role.SLOPE}
+    shared = slopes.intersection(*(fit.parameter_facts.index for fit in fits))
+    return [name for name in first.parameter_facts.index if name in shared]
 
 
 def _interval_flips(by_fit: pd.DataFrame) -> bool:

@@ -54,7 +54,6 @@ class SimulationArguments(TypedDict, total=False):
     seed: int
 
 
-ARGUMENTS = tuple(SimulationArguments.__annotations__)
 _OPTIONAL = ("correlation", "expected", "exposure", "value", "covariate")
 
 

@@ -8,6 +8,7 @@ from typing import Literal, NotRequired, Self, TypedDict
 import numpy as np
 import pandas as pd
 
+from spatialapp.data.geography.neighbours import parse_rule
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError, count, listing, unknown
 from spatialapp.experiments.cross_validation import check_folds, cross_validated_fit
@@ -420,13 +421,14 @@ class Sweep(Experiment[Fit]):
             return self.results[value].study
         if value in self._ready_studies:
             return self._ready_studies[value]
-        if not is_rule(self.study, value):
-            return None
         if value == self.study.neighbours.description:
             return self.study
+        rule = parse_rule(value)
+        if rule is None:
+            return None
 
         # Shapes that nearly touch count as touching under every rule of contiguity, if they do under the present one.
-        is_contiguity = value.lower().startswith(("queen", "rook"))
+        is_contiguity = rule.kind in ("queen", "rook")
         return self.study.with_neighbours(value, snap=self.study.neighbours.snap if is_contiguity else None)
 
     def _finding(self) -> str:

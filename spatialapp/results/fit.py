@@ -95,7 +95,7 @@ class Fit:
     cell_facts : pandas.DataFrame or None
         In a panel, `area_facts` for each area and period, with the `weight` that pools them.
     refits : tuple
-        The folds of each cross-validation so far; None stands for one of single rows.
+        The folds of each cross-validation that ran to its end; None stands for one of the unreliable rows alone.
     cache : dict
         Tables that have been worked out already. It is not saved.
     resolution : Resolution or None
@@ -496,7 +496,8 @@ class Fit:
         Returns
         -------
         numpy.ndarray
-            As (draw, area), in the order of `study.ids`. In a panel, it is over all periods.
+            As (draw, area), in the order of `study.ids`. In a panel, it is over all periods: the plain mean of an
+            effect, and of any other quantity the mean weighted by the denominators.
 
         Examples
         --------
@@ -561,7 +562,7 @@ class Fit:
         --------
         >>> panel_fit.position_of(panel_fit.periods[-1])
         """
-        self._cell_facts_of_panel()
+        self._cell_facts_of_panel()  # Refuses a fit that has no periods.
         return self.study.axes.periods.position(time)
 
     def period(self, time: Label) -> Self:
@@ -865,7 +866,7 @@ class Fit:
         what: str | None = None,
         title: str | None = None,
         classes: str | Sequence[float] | None = None,
-        period: object = None,
+        period: Label | None = None,
         level: float = 0.95,
         threshold: float | None = None,
         hide_below: int | None = None,
@@ -890,7 +891,7 @@ class Fit:
             The title of a report, a map or a LaTeX table.
         classes : str or list of float, optional
             A map's classes: a scheme such as "quantiles:5", or rising breaks such as [0.5, 1, 2].
-        period : optional
+        period : int, float or str, optional
             The one period of a panel to map. By default the periods are pooled.
         level : float, default 0.95
             The probability inside each interval.

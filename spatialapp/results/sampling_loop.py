@@ -19,7 +19,7 @@ from spatialapp.results.memory import FIRST_DRAWS, MOST_DRAWS, THIN_BEYOND, byte
 if TYPE_CHECKING:
     from spatialapp.inference.sampling import Sampler
 
-# A model whose draws are smaller than this many bytes is cheap, and starts with twice as many.
+# A model whose draws are each smaller than this many bytes is cheap, and starts with twice `FIRST_DRAWS`.
 SMALL_DRAW = 10_000
 FEWEST_DRAWS_PER_CHAIN = 100
 # A round aims this much beyond what the last check asked for, and lengthens the chains by a factor within these limits.

@@ -1,4 +1,7 @@
-"""What fitting again would correct in a result that was made under the defaults of version 1."""
+"""What fitting again would correct in a result that was made under the defaults of version 1.
+
+A version here is that of the defaults that turn a spec into a model (`Model.version`), not a release of the program.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -1,6 +1,7 @@
 """Numbers and names in words, for the app, the command line and reports alike.
 
-Everything here is made from values, and nothing is read back from text. Read in this order:
+Everything here is made from values, except that `Titles.in_sentence` swaps known names for their titles in a finished
+sentence. Read in this order:
 
 - `quantities`: numbers, and a model in one line.
 - `names`: the titles of parameters and effects.

@@ -56,7 +56,8 @@ def _given_row_effect(family: Family) -> Family:
     """The family of a row whose normal effect is known, such as the Poisson for the normal Poisson."""
     if not family.row_effect:
         return family
-    return next(other for other in FAMILIES.values() if other.distribution is family.distribution)
+    without_row_effects = (other for other in FAMILIES.values() if not other.row_effect)
+    return next(other for other in without_row_effects if other.distribution is family.distribution)
 
 
 def _left_side(model: Model, predictor: Predictor) -> str:

@@ -8,8 +8,9 @@ from spatialapp.results.fit import Fit
 
 VERDICTS = {"usable": "Usable", "run_longer": "Run longer", "do_not_use": "Do not use"}
 
-# Numbers from this size up get an exponent, and so do those whose sd is outside this range.
+# Numbers from this size up get an exponent.
 _HUGE = 1e9
+# A value whose sd is outside this range is given to three digits, and not to the decimal place of its sd.
 _SMALLEST_SD = 1e-6
 _LARGEST_SD = 1e7
 _ZERO_WIDTH_SPACE = "\u200b"

@@ -41,7 +41,7 @@ class Checks:
     predictive : pandas.DataFrame
         A row for each of the mean, variance, share of zeros and maximum of the outcome: its `observed` value, the
         `lower` and `upper` ends of its 95% range in data simulated from the fit, and `p`, the share of simulated
-        data sets in which it is larger. A `p` below 0.025 or above 0.975 is a miss.
+        data sets in which it is larger, with ties counting half. A `p` below 0.025 or above 0.975 is a miss.
     replicates : pandas.DataFrame
         Those statistics for each simulated data set.
     mean_variance : pandas.DataFrame

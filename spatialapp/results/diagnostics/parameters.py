@@ -56,7 +56,7 @@ def reported_draws(model: Model, scalars: Scalars) -> dict[str, np.ndarray]:
     draws = {parameter.name: scalars[parameter.name] for parameter in model.identified}
     draws.update(scalars)
     form = model.likelihood.form
-    if form and model.predictors[1].constant:
+    if form and any(predictor.name == "dispersion" and predictor.constant for predictor in model.predictors):
         log_dispersion = np.minimum(scalars[str(_LOG_DISPERSION)], _LARGEST_LOG_DISPERSION)
         draws[str(DISPERSION)] = form.floor + np.exp(log_dispersion)
     return draws

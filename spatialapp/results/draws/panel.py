@@ -34,7 +34,8 @@ def trend(
     areas = None if area_ids is None else _positions_of(study, area_ids)
     weights = cell_facts["weight"].to_numpy(float)
 
-    fitted = tree["cells"]["fitted"].to_numpy().reshape(-1, axes.size)  # (draw, cell)
+    by_chain = axes.to_cells(tree["cells"]["fitted"].to_numpy())  # (chain, draw, cell)
+    fitted = by_chain.reshape(-1, axes.size)  # (draw, cell)
     table = interval_table(axes.mean_by(TIME, fitted, weights, areas), level).add_prefix("fitted_")
 
     observed = cell_facts["observed"].to_numpy(float)

@@ -26,6 +26,7 @@ from spatialapp.data.rows.axes import AREA, TIME
 from spatialapp.models.formulas.design import levels_of
 from spatialapp.models.parameters.names import Name
 from spatialapp.models.resolving.resolved import Model
+from spatialapp.models.terms.kind import Levels
 from spatialapp.plain import Record
 from spatialapp.results.draws.effects import effect_draws
 from spatialapp.results.draws.posterior import Posterior
@@ -34,7 +35,6 @@ Draws = Mapping[str, np.ndarray]
 """Arrays by printed name."""
 
 _GROUPS_OF_EVERY_FIT = ("posterior", "areas", "groups", "marginal_effects")
-_DIMENSIONS = {"areas": [AREA], "periods": [TIME], "cells": [AREA, TIME]}
 
 
 def variable_key(name: str) -> str:
@@ -54,6 +54,7 @@ class _TreeBuilder:
 
     def __init__(self, model: Model, chains: int, draws: int) -> None:
         self._study = model.study
+        self.dimensions_of_group = {"areas": (AREA,), "periods": (TIME,), "cells": model.study.axes.names}
         self._groups: dict[str, dict[str, xr.DataArray]] = {group: {} for group in _GROUPS_OF_EVERY_FIT}
         self._labels: dict[str, Sequence[object] | np.ndarray] = {
             "chain": np.arange(chains),
@@ -70,11 +71,11 @@ class _TreeBuilder:
         array = xr.DataArray(shaped, dims=dims, attrs={"name": name, **(attrs or {})})
         self._groups.setdefault(group, {})[variable_key(name)] = array
 
-    def add_effect(self, name: Name, values: np.ndarray, over: str) -> None:
+    def add_effect(self, name: Name, values: np.ndarray, over: Levels) -> None:
         """`values` are (draw, level). Groups and parts of the map get a dimension for this effect alone."""
         group = _group_of_effect(name, over)
-        if over in _DIMENSIONS:
-            self.add(group, str(name), values, _DIMENSIONS[over])
+        if over in self.dimensions_of_group:
+            self.add(group, str(name), values, self.dimensions_of_group[over])
             return
 
         dimension = f"{variable_key(str(name))} level"
@@ -96,7 +97,7 @@ def build_tree(posterior: Posterior, scalars: Draws, marginal_effects: Draws, ma
     """Gather all that a fit keeps. This overwrites some fields of `posterior`: see `effect_draws`.
 
     `scalars` are the parameters, as (chain, draw). `maps` has the fitted values of the "areas", and of a panel's
-    "cells", as (draw, place).
+    "cells", as (draw, area) and (draw, cell).
     """
     chains, draws = next(iter(scalars.values())).shape
     builder = _TreeBuilder(posterior.model, chains, draws)
@@ -107,7 +108,7 @@ def build_tree(posterior: Posterior, scalars: Draws, marginal_effects: Draws, ma
         builder.add("marginal_effects", name, values)
     for group, quantities in maps.items():
         for name, values in quantities.items():
-            builder.add(group, name, values, _DIMENSIONS[group])
+            builder.add(group, name, values, builder.dimensions_of_group[group])
     for over, effects in effect_draws(posterior).items():
         for effect, values in effects.items():
             builder.add_effect(effect, values, over)
@@ -128,7 +129,7 @@ def _add_records(builder: _TreeBuilder, posterior: Posterior) -> None:
                 builder.add("varying", name, values, [AREA])
 
 
-def _group_of_effect(name: Name, over: str) -> str:
+def _group_of_effect(name: Name, over: Levels) -> str:
     return "varying" if name.is_varying else over
 
 

@@ -243,7 +243,8 @@ def _best_grouping(together: np.ndarray) -> np.ndarray:
     """Each area's group, from 0, given the probability p_ij that areas i and j are in one cluster.
 
     Of the cuts of an average-linkage tree, it is the one with the least expected variation of information from the
-    drawn groupings, by the bound of Wade and Ghahramani (2018). With G_i the group of area i, that is
+    drawn groupings, by the bound of Wade and Ghahramani (2018). With G_i the group of area i, and but for terms that
+    no grouping changes, that is proportional to
 
         the sum over i of log |G_i| - 2 log(the sum of p_ij over j in G_i).
     """

@@ -1,8 +1,8 @@
 """The conditional distribution of one area's effect, when the effects of its part of the map sum to zero.
 
-Raising the effect by d lowers the whole part by d / n, for n areas. In the main part the intercept makes up for that,
-which raises every row outside the part instead. Either way other rows move a little, so their likelihood, to second
-order, joins the conditional prior. On a connected map no other row moves.
+Raising the effect by d lowers the whole part by d / n, for n areas. In the main part, which has over half of the areas,
+the intercept makes up for that, which raises every row outside the part instead. Either way other rows move a little,
+so their likelihood, to second order, joins the conditional prior. On a connected map no other row moves.
 
 Let the effect lie `gap` above its unconstrained conditional mean, with variance v. When it rises by d, the log
 likelihood of the other rows changes by g (d / n) - h (d / n)^2 / 2. The product of the two is normal, with
@@ -12,6 +12,7 @@ likelihood of the other rows changes by g (d / n) - h (d / n)^2 / 2. The product
     v'        = r^2 * shrinkage * v,
 
 where r is how far the area's own predictor moves per unit of d: 1 in the main part, and 1 - 1 / n in any other.
+A negative h, which a likelihood that is not log-concave can give, is taken as 0.
 """
 
 from typing import NamedTuple

@@ -44,7 +44,8 @@ class Scores(NamedTuple):
     `rows` is indexed by position in the study's table, and has these columns:
 
     - `observed`: the outcome. Where it is `suppressed`, a column only of fits that have such counts, one draw of it.
-    - `fitted`, `variance`: the posterior means of the outcome's mean and variance.
+    - `fitted`, `variance`: the posterior means of the outcome's mean and variance, given the effects. Unlike a map's
+      fitted value, this `fitted` is on the scale of the outcome, such as a count.
     - `predicted`, `predicted_variance`: the outcome's mean and variance given all other rows.
     - `elpd_loo`, `pareto_k`: log CPO, and how far to trust it.
     - `mean_log_density`, `plugged_in`: the row's terms of DIC.

@@ -89,7 +89,7 @@ def hold_out(
     etas = etas | {"mean": etas["mean"] - gap}
     sd = np.sqrt(variance)
 
-    # For suppressed counts, `mixed` takes some rows of each array that it is given, so the sd goes with the predictors.
+    # `censored_log_density` picks the suppressed rows out of each of these arrays, so the sd goes with the predictors.
     arrays = etas | {"sd": np.maximum(sd, _LEAST_SD)}
     if fitted_eta is not None:
         arrays["fitted_eta"] = fitted_eta

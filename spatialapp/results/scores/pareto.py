@@ -84,6 +84,8 @@ def _fit_generalised_pareto(excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     The estimate of b is its mean, weighted by exp(l(b)), over a grid of m = 30 + sqrt(n) quantiles of a prior:
 
         b_j = 1 / max(x) + (1 - sqrt(m / (j - 1/2))) / (3 * first quartile of x).
+
+    Then sigma = -k(b) / b, and the shape that is returned is (n k(b) + PRIOR_DRAWS * PRIOR_K) / (n + PRIOR_DRAWS).
     """
     n = excess.shape[1]
     m = 30 + int(n**0.5)
