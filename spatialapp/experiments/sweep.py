@@ -150,7 +150,10 @@ class Sweep(Experiment[Fit]):
         --------
         >>> sweep.in_folds().folds
         """
-        fewest_rows = min(len(fit.row_facts) for fit in self.fits.values())
+        if self.fits:
+            fewest_rows = min(len(fit.row_facts) for fit in self.fits.values())
+        else:
+            fewest_rows = int(resolve(self.study, self.spec).used.sum())
         arguments = {**self.arguments, "folds": usual_folds(fewest_rows)}
         again = type(self)(self.study, self.spec, self.sampling, arguments)
         again._ready_studies.update(self._ready_studies)

@@ -12,6 +12,7 @@ from spatialapp.experiments.cross_validation import CrossValidation, folds_neede
 from spatialapp.experiments.search import Search
 from spatialapp.experiments.shifts import MapShift
 from spatialapp.experiments.sweep import Sweep
+from spatialapp.inference.samplers import Sampling
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.steps.compare.step import CompareStep
 from spatialapp.models.resolving.spec_formulas import is_lagged, outcome_columns
@@ -255,3 +256,11 @@ def test_a_sweep_shows_a_lags_score_only_from_refits(noise):
     assert list(plain.table()["elpd_loo"].isna()) == [False, True] and "option: folds" in plain.to_dict()["warnings"][0]
     folded = sa.sweep(fit, "spatial_term", terms, folds=2, executor=Here())
     assert folded.table()["elpd_loo"].idxmax() == "iid()" and not folded.warnings
+
+
+def test_a_sweep_without_a_finished_fit_can_be_put_in_folds():
+    spec = ModelSpec("y ~ x + iid()", expected="e")
+    planned = Sweep.plan(study_with(np.ones(SIZE)), spec, Sampling(), "iid.sd", None)
+    again = planned.in_folds()
+    assert again.folds == 10
+    assert list(again.pending) == list(planned.pending)
