@@ -6,7 +6,7 @@ Its ingredients, each of which builds on those before it, are:
 - `arrays` and `numerics`: densities here run on NumPy or on JAX arrays, and nothing imports JAX at load.
 - `distributions` and `families`: the likelihood.
 - `parameters`: names and priors.
-- `fields` and `terms`: the random effects.
+- `fields` and `terms`: the random effects. Terms and families cite their sources through `references`.
 - `formulas`: from a formula's text to its terms and its design matrix.
 
 `recommending`, `presets` and `choices` help to write a spec: a first model, published models, and what else is allowed.

@@ -1,7 +1,8 @@
 """The response distributions, each on its canonical scale.
 
 Every method takes `eta` (the log, logit or identity of the mean), `d` (the dispersion, on the scale that the class
-states) and `n` (the number of trials, where there are any). Means and variances are for the whole response.
+states) and `n` (the number of trials, where there are any). Means and variances are for the whole response. In the
+equations, mu is the mean, and p the probability of success in one trial.
 """
 
 import numpy as np
@@ -30,6 +31,7 @@ class Distribution:
         return 0.0
 
     def mean(self, eta: Array, n: Array) -> Array:
+        """exp(eta). A distribution whose eta is not the log of its mean overrides this."""
         return np.exp(eta)
 
     def variance(self, eta: Array, d: Array, n: Array) -> Array:
@@ -137,7 +139,7 @@ class NegativeBinomial(_Counts, Mixture):
 
 
 class GeneralizedPoisson(_Counts):
-    """d is phi - 1 (Consul and Jain 1973).
+    """d is phi - 1, where the variance is phi² mu (Consul and Jain 1973).
 
     p(y) = mu (mu + d y)^(y - 1) phi^-y exp(-(mu + d y) / phi) / y!
 
@@ -276,7 +278,7 @@ class BetaBinomial(_Successes, Mixture):
 
 
 class Gaussian(Distribution):
-    """d is the log of the variance."""
+    """Normal, with mean eta. d is the log of the variance."""
 
     def kernel(self, y: Array, eta: Array, d: Array, n: Array) -> Array:
         return -0.5 * (np.log(2 * np.pi) + d + (y - eta) ** 2 * backend(eta, d).numpy.exp(-d))

@@ -1,8 +1,9 @@
 """The families: how an outcome is distributed, given its predictors.
 
 `family` says what a family consists of, and `catalogue` registers each in `FAMILIES`, from which menus, checks, help
-text and tests follow. `likelihood` is a family with its choices made, and `censoring` extends it to suppressed counts.
-The densities themselves are in `spatialapp.models.distributions`.
+text and tests follow. `dispersion_forms` has what their dispersion predictors may stand for. `likelihood` is a family
+with its choices made, and `censoring` extends it to suppressed counts. The densities themselves are in
+`spatialapp.models.distributions`.
 """
 
 from spatialapp.models.families.catalogue import FAMILIES, families_for

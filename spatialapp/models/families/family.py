@@ -10,6 +10,7 @@ from spatialapp.models.arrays import Array
 from spatialapp.models.distributions import Distribution, Mixture
 from spatialapp.models.references import Reference
 
+# A title that starts with one of these keeps its capital inside a sentence.
 _PROPER_NAMES = ("Poisson", "Gaussian")
 
 

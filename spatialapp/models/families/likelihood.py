@@ -43,7 +43,8 @@ class _Arguments(NamedTuple):
 class Likelihood:
     """Its methods take the outcome `y`, the predictors `etas` and the trials `n`.
 
-    Only `log_density` integrates over a row effect. The others expect it to be in the mean predictor already.
+    Where the family has a row effect, `log_density` integrates over it, and `draw_row_effects` and `own_mean` draw it,
+    so their `etas` hold none. `conditional`, `mean`, `variance` and `sample` expect it in the mean predictor already.
     In the rows of `censored`, a density is the chance of what was reported, and `y` is ignored.
     """
 
@@ -206,7 +207,10 @@ class Likelihood:
         return np.where(extra, np.nan, y)
 
     def folded(self, censored: Censored | None, n: np.ndarray, used: np.ndarray) -> Censored | None:
-        """The intervals of the rows `used`, with the terms that are not `normalised` put into their weights."""
+        """The intervals of the rows `used`, for a likelihood that is not `normalised`.
+
+        The term that it leaves out differs between the counts of an interval, so that term is put into their weights.
+        """
         if censored is None:
             return None
         kept = used[censored.rows]

@@ -1,7 +1,7 @@
 """Parameters and effects as values that know what they are, and print their names.
 
-Names are printed here and nowhere else, and are never parsed. Text that a user typed, or that a file stores, is
-looked up in `Model.names`. The pattern is
+Text that a user typed, or that a file stores, is not taken apart: it is looked up in `Model.names`. Maps and tables
+add endings of their own to an effect's printed name, such as "_mean". The pattern is
 
     [predictor:]term[(column or type)][.quantity[_component]]    a parameter, as in dispersion:bym.sd_spatial
     [predictor:]term[(column or type)][.component]               an effect, as in varying(x).temporal

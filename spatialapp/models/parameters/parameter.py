@@ -157,7 +157,7 @@ class Parameter:
     user_given
         Whether the user gave the prior.
     reported_instead
-        What a fit reports in its place, if the data cannot identify it. `shown_as` is the same as text.
+        What a fit reports in its place, if the data cannot identify it.
     at_means
         For a coefficient, whether its default prior is meant at the covariates' means, and not at their zeros.
     """
@@ -187,10 +187,6 @@ class Parameter:
     @cached_property
     def scales(self) -> dict[str, Scale]:
         return {str(name): scale for name, scale in self.named_scales.items()}
-
-    @property
-    def shown_as(self) -> str | None:
-        return None if self.reported_instead is None else str(self.reported_instead)
 
     @property
     def centred(self) -> bool:

@@ -27,7 +27,8 @@ from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms.varying import Coefficient
 
 VERSION = 2
-"""Of the defaults. `results/superseded.py` says how those of version 1 differ."""
+"""Of the defaults. Version 1 does not centre products and powers, gives `lag()` the value 0 where no neighbour is
+observed, and can count denominators differently. `results/superseded.py` tells whether that mattered to a fit."""
 
 
 @dataclass(frozen=True, eq=False)

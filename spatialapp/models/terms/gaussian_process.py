@@ -1,6 +1,6 @@
 """`gp()`: an area effect whose correlation fades with distance (Diggle, Tawn and Moyeed, 1998).
 
-    effect = sd u,    Cov(u_i, u_j) = C_ij = exp(-distance_ij / range)
+    effect = sd u,    Cov(u_i, u_j) = C_ij = exp(-distance_ij / range) + NUGGET [i = j]
 
 On a small map the precision is inverse(C). On a large one it is Vecchia's approximation: the points are put in
 order, and each is conditioned only on its nearest predecessors, with which it forms a *group*. If c is the last

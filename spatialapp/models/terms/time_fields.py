@@ -5,6 +5,8 @@
     ar1()            the inverse of the correlations rho ** (distance in time)
     interaction()    (I or D - B) ⊗ (I or K)
 
+rw1() and rw2() sum to zero over the periods, and an interaction in each direction in which it is smooth.
+
 `gaps` is always (period - 1,): the distances between successive periods, which need not be equal.
 """
 

@@ -4,6 +4,9 @@
 
 alpha is the fixed component, beta the spatial one and gamma the temporal one, a random walk from 0. The indicators
 d1, d2 and d3 are 1, unless `select=True` lets the data decide them. A coefficient's *state* says which are 1.
+
+The fields here are the whole prior of an ICAR and of a walk. For "mcar", "dp" and "spatial_dp" the Gibbs sampler builds
+the prior on them: see `mcar.py` and `stick_breaking.py` in `inference/gibbs`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -154,11 +157,6 @@ class Coefficient:
         """Each indicator has a probability of its own, so only the mean of their prior matters."""
         chance = self.inclusion.prior.distribution.mean() if self.inclusion else 1.0
         return self.options.state_priors(chance)
-
-
-def term_name(column: str) -> str:
-    """The printed name of a column's varying coefficient."""
-    return str(Name.of_varying(column))
 
 
 def inclusion_of(column: str, priors: Mapping[str, Prior]) -> Parameter:
