@@ -19,6 +19,7 @@ from spatialapp.project.project import Project
 from spatialapp.project.recipes.recipe import Recipe, recipe_of
 from spatialapp.project.release_rule import Rule
 from spatialapp.project.script.layout import notebook_text, script_text
+from spatialapp.results.diagnostics.verdict import Verdict
 
 if TYPE_CHECKING:
     from spatialapp.export.release.released_fit import ReleasedFit
@@ -54,7 +55,7 @@ class Publication:
         return self._released.scale
 
     @property
-    def verdict(self) -> str:
+    def verdict(self) -> Verdict:
         """The fit's: "usable", "run_longer" or "do_not_use"."""
         return self._released.fit.verdict
 

@@ -42,16 +42,17 @@ class FitPlots:
 
         Parameters
         ----------
-        quantity : str
+        quantity : str, default "fitted"
             "observed", "fitted", "exceedance", "spatial_effect", "residual" or another. An unknown name lists them all.
         threshold : float, optional
             The value that "exceedance" is the probability of exceeding. By default, `fit.threshold`.
-        time : optional
+        time : int, float or str, optional
             One period of a panel. Without it, a panel's map has a slider over the periods, which share one legend.
 
         Returns
         -------
         geoviews.Polygons or holoviews.HoloMap
+            One map; or for a panel whose values change, if no period is named, a map for each period.
 
         Examples
         --------
@@ -86,6 +87,7 @@ class FitPlots:
         Returns
         -------
         holoviews.Overlay
+            A line with its band for the fitted values, and dots for the observed ones.
 
         Examples
         --------
@@ -135,12 +137,13 @@ class FitPlots:
 
         Parameters
         ----------
-        held_out : bool
+        held_out : bool, default False
             Use leave-one-out predictions in place of fitted values, which flatter any model with area effects.
 
         Returns
         -------
         holoviews.Overlay
+            A dot for each area, or in a panel for each area and period, with the line of equality.
 
         Examples
         --------
@@ -158,12 +161,13 @@ class FitPlots:
         per : dict, optional
             By covariate, the change that its effect is for, such as `{"income": 1000}`. If it names a level or an
             interaction, the rows are those of `fit.ratios`.
-        level : float
+        level : float, default 0.95
             The probability of the intervals.
 
         Returns
         -------
         holoviews.Overlay
+            A dot and a bar for each row, with a dashed line at no effect.
 
         Examples
         --------
@@ -178,7 +182,7 @@ class FitPlots:
         ----------
         variable : str
             A numeric column of the formula. If it interacts with others, it gets a line for several of their values.
-        level : float
+        level : float, default 0.95
             The probability of the band.
         at : dict, optional
             By column, the value at which to hold one that it interacts with.
@@ -186,6 +190,7 @@ class FitPlots:
         Returns
         -------
         holoviews.Overlay
+            Each line with its band, and a dashed line at no effect.
 
         Examples
         --------
@@ -204,6 +209,7 @@ class FitPlots:
         Returns
         -------
         holoviews.Overlay
+            The posterior as a solid line, and the prior, where it has a density, as a dashed one.
 
         Examples
         --------
@@ -222,6 +228,7 @@ class FitPlots:
         Returns
         -------
         holoviews.Overlay
+            The value against the number of the draw.
 
         Examples
         --------

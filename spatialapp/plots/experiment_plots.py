@@ -40,6 +40,7 @@ class SweepPlots:
         Returns
         -------
         holoviews.Overlay
+            A line for each fit.
 
         Examples
         --------
@@ -72,6 +73,7 @@ class SweepPlots:
         Returns
         -------
         geoviews.Polygons
+            One map, with a colour for each kind of flag.
 
         Examples
         --------
@@ -105,6 +107,7 @@ class SimulationPlots:
         Returns
         -------
         holoviews.Overlay
+            A line for each model and setting, with a dotted line at 0.
 
         Examples
         --------
@@ -118,6 +121,7 @@ class SimulationPlots:
         Returns
         -------
         holoviews.Overlay
+            A line for each model and setting, in percent, with a dotted line at 95.
 
         Examples
         --------
@@ -131,6 +135,7 @@ class SimulationPlots:
         Returns
         -------
         holoviews.Overlay
+            A line for each model and setting, in percent, with a dotted line at 80.
 
         Examples
         --------

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from spatialapp.data.cleaning.time_values import Label
 from spatialapp.data.reading.files import FilePath
 from spatialapp.data.study import Roles, Study
 from spatialapp.errors import InputError, count, unknown
+from spatialapp.experiments.experiment import Experiment
 from spatialapp.experiments.search import Search
 from spatialapp.experiments.simulation import Simulation
 from spatialapp.experiments.sweep import Sweep
@@ -258,7 +260,7 @@ class Project:
         what: str | None = None,
         title: str | None = None,
         classes: str | Sequence[float] | None = None,
-        period: object = None,
+        period: Label | None = None,
         level: float = 0.95,
         threshold: float | None = None,
         hide_below: int | None = None,
@@ -283,7 +285,7 @@ class Project:
             The title of a report, a map or a LaTeX table.
         classes : str or list of float, optional
             A map's classes: a scheme such as "quantiles:5", or rising breaks such as [0.5, 1, 2].
-        period : optional
+        period : int, float or str, optional
             The label of the one period of a panel to map. By default the periods are pooled.
         level : float, default 0.95
             The probability of the equal-tailed intervals.
@@ -342,7 +344,7 @@ def _check_optional(given: object, kind: type, argument: str) -> None:
 
 def assemble_project(
     fits: Mapping[str, Fit],
-    experiments: Iterable[tuple[str | None, object]],
+    experiments: Iterable[tuple[str | None, Experiment]],
     *,
     main: str | None = None,
     study: Study | None = None,

@@ -11,13 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from spatialapp.export.figures.paper import FONT_SIZE, WIDTH, wrapped
-from spatialapp.plots.palette import ACCENT, MUTED, SERIES
+from spatialapp.plots.palette import ACCENT, MUTED, ORANGE, series_colour
 from spatialapp.plots.predictions import without_wild_predictions
 from spatialapp.results.covariates.contrasts import Curve
 
 # Lines stay apart when a report is printed in grey.
 _DASHES = ("solid", "dashed", "dotted", "dashdot")
-_OBSERVED_COLOUR = "#e69f00"
 # From this many points on, they are drawn small and faint.
 _MANY_POINTS = 500
 _MOST_PERIOD_TICKS = 8
@@ -52,7 +51,7 @@ def curve(effect: Curve, x_label: str, y_label: str, ratios: bool) -> Figure:
     """The mean along one variable with its band, for each setting of the variables that it interacts with."""
     figure, (axes,) = _figure_with_axes(1, height=2.9)
     for number, (setting, line) in enumerate(effect.lines.items()):
-        colour = SERIES[number % len(SERIES)] if len(effect.lines) > 1 else ACCENT
+        colour = series_colour(number) if len(effect.lines) > 1 else ACCENT
         dash = _DASHES[number % len(_DASHES)]
         axes.fill_between(line["value"], line["lower"], line["upper"], color=colour, alpha=0.2, linewidth=0)
         axes.plot(line["value"], line["estimate"], color=colour, linestyle=dash, label=_label(setting, inches=1.8))
@@ -94,7 +93,7 @@ def trend(table: pd.DataFrame, scale: str) -> Figure:
     axes.fill_between(x, table["fitted_lower"], table["fitted_upper"], color=ACCENT, alpha=0.2, linewidth=0)
     axes.plot(x, table["fitted_mean"], color=ACCENT, label="Fitted")
     if "observed" in table:
-        axes.plot(x, table["observed"], "o", color=_OBSERVED_COLOUR, markersize=4, label="Observed")
+        axes.plot(x, table["observed"], "o", color=ORANGE, markersize=4, label="Observed")
 
     if has_numeric_periods and len(table) > _MOST_PERIOD_TICKS:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -31,7 +31,7 @@ from spatialapp.export.figures.paper import (
 from spatialapp.export.figures.scale_bar import draw_scale_bar
 from spatialapp.export.release.sheets import Sheet
 from spatialapp.plots.maps.shapes import drawable
-from spatialapp.plots.palette import INK
+from spatialapp.plots.palette import BORDER, INK
 
 _INNER_WIDTH = WIDTH - 2 * MARGIN
 _TALLEST_ON_PAGE = 5.6
@@ -43,7 +43,6 @@ _SMALL_GAP = 0.05
 _LINE_SPACING = 1.45
 # A map's frame is this many times as large as its shapes.
 _FRAME_RATIO = 1.03
-_BORDER_COLOUR = "#52606d"
 # Of height to width. A map that is taller has room for its legend beside it, and flatter ones are set two abreast.
 _TALL_ASPECT = 0.7
 _FLAT_ASPECT = 0.5
@@ -235,7 +234,7 @@ def _draw_areas(axes: Axes, paths: list[Path], sheet: Sheet, width: float) -> No
     border = float(np.clip(0.7 * width / len(paths) ** 0.5, 0.02, 0.35))
     fills = np.array(list(sheet.key.values()))[sheet.codes]
     axes.set_axis_off()
-    areas = PathCollection(paths, facecolors=fills, edgecolors=_BORDER_COLOUR, linewidths=border)
+    areas = PathCollection(paths, facecolors=fills, edgecolors=BORDER, linewidths=border)
     axes.add_collection(areas, autolim=False)
 
     for label, is_hatched in hatched_areas(sheet).items():

@@ -43,7 +43,7 @@ class Holds(Enum):
 
 
 class Reveals(Enum):
-    """How much of a project a format shows. Its writer is given no more, and no more is refitted for it."""
+    """How much of a project a format shows. No more is refitted for it, and one of `STEPS` is given no results."""
 
     STEPS = "what was asked for, with no data or results"
     ONE_FIT = "the results of the fit that is exported"

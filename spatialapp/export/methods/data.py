@@ -115,7 +115,8 @@ def _rates(study: Study, arguments: Mapping[str, object]) -> str:
 
 def _neighbours(neighbours: Neighbours) -> str:
     is_edited = neighbours.description != neighbours.rule
-    kind, _, amount = neighbours.rule.partition(":")
+    kind = neighbours.rule_kind
+    amount = neighbours.rule_amount
     rules = _NUMBERED_RULES if amount else _PLAIN_RULES
     if is_edited or kind not in rules:
         return f"The neighbours were: {neighbours.description}."

@@ -138,8 +138,8 @@ def _lags(model: Model) -> Iterator[str]:
 def _lag_calls(model: Model) -> Iterator[ast.Call]:
     """Every `lag(...)` among the covariates of the model's formulas."""
     for formula in formulas_of(model.spec, model.likelihood).values():
-        for _, tree in formula.covariates:
-            calls = (node for node in ast.walk(tree) if isinstance(node, ast.Call))
+        for summand in formula.covariates:
+            calls = (node for node in ast.walk(summand.tree) if isinstance(node, ast.Call))
             yield from (call for call in calls if function_name(call) == LAG)
 
 

@@ -43,7 +43,7 @@ class ReleasedMaps:
         return [name for name in self.titles() if name in wholes or name in self._steady_names]
 
     def position(self, label: object) -> int | None:
-        """The period that the user named."""
+        """The position of the period that the user named, or None if none was named."""
         fit = self.masks.fit
         if label is None:
             return None
@@ -52,7 +52,7 @@ class ReleasedMaps:
         return fit.study.axes.periods.position(label)
 
     def sheet(self, name: str, period: int | None = None) -> Sheet:
-        """One map."""
+        """One map. If any count is hidden, its classes come from the values that are shown."""
         titles = self.titles(by_period=period is not None)
         if name not in titles:
             raise unknown("map of this fit named", name, titles, "what")

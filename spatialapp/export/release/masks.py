@@ -63,7 +63,7 @@ class Masks:
 
     @cached_property
     def hidden(self) -> np.ndarray:
-        """The mask of the counts that are hidden."""
+        """The mask of the counts that are hidden: those of `to_hide` in each period, and small suppressed ones."""
         below = self.rule.hide_below
         if not below:
             return self._grid(np.zeros(self.fit.study.axes.size, bool))
@@ -82,7 +82,10 @@ class Masks:
 
     @cached_property
     def withheld(self) -> np.ndarray:
-        """The mask of the estimates that are hidden too: in all of an area's periods, since each tells its effect."""
+        """The mask of the estimates that are hidden too: in all of an area's periods, since each tells its effect.
+
+        If hidden counts are `lagged`, those of their areas and the neighbours go, whatever the rule says of estimates.
+        """
         if self.lagged:
             has_hidden_neighbour = self.fit.study.neighbours.adjacency @ self.hidden.astype(float) > 0
             return _in_all_periods(self.hidden | has_hidden_neighbour)
@@ -92,7 +95,8 @@ class Masks:
         """The mask of a column, map or variable.
 
         One that is not known to be safe goes in all the periods of an area with a hidden count. That includes the
-        effects of every term: a count is its fitted value plus a multiple of the area's independent effect.
+        effects of every term: a count is its fitted value plus a multiple of the area's independent effect. A refit
+        never knew the counts, so there it goes only with the estimates.
         """
         if name in _COUNTS:
             return self.hidden

@@ -14,12 +14,12 @@ from spatialapp.export.release.small_counts import check_counts
 from spatialapp.export.release.subject import Subject
 from spatialapp.inference.common.chains import Progress
 from spatialapp.models.resolving.resolved import Model
-from spatialapp.plots.maps.layers import scale_title
+from spatialapp.plots.maps.layers import describe_threshold, scale_title
 from spatialapp.project.release_rule import Rule
 from spatialapp.project.versions import made_with
 from spatialapp.results.diagnostics.separation import separation_warnings
 from spatialapp.results.fit import Fit
-from spatialapp.wording.quantities import VERDICTS, describe, number
+from spatialapp.wording.quantities import VERDICTS, describe
 
 CAUTION = (
     "These results come from the true counts. A statistician can work most hidden counts back from them, even if the "
@@ -100,8 +100,8 @@ class ReleasedFit:
 
     @property
     def threshold_text(self) -> str:
-        """The threshold of exceedance: the user's in full, or the fit's own rounded."""
-        return number(self.fit.threshold, 4) if self.threshold is None else number(self.threshold, 8)
+        """The threshold of exceedance, as the title of its map gives it."""
+        return describe_threshold(self.fit, self.threshold)
 
     @property
     def cell_noun(self) -> str:

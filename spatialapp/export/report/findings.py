@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from spatialapp.data.cleaning.time_values import Label
 from spatialapp.errors import count
 from spatialapp.export.release.covariates import released_contrasts
 from spatialapp.export.release.released_fit import ReleasedFit
@@ -45,7 +46,7 @@ def findings_section(released: ReleasedFit) -> Iterator[Block]:
         yield Paragraph(" ".join(released.rule_sentences), "note")
 
 
-def name_period(label: object) -> str:
+def name_period(label: Label) -> str:
     """A period in a sentence: "2021", but "period 3"."""
     return f"period {label}" if len(str(label)) < _LENGTH_OF_YEAR else str(label)
 

@@ -15,8 +15,8 @@ def model_section(released: ReleasedFit) -> Iterator[Block]:
     """The equation, the priors, the verdict, and the warnings that belong to no other section."""
     fit = released.fit
     yield Heading("Model and verdict")
-    for _, line in equation(released.model):
-        yield Paragraph(line, "equation")
+    for line in equation(released.model):
+        yield Paragraph(line.text, "equation")
     caption = "Priors. An overlap near 1 means that the data added little to the prior."
     yield table_block(caption, table_of(released, "priors"))
 

@@ -144,6 +144,11 @@ def scale_title(denominator: Denominator, outcome: str) -> str:
     return denominator.label.lower() if denominator.kind else outcome
 
 
+def describe_threshold(fit: Fit, threshold: float | None) -> str:
+    """The threshold of exceedance: the user's in full, or the fit's own rounded."""
+    return number(fit.threshold, 4) if threshold is None else number(threshold, 8)
+
+
 # Maps of the data.
 
 
@@ -221,11 +226,11 @@ def fit_layers(fit: Fit, threshold: float | None = None, level: float = 0.95) ->
         values = areas[column].to_numpy()
         return Layer(title, values, classes or colours.sequential(values))
 
-    threshold_text = number(fit.threshold, 4) if threshold is None else number(threshold, 8)
+    exceedance_title = f"Probability of exceeding {describe_threshold(fit, threshold)}"
     layers = {
         "observed": layer(f"Observed {scale}", "observed", shared),
         "fitted": layer(f"Fitted {scale}", "fitted_mean", shared),
-        "exceedance": layer(f"Probability of exceeding {threshold_text}", "exceedance", colours.PROBABILITY),
+        "exceedance": layer(exceedance_title, "exceedance", colours.PROBABILITY),
     }
     if "regression_mean" in areas:
         layers["regression"] = layer(f"Regression's {scale}", "regression_mean", shared)

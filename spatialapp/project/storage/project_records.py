@@ -1,7 +1,7 @@
 """A whole project as the records of a manifest. Its studies are listed once, and all else names them by position."""
 
 from spatialapp.data.study import Roles, Study
-from spatialapp.experiments.experiment import Tables
+from spatialapp.experiments.experiment import Experiment, Tables
 from spatialapp.experiments.kinds import KINDS
 from spatialapp.inference.samplers import Sampling
 from spatialapp.models.spec import ModelSpec
@@ -117,7 +117,7 @@ class _ProjectReader:
             return self._reader.frames(record["frames"])
         return self._fit(record)
 
-    def _experiment(self, record: Record) -> object:
+    def _experiment(self, record: Record) -> Experiment:
         return KINDS[record["kind"]](
             study=self._studies[record["study"]],
             spec=read_optional(ModelSpec, record["model"]),
