@@ -26,14 +26,14 @@ _ESTIMATES = (
 _FROM_BOTH = ("residual", "predicted", "pareto_k")
 
 
-class Totals(NamedTuple):
-    """Counts, which are NaN unless they are known, and the denominators that go with them."""
+class KnownTotals(NamedTuple):
+    """Counts and their denominators. Unlike in `Outcome.totals`, a count that is not known is NaN, not a stand-in."""
 
     counts: np.ndarray
     denominators: np.ndarray
 
 
-def area_totals(outcome: Outcome) -> Totals:
+def area_totals(outcome: Outcome) -> KnownTotals:
     """(area,) Each area's rows added up. The count of an area that is suppressed in part is not known."""
     area_of_row = outcome.study.area_of_row
     areas = len(outcome.study.ids)
@@ -46,7 +46,7 @@ def area_totals(outcome: Outcome) -> Totals:
     counts = add_up(outcome.known_y, is_known)
     of_known_rows = add_up(outcome.size, is_known)
     of_all_rows = add_up(outcome.size, np.isfinite(outcome.size))
-    return Totals(counts, np.where(np.isnan(counts), of_all_rows, of_known_rows))
+    return KnownTotals(counts, np.where(np.isnan(counts), of_all_rows, of_known_rows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class Masks:
     rule: Rule
 
     @cached_property
-    def cell_totals(self) -> Totals:
+    def cell_totals(self) -> KnownTotals:
         """(cell,) The count and the denominator of each area in each period."""
         return area_totals(self.fit.model.outcome.by_cell())
 
@@ -158,7 +158,7 @@ class Masks:
         least, most = cells.bounds()
         may_be_small = least < below
         if self.fit.spec.trials:
-            _, trials = cells.totals()
+            trials = cells.totals().size
             may_be_small |= trials - most < below
         return self._grid(cells.in_areas(cells.suppressed) & may_be_small)
 
