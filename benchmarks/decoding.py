@@ -59,6 +59,7 @@ def tables_of(names):
 def other_forms_of(names):
     rows = "".join(f"{k},{name}\n" for k, name in enumerate(names))
     yield "code,name\n" + "1,Meta\n" * 40_000 + rows
+    yield "code,name\n" + "1,Meta\n" * 40_000 + rows.rstrip("\n")
     yield f"MZ,name\n{rows}"  # starts as a Windows program does
     yield "\n".join(["name", *names])  # the text of a shapefile
     yield '{"features": [' + ", ".join(f'{{"properties": {{"name": "{name}"}}}}' for name in names) + "]}"

@@ -30,6 +30,8 @@ _PADDING = re.compile(r'(?<=\w)\x00+(?=[,;|\t"\r\n])')
 # The same in bytes. In UTF-16, a NUL before a separator is half of a character, and another NUL follows.
 _PADDING_BYTE = re.compile(rb'\x00(?=\x00{0,255}[,;|\t"\r\n](?!\x00))')
 _HEAD_BYTES = 2**14
+# chardet may take an accent in the very last byte for UTF-8 that was cut short. Two bytes keep UTF-16 whole.
+_CLOSING_SPACES = b"  "
 _END_OF_FILE = "\x1a"
 _BYTE_ORDER_MARK = "\ufeff"
 
@@ -72,9 +74,11 @@ def _evidence_in(raw: bytes) -> bytes:
     The rest is shown if it is more than ASCII, as the only accent may be on the last line.
     """
     head = raw[:_HEAD_BYTES]
-    if not head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):  # whose NULs cannot be told from padding
-        head = _PADDING_BYTE.sub(b" ", head)
-    return head if raw.isascii() else head + raw[_HEAD_BYTES:]
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):  # whose NULs cannot be told from padding
+        return head
+
+    head = _PADDING_BYTE.sub(b" ", head)
+    return head if raw.isascii() else head + raw[_HEAD_BYTES:] + _CLOSING_SPACES
 
 
 def decode_cells(cells: pd.DataFrame, encoding: str | None = None) -> DecodedCells:

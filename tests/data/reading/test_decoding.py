@@ -15,6 +15,7 @@ FORMS = {
     "plain": "code,name\r\n1,{}\r\n",
     "no line end": "code,name\n1,{}",
     "accent on the last line": "code,name\n" + "2,Meta\n" * 40_000 + "1,{}\n",
+    "accent in the last byte": "code,name\n" + "2,Meta\n" * 40_000 + "1,{}",
     "one padding byte": "code,name,n\n1,{}\0,5\n",
     "padded cells": "code,name,sex,n\n" + "1,{}\0\0\0\0\0,M\0\0,5\n" * 9,
     "end-of-file mark": "code,name\n1,{}\n\x1a",
@@ -27,6 +28,11 @@ def test_one_western_name_is_enough(name):
     text = f"code;name\n1;{name}"
     assert decode(text.encode("cp1252")) == (text, "cp1252", True)
     assert decode(text.encode()) == (text, "utf-8", False)
+
+
+@pytest.mark.parametrize("text", ["S\tæ", "OÓŒb,è"])
+def test_a_last_accent_is_not_taken_for_utf8_that_was_cut_short(text):
+    assert decode(text.encode("cp1252")) == (text, "cp1252", True)
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "utf-8"])
