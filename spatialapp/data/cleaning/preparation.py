@@ -154,7 +154,7 @@ class Preparation:
             concerns_denominator = denominator in question.columns
             if question.needs_area_total:
                 arises = concerns_outcome and is_area_total
-            elif question.option == "repeated":
+            elif question.option == "repeated":  # whether a population on several rows of an area counts once
                 arises = concerns_denominator
             else:
                 arises = concerns_outcome or concerns_denominator

@@ -92,7 +92,7 @@ class SuppressionRules:
         return UNSTATED
 
     def could_be_marks(self, words: pa.Array) -> bool:
-        """Whether the distinct words of a column are few, and could all stand for a hidden count."""
+        """Whether the distinct words of a column are few, and could all stand for a suppressed count."""
         if len(words) > _MOST_MARKS:
             return False
         keys = map(_normalise, words.to_pylist())

@@ -94,12 +94,13 @@ def _place_numbers(texts: list[str], numbers: np.ndarray) -> np.ndarray:
         if (is_year & is_period).all():
             # Calendars differ on which years have a 53rd week, so the data say.
             long_years = np.unique(years[periods > packing.per_year])
-            return packing.per_year * years + periods + np.searchsorted(long_years, years)
+            extra_weeks_before = np.searchsorted(long_years, years)
+            return packing.per_year * years + periods + extra_weeks_before
     return numbers
 
 
 def _place_dates(dates: pd.DatetimeIndex) -> np.ndarray:
-    """Months where the dates are whole months apart, since months differ in length, and otherwise days."""
+    """In months where the dates are whole months apart, since months differ in length, and otherwise in days."""
     are_whole_days = (dates == dates.normalize()).all()
     if are_whole_days and (dates.day.nunique() == 1 or dates.is_month_end.all()):
         return np.asarray(12 * dates.year + dates.month, dtype=float)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,14 @@ from scipy.sparse.csgraph import connected_components
 from spatialapp.errors import count, listing
 
 Pair = tuple[str, str]
+RuleKind = Literal["queen", "rook", "knn", "distance"]
 
 
 class NeighbourRule(NamedTuple):
     """A rule such as `knn:5`: its whole `text` in lower case, its `kind`, and the `amount` after any colon."""
 
     text: str
-    kind: str
+    kind: RuleKind
     amount: str | None
 
 
@@ -29,7 +30,7 @@ def parse_rule(rule: object) -> NeighbourRule | None:
     if not isinstance(rule, str):
         return None
     match = re.fullmatch(r"(?P<kind>queen|rook|knn|distance)(?::(?P<amount>[^/\\]*))?", rule.strip().lower())
-    return NeighbourRule(match.group(), match["kind"], match["amount"]) if match else None
+    return NeighbourRule(match.group(), cast(RuleKind, match["kind"]), match["amount"]) if match else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +90,7 @@ class Neighbours:
         return ", ".join(phrases)
 
     @property
-    def rule_kind(self) -> str | None:
+    def rule_kind(self) -> RuleKind | None:
         """One of "queen", "rook", "knn" and "distance", or None if the links come from a file."""
         rule = parse_rule(self.rule)
         return rule.kind if rule else None
@@ -124,7 +125,7 @@ class Neighbours:
 
     @cached_property
     def component(self) -> np.ndarray:
-        """Each area's connected part of the map, numbered from 0 for the largest. An island is a part of its own."""
+        """Each area's connected component, numbered from 0 for the largest. An island is a component of its own."""
         _, labels = connected_components(self.adjacency, directed=False)
         largest_first = np.argsort(-np.bincount(labels), kind="stable")
         return np.argsort(largest_first)[labels]
@@ -227,8 +228,8 @@ class Neighbours:
         Returns
         -------
         dict
-            The numbers of "areas", "edges" (pairs of neighbours), "islands" and "components" (connected parts,
-            islands among them).
+            The numbers of "areas", "edges" (pairs of neighbours), "islands" and "components" (connected groups
+            of areas, islands among them).
 
         Examples
         --------

@@ -10,8 +10,9 @@ from pyproj import CRS
 
 from spatialapp.errors import InputError, count, listing
 
-# With a little room for rounding. Longitudes may run from 0 to 360, so they get four times as much.
+# With a little room for rounding. Longitudes may run from 0 to 360.
 _HIGHEST_LATITUDE = 90.001
+_HIGHEST_LONGITUDE = 4 * _HIGHEST_LATITUDE
 
 
 class TidyMap(NamedTuple):
@@ -69,7 +70,7 @@ def _is_usable(crs: CRS | None, shapes: np.ndarray) -> bool:
     if not crs.is_geographic:
         return crs.is_projected
     west, south, east, north = shapely.total_bounds(shapes)
-    return bool(max(-west / 4, east / 4, -south, north) <= _HIGHEST_LATITUDE)
+    return bool(max(-west, east) <= _HIGHEST_LONGITUDE and max(-south, north) <= _HIGHEST_LATITUDE)
 
 
 def _merge_features(features: gpd.GeoDataFrame) -> TidyMap:

@@ -101,6 +101,7 @@ def _close_pairs(shapes: gpd.GeoSeries, linked: np.ndarray, reach: float) -> _Cl
         margins[:, 0] = reach / np.cos(np.radians(highest_latitude))
 
     extent = np.nanmax(upper, axis=0) - np.nanmin(lower, axis=0)
+    # The share of all pairs that would be within reach, if the areas were points spread evenly over the map.
     share_within_reach = np.prod(np.minimum(2 * reach / extent, 1))
     if size**2 * share_within_reach > MAX_CANDIDATES:
         raise InputError("That tolerance would link most of the map. Choose a smaller one.", "snap")

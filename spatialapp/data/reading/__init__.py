@@ -8,4 +8,6 @@ Read the files in this order:
    `sheet_sizes`) or `statistical_files`. For the first two, `layout` finds the table among titles and footnotes.
 4. `maps`: the way in for maps. It hands a file to `geojson`, `kml` or `shapefiles`, and reads GeoPackages, GeoParquet
    and zip archives itself. `layers` chooses among the maps of one file.
+
+Here and in the rest of `data`, an argument `field` is the keyword that a refusal names, such as "table".
 """

@@ -31,7 +31,7 @@ def read_kml(text: str, file_name: str, layer: str | None) -> Layer:
 
         check_areas(sum(sizes[name] for name in to_read), file_name)
         features = pd.concat([pyogrio.read_dataframe(copy, layer=name) for name in to_read], ignore_index=True)
-    return Layer(_without_idle_columns(features), [] if is_one_map else layers)
+    return Layer(_without_blank_or_drawing_columns(features), [] if is_one_map else layers)
 
 
 def _self_contained(text: str, file_name: str) -> str:
@@ -56,7 +56,7 @@ def _count_placemarks(path: Path, layer: str) -> int:
     return pyogrio.read_info(path, layer=layer, force_feature_count=True)["features"]
 
 
-def _without_idle_columns(features: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+def _without_blank_or_drawing_columns(features: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     attributes = features.drop(columns="geometry")
     blank = [name for name, column in attributes.items() if (column.isna() | (column == "")).all()]
     return features.drop(columns=[*blank, *_DRAWING], errors="ignore")

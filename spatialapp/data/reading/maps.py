@@ -244,7 +244,7 @@ def _read_zip(path: Path, layer: str | None, encoding: str | None) -> _Content:
                 f"'{path.name}' holds 0 shapefiles. Zip a .shp file with its .shx, .dbf and .prj files.", "map"
             )
         inner = unpack(other_maps[0])
-        if first_bytes(inner).startswith(_ARCHIVE_SIGNATURE):
+        if first_bytes(inner).startswith(_ARCHIVE_SIGNATURE):  # Archives within archives could go on for ever.
             raise damaged(path.name, "map")
         return _read_file(inner, given_options(layer=layer, encoding=encoding))
 

@@ -49,7 +49,7 @@ def read_shapefile(path: Path, encoding: str | None = None) -> DecodedCells:
             copies[".prj"].write_bytes(decode(parts[".prj"].read_bytes()).text.encode())
         features = _read_as(copies[".shp"], encoding) if encoding else _read_as_stated(copies)
 
-    # GDAL returns what it can of a damaged shapefile.
+    # GDAL returns what it can of a damaged shapefile. `maps` words the refusal, as it knows the name of an archive.
     if _is_cut_short(parts[".shp"]) or _count_records(parts[".dbf"]) != _count_shapes(parts[".shx"]):
         raise EOFError
     return features
