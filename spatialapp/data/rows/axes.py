@@ -211,7 +211,7 @@ class Axes:
         means = [(np.where(weights > 0, block, 0) * shares).sum(axis=others) for block in blocks]
         return np.concatenate(means).astype(draws.dtype)
 
-    # From cells to the grid.
+    # Between cells and the grid.
 
     def to_grid(self, values: np.ndarray, *names: AxisName) -> np.ndarray:
         """(..., cell) to (..., area), or in a panel to (..., area, time).
@@ -221,6 +221,11 @@ class Axes:
         """
         shape = [self.length(name) for name in names or self.names]
         return values.reshape(*values.shape[:-1], *shape)
+
+    def to_cells(self, grid: np.ndarray) -> np.ndarray:
+        """(..., area), or in a panel (..., area, time), to (..., cell)."""
+        leading = grid.shape[: -len(self.members)]
+        return grid.reshape(*leading, self.size)
 
     def _axis(self, name: AxisName) -> Axis:
         return self.members[self.names.index(name)]

@@ -34,6 +34,7 @@ def test_reshapes_and_sums_keep_leading_dimensions():
     grid = np.random.default_rng(0).normal(size=(2, 3, AREAS, PERIODS))
     values = grid.reshape(2, 3, -1)
     assert_array_equal(axes.to_grid(values), grid)
+    assert_array_equal(axes.to_cells(grid), values)
     assert_array_equal(axes.sum_by(AREA, values), grid.sum(axis=3))
     assert_array_equal(axes.sum_by(TIME, values), grid.sum(axis=2))
     assert_array_equal(axes.spread(TIME, grid[:, :, 0]), np.tile(grid[:, :, 0], AREAS))
