@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 
+from spatialapp.data.cleaning.time_values import Label
 from spatialapp.data.reading.files import FilePath
 from spatialapp.export import exporting
 from spatialapp.export.choices import Choices
@@ -115,7 +116,7 @@ def export_with_warnings(
     what: str | None = None,
     title: str | None = None,
     classes: str | Sequence[float] | None = None,
-    period: object = None,
+    period: Label | None = None,
     level: float = 0.95,
     threshold: float | None = None,
     hide_below: int | None = None,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from spatialapp.data.cleaning.intake import HiddenCases, Intake
+from spatialapp.data.cleaning.intake import Intake, SuppressedCases
 from spatialapp.data.cleaning.preparation import Preparation
 from spatialapp.data.cleaning.suppression import no_suppressed_cells
 from spatialapp.data.geography.neighbours import Neighbours
@@ -98,6 +98,6 @@ def _unpack_strata(stored: Record, frames: Mapping[str, pd.DataFrame]) -> Strata
 
 
 def _unpack_intake(stored: Record, frame: pd.DataFrame) -> Intake:
-    hidden = {name: HiddenCases(**cells) for name, cells in stored.get("unmatched_hidden", {}).items()}
+    hidden = {name: SuppressedCases(**cells) for name, cells in stored.get("unmatched_hidden", {}).items()}
     fields: Record = stored | {"unmatched_hidden": hidden, "behind": frame["behind"].to_numpy()}
     return Intake(**fields)

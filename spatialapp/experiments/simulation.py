@@ -67,7 +67,7 @@ class _Range(NamedTuple):
 _RANGES = {
     "slope": _Range(lambda number: abs(number) <= 5, "from -5 to 5"),
     "correlation": _Range(lambda number: 0 <= number < 1, "at least 0 and below 1"),
-    "multiple": _Range(lambda number: 1e-6 <= number <= 1e6, "above 0"),
+    "multiple": _Range(lambda number: 1e-6 <= number <= 1e6, "above 0, from a millionth to a million"),
     "at_km": _Range(lambda number: 0 < number < np.inf, "above 0"),
     "residual_sd": _Range(lambda number: 0 <= number <= 3, "from 0 to 3"),
     "residual_spatial": _Range(lambda number: 0 <= number <= 1, "from 0 to 1"),

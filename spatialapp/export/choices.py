@@ -2,7 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
+
+if TYPE_CHECKING:
+    from spatialapp.data.cleaning.time_values import Label
 
 Option = Literal["what", "title", "classes", "period"]
 OPTIONS: tuple[Option, ...] = ("what", "title", "classes", "period")
@@ -19,7 +22,7 @@ class Choices:
     what: str | None = None
     title: str | None = None
     classes: str | Sequence[float] | None = None
-    period: object = None
+    period: "Label | None" = None
 
     @property
     def given(self) -> list[Option]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from spatialapp.data.reading.files import FilePath, check_not_input
 from spatialapp.errors import InputError
 from spatialapp.export.choices import Choices
-from spatialapp.export.formats.registry import FORMATS, Format, Reveals, format_of
+from spatialapp.export.formats.registry import FORMATS, Format, Scope, format_of
 from spatialapp.export.publication import Publication
 from spatialapp.export.release.subject import Subject
 from spatialapp.inference.common.chains import Progress
@@ -90,7 +90,7 @@ def _shows_other_fits(file_format: Format, choices: Choices) -> bool:
     if choices.what in TABLES and TABLES[choices.what].shows_other_fits:
         return True
     is_narrowed = choices.only(file_format.options).what is not None
-    return file_format.reveals is Reveals.RELATED_FITS and not is_narrowed
+    return file_format.reveals is Scope.RELATED_FITS and not is_narrowed
 
 
 def _other_diseases(subject: Subject) -> list[str]:

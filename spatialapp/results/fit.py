@@ -267,7 +267,7 @@ class Fit:
     @property
     def slopes(self) -> list[str]:
         """The names of the mean's coefficients, without its intercept."""
-        coefficients = self.model.predictors[0].coefficients
+        coefficients = self.model.mean.coefficients
         return [coefficient.name for coefficient in coefficients if coefficient.identity.role is Role.SLOPE]
 
     @cached_property
@@ -276,7 +276,7 @@ class Fit:
         scalars = {parameter.name: self.values(parameter.name) for parameter in self.model.identified}
         return MeanFunction(
             surface=Surface.of(self.model),
-            coefficients=coefficient_draws(self.model.predictors[0], scalars),
+            coefficients=coefficient_draws(self.model.mean, scalars),
             gives_ratios=bool(self.likelihood.link.ratio),
         )
 

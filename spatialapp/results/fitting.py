@@ -23,7 +23,7 @@ from spatialapp.results import memory
 from spatialapp.results.covariates.marginal_effects import marginal_effects
 from spatialapp.results.diagnostics import checks, parameters
 from spatialapp.results.diagnostics.area_convergence import area_convergence
-from spatialapp.results.diagnostics.part_levels import idle_parts_warnings, unequal_parts_warnings
+from spatialapp.results.diagnostics.part_levels import needless_parts_warnings, unequal_parts_warnings
 from spatialapp.results.diagnostics.separation import separation_warnings
 from spatialapp.results.diagnostics.verdict import Diagnostics, sampler_warnings, verdict
 from spatialapp.results.draws.areas import row_weights, status_of_cells
@@ -217,7 +217,7 @@ def _model_warnings(
         *model.study.notes,
         *model.study.neighbours.notes,
         *model.notes,
-        *idle_parts_warnings(model),
+        *needless_parts_warnings(model),
         *smooth_covariates(model),
         *parameters.weakly_informed_warnings(parameter_facts),
         *score_warnings,

@@ -16,7 +16,7 @@ def describe_fitted_values(model: Model) -> str:
             "A fitted value is the regression's mean: what the covariates and any effects predict for the area. It "
             "leaves out the spread that the dispersion stands for."
         )
-    if any(term.over in ("areas", "cells") for term in model.predictors[0].terms):
+    if any(term.over in ("areas", "cells") for term in model.mean.terms):
         return "A fitted value is the area's own estimate, from its covariates and its effects."
     return "The model has no area effect, so a fitted value is the regression's mean, not the area's own estimate."
 

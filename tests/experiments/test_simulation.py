@@ -108,6 +108,7 @@ def test_the_between_area_share_is_that_of_the_papers_table_1_and_failures_are_c
         ({"slope": "0.2"}, "'slope' takes numbers"),
         ({"slope": []}, "not none"),
         ({"at_km": float("nan")}, "above 0"),
+        ({"multiple": 1e7}, "to a million"),
         ({"at_km": None}, "'at_km' takes numbers"),
         ({"replicates": 1}, "at least 2"),
         ({"replicates": 10**7}, "the limit"),

@@ -4,7 +4,7 @@ from dataclasses import fields
 
 import pytest
 
-from spatialapp.data.cleaning.intake import HiddenCases, Intake
+from spatialapp.data.cleaning.intake import Intake, SuppressedCases
 from spatialapp.data.cleaning.preparation import Answer, Preparation, Question
 from spatialapp.data.geography.neighbours import Neighbours
 from spatialapp.data.reading.files import Source
@@ -22,7 +22,7 @@ HASHED = {
     Source: "argument name sha256 size path",
     Strata: "columns table row own added reference by_period standardised",
     Intake: "rows unmatched_rows totals unmatched_totals behind unmatched_hidden incomplete",
-    HiddenCases: "cells at_least at_most",
+    SuppressedCases: "cells at_least at_most",
     Preparation: "remarks questions labels area_totals each_row",
     Question: "option topic problem advice columns answers needs_area_total only_scales",
     Answer: "label option value",

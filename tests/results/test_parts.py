@@ -16,7 +16,7 @@ from spatialapp.inference.samplers import Sampling
 from spatialapp.models.recommending import recommended
 from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
-from spatialapp.results.diagnostics.part_levels import idle_parts_warnings
+from spatialapp.results.diagnostics.part_levels import needless_parts_warnings
 from spatialapp.results.fit import posterior_of
 
 WEST = slice(0, 36)
@@ -51,7 +51,7 @@ def test_it_is_recommended_and_advised_only_for_a_map_in_parts():
 def test_on_a_map_in_one_piece_it_is_left_out_with_a_note_in_fits_sweeps_and_searches():
     study = two_parts()
     joined = study.with_neighbours("distance:3.5")
-    assert "parts() is left out" in idle_parts_warnings(resolve(joined, SPEC))[0] and not idle_parts_warnings(
+    assert "parts() is left out" in needless_parts_warnings(resolve(joined, SPEC))[0] and not needless_parts_warnings(
         resolve(study, SPEC)
     )
     spec = SPEC.with_priors({"parts.sd": "half_normal(1)"})

@@ -3,7 +3,7 @@
 from spatialapp.layouts.widgets import text
 from spatialapp.models.resolving.resolved import Model
 from spatialapp.models.resolving.smoothness import smooth_covariates
-from spatialapp.results.diagnostics.part_levels import idle_parts_warnings
+from spatialapp.results.diagnostics.part_levels import needless_parts_warnings
 from spatialapp.wording.equation import equation
 
 _HEADING = text.heading("The model")
@@ -14,7 +14,7 @@ UNRESOLVED = _HEADING + text.quiet("It appears here once the problem is put righ
 def model_markup(model: Model) -> str:
     equations = text.definitions(equation(model), "equation")
     explanations = "".join(text.quiet(f"{title}. {about}") for title, about in _explanations(model).items())
-    cautions = text.cautions([*model.notes, *idle_parts_warnings(model), *smooth_covariates(model)])
+    cautions = text.cautions([*model.notes, *needless_parts_warnings(model), *smooth_covariates(model)])
     return _HEADING + equations + explanations + text.SPACER + cautions
 
 

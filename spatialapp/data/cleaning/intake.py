@@ -10,7 +10,7 @@ from spatialapp.data.cleaning.suppression import UNSTATED, SuppressionRules, spl
 
 
 @dataclass(frozen=True)
-class HiddenCases:
+class SuppressedCases:
     """The cases that some suppressed cells hide.
 
     Attributes
@@ -28,7 +28,7 @@ class HiddenCases:
     at_most: float | None
 
     @classmethod
-    def of(cls, column: pd.Series, rules: SuppressionRules) -> "HiddenCases":
+    def of(cls, column: pd.Series, rules: SuppressionRules) -> "SuppressedCases":
         """Add up the bounds of the marks in a column of counts."""
         times = column[split_marks(column).is_marked].value_counts()
         bounds = np.array([rules.bounds(text) or UNSTATED for text in times.index], float).reshape(-1, 2)
@@ -56,7 +56,7 @@ class Intake:
         The same over the dropped rows.
     behind : numpy.ndarray
         How many of the table's rows each row of the study, or of its strata, stands for.
-    unmatched_hidden : mapping of str to HiddenCases
+    unmatched_hidden : mapping of str to SuppressedCases
         The suppressed counts of the dropped rows, by column.
     incomplete : mapping of str to float
         The known cases in sums that have a blank term, by column.
@@ -67,5 +67,5 @@ class Intake:
     totals: Mapping[str, float]
     unmatched_totals: Mapping[str, float]
     behind: np.ndarray
-    unmatched_hidden: Mapping[str, HiddenCases] = field(default_factory=dict)
+    unmatched_hidden: Mapping[str, SuppressedCases] = field(default_factory=dict)
     incomplete: Mapping[str, float] = field(default_factory=dict)

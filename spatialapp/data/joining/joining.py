@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialapp.data.cleaning.ids import without_lists
-from spatialapp.data.cleaning.intake import HiddenCases, Intake
+from spatialapp.data.cleaning.intake import Intake, SuppressedCases
 from spatialapp.data.cleaning.missing_codes import without_codes
 from spatialapp.data.cleaning.numbers import with_marks
 from spatialapp.data.cleaning.ordering import combine_codes, ranks
@@ -153,7 +153,7 @@ def _intake(
         totals=column_totals(rows_read),
         unmatched_totals=column_totals(rows_read, left_out),
         behind=file_rows.to_numpy(np.int32),
-        unmatched_hidden={name: HiddenCases.of(lost[name], rules) for name in lost if has_marks(lost[name])},
+        unmatched_hidden={name: SuppressedCases.of(lost[name], rules) for name in lost if has_marks(lost[name])},
         incomplete=incomplete,
     )
 

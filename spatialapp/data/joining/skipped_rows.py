@@ -9,7 +9,7 @@ import pandas as pd
 
 from spatialapp.data.cleaning.column_names import suggested_role
 from spatialapp.data.cleaning.ids import as_text, fold_id
-from spatialapp.data.cleaning.intake import HiddenCases
+from spatialapp.data.cleaning.intake import SuppressedCases
 from spatialapp.data.cleaning.ordering import combine_codes, ranks
 from spatialapp.data.cleaning.suppression import SuppressionRules, holds_numbers, split_marks
 from spatialapp.data.joining.options import JoinOptions
@@ -188,7 +188,7 @@ def _note_on_totals(totals: pd.DataFrame, data: pd.DataFrame, rules: Suppression
             continue
 
         stated = int(digits)
-        hidden = HiddenCases.of(data[name], rules)
+        hidden = SuppressedCases.of(data[name], rules)
         least = known + hidden.at_least
         most = np.inf if hidden.at_most is None or data[name].isna().any() else known + hidden.at_most
         if least <= stated <= most:

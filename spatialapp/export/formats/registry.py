@@ -42,7 +42,7 @@ class Holds(Enum):
     RECIPE = "recipe"
 
 
-class Reveals(Enum):
+class Scope(Enum):
     """How much of a project a format shows. No more is refitted for it, and one of `STEPS` is given no results."""
 
     STEPS = "what was asked for, with no data or results"
@@ -65,7 +65,7 @@ class Format:
     write : callable
         `write(path, publication, choices)` makes the file. The path is a temporary one with the same suffix, and the
         file takes the user's name for it only once it is whole.
-    reveals : Reveals
+    reveals : Scope
         How much of the project the writer needs.
     options : tuple of str
         The fields of `Choices` that it takes. The others reach the writer as None.
@@ -82,7 +82,7 @@ class Format:
     holds: Holds
     write: Writer
     _: KW_ONLY
-    reveals: Reveals = Reveals.ONE_FIT
+    reveals: Scope = Scope.ONE_FIT
     options: tuple[Option, ...] = ()
     default_what: str | None = None
     stem: str | None = None
@@ -91,7 +91,7 @@ class Format:
     @property
     def has_results(self) -> bool:
         """Whether it needs a finished fit, and waits for the refit that a release rule may ask for."""
-        return self.reveals is not Reveals.STEPS
+        return self.reveals is not Scope.STEPS
 
     @property
     def is_one_table(self) -> bool:
@@ -115,7 +115,7 @@ def _imported_on_use(name: str) -> Writer:
 
 def _report(suffix: str, label: str, writer: str) -> Format:
     write = _imported_on_use(writer)
-    return Format(suffix, label, Holds.REPORT, write, reveals=Reveals.RELATED_FITS, options=("title",))
+    return Format(suffix, label, Holds.REPORT, write, reveals=Scope.RELATED_FITS, options=("title",))
 
 
 def _map(suffix: str, label: str) -> Format:
@@ -124,7 +124,7 @@ def _map(suffix: str, label: str) -> Format:
 
 
 def _code(suffix: str, label: str, writer: str) -> Format:
-    return Format(suffix, label, Holds.CODE, _imported_on_use(writer), reveals=Reveals.STEPS, stem="analysis")
+    return Format(suffix, label, Holds.CODE, _imported_on_use(writer), reveals=Scope.STEPS, stem="analysis")
 
 
 _BUILT_IN = (
@@ -146,7 +146,7 @@ _BUILT_IN = (
         label="Excel",
         holds=Holds.TABLE,
         write=_imported_on_use("table_files:write_xlsx"),
-        reveals=Reveals.RELATED_FITS,
+        reveals=Scope.RELATED_FITS,
         options=("what",),
         stem="tables",
     ),
@@ -168,7 +168,7 @@ _BUILT_IN = (
         label="Recipe",
         holds=Holds.RECIPE,
         write=_imported_on_use("code:write_recipe"),
-        reveals=Reveals.STEPS,
+        reveals=Scope.STEPS,
         private=True,
     ),
 )

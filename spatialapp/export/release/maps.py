@@ -10,7 +10,7 @@ from spatialapp.export.release.masks import Masks
 from spatialapp.export.release.sheets import Sheet
 from spatialapp.plots.maps import colours
 from spatialapp.plots.maps.layers import Layer, fit_layers, scale_classes
-from spatialapp.plots.maps.period_maps import period_layers
+from spatialapp.plots.maps.period_maps import name_of_cluster_map, period_layers
 
 # The maps that share the classes of the observed and fitted values.
 _ON_THE_OUTCOMES_SCALE = ("observed", "fitted", "fitted_lower", "fitted_upper", "regression", "predicted")
@@ -87,7 +87,7 @@ class ReleasedMaps:
         """Those of the maps of varying coefficients that are the same in every period, where the fit has them."""
         names = set()
         for coefficient in self.masks.fit.model.varying:
-            names |= {str(coefficient.identity.effect("spatial")), f"{coefficient.identity}.clusters"}
+            names |= {str(coefficient.identity.effect("spatial")), name_of_cluster_map(coefficient.identity)}
         return names
 
     def _layer(self, name: str, period: int | None) -> Layer:

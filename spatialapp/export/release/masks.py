@@ -121,7 +121,10 @@ class Masks:
         return np.isin(np.arange(term.site.size), term.index[in_masked_area])
 
     def is_dropped(self, name: str) -> bool:
-        """Whether no area may show this: an effect that tells hidden counts, or a summary of one, such as its mean."""
+        """Whether no area may show this: an effect that tells hidden counts, or a summary of one, such as its mean.
+
+        A summary is known by its prefix, so that a column which is added later is dropped without being listed.
+        """
         return any(name == effect or name.startswith(f"{effect}_") for effect in self._revealing_effects)
 
     def periods_given_away(self) -> int:

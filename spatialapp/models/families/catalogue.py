@@ -29,6 +29,7 @@ _BUILT_IN = (
         support=COUNTS,
         links=(LOG,),
         denominators=_RATES,
+        named_after_someone=True,
     ),
     Family(
         name="negative_binomial",
@@ -127,6 +128,7 @@ _BUILT_IN = (
         support=REAL,
         links=(IDENTITY,),
         forms=(forms.GAUSSIAN_VARIANCE,),
+        named_after_someone=True,
     ),
 )
 FAMILIES = {family.name: family for family in _BUILT_IN}

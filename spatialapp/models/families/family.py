@@ -10,9 +10,6 @@ from spatialapp.models.arrays import Array
 from spatialapp.models.distributions import Distribution, Mixture
 from spatialapp.models.references import Reference
 
-# A title that starts with one of these keeps its capital inside a sentence.
-_PROPER_NAMES = ("Poisson", "Gaussian")
-
 
 @dataclass(frozen=True)
 class Link:
@@ -129,6 +126,8 @@ class Family:
         Whether the dispersion is the variance of a normal effect per row, added to the predictor of `distribution`.
     citations : tuple
         Its sources: `Reference` values, or keys of export/references.toml.
+    named_after_someone : bool
+        Whether its title starts with a person's name, and so keeps its capital inside a sentence.
     """
 
     name: str
@@ -141,10 +140,11 @@ class Family:
     denominators: tuple[str | None, ...] = (None,)
     row_effect: bool = False
     citations: tuple[Reference | str, ...] = ()
+    named_after_someone: bool = False
 
     @property
     def title_in_sentence(self) -> str:
-        if self.title.startswith(_PROPER_NAMES):
+        if self.named_after_someone:
             return self.title
         return self.title[0].lower() + self.title[1:]
 

@@ -49,7 +49,7 @@ def _alternatives(term: Term) -> str:
 
 def _prior_obstacle(model: Model) -> InputError | None:
     """What selection can switch off is then drawn from its prior, so that prior must be proper."""
-    mean = model.predictors[0]
+    mean = model.mean
     selected = {coefficient.column for coefficient in model.varying if coefficient.options.select}
     for coefficient in mean.coefficients:
         allowed = ["normal", "student_t"]

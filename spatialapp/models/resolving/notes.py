@@ -101,7 +101,7 @@ def _tight_priors(predictor: Predictor, used: np.ndarray) -> list[str]:
 
 def _varying_notes(model: Model) -> list[str]:
     """The components that vary multiply the covariate as it is, so they do depend on where it has its zero."""
-    mean = model.predictors[0]
+    mean = model.mean
     fixed_components = dict(zip(mean.matrix, mean.coefficients, strict=True))
 
     notes = []
@@ -125,7 +125,7 @@ def _varying_notes(model: Model) -> list[str]:
 
 
 def _panel_notes(model: Model) -> list[str]:
-    terms = model.predictors[0].terms
+    terms = model.mean.terms
     notes = []
     if model.study.time and not any(term.over in ("periods", "cells") for term in terms):
         notes.append("No term changes over time, so the model has no trend beyond its covariates. Try rw1().")

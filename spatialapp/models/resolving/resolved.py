@@ -143,6 +143,11 @@ class Model:
         return self.outcome.study
 
     @property
+    def mean(self) -> Predictor:
+        """The predictor of the mean."""
+        return self.predictors[0]
+
+    @property
     def terms(self) -> list[Term]:
         """The terms of all its predictors, in order."""
         return [term for predictor in self.predictors for term in predictor.terms]
@@ -160,7 +165,7 @@ class Model:
     @property
     def varying(self) -> tuple[Coefficient, ...]:
         """The varying coefficients, which only the mean can have."""
-        return self.predictors[0].varying
+        return self.mean.varying
 
     @property
     def lagged(self) -> bool:

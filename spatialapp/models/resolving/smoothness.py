@@ -27,7 +27,7 @@ _FEWEST_PAIRS = 20
 
 def smooth_covariates(model: Model) -> list[str]:
     """A warning, if the mean has both a smooth covariate and a spatially structured effect."""
-    mean = model.predictors[0]
+    mean = model.mean
     centred = (mean.matrix @ mean.centring).set_axis(mean.matrix.columns, axis=1)
     covariates = centred.drop(columns=[INTERCEPT, LAG], errors="ignore")
     has_spatial_effect = any(term.kind.needs in ("neighbours", "distances") for term in mean.terms)

@@ -64,7 +64,7 @@ def coefficient_layers(fit: Fit) -> dict[str, list[Layer]]:
             str(name): maps.mean,
             f"{name}_sign": maps.sign,
             str(name.effect("spatial")): maps.spatial,
-            f"{name}.clusters": maps.clusters,
+            name_of_cluster_map(name): maps.clusters,
         }
     return {name: by_period for name, by_period in layers.items() if by_period is not None}
 
@@ -147,3 +147,8 @@ def _split_by_period(fit: Fit, layer: Layer) -> list[Layer]:
     return [
         replace(layer, values=values[:, period]).with_status(status[:, period]) for period in range(axes.length(TIME))
     ]
+
+
+def name_of_cluster_map(coefficient: Name) -> str:
+    """That of the map of a varying coefficient's clusters, such as "varying(x).clusters"."""
+    return f"{coefficient}.clusters"

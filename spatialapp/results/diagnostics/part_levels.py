@@ -15,7 +15,7 @@ LEVEL = 0.01
 
 def unequal_parts_warnings(model: Model, rows: pd.DataFrame) -> list[str]:
     """A warning if a model without `parts()` needs it. `rows` is the table of scored rows."""
-    has_levels = any(term.over == "parts" for term in model.predictors[0].terms)
+    has_levels = any(term.over == "parts" for term in model.mean.terms)
     needs_levels = not has_levels and p_value_of_one_level(model, rows) < LEVEL
     if not needs_levels:
         return []
@@ -25,7 +25,7 @@ def unequal_parts_warnings(model: Model, rows: pd.DataFrame) -> list[str]:
     ]
 
 
-def idle_parts_warnings(model: Model) -> list[str]:
+def needless_parts_warnings(model: Model) -> list[str]:
     """A warning if a formula has `parts()`, but the map is in one piece."""
     formulas = formulas_of(model.spec, model.likelihood).values()
     asks_for_levels = any(TERMS[call.kind].over == "parts" for formula in formulas for call in formula.terms)

@@ -41,7 +41,7 @@ class Separation(NamedTuple):
 
 def separation(model: Model) -> Separation | None:
     """The separation by the covariates of the mean, or None if there is none."""
-    design = model.predictors[0].matrix
+    design = model.mean.matrix
     if model.likelihood.family.support is not COUNTS or design.columns.empty:
         return None
 

@@ -84,7 +84,7 @@ def _main_part(posterior: Posterior, parts: np.ndarray) -> np.ndarray:
 
 
 def _has_free_intercept(posterior: Posterior) -> bool:
-    mean = posterior.model.predictors[0]
+    mean = posterior.model.mean
     priors = [coefficient.prior for coefficient in mean.coefficients if coefficient.identity.role is Role.INTERCEPT]
     return any(prior.kind == "flat" or prior.distribution.std() > FREE_INTERCEPT * mean.unit for prior in priors)
 
@@ -95,7 +95,7 @@ def _likelihood_derivatives(posterior: Posterior, wanted_rows: np.ndarray) -> tu
     Both are by central differences, and summed over each area's rows to (draw, area).
     """
     model = posterior.model
-    step = _STEP * model.predictors[0].unit
+    step = _STEP * model.mean.unit
     sums = np.zeros((2, len(posterior), len(model.study.ids)), np.float32)
     chunks = posterior.chunks(wanted_rows) if wanted_rows.any() else []
 

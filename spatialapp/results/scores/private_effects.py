@@ -33,7 +33,7 @@ class PrivateEffects:
         fitted_rows = model.used if hidden_rows is None else model.used & ~hidden_rows
 
         self._terms: list[_PrivateTerm] = []
-        for term, field_draws in posterior.terms(model.predictors[0]):
+        for term, field_draws in posterior.terms(model.mean):
             levels = term.index[model.used]
             is_private = np.bincount(levels, minlength=term.site.size) == 1
             if not is_private.any() or not _has_normal_conditional(term):
