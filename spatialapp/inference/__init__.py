@@ -1,4 +1,4 @@
-"""Turns a resolved model into posterior draws. The only folder of spatialapp that runs JAX.
+"""Turns a resolved model into posterior draws. The only folder of spatialapp that loads JAX.
 
 Read in this order:
 

@@ -51,13 +51,20 @@ class WhitenedKernel(MCMCKernel):
         return ("position",)
 
     def init(
-        self, rng_key: Array, num_warmup: int, init_params: Point | None, model_args: object, model_kwargs: object
+        self,
+        rng_key: Array,
+        num_warmup: int,
+        init_params: Point | None,
+        model_args: tuple[object, ...],
+        model_kwargs: dict[str, object],
     ) -> KernelState:
         """The state at `init_params`, or else at `start`."""
         theta, z, x = self.start if init_params is None else init_params
         return KernelState({"theta": theta, "x": x}, _first_state(self.whitened, theta, z, x), rng_key)
 
-    def sample(self, state: KernelState, model_args: object, model_kwargs: object) -> KernelState:
+    def sample(
+        self, state: KernelState, model_args: tuple[object, ...], model_kwargs: dict[str, object]
+    ) -> KernelState:
         """One transition."""
 
         def one_step(before: State, noise: Noise) -> tuple[State, None]:

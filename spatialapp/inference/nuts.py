@@ -59,8 +59,8 @@ class _Point(NamedTuple):
 class _Record(NamedTuple):
     """What is kept of a transition."""
 
-    theta: Array
-    x: Array
+    theta: Array  # (hyperparameter,)
+    x: Array  # (element of x,)
     diverged: Array
     hit_bound: Array
 

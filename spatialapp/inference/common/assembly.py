@@ -86,7 +86,7 @@ def is_intercept(predictor: Predictor) -> np.ndarray:
 
 
 def _block(predictor: Predictor, used: np.ndarray, offset: np.ndarray, theta: _Theta, for_theta: np.ndarray) -> Block:
-    """`for_theta` marks coefficients that go into theta even if they are Gaussian. The others that are not do too."""
+    """A coefficient goes into theta if it is not Gaussian, or if the mask `for_theta` marks it. The rest go into x."""
     coefficients = predictor.coefficients
     columns = predictor.matrix.to_numpy(float)
     columns = np.where(used[:, None], columns, columns[used].mean(axis=0))

@@ -13,8 +13,8 @@ Constraints C x = 0 are imposed by conditioning by kriging (Rue and Held 2005, s
 
     d = L⁻ᵀ z        x = (I - H⁻¹ C' S⁻¹ C) (m + d)        e = C d
 
-z has as many more elements than x has free directions as there are constraints. They end up in the excess e, an
-auxiliary variable that is given the density N(0, S). Then z and (x, e) are one to one, and a density p(x) becomes
+z is as long as x, but each constraint takes one free direction from x. What x cannot hold of z ends up in the excess e,
+an auxiliary variable that is given the density N(0, S). Then z and (x, e) are one to one, and a density p(x) becomes
 
     log p(z) = log p(x) - e' S⁻¹ e / 2 + log_jacobian
     log_jacobian = -(log det H + log det S) / 2 + sum of log sd of the eliminated field

@@ -27,11 +27,16 @@ class GibbsKernel(MCMCKernel):
         return ("state",)
 
     def init(
-        self, rng_key: Array, num_warmup: int, init_params: State | None, model_args: object, model_kwargs: object
+        self,
+        rng_key: Array,
+        num_warmup: int,
+        init_params: State | None,
+        model_args: tuple[object, ...],
+        model_kwargs: dict[str, object],
     ) -> Chain:
         """A chain at `init_params`, or else at `start`."""
         return Chain(jax.device_put(self.start if init_params is None else init_params), rng_key)
 
-    def sample(self, state: Chain, model_args: object, model_kwargs: object) -> Chain:
+    def sample(self, state: Chain, model_args: tuple[object, ...], model_kwargs: dict[str, object]) -> Chain:
         """One sweep."""
         return sweep(self.target, state)

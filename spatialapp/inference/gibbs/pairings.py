@@ -1,7 +1,7 @@
 """Pairs of areas, between which an ICAR can be shifted without breaking its constraints.
 
-An ICAR f has the precision Q = D - B, and sums to zero in each connected part of the map. For two areas i and j of one
-part, f_i + delta and f_j - delta keep that sum. If they are not neighbours, the prior along that line is
+An ICAR f has the map's Laplacian as its precision Q, and sums to zero in each connected part. For two areas i and j of
+one part, f_i + delta and f_j - delta keep that sum. If they are not neighbours, the prior along that line is
 
     delta ~ N(sd² ((Q f)_j - (Q f)_i), sd²)        sd² = 1 / (degree_i + degree_j)
 

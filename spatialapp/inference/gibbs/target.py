@@ -1,9 +1,10 @@
 """The density that the Gibbs sampler draws from, in the notation of `model`.
 
-    pi = p(y | eta) p(gamma) p(beta | gamma) p(t | gamma) p(a | G) * p(G) p(g) p(f) p(l | g, f, t)
+    pi = p(y | eta, t) p(gamma) p(beta | gamma) p(t | gamma) p(a | G)
+         p(G) p(g) p(f) p(l | g, f, t)
 
-`Target.log_density` is the log of what stands before the star. The moves that use it leave the rest alone: the normals
-G behind the correlations (`mcar`), and the breaks g, ICARs f and labels l of clusters (`stick_breaking`).
+`Target.log_density` is the log of the first line. The moves that use it leave the second alone: the normals G behind
+the correlations (`mcar`), and the breaks g, ICARs f and labels l of clusters (`stick_breaking`).
 
 Selection changes no dimension. What a state turns off stays in the chain, without a part in the likelihood, under a
 pseudo-prior: N(0, 1) for a coefficient, a fitted normal for the t of a scale, and their usual prior for the effect's
@@ -47,10 +48,11 @@ class Tuning(NamedTuple):
 
     surrogate: Quadratic
     exact: Array  # false only in early warm-up, which samples under the surrogate in place of the likelihood
-    gram: Array  # the surrogate's curvature in the coefficients and the fields' leading coordinates, at scales of 1
+    # The surrogate's curvature at scales of 1. Both axes have the coefficients, then the fields' leading coordinates.
+    gram: Array
     curvatures: tuple[Curvature, ...]  # one for each group
     pseudo_mean: Array  # (hyperparameter,): of the pseudo-priors of t
-    pseudo_sd: Array
+    pseudo_sd: Array  # (hyperparameter,)
 
 
 class Target(NamedTuple):
@@ -73,7 +75,7 @@ class Target(NamedTuple):
         return jnp.where(self.tuning.exact, self.model.log_likelihood(eta, hypers), self.tuning.surrogate.at(eta))
 
     def log_density(self, state: State) -> Array:
-        """log p(y | eta) p(gamma) p(beta | gamma) p(t | gamma) p(a | G), up to a constant."""
+        """log p(y | eta, t) p(gamma) p(beta | gamma) p(t | gamma) p(a | G), up to a constant."""
         model = self.model
         hypers, log_hyperpriors = model.hyperpriors.evaluate(state.t)
         log_t = jnp.where(model.hyperpriors.is_idle(state.inclusion), self._log_pseudo_prior(state.t), log_hyperpriors)
@@ -98,10 +100,10 @@ class Target(NamedTuple):
 
     def normal_prior(self, included: Array) -> tuple[Array, Array]:
         """For proposals, a normal near each coefficient's (pseudo-)prior: its precision, and that times its mean."""
-        centre, inverse_scale, freedom, _ = self.model.coefficient_priors
-        widening = jnp.where(freedom > 0, freedom / (freedom + 1), 1.0)
-        precision = jnp.where(included, inverse_scale**2 * widening, 1.0)
-        return precision, included * precision * centre
+        priors = self.model.coefficient_priors
+        widening = jnp.where(priors.freedom > 0, priors.freedom / (priors.freedom + 1), 1.0)
+        precision = jnp.where(included, priors.inverse_scale**2 * widening, 1.0)
+        return precision, included * precision * priors.centre
 
     def _log_pseudo_prior(self, t: Array) -> Array:
         sd = self.tuning.pseudo_sd

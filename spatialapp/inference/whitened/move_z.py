@@ -45,8 +45,8 @@ class _Point(NamedTuple):
     """What this move changes of a `Position`."""
 
     z: Array  # (element of z,)
-    x: Array
-    log_density: Array
+    x: Array  # (element of x,), of all predictors
+    log_density: Array  # log pi(theta, z)
 
 
 def move_z(

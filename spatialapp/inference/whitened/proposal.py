@@ -47,11 +47,11 @@ _LOWEST_LOG_DENSITY = -8
 class Mixture(NamedTuple):
     """q. Every array starts with the component."""
 
-    log_weights: Array
+    log_weights: Array  # (component,)
     centres: Array  # c: (component, d)
     roots: Array  # R: (component, d, d)
-    inverse_roots: Array
-    log_heights: Array  # log weight - log det R
+    inverse_roots: Array  # R⁻¹: (component, d, d)
+    log_heights: Array  # log weight - log det R: (component,)
 
     @classmethod
     def of(cls, weights: np.ndarray, centres: np.ndarray, covariances: np.ndarray) -> "Mixture":

@@ -79,7 +79,8 @@ class Runner:
         # Moves of a subset of theta, which several stages need, would not survive a warp.
         warps = len(self.blocks) == 1 and 0 < self.dimension <= MOST_DIMENSIONS
         self.identity_warp = Warp.identity(self.dimension) if warps else None
-        # Only on a large map is theta close enough to normal for a drift. Where theta sets the weights, it has none.
+        # Only on a large map is theta close enough to normal for a drift. With a dispersion or zero predictor, the
+        # surrogate is worked out anew at each theta, and has no drift.
         drifts = warps and len(latent.blocks) == 1 and latent.size >= LARGE_MODEL
         self.zero_drift = Drift.zero(self.dimension, len(latent.y)) if drifts else None
 

@@ -27,7 +27,7 @@ class Transition:
     drift: Drift | None
     warp: Warp | None
     mixture: Mixture  # of theta after the warp, if there is one
-    projections: Array  # `Mixture.projections` of the schedule's subsets
+    projections: Array  # (subset, component, hyperparameter, hyperparameter): see `Mixture.projections`
     leapfrog_steps: Array  # (stage,)
     thread: Array  # threads that run at once should differ in this number; it affects the speed alone
 
@@ -51,9 +51,9 @@ class Position(NamedTuple):
     """Where a chain is, as one stage sees it."""
 
     theta: Array  # (hyperparameter,)
-    x: Array  # the flat Gaussian vector of all predictors
+    x: Array  # (element of x,): the flat Gaussian vector of all predictors
     frame: Frame  # at theta
-    z: Array  # of this stage's predictor
+    z: Array  # (element of z,), of this stage's predictor
     log_density: Array  # log pi(theta, z)
 
 
@@ -101,8 +101,8 @@ class StepInfo(NamedTuple):
 class State(NamedTuple):
     """A chain between two steps. The frame and z of a stage are current only from when that stage is entered."""
 
-    theta: Array
-    x: Array
+    theta: Array  # (hyperparameter,)
+    x: Array  # (element of x,)
     frames: tuple[Frame, ...]  # one for each stage
     zs: tuple[Array, ...]  # one for each stage
     log_density: Array  # in the stage of the last step

@@ -5,6 +5,7 @@ prior of G cancels. Let Omega = R R'.
 
 1. Centred: with the fields xi held, which suits data that say much of them
     Target      p(G) p(xi | G)
+    Proposal    xi* = xi
     Acceptance  r = p(xi | G*) / p(xi | G)
 
 2. Non-centred: with R⁻¹ xi held, which suits data that say little
@@ -48,7 +49,7 @@ STEP_SIZES = (0.05, 1.0)
 
 
 class _Noise(NamedTuple):
-    uniforms: Array  # for the row; for the size of each proposal; to accept each
+    uniforms: Array  # (5,): for the row; for the size of each proposal; to accept each
     fresh_rows: Array  # (2, effect + 1)
 
 

@@ -14,7 +14,8 @@ Proposals
     Then several times, with z held, one of:
     2. A new state for one coefficient. The coefficient is uniform among those under selection, and its state uniform
        among its other possible ones.
-    3. t* = t + h n for a random subset of the scales that are on. The subset depends on gamma, which stays.
+    3. t* = t + h n for a random subset of the scales that are on, with n standard normal and h log-uniform. The subset
+       depends on gamma, which stays.
     Both are symmetric.
 
 Acceptance
@@ -57,7 +58,7 @@ class Point(NamedTuple):
     """A state, with its z and its log W."""
 
     state: State
-    z: Array
+    z: Array  # (element of z,)
     log_weight: Array
 
 
@@ -81,7 +82,7 @@ class Whitening(Protocol):
 
 
 class _Noise(NamedTuple):
-    uniforms: Array  # two for proposal 1, which takes those of the first step; and five for `_step`
+    uniforms: Array  # (7,): two for proposal 1, which takes those of the first step; and five for `_step`
     subset: Array  # (hyperparameter,)
     n: Array  # (hyperparameter,)
     normals: Array  # (element of z,): the first step's are for proposal 1, and the second's for `Whitening.start`

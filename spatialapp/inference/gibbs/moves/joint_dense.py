@@ -1,7 +1,8 @@
 """The moves of `joint`, for the coefficients and the leading coordinates of every effect, with dense algebra.
 
-Target, proposals and acceptance are those of `joint`. Here x is beta followed by the leading a_k of each effect; the
-leading coordinates of clusters are all their atoms. Under the surrogate, x given all else is normal with the precision
+Target, proposals, acceptance and source are those of `joint`. Here x is beta followed by the leading a_k of each
+effect; the leading coordinates of clusters are all their atoms. Under the surrogate, x given all else is normal with
+the precision
 
     H = diag(s) K diag(s) + Q = L L'
 
@@ -37,10 +38,10 @@ def move_jointly_dense(target: Target, state: State, key: Array) -> State:
 class _Conditional(NamedTuple):
     """x given all else, under the surrogate."""
 
-    inclusion: Array
-    t: Array
-    root: Array  # L
-    centre: Array  # L⁻¹ g
+    inclusion: Array  # (coefficient,)
+    t: Array  # (hyperparameter,)
+    root: Array  # L: (element of x, element of x)
+    centre: Array  # L⁻¹ g: (element of x,)
 
 
 class _DenseWhitening:
@@ -95,7 +96,8 @@ class _DenseWhitening:
 
     def _gram_with_atoms(self) -> Array:
         """K. Tuning has it for the coefficients and fields. The atoms come last, and their rows follow the labels."""
-        model, tuning = self._target
+        model = self._target.model
+        tuning = self._target.tuning
         of_clusters = [number for number, group in enumerate(model.groups) if group.clustered]
         if not of_clusters:
             return tuning.gram
@@ -113,11 +115,11 @@ class _DenseWhitening:
         return jnp.vstack([jnp.hstack([tuning.gram, of_atoms[:, :known].T]), of_atoms])
 
     def _conditional(self, inclusion: Array, t: Array) -> _Conditional:
-        model, tuning = self._target
+        model = self._target.model
         included = inclusion > NONE
         hypers = model.hyperpriors.values(t)
         eta = self._target.eta(self._without_x._replace(inclusion=inclusion), hypers)
-        slope = tuning.surrogate.slope_at(eta)  # (row,)
+        slope = self._target.tuning.surrogate.slope_at(eta)  # (row,)
 
         # s, Q and g in pieces: that of the coefficients, and then that of each group.
         beta_precision, beta_linear = self._target.normal_prior(included)

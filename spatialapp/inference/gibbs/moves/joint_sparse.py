@@ -1,7 +1,8 @@
 """The moves of `joint`, for the coefficients and all independent Gaussian fields as wholes, with sparse algebra.
 
-Target, proposals and acceptance are those of `joint`. Here x is beta and the values v_k of the fields, and the map from
-z is that of `common.gaussian`, whose z also holds an auxiliary excess e for the constraints. So
+Target, proposals, acceptance and source are those of `joint`. Here x is beta and the values v_k of the fields, and the
+map from z is that of `common.gaussian`, whose z also holds an auxiliary excess e for the constraints. The excess is
+first drawn from its full conditional, N(0, S), and is dropped afterwards. So
 
     log W = log pi + sum_k log p(v_k) + log_jacobian - e' S⁻¹ e / 2 + z'z / 2
 
@@ -43,8 +44,8 @@ def move_jointly_sparse(target: Target, state: State, key: Array) -> State:
 class _Conditional(NamedTuple):
     """x given all else, under the surrogate."""
 
-    inclusion: Array
-    t: Array
+    inclusion: Array  # (coefficient,)
+    t: Array  # (hyperparameter,)
     block: Block
     given: GivenTheta
     gaussian: Gaussian
@@ -90,7 +91,7 @@ class _SparseWhitening:
         return state._replace(coefficients=coefficients)
 
     def _conditional(self, inclusion: Array, t: Array) -> _Conditional:
-        model, tuning = self._target
+        model = self._target.model
         included = inclusion > NONE
         hypers = model.hyperpriors.values(t)
         beta_precision, beta_linear = self._target.normal_prior(included)
@@ -104,7 +105,7 @@ class _SparseWhitening:
             loadings=tuple(scale * field.loading for scale, field in zip(scales, self._fields, strict=True)),
             precisions=tuple(Precision(field.arrays[0], log_det=0.0) for field in self._fields),
         )
-        gaussian = self._sparse.layout.condition(block, given, tuning.surrogate, self._sparse.slot)
+        gaussian = self._sparse.layout.condition(block, given, self._target.tuning.surrogate, self._sparse.slot)
         return _Conditional(inclusion, t, block, given, gaussian)
 
     def _point_of(self, at: _Conditional, z: Array) -> Point:

@@ -1,7 +1,7 @@
 """The random numbers of a Gibbs move, and the small steps that the moves make of them.
 
 A move lists what one of its steps needs in a NamedTuple of `uniform(...)` and `normal(...)`. `draw_noise` returns the
-same tuple, filled with arrays.
+same tuple, filled with arrays. The shapes in such a tuple's comments are those of one step.
 """
 
 import math

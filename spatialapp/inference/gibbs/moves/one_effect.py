@@ -4,20 +4,22 @@ Target
     pi, as a function of the state gamma_j of the effect's coefficient, the t of its scale, and x = (beta, a_k).
 
 Proposal
-    Under the surrogate, x given all else is normal, with a mean m and a precision H = L L' that depend on gamma and t,
-    but not on x. Let z = L' (x - m).
+    Under the surrogate and `Target.normal_prior`, x given all else is normal, with a mean m and a precision H = L L'
+    that depend on gamma and t, but not on x. Let z = L' (x - m).
 
     1. gamma_j* ~ J(gamma_j, .), the group's `state_proposals`.
-    2. If the state stays and the effect is on, t* = t + h n for the parameters of its scale, which is symmetric.
+    2. If the state stays and the effect is on, t* = t + h n for the parameters of its scale, with n standard normal and
+       h log-uniform. That is symmetric.
     3. z* is a Crank-Nicolson step from z, which is reversible with respect to N(0, I).
     4. x* = m* + L*⁻ᵀ z*, with m* and L* at gamma* and t*.
 
 Acceptance
     In the coordinates (gamma, t, z) the target is pi / det L, so
 
-        log r = log pi* - log pi + log det L - log det L* + (z*'z* - z'z) / 2 + log J(gamma*, gamma) / J(gamma, gamma*)
+        log r = log pi* - log pi + log det L - log det L* + (z*'z* - z'z) / 2
+                + log J(gamma*, gamma) - log J(gamma, gamma*)
 
-    If the surrogate is exact, z drops out, and this is the ratio with x integrated out.
+    If that normal is the true conditional, z drops out, and this is the ratio with x integrated out.
 
 Source
     Green (1995), Reversible jump Markov chain Monte Carlo, Biometrika 82, 711-732, for a move through a change of
@@ -54,7 +56,7 @@ Z_STEPS = (0.15, 8.0)
 
 
 class _Noise(NamedTuple):
-    uniforms: Array  # for the state, for h, for the step of z, and to accept
+    uniforms: Array  # (4,): for the state, for h, for the step of z, and to accept
     n: Array  # (parameter of the scale,)
     fresh_z: Array  # (coefficient + coordinate,)
 

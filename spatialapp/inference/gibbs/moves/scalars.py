@@ -29,14 +29,14 @@ STEP_SIZES = (0.03, 3.0)
 
 
 class _Noise(NamedTuple):
-    uniforms: Array  # for h, and to accept
+    uniforms: Array  # (2,): for h, and to accept
     for_idle: Array  # (hyperparameter,); only the first step's are used
     n: Array  # (constant predictor,)
 
 
 class _Point(NamedTuple):
-    t: Array
-    log_density: Array
+    t: Array  # (hyperparameter,)
+    log_density: Array  # log p(t_c) p(y | eta, t_c)
 
 
 def move_scalars(target: Target, state: State, key: Array) -> State:

@@ -39,7 +39,7 @@ RANGE_OF_CHANCES = 0.5
 class PairNoise(NamedTuple):
     """For all steps; every array starts with the step."""
 
-    pairing: Array
+    pairing: Array  # (), to pick one
     subset: Array  # (stick, pair)
     uniforms: Array  # (2, pair): for the chance of the subset, and to accept
     normals: Array  # (stick, pair)

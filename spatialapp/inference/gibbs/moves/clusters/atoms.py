@@ -41,8 +41,8 @@ SWAP, FROM_PRIOR = range(2)
 class AtomNoise(NamedTuple):
     """For all steps; every array starts with the step."""
 
-    uniforms: Array  # for s, for o, for the kind, and to accept
-    normal: Array
+    uniforms: Array  # (4,): for s, for o, for the kind, and to accept
+    normal: Array  # (), for a_s*
 
     @classmethod
     def request(cls) -> "AtomNoise":

@@ -3,8 +3,9 @@
 The ICARs have thousands of coordinates, which random steps take hundreds of sweeps to renew.
 
 Target
-    N(g; 0, I) N(f; 0, Sigma) exp(U), with U = log p(t) + log m and the m of `collapsed`. Here t is that of M, sd and
-    lambda. The effect is chosen by its scale and state, which this move leaves alone. New labels follow the move.
+    N(g; 0, I) N(f; 0, Sigma) exp(U), with U = log p(t) + log m and the m of `collapsed`. Here Sigma is the covariance
+    of a unit ICAR, and t is that of M, sd and lambda. The effect is chosen by its scale and state, which this move
+    leaves alone. New labels follow the move.
 
 Proposal
     Draw velocities: N(0, I) for g and t, and N(0, Sigma) for f. Draw a step size h, with log h ~ N(mu, JITTER²), where
@@ -62,7 +63,7 @@ class _Vector(NamedTuple):
 
 
 class _Noise(NamedTuple):
-    uniforms: Array  # for the effect, and to accept
+    uniforms: Array  # (2,): for the effect, and to accept
     for_labels: Array  # (area,)
     jitter: Array  # (log h - mu) / JITTER
     velocity: _Vector
@@ -103,8 +104,8 @@ def move_weights(target: Target, number: int, state: State, key: Array) -> State
 def _move(target: Target, number: int, effect_weights: Array, state: State, noise: _Noise) -> tuple[State, None]:
     u_effect, u_accept = noise.uniforms
     group = target.model.groups[number]
-    assert group.weight_fields is not None
-    covariance, largest_sd, _ = group.weight_fields
+    weight_fields = group.weight_fields
+    assert weight_fields is not None
     k = categorical(effect_weights, u_effect)
     places = group.stick_places[k]
     atoms = state.effects[number].coordinates[k]  # (atom,)
@@ -121,13 +122,14 @@ def _move(target: Target, number: int, effect_weights: Array, state: State, nois
     def point_at(position: _Vector) -> _Point:
         parameters, log_prior = parameters_and_log_prior(position.t)
         chances = label_weights(group, position.breaks, position.icars, parameters) * likelihoods
-        mu = jnp.log(STEP_SCALE / (largest_sd * (parameters[SD] + 2)))
+        mu = jnp.log(STEP_SCALE / (weight_fields.largest_sd * (parameters[SD] + 2)))
         return _Point(position, chances, jnp.log(chances.sum(axis=0)).sum() + log_prior, mu)
 
-    _, breaks, icars = state.sticks_of_effect(number, k)
-    current = point_at(_Vector(breaks, icars, state.t[places]))
+    sticks = state.sticks_of_effect(number, k)
+    current = point_at(_Vector(sticks.breaks, sticks.icars, state.t[places]))
     h = jnp.exp(current.mu + JITTER * noise.jitter)
-    end = _integrate(_Trajectory(current.position, noise.velocity, 0.0), h, jax.grad(stand_in), covariance)
+    start = _Trajectory(current.position, noise.velocity, kinetic_gain=0.0)
+    end = _integrate(start, h, jax.grad(stand_in), weight_fields.covariance)
     proposed = point_at(end.position)
 
     reverse_jitter = noise.jitter + (current.mu - proposed.mu) / JITTER

@@ -55,7 +55,7 @@ CANDIDATES = 6
 class _Noise(NamedTuple):
     for_effects: Array  # (effect,)
     for_labels: Array  # (3, area): for s, for z, and to accept
-    for_pairing: Array  # for the pairing, and for the side
+    for_pairing: Array  # (2,): for the pairing, and for the side
     for_candidates: Array  # (2, pair)
     shift_normals: Array  # (2, stick, candidate, pair)
 

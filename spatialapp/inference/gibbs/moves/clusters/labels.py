@@ -47,7 +47,7 @@ T_STEPS = (0.1, 1.0)
 
 
 class _Noise(NamedTuple):
-    uniforms: Array  # of move 2: for the step of g and f, for h, and to accept
+    uniforms: Array  # (3,), of move 2: for the step of g and f, for h, and to accept
     atom_uniforms: Array  # of `AtomNoise`
     for_labels: Array  # (area,)
     pairs: PairNoise
@@ -95,18 +95,19 @@ def _move_effect(target: Target, number: int, state: State, inputs: tuple[Array,
     places = group.stick_places[k]
     parameters = hyperpriors.values(state.t)[places]
     atom_values = state.effects[number].coordinates[k]  # (atom,)
-    _, breaks, icars = state.sticks_of_effect(number, k)
+    sticks = state.sticks_of_effect(number, k)
     likelihoods_of = area_likelihoods(target, number, state, k)
     likelihoods = likelihoods_of(atom_values)  # (atom, area)
 
     # Step 1.
-    weights_of = partial(label_weights, group, breaks, parameters=parameters)
+    weights_of = partial(label_weights, group, sticks.breaks, parameters=parameters)
+    icars = sticks.icars  # (stick, area)
     if group.weight_fields:
         icars = move_area_pairs(group.weight_fields.pairings, icars, likelihoods, weights_of, noise.pairs)
 
     # Step 2.
     weights = weights_of(icars)
-    current = _Weights(state.t, breaks, icars, weights, log_marginal(weights, likelihoods))
+    current = _Weights(state.t, sticks.breaks, icars, weights, log_marginal(weights, likelihoods))
     current = _move_weights(group, hyperpriors, current, noise, places=places, likelihoods=likelihoods)
 
     # Step 3.

@@ -1,8 +1,8 @@
 """Moves of the sticks given the labels, for all effects of a group and all sticks at once.
 
 Target
-    p(M) p(g) p(f) p(l | g, f, M). The data have no part, as no area changes its value. The last factor is a product
-    over effects and sticks, which can therefore be accepted independently:
+    p(t) p(a) p(g) p(f) p(l | g, f, t). The data have no part, as no area changes its value. The last factor is a
+    product over effects and sticks, which can therefore be accepted independently:
 
         p(l | ...) = prod_s P_s        P_s = prod_(i: l_i = s) u_is V_s * prod_(i: l_i > s) (1 - u_is V_s)
 
