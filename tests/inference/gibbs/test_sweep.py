@@ -4,10 +4,14 @@ import pytest
 
 from tests.inference.gibbs.geweke import compare_with_prior
 
+# With this many effective draws, the test sees a bias of 0.37 sds in the slowest function, and less in the others.
+LEAST_ESS = 150
+LARGEST_Z = 4.5
+
 
 @pytest.mark.slow
-@pytest.mark.parametrize("with_data", [True, False])
-def test_draws_follow_the_prior(with_data):
-    table = compare_with_prior(2500, with_data)
-    assert table["ess"].min() > 15
-    assert table["z"].abs().max() < 4.5, table.sort_values("z", key=abs).tail()
+@pytest.mark.parametrize(("with_data", "sweeps"), [(True, 14_000), (False, 10_000)])
+def test_draws_follow_the_prior(with_data, sweeps):
+    table = compare_with_prior(sweeps, with_data)
+    assert table["ess"].min() > LEAST_ESS, table.sort_values("ess").head()
+    assert table["z"].abs().max() < LARGEST_Z, table.sort_values("z", key=abs).tail()
