@@ -3,7 +3,7 @@
 import numpy as np
 
 from spatialapp.inference.common.assembly import assemble
-from spatialapp.inference.common.chains import Progress, SamplerFailure
+from spatialapp.inference.common.chains import PREPARING, Progress, SamplerFailure
 from spatialapp.inference.common.interface import Chains, Draws, Job
 from spatialapp.inference.samplers import AUTO, NUTS, SamplerKind, Sampling, first_sampler
 from spatialapp.inference.whitened.chains import compile_whitened
@@ -51,7 +51,7 @@ class Sampler:
         )
         self.fallback = None
 
-        progress("Preparing the sampler", 0.0)
+        progress(PREPARING, 0.0)
         try:
             self._start(kind)
         except SamplerFailure as failure:

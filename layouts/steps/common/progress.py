@@ -2,6 +2,7 @@
 
 import panel as pn
 
+from spatialapp.inference.common.chains import PREPARING
 from spatialapp.layouts.analysis.run import Run
 from spatialapp.layouts.widgets import text
 from spatialapp.workers.pool import Job
@@ -9,7 +10,7 @@ from spatialapp.workers.pool import Job
 # By the stage that a run reports. That of a new job means that it has not started.
 _EXPLAINED_STAGES = {
     Job.stage: "Waiting for earlier work to finish",
-    "Preparing the sampler": "Preparing the sampler (the first fit of a new kind of model takes longer)",
+    PREPARING: f"{PREPARING} (the first fit of a new kind of model takes longer)",
 }
 # An empty bar would look as if nothing had started.
 _LEAST_SHARE_SHOWN = 0.02

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialapp.inference.common.latent import Block, Effect, LatentModel
+from spatialapp.models.parameters.names import INTERCEPT
 from spatialapp.models.parameters.parameter import Hyper, Parameter, Scale
 from spatialapp.models.resolving.resolved import Model, Predictor
 
@@ -82,7 +83,7 @@ def mean_offset(model: Model, denominators: np.ndarray) -> np.ndarray:
 
 def is_intercept(predictor: Predictor) -> np.ndarray:
     """A mask of the predictor's coefficients."""
-    return np.array([name == "Intercept" for name in predictor.matrix], dtype=bool)
+    return np.array([name == INTERCEPT for name in predictor.matrix], dtype=bool)
 
 
 def _block(predictor: Predictor, used: np.ndarray, offset: np.ndarray, theta: _Theta, for_theta: np.ndarray) -> Block:

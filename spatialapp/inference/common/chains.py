@@ -12,6 +12,8 @@ U = TypeVar("U")
 
 Progress = Callable[[str, float], None]
 """Called with what is being done, and the share of that step which is finished."""
+PREPARING = "Preparing the sampler"
+"""The stage in which a sampler is compiled."""
 
 
 class SamplerFailure(RuntimeError):

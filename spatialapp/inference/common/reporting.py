@@ -43,7 +43,7 @@ def centre_varying_effects(model: Model, draws: Draws) -> Draws:
     """
     scalars = dict(draws.scalars)
     fields = list(draws.fields)
-    for k, term in enumerate(model.predictors[0].terms):
+    for k, term in enumerate(model.mean.terms):
         if term.coefficient:
             mean = fields[k].mean(axis=-1, dtype=float)
             scalars[term.coefficient.column] = scalars[term.coefficient.column] + mean

@@ -101,7 +101,7 @@ class Assembly:
         return PriorOnGrid(t, *hyper.evaluate(t))
 
     def _hyperpriors(self) -> Hyperpriors:
-        mean = self.model.predictors[0]
+        mean = self.model.mean
         count = len(self.scalars)
         log_normalisers = np.zeros(count)
         coefficient = np.zeros(count, int)

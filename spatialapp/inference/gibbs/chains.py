@@ -78,7 +78,7 @@ class GibbsChains:
         """Each window runs under a surrogate that is fitted to the second half of the one before."""
         assembly = self._assembly
         model = assembly.gibbs_model
-        mean = assembly.model.predictors[0]
+        mean = assembly.model.mean
         hypers = np.array([_value_at_start(assembly, place) for place in range(len(assembly.scalars))])
         centre = rowwise_modes(model, hypers, mean.level, mean.unit)
         sd = np.zeros(1)

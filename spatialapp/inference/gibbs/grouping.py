@@ -118,7 +118,7 @@ def _build_group(
     # The first parameter of clusters is their scale, and the others are those of their weights.
     term_places = np.array([[places[parameter.name] for parameter in term.parameters] for term in terms])
     scale_parameters = 1 if atoms else term_places.shape[1]
-    switches = [switch_of(term, model.predictors[0]) for term in terms]
+    switches = [switch_of(term, model.mean) for term in terms]
     proposals = [_state_proposals(term, possible[each.coefficient]) for term, each in zip(terms, switches, strict=True)]
     return Group(
         level_of_row=level_of_row.astype(np.int32),

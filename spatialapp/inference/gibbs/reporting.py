@@ -15,7 +15,7 @@ from spatialapp.models.parameters.names import Name
 def report_records(assembly: Assembly, records: Record) -> Draws:
     """Parameters by name, and fields in the order of the terms, followed by the records of the varying coefficients."""
     model = assembly.model
-    mean = model.predictors[0]
+    mean = model.mean
     coefficients = records.coefficients @ assembly.to_user.T
     scalars = {column: coefficients[..., k] for k, column in enumerate(mean.matrix)}
     for k, (parameter, _) in enumerate(assembly.scalars):
@@ -53,7 +53,7 @@ def _correlations(assembly: Assembly, records: Record) -> dict[str, np.ndarray]:
 def _states_and_labels(assembly: Assembly, records: Record) -> list[np.ndarray]:
     """In the order of each coefficient's `records`."""
     drawn = {}
-    for k, column in enumerate(assembly.model.predictors[0].matrix):
+    for k, column in enumerate(assembly.model.mean.matrix):
         drawn[column, "state"] = records.inclusion[..., [k]].astype(np.int8)
     for members, labels in zip(assembly.members, records.labels, strict=True):
         if labels is not None:

@@ -9,4 +9,7 @@ A proposal is accepted with probability min(1, r). A star marks what is proposed
 - `joint`: the same with all effects following, by way of `joint_dense` or `joint_sparse`.
 - `correlations`: those of mcar.
 - `clusters/`: labels, atoms and weights.
+
+Ratios without a source of their own follow Hastings (1970), Biometrika 57, 97-109, and Tierney (1994), Markov chains
+for exploring posterior distributions, Annals of Statistics 22, 1701-1728.
 """
