@@ -50,8 +50,8 @@ def test_the_app_refuses_beside_its_button_and_starts_nothing(study):
     state.open(study, study.roles)
     state.step = "Model"
     step = shell._steps["Model"]
-    step._sampling["chains"].value = 8
-    step._sampling["draws"].value = 1_000_000
+    step._chains.value = 8
+    step._draws.value = 1_000_000
     step._start()
     assert re.search(REFUSAL, step._refusal.pane.object) and not state.runs
 
