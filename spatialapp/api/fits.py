@@ -66,6 +66,7 @@ def fit(
         The column of numbers of trials, for probabilities.
     prior : dict or list of str, optional
         Priors by the name of their parameter, as in {"bym2.sd": "pc(1, 0.01)"} or ["bym2.sd=pc(1, 0.01)"].
+        One for "Intercept" applies where the covariates are 0, and one for "Intercept.at_means" at their means.
     preset : str, optional
         A published model, which sets the family, the terms and the priors. `spatialapp models` lists them.
     default_priors : bool, default False

@@ -1,14 +1,16 @@
-"""What a sweep can vary in a model, and the values worth trying."""
+"""What a sweep can vary in a model, the values worth trying, and what a prior among them is put on."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from spatialapp.data.geography.geometry import are_points
 from spatialapp.data.geography.neighbours import parse_rule
 from spatialapp.data.study import Study
+from spatialapp.errors import InputError, unknown
 from spatialapp.experiments.variants import NO_TERM, term_of
-from spatialapp.models.parameters.names import ALL_COEFFICIENTS, Role
+from spatialapp.models.parameters.names import ALL_AT_MEANS, ALL_COEFFICIENTS, Role
 from spatialapp.models.parameters.parameter import Parameter, Scale
-from spatialapp.models.parameters.priors import rounded
+from spatialapp.models.parameters.priors import Prior, rounded
 from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.resolving.spec_formulas import formulas_of
 from spatialapp.models.spec import ModelSpec
@@ -17,6 +19,7 @@ from spatialapp.models.terms.needs import missing_distances, missing_neighbours
 # What a sweep can vary, besides the prior on a parameter.
 NEIGHBOURS = "neighbours"
 SPATIAL_TERM = "spatial_term"
+_FOR_ALL = (str(ALL_COEFFICIENTS), str(ALL_AT_MEANS))
 
 # Priors on a precision, from Morales-Otero and Núñez-Antón (2021): those of their Table 6, and those that they list.
 PRIOR_SETS = {
@@ -52,8 +55,8 @@ def suggested_sweeps(study: Study, spec: ModelSpec) -> dict[str, list[str]]:
     for parameter in model.parameters:
         if parameter.prior.kind != "normal":
             of_terms[parameter.address] = _priors_for_term_parameter(parameter)
-        elif not _is_centred_slope(parameter):
-            of_coefficients[parameter.address] = _priors_for_coefficient(parameter)
+        else:
+            of_coefficients[parameter.address] = _priors_around(parameter.prior)
         for name, scale in parameter.scales.items():
             if _is_precision(scale):
                 of_terms[name] = PRIOR_SETS["gamma_series"]
@@ -61,12 +64,30 @@ def suggested_sweeps(study: Study, spec: ModelSpec) -> dict[str, list[str]]:
     for_all = ["normal(0, 10)", "normal(0, 100)"]
     if not model.needs_gibbs:
         for_all.append("flat()")
+    if any(parameter.centred for parameter in model.parameters):
+        of_coefficients[str(ALL_AT_MEANS)] = for_all
     of_coefficients[str(ALL_COEFFICIENTS)] = for_all
 
     of_structure = {SPATIAL_TERM: [_term_worth_trying(study, spec), NO_TERM]}
     if uses_neighbours(study, spec):
         of_structure[NEIGHBOURS] = _rules_worth_trying(study)
     return of_terms | of_structure | of_coefficients
+
+
+def suggested_values(study: Study, spec: ModelSpec, vary: str) -> list[str]:
+    """Those of `suggested_sweeps`, or for a coefficient at the covariates' zeros, priors around its default there."""
+    suggestions = suggested_sweeps(study, spec)
+    if vary in suggestions:
+        return suggestions[vary]
+
+    model = resolve(study, replace(spec, priors=()))
+    for predictor in model.predictors:
+        for coefficient in predictor.coefficients:
+            if vary == str(coefficient.identity.centred()):
+                return _priors_around(coefficient.prior)
+            if vary == coefficient.name and (implied := predictor.implied_prior(coefficient, model.used)):
+                return _priors_around(implied)
+    raise unknown("ready-made sweep of", vary, suggestions, "vary")
 
 
 def precision_names(study: Study, spec: ModelSpec) -> dict[str, str]:
@@ -77,6 +98,38 @@ def precision_names(study: Study, spec: ModelSpec) -> dict[str, str]:
             if _is_precision(scale):
                 precisions |= dict.fromkeys(parameter.scales, name)
     return precisions
+
+
+def spec_with_prior(spec: ModelSpec, parameters: Sequence[Parameter], vary: str, prior: str) -> ModelSpec:
+    """The prior replaces any on the parameter under another name. One on all coefficients replaces all theirs."""
+    affected = _varied(parameters, vary)
+    replaced = {str(name) for parameter in affected for name in parameter.names}
+    if vary in _FOR_ALL:
+        replaced.update(_FOR_ALL)
+    others = tuple((name, text) for name, text in spec.priors if name not in replaced)
+    return replace(spec, priors=others).with_priors({vary: prior})
+
+
+def swept_parameter(study: Study, spec: ModelSpec, vary: str, prior: str) -> Parameter:
+    """The parameter as a sweep would fit it under one prior. For all coefficients, it is the first slope, if any."""
+    parameters = resolve(study, spec).parameters
+    if vary in (NEIGHBOURS, SPATIAL_TERM) and not _varied(parameters, vary):
+        raise InputError("This sweep is not over priors.", "vary")
+
+    varied = _varied(resolve(study, spec_with_prior(spec, parameters, vary, prior)).parameters, vary)
+    if not varied:
+        raise InputError("This model has no coefficients to put a prior on.", "vary")
+    parameter = next((each for each in varied if each.identity.role is Role.SLOPE), varied[0])
+    parameter.compiled()  # Some priors are refused only here.
+    return parameter
+
+
+def _varied(parameters: Sequence[Parameter], vary: str) -> list[Parameter]:
+    """The parameter that `vary` is a name of, or all the coefficients."""
+    named = [parameter for parameter in parameters if vary in map(str, parameter.names)]
+    if named or vary not in _FOR_ALL:
+        return named[:1]
+    return [parameter for parameter in parameters if parameter.identity.is_coefficient]
 
 
 def uses_neighbours(study: Study, spec: ModelSpec) -> bool:
@@ -96,13 +149,8 @@ def _is_precision(scale: Scale) -> bool:
     return scale.power < 0
 
 
-def _is_centred_slope(parameter: Parameter) -> bool:
-    """Its default is meant at the covariates' means. The same numbers on the raw slope would shrink it."""
-    return parameter.centred and parameter.identity.role is Role.SLOPE
-
-
-def _priors_for_coefficient(parameter: Parameter) -> list[str]:
-    mean, sd = parameter.prior.arguments
+def _priors_around(normal: Prior) -> list[str]:
+    mean, sd = normal.arguments
     return [f"normal({mean:g}, {rounded(factor * sd):g})" for factor in _NORMAL_SD_FACTORS]
 
 

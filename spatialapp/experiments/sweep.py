@@ -1,7 +1,6 @@
 """Refits one model under several priors, neighbour rules or spatial terms, and says whether the conclusion moved."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Literal, NotRequired, Self, TypedDict
 
@@ -19,7 +18,8 @@ from spatialapp.experiments.suggestions import (
     PRIOR_SETS,
     SPATIAL_TERM,
     is_rule,
-    suggested_sweeps,
+    spec_with_prior,
+    suggested_values,
     uses_neighbours,
 )
 from spatialapp.experiments.variants import NO_TERM, checked_term, covariates_of, distinct_texts, variant
@@ -377,7 +377,7 @@ class Sweep(Experiment[Fit]):
     @property
     def _varied_parameter(self) -> Parameter | None:
         """The parameter that `vary` is one of the names of, if there is one."""
-        return next((parameter for parameter in self._parameters if self.vary in parameter.scales), None)
+        return next((parameter for parameter in self._parameters if self.vary in map(str, parameter.names)), None)
 
     @property
     def _ready_studies(self) -> dict[str, Study]:
@@ -390,7 +390,7 @@ class Sweep(Experiment[Fit]):
 
     def _make_task(self, value: str) -> Task:
         if self.noun == "prior":
-            return self._fitting_task(self.study, self._spec_with_prior(value))
+            return self._fitting_task(self.study, spec_with_prior(self.spec, self._parameters, self.vary, value))
 
         if self.noun == "spatial term":
             term = checked_term(value, "over")
@@ -406,17 +406,6 @@ class Sweep(Experiment[Fit]):
         if self.folds is None:
             return partial(run_fit, study, spec, self.sampling)
         return partial(cross_validated_fit, study, spec, self.sampling, self.folds)
-
-    def _spec_with_prior(self, prior: str) -> ModelSpec:
-        """It replaces any prior on the parameter under another name. One on all coefficients replaces theirs."""
-        if self._varied_parameter:
-            affected = [self._varied_parameter]
-        else:
-            affected = [parameter for parameter in self._parameters if parameter.identity.is_coefficient]
-
-        replaced_names = {name for parameter in affected for name in parameter.scales}
-        other_priors = tuple((name, text) for name, text in self.spec.priors if name not in replaced_names)
-        return replace(self.spec, priors=other_priors).with_priors({self.vary: prior})
 
     def _study_with_neighbours(self, value: str) -> Study | None:
         """None for a file that a saved sweep had not yet fitted."""
@@ -471,10 +460,7 @@ class Sweep(Experiment[Fit]):
 def _values_to_try(study: Study, spec: ModelSpec, vary: str, over: Iterable[str] | None) -> list[str]:
     """Those given, with each set of priors written out; or else the suggested ones."""
     if over is None:
-        suggestions = suggested_sweeps(study, spec)
-        if vary not in suggestions:
-            raise unknown("ready-made sweep of", vary, suggestions, "vary")
-        over = suggestions[vary]
+        over = suggested_values(study, spec, vary)
 
     values = []
     for value in distinct_texts(over):

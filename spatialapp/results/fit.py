@@ -87,7 +87,8 @@ class Fit:
     parameter_facts : pandas.DataFrame
         Each parameter's convergence and prior; see `summary` and `priors`.
     prior_curves : dict of str to numpy.ndarray
-        By parameter, its prior as rows of (value, density), over the range of its posterior.
+        By parameter, its prior as rows of (value, density), over the range of its posterior. A prior that you put at
+        the covariates' means is also there under that name, such as "Intercept.at_means".
     area_facts : pandas.DataFrame
         The columns of `areas` that no level or threshold changes, by the areas' positions.
     row_facts : pandas.DataFrame

@@ -5,6 +5,7 @@ sentence. Read in this order:
 
 - `quantities`: numbers, and a model in one line.
 - `names`: the titles of parameters and effects.
+- `priors`: what a prior says.
 - `contrasts`: what the covariates do.
 - `selection`: how a coefficient under selection varies.
 - `equation`: a model as equations.

@@ -14,6 +14,7 @@ from spatialapp.models.parameters.names import (
     Name,
     Role,
 )
+from spatialapp.models.parameters.parameter import Parameter
 from spatialapp.models.resolving.resolved import Model
 from spatialapp.models.terms import TERMS
 from spatialapp.results.fit import Fit
@@ -78,6 +79,8 @@ class Titles:
         if printed in self.kept or printed not in self.parameters:
             return printed
         name = self.parameters[printed]
+        if name.at_means:
+            return f"{self.parameter(str(replace(name, at_means=False)))}, at the covariates' means"
         if name in _FIXED_TITLES:
             return _FIXED_TITLES[name]
 
@@ -86,6 +89,11 @@ class Titles:
             return title
         separator = "," if ": " in title else ":"  # One colon is enough.
         return f"{_PREDICTORS[name.predictor]}{separator} {title}"
+
+    def of_prior(self, parameter: Parameter) -> str:
+        """What a parameter's prior is on. For a coefficient, it says where the covariates are, if that matters."""
+        title = self.parameter(parameter.address)
+        return f"{title}, at covariates of 0" if parameter.depends_on_zeros and not parameter.centred else title
 
     def effect(self, printed: str) -> str:
         """Such as "BYM2 effect, smooth part in the dispersion" for "dispersion:bym2.spatial"."""
@@ -115,7 +123,7 @@ class Titles:
         """The titles of the names that cannot be ordinary words. "lag" can, so it counts only in quotes."""
         replacements = {f"'{_LAG_COEFFICIENT}'": f"'{self.parameter(str(_LAG_COEFFICIENT))}'"}
         for printed, name in self.parameters.items():
-            if name.term or name == INVERSE_DISPERSION or printed in self.kept:
+            if name.term or name.at_means or name == INVERSE_DISPERSION or printed in self.kept:
                 replacements[printed] = self.parameter(printed)
             elif name.is_coefficient and name.predictor != "mean":
                 replacements[printed] = f"{_PREDICTORS[name.predictor]}: {self._title_within_predictor(name)}"

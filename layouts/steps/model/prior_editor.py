@@ -34,8 +34,9 @@ _USUAL_PRIORS = {
 _HELP = (
     "Write normal(mean, sd), student_t(df, scale), half_normal(sd), half_cauchy(scale), gamma(shape, rate), "
     "beta(a, b), uniform(a, b), flat() or pc(u, alpha), which means P(sd > u) = alpha or P(mixing < u) = alpha. "
-    "A cleared box gets its default. A default may be meant at the covariates' means, but a prior that you write is on "
-    "the coefficient as it is reported, where the covariates are 0."
+    "A cleared box gets its default. An intercept, or a slope in a curve or an interaction, has one value at the "
+    "covariates' means and another where they are 0, which is the one reported. Choose which its prior is for. One "
+    "prior for all coefficients applies at 0."
 )
 
 
@@ -78,7 +79,7 @@ class PriorEditor:
         for parameter in model.parameters:
             scales = tuple(parameter.named_scales)
             lines[scales] = self._lines.get(scales) or _PriorLine(scales, self._set_prior)
-            lines[scales].show(parameter, self._titles.parameter(parameter.address))
+            lines[scales].show(parameter, self._titles.of_prior(parameter))
         self._lines = lines
         ensure_children(self._list, [line.view for line in lines.values()])
 
@@ -112,9 +113,15 @@ class _PriorLine:
         self._edited = edited
         self.address = str(scales[0])
 
-        options = {_scale_title(name): str(name) for name in scales}
+        self._has_two_places = scales[-1].at_means
+        if self._has_two_places:
+            label = "Covariates at"
+            options = {"their means": str(scales[-1]), "0": str(scales[0])}
+        else:
+            label = "Scale"
+            options = {_scale_title(name): str(name) for name in scales}
         self._prior = control(ui.TextInput, "Prior", self._on_typed)
-        self._scale = control(ui.Select, "Scale", self._on_scale, options=options, width=135, visible=len(scales) > 1)
+        self._scale = control(ui.Select, label, self._on_scale, options=options, width=135, visible=len(scales) > 1)
         self._curve = text.html(width=132)
         self.message = Message()
 
@@ -123,16 +130,22 @@ class _PriorLine:
 
     def show(self, parameter: Parameter, title: str) -> None:
         self.address = parameter.address
-        label = f"{title}, at the covariates' means" if parameter.centred else title
-        put(self._prior, value=str(parameter.prior), label=label)
+        put(self._prior, value=str(parameter.prior), label=title)
         put(self._scale, value=parameter.address)
         self._curve.object = prior_curve(parameter)
         self.message.clear()
 
     def _on_typed(self, prior: str) -> None:
-        self._edited(self._scales, self._scale.value, prior)
+        address = self._scale.value
+        if len(self._scales) == 1 and self._scales[0].role is Role.INTERCEPT:
+            # It has no covariates yet. When some are added, its prior must stay at the level of the data.
+            address = str(self._scales[0].centred())
+        self._edited(self._scales, address, prior)
 
     def _on_scale(self, address: str) -> None:
+        if self._has_two_places:
+            self._edited(self._scales, address, self._prior.value)
+            return
         name = next(name for name in self._scales if str(name) == address)
         self._edited(self._scales, address, _USUAL_PRIORS.get(name.quantity or "", ""))
 
@@ -146,5 +159,5 @@ def _scale_title(name: Name) -> str:
 
 
 def _without_prior_on(spec: ModelSpec, scales: Scales) -> ModelSpec:
-    addresses = {str(name) for name in scales}
+    addresses = {str(name) for name in (*scales, scales[0].centred())}
     return replace(spec, priors=tuple((address, prior) for address, prior in spec.priors if address not in addresses))

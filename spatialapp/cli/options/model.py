@@ -25,7 +25,10 @@ class ModelOptions:
     )
     zero: str | None = option("--zero", metavar="FORMULA", help='Add zero inflation, such as "~ 1".')
     prior: tuple[str, ...] = option(
-        "--prior", multiple=True, metavar="NAME=PRIOR", help='Such as "bym2.sd=pc(1, 0.01)". Repeatable.'
+        "--prior",
+        multiple=True,
+        metavar="NAME=PRIOR",
+        help='Such as "bym2.sd=pc(1, 0.01)", or "Intercept.at_means=normal(-6, 1)". Repeatable.',
     )
     preset: str | None = option("--preset", metavar="NAME", help="A published model; see `spatialapp models`.")
     default_priors: bool = option(

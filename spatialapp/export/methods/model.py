@@ -118,7 +118,7 @@ def _varying(coefficient: Coefficient) -> str:
 def _centring(model: Model) -> Iterator[str]:
     if any(parameter.centred and parameter.identity.role is Role.SLOPE for parameter in model.parameters):
         yield (
-            "Covariates were centred before products and powers were formed, so the default priors apply at their "
+            "Covariates were centred before products and powers were formed, so that priors could be stated at their "
             "means. Coefficients are reported on the original scale."
         )
 

@@ -95,7 +95,8 @@ def _block(predictor: Predictor, used: np.ndarray, offset: np.ndarray, theta: _T
     # Gaussian coefficients are sampled at the covariates' means, per sd; the others on the scale of their priors.
     gaussian = np.array([_is_gaussian(coefficient) for coefficient in coefficients], dtype=bool)
     steps = predictor.unit / predictor.spreads(used)
-    to_user = np.linalg.inv(predictor.mixed(gaussian, used)) * np.where(gaussian, steps, 1.0)
+    at_means = gaussian | np.array([coefficient.centred for coefficient in coefficients], dtype=bool)
+    to_user = np.linalg.inv(predictor.mixed(at_means, used)) * np.where(gaussian, steps, 1.0)
     origin = (is_intercept(predictor) & gaussian) * predictor.level
     prior_rows, prior_target = _normal_priors(predictor, used, to_user, origin)
 
@@ -132,7 +133,8 @@ def _block(predictor: Predictor, used: np.ndarray, offset: np.ndarray, theta: _T
 
 def _is_gaussian(coefficient: Parameter) -> bool:
     """Whether its prior is normal or flat, and on the coefficient itself and not on a function of it."""
-    return coefficient.prior.kind in ("normal", "flat") and coefficient.address == coefficient.name
+    is_linear = coefficient.centred or coefficient.address == coefficient.name
+    return coefficient.prior.kind in ("normal", "flat") and is_linear
 
 
 def _normal_priors(

@@ -76,7 +76,7 @@ class Assembly:
 
         # Coefficients are sampled per sd of their covariates. A flat prior is the same at the covariates' means.
         steps = mean.unit / mean.spreads(model.used)
-        centred = [not each.user_given or each.prior.kind == "flat" for each in mean.coefficients]
+        centred = [each.centred or each.prior.kind == "flat" for each in mean.coefficients]
         self.to_user = np.linalg.inv(mean.mixed(centred, model.used)) * steps
         self.first_coefficients = is_intercept(mean) * mean.level / mean.unit
         columns = np.where(model.used[:, None], mean.matrix.to_numpy(float) @ self.to_user, 0.0)

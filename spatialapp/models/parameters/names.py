@@ -6,6 +6,7 @@ add endings of their own to an effect's printed name, such as "_mean". The patte
     [predictor:]term[(column or type)][.quantity[_component]]    a parameter, as in dispersion:bym.sd_spatial
     [predictor:]term[(column or type)][.component]               an effect, as in varying(x).temporal
     [predictor:]column                                           a coefficient, as in zero:Intercept
+    [predictor:]column.at_means                                  its value at the covariates' means, to put a prior on
 """
 
 from dataclasses import dataclass, replace
@@ -74,6 +75,8 @@ class Name:
         Which parameter or record of its term this is, such as "sd", "precision", "mixing" or "state".
     component
         The piece of its term's effect that it is, or is a parameter of; None for the whole effect.
+    at_means
+        Whether it is a coefficient's value at the covariates' means. What a fit reports is that at their zeros.
     """
 
     role: Role
@@ -83,6 +86,7 @@ class Name:
     type: int | None = None
     quantity: str | None = None
     component: Component | None = None
+    at_means: bool = False
 
     @classmethod
     def of_coefficient(cls, column: str, predictor: PredictorName = "mean") -> "Name":
@@ -99,6 +103,10 @@ class Name:
     def of_correlation(cls, first: str, second: str) -> "Name":
         """The correlation between the spatial components of the varying coefficients of two columns."""
         return cls(Role.CORRELATION, columns=(first, second))
+
+    def centred(self) -> "Name":
+        """The same coefficient at the covariates' means."""
+        return replace(self, at_means=True)
 
     def parameter(self, quantity: str, component: Component | None = None) -> "Name":
         """A parameter of the same term."""
@@ -145,6 +153,8 @@ class Name:
         return self.column if self.type is None else str(self.type)
 
     def __str__(self) -> str:
+        if self.at_means:
+            return f"{replace(self, at_means=False)}.at_means"
         if self.role is Role.CORRELATION:
             return f"correlation({', '.join(self.columns)})"
         if self.term is None and self.quantity:
@@ -160,6 +170,7 @@ class Name:
 
 
 ALL_COEFFICIENTS = Name(Role.ALL_COEFFICIENTS, quantity="coefficients")
+ALL_AT_MEANS = ALL_COEFFICIENTS.centred()
 DISPERSION = Name(Role.DISPERSION, "dispersion", quantity="dispersion")
 INVERSE_DISPERSION = Name(Role.DISPERSION, "dispersion", quantity="inverse_dispersion")
 SPATIAL_EFFECT = Name(Role.SUMMED_EFFECT, quantity="spatial_effect")

@@ -6,7 +6,7 @@ Three numbers are in play. The parameter's *value* is what a fit reports, such a
     t  --(Hyper)-->  q  --(Scale)-->  value
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -23,6 +23,8 @@ from spatialapp.models.parameters.priors import PRIORS, Prior
 
 Shape = Literal["interval", "above", "real"]
 """The range of q: between two bounds, above one, or unbounded."""
+
+FURTHEST_QUANTILE = 1e9
 
 # Beyond this size of t, expit(t) would round to a bound, where a density may be infinite.
 _LARGEST_LOGIT = 30
@@ -158,8 +160,6 @@ class Parameter:
         Whether the user gave the prior.
     reported_instead
         What a fit reports in its place, if the data cannot identify it.
-    at_means
-        For a coefficient, whether its default prior is meant at the covariates' means, and not at their zeros.
     """
 
     identity: Name
@@ -173,7 +173,6 @@ class Parameter:
     spectrum: Callable[[], Spectrum] | None = None
     user_given: bool = False
     reported_instead: Name | None = None
-    at_means: bool = False
 
     @classmethod
     def of(cls, name: Name, title: str, scale: Scale, prior: Prior, start: float) -> "Parameter":
@@ -189,9 +188,21 @@ class Parameter:
         return {str(name): scale for name, scale in self.named_scales.items()}
 
     @property
+    def names(self) -> list[Name]:
+        """All under which it takes a prior. Any coefficient takes one at the means, even if that changes nothing."""
+        if self.identity.is_coefficient and not self.depends_on_zeros:
+            return [*self.named_scales, self.identity.centred()]
+        return list(self.named_scales)
+
+    @property
+    def depends_on_zeros(self) -> bool:
+        """Whether it is a coefficient that has one value at the covariates' zeros, and another at their means."""
+        return self.identity.centred() in self.named_scales
+
+    @property
     def centred(self) -> bool:
         """Whether its prior is on its value at the covariates' means, which is not the value that is reported."""
-        return self.at_means and not self.user_given
+        return self.address == str(self.identity.centred())
 
     @property
     def scale(self) -> Scale:
@@ -206,20 +217,18 @@ class Parameter:
         low, high = self.prior.support
         return float(max(low, self.scale.low)), float(min(high, self.scale.high))
 
-    def with_prior(self, priors: Mapping[str, Prior], fallback: Prior | None = None) -> "Parameter":
-        """This parameter with the prior that the user gave under any of its names, or else with `fallback`."""
-        addresses = [name for name in self.scales if name in priors]
+    def with_prior(self, priors: Mapping[str, Prior]) -> "Parameter":
+        """This parameter with the prior that the user gave under any of its names, if there is one."""
+        addresses = [name for name in map(str, self.names) if name in priors]
         if len(addresses) > 1:
             raise InputError(
                 f"'{addresses[0]}' and '{addresses[1]}' are the same parameter. Give a prior for only one.", "prior"
             )
+        return self.given(priors[addresses[0]], addresses[0]) if addresses else self
 
-        if addresses:
-            changed = replace(self, address=addresses[0], prior=priors[addresses[0]], user_given=True)
-        elif fallback:
-            changed = replace(self, address=self.name, prior=fallback, user_given=True)
-        else:
-            return self
+    def given(self, prior: Prior, address: str) -> "Parameter":
+        """This parameter with a prior of the user's, under one of its `names`."""
+        changed = replace(self, address=address if address in self.scales else self.name, prior=prior, user_given=True)
         changed._check_prior()
         return changed
 
@@ -241,6 +250,21 @@ class Parameter:
             at_values = distribution.cdf(self.scale.quantity(values))
             shares = np.clip((at_values - at_low) / (at_high - at_low), 0, 1)
         return shares if self.scale.power > 0 else 1 - shares
+
+    def prior_quantiles(self, shares: Sequence[float]) -> np.ndarray | None:
+        """The values below which the prior has these shares, to about 3 digits; None for an improper prior.
+
+        They are read off a grid that is fine at every order of magnitude, and stop at its ends, near ±1e9.
+        """
+        own = self.named_scales[self.identity]
+        centre = self.prior.arguments[0] if self.prior.kind == "normal" and self.scale == own else 0.0
+        distances = np.geomspace(1 / FURTHEST_QUANTILE, FURTHEST_QUANTILE, 8000)
+        grid = np.unique(np.r_[centre - distances, centre + distances, np.linspace(0, 1, 200)])
+        grid = grid[(grid > own.low) & (grid < own.high)]
+        shares_below = self.prior_cdf(grid)
+        if shares_below is None:
+            return None
+        return np.interp(shares, np.maximum.accumulate(np.nan_to_num(shares_below)), grid)
 
     def compiled(self) -> Hyper:
         """The parameter in the form that samplers move."""

@@ -11,8 +11,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from spatialapp.errors import InputError
 from spatialapp.models.families import Form
-from spatialapp.models.parameters.names import ALL_COEFFICIENTS, DISPERSION, INTERCEPT, INVERSE_DISPERSION, Name
+from spatialapp.models.parameters.names import (
+    ALL_AT_MEANS,
+    ALL_COEFFICIENTS,
+    DISPERSION,
+    INTERCEPT,
+    INVERSE_DISPERSION,
+    Name,
+)
 from spatialapp.models.parameters.parameter import Parameter, Scale
 from spatialapp.models.parameters.priors import Prior, rounded
 from spatialapp.models.resolving.resolved import Predictor
@@ -37,12 +45,35 @@ def coefficients_of(
             default = _intercept(predictor)
         else:
             slope = _slope(Name.of_coefficient(column, predictor.name), predictor.unit / centred[position].std())
-            default = replace(slope, at_means=bool(changed_by_centring[position]))
+            default = _at_means(slope) if changed_by_centring[position] else slope
 
         if form and predictor.name == "dispersion" and predictor.constant:
             default = _with_dispersion_scales(default, form)
-        coefficients.append(default.with_prior(priors, fallback=priors.get(str(ALL_COEFFICIENTS))))
+        coefficients.append(_with_users_prior(default, priors, predictor))
     return tuple(coefficients)
+
+
+def _with_users_prior(default: Parameter, priors: Mapping[str, Prior], predictor: Predictor) -> Parameter:
+    """Its own, or else that for all coefficients."""
+    # Where a column is itself named "x.at_means", a prior under that name is the column's.
+    other_columns = {str(Name.of_coefficient(column, predictor.name)) for column in predictor.matrix} - {default.name}
+    own = default.with_prior({name: prior for name, prior in priors.items() if name not in other_columns})
+    if own.user_given:
+        return own
+
+    at_zeros = priors.get(str(ALL_COEFFICIENTS))
+    at_means = priors.get(str(ALL_AT_MEANS))
+    if at_zeros and at_means:
+        raise InputError(f"Give a prior for only one of '{ALL_COEFFICIENTS}' and '{ALL_AT_MEANS}'.", "prior")
+    if at_means:
+        return default.given(at_means, str(default.identity.centred()))
+    return default.given(at_zeros, default.name) if at_zeros else default
+
+
+def _at_means(coefficient: Parameter) -> Parameter:
+    """With its prior moved to its value at the covariates' means."""
+    centred = coefficient.identity.centred()
+    return replace(coefficient, named_scales={**coefficient.named_scales, centred: Scale()}, address=str(centred))
 
 
 def _intercept(predictor: Predictor) -> Parameter:
@@ -60,7 +91,7 @@ def _intercept(predictor: Predictor) -> Parameter:
         start=predictor.level,
     )
     has_covariates = predictor.matrix.shape[1] > 1
-    return replace(intercept, at_means=has_covariates)
+    return _at_means(intercept) if has_covariates else intercept
 
 
 def _slope(name: Name, unit_per_sd: float) -> Parameter:

@@ -75,7 +75,7 @@ def _prior_notes(model: Model) -> list[str]:
         return []
     return [
         f"The prior that was given for {listing(tight)} applies where the covariates are 0, far outside the data, so "
-        "it can shrink their slopes too. Write center(x) for such a covariate, or use the default prior."
+        "it can shrink their slopes too. Put it at the covariates' means instead, or use the default prior."
     ]
 
 
@@ -91,7 +91,7 @@ def _tight_priors(predictor: Predictor, used: np.ndarray) -> list[str]:
     tight = []
     for coefficient, unit_per_sd, shift in zip(predictor.coefficients, units_per_sd, shifts, strict=True):
         prior = coefficient.prior.distribution
-        if not coefficient.user_given or not prior:
+        if not coefficient.user_given or coefficient.centred or not prior:
             continue
         interquartile_range = np.ptp(prior.interval(0.5))
         if shift > FAR_SDS * unit_per_sd and interquartile_range < shift / 4:
@@ -116,7 +116,7 @@ def _varying_notes(model: Model) -> list[str]:
                 f"The slopes of {coefficient.name} all turn about {column} = 0, far outside the data, which can force "
                 "them to be nearly equal. To see how they differ, centre the covariate, as in varying(center(x))."
             )
-        if fixed_components[column].at_means:
+        if fixed_components[column].depends_on_zeros:
             notes.append(
                 f"'{column}' is also in a power or an interaction, so the values of {coefficient.name} are its slopes "
                 "only where the covariates are 0. Read how they differ, not their size or sign."

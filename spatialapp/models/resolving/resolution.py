@@ -136,4 +136,6 @@ class Resolution:
 
     def _restore_prior(self, parameter: Parameter) -> Parameter:
         stated = self.priors[parameter.name]
-        return replace(parameter, prior=stated.prior, address=stated.address, user_given=stated.chosen)
+        is_default_at_means = parameter.centred and not stated.chosen
+        address = parameter.address if is_default_at_means else stated.address
+        return replace(parameter, prior=stated.prior, address=address, user_given=stated.chosen)

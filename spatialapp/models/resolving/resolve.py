@@ -14,7 +14,7 @@ from spatialapp.models.formulas.centring import centring_of
 from spatialapp.models.formulas.design import Design, column_name
 from spatialapp.models.formulas.evaluation import Evaluator
 from spatialapp.models.formulas.formula import Formula
-from spatialapp.models.parameters.names import PredictorName
+from spatialapp.models.parameters.names import ALL_COEFFICIENTS, PredictorName
 from spatialapp.models.parameters.priors import Prior
 from spatialapp.models.resolving.coefficients import coefficients_of
 from spatialapp.models.resolving.collinearity import check_columns
@@ -126,4 +126,5 @@ def _check_prior_names(model: Model, priors: Mapping[str, Prior]) -> None:
     known = model.prior_names
     for name in priors:
         if name not in known:
-            raise unknown("parameter in this model named", name, known, "prior")
+            distinct = [str(ALL_COEFFICIENTS), *(scale for each in model.parameters for scale in each.scales)]
+            raise unknown("parameter in this model named", name, distinct, "prior")

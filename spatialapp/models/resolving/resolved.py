@@ -12,6 +12,7 @@ from spatialapp.data.outcomes.outcome import Outcome
 from spatialapp.data.study import Study
 from spatialapp.models.families.likelihood import Likelihood
 from spatialapp.models.parameters.names import (
+    ALL_AT_MEANS,
     ALL_COEFFICIENTS,
     INTERCEPT,
     LAG,
@@ -21,6 +22,7 @@ from spatialapp.models.parameters.names import (
     Role,
 )
 from spatialapp.models.parameters.parameter import Parameter
+from spatialapp.models.parameters.priors import Prior
 from spatialapp.models.resolving.placing import Term
 from spatialapp.models.resolving.spec_formulas import is_lagged
 from spatialapp.models.spec import ModelSpec
@@ -92,11 +94,23 @@ class Predictor:
         return rows
 
     def under_priors(self, used: np.ndarray) -> np.ndarray:
-        """(column, column) The matrix that turns the coefficients into the independent quantities that have priors.
+        """(column, column) The matrix that turns the coefficients into the independent quantities that have priors."""
+        return self.mixed([coefficient.centred for coefficient in self.coefficients], used)
 
-        A default prior is meant at the covariates' means. One that the user gave is on the coefficient itself.
+    def implied_prior(self, coefficient: Parameter, used: np.ndarray) -> Prior | None:
+        """The prior of one of its coefficients as that is reported, at the covariates' zeros.
+
+        That value is a sum of independent quantities, with weights w. If they are all normal(m, s), it is
+        normal(sum(w m), sqrt(sum((w s)^2))). Otherwise this is None.
         """
-        return self.mixed([not coefficient.user_given for coefficient in self.coefficients], used)
+        row = np.linalg.inv(self.under_priors(used))[self.coefficients.index(coefficient)]
+        involved = np.flatnonzero(row)
+        priors = [self.coefficients[position].prior for position in involved]
+        if any(prior.kind != "normal" for prior in priors):
+            return None
+        weights = row[involved]
+        means, sds = np.array([prior.arguments for prior in priors]).T
+        return Prior("normal", (float(weights @ means), float(np.linalg.norm(weights * sds))))
 
     def mixed(self, centred: Sequence[bool] | np.ndarray, used: np.ndarray) -> np.ndarray:
         """The rows of `at_means` for the coefficients that are marked as `centred`, and of the identity for others."""
@@ -180,14 +194,15 @@ class Model:
     @property
     def prior_names(self) -> list[str]:
         """The printed names under which a user can give a prior."""
-        return [str(ALL_COEFFICIENTS), *(name for parameter in self.parameters for name in parameter.scales)]
+        of_parameters = [name for parameter in self.parameters for name in parameter.names]
+        return [str(name) for name in (ALL_COEFFICIENTS, ALL_AT_MEANS, *of_parameters)]
 
     @cached_property
     def parameter_names(self) -> dict[str, Name]:
         """By printed name, every single number that a fit reports or that can take a prior."""
-        names = [ALL_COEFFICIENTS]
+        names = [ALL_COEFFICIENTS, ALL_AT_MEANS]
         for parameter in self.parameters:
-            names += parameter.named_scales
+            names += parameter.names
             if parameter.reported_instead:
                 names.append(parameter.reported_instead)
 

@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from spatialapp.plots.charts.style import style_chart
 from spatialapp.plots.palette import MARK, ORANGE, series_colour
+from spatialapp.results.diagnostics.parameters import draws_on_prior_scale
 from spatialapp.results.fit import Fit
 from spatialapp.wording.names import Titles
 from spatialapp.wording.quantities import plain_text
@@ -34,8 +35,12 @@ def trace(fit: Fit, parameter: str) -> hv.Overlay:
 
 
 def prior_posterior(fit: Fit, parameter: str) -> hv.Overlay:
-    """The posterior density, and the prior's where it has one. The axis fits the posterior, however tall the prior."""
-    posterior = _density_curve(density(fit.values(parameter)), "Posterior", color=MARK)
+    """The posterior density, and the prior's where it has one. The axis fits the posterior, however tall the prior.
+
+    Where the user put the prior at the covariates' means, both are of the coefficient's value there.
+    """
+    parameter, draws = _under_its_prior(fit, parameter)
+    posterior = _density_curve(density(draws), "Posterior", color=MARK)
     curves = [posterior]
     if parameter in fit.prior_curves:
         curves.append(_density_curve(fit.prior_curves[parameter], "Prior", color=ORANGE, line_dash="dashed"))
@@ -45,6 +50,15 @@ def prior_posterior(fit: Fit, parameter: str) -> hv.Overlay:
     return style_chart(
         hv.Overlay(curves), title, "Density", height=260, ylim=(0, 1.5 * peak), legend_position="top_right"
     )
+
+
+def _under_its_prior(fit: Fit, name: str) -> tuple[str, np.ndarray]:
+    """The name and the draws of what to set against a parameter's prior."""
+    for parameter in fit.model.identified:
+        if parameter.centred and name in parameter.scales and parameter.address in fit.prior_curves:
+            scalars = {each.name: fit.values(each.name) for each in fit.model.identified}
+            return parameter.address, draws_on_prior_scale(fit.model, scalars)[parameter.name]
+    return name, fit.values(name)
 
 
 def densities(fits: Mapping[str, Fit], parameter: str) -> hv.Overlay:

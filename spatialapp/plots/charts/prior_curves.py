@@ -3,7 +3,7 @@
 import numpy as np
 
 from spatialapp.models.parameters.names import DISPERSION
-from spatialapp.models.parameters.parameter import Parameter
+from spatialapp.models.parameters.parameter import FURTHEST_QUANTILE, Parameter
 from spatialapp.plots.palette import MARK
 from spatialapp.wording.quantities import number
 
@@ -32,20 +32,13 @@ def prior_curve(parameter: Parameter) -> str:
 def _range_to_draw(parameter: Parameter) -> tuple[float, float] | None:
     """The central 98% of the prior, or ordinary values if that is vast. None for an improper prior."""
     bounds = parameter.named_scales[parameter.identity]
-
-    # The quantiles are read off a grid that is fine at every order of magnitude.
-    centre = parameter.prior.arguments[0] if parameter.prior.kind == "normal" else 0.0
-    distances = np.geomspace(1e-9, 1e9, 8000)
-    grid = np.unique(np.r_[centre - distances, centre + distances, np.linspace(0, 1, 200)])
-    grid = grid[(grid > bounds.low) & (grid < bounds.high)]
-    shares_below = parameter.prior_cdf(grid)
-    if shares_below is None:
+    quantiles = parameter.prior_quantiles([0.01, 0.99])
+    if quantiles is None:
         return None
-    first, last = np.searchsorted(np.nan_to_num(shares_below), [0.01, 0.99])
-    low, high = grid[np.clip([first - 1, last], 0, len(grid) - 1)]
+    low, high = quantiles
 
     # A vague prior has most of its mass out of sight, so its shape is shown around ordinary values.
-    if high == grid[-1] and bounds.high == np.inf:
+    if high >= FURTHEST_QUANTILE and bounds.high == np.inf:
         high = 10 * max(abs(parameter.start), 0.1)
         low = max(bounds.low, -high)
     elif parameter.scale.finish == "log" and high > _LARGEST_LOG:

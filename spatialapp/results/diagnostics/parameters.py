@@ -19,7 +19,6 @@ from spatialapp.errors import listing
 from spatialapp.inference.common.convergence import Convergence, convergence
 from spatialapp.models.parameters.names import DISPERSION, INTERCEPT, Name, Role
 from spatialapp.models.parameters.parameter import Parameter
-from spatialapp.models.parameters.priors import Prior
 from spatialapp.models.resolving.resolved import Model, Predictor
 from spatialapp.results.draws.posterior import coefficient_draws
 
@@ -127,8 +126,8 @@ def _facts_of_parameter(parameter: Parameter, draws: np.ndarray) -> _PriorFacts:
     else:
         prior = str(parameter.prior)
 
-    if parameter.centred and parameter.identity.role is Role.INTERCEPT:
-        # Its prior is placed on the level of the data, so its overlap would say little.
+    if parameter.centred and parameter.identity.role is Role.INTERCEPT and not parameter.user_given:
+        # Its default is placed on the level of the data, so its overlap would say little.
         return _PriorFacts(parameter.title, prior)
     return _PriorFacts(parameter.title, prior, _overlap(parameter, draws))
 
@@ -162,18 +161,21 @@ def weakly_informed_warnings(parameter_facts: pd.DataFrame) -> list[str]:
 
 
 def prior_curves(model: Model, scalars: Scalars, parameter_facts: pd.DataFrame) -> dict[str, np.ndarray]:
-    """For each parameter that has an overlap, its prior as (value, density) rows over the range of its posterior."""
-    parameters = [parameter for parameter in model.identified if not parameter.centred]
-    for predictor in model.predictors:
-        parameters += _with_implied_priors(predictor, model.used)
+    """For each parameter that has an overlap, its prior as (value, density) rows over the range of its posterior.
 
-    curves = {}
-    for parameter in parameters:
-        has_overlap = np.isfinite(parameter_facts.at[parameter.name, "prior_overlap"])
-        curve = _prior_curve(parameter, scalars[parameter.name]) if has_overlap else None
-        if curve is not None:
-            curves[parameter.name] = curve
-    return curves
+    A prior that the user put at the covariates' means is also there as it was given, as under "Intercept.at_means".
+    """
+    reported = [parameter for parameter in model.identified if not parameter.centred]
+    for predictor in model.predictors:
+        reported += _with_implied_priors(predictor, model.used)
+    on_prior_scale = draws_on_prior_scale(model, scalars)
+    has_overlap = np.isfinite(parameter_facts["prior_overlap"])
+
+    curves = {each.name: _prior_curve(each, scalars[each.name]) for each in reported if has_overlap[each.name]}
+    for each in model.identified:
+        if each.centred and each.user_given and has_overlap[each.name]:
+            curves[each.address] = _prior_curve(each, on_prior_scale[each.name])
+    return {name: curve for name, curve in curves.items() if curve is not None}
 
 
 def _prior_curve(parameter: Parameter, draws: np.ndarray) -> np.ndarray | None:
@@ -193,20 +195,6 @@ def _prior_curve(parameter: Parameter, draws: np.ndarray) -> np.ndarray | None:
 
 
 def _with_implied_priors(predictor: Predictor, used: np.ndarray) -> list[Parameter]:
-    """The centred coefficients, each with the prior of the value that is reported.
-
-    That value is a sum of independent quantities, with weights w. If they are all normal(m, s), it is
-    normal(sum(w m), sqrt(sum((w s)^2))). Otherwise the coefficient is left out.
-    """
-    all_weights = np.linalg.inv(predictor.under_priors(used))
-    coefficients = []
-    for coefficient, row in zip(predictor.coefficients, all_weights, strict=True):
-        involved = np.flatnonzero(row)
-        priors = [predictor.coefficients[position].prior for position in involved]
-        if not coefficient.centred or any(prior.kind != "normal" for prior in priors):
-            continue
-        weights = row[involved]
-        means, sds = np.array([prior.arguments for prior in priors]).T
-        implied = Prior("normal", (float(weights @ means), float(np.linalg.norm(weights * sds))))
-        coefficients.append(replace(coefficient, prior=implied))
-    return coefficients
+    """The centred coefficients, each with the prior of the value that is reported, where that is normal."""
+    implied = {each: predictor.implied_prior(each, used) for each in predictor.coefficients if each.centred}
+    return [replace(coefficient, prior=prior) for coefficient, prior in implied.items() if prior]

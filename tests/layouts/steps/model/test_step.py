@@ -136,6 +136,18 @@ def test_a_recipe_gives_its_models_to_the_data_that_are_open(step, monkeypatch):
     assert started == [(step.state.study, spec, Sampling(seed=7))]
 
 
+def test_an_edited_prior_applies_where_its_box_says(step):
+    line = next(line for names, line in step._priors._lines.items() if str(names[0]) == "Intercept")
+    line._prior.value = "normal(-6.2, 0.1)"
+    assert step.state.spec.priors == (("Intercept.at_means", "normal(-6.2, 0.1)"),)
+    assert line._prior.label == "Intercept, at the covariates' means"
+    line._scale.value = "Intercept"
+    assert step.state.spec.priors == (("Intercept", "normal(-6.2, 0.1)"),)
+    assert line._prior.label == "Intercept, at covariates of 0"
+    line._prior.value = ""
+    assert step.state.spec.priors == () and line._scale.value == "Intercept.at_means"
+
+
 def test_a_prior_follows_its_term(step):
     line = next(line for names, line in step._priors._lines.items() if str(names[0]) == "bym2.sd")
     line._scale.value = "bym2.precision"
