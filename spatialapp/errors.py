@@ -2,7 +2,27 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 from difflib import get_close_matches
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A way out of a refusal, which the app offers as a button.
+
+    Attributes
+    ----------
+    label : str
+        The answer in words.
+    option : str
+        The keyword of `load` that gives it.
+    value : str or bool
+        The value of that keyword. If the keyword takes a list, the value is to be added to it.
+    """
+
+    label: str
+    option: str
+    value: str | bool
 
 
 class InputError(ValueError):
@@ -14,11 +34,19 @@ class InputError(ValueError):
         The cause, and the way out.
     field : str, optional
         The keyword at fault, when one is. The app uses it to put the message beside a control.
+    on_screen : str, optional
+        The message as the app shows it, which names controls in place of keywords and flags. By default the same.
+    answers : list of Answer, optional
+        The ways out that are a definite choice.
 
     Attributes
     ----------
     field : str or None
         As above.
+    on_screen : str
+        As above.
+    answers : tuple of Answer
+        As above. Each has a `label`, and the `option` of `load` to which it gives a `value`.
 
     Examples
     --------
@@ -28,12 +56,16 @@ class InputError(ValueError):
     ...     print(error)
     """
 
-    def __init__(self, message: str, field: str | None = None) -> None:
+    def __init__(
+        self, message: str, field: str | None = None, *, on_screen: str | None = None, answers: Iterable[Answer] = ()
+    ) -> None:
         super().__init__(message)
         self.field = field
+        self.on_screen = on_screen or message
+        self.answers = tuple(answers)
 
-    def __reduce__(self) -> tuple[type, tuple[str, str | None]]:
-        return type(self), (str(self), self.field)
+    def __reduce__(self) -> tuple[type, tuple[str], dict[str, object]]:
+        return type(self), (str(self),), vars(self)
 
 
 def listing(items: Iterable[object], most: int = 5) -> str:
@@ -41,6 +73,14 @@ def listing(items: Iterable[object], most: int = 5) -> str:
     texts = [str(item) for item in items]
     shown = ", ".join(f"'{text[:60]}'" for text in texts[:most])
     return shown if len(texts) <= most else f"{shown} and {len(texts) - most:,} more"
+
+
+def joined(items: Iterable[object], word: str = "and") -> str:
+    """As in "a, b and c". No items give an empty text."""
+    texts = [str(item) for item in items]
+    if len(texts) < 2:
+        return "".join(texts)
+    return f"{', '.join(texts[:-1])} {word} {texts[-1]}"
 
 
 def count(number: int, noun: str, plural: str | None = None) -> str:

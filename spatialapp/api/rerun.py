@@ -1,5 +1,6 @@
 """Running a saved analysis again, by calling the public functions that its recipe names."""
 
+import inspect
 from concurrent.futures import Executor
 from dataclasses import fields
 from pathlib import Path
@@ -10,12 +11,20 @@ from spatialapp.api.fits import fit
 from spatialapp.api.judging import cross_validate
 from spatialapp.data.reading.files import FilePath
 from spatialapp.data.study import Study
+from spatialapp.errors import InputError, listing
+from spatialapp.experiments.experiment import Experiment
+from spatialapp.experiments.search import Search
+from spatialapp.experiments.simulation import Simulation, SimulationArguments
+from spatialapp.experiments.suggestions import is_rule
+from spatialapp.experiments.sweep import Sweep
+from spatialapp.experiments.variants import distinct_texts
 from spatialapp.inference.common.chains import Progress, labelled
 from spatialapp.inference.samplers import Sampling
 from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
+from spatialapp.plain import Record
 from spatialapp.project.project import Project, assemble_project
-from spatialapp.project.recipes.recipe import FUNCTIONS, Recipe, studies_of
+from spatialapp.project.recipes.recipe import FUNCTIONS, ExperimentRecipe, Recipe, studies_of
 from spatialapp.project.recipes.renewal import renew_studies
 from spatialapp.project.recipes.replay import call_recorded
 from spatialapp.results.fit import Fit
@@ -102,6 +111,57 @@ def models_of(recipe: Recipe, study: Study) -> list[tuple[ModelSpec, Sampling]]:
         spec = call_recorded(ModelSpec, arguments=of_model).with_priors(priors)
         models.append((resolve(study, spec).spec, sampling))
     return models
+
+
+def plan_recorded(
+    entry: ExperimentRecipe, study: Study, spec: ModelSpec | None, sampling: Sampling | None
+) -> Experiment:
+    """Plan one of a recipe's experiments on another study. `spec` and `sampling` are None for a simulation.
+
+    It fits nothing, and reads no file that the recipe names.
+    """
+    try:
+        if entry["kind"] == Simulation.kind:
+            return _plan_simulation(study, entry["arguments"])
+        planner = _plan_sweep if entry["kind"] == Sweep.kind else Search.plan
+        return call_recorded(planner, study, spec, sampling, arguments=entry["arguments"])
+    except InputError:
+        raise
+    except (TypeError, ValueError, LookupError, AttributeError, OverflowError):
+        raise InputError(f"The recipe's {entry['kind']} is damaged or has been altered.", "file") from None
+
+
+def _plan_sweep(
+    study: Study,
+    spec: ModelSpec,
+    sampling: Sampling,
+    *,
+    vary: str,
+    over: list[str] | None = None,
+    folds: int | None = None,
+) -> Sweep:
+    """A file of neighbours is not read. Its fit fails, as in a saved sweep, and the other fits go ahead."""
+    if over is None or Sweep(study, spec, sampling, {"vary": vary}).noun != "neighbour rule":
+        return Sweep.plan(study, spec, sampling, vary, over, folds=folds)
+
+    values = distinct_texts(over)
+    rules = [value for value in values if is_rule(study, value)]
+    if values and not rules:
+        raise InputError(f"A recipe does not hold files of neighbours, such as '{values[0]}'.", "over")
+    checked = Sweep.plan(study, spec, sampling, vary, rules, folds=folds)
+    return Sweep(study, spec, sampling, {**checked.arguments, "over": values})
+
+
+def _plan_simulation(study: Study, arguments: Record) -> Simulation:
+    """An argument that the recipe leaves out has the default of `simulate`."""
+    parameters = inspect.signature(experiments.simulate).parameters
+    defaults = {name: parameters[name].default for name in SimulationArguments.__annotations__}
+    if unknown := [name for name in arguments if name not in defaults]:
+        raise InputError(f"This version of spatialapp cannot follow the file ({listing(unknown)}). Update it.", "file")
+    missing = {name: default for name, default in defaults.items() if name not in arguments}
+    if "slope" in missing:
+        raise KeyError("slope")
+    return Simulation.plan(study, **arguments, **missing)
 
 
 def _make_fits(

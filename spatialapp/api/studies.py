@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from spatialapp.data.cleaning.time_values import Label
 from spatialapp.data.outcomes.ledger import account, remarks, sentence
 from spatialapp.data.outcomes.outcome import Denominator, Outcome
 from spatialapp.data.outcomes.ratios import check_ratios, ratio_table
@@ -88,6 +89,7 @@ def exploration(
     neighbours: FilePath | None = None,
     permutations: int = 999,
     seed: int = 1,
+    period: Label | None = None,
 ) -> Exploration:
     """Autocorrelation, local clusters, overdispersion and collinearity, with a suggestion of a first model.
 
@@ -115,6 +117,8 @@ def exploration(
         How often the values are shuffled for the p-values of Moran's I and Geary's C; up to a million.
     seed : int, default 1
         Fixes the shuffles.
+    period : int, float or str, optional
+        The label of the one period of a panel to look at. By default the periods are pooled.
 
     Returns
     -------
@@ -130,7 +134,8 @@ def exploration(
     outcome = outcome_of(study, value, Denominator.of(exposure, expected, trials, per))
     if isinstance(covariates, str):
         covariates = [covariates]
-    return explore_outcome(outcome, covariates, permutations=permutations, seed=seed)
+    position = None if period is None else study.axes.periods.position(period)
+    return explore_outcome(outcome, covariates, permutations=permutations, seed=seed, period=position)
 
 
 def explore_outcome(

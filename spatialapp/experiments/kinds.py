@@ -6,3 +6,4 @@ from spatialapp.experiments.simulation import Simulation
 from spatialapp.experiments.sweep import Sweep
 
 KINDS: dict[str, type[Experiment]] = {Sweep.kind: Sweep, Search.kind: Search, Simulation.kind: Simulation}
+PLURALS = {Sweep.kind: "sweeps", Search.kind: "searches", Simulation.kind: "simulations"}

@@ -172,14 +172,18 @@ class Autocorrelation:
         return html
 
 
-def autocorrelation(outcome: Outcome, permutations: int = 999, seed: int = 1) -> Autocorrelation:
-    """Moran's I and Geary's C of the observed areas; with a denominator, also the rate-adjusted Moran's I."""
+def check_permutations(permutations: int) -> None:
     if not 0 <= permutations <= MOST_PERMUTATIONS:
         raise InputError(
             f"'permutations' must be 0 or more, up to the limit of {MOST_PERMUTATIONS:,}, not {permutations:,}. "
             "9,999 are enough to show a p-value of 0.001.",
             "permutations",
         )
+
+
+def autocorrelation(outcome: Outcome, permutations: int = 999, seed: int = 1) -> Autocorrelation:
+    """Moran's I and Geary's C of the observed areas; with a denominator, also the rate-adjusted Moran's I."""
+    check_permutations(permutations)
 
     observed = ObservedAreas.of_outcome(outcome)
     statistics = _statistics_by_name(observed, outcome, permutations, seed)

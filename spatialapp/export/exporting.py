@@ -85,9 +85,9 @@ def _write(path: Path, publication: Publication, choices: Choices) -> None:
 
 def _shows_other_fits(file_format: Format, choices: Choices) -> bool:
     """Whether a file shows other fits than the exported one. Only then are those refitted."""
-    from spatialapp.export.tables import TABLES
+    from spatialapp.export.tables import shows_other_fits
 
-    if choices.what in TABLES and TABLES[choices.what].shows_other_fits:
+    if choices.what and shows_other_fits(choices.what):
         return True
     is_narrowed = choices.only(file_format.options).what is not None
     return file_format.reveals is Scope.RELATED_FITS and not is_narrowed

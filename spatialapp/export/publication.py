@@ -83,9 +83,15 @@ class Publication:
 
     def table_title(self, name: str | None = None) -> str:
         """The title of a table."""
-        from spatialapp.export.tables import TABLES
+        from spatialapp.export.tables import kinds_of
 
-        return TABLES[name or "areas"].title
+        return kinds_of(self._released)[name or "areas"].title
+
+    def table_settings(self) -> dict[str, str]:
+        """The settings of each sweep, search and simulation, by the name of its table."""
+        from spatialapp.export.tables import kinds_of
+
+        return {name: kind.settings for name, kind in kinds_of(self._released).items() if kind.settings}
 
     def table(self, name: str | None = None) -> pd.DataFrame:
         """A table, by default that of the areas. Its labels are columns, and any marks are in the column `warning`."""

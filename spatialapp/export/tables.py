@@ -1,6 +1,7 @@
 """The tables of an analysis by name, as the release rule allows them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,15 +14,16 @@ from spatialapp.export.release.ledger import released_ledger
 from spatialapp.export.release.released_fit import ReleasedFit
 from spatialapp.project.project import ProjectExperiment
 from spatialapp.results.covariates.contrasts import contrast_table
+from spatialapp.wording.experiments import experiment_settings, experiment_titles
 from spatialapp.wording.quantities import describe
 
 
 class TableKind(NamedTuple):
-    """One table. `make` gives an empty one where it does not apply."""
+    """One table. `make` gives an empty one where it does not apply. That of an experiment has its `settings`."""
 
     title: str
     make: Callable[[ReleasedFit], pd.DataFrame]
-    shows_other_fits: bool = False
+    settings: str = ""
 
 
 def _areas(released: ReleasedFit) -> pd.DataFrame:
@@ -78,10 +80,6 @@ def _comparison(released: ReleasedFit) -> pd.DataFrame:
     return table.assign(out_of_date=[name in released.subject.outdated for name in table.index])
 
 
-def _table_of(experiment: ProjectExperiment | None) -> pd.DataFrame:
-    return experiment.table() if experiment else pd.DataFrame()
-
-
 TABLES = {
     "areas": TableKind("Estimates by area", _areas),
     "parameters": TableKind("Parameters", _parameters),
@@ -94,26 +92,57 @@ TABLES = {
     "criteria": TableKind("Criteria", _criteria),
     "checks": TableKind("Predictive checks", _checks),
     "ledger": TableKind("Ledger", released_ledger),
-    "comparison": TableKind("Comparison of fits", _comparison, shows_other_fits=True),
-    "sensitivity": TableKind("Sensitivity", lambda released: _table_of(released.subject.sweep), shows_other_fits=True),
-    "search": TableKind("Model search", lambda released: _table_of(released.subject.search)),
-    "simulation": TableKind("Simulation", lambda released: _table_of(released.subject.simulation)),
+    "comparison": TableKind("Comparison of fits", _comparison),
 }
+_SENSITIVITY = "sensitivity"
+
+
+def _experiment_tables(experiments: Sequence[ProjectExperiment], name: str, title: str) -> dict[str, TableKind]:
+    """The last experiment of a kind has the plain name, and earlier ones have their numbers, as in "search_1"."""
+    kinds = {}
+    for number, (experiment, own_title) in enumerate(zip(experiments, experiment_titles(experiments), strict=True), 1):
+        kinds[name if number == len(experiments) else f"{name}_{number}"] = TableKind(
+            title=title if len(experiments) == 1 else f"{title}: {own_title}",
+            make=partial(_experiment_table, experiment),
+            settings=experiment_settings(experiment),
+        )
+    return kinds
+
+
+def _experiment_table(experiment: ProjectExperiment, _: ReleasedFit) -> pd.DataFrame:
+    return experiment.table()
+
+
+def kinds_of(released: ReleasedFit) -> dict[str, TableKind]:
+    """`TABLES`, and a table for each sweep, search and simulation."""
+    subject = released.subject
+    return {
+        **TABLES,
+        **_experiment_tables(subject.sweeps, _SENSITIVITY, "Sensitivity"),
+        **_experiment_tables(subject.shown_searches, "search", "Model search"),
+        **_experiment_tables(subject.simulations, "simulation", "Simulation"),
+    }
+
+
+def shows_other_fits(name: str) -> bool:
+    """Whether the table of this name has figures from other fits than the exported one."""
+    return name == "comparison" or name.startswith(_SENSITIVITY)
 
 
 def table_of(released: ReleasedFit, name: str) -> pd.DataFrame:
-    """A table with its own index, as a report takes it. It may be empty."""
-    return TABLES[name].make(released)
+    """A table with its own index, as a report takes it. It is empty if the fit has no such table."""
+    kind = TABLES.get(name) or kinds_of(released).get(name)
+    return kind.make(released) if kind else pd.DataFrame()
 
 
 def available(released: ReleasedFit) -> dict[str, str]:
     """The title of each table that is not empty, by name."""
-    return {name: kind.title for name, kind in TABLES.items() if not kind.make(released).empty}
+    return {name: kind.title for name, kind in kinds_of(released).items() if not kind.make(released).empty}
 
 
 def table_for_file(released: ReleasedFit, name: str) -> pd.DataFrame:
     """A table with its labels as columns, and the fit's marks on every row, where they survive sorting and pasting."""
-    table = table_of(released, name) if name in TABLES else pd.DataFrame()
+    table = table_of(released, name)
     if table.empty:
         raise unknown("table of this fit named", name, available(released), "what")
 

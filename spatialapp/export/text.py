@@ -1,7 +1,8 @@
 """Users' text, made safe for each kind of file, and two turns of phrase that all exports share."""
 
 import re
-from collections.abc import Iterable
+
+from spatialapp.errors import joined as joined
 
 _FORBIDDEN_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
@@ -39,14 +40,6 @@ def inert(text: str) -> str:
 def tex(text: object) -> str:
     """The text as LaTeX that prints it, and does nothing else."""
     return "".join(_TEX.get(letter, letter) for letter in printable(text))
-
-
-def joined(items: Iterable[object]) -> str:
-    """As in "a, b and c". No items give an empty text."""
-    texts = [str(item) for item in items]
-    if len(texts) < 2:
-        return "".join(texts)
-    return f"{', '.join(texts[:-1])} and {texts[-1]}"
 
 
 def spoken(column: str) -> str:

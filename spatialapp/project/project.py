@@ -1,29 +1,37 @@
 """A whole analysis as one value."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
+from types import MappingProxyType
+from typing import NamedTuple, Never, Self, TypeVar
 
 from spatialapp.data.cleaning.time_values import Label
 from spatialapp.data.reading.files import FilePath
 from spatialapp.data.study import Roles, Study
 from spatialapp.errors import InputError, count, unknown
 from spatialapp.experiments.experiment import Experiment
+from spatialapp.experiments.kinds import PLURALS
 from spatialapp.experiments.search import Search
 from spatialapp.experiments.simulation import Simulation
 from spatialapp.experiments.sweep import Sweep
 from spatialapp.inference.common.chains import Progress
 from spatialapp.inference.samplers import Sampling
 from spatialapp.models.spec import ModelSpec
+from spatialapp.plain import Json, Record
 from spatialapp.project.release_rule import Rule
 from spatialapp.project.staleness import marks_of, why_outdated
 from spatialapp.results.fit import Fit
 from spatialapp.services import Service
 
 ProjectExperiment = Sweep | Search | Simulation
+Owned = tuple[str | None, ProjectExperiment]
+"""An experiment, after the name of the fit that it starts from. A simulation starts from none."""
+Kind = TypeVar("Kind", Sweep, Search, Simulation)
 # The name of a fit that is saved or exported without a project of its own.
 FIRST_FIT = "Fit 1"
+_NONE: Mapping[str, Never] = MappingProxyType({})
 
 
 class Unfinished(NamedTuple):
@@ -49,6 +57,28 @@ class Unfinished(NamedTuple):
     sampling: Sampling
 
 
+class KeptFile(NamedTuple):
+    """A file that was opened in the app. A project keeps it, so that it can be read again with other choices.
+
+    Attributes
+    ----------
+    role : str
+        What it was opened as, such as "table". Several files may share a role, as those of a shapefile do.
+    name : str
+        Its name.
+    content : bytes
+        All that it holds.
+
+    Examples
+    --------
+    >>> [file.name for file in project.draft.files] if project.draft else []
+    """
+
+    role: str
+    name: str
+    content: bytes
+
+
 @dataclass(frozen=True)
 class Draft:
     """Where the app stood when a project was saved, so that it can carry on from there.
@@ -65,6 +95,14 @@ class Draft:
         The fits that were under way, by name.
     rule : Rule or None
         The release rule in the Export step.
+    choices : mapping
+        The app's other choices, as JSON holds them. Only the app reads them.
+    files : sequence of KeptFile
+        The files that were opened in the app. No recipe, script or other export has them.
+    exploring : mapping
+        The Explore step's `permutations`, `seed` and `period`, as `exploration` takes them.
+    exporting : mapping
+        The `level`, `threshold` and `title` of exports, as `Project.export` takes them.
 
     Examples
     --------
@@ -76,14 +114,21 @@ class Draft:
     spec: ModelSpec | None
     unfinished: Mapping[str, Unfinished] = field(default_factory=dict)
     rule: Rule | None = None
+    choices: Mapping[str, Json] = field(default_factory=dict)
+    files: Sequence[KeptFile] = field(default=(), repr=False)
+    exploring: Mapping[str, Json] = field(default_factory=dict)
+    exporting: Mapping[str, Json] = field(default_factory=dict)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class Project:
-    """A whole analysis: fits by name, with their sweeps and searches, and a simulation.
+    """A whole analysis: fits by name, with any number of sweeps, searches and simulations.
 
     Gather fits in a project to save them in one file, or to export a report that compares them. It needs at least a
     fit, a study or a simulation. Each attribute is also an argument, in this order.
+
+    In place of one sweep, search or simulation, you may give a list of them. The attribute then has the last, and
+    `experiments` has them all.
 
     Attributes
     ----------
@@ -109,23 +154,53 @@ class Project:
     >>> both = sa.Project({"BYM2": fit, "panel": panel_fit}, main="BYM2")
     >>> both.save("analysis.spatialapp")
     >>> sa.read_project("analysis.spatialapp").fit().summary()
+    >>> sa.Project({"BYM2": fit}, sweeps={"BYM2": [sweep, sweep.in_folds()]}).contents
     """
 
-    fits: Mapping[str, Fit] = field(default_factory=dict)
-    sweeps: Mapping[str, Sweep] = field(default_factory=dict)
-    searches: Mapping[str, Search] = field(default_factory=dict)
-    simulation: Simulation | None = None
-    main: str | None = None
-    study: Study | None = None
-    draft: Draft | None = None
-    path: Path | None = None
+    fits: Mapping[str, Fit]
+    sweeps: Mapping[str, Sweep]
+    searches: Mapping[str, Search]
+    simulation: Simulation | None
+    main: str | None
+    study: Study | None
+    draft: Draft | None
+    path: Path | None
+    # Every experiment. As a field, it is handed on by `dataclasses.replace`, beside the last of each kind.
+    _all: tuple[Owned, ...]
 
-    def __post_init__(self) -> None:
-        _check_named(self.fits, Fit, "fits")
-        _check_named(self.sweeps, Sweep, "sweeps")
-        _check_named(self.searches, Search, "searches")
-        _check_optional(self.simulation, Simulation, "simulation")
-        _check_optional(self.study, Study, "study")
+    def __init__(  # noqa: PLR0917  (programs may pass these by position)
+        self,
+        fits: Mapping[str, Fit] = _NONE,
+        sweeps: Mapping[str, Sweep | Sequence[Sweep]] = _NONE,
+        searches: Mapping[str, Search | Sequence[Search]] = _NONE,
+        simulation: Simulation | Sequence[Simulation] | None = None,
+        main: str | None = None,
+        study: Study | None = None,
+        draft: Draft | None = None,
+        path: Path | None = None,
+        *,
+        _all: Sequence[Owned] = (),
+    ) -> None:
+        _check_named(fits, Fit, "fits")
+        _check_named(sweeps, Sweep, "sweeps", lists=True)
+        _check_named(searches, Search, "searches", lists=True)
+        _check_optional(simulation, Simulation, "simulation", lists=True)
+        _check_optional(study, Study, "study")
+
+        all_sweeps = [(name, each) for name in sweeps for each in _in_full(sweeps[name], name, _all)]
+        all_searches = [(name, each) for name in searches for each in _in_full(searches[name], name, _all)]
+        simulations = _in_full(simulation or [], None, _all)
+        vars(self).update(
+            fits={} if fits is _NONE else fits,
+            sweeps=dict(all_sweeps),
+            searches=dict(all_searches),
+            simulation=simulations[-1] if simulations else None,
+            main=main,
+            study=study,
+            draft=draft,
+            path=path,
+            _all=(*all_sweeps, *all_searches, *((None, each) for each in simulations)),
+        )
 
         # Each of these must name a fit.
         for name in (*self.sweeps, *self.searches):
@@ -190,26 +265,42 @@ class Project:
         return self.fit().study
 
     @property
-    def experiments(self) -> list[tuple[str | None, ProjectExperiment]]:
-        """The sweeps, searches and simulation, as pairs of the name of the fit that each starts from, and itself.
+    def experiments(self) -> list[Owned]:
+        """Every sweep, search and simulation, as pairs of the name of the fit that each starts from, and itself.
 
         A simulation starts from no fit, and has None there.
         """
-        experiments: list[tuple[str | None, ProjectExperiment]] = [*self.sweeps.items(), *self.searches.items()]
-        if self.simulation:
-            experiments.append((None, self.simulation))
-        return experiments
+        return list(self._all)
+
+    def without(self, experiment: ProjectExperiment) -> Self:
+        """Take one sweep, search or simulation out of the project.
+
+        Parameters
+        ----------
+        experiment : Sweep, Search or Simulation
+            One of those in `experiments`.
+
+        Returns
+        -------
+        Project
+            A copy with everything else.
+
+        Examples
+        --------
+        >>> sa.Project({"BYM2": fit}, sweeps={"BYM2": sweep}).without(sweep).contents
+        """
+        kept = [(name, each) for name, each in self._all if each is not experiment]
+        if len(kept) == len(self._all):
+            raise InputError("That is none of this project's sweeps, searches or simulations.", "experiment")
+        return replace(self, **_as_arguments(kept))
 
     @property
     def contents(self) -> str:
         """What the project holds, in a few words such as "100 areas, 2 fits, 1 sweep"."""
         phrases = [count(len(self.data.ids), "area"), count(len(self.fits), "fit")]
-        if self.sweeps:
-            phrases.append(count(len(self.sweeps), "sweep"))
-        if self.searches:
-            phrases.append(count(len(self.searches), "search", "searches"))
-        if self.simulation:
-            phrases.append(count(1, "simulation"))
+        for kind, plural in PLURALS.items():
+            if number := sum(experiment.kind == kind for _, experiment in self._all):
+                phrases.append(count(number, kind, plural))
         return ", ".join(phrases)
 
     def marks(self, name: str | None = None) -> list[str]:
@@ -330,16 +421,49 @@ class Project:
         return f"Project({self.data.name!r}: {self.contents})"
 
 
-def _check_named(given: object, kind: type, argument: str) -> None:
-    """Refuse anything but a mapping from names to values of this kind."""
-    if isinstance(given, Mapping) and all(isinstance(key, str) and isinstance(given[key], kind) for key in given):
-        return
-    raise InputError(f'Give the {argument} by name, as in Project({argument}={{"BYM2": ...}}).', argument)
+def _is_of_kind(given: object, kind: type, *, lists: bool) -> bool:
+    if lists and isinstance(given, list | tuple):
+        return all(isinstance(each, kind) for each in given)
+    return isinstance(given, kind)
 
 
-def _check_optional(given: object, kind: type, argument: str) -> None:
-    if given is not None and not isinstance(given, kind):
+def _check_named(given: object, kind: type, argument: str, *, lists: bool = False) -> None:
+    """Refuse anything but a mapping from names to values of this kind, or to `lists` of them."""
+    is_by_name = isinstance(given, Mapping) and all(
+        isinstance(name, str) and _is_of_kind(value, kind, lists=lists) for name, value in given.items()
+    )
+    if not is_by_name:
+        raise InputError(f'Give the {argument} by name, as in Project({argument}={{"BYM2": ...}}).', argument)
+
+
+def _check_optional(given: object, kind: type, argument: str, *, lists: bool = False) -> None:
+    if given is not None and not _is_of_kind(given, kind, lists=lists):
         raise InputError(f"'{argument}' must be a {kind.__name__}, or be left out.", argument)
+
+
+def _in_full(given: Kind | Sequence[Kind], fit_name: str | None, before: Sequence[Owned]) -> list[Kind]:
+    """A list stands for itself. In a copy of a project, the last experiment stands for those `before` it too."""
+    if isinstance(given, Sequence):
+        return list(given)
+    siblings = [each for name, each in before if name == fit_name and isinstance(each, type(given))]
+    return siblings if siblings and siblings[-1] is given else [given]
+
+
+def _as_arguments(experiments: Iterable[tuple[str | None, Experiment]]) -> Record:
+    """The keywords of `Project` that give it these experiments."""
+    sweeps = defaultdict(list)
+    searches = defaultdict(list)
+    simulations = []
+    for fit_name, experiment in experiments:
+        if isinstance(experiment, Sweep) and fit_name is not None:
+            sweeps[fit_name].append(experiment)
+        elif isinstance(experiment, Search) and fit_name is not None:
+            searches[fit_name].append(experiment)
+        elif isinstance(experiment, Simulation):
+            simulations.append(experiment)
+        else:
+            raise InputError("A sweep or a search must start from one of the project's fits.", "fits")
+    return {"sweeps": sweeps, "searches": searches, "simulation": simulations}
 
 
 def assemble_project(
@@ -351,16 +475,4 @@ def assemble_project(
     draft: Draft | None = None,
 ) -> Project:
     """A project whose experiments are given as `Project.experiments` lists them, in any order."""
-    sweeps = {}
-    searches = {}
-    simulation = None
-    for fit_name, experiment in experiments:
-        if isinstance(experiment, Sweep) and fit_name is not None:
-            sweeps[fit_name] = experiment
-        elif isinstance(experiment, Search) and fit_name is not None:
-            searches[fit_name] = experiment
-        elif isinstance(experiment, Simulation):
-            simulation = experiment
-        else:
-            raise InputError("A sweep or a search must start from one of the project's fits.", "fits")
-    return Project(fits, sweeps, searches, simulation, main=main, study=study, draft=draft)
+    return Project(fits, **_as_arguments(experiments), main=main, study=study, draft=draft)

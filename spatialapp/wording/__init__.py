@@ -9,5 +9,6 @@ sentence. Read in this order:
 - `contrasts`: what the covariates do.
 - `selection`: how a coefficient under selection varies.
 - `equation`: a model as equations.
+- `experiments`: the titles and settings of sweeps, searches and simulations.
 - `simulations`: the tables of a simulation.
 """

@@ -79,10 +79,10 @@ class RowsEditor:
         if answer.option in _PICKED_FROM_LISTS:
             put(widget, options=list(dict.fromkeys([*widget.options, answer.value])))
             # Keeping one level takes the place of any other choice among that column's levels.
-            others = [choice for choice in widget.value if _column_of(choice) != _column_of(answer.value)]
+            others = [choice for choice in widget.value if _column_of(choice) != _column_of(str(answer.value))]
             widget.value = [*others, answer.value]
         elif answer.option in _TYPED_LISTS:
-            widget.value = "; ".join([*typed_items(widget.value), answer.value])
+            widget.value = "; ".join([*typed_items(widget.value), str(answer.value)])
         else:
             widget.value = answer.value
 

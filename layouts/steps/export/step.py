@@ -41,7 +41,7 @@ class _Preview(NamedTuple):
 
     released: ReleasedFit
     cautions: list[str]
-    table_names: list[str]
+    table_names: dict[str, str]
     map_titles: dict[str, str]
     map_name: str | None
     picture: bytes | InputError
@@ -209,8 +209,8 @@ class ExportStep(Step):
         self._release.describe(preview.released, preview.cautions)
 
         names = preview.table_names
-        chosen = self._table.value if self._table.value in names else names[0]
-        put(self._table, options={tables.TABLES[name].title: name for name in names}, value=chosen)
+        chosen = self._table.value if self._table.value in names else next(iter(names))
+        put(self._table, options={title: name for name, title in names.items()}, value=chosen)
 
         if isinstance(preview.picture, InputError):
             self._map.preview.object = None
@@ -238,7 +238,7 @@ def _make_preview(subject: Subject, released: ReleasedFit, choices: Choices) -> 
     return _Preview(
         released=released,
         cautions=cautions(subject, released.rule),
-        table_names=list(tables.available(released)),
+        table_names=tables.available(released),
         map_titles=map_titles,
         map_name=choices.what,
         picture=picture,

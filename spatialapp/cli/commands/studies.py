@@ -16,6 +16,7 @@ from spatialapp.cli.printing.console import print_json
 @click.option("--value", required=True, metavar="COLUMN", help="The outcome.")
 @click.option("--covariate", multiple=True, metavar="COLUMN", help="For overdispersion and collinearity. Repeatable.")
 @click.option("--permutations", type=int, default=999, metavar="N", help="Of the global tests; up to a million.")
+@click.option("--period", metavar="LABEL", help="Look at one period of a panel, not all together.")
 @seed_option
 @json_option
 def explore(
@@ -25,6 +26,7 @@ def explore(
     value: str,
     covariate: tuple[str, ...],
     permutations: int,
+    period: str | None,
     seed: int,
     as_json: bool,
 ) -> None:
@@ -33,7 +35,13 @@ def explore(
     from spatialapp.cli.printing.studies import print_exploration
 
     result = exploration(
-        data.study(), value, covariates=covariate, permutations=permutations, seed=seed, **asdict(denominator)
+        data.study(),
+        value,
+        covariates=covariate,
+        permutations=permutations,
+        seed=seed,
+        period=period,
+        **asdict(denominator),
     )
     if as_json:
         print_json(result.to_dict())

@@ -1,15 +1,14 @@
-"""Prints a project: one of its fits, with that fit's sweep and search, and the project's simulation."""
+"""Prints a project: one of its fits, with that fit's sweeps and searches, and the project's simulations."""
 
 import click
 
 from spatialapp.cli.printing.console import print_json, print_notes
 from spatialapp.cli.printing.fits import print_fit
 from spatialapp.errors import InputError
-from spatialapp.experiments.search import Search
-from spatialapp.experiments.simulation import Simulation
-from spatialapp.experiments.sweep import Sweep
+from spatialapp.experiments.kinds import KINDS, PLURALS
 from spatialapp.plain import Record
-from spatialapp.project.project import Project
+from spatialapp.project.project import Project, ProjectExperiment
+from spatialapp.wording.experiments import experiment_settings, experiment_titles
 
 
 def print_project(project: Project, fit_name: str | None, level: float, threshold: float | None) -> None:
@@ -18,7 +17,8 @@ def print_project(project: Project, fit_name: str | None, level: float, threshol
         for mark in _further_marks(project, name):
             click.secho(mark, bold=True)
         print_fit(project.fit(name), level, threshold)
-    print_notes(f"The {experiment.kind}: {experiment.sentence}" for experiment in _experiments_of(project, name))
+    for kind in KINDS:
+        print_notes(_conclusions(_experiments_of(project, name, kind)))
     if len(project.fits) > 1:
         print_notes([f"This is '{name}'. With --fit, show any of: {', '.join(project.fits)}."])
 
@@ -33,13 +33,24 @@ def print_project_json(project: Project, fit_name: str | None, level: float, thr
     if len(project.fits) > 1:
         record["name"] = name
         record["names"] = list(project.fits)
-    for experiment in _experiments_of(project, name):
-        record[experiment.kind] = experiment.to_dict()
+    for kind, plural in PLURALS.items():
+        if experiments := _experiments_of(project, name, kind):
+            record[kind] = experiments[-1].to_dict()
+            record[plural] = [
+                {"title": title, "settings": experiment_settings(experiment)} | experiment.to_dict()
+                for title, experiment in zip(experiment_titles(experiments), experiments, strict=True)
+            ]
     print_json(record)
 
 
+def _conclusions(experiments: list[ProjectExperiment]) -> list[str]:
+    """Those of experiments of one kind. Several are told apart by their titles."""
+    titles = [f" '{title}'" for title in experiment_titles(experiments)] if len(experiments) > 1 else [""]
+    return [f"The {each.kind}{title}: {each.sentence}" for each, title in zip(experiments, titles, strict=False)]
+
+
 def _name_to_show(project: Project, fit_name: str | None) -> str | None:
-    """None for a project that holds only a simulation."""
+    """None for a project that holds only simulations."""
     if project.fits:
         return project.name_of(fit_name)
     if not project.simulation:
@@ -47,8 +58,8 @@ def _name_to_show(project: Project, fit_name: str | None) -> str | None:
     return None
 
 
-def _experiments_of(project: Project, name: str | None) -> list[Sweep | Search | Simulation]:
-    return [experiment for owner, experiment in project.experiments if owner in (name, None)]
+def _experiments_of(project: Project, name: str | None, kind: str) -> list[ProjectExperiment]:
+    return [each for owner, each in project.experiments if owner in (name, None) and each.kind == kind]
 
 
 def _further_marks(project: Project, name: str) -> list[str]:

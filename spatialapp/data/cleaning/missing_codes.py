@@ -9,9 +9,9 @@ import pandas as pd
 
 from spatialapp.data.cleaning.column_names import suggested_role
 from spatialapp.data.cleaning.ids import cell_text, column_named
-from spatialapp.data.cleaning.preparation import MISSING_CODE, Answer, Preparation, Question
+from spatialapp.data.cleaning.preparation import MISSING_CODE, Preparation, Question
 from spatialapp.data.cleaning.suppression import SuppressionRules, holds_numbers, split_marks
-from spatialapp.errors import InputError, count, listing, unknown
+from spatialapp.errors import Answer, InputError, count, listing, unknown
 
 GivenCodes = Iterable[str | float] | str | float | None
 

@@ -8,29 +8,10 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
-from spatialapp.errors import InputError
+from spatialapp.errors import Answer, InputError
 from spatialapp.plain import Json
 
 MISSING_CODE = "missing_code"
-
-
-@dataclass(frozen=True)
-class Answer:
-    """A way out of a question.
-
-    Attributes
-    ----------
-    label : str
-        The answer in words.
-    option : str
-        The keyword of `load` that gives it.
-    value : str
-        The value of that keyword.
-    """
-
-    label: str
-    option: str
-    value: str
 
 
 @dataclass(frozen=True)
@@ -75,7 +56,12 @@ class Unanswered(InputError):
     @classmethod
     def of(cls, question: Question) -> "Unanswered":
         """The error that puts a question."""
-        error = cls(f"{question.problem} {question.advice}", question.option)
+        error = cls(
+            f"{question.problem} {question.advice}",
+            question.option,
+            on_screen=question.problem,
+            answers=question.answers,
+        )
         error.question = question
         return error
 

@@ -9,7 +9,7 @@ import pandas as pd
 from spatialapp.data.cleaning.column_names import suggested_role
 from spatialapp.data.cleaning.ids import column_named
 from spatialapp.data.cleaning.ordering import combine_codes, first_rows, shared_values
-from spatialapp.data.cleaning.preparation import Answer, Preparation, Question
+from spatialapp.data.cleaning.preparation import Preparation, Question
 from spatialapp.data.cleaning.suppression import has_marks
 from spatialapp.data.joining.absence import MISSING
 from spatialapp.data.joining.frames import AREA_POSITION, FILE_ROWS, number_places
@@ -18,7 +18,7 @@ from spatialapp.data.joining.repeats import without_repeats
 from spatialapp.data.strata.stacking import Stack, holds_periods
 from spatialapp.data.strata.stacking_doubts import stacking_questions
 from spatialapp.data.strata.strata import adds_up, integers_if_whole
-from spatialapp.errors import count, listing
+from spatialapp.errors import Answer, count, listing
 
 # Shares of a population add up to a whole number again once rounded to this.
 _DECIMALS_OF_SUMS = 9

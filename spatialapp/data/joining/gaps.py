@@ -13,11 +13,11 @@ import pandas as pd
 
 from spatialapp.data.cleaning.column_names import mentions, suggested_role
 from spatialapp.data.cleaning.ids import fold_id
-from spatialapp.data.cleaning.preparation import Answer, Question
+from spatialapp.data.cleaning.preparation import Question
 from spatialapp.data.cleaning.suppression import holds_numbers, split_marks
 from spatialapp.data.joining.absence import FIELD, Absent
 from spatialapp.data.joining.frames import AREA_POSITION, FILE_ROWS, number_combinations, number_places
-from spatialapp.errors import count, listing
+from spatialapp.errors import Answer, count, listing
 
 # No publisher hides counts as large as this, and an area that is expected to have so many cases seldom has none.
 _LARGE_COUNT = 20

@@ -11,11 +11,11 @@ import pandas as pd
 
 from spatialapp.data.cleaning.column_names import suggested_role
 from spatialapp.data.cleaning.ordering import first_rows, shared_values
-from spatialapp.data.cleaning.preparation import Answer, Preparation, Question
+from spatialapp.data.cleaning.preparation import Preparation, Question
 from spatialapp.data.guessing import guess_cases
 from spatialapp.data.joining.options import Repeated
 from spatialapp.data.strata.stacking import Stack, holds_periods
-from spatialapp.errors import listing
+from spatialapp.errors import Answer, listing
 
 FIELD = "repeated"
 # Rows of equal size are a matter of design unless the size takes at least this many values over the map.

@@ -13,10 +13,10 @@ import pandas as pd
 
 from spatialapp.data.cleaning.column_names import mentions, suggested_role, words_of
 from spatialapp.data.cleaning.levels import find_levels
-from spatialapp.data.cleaning.preparation import Answer, Question
+from spatialapp.data.cleaning.preparation import Question
 from spatialapp.data.strata.double_counts import FEWEST_SUMS, MOST_GROUPS, TOLERANCE, Nested, nested_bands, total_level
 from spatialapp.data.strata.stacking import Stack
-from spatialapp.errors import listing
+from spatialapp.errors import Answer, listing
 
 # Levels are compared in pairs, which would be slow with more than this.
 _MOST_LEVELS = 200

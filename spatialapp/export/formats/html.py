@@ -14,7 +14,7 @@ from bokeh.util.paths import static_path
 from spatialapp.export.choices import Choices
 from spatialapp.export.formats.linked_maps import linked_figures, place_id
 from spatialapp.export.publication import Publication
-from spatialapp.export.report.document import Block, Bullets, Heading, Maps, Paragraph, Picture, Table
+from spatialapp.export.report.document import Block, Bullets, Heading, Maps, Paragraph, Picture, Subheading, Table
 from spatialapp.export.text import printable
 from spatialapp.plain import Record
 
@@ -63,6 +63,8 @@ class _Page:
                 anchor = f"part-{self._sections}"
                 self._sections += 1
                 return f'<h2 id="{anchor}">{_text(text)}</h2>'
+            case Subheading(text):
+                return f"<h3>{_text(text)}</h3>"
             case Paragraph(text, kind):
                 return _tag("p", text, kind)
             case Bullets(items):

@@ -65,7 +65,8 @@ def write_xlsx(path: Path, publication: Publication, choices: Choices) -> None:
     tables = {name: publication.table(name) for name in names}
     if any(len(table) > EXCEL_ROWS for table in tables.values()):
         raise InputError(f"Excel takes at most {EXCEL_ROWS:,} rows. Export CSV instead.", "to")
-    tables["about"] = pd.DataFrame(publication.facts().items(), columns=["About", "This analysis"])
+    settings = {_sheet_name(name): text for name, text in publication.table_settings().items() if name in tables}
+    tables["about"] = pd.DataFrame((publication.facts() | settings).items(), columns=["About", "This analysis"])
 
     stream = BytesIO()
     options = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
@@ -73,11 +74,15 @@ def write_xlsx(path: Path, publication: Publication, choices: Choices) -> None:
         heading = book.add_format({"bold": True, "font_color": "white", "bg_color": ACCENT})
         decimals = book.add_format({"num_format": "[<0.001]General;0.000"})
         for name, table in tables.items():
-            sheet = book.add_worksheet(name.replace("_", " ").capitalize())
+            sheet = book.add_worksheet(_sheet_name(name))
             _fill_sheet(sheet, table, heading, decimals)
             if name == "areas":
                 sheet.autofilter(0, 0, len(table), table.shape[1] - 1)
     path.write_bytes(stream.getvalue())
+
+
+def _sheet_name(table_name: str) -> str:
+    return table_name.replace("_", " ").capitalize()
 
 
 def _fill_sheet(sheet: "Worksheet", table: pd.DataFrame, heading: "CellFormat", decimals: "CellFormat") -> None:

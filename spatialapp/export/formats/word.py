@@ -24,7 +24,17 @@ from docx.text.paragraph import Paragraph as WordParagraph
 from spatialapp.export.choices import Choices
 from spatialapp.export.figures.paper import ALARM, QUIET, WIDTH
 from spatialapp.export.publication import Publication
-from spatialapp.export.report.document import Block, Bullets, Document, Heading, Maps, Paragraph, Picture, Table
+from spatialapp.export.report.document import (
+    Block,
+    Bullets,
+    Document,
+    Heading,
+    Maps,
+    Paragraph,
+    Picture,
+    Subheading,
+    Table,
+)
 from spatialapp.export.text import printable
 from spatialapp.plots.palette import ACCENT, INK
 
@@ -44,6 +54,7 @@ _STYLES = {
     "Title": _Style(24, INK, bold=True, after=6),
     "Subtitle": _Style(11.5, QUIET, after=12),
     "Heading 1": _Style(14, ACCENT, bold=True, before=16, after=5),
+    "Heading 2": _Style(11.5, INK, bold=True, before=10, after=3),
     "Caption": _Style(9, QUIET, before=6, after=6),
     "List Bullet": _Style(10.5, INK, after=4),
     "Footer": _Style(8, QUIET),
@@ -101,6 +112,8 @@ class _Writer:
         match block:
             case Heading(text):
                 self._paragraph(text, "Heading 1")
+            case Subheading(text):
+                self._paragraph(text, "Heading 2")
             case Paragraph(text, kind):
                 self._paragraph(text, kind.capitalize() or "Normal")
             case Bullets(items):

@@ -48,12 +48,14 @@ def assessment_sentences(released: ReleasedFit, citations: Citations) -> Iterato
     if subject.searches:
         yield "The intervals do not allow for the choice among those models."
 
-    sweep = subject.sweep
-    if sweep:
+    for number, sweep in enumerate(subject.sweeps):
+        opening = "We also" if number else "To test sensitivity, we"
         setting = f"prior on {sweep.vary}" if sweep.noun == "prior" else sweep.noun
-        yield f"To test sensitivity, we refitted with the {setting} set to {joined(sweep.fits)}."
-    if subject.simulation:
-        yield f"{citations.cite('Bias, coverage and power were studied by simulation', 'latouche')}."
+        yield f"{opening} refitted with the {setting} set to {joined(sweep.fits)}."
+    if subject.simulations:
+        studied = citations.cite("Bias, coverage and power were studied by simulation", "latouche")
+        several = f", in {len(subject.simulations)} studies" if len(subject.simulations) > 1 else ""
+        yield f"{studied}{several}."
     yield from released.rule_sentences
 
 

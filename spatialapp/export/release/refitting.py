@@ -51,24 +51,23 @@ def refit_subject(subject: Subject, below: int, progress: Progress | None = None
     left_out: list[Literal["search", "simulation"]] = []
     if subject.searches:
         left_out.append("search")
-    simulation = subject.simulation
-    if simulation and _uses_counts(simulation, subject.fit.outcome):
+    simulations = tuple(each for each in subject.simulations if not _uses_counts(each, subject.fit.outcome))
+    if len(simulations) < len(subject.simulations):
         left_out.append("simulation")
-        simulation = None
 
     return replace(
         subject,
         fits=fits,
-        sweep=_sweep_of_refits(subject.sweep, fits[subject.name]) if subject.sweep else None,
+        sweeps=tuple(_sweep_of_refits(sweep, fits[subject.name]) for sweep in subject.sweeps),
         searches=tuple(record._replace(search=None) for record in subject.searches),
-        simulation=simulation,
+        simulations=simulations,
         left_out=tuple(left_out),
     )
 
 
 def waiting(subject: Subject, below: int) -> list[Fit]:
     """The fits that have not yet been made again for this threshold, the subject's own first."""
-    swept = subject.sweep.fits.values() if subject.sweep else ()
+    swept = [fit for sweep in subject.sweeps for fit in sweep.fits.values()]
     fits = dict.fromkeys([subject.fit, *subject.fits.values(), *swept])
     return [fit for fit in fits if fit not in _REFITS or _REFITS[fit].below != below]
 

@@ -48,8 +48,8 @@ class Subject:
     ----------
     name, fits
         The name of the fit, and the fit itself among those that it can be compared with.
-    sweep, searches, simulation
-        Its own sweep; every search over its outcome, its own last; and a simulation with its expected counts.
+    sweeps, searches, simulations
+        Its own sweeps; every search over its outcome, its own last; and the simulations with its expected counts.
     outdated
         Why a fit does not match the data in use, by the fit's name.
     other_topics
@@ -60,9 +60,9 @@ class Subject:
 
     name: str
     fits: Mapping[str, Fit]
-    sweep: Sweep | None
+    sweeps: tuple[Sweep, ...]
     searches: tuple[SearchRecord, ...]
-    simulation: Simulation | None
+    simulations: tuple[Simulation, ...]
     outdated: Mapping[str, str]
     other_topics: Mapping[Topic, str]
     left_out: tuple[Literal["search", "simulation"], ...] = ()
@@ -76,14 +76,13 @@ class Subject:
         reasons = {key: why_outdated(other.study, project.study) for key, other in fits.items()}
         topics = {Topic.of(other): key for key, other in project.fits.items()}
 
-        sweep = project.sweeps.get(name)
-        simulation = project.simulation
+        begun = [(start, experiment) for start, experiment in project.experiments if experiment.results]
         return cls(
             name=name,
             fits=fits,
-            sweep=sweep if sweep and sweep.results else None,
+            sweeps=tuple(each for start, each in begun if start == name and isinstance(each, Sweep)),
             searches=_searches_for(project, name),
-            simulation=simulation if simulation and simulation.results and _simulates(simulation, fit) else None,
+            simulations=tuple(each for _, each in begun if isinstance(each, Simulation) and _simulates(each, fit)),
             outdated={key: reason for key, reason in reasons.items() if reason},
             other_topics={topic: key for topic, key in topics.items() if topic != Topic.of(fit)},
         )
@@ -94,9 +93,14 @@ class Subject:
         return self.fits[self.name]
 
     @property
-    def search(self) -> Search | None:
-        """The search whose table is shown."""
-        return self.searches[-1].search if self.searches else None
+    def sweep(self) -> Sweep | None:
+        """The last sweep."""
+        return self.sweeps[-1] if self.sweeps else None
+
+    @property
+    def shown_searches(self) -> list[Search]:
+        """The searches whose scores may be shown."""
+        return [record.search for record in self.searches if record.search]
 
     @property
     def marks(self) -> list[str]:
@@ -134,7 +138,7 @@ class Subject:
 
     def alone(self) -> "Subject":
         """Without the other fits, for an export that does not show them."""
-        return replace(self, fits={self.name: self.fit}, sweep=None)
+        return replace(self, fits={self.name: self.fit}, sweeps=())
 
     def _details(self, topic: Topic) -> str:
         """What follows the name of an outcome: its rows, and its data if the project has others."""
@@ -144,11 +148,11 @@ class Subject:
 
 
 def _searches_for(project: Project, name: str) -> tuple[SearchRecord, ...]:
-    """A model may have been chosen by a search that started from another fit. Its own search comes last."""
+    """A model may have been chosen by a search that started from another fit. Its own come last."""
     fit = project.fits[name]
     records = []
-    for start in sorted(project.searches, key=lambda start: start == name):
-        search = project.searches[start]
+    searches = [(start, each) for start, each in project.experiments if start is not None and isinstance(each, Search)]
+    for start, search in sorted(searches, key=lambda pair: pair[0] == name):
         start_fit = project.fits[start]
         if search.results and start_fit.outcome == fit.outcome and _same_data(start_fit.study, fit.study):
             arguments = search.arguments

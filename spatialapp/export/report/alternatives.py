@@ -4,24 +4,26 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from spatialapp.experiments.experiment import E
 from spatialapp.experiments.search import Search
 from spatialapp.experiments.simulation import GRID, Simulation
 from spatialapp.experiments.sweep import Sweep
 from spatialapp.export.figures.print_map import small_map
 from spatialapp.export.release.released_fit import ReleasedFit
 from spatialapp.export.release.sheets import Sheet
-from spatialapp.export.report.document import Block, Heading, Paragraph, Picture, table_block
+from spatialapp.export.report.document import Block, Heading, Paragraph, Picture, Subheading, table_block
 from spatialapp.export.tables import table_of
 from spatialapp.plots.maps.layers import flag_layer
 from spatialapp.results.comparing.comparison import Comparison
 from spatialapp.results.fit import Fit
+from spatialapp.wording.experiments import experiment_settings, experiment_titles
 
 _MOST_SEARCHED_MODELS = 10
 _MOST_SWEPT_SLOPES = 2
 
 
 def comparison_section(released: ReleasedFit) -> Iterator[Block]:
-    """The fit's scores among those of the project's other fits, and any model search."""
+    """The fit's scores among those of the project's other fits, and any model searches."""
     subject = released.subject
     yield Heading("Comparison of models")
     comparison = subject.comparison()
@@ -32,8 +34,14 @@ def comparison_section(released: ReleasedFit) -> Iterator[Block]:
 
     if "search" in subject.left_out:
         yield Paragraph("The scores of the model search are left out, because they come from the true counts.", "note")
-    if subject.search:
-        yield from _search(subject.search)
+    for search, opening in _with_openings(subject.shown_searches, "Model search"):
+        yield from (*opening, *_search(search))
+
+
+def _with_openings(experiments: Sequence[E], noun: str) -> Iterator[tuple[E, list[Block]]]:
+    """Each experiment with a heading that tells it from the others, and its settings."""
+    for experiment, title in zip(experiments, experiment_titles(experiments), strict=True):
+        yield experiment, [Subheading(f"{noun}. {title}"), Paragraph(experiment_settings(experiment), "note")]
 
 
 def _comparison(released: ReleasedFit, comparison: Comparison) -> Iterator[Block]:
@@ -63,18 +71,19 @@ def _search(search: Search) -> Iterator[Block]:
 
 
 def sensitivity_section(released: ReleasedFit) -> Iterator[Block]:
-    """Any sweep, and any simulation study."""
+    """Any sweeps, and any simulation studies."""
     subject = released.subject
     yield Heading("Sensitivity")
-    if subject.sweep:
-        yield from _sweep(released, subject.sweep)
-    else:
+    for sweep, opening in _with_openings(subject.sweeps, "Sweep"):
+        yield from (*opening, *_sweep(released, sweep))
+    if not subject.sweeps:
         yield Paragraph("It was not tested whether the findings depend on the priors or the neighbours.")
 
+    for simulation, opening in _with_openings(subject.simulations, "Simulation"):
+        yield from (*opening, *_simulation(simulation, subject.fit))
     if "simulation" in subject.left_out:
-        yield Paragraph("The simulation study is left out, because it comes from the true counts.", "note")
-    if subject.simulation:
-        yield from _simulation(subject.simulation, subject.fit)
+        which = "Any other simulation study" if subject.simulations else "The simulation study"
+        yield Paragraph(f"{which} is left out, because it comes from the true counts.", "note")
 
 
 def _sweep(released: ReleasedFit, sweep: Sweep) -> Iterator[Block]:

@@ -35,6 +35,12 @@ class Heading(NamedTuple):
     text: str
 
 
+class Subheading(NamedTuple):
+    """The title of a part of a section."""
+
+    text: str
+
+
 class Paragraph(NamedTuple):
     """Running text, or text of a `kind` that is set apart."""
 
@@ -70,7 +76,7 @@ class Maps(NamedTuple):
     highest: Table
 
 
-Block = Heading | Paragraph | Bullets | Table | Picture | Maps
+Block = Heading | Subheading | Paragraph | Bullets | Table | Picture | Maps
 
 
 @dataclass(frozen=True)

@@ -82,7 +82,7 @@ def _closing_sections(released: ReleasedFit) -> Iterator[Block]:
 def _titles(released: ReleasedFit) -> Titles:
     """Those of the parameters of every fit that the report tells of."""
     subject = released.subject
-    swept = subject.sweep.fits.values() if subject.sweep else ()
+    swept = [fit for sweep in subject.sweeps for fit in sweep.fits.values()]
     return Titles.of(*swept, *subject.fits.values())
 
 

@@ -100,8 +100,7 @@ def _check_arguments(arguments: Record) -> None:
 def studies_of(project: Project) -> list[Study]:
     """A project's studies, each once, in the order of its recipe's."""
     studies = [fit.study for fit in project.fits.values()]
-    if project.simulation:
-        studies.append(project.simulation.study)
+    studies += [experiment.study for fit_name, experiment in project.experiments if fit_name is None]
     if project.study:
         studies.append(project.study)
     return list(dict.fromkeys(studies))

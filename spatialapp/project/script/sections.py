@@ -6,13 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from spatialapp.errors import InputError
-from spatialapp.explore.observed import ObservedAreas
-from spatialapp.models.formulas.columns import covariate_matrix, outcome_of
-from spatialapp.plain import Record
 from spatialapp.project.project import Project
 from spatialapp.project.project_file import USUAL_NAME
 from spatialapp.project.recipes.recipe import FUNCTIONS, ExperimentRecipe, FitRecipe, recipe_of, studies_of
 from spatialapp.project.release_rule import Rule
+from spatialapp.project.script.drafts import exploration_arguments, export_arguments
 from spatialapp.project.script.source import Code, Variables, assignment, literal
 from spatialapp.project.script.studies import StudyCode
 
@@ -46,7 +44,7 @@ class _Sections:
         self._studies = StudyCode(project, self._variables, folder)
         self._fits: dict[str, Code] = {}
         # By kind, and then by the name of the fit that each starts from.
-        self._experiments: dict[str, dict[str | None, Code]] = {kind: {} for kind in FUNCTIONS}
+        self._experiments: dict[str, dict[str | None, list[Code]]] = {kind: {} for kind in FUNCTIONS}
 
     def write(self) -> list[Section]:
         for study, recipe in zip(studies_of(self._project), self._recipe.studies, strict=True):
@@ -66,7 +64,7 @@ class _Sections:
         return Section(lines=["from pathlib import Path", "", "import spatialapp as sa", "", folder])
 
     def _exploration(self) -> Iterator[Section]:
-        arguments = _exploration_arguments(self._project)
+        arguments = exploration_arguments(self._project)
         if self._recipe.study is not None and arguments:
             line = assignment("exploration", "sa", "exploration", arguments, self._studies.names[self._recipe.study])
             yield Section(["What the Explore step shows"], [line], ["exploration"])
@@ -99,50 +97,35 @@ class _Sections:
         fit_name = recipe["fit"]
         if fit_name is None:
             start = self._studies.names[recipe["study"]]
-            variable = Code(kind)
+            variable = self._variables.new(kind, kind) if self._experiments[kind] else Code(kind)
             comment = f"The {kind}"
         else:
             start = self._fits[fit_name]
             variable = self._variables.new(f"{start}_{kind}", kind)
             comment = f"The {kind} from {fit_name}"
 
-        self._experiments[kind][fit_name] = variable
+        self._experiments[kind].setdefault(fit_name, []).append(variable)
         line = assignment(variable, "sa", FUNCTIONS[kind], recipe["arguments"], start)
         return Section([comment], [line], [variable])
+
+    def _variables_of(self, kind: str) -> dict[str | None, Code | list[Code]]:
+        """By fit, the variable of its one experiment of this kind, or a list of several."""
+        return {name: names if len(names) > 1 else names[0] for name, names in self._experiments[kind].items()}
 
     def _whole_project(self) -> Section:
         position = self._recipe.study
         arguments = {
             "fits": self._fits,
-            "sweeps": self._experiments["sweep"],
-            "searches": self._experiments["search"],
-            "simulation": self._experiments["simulation"].get(None),
+            "sweeps": self._variables_of("sweep"),
+            "searches": self._variables_of("search"),
+            "simulation": self._variables_of("simulation").get(None),
             "main": self._recipe.main if len(self._fits) > 1 else None,
             "study": None if position is None else Code(self._studies.names[position]),
         }
         line = assignment("project", "sa", "Project", {name: value for name, value in arguments.items() if value})
 
-        rule = "".join(f", {name}={literal(value)}" for name, value in asdict(self._rule).items() if value)
-        comment = f'To go on: project.export("report.docx"{rule}), or project.save("{USUAL_NAME}").'
+        rule = {name: value for name, value in asdict(self._rule).items() if value}
+        settings = export_arguments(self._project) | rule
+        keywords = "".join(f", {name}={literal(value)}" for name, value in settings.items())
+        comment = f'To go on: project.export("report.docx"{keywords}), or project.save("{USUAL_NAME}").'
         return Section([comment], [line])
-
-
-def _exploration_arguments(project: Project) -> Record:
-    """The arguments of `exploration` for the columns chosen in the app; none if that step has nothing to show."""
-    study = project.study
-    draft = project.draft
-    if not (study and draft and draft.spec and draft.roles.outcome):
-        return {}
-
-    try:
-        outcome = outcome_of(study, draft.roles.outcome, draft.spec.denominator)
-        covariate_matrix(outcome, draft.roles.covariates)
-        ObservedAreas.of(outcome.by_area(), study.neighbours, "")
-    except InputError:
-        return {}
-
-    roles = asdict(draft.roles)
-    arguments = {"value": roles.pop("outcome")} | {name: value for name, value in roles.items() if value}
-    if draft.roles.per == 1:
-        del arguments["per"]
-    return arguments

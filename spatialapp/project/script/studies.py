@@ -91,6 +91,9 @@ class StudyCode:
         simulation = self._project.simulation
         if simulation and simulation.study is study:
             return "saved.simulation"
+        for position, (fit_name, experiment) in enumerate(self._project.experiments):
+            if fit_name is None and experiment.study is study:
+                return f"saved.experiments[{position}][1]"
         return "saved"
 
     def _steps_as_code(self, study: Study, recipe: StudyRecipe) -> list[Record] | None:

@@ -1,12 +1,22 @@
 """A whole project as the records of a manifest. Its studies are listed once, and all else names them by position."""
 
+import numpy as np
+
 from spatialapp.data.study import Roles, Study
 from spatialapp.experiments.experiment import Experiment, Tables
 from spatialapp.experiments.kinds import KINDS
 from spatialapp.inference.samplers import Sampling
 from spatialapp.models.spec import ModelSpec
 from spatialapp.plain import Record
-from spatialapp.project.project import FIRST_FIT, Draft, Project, ProjectExperiment, Unfinished, assemble_project
+from spatialapp.project.project import (
+    FIRST_FIT,
+    Draft,
+    KeptFile,
+    Project,
+    ProjectExperiment,
+    Unfinished,
+    assemble_project,
+)
 from spatialapp.project.release_rule import Rule
 from spatialapp.project.storage.archive import Reader, Writer
 from spatialapp.project.storage.fit_records import read_fit, store_fit
@@ -86,7 +96,18 @@ class _ProjectWriter:
             "model": store_flat(draft.spec),
             "unfinished": [self._unfinished(name, fit) for name, fit in draft.unfinished.items()],
             "rule": store_flat(draft.rule),
+            "choices": dict(draft.choices),
+            "files": [self._file(file) for file in draft.files],
+            "exploring": dict(draft.exploring),
+            "exporting": dict(draft.exporting),
         }
+
+    def _file(self, file: KeptFile) -> Record:
+        return {"role": file.role, "name": file.name} | self._writer.once(file.content, _store_bytes)
+
+
+def _store_bytes(writer: Writer, content: bytes) -> Record:
+    return {"array": writer.array(np.frombuffer(content, np.uint8))}
 
 
 class _ProjectReader:
@@ -142,4 +163,13 @@ class _ProjectReader:
             spec=read_optional(ModelSpec, record["model"]),
             unfinished={fit["name"]: self._unfinished(fit) for fit in record["unfinished"]},
             rule=read_optional(Rule, record.get("rule")),
+            choices=dict(record.get("choices", {})),
+            files=tuple(self._file(file) for file in record.get("files", ())),
+            exploring=dict(record.get("exploring", {})),
+            exporting=dict(record.get("exporting", {})),
         )
+
+    def _file(self, record: Record) -> KeptFile:
+        if not (isinstance(record["role"], str) and isinstance(record["name"], str)):
+            raise TypeError("a file's role and name are texts")
+        return KeptFile(record["role"], record["name"], self._reader.array(record["array"]).tobytes())

@@ -180,8 +180,8 @@ def other_disease():
 
 def test_a_simulation_is_reported_only_with_its_own_outcome():
     project = sa.Project({"cases": sound(), "deaths": other_disease()}, simulation=whole().simulation)
-    assert Subject.of(project, "cases").simulation is whole().simulation
-    assert Subject.of(project, "deaths").simulation is None
+    assert Subject.of(project, "cases").simulations == (whole().simulation,)
+    assert Subject.of(project, "deaths").simulations == ()
     assert "simulation" not in methods_of(project).replace("predictive simulations", "")
 
 
