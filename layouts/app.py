@@ -3,10 +3,8 @@
 from spatialapp.data.reading.access import confine
 from spatialapp.layouts.frame.shell import Shell
 from spatialapp.layouts.hosting.guards import check_panel
-from spatialapp.layouts.hosting.logins import leave_page_at_logout
 
 if __name__.startswith("bokeh"):
     check_panel()
     confine()
-    leave_page_at_logout()
     Shell(shared=True).page.servable()

@@ -10,6 +10,7 @@ from param.parameterized import Watcher
 
 from spatialapp.errors import count
 from spatialapp.layouts.analysis.keeper import Keeper, discard, unopened_work
+from spatialapp.layouts.frame.connection import Connection
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import card, column, fold, row
 from spatialapp.layouts.widgets.controls import button, control, put, small_button
@@ -20,8 +21,9 @@ from spatialapp.project.autosave import KEPT_DAYS, SavedAnalysis, Store
 class AutosaveView:
     """The shell places its `controls`, `offer` and `message`. `carry_on` gets the key of the picked analysis."""
 
-    def __init__(self, carry_on: Callable[[str], None]) -> None:
+    def __init__(self, carry_on: Callable[[str], None], connection: Connection) -> None:
         self._carry_on = carry_on
+        self._connection = connection
         self._watcher: Watcher | None = None
 
         self._switch = control(ui.Switch, "Autosave", self._turn)
@@ -68,6 +70,7 @@ class AutosaveView:
         status = self._keeper.status
         is_on = self._store.on
         put(self._switch, value=is_on)
+        self._connection.show_autosave(is_on=is_on, status=status)
 
         usual = {"": f"Work is kept in a private folder for {KEPT_DAYS} days.", "saving": "Saving…", "saved": "Saved."}
         if not is_on:

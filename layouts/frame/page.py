@@ -5,9 +5,10 @@ from importlib.resources import files
 import panel_material_ui as ui
 from panel.custom import JSComponent
 from panel.viewable import Viewable
+from panel_material_ui.template.base import BASE_TEMPLATE
 
 # Panel describes a component that is defined after a page has opened to just one such page, so all are loaded first.
-import spatialapp.layouts.widgets.area_table  # noqa: F401
+from spatialapp.layouts.widgets import area_table, upload  # noqa: F401
 
 _FOCUS_RING = {"outline": "2px solid var(--ink)", "outlineOffset": "-2px"}
 _COMPONENT_STYLES = {
@@ -46,6 +47,12 @@ def _read(name: str) -> str:
     return files("spatialapp.layouts.frame").joinpath(name).read_text(encoding="utf-8")
 
 
+_TEMPLATE = BASE_TEMPLATE.environment.from_string(
+    _read("page.html"),
+    globals={"material_page": BASE_TEMPLATE, "scripts": [_read("socket.js"), _read("connection.js")]},
+)
+
+
 class Appearance(JSComponent):
     """Follows the system's light or dark theme, and lets figures grow on a tall screen."""
 
@@ -63,6 +70,7 @@ def outer_page(sidebar: list[Viewable], main: list[Viewable]) -> ui.Page:
     return ui.Page(
         title="spatialapp",
         site_url="",
+        template=_TEMPLATE,
         sx=_HEADER_STYLES,
         sidebar=sidebar,
         main=[*main, *scripts],

@@ -9,6 +9,7 @@ from param.parameterized import Watcher
 from spatialapp.layouts.analysis.keeper import unopened_work
 from spatialapp.layouts.analysis.state import State, state_saved_in
 from spatialapp.layouts.frame.autosave_view import AutosaveView
+from spatialapp.layouts.frame.connection import Connection
 from spatialapp.layouts.frame.page import outer_page
 from spatialapp.layouts.frame.rail import STEPS, Need, Rail, first_need, step_after
 from spatialapp.layouts.steps.common.step import Step
@@ -47,7 +48,8 @@ class Shell:
         self._tab = Tab()
         self._scroller = Scroller()
         self._rail = Rail(self._go_to)
-        self._autosave = AutosaveView(self._carry_on)
+        self._connection = Connection(shared=shared, in_notebook=bool(state and state.in_notebook))
+        self._autosave = AutosaveView(self._carry_on, self._connection)
         self._main = self._build_main()
 
         self._take_over(state or State())
@@ -58,7 +60,7 @@ class Shell:
 
         self.page = outer_page(
             sidebar=[self._rail.view, self._autosave.controls],
-            main=[self._main, self._tab, self._scroller],
+            main=[self._main, self._tab, self._scroller, self._connection],
         )
 
     def _build_main(self) -> pn.Column:

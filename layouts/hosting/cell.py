@@ -14,7 +14,8 @@ def app(study: Study | Project | None = None, *, port: int = 0, height: int = 76
     """The whole app, to show in a notebook cell.
 
     Leave it as the last line of a cell, and work by clicking. Later cells can then take up what you fitted. The page
-    comes from this computer (127.0.0.1) and needs no internet, and the saved notebook holds none of its data.
+    comes from the kernel's computer (127.0.0.1) and needs no internet. The saved notebook holds neither its data nor
+    its token. In JupyterHub it is shown through jupyter-server-proxy; if that is missing, the cell says so.
 
     Parameters
     ----------

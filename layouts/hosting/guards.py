@@ -2,6 +2,7 @@
 
 import ipaddress
 from http import HTTPStatus
+from urllib.parse import urlsplit
 
 import panel as pn
 from bokeh.server.tornado import BokehTornado
@@ -34,6 +35,14 @@ def refuse_other_hosts(application: BokehTornado) -> None:
     that away. An address in numbers cannot be pointed elsewhere. The port is ignored, as forwarding may change it.
     """
     application.add_handlers(".*", [(_UnknownHost(application), _HostRefusal)])
+
+
+def admit(application: BokehTornado, url: str) -> None:
+    """Expect the name in this address too, and take WebSockets from its pages."""
+    address = urlsplit(url.lower())
+    if address.hostname:
+        # To Bokeh, an origin without a port has port 80, and a pattern without one allows any.
+        application.websocket_origins.add(address.netloc if address.port else f"{address.netloc}:80")
 
 
 class _UnknownHost(Matcher):

@@ -11,19 +11,12 @@ from pathlib import Path
 from weakref import WeakKeyDictionary
 
 import panel as pn
-from bokeh.models import CustomJS
 from bokeh.server.auth_provider import AuthProvider
 from tornado.web import RequestHandler
 from tornado.websocket import WebSocketHandler
 
 COOKIE = "spatialapp_login"
 _POLICY_VIOLATION = 1008  # A code for closing a WebSocket: RFC 6455, section 7.4.1.
-# The app's metadata need a login, and asking for them opens no session.
-_LEAVE = """
-const metadata = location.pathname.replace(/[/]$/, "") + "/metadata"
-const answer = await fetch(metadata, {redirect: "manual", cache: "no-store"}).catch(() => null)
-if (answer?.type == "opaqueredirect") location.reload()
-"""
 
 
 class Logins:
@@ -62,7 +55,7 @@ class Logins:
         return user
 
     def close_ended_tabs(self) -> None:
-        """Disconnect this process's tabs whose tickets have been withdrawn."""
+        """Disconnect this process's tabs whose tickets have been withdrawn. They then go to the login page."""
         for tab, file in list(self._tabs.items()):
             if tab.ws_connection and not file.exists():
                 tab.close(_POLICY_VIOLATION, "Logged out")
@@ -128,8 +121,3 @@ class EndingLogins(AuthProvider):
                 super().get()
 
         return Logout
-
-
-def leave_page_at_logout() -> None:
-    """A tab whose login has ended goes back to the login page, and so stops showing the data."""
-    pn.state.curdoc.js_on_event("connection_lost", CustomJS(code=f"export default async () => {{{_LEAVE}}}"))

@@ -1,7 +1,7 @@
 """The app in a notebook cell.
 
 The cell frames a server that runs on a thread of the kernel. That works offline, keeps the app alive while other cells
-run, and leaves no data in the saved notebook.
+run, and leaves no data in the saved notebook. `doorway` leads the frame to the server, wherever Jupyter runs.
 """
 
 import asyncio
@@ -18,6 +18,7 @@ from spatialapp.experiments.simulation import Simulation
 from spatialapp.experiments.sweep import Sweep
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.frame.shell import Shell
+from spatialapp.layouts.hosting.doorway import Doorway
 from spatialapp.layouts.hosting.server import Listening, listen
 from spatialapp.project.project import Project
 from spatialapp.results.fit import Fit
@@ -54,7 +55,7 @@ class App:
     def __init__(self, study: Study | Project | None = None, port: int = 0, height: int = 760) -> None:
         self._port = port
         self._height = int(height)
-        self._listening: Listening | None = None
+        self._doorway: Doorway | None = None
 
         self.state = State(in_notebook=True)
         if isinstance(study, Project):
@@ -94,12 +95,11 @@ class App:
 
     @property
     def url(self) -> str:
-        """The address of the app, for a browser on this computer. Asking for it starts the server."""
-        if self._listening is None:
-            started: Future[Listening] = Future()
-            threading.Thread(target=self._serve, args=(started,), daemon=True).start()
-            self._listening = started.result()
-        return self._listening.url
+        """The address of the app, for a browser on this computer. Asking for it starts the server.
+
+        It holds the token that lets anyone on this computer in, so do not leave it in a notebook's output.
+        """
+        return self._start().listening.url
 
     def close(self) -> None:
         """Stop the app, and any fits that are under way. What had finished stays in `fits` and `project`.
@@ -111,10 +111,18 @@ class App:
         """
         self.state.close()
         self.state.keeper.release()
-        if self._listening:
-            server = self._listening.server
-            self._listening = None
+        if doorway := self._doorway:
+            self._doorway = None
+            doorway.close()
+            server = doorway.listening.server
             server.io_loop.add_callback(_stop, server)
+
+    def _start(self) -> Doorway:
+        if self._doorway is None:
+            started: Future[Listening] = Future()
+            threading.Thread(target=self._serve, args=(started,), daemon=True).start()
+            self._doorway = Doorway(started.result())
+        return self._doorway
 
     def _serve(self, started: Future[Listening]) -> None:
         """Run the server on this thread, until `close`."""
@@ -130,14 +138,19 @@ class App:
         return Shell(self.state).page
 
     def _repr_html_(self) -> str:
-        style = f"width: 100%; height: {self._height}px; border: 1px solid #dde2e6"
-        link = f'<a href="{self.url}" target="_blank" rel="noreferrer">Continue in a tab of its own</a>'
-        return f'<iframe title="spatialapp" src="{self.url}" style="{style}"></iframe>{link}'
+        return self._start().html(self._height)
 
     def __repr__(self) -> str:
         return f"App({self.study!r}, fits={list(self.state.fits)})"
 
 
-def _stop(server: Server) -> None:
-    server.stop(wait=False)
-    server.io_loop.stop()
+async def _stop(server: Server) -> None:
+    """The kernel lives on, so a connection that is not closed here would stay open, and its page look alive."""
+    try:
+        server.stop(wait=False)
+        for connection in list(server._tornado._clients):
+            if socket := connection._socket.ws_connection:
+                socket.stream.close()
+        await server._http.close_all_connections()
+    finally:
+        server.io_loop.stop()

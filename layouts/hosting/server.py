@@ -10,6 +10,7 @@ import webbrowser
 from collections.abc import Callable
 from contextlib import suppress
 from http import HTTPStatus
+from importlib.resources import files
 from importlib.util import find_spec
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from tornado.websocket import WebSocketClosedError
 from spatialapp.errors import InputError
 from spatialapp.layouts.frame.shell import Shell
 from spatialapp.layouts.hosting.guards import refuse_other_hosts
+from spatialapp.layouts.hosting.sockets import carry_in_pieces
 
 ADDRESS = "127.0.0.1"
 LOCAL_HOSTS = (ADDRESS, "localhost")
@@ -37,10 +39,14 @@ _WINDOW_NEEDS_ON_LINUX = (
 
 
 class Listening(NamedTuple):
-    """A server that has its port, and the full address of the app on it."""
+    """A server that has its port, and the token that its routes lie under."""
 
     server: Server
-    url: str
+    token: str
+
+    @property
+    def url(self) -> str:
+        return f"http://{ADDRESS}:{self.server.port}/{self.token}/"
 
 
 def serve(port: int = 0, open_browser: bool = True, window: bool = False) -> None:
@@ -48,7 +54,9 @@ def serve(port: int = 0, open_browser: bool = True, window: bool = False) -> Non
     if window and not find_spec("webview"):
         raise InputError(f"A window needs pywebview. {_WINDOW_EXTRA} Or leave --window out, to use the browser.")
 
-    server, url = listen(lambda: Shell().page, port)
+    listening = listen(lambda: Shell().page, port)
+    server = listening.server
+    url = listening.url
     print(f"spatialapp is running at {url}\nKeep this terminal open while you work. Press Ctrl+C to stop.", flush=True)
 
     if window:
@@ -63,7 +71,8 @@ def serve(port: int = 0, open_browser: bool = True, window: bool = False) -> Non
 def listen(new_page: Callable[[], Viewable], port: int = 0, loop: IOLoop | None = None) -> Listening:
     """Start a server whose loop has yet to run. Every route lies under the token. Port 0 is any free one."""
     _silence_harmless_reports()
-    prefix = f"/{secrets.token_hex(16)}"
+    token = secrets.token_hex(16)
+    prefix = f"/{token}"
     try:
         server = pn.serve(new_page, port, ADDRESS, loop=loop, show=False, start=False, verbose=False, prefix=prefix)
     except (OSError, OverflowError) as error:
@@ -73,16 +82,19 @@ def listen(new_page: Callable[[], Viewable], port: int = 0, loop: IOLoop | None 
     application = server._tornado
     application.websocket_origins.update(f"{host}:{server.port}" for host in LOCAL_HOSTS)
     refuse_other_hosts(application)
-    application.add_handlers(".*", [("/", _TokenRefusal)])
+    carry_in_pieces(application)
+    application.settings["default_handler_class"] = _WrongAddress
 
     server.start()
-    return Listening(server, f"http://{ADDRESS}:{server.port}{prefix}/")
+    return Listening(server, token)
 
 
-class _TokenRefusal(RequestHandler):
-    def get(self) -> None:
-        self.set_status(HTTPStatus.FORBIDDEN)
-        self.write("Open spatialapp at the full address that it printed when it started.")
+class _WrongAddress(RequestHandler):
+    """Answers at every address that has no route, such as one with the token of an earlier launch."""
+
+    def prepare(self) -> None:
+        self.set_status(HTTPStatus.FORBIDDEN if self.request.path == "/" else HTTPStatus.NOT_FOUND)
+        self.finish(files("spatialapp.layouts.hosting").joinpath("wrong_address.html").read_text(encoding="utf-8"))
 
 
 def _silence_harmless_reports() -> None:

@@ -17,6 +17,7 @@ from spatialapp.errors import InputError
 from spatialapp.layouts.hosting.guards import check_panel, refuse_other_hosts
 from spatialapp.layouts.hosting.logins import EndingLogins, Logins
 from spatialapp.layouts.hosting.server import ADDRESS, LOCAL_HOSTS
+from spatialapp.layouts.hosting.sockets import carry_in_pieces
 from spatialapp.writing import temporary_folder
 
 _LOGOUT_CHECK_MS = 1000
@@ -56,6 +57,7 @@ class _TeamServe(Serve):
 
     def customize_server(self, server: Server) -> Server:
         refuse_other_hosts(server._tornado)
+        carry_in_pieces(server._tornado)
         # Under --num-procs, a tab may be connected to another process than the one that saw the logout.
         logout_check = PeriodicCallback(self._logins.close_ended_tabs, _LOGOUT_CHECK_MS)
         server.io_loop.add_callback(logout_check.start)

@@ -4,15 +4,14 @@ Keywords that are not named here go to the Material widget.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
 from typing import TypeVar
 
-import panel as pn
 import panel_material_ui as ui
 from panel.widgets import Widget
 from param.parameterized import Event
 
-from spatialapp.layouts.widgets.boxes import WIDE, sizing
+from spatialapp.layouts.widgets.boxes import sizing
+from spatialapp.layouts.widgets.upload import upload_button  # noqa: F401
 
 Value = TypeVar("Value")
 
@@ -21,7 +20,6 @@ UNSEEN_LABEL = ".MuiFormLabel-root { display: none !important; }"
 USUAL_LEVEL = 0.95
 
 _LEVELS = (0.5, 0.8, 0.9, USUAL_LEVEL, 0.99)
-_LARGEST_UPLOAD = 2**30  # bytes
 _WIDTH_PER_VIEW = 125
 _SET_BY_THE_APP = "set by the app"
 _SLIM_CHOICES = {"& .MuiSelect-select": {"paddingBlock": "7px !important"}, "& .MuiChip-root": {"height": "24px"}}
@@ -112,25 +110,6 @@ def button(label: str, clicked: Callable[[], None], *, main: bool = False, **opt
 def small_button(label: str, clicked: Callable[[], None]) -> ui.Button:
     """A button for a minor action, which looks like a link."""
     return button(label, clicked, variant="text", size="small")
-
-
-def upload_button(label: str, suffixes: Sequence[str], received: Callable[[str, bytes], None]) -> ui.FileInput:
-    """`received` gets the file's name and content; or a list of each, if the button is set to take `multiple`."""
-    widget = ui.FileInput(
-        label=label,
-        accept=",".join(suffixes),
-        max_file_size=_LARGEST_UPLOAD,
-        uploaded_label=label,
-        variant="outlined",
-        **WIDE,
-    )
-
-    def pass_on(_event: Event) -> None:
-        if widget.value is not None:
-            pn.state.onload(partial(received, widget.filename, widget.value))
-
-    widget.param.watch(pass_on, "value", onlychanged=False)
-    return widget
 
 
 def typed_items(typed: str, separator: str = ";") -> list[str]:

@@ -235,7 +235,9 @@ class Ratios:
         >>> sa.ratios(study, "sids_1974", exposure="births_1974").funnel()
         """
         from spatialapp.plots.charts.funnel import funnel  # The plotting libraries are slow to load.
+        from spatialapp.plots.offline import display_in_notebooks
 
+        display_in_notebooks()
         return funnel(self.outcome)
 
     def __repr__(self) -> str:

@@ -3,7 +3,8 @@
 - `palette.py` has the colours that every figure shares, and `bokeh_style.py` the look of those on a screen.
 - `maps/` says what can be mapped and draws it. `charts/` draws everything else.
 - `accessors.py` (`fit.plot`) and `experiment_plots.py` (`sweep.plot`, `simulation.plot`) are what users call.
-- `offline.py` shows their figures in a notebook, and `predictions.py` keeps wild predictions off a chart.
+- `offline.py` shows their figures in a notebook, where `jupyter.py` lets an output ask its kernel for things.
+- `predictions.py` keeps wild predictions off a chart.
 
 Figures for print are in `export/figures/`, which uses the same layers and colours.
 """

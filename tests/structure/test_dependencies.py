@@ -15,6 +15,8 @@ from tests.structure.source import MODULES, PROJECT, imported_names, nodes
 
 # Libraries that come with a declared one, and are used only to work with it.
 BROUGHT_ALONG = {"tornado", "cartopy", "qtpy", "_typeshed"}
+# Named only in annotations.
+ONLY_TYPES = {"IPython"}
 OPENS_TEXT = r"\.(read_text|write_text)\(|\b(fd)?open\((.*, )?'[rwa]\+?'|path\.open\(\)|text=True"
 
 
@@ -27,7 +29,7 @@ def test_every_library_is_declared():
     lines = [*PROJECT["project"]["dependencies"], *extras["cluster"], *extras["window"]]
     declared = {canonicalize_name(Requirement(line).name) for line in lines}
     providers = {"webview": ["pywebview"], **packages_distributions()}
-    for name in libraries() - sys.stdlib_module_names - BROUGHT_ALONG - {"spatialapp"}:
+    for name in libraries() - sys.stdlib_module_names - BROUGHT_ALONG - ONLY_TYPES - {"spatialapp"}:
         assert declared & set(map(canonicalize_name, providers.get(name, [name]))), name
 
 

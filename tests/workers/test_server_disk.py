@@ -16,6 +16,7 @@ from spatialapp.layouts.frame.shell import Shell
 from spatialapp.layouts.steps.data.from_disk import contents
 from spatialapp.layouts.steps.sensitivity.sweep_panel import SweepPanel
 from spatialapp.layouts.widgets.controls import put
+from spatialapp.layouts.widgets.upload import UploadButton
 from tests.export.simulated import whole
 from tests.support import ROOT
 
@@ -80,7 +81,7 @@ def test_only_the_owner_sweeps_over_a_file_of_neighbours(tmp_path):
 
 def test_a_visitor_has_no_such_control():
     shell = Shell(shared=True)
-    assert shell._body.select(ui.FileInput) and not labelled(shell, ui.TextInput, "Path of the file")
+    assert shell._body.select(UploadButton) and not labelled(shell, ui.TextInput, "Path of the file")
 
 
 def test_a_shared_server_reads_only_examples_and_uploads(folder, confine):

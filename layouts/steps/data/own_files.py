@@ -19,8 +19,9 @@ from spatialapp.layouts.steps.data.suppression_editor import SuppressionEditor
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.background import Attempts, in_background
 from spatialapp.layouts.widgets.boxes import column, row
-from spatialapp.layouts.widgets.controls import button, control, put, upload_button, with_blank
+from spatialapp.layouts.widgets.controls import button, control, put, with_blank
 from spatialapp.layouts.widgets.message import Message
+from spatialapp.layouts.widgets.upload import UploadButton, upload_button
 from spatialapp.plain import Record
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ class OwnFiles:
             lazy=True,
         )
 
-    def _build_pickers(self) -> dict[Role, ui.FileInput]:
+    def _build_pickers(self) -> dict[Role, UploadButton]:
         pickers = {
             role: upload_button(title, TABLE_SUFFIXES, partial(self._receive, role)) for role, title in TITLES.items()
         }

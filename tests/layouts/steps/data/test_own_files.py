@@ -26,7 +26,7 @@ def opened(monkeypatch):
     """A function that uploads a file and gives the last study that was opened. The map is already there."""
 
     def give(role, name, content):
-        controls._pickers[role].param.update(filename=name, value=content.encode())
+        controls._pickers[role].receive([name], [content.encode()])
         return studies[-1]
 
     monkeypatch.setattr(own_files, "in_background", at_once)
