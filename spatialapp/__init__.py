@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from spatialapp.layouts.hosting.cell import app
     from spatialapp.project.project import Project
     from spatialapp.results.fit import Fit
+    from spatialapp.wording.findings import headline
 
 # In a checkout, layouts/ and sample_data/ sit beside this package, not inside it.
 if not (Path(__file__).parent / "layouts").exists():
@@ -47,6 +48,7 @@ __all__ = [
     "example",
     "exploration",
     "fit",
+    "headline",
     "load",
     "power_scaling",
     "ratios",
@@ -71,6 +73,7 @@ _HOMES = {
     "example": "data.examples",
     "exploration": "api.studies",
     "fit": "api.fits",
+    "headline": "wording.findings",
     "load": "data.loading",
     "power_scaling": "api.judging",
     "ratios": "api.studies",

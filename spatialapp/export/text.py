@@ -1,8 +1,6 @@
-"""Users' text, made safe for each kind of file, and two turns of phrase that all exports share."""
+"""Users' text, made safe for each kind of file."""
 
 import re
-
-from spatialapp.errors import joined as joined
 
 _FORBIDDEN_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
@@ -40,8 +38,3 @@ def inert(text: str) -> str:
 def tex(text: object) -> str:
     """The text as LaTeX that prints it, and does nothing else."""
     return "".join(_TEX.get(letter, letter) for letter in printable(text))
-
-
-def spoken(column: str) -> str:
-    """A column's name as it stands in a sentence."""
-    return f"'{column.replace('_', ' ')}'"

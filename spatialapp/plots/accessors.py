@@ -159,8 +159,8 @@ class FitPlots:
         Parameters
         ----------
         per : dict, optional
-            By covariate, the change that its effect is for, such as `{"income": 1000}`. If it names a level or an
-            interaction, the rows are those of `fit.ratios`.
+            By covariate, the change that its effect is for, such as `{"income": 1000}`. By default it is a round step
+            near the interquartile range. If it names a level or an interaction, the rows are those of `fit.ratios`.
         level : float, default 0.95
             The probability of the intervals.
 

@@ -2,6 +2,7 @@
 
 import math
 
+from spatialapp.data.outcomes.outcome import Denominator
 from spatialapp.models.families import FAMILIES
 from spatialapp.models.spec import ModelSpec
 from spatialapp.results.fit import Fit
@@ -39,6 +40,16 @@ def means_with_sds(fit: Fit) -> dict[str, str]:
     """Each parameter as "mean (sd)"."""
     rows = fit.summary()[["mean", "sd"]].itertuples()
     return {name: f"{round_to_sd(mean, sd)} ({round_to_sd(sd, sd)})" for name, mean, sd in rows}
+
+
+def scale_title(denominator: Denominator, outcome: str) -> str:
+    """What observed and fitted values are, in the middle of a title: "relative risk", or the outcome's name."""
+    return denominator.label.lower() if denominator.kind else outcome
+
+
+def describe_threshold(fit: Fit, threshold: float | None) -> str:
+    """The threshold of exceedance: the user's in full, or the fit's own rounded."""
+    return number(fit.threshold, 4) if threshold is None else number(threshold, 8)
 
 
 def plain_text(text: str) -> str:

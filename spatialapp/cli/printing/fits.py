@@ -5,7 +5,9 @@ import click
 from spatialapp.cli.printing.console import NOTE, print_notes, print_table
 from spatialapp.data.outcomes import ledger
 from spatialapp.results.fit import Fit
+from spatialapp.wording.cautions import failed_checks
 from spatialapp.wording.contrasts import leading, sentence
+from spatialapp.wording.findings import headline
 from spatialapp.wording.quantities import number
 from spatialapp.wording.selection import selection_sentence
 
@@ -16,13 +18,17 @@ def print_fit(fit: Fit, level: float, threshold: float | None) -> None:
     click.secho(f"{fit.spec.formula}   ({fit.spec.family}, {fit.diagnostics.sampler} sampler)", bold=True)
     click.echo(f"Verdict: {fit.verdict}. {fit.diagnostics.sentence}")
     click.echo(ledger.sentence(fit.ledger()))
+    print_notes(headline(fit, level, threshold))
+    if failed := failed_checks(fit):
+        click.secho(f"Failed checks: {'; '.join(check.title for check in failed)}. See below.", bold=True)
     _print_parameters(fit, level)
     _print_highest_areas(fit, level, threshold)
     _print_changes(fit, level)
     _print_criticism(fit)
 
     printed_above = (fit.diagnostics.sentence, *fit.checks.warnings)
-    print_notes([note for note in fit.warnings if note not in printed_above], NOTE)
+    notes = dict.fromkeys([*fit.warnings, *(check.sentence for check in failed)])
+    print_notes([note for note in notes if note not in printed_above], NOTE)
 
 
 def _print_parameters(fit: Fit, level: float) -> None:
@@ -31,7 +37,7 @@ def _print_parameters(fit: Fit, level: float) -> None:
         print_table(f"{fit.likelihood.link.ratio}s", fit.ratios(level=level))
     print_table("Marginal effects at the means", fit.marginal_effects(level))
     function = fit.mean_function
-    effects = leading(function.contrasts(function.usual_units, level))
+    effects = leading(function.contrasts(function.usual_increases, level))
     print_notes(sentence(fit, effect, level) for effect in effects)
 
 

@@ -5,11 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from spatialapp.data.counts.expected import EXPECTED
 from spatialapp.data.geography.neighbours import Neighbours
 from spatialapp.data.study import Study, arguments_of_expected
-from spatialapp.errors import count
+from spatialapp.errors import count, joined
 from spatialapp.explore.autocorrelation import Autocorrelation
 from spatialapp.export.methods.citations import Citations
 from spatialapp.export.release.released_fit import ReleasedFit
-from spatialapp.export.text import joined
 from spatialapp.results.fit import Fit
 
 # The rules for neighbours that have words of their own: those that stand alone, and those with a number, as in knn:4.

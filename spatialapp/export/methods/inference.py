@@ -3,13 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from spatialapp.errors import count
+from spatialapp.errors import count, joined
 from spatialapp.experiments.search import IN_SAMPLE, TITLES
 from spatialapp.export.methods.citations import Citations
 from spatialapp.export.methods.descriptions import describe_sampler
 from spatialapp.export.release.released_fit import ReleasedFit
 from spatialapp.export.release.subject import SearchRecord
-from spatialapp.export.text import joined
 from spatialapp.models.spec import ModelSpec
 from spatialapp.project.versions import release_that_made
 from spatialapp.results.fit import Fit

@@ -3,10 +3,10 @@
 import ast
 from collections.abc import Iterator
 
+from spatialapp.errors import joined
 from spatialapp.export.methods.citations import Citations
 from spatialapp.export.methods.data import has_standardised_rates
 from spatialapp.export.methods.descriptions import describe_term
-from spatialapp.export.text import joined
 from spatialapp.models.formulas.trees import function_name
 from spatialapp.models.parameters.names import INTERCEPT, LAG, Role
 from spatialapp.models.resolving.resolved import Model, Predictor

@@ -10,7 +10,7 @@ from spatialapp.results.covariates.contrasts import Contrast
 def released_contrasts(released: ReleasedFit) -> list[Contrast]:
     """The effect of a usual change in each covariate."""
     mean = released.fit.mean_function
-    every = mean.contrasts(mean.usual_units, released.level)
+    every = mean.contrasts(mean.usual_increases, released.level)
     return [contrast for contrast in every if _may_be_told(released, contrast.variable)]
 
 

@@ -14,12 +14,11 @@ from spatialapp.export.release.small_counts import check_counts
 from spatialapp.export.release.subject import Subject
 from spatialapp.inference.common.chains import Progress
 from spatialapp.models.resolving.resolved import Model
-from spatialapp.plots.maps.layers import describe_threshold, scale_title
 from spatialapp.project.release_rule import Rule
 from spatialapp.project.versions import made_with
 from spatialapp.results.diagnostics.separation import separation_warnings
 from spatialapp.results.fit import Fit
-from spatialapp.wording.quantities import VERDICTS, describe
+from spatialapp.wording.quantities import VERDICTS, describe, describe_threshold, scale_title
 
 CAUTION = (
     "These results come from the true counts. A statistician can work most hidden counts back from them, even if the "

@@ -7,12 +7,11 @@ import pandas as pd
 from spatialapp.data.examples import catalogue
 from spatialapp.data.outcomes import ledger
 from spatialapp.data.study import Study
-from spatialapp.errors import InputError, count
+from spatialapp.errors import InputError, count, joined
 from spatialapp.explore.autocorrelation import Autocorrelation, autocorrelation
 from spatialapp.export.release.released_fit import ReleasedFit
 from spatialapp.export.report.document import Block, Bullets, Heading, Paragraph, Table, table_block
 from spatialapp.export.tables import table_of
-from spatialapp.export.text import joined
 
 _SMALLEST_P = 0.001
 

@@ -1,28 +1,20 @@
 """The main findings, in words, with which a report opens."""
 
-from collections.abc import Iterator
-
-import pandas as pd
+from collections.abc import Iterator, Sequence
 
 from spatialapp.data.cleaning.time_values import Label
-from spatialapp.errors import count
+from spatialapp.experiments.sweep import Sweep
 from spatialapp.export.release.covariates import released_contrasts
 from spatialapp.export.release.released_fit import ReleasedFit
 from spatialapp.export.report.document import Block, Bullets, Heading, Paragraph
 from spatialapp.export.tables import table_of
-from spatialapp.export.text import joined, spoken
-from spatialapp.models.parameters.names import INTERCEPT
 from spatialapp.results.fit import Fit
 from spatialapp.wording import contrasts as wording
+from spatialapp.wording.experiments import experiment_titles
+from spatialapp.wording.findings import area_findings, varying_findings
+from spatialapp.wording.phrases import spoken
 from spatialapp.wording.quantities import number
-from spatialapp.wording.selection import selection_sentence
 
-# An area is clearly above or below the threshold if that has a higher probability than this.
-CLEAR = 0.95
-# So many high areas are all named. Of more, only the first few are.
-_MOST_NAMED = 6
-_FIRST_FEW = 3
-_MOST_VARYING = 4
 _LENGTH_OF_YEAR = 4
 
 
@@ -30,9 +22,8 @@ def findings_section(released: ReleasedFit) -> Iterator[Block]:
     """The findings as a list, and what a reader must keep in mind of them."""
     fit = released.fit
     covariates = _covariates(released)
-    items = [_overall(fit), *_areas(released), *_trend(released), *covariates, *_varying(fit)]
-    if released.subject.sweep:
-        items.append(released.subject.sweep.sentence)
+    items = [_overall(fit), *_areas(released), *_trend(released), *covariates, *varying_findings(fit)]
+    items += _sweeps(released.subject.sweeps)
     if fit.verdict == "usable":
         items.append("The computation passed its checks of convergence.")
     if fit.checks.warnings:
@@ -69,43 +60,13 @@ def _overall(fit: Fit) -> str:
     return f"{opening}, the rate of {outcome} is {overall} per {denominator.per:,.10g} {spoken(denominator.column)}."
 
 
-def _areas(released: ReleasedFit) -> Iterator[str]:
+def _areas(released: ReleasedFit) -> list[str]:
     """Every area is counted, but only those whose estimates may be shown are named."""
-    shown = released.pooled_areas.assign(name=released.fit.study.captions).dropna(subset="fitted_mean")
-    shown = shown.sort_values("fitted_mean", ascending=False)
-    if len(shown):
-        among = ", among the areas that may be shown" if released.masks.withheld.any() else ""
-        lowest = _estimate_in_area(shown.iloc[-1])
-        highest = _estimate_in_area(shown.iloc[0])
-        yield f"The model's estimate of the {released.scale} runs from {lowest} to {highest}{among}."
-
-    exceedance = released.fit.pooled().areas(released.level, released.threshold)["exceedance"]
-    high = int((exceedance > CLEAR).sum())
-    low = int((1 - exceedance > CLEAR).sum())
-    high_areas = count(high, "area") if high else "no area"
-    low_areas = count(low, "area") if low else "none"
-    names = _name_high_areas(list(shown["name"][shown["exceedance"] > CLEAR]), high)
-
-    quantity = "It" if len(shown) else f"The {released.scale}"
-    yield (
-        f"{quantity} is clearly above {released.threshold_text} (with a probability over {CLEAR:.0%}) in "
-        f"{high_areas}{names}. It is clearly below in {low_areas}."
+    fit = released.fit
+    areas = fit.pooled().areas(released.level, released.threshold)
+    return area_findings(
+        fit, areas, released.threshold, is_shown=released.pooled_areas["fitted_mean"].notna().to_numpy()
     )
-
-
-def _estimate_in_area(row: pd.Series) -> str:
-    return f"{number(row['fitted_mean'], 3)} in {row['name']}"
-
-
-def _name_high_areas(names: list[str], high: int) -> str:
-    """The end of a sentence that counts `high` areas, of which these may be named."""
-    if not names:
-        return ""
-    if len(names) < high:
-        return f", among them {joined(names[:_FIRST_FEW])}"
-    if high > _MOST_NAMED:
-        return f", led by {joined(names[:_FIRST_FEW])}"
-    return f": {joined(names)}"
 
 
 def _trend(released: ReleasedFit) -> Iterator[str]:
@@ -129,13 +90,8 @@ def _covariates(released: ReleasedFit) -> list[str]:
     return sentences
 
 
-def _varying(fit: Fit) -> Iterator[str]:
-    selection = fit.selection()
-    covariates = [name for name in fit.varying_covariates if name != INTERCEPT]
-    for name in covariates[:_MOST_VARYING]:
-        if name in selection.index:
-            yield selection_sentence(name, selection.loc[name])
-        else:
-            means = fit.varying(name)["mean"]
-            ends = f"{number(means.min(), 2)} to {number(means.max(), 2)}"
-            yield f"The coefficient of {spoken(name)} is not one number: its estimates run from {ends}."
+def _sweeps(sweeps: Sequence[Sweep]) -> list[str]:
+    """A sweep's sentence speaks only of "this prior", so each of several has its title."""
+    if len(sweeps) == 1:
+        return [sweeps[0].sentence]
+    return [f"{title}. {sweep.sentence}" for title, sweep in zip(experiment_titles(sweeps), sweeps, strict=True)]

@@ -9,9 +9,9 @@ from spatialapp.export.methods.paragraphs import Methods
 from spatialapp.export.release.released_fit import ReleasedFit
 from spatialapp.export.report import alternatives, data, findings, model, results
 from spatialapp.export.report.document import Block, Bullets, Document, Heading, Paragraph, Table
-from spatialapp.export.text import spoken
 from spatialapp.project.versions import made_with
 from spatialapp.wording.names import Titles
+from spatialapp.wording.phrases import spoken
 
 
 def report(released: ReleasedFit, title: str | None = None) -> Document:

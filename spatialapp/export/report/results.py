@@ -13,9 +13,9 @@ from spatialapp.export.release.covariates import released_contrasts, released_cu
 from spatialapp.export.release.released_fit import ReleasedFit
 from spatialapp.export.report.document import Block, Heading, Maps, Paragraph, Picture, Table, table_block
 from spatialapp.export.tables import table_of
-from spatialapp.export.text import spoken
 from spatialapp.models.parameters.names import SPATIAL_EFFECT
 from spatialapp.wording import contrasts as wording
+from spatialapp.wording.phrases import spoken
 
 _MOST_LISTED_AREAS = 10
 _MOST_MAPPED_PERIODS = 12

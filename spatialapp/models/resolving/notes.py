@@ -15,7 +15,7 @@ def notes_on(model: Model) -> tuple[str, ...]:
     """The sentences for `Model.notes`."""
     return (
         *model.outcome.notes,
-        *_row_notes(model),
+        *row_notes(model),
         *_lag_notes(model),
         *_dispersion_notes(model),
         *_prior_notes(model),
@@ -24,7 +24,7 @@ def notes_on(model: Model) -> tuple[str, ...]:
     )
 
 
-def _row_notes(model: Model) -> list[str]:
+def row_notes(model: Model) -> list[str]:
     """On the rows that do not enter the likelihood."""
     where = model.study.where
     outcome = model.outcome

@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 
 from spatialapp.plots.charts.style import as_guide, style_chart
-from spatialapp.plots.maps.layers import scale_title
 from spatialapp.plots.palette import MARK, SELECTED
 from spatialapp.plots.predictions import without_wild_predictions
 from spatialapp.results.fit import Fit
+from spatialapp.wording.quantities import scale_title
 
 _BINS = 22
 

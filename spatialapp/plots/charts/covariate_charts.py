@@ -31,18 +31,22 @@ _MOST_POWERS = 7
 def coefficients(fit: Fit, per: Mapping[str, float] | None = None, level: float = 0.95) -> hv.Overlay:
     """A forest plot of the mean's variables, as ratios where the link makes them so; without any, of every parameter.
 
-    If `per` names a coefficient that is no variable, such as an interaction, the rows are those of `Fit.ratios`.
+    A variable that `per` does not name rises by its usual increase. If `per` names a coefficient that is no variable,
+    such as an interaction, the rows are those of `Fit.ratios`.
     """
     interval = f"with {level * 100:g}% interval"
     are_ratios = bool(fit.likelihood.link.ratio)
-    units = per or {}
+    usual = fit.mean_function.usual_increases
+    units = dict(per or {})
 
     not_variables = set(fit.slopes).difference(fit.mean_function.numeric_names)
     if are_ratios and not not_variables.isdisjoint(units):
-        return forest(ratio_table(fit, per, level), f"{quantity(fit)}, {interval}", are_ratios=True)
+        with_ratios = fit.ratios().index
+        units = {name: rise for name, rise in usual.items() if name in with_ratios} | units
+        return forest(ratio_table(fit, units, level), f"{quantity(fit)}, {interval}", are_ratios=True)
 
     units_of_variables = {name: unit for name, unit in units.items() if name not in not_variables}
-    if contrasts := fit.mean_function.contrasts(units_of_variables, level):
+    if contrasts := fit.mean_function.contrasts(usual | units_of_variables, level):
         return forest(forest_table(fit, contrasts), f"{quantity(fit)}, {interval}", are_ratios=are_ratios)
 
     parameters = fit.summary(level).rename(index=Titles.of(fit).parameter)

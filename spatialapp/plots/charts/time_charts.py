@@ -9,10 +9,9 @@ import pandas as pd
 
 from spatialapp.plots.charts.posterior_charts import density
 from spatialapp.plots.charts.style import as_guide, style_chart
-from spatialapp.plots.maps.layers import scale_title
 from spatialapp.plots.palette import MARK, MUTED, VERMILION
 from spatialapp.results.fit import Fit
-from spatialapp.wording.quantities import plain_text
+from spatialapp.wording.quantities import plain_text, scale_title
 
 # A time axis has room for this many labels, or for half as many long ones, such as dates.
 MOST_TICKS = 7

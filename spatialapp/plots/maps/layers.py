@@ -19,7 +19,8 @@ from spatialapp.plots.maps.colours import Classes
 from spatialapp.results.draws.summaries import SIGNS
 from spatialapp.results.fit import Fit, remember
 from spatialapp.wording.names import title_of_effect
-from spatialapp.wording.quantities import number
+from spatialapp.wording.quantities import describe_threshold, number
+from spatialapp.wording.quantities import scale_title as scale_title
 
 ESTIMATED = ", estimated where partly suppressed"
 """Follows the title of an observed map that shows likely values in place of suppressed ones."""
@@ -137,16 +138,6 @@ def _tooltip_text(value: str, status: str) -> str:
 def scale_classes(denominator: Denominator, *values: np.ndarray) -> Classes:
     """For values on the outcome's scale. Relative risks diverge from 1, and anything else runs from low to high."""
     return colours.relative(*values) if denominator.kind == "expected" else colours.sequential(*values)
-
-
-def scale_title(denominator: Denominator, outcome: str) -> str:
-    """What observed and fitted values are, in the middle of a title: "relative risk", or the outcome's name."""
-    return denominator.label.lower() if denominator.kind else outcome
-
-
-def describe_threshold(fit: Fit, threshold: float | None) -> str:
-    """The threshold of exceedance: the user's in full, or the fit's own rounded."""
-    return number(fit.threshold, 4) if threshold is None else number(threshold, 8)
 
 
 # Maps of the data.

@@ -5,7 +5,6 @@ the exponential of that is a rate ratio or an odds ratio, and its median is repo
 scale. With any other link, the mean of the difference itself is reported.
 """
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
@@ -16,7 +15,7 @@ import pandas as pd
 from spatialapp.errors import check_level, unknown
 from spatialapp.models.resolving.surface import Surface, Value, Variable
 from spatialapp.results.covariates.contrasts import Contrast, Curve, Estimate
-from spatialapp.results.covariates.settings import changes_of, check_value, landmarks_of, settings_of
+from spatialapp.results.covariates.settings import changes_of, check_value, landmarks_of, settings_of, usual_increase
 from spatialapp.results.covariates.slopes import ratio_slopes
 
 CURVE_POINTS = 61
@@ -65,14 +64,13 @@ class MeanFunction:
         return [name for name, variable in self._numeric_variables.items() if variable.curved or variable.partners]
 
     @property
-    def usual_units(self) -> dict[str, float]:
-        """For each straight line, a power of ten near its variable's spread: a change of a size that occurs."""
-        units = {}
-        for name, variable in self._numeric_variables.items():
-            is_indicator = len(np.unique(variable.values)) <= 2
-            if not variable.curved and not is_indicator:
-                units[name] = 10.0 ** math.floor(math.log10(2 * variable.values.std(ddof=1)))
-        return units
+    def usual_increases(self) -> dict[str, float]:
+        """For each straight line, a round rise near its variable's interquartile range; 1 for an indicator.
+
+        Sentences and forest plots start from these. A factor or a curve has none: see `contrasts`.
+        """
+        variables = self._numeric_variables
+        return {name: usual_increase(variable) for name, variable in variables.items() if not variable.curved}
 
     def ratios(self, per: Mapping[str, float] | None = None, level: float = 0.95) -> pd.DataFrame:
         """Give one ratio for each variable, at the covariates' means. The link must give ratios.
@@ -131,7 +129,7 @@ class MeanFunction:
 
         Examples
         --------
-        >>> fit.mean_function.contrasts(per=fit.mean_function.usual_units)
+        >>> fit.mean_function.contrasts(per=fit.mean_function.usual_increases)
         """
         check_level(level)
         fixed = self._check_fixed_values(at)

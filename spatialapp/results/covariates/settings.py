@@ -53,6 +53,24 @@ def _round_within(values: np.ndarray, value: float, spread: float) -> float:
     return float(value)
 
 
+def usual_increase(variable: Variable) -> float:
+    """1, 2 or 5 times a power of ten, whichever is nearest in ratio to a numeric variable's interquartile range.
+
+    A variable with two values rises from one to the other, and one of whole numbers by at least 1. If the quartiles
+    coincide, the sd stands in for their range.
+    """
+    values = variable.values.astype(float)
+    distinct = np.unique(values)
+    if len(distinct) <= 2:
+        return float(f"{np.ptp(distinct):.6g}") or 1.0
+
+    spread = np.ptp(np.quantile(values, [0.25, 0.75])) or values.std()
+    exponent = math.floor(math.log10(spread))
+    steps = [float(f"{digits}e{exponent}") for digits in (1, 2, 5, 10)]
+    step = min(steps, key=lambda step: abs(math.log(step / spread)))
+    return max(step, 1.0) if (distinct == distinct.round()).all() else step
+
+
 def changes_of(variable: Variable, per: Mapping[str, float]) -> list[Change]:
     """Each level against the baseline, a rise along a line, or steps along a curve. `per` sets the size of a rise."""
     if variable.levels:

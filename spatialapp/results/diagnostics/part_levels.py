@@ -11,18 +11,17 @@ from spatialapp.models.terms.parts import ISLAND, part_of_area
 
 # The parts differ in level if the test between them has a p-value below this.
 LEVEL = 0.01
+UNEQUAL_PARTS_WARNING = (
+    "The separate parts of the map differ in level more than this model allows, so their estimates are pulled "
+    "together. Add parts() to the formula, which gives each part its own level."
+)
 
 
 def unequal_parts_warnings(model: Model, rows: pd.DataFrame) -> list[str]:
     """A warning if a model without `parts()` needs it. `rows` is the table of scored rows."""
     has_levels = any(term.over == "parts" for term in model.mean.terms)
     needs_levels = not has_levels and p_value_of_one_level(model, rows) < LEVEL
-    if not needs_levels:
-        return []
-    return [
-        "The separate parts of the map differ in level more than this model allows, so their estimates are pulled "
-        "together. Add parts() to the formula, which gives each part its own level."
-    ]
+    return [UNEQUAL_PARTS_WARNING] if needs_levels else []
 
 
 def needless_parts_warnings(model: Model) -> list[str]:

@@ -66,6 +66,14 @@ def test_high_and_low_areas_are_all_counted_and_only_those_shown_are_named(name,
         assert [float(ends[1]), float(ends[2])] == pytest.approx([means.min(), means.max()], rel=0.005)
 
 
+@pytest.mark.parametrize("name", ["BYM2", "lag", "panel"])
+def test_the_headline_is_in_the_words_of_the_report(name):
+    fit = sound(name)
+    headline = sa.headline(fit, level=0.8, threshold=9)
+    assert len(headline) == (3 if name == "BYM2" else 2)
+    assert all(sentence in findings(fit, level=0.8, threshold=9) for sentence in headline)
+
+
 def test_the_overall_rate_and_the_trend_are_those_of_the_data_and_the_draws():
     rate = re.search(r"the rate of 'cases' is ([\d.]+) per 1,000", findings(sound()))[1]
     assert float(rate) == pytest.approx(1000 * sum(COUNTS) / sound().study.table["people"].sum(), rel=5e-4)

@@ -104,7 +104,7 @@ def summary(values):
 @pytest.mark.parametrize("right", COLUMNS)
 def test_each_sentence_is_true_at_the_values_that_it_names(right):
     fit = made_up(right, exposure="births")
-    found = fit.mean_function.contrasts(dict.fromkeys(fit.mean_function.usual_units, 0.5), 0.9)
+    found = fit.mean_function.contrasts(dict.fromkeys(fit.mean_function.usual_increases, 0.5), 0.9)
     assert {each.variable.name for each in found} == set(re.findall(r"\b[xzg]\b", right))
     for words in (SENTENCE.fullmatch(sentence(fit, each, 0.9)) for each in found):
         at = {

@@ -1,0 +1,11 @@
+"""Turns of phrase that many sentences share."""
+
+
+def spoken(column: str) -> str:
+    """A column's name as it stands in a sentence."""
+    return f"'{column.replace('_', ' ')}'"
+
+
+def interval_of(level: float) -> str:
+    """As in "95% interval"."""
+    return f"{level * 100:g}% interval"
