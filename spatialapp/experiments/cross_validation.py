@@ -37,6 +37,8 @@ from spatialapp.results.scores.scoring import (
     LEAK_WARNING,
     USUAL_FOLDS,
     refit_failure_warning,
+    refit_note,
+    refit_notes_among,
     unreliable_row_warnings,
     usual_folds,
 )
@@ -200,13 +202,17 @@ def _warnings_after_refits(fit: Fit, validation: CrossValidation, rows: pd.DataF
     outdated = unreliable_row_warnings(fit.row_facts)
     if rows["pareto_k"].isna().all() and validation.complete:
         outdated.append(LEAK_WARNING)
+    if validation.folds and validation.complete and not validation.failures:
+        outdated += refit_notes_among(fit.warnings)  # Every row has been scored anew.
     warnings = [warning for warning in fit.warnings if warning not in outdated]
 
     warnings += unreliable_row_warnings(rows)
     if validation.results:
+        is_in_folds = validation.folds is not None and validation.folds < len(rows)
+        folds = validation.folds if is_in_folds else None
         scored_rows = count(sum(len(result["rows"]) for result in validation.results.values()), "row")
         refits = count(len(validation.results), "refit")
-        warnings.append(f"The leave-one-out score takes {scored_rows} from {refits} without them.")
+        warnings.append(refit_note(scored_rows, refits, folds))
     if validation.failures:
         first_reason = next(iter(validation.failures.values()))
         warnings.append(refit_failure_warning(len(validation.failures), first_reason))

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from spatialapp.export.release.sheets import Sheet
     from spatialapp.export.report.document import Document, Table
     from spatialapp.plots.maps.linked import Atlas
+    from spatialapp.plots.scatterplots import Scatterplot
 
 
 class Publication:
@@ -102,6 +103,10 @@ class Publication:
     def pooled_areas(self) -> pd.DataFrame:
         """The table of areas over all periods together, in the order of the map."""
         return self._released.pooled_areas.copy()
+
+    def scatterplot(self) -> "Scatterplot":
+        """The observed values of `pooled_areas` against the fitted ones."""
+        return self._released.scatterplot()
 
     def features(self) -> gpd.GeoDataFrame:
         """The table of areas with their shapes."""

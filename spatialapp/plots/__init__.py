@@ -4,7 +4,7 @@
 - `maps/` says what can be mapped and draws it. `charts/` draws everything else.
 - `accessors.py` (`fit.plot`) and `experiment_plots.py` (`sweep.plot`, `simulation.plot`) are what users call.
 - `offline.py` shows their figures in a notebook, where `jupyter.py` lets an output ask its kernel for things.
-- `predictions.py` keeps wild predictions off a chart.
+- `scatterplots.py` has a scatterplot as a value that any library can draw, and `scales.py` the scales of its axes.
 
 Figures for print are in `export/figures/`, which uses the same layers and colours.
 """

@@ -36,7 +36,7 @@ class FitPlots:
         display_in_notebooks()
 
     def map(
-        self, quantity: str = "fitted", threshold: float | None = None, time: Label | None = None
+        self, quantity: str = "fitted", threshold: float | None = None, time: Label | None = None, level: float = 0.95
     ) -> hv.Polygons | hv.HoloMap:
         """Map one quantity over the areas.
 
@@ -48,6 +48,8 @@ class FitPlots:
             The value that "exceedance" is the probability of exceeding. By default, `fit.threshold`.
         time : int, float or str, optional
             One period of a panel. Without it, a panel's map has a slider over the periods, which share one legend.
+        level : float, default 0.95
+            The probability of the intervals behind "fitted_lower", "fitted_upper" and a varying coefficient's sign.
 
         Returns
         -------
@@ -60,7 +62,7 @@ class FitPlots:
         >>> panel_fit.plot.map("exceedance", time=panel_fit.periods[-1])
         """
         fit = self._fit
-        choices = period_layers(fit, threshold)
+        choices = period_layers(fit, threshold, level)
         if quantity not in choices:
             raise unknown("map of this fit named", quantity, choices, "quantity")
         layers = choices[quantity]
@@ -76,13 +78,15 @@ class FitPlots:
         frames = {period: choropleth(fit.study, layer) for period, layer in zip(fit.periods, layers, strict=True)}
         return hv.HoloMap(frames, hv.Dimension("time", values=list(fit.periods)), sort=False)
 
-    def trend(self, areas: str | Iterable[str] | None = None) -> hv.Overlay:
-        """Draw the observed and fitted values of a panel over time, with a 95% interval.
+    def trend(self, areas: str | Iterable[str] | None = None, level: float = 0.95) -> hv.Overlay:
+        """Draw the observed and fitted values of a panel over time, with an interval.
 
         Parameters
         ----------
         areas : str or list of str, optional
             The ids of areas to take together, which are drawn beside the whole map. By default, the whole map.
+        level : float, default 0.95
+            The probability of the intervals.
 
         Returns
         -------
@@ -94,10 +98,15 @@ class FitPlots:
         >>> panel_fit.plot.trend()
         >>> panel_fit.plot.trend(panel_fit.study.ids[0])
         """
-        return time_charts.trend(self._fit, areas)
+        return time_charts.trend(self._fit, areas, level=level)
 
-    def temporal_parts(self) -> hv.Layout:
-        """Draw each effect over time, and the temporal part of each varying coefficient, with 95% intervals.
+    def temporal_parts(self, level: float = 0.95) -> hv.Layout:
+        """Draw each effect over time, and the temporal part of each varying coefficient, with intervals.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability of the intervals.
 
         Returns
         -------
@@ -108,8 +117,8 @@ class FitPlots:
         --------
         >>> panel_fit.plot.temporal_parts()
         """
-        tables = time_charts.temporal_tables(self._fit)
-        charts = [time_charts.departures(self._fit, table, title) for title, table in tables.items()]
+        tables = time_charts.temporal_tables(self._fit, level)
+        charts = [time_charts.departures(self._fit, table, title, level=level) for title, table in tables.items()]
         if not charts:
             raise _nothing_varies("over time")
         return _in_two_columns(charts)
@@ -138,12 +147,14 @@ class FitPlots:
         Parameters
         ----------
         held_out : bool, default False
-            Use leave-one-out predictions in place of fitted values, which flatter any model with area effects.
+            Use leave-one-out predictions, or those from any folds, in place of fitted values, which flatter any model
+            with area effects.
 
         Returns
         -------
         holoviews.Overlay
-            A dot for each area, or in a panel for each area and period, with the line of equality.
+            A dot for each area, or in a panel for each area and period, with the line of equality. A dot's size shows
+            its denominator. If a few values lie far out, both axes are compressed, and a note says so.
 
         Examples
         --------

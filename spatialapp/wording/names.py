@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
+from spatialapp.models.families import Form
 from spatialapp.models.parameters.names import (
     ALL_COEFFICIENTS,
     DISPERSION,
@@ -50,12 +51,13 @@ class Titles:
     """The titles of the parameters and effects of one or more models, looked up by their printed names.
 
     A name that is not among `parameters` or `effects` stays as it is. So does one in `kept`, which holds the user's own
-    columns.
+    columns. `form` is that of the dispersion, if all the models have the same.
     """
 
     parameters: Mapping[str, Name]
     effects: Mapping[str, Name]
     kept: frozenset[str]
+    form: Form | None = None
 
     @classmethod
     def of(cls, *sources: Fit | Model) -> Self:
@@ -63,12 +65,14 @@ class Titles:
         parameters = {str(name): name for name in _FIXED_TITLES}
         effects: dict[str, Name] = {}
         columns: set[str] = set()
+        forms = set()
         for source in sources:
             model = source.model if isinstance(source, Fit) else source
             parameters |= model.parameter_names
             effects |= model.effect_names
             columns.update(model.study.table.columns)
-        return cls(parameters, effects, frozenset(columns))
+            forms.add(model.likelihood.form)
+        return cls(parameters, effects, frozenset(columns), form=forms.pop() if len(forms) == 1 else None)
 
     def keeping(self, names: Iterable[str]) -> Self:
         """The same titles, with these names of the user's left as they are too."""
@@ -96,8 +100,8 @@ class Titles:
         return f"{title}, at covariates of 0" if parameter.depends_on_zeros and not parameter.centred else title
 
     def effect(self, printed: str) -> str:
-        """Such as "BYM2 effect, smooth part in the dispersion" for "dispersion:bym2.spatial"."""
-        return title_of_effect(self.effects[printed]) if printed in self.effects else printed
+        """Such as "BYM2 effect, smooth part" for "bym2.spatial"."""
+        return title_of_effect(self.effects[printed], self.form) if printed in self.effects else printed
 
     def choices(self, names: Iterable[str]) -> dict[str, str]:
         """These parameters by their titles, as a list of choices takes them."""
@@ -145,8 +149,24 @@ def _title_of_term(name: Name, term: str) -> str:
     return f"{title} per {name.column}" if name.column else title
 
 
-def title_of_effect(name: Name) -> str:
-    """The title of the map or the chart of an effect that is over areas, periods or both."""
+def direction_of(form: Form) -> str:
+    """Which way a dispersion runs. A precision, a size and a shape fall as the spread rises."""
+    return f"higher means {'more' if form.more_spread else 'less'} spread"
+
+
+def dispersion_sentences(model: Model) -> list[str]:
+    """How to read the parameters of the dispersion, if the model has one."""
+    form = model.likelihood.form
+    if form is None:
+        return []
+    sentence = f"The dispersion is the {form.symbol} parameter: {direction_of(form)}"
+    if model.predictors[1].constant:
+        return [f"{sentence}."]
+    return [f"{sentence}, and so does a positive coefficient or effect in it."]
+
+
+def title_of_effect(name: Name, form: Form | None = None) -> str:
+    """The title of the map or the chart of an effect. Given the `form`, one in the dispersion says how it runs."""
     if name.role is Role.SUMMED_EFFECT:
         return "Spatial effect"
     if name.is_outcome_lag:
@@ -162,4 +182,6 @@ def title_of_effect(name: Name) -> str:
         title += ", smooth part"
     if name.predictor != "mean":
         title += f" {_PLACES_OF_EFFECTS[name.predictor]}"
+    if name.predictor == "dispersion" and form:
+        title += f" ({direction_of(form)})"
     return title

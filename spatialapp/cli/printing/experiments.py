@@ -33,9 +33,14 @@ def print_experiment(experiment: Sweep | Search | Simulation) -> None:
 def _print_sweep(sweep: Sweep) -> None:
     title = f"Priors on {sweep.vary}" if sweep.noun == "prior" else f"{sweep.noun.capitalize()}s"
     column_per_fit = sweep.table().T.map(_as_text).rename_axis(columns=None)
-    print_table(title, column_per_fit)
+    print_table(title + _folds_note(sweep.folds), column_per_fit)
     print_notes([*_failure_notes(sweep.failures), sweep.sentence])
     print_notes(sweep.warnings, NOTE)
+
+
+def _folds_note(folds: int | None) -> str:
+    """The score keeps the name elpd_loo however it was obtained."""
+    return f"; elpd_loo is from {folds} folds" if folds else ""
 
 
 def _print_search(search: Search) -> None:
@@ -43,7 +48,7 @@ def _print_search(search: Search) -> None:
     title = "Models, best first" if search.ranked else "Models, not ranked"
     if len(table) > SHOWN_MODELS:
         title += f" ({SHOWN_MODELS} of {len(table):,}; all: --json)"
-    print_table(title, to_one_decimal(table.head(SHOWN_MODELS)))
+    print_table(title + _folds_note(search.folds), to_one_decimal(table.head(SHOWN_MODELS)))
     print_notes([*_failure_notes(search.failures), search.sentence])
     print_notes(search.warnings, NOTE)
 

@@ -8,6 +8,7 @@ from spatialapp.results.fit import Fit
 from spatialapp.wording.cautions import failed_checks
 from spatialapp.wording.contrasts import leading, sentence
 from spatialapp.wording.findings import headline
+from spatialapp.wording.names import dispersion_sentences
 from spatialapp.wording.quantities import number
 from spatialapp.wording.selection import selection_sentence
 
@@ -33,6 +34,7 @@ def print_fit(fit: Fit, level: float, threshold: float | None) -> None:
 
 def _print_parameters(fit: Fit, level: float) -> None:
     print_table(f"Parameters, with {level * 100:g}% intervals", fit.summary(level))
+    print_notes(dispersion_sentences(fit.model))
     if fit.likelihood.link.ratio:
         print_table(f"{fit.likelihood.link.ratio}s", fit.ratios(level=level))
     print_table("Marginal effects at the means", fit.marginal_effects(level))

@@ -1,7 +1,7 @@
 """The charts of a report. Sizes are in inches."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,16 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from spatialapp.export.figures.paper import FONT_SIZE, WIDTH, wrapped
+from spatialapp.export.figures.paper import FONT_SIZE, QUIET, WIDTH, wrapped
 from spatialapp.plots.palette import ACCENT, MUTED, ORANGE, series_colour
-from spatialapp.plots.predictions import without_wild_predictions
+from spatialapp.plots.scales import AxisScale
+from spatialapp.plots.scatterplots import Scatterplot
 from spatialapp.results.covariates.contrasts import Curve
 
 # Lines stay apart when a report is printed in grey.
 _DASHES = ("solid", "dashed", "dotted", "dashdot")
-# From this many points on, they are drawn small and faint.
-_MANY_POINTS = 500
+# A dot on paper is this many points wide for each pixel on a screen.
+_POINTS_PER_PIXEL = 0.6
 _MOST_PERIOD_TICKS = 8
 
 # Ratios get a log axis once the largest is so many times the smallest. Beyond the next span it has ticks only at
@@ -68,20 +69,20 @@ def curve(effect: Curve, x_label: str, y_label: str, ratios: bool) -> Figure:
     return figure
 
 
-def scatters(observed: pd.Series, against: Mapping[str, pd.Series], scale: str) -> Figure:
-    """The observed values against each of some others, side by side, with the line of equality."""
-    figure, panels = _figure_with_axes(len(against), height=2.9)
-    is_crowded = len(observed) >= _MANY_POINTS
-    size = 4 if is_crowded else 14
-    alpha = 0.3 if is_crowded else 0.65
+def scatters(plots: Sequence[Scatterplot]) -> Figure:
+    """Scatterplots side by side, each under its notes."""
+    figure, panels = _figure_with_axes(len(plots), height=3.2)
+    for axes, plot in zip(panels, plots, strict=True):
+        areas = (_POINTS_PER_PIXEL * plot.diameters) ** 2
+        axes.scatter(plot.across, plot.up, s=areas, color=ACCENT, alpha=plot.opacity, linewidths=0)
+        axes.plot(*plot.line, color=MUTED, linestyle="--", linewidth=1)
 
-    for axes, (label, values) in zip(panels, against.items(), strict=True):
-        x, note = without_wild_predictions(values.to_numpy(float), observed.to_numpy(float))
-        axes.scatter(x, observed, s=size, color=ACCENT, alpha=alpha, linewidths=0)
-        middle = values.median()
-        if np.isfinite(middle):
-            axes.axline((middle, middle), slope=1, color=MUTED, linestyle="--", linewidth=1)
-        axes.set(xlabel=_label(f"{label} {scale}{note}", inches=3), ylabel=_label(f"Observed {scale}", inches=2.6))
+        _set_ticks(axes.xaxis, plot.x_scale, plot.x_limits)
+        _set_ticks(axes.yaxis, plot.y_scale, plot.y_limits)
+        axes.set(xlim=plot.x_limits, xlabel=_label(plot.x_label, inches=3))
+        axes.set(ylim=plot.y_limits, ylabel=_label(plot.y_label, inches=2.6))
+        notes = "\n".join(_label(note, inches=2.8) for note in plot.notes)
+        axes.set_title(notes, loc="left", fontsize=FONT_SIZE - 1, color=QUIET)
     return figure
 
 
@@ -116,6 +117,13 @@ def _figure_with_axes(number: int, height: float) -> tuple[Figure, list[Axes]]:
 def _label(text: object, inches: float) -> str:
     """The first two lines of a text."""
     return "\n".join(wrapped(str(text), FONT_SIZE, inches)[:2])
+
+
+def _set_ticks(axis: Axis, scale: AxisScale, limits: tuple[float, float]) -> None:
+    """An even axis keeps Matplotlib's own."""
+    if scale.is_compressed:
+        ticks = scale.ticks(limits)
+        axis.set_ticks([tick.position for tick in ticks], [tick.label for tick in ticks])
 
 
 def _no_effect(ratios: bool) -> float:

@@ -30,10 +30,8 @@ def linked_figures(publication: Publication, sheets: Sequence[Sheet]) -> Record:
     height = int(np.clip(_MAP_WIDTH * (top - bottom) / (right - left), *_MAP_HEIGHTS))
     maps = [_map(atlas, sheet, height) for sheet in sheets]
 
-    areas = publication.pooled_areas()
-    scale = publication.scale
     chart = LinkedScatter(atlas, height=_CHART_HEIGHT)
-    chart.show(areas["fitted_mean"], areas["observed"], f"Fitted {scale}", f"Observed {scale}")
+    chart.draw(publication.scatterplot())
     return _as_json([*maps, chart.figure])
 
 

@@ -14,6 +14,7 @@ from spatialapp.export.release.small_counts import check_counts
 from spatialapp.export.release.subject import Subject
 from spatialapp.inference.common.chains import Progress
 from spatialapp.models.resolving.resolved import Model
+from spatialapp.plots.scatterplots import Scatterplot, table_weights
 from spatialapp.project.release_rule import Rule
 from spatialapp.project.versions import made_with
 from spatialapp.results.diagnostics.separation import separation_warnings
@@ -74,6 +75,18 @@ class ReleasedFit:
     def pooled_areas(self) -> pd.DataFrame:
         """One row per area, over all periods, indexed by its position."""
         return released_areas(self.masks, self.level, self.threshold, pooled=True)
+
+    def scatterplot(self, *, held_out: bool = False) -> Scatterplot:
+        """Of `pooled_areas`: the observed values against the fitted ones, or against left-out predictions."""
+        areas = self.pooled_areas
+        kind = self.fit.scoring.title if held_out else "Fitted"
+        return Scatterplot.of_predictions(
+            areas["predicted" if held_out else "fitted_mean"],
+            areas["observed"],
+            x_label=f"{kind} {self.scale}",
+            y_label=f"Observed {self.scale}",
+            weights=table_weights(areas, self.fit.spec.denominator),
+        )
 
     @property
     def notes(self) -> list[str]:

@@ -43,6 +43,11 @@ class Sheet:
         return self.layer.title
 
     @property
+    def reading(self) -> str:
+        """Which way its values run, where that is not plain."""
+        return self.layer.reading
+
+    @property
     def classes(self) -> colours.Classes:
         """The classes of its values."""
         return self.layer.classes

@@ -44,10 +44,8 @@ def checks_section(released: ReleasedFit) -> Iterator[Block]:
 
 
 def _observed_against_predicted(released: ReleasedFit) -> Picture:
-    areas = released.pooled_areas
     scoring = released.fit.scoring
-    against = {"Fitted": areas["fitted_mean"], scoring.title: areas["predicted"]}
-    chart = print_charts.scatters(areas["observed"], against, released.scale)
+    chart = print_charts.scatters([released.scatterplot(), released.scatterplot(held_out=True)])
 
     how = "that its own outcome still helps, through lag()" if scoring.leaks else "made without that area"
     caption = f"Each area's observed value against its estimate, and against a prediction {how}."

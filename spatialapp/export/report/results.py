@@ -15,6 +15,7 @@ from spatialapp.export.report.document import Block, Heading, Maps, Paragraph, P
 from spatialapp.export.tables import table_of
 from spatialapp.models.parameters.names import SPATIAL_EFFECT
 from spatialapp.wording import contrasts as wording
+from spatialapp.wording.names import dispersion_sentences
 from spatialapp.wording.phrases import spoken
 
 _MOST_LISTED_AREAS = 10
@@ -107,6 +108,7 @@ def estimates_section(released: ReleasedFit) -> Iterator[Block]:
     caption = (
         f"All parameters, with {released.level_text} intervals. R-hat near 1 and a large ESS show that sampling worked."
     )
+    caption = " ".join([caption, *dispersion_sentences(released.model)])
     yield table_block(caption, table_of(released, "parameters"))
     selection = table_of(released, "selection")
     if not selection.empty:

@@ -4,9 +4,9 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from spatialapp.plots.charts.style import as_guide, style_chart
+from spatialapp.plots.charts.style import as_guide, noted, scaled_axis, style_chart
 from spatialapp.plots.palette import MARK, SELECTED
-from spatialapp.plots.predictions import without_wild_predictions
+from spatialapp.plots.scatterplots import Scatterplot, fit_weights
 from spatialapp.results.fit import Fit
 from spatialapp.wording.quantities import scale_title
 
@@ -14,23 +14,35 @@ _BINS = 22
 
 
 def observed_vs_predicted(fit: Fit, *, held_out: bool = False) -> hv.Overlay:
-    """Each area's observed value against its fitted one, or with `held_out`, against its leave-one-out prediction."""
+    """Each area's observed value against its fitted one, or with `held_out`, against its left-out prediction."""
     areas = fit.areas()
     names = areas["name"]
     if fit.periods:
         names = names + ", " + areas["time"].astype(str)
 
-    predicted = areas["predicted" if held_out else "fitted_mean"].to_numpy(float)
-    shown = without_wild_predictions(predicted, areas["observed"].to_numpy(float))
-    points = pd.DataFrame(areas[["observed"]]).assign(predicted=shown.values, name=names)
-
-    dots = hv.Points(points.dropna().reset_index(drop=True), ["predicted", "observed"], ["name"])
-    dots = dots.opts(color=MARK, alpha=0.6, size=6, tools=["hover"], backend="bokeh")
-    diagonal = as_guide(hv.Slope(1, 0))
-
     scale = scale_title(fit.spec.denominator, fit.outcome)
     kind = fit.scoring.title if held_out else "Fitted"
-    return style_chart(dots * diagonal, f"{kind} {scale}{shown.note}", f"Observed {scale}", height=360)
+    predicted = areas["predicted" if held_out else "fitted_mean"]
+    weights = fit_weights(fit)
+    plot = Scatterplot.of_predictions(predicted, areas["observed"], f"{kind} {scale}", f"Observed {scale}", weights)
+
+    in_tooltip = {"name": names.to_numpy(), "predicted": plot.x, "observed": plot.y}
+    points = pd.DataFrame({"across": plot.across, "up": plot.up, **in_tooltip, "diameter": plot.diameters})
+    # On even axes, the positions are the values themselves.
+    positions = ["across", "up"] if plot.x_scale.is_compressed else ["predicted", "observed"]
+    others = [column for column in (*in_tooltip, "diameter") if column not in positions]
+    dots = hv.Points(points[plot.is_drawn].reset_index(drop=True), positions, others).opts(
+        color=MARK,
+        alpha=plot.opacity,
+        line_alpha=0,
+        size="diameter",
+        tools=["hover"],
+        hover_tooltips=list(in_tooltip),
+        backend="bokeh",
+    )
+
+    axes = scaled_axis("x", plot.x_scale, plot.x_limits) | scaled_axis("y", plot.y_scale, plot.y_limits)
+    return style_chart(dots * as_guide(hv.Slope(1, 0)), plot.x_label, plot.y_label, 360, **axes, **noted(plot.notes))
 
 
 def predictive(fit: Fit, statistic: str) -> hv.Overlay:

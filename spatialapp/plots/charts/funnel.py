@@ -1,5 +1,6 @@
 """The funnel plot: each area's raw ratio against its denominator, within the limits that chance allows."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from spatialapp.data.outcomes.ratios import funnel_limits, ratios
 from spatialapp.errors import InputError, count
 from spatialapp.plots.maps.linked import Atlas, LinkedScatter
 from spatialapp.plots.palette import MARK, MUTED
+from spatialapp.plots.scales import AxisScale
+from spatialapp.plots.scatterplots import Scatterplot
 
 if TYPE_CHECKING:
     import holoviews as hv
@@ -27,8 +30,7 @@ class _Funnel(NamedTuple):
 
     areas: pd.DataFrame
     limits: pd.DataFrame
-    x_label: str
-    y_label: str
+    plot: Scatterplot
 
     @classmethod
     def of(cls, outcome: Outcome) -> "_Funnel":
@@ -38,37 +40,45 @@ class _Funnel(NamedTuple):
             raise InputError(f"No area has a known count of '{outcome.name}', so there is nothing to plot.", "value")
 
         limits = funnel_limits(outcome, np.geomspace(sizes.min() / _OVERHANG, sizes.max() * _OVERHANG, _POINTS))
-        return cls(areas, limits, x_label=outcome.denominator.column or "", y_label=outcome.denominator.label)
+        drawn_sizes = areas["denominator"].where(areas["ratio"].notna())
+        plot = Scatterplot.of(drawn_sizes, areas["ratio"], outcome.denominator.column or "", outcome.denominator.label)
+        # The horizontal axis is a true log axis, of the plotting library's own.
+        return cls(areas, limits, replace(plot, x_scale=AxisScale()))
 
 
 def funnel(outcome: Outcome) -> "hv.Overlay":
     """The plot for a notebook."""
     import holoviews as hv
 
-    from spatialapp.plots.charts.style import style_chart
+    from spatialapp.plots.charts.style import noted, scaled_axis, style_chart
 
     data = _Funnel.of(outcome)
+    plot = data.plot
     lines = []
     for column, dash in _DASHES.items():
-        line = hv.Curve((data.limits.index, data.limits[column]))
+        line = hv.Curve((data.limits.index, plot.y_scale.positions(data.limits[column])))
         lines.append(line.opts(color=MUTED, line_dash=dash, line_width=1.5, backend="bokeh"))
 
-    areas = data.areas.assign(area=outcome.study.captions).dropna(subset="ratio").reset_index(drop=True)
-    dots = hv.Points(areas, ["denominator", "ratio"], ["area", "cases", "lower", "upper"])
-    dots = dots.opts(color=MARK, size=6, alpha=0.7, tools=["hover"], backend="bokeh")
-    return style_chart(hv.Overlay([*lines, dots]), data.x_label, data.y_label, logx=True)
+    areas = data.areas.assign(area=outcome.study.captions, up=plot.up).dropna(subset="ratio").reset_index(drop=True)
+    in_tooltip = ["denominator", "ratio", "area", "cases", "lower", "upper"]
+    positions = ["denominator", "up" if plot.y_scale.is_compressed else "ratio"]
+    dots = hv.Points(areas, positions, [column for column in in_tooltip if column not in positions])
+    dots = dots.opts(color=MARK, size=6, alpha=0.7, tools=["hover"], hover_tooltips=in_tooltip, backend="bokeh")
+
+    options = scaled_axis("y", plot.y_scale, plot.y_limits) | noted(plot.notes)
+    return style_chart(hv.Overlay([*lines, dots]), plot.x_label, plot.y_label, 300, logx=True, **options)
 
 
 def linked_funnel(atlas: Atlas, outcome: Outcome, height: int) -> Plot:
     """The plot for the app: a Bokeh figure whose selection is that of the atlas."""
     data = _Funnel.of(outcome)
-    sizes = data.areas["denominator"].where(data.areas["ratio"].notna())
     scatter = LinkedScatter(atlas, height, log_x=True)
-    scatter.show(sizes.to_numpy(), data.areas["ratio"].to_numpy(), data.x_label, data.y_label)
+    scatter.draw(data.plot)
 
     x = data.limits.index.to_numpy()
     for column, dash in _DASHES.items():
-        scatter.figure.line(x, data.limits[column].to_numpy(), color=MUTED, line_dash=dash, line_width=1.5)
+        up = data.plot.y_scale.positions(data.limits[column])
+        scatter.figure.line(x, up, color=MUTED, line_dash=dash, line_width=1.5)
     return scatter.figure
 
 

@@ -1,11 +1,14 @@
 """The look that all charts share. Importing this registers the Bokeh options that they use."""
 
+from typing import Literal
+
 import holoviews as hv
 import holoviews.plotting.bokeh
 from holoviews.plotting.bokeh import ElementPlot
 
 from spatialapp.plots.bokeh_style import aria_attributes, style_axes
-from spatialapp.plots.palette import MUTED
+from spatialapp.plots.palette import INK, MUTED
+from spatialapp.plots.scales import AxisScale
 from spatialapp.wording.quantities import plain_text
 
 if hv.Store.current_backend not in hv.Store.renderers:
@@ -18,9 +21,12 @@ def style_chart(chart: hv.Overlay, x_label: str, y_label: str, height: int = 300
     def finish(plot: ElementPlot, element: hv.Element) -> None:
         figure = plot.state
         style_axes(figure)
+        figure.title.update(text_color=INK, text_font_style="normal")
         figure.toolbar.update(logo=None, autohide=True, stylesheets=[".bk-tool-overflow { color: inherit; }"])
         labels = [label for label in (y_label, x_label) if label]
-        figure.html_attributes = aria_attributes("Chart: " + " against ".join(labels))
+        description = f"Chart: {' against '.join(labels)}"
+        title = options.get("title")
+        figure.html_attributes = aria_attributes(f"{description}. {title}" if title else description)
 
     usual = {
         "title": "",
@@ -40,3 +46,16 @@ def style_chart(chart: hv.Overlay, x_label: str, y_label: str, height: int = 300
 def as_guide(line: hv.Element) -> hv.Element:
     """A line to compare with, such as that of no effect."""
     return line.opts(color=MUTED, line_dash="dashed", line_width=1.5, backend="bokeh")
+
+
+def scaled_axis(axis: Literal["x", "y"], scale: AxisScale, limits: tuple[float, float]) -> dict[str, object]:
+    """The options of `style_chart` for an axis on which positions of this scale are drawn."""
+    options: dict[str, object] = {f"{axis}lim": limits}
+    if scale.is_compressed:
+        options[f"{axis}ticks"] = [tuple(tick) for tick in scale.ticks(limits)]
+    return options
+
+
+def noted(notes: list[str]) -> dict[str, object]:
+    """The options of `style_chart` for a line of small print above a chart."""
+    return {"title": plain_text(". ".join(notes)), "fontsize": {"title": "9pt"}}

@@ -1,27 +1,35 @@
 """Charts of trends, and of the temporal and spatial parts of varying coefficients."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import holoviews as hv
 import numpy as np
 import pandas as pd
 
+from spatialapp.errors import joined
 from spatialapp.plots.charts.posterior_charts import density
-from spatialapp.plots.charts.style import as_guide, style_chart
+from spatialapp.plots.charts.style import as_guide, noted, style_chart
 from spatialapp.plots.palette import MARK, MUTED, VERMILION
 from spatialapp.results.fit import Fit
+from spatialapp.wording.names import Titles
+from spatialapp.wording.phrases import interval_of
 from spatialapp.wording.quantities import plain_text, scale_title
 
 # A time axis has room for this many labels, or for half as many long ones, such as dates.
 MOST_TICKS = 7
 _LONG_LABEL = 6
+# More areas than this are counted in a title, and not named.
+_MOST_NAMED = 2
+_SLIM_LEGEND = {"location": "left", "margin": 0, "padding": 2, "spacing": 10, "border_line_alpha": 0}
 # A density is of about this many values at most.
 _MOST_VALUES = 200_000
 
 
 def trend(fit: Fit, areas: str | Iterable[str] | None = None, height: int = 300, level: float = 0.95) -> hv.Overlay:
     """The fitted value over time with its interval, and the observed values. `areas` stand beside the whole map."""
+    if areas is not None:
+        areas = [areas] if isinstance(areas, str) else list(dict.fromkeys(areas))
     table = fit.trend(areas, level)
     x = fit.study.axes.periods.positions
 
@@ -33,23 +41,35 @@ def trend(fit: Fit, areas: str | Iterable[str] | None = None, height: int = 300,
 
     scale = scale_title(fit.spec.denominator, fit.outcome)
     y_label = scale[0].upper() + scale[1:]
-    return _style_over_time(fit, chart, y_label, height, legend_position="top", backend_opts={"plot.name": "trend"})
+    title = noted([f"{_name_areas(fit, areas)}, with {interval_of(level)}"])
+    legend = {"legend_position": "top", "legend_opts": _SLIM_LEGEND}
+    return _style_over_time(fit, chart, y_label, height, backend_opts={"plot.name": "trend"}, **title, **legend)
 
 
-def temporal_tables(fit: Fit) -> dict[str, pd.DataFrame]:
+def _name_areas(fit: Fit, areas: Sequence[str] | None) -> str:
+    if areas is None:
+        return "The whole map"
+    if len(areas) > _MOST_NAMED:
+        return f"{len(areas):,} areas together"
+    caption_of = dict(zip(fit.study.ids, fit.study.captions, strict=True))
+    return joined(caption_of[str(area)] for area in areas)
+
+
+def temporal_tables(fit: Fit, level: float = 0.95) -> dict[str, pd.DataFrame]:
     """Everything that has one value per period, by its title."""
-    effects = fit.time_effects()
-    tables = {f"{name} effect": effects.loc[name] for name in effects.index.unique(0)}
+    effects = fit.time_effects(level)
+    titles = Titles.of(fit)
+    tables = {titles.effect(name): effects.loc[name] for name in effects.index.unique(0)}
     for covariate, draws in fit.varying_draws.items():
         if draws.has("temporal"):
-            tables[f"Temporal part of {covariate}"] = fit.varying(covariate, "temporal")
+            tables[f"Temporal part of {covariate}"] = fit.varying(covariate, "temporal", level)
     return tables
 
 
-def departures(fit: Fit, table: pd.DataFrame, label: str, height: int = 220) -> hv.Overlay:
-    """One of `temporal_tables`, with its interval and a line at 0."""
+def departures(fit: Fit, table: pd.DataFrame, label: str, height: int = 220, level: float = 0.95) -> hv.Overlay:
+    """One of `temporal_tables`, with a line at 0. `level` is that of the table's intervals."""
     chart = _line_with_band(fit, table) * as_guide(hv.HLine(0))
-    return _style_over_time(fit, chart, label, height, show_legend=False)
+    return _style_over_time(fit, chart, label, height, show_legend=False, **noted([f"With {interval_of(level)}"]))
 
 
 def spatial_density(fit: Fit, covariate: str, height: int = 220) -> hv.Overlay:

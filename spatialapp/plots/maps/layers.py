@@ -18,7 +18,7 @@ from spatialapp.plots.maps import colours
 from spatialapp.plots.maps.colours import Classes
 from spatialapp.results.draws.summaries import SIGNS
 from spatialapp.results.fit import Fit, remember
-from spatialapp.wording.names import title_of_effect
+from spatialapp.wording.names import direction_of, title_of_effect
 from spatialapp.wording.quantities import describe_threshold, number
 from spatialapp.wording.quantities import scale_title as scale_title
 
@@ -33,6 +33,8 @@ class Drawable(Protocol):
 
     @property
     def title(self) -> str: ...
+    @property
+    def reading(self) -> str: ...
     @property
     def classes(self) -> Classes: ...
     @property
@@ -66,6 +68,8 @@ class Layer:
         What is known of each area's outcome, as in `Outcome.status`. Zero, suppressed and missing are hatched.
     effect
         The effect or the varying coefficient that it is a map of, if it is one.
+    reading
+        Which way its values run, where that is not plain. The title says so too, but a menu may cut that short.
     """
 
     title: str
@@ -74,6 +78,7 @@ class Layer:
     unpopulated: np.ndarray | None = None
     status: np.ndarray | None = None
     effect: Name | None = None
+    reading: str = ""
 
     def with_status(self, status: np.ndarray) -> "Layer":
         """With the hatches and the kinds of gap that follow from each area's status."""
@@ -228,17 +233,20 @@ def fit_layers(fit: Fit, threshold: float | None = None, level: float = 0.95) ->
 
     layers |= _effect_layers(fit, areas)
     if fit.likelihood.form and "dispersion_median" in areas:
-        layers["dispersion"] = layer(f"Dispersion ({fit.likelihood.form.symbol})", "dispersion_median")
+        reading = direction_of(fit.likelihood.form)
+        title = f"Dispersion ({fit.likelihood.form.symbol}: {reading})"
+        layers["dispersion"] = replace(layer(title, "dispersion_median"), reading=reading)
     if "zero_probability_median" in areas:
         layers["zero_probability"] = layer("Probability of an extra zero", "zero_probability_median")
 
+    pareto_title = "Pareto k (not needed in folds)" if fit.scoring.folds else "Pareto k of leave-one-out"
     layers |= {
         "fitted_lower": layer(f"Lower end of the {level * 100:g}% interval", "fitted_lower", shared),
         "fitted_upper": layer(f"Upper end of the {level * 100:g}% interval", "fitted_upper", shared),
         "fitted_sd": layer("Uncertainty (sd) of the fitted value", "fitted_sd"),
         "predicted": layer(f"{fit.scoring.title} {scale}", "predicted", shared),
         "residual": layer("Pearson residual", "residual", colours.diverging(areas["residual"].to_numpy())),
-        "pareto_k": layer("Pareto k of leave-one-out", "pareto_k", colours.PARETO_K),
+        "pareto_k": layer(pareto_title, "pareto_k", colours.PARETO_K),
     }
     return {name: each.with_status(status) for name, each in layers.items()}
 
@@ -248,15 +256,17 @@ def _effect_layers(fit: Fit, areas: pd.DataFrame) -> dict[str, Layer]:
     effects = {name: fit.model.effect_names[name] for name in fit.effects}
     means = {name: areas[f"{name}_mean"].to_numpy() for name in effects}
     sign_classes = colours.categories(dict(zip(SIGNS, colours.SIGN_COLOURS, strict=True)))
+    form = fit.likelihood.form
 
     layers = {}
     for name, effect in effects.items():
-        title = title_of_effect(effect)
+        title = title_of_effect(effect, form)
+        reading = direction_of(form) if form and effect.predictor == "dispersion" else ""
         of_same_predictor = [means[other] for other in effects if effects[other].predictor == effect.predictor]
-        layers[name] = Layer(title, means[name], colours.diverging(*of_same_predictor), effect=effect)
+        layers[name] = Layer(title, means[name], colours.diverging(*of_same_predictor), effect=effect, reading=reading)
 
         signs = areas[f"{name}_sign"].to_numpy()
-        layers[f"{name}_sign"] = Layer(f"{title}: credible sign", signs, sign_classes, effect=effect)
+        layers[f"{name}_sign"] = Layer(f"{title}: credible sign", signs, sign_classes, effect=effect, reading=reading)
     return layers
 
 

@@ -97,7 +97,7 @@ picked.data = {area: kept.includes(found[0]) ? kept.filter((k) => k != found[0])
 //# box
 if (!cb_obj.final || cb_obj.geometry.type != "rect") return
 const {x0, x1, y0, y1} = cb_obj.geometry
-const {x, y} = source.data
+const {across: x, up: y} = source.data
 picked.data = {area: [...x.keys()].filter((k) => (x[k] - x0) * (x[k] - x1) <= 0 && (y[k] - y0) * (y[k] - y1) <= 0)}
 
 //# hover

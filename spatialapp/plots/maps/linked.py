@@ -7,6 +7,7 @@ click or a new colouring repaints little and resends no geometry. The browser's 
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from html import escape
 from importlib.resources import files
@@ -16,6 +17,7 @@ from bokeh import models
 from bokeh.core.property.vectorization import Field
 from bokeh.plotting import figure
 from bokeh.transform import transform
+from numpy.typing import ArrayLike
 
 from spatialapp.data.study import Study
 from spatialapp.plots.bokeh_style import aria_attributes, figure_size, hatching, style_axes
@@ -23,14 +25,17 @@ from spatialapp.plots.maps.layers import Drawable
 from spatialapp.plots.maps.legend import STYLE, legend_html
 from spatialapp.plots.maps.shapes import flat_geometry
 from spatialapp.plots.palette import BORDER, HATCHES, INK, LINKS, MARK, MUTED, ORANGE, SELECTED
-from spatialapp.plots.predictions import without_wild_predictions
+from spatialapp.plots.scales import AxisScale
+from spatialapp.plots.scatterplots import Scatterplot, Weights
 from spatialapp.wording.quantities import plain_text
 
 # A map with more vertices than this is moved as a picture while it is dragged or zoomed, and redrawn afterwards.
 MOST_LIVE_VERTICES = 15_000
-# From these numbers of areas on, borders and dots, and then links, are drawn finer.
+# From these numbers of areas on, borders, and then links, are drawn finer.
 _MANY_AREAS = 500
 _MANY_AREAS_FOR_LINKS = 700
+_X_TICKS = 4
+_Y_TICKS = 6
 _KEYS = "Arrow keys move between areas, Enter selects, plus and minus zoom."
 
 
@@ -133,6 +138,7 @@ class LinkedMap:
         self._hatched = {label: models.ColumnDataSource({"area": []}, name=label) for label in HATCHES}
         self._links: dict[str, models.ColumnDataSource] = {}
         self._shown: Drawable | None = None
+        self._titled = titled
 
         self.figure = self._make_figure(height)
         self.show(layer)
@@ -163,7 +169,7 @@ class LinkedMap:
 
         self._title.update(text=f"<h2>{escape(layer.title)}</h2>", disable_math=True)
         self.figure.html_attributes = aria_attributes(f"Map: {layer.title}. {_KEYS}", "application")
-        self._legend.update(text=legend_html(layer), disable_math=True)
+        self._legend.update(text=legend_html(layer, with_reading=not self._titled), disable_math=True)
 
     def draw_links(self, points: np.ndarray, pairs: np.ndarray, kind: str = "Link") -> None:
         """Draw lines of one of `LINKS`, in place of the last of that kind.
@@ -256,74 +262,108 @@ class LinkedMap:
 
 
 class LinkedScatter:
-    """A `figure` with one point per area. Clicking a point, or dragging a box, selects areas."""
+    """A `figure` with one point per area. Clicking a point, or dragging a box, selects areas.
+
+    Its source has each point's values, `x` and `y`, and the positions at which they are drawn, `across` and `up`.
+    """
 
     def __init__(self, atlas: Atlas, height: int, *, log_x: bool = False) -> None:
         blank = np.full(atlas.size, np.nan)
-        self._source = models.ColumnDataSource({"area": np.arange(atlas.size, dtype=np.int32), "x": blank, "y": blank})
-        self._line = models.Slope(gradient=1, y_intercept=0, line_color=MUTED, line_dash="dashed", line_width=1.5)
+        columns = dict.fromkeys(("x", "y", "across", "up", "diameter"), blank)
+        self._source = models.ColumnDataSource({"area": np.arange(atlas.size, dtype=np.int32), **columns})
+        self._line = models.ColumnDataSource({"across": [], "up": []})
+        self._notes = models.Title(text_font_size="10px", text_font_style="normal", text_color=INK, standoff=2)
+        self._log_x = log_x
 
+        # The ranges are set with the data. Bokeh's automatic ones take the ends that a browser has reported for ends
+        # that were chosen, and so stop following the data once the figure has been drawn a second time.
         box = models.BoxSelectTool(renderers=[])
         self.figure = figure(
             name="scatter",
             **figure_size(height),
+            x_range=models.Range1d(1, 10),
+            y_range=models.Range1d(1, 10),
             sizing_mode="stretch_width",
             tools=[box],
             active_drag=box,
             x_axis_type="log" if log_x else "linear",
             toolbar_location=None,
         )
+        self.figure.add_layout(self._notes, "below")
         if log_x:
             self.figure.xaxis.formatter = models.NumeralTickFormatter(format="0,0.[000]")
-        else:
-            self.figure.add_layout(self._line)
+            self.figure.xaxis.ticker.desired_num_ticks = _X_TICKS
 
-        dots = self._draw_dots(is_crowded=atlas.size >= _MANY_AREAS)
+        self._dots = self.figure.scatter(
+            "across", "up", source=self._source, size="diameter", color=MARK, line_color=None, hit_dilation=1.5
+        )
         self._draw_rings(atlas)
-        atlas.link(self.figure, dots, "Across: @x{0,0.[000]}<br>Up: @y{0,0.[000]}")
+        if not log_x:
+            self.figure.line("across", "up", source=self._line, color=MUTED, line_dash="dashed", line_width=1.5)
+
+        atlas.link(self.figure, self._dots, "Across: @x{0,0.[000]}<br>Up: @y{0,0.[000]}")
         self.figure.js_on_event("selectiongeometry", _callback("box", source=self._source, picked=atlas.picked))
         atlas.redraw_outlines_on_change(self._source)
-
-        self.figure.xaxis.ticker.desired_num_ticks = 4
         style_axes(self.figure)
 
-    def show(self, x: np.ndarray, y: np.ndarray, x_label: str, y_label: str, slope: float = 1.0) -> None:
+    def show(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        x_label: str,
+        y_label: str,
+        slope: float = 1.0,
+        *,
+        weights: Weights | None = None,
+    ) -> None:
         """Move the points. `slope` is that of the dashed line through the origin."""
-        self._source.data.update(x=np.asarray(x, float), y=np.asarray(y, float))
-        self.figure.xaxis.axis_label = plain_text(x_label)
-        self.figure.yaxis.axis_label = plain_text(y_label)
-        self._line.gradient = slope
-        self.figure.html_attributes = aria_attributes(f"Chart: {y_label} against {x_label}")
+        self.draw(Scatterplot.of(x, y, x_label, y_label, slope=slope, weights=weights))
 
-    def show_predictions(self, predicted: np.ndarray, observed: np.ndarray, x_label: str, y_label: str) -> None:
+    def show_predictions(
+        self, predicted: ArrayLike, observed: ArrayLike, x_label: str, y_label: str, *, weights: Weights | None = None
+    ) -> None:
         """The same for observed against predicted values. Wild predictions are counted in the label, and not drawn."""
-        shown = without_wild_predictions(predicted, observed)
-        self.show(shown.values, observed, x_label + shown.note, y_label)
+        self.draw(Scatterplot.of_predictions(predicted, observed, x_label, y_label, weights))
 
-    def _draw_dots(self, *, is_crowded: bool) -> models.GlyphRenderer:
-        """They alone decide the ranges of the axes."""
-        dots = self.figure.scatter(
-            "x",
-            "y",
-            source=self._source,
-            size=4 if is_crowded else 7,
-            color=MARK,
-            alpha=0.3 if is_crowded else 0.65,
-            line_color=None,
-            hit_dilation=1.5,
-        )
-        self.figure.x_range.renderers = [dots]
-        self.figure.y_range.renderers = [dots]
-        return dots
+    def draw(self, plot: Scatterplot) -> None:
+        """Show all of this scatterplot, whatever was in view before."""
+        if self._log_x:
+            plot = replace(plot, x_scale=AxisScale())
+            low, high = np.exp(plot.x_scale.limits(np.log(plot.x[plot.is_drawn])))
+            self.figure.x_range.update(start=low, end=high)
+        else:
+            _set_axis(self.figure, 0, plot.x_scale, plot.x_limits, _X_TICKS)
+        _set_axis(self.figure, 1, plot.y_scale, plot.y_limits, _Y_TICKS)
+
+        self._source.data.update(x=plot.x, y=plot.y, across=plot.across, up=plot.up, diameter=plot.diameters)
+        self._line.data = dict(zip(("across", "up"), plot.line, strict=True))
+        self._dots.glyph.fill_alpha = plot.opacity
+
+        self.figure.xaxis.axis_label = plain_text(plot.x_label)
+        self.figure.yaxis.axis_label = plain_text(plot.y_label)
+        self._notes.update(text=plain_text("\n".join(plot.notes)), visible=bool(plot.notes))
+        description = ". ".join([f"Chart: {plot.y_label} against {plot.x_label}", *plot.notes])
+        self.figure.html_attributes = aria_attributes(description)
 
     def _draw_rings(self, atlas: Atlas) -> None:
         """Around the points of the area under the pointer, and of the selected ones."""
-        x = _computed_from_area("lookup", source=self._source, column="x")
-        y = _computed_from_area("lookup", source=self._source, column="y")
+        x = _computed_from_area("lookup", source=self._source, column="across")
+        y = _computed_from_area("lookup", source=self._source, column="up")
         for source, colour in ((atlas.hovered, ORANGE), (atlas.outlined, SELECTED)):
             self.figure.scatter(
                 x, y, source=source, size=11, fill_color=None, line_color=colour, line_width=2.5, level="overlay"
             )
+
+
+def _set_axis(plot: figure, dimension: int, scale: AxisScale, limits: tuple[float, float], usual_ticks: int) -> None:
+    """The range, the ticks and the grid of the horizontal (0) or the vertical (1) axis."""
+    start, end = limits
+    (plot.x_range, plot.y_range)[dimension].update(start=start, end=end, reset_start=start, reset_end=end)
+
+    labels = dict(scale.ticks(limits)) if scale.is_compressed else {}
+    ticker = models.FixedTicker(ticks=list(labels)) if labels else models.BasicTicker(desired_num_ticks=usual_ticks)
+    (plot.xaxis, plot.yaxis)[dimension][0].update(ticker=ticker, major_label_overrides=labels)
+    (plot.xgrid, plot.ygrid)[dimension][0].ticker = ticker
 
 
 @cache

@@ -15,12 +15,6 @@ from spatialapp.plots.maps import colours
 from spatialapp.plots.maps.layers import ESTIMATED, Layer, fit_layers, stand_ins, status_of
 from spatialapp.results.fit import Fit, remember
 
-_NEGATIVE = "Negative (95%)"
-_UNCERTAIN = "Uncertain"
-_POSITIVE = "Positive (95%)"
-_SIGN_CLASSES = colours.categories(
-    dict(zip((_NEGATIVE, _UNCERTAIN, _POSITIVE), colours.SIGN_COLOURS[::2], strict=True))
-)
 # Indigo, and then Okabe and Ito's colours from cold to warm.
 _CLUSTER_COLOURS = ("#332288", "#0072b2", "#56b4e9", "#009e73", "#f0e442", "#e69f00", "#d55e00", "#cc79a7")
 
@@ -41,7 +35,7 @@ class CoefficientMaps(NamedTuple):
 def period_layers(fit: Fit, threshold: float | None = None, level: float = 0.95) -> dict[str, list[Layer]]:
     """All the maps of a fit, by name."""
     layers = fit_layers(fit, threshold, level)
-    return {name: _split_by_period(fit, layer) for name, layer in layers.items()} | coefficient_layers(fit)
+    return {name: _split_by_period(fit, layer) for name, layer in layers.items()} | coefficient_layers(fit, level)
 
 
 def screen_layers(fit: Fit, threshold: float | None = None, level: float = 0.95) -> dict[str, list[Layer]]:
@@ -51,15 +45,15 @@ def screen_layers(fit: Fit, threshold: float | None = None, level: float = 0.95)
     if values is not None:
         observed = layers["observed"]
         layers["observed"] = replace(observed, title=observed.title + ESTIMATED, values=values)
-    return {name: _split_by_period(fit, layer) for name, layer in layers.items()} | coefficient_layers(fit)
+    return {name: _split_by_period(fit, layer) for name, layer in layers.items()} | coefficient_layers(fit, level)
 
 
-def coefficient_layers(fit: Fit) -> dict[str, list[Layer]]:
+def coefficient_layers(fit: Fit, level: float = 0.95) -> dict[str, list[Layer]]:
     """Those of `period_layers` that show varying coefficients."""
     layers: dict[str, list[Layer] | None] = {}
     for covariate in fit.varying_draws:
         name = Name.of_varying(covariate)
-        maps = coefficient_maps(fit, covariate)
+        maps = coefficient_maps(fit, covariate, level)
         layers |= {
             str(name): maps.mean,
             f"{name}_sign": maps.sign,
@@ -69,9 +63,9 @@ def coefficient_layers(fit: Fit) -> dict[str, list[Layer]]:
     return {name: by_period for name, by_period in layers.items() if by_period is not None}
 
 
-def coefficient_maps(fit: Fit, covariate: str) -> CoefficientMaps:
+def coefficient_maps(fit: Fit, covariate: str, level: float = 0.95) -> CoefficientMaps:
     """The maps of one of `fit.varying_covariates`. They are kept with the fit, as their quantiles take time."""
-    return remember(fit, ("coefficient maps", covariate), lambda: _make_coefficient_maps(fit, covariate))
+    return remember(fit, ("coefficient maps", covariate, level), lambda: _make_coefficient_maps(fit, covariate, level))
 
 
 def companions_layer(fit: Fit, covariate: str, area: int) -> Layer:
@@ -80,7 +74,7 @@ def companions_layer(fit: Fit, covariate: str, area: int) -> Layer:
     return Layer(title, fit.varying_coefficient(covariate).together()[area], colours.PROBABILITY)
 
 
-def _make_coefficient_maps(fit: Fit, covariate: str) -> CoefficientMaps:
+def _make_coefficient_maps(fit: Fit, covariate: str, level: float) -> CoefficientMaps:
     draws = fit.varying_coefficient(covariate)
     name = Name.of_varying(covariate)
     title = covariate if covariate == INTERCEPT else f"Coefficient of {covariate}"
@@ -92,9 +86,9 @@ def _make_coefficient_maps(fit: Fit, covariate: str) -> CoefficientMaps:
 
     mean = sign = spatial = clusters = None
     if fit.periods or not draws.has("temporal"):
-        total = fit.varying(covariate)
+        total = fit.varying(covariate, level=level)
         mean = by_period(_mean_layer(title, total["mean"].to_numpy()), name)
-        sign = by_period(_sign_layer(title, total["lower"].to_numpy(), total["upper"].to_numpy()), name)
+        sign = by_period(_sign_layer(title, total["lower"].to_numpy(), total["upper"].to_numpy(), level), name)
     if draws.has("spatial"):
         means = draws.draws("spatial").mean(axis=0, dtype=float)
         layer = Layer(f"{title}: spatial part", axes.spread(AREA, means), colours.diverging(means))
@@ -109,11 +103,16 @@ def _mean_layer(title: str, means: np.ndarray) -> Layer:
     return Layer(title, means, colours.diverging(means) if has_both_signs else colours.sequential(means))
 
 
-def _sign_layer(title: str, lower: np.ndarray, upper: np.ndarray) -> Layer:
-    signs = np.full(len(lower), _UNCERTAIN, dtype=object)
-    signs[lower > 0] = _POSITIVE
-    signs[upper < 0] = _NEGATIVE
-    return Layer(f"{title}: credible sign", signs, _SIGN_CLASSES)
+def _sign_layer(title: str, lower: np.ndarray, upper: np.ndarray, level: float) -> Layer:
+    """Whether each interval, which has the probability `level`, leaves out 0."""
+    negative = f"Negative ({level * 100:g}%)"
+    uncertain = "Uncertain"
+    positive = f"Positive ({level * 100:g}%)"
+    signs = np.full(len(lower), uncertain, dtype=object)
+    signs[lower > 0] = positive
+    signs[upper < 0] = negative
+    classes = colours.categories(dict(zip((negative, uncertain, positive), colours.SIGN_COLOURS[::2], strict=True)))
+    return Layer(f"{title}: credible sign", signs, classes)
 
 
 def _cluster_layer(title: str, clusters: np.ndarray) -> Layer:

@@ -18,7 +18,7 @@ from spatialapp.results.fit import Fit
 from spatialapp.results.scores.scoring import USUAL_FOLDS
 
 CRITERIA = ("elpd_loo", "nllk_cv", "dic", "p_dic", "waic")
-ROW_EFFECT_WARNING = "DIC and WAIC favour a family with an effect per row. Rank these fits by leave-one-out alone."
+ROW_EFFECT_WARNING = "DIC and WAIC favour a family with an effect per row. Rank these fits by left-out rows alone."
 LAG_WARNING = "DIC, WAIC and the tests of pairs flatter a model with lag(), and refits do not mend those."
 
 

@@ -17,6 +17,7 @@ LEAK_WARNING = (
     "The leave-one-out score and predictions flatter this model: lag() puts each outcome in its neighbours' "
     "predictors, so no row is truly left out. Cross-validate by refitting (option: folds)."
 )
+_WITHOUT_THE_ROWS = " without them."
 _REFITS_FAILED = "failed, and those rows keep their estimates."
 
 
@@ -132,6 +133,19 @@ def unreliable_row_warnings(rows: pd.DataFrame) -> list[str]:
         return []
     return [
         f"The leave-one-out estimate is unreliable for {unreliable:,} of {len(rows):,} rows (Pareto k above {BAD_K})."
+    ]
+
+
+def refit_note(rows: str, refits: str, folds: int | None) -> str:
+    """Says how many rows were scored by how many refits, which are given in words."""
+    score = f"{folds}-fold" if folds else "leave-one-out"
+    return f"The {score} score takes {rows} from {refits}{_WITHOUT_THE_ROWS}"
+
+
+def refit_notes_among(warnings: Iterable[str]) -> list[str]:
+    """Those that `refit_note` made."""
+    return [
+        warning for warning in warnings if warning.endswith((f"refit{_WITHOUT_THE_ROWS}", f"refits{_WITHOUT_THE_ROWS}"))
     ]
 
 
