@@ -12,12 +12,19 @@ if TYPE_CHECKING:
     from spatialapp.data.study import Study
     from spatialapp.plain import Record
 
+THUMBNAIL = "thumbnail.png"
 _PACKAGE = "spatialapp.sample_data"
 
 
 def catalogue() -> dict[str, "Record"]:
     """Each example's title, description, credit and roles, by name."""
     return tomllib.loads(files(_PACKAGE).joinpath("examples.toml").read_text(encoding="utf-8"))
+
+
+def thumbnail(name: str) -> bytes:
+    """A PNG of an example's observed map, 360 by 220 pixels, on a clear background."""
+    _entry_of(name)
+    return files(_PACKAGE).joinpath(name, THUMBNAIL).read_bytes()
 
 
 def example(name: str, *, time: str | None = None, neighbours: "FileRequest | None" = None) -> "Study":
@@ -48,10 +55,7 @@ def example(name: str, *, time: str | None = None, neighbours: "FileRequest | No
     from spatialapp.data.reading.files import given_options
     from spatialapp.data.study import Roles
 
-    entries = catalogue()
-    if name not in entries:
-        raise unknown("example", name, entries, "example")
-    entry = entries[name]
+    entry = _entry_of(name)
 
     # An example may borrow the map of another, as "../other/map.geojson".
     is_borrowed = entry["map"].startswith("../")
@@ -72,3 +76,10 @@ def example(name: str, *, time: str | None = None, neighbours: "FileRequest | No
     return replace(
         study, name=entry["title"], roles=Roles(**roles), steps=({"call": "example", "arguments": arguments},)
     )
+
+
+def _entry_of(name: str) -> "Record":
+    entries = catalogue()
+    if name not in entries:
+        raise unknown("example", name, entries, "example")
+    return entries[name]

@@ -179,7 +179,7 @@ class Scatterplot:
         if self._has_sizes and self.weights:
             notes.append(f"Dot size: {self.weights.name}")
         if self.x_scale.is_compressed or self.y_scale.is_compressed:
-            notes.append("Log-like scale for extreme values")
+            notes.append("Log-like scale")
         if lacking := int((~self.is_drawn).sum()) - self.wild:
             notes.append(f"Not drawn: {lacking:,} without a value")
         return notes
