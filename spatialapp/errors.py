@@ -1,9 +1,13 @@
 """The one exception for bad input, helpers that word it, and checks that several layers share."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
+from numbers import Real
+from typing import Self
+
+from spatialapp.faces import Face
 
 
 @dataclass(frozen=True)
@@ -15,9 +19,10 @@ class Answer:
     label : str
         The answer in words.
     option : str
-        The keyword of `load` that gives it.
+        The keyword of `load` that gives it. `sheet` is for whichever table was refused.
     value : str or bool
-        The value of that keyword. If the keyword takes a list, the value is to be added to it.
+        The value of that keyword. If the keyword takes a list, the value is to be added to it. Several
+        renamings for `recode` are separated by semicolons.
     """
 
     label: str
@@ -64,6 +69,51 @@ class InputError(ValueError):
         self.on_screen = on_screen or message
         self.answers = tuple(answers)
 
+    @classmethod
+    def worded(cls, words: Callable[[Face], str], field: str | None = None, answers: Iterable[Answer] = ()) -> Self:
+        """Make an error that names settings as each face does.
+
+        Parameters
+        ----------
+        words : callable
+            Gives the message for a `Face`.
+        field : str, optional
+            The keyword at fault.
+        answers : list of Answer, optional
+            The ways out that are a definite choice.
+
+        Returns
+        -------
+        InputError
+
+        Examples
+        --------
+        >>> sa.InputError.worded(lambda face: f"Name the periods {face.option('time')}.").on_screen
+        """
+        return cls(words(Face.TYPED), field, on_screen=words(Face.APP), answers=answers)
+
+    def after(self, opening: str, field: str | None = None) -> "InputError":
+        """Put a sentence before the message, in every face.
+
+        Parameters
+        ----------
+        opening : str
+            What could not be done.
+        field : str, optional
+            The keyword at fault, if it is now another.
+
+        Returns
+        -------
+        InputError
+            With the same answers.
+
+        Examples
+        --------
+        >>> sa.InputError("The file is empty.").after("The map cannot be read.")
+        """
+        on_screen = f"{opening} {self.on_screen}"
+        return InputError(f"{opening} {self}", field or self.field, on_screen=on_screen, answers=self.answers)
+
     def __reduce__(self) -> tuple[type, tuple[str], dict[str, object]]:
         return type(self), (str(self),), vars(self)
 
@@ -90,20 +140,43 @@ def count(number: int, noun: str, plural: str | None = None) -> str:
     return f"{number:,} {plural or noun + 's'}"
 
 
-def unknown(kind: str, name: object, choices: Iterable[object], field: str | None = None) -> InputError:
+def unknown(
+    kind: str, name: object, choices: Iterable[object], field: str | None = None, answers: Iterable[Answer] = ()
+) -> InputError:
     """The error for a name that is not among `choices`, with the nearest one."""
     names = [str(choice) for choice in choices]
     near = get_close_matches(str(name), names, n=1)
     hint = f" Did you mean '{near[0]}'?" if near else ""
-    return InputError(f"There is no {kind} '{name}'.{hint} Choose from: {listing(names, 20) or 'none'}.", field)
+    message = f"There is no {kind} '{name}'.{hint} Choose from: {listing(names, 20) or 'none'}."
+    return InputError(message, field, answers=answers)
+
+
+def is_blank(value: object) -> bool:
+    """Whether a value is that of an empty box: None, no numbers, or NaN where None has a meaning of its own."""
+    if isinstance(value, list):
+        return not value
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def bad_number(keyword: str, given: object, needed: str, advice: str = "") -> InputError:
+    """The error for a setting that must be what is `needed`, such as "a whole number from 1 to 64"."""
+    shown = f"the text '{given}'" if isinstance(given, str) else given
+
+    def words(face: Face) -> str:
+        if face is Face.APP and is_blank(given):
+            return f"{face.setting(keyword)} is empty. Enter {needed}. {advice}".strip()
+        return f"{face.setting(keyword)} must be {needed}, not {shown}. {advice}".strip()
+
+    return InputError.worded(words, keyword)
 
 
 def check_level(level: float) -> float:
-    if not 0 < level < 1:
-        raise InputError(f"The level of an interval lies between 0 and 1, such as 0.95, not {level}.", "level")
+    if not (isinstance(level, Real) and 0 < level < 1):
+        given = "" if is_blank(level) else f", not {level}"
+        raise InputError(f"The level of an interval lies between 0 and 1, such as 0.95{given}.", "level")
     return level
 
 
 def check_threshold(threshold: float | None) -> None:
-    if threshold is not None and not math.isfinite(threshold):
-        raise InputError(f"The threshold must be a number, not {threshold}.", "threshold")
+    if threshold is not None and not (isinstance(threshold, Real) and math.isfinite(threshold)):
+        raise bad_number("threshold", threshold, "a number")

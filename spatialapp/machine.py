@@ -1,5 +1,6 @@
 """The cores and the memory that this process may use, which a container or a job scheduler may have limited."""
 
+import math
 import os
 from collections.abc import Iterator
 from contextlib import suppress
@@ -9,6 +10,7 @@ from typing import NamedTuple
 import psutil
 
 from spatialapp.errors import InputError
+from spatialapp.faces import Face
 
 SETTING = "SPATIALAPP_MEMORY"
 GB = 10**9
@@ -99,3 +101,13 @@ def _lines(path: Path) -> list[str]:
         return path.read_text("utf-8", "surrogateescape").splitlines()
     except OSError:
         return []
+
+
+def how_to_raise(needed_gb: float, face: Face) -> str:
+    """A sentence on raising the limit. The app has no control for it."""
+    enough = math.ceil(needed_gb)
+    return face.either(
+        typed=f"To try anyway, start with 'spatialapp --memory {enough}', or set the environment variable {SETTING} to "
+        f"{enough}.",
+        on_screen=f"To try anyway, start spatialapp again with a memory limit of {enough} GB, as its manual explains.",
+    )

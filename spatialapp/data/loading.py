@@ -29,7 +29,7 @@ from spatialapp.data.reading.tables import Table, TextTable, read_table
 from spatialapp.data.selection import Selection, Where, all_columns, check_in_some_table
 from spatialapp.data.strata.strata import Strata
 from spatialapp.data.study import Study, add_expected
-from spatialapp.errors import InputError, count, listing
+from spatialapp.errors import Answer, InputError, count, listing
 from spatialapp.plain import Record
 
 
@@ -312,7 +312,9 @@ def _options_needing_rows(
 def _check_none_given(options_of_table: Record) -> None:
     if options_of_table:
         first = next(iter(options_of_table))
-        raise InputError(f"'{first}' applies to a table, and there is none. Give one.", "table")
+        raise InputError.worded(
+            lambda face: f"{face.setting(first)} applies to a table, and there is none. Give one.", "table"
+        )
 
 
 def _check_named_columns(options: JoinOptions, tables: Mapping[str, TextTable], map_file: MapFile) -> None:
@@ -334,7 +336,11 @@ def _features(
     if isinstance(features, TextTable):
         features = point_map(features, id_column, coordinates, decimal)
     if features.active_geometry_name is None:
-        raise InputError("The map has no geometry column. Set one with set_geometry().", "map")
+        raise InputError(
+            "The map has no geometry column. Set one with set_geometry().",
+            "map",
+            on_screen="The map has no shapes. Choose a file of boundaries or points.",
+        )
 
     try:
         return features.set_crs(crs, allow_override=True) if crs else features
@@ -375,10 +381,13 @@ def _tidy_areas(features: gpd.GeoDataFrame, id_column: str) -> tuple[gpd.GeoData
 def _line_list(table: TextTable | None, *, count_rows: bool) -> TextTable:
     """The table that coordinates are about, when the map has shapes of its own."""
     if table is None or not count_rows:
-        raise InputError(
-            "Coordinates make points of a table that is given as the map, or place the cases of a line list "
-            "(option: count_rows). This map has its own shapes, so leave them out.",
+        raise InputError.worded(
+            lambda face: (
+                "Coordinates make points of a table that is given as the map, or place the cases of a line "
+                f"list {face.option('count_rows')}. This map has its own shapes, so leave them out."
+            ),
             "coordinates",
+            [] if table is None else [Answer("Each row is one case", "count_rows", value=True)],
         )
     return table
 
@@ -422,6 +431,10 @@ def _standardise(
         return add_expected(study, cases, population, rates, by_period=by_period)
     # With strata, the rates are used whenever an exposure is.
     if population or (not options.strata and (reference or by_period)):
-        raise InputError("Expected counts need two columns to be named (options: cases and population).", "cases")
+        raise InputError(
+            "Expected counts need two columns to be named (options: cases and population).",
+            "cases",
+            on_screen="Expected counts need a column of cases and one of populations, and reference rates need strata.",
+        )
     check_by_period(study.time, by_period=by_period)
     return study

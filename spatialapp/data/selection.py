@@ -11,15 +11,16 @@ from spatialapp.data.cleaning.ids import cell_text, column_named, distinct_text
 from spatialapp.data.cleaning.levels import find_levels, level_key
 from spatialapp.data.cleaning.ordering import ranks
 from spatialapp.data.reading.tables import TextTable
-from spatialapp.errors import InputError, count, listing, unknown
+from spatialapp.errors import Answer, InputError, count, listing, unknown
 
 Where = Mapping[str, object] | Iterable[str] | str | None
 """Columns and their wanted values, or texts such as "sex=Female"."""
 FIELD = "where"
+_MOST_LEVELS = 20
 TITLES = {
     "table": "the table",
     "population_table": "the population table",
-    "area_table": "the area table",
+    "area_table": "the table of area covariates",
     "reference": "the reference rates",
 }
 """What messages call each table, by the keyword of `load` that gives it."""
@@ -50,7 +51,11 @@ class Selection:
         for text in texts:
             column, equals, value = str(text).partition("=")
             if not (equals and column.strip()):
-                raise InputError(f"Write '{text}' as COLUMN=VALUE, such as 'sex=Female'.", FIELD)
+                raise InputError(
+                    f"Write '{text}' as COLUMN=VALUE, such as 'sex=Female'.",
+                    FIELD,
+                    on_screen=f"'{text}' does not name a column and one of its values. Choose other rows to keep.",
+                )
             wanted.setdefault(column.strip(), []).append(value.strip())
         return cls(wanted)
 
@@ -115,12 +120,20 @@ class Selection:
         for name in map(str, people):
             is_alike = suggested_role(name) == suggested_role(column) and synonyms & set(words_of(name))
             if is_alike and people[name].nunique() > 1 and not column_named(name, list(self.wanted)):
-                choices = listing(find_levels(people[name]).spellings, 20)
-                raise InputError(
-                    f"Only some rows of '{column}' are kept, but the population table has other values in '{name}'. "
-                    f'Choose its rows too (--where "{name}=VALUE"), from {choices}.',
-                    FIELD,
-                )
+                raise _population_not_narrowed(column, name, find_levels(people[name]).spellings)
+
+
+def _population_not_narrowed(column: str, name: str, levels: Sequence[str]) -> InputError:
+    return InputError.worded(
+        lambda face: (
+            f"Only some rows of '{column}' are kept, but the population table has other values in '{name}'. "
+            f"Choose its rows too "
+            + face.option(FIELD, typed=f'--where "{name}=VALUE"')
+            + f", from {listing(levels, _MOST_LEVELS)}."
+        ),
+        FIELD,
+        [Answer(f"Keep only “{level or '(blank)'}”", FIELD, f"{name}={level}") for level in levels[:_MOST_LEVELS]],
+    )
 
 
 def all_columns(tables: Iterable[TextTable]) -> list[str]:

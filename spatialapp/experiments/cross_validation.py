@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 from spatialapp.data.study import Study
-from spatialapp.errors import InputError, count
+from spatialapp.errors import InputError, bad_number, count
 from spatialapp.experiments.experiment import Experiment, Task
 from spatialapp.experiments.variants import with_outcome_blank
 from spatialapp.inference.common.chains import Progress
@@ -34,8 +34,8 @@ from spatialapp.results.scores.criteria import criteria_of
 from spatialapp.results.scores.heldout import predict_hidden_rows
 from spatialapp.results.scores.pareto import BAD_K
 from spatialapp.results.scores.scoring import (
-    LEAK_WARNING,
     USUAL_FOLDS,
+    leak_warnings,
     refit_failure_warning,
     refit_note,
     refit_notes_among,
@@ -106,7 +106,7 @@ class CrossValidation(Experiment[LeftOutPredictions]):
 def check_folds(folds: int | None, rows: int) -> None:
     """Refuse a number of folds that so many rows cannot be split into."""
     if folds is not None and not (isinstance(folds, Integral) and 2 <= folds <= rows):
-        raise InputError(f"'folds' must be a whole number from 2 to {rows:,}, the number of rows.", "folds")
+        raise bad_number("folds", folds, f"a whole number from 2 to {rows:,} (the number of rows)")
 
 
 def folds_needed(fits: Mapping[str, Fit], folds: int | None = None) -> dict[str, int | None]:
@@ -139,7 +139,7 @@ def cross_validated_fit(
         try:
             validation = validation.with_result(label, task(progress=progress))
         except InputError as error:
-            validation = replace(validation, failures={**validation.failures, label: str(error)})
+            validation = replace(validation, failures={**validation.failures, label: error.on_screen})
     return apply_refits(fit, validation)
 
 
@@ -201,7 +201,7 @@ def _warnings_after_refits(fit: Fit, validation: CrossValidation, rows: pd.DataF
     """The fit's warnings without those that the refits have answered, and then the notes on the refits."""
     outdated = unreliable_row_warnings(fit.row_facts)
     if rows["pareto_k"].isna().all() and validation.complete:
-        outdated.append(LEAK_WARNING)
+        outdated += leak_warnings(fit.warnings)
     if validation.folds and validation.complete and not validation.failures:
         outdated += refit_notes_among(fit.warnings)  # Every row has been scored anew.
     warnings = [warning for warning in fit.warnings if warning not in outdated]

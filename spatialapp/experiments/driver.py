@@ -7,7 +7,9 @@ from dataclasses import replace
 from itertools import islice
 from typing import Generic, Protocol
 
+from spatialapp.errors import InputError
 from spatialapp.experiments.experiment import E, Tables, Task
+from spatialapp.faces import Face
 from spatialapp.inference.common.chains import Progress
 from spatialapp.results.fit import Fit
 
@@ -31,14 +33,23 @@ class Driver(Generic[E]):
     """Feeds an executor, at most `width` tasks at a time. Earlier failures are tried again.
 
     It never waits: call `collect` until `futures` is empty. `experiment` always holds all that has been collected.
+    Failures are worded for the `face` that runs it.
     """
 
-    def __init__(self, experiment: E, submit: Callable[[Task], Future], width: int, store: Store | None = None) -> None:
+    def __init__(
+        self,
+        experiment: E,
+        submit: Callable[[Task], Future],
+        width: int,
+        store: Store | None = None,
+        face: Face = Face.APP,
+    ) -> None:
         self.experiment = experiment.carried_on()
         self.futures: dict[str, Future] = {}
         self._submit = submit
         self._width = width
         self._store = store
+        self._face = face
         self._start_tasks()
 
     def collect(self) -> list[str]:
@@ -71,6 +82,8 @@ class Driver(Generic[E]):
             future = self.futures.pop(label)
             if error := future.exception():
                 reason = str(error) or type(error).__name__
+                if isinstance(error, InputError) and self._face is Face.APP:
+                    reason = error.on_screen
                 self.experiment = replace(self.experiment, failures={**self.experiment.failures, label: reason})
                 continue
 
@@ -106,7 +119,7 @@ def run(
 
     `ended` is called with the experiment so far and the label of each task that finishes or fails.
     """
-    driver = Driver(experiment, executor.submit, WIDTH, store)
+    driver = Driver(experiment, executor.submit, WIDTH, store, Face.TYPED)
     try:
         while driver.futures:
             wait(driver.futures.values(), _WAIT_S, FIRST_COMPLETED)

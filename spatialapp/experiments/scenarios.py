@@ -89,7 +89,9 @@ def expected_by_row(study: Study, expected: str | None, exposure: str | None, ca
         return outcome.size * outcome.overall()
 
     raise InputError(
-        "A simulation needs expected counts. Give 'expected', or else 'exposure' and the cases as 'value'.", "expected"
+        "A simulation needs expected counts. Give 'expected', or else 'exposure' and the cases as 'value'.",
+        "expected",
+        on_screen="A simulation needs counts with a population or expected counts. Choose them in the Data step.",
     )
 
 

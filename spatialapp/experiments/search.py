@@ -345,8 +345,8 @@ class Search(Experiment[CandidateScores]):
         if criterion in IN_SAMPLE:
             if len(self.arguments["terms"]) > 1 and any(scoring.lagged for scoring in scorings):
                 notes.append(
-                    f"{TITLES[criterion]} flatters a model with lag(). Choose between spatial terms by elpd_loo "
-                    "instead."
+                    f"{TITLES[criterion]} flatters a model with lag(). Choose between spatial terms by the "
+                    "leave-one-out score instead."
                 )
             if len({FAMILIES[family].row_effect for family in self.arguments["families"]}) > 1:
                 notes.append(ROW_EFFECT_WARNING)
@@ -508,7 +508,7 @@ class Search(Experiment[CandidateScores]):
         if self.folds:
             way_out = "Its refits failed: ask for more draws, or start from a simpler model."
         else:
-            way_out = f"Search again by refitting (option: folds, such as {USUAL_FOLDS})."
+            way_out = f"Search again by refitting, in {USUAL_FOLDS} folds for example."
 
         first = obstacles[0]
         return (

@@ -15,7 +15,7 @@ import pandas as pd
 
 from spatialapp.data.geography.geometry import positions_km
 from spatialapp.data.study import Study
-from spatialapp.errors import InputError, count
+from spatialapp.errors import InputError, bad_number, count
 from spatialapp.experiments.experiment import Experiment, Task
 from spatialapp.experiments.performance import ScenarioSummary, between_area_share, compare_models
 from spatialapp.experiments.replicates import ReplicateBatch, fit_replicates
@@ -66,7 +66,7 @@ class _Range(NamedTuple):
 
 _RANGES = {
     "slope": _Range(lambda number: abs(number) <= 5, "from -5 to 5"),
-    "correlation": _Range(lambda number: 0 <= number < 1, "at least 0 and below 1"),
+    "correlation": _Range(lambda number: 0 <= number < 1, "from 0 and below 1"),
     "multiple": _Range(lambda number: 1e-6 <= number <= 1e6, "above 0, from a millionth to a million"),
     "at_km": _Range(lambda number: 0 < number < np.inf, "above 0"),
     "residual_sd": _Range(lambda number: 0 <= number <= 3, "from 0 to 3"),
@@ -144,8 +144,7 @@ class Simulation(Experiment[ReplicateBatch]):
         total = len(simulation.scenarios) * checked["replicates"]
         if total > MOST_REPLICATES:
             raise InputError(f"That is {total:,} data sets, and the limit is {MOST_REPLICATES:,}.", "replicates")
-        if obstacle := TERMS["bym"].obstacle(study):
-            raise InputError(obstacle, "neighbours")
+        TERMS["bym"].check_usable(study, "neighbours")
         if any(checked.get("correlation", ())):
             positions_km(study.shapes, "correlation")  # Refuses a map without distances.
         simulation.tasks()  # Refuses columns that cannot be used.
@@ -377,16 +376,19 @@ def _checked_arguments(given: Record) -> Record:
 
     replicates = arguments["replicates"]
     if not isinstance(replicates, Integral) or replicates < 2:
-        raise InputError(f"'replicates' must be a whole number of at least 2, not {replicates}.", "replicates")
+        raise bad_number("replicates", replicates, "a whole number of at least 2")
     return arguments
 
 
 def _checked_numbers(name: str, values: list[float]) -> list[float]:
     """The distinct values of an argument."""
     allowed = _RANGES[name]
-    if not values or not all(isinstance(value, Real) and allowed.holds(value) for value in values):
-        given = ", ".join(map(str, values)) or "none"
-        raise InputError(f"'{name}' takes numbers that are {allowed.description}, not {given}.", name)
+    needed = f"{'numbers' if name in GRID else 'a number'} {allowed.description}"
+    if not values:
+        raise bad_number(name, values, needed)
+    for value in values:
+        if not (isinstance(value, Real) and allowed.holds(value)):
+            raise bad_number(name, value, needed)
     return list(dict.fromkeys(map(float, values)))
 
 

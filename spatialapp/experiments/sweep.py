@@ -128,7 +128,9 @@ class Sweep(Experiment[Fit]):
 
         if sweep.noun == "neighbour rule":
             if not uses_neighbours(study, spec):
-                raise InputError("This model does not use the neighbours. Add a term such as bym2() first.", "vary")
+                raise InputError(
+                    "This model does not use the neighbours. Add a spatial effect such as BYM2 first.", "vary"
+                )
             # Files of neighbours are read here and nowhere else, so that a saved sweep opens anywhere.
             files = [value for value in values if not is_rule(study, value)]
             sweep._ready_studies.update({file: study.with_neighbours(file) for file in files})
@@ -339,7 +341,7 @@ class Sweep(Experiment[Fit]):
         return [
             f"The leave-one-out score cannot be trusted for {listing(doubtful)}, so do not rank these fits by "
             f"their criteria: for '{first}', {self.fits[first].scoring.doubt}. To rank them, cross-validate by "
-            f"refitting (option: folds, such as {USUAL_FOLDS})."
+            f"refitting, in {USUAL_FOLDS} folds for example."
         ]
 
     @property
@@ -466,7 +468,11 @@ def _values_to_try(study: Study, spec: ModelSpec, vary: str, over: Iterable[str]
     for value in distinct_texts(over):
         values += PRIOR_SETS.get(value, [value])
     if not values:
-        raise InputError("A sweep needs at least one value to try, such as half_normal(1).", "over")
+        raise InputError(
+            "A sweep needs at least one value to try, such as half_normal(1).",
+            "over",
+            on_screen="A sweep needs at least one value to try.",
+        )
     return distinct_texts(values)
 
 

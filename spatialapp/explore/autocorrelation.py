@@ -7,6 +7,7 @@ to be like. So each statistic is worked out without them too, and that is report
 import math
 from dataclasses import dataclass, field, replace
 from html import escape
+from numbers import Integral
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ import pandas as pd
 from spatialapp.data.geography.neighbours import Neighbours
 from spatialapp.data.outcomes.outcome import Outcome
 from spatialapp.data.rows.axes import TIME
-from spatialapp.errors import InputError, count
+from spatialapp.errors import InputError, bad_number, count
 from spatialapp.explore.moran_geary import geary, moran, moran_of, rate_moran, seed_permutations
 from spatialapp.explore.observed import ObservedAreas
 from spatialapp.explore.significance import SIGNIFICANCE_LEVEL
@@ -173,12 +174,9 @@ class Autocorrelation:
 
 
 def check_permutations(permutations: int) -> None:
-    if not 0 <= permutations <= MOST_PERMUTATIONS:
-        raise InputError(
-            f"'permutations' must be 0 or more, up to the limit of {MOST_PERMUTATIONS:,}, not {permutations:,}. "
-            "9,999 are enough to show a p-value of 0.001.",
-            "permutations",
-        )
+    if not (isinstance(permutations, Integral) and 0 <= permutations <= MOST_PERMUTATIONS):
+        needed = f"a whole number from 0 up to the limit of {MOST_PERMUTATIONS:,}"
+        raise bad_number("permutations", permutations, needed, "9,999 are enough to show a p-value of 0.001.")
 
 
 def autocorrelation(outcome: Outcome, permutations: int = 999, seed: int = 1) -> Autocorrelation:

@@ -124,7 +124,7 @@ def _check_links(observed: ObservedAreas, rule: str) -> None:
     if observed.linked_count < FEWEST_AREAS:
         raise InputError(
             f"Comparing neighbours needs at least {FEWEST_AREAS} observed areas with an observed neighbour, and "
-            f"'{rule}' gives {observed.linked_count}. Choose a wider rule, such as knn:3.",
+            f"'{rule}' gives {observed.linked_count}. Choose a wider rule, such as the nearest 3.",
             "neighbours",
         )
     if observed.links.nnz == observed.size * (observed.size - 1):

@@ -98,7 +98,7 @@ def _other_diseases(subject: Subject) -> list[str]:
         return []
     exported = f"'{subject.name}', of {subject.describe_topic(subject.topic)}"
     others = "; ".join(f"'{name}', of {subject.describe_topic(topic)}" for topic, name in subject.other_topics.items())
-    return [f"This is about {exported}. The project also has {others} (option: fit)."]
+    return [f"This is about {exported}. The project also has {others}. For one of those, choose its fit."]
 
 
 def _check_destination(path: Path, project: Project) -> None:

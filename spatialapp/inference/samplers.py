@@ -7,7 +7,7 @@ from numbers import Integral
 from os import environ
 from typing import TYPE_CHECKING
 
-from spatialapp.errors import InputError, unknown
+from spatialapp.errors import InputError, bad_number, unknown
 from spatialapp.machine import GB
 
 if TYPE_CHECKING:
@@ -64,7 +64,10 @@ def _gaussian_terms_only(name: str) -> Callable[["Model"], InputError | None]:
         if not model.needs_gibbs:
             return None
         return InputError(
-            f"Selection, clusters and mcar need the Gibbs sampler, so {name} cannot fit them. Use auto.", "sampler"
+            f"Selection, clusters and mcar need the Gibbs sampler, so {name} cannot fit them. Use auto.",
+            "sampler",
+            on_screen="Selection, clusters and slopes that are correlated between covariates need the Gibbs sampler. "
+            "Set “Sampler” to “Automatic”.",
         )
 
     return obstacle
@@ -200,4 +203,4 @@ class Sampling:
 
 def _check_whole_number(name: str, value: int, low: int, high: int) -> None:
     if not (isinstance(value, Integral) and low <= int(value) <= high):
-        raise InputError(f"'{name}' must be a whole number from {low:,} to {high:,}, not {value}.", name)
+        raise bad_number(name, value, f"a whole number from {low:,} to {high:,}")

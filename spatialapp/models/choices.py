@@ -7,6 +7,7 @@ import pandas as pd
 
 from spatialapp.data.cleaning.numbers import mostly_numbers
 from spatialapp.data.study import Study
+from spatialapp.faces import Face
 from spatialapp.models.families import COUNTS, FAMILIES, Family
 from spatialapp.models.formulas.building import MOST_LEVELS
 from spatialapp.models.formulas.evaluation import response_values
@@ -80,6 +81,5 @@ def _family_obstacle(family: Family, y: np.ndarray, denominator_kind: str | None
     if has_suppressed and family.support is not COUNTS:
         return "cannot take suppressed counts"
     if denominator_kind not in family.denominators:
-        takes = " or ".join(kind for kind in family.denominators if kind)
-        return f"takes {takes or 'no denominator'}"
+        return f"takes {family.takes(Face.APP)}"
     return None

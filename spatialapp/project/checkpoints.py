@@ -45,6 +45,15 @@ if TYPE_CHECKING:
 _LATER_FIELDS = {"Study.preparation", "Strata.standardised", "Intake.unmatched_hidden", "Intake.incomplete"}
 # The names under which the first version hashed the functions that have other names today.
 _HASHED_AS = {"predict_left_out": "_without", "score_candidate": "_scored", "fit_replicates": "replicates"}
+# The words in which the first version hashed the notes that are worded otherwise today.
+_NOTES_HASHED_AS = {
+    "would snap them.": "would snap them (option: snap).",
+    ". Another sheet can be chosen.": " (option: sheet).",
+    ". If it does, give those as its bounds.": " (option: suppressed).",
+    "by their levels of the strata": "by recoding",
+    "table of area covariates": "area table",
+    "The main table's values": "The values of the main table",
+}
 # Of the hash's hexadecimal digits.
 _NAME_LENGTH = 32
 
@@ -171,5 +180,11 @@ def _field_values(owner: "DataclassInstance") -> list[object]:
             default = field.default if field.default_factory is MISSING else field.default_factory()
             if value == default:
                 continue
-        values.append(value)
+        values.append([_as_first_worded(note) for note in value] if field.name == "notes" else value)
     return values
+
+
+def _as_first_worded(note: str) -> str:
+    for today, first in _NOTES_HASHED_AS.items():
+        note = note.replace(today, first)
+    return note

@@ -74,6 +74,7 @@ def read_project(source: FilePath) -> Project:
                 f"'{path.name}' is a recipe, which holds no data or results. Run it first: "
                 f'spatialapp run "{path.name}" --out results{SUFFIX}',
                 "file",
+                on_screen=f"'{path.name}' is a recipe, which holds no data or results. Open it with “Open a project”.",
             )
         return replace(read_project_record(reader), path=path.resolve())
 

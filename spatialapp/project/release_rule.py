@@ -1,14 +1,16 @@
 """The release rule as the user sets it. `spatialapp.export.release` applies it."""
 
+import math
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from spatialapp.errors import InputError
+from spatialapp.errors import InputError, bad_number
 
 # The relative sd that flags an estimate whenever counts are hidden, unless the user gives another.
 USUAL_FLAG = 0.3
 # A relative sd of 10 or more was surely meant as a percentage.
 _LARGEST_FLAG = 10
+_PERCENTS = f"above 0 and below {100 * _LARGEST_FLAG:,}, such as {100 * USUAL_FLAG:g}"
 
 
 @dataclass(frozen=True)
@@ -42,20 +44,21 @@ class Rule:
     def __post_init__(self) -> None:
         below = self.hide_below
         if below is not None and not (isinstance(below, Integral) and below >= 2):
-            raise InputError(
-                f"Counts are hidden below a whole number of 2 or more, such as 5, not {below}.", "hide_below"
-            )
+            raise bad_number("hide_below", below, "a whole number of 2 or more, such as 5")
 
         share = self.flag_above
         if share is not None and not (isinstance(share, Real) and 0 < share < _LARGEST_FLAG):
+            percent = round(100 * share) if isinstance(share, Real) and math.isfinite(share) else share
             raise InputError(
-                f"Estimates are flagged above a relative sd such as 0.3, for 30%, not {share}.", "flag_above"
+                f"Estimates are flagged above a relative sd such as 0.3, for 30%, not {share}.",
+                "flag_above",
+                on_screen=bad_number("flag_above", percent, _PERCENTS).on_screen,
             )
 
         if self.hide_estimates and below is None:
-            raise InputError("To hide estimates, also say below what count (option: hide_below).", "hide_below")
+            raise _needs_count("To hide estimates, also say below what count")
         if self.refit and below is None:
-            raise InputError("To refit without the small counts, say below what (option: hide_below).", "hide_below")
+            raise _needs_count("To refit without the small counts, say below what")
 
     @property
     def limit(self) -> float | None:
@@ -63,3 +66,7 @@ class Rule:
         if self.flag_above:
             return self.flag_above
         return USUAL_FLAG if self.hide_below else None
+
+
+def _needs_count(advice: str) -> InputError:
+    return InputError.worded(lambda face: f"{advice} {face.option('hide_below')}.", "hide_below")

@@ -650,7 +650,10 @@ class Fit:
     def _cell_facts_of_panel(self) -> pd.DataFrame:
         """Refuses a fit that has no periods."""
         if self.cell_facts is None:
-            raise InputError("This fit has no periods. Fit the model again with a time column (option: time).", "time")
+            raise InputError.worded(
+                lambda face: f"This fit has no periods. Fit the model again with a time column {face.option('time')}.",
+                "time",
+            )
         return self.cell_facts
 
     def _view(self, position: int | None) -> Self:

@@ -1,5 +1,6 @@
 """What a fit's map of fitted values shows, which depends on the family and the terms."""
 
+from spatialapp.faces import Face
 from spatialapp.models.families import COUNTS
 from spatialapp.models.resolving.resolved import Model
 
@@ -27,7 +28,7 @@ def mean_only_warnings(model: Model) -> list[str]:
     if family.support is not COUNTS or not family.forms or family.own_risk:
         return []
     return [
-        f"The {family.name} family has no risk of each area's own to draw. The fitted values and exceedance "
-        "probabilities are those of the regression's mean, so an area can be mapped far from its own count. To map "
-        "risks, use negative_binomial, or poisson with bym2()."
+        f"The {family.called(Face.APP)} family has no risk of each area's own to draw. The fitted values and "
+        "exceedance probabilities are those of the regression's mean, so an area can be mapped far from its own count. "
+        "To map risks, use the negative binomial family, or Poisson with a BYM2 effect."
     ]

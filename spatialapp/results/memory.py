@@ -5,7 +5,6 @@ Each term says what it needs through its `TermKind`: `field_count`, `constraint_
 chosen so that the estimate covers the peaks that benchmarks/memory.py measures.
 """
 
-import math
 import os
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,7 +12,7 @@ from typing import NamedTuple
 from spatialapp.errors import InputError
 from spatialapp.inference.common.chains import cores
 from spatialapp.inference.samplers import Sampling, has_sparse_cholesky, likely_sampler
-from spatialapp.machine import GB, SETTING, limit
+from spatialapp.machine import GB, SETTING, how_to_raise, limit
 from spatialapp.models.resolving.placing import Term
 from spatialapp.models.resolving.resolved import Model
 
@@ -41,8 +40,10 @@ AUTOMATIC_DRAWS = Cause("areas and periods", "Use fewer areas, periods or terms,
 ROWS = Cause("rows and covariates", "Add rows up, or use fewer covariates.")
 EFFECTS = Cause("effects", "Use fewer terms, or a part of the map.")
 CONSTRAINTS = Cause("separate parts of the map", "Choose a neighbour rule that joins them, or use leroux().")
-DENSE_ALGEBRA = Cause("dense algebra", "Install sparsax, or use the sampler auto.")
-DENSE_BASES = Cause("Gibbs sampler", "Let fewer coefficients vary, use fewer sticks, or use a part of the map.")
+DENSE_ALGEBRA = Cause("dense algebra", "Install sparsax, or leave the sampler automatic.")
+DENSE_BASES = Cause(
+    "Gibbs sampler", "Let fewer coefficients vary, allow fewer clusters (sticks), or use a part of the map."
+)
 
 
 def check(model: Model, sampling: Sampling) -> None:
@@ -55,13 +56,11 @@ def check(model: Model, sampling: Sampling) -> None:
     needs = needs_by_cause(model, sampling)
     largest = max(needs, key=needs.__getitem__)
     whose_limit = "it is limited to" if os.environ.get(SETTING) else "this computer can spare"
-    enough = math.ceil(total / GB)
-    raise InputError(
+    problem = (
         f"This fit would need about {total / GB:,.1f} GB of memory, and {whose_limit} {available / GB:,.1f} GB. "
-        f"The {largest.name} take {needs[largest] / GB:,.1f} GB. {largest.advice} To try anyway, start with "
-        f"'spatialapp --memory {enough}', or set the environment variable {SETTING} to {enough}.",
-        largest.field,
+        f"The {largest.name} take {needs[largest] / GB:,.1f} GB. {largest.advice}"
     )
+    raise InputError.worded(lambda face: f"{problem} {how_to_raise(total / GB, face)}", largest.field)
 
 
 def estimate(model: Model, sampling: Sampling) -> float:

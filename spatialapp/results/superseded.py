@@ -51,7 +51,7 @@ def _corrections(old: Model) -> list[str]:
     try:
         new = resolve(old.study, old.spec)
     except InputError as refusal:
-        return [f"The model would now be refused. {refusal}"]
+        return [f"The model would now be refused. {refusal.on_screen}"]
 
     faults = []
     if not _agree(old.outcome.size, new.outcome.size):

@@ -71,7 +71,7 @@ def test_dots_for_thousands():
 def test_a_shapefile_in_another_encoding():
     line = "ratios --map shapefile-encoding/areas.zip --table shapefile-encoding/cases.csv --id NUTS_ID --value cases"
     line += " --exposure population"
-    assert "map_encoding" in " ".join(run(line)["warnings"])
+    assert "give the map's encoding" in " ".join(run(line)["warnings"])
     assert areas(run(f"{line} --map-encoding cp1250")).loc["AT111", "name"] == "Łąkowo"
 
 

@@ -147,7 +147,7 @@ def test_lag_is_not_ranked_until_refits_show_that_it_loses_on_noise(noise):
     lag, independent = noise.values()
     assert lag.scores["elpd_loo"] > independent.scores["elpd_loo"] and LEAK_WARNING in lag.warnings
     found = sa.compare(noise).to_dict()
-    assert not found["ranked"] and "option: folds" in found["conclusion"]
+    assert not found["ranked"] and "in 10 folds" in found["conclusion"]
     assert {(model["reading"], model["difference"]) for model in found["models"]} == {("not ranked", None)}
     assert folds_needed(noise) == dict.fromkeys(noise, 10) and len(CrossValidation.of(lag, None).tasks()) == 10
 
@@ -238,7 +238,7 @@ def test_a_search_refits_where_there_is_a_lag_and_one_that_did_not_is_not_ranked
     earlier = replace(search, arguments=asked, results=unmended, cache={})
     assert not earlier.ranked and set(earlier.table()["reading"]) == {"not ranked"}
     assert earlier.in_folds().folds == 10
-    with pytest.raises(sa.InputError, match=r"not ranked.*option: folds"):
+    with pytest.raises(sa.InputError, match=r"not ranked.*in 10 folds"):
         earlier.fit()
 
     planned = Search.plan(fit.study, fit.spec, fit.sampling, criterion="waic", terms=asked["terms"], folds=2)
@@ -253,7 +253,7 @@ def test_a_sweep_shows_a_lags_score_only_from_refits(noise):
     fit = noise["iid()"]
     terms = ["iid()", "lag() + icar()"]
     plain = sa.sweep(fit, "spatial_term", terms, executor=Here())
-    assert list(plain.table()["elpd_loo"].isna()) == [False, True] and "option: folds" in plain.to_dict()["warnings"][0]
+    assert list(plain.table()["elpd_loo"].isna()) == [False, True] and "in 10 folds" in plain.to_dict()["warnings"][0]
     folded = sa.sweep(fit, "spatial_term", terms, folds=2, executor=Here())
     assert folded.table()["elpd_loo"].idxmax() == "iid()" and not folded.warnings
 

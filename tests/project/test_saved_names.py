@@ -2,15 +2,20 @@
 
 from dataclasses import fields
 
+import pandas as pd
 import pytest
 
+import spatialapp as sa
 from spatialapp.data.cleaning.intake import Intake, SuppressedCases
-from spatialapp.data.cleaning.preparation import Answer, Preparation, Question
+from spatialapp.data.cleaning.preparation import Preparation, Question
 from spatialapp.data.geography.neighbours import Neighbours
 from spatialapp.data.reading.files import Source
 from spatialapp.data.strata.strata import Strata
 from spatialapp.data.study import Study
+from spatialapp.errors import Answer
+from spatialapp.project import checkpoints
 from spatialapp.project.storage.flat_records import KEYS
+from tests.data.helpers import CASES, IDS, counts_table, said, squares
 
 # A resume key hashes these fields in this order, with those of the model, the sampling and the roles in `KEYS`.
 HASHED = {
@@ -42,3 +47,27 @@ def test_a_flat_record_has_a_key_for_each_field(kind):
 def test_resume_keys_hash_the_fields_that_they_always_did(kind):
     """A new field goes here, and into `_LATER_FIELDS` of project/checkpoints.py."""
     assert field_names(kind) == tuple(HASHED[kind].split())
+
+
+def test_reworded_notes_are_hashed_in_the_words_of_the_first_release(tmp_path):
+    table = counts_table(cases=["<5", 0, *CASES[2:]], income=1.5, sex=["Other", *"FFFFFFFF"])
+    table = pd.concat([table, table[:1].assign(sex="F")])
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        table.to_excel(book, sheet_name="Cases", index=False)
+        table.to_excel(book, sheet_name="Copy", index=False)
+    shapes = squares(IDS)
+    shapes.loc[8, "geometry"] = shapes.geometry.translate(0.05)[8]
+    covariates = pd.DataFrame({"code": IDS[1:], "income": 2.5})
+    study = sa.load(shapes, tmp_path / "book.xlsx", id="code", area_table=covariates, strata="sex", recode="Other=")
+
+    first_words = [
+        "Read the sheet 'Cases' of 'book.xlsx', not 'Copy' (option: sheet).",
+        "Left out 1 row by recoding, as you chose.",
+        "The area table lacks rows for 1 area. Their values count as missing.",
+        "The area table also has 'income'. The values of the main table are used.",
+        "The column also shows zeros, so it may mean 1 to 4 (option: suppressed).",
+        "would snap them (option: snap).",
+    ]
+    hashed = b" ".join(checkpoints._pieces(study)).replace(b"\\'", b"'")
+    assert [words for words in first_words if words.encode() not in hashed] == []
+    assert not any(words in said(study) for words in first_words)

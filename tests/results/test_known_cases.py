@@ -46,7 +46,7 @@ def test_a_lag_that_flatters_pure_noise_is_not_ranked(tmp_path):
         out = tmp_path / f"{name}.spatial"
         printed(f"fit {GRID} --table overdispersed.csv --draws 500 --formula 'cases ~ {terms}' --out", out)
     found = answer("compare", *tmp_path.glob("*.spatial"))
-    assert {model["reading"] for model in found["models"]} == {"not ranked"} and "option: folds" in found["conclusion"]
+    assert {model["reading"] for model in found["models"]} == {"not ranked"} and "in 10 folds" in found["conclusion"]
 
 
 def test_a_sweep_in_which_every_flag_goes_does_not_hold():

@@ -12,7 +12,8 @@ from tests.support import ROOT
 
 # A layer may import these, and whatever they may import.
 MAY_IMPORT = {
-    "errors": [],
+    "faces": [],
+    "errors": ["faces"],
     "services": [],
     "plain": [],
     "sample_data": [],

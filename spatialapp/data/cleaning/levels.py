@@ -1,7 +1,7 @@
 """The levels of a stratum: when two spellings are the same, and what a spreadsheet has done to age bands."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from itertools import combinations
 from typing import NamedTuple
@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from spatialapp.data.cleaning.ids import cell_text, distinct_text, fold_id
-from spatialapp.errors import InputError
+from spatialapp.errors import Answer, InputError, listing
+from spatialapp.faces import Face
 
 Recode = Mapping[str, str | None] | Iterable[str] | str | None
 
@@ -142,28 +143,56 @@ class UnmatchedLevels(InputError):
     repair: Mapping[str, str] = {}
 
     @classmethod
-    def of(cls, problem: str, repair: Mapping[str, str]) -> "UnmatchedLevels":
-        """The `problem`, followed by the repair or by how to write one."""
-        if repair:
-            flags = " ".join(f'--recode "{old}={new}"' for old, new in repair.items())
-            guesses = " and ".join(f"'{old}' is probably '{new}'" for old, new in repair.items())
-            advice = f"{guesses}. Correct the file, or apply this repair ({flags})."
-            if any(map(bands_behind_date, repair)):
-                advice = f"A spreadsheet seems to have turned age bands into dates. {advice}"
-        else:
-            advice = 'Correct the file, or rename a level with --recode "OLD=NEW"; "OLD=" leaves its rows out.'
-
-        error = cls(f"{problem} {advice}", "recode")
+    def of(cls, problem: str, repair: Mapping[str, str], strangers: Sequence[str] = ()) -> "UnmatchedLevels":
+        """The `problem`, followed by the repair or by how to write one. The rows of `strangers` may be left out."""
+        answers = _recoding("Apply this repair", repair)
+        answers += _recoding(f"Leave out the rows of {_named(strangers)}", dict.fromkeys(strangers, ""))
+        error = cls.worded(lambda face: f"{problem} {_advice_on_levels(repair, face)}", "recode", answers)
         error.repair = dict(repair)
         return error
 
     @classmethod
     def counted_twice(cls, problem: str, level: str, repairable: bool) -> "UnmatchedLevels":
         """A `level` that overlaps others. It is `repairable` if `recode` can drop it and no other rows."""
-        offer = f', or apply this repair, which leaves them out (--recode "{level}=")' if repairable else ""
-        error = cls(f"{problem}, so people would count twice. Remove the rows of '{level}'{offer}.", "recode")
-        error.repair = {level: ""} if repairable else {}
+        repair = {level: ""} if repairable else {}
+
+        def words(face: Face) -> str:
+            offer = face.either(
+                typed=f', or apply this repair, which leaves them out (--recode "{level}=")',
+                on_screen=" from the file, or leave them out here",
+            )
+            return f"{problem}, so people would count twice. Remove the rows of '{level}'{offer if repair else ''}."
+
+        error = cls.worded(words, "recode", _recoding(f"Leave out the rows of {_named([level])}", repair))
+        error.repair = repair
         return error
+
+
+def _advice_on_levels(repair: Mapping[str, str], face: Face) -> str:
+    if not repair:
+        return face.either(
+            typed='Correct the file, or rename a level with --recode "OLD=NEW"; "OLD=" leaves its rows out.',
+            on_screen=f"Correct the file, leave those rows out, or rename a level {face.option('recode')}.",
+        )
+
+    guesses = " and ".join(f"'{old}' is probably '{new}'" for old, new in repair.items())
+    flags = face.either(typed=" ".join(f'--recode "{old}={new}"' for old, new in repair.items()), on_screen="")
+    advice = f"{guesses}. Correct the file, or apply this repair{flags and f' ({flags})'}."
+    if any(map(bands_behind_date, repair)):
+        return f"A spreadsheet seems to have turned age bands into dates. {advice}"
+    return advice
+
+
+def _named(levels: Iterable[str]) -> str:
+    return listing((level or "(blank)" for level in levels), 3)
+
+
+def _recoding(label: str, renamings: Mapping[str, str]) -> list[Answer]:
+    """The answer that makes these renamings; none if there are none, or a level has a sign that would garble them."""
+    items = [f"{old}={new}" for old, new in renamings.items()]
+    if not items or any(";" in item for item in items) or parse_recode(items) != renamings:
+        return []
+    return [Answer(label, "recode", ";".join(items))]
 
 
 def parse_recode(given: Recode) -> dict[str, str]:
@@ -176,7 +205,11 @@ def parse_recode(given: Recode) -> dict[str, str]:
 
 def _split_recode(text: str) -> tuple[str, str]:
     if "=" not in str(text):
-        raise InputError(f"Write '{text}' as OLD=NEW, such as '05-Sep=5-9'.", "recode")
+        raise InputError(
+            f"Write '{text}' as OLD=NEW, such as '05-Sep=5-9'.",
+            "recode",
+            on_screen=f"'{text}' lacks a new name. Write the old name, an equals sign and the new one.",
+        )
     # The sign in a level such as `>=85` is not the one that parts old from new.
     old, *new = re.split(r"(?<![<>])=", text, maxsplit=1)
     return old, "".join(new)

@@ -60,7 +60,11 @@ class Code:
         except ValueError:
             value = np.nan
         if not np.isfinite(value):
-            raise InputError(f"Write '{given}' as a number or as COLUMN=NUMBER, such as 'income=-999'.", field)
+            raise InputError(
+                f"Write '{given}' as a number or as COLUMN=NUMBER, such as 'income=-999'.",
+                field,
+                on_screen=f"'{given}' is no code. Write a number, or a column, an equals sign and a number.",
+            )
         return cls(column.strip() or None, value)
 
     @property

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from spatialapp.data.cleaning.column_names import suggested_role, words_of
 from spatialapp.data.cleaning.ids import cell_text
 from spatialapp.data.cleaning.suppression import SuppressionRules, has_marks
-from spatialapp.errors import InputError
+from spatialapp.errors import Answer, InputError
 
 _MISSING_NUMBER = [
     *("", "na", "n/a", "n.a.", "nan", "null", "none", ".", "<na>"),
@@ -217,10 +217,18 @@ def _check_unambiguous(name: str, column: _Column, *, doubt_dots: bool) -> None:
     """Ask for the decimal mark of a column that fits either, if it has a comma, or a dot that is in doubt."""
     doubtful_marks = "[,.]" if doubt_dots or column.dots_may_be_thousands else ","
     if text := column.first_number(doubtful_marks):
-        raise InputError(
-            f"In column '{name}', '{text}' could be {_parse_number(text, '.'):g} or {_parse_number(text, ','):g}. "
-            "Say whether the decimal mark is '.' or ',' (option: decimal).",
+        with_point = f"{_parse_number(text, '.'):.15g}"
+        with_comma = f"{_parse_number(text, ','):.15g}"
+        raise InputError.worded(
+            lambda face: (
+                f"In column '{name}', '{text}' could be {with_point} or {with_comma}. "
+                f"Say whether the decimal mark is '.' or ',' {face.option('decimal')}."
+            ),
             "decimal",
+            [
+                Answer(f"A point: it is {with_point}", "decimal", "."),
+                Answer(f"A comma: it is {with_comma}", "decimal", ","),
+            ],
         )
 
 

@@ -15,7 +15,7 @@ import pyarrow as pa
 
 from spatialapp.data.cleaning.column_names import suggested_role
 from spatialapp.data.cleaning.ids import cell_text
-from spatialapp.errors import InputError, count, listing
+from spatialapp.errors import Answer, InputError, count, listing
 
 DeclaredBounds = Mapping[str, Sequence[int] | str | None] | Iterable[str] | str | None
 Bounds = tuple[float, float]
@@ -177,7 +177,11 @@ def _looks_like_mark(key: str) -> bool:
 def _split_rule(rule: str) -> tuple[str, str]:
     """At the last sign, as a text such as `<=5` has one of its own."""
     if "=" not in str(rule):
-        raise InputError(f"Write '{rule}' as TEXT=LOW:HIGH, such as '*=1:4'.", "suppressed")
+        raise InputError(
+            f"Write '{rule}' as TEXT=LOW:HIGH, such as '*=1:4'.",
+            "suppressed",
+            on_screen=f"Say what '{rule}' stands for: write the mark, an equals sign and its counts, such as 1 to 4.",
+        )
     text, _, bounds = rule.rpartition("=")
     return text, bounds
 
@@ -186,7 +190,7 @@ def _parse_bounds(text: str, bounds: Sequence[int] | str | None) -> Bounds | Non
     if bounds is None or (isinstance(bounds, str) and bounds.strip().lower() == "missing"):
         return None
 
-    given_ends = bounds if isinstance(bounds, list | tuple) else str(bounds).split(":")
+    given_ends = bounds if isinstance(bounds, list | tuple) else re.split(r":| to ", str(bounds))
     ends = [cell_text(end) for end in given_ends]
     if len(ends) == 2 and all(re.fullmatch(r"[0-9]{1,9}", end) for end in ends):
         low, high = map(int, ends)
@@ -196,6 +200,8 @@ def _parse_bounds(text: str, bounds: Sequence[int] | str | None) -> Bounds | Non
         f"The bounds of '{text}' must be two whole numbers, the lower first, as in '{text}=1:4', or the word "
         f"'missing', not '{':'.join(ends)}'.",
         "suppressed",
+        on_screen=f"'{text}' must stand for two whole numbers, the lower first, such as 1 to 4, or for the word "
+        f"'missing', not for '{' to '.join(ends)}'.",
     )
 
 
@@ -272,18 +278,38 @@ def _note_on_bounds(finding: str, low: float, high: float, *, may_exclude_zero: 
 
     note = f"{finding}, read as a suppressed count from {low:g} to {high:g}."
     if may_exclude_zero and low == 0:
-        note += f" The column also shows zeros, so it may mean 1 to {high:g} (option: suppressed)."
+        note += f" The column also shows zeros, so it may mean 1 to {high:g}. If it does, give those as its bounds."
     return note
 
 
 def check_stated(cells: pd.DataFrame) -> None:
     """Ask for the bounds of any of these suppressed cells that have none."""
     unstated = cells[cells["low"].isna()]
-    if len(unstated):
-        first = unstated.iloc[0]
-        raise InputError(
-            f"'{first['column']}' has {listing(unstated['text'].unique())} in "
-            f"{count(len(unstated), 'row')}, with no bounds. Say which counts that stands for, such as 1 to 4, or "
-            f'that it is missing (--suppressed "{first["text"]}=1:4" or "{first["text"]}=missing").',
-            "suppressed",
-        )
+    if unstated.empty:
+        return
+
+    mark = unstated["text"].iloc[0]
+    problem = (
+        f"'{unstated['column'].iloc[0]}' has {listing(unstated['text'].unique())} in {count(len(unstated), 'row')}, "
+        "with no bounds. Say which counts that stands for, such as 1 to 4, or that it is missing"
+    )
+    raise InputError(
+        f'{problem} (--suppressed "{mark}=1:4" or "{mark}=missing").',
+        "suppressed",
+        on_screen=f"{problem}.",
+        answers=[
+            Answer(f"“{mark}” is 1 to 4", "suppressed", f"{mark}=1:4"),
+            Answer(f"“{mark}” is 0", "suppressed", f"{mark}=0:0"),
+            as_missing(mark),
+        ],
+    )
+
+
+def as_missing(mark: str) -> Answer:
+    """The answer that nothing is known where a cell has this text."""
+    return Answer(f"“{mark}” is missing", "suppressed", f"{mark}=missing")
+
+
+def answers_on_texts(texts: Sequence[object]) -> list[Answer]:
+    """For the distinct texts among a column's numbers. One text may stand for no value; several are another fault."""
+    return [as_missing(str(texts[0]))] if len(texts) == 1 else []

@@ -12,7 +12,7 @@ from spatialapp.data.cleaning.ordering import combine_codes, ranks
 from spatialapp.data.cleaning.preparation import is_used_in
 from spatialapp.data.rows.rows import Rows
 from spatialapp.data.strata.stacking import holds_periods
-from spatialapp.errors import InputError
+from spatialapp.errors import Answer, InputError
 
 
 def place_of_row(rows: Rows) -> np.ndarray:
@@ -60,10 +60,13 @@ def counted_once(
     failures = size - np.bincount(place, successes)[place]
     too_many = (failures < 0) & (rows_in_place > 1)
     if too_many.any():
-        raise InputError(
-            f"The cases add up to more than '{denominator}' in {rows.where(too_many)}. If each row has that many "
-            "trials, say so (--repeated each).",
+        raise InputError.worded(
+            lambda face: (
+                f"The cases add up to more than '{denominator}' in {rows.where(too_many)}. If each row has "
+                f"that many trials, say so {face.option('repeated', typed='--repeated each')}."
+            ),
             "trials",
+            [Answer("Each row has that many trials", "repeated", "each")],
         )
 
     # The failures that do not divide evenly go to the first rows of the place, one each.

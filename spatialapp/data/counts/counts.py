@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialapp.data.cleaning.ids import as_text
-from spatialapp.data.cleaning.suppression import MAX_WIDTH
+from spatialapp.data.cleaning.suppression import MAX_WIDTH, answers_on_texts
 from spatialapp.data.counts.censored import check_terms, mean_within
 from spatialapp.data.rows.rows import Rows
 from spatialapp.errors import InputError, count, listing
@@ -53,10 +53,16 @@ class Counts:
         high = np.fmin(counts.high, size[suppressed]) if field == "trials" else counts.high
         too_wide = high - low > MAX_WIDTH
         if too_wide.any():
+            texts = marks["text"][too_wide].unique()
+            problem = (
+                f"{listing(texts)} in '{name}' stands for over {MAX_WIDTH:,} possible counts. Give narrower bounds, "
+                "or say that it is missing"
+            )
             raise InputError(
-                f"{listing(marks['text'][too_wide].unique())} in '{name}' stands for over {MAX_WIDTH:,} possible "
-                "counts. Give narrower bounds, or say that it is missing (option: suppressed).",
+                f"{problem} (option: suppressed).",
                 "suppressed",
+                on_screen=f"{problem}.",
+                answers=answers_on_texts(texts),
             )
         check_terms(len(suppressed) * (high - low).max(initial=0))
 

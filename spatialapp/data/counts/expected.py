@@ -28,7 +28,9 @@ NOTE_OPENING = f"The column '{EXPECTED}' is"
 def check_by_period(time: str | None, *, by_period: bool) -> None:
     """Refuse rates by period for data without periods."""
     if by_period and not time:
-        raise InputError("Rates by period need a time column. Name one (option: time).", "by_period")
+        raise InputError.worded(
+            lambda face: f"Rates by period need a time column. Name one {face.option('time')}.", "by_period"
+        )
 
 
 def expected_counts(rows: Rows, counts: Counts, reference: pd.DataFrame | None, *, by_period: bool) -> np.ndarray:

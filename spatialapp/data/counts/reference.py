@@ -18,7 +18,7 @@ from spatialapp.data.cleaning.ordering import combine_codes, group_sums
 from spatialapp.data.counts.counts import Counts
 from spatialapp.data.reading.tables import TextTable
 from spatialapp.data.rows.rows import Rows
-from spatialapp.data.strata.strata import unmatched_levels
+from spatialapp.data.strata.strata import droppable_levels, unmatched_levels
 from spatialapp.errors import InputError, listing
 
 FIELD = "reference"
@@ -111,19 +111,20 @@ def reference_rates(rows: Rows, counts: Counts, reference: pd.DataFrame, *, by_p
 
     lacks_rate = np.isnan(rates) & (counts.size > 0)
     if lacks_rate.any():
-        raise _no_rate_for(finest.loc[lacks_rate, keys], reference)
+        raise _no_rate_for(rows, finest.loc[lacks_rate, keys], reference)
     _check_units(counts, rates)
     return rates
 
 
-def _no_rate_for(strata: pd.DataFrame, reference: pd.DataFrame) -> InputError:
+def _no_rate_for(rows: Rows, strata: pd.DataFrame, reference: pd.DataFrame) -> InputError:
     """Names a level that the reference lacks altogether, or else the combinations of levels that it lacks."""
     for key in strata:
         offered = find_levels(reference[key]).spellings
         unmatched = unmatched_levels(strata[key], reference[key])
         if unmatched:
             problem = f"The reference has no rate for {listing(unmatched)} in '{key}'; it has {listing(offered, 20)}."
-            return UnmatchedLevels.of(problem, guess_repairs(unmatched, offered))
+            droppable = droppable_levels(rows.finest, rows.strata.columns if rows.strata else (), key, unmatched)
+            return UnmatchedLevels.of(problem, guess_repairs(unmatched, offered), droppable)
 
     combinations = strata.drop_duplicates().astype(object)
     named = (" ".join(as_text(row)) for _, row in combinations.iterrows())

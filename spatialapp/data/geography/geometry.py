@@ -57,8 +57,11 @@ def positions_km(shapes: gpd.GeoSeries, field: str) -> np.ndarray:
     Distances between them are chords, 0.1% short of the distance over the ground at 1,000 km.
     """
     if shapes.crs is None:
-        raise InputError(
-            "Distances need the map's coordinate system, and it has none. Give one, such as EPSG:27700 (option: crs).",
+        raise InputError.worded(
+            lambda face: (
+                "Distances need the map's coordinate system, and it has none. Give one, such as EPSG:27700 "
+                f"{face.option('crs')}."
+            ),
             field,
         )
     if shapes.is_empty.any():

@@ -10,7 +10,7 @@ import shapely
 from spatialapp.data.cleaning.column_names import words_of
 from spatialapp.data.cleaning.ids import as_text, column_named, fold_id
 from spatialapp.data.reading.tables import TextTable
-from spatialapp.errors import InputError, listing
+from spatialapp.errors import Answer, InputError, listing
 
 FIELD = "merge_namesakes"
 _OFFICIAL_CODE = re.compile(r"gid|geoid|p?code|cd|cod|hasc|nuts|insee|ags|.*fi?ps?")
@@ -44,12 +44,16 @@ def check_namesakes(features: gpd.GeoDataFrame, map_id: str, table: TextTable | 
     better_ids = [name for name, column in labels.items() if column.is_unique]
     example = f" (the map has {listing(better_ids, 3)})" if better_ids else ""
     first_reason = next(iter(reasons.values()))
-    raise InputError(
+    problem = (
         f"In the map's column '{map_id}', {listing(reasons)} is the name of features that lie apart, and "
         f"{first_reason}, so they seem to be different areas. Choose an id that tells them "
-        f"apart{example}, or make one from the province and the name. If they are pieces of one area, say so "
-        "(--merge-namesakes).",
+        f"apart{example}, or make one from the province and the name. If they are pieces of one area, say so"
+    )
+    raise InputError(
+        f"{problem} (--merge-namesakes).",
         FIELD,
+        on_screen=f"{problem}.",
+        answers=[Answer("They are pieces of one area", FIELD, value=True)],
     )
 
 

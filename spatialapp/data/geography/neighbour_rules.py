@@ -18,11 +18,12 @@ from spatialapp.data.geography.neighbour_files import read_links
 from spatialapp.data.geography.neighbours import NeighbourRule, Neighbours, both_ways, distinct_links, parse_rule
 from spatialapp.data.geography.slivers import find_slivers
 from spatialapp.data.reading.files import FilePath, FileRequest, Source, split_request
-from spatialapp.errors import InputError
+from spatialapp.errors import InputError, bad_number
 
 MAX_LINKS = 5_000_000
 _NEAREST_BY_DEFAULT = 5
 _BORDER_RULES = ("queen", "rook")
+_AMOUNTS = {"knn": "The number of neighbours", "distance": "The distance between centres"}
 _RULES = "Use queen, rook, queen:2, knn:K, distance:KM, or a neighbour file."
 # libpysal's, so that ties between equally near areas fall alike.
 _LEAF_SIZE = 10
@@ -68,7 +69,7 @@ def build_neighbours(
     parsed = parse_rule(rule)
 
     if snap is not None and not (isinstance(snap, Real) and 0 <= float(snap) < np.inf):
-        raise InputError(f"The snapping tolerance is a number of metres from 0, not {snap}.", "snap")
+        raise bad_number("snap", snap, "a number of metres from 0")
     if snap and not (parsed and parsed.kind in _BORDER_RULES):
         raise InputError("A snapping tolerance goes with the rules queen and rook. Leave it out.", "snap")
 
@@ -101,7 +102,11 @@ def _from_file(
 def _by_borders(shapes: gpd.GeoSeries, rule: NeighbourRule, snap: float | None) -> Neighbours:
     """Queen or rook contiguity, over as many steps as the rule has after its colon."""
     if are_points(shapes):
-        raise InputError("Points share no borders. Use knn:K or distance:KM.", "neighbours")
+        raise InputError(
+            "Points share no borders. Use knn:K or distance:KM.",
+            "neighbours",
+            on_screen="Points share no borders. Choose “The nearest few” or “Within a distance”.",
+        )
     steps = _whole_amount(rule) if rule.amount else 1
     is_rook = rule.kind == "rook"
 
@@ -125,7 +130,11 @@ def _kilometres(rule: NeighbourRule) -> float:
 def _positive_amount(rule: NeighbourRule, pattern: str, description: str) -> float:
     if rule.amount and re.fullmatch(pattern, rule.amount.strip()) and float(rule.amount) > 0:
         return float(rule.amount)
-    raise InputError(f"The rule '{rule.text}' needs a positive {description} after the colon. {_RULES}", "neighbours")
+    raise InputError(
+        f"The rule '{rule.text}' needs a positive {description} after the colon. {_RULES}",
+        "neighbours",
+        on_screen=f"{_AMOUNTS.get(rule.kind, 'The number of steps')} must be a positive {description}.",
+    )
 
 
 def _check_link_count(links: int) -> None:
@@ -166,7 +175,11 @@ def _nearest_links(shapes: gpd.GeoSeries, k: int) -> np.ndarray:
     size = len(shapes)
     tree = KDTree(positions_km(shapes, "neighbours"), leafsize=_LEAF_SIZE)
     if k >= size:
-        raise InputError(f"The map has {size} areas, so K must be below {size}.", "neighbours")
+        raise InputError(
+            f"The map has {size} areas, so K must be below {size}.",
+            "neighbours",
+            on_screen=f"The map has {size} areas, so the number of neighbours must be below {size}.",
+        )
     _check_link_count(k * size)
 
     _, nearest = tree.query(tree.data, k + 1)  # (areas, k + 1)

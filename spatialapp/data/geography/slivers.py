@@ -73,7 +73,7 @@ def find_slivers(
         enough = 10.0 ** np.ceil(np.log10(needed))
         notes.append(
             f"Found {count(len(near), 'near miss', 'near misses')}, such as {example}: areas that overlap or "
-            f"almost touch, but are not linked. A tolerance of {enough:g} {unit} would snap them (option: snap)."
+            f"almost touch, but are not linked. A tolerance of {enough:g} {unit} would snap them."
         )
     return Slivers(snapped, near, notes)
 

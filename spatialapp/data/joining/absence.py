@@ -44,6 +44,8 @@ class Absent:
                 "An absent row stands for 'zero', for 'missing', or for LOW:HIGH, such as 0:9, with the lower first "
                 f"and at most {MAX_WIDTH:,} between them; not for '{text}'.",
                 FIELD,
+                on_screen="An absent row stands for 'zero', for 'missing', or for bounds such as 0 to 9, with the "
+                f"lower first and at most {MAX_WIDTH:,} between them; not for '{text}'.",
             )
         return cls((int(ends["low"]), int(ends["high"])))
 

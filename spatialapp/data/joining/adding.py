@@ -163,6 +163,9 @@ def _question_on_blank_parts(name: str, labels: Sequence[str]) -> Question:
             f'or add the rows up, which leaves such an area without a count (--add-up "{labels[0]}").'
         ),
         columns=(name,),
-        answers=tuple(Answer(f"Add up over {label}", "add_up", label) for label in labels),
+        answers=(
+            *(Answer(f"Add up over {label}", "add_up", label) for label in labels),
+            Answer("A blank is 0", "suppressed", "=0:0"),
+        ),
         needs_area_total=True,
     )

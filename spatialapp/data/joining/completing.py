@@ -15,11 +15,18 @@ from spatialapp.data.cleaning.column_names import suggested_role, words_of
 from spatialapp.data.cleaning.levels import find_levels
 from spatialapp.data.cleaning.ordering import combine_codes, first_rows, shared_values
 from spatialapp.data.cleaning.preparation import Preparation, Question
-from spatialapp.data.cleaning.suppression import holds_numbers, split_marks
-from spatialapp.data.guessing import guess_cases
+from spatialapp.data.cleaning.suppression import answers_on_texts, holds_numbers, split_marks
+from spatialapp.data.guessing import guess_cases, measure_columns
 from spatialapp.data.joining.absence import MISSING, ZERO, Absent
 from spatialapp.data.joining.adding import Unstacked, unstack
-from spatialapp.data.joining.frames import AREA_POSITION, FILE_ROWS, find_column, number_combinations, number_places
+from spatialapp.data.joining.frames import (
+    AREA_POSITION,
+    FILE_ROWS,
+    advice_of_whole_areas,
+    find_column,
+    number_combinations,
+    number_places,
+)
 from spatialapp.data.joining.gaps import Gaps
 from spatialapp.data.joining.line_lists import every_place
 from spatialapp.data.joining.options import Extract, JoinOptions
@@ -30,9 +37,12 @@ from spatialapp.data.rows.periods import MOST_CELLS
 from spatialapp.data.selection import TITLES
 from spatialapp.data.strata.stacking import holds_periods
 from spatialapp.data.strata.strata import adds_up
-from spatialapp.errors import InputError, count, listing
+from spatialapp.errors import Answer, InputError, count, listing
+from spatialapp.faces import Face
 
 _WORDS_FOR_CAUSES = {"cause", "causes", "causa", "site", "sites", "icd", "diagnosis"}
+
+_MOST_COLUMNS_OFFERED = 8
 
 
 class Completed(NamedTuple):
@@ -202,12 +212,21 @@ def _check_labels_named(rows: pd.DataFrame, labels: Sequence[str], options: Join
     lacks_areas = rows[AREA_POSITION].nunique() < len(ids)
     is_missing = options.absent == MISSING
     if lacks_parts or (lacks_areas and not is_missing):
-        way_out = "add them up (option: add_up)" if is_missing else "give populations of whole areas as the area table"
-        raise InputError(
+        raise _unnamed_labels(labels, is_missing=is_missing)
+
+
+def _unnamed_labels(labels: Sequence[str], *, is_missing: bool) -> InputError:
+    def words(face: Face) -> str:
+        way_out = f"add them up {face.option('add_up')}" if is_missing else advice_of_whole_areas(face)
+        return (
             f"The rows of an area differ in {listing(labels)}, so it is not clear how many are absent. Name that as "
-            f"the time or as a stratum, keep one level of it (option: where), or {way_out}.",
-            "absent",
+            f"the time or as a stratum, keep one level of it {face.option('where')}, or {way_out}."
         )
+
+    answers = [Answer(f"“{label}” is a stratum", "strata", label) for label in labels]
+    if is_missing:
+        answers += [Answer(f"Add up over {label}", "add_up", label) for label in labels]
+    return InputError.worded(words, "absent", answers)
 
 
 def _with_every_place(rows: pd.DataFrame, ids: pd.Index, time: str | None) -> tuple[pd.DataFrame, list[str]]:
@@ -280,23 +299,36 @@ def _count_columns(values: pd.DataFrame, named: str | None) -> list[str]:
     cases = find_column(named, list(values), "the table", "cases") if named else guess_cases(values)
     cases = cases or next((name for name in values if suggested_role(name) == "cases"), None)
     if cases is None:
-        raise InputError(
-            "No column of the table looks like counts of cases. Name it (option: cases), or say that each row is one "
-            "case (option: count_rows).",
-            "cases",
-        )
+        raise _no_column_of_cases(values)
     if not holds_numbers(values[cases]):
         is_text = pd.to_numeric(values[cases], errors="coerce").isna()
         texts = values[cases][is_text].dropna().unique()
-        raise InputError(
-            f"'{cases}' must hold counts, but has {listing(texts, 3)}. Correct these cells, or say what they stand for "
-            "(option: suppressed).",
+        raise InputError.worded(
+            lambda face: (
+                f"'{cases}' must hold counts, but has {listing(texts, 3)}. Correct these cells, or say what "
+                f"they stand for {face.option('suppressed')}."
+            ),
             "cases",
+            answers_on_texts(texts),
         )
 
     alike = [name for name in values if suggested_role(name) == "cases" and holds_numbers(values[name])]
     plainly_cases = [name for name in alike if {"cases", "deaths"} & set(words_of(name))]
     return list(dict.fromkeys([cases, *plainly_cases]))
+
+
+def _no_column_of_cases(values: pd.DataFrame) -> InputError:
+    """Offers the columns of whole numbers from 0."""
+    whole = [name for name, numbers in measure_columns(values).items() if not np.any((numbers < 0) | (numbers % 1 > 0))]
+    answers = [Answer(f"“{name}” holds the cases", "cases", name) for name in whole[:_MOST_COLUMNS_OFFERED]]
+    return InputError.worded(
+        lambda face: (
+            f"No column of the table looks like counts of cases. Name it {face.option('cases')}, or say that "
+            f"each row is one case{face.either(typed=' (option: count_rows)', on_screen='')}."
+        ),
+        "cases",
+        [*answers, Answer("Each row is one case", "count_rows", value=True)],
+    )
 
 
 def _other_counts_by_stratum(rows: pd.DataFrame, options: JoinOptions) -> list[str]:

@@ -109,7 +109,7 @@ class Gaps:
                 problem=f"{filled}, but '{name}' is not known for a count of cases.",
                 advice=f'Name it as the cases (--cases "{name}").',
                 columns=(name,),
-                answers=(Answer(name, "cases", name),),
+                answers=(Answer(f"“{name}” holds the cases", "cases", name),),
                 needs_area_total=needs_area_total,
             )
             for name in self._possible_counts(columns)

@@ -16,7 +16,7 @@ from spatialapp.data.joining.frames import AREA_POSITION
 from spatialapp.data.joining.options import JoinOptions
 from spatialapp.data.joining.skipped_rows import SkippedRows, column_totals
 from spatialapp.data.reading.tables import TextTable
-from spatialapp.errors import InputError, count, listing
+from spatialapp.errors import Answer, InputError, count, listing
 
 # A message on unmatched rows gives the totals of at most this many columns.
 _TOTALS_NAMED = 6
@@ -131,16 +131,25 @@ def check_matched(matched: Matched, ids: pd.Index, keys: Sequence[str], *, drop_
             "id",
         )
     if not matched.kept.any():
-        raise InputError("Recoding leaves out every row. Recode fewer levels.", "recode")
+        raise InputError(
+            "Recoding leaves out every row. Recode fewer levels.",
+            "recode",
+            on_screen="The renaming of levels leaves out every row. Leave out fewer levels.",
+        )
 
     notes = []
     if matched.dropped.any():
-        notes.append(f"Left out {count(int(matched.dropped.sum()), 'row')} by recoding, as you chose.")
+        notes.append(
+            f"Left out {count(int(matched.dropped.sum()), 'row')} by their levels of the strata, as you chose."
+        )
     if matched.unmatched.any():
         problem = _describe_unmatched(matched, ids, keys)
         if not drop_unmatched:
             raise InputError(
-                f"{problem} Correct the ids, or choose to drop unmatched rows (--drop-unmatched).", "drop_unmatched"
+                f"{problem} Correct the ids, or choose to drop unmatched rows (--drop-unmatched).",
+                "drop_unmatched",
+                on_screen=f"{problem} Correct the ids, or drop these rows.",
+                answers=[Answer("Drop these rows", "drop_unmatched", value=True)],
             )
         notes.append(f"{problem} These rows were dropped, as you chose.")
     return notes

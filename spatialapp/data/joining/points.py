@@ -85,10 +85,12 @@ def _find_coordinates(table: TextTable, named: Sequence[str] | None) -> Coordina
     columns = list(table.cells)
     named = named or guess_coordinates(columns)
     if named is None:
+        problem = "That is not a map but a table without shapes, and no columns look like coordinates."
         raise InputError(
-            "That is not a map but a table without shapes, and no columns look like coordinates. Name the two that "
-            "are (option: coordinates), or choose a file of boundaries.",
+            f"{problem} Name the two that are (option: coordinates), or choose a file of boundaries.",
             "map",
+            on_screen=f"{problem} Name the two that are (under “Longitude, or x” and “Latitude, or y”), or choose a "
+            "file of boundaries.",
         )
     if isinstance(named, str) or len(named) != 2:
         raise InputError("Coordinates are two columns: first across (longitude), then up (latitude).", FIELD)

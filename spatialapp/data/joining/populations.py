@@ -13,10 +13,10 @@ from spatialapp.data.cleaning.ids import as_text
 from spatialapp.data.cleaning.levels import UnmatchedLevels, ages_to_bands, find_levels, guess_repairs
 from spatialapp.data.cleaning.ordering import combine_codes, first_rows, group_sums, ranks, shared_values
 from spatialapp.data.cleaning.suppression import holds_numbers, split_marks
-from spatialapp.data.joining.frames import AREA_POSITION, FILE_ROWS, number_levels_of_both
+from spatialapp.data.joining.frames import AREA_POSITION, FILE_ROWS, advice_of_whole_areas, number_levels_of_both
 from spatialapp.data.joining.options import JoinOptions
 from spatialapp.data.selection import TITLES
-from spatialapp.data.strata.strata import adds_up, unmatched_levels
+from spatialapp.data.strata.strata import adds_up, droppable_levels, unmatched_levels
 from spatialapp.errors import InputError, count, listing
 
 _MOST_CELLS_LISTED = 1000
@@ -56,7 +56,7 @@ def with_population(
     may_have_cases = np.any([_may_be_positive(cases[name]) for name in counts], axis=0)
     lacks_population = may_have_cases & ~np.isin(cell_of_cases, cell_of_people)
     if measures and lacks_population.any():
-        raise _no_population_for(cases[lacks_population], people, counts[0], keys, ids)
+        raise _no_population_for(cases, lacks_population, people, counts[0], options, ids=ids)
 
     cases, notes_on_cases = _one_row_per_cell(cases, cell_of_cases, [*counts, FILE_ROWS], keys, TITLES["table"])
     sizes = [
@@ -155,12 +155,7 @@ def _one_row_per_cell(
         if name in summed:
             numbers = split_marks(column).numbers
             if np.isnan(numbers[shares_cell]).any():
-                raise InputError(
-                    f"In {title}, rows with blank or suppressed '{name}' share their area, period and strata with "
-                    "others, so they cannot be added up. Name the column that tells them apart as a stratum, keep "
-                    "only some of them (option: where), or give populations of whole areas as the area table.",
-                    "strata",
-                )
+                raise _cannot_add_up(name, title)
             # A row that is alone in its cell keeps its value, which may be the mark of a suppressed count.
             totals = np.where(shares_cell[first], group_sums(group, numbers), column.to_numpy()[first])
             columns[name] = pd.Series(totals, dtype=totals.dtype)
@@ -192,10 +187,23 @@ def _is_line_list(rows: pd.DataFrame, summed: Sequence[str], keys: Sequence[str]
     return set(rows) == {AREA_POSITION, FILE_ROWS, *keys, cases} and bool((rows[cases] == 1).all())
 
 
+def _cannot_add_up(name: str, title: str) -> InputError:
+    return InputError.worded(
+        lambda face: (
+            f"In {title}, rows with blank or suppressed '{name}' share their area, period and strata with "
+            "others, so they cannot be added up. Name the column that tells them apart as a stratum, keep only some of "
+            f"them {face.option('where')}, or {advice_of_whole_areas(face)}."
+        ),
+        "strata",
+    )
+
+
 def _no_population_for(
-    cases: pd.DataFrame, people: pd.DataFrame, name: str, keys: Sequence[str], ids: pd.Index
+    rows: pd.DataFrame, lacking: np.ndarray, people: pd.DataFrame, name: str, options: JoinOptions, *, ids: pd.Index
 ) -> InputError:
-    """Names a level of these cases that the populations lack altogether, or else the cells that they lack."""
+    """Names a level of the `lacking` rows that the populations lack altogether, or else the cells that they lack."""
+    cases = rows[lacking]
+    keys = options.keys
     at_stake = f"{np.nansum(split_marks(cases[name]).numbers):,.0f} in '{name}'"
     for key in keys:
         unmatched = unmatched_levels(cases[key], people[key])
@@ -205,7 +213,8 @@ def _no_population_for(
                 f"The cases have {listing((text or '(blank)' for text in unmatched), 8)} in '{key}', which the "
                 f"population table lacks; it has {listing(offered, 20)}. That leaves {at_stake} without a population."
             )
-            return UnmatchedLevels.of(problem, guess_repairs(unmatched, offered))
+            droppable = droppable_levels(rows, options.strata, key, unmatched)
+            return UnmatchedLevels.of(problem, guess_repairs(unmatched, offered), droppable)
 
     cells = cases[[AREA_POSITION, *keys]].drop_duplicates().head(_MOST_CELLS_LISTED)
     named = [

@@ -118,11 +118,12 @@ def with_area_values(rows: pd.DataFrame, values: pd.DataFrame, time: str | None)
     notes = []
     areas_lacking = len(np.unique(rows[AREA_POSITION][~np.isin(place_of_rows, place_of_values)]))
     if areas_lacking:
-        notes.append(f"The area table lacks rows for {count(areas_lacking, 'area')}. Their values count as missing.")
+        lacking = count(areas_lacking, "area")
+        notes.append(f"The table of area covariates lacks rows for {lacking}. Their values count as missing.")
     in_both = [name for name in values if name in rows]
     overruled = [name for name in in_both if name not in (AREA_POSITION, *keys)]
     if overruled:
-        notes.append(f"The area table also has {listing(overruled)}. The values of the main table are used.")
+        notes.append(f"The table of area covariates also has {listing(overruled)}. The main table's values are used.")
 
     new_columns = values.drop(columns=in_both).set_axis(place_of_values).reindex(place_of_rows)
     return pd.concat([rows, new_columns.set_axis(rows.index)], axis=1), notes
@@ -131,8 +132,10 @@ def with_area_values(rows: pd.DataFrame, values: pd.DataFrame, time: str | None)
 def _too_many_rows(excess: int, *, by_period: bool) -> InputError:
     unit = "area and period" if by_period else "area"
     last_way_out = "" if by_period else ", or name the time column"
-    return InputError(
-        f"The area table has {count(excess, 'row')} too many: it needs one for each {unit}. Remove the repeats, keep "
-        f"only some rows (option: where){last_way_out}.",
+    return InputError.worded(
+        lambda face: (
+            f"The table of area covariates has {count(excess, 'row')} too many: it needs one for each {unit}. "
+            f"Remove the repeats, keep only some rows {face.option('where')}{last_way_out}."
+        ),
         "area_table",
     )

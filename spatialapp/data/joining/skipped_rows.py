@@ -171,7 +171,7 @@ def _notes_on_subtotals(
         if stated > _SLACK_OF_SUBTOTALS * kept:
             notes.append(
                 f"The subtotals give {stated:,.0f} for '{name}', but the rows that were kept add up to only "
-                f"{kept:,.0f}. To map the subtotals instead, keep just those rows (option: where)."
+                f"{kept:,.0f}. To map the subtotals instead, keep only those rows."
             )
     return notes
 

@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from numbers import Real
 from typing import Literal
 
-from spatialapp.errors import InputError
+from spatialapp.errors import InputError, bad_number
 
 DenominatorKind = Literal["exposure", "expected", "trials"]
 """These are also the keywords by which users name the column."""
@@ -37,10 +38,14 @@ class Denominator:
         kinds = [kind for kind, column in columns.items() if column]
         if len(kinds) > 1:
             raise InputError(f"Give only one of exposure, expected and trials, not {' and '.join(kinds)}.", "exposure")
-        if not 0 < per < math.inf:
-            raise InputError(f"'per' must be a positive number, such as 1000, not {per}.", "per")
+        if not (isinstance(per, Real) and 0 < per < math.inf):
+            raise bad_number("per", per, "a positive number, such as 1000")
         if per != 1 and not exposure:
-            raise InputError("'per' scales a rate, so it needs an exposure column. Give one, or leave it out.", "per")
+            raise InputError(
+                "'per' scales a rate, so it needs an exposure column. Give one, or leave it out.",
+                "per",
+                on_screen="“Rate per” scales a rate, so it needs a population to divide by.",
+            )
 
         if not kinds:
             return cls(per=per)

@@ -177,7 +177,7 @@ def _check_absent_rows(outcome: Outcome, columns: Sequence[str]) -> None:
         if not study.rows.is_area_total(name) and study.table[name][absent].isna().all():
             raise cannot_refit(
                 f"'{name}' is blank where the table of cases has no row, which would tell those counts. Give it in the "
-                "area table or the population table instead"
+                "table of area covariates or the population table instead"
             )
 
 

@@ -214,13 +214,13 @@ def _note_on_area_totals(study: Study, name: str, denominator: Denominator, *, v
     if is_shared(study.rows, name, column) and not version_1:
         return (
             f"'{column}' is given for whole areas, so it counts once: models give each of an area's rows an equal "
-            "share. To fit their sum instead, add them up (option: add_up) or name the strata. If the rows are "
+            "share. To fit their sum instead, add up the rows or name the strata. If the rows are "
             "periods, name the time column."
         )
     if shared_values(place, study.table[column]) is not None:
         return (
             f"'{column}' is the same in all of an area's rows, and counts once for each. If it is the whole area's, "
-            "say that it counts once (option: repeated)."
+            "say that a repeated population counts once."
         )
     return None
 
@@ -246,7 +246,7 @@ def _summed_over_strata(
             sizes = standardised_exposure(study.rows, expected, sizes, by_period=rescale_by_period)
         notes.append(_note_on_standardising(strata, rescaled_by_period=rescale_by_period))
     elif kind == "trials":
-        notes.append("With trials, strata are added up but not adjusted for. To adjust, use an exposure.")
+        notes.append("With trials, strata are added up but not adjusted for. To adjust, use a population as exposure.")
 
     row = strata.row
     if len(row) > len(y) and not study.preparation.each_row and shared_values(row, strata.table[column]) is not None:

@@ -143,7 +143,7 @@ def _notes_on_encoding(content: _Content, file_name: str, was_given: bool) -> tu
     example = f", which gives {listing(dict.fromkeys(accented), 3)}" if accented else ""
     return (
         f"'{file_name}' is not UTF-8, and was read as Windows-1252{example}. If accents look wrong, give the map's "
-        "encoding, such as cp1250 (option: map_encoding).",
+        "encoding, such as cp1250.",
     )
 
 

@@ -13,7 +13,7 @@ from spatialapp.data.cleaning.ids import cell_text
 from spatialapp.data.reading.files import check_unpacked
 from spatialapp.data.reading.layout import Cell, FileTable, Grid, find_table
 from spatialapp.data.reading.sheet_sizes import check_sheets
-from spatialapp.errors import InputError, listing, unknown
+from spatialapp.errors import Answer, InputError, listing, unknown
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook
@@ -42,12 +42,17 @@ def read_workbook(
         names = [each.name for each in worksheets]
         visible = [each.name for each in worksheets if each.visible == SheetVisibleEnum.Visible]
         if sheet is not None and sheet not in names:
-            raise unknown(f"sheet in '{path.name}' named", sheet, names, "sheet")
+            raise unknown(f"sheet in '{path.name}' named", sheet, names, "sheet", _other_sheets(book, visible, sheet))
 
         candidates = [sheet] if sheet else visible
-        table = _best_table(
-            book, candidates, header_row=header_row, id_column=id_column, file_name=path.name, field=field
-        )
+        try:
+            table = _best_table(
+                book, candidates, header_row=header_row, id_column=id_column, file_name=path.name, field=field
+            )
+        except InputError as error:
+            if sheet:
+                error.answers += _other_sheets(book, visible, sheet)
+            raise
     except PasswordError:
         raise InputError(f"'{path.name}' has a password. Save a copy without one, and open that.", field) from None
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, OverflowError):
@@ -61,7 +66,9 @@ def read_workbook(
     table.detected["sheets"] = names
     sheet_read = table.detected["sheet"]
     if others := [name for name in candidates if name != sheet_read]:
-        table.notes.append(f"Read the sheet '{sheet_read}' of '{path.name}', not {listing(others)} (option: sheet).")
+        table.notes.append(
+            f"Read the sheet '{sheet_read}' of '{path.name}', not {listing(others)}. Another sheet can be chosen."
+        )
     return table
 
 
@@ -123,6 +130,12 @@ def _best_table(
     raise InputError(
         f"'{file_name}' has no values in {listing(sheets) or 'any sheet'}. Choose another sheet or file.", field
     )
+
+
+def _other_sheets(book: "CalamineWorkbook", names: list[str], refused: str) -> tuple[Answer, ...]:
+    """The answers that open another sheet, of those with room for a header and a row."""
+    others = [name for name in names if name != refused and book.get_sheet_by_name(name).height > 1]
+    return tuple(Answer(f"Open “{name}”", "sheet", name) for name in others)
 
 
 def _rows_of(sheet: "CalamineSheet") -> list[list[Cell]]:

@@ -131,7 +131,7 @@ class Axes:
         for axis in self.members:
             if isinstance(axis, Periods):
                 return axis
-        raise InputError("These data have no time column. Name one (option: time).", "time")
+        raise InputError.worded(lambda face: f"These data have no time column. Name one {face.option('time')}.", "time")
 
     def length(self, name: AxisName) -> int:
         """The number of positions on an axis."""

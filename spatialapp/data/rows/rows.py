@@ -8,7 +8,7 @@ import pandas as pd
 
 from spatialapp.data.cleaning.numbers import mostly_numbers
 from spatialapp.data.cleaning.preparation import Preparation
-from spatialapp.data.cleaning.suppression import check_stated
+from spatialapp.data.cleaning.suppression import answers_on_texts, check_stated
 from spatialapp.data.rows.axes import AREA, Axes, Axis, Periods
 from spatialapp.data.rows.periods import lacks_period, read_periods
 from spatialapp.data.strata.strata import Strata
@@ -117,10 +117,13 @@ class Rows:
         rows = np.bincount(self.row_of_finest, is_text) > 0 if is_by_stratum else is_text
         # Cells without a digit come first, since they are the likelier cause.
         texts = sorted(column[is_text].unique(), key=_has_digit)
-        raise InputError(
-            f"Column '{name}' must hold numbers, but has {listing(texts, 3)} in {self.where(rows)}. "
-            "Correct these cells, leave them blank, or say what they stand for (option: suppressed).",
+        raise InputError.worded(
+            lambda face: (
+                f"Column '{name}' must hold numbers, but has {listing(texts, 3)} in {self.where(rows)}. "
+                f"Correct these cells, leave them blank, or say what they stand for {face.option('suppressed')}."
+            ),
             field,
+            answers_on_texts(texts),
         )
 
     def _read_periods(self, name: str) -> Periods:

@@ -72,15 +72,14 @@ def stacking_questions(stack: Stack, title: str, strata: Collection[str], add_up
 
 def _question(label: str, texts: Sequence[str], doubt: _Doubt, title: str) -> Question:
     answers = [Answer(f"Keep only “{text or '(blank)'}”", "where", f"{label}={text}") for text in texts]
-    advice = f'Keep the rows that you want (--where "{label}=VALUE"), from {listing(texts, 8)}'
     if not doubt.certain:
         answers.append(Answer("Add them up all the same", "add_up", label))
-        advice += f'; or say that they are parts of one count after all (--add-up "{label}")'
     return Question(
         option="where",
         topic=f"Rows of {label}",
         problem=f"In {title}, the rows of an area differ in '{label}' and cannot be added up: {doubt.reason}.",
-        advice=f"{advice}.",
+        advice=f'Keep the rows that you want (--where "{label}=VALUE"), from {listing(texts, 8)}'
+        + ("." if doubt.certain else f'; or say that they are parts of one count after all (--add-up "{label}").'),
         columns=tuple(doubt.columns),
         answers=tuple(answers),
     )

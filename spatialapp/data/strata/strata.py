@@ -1,6 +1,6 @@
 """Rows by age, sex or the like, and the one row for each area and period that they add up to."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -199,3 +199,9 @@ def unmatched_levels(wanted: pd.Series, offered: pd.Series) -> list[str]:
     levels = find_levels(wanted)
     offered_keys = find_levels(offered).keys
     return [text for text, key in zip(levels.spellings, levels.keys, strict=True) if key not in offered_keys]
+
+
+def droppable_levels(rows: pd.DataFrame, strata: Sequence[str], column: str, levels: Sequence[str]) -> Sequence[str]:
+    """These levels of a column, if `recode` can leave out their rows and no others. It applies to all the strata."""
+    of_others = {text for name in strata if name != column for text in find_levels(rows[name]).spellings}
+    return levels if column in strata and of_others.isdisjoint(levels) else []

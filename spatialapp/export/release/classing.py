@@ -53,6 +53,8 @@ def _read_breaks(choice: str | Iterable[float]) -> list[float]:
             f"Give from 1 to {MOST_CLASSES - 1} rising breaks with decimal points, such as 0.5, 1, 2, or a scheme "
             f"such as quantiles:5, not '{choice}'.",
             "classes",
+            on_screen=f"“Breaks” takes from 1 to {MOST_CLASSES - 1} rising numbers with decimal points, "
+            "such as 0.5, 1, 2.",
         )
     return breaks
 
@@ -68,7 +70,11 @@ def _read_scheme(choice: str) -> tuple[str, int]:
     if scheme in _WITHOUT_NUMBER:
         raise InputError(f"The scheme {scheme} sets its own number of classes. Leave ':{number}' out.", "classes")
     if not (number.isdecimal() and 2 <= int(number) <= MOST_CLASSES):
-        raise InputError(f"A map takes from 2 to {MOST_CLASSES} classes, not '{number}'.", "classes")
+        raise InputError(
+            f"A map takes from 2 to {MOST_CLASSES} classes, not '{number}'.",
+            "classes",
+            on_screen=f"“How many” must be a whole number from 2 to {MOST_CLASSES}.",
+        )
     return scheme, int(number)
 
 

@@ -19,7 +19,7 @@ from spatialapp.experiments.sweep import Sweep
 from spatialapp.export.release.small_counts import check_counts
 from spatialapp.export.release.subject import Subject
 from spatialapp.inference.common.chains import Progress, labelled
-from spatialapp.models.families import COUNTS
+from spatialapp.models.families import COUNTS, FAMILIES
 from spatialapp.models.formulas.formula import quote
 from spatialapp.models.formulas.splitting import split_formula
 from spatialapp.models.resolving.resolve import resolve
@@ -77,9 +77,11 @@ def task(fit: Fit, below: int) -> Task:
     check_whole(fit)
     check_counts(fit.model.outcome)
     if fit.likelihood.family.support is not COUNTS:
-        raise InputError(
-            f"The {fit.spec.family} family cannot take a count that is known only as an interval. Fit a family for "
-            "counts, such as poisson, or do not refit.",
+        raise InputError.worded(
+            lambda face: (
+                f"The {fit.likelihood.family.called(face)} family cannot take a count that is known only as "
+                f"an interval. Fit a family for counts, such as {FAMILIES['poisson'].called(face)}, or do not refit."
+            ),
             "refit",
         )
 
@@ -90,7 +92,7 @@ def task(fit: Fit, below: int) -> Task:
         study = with_hidden_counts(outcome, _columns_in(spec), below)
     except InputError as error:
         # It may be another fit than the one that is exported.
-        raise InputError(f"The model {fit.spec.formula} cannot be fitted again. {error}", error.field) from None
+        raise error.after(f"The model {fit.spec.formula} cannot be fitted again.") from None
 
     if not fit.refits:
         return partial(run_fit, study, spec, fit.sampling)

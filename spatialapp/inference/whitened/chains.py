@@ -43,7 +43,10 @@ def start_whitened(job: Job) -> "WhitenedChains":
     if job.has_fallback and runner.dense_size > LARGEST_DENSE:
         raise SamplerFailure("With this many effects it needs the package sparsax.")
     if runner.dense_size > 5 * LARGEST_DENSE:
-        raise InputError("On a map this large, the whitened sampler needs the package sparsax. Use auto.", "sampler")
+        raise InputError(
+            "On a map this large, the whitened sampler needs the package sparsax. Leave the sampler automatic.",
+            "sampler",
+        )
 
     chains = WhitenedChains(runner, job.rngs, job.progress)
     if job.has_fallback and chains.proposal.efficiency < LEAST_EFFICIENCY:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logit
 
+from spatialapp.faces import Face
 from spatialapp.models.arrays import Array
 from spatialapp.models.distributions import Distribution, Mixture
 from spatialapp.models.references import Reference
@@ -148,7 +149,21 @@ class Family:
             return self.title
         return self.title[0].lower() + self.title[1:]
 
+    def called(self, face: Face) -> str:
+        """In a sentence: the name that is typed, or the title that the app's menu has."""
+        return face.either(typed=self.name, on_screen=self.title_in_sentence)
+
+    def takes(self, face: Face) -> str:
+        """The denominators that it can have, in a sentence."""
+        return " or ".join(denominator_called(kind, face) for kind in self.denominators if kind) or "no denominator"
+
     @property
     def own_risk(self) -> bool:
         """Whether each row has a risk that departs from the regression's mean."""
         return self.row_effect or isinstance(self.distribution, Mixture)
+
+
+def denominator_called(kind: str, face: Face) -> str:
+    """A kind of denominator in a sentence: its keyword, or what the app divides by."""
+    on_screen = {"exposure": "a population", "expected": "expected counts"}.get(kind, kind)
+    return face.either(typed=kind, on_screen=on_screen)

@@ -68,7 +68,10 @@ class Likelihood:
         if form and form not in forms:
             raise unknown(f"{name} dispersion form", form, forms, "dispersion_form")
         if inflated and family.support is not COUNTS:
-            raise InputError(f"Zero inflation is for counts, not for the {name} family. Leave it out.", "zero")
+            raise InputError.worded(
+                lambda face: f"Zero inflation is for counts, not for the {family.called(face)} family. Leave it out.",
+                "zero",
+            )
         default_form = forms[0] if forms else None
         return cls(name, link_name=link or links[0], form_name=form or default_form, inflated=inflated)
 
@@ -223,9 +226,12 @@ class Likelihood:
 
     def check_censoring(self, outcome: Outcome) -> None:
         if outcome.censored is not None and self.family.support is not COUNTS:
-            raise InputError(
-                f"'{outcome.name}' has suppressed counts, which the {self.family_name} family cannot take. Use a "
-                "family for counts, such as poisson, or say that they are missing (option: suppressed).",
+            raise InputError.worded(
+                lambda face: (
+                    f"'{outcome.name}' has suppressed counts, which the {self.family.called(face)} family "
+                    f"cannot take. Use a family for counts, such as {FAMILIES['poisson'].called(face)}, or say that "
+                    f"they are missing {face.either(typed='(option: suppressed)', on_screen='(in the Data step)')}."
+                ),
                 "family",
             )
 

@@ -143,7 +143,7 @@ class Evaluator:
         is_word = isinstance(constant_value(option.value), str)
         if option.arg != "alone" or others or is_word or not is_constant(option.value):
             raise InputError(
-                "lag() takes one option: the number for an area with no observed neighbour, as in lag(alone=0).",
+                "lag() takes one argument: the number for an area with no observed neighbour, as in lag(alone=0).",
                 self.formula.field,
             )
         return self.numbers(option.value)[0]

@@ -27,10 +27,12 @@ def check_memory(rows: int, columns: int, field: str) -> None:
     needed = BYTES_PER_ENTRY * rows * columns / machine.GB
     most = machine.limit() / machine.GB
     if needed > most:
-        raise MatrixTooLarge(
-            f"{rows:,} rows with {columns} coefficients would need about {needed:,.1f} GB of memory, and the limit is "
-            f"{most:,.1f} GB. Add rows up, or use fewer covariates. To try anyway, raise the limit with "
-            f"'spatialapp --memory', or the environment variable {machine.SETTING}.",
+        raise MatrixTooLarge.worded(
+            lambda face: (
+                f"{rows:,} rows with {columns} coefficients would need about {needed:,.1f} GB of memory, "
+                f"and the limit is {most:,.1f} GB. Add rows up, or use fewer covariates. "
+                f"{machine.how_to_raise(needed, face)}"
+            ),
             field,
         )
 

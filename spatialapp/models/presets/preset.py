@@ -7,6 +7,7 @@ import numpy as np
 
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
+from spatialapp.faces import Face
 from spatialapp.models.families import COUNTS, FAMILIES, families_for
 from spatialapp.models.formulas.evaluation import response_values
 from spatialapp.models.formulas.formula import is_lag_text
@@ -49,7 +50,7 @@ class Preset(ABC):
         The spec's own terms, `lag()` and priors are replaced, so add further priors to the result.
         """
         if unmet := self._unmet_need(study, spec):
-            raise InputError(unmet.message(f"The preset {self.name}"), "preset")
+            raise unmet.refusal("preset", typed=f"The preset {self.name}", on_screen=f"“{self.title}”")
 
         suitable = _suitable_families(study, spec)
         usable = [name for name in self.families if name in suitable]
@@ -69,10 +70,12 @@ class Preset(ABC):
     def short_obstacle(self, study: Study, spec: ModelSpec) -> str | None:
         """The same in the few words that a menu has room for, such as "needs a time column"."""
         try:
-            unmet = self._unmet_need(study, spec)
+            if unmet := self._unmet_need(study, spec):
+                return unmet.need
+            self.apply(study, spec)
         except InputError as error:
-            return str(error)
-        return unmet.need if unmet else self.obstacle(study, spec)
+            return error.on_screen
+        return None
 
     @abstractmethod
     def _rewrite(self, study: Study, spec: ModelSpec, family: str) -> ModelSpec:
@@ -94,7 +97,8 @@ class Preset(ABC):
         if any(name in suitable for name in self.families):
             return None
 
-        advice = f"Choose another preset, or the family {suitable[0]}." if suitable else "Choose another preset."
+        other_family = f", or the {FAMILIES[suitable[0]].called(Face.APP)} family" if suitable else ""
+        advice = f"Start from another model{other_family}."
         preferred = FAMILIES[self.families[0]]
         impossible = impossible_rows(response_values(study, spec.formula), preferred)
         if impossible.any():

@@ -42,7 +42,7 @@ class SpaceTime(Preset):
     def _unmet_need(self, study: Study, spec: ModelSpec) -> UnmetNeed | None:
         unmet = super()._unmet_need(study, spec)
         if unmet is None and study.time is None:
-            return UnmetNeed("needs a time column", None, "Name one (option: time).")
+            return UnmetNeed("needs a time column", None, "Name one.", "time")
         return unmet
 
     def _rewrite(self, study: Study, spec: ModelSpec, family: str) -> ModelSpec:

@@ -8,7 +8,7 @@ from spatialapp.models.terms import TERMS
 MOST_LEVELS = 2000
 """Of an effect that the sampler holds in a dense basis."""
 
-_SAMPLER = "The Gibbs sampler, which selection, clusters and mcar need,"
+_SAMPLER = "The Gibbs sampler, which selection, clusters and correlated slopes (mcar) need,"
 
 
 def gibbs_obstacle(model: Model) -> InputError | None:
@@ -30,10 +30,13 @@ def gibbs_obstacle(model: Model) -> InputError | None:
 
 def _term_obstacle(term: Term) -> InputError | None:
     if term.kind.dense_in_gibbs and term.site.size > MOST_LEVELS:
+        problem = (
+            f"{_SAMPLER} takes up to {MOST_LEVELS:,} levels in an effect, and {term.site.name} has {term.site.size:,}."
+        )
         return InputError(
-            f"{_SAMPLER} takes up to {MOST_LEVELS:,} levels in an effect, and {term.site.name} has "
-            f'{term.site.size:,}. Use a part of the map, or varying() with space="icar" and without select.',
+            f'{problem} Use a part of the map, or varying() with space="icar" and without select.',
             "formula",
+            on_screen=f"{problem} Use a part of the map, or coefficients that vary smoothly and are not selected.",
         )
     if not all(field.has_fixed_precision for field in term.fields):
         return InputError(f"{_SAMPLER} cannot fit {term.kind.text()}. Use {_alternatives(term)}.", "formula")

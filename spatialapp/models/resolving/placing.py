@@ -166,8 +166,7 @@ class Placer:
         return terms
 
     def _place(self, kind: TermKind, call: TermCall, name: Name, unit: float) -> Term:
-        if obstacle := kind.obstacle(self.study):
-            raise InputError(obstacle, self.formula.field)
+        kind.check_usable(self.study, self.formula.field)
 
         levels = self._row_levels(kind, call.column)
         site = Site(name=str(name), study=self.study, size=levels.size, unit=unit, type=call.type, identity=name)

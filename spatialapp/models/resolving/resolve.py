@@ -119,7 +119,7 @@ def _read_prior(name: str, text: str) -> Prior:
     try:
         return Prior.parse(text)
     except InputError as error:
-        raise InputError(f"The prior for '{name}' cannot be used. {error}", "prior") from None
+        raise error.after(f"The prior for '{name}' cannot be used.", "prior") from None
 
 
 def _check_prior_names(model: Model, priors: Mapping[str, Prior]) -> None:

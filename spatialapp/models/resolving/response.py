@@ -8,7 +8,9 @@ from scipy.special import logit
 from spatialapp.data.outcomes.outcome import Denominator, Outcome
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError, listing
+from spatialapp.faces import Face
 from spatialapp.models.families import Family, families_for
+from spatialapp.models.families.family import denominator_called
 from spatialapp.models.families.likelihood import Likelihood
 from spatialapp.models.formulas.evaluation import Evaluator
 from spatialapp.models.formulas.formula import Formula
@@ -83,26 +85,32 @@ def _check_support(study: Study, name: str, y: np.ndarray, denominator: Denomina
     if not impossible.any():
         return
 
-    way_out = _suitable_families(y, denominator.kind)
-    if not way_out:
-        way_out = f"{_suitable_families(y, None)}, without '{denominator.column}'"
     values = listing((f"{value:g}" for value in np.unique(y[impossible])), 3)
-    raise InputError(
-        f"The {family.name} family needs {family.support.words}, but '{name}' has {values} in "
-        f"{study.where(impossible)}. Correct these values, or use the family {way_out}.",
-        "family",
-    )
+
+    def words(face: Face) -> str:
+        way_out = _suitable_families(y, denominator.kind, face)
+        if not way_out:
+            way_out = f"{_suitable_families(y, None, face)}, without '{denominator.column}'"
+        return (
+            f"The {family.called(face)} family needs {family.support.words}, but '{name}' has {values} in "
+            f"{study.where(impossible)}. Correct these values, or use the family {way_out}."
+        )
+
+    raise InputError.worded(words, "family")
 
 
 def _check_denominator(y: np.ndarray, denominator: Denominator, family: Family) -> None:
     if denominator.kind in family.denominators:
         return
 
-    takes = " or ".join(kind for kind in family.denominators if kind) or "no denominator"
-    message = f"The {family.name} family takes {takes}."
-    if others := _suitable_families(y, denominator.kind):
-        message += f" With {denominator.kind or 'none'}, use {others}."
-    raise InputError(message, "family")
+    def words(face: Face) -> str:
+        message = f"The {family.called(face)} family takes {family.takes(face)}."
+        if others := _suitable_families(y, denominator.kind, face):
+            given = denominator_called(denominator.kind, face) if denominator.kind else "none"
+            message += f" With {given}, use {others}."
+        return message
+
+    raise InputError.worded(words, "family")
 
 
 def _check_variation(name: str, seen: np.ndarray, denominator: Denominator) -> None:
@@ -115,7 +123,7 @@ def _check_variation(name: str, seen: np.ndarray, denominator: Denominator) -> N
         )
 
 
-def _suitable_families(y: np.ndarray, denominator_kind: str | None) -> str:
+def _suitable_families(y: np.ndarray, denominator_kind: str | None, face: Face) -> str:
     """The first two families that suit the outcome, joined by "or"."""
     families = families_for(y[np.isfinite(y)], denominator_kind)
-    return " or ".join(family.name for family in families[:2])
+    return " or ".join(family.called(face) for family in families[:2])

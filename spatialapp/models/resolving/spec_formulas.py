@@ -24,8 +24,13 @@ def formulas_of(spec: ModelSpec, likelihood: Likelihood) -> dict[PredictorName, 
     if likelihood.form:
         formulas["dispersion"] = parse(spec.dispersion or _CONSTANT, "dispersion")
     elif spec.dispersion:
-        alternatives = " or ".join(_alike_with_dispersion(likelihood.family))
-        raise InputError(f"The {spec.family} family has no dispersion to model. Use {alternatives}.", "dispersion")
+        raise InputError.worded(
+            lambda face: (
+                f"The {likelihood.family.called(face)} family has no dispersion to model. "
+                f"Use {' or '.join(other.called(face) for other in _alike_with_dispersion(likelihood.family))}."
+            ),
+            "dispersion",
+        )
 
     if spec.zero is not None:
         formulas["zero"] = parse(spec.zero or _CONSTANT, "zero")
@@ -54,10 +59,10 @@ def outcome_columns(spec: ModelSpec) -> list[str]:
     return sorted(first | (mean.columns_in([mean.response]) & lagged))
 
 
-def _alike_with_dispersion(family: Family) -> list[str]:
+def _alike_with_dispersion(family: Family) -> list[Family]:
     """The families that take the same outcomes and denominators, and have a dispersion."""
     return [
-        other.name
+        other
         for other in FAMILIES.values()
         if other.forms and other.denominators == family.denominators and other.support is family.support
     ]

@@ -164,11 +164,16 @@ class TermKind:
     def unmet_need(self, study: Study) -> UnmetNeed | None:
         """What these data lack for it, if anything."""
         if self.over in ("periods", "cells") and study.time is None:
-            advice = f"Name the column of periods (option: time), or {self.advice_without_time}."
-            return UnmetNeed("needs a time column", None, advice)
+            advice = "Name the column of periods."
+            return UnmetNeed("needs a time column", None, advice, option="time", otherwise=self.advice_without_time)
         return NEED_CHECKS[self.needs](study) if self.needs else None
 
     def obstacle(self, study: Study) -> str | None:
         """The message that refuses it on these data; None if it can be used."""
         unmet = self.unmet_need(study)
         return unmet.message(self.text()) if unmet else None
+
+    def check_usable(self, study: Study, field: str) -> None:
+        """Refuse it on data that lack what it needs."""
+        if unmet := self.unmet_need(study):
+            raise unmet.refusal(field, typed=self.text(), on_screen=f"“{self.title}”")

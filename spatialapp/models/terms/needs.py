@@ -5,6 +5,8 @@ from typing import Literal, NamedTuple
 
 from spatialapp.data.geography.neighbours import Neighbours
 from spatialapp.data.study import Study
+from spatialapp.errors import InputError
+from spatialapp.faces import Face
 
 Need = Literal["neighbours", "distances", "parts", "three periods"]
 
@@ -13,21 +15,33 @@ class UnmetNeed(NamedTuple):
     """Why something cannot be used on these data, in pieces, since a menu has room for less than an error has.
 
     `need` follows its subject, as "needs neighbours" does. `lack` says what the data have instead, as in "no area has
-    any". `advice` is one or more whole sentences.
+    any". `advice` is one or more whole sentences, and `option` the keyword of any setting that its last one is about.
+    `otherwise` is another way out, in the words of a formula.
     """
 
     need: str
     lack: str | None
     advice: str
+    option: str | None = None
+    otherwise: str | None = None
 
     @property
     def reason(self) -> str:
         """The need and the lack, with no subject and no full stop."""
         return f"{self.need}, and {self.lack}" if self.lack else self.need
 
-    def message(self, subject: str) -> str:
+    def message(self, subject: str, face: Face = Face.TYPED) -> str:
         """All of it, about a subject such as "bym2()"."""
-        return f"{subject} {self.reason}. {self.advice}"
+        advice = self.advice.removesuffix(".")
+        if self.option:
+            advice += f" {face.option(self.option)}"
+        if self.otherwise:
+            advice += face.either(typed=f", or {self.otherwise}", on_screen=", or leave this part of the model out")
+        return f"{subject} {self.reason}. {advice}."
+
+    def refusal(self, field: str, *, typed: str, on_screen: str) -> InputError:
+        """The error, about a subject as it is typed and as the app calls it."""
+        return InputError(self.message(typed), field, on_screen=self.message(on_screen, Face.APP))
 
 
 def missing_neighbours(study: Study) -> UnmetNeed | None:
@@ -39,7 +53,7 @@ def missing_neighbours(study: Study) -> UnmetNeed | None:
 
 def missing_distances(study: Study) -> UnmetNeed | None:
     if study.shapes.crs is None:
-        return UnmetNeed("needs distances", "the map has no coordinate system", "Give one (option: crs).")
+        return UnmetNeed("needs distances", "the map has no coordinate system", "Give one.", "crs")
     if study.shapes.is_empty.any():
         return UnmetNeed("needs distances", "some areas have no shape", "Add their shapes to the map.")
     return None
@@ -64,7 +78,7 @@ def _missing_parts(study: Study) -> UnmetNeed | None:
 def _missing_three_periods(study: Study) -> UnmetNeed | None:
     if len(study.axes.periods) >= 3:
         return None
-    return UnmetNeed("needs at least 3 periods", None, "Use rw1().")
+    return UnmetNeed("needs at least 3 periods", None, "Use the first-order random walk, rw1().")
 
 
 NEED_CHECKS: dict[Need, Callable[[Study], UnmetNeed | None]] = {

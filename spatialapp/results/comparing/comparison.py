@@ -144,7 +144,7 @@ class Comparison:
             doubts = "; ".join(f"in '{entry.name}', {entry.scoring.doubt}" for entry in ranking.obstacles)
             return (
                 f"These fits are not ranked, since their leave-one-out scores cannot be trusted: {doubts}. "
-                f"Cross-validate them by refitting (option: folds, such as {USUAL_FOLDS})."
+                f"Cross-validate them by refitting, in {USUAL_FOLDS} folds for example."
             )
 
         best, runner_up, *_ = self._usable

@@ -13,9 +13,10 @@ from spatialapp.results.scores.pareto import BAD_K
 Method = Literal["importance_sampling", "some_refits", "exact_refits", "folds"]
 
 USUAL_FOLDS = 10
+_FLATTERED = "The leave-one-out score and predictions flatter this model"
 LEAK_WARNING = (
-    "The leave-one-out score and predictions flatter this model: lag() puts each outcome in its neighbours' "
-    "predictors, so no row is truly left out. Cross-validate by refitting (option: folds)."
+    f"{_FLATTERED}: lag() puts each outcome in its neighbours' predictors, so no row is truly left out. "
+    "Cross-validate by refitting in folds."
 )
 _WITHOUT_THE_ROWS = " without them."
 _REFITS_FAILED = "failed, and those rows keep their estimates."
@@ -157,3 +158,8 @@ def refit_failure_warning(number_failed: int, first_reason: str) -> str:
 def refit_failures_among(warnings: Iterable[str]) -> list[str]:
     """Those that `refit_failure_warning` made. A saved fit holds no other record of a failed refit."""
     return [warning for warning in warnings if _REFITS_FAILED in warning]
+
+
+def leak_warnings(warnings: Iterable[str]) -> list[str]:
+    """Those that say that `lag()` flatters the scores. A saved fit may have worded its advice otherwise."""
+    return [warning for warning in warnings if warning.startswith(_FLATTERED)]
