@@ -93,11 +93,6 @@ class Subject:
         return self.fits[self.name]
 
     @property
-    def sweep(self) -> Sweep | None:
-        """The last sweep."""
-        return self.sweeps[-1] if self.sweeps else None
-
-    @property
     def shown_searches(self) -> list[Search]:
         """The searches whose scores may be shown."""
         return [record.search for record in self.searches if record.search]
