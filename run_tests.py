@@ -1,4 +1,4 @@
-"""Installs what the tests need, Chromium included, and runs them. Arguments go to pytest.
+"""Installs what the tests need, Chromium and JupyterHub's proxy included, and runs them. Arguments go to pytest.
 
     python run_tests.py                      everything
     python run_tests.py -m "not slow"        the quick subset
@@ -17,6 +17,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
+HUB_PROXY = "configurable-http-proxy"
+HUB_PROXY_VERSION = "5.3.0"
 
 
 def run(*command: str) -> None:
@@ -43,6 +45,14 @@ def install_chromium(python: str) -> None:
         run(python, "-m", "playwright", "install", "chromium")
 
 
+def install_hub_proxy(python: str) -> None:
+    """It is a Node.js program, and goes beside Python's own. The one of that name on PyPI breaks Bokeh's sockets."""
+    programs = Path(python).parent
+    if os.name != "nt" and shutil.which("npm") and not (programs / HUB_PROXY).exists():
+        package = f"{HUB_PROXY}@{HUB_PROXY_VERSION}"
+        run("npm", "install", "--global", "--loglevel", "error", "--prefix", str(programs.parent), package)
+
+
 def main(arguments: list[str]) -> None:
     # Only what is imported gets compiled, once, which is quicker than compiling every package.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
@@ -53,6 +63,7 @@ def main(arguments: list[str]) -> None:
         arguments.remove("--without-sparsax")
         run(python, "-m", "pip", "uninstall", "--quiet", "--yes", "sparsax")
     install_chromium(python)
+    install_hub_proxy(python)
     if arguments != ["--install-only"]:
         run(python, "-m", "pytest", "--numprocesses", "2", "--dist", "loadfile", "--no-loadscope-reorder", *arguments)
 

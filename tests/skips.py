@@ -1,6 +1,7 @@
 """A test may skip only for a reason that is listed here, and only where that reason is true. Any other skip fails."""
 
 import os
+import shutil
 import sys
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,6 +14,7 @@ SHARED = ROOT.parent / "shared" / "data"
 
 NO_RESTRICTED_DATA = "data that may not be redistributed are not beside the checkout"
 ONLY_IN_FULL_SET = "set SPATIALAPP_TEST_ALL=1 to run every reference fit"
+NO_HUB = "JupyterHub needs Node.js, and does not run on Windows"
 EVERYTHING = os.environ.get("SPATIALAPP_TEST_ALL") == "1"
 
 _NO_CASES = not (SHARED.parent / "cases").is_dir()
@@ -23,6 +25,7 @@ REASONS = {
     "the cases are not beside the checkout": _NO_CASES,
     "the publishers' files are not beside the checkout": _NO_CASES,
     ONLY_IN_FULL_SET: not EVERYTHING,
+    NO_HUB: sys.platform == "win32" or not shutil.which("npm"),
     "sparsax is not in use": _NO_SPARSAX,
     "needs a device that is always full": sys.platform != "linux",
     "could not import 'resource'": sys.platform == "win32",

@@ -38,7 +38,7 @@ class Connection(JSComponent):
     def show_autosave(self, *, is_on: bool, status: str) -> None:
         """`status` is that of the analysis's `Keeper`."""
         carry_on = _ON_A_SHARED_SERVER if self._shared else self._start_again
-        if is_on and status and not self._shared:
+        if is_on and status in ("saving", "saved") and not self._shared:
             carry_on += f" {_OFFERED}"
 
         saved = _SAVED.get(status, _FAILING) if is_on else _OFF

@@ -24,7 +24,8 @@ def chromium_path():
 
 
 @contextmanager
-def open_page():
+def open_page(host="127.0.0.1"):
+    """Requests to any other `host` are refused, and recorded."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium_path(), args=QUIET)
         page = browser.new_context(viewport={"width": 1366, "height": 768}).new_page()
@@ -36,8 +37,8 @@ def open_page():
             page.outside.append(route.request.url)
             route.abort()
 
-        page.context.route(lambda url: urlsplit(url).hostname not in (None, "127.0.0.1"), guard)
-        page.on("websocket", lambda ws: urlsplit(ws.url).hostname == "127.0.0.1" or page.outside.append(ws.url))
+        page.context.route(lambda url: urlsplit(url).hostname not in (None, host), guard)
+        page.on("websocket", lambda ws: urlsplit(ws.url).hostname == host or page.outside.append(ws.url))
         page.on("pageerror", lambda error: page.errors.append(str(error.stack or error)))
         page.on("console", lambda message: message.type != "error" or page.errors.append(message.text))
         yield page

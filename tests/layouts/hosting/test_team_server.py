@@ -5,7 +5,6 @@ import os
 import re
 import sys
 import tomllib
-from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
 import panel as pn
@@ -18,6 +17,7 @@ from spatialapp.layouts.hosting.guards import check_panel
 from spatialapp.layouts.hosting.logins import COOKIE
 from tests.export.simulated import command
 from tests.layouts.browser import click, free_port, open_page, printed, running
+from tests.layouts.hosting.requests import status
 from tests.support import ROOT
 
 USERS = {"first": "a long password", "second": "another long password"}
@@ -36,16 +36,6 @@ def test_a_panel_that_lets_logins_share_work_is_neither_installed_nor_served(ver
     else:
         refused = command("serve", "--users", "users.json")
         assert refused.exit_code == 2 and f"Under Panel {version}, one login can join" in refused.stderr
-
-
-def status(port, path, **headers):
-    """The answer of a server on this computer."""
-    connection = HTTPConnection("127.0.0.1", port, timeout=60)
-    try:
-        connection.request("GET", path, headers=headers)
-        return connection.getresponse().status
-    finally:
-        connection.close()
 
 
 def test_the_desktop_server_answers_to_its_own_names_and_to_a_hub_that_is_named(monkeypatch):
