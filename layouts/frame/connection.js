@@ -14,7 +14,7 @@
 
   const TRYING = "This page keeps trying, and returns to your analysis when it can."
   const NEWS = {
-    silent: ["The app is not answering", `It may be busy, or the connection may be cut. ${TRYING}`],
+    silent: ["The app is not answering", `It may be busy, or cut off, and may have missed your last clicks. ${TRYING}`],
     closed: ["The connection to the app is lost", `The network is down, or the app has stopped. ${TRYING}`],
     stopped: ["The app has stopped", "This page can no longer be used."],
     loggedOut: ["Jupyter no longer lets this page in", "Reload the notebook, and log in if it asks."],

@@ -3,12 +3,15 @@
 import param
 from panel.custom import JSComponent
 
+from spatialapp.layouts.analysis.keeper import GRACE
+
 _SAVED = {
     "": "There was nothing to autosave yet.",
     "saving": "Your latest change was still being saved. Any earlier autosave is kept.",
-    "saved": "Your work is autosaved. A fit that was still running is not.",
+    "saved": "Your work is autosaved. If the app has stopped, a fit that was still running is lost.",
 }
 _OFF = "Autosave is off. If the app has stopped, only the files that you saved yourself are kept."
+_LET_GO = f"The same holds if the connection stays cut for over {GRACE // 60} minutes."
 _FAILING = "Autosave was failing. If the app has stopped, your changes since the last good save are lost."
 _ON_THE_DESKTOP = "To start the app again, run spatialapp and use the new page that it opens."
 _IN_A_NOTEBOOK = "If the app was closed or the kernel restarted, run the cell with sa.app() again."
@@ -32,6 +35,7 @@ class Connection(JSComponent):
     def __init__(self, *, shared: bool, in_notebook: bool) -> None:
         super().__init__(width=0, height=0, margin=0)
         self._shared = shared
+        self._off = _OFF if in_notebook else f"{_OFF} {_LET_GO}"
         self._start_again = _IN_A_NOTEBOOK if in_notebook else _ON_THE_DESKTOP
         self.show_autosave(is_on=True, status="")
 
@@ -41,5 +45,5 @@ class Connection(JSComponent):
         if is_on and status in ("saving", "saved") and not self._shared:
             carry_on += f" {_OFFERED}"
 
-        saved = _SAVED.get(status, _FAILING) if is_on else _OFF
+        saved = _SAVED.get(status, _FAILING) if is_on else self._off
         self.outlook = {"saved": saved, "carry_on": carry_on, "address_lasts": self._shared}

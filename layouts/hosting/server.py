@@ -73,8 +73,10 @@ def listen(new_page: Callable[[], Viewable], port: int = 0, loop: IOLoop | None 
     _silence_harmless_reports()
     token = secrets.token_hex(16)
     prefix = f"/{token}"
+    # Bokeh would copy the request's cookies and headers, such as a hub's login, into the page.
+    options = {"prefix": prefix, "include_cookies": [], "include_headers": []}
     try:
-        server = pn.serve(new_page, port, ADDRESS, loop=loop, show=False, start=False, verbose=False, prefix=prefix)
+        server = pn.serve(new_page, port, ADDRESS, loop=loop, show=False, start=False, verbose=False, **options)
     except (OSError, OverflowError) as error:
         raise InputError(f"Port {port} cannot be used ({error}). Choose another, or leave it out.", "port") from None
 

@@ -6,12 +6,13 @@ an announcement, such as "pieces text 7", followed by that many binary pieces.
 
 import asyncio
 from collections.abc import Awaitable
+from contextlib import suppress
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from bokeh.server.tornado import BokehTornado
 from bokeh.server.util import check_allowlist
-from tornado.websocket import WebSocketHandler, WebSocketProtocol
+from tornado.websocket import WebSocketClosedError, WebSocketHandler, WebSocketProtocol
 
 if TYPE_CHECKING:
     _Handler = WebSocketHandler
@@ -49,26 +50,31 @@ class _PageSocket(_Handler):
             _write_in_pieces(protocol)
         return protocol
 
-    def open(self, *args: str, **kwargs: str) -> Awaitable[None] | None:
+    async def open(self, *args: str, **kwargs: str) -> None:
         """The first heartbeat tells the page that this server takes pieces."""
+        if opening := super().open(*args, **kwargs):
+            await opening
         if self._wants_pieces:
-            self._beat()
-        return super().open(*args, **kwargs)
+            await self._beat()
 
     async def on_message(self, message: str | bytes) -> None:
-        whole = self._take(message)
-        if whole is not None and (handled := super().on_message(whole)):
-            await handled
+        if message == _HEARTBEAT:
+            await self._beat()
+            return
+
+        whole = self._join(message)
+        if whole is not None and (handling := super().on_message(whole)):
+            await handling
 
     @property
     def _wants_pieces(self) -> bool:
         return "pieces" in self.request.query_arguments
 
-    def _beat(self) -> None:
-        if self.ws_connection and not self.ws_connection.is_closing():
-            self.ws_connection.write_message(_HEARTBEAT)
+    async def _beat(self) -> None:
+        with suppress(WebSocketClosedError):
+            await WebSocketHandler.write_message(self, _HEARTBEAT)
 
-    def _take(self, message: str | bytes) -> str | bytes | None:
+    def _join(self, message: str | bytes) -> str | bytes | None:
         """The message for Bokeh that this one is or completes, if any."""
         if incoming := self._incoming:
             whole = incoming.add(message, self.max_message_size)
@@ -76,15 +82,10 @@ class _PageSocket(_Handler):
                 self._incoming = None
             return whole
 
-        if isinstance(message, bytes):
-            return message
-        if message == _HEARTBEAT:
-            self._beat()
-        elif message.startswith(_ANNOUNCEMENT):
+        if isinstance(message, str) and message.startswith(_ANNOUNCEMENT):
             self._incoming = _Incoming(message)
-        else:
-            return message
-        return None
+            return None
+        return message
 
 
 class _Incoming:

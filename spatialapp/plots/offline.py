@@ -74,7 +74,8 @@ class Carrier:
 @cache
 def display_in_notebooks() -> None:
     """Have IPython show HoloViews objects by `_as_iframe`. Outside IPython it does nothing."""
-    if shell := jupyter.ipython_shell():
+    shell = jupyter.ipython_shell()
+    if shell and shell.display_formatter:
         shell.display_formatter.formatters["text/html"].for_type(hv.core.Dimensioned, _as_iframe)
         jupyter.answer(_LIBRARY, lambda origin: _packed_library())
 

@@ -6,6 +6,7 @@ import tomllib
 
 import click
 import pytest
+from packaging.requirements import Requirement
 
 from spatialapp.cli import main
 from tests.docs.pages import PAGES, snippets, text_of, words_of
@@ -39,9 +40,11 @@ def check_ours(words):
 
 
 def check_pip(words):
-    assert words[:2] == ["install", "-e"] and len(words) == 3
+    """It installs the checkout, or a package that the `notebook` extra names, for a hub's own environment."""
     extras = tomllib.loads(text_of("pyproject.toml"))["project"]["optional-dependencies"]
-    assert words[2] in (".", *(f".[{name}]" for name in extras))
+    checkout = [["install", "-e", target] for target in (".", *(f".[{name}]" for name in extras))]
+    packages = [["install", Requirement(line).name] for line in extras["notebook"]]
+    assert words in checkout + packages
 
 
 def check_script(script, words):

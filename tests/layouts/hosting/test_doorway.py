@@ -7,8 +7,10 @@ from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 from urllib.parse import urlsplit
+from urllib.request import Request, urlopen
 
 import pytest
+from bokeh.util.token import get_token_payload
 from playwright.sync_api import expect
 
 import spatialapp as sa
@@ -63,6 +65,12 @@ def test_a_ticket_works_once_and_not_for_long(app, monkeypatch):
 
     monkeypatch.setattr(doorway, "TICKET_SECONDS", -1)
     assert status(port, f"/ticket/{ticket_in(app._repr_html_())}") == 410
+
+
+def test_the_page_does_not_repeat_the_cookies_that_a_proxy_passes_on(app):
+    with urlopen(Request(app.url, headers={"Cookie": "hub=a-login", "Authorization": "a-login"})) as answer:
+        token = re.search(r'"token":"([^"]+)"', answer.read().decode())[1]
+    assert "a-login" not in str(get_token_payload(token))
 
 
 @pytest.mark.parametrize("sign", ["JPY_SESSION_NAME", "JUPYTERHUB_SERVICE_PREFIX"])
