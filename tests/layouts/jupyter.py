@@ -49,6 +49,10 @@ def lab(folder, name=NOTEBOOK):
     log = folder / "log.txt"
     options = ["--no-browser", "--ip=127.0.0.1", f"--port={port}", *_LAB_OPTIONS]
     options += ["--ServerApp.jpserver_extensions=jupyter_server_proxy=False"]
+    page_config = folder / "JUPYTER_CONFIG_DIR" / "labconfig" / "page_config.json"
+    page_config.parent.mkdir(parents=True)
+    page_config.write_text(json.dumps({"disabledExtensions": {"@jupyterhub/jupyter-server-proxy": True}}), "utf-8")
+
     with running([sys.executable, "-m", "jupyterlab", *options], log, cwd=folder, env=_environment(folder)) as process:
         token = printed(process, log, r"token=\w+(?=\n)")
         yield f"http://127.0.0.1:{port}/lab/tree/{name}?{token}"

@@ -129,3 +129,13 @@ def test_long_text_is_not_harmed_by_being_cut_within_a_letter(bench):
 
     bench.box.value = text[::-1]
     bench.page.wait_for_function(f"(text) => {box}.value == text", arg=text[::-1])
+
+
+def test_an_empty_file_gets_the_readers_message_in_the_app(bench, server, tmp_path):
+    url, _ = server
+    page = bench.page.context.new_page()
+    page.goto(url)
+    (path := tmp_path / "nothing.geojson").touch()
+    give(page, "Map", path)
+    expect(page.get_by_role("alert")).to_contain_text("'nothing.geojson' is empty")
+    page.close()
