@@ -18,6 +18,7 @@ import panel as pn
 from bokeh.server.server import Server
 from panel.viewable import Viewable
 from tornado.ioloop import IOLoop, PeriodicCallback
+from tornado.log import access_log, app_log, gen_log
 from tornado.web import RequestHandler
 from tornado.websocket import WebSocketClosedError
 
@@ -72,6 +73,7 @@ def listen(new_page: Callable[[], Viewable], port: int = 0, loop: IOLoop | None 
     """Start a server whose loop has yet to run. Every route lies under the token. Port 0 is any free one."""
     _silence_harmless_reports()
     token = secrets.token_hex(16)
+    _keep_out_of_logs(token)
     prefix = f"/{token}"
     # Bokeh would copy the request's cookies and headers, such as a hub's login, into the page.
     options = {"prefix": prefix, "include_cookies": [], "include_headers": []}
@@ -97,6 +99,20 @@ class _WrongAddress(RequestHandler):
     def prepare(self) -> None:
         self.set_status(HTTPStatus.FORBIDDEN if self.request.path == "/" else HTTPStatus.NOT_FOUND)
         self.finish(files("spatialapp.layouts.hosting").joinpath("wrong_address.html").read_text(encoding="utf-8"))
+
+
+def _keep_out_of_logs(token: str) -> None:
+    """Tornado logs the address of each request that fails, and a kernel prints that into the notebook."""
+
+    def blank_out(record: logging.LogRecord) -> bool:
+        message = record.getMessage()
+        if token in message:
+            record.msg = message.replace(token, "<token>")
+            record.args = ()
+        return True
+
+    for log in (access_log, app_log, gen_log):
+        log.addFilter(blank_out)
 
 
 def _silence_harmless_reports() -> None:

@@ -67,6 +67,13 @@ def test_a_ticket_works_once_and_not_for_long(app, monkeypatch):
     assert status(port, f"/ticket/{ticket_in(app._repr_html_())}") == 410
 
 
+def test_the_log_has_no_token_since_a_kernel_prints_it_into_the_notebook(app, caplog):
+    address = urlsplit(app.url)
+    assert status(address.port, f"{address.path}missing") == 404
+    assert status(address.port, f"{address.path}here") == 200  # By now the first request has been logged.
+    assert "missing" in caplog.text and address.path.strip("/") not in caplog.text
+
+
 def test_the_page_does_not_repeat_the_cookies_that_a_proxy_passes_on(app):
     with urlopen(Request(app.url, headers={"Cookie": "hub=a-login", "Authorization": "a-login"})) as answer:
         token = re.search(r'"token":"([^"]+)"', answer.read().decode())[1]
