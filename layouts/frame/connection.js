@@ -22,6 +22,8 @@
   }
 
   const isFramed = window != parent
+  // A team's server may be framed too, and must still leave the data for its login page.
+  const isInNotebook = () => isFramed && !window.spatialappOutlook?.address_lasts
   const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds))
   const dialog = () => document.getElementById("connection")
   let trouble = null
@@ -67,11 +69,11 @@
     while (trouble) {
       await leaving
       // A notebook in the background must not take the analysis from a tab of its own.
-      const server = isFramed && document.hidden ? "unreachable" : await askServer()
+      const server = isInNotebook() && document.hidden ? "unreachable" : await askServer()
       if (server == "running" && trouble == "silent") await pause(CATCHING_UP_MS)
       if (!trouble) return
 
-      if (server == "stopped" || (server == "loggedOut" && isFramed)) return show(server)
+      if (server == "stopped" || (server == "loggedOut" && isInNotebook())) return show(server)
       if (server == "loggedOut") return location.reload()
       if (server == "running") {
         return countReloads((count) => count + 1) > MOST_RELOADS ? show("blocked") : location.reload()

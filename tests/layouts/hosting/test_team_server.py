@@ -107,3 +107,17 @@ def test_a_login_keeps_its_work_to_itself_and_ends_at_logout(port):
         assert status(port, "/app", Cookie=copied) == 302
         for browser in (page.context, other):
             assert browser.request.get(f"{url}/app/metadata", max_redirects=0).status == 200
+
+
+@pytest.mark.slow
+def test_a_page_in_a_frame_also_stops_showing_the_data_at_logout(port):
+    url = f"http://127.0.0.1:{port}"
+    with open_page() as page:
+        page.goto(f"{url}/login")
+        log_in(page.context, url, "first")
+        page.set_content(f'<iframe src="{url}/app" width="1200" height="700"></iframe>')
+        frame = page.frame_locator("iframe")
+        expect(frame.get_by_text("Your files go to the server")).to_be_visible()
+
+        page.context.request.get(f"{url}/logout")
+        expect(frame.get_by_label("Password")).to_be_visible()
