@@ -4,8 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
-from numbers import Real
-from typing import Self
+from typing import Self, SupportsFloat
 
 from spatialapp.faces import Face
 
@@ -171,12 +170,12 @@ def bad_number(keyword: str, given: object, needed: str, advice: str = "") -> In
 
 
 def check_level(level: float) -> float:
-    if not (isinstance(level, Real) and 0 < level < 1):
+    if not (isinstance(level, SupportsFloat) and 0 < level < 1):
         given = "" if is_blank(level) else f", not {level}"
         raise InputError(f"The level of an interval lies between 0 and 1, such as 0.95{given}.", "level")
     return level
 
 
 def check_threshold(threshold: float | None) -> None:
-    if threshold is not None and not (isinstance(threshold, Real) and math.isfinite(threshold)):
+    if threshold is not None and not (isinstance(threshold, SupportsFloat) and math.isfinite(threshold)):
         raise bad_number("threshold", threshold, "a number")

@@ -6,6 +6,7 @@ import pickle
 import re
 from concurrent.futures import Future
 
+import numpy as np
 import pytest
 
 import spatialapp as sa
@@ -186,6 +187,13 @@ def test_a_number_is_refused_by_the_label_of_its_box(keyword):
     assert re.match(f"“{LABELS[keyword]}” must be .*, not {given}\\.", refusal.value.on_screen)
     assert refusal.value.field == keyword
     assert "“" not in str(refusal.value)
+
+
+def test_an_array_without_axes_is_a_number():
+    """It is what `.values` gives for the mean of some draws."""
+    assert check_level(np.array(0.9)) == 0.9
+    check_threshold(np.array(0.002))
+    assert Denominator.of("people", None, None, np.array(1000.0)).per == 1000
 
 
 def model(formula, study=None, **options):

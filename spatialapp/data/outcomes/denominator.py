@@ -2,8 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Real
-from typing import Literal
+from typing import Literal, SupportsFloat
 
 from spatialapp.errors import InputError, bad_number
 
@@ -38,7 +37,7 @@ class Denominator:
         kinds = [kind for kind, column in columns.items() if column]
         if len(kinds) > 1:
             raise InputError(f"Give only one of exposure, expected and trials, not {' and '.join(kinds)}.", "exposure")
-        if not (isinstance(per, Real) and 0 < per < math.inf):
+        if not (isinstance(per, SupportsFloat) and 0 < per < math.inf):
             raise bad_number("per", per, "a positive number, such as 1000")
         if per != 1 and not exposure:
             raise InputError(
