@@ -165,7 +165,7 @@ class Project:
     study: Study | None
     draft: Draft | None
     path: Path | None
-    # Every experiment. As a field, it is handed on by `dataclasses.replace`, beside the last of each kind.
+    # Every experiment that it was given. As a field, `dataclasses.replace` hands it on beside the last of each kind.
     _all: tuple[Owned, ...]
 
     def __init__(  # noqa: PLR0917  (programs may pass these by position)
@@ -187,8 +187,8 @@ class Project:
         _check_optional(simulation, Simulation, "simulation", lists=True)
         _check_optional(study, Study, "study")
 
-        all_sweeps = [(name, each) for name in sweeps for each in _in_full(sweeps[name], name, _all)]
-        all_searches = [(name, each) for name in searches for each in _in_full(searches[name], name, _all)]
+        all_sweeps = _owned(sweeps, _all)
+        all_searches = _owned(searches, _all)
         simulations = _in_full(simulation or [], None, _all)
         vars(self).update(
             fits={} if fits is _NONE else fits,
@@ -270,7 +270,9 @@ class Project:
 
         A simulation starts from no fit, and has None there.
         """
-        return list(self._all)
+        # A program may have changed `sweeps` or `searches` in place.
+        simulations = [(name, each) for name, each in self._all if name is None]
+        return [*_owned(self.sweeps, self._all), *_owned(self.searches, self._all), *simulations]
 
     def without(self, experiment: ProjectExperiment) -> Self:
         """Take one sweep, search or simulation out of the project.
@@ -289,8 +291,8 @@ class Project:
         --------
         >>> sa.Project({"BYM2": fit}, sweeps={"BYM2": sweep}).without(sweep).contents
         """
-        kept = [(name, each) for name, each in self._all if each is not experiment]
-        if len(kept) == len(self._all):
+        kept = [(name, each) for name, each in self.experiments if each is not experiment]
+        if len(kept) == len(self.experiments):
             raise InputError("That is none of this project's sweeps, searches or simulations.", "experiment")
         return replace(self, **_as_arguments(kept))
 
@@ -299,7 +301,7 @@ class Project:
         """What the project holds, in a few words such as "100 areas, 2 fits, 1 sweep"."""
         phrases = [count(len(self.data.ids), "area"), count(len(self.fits), "fit")]
         for kind, plural in PLURALS.items():
-            if number := sum(experiment.kind == kind for _, experiment in self._all):
+            if number := sum(experiment.kind == kind for _, experiment in self.experiments):
                 phrases.append(count(number, kind, plural))
         return ", ".join(phrases)
 
@@ -447,6 +449,11 @@ def _in_full(given: Kind | Sequence[Kind], fit_name: str | None, before: Sequenc
         return list(given)
     siblings = [each for name, each in before if name == fit_name and isinstance(each, type(given))]
     return siblings if siblings and siblings[-1] is given else [given]
+
+
+def _owned(given: Mapping[str, Kind | Sequence[Kind]], before: Sequence[Owned]) -> list[tuple[str, Kind]]:
+    """The sweeps or the searches of all fits, each after the name of its fit."""
+    return [(name, each) for name in given for each in _in_full(given[name], name, before)]
 
 
 def _as_arguments(experiments: Iterable[tuple[str | None, Experiment]]) -> Record:

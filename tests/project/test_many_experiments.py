@@ -64,6 +64,13 @@ def test_the_old_attributes_give_the_last_of_each_kind():
     assert project.contents == "19 areas, 1 fit, 2 sweeps, 2 searches, 2 simulations"
 
 
+def test_a_sweep_that_is_put_into_the_attribute_is_part_of_the_project():
+    project = sa.Project(many().fits)
+    project.sweeps["BYM2"] = many().sweeps["BYM2"]
+    assert project.experiments == [("BYM2", many().sweeps["BYM2"])]
+    assert project.contents.endswith("1 sweep") and not project.without(project.sweeps["BYM2"]).sweeps
+
+
 def test_a_copy_loses_no_experiment_unless_it_is_told_to():
     project = many()
     first_sweep, last_sweep, *others = experiments()
