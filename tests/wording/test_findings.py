@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import spatialapp as sa
+from spatialapp.cli.printing.fits import print_fit
 from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.resolving.surface import Surface
 from spatialapp.models.spec import ModelSpec
@@ -63,6 +64,13 @@ def test_the_headline_and_the_forest_plot_give_the_clearest_effect_for_its_incre
     drawn = fit.plot.forest(per).Points.I.data.set_index("name")
     assert drawn.at[f"share (per {rise})", "estimate"] == pytest.approx(expected)
     assert fit.ratios().at["share", "per"] == 1 and fit.to_dict()["contrasts"][1]["change"] == "per 1"
+
+
+@pytest.mark.slow
+def test_the_command_line_tells_each_covariate_once(capsys):
+    print_fit(too_plain(), level=0.95, threshold=None)
+    told = re.findall(r"When '?(\w+)'? rises", capsys.readouterr().out)
+    assert told == ["share", "noise"]
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ from spatialapp.wording.cautions import failed_checks
 from spatialapp.wording.contrasts import leading, sentence
 from spatialapp.wording.findings import headline
 from spatialapp.wording.names import dispersion_sentences
+from spatialapp.wording.phrases import spoken
 from spatialapp.wording.quantities import number
 from spatialapp.wording.selection import selection_sentence
 
@@ -19,12 +20,13 @@ def print_fit(fit: Fit, level: float, threshold: float | None) -> None:
     click.secho(f"{fit.spec.formula}   ({fit.spec.family}, {fit.diagnostics.sampler} sampler)", bold=True)
     click.echo(f"Verdict: {fit.verdict}. {fit.diagnostics.sentence}")
     click.echo(ledger.sentence(fit.ledger()))
-    print_notes(headline(fit, level, threshold))
+    findings = headline(fit, level, threshold)
+    print_notes(findings)
     if failed := failed_checks(fit):
         click.secho(f"Failed checks: {'; '.join(check.title for check in failed)}. See below.", bold=True)
-    _print_parameters(fit, level)
+    _print_parameters(fit, level, findings)
     _print_highest_areas(fit, level, threshold)
-    _print_changes(fit, level)
+    _print_changes(fit, level, findings)
     _print_criticism(fit)
 
     printed_above = (fit.diagnostics.sentence, *fit.checks.warnings)
@@ -32,7 +34,7 @@ def print_fit(fit: Fit, level: float, threshold: float | None) -> None:
     print_notes([note for note in notes if note not in printed_above], NOTE)
 
 
-def _print_parameters(fit: Fit, level: float) -> None:
+def _print_parameters(fit: Fit, level: float, already_said: list[str]) -> None:
     print_table(f"Parameters, with {level * 100:g}% intervals", fit.summary(level))
     print_notes(dispersion_sentences(fit.model))
     if fit.likelihood.link.ratio:
@@ -40,7 +42,8 @@ def _print_parameters(fit: Fit, level: float) -> None:
     print_table("Marginal effects at the means", fit.marginal_effects(level))
     function = fit.mean_function
     effects = leading(function.contrasts(function.usual_increases, level))
-    print_notes(sentence(fit, effect, level) for effect in effects)
+    sentences = [sentence(fit, effect, level, spoken) for effect in effects]
+    print_notes(each for each in sentences if each not in already_said)
 
 
 def _print_highest_areas(fit: Fit, level: float, threshold: float | None) -> None:
@@ -53,7 +56,7 @@ def _print_highest_areas(fit: Fit, level: float, threshold: float | None) -> Non
     print_notes([fit.fitted_sentence])
 
 
-def _print_changes(fit: Fit, level: float) -> None:
+def _print_changes(fit: Fit, level: float, already_said: list[str]) -> None:
     """Over time, and in coefficients that vary. The tables of those are empty for a model without them."""
     if fit.periods:
         print_table("The whole map over time", fit.trend(level=level))
@@ -62,7 +65,8 @@ def _print_changes(fit: Fit, level: float) -> None:
     labels = [f"{covariate}: {part}" for covariate, part in inclusion.index]
     print_table("How each covariate acts: the probability of each state", selection.round(3))
     print_table("Inclusion of each part", inclusion.set_axis(labels).round(3))
-    print_notes(selection_sentence(str(covariate), chances) for covariate, chances in selection.iterrows())
+    sentences = [selection_sentence(str(covariate), chances) for covariate, chances in selection.iterrows()]
+    print_notes(each for each in sentences if each not in already_said)
 
 
 def _print_criticism(fit: Fit) -> None:
