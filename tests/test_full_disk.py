@@ -23,7 +23,7 @@ from spatialapp.experiments.experiment import Task
 from spatialapp.export.exporting import FORMATS
 from spatialapp.layouts.analysis import keeper
 from spatialapp.layouts.analysis.state import State
-from spatialapp.layouts.analysis.uploads import read_upload
+from spatialapp.layouts.document.uploads import read_upload
 from spatialapp.layouts.steps.export.sender import Sender
 from spatialapp.project import autosave
 from spatialapp.project.autosave import Store, new_key

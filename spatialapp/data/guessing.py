@@ -1,5 +1,6 @@
 """Guesses what the columns of a map and a table are for: ids, periods, strata and cases."""
 
+import re
 from typing import NamedTuple, TypedDict
 
 import geopandas as gpd
@@ -20,6 +21,8 @@ _MOST_LEVELS = 60
 # Row numbers match any other row numbers, and small counts, so such matches count for less.
 _WEIGHT_OF_ROW_NUMBERS = 0.5
 _WEIGHT_OF_MEASURES = 0.25
+# A whole number, whose thousands may be set apart.
+_COUNT = re.compile(r"\d{1,12}|\d{1,3}(?:[,.'\s]\d{3}){1,3}", re.ASCII)
 
 
 def attribute_columns(features: pd.DataFrame) -> list[str]:
@@ -136,6 +139,20 @@ def _could_be_counts(cells: pd.Series) -> bool:
     """Whether a column of text is mostly whole numbers, of which some repeat."""
     texts = distinct_text(cells).texts
     return len(texts) < len(cells) and sum(text.isdigit() for text in texts) > len(texts) / 2
+
+
+def possible_counts(cells: pd.DataFrame) -> dict[str, int]:
+    """The columns of a table that could hold its cases whatever their names, each with the sum of its whole numbers."""
+    totals = {}
+    for name, column in cells.items():
+        if suggested_role(str(name)) in ("time", "stratum") or mentions(str(name), "code"):
+            continue
+        text_of_row, texts = distinct_text(column)
+        numbers = np.array([int(re.sub(r"\D", "", text)) if _COUNT.fullmatch(text) else -1 for text in texts])
+        counts = numbers[text_of_row]
+        if (counts >= 0).mean() > 1 / 2 and not _are_row_numbers(set(texts)):
+            totals[str(name)] = int(counts[counts >= 0].sum())
+    return totals
 
 
 def guess_labels(cells: pd.DataFrame) -> dict[str, list[str]]:

@@ -577,12 +577,10 @@ def arguments_of_expected(study: Study) -> Record | None:
     return None
 
 
-def with_neighbours_of(study: Study, other: Study) -> Study:
-    """The study with the neighbours that were chosen for another, if both have the same shapes."""
-    same_areas = study.ids == other.ids and study.shapes.crs == other.shapes.crs
-    if not (same_areas and study.shapes.geom_equals_exact(other.shapes, 0).all()):
+def without_edited_links(study: Study) -> Study:
+    """The study with the neighbours that its rule or file gave."""
+    graph = study.neighbours
+    if not (graph.added or graph.removed):
         return study
-
-    steps = [step for step in other.steps if step["call"] in NEIGHBOUR_STEPS]
-    sources = [source for source in other.sources if source.argument == "neighbours"]
-    return replace(study, neighbours=other.neighbours, steps=(*study.steps, *steps), sources=(*study.sources, *sources))
+    steps = tuple(step for step in study.steps if step["call"] not in ("with_links", "with_islands_linked"))
+    return replace(study, neighbours=edit_links(graph, add=graph.removed, remove=graph.added), steps=steps)

@@ -1,5 +1,8 @@
 """The model to start from, given what the columns are for; and the other way round."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 
 from spatialapp.data.outcomes.outcome import Denominator
@@ -8,7 +11,8 @@ from spatialapp.errors import InputError
 from spatialapp.models.families import FAMILIES, Family, families_for
 from spatialapp.models.formulas.evaluation import response_values
 from spatialapp.models.formulas.formula import quote
-from spatialapp.models.formulas.splitting import SplitFormula, split_formula, varying_of
+from spatialapp.models.formulas.splitting import INTERCEPT_TEXT, SplitFormula, split_formula, varying_of, with_varying
+from spatialapp.models.choices import with_family, without_orphan_priors
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TermKind
 from spatialapp.models.terms.intrinsic import BYM2, ICAR, IID
@@ -41,6 +45,45 @@ def recommended(study: Study, roles: Roles | None = None) -> ModelSpec:
         trials=roles.trials,
         per=roles.per if roles.exposure else 1,
     )
+
+
+def carried_over(study: Study, edited: ModelSpec, before: ModelSpec, now: ModelSpec) -> ModelSpec:
+    """A model that was `edited` from the recommended one, once the recommendation has gone from `before` to `now`.
+
+    What the user changed stays, and the rest follows the recommendation, as the outcome and denominator always do.
+    """
+    if before == now:
+        return edited
+
+    spec = replace(
+        edited,
+        formula=_carried_formula(edited.formula, split_formula(before.formula), split_formula(now.formula)),
+        exposure=now.exposure,
+        expected=now.expected,
+        trials=now.trials,
+        per=now.per,
+    )
+    if edited.family == before.family != now.family:
+        spec = with_family(spec, now.family)
+    with suppress(InputError):  # A model that does not suit the data is shown with its error, and keeps its priors.
+        spec = without_orphan_priors(study, spec)
+    return spec
+
+
+def _carried_formula(formula: str, before: SplitFormula, now: SplitFormula) -> str:
+    varying = varying_of(formula)
+    edited = split_formula(with_varying(formula, {}))
+
+    kept = [each for each in edited.covariates if each in now.covariates or each not in before.covariates]
+    added = [each for each in now.covariates if each not in (*before.covariates, *kept)]
+    carried = replace(
+        edited,
+        response=edited.response if before.response == now.response else now.response,
+        covariates=(*kept, *added),
+        terms=now.terms if edited.terms == before.terms else edited.terms,
+    )
+    still_varying = {each: options for each, options in varying.items() if each in (INTERCEPT_TEXT, *kept)}
+    return with_varying(carried.text(), still_varying) if still_varying else carried.text()
 
 
 def roles_of(study: Study, spec: ModelSpec) -> Roles:

@@ -11,7 +11,7 @@ import spatialapp as sa
 from spatialapp.data.reading import access
 from spatialapp.errors import InputError
 from spatialapp.layouts.analysis.state import State
-from spatialapp.layouts.analysis.uploads import Upload
+from spatialapp.layouts.document.uploads import Upload
 from spatialapp.layouts.frame.shell import Shell
 from spatialapp.layouts.steps.data.from_disk import contents
 from spatialapp.layouts.steps.sensitivity.sweep_panel import SweepPanel

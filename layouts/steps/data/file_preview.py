@@ -6,7 +6,7 @@ from functools import partial
 import panel_material_ui as ui
 
 from spatialapp.errors import count
-from spatialapp.layouts.analysis.uploads import TEXT_SUFFIXES, TITLES, Role, Upload
+from spatialapp.layouts.document.uploads import TEXT_SUFFIXES, TITLES, Role, Upload
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import card, row
 from spatialapp.layouts.widgets.controls import control, put, small_button

@@ -6,7 +6,7 @@ from functools import partial
 import panel_material_ui as ui
 
 from spatialapp.errors import InputError
-from spatialapp.layouts.analysis.uploads import Files
+from spatialapp.layouts.document.uploads import Files
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.background import in_background
 from spatialapp.layouts.widgets.boxes import fold, row

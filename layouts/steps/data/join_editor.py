@@ -7,7 +7,7 @@ import panel_material_ui as ui
 from panel.widgets import Widget
 
 from spatialapp.errors import InputError
-from spatialapp.layouts.analysis.uploads import Upload
+from spatialapp.layouts.document.uploads import Upload
 from spatialapp.layouts.widgets.controls import control, multi_choice, put, typed_items, with_blank
 from spatialapp.plain import Record
 

@@ -11,7 +11,7 @@ import panel as pn
 import panel_material_ui as ui
 
 from spatialapp.errors import InputError
-from spatialapp.layouts.analysis.uploads import MAP_SUFFIXES, TABLE_SUFFIXES, TITLES, Files, Role, Upload
+from spatialapp.layouts.document.uploads import MAP_SUFFIXES, TABLE_SUFFIXES, TITLES, Files, Role, Upload
 from spatialapp.layouts.steps.data.file_preview import FilePreview
 from spatialapp.layouts.steps.data.join_editor import JoinEditor
 from spatialapp.layouts.steps.data.rows_editor import RowsEditor

@@ -12,7 +12,7 @@ from spatialapp.data.examples import catalogue, example
 from spatialapp.errors import InputError, count
 from spatialapp.layouts.analysis.experiment_run import ExperimentRun
 from spatialapp.layouts.analysis.state import State
-from spatialapp.layouts.analysis.uploads import TITLES, read_upload
+from spatialapp.layouts.document.uploads import TITLES, read_upload
 from spatialapp.layouts.steps.common.step import Step
 from spatialapp.layouts.steps.data.from_disk import open_by_path
 from spatialapp.layouts.steps.data.own_files import OwnFiles, ready_to_draw

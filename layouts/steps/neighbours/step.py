@@ -13,7 +13,7 @@ from spatialapp.data.geography.neighbours import Neighbours
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
 from spatialapp.layouts.analysis.state import State
-from spatialapp.layouts.analysis.uploads import read_upload, without_paths
+from spatialapp.layouts.document.uploads import read_upload, without_paths
 from spatialapp.layouts.steps.common.step import Step
 from spatialapp.layouts.steps.neighbours.link_map import LinkMap
 from spatialapp.layouts.widgets import text

@@ -22,14 +22,18 @@ class GuessedRoles(TypedDict, total=False):
     per: float
 
 
-def guess_roles(study: Study) -> GuessedRoles:
-    """The outcome and its denominator; nothing if no column stands out. The table's columns come before the map's."""
+def guess_roles(study: Study, outcome: str | None = None) -> GuessedRoles:
+    """The outcome, unless it is known, and its denominator; nothing if no column stands out.
+
+    The table's columns come before the map's.
+    """
+    numbers = measure_columns(study.table)
     table_columns = [name for name in study.table if name not in study.map_columns] or list(study.table)
-    outcome = guess_cases(study.table[table_columns]) or guess_cases(study.table)
+    if outcome not in numbers:
+        outcome = guess_cases(study.table[table_columns]) or guess_cases(study.table)
     if outcome is None:
         return {}
 
-    numbers = measure_columns(study.table)
     y = np.nan_to_num(numbers.pop(outcome))
     possible = [name for name, size in numbers.items() if not ((size <= 0) & (y > 0)).any()]
     ranked = sorted(possible, key=lambda name: (*_mismatch(name, outcome), name not in table_columns))

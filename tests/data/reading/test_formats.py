@@ -17,7 +17,7 @@ from spatialapp.data.guessing import guess_layout
 from spatialapp.data.outcomes.roles import guess_roles
 from spatialapp.data.reading import delimited, files, maps, statistical_files, tables
 from spatialapp.data.reading.tables import read_table
-from spatialapp.layouts.analysis import uploads
+from spatialapp.layouts.document import uploads
 from tests.data.helpers import frame, said, squares, written
 
 MAP = squares(["01", "02", "03"], label=["Nariño", "Chocó", "Meta"])

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 Content = TypeVar("Content")
 Sourced = TypeVar("Sourced", "MapFile", "TextTable", "Study")
-Role = Literal["map", "table", "population_table", "area_table", "reference"]
+Role = Literal["map", "table", "population_table", "area_table", "reference", "neighbours"]
 """What a file is for: the argument of `load` that takes it."""
 Files = dict[str, bytes]
 """Contents by name: of one file, or of the several that make up a shapefile."""
@@ -28,7 +28,9 @@ TITLES: dict[Role, str] = {
     "population_table": "Populations",
     "area_table": "Covariates",
     "reference": "Reference rates",
+    "neighbours": "Neighbours",
 }
+READING_OPTIONS = ("sheet", "layer", "separator", "encoding", "header_row")
 # Spelled out here, as the readers take seconds to load.
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
@@ -44,18 +46,26 @@ _LONGEST_NAME = 120
 
 @dataclass(frozen=True, eq=False)
 class Upload:
-    """`options` are the reader's that the user has set, such as `sheet`. `result` is None until it has been read."""
+    """`options` are the reader's that the user has set, such as `sheet`.
+
+    Once it has been read, it has a `result`, or the `error` that says why it has none.
+    """
 
     role: Role
     files: Files
     options: Mapping[str, str | int] = field(default_factory=dict)
     result: "MapFile | TextTable | None" = None
+    error: InputError | None = None
 
     @property
     def name(self) -> str:
         """That of its one file, or of the .shp of a shapefile."""
         shapefiles = [name for name in self.files if name.lower().endswith(".shp")]
         return next(iter(shapefiles or self.files))
+
+    @property
+    def suffix(self) -> str:
+        return Path(self.name).suffix.lower()
 
     @property
     def map_file(self) -> "MapFile | None":
@@ -82,10 +92,17 @@ class Upload:
 
     def with_options(self, options: Mapping[str, str | int]) -> Self:
         """The same files, yet to be read under these options."""
-        return replace(self, options=options, result=None)
+        return replace(self, options=options, result=None, error=None)
 
     def read(self) -> Self:
-        """Read it from a private folder that is deleted at once."""
+        """The same files, with their `result` or `error`."""
+        try:
+            return replace(self, result=self._content())
+        except InputError as error:
+            return replace(self, error=error)
+
+    def _content(self) -> "MapFile | TextTable":
+        """It is read from a private folder that is deleted at once."""
         from spatialapp.data.reading.maps import open_map
         from spatialapp.data.reading.tables import read_table
 
@@ -98,8 +115,8 @@ class Upload:
                 Path(folder, _safe_name(name)).write_bytes(content)
             request = {"file": Path(folder, _safe_name(self.name)), **self.options}
             if self.role == "map":
-                return replace(self, result=without_paths(open_map(request)))
-            return replace(self, result=without_paths(read_table(request, self.role)))
+                return without_paths(open_map(request))
+            return without_paths(read_table(request, self.role))
 
 
 def read_upload(name: str, content: bytes, read: Callable[[Path], Content]) -> Content:

@@ -1,0 +1,217 @@
+"""Applies changes to a document, whole or not at all, and keeps the way back and forward."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from typing import NamedTuple
+
+from spatialapp.errors import InputError
+from spatialapp.layouts.document.derived import Derived, derive, have_same_data, joining_of
+from spatialapp.layouts.document.document import Choice, Document
+from spatialapp.layouts.document.joining import Joining
+from spatialapp.layouts.document.memo import Memo
+from spatialapp.layouts.document.uploads import Role
+from spatialapp.plain import Json
+
+MOST_UNDONE = 100
+# A fit that was removed stays in memory for as long as Undo can reach it, so Undo reaches only this many.
+MOST_RESTORED = 5
+
+
+class Topic(Enum):
+    """What a change is about, which says where its refusal is shown and what becomes of it."""
+
+    OPENING = auto()
+    FILES = auto()
+    NEIGHBOURS = auto()
+    LINKS = auto()
+    COLUMNS = auto()
+    SETTINGS = auto()
+
+    @property
+    def waits(self) -> bool:
+        """Whether a refused change is tried again with the next one, since it can take several to get anywhere."""
+        return self in (Topic.FILES, Topic.NEIGHBOURS)
+
+
+@dataclass(frozen=True)
+class Change:
+    """Something that the user asks for."""
+
+    title: str
+    """A few words, for Undo."""
+    topic: Topic
+    edit: Callable[[Document, Derived], Document]
+    """It is given the document so far, and what is in use."""
+    subject: Choice | Role | None = None
+    """The choice or the file that it is about, by which a control knows that it shows something not in use."""
+    is_new_file: bool = False
+    is_consent: bool = False
+    """Whether it takes new files although some choices do not suit them."""
+
+
+class Place(NamedTuple):
+    """Where the user is looking. It is saved, but looking around is nothing to undo."""
+
+    step: str = "Data"
+    fit: int | None = None
+    """The key of the fit on display."""
+    views: Mapping[str, Json] = {}
+    """By the name of a `Choice`: which tab, period or file is on display."""
+
+
+@dataclass(frozen=True, eq=False)
+class Moment:
+    """A document with all that follows from it, and the `title` and `place` of the change that led to it."""
+
+    document: Document = field(default_factory=Document)
+    derived: Derived = field(default_factory=Derived)
+    title: str = ""
+    place: Place = field(default_factory=Place)
+
+
+@dataclass(frozen=True, eq=False)
+class Refusal:
+    """Changes that are not in use. Controls show their `document` and `joining`, so that they can be put right."""
+
+    changes: Sequence[Change]
+    error: InputError
+    document: Document
+    joining: Joining | None
+    memo: Memo
+
+    @property
+    def topic(self) -> Topic:
+        return self.changes[-1].topic
+
+    def concerns(self, subject: Choice | Role) -> bool:
+        return any(change.subject == subject for change in self.changes)
+
+
+class WouldSetAside(InputError):
+    """New files can be joined, but only without some of the user's choices."""
+
+
+class Editor:
+    """The `present` moment, and the changes that were refused, by topic.
+
+    `attempt` does the slow work and changes nothing, so it may run on a thread. `take` then makes its outcome count.
+    """
+
+    def __init__(self) -> None:
+        self.past: list[Moment] = []
+        self.present = Moment()
+        self.future: list[Moment] = []
+        self.refusals: dict[Topic, Refusal] = {}
+        self._last_refusal: Refusal | None = None
+
+    @property
+    def moments(self) -> list[Moment]:
+        """All that Undo and Redo can reach."""
+        return [*self.past, self.present, *self.future]
+
+    def attempt(self, change: Change) -> Moment | Refusal:
+        """Try a change, with any that are waiting on its topic."""
+        present = self.present
+        waiting = self.refusals.get(change.topic) if change.topic.waits else None
+        changes = [*self._still_wanted(waiting, change), change]
+        memo = Memo(present.derived.memo, waiting.memo) if waiting else Memo(present.derived.memo)
+
+        document = present.document
+        joining = None
+        try:
+            for each in changes:
+                document = each.edit(document, present.derived)
+            if have_same_data(document, present.document):
+                derived = present.derived
+                if document.model != present.document.model:
+                    derived = derived.with_model_of(document)
+            else:
+                joining = joining_of(document, memo)
+                derived = derive(document, joining, memo)
+                _check(changes, present.derived, derived)
+        except InputError as error:
+            return Refusal(changes, error, document, joining, memo)
+        return Moment(document, derived, title=", ".join(dict.fromkeys(each.title for each in changes if each.title)))
+
+    def take(self, topic: Topic, outcome: Moment | Refusal, place: Place) -> None:
+        """Keep a refusal to be shown, or go on to a new moment that was reached from this place."""
+        is_fresh_start = topic is Topic.OPENING and isinstance(outcome, Moment)
+        waiting = {each: refusal for each, refusal in self.refusals.items() if each.waits and each is not topic}
+        self.refusals = {} if is_fresh_start else waiting
+        self._last_refusal = None
+
+        if isinstance(outcome, Refusal):
+            self.refusals[topic] = outcome
+            self._last_refusal = outcome if topic.waits else None
+        elif outcome.document != self.present.document:
+            removed = outcome.document.removed
+            reachable = [*self.past, self.present][-MOST_UNDONE:]
+            self.past = [moment for moment in reachable if len(removed - moment.document.removed) <= MOST_RESTORED]
+            self.past = self.past or reachable[-1:]
+            self.present = replace(outcome, place=place)
+            self.future = []
+
+    def withdraw(self, topic: Topic) -> None:
+        """Give up the changes that are waiting on a topic."""
+        if self.refusals.pop(topic, None) is self._last_refusal:
+            self._last_refusal = None
+
+    @property
+    def to_undo(self) -> str | None:
+        """The title of what `undo` would take back, if anything."""
+        if self._last_refusal:
+            return self._last_refusal.changes[-1].title
+        return self.present.title if self.past else None
+
+    @property
+    def to_redo(self) -> str | None:
+        return self.future[-1].title if self.future else None
+
+    def undo(self) -> Place | None:
+        """Take back the last change, or the last that is waiting. Returns where a change was made, if one was."""
+        if self._last_refusal:
+            self.withdraw(self._last_refusal.topic)
+            return None
+        if not self.past:
+            return None
+
+        undone = self.present
+        self.future.append(undone)
+        self.present = self.past.pop()
+        self.refusals = {}
+        return undone.place
+
+    def redo(self) -> Place | None:
+        if not self.future:
+            return None
+        self.past.append(self.present)
+        self.present = self.future.pop()
+        self.refusals = {}
+        self._last_refusal = None
+        return self.present.place
+
+    def _still_wanted(self, waiting: Refusal | None, change: Change) -> list[Change]:
+        """A file that could not be read is given up once the user goes on with the files that are in use."""
+        if waiting is None:
+            return []
+        uploads = waiting.joining.uploads if waiting.joining and self.present.derived.joining else {}
+        given_up = [role for role, upload in uploads.items() if upload.error and role != change.subject]
+        return [each for each in waiting.changes if each.subject not in given_up]
+
+
+def _check(changes: Sequence[Change], before: Derived, after: Derived) -> None:
+    """Refuse changes that did not take effect, and ask before new files put other choices out of use."""
+    last = changes[-1]
+    if last.topic is Topic.NEIGHBOURS and after.neighbour_error:
+        raise after.neighbour_error
+
+    was_refused = bool(before.columns and before.columns.is_refused)
+    if last.topic is Topic.COLUMNS and after.columns and after.columns.is_refused and not was_refused:
+        assert after.columns.problem is not None
+        raise after.columns.problem
+
+    if any(change.is_new_file for change in changes) and not last.is_consent:
+        known = {each.description for each in before.set_aside}
+        if newly := [each.description for each in after.set_aside if each.description not in known]:
+            raise WouldSetAside(f"Some of your choices do not suit these files. {'. '.join(newly)}.")

@@ -1,0 +1,262 @@
+"""From a document's files to the arguments of `load`: each option is the user's choice, or else is guessed."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING
+
+from spatialapp.errors import InputError, listing
+from spatialapp.layouts.document import options
+from spatialapp.layouts.document.document import Awaited, Choice, Document, SetAside, Values, typed_items
+from spatialapp.layouts.document.memo import Memo
+from spatialapp.layouts.document.uploads import TITLES, Role, Upload
+from spatialapp.plain import Json, Record
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from spatialapp.data.guessing import GuessedLayout
+
+# These make no sense for a map's own columns, which have one row for each area.
+_NEED_A_TABLE = (options.COUNT_ROWS, options.ABSENT, options.RECODE)
+_MOST_COUNTS_OFFERED = 4
+
+
+class Joining:
+    """A document's files as they were read, and the options under which they are joined.
+
+    Attributes
+    ----------
+    uploads
+        Each with its result, or its error.
+    values
+        The value of each of `OPTIONS`: what its control shows, and what `load` gets.
+    menus
+        What may be chosen for each option that names columns. Without any, the option does not apply.
+    unused
+        The files that have no use without another, or without strata.
+    set_aside
+        Those files, and the choices that name something that the files lack.
+    problem
+        Why `load` cannot be tried, if it cannot.
+    """
+
+    def __init__(self, document: Document, memo: Memo) -> None:
+        self._document = document
+        self.uploads: dict[Role, Upload] = {
+            role: memo.get(role, upload, upload.read) for role, upload in document.uploads.items() if role != "neighbours"
+        }
+        self.values: dict[Choice, Json] = {choice: document.get(choice) for choice in options.OPTIONS}
+        self.menus: dict[Choice, list[str]] = {}
+        self.unused: list[Role] = []
+        self.set_aside: list[SetAside] = []
+
+        self.problem = self._problem_with_files()
+        if self.problem is None:
+            self._settle_ids(memo)
+            self._settle_layout(memo)
+            self._settle_rows(memo)
+            self._set_aside_what_needs_rows()
+
+    @property
+    def arguments(self) -> Record:
+        """Those of `load`."""
+        files = {role: upload.result for role, upload in self.uploads.items() if role not in self.unused}
+        return {**files, **options.keywords_of_load(self.values, map_is_a_table=bool(self.uploads["map"].table))}
+
+    @property
+    def has_table(self) -> bool:
+        """Whether there are rows besides the map's features: those of a table, or of a map that is one."""
+        return "table" in self.uploads or bool("map" in self.uploads and self.uploads["map"].table)
+
+    def _problem_with_files(self) -> InputError | None:
+        from spatialapp.data.guessing import attribute_columns
+
+        for upload in self.uploads.values():
+            if upload.error:
+                return upload.error
+        if "map" not in self.uploads:
+            return Awaited("Now choose the map of these areas.")
+        if not attribute_columns(self.uploads["map"].rows):
+            return InputError("The map has no columns, so its areas have no ids. Add an id column to it.")
+        return None
+
+    def _cells(self, role: Role) -> "pd.DataFrame | None":
+        return self.uploads[role].rows if role in self.uploads else None
+
+    # Each option
+
+    def _settle_ids(self, memo: Memo) -> None:
+        """How the table's rows find their areas: by an id, or else by their coordinates."""
+        from spatialapp.data.guessing import attribute_columns
+        from spatialapp.data.joining.points import guess_coordinates
+
+        the_map = self.uploads["map"]
+        cells = self._cells("table")
+        map_columns = attribute_columns(the_map.rows)
+        table_columns = [] if cells is None else list(cells)
+        has_coordinates = not the_map.table and bool(guess_coordinates(table_columns))
+
+        self._offer(options.MAP_ID, map_columns)
+        self._offer(options.TABLE_ID, ["", *table_columns] if has_coordinates else table_columns)
+        chosen = {choice: self.values[choice] for choice in (options.MAP_ID, options.TABLE_ID)}
+        guess = partial(_guess_ids, the_map.rows, cells, chosen, has_coordinates=has_coordinates)
+        self._guess(memo.get("ids", (the_map, self.uploads.get("table"), chosen), guess))
+
+        with_coordinates = []
+        if the_map.table:
+            with_coordinates = map_columns
+        elif has_coordinates and not self.values[options.TABLE_ID]:
+            with_coordinates = table_columns
+        guesses = guess_coordinates(with_coordinates) or ("", "")
+        for axis, name in zip((options.X, options.Y), guesses, strict=True):
+            self._offer(axis, ["", *with_coordinates] if with_coordinates else [])
+            self._guess({axis: name})
+
+    def _settle_layout(self, memo: Memo) -> None:
+        """The time, the strata, and whether rows are cases."""
+        id_column = self.values[options.TABLE_ID] or self.values[options.MAP_ID]
+        main = self.uploads.get("table", self.uploads["map"])
+        columns = [name for name in main.rows if name != id_column] if self.has_table else []
+        self._offer(options.TIME, ["", *columns] if columns else [])
+        self._offer(options.CASES, ["", *columns] if columns else [])
+        self._offer(options.STRATA, columns)
+        if not self.has_table:
+            return
+
+        is_placed = "table" in self.uploads and not self.values[options.TABLE_ID]
+        guess_layout = partial(_guess_layout, main.rows, id_column, self._cells("population_table"), is_placed=is_placed)
+        layout = memo.get("layout", (main, self.uploads.get("population_table"), id_column, is_placed), guess_layout)
+        rows_are_cases = is_placed or (layout["count_rows"] and not self.values[options.CASES])
+        self._guess({options.TIME: layout["time"] or "", options.STRATA: layout["strata"]})
+        self._guess({options.COUNT_ROWS: rows_are_cases})
+
+        if rows_are_cases and not self._document.has(options.COUNT_ROWS):
+            self.problem = self._doubt_about_counting_rows(main, is_placed=is_placed)
+
+    def _doubt_about_counting_rows(self, table: Upload, *, is_placed: bool) -> InputError | None:
+        """A guess must not decide the total, so the user is asked if any column could hold the cases."""
+        from spatialapp.data.guessing import possible_counts
+        from spatialapp.errors import Answer
+
+        spoken_for = [self.values[choice] for choice in (options.TABLE_ID, options.TIME, options.X, options.Y)]
+        totals = possible_counts(table.rows.drop(columns=[*spoken_for, *self.values[options.STRATA]], errors="ignore"))
+        if not totals:
+            return None
+
+        self.values[options.COUNT_ROWS] = False
+        answers = [Answer(f"Each row is one case: {len(table.rows):,} in all", options.COUNT_ROWS.name, value=True)]
+        question = f"Is each row of {table.name} one case, or are the cases counted in {listing(totals)}?"
+        if is_placed:
+            question += " Rows that are placed by their coordinates can only be single cases: counts need an area id."
+        else:
+            for name, total in list(totals.items())[:_MOST_COUNTS_OFFERED]:
+                answers.append(Answer(f"“{name}” counts them: {total:,} in all", options.CASES.name, name))
+        return Awaited(question, options.CASES.name, answers=answers)
+
+    def _settle_rows(self, memo: Memo) -> None:
+        """Which rows are kept or added up, and the codes of particular columns."""
+        from spatialapp.data.cleaning.ids import column_named
+        from spatialapp.data.guessing import guess_labels
+
+        tables = [upload for upload in self.uploads.values() if upload.table and self.has_table]
+        levels_by_column: dict[str, list[str]] = {}
+        for table in tables:
+            levels = memo.get(f"labels of {table.role}", table, partial(guess_labels, table.rows))
+            levels_by_column = levels | levels_by_column
+
+        table_columns = {str(name) for table in tables for name in table.rows}
+        conditions = [f"{name}={level}" for name, levels in levels_by_column.items() for level in levels]
+        for choice, menu in ((options.WHERE, conditions), (options.ADD_UP, list(levels_by_column))):
+            kept = [item for item in self.values[choice] if column_named(options.column_of(item), table_columns)]
+            self._offer(choice, list(dict.fromkeys([*menu, *kept])))
+
+        all_columns = {str(name) for upload in self.uploads.values() for name in upload.rows}
+        for choice in (options.MISSING_CODE, options.REAL_NUMBER):
+            items = typed_items(self.values[choice])
+            lost = [item for item in items if "=" in item and not column_named(options.column_of(item), all_columns)]
+            if lost:
+                self._set_aside(choice, lost, "; ".join(item for item in items if item not in lost))
+
+    def _set_aside_what_needs_rows(self) -> None:
+        for choice in _NEED_A_TABLE:
+            if self.values[choice] and not self.has_table:
+                self._set_aside(choice, [], choice.usual)
+
+        has_use: dict[Role, bool] = {"population_table": self.has_table, "reference": bool(self.values[options.STRATA])}
+        self.unused = [role for role, used in has_use.items() if role in self.uploads and not used]
+        for role in self.unused:
+            description = f"{TITLES[role]}: {self.uploads[role].name}"
+            self.set_aside.append(SetAside(description, partial(Document.without_upload, role=role)))
+
+    # What the options share
+
+    def _offer(self, choice: Choice, menu: list[str]) -> None:
+        """Set aside whatever was chosen that the menu lacks. A column may have changed its letter case."""
+        from spatialapp.data.cleaning.ids import column_named
+
+        self.menus[choice] = menu
+        if not self._document.has(choice):
+            return
+
+        value = self.values[choice]
+        if isinstance(value, list):
+            found = {item: column_named(item, menu) for item in value}
+            self.values[choice] = [name for name in found.values() if name]
+            if lost := [item for item, name in found.items() if name is None]:
+                self._set_aside(choice, lost, self.values[choice])
+        elif (name := column_named(value, menu)) is not None:
+            self.values[choice] = name
+        elif value:
+            self._set_aside(choice, [value], choice.usual)
+        else:
+            self._document = self._document.without(choice)
+
+    def _set_aside(self, choice: Choice, lost: list[str], rest: Json) -> None:
+        """Go on with the `rest` of a choice, or with a guess if nothing is left of it."""
+        aside = set_aside(choice, lost, rest)
+        self.set_aside.append(aside)
+        self.values[choice] = rest
+        self._document = aside.forget(self._document)
+
+    def _guess(self, guesses: Values) -> None:
+        self.values |= {choice: guess for choice, guess in guesses.items() if not self._document.has(choice)}
+
+
+def set_aside(choice: Choice, lost: list[str], rest: Json) -> SetAside:
+    """The `lost` part of a choice. To forget it leaves the `rest`, or if there is none leaves the choice to a guess."""
+
+    def forget(document: Document) -> Document:
+        return document.choosing({choice: rest}) if rest else document.without(choice)
+
+    return SetAside(f"{choice.title}: {', '.join(lost)}" if lost else choice.title, forget)
+
+
+def _guess_ids(
+    features: "pd.DataFrame", cells: "pd.DataFrame | None", chosen: Mapping[Choice, str], *, has_coordinates: bool
+) -> Values:
+    """The columns that best match each other, or the one that best matches a chosen one."""
+    from spatialapp.data.guessing import attribute_columns, covers, guess_ids
+
+    if map_id := chosen[options.MAP_ID]:
+        features = features[[map_id]]
+    if cells is not None and chosen[options.TABLE_ID]:
+        cells = cells[[chosen[options.TABLE_ID]]]
+
+    guess = guess_ids(features, cells)
+    map_id = guess.on_map or attribute_columns(features)[0]
+    if cells is None:
+        return {options.MAP_ID: map_id, options.TABLE_ID: ""}
+
+    table_id = guess.in_table or next(iter(cells))
+    if has_coordinates and not covers(features[map_id], cells[table_id]):
+        table_id = ""
+    return {options.MAP_ID: map_id, options.TABLE_ID: table_id}
+
+
+def _guess_layout(
+    cells: "pd.DataFrame", id_column: str, populations: "pd.DataFrame | None", *, is_placed: bool
+) -> "GuessedLayout":
+    """Rows that have yet to be placed by their coordinates count as those of one area."""
+    from spatialapp.data.guessing import guess_layout
+
+    return guess_layout(cells.assign(**{id_column: ""}) if is_placed else cells, id_column, populations)

@@ -1,0 +1,96 @@
+"""The choices that say how a map and its tables fit together, and the keywords of `load` that they stand for."""
+
+import re
+from collections.abc import Mapping
+
+from spatialapp.layouts.document.document import Choice, Values, typed_items
+from spatialapp.plain import Json, Record
+
+MAP_ID = Choice("map_id", "Area id in the map", "")
+TABLE_ID = Choice("id", "Area id in the table", "")
+"""Blank if the table's rows find their areas by their coordinates."""
+X = Choice("x", "Longitude, or x", "")
+Y = Choice("y", "Latitude, or y", "")
+CRS = Choice("crs", "Coordinate system", "")
+TIME = Choice("time", "Time", "")
+STRATA = Choice[list[str]]("strata", "Strata, such as age and sex", [])
+CASES = Choice("cases", "Column of cases", "")
+DECIMAL = Choice("decimal", "Decimal mark", "")
+COUNT_ROWS = Choice("count_rows", "Each row is one case", usual=False)
+DROP_UNMATCHED = Choice("drop_unmatched", "Drop the rows that are not on the map", usual=False)
+MERGE_NAMESAKES = Choice("merge_namesakes", "Features of one name are one area", usual=False)
+RECODE = Choice("recode", "Rename levels of the strata", "")
+WHERE = Choice[list[str]]("where", "Keep only the rows with", [])
+ADD_UP = Choice[list[str]]("add_up", "Add up the rows over", [])
+ABSENT = Choice("absent", "Absent rows stand for", "")
+REPEATED = Choice("repeated", "A repeated population", "")
+MISSING_CODE = Choice("missing_code", "Codes for no value", "")
+REAL_NUMBER = Choice("real_number", "Real numbers, not codes", "")
+MARKS = Choice[dict[str, str]]("marks", "Marks of suppressed counts", {})
+"""What was typed for each mark that was found, such as {"<5": "1 to 4"}."""
+OTHER_MARKS = Choice("suppressed", "Other marks of suppressed counts", "")
+
+TYPED_LISTS: Mapping[Choice, str] = {RECODE: ";", MISSING_CODE: ";", REAL_NUMBER: ";", OTHER_MARKS: ","}
+"""The lists that are typed into one box, each with what separates its items."""
+OPTIONS: tuple[Choice, ...] = (
+    MAP_ID,
+    TABLE_ID,
+    X,
+    Y,
+    CRS,
+    TIME,
+    STRATA,
+    CASES,
+    DECIMAL,
+    COUNT_ROWS,
+    DROP_UNMATCHED,
+    MERGE_NAMESAKES,
+    WHERE,
+    ADD_UP,
+    ABSENT,
+    REPEATED,
+    MARKS,
+    *TYPED_LISTS,
+)
+"""Each is named after its keyword of `load`, but `X` and `Y` make up `coordinates`, and `MARKS` joins `suppressed`."""
+
+_BETWEEN_BOUNDS = re.compile(r"\s*(to|-|–)\s*")
+
+
+def keywords_of_load(values: Values, *, map_is_a_table: bool) -> Record:
+    """The coordinates are those of the map's points, or of a table without ids."""
+    keywords = {choice.name: value for choice, value in values.items() if value}
+    for choice, separator in TYPED_LISTS.items():
+        keywords[choice.name] = typed_items(values[choice], separator)
+
+    marks = keywords.pop(MARKS.name, {})
+    keywords["suppressed"] = [f"{mark}={_bounds(typed)}" for mark, typed in marks.items()] + keywords["suppressed"]
+
+    coordinates = [keywords.pop(axis.name, None) for axis in (X, Y)]
+    if all(coordinates) and (map_is_a_table or not values[TABLE_ID]):
+        keywords["coordinates"] = coordinates
+    keywords["id"] = values[TABLE_ID] or values[MAP_ID]
+    return keywords
+
+
+def values_behind(keywords: Mapping[str, Json]) -> Values:
+    """The choices that give these keywords of `load`, as a study records them."""
+    values = {choice: keywords[choice.name] for choice in OPTIONS if choice.name in keywords}
+    values.setdefault(MAP_ID, values[TABLE_ID])
+    if "coordinates" in keywords:
+        values |= dict(zip((X, Y), keywords["coordinates"], strict=True))
+    if RECODE in values:
+        values[RECODE] = [f"{old}={new}" for old, new in values[RECODE].items()]
+    typed = {choice: f"{separator} ".join(values[choice]) for choice, separator in TYPED_LISTS.items() if choice in values}
+    return values | typed
+
+
+def column_of(item: str) -> str:
+    """The column in an item of `WHERE`, which is COLUMN=LEVEL, or of a list of columns."""
+    name, _, _ = item.partition("=")
+    return name
+
+
+def _bounds(typed: str) -> str:
+    """`load` takes "1 to 4" as 1:4, and "3" as 3:3."""
+    return f"{typed}:{typed}" if typed.isdigit() else _BETWEEN_BOUNDS.sub(":", typed)

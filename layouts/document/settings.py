@@ -1,0 +1,102 @@
+"""The choices that several steps share, or that a script repeats. Those of one step alone are defined in it."""
+
+from typing import TYPE_CHECKING
+
+from spatialapp.layouts.document.document import Choice, Document, Values, decimal_number, whole_number
+from spatialapp.plain import Record
+from spatialapp.project.release_rule import USUAL_FLAG, Rule
+
+if TYPE_CHECKING:
+    from spatialapp.data.study import Study
+    from spatialapp.results.fit import Fit
+
+# Showing and publishing a fit
+
+LEVEL = Choice("level", "Intervals", 0.95)
+LEVELS = (0.5, 0.8, 0.9, 0.95, 0.99)
+THRESHOLD = Choice("threshold", "Exceedance threshold", "")
+"""It is chosen for each `scale_of` a fit."""
+TITLE = Choice("title", "Title of reports and maps", "")
+"""It is chosen for each `topic_of` a fit."""
+
+
+def topic_of(fit: "Fit") -> tuple[str, ...]:
+    """What tells one disease from another: the data, the outcome and the rows that were kept."""
+    return (fit.study.name, fit.outcome, *fit.study.loading.get("where", ()))
+
+
+def scale_of(fit: "Fit") -> tuple[object, ...]:
+    """Fits that agree in this have values that can be set against one threshold."""
+    denominator = fit.spec.denominator
+    return (*topic_of(fit), denominator.kind, denominator.column, float(denominator.per))
+
+
+def level_of(document: Document) -> float:
+    level = document.get(LEVEL)
+    return level if level in LEVELS else LEVEL.usual
+
+
+def usual_threshold(fit: "Fit") -> str:
+    """What the box shows until the user types in it."""
+    return f"{fit.threshold:.4g}"
+
+
+def threshold_of(document: Document, fit: "Fit") -> float | None:
+    """None for the fit's own. Text that is no number is refused."""
+    choice = THRESHOLD.of(*scale_of(fit))
+    return decimal_number(document.get(choice), choice.title) if document.has(choice) else None
+
+
+def title_of(document: Document, fit: "Fit") -> str | None:
+    return document.get(TITLE.of(*topic_of(fit))).strip() or None
+
+
+# Exploring
+
+PERIOD = Choice("explored_period", "Period", "")
+"""Blank for all periods together."""
+PERMUTATIONS = Choice("permutations", "Permutations", "999")
+PERMUTATION_SEED = Choice("permutation_seed", "Seed", "1")
+
+
+def exploring_of(document: Document, study: "Study") -> Record:
+    """The keywords of `exploration` that are chosen in the Explore step."""
+    keywords: Record = {
+        "permutations": whole_number(document.get(PERMUTATIONS), PERMUTATIONS.title),
+        "seed": whole_number(document.get(PERMUTATION_SEED), PERMUTATION_SEED.title),
+    }
+    labels = study.axes.periods.labels if study.time else ()
+    return keywords | {"period": label for label in labels if str(label) == document.get(PERIOD)}
+
+
+# The release rule
+
+HIDE = Choice("hide", "Hide counts below", usual=False)
+BELOW = Choice("hide_below", "Count", "5")
+HIDE_ESTIMATES = Choice("hide_estimates", "and their estimates", usual=False)
+REFIT = Choice("refit", "Refit without them, so that they cannot be worked back", usual=True)
+FLAG = Choice("flag", "Flag estimates whose sd is over", usual=False)
+PERCENT = Choice("flag_percent", "Percent", f"{100 * USUAL_FLAG:g}")
+RULE_CHOICES: tuple[Choice, ...] = (HIDE, BELOW, HIDE_ESTIMATES, REFIT, FLAG, PERCENT)
+
+
+def rule_of(document: Document) -> Rule:
+    """Hiding counts brings flags with it. Numbers that cannot be read, or make no rule, are refused."""
+    hide = document.get(HIDE)
+    flag = hide or document.get(FLAG)
+    return Rule(
+        hide_below=whole_number(document.get(BELOW), BELOW.title) if hide else None,
+        flag_above=decimal_number(document.get(PERCENT), PERCENT.title) / 100 if flag else None,
+        hide_estimates=hide and document.get(HIDE_ESTIMATES),
+        refit=hide and document.get(REFIT),
+    )
+
+
+def values_behind(rule: Rule) -> Values:
+    """The choices that give this rule."""
+    values: dict[Choice, object] = {HIDE: bool(rule.hide_below), FLAG: bool(rule.limit)}
+    if rule.limit:
+        values[PERCENT] = f"{100 * rule.limit:.10g}"
+    if rule.hide_below:
+        values |= {BELOW: str(rule.hide_below), HIDE_ESTIMATES: rule.hide_estimates, REFIT: rule.refit}
+    return values
