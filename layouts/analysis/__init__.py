@@ -1,5 +1,6 @@
 """What one tab knows, and the work that it has running.
 
-`state` is the analysis itself: start there. `run` follows tasks in the tab's worker process; `experiment_run` and
-`fit_run` build on it. `keeper` autosaves. `uploads` reads the files that a user sends.
+`state` is the tab's analysis: its document, its results and where the user is looking. Start there. `turns` does what
+the user asks for in order. `work` holds the fits and experiments: each is a `run` in the tab's worker process, on which
+`experiment_run` and `fit_run` build. `keeper` autosaves.
 """

@@ -27,7 +27,8 @@ _SECONDS_BETWEEN_COLLECTIONS = 0.1
 class ExperimentRun(Run, Generic[Kind]):
     """A sweep, search, simulation or cross-validation. Its follower is also notified when more of it has ended.
 
-    `experiment` holds the results so far, and `start` runs what is left of it.
+    `experiment` holds the results so far, and `start` runs what is left of it. `fit_key` is the key of the fit that it
+    starts from, if any.
     """
 
     cluster: Executor | None = None
@@ -35,8 +36,9 @@ class ExperimentRun(Run, Generic[Kind]):
 
     _SECONDS_BETWEEN_CHECKS = 0.2
 
-    def __init__(self, experiment: Kind) -> None:
+    def __init__(self, experiment: Kind, fit_key: int | None) -> None:
         super().__init__(Job())
+        self.fit_key = fit_key
         self.experiment = experiment
         self.status = "done"
         self._stopping = threading.Event()

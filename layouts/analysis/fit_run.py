@@ -1,4 +1,4 @@
-"""A fit in the app's list, with the experiments that started from it."""
+"""A fit in the app's list."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, Self
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class FitRun(TaskRun["Fit"]):
-    """A fit under its `label`, with its last `sweep` and `search`, and any `refits` that are under way.
+    """A fit under its `label`, with any `refits` that are under way to score it, and those that a recipe has still to make.
 
     Until it is started, it stands for a fit that was interrupted.
     """
@@ -27,12 +27,13 @@ class FitRun(TaskRun["Fit"]):
     def __init__(self, label: str, study: "Study", spec: "ModelSpec", sampling: "Sampling") -> None:
         super().__init__(Job())
         self.status = "cancelled"
+        self.was_cancelled_by_user = False
+        self.first_label = label
         self.label = label
         self.study = study
         self.spec = spec
         self.sampling = sampling
-        self.sweep: ExperimentRun[Sweep] | None = None
-        self.search: ExperimentRun[Search] | None = None
+        self.folds_to_come: list[int | None] = []
         self.refits: ExperimentRun[CrossValidation] | None = None
 
     @classmethod
@@ -54,9 +55,9 @@ class FitRun(TaskRun["Fit"]):
         assert self.result is not None
         return self.result
 
-    @property
-    def experiments(self) -> list[Run]:
-        return [run for run in (self.sweep, self.search, self.refits) if run]
+    def cancel_at_users_request(self) -> None:
+        self.was_cancelled_by_user = True
+        self.cancel()
 
     def take_in_refits(self) -> None:
         """Once its refits have ended, the fit takes its scores from them."""

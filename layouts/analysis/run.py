@@ -1,6 +1,7 @@
 """Work that the app hands to its worker process, and follows without holding the page up."""
 
 import asyncio
+import itertools
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -19,9 +20,14 @@ if TYPE_CHECKING:
 Result = TypeVar("Result")
 Status = Literal["running", "done", "failed", "cancelled"]
 
+_KEYS = itertools.count()
+
 
 class Run(param.Parameterized):
-    """Work under way, or ended. `stage` and `share` are its progress, and `error` says why it failed."""
+    """Work under way, or ended. `stage` and `share` are its progress, and `error` says why it failed.
+
+    Its `key` is what the document knows it by, whatever it is named.
+    """
 
     status: Status = param.String("running")
     stage = param.String(Job.stage)
@@ -31,6 +37,7 @@ class Run(param.Parameterized):
 
     def __init__(self, job: Job) -> None:
         super().__init__()
+        self.key = next(_KEYS)
         self.error = ""
         self._job = job
         self._follower: object = None

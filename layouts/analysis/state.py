@@ -1,19 +1,24 @@
-"""Everything that one tab knows. The steps read it and change it; none of them talks to another."""
+"""Everything that one tab knows. The steps show it and ask for changes; none of them talks to another."""
 
 import itertools
-import weakref
-from collections.abc import Container, Mapping
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
-
-import param
 
 from spatialapp.errors import InputError
 from spatialapp.layouts.analysis.experiment_run import ExperimentRun
 from spatialapp.layouts.analysis.fit_run import FitRun
 from spatialapp.layouts.analysis.keeper import Keeper, keeper_of
-from spatialapp.layouts.analysis.run import ReleaseRun, Run
+from spatialapp.layouts.analysis.run import Run
+from spatialapp.layouts.analysis.turns import Ending, Turns
+from spatialapp.layouts.analysis.work import Work
+from spatialapp.layouts.document import changes, columns, saving
+from spatialapp.layouts.document.derived import Derived
+from spatialapp.layouts.document.document import Choice, Document, Value, as_refusal
+from spatialapp.layouts.document.editor import Change, Editor, Moment, Place, Refusal, Topic
+from spatialapp.layouts.document.memo import Memo
 from spatialapp.project.autosave import Slot
-from spatialapp.workers.pool import WorkerPool
 
 if TYPE_CHECKING:
     from spatialapp.data.study import Roles, Study
@@ -23,51 +28,137 @@ if TYPE_CHECKING:
     from spatialapp.project.recipes.recipe import Recipe
     from spatialapp.results.fit import Fit
 
-_SAVED_AFTER = ["step", "study", "roles", "spec", "runs", "simulation", "shown", "rule"]
+RESULTS_VIEW = Choice("results_view", "View", "Maps")
+"""A fit that has just finished starts at its maps."""
 
 
-class State(param.Parameterized):
-    """One analysis. The page and the autosave watch its parameters, so a change to any of them reaches both.
+class State:
+    """One analysis: the document in its `editor`, the results in its `work`, and the `place` where the user looks.
 
-    A change within one of the `runs` is announced by triggering that parameter. `on_own_computer` is False for a
+    After any change to these, it is autosaved and each of `listeners` is called. `on_own_computer` is False for a
     visitor to a shared server, who must not reach its files.
     """
 
-    step = param.String("Data", doc="The name of the step that is open.")
-    study = param.Parameter(doc="The `Study` in use, or None.")
-    roles = param.Parameter(doc="The `Roles` of its columns.")
-    spec = param.Parameter(doc="The `ModelSpec` being edited, or None until there is an outcome.")
-    runs: list[FitRun] = param.List(doc="Every fit, finished or not, oldest first.")
-    shown = param.String(allow_None=True, default=None, doc="The label of the fit on display.")
-    simulation = param.Parameter(doc="The `ExperimentRun` of the last simulation, or None.")
-    rule = param.Parameter(doc="The release `Rule` of the Export step, if one was set.")
-    release = param.Parameter(doc="The last `ReleaseRun` that the rule started, or None.")
-
     def __init__(self, in_notebook: bool = False) -> None:
-        super().__init__()
         self.in_notebook = in_notebook
         self.on_own_computer = True
-        self._fit_numbers = itertools.count(1)
-        self._pool: WorkerPool | None = None
-        self._warmed = False
+        self.editor = Editor()
+        self.work = Work(self._take_news)
+        self.place = Place()
+        self.recipe: Recipe | None = None
+        """One that was opened, and waits for data to be run on."""
+        self.last_undone = ""
+        """What Undo has just taken back, or Redo has done again, in words."""
 
+        self.listeners: list[Callable[[], None]] = []
+        self.turns = Turns(self.announce)
         self.keeper = Keeper(self)
-        self.param.watch(lambda *_: self.keeper.save(), _SAVED_AFTER)
+        self._fit_numbers = itertools.count(1)
 
-    def go_to(self, step: str) -> None:
-        self.step = step
+    def announce(self) -> None:
+        document = self.document
+        for run in self.work.fits:
+            run.label = document.names.get(run.key, run.first_label)
+        for_good = frozenset.intersection(*(moment.document.removed for moment in self.editor.moments))
+        self.work.stop_removed(document.removed, for_good)
 
-    # The data
+        self.keeper.save()
+        for listener in list(self.listeners):
+            listener()
+
+    # The document
+
+    @property
+    def document(self) -> Document:
+        return self.editor.present.document
+
+    @property
+    def derived(self) -> Derived:
+        return self.editor.present.derived
+
+    @property
+    def study(self) -> "Study | None":
+        """The data and neighbours in use."""
+        return self.derived.study
+
+    @property
+    def roles(self) -> "Roles | None":
+        return self.derived.columns.roles if self.derived.columns else None
+
+    @property
+    def spec(self) -> "ModelSpec | None":
+        """The model that would be fitted, or None while no columns are in use."""
+        return self.derived.spec
+
+    def change(self, change: Change) -> None:
+        """Apply it in its turn, or keep its refusal to be shown."""
+        prepare = partial(self._attempt, change, self.place)
+        if change.topic is Topic.SETTINGS:
+            self.turns.add(lambda: prepare()())
+        else:
+            self.turns.add_slow(change.title or "The new files", prepare)
+
+    def choose(self, choice: Choice[Value], value: Value) -> None:
+        self.change(changes.choose(choice, value))
 
     def open(self, study: "Study", roles: "Roles") -> None:
-        """Start on new data. Earlier fits are kept."""
-        self.param.update(study=study, roles=roles, spec=_first_model(study, roles))
+        """Start on other data. Earlier fits are kept."""
+        values = {} if roles == study.roles else columns.values_behind(study, roles)
+        self.change(changes.open_study(f"Open {study.name}", lambda: study, values))
 
-    def assign(self, roles: "Roles") -> None:
-        """Say what the columns are for, which starts the model afresh. Bad roles are refused and change nothing."""
-        self.param.update(spec=_first_model(self.study, roles), roles=roles)
+    def withdraw(self, topic: Topic) -> None:
+        """Give up the changes that are waiting on a topic."""
+        self.turns.add(partial(self.editor.withdraw, topic))
+
+    def undo(self) -> None:
+        self.turns.add(lambda: self._travel("Undone", self.editor.to_undo, self.editor.undo))
+
+    def redo(self) -> None:
+        self.turns.add(lambda: self._travel("Redone", self.editor.to_redo, self.editor.redo))
+
+    def _attempt(self, change: Change, place: Place) -> Ending:
+        outcome = self.editor.attempt(change)
+        if isinstance(outcome, Moment) and outcome.derived.study is not self.study:
+            _prepare_to_draw(outcome)
+        return partial(self._take, change.topic, outcome, place)
+
+    def _take(self, topic: Topic, outcome: Moment | Refusal, place: Place) -> None:
+        self.last_undone = ""
+        self.editor.take(topic, outcome, place)
+
+    def _travel(self, verb: str, title: str | None, travel: Callable[[], Place | None]) -> None:
+        """Go to where the change was made, so that the user sees what has happened."""
+        if title is not None:
+            self.place = travel() or self.place
+            self.last_undone = f"{verb}: {title}"
+
+    # Where the user is looking
+
+    @property
+    def step(self) -> str:
+        return self.place.step
+
+    def go_to(self, step: str) -> None:
+        self._move(step=step)
+
+    def look(self, choice: Choice[Value], value: Value) -> None:
+        """Put another tab, period or file on display."""
+        self._move(views={**self.place.views, choice.name: value})
+
+    def display(self, run: FitRun, step: str | None = None) -> None:
+        self._move(fit=run.key, step=step or self.step)
+
+    def _move(self, **where: object) -> None:
+        self.place = self.place._replace(**where)
+        self.announce()
 
     # The fits
+
+    @property
+    def runs(self) -> list[FitRun]:
+        """Every fit that has not been removed, finished or not, oldest first."""
+        removed = self.document.removed
+        return [run for run in self.work.fits if run.key not in removed]
 
     @property
     def fits(self) -> dict[str, "Fit"]:
@@ -75,8 +166,15 @@ class State(param.Parameterized):
         return {run.label: run.fit for run in self.runs if run.status == "done"}
 
     @property
+    def shown(self) -> str | None:
+        """The label of the fit on display, once one has finished."""
+        return self.shown_run.label if self.fits else None
+
+    @property
     def shown_run(self) -> FitRun:
-        return self.run_labelled(self.shown)
+        """If the one that was on display has been removed, the newest takes its place."""
+        finished = [run for run in self.runs if run.status == "done"]
+        return next((run for run in finished if run.key == self.place.fit), finished[-1])
 
     @property
     def shown_fit(self) -> "Fit":
@@ -85,6 +183,12 @@ class State(param.Parameterized):
     def run_labelled(self, label: str) -> FitRun:
         return next(run for run in self.runs if run.label == label)
 
+    def experiments(self, kind: str, start: FitRun | None) -> list[ExperimentRun]:
+        """The sweeps or searches from a fit, or the simulations, oldest first."""
+        fit_key = start.key if start else None
+        runs = [run for run in self.work.experiments if run.key not in self.document.removed]
+        return [run for run in runs if run.experiment.kind == kind and run.fit_key == fit_key]
+
     def outdated(self, fit: "Fit") -> str | None:
         """Why a fit does not match what the first steps show, if it does not."""
         from spatialapp.project.staleness import why_outdated
@@ -92,120 +196,87 @@ class State(param.Parameterized):
         return why_outdated(fit.study, self.study)
 
     def start_fit(self, study: "Study", spec: "ModelSpec", sampling: "Sampling") -> None:
-        run = FitRun(self._new_label(), study, spec, sampling)
-        run.start(self.pool)
-        self.param.update(runs=[*self.runs, run], step="Fit")
-        run.follow(self._take_news)
+        """The same fit again would give the same draws, so one that is under way is not queued twice."""
+        under_way = [(run.study, run.spec, run.sampling) for run in self.runs if run.is_running]
+        if (study, spec, sampling) not in under_way:
+            self.work.start_fit(FitRun(self._new_label(), study, spec, sampling))
+        self.go_to("Fit")
 
-    def fit_recipe(self, recipe: "Recipe") -> None:
-        """Fit its models to the data and neighbours in use, if they all suit them."""
-        from spatialapp.api.rerun import models_of
+    def rename(self, run: FitRun, label: str) -> None:
+        label = label.strip()
+        if not label:
+            raise InputError("Type a name for the fit.")
+        if any(other.label == label and other is not run for other in self.runs):
+            raise InputError(f"Another fit is named “{label}”. Choose another name.")
+        self.change(changes.rename(run.key, run.label, label))
 
-        if not recipe.fits:
+    def run_recipe(self) -> None:
+        """Repeat all of the recipe on the data and neighbours in use, if it all suits them."""
+        from spatialapp.api.rerun import models_of, plan_recorded
+
+        recipe = self.recipe
+        study = self.study
+        if recipe is None:
+            return
+        if not (recipe.fits or recipe.experiments):
             raise InputError("This recipe has no models.")
-        if self.study is None:
+        if study is None:
             raise InputError("Open your map and tables first.")
 
-        for spec, sampling in models_of(recipe, self.study):
-            self.start_fit(self.study, spec, sampling)
+        models = dict(zip(recipe.fits, models_of(recipe, study), strict=True))
+        planned = [plan_recorded(each, study, *models.get(each["fit"], (None, None))) for each in recipe.experiments]
 
-    def start_refits(self, run: FitRun, folds: int | None) -> None:
-        """Score a fit by refitting: in `folds`, or without each row whose score is unreliable."""
-        from spatialapp.experiments.cross_validation import CrossValidation
+        labels = self._labels_for(models)
+        runs = {name: FitRun(labels[name], study, *model) for name, model in models.items()}
+        for name, run in runs.items():
+            run.folds_to_come = list(recipe.fits[name]["refits"])
+            self.work.start_fit(run)
+        for entry, experiment in zip(recipe.experiments, planned, strict=True):
+            self.work.start_experiment(experiment, runs.get(entry["fit"]))
+        self.recipe = None
+        self.go_to("Fit" if runs else "Sensitivity")
 
-        run.refits = ExperimentRun(CrossValidation.of(run.fit, folds))
-        run.refits.start(self.pool)
-        self.follow(run.refits)
+    def _labels_for(self, names: Collection[str]) -> dict[str, str]:
+        """The label of each of these fits, by its name in a file. It keeps its name unless that is taken."""
+        taken = self._labels_taken()
+        return {name: self._new_label(reserved=names) if name in taken else name for name in names}
 
-    def start_release(self, fit: "Fit", below: int) -> None:
-        """Fit the model again without the counts under `below`, for the release rule."""
-        self.release = ReleaseRun(fit, below, self.pool)
-        self.release.follow(self._take_news)
-
-    def remove(self, run: FitRun) -> None:
-        """Drop a fit and its experiments. If it was on display, the newest finished fit takes its place."""
-        for experiment in run.experiments:
-            experiment.cancel()
-
-        remaining = [other for other in self.runs if other is not run]
-        finished = [other.label for other in remaining if other.status == "done"]
-        shown = self.shown
-        if shown not in finished:
-            shown = finished[-1] if finished else None
-        self.param.update(runs=remaining, shown=shown)
-
-    def _new_label(self, reserved: Container[str] = ()) -> str:
-        in_use = {run.label for run in self.runs}
+    def _new_label(self, reserved: Collection[str] = ()) -> str:
+        taken = self._labels_taken()
         labels = (f"Fit {number}" for number in self._fit_numbers)
-        return next(label for label in labels if label not in in_use and label not in reserved)
+        return next(label for label in labels if label not in taken and label not in reserved)
 
-    # The worker
+    def _labels_taken(self) -> set[str]:
+        """With those that Undo or Redo could bring back."""
+        given = {name for moment in self.editor.moments for name in moment.document.names.values()}
+        return given | {run.first_label for run in self.work.fits}
 
-    @property
-    def pool(self) -> WorkerPool:
-        """The tab's worker process, which starts when it is first needed."""
-        if self._pool is None:
-            self._pool = WorkerPool()
-            weakref.finalize(self, self._pool.shutdown, wait=False, cancel_futures=True)
-        return self._pool
+    # The work under way
 
     @property
     def running(self) -> list[Run]:
-        """All the work that is under way."""
-        experiments = [experiment for run in self.runs for experiment in run.experiments]
-        every_run = [*self.runs, self.simulation, *experiments, self.release]
-        return [run for run in every_run if run and run.is_running]
-
-    def warm_up(self) -> None:
-        """Let the worker load and compile the current model while the user looks around."""
-        from spatialapp.results.fitting import prepare
-
-        if self.spec and not self._warmed:
-            self._warmed = True
-            self.pool.submit(prepare, self.study, self.spec)
-
-    def follow(self, experiment: Run) -> None:
-        """Report on an experiment that has been put in a fit's run, or in `simulation`."""
-        self.param.trigger("runs")
-        experiment.follow(self._take_news)
+        return self.work.running
 
     def resume(self) -> None:
         """Follow unfinished work from a new page."""
-        for run in self.running:
-            run.follow(self._take_news)
+        self.turns.resume()
+        self.work.resume()
 
     def close(self) -> None:
-        """End the worker and its work. Another starts if it is needed again."""
-        for run in self.running:
-            run.cancel()
-        if pool := self._pool:
-            self._pool = None
-            self._warmed = False
-            pool.shutdown(wait=False, cancel_futures=True)
+        self.work.close()
 
     def _take_news(self, run: Run) -> None:
-        """A run has ended, or an experiment has more results."""
-        for fit_run in self.runs:
-            fit_run.take_in_refits()
-
-        with param.parameterized.batch_call_watchers(self):
-            if isinstance(run, FitRun) and run.status == "done" and run in self.runs:
-                self._present(run)
-            self.param.trigger("runs")
-
-        if run.status == "cancelled" and not self.running and self._pool:
-            # Cancelling ended the worker's process, and the next one starts cold.
-            self._warmed = False
-            self.warm_up()
-
-    def _present(self, run: FitRun) -> None:
-        """Show a fit that has just finished, unless the user is at work on another."""
-        is_awaited = self.step == "Fit"
-        if is_awaited or self.shown is None:
-            self.shown = run.label
-        # A sound fit leads straight on to its maps. Any other stays beside its verdict.
-        if is_awaited and run.fit.verdict == "usable" and not self.running:
-            self.step = "Results"
+        """A fit that has just finished is shown, unless the user is at work on another."""
+        if isinstance(run, FitRun) and run.status == "done" and run in self.runs:
+            is_awaited = self.step == "Fit"
+            others = [other for other in self.runs if other.status == "done" and other is not run]
+            on_display = next((other for other in others if other.key == self.place.fit), None)
+            self.place = self.place._replace(fit=(run if is_awaited or on_display is None else on_display).key)
+            # A sound fit leads straight on to its maps. Any other stays beside its verdict.
+            if is_awaited and run.fit.verdict == "usable" and not self.running:
+                views = {name: view for name, view in self.place.views.items() if name != RESULTS_VIEW.name}
+                self.place = self.place._replace(step="Results", views=views)
+        self.announce()
 
     # To and from a project
 
@@ -214,70 +285,72 @@ class State(param.Parameterized):
         """Not an example, or a notebook's own data, that has only been looked at."""
         if self.study is None:
             return False
-        if self.runs or self.simulation:
+        document = self.document
+        if self.work.fits or self.work.experiments or document.chosen or document.model or document.links:
             return True
         is_plain_example = [step["call"] for step in self.study.steps] == ["example"]
-        return not (self.in_notebook or is_plain_example)
+        return bool(document.uploads) or not (self.in_notebook or is_plain_example)
 
     def project(self) -> "Project":
-        """All that has finished, and where the user stands."""
-        from spatialapp.project.project import Draft, Project, Unfinished
+        """All that has finished, with the document and where the user stands."""
+        from spatialapp.project.project import Unfinished, assemble_project
 
-        # The autosave calls this on its thread, so each of these is read only once.
-        runs = self.runs
-        shown = self.shown
-        simulation = self.simulation
+        # The autosave calls this on its thread, so all of it is read from one moment.
+        moment = self.editor.present
+        place = self.place
+        removed = moment.document.removed
+        runs = {moment.document.names.get(run.key, run.first_label): run for run in self.work.fits if run.key not in removed}
 
-        finished = [run for run in runs if run.status == "done"]
-        fits = {run.label: run.fit for run in finished}
+        fits = {label: run.fit for label, run in runs.items() if run.status == "done"}
         unfinished = {
-            run.label: Unfinished(run.study, run.spec, run.sampling)
-            for run in runs
-            if run.label not in fits and run.status != "failed"
+            label: Unfinished(run.study, run.spec, run.sampling)
+            for label, run in runs.items()
+            if label not in fits and run.status != "failed"
         }
-        return Project(
-            fits=fits,
-            sweeps={run.label: run.sweep.experiment for run in finished if run.sweep},
-            searches={run.label: run.search.experiment for run in finished if run.search},
-            simulation=simulation.experiment if simulation else None,
-            main=shown if shown in fits else None,
-            study=self.study,
-            draft=Draft(step=self.step, roles=self.roles, spec=self.spec, unfinished=unfinished, rule=self.rule),
+        starts = {None: None} | {runs[label].key: label for label in fits}
+        experiments = [
+            (starts[run.fit_key], run.experiment)
+            for run in self.work.experiments
+            if run.fit_key in starts and run.key not in removed
+        ]
+
+        main = starts.get(place.fit) or next(reversed(fits), None)
+        cancelled = [label for label in unfinished if runs[label].was_cancelled_by_user]
+        draft = saving.draft_of(moment, place, fits.get(main), cancelled)
+        return assemble_project(
+            fits, experiments, main=main, study=moment.derived.study, draft=replace(draft, unfinished=unfinished)
         )
 
-    def add_saved(self, project: "Project", where_it_stood: bool = False) -> None:
-        """Carry on from a project's data and model. Earlier fits are kept, and the project's renamed if need be."""
-        draft = project.draft
-        labels = self._labels_for(project)
-        runs = _runs_of(project, labels)
-        roles, spec = _roles_and_model_of(project)
+    def add_saved(self, project: "Project", where_it_stood: bool = False, slot: Slot | None = None) -> None:
+        """Carry on from a project, and from here on autosave into its `slot`. Earlier fits are kept."""
 
-        simulation = self.simulation
-        if project.simulation:
-            if simulation:
-                simulation.cancel()
-            simulation = ExperimentRun(project.simulation)
+        def prepare() -> Ending:
+            title = f"Open {project.data.name}"
+            try:
+                moment = replace(saving.moment_of(project, self.document), title=title)
+                _prepare_to_draw(moment)
+            except Exception as error:
+                opening = Change(title, Topic.OPENING, lambda document, _: document)
+                refusal = Refusal([opening], as_refusal(error), self.document, None, Memo())
+                return partial(self._take, Topic.OPENING, refusal, self.place)
+            return partial(take, moment)
 
-        step = "Results" if project.fits else "Data"
-        if draft and where_it_stood:
-            step = draft.step
+        def take(moment: Moment) -> None:
+            draft = project.draft
+            labels = self._labels_for([*project.fits, *(draft.unfinished if draft else ())])
+            runs = self.work.add_saved(project, labels, saving.cancelled_in(draft))
+            self._take(Topic.OPENING, moment, self.place)
 
-        self.param.update(
-            study=project.data,
-            roles=roles,
-            spec=spec,
-            rule=draft.rule if draft and draft.rule else self.rule,
-            runs=[*self.runs, *runs],
-            simulation=simulation,
-            shown=labels[project.name_of()] if project.fits else self.shown,
-            step=step,
-        )
+            usual_step = "Results" if project.fits else "Data"
+            self.place = Place(
+                step=draft.step if draft and where_it_stood else usual_step,
+                fit=runs[project.name_of()].key if project.fits else self.place.fit,
+                views=saving.views_in(draft) if where_it_stood else {},
+            )
+            if slot:
+                self.keeper.keep_in(slot)
 
-    def _labels_for(self, project: "Project") -> dict[str, str]:
-        """The label of each of a project's fits, by its name there. It keeps its name unless that is taken."""
-        names = [*project.fits, *(project.draft.unfinished if project.draft else ())]
-        in_use = {run.label for run in self.runs}
-        return {name: self._new_label(reserved=names) if name in in_use else name for name in names}
+        self.turns.add_slow("Opening the project", prepare)
 
 
 def state_saved_in(slot: Slot) -> State | None:
@@ -286,42 +359,10 @@ def state_saved_in(slot: Slot) -> State | None:
     return keeper.analysis if keeper and isinstance(keeper.analysis, State) else None
 
 
-def _first_model(study: "Study", roles: "Roles") -> "ModelSpec | None":
-    """The recommended model, or None without an outcome. Roles that leave no row to fit are refused."""
-    from spatialapp.data.outcomes.outcome import Denominator
-    from spatialapp.models.formulas.columns import outcome_of
-    from spatialapp.models.recommending import recommended
+def _prepare_to_draw(moment: Moment) -> None:
+    """Do the slow work of drawing a first map on the thread of the change, where it does not hold the page up."""
+    import spatialapp.plots.maps.linked  # noqa: F401
+    from spatialapp.plots.maps.shapes import flat_geometry
 
-    if not roles.outcome:
-        return None
-    denominator = Denominator.of(exposure=roles.exposure, expected=roles.expected, trials=roles.trials, per=roles.per)
-    if not outcome_of(study, roles.outcome, denominator).seen.any():
-        raise InputError(f"No row has a value for '{roles.outcome}' and its denominator. Choose other columns.")
-    return recommended(study, roles)
-
-
-def _runs_of(project: "Project", labels: Mapping[str, str]) -> list[FitRun]:
-    """The project's fits with their experiments, and then those that were under way when it was saved."""
-    runs = {name: FitRun.of_saved(labels[name], fit) for name, fit in project.fits.items()}
-    for name, sweep in project.sweeps.items():
-        runs[name].sweep = ExperimentRun(sweep)
-    for name, search in project.searches.items():
-        runs[name].search = ExperimentRun(search)
-    if project.draft:
-        for name, unfinished in project.draft.unfinished.items():
-            runs[name] = FitRun(labels[name], unfinished.study, unfinished.spec, unfinished.sampling)
-    return list(runs.values())
-
-
-def _roles_and_model_of(project: "Project") -> tuple["Roles", "ModelSpec | None"]:
-    """Those that the app had; or else those of the main fit, if it is of these data; or else the study's own."""
-    from spatialapp.models.recommending import roles_of
-    from spatialapp.project.staleness import same_rows
-
-    study = project.data
-    if project.draft:
-        return project.draft.roles, project.draft.spec
-    if project.fits and same_rows(project.fit().study, study):
-        spec = project.fit().spec
-        return roles_of(study, spec), spec
-    return study.roles, _first_model(study, study.roles)
+    if moment.derived.study:
+        flat_geometry(moment.derived.study)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from spatialapp.errors import InputError
 from spatialapp.layouts.document.derived import Derived, derive, have_same_data, joining_of
 from spatialapp.layouts.document.document import Choice, Document
+from spatialapp.layouts.document.document import as_refusal
 from spatialapp.layouts.document.joining import Joining
 from spatialapp.layouts.document.memo import Memo
 from spatialapp.layouts.document.uploads import Role
@@ -130,8 +131,8 @@ class Editor:
                 joining = joining_of(document, memo)
                 derived = derive(document, joining, memo)
                 _check(changes, present.derived, derived)
-        except InputError as error:
-            return Refusal(changes, error, document, joining, memo)
+        except Exception as error:
+            return Refusal(changes, as_refusal(error), document, joining, memo)
         return Moment(document, derived, title=", ".join(dict.fromkeys(each.title for each in changes if each.title)))
 
     def take(self, topic: Topic, outcome: Moment | Refusal, place: Place) -> None:

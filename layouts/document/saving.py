@@ -1,5 +1,6 @@
 """The document in a project's draft, and the document behind a project that was saved without one."""
 
+from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING
 
@@ -7,7 +8,7 @@ from spatialapp.errors import InputError
 from spatialapp.layouts.document import changes, columns, linking, settings
 from spatialapp.layouts.document.derived import Derived, joining_of, on_linked_study
 from spatialapp.layouts.document.document import Document, EditedModel
-from spatialapp.layouts.document.editor import Moment
+from spatialapp.layouts.document.editor import Moment, Place
 from spatialapp.layouts.document.memo import Memo
 from spatialapp.layouts.document.options import COUNT_ROWS, OPTIONS
 from spatialapp.layouts.document.uploads import READING_OPTIONS, TITLES, Role, Upload
@@ -17,13 +18,51 @@ from spatialapp.plain import Json, Record
 if TYPE_CHECKING:
     from spatialapp.data.study import Roles
     from spatialapp.models.spec import ModelSpec
-    from spatialapp.project.project import Draft, KeptFile, Project
+    from spatialapp.project.project import Draft, Project
+    from spatialapp.results.fit import Fit
 
 # What a record raises whose keys or values are not as they were written.
 _BAD_RECORD = (LookupError, TypeError, ValueError, AttributeError)
 
 
-def record_of(moment: Moment) -> Record:
+def draft_of(moment: Moment, place: Place, main: "Fit | None", cancelled: list[str]) -> "Draft":
+    """`main` is the fit on display, and `cancelled` names the unfinished fits that the user stopped."""
+    from spatialapp.data.study import Roles
+    from spatialapp.project.project import Draft, KeptFile
+
+    document = moment.document
+    derived = moment.derived
+    uploads = document.uploads.values()
+    draft = Draft(
+        step=place.step,
+        roles=derived.columns.roles if derived.columns else Roles(),
+        spec=derived.spec,
+        choices=_record_of(moment) | {"views": dict(place.views), "cancelled": cancelled},
+        files=[KeptFile(upload.role, name, content) for upload in uploads for name, content in upload.files.items()],
+    )
+
+    # These repeat some choices for the library, which reads none itself. One that is mistyped is left out.
+    with suppress(InputError):
+        if any(document.has(choice) for choice in settings.RULE_CHOICES):
+            draft = replace(draft, rule=settings.rule_of(document))
+    with suppress(InputError):
+        if derived.study:
+            draft = replace(draft, exploring=settings.exploring_of(document, derived.study))
+    with suppress(InputError):
+        if main:
+            draft = replace(draft, exporting=settings.exporting_of(document, main))
+    return draft
+
+
+def views_in(draft: "Draft | None") -> Record:
+    return plain_choices(draft.choices.get("views")) if draft else {}
+
+
+def cancelled_in(draft: "Draft | None") -> list[str]:
+    return plain_choices(dict(draft.choices)).get("cancelled", []) if draft else []
+
+
+def _record_of(moment: Moment) -> Record:
     """All of a document but its files, and the names and removals that the project's own list of fits shows."""
     document = moment.document
     joining = moment.derived.joining
@@ -36,16 +75,6 @@ def record_of(moment: Moment) -> Record:
         "links": [[*pair, is_linked] for pair, is_linked in document.links.items()],
         "model": model and [asdict(model.spec), asdict(model.recommended), model.preset],
     }
-
-
-def files_of(document: Document) -> list["KeptFile"]:
-    from spatialapp.project.project import KeptFile
-
-    return [
-        KeptFile(role, name, content)
-        for role, upload in document.uploads.items()
-        for name, content in upload.files.items()
-    ]
 
 
 def moment_of(project: "Project", before: Document) -> Moment:

@@ -51,6 +51,17 @@ def title_of(document: Document, fit: "Fit") -> str | None:
     return document.get(TITLE.of(*topic_of(fit))).strip() or None
 
 
+def exporting_of(document: Document, fit: "Fit") -> Record:
+    """The keywords of `export` that are chosen for this fit."""
+    level = level_of(document)
+    keywords = {
+        "title": title_of(document, fit),
+        "level": None if level == LEVEL.usual else level,
+        "threshold": threshold_of(document, fit),
+    }
+    return {name: value for name, value in keywords.items() if value is not None}
+
+
 # Exploring
 
 PERIOD = Choice("explored_period", "Period", "")
@@ -61,9 +72,9 @@ PERMUTATION_SEED = Choice("permutation_seed", "Seed", "1")
 
 def exploring_of(document: Document, study: "Study") -> Record:
     """The keywords of `exploration` that are chosen in the Explore step."""
+    numbers = {"permutations": PERMUTATIONS, "seed": PERMUTATION_SEED}
     keywords: Record = {
-        "permutations": whole_number(document.get(PERMUTATIONS), PERMUTATIONS.title),
-        "seed": whole_number(document.get(PERMUTATION_SEED), PERMUTATION_SEED.title),
+        name: whole_number(document.get(choice), choice.title) for name, choice in numbers.items() if document.has(choice)
     }
     labels = study.axes.periods.labels if study.time else ()
     return keywords | {"period": label for label in labels if str(label) == document.get(PERIOD)}

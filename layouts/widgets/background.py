@@ -1,7 +1,6 @@
 """Runs slow work on a thread, so that the page keeps answering. Fits go to a process instead: see `analysis/run`."""
 
 import asyncio
-import logging
 from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
@@ -9,6 +8,7 @@ from typing import TypeVar
 import panel as pn
 
 from spatialapp.errors import InputError
+from spatialapp.layouts.document.document import as_refusal
 
 Result = TypeVar("Result")
 
@@ -27,12 +27,8 @@ def in_background(
         try:
             result = await asyncio.to_thread(work)
             soon(partial(done, result))
-        except InputError as error:
-            soon(partial(failed, error))
         except Exception as error:
-            logging.getLogger("spatialapp").exception("A step failed")
-            apology = InputError(f"That failed unexpectedly ({type(error).__name__}). Nothing was changed.")
-            soon(partial(failed, apology))
+            soon(partial(failed, as_refusal(error)))
 
     pn.state.execute(run)
 

@@ -196,7 +196,7 @@ class Slot:
             self.prepare()
             self._hold()
             self._write_project(project)
-            self._write_json(_ABOUT, {"saved": time.time(), "name": project.data.name, "contents": project.contents})
+            self._write_json(_ABOUT, {"saved": time.time(), "name": _name_of(project), "contents": project.contents})
         except NoRoom as error:
             raise self._not_saved(error.reason) from None
         except OSError as error:
@@ -264,3 +264,15 @@ class Slot:
     def _write_json(self, name: str, value: object) -> None:
         with replacing(self.path / name, private=True) as new:
             new.write_text(json.dumps(value, allow_nan=False), "utf-8")
+
+
+def _name_of(project: "Project") -> str:
+    """What tells an analysis from others on the same map: its title, or else its outcome and its table."""
+    study = project.data
+    draft = project.draft
+    if draft and draft.exporting.get("title"):
+        return draft.exporting["title"]
+
+    data = study.loading.get("table", {}).get("file") or study.name
+    name = f"{draft.roles.outcome} in {data}" if draft and draft.roles.outcome and "map" in study.loading else data
+    return ", ".join([name, *study.loading.get("where", ())])
