@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Generic, Literal, Self, TypeVar
 import panel as pn
 import param
 
+from spatialapp.errors import InputError
 from spatialapp.layouts.widgets.background import soon
 from spatialapp.workers.channel import report
 from spatialapp.workers.pool import Job, WorkerPool
@@ -91,7 +92,7 @@ class TaskRun(Run, Generic[Result]):
         if job.cancelled():
             return "cancelled"
         if error := job.exception():
-            self.error = str(error)
+            self.error = error.on_screen if isinstance(error, InputError) else str(error)
             return "failed"
         self._keep(job.result())
         return "done"

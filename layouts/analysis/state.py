@@ -15,7 +15,8 @@ from spatialapp.layouts.analysis.turns import Ending, Turns
 from spatialapp.layouts.analysis.work import Work
 from spatialapp.layouts.document import changes, columns, saving
 from spatialapp.layouts.document.derived import Derived
-from spatialapp.layouts.document.document import Choice, Document, Value, as_refusal
+from spatialapp.layouts.document.document import Choice, Document, Value
+from spatialapp.layouts.failures import as_refusal
 from spatialapp.layouts.document.editor import Change, Editor, Moment, Place, Refusal, Topic
 from spatialapp.layouts.document.memo import Memo
 from spatialapp.project.autosave import Slot

@@ -136,7 +136,7 @@ def upload(role: Role, files: Files) -> Change:
             return document.with_upload(under_options.setdefault(old, new.with_options(old.options)))
         return _ready_for_files(document).with_upload(new)
 
-    return Change(f"{TITLES[role]}: {new.name}", Topic.FILES, edit, role, is_new_file=True)
+    return Change(f"{new.name} as {TITLES[role]}", Topic.FILES, edit, role, is_new_file=True)
 
 
 def read_again(old: Upload, reading: Mapping[str, str | int]) -> Change:

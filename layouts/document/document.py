@@ -1,6 +1,5 @@
 """The choices that make up an analysis. What is not chosen is guessed, so a guess can never overwrite a choice."""
 
-import logging
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -107,14 +106,6 @@ class SetAside(NamedTuple):
 
 class Awaited(InputError):
     """Nothing is wrong, but the user has more to give before a change can apply."""
-
-
-def as_refusal(error: Exception) -> InputError:
-    """What to tell the user of any error. One that is the program's own fault is logged."""
-    if isinstance(error, InputError):
-        return error
-    logging.getLogger("spatialapp").error("A step failed", exc_info=error)
-    return InputError(f"That failed unexpectedly ({type(error).__name__}). Nothing was changed.")
 
 
 def typed_items(typed: str, separator: str = ";") -> list[str]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from spatialapp.errors import InputError
 from spatialapp.layouts.document.derived import Derived, derive, have_same_data, joining_of
 from spatialapp.layouts.document.document import Choice, Document
-from spatialapp.layouts.document.document import as_refusal
+from spatialapp.layouts.failures import as_refusal
 from spatialapp.layouts.document.joining import Joining
 from spatialapp.layouts.document.memo import Memo
 from spatialapp.layouts.document.uploads import Role
@@ -85,6 +85,10 @@ class Refusal:
     def topic(self) -> Topic:
         return self.changes[-1].topic
 
+    @property
+    def summary(self) -> str:
+        return _title_of(self.changes)
+
     def concerns(self, subject: Choice | Role) -> bool:
         return any(change.subject == subject for change in self.changes)
 
@@ -133,7 +137,7 @@ class Editor:
                 _check(changes, present.derived, derived)
         except Exception as error:
             return Refusal(changes, as_refusal(error), document, joining, memo)
-        return Moment(document, derived, title=", ".join(dict.fromkeys(each.title for each in changes if each.title)))
+        return Moment(document, derived, title=_title_of(changes))
 
     def take(self, topic: Topic, outcome: Moment | Refusal, place: Place) -> None:
         """Keep a refusal to be shown, or go on to a new moment that was reached from this place."""
@@ -199,6 +203,11 @@ class Editor:
         uploads = waiting.joining.uploads if waiting.joining and self.present.derived.joining else {}
         given_up = [role for role, upload in uploads.items() if upload.error and role != change.subject]
         return [each for each in waiting.changes if each.subject not in given_up]
+
+
+def _title_of(changes: Sequence[Change]) -> str:
+    """Of several changes to one thing, the last counts."""
+    return "; ".join({change.subject: change.title for change in changes if change.title}.values())
 
 
 def _check(changes: Sequence[Change], before: Derived, after: Derived) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING
 
-from spatialapp.errors import InputError, listing
+from spatialapp.errors import Answer, InputError, listing
 from spatialapp.layouts.document import options
 from spatialapp.layouts.document.document import Awaited, Choice, Document, SetAside, Values, typed_items
 from spatialapp.layouts.document.memo import Memo
@@ -136,7 +136,6 @@ class Joining:
     def _doubt_about_counting_rows(self, table: Upload, *, is_placed: bool) -> InputError | None:
         """A guess must not decide the total, so the user is asked if any column could hold the cases."""
         from spatialapp.data.guessing import possible_counts
-        from spatialapp.errors import Answer
 
         spoken_for = [self.values[choice] for choice in (options.TABLE_ID, options.TIME, options.X, options.Y)]
         totals = possible_counts(table.rows.drop(columns=[*spoken_for, *self.values[options.STRATA]], errors="ignore"))

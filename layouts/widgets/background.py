@@ -8,7 +8,7 @@ from typing import TypeVar
 import panel as pn
 
 from spatialapp.errors import InputError
-from spatialapp.layouts.document.document import as_refusal
+from spatialapp.layouts.failures import as_refusal
 
 Result = TypeVar("Result")
 

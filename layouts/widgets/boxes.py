@@ -27,13 +27,19 @@ def column(*children: Viewable, gap: int = _USUAL_GAP, lazy: bool = False, **opt
 
 
 def row(
-    *children: Viewable, gap: int = _USUAL_GAP, centred: bool = False, lazy: bool = False, **options: object
+    *children: Viewable, gap: int = _USUAL_GAP, centred: bool = False, wraps: bool = False, lazy: bool = False, **options: object
 ) -> pn.Row:
-    """If `centred`, the children line up by their middles. An empty row pushes its neighbours apart."""
+    """If `centred`, the children line up by their middles. An empty row pushes its neighbours apart.
+
+    If it `wraps`, children that have no room for their `width` or `min_width` go on to another line.
+    """
     if centred:
         for child in children:
             child.align = "center"
-    return _box(pn.Row, children, gap=gap, lazy=lazy, options=options)
+    box = _box(pn.Row, children, gap=gap, lazy=lazy, options=options)
+    if wraps:
+        box.styles = box.styles | {"flex-wrap": "wrap"}
+    return box
 
 
 def card(

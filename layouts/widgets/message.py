@@ -18,7 +18,8 @@ class Message:
         return bool(self.pane.visible)
 
     def show(self, content: str | InputError, tone: text.Tone = "problem") -> None:
-        self.pane.param.update(object=text.notice(str(content), tone), visible=True)
+        words = content.on_screen if isinstance(content, InputError) else content
+        self.pane.param.update(object=text.notice(words, tone), visible=True)
 
     def show_cautions(self, sentences: Sequence[str]) -> None:
         """Without any, the message is cleared."""

@@ -1,5 +1,5 @@
 """What several steps share.
 
-`step` is the base of every step, and `experiment_panel` that of the sweep, the search and the simulation.
-`fit_picker`, `progress` and `score_cells` are small pieces.
+`form` ties controls to the document, and `step` is the base of every step: read these first. `experiment_panel` is the
+base of the sweep, the search and the simulation. The rest are small pieces.
 """

@@ -1,20 +1,24 @@
-"""What the sweep, the search and the simulation share: Run, Cancel and Resume, and the place for results."""
+"""What the sweep, the search and the simulation share: Run, Cancel and Resume, and the list of those that were run."""
 
 from collections.abc import Callable, Sequence
-from typing import Generic, TypeVar
+from typing import ClassVar, Generic, TypeVar
 
+import panel_material_ui as ui
 from panel.viewable import Viewable
 
 from spatialapp.errors import count
 from spatialapp.experiments.experiment import Experiment
 from spatialapp.layouts.analysis.experiment_run import ExperimentRun
-from spatialapp.layouts.analysis.state import State
+from spatialapp.layouts.analysis.fit_run import FitRun
+from spatialapp.layouts.document import changes
+from spatialapp.layouts.document.document import Choice
 from spatialapp.layouts.steps.common.progress import progress_bar
 from spatialapp.layouts.steps.common.step import Step
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import card, column, row
 from spatialapp.layouts.widgets.controls import button
 from spatialapp.layouts.widgets.message import Message
+from spatialapp.wording.experiments import experiment_settings, experiment_titles
 
 Kind = TypeVar("Kind", bound=Experiment)
 
@@ -22,38 +26,40 @@ _MOST_FAILURES_SHOWN = 5
 
 
 class ExperimentPanel(Step, Generic[Kind]):
-    """Controls on the left, and on the right the results so far.
+    """Controls on the left, and on the right the results of one run, under the settings that gave them.
 
-    `action` labels the button that starts the experiment. `controls` go above that button, and `extras` below it.
+    A control in which nothing has been chosen shows the setting of the run on display.
     """
 
-    has_processes_of_its_own = False
-    """Whether it runs on all the cores, and not in the tab's one worker."""
+    kind: ClassVar[str]
+    """That of its experiments, which is also what one is called."""
 
-    def __init__(
-        self, state: State, action: str, controls: Sequence[Viewable], extras: Sequence[Viewable] = ()
-    ) -> None:
-        super().__init__(state)
+    def lay_out(self, action: str, controls: Sequence[Viewable], extras: Sequence[Viewable] = ()) -> None:
+        """`action` labels the button that starts a run. `controls` go above that button, and `extras` below it."""
         self._start = button(action, lambda: self.start(self.plan), main=True, icon="play_arrow")
-        self._cancel = button("Cancel", self._cancel_run, color="error", visible=False)
-        self._resume = button("Resume", self._run_what_is_left, visible=False)
+        self._cancel = button("Cancel", self._cancel_runs, color="error", visible=False)
         self._message = Message()
         self._progress = column(visible=False)
-        self._results = column()
+        actions = row(self._start, self._cancel, gap=8)
+        left = card(*controls, actions, self._message.pane, self._progress, *extras, width=340)
 
-        actions = row(self._start, self._cancel, self._resume, gap=8)
-        left = card(*controls, actions, self._message.pane, self._progress, *extras, width=290)
-        self.body.objects = [row(left, self._results)]
+        self._shown = self.form.view(ui.Select, Choice(f"shown_{self.kind}", f"Results of the {self.kind}", ""))
+        self._resume = button("Resume", self._run_what_is_left, visible=False)
+        self._settings = text.html()
+        picking = row(self._shown.widget, self._resume, button("Remove", self._remove, variant="text"), centred=True)
+        self._heading = card(picking, self._settings, gap=6, visible=False)
+        self._results = column()
+        self.body.objects = [row(left, column(self._heading, self._results))]
 
     # What each kind of experiment provides
 
     @property
-    def run(self) -> ExperimentRun[Kind] | None:
-        """The last run, from its place in the state."""
-        raise NotImplementedError
+    def start_fit(self) -> FitRun | None:
+        """The fit that its experiments start from, if they start from one."""
+        return self.state.shown_run
 
-    def keep(self, run: ExperimentRun[Kind]) -> None:
-        """Put a new run in that place."""
+    def show_controls(self, shown: Kind | None) -> None:
+        """Offer what may be chosen, with the settings of the experiment on display as the usual ones."""
         raise NotImplementedError
 
     def plan(self) -> Kind:
@@ -70,52 +76,80 @@ class ExperimentPanel(Step, Generic[Kind]):
     # What they share
 
     @property
+    def runs(self) -> list[ExperimentRun[Kind]]:
+        return self.state.experiments(self.kind, self.start_fit)
+
+    @property
     def is_running(self) -> bool:
-        return self.run is not None and self.run.is_running
+        return any(run.is_running for run in self.runs)
+
+    @property
+    def _shown_run(self) -> ExperimentRun[Kind] | None:
+        return next((run for run in self.runs if str(run.key) == self._shown.value), None)
 
     def start(self, plan: Callable[[], Kind]) -> None:
-        """Start the experiment that `plan` gives, or show why it is refused."""
-        if not self.is_running:
-            with self._message.catching():
-                self.keep(ExperimentRun(plan()))
-                self._run_what_is_left()
+        """Add the experiment that `plan` gives to the others, or show why it is refused."""
 
-    def show_run(self, *introduction_sources: object) -> None:
-        """Show the run's status and results; or the introduction, which is drawn again when these objects change."""
-        run = self.run
-        if self.needs_redraw("status", run, run and run.status):
-            self._show_status(run)
+        def start_in_turn() -> None:
+            if not self.is_running:
+                with self._message.catching():
+                    run = self.state.work.start_experiment(plan(), self.start_fit)
+                    self.state.look(self._shown.choice, str(run.key))
+
+        self.state.turns.add(start_in_turn)
+
+    def draw(self) -> None:
+        if self.needs_redraw("refusal", self.state.document, self.start_fit):
+            self._message.clear()
+        self._offer_runs()
+        run = self._shown_run
+        self.show_controls(run.experiment if run else None)
+        self._show_progress()
+        if run:
+            self._show_heading(run)
 
         if run and (run.experiment.results or run.experiment.failures):
             if self.needs_redraw("results", run.experiment, run.is_running, self.state.study):
                 self._results.objects = [self.results_view(run.experiment, finished=not run.is_running)]
-        elif self.needs_redraw("results", *introduction_sources):
+        elif self.needs_redraw("results", self.start_fit):
             self._results.objects = [self.introduction()]
 
-    def _show_status(self, run: ExperimentRun[Kind] | None) -> None:
-        running = self.is_running
-        self._start.disabled = running
-        self._cancel.visible = running
-        self._progress.visible = running
-        self._progress.objects = [progress_bar(run)] if run and running else []
-        self._message.clear()
+    def _offer_runs(self) -> None:
+        runs = self.runs
+        keys = [str(run.key) for run in runs]
+        titles = experiment_titles([run.experiment for run in runs])
+        self._shown.offer(dict(zip(titles, keys, strict=True)), usual=keys[-1] if keys else "")
+        self._heading.visible = bool(runs)
 
-        if run and not running and not run.experiment.complete:
+    def _show_progress(self) -> None:
+        running = [run for run in self.runs if run.is_running]
+        if self.needs_redraw("progress", *running):
+            self._progress.objects = [progress_bar(run) for run in running]
+        self._start.disabled = bool(running)
+        self._cancel.visible = bool(running)
+        self._progress.visible = bool(running)
+
+    def _show_heading(self, run: ExperimentRun[Kind]) -> None:
+        markup = text.quiet(experiment_settings(run.experiment))
+        if not run.is_running and not run.experiment.complete:
             self._resume.param.update(label="Resume", visible=True)
-            self._message.show(f"Stopped. What had finished is kept. {run.error}", "info")
+            markup += text.notice(f"Stopped. What had finished is kept. {run.error}")
         else:
-            can_retry = bool(run and not running and run.experiment.failures)
-            self._resume.param.update(label="Retry", visible=can_retry)
+            self._resume.param.update(label="Retry", visible=bool(not run.is_running and run.experiment.failures))
+        self._settings.object = markup
 
-    def _cancel_run(self) -> None:
-        if self.run:
-            self.run.cancel()
+    def _cancel_runs(self) -> None:
+        for run in self.runs:
+            run.cancel()
 
     def _run_what_is_left(self) -> None:
-        run = self.run
-        if run and not run.is_running:
-            run.start(None if self.has_processes_of_its_own else self.state.pool)
-            self.state.follow(run)
+        if run := self._shown_run:
+            self.state.work.carry_on(run)
+            self.state.announce()
+
+    def _remove(self) -> None:
+        if run := self._shown_run:
+            self.state.change(changes.remove(f"the {self.kind}", [run.key]))
 
 
 def failure_notices(experiment: Experiment) -> str:

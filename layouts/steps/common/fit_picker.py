@@ -1,4 +1,4 @@
-"""The choice of which fit a step shows, with its verdict beside it."""
+"""The choice of which fit a step shows, with its verdict and any failed check beside it."""
 
 import panel_material_ui as ui
 
@@ -8,20 +8,21 @@ from spatialapp.layouts.widgets.controls import control, put
 from spatialapp.wording.names import Titles
 from spatialapp.wording.quantities import VERDICTS, describe
 
+_LEAST_WIDTH = 260
+
 
 class FitPicker:
     """`select` and `badge` go beside the step's title, and `alarm` above its body."""
 
     def __init__(self, state: State) -> None:
         self._state = state
-        self.select = control(ui.Select, "Fit", lambda label: state.param.update(shown=label), align="center")
-        self.badge = text.html(width=92, align="center")
+        self.select = control(ui.Select, "Fit", self._display, align="center", min_width=_LEAST_WIDTH)
+        self.badge = text.html(width=None, align="center")
         self.alarm = text.html()
 
     def refresh(self) -> None:
         state = self._state
-        options = {f"{label}: {describe(fit.spec)}": label for label, fit in state.fits.items()}
-        put(self.select, options=options, value=state.shown)
+        put(self.select, options=fit_menu(state), value=state.shown)
 
         fit = state.shown_fit
         tone = text.VERDICT_TONES[fit.verdict]
@@ -33,3 +34,15 @@ class FitPicker:
         if out_of_date := state.outdated(fit):
             alarms += text.notice(out_of_date, "caution")
         self.alarm.param.update(object=alarms, visible=bool(alarms))
+
+    def _display(self, label: str) -> None:
+        self._state.display(self._state.run_labelled(label))
+
+
+def fit_menu(state: State) -> dict[str, str]:
+    """The label of each finished fit, by what a list shows of it."""
+    menu = {}
+    for label, fit in state.fits.items():
+        mark = " (out of date)" if state.outdated(fit) else ""
+        menu[f"{label}{mark}: {describe(fit.spec)}"] = label
+    return menu

@@ -1,11 +1,18 @@
 """The first rows of each uploaded file, what was detected in it, and controls that override that."""
 
-from collections.abc import Callable, Mapping
 from functools import partial
+from typing import cast
 
 import panel_material_ui as ui
 
-from spatialapp.errors import count
+from spatialapp.errors import InputError, count
+from spatialapp.layouts.analysis.state import State
+from spatialapp.layouts.document import changes
+from spatialapp.layouts.document.document import Choice, whole_number
+from spatialapp.layouts.document.editor import Topic
+from spatialapp.layouts.document.joining import Joining
+from spatialapp.layouts.steps.common.form import Form
+from spatialapp.layouts.widgets.message import Message
 from spatialapp.layouts.document.uploads import TEXT_SUFFIXES, TITLES, Role, Upload
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import card, row
@@ -36,68 +43,97 @@ _ENCODINGS = {
 # What the controls start from when a text file could not be read, and so nothing was detected.
 _USUAL_TEXT_OPTIONS = {"separator": ",", "encoding": "utf-8", "header_row": 1}
 
+PREVIEWED = Choice("previewed", "Preview", "table")
+
 
 class FilePreview:
-    """`reread` gets an upload with changed options, and `remove` the role of one that is not wanted."""
+    """Shows one of the files that are in use, or of those that are waiting."""
 
-    def __init__(self, reread: Callable[[Upload], None], remove: Callable[[Role], None]) -> None:
-        self._reread = reread
-        self._uploads: Mapping[Role, Upload] = {}
+    def __init__(self, state: State) -> None:
+        self._state = state
+        self._upload: Upload | None = None
+        self._drawn: Upload | None = None
 
-        self._role = control(ui.Select, "Preview", lambda _: self._draw(), width=150)
+        self._role = Form(state).view(ui.Select, PREVIEWED, width=150)
+        self._layer = control(ui.Select, "Layer", partial(self._override, "layer"), width=170)
         self._sheet = control(ui.Select, "Sheet", partial(self._override, "sheet"), width=170)
         self._separator = control(ui.Select, "Separator", partial(self._override, "separator"), width=130)
         self._encoding = control(ui.Select, "Encoding", partial(self._override, "encoding"), width=170)
-        self._header_row = control(ui.IntInput, "Header row", partial(self._override, "header_row"), start=1, width=110)
-        self._remove = small_button("Remove", lambda: remove(self._role.value))
+        self._header_row = control(ui.TextInput, "Header row", self._set_header_row, width=110)
+        self._remove = small_button("Remove", self._remove_file)
+        self._message = Message()
+        self._waiting = text.html(text.notice("This is not in use yet.", "caution"), visible=False)
         self._table = text.html()
 
-        controls = [self._role, self._sheet, self._separator, self._encoding, self._header_row, self._remove]
-        self.view = card(row(*controls, centred=True), self._table, visible=False)
+        readers = [self._layer, self._sheet, self._separator, self._encoding, self._header_row]
+        controls = row(self._role.widget, *readers, self._remove, centred=True, wraps=True)
+        self.view = card(controls, self._message.pane, self._waiting, self._table, visible=False)
 
-    def show(self, uploads: Mapping[Role, Upload], role: Role) -> None:
-        """Offer all the uploads, and show that of `role` if there is one."""
-        self._uploads = dict(uploads)
+    def show(self, joining: Joining | None) -> None:
+        uploads = joining.uploads if joining else {}
         self.view.visible = bool(uploads)
-        if uploads:
-            options = {title: each for each, title in TITLES.items() if each in uploads}
-            put(self._role, options=options, value=role if role in uploads else next(iter(uploads)))
-            self._draw()
+        if not uploads:
+            return
 
-    def _draw(self) -> None:
-        upload = self._uploads[self._role.value]
-        was_refused = upload.result is None
-        self._show_options(self._options_in_force(upload))
-        self._remove.visible = upload.role != "map" or was_refused
-        self._table.object = text.quiet(f"{upload.name} could not be read.") if was_refused else _first_rows(upload)
+        menu = {title: role for role, title in TITLES.items() if role in uploads}
+        upload = uploads[cast(Role, self._role.offer(menu))]
+        self._upload = upload
+        self._show_options(_options_in_force(upload))
+        self._waiting.visible = not self._is_in_use(upload)
+        self._remove.visible = upload.role != "map" or not self._is_in_use(upload)
+        if upload is not self._drawn:
+            self._drawn = upload
+            self._message.clear()
+            self._table.object = _first_rows(upload) if upload.result else text.quiet(f"{upload.name} could not be read.")
 
-    def _options_in_force(self, upload: Upload) -> Record:
-        """The reader's options that apply to this file, and a workbook's `sheets`."""
-        options: Record = dict(upload.options)
-        if upload.table:
-            options |= upload.table.detected
-        if upload.map_file and upload.map_file.encoding:
-            options["encoding"] = upload.map_file.encoding
-
-        if upload.result is None:
-            if upload.name.lower().endswith(TEXT_SUFFIXES):
-                options = _USUAL_TEXT_OPTIONS | options
-            if "sheet" in options:
-                options["sheets"] = self._sheet.options
-        return options
+    def _is_in_use(self, upload: Upload) -> bool:
+        in_use = self._state.derived.joining
+        return bool(in_use and in_use.uploads.get(upload.role) is upload)
 
     def _show_options(self, options: Record) -> None:
-        encoding = options.get("encoding", "").removesuffix("-sig")
+        encoding = str(options.get("encoding", "")).removesuffix("-sig")
+        _offer(self._layer, list(options.get("layers", ())), options.get("layer"))
         _offer(self._sheet, list(options.get("sheets", ())), options.get("sheet"))
         _offer(self._separator, _SEPARATORS, options.get("separator"))
         _offer(self._encoding, _ENCODINGS, encoding)
-        put(self._header_row, value=options.get("header_row", 1), visible="header_row" in options)
+        put(self._header_row, value=str(options.get("header_row", "")), visible="header_row" in options)
+
+    def _set_header_row(self, typed: str) -> None:
+        try:
+            self._override("header_row", whole_number(typed, self._header_row.label))
+        except InputError as error:
+            self._message.show(error)
+            self._state.announce()
 
     def _override(self, option: str, value: str | int) -> None:
-        upload = self._uploads[self._role.value]
-        # A header row that suited one sheet says nothing about another.
-        kept = {} if option == "sheet" else upload.options
-        self._reread(upload.with_options({**kept, option: value}))
+        if upload := self._upload:
+            # A header row that suited one sheet says nothing about another.
+            kept = {} if option == "sheet" else upload.options
+            self._state.change(changes.read_again(upload, {**kept, option: value}))
+
+    def _remove_file(self) -> None:
+        """Removing a file that is waiting goes back to the one before it."""
+        upload = self._upload
+        if upload is None:
+            return
+        if self._is_in_use(upload) or upload.role not in self._state.document.uploads:
+            self._state.change(changes.remove_file(upload.role))
+        else:
+            self._state.withdraw(Topic.FILES)
+
+
+def _options_in_force(upload: Upload) -> Record:
+    """The reader's options that apply to this file, with a workbook's `sheets` and a map's `layers`."""
+    options: Record = dict(upload.options)
+    if upload.table:
+        options |= upload.table.detected
+    if upload.map_file:
+        options["layers"] = upload.map_file.layers
+        if upload.map_file.encoding:
+            options["encoding"] = upload.map_file.encoding
+    if upload.error and upload.suffix in TEXT_SUFFIXES:
+        options = _USUAL_TEXT_OPTIONS | options
+    return options
 
 
 def _offer(select: ui.Select, options: dict[str, str] | list[str], value: str | None) -> None:
@@ -105,9 +141,10 @@ def _offer(select: ui.Select, options: dict[str, str] | list[str], value: str | 
     if not value:
         put(select, visible=False)
         return
-    if isinstance(options, dict) and value not in options.values():
-        options = options | {value: value}
-    put(select, options=options, value=value, visible=True)
+    menu = options if isinstance(options, dict) else {name: name for name in options}
+    if value not in menu.values():
+        menu = menu | {value: value}
+    put(select, options=menu, value=value, visible=True)
 
 
 def _first_rows(upload: Upload) -> str:

@@ -9,12 +9,13 @@ from panel.viewable import Viewable
 from spatialapp.errors import listing
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import column
-from spatialapp.layouts.widgets.controls import control
+from spatialapp.layouts.widgets.controls import control, put
 
 if TYPE_CHECKING:
     from spatialapp.data.cleaning.preparation import Answer, Question
 
 _MOST_TOPICS = 4
+_UNANSWERED = "Choose…"
 
 
 class QuestionBox:
@@ -22,10 +23,17 @@ class QuestionBox:
 
     def __init__(self, answered: Callable[["Answer"], None]) -> None:
         self._answered = answered
+        self._shown: Sequence[Question] = ()
         self.view = column(visible=False)
 
     def show(self, questions: Sequence["Question"]) -> None:
         """Questions on one topic, such as one code in many columns, have one answer."""
+        if questions == self._shown:
+            for child in self.view.select(ui.Select):
+                put(child, value=_UNANSWERED)
+            return
+        self._shown = questions
+
         by_topic: dict[str, list[Question]] = {}
         for question in dict.fromkeys(questions):
             by_topic.setdefault(question.topic, []).append(question)
@@ -42,7 +50,7 @@ class QuestionBox:
             if label in answers:
                 self._answered(answers[label])
 
-        return control(ui.Select, question.topic, pass_on, options=["Choose…", *answers], width=360)
+        return control(ui.Select, question.topic, pass_on, options=[_UNANSWERED, *answers], width=360)
 
 
 def _problem_notice(question: "Question", alike: Sequence["Question"]) -> Viewable:

@@ -9,60 +9,64 @@ from spatialapp.data.outcomes.outcome import Outcome
 from spatialapp.data.outcomes.ratios import has_ratios
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import bokeh_pane, column, row
-from spatialapp.layouts.widgets.controls import control, level_select
+from panel.viewable import Viewable
+from spatialapp.layouts.analysis.state import State
+from spatialapp.layouts.document.document import Choice
+from spatialapp.layouts.steps.common.step import Step
 from spatialapp.plots.charts.funnel import funnel_sentence, linked_funnel
 from spatialapp.plots.maps.linked import Atlas
 
 _SHOWN_AREAS = 8
 _TABLE_WIDTH = 380
+_SHOWN = Choice("raw_ratios", "Raw ratios and funnel plot", usual=False)
 
 
-class RawRatios:
+class RawRatios(Step):
     """The plot and the table are made only once they are asked for. The table follows the map's selection."""
 
-    def __init__(self, atlas: Atlas) -> None:
+    def __init__(self, state: State, atlas: Atlas) -> None:
+        super().__init__(state)
         self._atlas = atlas
-        self._outcome: Outcome | None = None
+        self.outcome: Outcome | None = None
 
         self._ledger = text.html()
-        self._switch = control(ui.Switch, "Raw ratios and funnel plot", lambda _: self._draw())
+        self._switch = self.form.view(ui.Switch, _SHOWN)
         self._table = text.html(width=_TABLE_WIDTH)
-        self._level = level_select(lambda _: self._fill_table())
+        self._level = self.form.level()
         self._place = column()
-        self.view = column(self._ledger, self._switch, self._place, visible=False)
+        self.body.objects = [self._ledger, self._switch.widget, self._place]
         atlas.on_select(lambda _: self._fill_table())
 
-    def show(self, outcome: Outcome | None) -> None:
-        self._outcome = outcome
-        self.view.visible = outcome is not None
-        if outcome is not None:
+    def draw(self) -> None:
+        outcome = self.outcome
+        self.body.visible = outcome is not None
+        if outcome is None:
+            return
+
+        if self.needs_redraw("ledger", outcome):
             self._ledger.object = _ledger_markup(outcome)
-            self._switch.visible = has_ratios(outcome) and bool(np.isfinite(outcome.known_by_area()).any())
-            self._draw()
+            self._switch.widget.visible = has_ratios(outcome) and bool(np.isfinite(outcome.known_by_area()).any())
+        if self.needs_redraw("table", outcome, self._is_switched_on, self._level.value):
+            self._fill_table()
+        if self.needs_redraw("plot", outcome, self._is_switched_on):
+            self._place.objects = self._plot_and_table(outcome) if self._is_switched_on else []
 
     @property
     def _is_switched_on(self) -> bool:
-        return bool(self._switch.value and self._switch.visible)
+        return bool(self._switch.value and self._switch.widget.visible)
 
-    def _draw(self) -> None:
-        self._place.objects = []
-        if self._outcome is None or not self._is_switched_on:
-            return
-
-        self._fill_table()
-        plot = bokeh_pane(linked_funnel(self._atlas, self._outcome, height=280))
-        self._place.objects = [
-            row(plot, column(self._table, self._level, width=_TABLE_WIDTH)),
-            text.html(text.quiet(funnel_sentence(self._outcome))),
-        ]
+    def _plot_and_table(self, outcome: Outcome) -> list[Viewable]:
+        plot = bokeh_pane(linked_funnel(self._atlas, outcome, height=280))
+        table = column(self._table, self._level.widget, width=_TABLE_WIDTH)
+        return [row(plot, table), text.html(text.quiet(funnel_sentence(outcome)))]
 
     def _fill_table(self) -> None:
-        if self._outcome is None or not self._is_switched_on:
+        if self.outcome is None or not self._is_switched_on:
             return
 
         level = self._level.value
-        table = ratios_of(self._outcome).by_area(level)
-        table = table.set_axis(self._outcome.study.captions).drop(columns="status")
+        table = ratios_of(self.outcome).by_area(level)
+        table = table.set_axis(self.outcome.study.captions).drop(columns="status")
         caption = f"Exact {level:.0%} intervals."
         if selection := self._atlas.selection:
             table = table.iloc[selection[-_SHOWN_AREAS:]]
