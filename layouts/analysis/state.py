@@ -337,6 +337,8 @@ class State:
             return partial(take, moment)
 
         def take(moment: Moment) -> None:
+            if slot:  # Or the work would be saved into the tab's own slot too, and be offered twice.
+                self.keeper.release()
             draft = project.draft
             labels = self._labels_for([*project.fits, *(draft.unfinished if draft else ())])
             runs = self.work.add_saved(project, labels, saving.cancelled_in(draft))

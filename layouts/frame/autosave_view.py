@@ -6,6 +6,7 @@ from functools import partial
 
 import panel as pn
 import panel_material_ui as ui
+from panel.viewable import Viewable
 from param.parameterized import Watcher
 
 from spatialapp.errors import count
@@ -16,6 +17,8 @@ from spatialapp.layouts.widgets.boxes import card, column, fold, row
 from spatialapp.layouts.widgets.controls import button, control, put, small_button
 from spatialapp.layouts.widgets.message import Message
 from spatialapp.project.autosave import KEPT_DAYS, SavedAnalysis, Store
+
+_MOST_IN_VIEW = 2
 
 
 class AutosaveView:
@@ -104,25 +107,31 @@ class AutosaveView:
         self.offer.objects = [self._offer_card(others)] if others else []
 
     def _offer_card(self, analyses: list[SavedAnalysis]) -> pn.Column:
-        """The newest analysis, and a fold with all of them if there are several."""
-        newest = analyses[0]
-        reminder = f"Your work of {_time_of(newest)} was kept: {newest.contents}."
-        contents = [self._offer_line(newest, reminder, main=True)]
+        """The newest few, and a fold with any others."""
+        lines = [self._offer_line(kept, main=kept is analyses[0]) for kept in analyses]
+        contents = [text.html(text.heading("Recent work")), *lines[:_MOST_IN_VIEW]]
+        if older := lines[_MOST_IN_VIEW:]:
+            contents.append(fold(count(len(older), "older analysis", "older analyses"), *older))
+        return card(*contents, gap=6)
 
-        if len(analyses) > 1:
-            lines = [
-                self._offer_line(kept, f"{kept.name}: {kept.contents}. Saved {_time_of(kept)}.") for kept in analyses
-            ]
-            contents.append(fold(f"All {count(len(analyses), 'kept analysis', 'kept analyses')}", *lines))
-        return card(*contents)
+    def _offer_line(self, kept: SavedAnalysis, *, main: bool) -> pn.Row:
+        """Discard cannot be undone, so it asks first."""
+        description = text.html(text.paragraph(f"{kept.name}: {kept.contents}. This was kept on {_time_of(kept)}."))
+        question = text.html(text.notice(f"Delete “{kept.name}” for good? Files that you saved yourself stay.", "caution"))
 
-    def _offer_line(self, kept: SavedAnalysis, description: str, *, main: bool = False) -> pn.Row:
-        return row(
-            text.html(text.paragraph(description)),
-            button("Discard", partial(self._discard, kept.key), variant="text"),
-            button("Carry on", partial(self._carry_on, kept.key), main=main),
-            centred=True,
-        )
+        def show(*children: Viewable) -> None:
+            line.objects = list(row(*children, centred=True))
+
+        def ask() -> None:
+            show(question, button("Delete it", partial(self._discard, kept.key), color="error"), button("Keep it", offer))
+
+        def offer() -> None:
+            carry_on = button("Carry on", partial(self._carry_on, kept.key), main=main)
+            show(description, button("Discard", ask, variant="text"), carry_on)
+
+        line = row()
+        offer()
+        return line
 
 
 def _time_of(kept: SavedAnalysis) -> str:

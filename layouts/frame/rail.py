@@ -81,13 +81,17 @@ def _data_status(state: State) -> str:
 
 
 def _neighbours_status(state: State) -> str:
-    return count(len(state.study.neighbours.pairs), "link")
+    return count(len(state.study.neighbours.pairs), "link") if state.study else ""
+
+
+def _explore_status(state: State) -> str:
+    return (state.roles and state.roles.outcome) or ""
 
 
 def _model_status(state: State) -> str:
     from spatialapp.models.families import FAMILIES
 
-    return FAMILIES[state.spec.family].title
+    return FAMILIES[state.spec.family].title if state.spec else ""
 
 
 def _fit_status(state: State) -> str:
@@ -96,7 +100,7 @@ def _fit_status(state: State) -> str:
 
 
 def _results_status(state: State) -> str:
-    return "Out of date" if state.outdated(state.shown_fit) else state.shown
+    return "Out of date" if state.outdated(state.shown_fit) else state.shown_run.label
 
 
 def _compare_status(state: State) -> str:
@@ -110,7 +114,7 @@ def _export_status(state: State) -> str:
 STEPS = {
     "Data": StepEntry("data.step:DataStep", "folder_open", None, _data_status),
     "Neighbours": StepEntry("neighbours.step:NeighboursStep", "hub", _STUDY, _neighbours_status),
-    "Explore": StepEntry("explore.step:ExploreStep", "travel_explore", _OUTCOME, lambda state: state.roles.outcome),
+    "Explore": StepEntry("explore.step:ExploreStep", "travel_explore", _OUTCOME, _explore_status),
     "Model": StepEntry("model.step:ModelStep", "functions", _OUTCOME, _model_status, offers_next=False),
     "Fit": StepEntry("fit.step:FitStep", "play_circle", _STARTED_FIT, _fit_status),
     "Results": StepEntry("results.step:ResultsStep", "map", _FINISHED_FIT, _results_status, offers_next=False),

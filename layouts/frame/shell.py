@@ -4,8 +4,11 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import panel as pn
-from param.parameterized import Watcher
 
+from spatialapp.layouts.document.document import Awaited
+from spatialapp.layouts.document.editor import Topic
+from spatialapp.layouts.frame.history_bar import HistoryBar
+from spatialapp.layouts.steps.common.refusal_box import RefusalBox
 from spatialapp.layouts.analysis.keeper import unopened_work
 from spatialapp.layouts.analysis.state import State, state_saved_in
 from spatialapp.layouts.frame.autosave_view import AutosaveView
@@ -23,7 +26,7 @@ from spatialapp.project.autosave import Slot, Store, is_key, new_key
 if TYPE_CHECKING:
     from spatialapp.project.project import Project
 
-_REDRAWN_AFTER = ["step", "study", "roles", "spec", "runs", "simulation", "shown"]
+_STEP_OF_TOPIC = {Topic.FILES: "Data", Topic.NEIGHBOURS: "Neighbours"}
 _OPEN_ELSEWHERE = "This analysis is now open elsewhere. Reload to bring it back here."
 
 
@@ -42,11 +45,12 @@ class Shell:
         self._login = (pn.state.user or "") if shared else ""
         # Until a visitor's browser has said who it is, the store is one that holds nobody's work.
         self._store = Store(new_key() if shared else None)
-        self._watcher: Watcher | None = None
-        self._last_view: tuple[str, int] | None = None
+        self._is_listening = False
+        self._last_view: tuple[str, object] | None = None
 
         self._tab = Tab()
         self._scroller = Scroller()
+        self.history = HistoryBar()
         self._rail = Rail(self._go_to)
         self._connection = Connection(shared=shared, in_notebook=bool(state and state.in_notebook))
         self._autosave = AutosaveView(self._carry_on, self._connection)
@@ -62,15 +66,18 @@ class Shell:
             sidebar=[self._rail.view, self._autosave.controls],
             main=[self._main, self._tab, self._scroller, self._connection],
         )
+        self.page.header = [self.history.view]
 
     def _build_main(self) -> pn.Column:
         self._title = text.html(width=130)
-        self._tools = row()
+        self._tools = row(wraps=True)
         self._next = button("", self._go_to_next, main=True, end_icon="arrow_forward")
         self._body = column()
 
         top = row(self._title, self._tools, self._next, centred=True, min_height=40)
-        return column(top, self._autosave.message.pane, self._autosave.offer, self._body, gap=10, margin=(8, 16))
+        self._waiting = RefusalBox()
+        above = [self._waiting.view, self._autosave.message.pane, self._autosave.offer]
+        return column(top, *above, self._body, gap=10, margin=(8, 16))
 
     # Which analysis the page shows
 
@@ -82,15 +89,16 @@ class Shell:
 
     def retire(self) -> None:
         """Hand the analysis over to a newer page."""
-        if self._watcher:
+        if self._is_listening:
             self._stop_watching()
             self._rail.view.visible = False
+            self.history.view.visible = False
             self._autosave.controls.visible = False
             self._main.objects = [text.html(text.notice(_OPEN_ELSEWHERE))]
 
     def _take_over(self, state: State) -> None:
         """Close the analysis that this page had, and take this one from any other page."""
-        if self._watcher:
+        if self._is_listening:
             self._stop_watching()
             self.state.keeper.release()
             self.state.close()
@@ -98,21 +106,22 @@ class Shell:
             state.keeper.page.retire()
 
         self.state = state
-        self._steps: dict[str, Step] = {}
+        self.steps: dict[str, Step] = {}
         self._open_step: str | None = None
         state.keeper.page = self
         state.on_own_computer = not self._shared
-        self._watcher = state.param.watch(lambda *_: self._refresh(), _REDRAWN_AFTER)
+        state.listeners.append(self._refresh)
+        self._is_listening = True
         self._refresh()
 
     def _leave(self) -> None:
-        if self._watcher:
+        if self._is_listening:
             self._stop_watching()
             self.state.keeper.abandon()
 
     def _stop_watching(self) -> None:
-        self.state.param.unwatch(self._watcher)
-        self._watcher = None
+        self.state.listeners.remove(self._refresh)
+        self._is_listening = False
         self._autosave.stop_watching()
 
     def _recognise(self, visit: Visit) -> None:
@@ -143,9 +152,8 @@ class Shell:
 
     def _restore(self, state: State, slot: Slot, project: "Project") -> None:
         self._autosave.message.clear()
-        state.add_saved(project, where_it_stood=True)
-        state.keeper.keep_in(slot)
-        self._remember_analysis()
+        state.add_saved(project, where_it_stood=True, slot=slot)
+        state.turns.add(self._remember_analysis)
 
     def _remember_analysis(self) -> None:
         """Tell the tab, and the autosave's controls, which analysis is on show."""
@@ -174,12 +182,15 @@ class Shell:
     def _refresh(self) -> None:
         if self.state.step not in STEPS:  # A saved project may name any step.
             self._go_to("Data")
+            return
         name = self.state.step
 
         self._offer_earlier_work()
         self._scroll_up_for_a_new_view()
         self._rail.show(self.state)
+        self.history.show(self.state)
         self._show_title(name)
+        self._show_what_waits_elsewhere()
 
         if unmet := STEPS[name].unmet_need(self.state):
             self._show_way_back(first_need(self.state, unmet))
@@ -187,12 +198,21 @@ class Shell:
             self._show_step(name)
 
     def _scroll_up_for_a_new_view(self) -> None:
-        """Another step, or another map, starts at the top."""
-        study = self.state.study
-        view = (self.state.step, id(study.shapes if study else None))
+        """Another step, or other data, start at the top."""
+        view = (self.state.step, self.state.document.given)
         if view != self._last_view:
             self._last_view = view
             self._scroller.to_top()
+
+    def _show_what_waits_elsewhere(self) -> None:
+        """Or the user would go on in the belief that a change in another step had been made."""
+        for topic, step in _STEP_OF_TOPIC.items():
+            refusal = self.state.editor.refusals.get(topic)
+            if refusal and self.state.study and step != self.state.step:
+                reminder = Awaited(f"Your last change in {step} is not in use: {refusal.summary}.")
+                self._waiting.show(reminder, ways_out={f"See why in {step}": partial(self._go_to, step)})
+                return
+        self._waiting.clear()
 
     def _show_title(self, name: str) -> None:
         self._title.object = text.tag("h1", name)
@@ -207,12 +227,12 @@ class Shell:
         self._body.objects = [card(text.html(text.paragraph(need.advice)), way_back)]
 
     def _show_step(self, name: str) -> None:
-        if name not in self._steps:
+        if name not in self.steps:
             self._tools.objects = []
             self._body.objects = [text.html(text.quiet("Opening…"))]
-            self._steps[name] = STEPS[name].build(self.state)
+            self.steps[name] = STEPS[name].build(self.state)
 
-        step = self._steps[name]
+        step = self.steps[name]
         step.refresh()
         if self._open_step != name:
             self._open_step = name

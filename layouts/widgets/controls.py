@@ -11,16 +11,12 @@ from panel.widgets import Widget
 from param.parameterized import Event
 
 from spatialapp.layouts.widgets.boxes import sizing
-from spatialapp.layouts.widgets.upload import upload_button  # noqa: F401
 
 Value = TypeVar("Value")
 
 UNSEEN_LABEL = ".MuiFormLabel-root { display: none !important; }"
 """The stylesheet of a control whose place says what it is. Screen readers still get its label."""
-USUAL_LEVEL = 0.95
 
-_LEVELS = (0.5, 0.8, 0.9, USUAL_LEVEL, 0.99)
-_WIDTH_PER_VIEW = 125
 _SET_BY_THE_APP = "set by the app"
 _SLIM_CHOICES = {"& .MuiSelect-select": {"paddingBlock": "7px !important"}, "& .MuiChip-root": {"height": "24px"}}
 _RAISED_LABEL = "label:not(.MuiInputLabel-shrink) { transform: translate(14px, 7px) !important; }"
@@ -31,11 +27,10 @@ def control(
 ) -> Widget:
     """A compact widget. `changed` gets the values that the user sets, but not those that `put` sets."""
     defaults = sizing(options)
-    if "size" in kind.param and kind is not ui.MultiChoice:
+    if kind is ui.MultiChoice:
+        defaults |= {"visual_size": "small", "solid": False, "sx": _SLIM_CHOICES, "stylesheets": [_RAISED_LABEL]}
+    elif "size" in kind.param:
         defaults["size"] = "small"
-    if "format" in kind.param:
-        # A number that is reformatted on focus loses its selection, so that typing would append to it.
-        defaults["format"] = "0" if kind is ui.IntInput else "0[.][0000000000]"
     widget = kind(label=label, **defaults | options)
 
     def pass_on(event: Event) -> None:
@@ -75,30 +70,16 @@ def with_reason(title: str, reason: str | None) -> str:
     return f"{title} — {reason}" if reason else title
 
 
-def multi_choice(label: str, changed: Callable[[list[str]], None] | None = None) -> ui.MultiChoice:
-    return control(
-        ui.MultiChoice, label, changed, visual_size="small", solid=False, sx=_SLIM_CHOICES, stylesheets=[_RAISED_LABEL]
-    )
+def multi_choice(label: str, changed: Callable[[list[str]], None], **options: object) -> ui.MultiChoice:
+    return control(ui.MultiChoice, label, changed, **options)
 
 
-def level_select(changed: Callable[[float], None]) -> ui.Select:
-    """The choice of the level of intervals."""
-    options = {f"{level:.0%}": level for level in _LEVELS}
-    return control(ui.Select, "Intervals", changed, options=options, value=USUAL_LEVEL, width=90, align="center")
-
-
-def view_switch(views: Sequence[str], changed: Callable[[], None]) -> ui.RadioButtonGroup:
-    """Buttons beside a step's title, which choose among its views."""
-    return control(
-        ui.RadioButtonGroup,
-        "View",
-        lambda _: changed(),
-        options=list(views),
-        value=views[0],
-        width=_WIDTH_PER_VIEW * len(views),
-        align="center",
-        stylesheets=[UNSEEN_LABEL],
-    )
+def mark_as_waiting(widget: Widget, *, waiting: bool) -> None:
+    """Say under a control that its value is not in use. One without that line, such as a tick box, turns red."""
+    if "helper_text" in widget.param:
+        widget.param.update(helper_text="Not in use yet" if waiting else "", error_state=waiting)
+    else:
+        widget.color = "error" if waiting else "primary"
 
 
 def button(label: str, clicked: Callable[[], None], *, main: bool = False, **options: object) -> ui.Button:
@@ -110,9 +91,3 @@ def button(label: str, clicked: Callable[[], None], *, main: bool = False, **opt
 def small_button(label: str, clicked: Callable[[], None]) -> ui.Button:
     """A button for a minor action, which looks like a link."""
     return button(label, clicked, variant="text", size="small")
-
-
-def typed_items(typed: str, separator: str = ";") -> list[str]:
-    """The items of a list that was typed into one box, without blank ones."""
-    items = [item.strip() for item in typed.split(separator)]
-    return [item for item in items if item]

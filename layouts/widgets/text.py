@@ -58,6 +58,11 @@ def notice(text: str, tone: Tone = "info") -> str:
     return f'<div role="{role}" class="notice {tone}">{escape(text)}</div>'
 
 
+def status(text: str) -> str:
+    """One line, which screen readers announce when they are idle."""
+    return f'<p role="status" class="one-line">{escape(text)}</p>'
+
+
 def cautions(texts: Iterable[str]) -> str:
     return "".join(notice(text, "caution") for text in texts)
 

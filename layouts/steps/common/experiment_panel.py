@@ -23,6 +23,7 @@ from spatialapp.wording.experiments import experiment_settings, experiment_title
 Kind = TypeVar("Kind", bound=Experiment)
 
 _MOST_FAILURES_SHOWN = 5
+_OTHER_SETTINGS = "The settings on the left are for a new run. They are not those of these results."
 
 
 class ExperimentPanel(Step, Generic[Kind]):
@@ -47,7 +48,9 @@ class ExperimentPanel(Step, Generic[Kind]):
         self._resume = button("Resume", self._run_what_is_left, visible=False)
         self._settings = text.html()
         picking = row(self._shown.widget, self._resume, button("Remove", self._remove, variant="text"), centred=True)
-        self._heading = card(picking, self._settings, gap=6, visible=False)
+        show_its_settings = button("Show its settings", self._forget_edits, size="small")
+        self._differs = row(text.html(text.notice(_OTHER_SETTINGS)), show_its_settings, centred=True, visible=False)
+        self._heading = card(picking, self._settings, self._differs, gap=6, visible=False)
         self._results = column()
         self.body.objects = [row(left, column(self._heading, self._results))]
 
@@ -137,6 +140,11 @@ class ExperimentPanel(Step, Generic[Kind]):
         else:
             self._resume.param.update(label="Retry", visible=bool(not run.is_running and run.experiment.failures))
         self._settings.object = markup
+        self._differs.visible = bool(self.form.edited())
+
+    def _forget_edits(self) -> None:
+        if edited := self.form.edited():
+            self.state.change(changes.leave_to_guess(f"Settings of the {self.kind}", *edited))
 
     def _cancel_runs(self) -> None:
         for run in self.runs:

@@ -50,6 +50,11 @@ class Field(Generic[Value]):
         """In its present scope."""
         return self._choice
 
+    @property
+    def is_edited(self) -> bool:
+        """Whether it shows another value than its usual one."""
+        return not self._is_view and self.widget.visible and self.value != self._usual
+
     def whole_number(self) -> int:
         return whole_number(str(self.value), self._choice.title)
 
@@ -91,6 +96,9 @@ class Form:
     def show(self) -> None:
         for each in self._fields:
             each.show()
+
+    def edited(self) -> list[Choice]:
+        return [each.choice for each in self._fields if each.is_edited]
 
     def field(self, kind: type[Widget], choice: Choice[Value], **options: Json) -> Field[Value]:
         """Numbers are typed into a `TextInput`. Material's own number boxes lose keystrokes, and clamp unasked."""

@@ -43,6 +43,9 @@ class Step:
             return True
         return not all(map(_are_the_same, before, sources))
 
+    def mark_for_redraw(self, piece: str) -> None:
+        self._drawn_from.pop(piece, None)
+
 
 def _are_the_same(first: object, second: object) -> bool:
     """Tables and arrays never change here, and may be large, so they are compared by identity."""

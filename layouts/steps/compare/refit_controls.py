@@ -5,6 +5,8 @@ from collections.abc import Mapping
 import panel as pn
 import panel_material_ui as ui
 
+from spatialapp.layouts.document.document import Choice
+from spatialapp.layouts.steps.common.form import Form
 from spatialapp.experiments.cross_validation import folds_needed
 from spatialapp.layouts.analysis.run import Run
 from spatialapp.layouts.analysis.state import State
@@ -16,6 +18,8 @@ from spatialapp.layouts.widgets.message import Message
 from spatialapp.results.fit import Fit
 from spatialapp.results.scores.scoring import USUAL_FOLDS
 
+_SCORED = Choice("scored_fit", "Fit to score", "")
+_FOLDS = Choice("folds", "Folds", str(USUAL_FOLDS))
 _ABOUT = "The model is fitted again without each group of rows in turn, and scored on how it predicts them."
 
 
@@ -26,16 +30,19 @@ class RefitControls:
         self._state = state
         self._fits: Mapping[str, Fit] = {}
 
-        self._label = control(ui.Select, "Fit to score", width=200)
-        self._folds = control(ui.IntInput, "Folds", value=USUAL_FOLDS, start=2, width=100)
+        self._form = Form(state)
+        self._label = self._form.view(ui.Select, _SCORED, width=200)
+        self._folds = self._form.field(ui.TextInput, _FOLDS, width=100)
         self._message = Message()
-        controls = row(self._label, self._folds, button("Cross-validate", self._cross_validate_one), centred=True)
+        start = button("Cross-validate", lambda: state.turns.add(self._cross_validate_one))
+        controls = row(self._label.widget, self._folds.widget, start, centred=True)
         self.fold = fold("Cross-validate by refitting", text.html(text.quiet(_ABOUT)), controls, self._message.pane)
 
     def show(self, fits: Mapping[str, Fit]) -> None:
         """`fits` are those that are being compared."""
         self._fits = fits
-        put_options(self._label, list(fits), fallback=self._state.shown)
+        self._form.show()
+        self._label.offer(list(fits), usual=self._state.shown)
 
     def lines(self) -> list[pn.Row]:
         """The refits under way, or else one button for all those that would make the scores sound and alike."""
@@ -54,14 +61,14 @@ class RefitControls:
     def _cross_validate_one(self) -> None:
         run = self._state.run_labelled(self._label.value)
         with self._message.catching():
-            if not run.refits:
-                self._state.start_refits(run, self._folds.value or 0)
+            self._state.work.start_refits(run, self._folds.whole_number())
 
     def _refit_all(self) -> None:
         folds_by_label = folds_needed(self._fits)
         for run in self._state.runs:
-            if run.label in folds_by_label and not run.refits:
-                self._state.start_refits(run, folds_by_label[run.label])
+            if run.label in folds_by_label:
+                self._state.work.start_refits(run, folds_by_label[run.label])
+        self._state.announce()
 
 
 def _progress_line(label: str, refits: Run) -> pn.Row:

@@ -1,13 +1,15 @@
 """A search over the covariates, family and spatial term of one fit."""
 
 from functools import partial
+from typing import cast
 
 import pandas as pd
 import panel as pn
 import panel_material_ui as ui
 from panel.viewable import Viewable
 
-from spatialapp.experiments.search import Search
+from spatialapp.layouts.document.document import Choice
+from spatialapp.experiments.search import Search, SearchCriterion, SearchMethod
 from spatialapp.experiments.variants import covariates_of, expand_products, other_families, other_terms, term_title
 from spatialapp.layouts.analysis.experiment_run import ExperimentRun
 from spatialapp.layouts.analysis.fit_run import FitRun
@@ -24,6 +26,11 @@ from spatialapp.results.scores.scoring import USUAL_FOLDS
 _MOST_MODELS_SHOWN = 30
 _METHODS = {"Backward elimination": "backward", "All subsets": "all"}
 _CRITERIA = {"Leave-one-out score": "elpd_loo", "CPO score": "nllk_cv", "WAIC": "waic", "DIC": "dic"}
+_METHOD = Choice("search_method", "Method", "backward")
+_CRITERION = Choice("search_criterion", "Rank by", "elpd_loo")
+_FAMILIES = Choice[list[str]]("search_families", "Other families", [])
+_TERMS = Choice[list[str]]("search_terms", "Other spatial terms", [])
+_KEPT = Choice[list[str]]("search_keep", "Always keep", [])
 _ABOUT = (
     "The search starts from the fit above, so give that one every covariate that you would consider. It leaves "
     "covariates out, tries the families and spatial terms that you add, and ranks the models. Backward elimination "
@@ -35,37 +42,35 @@ _ABOUT = (
 class SearchPanel(ExperimentPanel[Search]):
     """Searches from the fit on display, which `picker` chooses."""
 
+    kind = Search.kind
+
     def __init__(self, state: State) -> None:
+        super().__init__(state)
         self.picker = FitPicker(state)
-        self._method = control(ui.Select, "Method", options=_METHODS)
-        self._criterion = control(ui.Select, "Rank by", options=_CRITERIA)
-        self._families = multi_choice("Other families")
-        self._terms = multi_choice("Other spatial terms")
-        self._kept = multi_choice("Always keep")
+        self._method = self.form.field(ui.Select, _METHOD, options=_METHODS)
+        self._criterion = self.form.field(ui.Select, _CRITERION, options=_CRITERIA)
+        self._families = self.form.field(ui.MultiChoice, _FAMILIES, options=[])
+        self._terms = self.form.field(ui.MultiChoice, _TERMS, options=[])
+        self._kept = self.form.field(ui.MultiChoice, _KEPT, options=[])
+        fields = [self._method, self._criterion, self._families, self._terms, self._kept]
+        self.lay_out("Run the search", [each.widget for each in fields])
 
-        controls = [self._method, self._criterion, self._families, self._terms, self._kept]
-        super().__init__(state, "Run the search", controls)
-
-    @property
-    def run(self) -> ExperimentRun[Search] | None:
-        return self.state.shown_run.search
-
-    def keep(self, run: ExperimentRun[Search]) -> None:
-        self.state.shown_run.search = run
-
-    def refresh(self) -> None:
+    def show_controls(self, shown: Search | None) -> None:
         self.picker.refresh()
-        if self.needs_redraw("options", self.state.shown_run):
-            self._offer_options(self.state.shown_run)
-        self.show_run()
+        start = self.state.shown_run
+        if not self.needs_redraw("options", start, shown and shown.arguments):
+            return
 
-    def _offer_options(self, start: FitRun) -> None:
         families = {FAMILIES[name].title: name for name in other_families(start.study, start.spec)}
         terms = {term_title(term): term for term in other_terms(start.study, start.spec)}
         covariates = list(expand_products(covariates_of(start.spec)))
-        put(self._families, value=[], options=families, visible=bool(families))
-        put(self._terms, value=[], options=terms, visible=bool(terms))
-        put(self._kept, value=[], options=covariates, visible=bool(covariates))
+        settings = shown.arguments if shown else {}
+        self._method.offer(usual=settings.get("method"))
+        self._criterion.offer(usual=settings.get("criterion"))
+        # A search lists the fit's own family and term before the others.
+        self._families.offer(families, usual=list(settings.get("families", ()))[1:], visible=bool(families))
+        self._terms.offer(terms, usual=list(settings.get("terms", ()))[1:], visible=bool(terms))
+        self._kept.offer(covariates, usual=list(settings.get("keep", ())), visible=bool(covariates))
 
     def plan(self) -> Search:
         start = self.state.shown_run
@@ -73,8 +78,8 @@ class SearchPanel(ExperimentPanel[Search]):
             start.study,
             start.spec,
             start.sampling,
-            method=self._method.value,
-            criterion=self._criterion.value,
+            method=cast(SearchMethod, self._method.value),
+            criterion=cast(SearchCriterion, self._criterion.value),
             families=self._families.value,
             terms=self._terms.value,
             keep=self._kept.value,

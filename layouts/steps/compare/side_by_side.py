@@ -70,7 +70,7 @@ def _tests_pane(comparison: Comparison, first: str, second: str) -> pn.pane.HTML
         pane.object = text.heading("Vuong and Clarke tests") + table + text.quiet(_ABOUT_TESTS)
 
     def refuse(error: InputError) -> None:
-        pane.object = text.notice(str(error), "problem")
+        pane.object = text.notice(error.on_screen, "problem")
 
     in_background(partial(comparison.tests, first, second), show, refuse)
     return pane

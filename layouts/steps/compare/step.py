@@ -5,6 +5,8 @@ from functools import partial
 import panel as pn
 import panel_material_ui as ui
 
+from spatialapp.layouts.document.document import Choice
+from spatialapp.layouts.steps.common.fit_picker import fit_menu
 from spatialapp.api.judging import compare
 from spatialapp.errors import listing
 from spatialapp.layouts.analysis.state import State
@@ -22,6 +24,9 @@ from spatialapp.wording.quantities import describe
 
 _YOUR_FITS = "Your fits"
 _SEARCH = "Model search"
+_VIEW = Choice("compare_view", "View", _YOUR_FITS)
+_FIRST = Choice("compared_first", "This fit", "")
+_SECOND = Choice("compared_second", "Against", "")
 
 
 class CompareStep(Step):
@@ -36,18 +41,18 @@ class CompareStep(Step):
         self._pair_card = self._build_pair_card()
         self._your_fits = [card(self._ranking, self._refits), self._pair_card, self._refit_controls.fold]
 
-        self._view = view_switch((_YOUR_FITS, _SEARCH), self.refresh)
+        self._view = self.form.tabs(_VIEW, (_YOUR_FITS, _SEARCH))
         self._spacer = row()
         another = button("Fit another model", partial(state.go_to, "Model"))
-        self.tools = [self._view, self._search.picker.select, self._spacer, another]
+        self.tools = [self._view.widget, self._search.picker.select, self._spacer, another]
 
     def _build_pair_card(self) -> pn.Column:
-        self._first = control(ui.Select, "This fit", lambda _: self._show_pair())
-        self._second = control(ui.Select, "Against", lambda _: self._show_pair())
+        self._first = self.form.view(ui.Select, _FIRST)
+        self._second = self.form.view(ui.Select, _SECOND)
         self._pair_place = column()
-        return card(row(self._first, self._second), self._pair_place)
+        return card(row(self._first.widget, self._second.widget), self._pair_place)
 
-    def refresh(self) -> None:
+    def draw(self) -> None:
         is_searching = self._view.value == _SEARCH
         self._search.picker.select.visible = is_searching
         self._spacer.visible = not is_searching
@@ -65,10 +70,11 @@ class CompareStep(Step):
         are_several = len(fits) > 1
 
         self._pair_card.visible = are_several
-        if self.needs_redraw("comparison", *fits.values()) and are_several:
-            self._compare(fits)
-
         if are_several:
+            if self.needs_redraw("comparison", fits):
+                self._comparison = compare(fits)
+                self.mark_for_redraw("pair")
+            self._show_pair()
             ranking = ranking_markup(self._comparison)
         else:
             ranking = text.paragraph(
@@ -78,7 +84,7 @@ class CompareStep(Step):
 
         self._refit_controls.show(fits)
         # A button that is replaced under the pointer loses its click, so progress alone must not redraw these.
-        if self.needs_redraw("refits", *fits.values(), *(run.refits for run in state.runs)):
+        if self.needs_redraw("refits", fits, *(run.refits for run in state.runs)):
             self._refits.objects = self._refit_controls.lines()
         self._refits.visible = bool(self._refits.objects)
 
@@ -97,18 +103,16 @@ class CompareStep(Step):
             cautions.append(f"Fitted before the data or neighbours last changed: {listing(outdated)}.")
         return fits, cautions
 
-    def _compare(self, fits: dict[str, Fit]) -> None:
-        """The pair starts as the best two."""
-        self._comparison = compare(fits)
-        ranked = list(self._comparison.table().index)
-        options = {f"{label}: {describe(fits[label].spec)}": label for label in ranked}
-        put(self._first, options=options, value=ranked[0])
-        put(self._second, options=options, value=ranked[1])
-        self._show_pair()
-
     def _show_pair(self) -> None:
-        first = self._first.value
-        second = self._second.value
+        """Until the user picks others, the best two."""
+        ranked = list(self._comparison.table().index)
+        entries = {label: entry for entry, label in fit_menu(self.state).items()}
+        menu = {entries[label]: label for label in ranked}
+        first = self._first.offer(menu, usual=ranked[0])
+        second = self._second.offer(menu, usual=next(label for label in ranked if label != first))
+        if not self.needs_redraw("pair", first, second):
+            return
+
         if first == second:
             self._pair_place.objects = [text.html(text.notice("Choose two different fits."))]
         else:

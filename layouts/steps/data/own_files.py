@@ -17,7 +17,7 @@ from spatialapp.layouts.steps.data.marks_editor import MarksEditor
 from spatialapp.layouts.steps.data.ways_out import ways_out_of
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import column, row
-from spatialapp.layouts.widgets.upload import upload_button
+from spatialapp.layouts.widgets.upload import UploadButton, upload_button
 
 ROLES: tuple[Role, ...] = ("map", "table", "population_table", "area_table", "reference")
 """The files that this step takes."""
@@ -55,7 +55,7 @@ class OwnFiles:
             lazy=True,
         )
 
-    def _build_pickers(self) -> dict[Role, ui.FileInput]:
+    def _build_pickers(self) -> dict[Role, UploadButton]:
         pickers = {role: upload_button(TITLES[role], TABLE_SUFFIXES, partial(self._receive, role)) for role in ROLES}
         pickers["map"].param.update(accept=",".join(MAP_SUFFIXES), multiple=True)
         pickers["reference"].visible = False

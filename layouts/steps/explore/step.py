@@ -1,7 +1,6 @@
 """Step 3: whether neighbours are alike, where, and what that suggests."""
 
 from functools import partial
-from typing import NamedTuple
 
 import panel_material_ui as ui
 
@@ -11,21 +10,15 @@ from spatialapp.data.study import Roles, Study
 from spatialapp.errors import InputError
 from spatialapp.explore.exploration import Exploration
 from spatialapp.layouts.analysis.state import State
+from spatialapp.layouts.document.document import Document
+from spatialapp.layouts.document.settings import PERIOD, PERMUTATION_SEED, PERMUTATIONS, exploring_of
 from spatialapp.layouts.steps.common.step import Step
 from spatialapp.layouts.steps.explore.findings import findings_view
 from spatialapp.layouts.widgets import text
-from spatialapp.layouts.widgets.background import in_background
+from spatialapp.layouts.widgets.background import Attempts, in_background
 from spatialapp.layouts.widgets.boxes import column, fold, row
-from spatialapp.layouts.widgets.controls import control, put
+from spatialapp.layouts.widgets.controls import with_blank
 from spatialapp.models.formulas.columns import outcome_of
-
-_ALL_PERIODS = "All periods together"
-
-
-class _Settings(NamedTuple):
-    period: str
-    permutations: int
-    seed: int
 
 
 class ExploreStep(Step):
@@ -33,49 +26,37 @@ class ExploreStep(Step):
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._period = control(ui.Select, "Period", self._on_edit, options=[_ALL_PERIODS], width=200, visible=False)
-        self._permutations = control(ui.IntInput, "Permutations", self._on_edit, value=999, width=140)
-        self._seed = control(ui.IntInput, "Seed", self._on_edit, value=1, start=0, width=140)
+        self._attempts = Attempts()
+        self._period = self.form.field(ui.Select, PERIOD, width=200, visible=False)
+        self._numbers = [self.form.field(ui.TextInput, choice, width=140) for choice in (PERMUTATIONS, PERMUTATION_SEED)]
         self._place = column()
 
-        self.tools = [row(), self._period]
-        self.body.objects = [self._place, fold("Permutation tests", row(self._permutations, self._seed))]
+        self.tools = [row(), self._period.widget]
+        self.body.objects = [self._place, fold("Permutation tests", row(*(each.widget for each in self._numbers)))]
 
-    def refresh(self) -> None:
-        study = self.state.study
-        roles = self.state.roles
-        if self.needs_redraw("periods", study):
-            labels = [str(label) for label in study.axes.periods.labels] if study.time else []
-            put(self._period, options=[_ALL_PERIODS, *labels], value=_ALL_PERIODS, visible=bool(labels))
+    def draw(self) -> None:
+        state = self.state
+        study = state.study
+        assert study and state.roles and state.spec
+        labels = [str(label) for label in study.axes.periods.labels] if study.time else []
+        period = self._period.offer(with_blank("All periods together", labels), visible=bool(labels))
 
-        settings = self._settings()
-        if self.needs_redraw("findings", study, roles, *settings):
+        if self.needs_redraw("findings", study, state.roles, period, *(each.value for each in self._numbers)):
             self._place.objects = [text.html(text.notice("Measuring how alike the neighbours are…"))]
-            explore = partial(_explore, study, roles, self.state.spec.denominator, settings)
-            show = partial(self._show, study, roles, settings)
-            in_background(explore, done=show, failed=show)
+            show = partial(self._show, self._attempts.begin())
+            in_background(partial(_explore, study, state.roles, state.spec.denominator, state.document), show, show)
 
-    def _on_edit(self, _value: object) -> None:
-        self.refresh()
-
-    def _settings(self) -> _Settings:
-        return _Settings(self._period.value, self._permutations.value or 0, self._seed.value or 0)
-
-    def _show(self, study: Study, roles: Roles, settings: _Settings, result: Exploration | InputError) -> None:
-        """Show what came of these data and settings, unless they have changed meanwhile."""
-        if settings != self._settings():
+    def _show(self, attempt: int, result: Exploration | InputError) -> None:
+        if not self._attempts.is_latest(attempt):
             return
-        if study is not self.state.study or roles is not self.state.roles:
-            self.mark_for_redraw("findings")
-        elif isinstance(result, InputError):
-            self._place.objects = [text.html(text.notice(str(result), "problem"))]
+        if isinstance(result, InputError):
+            self._place.objects = [text.html(text.notice(result.on_screen, "problem"))]
         else:
             self._place.objects = findings_view(result)
 
 
-def _explore(study: Study, roles: Roles, denominator: Denominator, settings: _Settings) -> Exploration:
-    outcome = outcome_of(study, roles.outcome or "", denominator)
-    period = None if settings.period == _ALL_PERIODS else study.axes.periods.position(settings.period)
-    return explore_outcome(
-        outcome, roles.covariates, permutations=settings.permutations, seed=settings.seed, period=period
-    )
+def _explore(study: Study, roles: Roles, denominator: Denominator, document: Document) -> Exploration:
+    settings = exploring_of(document, study)
+    if "period" in settings:
+        settings["period"] = study.axes.periods.position(settings["period"])
+    return explore_outcome(outcome_of(study, roles.outcome or "", denominator), roles.covariates, **settings)

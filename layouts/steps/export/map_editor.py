@@ -5,13 +5,23 @@ from collections.abc import Callable, Sequence
 import panel as pn
 import panel_material_ui as ui
 
+from spatialapp.layouts.document.document import Choice
+from spatialapp.layouts.document.settings import THRESHOLD, TITLE, scale_of, topic_of, usual_threshold
+from spatialapp.layouts.steps.common.form import Form
+from spatialapp.layouts.widgets.controls import with_blank
+from spatialapp.results.fit import Fit
 from spatialapp.errors import InputError
 from spatialapp.export.choices import Choices
 from spatialapp.layouts.widgets.boxes import card, row
 from spatialapp.layouts.widgets.controls import control, level_select, put, put_options
 from spatialapp.layouts.widgets.message import Message
 
-_ALL_PERIODS = "All together"
+_MAP = Choice("printed_map", "Map", "fitted")
+_PERIOD = Choice("printed_period", "Period", "")
+_SCHEME = Choice("printed_scheme", "Classes", "")
+_NUMBER = Choice("printed_classes", "How many", "5")
+_BREAKS = Choice("printed_breaks", "Breaks", "")
+
 _TYPED_BREAKS = "fixed"
 _SCHEMES = {
     "As in the app": "",
@@ -29,21 +39,20 @@ _FITTED_TO_THE_SCREEN = "img { max-height: calc(430px * var(--grow, 1)) !importa
 
 
 class MapEditor:
-    """`changed` is called after any edit. `buttons` download the map, and `message` goes under them."""
+    """`buttons` download the map, and `message` goes under them."""
 
-    def __init__(self, changed: Callable[[], None], buttons: Sequence[ui.Button], message: Message) -> None:
-        self._changed = changed
-        self._title = control(ui.TextInput, "Title of reports and maps", self._on_edit)
-        self._threshold = control(ui.TextInput, "Exceedance threshold", self._on_edit, width=170)
-        self._level = level_select(self._on_edit)
+    def __init__(self, form: Form, buttons: Sequence[ui.Button], message: Message) -> None:
+        self._title = form.field(ui.TextInput, TITLE, min_width=180)
+        self._threshold = form.field(ui.TextInput, THRESHOLD, width=170)
+        self._level = form.level()
 
-        self._map = control(ui.Select, "Map", self._on_edit)
-        self._period = control(ui.Select, "Period", self._on_edit, width=140)
+        self._map = form.field(ui.Select, _MAP)
+        self._period = form.field(ui.Select, _PERIOD, width=140)
 
-        self._scheme = control(ui.Select, "Classes", self._on_edit, options=_SCHEMES, width=190)
-        self._number = control(ui.IntInput, "How many", self._on_edit, value=5, start=2, end=9, width=100)
-        self._breaks = control(ui.TextInput, "Breaks", self._on_edit, placeholder="0.5, 1, 2", width=170)
-        self._show_what_applies()
+        self._scheme = form.field(ui.Select, _SCHEME, options=_SCHEMES, width=190)
+        self._number = form.field(ui.TextInput, _NUMBER, width=100)
+        self._breaks = form.field(ui.TextInput, _BREAKS, placeholder="0.5, 1, 2", width=170)
+        classes = [self._scheme.widget, self._number.widget, self._breaks.widget]
 
         self.preview = pn.pane.PNG(
             alt_text="The map as it will be printed",
@@ -52,50 +61,42 @@ class MapEditor:
             stylesheets=[_FITTED_TO_THE_SCREEN],
         )
         self.card = card(
-            row(self._title, self._threshold, self._level),
-            row(self._map, self._period, lazy=True),
-            row(self._scheme, self._number, self._breaks, pn.layout.HSpacer(), *buttons, gap=8, centred=True),
+            row(self._title.widget, self._threshold.widget, self._level.widget, wraps=True),
+            row(self._map.widget, self._period.widget, lazy=True),
+            row(*classes, pn.layout.HSpacer(), *buttons, gap=8, centred=True, wraps=True),
             message.pane,
             self.preview,
         )
 
-    @property
-    def level(self) -> float:
-        return self._level.value
+    def show(self, fit: Fit) -> None:
+        self._fit = fit
+        self._title.offer(scope=topic_of(fit))
+        self._threshold.offer(usual=usual_threshold(fit), scope=scale_of(fit))
+        self._period.offer(with_blank("All together", map(str, fit.periods)), visible=bool(fit.periods))
+        self._show_classes()
 
-    def threshold(self) -> float | None:
-        """None for the fit's own. Text that is no number is refused."""
-        typed = self._threshold.value.strip()
-        try:
-            return float(typed) if typed else None
-        except ValueError:
-            raise InputError(f"The threshold must be a number such as 1.5, not '{typed}'.", "threshold") from None
+    def offer_maps(self, titles: dict[str, str]) -> None:
+        """`titles` are by the names of the maps."""
+        self._map.offer({title: name for name, title in titles.items()})
+        self._show_classes()
 
     def choices(self) -> Choices:
+        """A number of classes that cannot be read is refused."""
         return Choices(
             what=self._map.value,
             title=self._title.value.strip() or None,
             classes=self._classes() or None,
-            period=None if self._period.value == _ALL_PERIODS else self._period.value,
+            period=self._period.value or None,
         )
 
-    def offer_periods(self, periods: Sequence[object]) -> None:
-        put_options(self._period, [_ALL_PERIODS, *map(str, periods)], fallback=_ALL_PERIODS, visible=bool(periods))
-
-    def offer_maps(self, titles: dict[str, str], chosen: str | None) -> None:
-        """`titles` are by the names of the maps."""
-        put(self._map, options={title: name for name, title in titles.items()}, value=chosen)
+    def _show_classes(self) -> None:
+        """Breaks that suit one map say nothing about another."""
+        scheme = self._scheme.value
+        self._number.widget.visible = scheme in _SCHEMES_WITH_A_NUMBER
+        self._breaks.offer(scope=(*scale_of(self._fit), self._map.value), visible=scheme == _TYPED_BREAKS)
 
     def _classes(self) -> str:
         scheme = self._scheme.value
         if scheme == _TYPED_BREAKS:
             return self._breaks.value.strip()
-        return f"{scheme}:{self._number.value}" if scheme in _SCHEMES_WITH_A_NUMBER else scheme
-
-    def _on_edit(self, _value: object) -> None:
-        self._show_what_applies()
-        self._changed()
-
-    def _show_what_applies(self) -> None:
-        self._number.visible = self._scheme.value in _SCHEMES_WITH_A_NUMBER
-        self._breaks.visible = self._scheme.value == _TYPED_BREAKS
+        return f"{scheme}:{self._number.whole_number()}" if scheme in _SCHEMES_WITH_A_NUMBER else scheme

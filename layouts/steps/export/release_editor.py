@@ -5,6 +5,8 @@ from collections.abc import Callable
 import panel as pn
 import panel_material_ui as ui
 
+from spatialapp.layouts.document import settings
+from spatialapp.layouts.steps.common.form import Form
 from spatialapp.errors import count
 from spatialapp.export.release import refitting
 from spatialapp.export.release.released_fit import ReleasedFit
@@ -18,70 +20,52 @@ from spatialapp.layouts.widgets.controls import button, control, put
 from spatialapp.layouts.widgets.message import Message
 from spatialapp.project.release_rule import USUAL_FLAG, Rule
 
-_REFIT = "Refit without them, so that they cannot be worked back"
 _NO_RULE = "Nothing is hidden: reports, maps and tables show every count."
 
 
 class ReleaseEditor:
-    """`changed` is called whenever what may be published has changed."""
+    """The step places its `card`, and shows any refusal of the rule in its `message`."""
 
-    def __init__(self, state: State, changed: Callable[[], None]) -> None:
+    def __init__(self, state: State, form: Form) -> None:
         self._state = state
-        self._changed = changed
-
-        self._refit = control(ui.Checkbox, _REFIT, self._on_edit, value=True)
+        self._work = state.work
+        self._refit = form.field(ui.Checkbox, settings.REFIT)
         self._refit_progress = column(visible=False, gap=6)
         self._description = text.html()
         self.message = Message()
         self.card = card(
             text.html(text.heading("Release rule")),
-            self._build_hiding_row(),
-            self._refit,
-            self._build_flag_row(),
+            self._build_hiding_row(form),
+            self._refit.widget,
+            self._build_flag_row(form),
             self._refit_progress,
             self._description,
             self.message.pane,
             gap=10,
         )
-        self._enable_what_applies()
 
-    def _build_hiding_row(self) -> pn.Row:
-        self._hide = control(ui.Checkbox, "Hide counts below", self._on_edit, width=150)
-        self._below = control(ui.IntInput, "Count", self._on_edit, value=5, start=2, width=80)
-        self._estimates = control(ui.Checkbox, "and their estimates", self._on_edit, width=170)
-        return row(self._hide, self._below, self._estimates, gap=6, centred=True)
+    def _build_hiding_row(self, form: Form) -> pn.Row:
+        self._hide = form.field(ui.Checkbox, settings.HIDE, width=150)
+        self._below = form.field(ui.TextInput, settings.BELOW, width=80)
+        self._estimates = form.field(ui.Checkbox, settings.HIDE_ESTIMATES, width=170)
+        return row(self._hide.widget, self._below.widget, self._estimates.widget, gap=6, centred=True)
 
-    def _build_flag_row(self) -> pn.Row:
-        self._flag = control(ui.Checkbox, "Flag estimates whose sd is over", self._on_edit, width=235)
-        self._percent = control(
-            ui.IntInput, "Percent", self._on_edit, value=round(100 * USUAL_FLAG), start=1, step=5, width=80
-        )
-        return row(self._flag, self._percent, text.html(text.paragraph("of their size")), gap=6, centred=True)
+    def _build_flag_row(self, form: Form) -> pn.Row:
+        self._flag = form.field(ui.Checkbox, settings.FLAG, width=235)
+        self._percent = form.field(ui.TextInput, settings.PERCENT, width=80)
+        unit = text.html(text.paragraph("of their size"))
+        return row(self._flag.widget, self._percent.widget, unit, gap=6, centred=True)
 
     # The rule
 
-    def commit_rule(self) -> Rule:
-        """Put the rule on screen into the state, so that the project remembers it, and return it."""
+    def enable_what_applies(self) -> None:
         hide = self._hide.value
-        # An empty box counts as 0, which `Rule` refuses.
-        below = self._below.value or 0
-        share = (self._percent.value or 0) / 100
-        self._state.rule = Rule(
-            hide_below=below if hide else None,
-            flag_above=share if self._flag.value else None,
-            hide_estimates=hide and self._estimates.value,
-            refit=hide and self._refit.value,
-        )
-        return self._state.rule
-
-    def show(self, rule: Rule) -> None:
-        put(self._hide, value=bool(rule.hide_below))
-        put(self._below, value=rule.hide_below or self._below.value)
-        put(self._estimates, value=rule.hide_estimates)
-        put(self._refit, value=rule.refit or not rule.hide_below)
-        put(self._flag, value=bool(rule.limit))
-        put(self._percent, value=round(100 * (rule.limit or USUAL_FLAG)))
-        self._enable_what_applies()
+        self._below.widget.disabled = not hide
+        self._estimates.widget.disabled = not hide
+        self._refit.widget.visible = hide
+        # Hiding counts brings flags with it, and leaves the user's own choice for when it is turned off.
+        flag = self._flag.offer(usual=hide, scope=["while hiding"] if hide else [], disabled=hide)
+        self._percent.widget.disabled = not flag
 
     def describe(self, released: ReleasedFit, cautions: list[str]) -> None:
         """Say what the rule hides of this fit, and what it does not protect."""
@@ -96,20 +80,6 @@ class ReleaseEditor:
         self._description.object = ""
         self._refit_progress.visible = False
 
-    def _on_edit(self, _value: object) -> None:
-        if self._hide.value:  # Hiding counts brings flags with it.
-            put(self._flag, value=True)
-        self._enable_what_applies()
-        self._changed()
-
-    def _enable_what_applies(self) -> None:
-        hide = self._hide.value
-        self._below.disabled = not hide
-        self._estimates.disabled = not hide
-        self._refit.visible = hide
-        self._flag.disabled = hide
-        self._percent.disabled = not self._flag.value
-
     # Its refits
 
     def advance_refits(self, subject: Subject, rule: Rule) -> bool:
@@ -117,23 +87,24 @@ class ReleaseEditor:
         below = rule.hide_below if rule.refit else None
         waiting = refitting.waiting(subject, below) if below else []
         if not (below and waiting):
-            if self._state.release:
+            if self._work.release:
                 self._drop_refit()
             self._refit_progress.visible = False
             return True
 
         next_fit = waiting[0]
-        if self._state.release and not self._state.release.is_of(next_fit, below):
+        if self._work.release and not self._work.release.is_of(next_fit, below):
             self._drop_refit()
-        if self._state.release is None:
-            self._state.start_release(next_fit, below)
-        self._show_refit(self._state.release, fits_left=len(waiting))
+        if self._work.release is None:
+            self._work.start_release(next_fit, below)
+        assert self._work.release is not None
+        self._show_refit(self._work.release, fits_left=len(waiting))
         return False
 
     def _drop_refit(self) -> None:
-        if self._state.release:
-            self._state.release.cancel()
-        self._state.release = None
+        if self._work.release:
+            self._work.release.cancel()
+        self._work.release = None
         self.clear()
 
     def _show_refit(self, run: ReleaseRun, fits_left: int) -> None:
@@ -150,4 +121,4 @@ class ReleaseEditor:
 
     def _refit_again(self) -> None:
         self._drop_refit()
-        self._changed()
+        self._state.announce()

@@ -44,7 +44,7 @@ class Sender:
         self.downloads = Downloads()
 
     def button(self, label: str, message: Message, plan: Callable[[], FileJob], *, main: bool = False) -> ui.Button:
-        """On a click, `plan` says what to write.
+        """On a click, and after any changes that were asked for before it, `plan` says what to write.
 
         Further clicks are ignored until it is written. A button that is disabled for a moment can stay so on the page.
         """
@@ -70,7 +70,7 @@ class Sender:
             is_writing = False
             message.show(error)
 
-        return button(label, start, main=main)
+        return button(label, lambda: self._state.turns.add(start), main=main)
 
     def _make_noting_fonts(self, job: FileJob) -> _MadeFile:
         with missing_letters.collected() as missing:

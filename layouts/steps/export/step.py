@@ -8,6 +8,8 @@ from typing import NamedTuple
 import panel as pn
 import panel_material_ui as ui
 
+from spatialapp.layouts.document.document import Choice
+from spatialapp.layouts.document.settings import level_of, rule_of, threshold_of, title_of
 from spatialapp.api.files import export_files, save_project
 from spatialapp.errors import InputError
 from spatialapp.export import tables
@@ -30,9 +32,10 @@ from spatialapp.layouts.widgets.message import Message
 from spatialapp.project.project_file import USUAL_NAME
 
 _ABOUT_PROJECT = (
-    "The project holds all your data and results, unencrypted and with nothing hidden. A recipe, a script and a "
-    "notebook hold only the steps."
+    "The project holds your results and the files that you opened, with all their columns, unencrypted and with "
+    "nothing hidden. A recipe, a script and a notebook hold only the steps."
 )
+_TABLE = Choice("exported_table", "Table", "areas")
 _NO_FIT_YET = "Reports, maps and tables can be exported once a fit has finished."
 
 
@@ -41,7 +44,7 @@ class _Preview(NamedTuple):
 
     released: ReleasedFit
     cautions: list[str]
-    table_names: dict[str, str]
+    table_titles: dict[str, str]
     map_titles: dict[str, str]
     map_name: str | None
     picture: bytes | InputError
@@ -61,17 +64,17 @@ class ExportStep(Step):
         self._table_message = Message()
         self._map_message = Message()
 
-        self._release = ReleaseEditor(state, self._redraw)
+        self._release = ReleaseEditor(state, self.form)
         map_buttons = self._buttons(formats_holding(Holds.MAP), self._map_message)
-        self._map = MapEditor(self._redraw, map_buttons, self._map_message)
+        self._map = MapEditor(self.form, map_buttons, self._map_message)
         self._project_card = self._build_project_card()
         self._results_card = self._build_results_card()
 
         self._left = column(width=495)
-        self._right = column()
-        self._fit_choice = row(self._picker.select, self._picker.badge, centred=True)
+        self._right = column(min_width=420)
+        self._fit_choice = row(self._picker.select, self._picker.badge, centred=True, min_width=380)
         self.tools = [self._fit_choice, self._sender.downloads]
-        self.body.objects = [self._picker.alarm, row(self._left, self._right)]
+        self.body.objects = [self._picker.alarm, row(self._left, self._right, wraps=True)]
 
     def _build_project_card(self) -> pn.Column:
         message = self._project_message
@@ -81,7 +84,7 @@ class ExportStep(Step):
         return card(about, row(save, *steps, gap=8), message.pane, gap=8)
 
     def _build_results_card(self) -> pn.Column:
-        self._table = control(ui.Select, "Table", width=190)
+        self._table = self.form.field(ui.Select, _TABLE, width=190)
         reports = reversed(formats_holding(Holds.REPORT))  # This puts Word first.
         data = formats_holding(Holds.TABLE, Holds.GIS, Holds.DRAWS)
         of_everything = [each for each in data if not each.is_one_table]
@@ -91,7 +94,7 @@ class ExportStep(Step):
             row(*self._buttons(reports, self._report_message, main=True), gap=8),
             self._report_message.pane,
             row(*self._buttons(of_everything, self._table_message), gap=8),
-            row(self._table, *self._buttons(of_one_table, self._table_message), gap=8, centred=True),
+            row(self._table.widget, *self._buttons(of_one_table, self._table_message), gap=8, centred=True),
             self._table_message.pane,
         )
 
@@ -106,14 +109,14 @@ class ExportStep(Step):
         return FileJob(USUAL_NAME, partial(save_project, self.state.project()))
 
     def _plan_export(self, file_format: Format) -> FileJob:
-        rule = self._release.commit_rule()
+        rule = rule_of(self.state.document)
         write = partial(export_files, self.state.project(), choices=self._choices_for(file_format), rule=rule)
 
         if file_format.has_results:
             # An export would make the missing refits itself, and so load JAX into the app's process.
             if not self._release.advance_refits(self._subject(), rule):
                 raise InputError("This needs the refit without the hidden counts. See Release rule.", "refit")
-            write = partial(write, fit=self.state.shown, level=self._map.level, threshold=self._map.threshold())
+            write = partial(write, fit=self.state.shown, level=level_of(self.state.document), threshold=self._threshold())
         return FileJob(file_format.file_name(self._table.value), write)
 
     def _choices_for(self, file_format: Format) -> Choices:
@@ -121,17 +124,20 @@ class ExportStep(Step):
         if file_format.holds is Holds.MAP:
             choices = self._map.choices()
         elif file_format.holds is Holds.REPORT:
-            choices = Choices(title=self._map.choices().title)
+            choices = Choices(title=title_of(self.state.document, self.state.shown_fit))
         elif file_format.is_one_table:
             choices = Choices(what=self._table.value)
         return choices.only(file_format.options)
+
+    def _threshold(self) -> float | None:
+        return threshold_of(self.state.document, self.state.shown_fit)
 
     def _subject(self) -> Subject:
         return Subject.of(self.state.project(), self.state.shown)
 
     # What the step shows
 
-    def refresh(self) -> None:
+    def draw(self) -> None:
         state = self.state
         has_a_fit = bool(state.shown)
         self._fit_choice.visible = has_a_fit
@@ -142,14 +148,19 @@ class ExportStep(Step):
             return
 
         self._picker.refresh()
-        if self.needs_redraw("rule", state.rule) and state.rule:
-            self._release.show(state.rule)
+        self._release.enable_what_applies()
+        self._map.show(state.shown_fit)
 
-        # Reports and tables draw on the other fits and the experiments too.
-        work = [*state.runs, state.simulation, *state.running, state.release, state.release and state.release.status]
-        if self.needs_redraw("preview", state.shown_fit, state.study, *work):
-            self._map.offer_periods(state.shown_fit.periods)
+        if self.needs_redraw("preview", *self._sources_of_preview()):
             self._redraw()
+            self.needs_redraw("preview", *self._sources_of_preview())  # A refit that it has started is no news.
+
+    def _sources_of_preview(self) -> list[object]:
+        """Reports and tables draw on the other fits and the experiments too."""
+        state = self.state
+        experiments = [run.experiment for run in state.work.experiments if not run.is_running]
+        release = state.work.release
+        return [state.document, state.shown, state.fits, experiments, release, release and release.status]
 
     def _place_cards(self, *, has_a_fit: bool) -> None:
         if has_a_fit:
@@ -164,10 +175,16 @@ class ExportStep(Step):
         attempt = self._previews.begin()
         self._clear_messages()
         try:
+            choices = self._map.choices()
+            self._threshold()
+        except InputError as error:
+            self._show_refusal(error, self._map_message)
+            return
+        try:
             subject = self._subject()
             released = self._apply_rule(subject)
         except InputError as error:
-            self._show_refusal(error)
+            self._show_refusal(error, self._release.message)
             return
 
         if released is None:
@@ -179,16 +196,20 @@ class ExportStep(Step):
             if self._previews.is_latest(attempt):
                 self._show_preview(preview)
 
+        def refuse(error: InputError) -> None:
+            if self._previews.is_latest(attempt):
+                self._show_refusal(error, self._release.message)
+
         if self._map.preview.object is None:
             self._map_message.show("Drawing the map…", "info")
-        in_background(partial(_make_preview, subject, released, self._map.choices()), show, self._show_refusal)
+        in_background(partial(_make_preview, subject, released, choices), show, refuse)
 
     def _apply_rule(self, subject: Subject) -> ReleasedFit | None:
         """None until the worker has made the refits that the rule asks for."""
-        rule = self._release.commit_rule()
+        rule = rule_of(self.state.document)
         if not self._release.advance_refits(subject, rule):
             return None
-        return apply_rule(subject, rule, self._map.level, self._map.threshold())
+        return apply_rule(subject, rule, level_of(self.state.document), self._threshold())
 
     def _clear_messages(self) -> None:
         self._project_message.clear()
@@ -197,20 +218,19 @@ class ExportStep(Step):
         self._map_message.clear()
         self._release.message.clear()
 
-    def _show_refusal(self, error: InputError) -> None:
+    def _show_refusal(self, error: InputError, message: Message) -> None:
         self._map.preview.object = None
         self._release.clear()
         self._map_message.clear()
-        message = self._map_message if error.field == "threshold" else self._release.message
         message.show(error)
 
     def _show_preview(self, preview: _Preview) -> None:
-        self._map.offer_maps(preview.map_titles, preview.map_name)
         self._release.describe(preview.released, preview.cautions)
-
-        names = preview.table_names
-        chosen = self._table.value if self._table.value in names else next(iter(names))
-        put(self._table, options={title: name for name, title in names.items()}, value=chosen)
+        self._table.offer({title: name for name, title in preview.table_titles.items()})
+        self._map.offer_maps(preview.map_titles)
+        if self._map.choices().what != preview.map_name:  # The chosen map is on offer again.
+            self._redraw()
+            return
 
         if isinstance(preview.picture, InputError):
             self._map.preview.object = None
@@ -238,7 +258,7 @@ def _make_preview(subject: Subject, released: ReleasedFit, choices: Choices) -> 
     return _Preview(
         released=released,
         cautions=cautions(subject, released.rule),
-        table_names=tables.available(released),
+        table_titles=tables.available(released),
         map_titles=map_titles,
         map_name=choices.what,
         picture=picture,

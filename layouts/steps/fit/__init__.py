@@ -1,1 +1,1 @@
-"""Step 5: Fit."""
+"""Step 5: Fit. `step` lists the fits, each as a `fit_card` with its `facts`."""

@@ -2,6 +2,8 @@
 
 import panel_material_ui as ui
 
+from spatialapp.layouts.document import changes
+from spatialapp.layouts.document.document import Choice
 from spatialapp.data.outcomes.outcome import Denominator
 from spatialapp.data.study import Study
 from spatialapp.layouts.analysis.state import State
@@ -16,6 +18,7 @@ from spatialapp.models.spec import ModelSpec
 
 _RECOMMENDED = "recommended"
 _EDITED = "own"
+PAPERS_PRIORS = Choice("papers_priors", "Use the paper's priors", usual=True)
 _VAGUE = " Its priors are vague, which can make a fit slow to settle. Untick them unless you are repeating the paper."
 
 
@@ -25,26 +28,29 @@ class PresetPicker:
     def __init__(self, state: State, message: Message) -> None:
         self._state = state
         self._message = message
-        self._last_choice = _RECOMMENDED
-        self._spec_of_last_choice: ModelSpec | None = None
         self._judged_for: tuple[Study, str | None, Denominator] | None = None
         self._obstacles: dict[str, str | None] = {}
 
         self.select = control(ui.Select, "Start from", self._apply)
-        self.papers_priors = control(
-            ui.Checkbox, "Use the paper's priors", lambda _: self._apply(self.select.value), value=True
-        )
+        self.papers_priors = control(ui.Checkbox, PAPERS_PRIORS.title, self._set_papers_priors)
         self.about = text.html()
 
     def show(self) -> None:
         """Say where the state's model came from, and offer the others."""
-        spec = self._state.spec
+        derived = self._state.derived
+        assert derived.columns and derived.columns.recommended and derived.spec
+        self._study: Study = derived.columns.study
+        self._spec: ModelSpec = derived.spec
+        self._recommended: ModelSpec = derived.columns.recommended
+
+        spec = self._spec
         self._judge_presets()
         origin = self._origin()
         self._show_options(origin)
 
         preset = PRESETS.get(origin)
-        self.papers_priors.visible = bool(preset and preset.apply(self._state.study, spec).priors)
+        has_priors = bool(preset and preset.apply(self._study, spec).priors)
+        put(self.papers_priors, value=self._state.document.get(PAPERS_PRIORS), visible=has_priors)
         if preset:
             warning = _VAGUE if spec.priors else ""
             self.about.object = text.quiet(f"{preset.about} Source: {preset.source}.{warning}")
@@ -53,19 +59,18 @@ class PresetPicker:
 
     def _judge_presets(self) -> None:
         """Trying every preset is slow, so it is done only when the data or the outcome have changed."""
-        study = self._state.study
-        spec = self._state.spec
+        study = self._study
+        spec = self._spec
         subject = (study, split_formula(spec.formula).response, spec.denominator)
         if subject != self._judged_for:
             self._judged_for = subject
             self._obstacles = {name: preset.short_obstacle(study, spec) for name, preset in PRESETS.items()}
 
     def _origin(self) -> str:
-        spec = self._state.spec
-        is_as_chosen = spec == self._spec_of_last_choice and not self._obstacles.get(self._last_choice)
-        if is_as_chosen:
-            return self._last_choice
-        return _RECOMMENDED if spec == recommended(self._state.study, self._state.roles) else _EDITED
+        edited = self._state.document.model
+        if edited and edited.preset in PRESETS and edited.spec == self._spec and not self._obstacles[edited.preset]:
+            return edited.preset
+        return _RECOMMENDED if self._spec == self._recommended else _EDITED
 
     def _show_options(self, origin: str) -> None:
         """The presets that do not suit the data come last, each with its reason."""
@@ -78,14 +83,16 @@ class PresetPicker:
             options[with_reason(PRESETS[name].title, self._obstacles[name])] = name
         put(self.select, options=options, value=origin, disabled_options=unsuitable)
 
-    def _apply(self, name: str) -> None:
-        state = self._state
+    def _set_papers_priors(self, ticked: bool) -> None:
+        self._apply(self.select.value, papers_priors=ticked)
+
+    def _apply(self, name: str, *, papers_priors: bool | None = None) -> None:
+        if papers_priors is None:
+            papers_priors = self._state.document.get(PAPERS_PRIORS)
         with self._message.catching():
             if name in PRESETS:
-                default_priors = not self.papers_priors.value
-                self._spec_of_last_choice = PRESETS[name].apply(state.study, state.spec, default_priors)
-                self._last_choice = name
+                spec = PRESETS[name].apply(self._study, self._spec, not papers_priors)
+                self._state.change(changes.set_model(PRESETS[name].title, spec, name, {PAPERS_PRIORS: papers_priors}))
             elif name == _RECOMMENDED:
-                self._spec_of_last_choice = recommended(state.study, state.roles)
-                self._last_choice = name
-            state.spec = self._spec_of_last_choice or state.spec
+                self._state.change(changes.set_model("The recommended model", self._recommended))
+        self.show()

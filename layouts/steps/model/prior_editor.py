@@ -99,7 +99,7 @@ class PriorEditor:
                 if parameter.identity in scales:
                     parameter.compiled()  # Some priors are refused only here.
         except InputError as error:
-            message.show(self._titles.in_sentence(str(error)))
+            message.show(self._titles.in_sentence(error.on_screen))
         else:
             self.show(model)
             self._changed(spec)

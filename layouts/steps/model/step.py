@@ -7,6 +7,9 @@ from functools import partial
 import panel as pn
 import panel_material_ui as ui
 
+from spatialapp.layouts.document import changes
+from spatialapp.layouts.document.document import Choice
+from spatialapp.data.study import Study
 from spatialapp.errors import InputError
 from spatialapp.inference.samplers import Sampling, sampler_choices
 from spatialapp.layouts.analysis.state import State
@@ -32,7 +35,14 @@ from spatialapp.results import memory
 
 # By the field of `ModelSpec` that holds its formula.
 _PREDICTOR_TITLES = {"formula": "Mean", "dispersion": "Dispersion", "zero": "Zero"}
+_FIELD_TITLES = _PREDICTOR_TITLES | {"link": "Link", "dispersion_form": "What the dispersion formula predicts"}
 _CONSTANT = "~ 1"
+
+_SAMPLER = Choice("sampler", "Sampler", Sampling.sampler)
+_CHAINS = Choice("chains", "Chains", str(Sampling.chains))
+_DRAWS = Choice("draws", "Draws per chain", "0")
+_SEED = Choice("seed", "Seed", str(Sampling.seed))
+
 _PARTS_OFFER = "This map is in separate parts. Unless a covariate tells them apart, give each its own level."
 _ON_DRAWS = "With 0 draws, sampling goes on until the fit is usable or a budget is spent."
 
@@ -40,7 +50,7 @@ _ON_DRAWS = "With 0 draws, sampling goes on until the fit is usable or a budget 
 class ModelStep(Step):
     """The controls on the left; the model's equations and its priors on the right.
 
-    An edit only changes the state's `spec`. All the controls are then set from that.
+    An edit only proposes a model to the document. All the controls are then set from the state's `spec`.
     """
 
     def __init__(self, state: State) -> None:
@@ -51,8 +61,8 @@ class ModelStep(Step):
             field: PredictorEditor(field, title, partial(self._edit_formula, field))
             for field, title in _PREDICTOR_TITLES.items()
         }
-        self._varying = VaryingEditor(partial(self._edit_formula, "formula"))
-        self._priors = PriorEditor(self._set_spec)
+        self._varying = VaryingEditor(partial(self._edit_formula, "formula"), self._editors["formula"].message.show)
+        self._priors = PriorEditor(partial(self._set_spec, "Priors"))
         self._description = text.html()
 
         self._dispersion_card = self._build_dispersion_card()
@@ -69,8 +79,18 @@ class ModelStep(Step):
         )
         right = column(card(self._description), self._prior_card)
 
-        self.tools = [row(), button("Fit this model", self._start, main=True, icon="play_arrow")]
+        self.tools = [row(), self.action("Fit this model", self._start, main=True, icon="play_arrow")]
         self.body.objects = [self._refusal.pane, row(left, right)]
+
+    @property
+    def _study(self) -> Study:
+        assert self.state.study is not None
+        return self.state.study
+
+    @property
+    def _spec(self) -> ModelSpec:
+        assert self.state.spec is not None
+        return self.state.spec
 
     def _build_family_card(self) -> pn.Column:
         self._presets = PresetPicker(self.state, self._message)
@@ -103,22 +123,23 @@ class ModelStep(Step):
 
     def _build_sampling_fold(self) -> ui.Accordion:
         samplers = {label: name for name, label in sampler_choices().items()}
-        self._sampler = control(ui.Select, "Sampler", options=samplers)
-        self._chains = control(ui.IntInput, "Chains", value=4)
-        self._draws = control(ui.IntInput, "Draws per chain", value=0, step=500, start=0)
-        self._seed = control(ui.IntInput, "Seed", value=1)
-        controls = row(self._sampler, self._chains, self._draws, self._seed)
+        self._sampler = self.form.field(ui.Select, _SAMPLER, options=samplers)
+        self._chains = self.form.field(ui.TextInput, _CHAINS)
+        self._draws = self.form.field(ui.TextInput, _DRAWS)
+        self._seed = self.form.field(ui.TextInput, _SEED)
+        controls = row(self._sampler.widget, self._chains.widget, self._draws.widget, self._seed.widget)
         return fold("Sampling", controls, text.html(text.quiet(_ON_DRAWS)))
 
     # From the spec to the controls
 
-    def refresh(self) -> None:
-        spec = self.state.spec
-        if not self.needs_redraw("model", self.state.study, spec):
+    def draw(self) -> None:
+        spec = self._spec
+        if self.needs_redraw("refusal", self.state.document):
+            self._refusal.clear()
+        if not self.needs_redraw("model", self._study, spec, self.state.document.model):
             return
 
         self._message.clear()
-        self._refusal.clear()
         for editor in self._editors.values():
             editor.message.clear()
 
@@ -130,7 +151,7 @@ class ModelStep(Step):
 
     def _show_families(self, spec: ModelSpec) -> None:
         """Those that do not suit the outcome come last, each with its reason."""
-        obstacles = family_obstacles(self.state.study, spec)
+        obstacles = family_obstacles(self._study, spec)
         suitable = [name for name, obstacle in obstacles.items() if not obstacle]
         unsuitable = [name for name, obstacle in obstacles.items() if obstacle]
 
@@ -157,7 +178,7 @@ class ModelStep(Step):
         self._editors["zero"].view.visible = spec.zero is not None
 
     def _show_formulas(self, spec: ModelSpec) -> None:
-        study = self.state.study
+        study = self._study
         mean = split_formula(spec.formula)
         for field, editor in self._editors.items():
             editor.show(study, getattr(spec, field), mean.response)
@@ -167,7 +188,7 @@ class ModelStep(Step):
     def _show_resolved_model(self, spec: ModelSpec) -> None:
         """Or, beside the formula at fault, why it is refused."""
         try:
-            model = resolve(self.state.study, spec)
+            model = resolve(self._study, spec)
             self._description.object = model_markup(model)
             self._priors.show(model)
         except InputError as error:
@@ -181,7 +202,7 @@ class ModelStep(Step):
     # From the controls to the spec
 
     def _add_parts(self) -> None:
-        mean = split_formula(self.state.spec.formula)
+        mean = split_formula(self._spec.formula)
         if PARTS not in mean.terms:
             self._edit_formula("formula", replace(mean, terms=(*mean.terms, PARTS)).text())
 
@@ -190,7 +211,7 @@ class ModelStep(Step):
         try:
             formula = split_formula(typed, field).text()
             if field == "formula":
-                family_obstacles(self.state.study, replace(self.state.spec, formula=typed))
+                family_obstacles(self._study, replace(self._spec, formula=typed))
         except InputError as error:
             self._editors[field].message.show(error)
             return
@@ -199,31 +220,36 @@ class ModelStep(Step):
         self._edit(field, None if is_the_default else formula)
 
     def _edit(self, field: str, value: str | None) -> None:
-        self._set_spec(replace(self.state.spec, **{field: value}))
+        self._set_spec(_FIELD_TITLES[field], replace(self._spec, **{field: value}))
 
     def _set_family(self, name: str) -> None:
-        self._set_spec(with_family(self.state.spec, name))
+        self._set_spec("Family", with_family(self._spec, name))
 
-    def _set_spec(self, spec: ModelSpec) -> None:
+    def _set_spec(self, title: str, spec: ModelSpec) -> None:
         # A model with an error is shown with it, and keeps its priors until it is put right.
         with suppress(InputError):
-            spec = without_orphan_priors(self.state.study, spec)
-        self.state.spec = spec
+            spec = without_orphan_priors(self._study, spec)
+        # A box that holds refused text is set again, even if the model is the one that was in use all along.
+        self.mark_for_redraw("model")
+        self.mark_for_redraw("refusal")
+        self.state.change(changes.set_model(title, spec))
 
     # Fitting
 
     def _start(self) -> None:
+        if self.state.spec is None:  # A change that came before the click has left no columns in use.
+            return
         with self._refusal.catching():
             self._check_nothing_was_refused()
-            model = resolve(self.state.study, self.state.spec)
+            model = resolve(self._study, self._spec)
             sampling = Sampling(
                 sampler=self._sampler.value,
-                chains=self._chains.value,
-                draws=self._draws.value or None,
-                seed=self._seed.value,
+                chains=self._chains.whole_number(),
+                draws=self._draws.whole_number() or None,
+                seed=self._seed.whole_number(),
             )
             memory.check(model, sampling)
-            self.state.start_fit(self.state.study, self.state.spec, sampling)
+            self.state.start_fit(self._study, self._spec, sampling)
 
     def _check_nothing_was_refused(self) -> None:
         """A box that holds refused text shows another model than the one that would be fitted."""

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import panel_material_ui as ui
 
+from spatialapp.errors import InputError
+from spatialapp.layouts.document.document import whole_number
 from spatialapp.data.study import Study
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import card, column, row
@@ -25,18 +27,20 @@ _MIXED = "mixed"
 
 
 class VaryingEditor:
-    """`changed` gets the mean's new formula. A control sets its option for every coefficient that varies."""
+    """`changed` gets the mean's new formula, and `refused` what is wrong with a number that was typed.
 
-    def __init__(self, changed: Callable[[str], None]) -> None:
+    A control sets its option for every coefficient that varies.
+    """
+
+    def __init__(self, changed: Callable[[str], None], refused: Callable[[InputError], None]) -> None:
+        self._refused = refused
         self._changed = changed
         self._formula = ""
         self._options_for_the_next = Varying()
 
         self._covariates = multi_choice("Coefficients that vary", self._on_covariates)
         self._space = control(ui.Select, "Between areas", self._on_space)
-        self._sticks = control(
-            ui.IntInput, "Most clusters", self._on_sticks, start=2, end=MOST_STICKS, value=STICKS, width=120
-        )
+        self._sticks = control(ui.TextInput, "Most clusters", self._on_sticks, width=120)
         self._time = control(ui.Checkbox, "Over time", self._on_time, width=130)
         self._select = control(ui.Checkbox, "Let the data select each covariate's parts", self._on_select)
 
@@ -58,7 +62,7 @@ class VaryingEditor:
         varies_in_time = any(options.time for options in all_options)
         is_selected = any(options.select for options in all_options)
         has_a_slope = any(covariate != INTERCEPT_TEXT for covariate in varying)
-        put(self._sticks, value=self._options_for_the_next.sticks, visible=is_clustered)
+        put(self._sticks, value=str(self._options_for_the_next.sticks), visible=is_clustered)
         put(self._time, value=varies_in_time, visible=bool(study.time) or varies_in_time)
         put(self._select, value=is_selected, visible=has_a_slope)
         self._options.visible = bool(varying)
@@ -86,9 +90,12 @@ class VaryingEditor:
             space = next((space for space in SPACES if space == choice), None)
             self._change_all(lambda options: replace(options, space=space))
 
-    def _on_sticks(self, sticks: int | None) -> None:
-        if sticks:
+    def _on_sticks(self, typed: str) -> None:
+        try:
+            sticks = whole_number(typed, self._sticks.label)
             self._change_all(lambda options: replace(options, sticks=sticks))
+        except InputError as error:
+            self._refused(error)
 
     def _on_time(self, ticked: bool) -> None:
         self._change_all(lambda options: replace(options, time="rw1" if ticked else None))

@@ -1,1 +1,1 @@
-"""Step 2: Neighbours. `step` holds the rule and the history of changes, and `link_map` the map that edits links."""
+"""Step 2: Neighbours. `step` shows the rule, and `link_map` the map that edits links."""

@@ -5,6 +5,9 @@ from collections.abc import Callable
 import geopandas as gpd
 import panel_material_ui as ui
 
+from spatialapp.layouts.document import changes
+from spatialapp.layouts.document.editor import Change
+from spatialapp.data.geography.neighbours import Neighbours
 from spatialapp.data.geography.geometry import inner_points
 from spatialapp.data.study import Study
 from spatialapp.errors import count, listing
@@ -22,12 +25,14 @@ _HOW_TO_SELECT = "Click an area to list its neighbours. Scroll to zoom; double-c
 
 
 class LinkMap:
-    """`edited` gets the study with a link added or removed.
+    """`edited` gets the change that links or unlinks two areas.
 
     The step places the `map`, its `legend`, the `editing` switch with its `hint`, and the `selected` area's neighbours.
     """
 
-    def __init__(self, edited: Callable[[Study], None]) -> None:
+    _study: Study
+
+    def __init__(self, edited: Callable[[Change], None]) -> None:
         self._edited = edited
         self._shapes: gpd.GeoSeries | None = None
         self._first_of_pair: int | None = None
@@ -40,6 +45,7 @@ class LinkMap:
 
     def show(self, study: Study) -> None:
         """The map stays, with its zoom, for as long as its shapes do."""
+        before = self._study.neighbours if study.shapes is self._shapes else None
         self._study = study
         layer = parts_layer(study.neighbours)
 
@@ -56,6 +62,17 @@ class LinkMap:
         if has_new_shapes:
             self.map.objects = [bokeh_pane(self._figure.layout)]
         self._clear_selection()
+        if before:
+            self._say_what_changed(before)
+
+    def _say_what_changed(self, before: Neighbours) -> None:
+        """If that is one link."""
+        graph = self._study.neighbours
+        changed = {*graph.added, *graph.removed} ^ {*before.added, *before.removed}
+        if len(changed) == 1 and self.editing.value:
+            first, second = graph.positions(list(changed))[0]
+            verb = "Linked" if graph.adjacency[first, second] else "Unlinked"
+            self.hint.object = text.quiet(f"{verb} {self._study.captions[first]} and {self._study.captions[second]}.")
 
     def _draw_links(self) -> None:
         graph = self._study.neighbours
@@ -92,12 +109,10 @@ class LinkMap:
 
     def _toggle_link(self, first: int, second: int) -> None:
         study = self._study
-        pair = (study.ids[first], study.ids[second])
-        was_linked = study.neighbours.adjacency[first, second]
-        self._edited(study.with_links(remove=[pair]) if was_linked else study.with_links(add=[pair]))
-
-        verb = "Unlinked" if was_linked else "Linked"
-        self.hint.object = text.quiet(f"{verb} {study.captions[first]} and {study.captions[second]}.")
+        one, other = sorted([study.ids[first], study.ids[second]])
+        was_linked = bool(study.neighbours.adjacency[first, second])
+        self._clear_selection()
+        self._edited(changes.link((one, other), linked=not was_linked))
 
     def _list_neighbours(self, area: int | None) -> None:
         if area is None:

@@ -5,6 +5,9 @@ import re
 import panel_material_ui as ui
 from panel.viewable import Viewable
 
+from spatialapp.layouts.document.document import Choice
+from spatialapp.layouts.steps.common.form import Field
+from spatialapp.data.study import Study
 from spatialapp.errors import InputError
 from spatialapp.experiments.simulation import Simulation
 from spatialapp.layouts.analysis.experiment_run import ExperimentRun
@@ -21,6 +24,17 @@ from spatialapp.wording.simulations import readable
 
 # A comma counts only before a space, so that a decimal comma is refused and not read as two numbers.
 _BETWEEN_NUMBERS = re.compile(r"[;\s]+|,\s+")
+_COVARIATE = Choice("simulation_covariate", "Covariate", "")
+_TYPED = {
+    "slope": Choice("simulation_slope", "True slopes", "0 0.12 0.21"),
+    "correlation": Choice("simulation_correlation", "Correlations", "0.4 0.95"),
+    "at_km": Choice("simulation_at_km", "At km", "100"),
+    "replicates": Choice("simulation_replicates", "Data sets per scenario", "100"),
+    "multiple": Choice("simulation_multiple", "Multiples of the expected counts", "1"),
+    "residual_sd": Choice("simulation_residual_sd", "Sd of true area effects", "0"),
+    "residual_spatial": Choice("simulation_residual_spatial", "Their smooth share", "0.5"),
+    "seed": Choice("simulation_seed", "Seed", "1"),
+}
 _ABOUT = (
     "Counts are simulated on your map with a known slope, then fitted with and without spatial effects (BYM and plain "
     "Poisson). The results show the bias, how often the 95% interval holds the truth (coverage), and how often it "
@@ -36,59 +50,54 @@ _HOW_TO_READ = (
 class SimulationPanel(ExperimentPanel[Simulation]):
     """Its controls are the keywords of `spatialapp.simulate`."""
 
-    has_processes_of_its_own = True
+    kind = Simulation.kind
 
     def __init__(self, state: State) -> None:
-        self._slopes = control(ui.TextInput, "True slopes", value="0 0.12 0.21")
-        self._covariate = control(ui.Select, "Covariate", self._show_correlation_if_drawn)
-        self._correlations = control(ui.TextInput, "Correlations", value="0.4 0.95")
-        self._at_km = control(ui.FloatInput, "At km", value=100, width=125)
-        self._correlation_row = row(self._correlations, self._at_km, gap=8)
-        self._replicates = control(ui.IntInput, "Data sets per scenario", value=100, step=100)
+        super().__init__(state)
+        self._covariate = self.form.field(ui.Select, _COVARIATE)
+        self._typed = {keyword: self.form.field(ui.TextInput, choice) for keyword, choice in _TYPED.items()}
 
-        self._multiples = control(ui.TextInput, "Multiples of the expected counts", value="1")
-        self._residual_sd = control(ui.FloatInput, "Sd of true area effects", value=0, step=0.1)
-        self._residual_spatial = control(ui.FloatInput, "Their smooth share", value=0.5, step=0.1)
-        self._seed = control(ui.IntInput, "Seed", value=1)
-        more = fold("More", self._multiples, self._residual_sd, self._residual_spatial, self._seed)
-
-        controls = [self._slopes, self._covariate, self._correlation_row, self._replicates, more]
-        super().__init__(state, "Simulate", controls)
+        box = {keyword: field.widget for keyword, field in self._typed.items()}
+        self._correlation_row = row(box["correlation"], box["at_km"], gap=8)
+        more = fold("More", box["multiple"], box["residual_sd"], box["residual_spatial"], box["seed"])
+        self.lay_out("Simulate", [box["slope"], self._covariate.widget, self._correlation_row, box["replicates"], more])
 
     @property
-    def run(self) -> ExperimentRun[Simulation] | None:
-        return self.state.simulation
+    def start_fit(self) -> None:
+        return None
 
-    def keep(self, run: ExperimentRun[Simulation]) -> None:
-        self.state.simulation = run
+    @property
+    def _study(self) -> Study:
+        assert self.state.study is not None
+        return self.state.study
 
-    def refresh(self) -> None:
-        study = self.state.study
-        if self.needs_redraw("covariates", study):
-            put(self._covariate, options=with_blank("Simulated anew each time", numeric_columns(study)), value="")
-            self._correlation_row.visible = True
-        self.show_run(study, self.state.roles)
-
-    def _show_correlation_if_drawn(self, covariate: str) -> None:
-        self._correlation_row.visible = not covariate
+    def show_controls(self, shown: Simulation | None) -> None:
+        settings = shown.arguments if shown else {}
+        if self.needs_redraw("settings", self._study, settings):
+            menu = with_blank("Simulated anew each time", numeric_columns(self._study))
+            self._covariate.offer(menu, usual=settings.get("covariate"))
+            for keyword, field in self._typed.items():
+                field.offer(usual=_as_typed(settings[keyword]) if keyword in settings else None)
+        self._correlation_row.visible = not self._covariate.value
 
     def plan(self) -> Simulation:
         covariate = self._covariate.value or None
         return Simulation.plan(
-            self.state.study,
+            self._study,
             **self._count_columns(),
             **self._scenarios(covariate),
-            at_km=self._at_km.value,
-            replicates=self._replicates.value,
-            residual_sd=self._residual_sd.value,
-            residual_spatial=self._residual_spatial.value,
-            seed=self._seed.value,
+            at_km=self._typed["at_km"].decimal_number(),
+            replicates=self._typed["replicates"].whole_number(),
+            residual_sd=self._typed["residual_sd"].decimal_number(),
+            residual_spatial=self._typed["residual_spatial"].decimal_number(),
+            seed=self._typed["seed"].whole_number(),
             covariate=covariate,
         )
 
     def _count_columns(self) -> Record:
         """The keywords that say where the expected counts come from."""
         roles = self.state.roles
+        assert roles is not None
         if roles.expected:
             return {"expected": roles.expected}
         if roles.exposure and roles.outcome:
@@ -97,11 +106,8 @@ class SimulationPanel(ExperimentPanel[Simulation]):
 
     def _scenarios(self, covariate: str | None) -> Record:
         """The keywords that make up the grid. A covariate from the data has the correlation that it has."""
-        grid = {"slope": _numbers_in(self._slopes)}
-        if covariate is None:
-            grid["correlation"] = _numbers_in(self._correlations)
-        grid["multiple"] = _numbers_in(self._multiples)
-        return grid
+        keywords = ("slope", "multiple") if covariate else ("slope", "correlation", "multiple")
+        return {keyword: _numbers_in(self._typed[keyword]) for keyword in keywords}
 
     def introduction(self) -> Viewable:
         return card(text.html(text.heading("What could this map show?"), text.paragraph(_ABOUT)))
@@ -126,8 +132,14 @@ class SimulationPanel(ExperimentPanel[Simulation]):
         return markup
 
 
-def _numbers_in(box: ui.TextInput) -> list[float]:
+def _numbers_in(field: Field[str]) -> list[float]:
     try:
-        return [float(typed) for typed in _BETWEEN_NUMBERS.split(box.value.strip(" ,;"))]
+        return [float(typed) for typed in _BETWEEN_NUMBERS.split(field.value.strip(" ,;"))]
     except ValueError:
-        raise InputError(f"{box.label}: write numbers with a decimal point and spaces between, as in 0 0.21.") from None
+        title = field.choice.title
+        raise InputError(f"{title}: write numbers with a decimal point and spaces between, as in 0 0.21.") from None
+
+
+def _as_typed(setting: float | list[float]) -> str:
+    numbers = setting if isinstance(setting, list) else [setting]
+    return " ".join(str(number).removesuffix(".0") for number in numbers)

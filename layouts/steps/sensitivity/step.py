@@ -1,5 +1,6 @@
 """Step 8: does the conclusion hold under other choices, and could this map have shown the effect at all?"""
 
+from spatialapp.layouts.document.document import Choice
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.steps.common.step import Step
 from spatialapp.layouts.steps.sensitivity.simulation_panel import SimulationPanel
@@ -9,6 +10,7 @@ from spatialapp.layouts.widgets.controls import put, view_switch
 
 _SWEEP = "Sweep"
 _SIMULATION = "Simulation"
+_VIEW = Choice("sensitivity_view", "View", _SWEEP)
 
 
 class SensitivityStep(Step):
@@ -18,17 +20,13 @@ class SensitivityStep(Step):
         super().__init__(state)
         self._sweep = SweepPanel(state)
         self._simulation = SimulationPanel(state)
-        self._view = view_switch((_SWEEP, _SIMULATION), self.refresh)
-        self._fit_choice = row(self._sweep.picker.select, self._sweep.picker.badge)
-        self.tools = [self._view, self._fit_choice, row(width=0)]
+        self._view = self.form.tabs(_VIEW, (_SWEEP, _SIMULATION))
+        self._fit_choice = row(self._sweep.picker.select, self._sweep.picker.badge, min_width=380)
+        self.tools = [self._view.widget, self._fit_choice, row(width=0)]
 
-    def refresh(self) -> None:
-        has_a_fit = bool(self.state.shown)
-        if not has_a_fit:
-            put(self._view, value=_SIMULATION)
-        self._view.disabled = not has_a_fit
-
-        is_sweeping = self._view.value == _SWEEP
+    def draw(self) -> None:
+        views = [_SWEEP, _SIMULATION] if self.state.shown else [_SIMULATION]
+        is_sweeping = self._view.offer(views) == _SWEEP
         self._fit_choice.visible = is_sweeping
         if is_sweeping:
             self._sweep.refresh()

@@ -1,11 +1,15 @@
 """The controls of a sweep, with the check that needs no refit in place of results until there are some."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import panel as pn
 import panel_material_ui as ui
 from panel.viewable import Viewable
 
+from spatialapp.layouts.document import changes
+from spatialapp.layouts.document.document import Choice, typed_items
+from spatialapp.layouts.steps.sensitivity.prior_list import PriorList
 from spatialapp.errors import InputError
 from spatialapp.experiments.suggestions import NEIGHBOURS, SPATIAL_TERM, is_rule, precision_names, suggested_sweeps
 from spatialapp.experiments.sweep import Sweep
@@ -22,6 +26,9 @@ from spatialapp.layouts.widgets.controls import button, control, put
 from spatialapp.results.scores.scoring import USUAL_FOLDS
 from spatialapp.wording.names import Titles
 
+_VARY = Choice("sweep_vary", "What to vary", "")
+_VALUES = Choice("sweep_values", "Values to try", "")
+"""One on each line. They are chosen for each thing that can be varied."""
 _ABOUT = (
     "A sweep refits the model under other priors, other neighbours or another spatial term. If the estimates and the "
     "flagged areas stay put, the data decide them."
@@ -36,12 +43,17 @@ _PUBLISHED_SETS = {
 class SweepPanel(ExperimentPanel[Sweep]):
     """Sweeps the fit on display, which `picker` chooses."""
 
+    kind = Sweep.kind
+
     def __init__(self, state: State) -> None:
+        super().__init__(state)
         self.picker = FitPicker(state)
-        self._vary = control(ui.Select, "What to vary", self._suggest_values)
-        self._values = control(ui.TextAreaInput, "Priors to try, one per line", rows=8)
+        self._vary = self.form.field(ui.Select, _VARY)
+        self._values = self.form.field(ui.TextAreaInput, _VALUES, rows=6)
+        self.priors = PriorList(self._set_priors)
+        self._typed_values = column(self._values.widget)
         self._published = self._build_published_sets()
-        super().__init__(state, "Run the sweep", [self._vary, self._values], extras=[self._published])
+        self.lay_out("Run the sweep", [self._vary.widget, self._typed_values, self.priors.view], extras=[self._published])
 
     def _build_published_sets(self) -> pn.Column:
         self._published_caption = text.html()
@@ -51,53 +63,65 @@ class SweepPanel(ExperimentPanel[Sweep]):
         ]
         return column(self._published_caption, *buttons, gap=6)
 
-    @property
-    def run(self) -> ExperimentRun[Sweep] | None:
-        return self.state.shown_run.sweep
-
-    def keep(self, run: ExperimentRun[Sweep]) -> None:
-        self.state.shown_run.sweep = run
-
-    def refresh(self) -> None:
+    def show_controls(self, shown: Sweep | None) -> None:
         start = self.state.shown_run
         self.picker.refresh()
         if self.needs_redraw("options", start):
-            self._offer_options(start)
-            self._first_check = power_scaling_card(start.fit, self.state.pool)
-        self.show_run(start)
-        self._show_published_sets()
+            self._learn_options(start)
+            self._first_check = power_scaling_card(start.fit, self.state.work.pool)
 
-    def _offer_options(self, start: FitRun) -> None:
+        suggestions = dict(self._suggestions)
+        if shown:
+            suggestions[shown.vary] = shown.arguments["over"]
+        menu = {self._title_of(vary): vary for vary in suggestions}
+        vary = self._vary.offer(menu, usual=shown.vary if shown else next(iter(suggestions)))
+        self._show_values(vary, suggestions[vary])
+        self._show_published_sets(vary)
+
+    def _learn_options(self, start: FitRun) -> None:
         self._titles = Titles.of(start.fit)
         self._suggestions = suggested_sweeps(start.study, start.spec)
         # For each standard deviation, the name of its precision, on which the published priors are put.
         self._precisions = precision_names(start.study, start.spec)
 
-        options = {self._title_of(vary): vary for vary in self._suggestions}
-        put(self._vary, options=options, value=next(iter(self._suggestions)))
-        self._suggest_values(self._vary.value)
-
     def _title_of(self, vary: str) -> str:
         return _OTHER_THAN_PRIORS.get(vary) or f"Prior on {self._titles.parameter(vary)}"
 
-    def _suggest_values(self, vary: str) -> None:
+    def _show_values(self, vary: str, suggested: Sequence[str]) -> None:
+        kinds = "Terms"
         if vary == NEIGHBOURS:
-            values = "Rules or files" if self.state.on_own_computer else "Rules"
-        else:
-            values = "Terms" if vary == SPATIAL_TERM else "Priors"
-        put(self._values, value="\n".join(self._suggestions[vary]), label=f"{values} to try, one per line")
+            kinds = "Rules or files" if self.state.on_own_computer else "Rules"
+        self._values.offer(usual="\n".join(suggested), scope=[vary], label=f"{kinds} to try, one per line")
 
-        precision = self._titles.parameter(self._precisions.get(vary, ""))
-        self._published_caption.object = text.quiet(f"Or run published priors on {precision}.")
-        self._show_published_sets()
+        are_priors = vary not in _OTHER_THAN_PRIORS
+        self._typed_values.visible = not are_priors
+        self.priors.view.visible = are_priors
+        start = self.state.shown_run
+        if are_priors and self.needs_redraw("priors", start, vary, self._lines):
+            self.priors.show(self._lines, start.study, start.spec, vary)
 
-    def _show_published_sets(self) -> None:
-        self._published.visible = self._vary.value in self._precisions and not self.is_running
+    @property
+    def _lines(self) -> list[str]:
+        return typed_items(self._values.value, "\n")
+
+    def _set_priors(self, priors: list[str]) -> None:
+        self.mark_for_redraw("priors")
+        self.state.choose(self._values.choice, "\n".join(priors))
+
+    def _precision(self, vary: str) -> str | None:
+        """That on which the published priors would be put, if what is varied is an sd or that precision itself."""
+        return vary if vary in self._precisions.values() else self._precisions.get(vary)
+
+    def _show_published_sets(self, vary: str) -> None:
+        precision = self._precision(vary)
+        self._published.visible = precision is not None and not self.is_running
+        if precision:
+            self._published_caption.object = text.quiet(f"Or run published priors on {self._titles.parameter(precision)}.")
 
     def plan(self) -> Sweep:
-        values = [line.strip() for line in self._values.value.splitlines() if line.strip()]
+        values = self._lines
         if len(values) < 2:
-            raise InputError("Give at least two, one per line.")
+            raise InputError("Give at least two to try.")
         if self._vary.value == NEIGHBOURS:
             values = self._checked_neighbours(values)
         return self._plan(self._vary.value, values)
@@ -113,7 +137,10 @@ class SweepPanel(ExperimentPanel[Sweep]):
         return values
 
     def _start_published_set(self, name: str) -> None:
-        self.start(lambda: self._plan(self._precisions[self._vary.value], name))
+        """The controls then follow the new sweep, and so draw its priors."""
+        if precision := self._precision(self._vary.value):
+            self.start(partial(self._plan, precision, name))
+            self.state.change(changes.leave_to_guess(_PUBLISHED_SETS[name], _VARY, _VALUES.of(precision)))
 
     def _plan(self, vary: str, over: str | list[str]) -> Sweep:
         start = self.state.shown_run
