@@ -74,7 +74,7 @@ def exploring_of(document: Document, study: "Study") -> Record:
     """The keywords of `exploration` that are chosen in the Explore step."""
     numbers = {"permutations": PERMUTATIONS, "seed": PERMUTATION_SEED}
     keywords: Record = {
-        name: whole_number(document.get(choice), choice.title) for name, choice in numbers.items() if document.has(choice)
+        name: whole_number(document.get(choice), choice.title) for name, choice in numbers.items()
     }
     labels = study.axes.periods.labels if study.time else ()
     return keywords | {"period": label for label in labels if str(label) == document.get(PERIOD)}

@@ -16,8 +16,6 @@ _COMPONENT_STYLES = {
     "MuiButton": {
         "&.MuiButton-contained": {"&.Mui-focusVisible": {"outlineOffset": "2px"}, "&:hover": {"opacity": 0.9}}
     },
-    # The plus and minus of a number box have no names. The arrow keys do their work.
-    "MuiInputAdornment": {"width": "6px", "& button": {"display": "none"}},
     "MuiToggleButton": {"fontSize": "13.5px", "paddingBlock": "5px", "&:not(.Mui-selected)": {"color": "var(--quiet)"}},
     "MuiMenuItem": {"&.Mui-disabled": {"opacity": 0.62}},
 }

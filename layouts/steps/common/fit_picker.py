@@ -2,6 +2,7 @@
 
 import panel_material_ui as ui
 
+from spatialapp.wording.cautions import failed_checks
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.controls import control, put
@@ -26,7 +27,8 @@ class FitPicker:
 
         fit = state.shown_fit
         tone = text.VERDICT_TONES[fit.verdict]
-        self.badge.object = text.badge(VERDICTS[fit.verdict], tone)
+        failed = [text.badge(check.title, "caution") for check in failed_checks(fit)]
+        self.badge.object = "".join([text.badge(VERDICTS[fit.verdict], tone), *dict.fromkeys(failed)])
 
         alarms = ""
         if fit.verdict != "usable":

@@ -6,6 +6,7 @@ from functools import partial
 import panel_material_ui as ui
 from panel.viewable import Viewable
 
+from spatialapp.wording.cautions import failed_checks
 from spatialapp.layouts.analysis.fit_run import FitRun
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.document import changes
@@ -73,7 +74,8 @@ class FitCard(Step):
     def _notices_markup(self, out_of_date: str | None) -> str:
         run = self._run
         if run.status == "done":
-            return _verdict_notice(run.fit) + text.cautions([out_of_date] if out_of_date else [])
+            failed = [Titles.of(run.fit).in_sentence(check.sentence) for check in failed_checks(run.fit)]
+            return _verdict_notice(run.fit) + text.cautions(filter(None, [out_of_date, *failed]))
         if run.error:
             return text.notice(run.error, "problem")
         return text.notice("Cancelled." if run.was_cancelled_by_user else _INTERRUPTED)

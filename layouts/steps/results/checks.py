@@ -3,6 +3,7 @@
 import pandas as pd
 import panel as pn
 
+from spatialapp.layouts.steps.common.step import Step
 from spatialapp.data.outcomes import ledger
 from spatialapp.layouts.steps.common.score_cells import score_text
 from spatialapp.layouts.widgets import text
@@ -14,17 +15,26 @@ _LOWER_IS_BETTER = "Lower is better, within one family."
 _ABOUT_SPREAD = "Each dot is a group of left-out rows. Dots well above the line mean the model has too little spread."
 
 
-def checks_view(fit: Fit) -> pn.Column:
-    residuals = card(text.html(text.heading("Residual autocorrelation"), text.paragraph(fit.checks.residual_sentence)))
-    return column(
-        _predictive_card(fit),
-        row(_spread_card(fit), column(residuals, _criteria_card(fit))),
-        _ledger_card(fit),
-    )
+class ChecksView(Step):
+    """Built for the fit on display."""
+
+    def draw(self) -> None:
+        fit = self.state.shown_fit
+        if self.needs_redraw("checks", fit):
+            beside_spread = column(_residuals_card(fit), _criteria_card(fit))
+            self.body.objects = [_predictive_card(fit), row(_spread_card(fit), beside_spread), _ledger_card(fit)]
+
+
+def _residuals_card(fit: Fit) -> pn.Column:
+    sentence = fit.checks.residual_sentence
+    reading = text.notice(sentence, "caution") if fit.checks.clustered else text.paragraph(sentence)
+    return card(text.html(text.heading("Residual autocorrelation"), reading))
 
 
 def _predictive_card(fit: Fit) -> pn.Column:
-    about = text.quiet(f"The line is the observed value. {fit.checks.predictive_sentence}")
+    sentence = fit.checks.predictive_sentence
+    reading = text.notice(sentence, "caution") if fit.checks.missed else text.paragraph(sentence)
+    about = text.quiet("The line is the observed value.") + reading
     plots = [chart_pane(check_charts.predictive(fit, statistic)) for statistic in fit.checks.predictive.index]
     return card(text.html(text.heading("Data simulated from the fit"), about), row(*plots), gap=0)
 

@@ -4,6 +4,12 @@ import pandas as pd
 import panel as pn
 import panel_material_ui as ui
 
+from spatialapp.layouts.steps.common.step import Step
+from spatialapp.layouts.analysis.state import State
+from spatialapp.layouts.document.document import Choice
+from spatialapp.layouts.document.settings import level_of
+from spatialapp.layouts.steps.results.increases import INCREASE, increase_of, increases_of
+from spatialapp.layouts.widgets.message import Message
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import card, chart_pane, column, row
 from spatialapp.layouts.widgets.controls import control, put
@@ -16,65 +22,109 @@ from spatialapp.wording.quantities import round_to_sd
 
 _ON_CONVERGENCE = "R-hat near 1 means that the chains agree. ESS is their worth in independent draws; 400 is enough."
 _ON_VARYING = "Coefficients that vary are averaged over areas and periods. See Changes."
+_LEAST_WIDTH = 440
+
+_COVARIATE = Choice("shown_covariate", "Covariate", "")
+_CURVE = Choice("shown_curve", "Curve of", "")
+_PARAMETER = Choice("shown_parameter", "Parameter", "")
 
 
-def coefficients_view(fit: Fit, level: float) -> pn.Row:
-    """`level` is that of the intervals."""
-    left = [_ForestPlot(fit, level).card]
-    marginal_effects = fit.marginal_effects(level)
-    if not marginal_effects.empty:
-        left.append(_marginal_effects_card(fit, marginal_effects, level))
+class CoefficientsView(Step):
+    """Built for the fit on display. Each covariate's effect is per an increase that the user can set."""
 
-    right = [_parameters_card(fit, level), _prior_against_posterior_card(fit)]
-    if fit.mean_function.worth_drawing:
-        right.insert(0, _curves_card(fit, level))
-    return row(column(*left), column(*right))
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._fit = state.shown_fit
+        self._titles = Titles.of(self._fit)
+        self._marginal_effects = column()
+        self._parameters = column()
 
+        left = column(self._build_forest_card(), self._marginal_effects, min_width=_LEAST_WIDTH)
+        right = column(self._parameters, self._build_prior_card(), min_width=_LEAST_WIDTH)
+        if self._fit.mean_function.worth_drawing:
+            right.insert(0, self._build_curves_card())
+        self.body.objects = [row(left, right, wraps=True)]
 
-class _ForestPlot:
-    """The covariates' effects, each per an increase that the user can set, with sentences on the leading ones."""
-
-    def __init__(self, fit: Fit, level: float) -> None:
-        self._fit = fit
-        self._level = level
-        variables = fit.mean_function.variables
-        self._increases = {
-            name: 1.0 for name, variable in variables.items() if not (variable.levels or variable.curved)
-        }
-
-        self._plot = chart_pane()
+    def _build_forest_card(self) -> pn.Column:
+        variables = self._fit.mean_function.variables
+        self._forest = chart_pane()
         self._sentences = text.html()
-        options = Titles.of(fit).choices(variables)
-        self._covariate = control(ui.Select, "Covariate", lambda _: self._draw(), options=options)
-        self._increase = control(ui.FloatInput, "Per increase of", self._set_increase, value=1.0, step=0.1, width=150)
-        self._draw()
+        self._covariate = self.form.view(ui.Select, _COVARIATE, options=self._titles.choices(variables))
+        self._increase = self.form.field(ui.TextInput, INCREASE, width=150)
+        self._message = Message()
+        if not variables:
+            return card(text.html(text.heading("Parameters")), self._forest, self._sentences, gap=6)
 
-        if variables:
-            title = text.html(text.heading("Effects of the covariates"))
-            self.card = card(column(title, self._plot, self._sentences, gap=6), row(self._covariate, self._increase))
-        else:
-            self.card = card(text.html(text.heading("Parameters")), self._plot, self._sentences, gap=6)
+        title = text.html(text.heading("Effects of the covariates"))
+        controls = row(self._covariate.widget, self._increase.widget)
+        return card(column(title, self._forest, self._sentences, gap=6), controls, self._message.pane)
 
-    def _set_increase(self, increase: float | None) -> None:
-        self._increases[self._covariate.value] = increase or 1.0
-        self._draw()
+    def _build_curves_card(self) -> pn.Column:
+        self._curve_plot = chart_pane()
+        self._curve_caption = text.html()
+        self._curve = self.form.view(ui.Select, _CURVE, options=self._titles.choices(self._fit.mean_function.worth_drawing))
+        top = row(text.html(text.heading("Curves")), self._curve.widget, centred=True)
+        return card(top, self._curve_plot, self._curve_caption, gap=4)
 
-    def _draw(self) -> None:
+    def _build_prior_card(self) -> pn.Column:
+        """It starts at the parameter of which the data have said least."""
+        self._priors = self._fit.priors()
+        self._prior_plot = chart_pane()
+        self._prior_caption = text.html()
+        self._parameter = self.form.view(ui.Select, _PARAMETER)
+        least_informed = self._priors["prior_overlap"].fillna(-1).idxmax()
+        self._parameter.offer(self._titles.choices(self._priors.index), usual=least_informed)
+        top = row(text.html(text.heading("Prior against posterior")), self._parameter.widget, centred=True)
+        return card(top, self._prior_plot, self._prior_caption, gap=4)
+
+    def draw(self) -> None:
+        fit = self._fit
+        level = level_of(self.state.document)
+        self._draw_forest(level)
+        if self.needs_redraw("tables", level):
+            effects = fit.marginal_effects(level)
+            self._marginal_effects.objects = [] if effects.empty else [_marginal_effects_card(fit, effects, level)]
+            self._parameters.objects = [_parameters_card(fit, level)]
+        if fit.mean_function.worth_drawing and self.needs_redraw("curve", self._curve.value, level):
+            curve = fit.mean_function.curve(self._curve.value, level)
+            self._curve_plot.object = covariate_charts.curve(fit, curve)
+            self._curve_caption.object = text.quiet(curve_caption(fit, curve, level))
+        if self.needs_redraw("prior", self._parameter.value):
+            self._draw_prior(self._parameter.value)
+
+    def _draw_forest(self, level: float) -> None:
+        fit = self._fit
         covariate = self._covariate.value
-        self._plot.object = covariate_charts.coefficients(self._fit, self._increases, self._level)
-        self._sentences.object = self._sentences_markup(covariate)
-        put(self._increase, value=self._increases.get(covariate, 1.0), visible=covariate in self._increases)
+        usual = fit.mean_function.usual_increases.get(covariate)
+        typed = self._increase.offer(usual=f"{usual or 1:.10g}", scope=(fit.study.name, covariate), visible=bool(usual))
+        with self._message.catching():
+            increase_of(typed)
 
-    def _sentences_markup(self, covariate: str | None) -> str:
-        """On the leading contrasts, and on all those of this covariate."""
-        contrasts = self._fit.mean_function.contrasts(self._increases, self._level)
-        leaders = set(leading(contrasts))
-        markup = "".join(
-            text.paragraph(sentence(self._fit, contrast, self._level))
-            for contrast in contrasts
-            if contrast in leaders or contrast.variable.name == covariate
-        )
-        return markup + text.quiet(_ON_VARYING) if self._fit.varying_covariates else markup
+        increases = increases_of(self.state.document, fit)
+        if self.needs_redraw("forest", increases, level):
+            self._forest.object = covariate_charts.coefficients(fit, increases, level)
+        if self.needs_redraw("sentences", increases, level, covariate):
+            self._sentences.object = _sentences_markup(fit, increases, level, covariate)
+
+    def _draw_prior(self, name: str) -> None:
+        self._prior_plot.object = posterior_charts.prior_posterior(self._fit, name)
+        about = f"The prior was {self._titles.in_sentence(self._priors.at[name, 'prior'])}."
+        overlap = self._priors.at[name, "prior_overlap"]
+        if pd.notna(overlap):
+            about += f" The two overlap by {overlap:.0%}; near 100%, the data have added little."
+        self._prior_caption.object = text.quiet(about)
+
+
+def _sentences_markup(fit: Fit, increases: dict[str, float], level: float, covariate: str) -> str:
+    """On the leading contrasts, and on all those of this covariate."""
+    contrasts = fit.mean_function.contrasts(increases, level)
+    leaders = set(leading(contrasts))
+    markup = "".join(
+        text.paragraph(sentence(fit, contrast, level))
+        for contrast in contrasts
+        if contrast in leaders or contrast.variable.name == covariate
+    )
+    return markup + text.quiet(_ON_VARYING) if fit.varying_covariates else markup
 
 
 def _parameters_card(fit: Fit, level: float) -> pn.Column:
@@ -110,39 +160,3 @@ def _estimates_table(fit: Fit, summary: pd.DataFrame, level: float) -> str:
         "ess": "ESS",
     }
     return text.table(cells.rename(columns=headings, index=Titles.of(fit).parameter))
-
-
-def _curves_card(fit: Fit, level: float) -> pn.Column:
-    names = fit.mean_function.worth_drawing
-    plot = chart_pane()
-    caption = text.html()
-
-    def draw(name: str) -> None:
-        curve = fit.mean_function.curve(name, level)
-        plot.object = covariate_charts.curve(fit, curve)
-        caption.object = text.quiet(curve_caption(fit, curve, level))
-
-    draw(names[0])
-    select = control(ui.Select, "Curve of", draw, options=Titles.of(fit).choices(names))
-    return card(row(text.html(text.heading("Curves")), select, centred=True), plot, caption, gap=4)
-
-
-def _prior_against_posterior_card(fit: Fit) -> pn.Column:
-    """It starts at the parameter of which the data have said least."""
-    titles = Titles.of(fit)
-    priors = fit.priors()
-    plot = chart_pane()
-    caption = text.html()
-
-    def draw(name: str) -> None:
-        plot.object = posterior_charts.prior_posterior(fit, name)
-        about = f"The prior was {titles.in_sentence(priors.at[name, 'prior'])}."
-        overlap = priors.at[name, "prior_overlap"]
-        if pd.notna(overlap):
-            about += f" The two overlap by {overlap:.0%}; near 100%, the data have added little."
-        caption.object = text.quiet(about)
-
-    first = priors["prior_overlap"].fillna(-1).idxmax()
-    draw(first)
-    select = control(ui.Select, "Parameter", draw, options=titles.choices(priors.index), value=first)
-    return card(row(text.html(text.heading("Prior against posterior")), select, centred=True), plot, caption, gap=4)

@@ -7,13 +7,21 @@ import pandas as pd
 import panel as pn
 import panel_material_ui as ui
 
+from spatialapp.layouts.steps.common.step import Step
+from spatialapp.layouts.analysis.state import State
+from spatialapp.layouts.document.document import Choice
+from spatialapp.errors import InputError
+from spatialapp.layouts.document.settings import THRESHOLD, level_of, scale_of, threshold_of, usual_threshold
+from spatialapp.layouts.steps.results.increases import increases_of
+from spatialapp.layouts.steps.results.findings import headline_markup
+from spatialapp.layouts.steps.common.form import Field
 from spatialapp.data.rows.axes import TIME
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.area_table import AreaTable
 from spatialapp.layouts.widgets.boxes import bokeh_pane, card, chart_pane, column, ensure_children, row
 from spatialapp.layouts.widgets.controls import USUAL_LEVEL, control, put
 from spatialapp.layouts.widgets.message import Message
-from spatialapp.layouts.widgets.period_slider import PeriodSlider
+from spatialapp.layouts.steps.common.period_slider import PeriodSlider
 from spatialapp.plots.bokeh_style import figure_size
 from spatialapp.plots.maps.layers import Layer, scale_title, stand_ins
 from spatialapp.plots.maps.linked import Atlas, LinkedMap, LinkedScatter
@@ -23,155 +31,136 @@ from spatialapp.wording.quantities import number
 
 # Above this many areas, four linked maps pan too slowly to be the default.
 _MOST_AREAS_FOR_FOUR_MAPS = 8000
-_MAP_COUNTS = {"Four maps": 4, "One map": 1}
+_FOUR = "Four maps"
+_ONE = "One map"
 
-_SMALL_MAP_HEIGHT = 210
-_LARGE_MAP_HEIGHT = 515
+_MAPS = [Choice(f"map_{place}", f"Map {place}", "") for place in (1, 2, 3, 4)]
+_MAP_COUNT = Choice("map_count", "Show", _FOUR)
+_CHART = Choice("chart", "Scatterplot", "")
+
+_LEAST_WIDTH_OF_MAPS = 560
+_SMALL_MAP_HEIGHT = 185
+_LARGE_MAP_HEIGHT = 465
 _SLIDER_HEIGHT = 44
-_CHART_HEIGHT = 280
+_CHART_HEIGHT = 250
 
-# A scatterplot is known by the column of `Fit.areas` that it sets the observed values against.
-_SCATTERPLOTS = {"Observed against fitted": "fitted_mean", "Observed against leave-one-out": "predicted"}
 _TREND = "trend"
 _HOW_TO_SELECT = "Click to select, shift-click to add, scroll to zoom, double-click to reset."
 _ESTIMATE_BY_STATUS = {"observed": "fitted", "suppressed": "count suppressed; fitted"}
 
 
-class ResultMaps:
+class ResultMaps(Step):
     """Built once for a study's `shapes`. Another fit of that study only changes the colours."""
 
-    def __init__(self, fit: Fit) -> None:
-        self.shapes = fit.study.shapes
-        self._atlas = Atlas(fit.study)
-        self._fit = fit
-        self._has_shown_a_fit = False
-        self._level = USUAL_LEVEL
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._fit = state.shown_fit
+        self.shapes = self._fit.study.shapes
+        self._atlas = Atlas(self._fit.study)
         # By the name of a map, its layer in each period.
-        self._layers = screen_layers(fit)
+        self._layers = screen_layers(self._fit)
 
+        self.headline = text.html()
         self._meaning = text.html()
-        self.view = column(row(self._build_maps_card(), self._build_side_card()), self._meaning, gap=4)
-
+        cards = row(self._build_maps_card(), self._build_side_card(), wraps=True)
+        self.body = column(self.headline, cards, self._meaning, gap=8)
         self._atlas.on_select(self._on_select)
-        if self._atlas.size > _MOST_AREAS_FOR_FOUR_MAPS:
-            self._map_count.value = 1
 
     def _build_maps_card(self) -> pn.Column:
         first_layer = self._layers["fitted"][0]
-        self._maps = [_ChoosableMap(self._atlas, first_layer, f"Map {place}", self._recolour) for place in (1, 2, 3, 4)]
+        self._maps = [_ChoosableMap(self._atlas, first_layer, self.form.field(ui.Select, choice)) for choice in _MAPS]
         upper_row = row(self._maps[0].view, self._maps[1].view, lazy=True)
         self._lower_row = row(self._maps[2].view, self._maps[3].view)
 
-        self._slider = PeriodSlider(self._show_period)
+        self._slider = PeriodSlider(self.state)
         self._selection = text.html()
-        self._threshold = control(ui.FloatInput, "Exceedance threshold", lambda _: self._redraw(), width=165)
-        self._map_count = control(ui.Select, "Show", lambda _: self._rearrange(), options=_MAP_COUNTS, width=125)
+        self._threshold = self.form.field(ui.TextInput, THRESHOLD, width=165)
+        self._map_count = self.form.field(ui.Select, _MAP_COUNT, options=[_FOUR, _ONE], width=125)
         self._message = Message()
 
-        footer = row(self._selection, self._threshold, self._map_count, centred=True)
+        footer = row(self._selection, self._threshold.widget, self._map_count.widget, centred=True)
         contents = [self._slider.view, upper_row, self._lower_row, footer, self._message.pane]
-        return card(*contents, gap=8, tall=True, lazy=True)
+        return card(*contents, gap=8, tall=True, lazy=True, min_width=_LEAST_WIDTH_OF_MAPS)
 
     def _build_side_card(self) -> pn.Column:
-        self._chart_kind = control(ui.Select, "Scatterplot", lambda _: self._draw_chart(), options=_SCATTERPLOTS)
+        self._chart_kind = self.form.field(ui.Select, _CHART)
         self._scatter = LinkedScatter(self._atlas, height=_CHART_HEIGHT)
         self._scatter_pane = bokeh_pane(self._scatter.figure)
         self._chart_place = column()
         self._table = AreaTable(self._atlas)
-        return card(self._chart_kind, self._chart_place, self._table, gap=4, width=430, tall=True, grows=True)
+        return card(self._chart_kind.widget, self._chart_place, self._table, gap=4, width=430, tall=True, grows=True)
 
-    def show(self, fit: Fit, level: float) -> None:
-        """A new fit starts at the usual maps and its own threshold. A new `level` of intervals keeps the choices."""
-        has_new_level = level != self._level
-        self._level = level
-        if fit is not self._fit or not self._has_shown_a_fit:
-            self._start_on(fit)
-        elif has_new_level:
-            self._redraw()
-
-    def _start_on(self, fit: Fit) -> None:
+    def draw(self) -> None:
+        fit = self.state.shown_fit
         self._fit = fit
-        self._has_shown_a_fit = True
+        document = self.state.document
+        self._level = level_of(document)
+        threshold = self._threshold_in_use()
+        self._slider.show(fit)
+        period = self._slider.position
 
-        self._usual_threshold = float(f"{fit.threshold:.4g}")
-        step = abs(fit.threshold) / 10 or 0.1
-        put(self._threshold, value=self._usual_threshold, step=float(f"{step:.1g}"))
+        increases = increases_of(document, fit)
+        if self.needs_redraw("headline", fit, self._level, threshold, increases):
+            self.headline.object = headline_markup(fit, self._level, threshold, increases)
+        if self.needs_redraw("results", fit, self._level, threshold):
+            self._layers = screen_layers(fit, threshold, self._level)
+            self._cells = fit.areas(self._level, threshold)
+            self._meaning.object = text.quiet(fit.fitted_sentence)
+        if self.needs_redraw("period", self._cells, period):
+            self._areas = self._cells.iloc[fit.study.axes.cells_at(TIME, period)].assign(name=fit.study.captions)
+            self._table.fill(self._areas)
+            self._describe_selection(self._atlas.selection)
 
-        self._meaning.object = text.quiet(fit.fitted_sentence)
-        self._slider.show(fit.study.time, fit.periods)
-        self._offer_charts()
-        self._resize()
+        self._draw_maps()
+        kind = self._offer_charts()
+        if self.needs_redraw("chart", kind, fit, self._level if kind == _TREND else period):
+            self._draw_chart()
 
-        first = "observed" if self._shows_four_maps else "fitted"
-        third = "spatial_effect" if "spatial_effect" in fit.effects else "residual"
-        self._redraw([first, "fitted", third, "exceedance"])
-
-    def _offer_charts(self) -> None:
-        options = _SCATTERPLOTS
-        label = "Scatterplot"
-        if self._fit.periods:
-            options = {"Trend of the selected areas": _TREND} | _SCATTERPLOTS
-            label = "Chart"
-        if options != self._chart_kind.options:
-            put(self._chart_kind, options=options, value=next(iter(options.values())), label=label)
+    def _threshold_in_use(self) -> float | None:
+        fit = self._fit
+        self._threshold.offer(usual=usual_threshold(fit), scope=scale_of(fit))
+        self._message.clear()
+        try:
+            return threshold_of(self.state.document, fit)
+        except InputError as error:
+            self._message.show(f"{error.on_screen} Until then, this page uses {usual_threshold(fit)}.")
+            return None
 
     # The maps
 
-    @property
-    def _shows_four_maps(self) -> bool:
-        return bool(self._map_count.value == 4)
+    def _draw_maps(self) -> None:
+        """Alone, the first map starts with the fitted values in place of the observed ones."""
+        is_large = self._atlas.size > _MOST_AREAS_FOR_FOUR_MAPS
+        shows_four = self._map_count.offer(usual=_ONE if is_large else _FOUR) == _FOUR
+        if self.needs_redraw("sizes", shows_four, self._slider.view.visible):
+            self._arrange(shows_four=shows_four)
 
-    def _redraw(self, map_names: list[str] | None = None) -> None:
-        """Work the areas' results out again. Without `map_names`, each map goes on showing what it did."""
-        threshold = self._threshold.value
-        if threshold == self._usual_threshold:  # The box has it rounded.
-            threshold = None
+        menu = {layers[0].title: name for name, layers in self._layers.items()}
+        first = "observed" if shows_four else "fitted"
+        third = "spatial_effect" if "spatial_effect" in self._fit.effects else "residual"
+        for each, usual in zip(self._maps, (first, "fitted", third, "exceedance"), strict=True):
+            each.show(self._layers[each.field.offer(menu, usual=usual)][self._slider.position])
 
-        with self._message.catching():
-            self._layers = screen_layers(self._fit, threshold, self._level)
-            self._cells = self._fit.areas(self._level, threshold)
-
-            options = {layers[0].title: name for name, layers in self._layers.items()}
-            names = map_names or [each.select.value for each in self._maps]
-            for each, name in zip(self._maps, names, strict=True):
-                put(each.select, options=options, value=name)
-            self._show_period()
-            self._draw_chart()
-
-    def _show_period(self) -> None:
-        in_period = self._fit.study.axes.cells_at(TIME, self._slider.position)
-        self._areas = self._cells.iloc[in_period].assign(name=self._fit.study.captions)
-
-        for each in self._maps:
-            self._recolour(each)
-        self._table.fill(self._areas)
-        self._describe_selection(self._atlas.selection)
-        if self._chart_kind.value != _TREND:
-            self._draw_chart()
-
-    def _recolour(self, choosable: "_ChoosableMap") -> None:
-        choosable.map.show(self._layers[choosable.select.value][self._slider.position])
-
-    def _rearrange(self) -> None:
-        """Alone, the first map shows the fitted values in place of the observed ones."""
-        self._maps[1].view.visible = self._shows_four_maps
-        self._lower_row.visible = self._shows_four_maps
-        self._resize()
-
-        first = self._maps[0].select
-        if first.value in ("observed", "fitted"):
-            first.value = "observed" if self._shows_four_maps else "fitted"
-
-    def _resize(self) -> None:
+    def _arrange(self, *, shows_four: bool) -> None:
         """The slider of a panel takes its room from the maps."""
+        self._maps[1].view.visible = shows_four
+        self._lower_row.visible = shows_four
         slider_height = _SLIDER_HEIGHT if self._slider.view.visible else 0
-        if self._shows_four_maps:
+        if shows_four:
             for each in self._maps:
                 each.resize(_SMALL_MAP_HEIGHT - slider_height // 2)
         else:
             self._maps[0].resize(_LARGE_MAP_HEIGHT - slider_height)
 
     # The chart and the selection
+
+    def _offer_charts(self) -> str:
+        """A scatterplot is known by the column of `Fit.areas` that it sets the observed values against."""
+        fit = self._fit
+        menu = {"Observed against fitted": "fitted_mean", f"Observed against {fit.scoring.title.lower()}": "predicted"}
+        if fit.periods:
+            return self._chart_kind.offer({"Trend of the selected areas": _TREND} | menu, label="Chart")
+        return self._chart_kind.offer(menu, label=_CHART.title)
 
     def _draw_chart(self) -> None:
         if self._chart_kind.value == _TREND:
@@ -212,12 +201,18 @@ class ResultMaps:
 
 
 class _ChoosableMap:
-    """A `map` under the `select` that says what it shows. `chosen` gets this object when the user changes that."""
+    """A `map` under the `field` that says what it shows."""
 
-    def __init__(self, atlas: Atlas, layer: Layer, label: str, chosen: Callable[["_ChoosableMap"], None]) -> None:
+    def __init__(self, atlas: Atlas, layer: Layer, field: Field[str]) -> None:
         self.map = LinkedMap(atlas, layer, _SMALL_MAP_HEIGHT, titled=False)
-        self.select = control(ui.Select, label, lambda _: chosen(self))
-        self.view = column(self.select, bokeh_pane(self.map.layout), gap=4)
+        self.field = field
+        self._layer = layer
+        self.view = column(field.widget, bokeh_pane(self.map.layout), gap=4)
+
+    def show(self, layer: Layer) -> None:
+        if layer is not self._layer:
+            self._layer = layer
+            self.map.show(layer)
 
     def resize(self, height: int) -> None:
         self.map.figure.update(**figure_size(height))
