@@ -2,8 +2,11 @@
 
 import gc
 import os
+import sys
 import tempfile
 from pathlib import Path
+
+import pytest
 
 pytest_plugins = ["tests.skips"]
 
@@ -15,3 +18,10 @@ os.environ.setdefault("SPATIALAPP_CACHE", str(Path(tempfile.gettempdir()) / "spa
 os.environ["SPATIALAPP_AUTOSAVE"] = "off"
 # Tracing makes many small objects, and at the usual threshold the collector keeps walking all the loaded libraries.
 gc.set_threshold(100_000, 20, 20)
+
+
+@pytest.fixture(autouse=True)
+def no_warming_up(monkeypatch):
+    """An app that is built inside a test would start a worker process as soon as it shows a model."""
+    if work := sys.modules.get("spatialapp.layouts.analysis.work"):
+        monkeypatch.setattr(work.Work, "warm_up", lambda *_: None)

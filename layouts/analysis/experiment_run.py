@@ -7,6 +7,7 @@ from concurrent.futures import Executor
 from functools import partial
 from typing import TYPE_CHECKING, Generic, Self, TypeVar
 
+from spatialapp.errors import InputError
 from spatialapp.layouts.analysis.run import Run, Status
 from spatialapp.layouts.widgets.background import soon
 from spatialapp.workers.channel import report
@@ -81,7 +82,7 @@ class ExperimentRun(Run, Generic[Kind]):
                 driver.collect()
                 job.stage, job.share = driver.progress
         except Exception as error:  # The job must end, whatever became of the executor.
-            self.error = str(error)
+            self.error = error.on_screen if isinstance(error, InputError) else str(error)
 
         driver.cancel()
         if temporary_pool:

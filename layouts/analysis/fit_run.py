@@ -4,22 +4,20 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Self
 
 from spatialapp.layouts.analysis.experiment_run import ExperimentRun
-from spatialapp.layouts.analysis.run import Run, TaskRun
+from spatialapp.layouts.analysis.run import TaskRun
 from spatialapp.workers.channel import report
 from spatialapp.workers.pool import Job, WorkerPool
 
 if TYPE_CHECKING:
     from spatialapp.data.study import Study
     from spatialapp.experiments.cross_validation import CrossValidation
-    from spatialapp.experiments.search import Search
-    from spatialapp.experiments.sweep import Sweep
     from spatialapp.inference.samplers import Sampling
     from spatialapp.models.spec import ModelSpec
     from spatialapp.results.fit import Fit
 
 
 class FitRun(TaskRun["Fit"]):
-    """A fit under its `label`, with any `refits` that are under way to score it, and those that a recipe has still to make.
+    """A fit under its `label`, with any `refits` that are under way to score it, and a recipe's `folds_to_come`.
 
     Until it is started, it stands for a fit that was interrupted.
     """

@@ -11,14 +11,15 @@ from spatialapp.layouts.analysis.experiment_run import ExperimentRun
 from spatialapp.layouts.analysis.fit_run import FitRun
 from spatialapp.layouts.analysis.keeper import Keeper, keeper_of
 from spatialapp.layouts.analysis.run import Run
+from spatialapp.layouts.analysis.snapshot import project_of
 from spatialapp.layouts.analysis.turns import Ending, Turns
 from spatialapp.layouts.analysis.work import Work
 from spatialapp.layouts.document import changes, columns, saving
 from spatialapp.layouts.document.derived import Derived
 from spatialapp.layouts.document.document import Choice, Document, Value
-from spatialapp.layouts.failures import as_refusal
 from spatialapp.layouts.document.editor import Change, Editor, Moment, Place, Refusal, Topic
 from spatialapp.layouts.document.memo import Memo
+from spatialapp.layouts.failures import as_refusal
 from spatialapp.project.autosave import Slot
 
 if TYPE_CHECKING:
@@ -140,17 +141,17 @@ class State:
         return self.place.step
 
     def go_to(self, step: str) -> None:
-        self._move(step=step)
+        self._move(self.place._replace(step=step))
 
     def look(self, choice: Choice[Value], value: Value) -> None:
         """Put another tab, period or file on display."""
-        self._move(views={**self.place.views, choice.name: value})
+        self._move(self.place._replace(views={**self.place.views, choice.name: value}))
 
     def display(self, run: FitRun, step: str | None = None) -> None:
-        self._move(fit=run.key, step=step or self.step)
+        self._move(self.place._replace(fit=run.key, step=step or self.step))
 
-    def _move(self, **where: object) -> None:
-        self.place = self.place._replace(**where)
+    def _move(self, place: Place) -> None:
+        self.place = place
         self.announce()
 
     # The fits
@@ -213,8 +214,6 @@ class State:
 
     def run_recipe(self) -> None:
         """Repeat all of the recipe on the data and neighbours in use, if it all suits them."""
-        from spatialapp.api.rerun import models_of, plan_recorded
-
         recipe = self.recipe
         study = self.study
         if recipe is None:
@@ -224,18 +223,9 @@ class State:
         if study is None:
             raise InputError("Open your map and tables first.")
 
-        models = dict(zip(recipe.fits, models_of(recipe, study), strict=True))
-        planned = [plan_recorded(each, study, *models.get(each["fit"], (None, None))) for each in recipe.experiments]
-
-        labels = self._labels_for(models)
-        runs = {name: FitRun(labels[name], study, *model) for name, model in models.items()}
-        for name, run in runs.items():
-            run.folds_to_come = list(recipe.fits[name]["refits"])
-            self.work.start_fit(run)
-        for entry, experiment in zip(recipe.experiments, planned, strict=True):
-            self.work.start_experiment(experiment, runs.get(entry["fit"]))
+        self.work.start_recipe(recipe, study, self._labels_for(recipe.fits))
         self.recipe = None
-        self.go_to("Fit" if runs else "Sensitivity")
+        self.go_to("Fit" if recipe.fits else "Sensitivity")
 
     def _labels_for(self, names: Collection[str]) -> dict[str, str]:
         """The label of each of these fits, by its name in a file. It keeps its name unless that is taken."""
@@ -293,34 +283,7 @@ class State:
         return bool(document.uploads) or not (self.in_notebook or is_plain_example)
 
     def project(self) -> "Project":
-        """All that has finished, with the document and where the user stands."""
-        from spatialapp.project.project import Unfinished, assemble_project
-
-        # The autosave calls this on its thread, so all of it is read from one moment.
-        moment = self.editor.present
-        place = self.place
-        removed = moment.document.removed
-        runs = {moment.document.names.get(run.key, run.first_label): run for run in self.work.fits if run.key not in removed}
-
-        fits = {label: run.fit for label, run in runs.items() if run.status == "done"}
-        unfinished = {
-            label: Unfinished(run.study, run.spec, run.sampling)
-            for label, run in runs.items()
-            if label not in fits and run.status != "failed"
-        }
-        starts = {None: None} | {runs[label].key: label for label in fits}
-        experiments = [
-            (starts[run.fit_key], run.experiment)
-            for run in self.work.experiments
-            if run.fit_key in starts and run.key not in removed
-        ]
-
-        main = starts.get(place.fit) or next(reversed(fits), None)
-        cancelled = [label for label in unfinished if runs[label].was_cancelled_by_user]
-        draft = saving.draft_of(moment, place, fits.get(main), cancelled)
-        return assemble_project(
-            fits, experiments, main=main, study=moment.derived.study, draft=replace(draft, unfinished=unfinished)
-        )
+        return project_of(self.editor.present, self.place, self.work)
 
     def add_saved(self, project: "Project", where_it_stood: bool = False, slot: Slot | None = None) -> None:
         """Carry on from a project, and from here on autosave into its `slot`. Earlier fits are kept."""

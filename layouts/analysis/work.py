@@ -6,7 +6,6 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from spatialapp.errors import InputError
-
 from spatialapp.layouts.analysis.experiment_run import ExperimentRun
 from spatialapp.layouts.analysis.fit_run import FitRun
 from spatialapp.layouts.analysis.run import ReleaseRun, Run
@@ -17,6 +16,7 @@ if TYPE_CHECKING:
     from spatialapp.experiments.experiment import Experiment
     from spatialapp.models.spec import ModelSpec
     from spatialapp.project.project import Project
+    from spatialapp.project.recipes.recipe import Recipe
     from spatialapp.results.fit import Fit
 
 
@@ -88,6 +88,24 @@ class Work:
         """Fit the model again without the counts under `below`, for the release rule."""
         self.release = ReleaseRun(fit, below, self.pool)
         self.release.follow(self._take_news)
+
+    def start_recipe(self, recipe: "Recipe", study: "Study", labels: Mapping[str, str]) -> None:
+        """Start all of a recipe on this study, or none of it if any part is refused. `labels` are by its fits' names."""
+        from spatialapp.api.rerun import models_of, plan_recorded
+
+        models = zip(recipe.fits, models_of(recipe, study), strict=True)
+        runs = {name: FitRun(labels[name], study, spec, sampling) for name, (spec, sampling) in models}
+        planned = []
+        for entry in recipe.experiments:
+            start = None if entry["fit"] is None else runs[entry["fit"]]
+            spec, sampling = (start.spec, start.sampling) if start else (None, None)
+            planned.append((plan_recorded(entry, study, spec, sampling), start))
+
+        for name, run in runs.items():
+            run.folds_to_come = list(recipe.fits[name]["refits"])
+            self.start_fit(run)
+        for experiment, start in planned:
+            self.start_experiment(experiment, start)
 
     def add_saved(self, project: "Project", labels: Mapping[str, str], cancelled: Collection[str]) -> dict[str, FitRun]:
         """Take in a project's results, and the fits that it had under way or `cancelled`. Returns its fits by name."""

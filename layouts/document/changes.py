@@ -125,7 +125,9 @@ def upload(role: Role, files: Files) -> Change:
     new = Upload(role, files)
     if role == "neighbours":
         from_a_file = {linking.RULE: linking.FROM_A_FILE}
-        return Change(new.name, Topic.NEIGHBOURS, lambda document, _: document.with_upload(new).choosing(from_a_file), role)
+        return Change(
+            new.name, Topic.NEIGHBOURS, lambda document, _: document.with_upload(new).choosing(from_a_file), role
+        )
 
     # The change may be tried several times, and must give the same object each time, or the file would be read again.
     under_options: dict[Upload, Upload] = {}
@@ -229,4 +231,6 @@ def rename(key: int, old: str, new: str) -> Change:
 def remove(title: str, keys: Iterable[int]) -> Change:
     """Remove fits or experiments, by the keys of their runs."""
     gone = frozenset(keys)
-    return Change(f"Remove {title}", Topic.SETTINGS, lambda document, _: replace(document, removed=document.removed | gone))
+    return Change(
+        f"Remove {title}", Topic.SETTINGS, lambda document, _: replace(document, removed=document.removed | gone)
+    )

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from spatialapp.errors import InputError
 from spatialapp.layouts.document.derived import Derived, derive, have_same_data, joining_of
 from spatialapp.layouts.document.document import Choice, Document
-from spatialapp.layouts.failures import as_refusal
 from spatialapp.layouts.document.joining import Joining
 from spatialapp.layouts.document.memo import Memo
 from spatialapp.layouts.document.uploads import Role
+from spatialapp.layouts.failures import as_refusal
 from spatialapp.plain import Json
 
 MOST_UNDONE = 100

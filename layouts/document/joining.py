@@ -43,7 +43,9 @@ class Joining:
     def __init__(self, document: Document, memo: Memo) -> None:
         self._document = document
         self.uploads: dict[Role, Upload] = {
-            role: memo.get(role, upload, upload.read) for role, upload in document.uploads.items() if role != "neighbours"
+            role: memo.get(role, upload, upload.read)
+            for role, upload in document.uploads.items()
+            if role != "neighbours"
         }
         self.values: dict[Choice, Json] = {choice: document.get(choice) for choice in options.OPTIONS}
         self.menus: dict[Choice, list[str]] = {}
@@ -60,7 +62,7 @@ class Joining:
     @property
     def arguments(self) -> Record:
         """Those of `load`."""
-        files = {role: upload.result for role, upload in self.uploads.items() if role not in self.unused}
+        files: Record = {role: upload.result for role, upload in self.uploads.items() if role not in self.unused}
         return {**files, **options.keywords_of_load(self.values, map_is_a_table=bool(self.uploads["map"].table))}
 
     @property
@@ -124,7 +126,9 @@ class Joining:
             return
 
         is_placed = "table" in self.uploads and not self.values[options.TABLE_ID]
-        guess_layout = partial(_guess_layout, main.rows, id_column, self._cells("population_table"), is_placed=is_placed)
+        guess_layout = partial(
+            _guess_layout, main.rows, id_column, self._cells("population_table"), is_placed=is_placed
+        )
         layout = memo.get("layout", (main, self.uploads.get("population_table"), id_column, is_placed), guess_layout)
         rows_are_cases = is_placed or (layout["count_rows"] and not self.values[options.CASES])
         self._guess({options.TIME: layout["time"] or "", options.STRATA: layout["strata"]})
@@ -170,11 +174,11 @@ class Joining:
             self._offer(choice, list(dict.fromkeys([*menu, *kept])))
 
         all_columns = {str(name) for upload in self.uploads.values() for name in upload.rows}
-        for choice in (options.MISSING_CODE, options.REAL_NUMBER):
-            items = typed_items(self.values[choice])
+        for codes in (options.MISSING_CODE, options.REAL_NUMBER):
+            items = typed_items(self.values[codes])
             lost = [item for item in items if "=" in item and not column_named(options.column_of(item), all_columns)]
             if lost:
-                self._set_aside(choice, lost, "; ".join(item for item in items if item not in lost))
+                self._set_aside(codes, lost, "; ".join(item for item in items if item not in lost))
 
     def _set_aside_what_needs_rows(self) -> None:
         for choice in _NEED_A_TABLE:

@@ -106,7 +106,9 @@ def _with_links(study: "Study", links: Mapping["Pair", bool]) -> "Study":
     graph = study.neighbours
     positions = graph.positions(list(links))
     differing = [
-        pair for pair, (one, other) in zip(links, positions, strict=True) if bool(graph.adjacency[one, other]) != links[pair]
+        pair
+        for pair, (one, other) in zip(links, positions, strict=True)
+        if bool(graph.adjacency[one, other]) != links[pair]
     ]
     if not differing:
         return study

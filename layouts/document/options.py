@@ -1,6 +1,5 @@
 """The choices that say how a map and its tables fit together, and the keywords of `load` that they stand for."""
 
-import re
 from collections.abc import Mapping
 
 from spatialapp.layouts.document.document import Choice, Values, typed_items
@@ -54,8 +53,6 @@ OPTIONS: tuple[Choice, ...] = (
 )
 """Each is named after its keyword of `load`, but `X` and `Y` make up `coordinates`, and `MARKS` joins `suppressed`."""
 
-_BETWEEN_BOUNDS = re.compile(r"\s*(to|-|–)\s*")
-
 
 def keywords_of_load(values: Values, *, map_is_a_table: bool) -> Record:
     """The coordinates are those of the map's points, or of a table without ids."""
@@ -81,7 +78,9 @@ def values_behind(keywords: Mapping[str, Json]) -> Values:
         values |= dict(zip((X, Y), keywords["coordinates"], strict=True))
     if RECODE in values:
         values[RECODE] = [f"{old}={new}" for old, new in values[RECODE].items()]
-    typed = {choice: f"{separator} ".join(values[choice]) for choice, separator in TYPED_LISTS.items() if choice in values}
+    typed = {
+        choice: f"{separator} ".join(values[choice]) for choice, separator in TYPED_LISTS.items() if choice in values
+    }
     return values | typed
 
 
@@ -92,5 +91,5 @@ def column_of(item: str) -> str:
 
 
 def _bounds(typed: str) -> str:
-    """`load` takes "1 to 4" as 1:4, and "3" as 3:3."""
-    return f"{typed}:{typed}" if typed.isdigit() else _BETWEEN_BOUNDS.sub(":", typed)
+    """One number stands for itself."""
+    return f"{typed}:{typed}" if typed.isdigit() else typed

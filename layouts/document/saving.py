@@ -9,10 +9,10 @@ from spatialapp.layouts.document import changes, columns, linking, settings
 from spatialapp.layouts.document.derived import Derived, joining_of, on_linked_study
 from spatialapp.layouts.document.document import Document, EditedModel
 from spatialapp.layouts.document.editor import Moment, Place
+from spatialapp.layouts.document.joining import Joining
 from spatialapp.layouts.document.memo import Memo
 from spatialapp.layouts.document.options import COUNT_ROWS, OPTIONS
 from spatialapp.layouts.document.uploads import READING_OPTIONS, TITLES, Role, Upload
-from spatialapp.layouts.document.joining import Joining
 from spatialapp.plain import Json, Record
 
 if TYPE_CHECKING:
@@ -159,7 +159,9 @@ def _on_its_files(document: Document, joined_by: Record, memo: Memo) -> Document
     on_files = replace(document, given=None)
     joining = Joining(on_files, memo)
     if not all(upload.result for upload in joining.uploads.values()):
-        return replace(document, uploads={role: each for role, each in document.uploads.items() if role == "neighbours"})
+        return replace(
+            document, uploads={role: each for role, each in document.uploads.items() if role == "neighbours"}
+        )
 
     saved = {choice: choice.among(joined_by) for choice in OPTIONS}
     on_files = on_files.accepting({choice: value for choice, value in saved.items() if joining.values[choice] != value})

@@ -73,11 +73,10 @@ PERMUTATION_SEED = Choice("permutation_seed", "Seed", "1")
 def exploring_of(document: Document, study: "Study") -> Record:
     """The keywords of `exploration` that are chosen in the Explore step."""
     numbers = {"permutations": PERMUTATIONS, "seed": PERMUTATION_SEED}
-    keywords: Record = {
-        name: whole_number(document.get(choice), choice.title) for name, choice in numbers.items()
-    }
+    keywords: Record = {name: whole_number(document.get(choice), choice.title) for name, choice in numbers.items()}
     labels = study.axes.periods.labels if study.time else ()
-    return keywords | {"period": label for label in labels if str(label) == document.get(PERIOD)}
+    period = next((label for label in labels if str(label) == document.get(PERIOD)), None)
+    return keywords if period is None else keywords | {"period": period}
 
 
 # The release rule

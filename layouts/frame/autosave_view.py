@@ -117,13 +117,17 @@ class AutosaveView:
     def _offer_line(self, kept: SavedAnalysis, *, main: bool) -> pn.Row:
         """Discard cannot be undone, so it asks first."""
         description = text.html(text.paragraph(f"{kept.name}: {kept.contents}. This was kept on {_time_of(kept)}."))
-        question = text.html(text.notice(f"Delete “{kept.name}” for good? Files that you saved yourself stay.", "caution"))
+        question = text.html(
+            text.notice(f"Delete “{kept.name}” for good? Files that you saved yourself stay.", "caution")
+        )
 
         def show(*children: Viewable) -> None:
             line.objects = list(row(*children, centred=True))
 
         def ask() -> None:
-            show(question, button("Delete it", partial(self._discard, kept.key), color="error"), button("Keep it", offer))
+            show(
+                question, button("Delete it", partial(self._discard, kept.key), color="error"), button("Keep it", offer)
+            )
 
         def offer() -> None:
             carry_on = button("Carry on", partial(self._carry_on, kept.key), main=main)

@@ -8,6 +8,7 @@ from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import row
 from spatialapp.layouts.widgets.controls import button
+from spatialapp.plain import Record
 
 _ON_THE_HEADER = {"color": "white", "&.Mui-disabled": {"color": "white", "opacity": 0.5}}
 
@@ -32,7 +33,7 @@ class HistoryBar:
 
     def __init__(self) -> None:
         # To press these twice in quick succession is to ask for two steps.
-        options = {"variant": "text", "sx": _ON_THE_HEADER, "css_classes": ["repeats"]}
+        options: Record = {"variant": "text", "sx": _ON_THE_HEADER, "css_classes": ["repeats"]}
         self.undo = button("Undo", lambda: self.travel(back=True), icon="undo", **options)
         self.redo = button("Redo", lambda: self.travel(back=False), icon="redo", **options)
         self._status = text.html(css_classes=["history"])

@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING
 
 import panel as pn
 
-from spatialapp.layouts.document.document import Awaited
-from spatialapp.layouts.document.editor import Topic
-from spatialapp.layouts.frame.history_bar import HistoryBar
-from spatialapp.layouts.steps.common.refusal_box import RefusalBox
 from spatialapp.layouts.analysis.keeper import unopened_work
 from spatialapp.layouts.analysis.state import State, state_saved_in
+from spatialapp.layouts.document.document import Awaited
+from spatialapp.layouts.document.editor import Topic
 from spatialapp.layouts.frame.autosave_view import AutosaveView
 from spatialapp.layouts.frame.connection import Connection
+from spatialapp.layouts.frame.history_bar import HistoryBar
 from spatialapp.layouts.frame.page import outer_page
 from spatialapp.layouts.frame.rail import STEPS, Need, Rail, first_need, step_after
+from spatialapp.layouts.steps.common.refusal_box import RefusalBox
 from spatialapp.layouts.steps.common.step import Step
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.background import in_background

@@ -27,7 +27,12 @@ def column(*children: Viewable, gap: int = _USUAL_GAP, lazy: bool = False, **opt
 
 
 def row(
-    *children: Viewable, gap: int = _USUAL_GAP, centred: bool = False, wraps: bool = False, lazy: bool = False, **options: object
+    *children: Viewable,
+    gap: int = _USUAL_GAP,
+    centred: bool = False,
+    wraps: bool = False,
+    lazy: bool = False,
+    **options: object,
 ) -> pn.Row:
     """If `centred`, the children line up by their middles. An empty row pushes its neighbours apart.
 

@@ -8,11 +8,11 @@ import numpy as np
 from spatialapp.data.outcomes.outcome import Denominator
 from spatialapp.data.study import Roles, Study
 from spatialapp.errors import InputError
+from spatialapp.models.choices import with_family, without_orphan_priors
 from spatialapp.models.families import FAMILIES, Family, families_for
 from spatialapp.models.formulas.evaluation import response_values
 from spatialapp.models.formulas.formula import quote
 from spatialapp.models.formulas.splitting import INTERCEPT_TEXT, SplitFormula, split_formula, varying_of, with_varying
-from spatialapp.models.choices import with_family, without_orphan_priors
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TermKind
 from spatialapp.models.terms.intrinsic import BYM2, ICAR, IID

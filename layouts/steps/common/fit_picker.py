@@ -2,10 +2,10 @@
 
 import panel_material_ui as ui
 
-from spatialapp.wording.cautions import failed_checks
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.controls import control, put
+from spatialapp.wording.cautions import failed_checks
 from spatialapp.wording.names import Titles
 from spatialapp.wording.quantities import VERDICTS, describe
 

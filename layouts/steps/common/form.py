@@ -23,7 +23,9 @@ class Field(Generic[Value]):
     What it shows and what an action gets are both its `value`, so the two cannot differ.
     """
 
-    def __init__(self, state: State, choice: Choice[Value], kind: type[Widget], *, is_view: bool, **options: Json) -> None:
+    def __init__(
+        self, state: State, choice: Choice[Value], kind: type[Widget], *, is_view: bool, **options: Json
+    ) -> None:
         self._state = state
         self._is_view = is_view
         self._unscoped = choice
@@ -40,7 +42,7 @@ class Field(Generic[Value]):
         if self._menu is None:
             return value
 
-        offered = list(self._menu.values() if isinstance(self._menu, Mapping) else self._menu)
+        offered: list[Json] = list(self._menu.values() if isinstance(self._menu, Mapping) else self._menu)
         if isinstance(value, list):
             return cast(Value, [item for item in value if item in offered])
         return next((each for each in (value, self._usual, *offered) if each in offered), self._usual)
@@ -109,12 +111,19 @@ class Form:
 
     def level(self) -> Field[float]:
         """The one level of intervals, wherever they are shown or exported."""
-        return self.field(ui.Select, LEVEL, options={f"{level:.0%}": level for level in LEVELS}, width=90, align="center")
+        return self.field(
+            ui.Select, LEVEL, options={f"{level:.0%}": level for level in LEVELS}, width=90, align="center"
+        )
 
     def tabs(self, choice: Choice[str], titles: Sequence[str]) -> Field[str]:
         """Buttons beside a step's title, which choose among its views."""
         return self.view(
-            ui.RadioButtonGroup, choice, options=list(titles), width=125 * len(titles), align="center", stylesheets=[UNSEEN_LABEL]
+            ui.RadioButtonGroup,
+            choice,
+            options=list(titles),
+            width=125 * len(titles),
+            align="center",
+            stylesheets=[UNSEEN_LABEL],
         )
 
     def _added(self, field: Field[Value]) -> Field[Value]:

@@ -36,7 +36,7 @@ class Step:
         return button(label, lambda: self.state.turns.add(act), **options)
 
     def needs_redraw(self, piece: str, *sources: object) -> bool:
-        """Whether a piece of the step was last drawn from other values than these. It then counts as drawn from these."""
+        """Whether a piece was last drawn from other values than these. It then counts as drawn from these."""
         before = self._drawn_from.get(piece)
         self._drawn_from[piece] = sources
         if before is None or len(before) != len(sources):

@@ -5,15 +5,15 @@ from collections.abc import Mapping
 import panel as pn
 import panel_material_ui as ui
 
-from spatialapp.layouts.document.document import Choice
-from spatialapp.layouts.steps.common.form import Form
 from spatialapp.experiments.cross_validation import folds_needed
 from spatialapp.layouts.analysis.run import Run
 from spatialapp.layouts.analysis.state import State
+from spatialapp.layouts.document.document import Choice
+from spatialapp.layouts.steps.common.form import Form
 from spatialapp.layouts.steps.common.progress import progress_bar
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import fold, row
-from spatialapp.layouts.widgets.controls import button, control, put_options
+from spatialapp.layouts.widgets.controls import button
 from spatialapp.layouts.widgets.message import Message
 from spatialapp.results.fit import Fit
 from spatialapp.results.scores.scoring import USUAL_FOLDS

@@ -8,24 +8,24 @@ import panel as pn
 import panel_material_ui as ui
 from panel.viewable import Viewable
 
-from spatialapp.layouts.document.document import Choice
 from spatialapp.experiments.search import Search, SearchCriterion, SearchMethod
 from spatialapp.experiments.variants import covariates_of, expand_products, other_families, other_terms, term_title
-from spatialapp.layouts.analysis.experiment_run import ExperimentRun
-from spatialapp.layouts.analysis.fit_run import FitRun
 from spatialapp.layouts.analysis.state import State
+from spatialapp.layouts.document.document import Choice
 from spatialapp.layouts.steps.common.experiment_panel import ExperimentPanel, failure_notices
 from spatialapp.layouts.steps.common.fit_picker import FitPicker
+from spatialapp.layouts.steps.common.form import Field
 from spatialapp.layouts.steps.common.score_cells import gap_cells, score_text
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import card, row
-from spatialapp.layouts.widgets.controls import button, control, multi_choice, put
+from spatialapp.layouts.widgets.controls import button, control
 from spatialapp.models.families import FAMILIES
+from spatialapp.plain import Record
 from spatialapp.results.scores.scoring import USUAL_FOLDS
 
 _MOST_MODELS_SHOWN = 30
 _METHODS = {"Backward elimination": "backward", "All subsets": "all"}
-_CRITERIA = {"Leave-one-out score": "elpd_loo", "CPO score": "nllk_cv", "WAIC": "waic", "DIC": "dic"}
+_CRITERIA = {"Left-out score": "elpd_loo", "CPO score": "nllk_cv", "WAIC": "waic", "DIC": "dic"}
 _METHOD = Choice("search_method", "Method", "backward")
 _CRITERION = Choice("search_criterion", "Rank by", "elpd_loo")
 _FAMILIES = Choice[list[str]]("search_families", "Other families", [])
@@ -52,7 +52,7 @@ class SearchPanel(ExperimentPanel[Search]):
         self._families = self.form.field(ui.MultiChoice, _FAMILIES, options=[])
         self._terms = self.form.field(ui.MultiChoice, _TERMS, options=[])
         self._kept = self.form.field(ui.MultiChoice, _KEPT, options=[])
-        fields = [self._method, self._criterion, self._families, self._terms, self._kept]
+        fields: list[Field] = [self._method, self._criterion, self._families, self._terms, self._kept]
         self.lay_out("Run the search", [each.widget for each in fields])
 
     def show_controls(self, shown: Search | None) -> None:
@@ -64,7 +64,7 @@ class SearchPanel(ExperimentPanel[Search]):
         families = {FAMILIES[name].title: name for name in other_families(start.study, start.spec)}
         terms = {term_title(term): term for term in other_terms(start.study, start.spec)}
         covariates = list(expand_products(covariates_of(start.spec)))
-        settings = shown.arguments if shown else {}
+        settings: Record = dict(shown.arguments) if shown else {}
         self._method.offer(usual=settings.get("method"))
         self._criterion.offer(usual=settings.get("criterion"))
         # A search lists the fit's own family and term before the others.

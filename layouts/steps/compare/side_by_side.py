@@ -12,6 +12,7 @@ from spatialapp.layouts.widgets.background import in_background
 from spatialapp.layouts.widgets.boxes import bokeh_pane, column, row
 from spatialapp.plots.maps.layers import fitted_layers, scale_title
 from spatialapp.plots.maps.linked import Atlas, LinkedMap, LinkedScatter
+from spatialapp.plots.scatterplots import fit_weights
 from spatialapp.results.comparing.comparison import Comparison
 from spatialapp.results.comparing.pairwise import Shares
 from spatialapp.results.fit import Fit
@@ -41,13 +42,20 @@ def _figures(fits: dict[str, Fit]) -> Viewable:
     layers = fitted_layers({f"{label}: fitted {scale}": fit for label, fit in fits.items()})
     maps = [bokeh_pane(LinkedMap(atlas, layer, height=190).layout) for layer in layers.values()]
     scatterplots = [_predictions_pane(atlas, label, fit) for label, fit in fits.items()]
-    return row(*maps, *scatterplots)
+    return row(row(*maps, min_width=420), row(*scatterplots, min_width=480), wraps=True)
 
 
 def _predictions_pane(atlas: Atlas, label: str, fit: Fit) -> pn.pane.Bokeh:
-    areas = fit.pooled().areas()
-    scatter = LinkedScatter(atlas, height=235)
-    scatter.show_predictions(areas["predicted"], areas["observed"], f"{label}: {fit.scoring.title.lower()}", "Observed")
+    pooled = fit.pooled()
+    areas = pooled.areas()
+    scatter = LinkedScatter(atlas, height=260)
+    scatter.show_predictions(
+        areas["predicted"],
+        areas["observed"],
+        f"{label}: {fit.scoring.title.lower()}",
+        "Observed",
+        weights=fit_weights(pooled),
+    )
     return bokeh_pane(scatter.figure)
 
 

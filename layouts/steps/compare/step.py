@@ -5,11 +5,11 @@ from functools import partial
 import panel as pn
 import panel_material_ui as ui
 
-from spatialapp.layouts.document.document import Choice
-from spatialapp.layouts.steps.common.fit_picker import fit_menu
 from spatialapp.api.judging import compare
 from spatialapp.errors import listing
 from spatialapp.layouts.analysis.state import State
+from spatialapp.layouts.document.document import Choice
+from spatialapp.layouts.steps.common.fit_picker import fit_menu
 from spatialapp.layouts.steps.common.step import Step
 from spatialapp.layouts.steps.compare.ranking import ranking_markup
 from spatialapp.layouts.steps.compare.refit_controls import RefitControls
@@ -17,10 +17,9 @@ from spatialapp.layouts.steps.compare.search_panel import SearchPanel
 from spatialapp.layouts.steps.compare.side_by_side import side_by_side
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import card, column, ensure_children, row
-from spatialapp.layouts.widgets.controls import button, control, put, view_switch
+from spatialapp.layouts.widgets.controls import button
 from spatialapp.results.comparing.comparison import obstacle
 from spatialapp.results.fit import Fit
-from spatialapp.wording.quantities import describe
 
 _YOUR_FITS = "Your fits"
 _SEARCH = "Model search"

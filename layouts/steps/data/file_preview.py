@@ -11,12 +11,12 @@ from spatialapp.layouts.document import changes
 from spatialapp.layouts.document.document import Choice, whole_number
 from spatialapp.layouts.document.editor import Topic
 from spatialapp.layouts.document.joining import Joining
-from spatialapp.layouts.steps.common.form import Form
-from spatialapp.layouts.widgets.message import Message
 from spatialapp.layouts.document.uploads import TEXT_SUFFIXES, TITLES, Role, Upload
+from spatialapp.layouts.steps.common.form import Form
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import card, row
 from spatialapp.layouts.widgets.controls import control, put, small_button
+from spatialapp.layouts.widgets.message import Message
 from spatialapp.plain import Record
 
 _SHOWN_ROWS = 5
@@ -84,7 +84,9 @@ class FilePreview:
         if upload is not self._drawn:
             self._drawn = upload
             self._message.clear()
-            self._table.object = _first_rows(upload) if upload.result else text.quiet(f"{upload.name} could not be read.")
+            self._table.object = (
+                _first_rows(upload) if upload.result else text.quiet(f"{upload.name} could not be read.")
+            )
 
     def _is_in_use(self, upload: Upload) -> bool:
         in_use = self._state.derived.joining

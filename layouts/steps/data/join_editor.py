@@ -63,7 +63,9 @@ class JoinEditor:
         self.view = column(self._about, *self.controls.values(), gap=14, lazy=True, visible=False)
 
     def _add(self, choice: Choice, kind: type[Widget], **settings: Json) -> None:
-        self.controls[choice] = control(kind, choice.title, partial(self._state.choose, choice), visible=False, **settings)
+        self.controls[choice] = control(
+            kind, choice.title, partial(self._state.choose, choice), visible=False, **settings
+        )
 
     def _add_list(self, choice: Choice) -> None:
         self.controls[choice] = multi_choice(choice.title, partial(self._state.choose, choice), visible=False)
@@ -86,7 +88,9 @@ class JoinEditor:
             mark_as_waiting(widget, waiting=bool(refusal and refusal.concerns(choice)))
 
         guessed = [choice.title for choice in _GUESSED if joining.values[choice] and not document.has(choice)]
-        sentences = [f"Guessed from the files, so please check: {joined(f'“{each}”' for each in guessed)}."] if guessed else []
+        sentences = (
+            [f"Guessed from the files, so please check: {joined(f'“{each}”' for each in guessed)}."] if guessed else []
+        )
         if refusal and any(change.is_new_file for change in refusal.changes):
             sentences.insert(0, _FOR_WAITING_FILES)
         self._about.param.update(object=text.quiet(" ".join(sentences)), visible=bool(sentences))

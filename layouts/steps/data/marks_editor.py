@@ -44,7 +44,9 @@ class MarksEditor:
         self.view.visible = bool(self.boxes)
 
     def _new_box(self, mark: str) -> ui.TextInput:
-        return control(ui.TextInput, f"“{mark}” stands for", partial(self._explain, mark), placeholder="1 to 4, or missing")
+        return control(
+            ui.TextInput, f"“{mark}” stands for", partial(self._explain, mark), placeholder="1 to 4, or missing"
+        )
 
     def _explain(self, mark: str, typed: str) -> None:
         self._state.change(changes.say_what_mark_means(mark, typed))
@@ -56,4 +58,6 @@ def _marks_in(study: "Study") -> dict[str, str]:
 
     cells = study.suppressed
     marks = cells.loc[cells["text"] != NO_ROW, ["text", "low", "high"]].drop_duplicates("text")
-    return {mark: "" if math.isnan(low) else f"{low:.0f} to {high:.0f}" for mark, low, high in marks.itertuples(index=False)}
+    return {
+        mark: "" if math.isnan(low) else f"{low:.0f} to {high:.0f}" for mark, low, high in marks.itertuples(index=False)
+    }

@@ -2,15 +2,13 @@
 
 from functools import partial
 
-import panel_material_ui as ui
-
 from spatialapp.errors import joined
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.document import changes
 from spatialapp.layouts.document.editor import Refusal, Topic
 from spatialapp.layouts.document.options import STRATA
 from spatialapp.layouts.document.uploads import MAP_SUFFIXES, TABLE_SUFFIXES, TITLES, Files, Role
-from spatialapp.layouts.steps.common.refusal_box import RefusalBox
+from spatialapp.layouts.steps.common.refusal_box import RefusalBox, WaysOut
 from spatialapp.layouts.steps.data.file_preview import PREVIEWED, FilePreview
 from spatialapp.layouts.steps.data.join_editor import JoinEditor
 from spatialapp.layouts.steps.data.marks_editor import MarksEditor
@@ -102,7 +100,10 @@ class OwnFiles:
             still += f" {still_in_use(state)}"
 
         give_up = "Keep what is in use" if state.study else "Start again"
-        ways_out = {**ways_out_of(refusal.error, refusal.joining, state), give_up: partial(state.withdraw, Topic.FILES)}
+        ways_out: WaysOut = {
+            **ways_out_of(refusal.error, refusal.joining, state),
+            give_up: partial(state.withdraw, Topic.FILES),
+        }
         self.refusal.show(refusal.error, still, ways_out)
 
 

@@ -2,17 +2,17 @@
 
 import numpy as np
 import panel_material_ui as ui
+from panel.viewable import Viewable
 
 from spatialapp.api.studies import ratios_of
 from spatialapp.data.outcomes import ledger
 from spatialapp.data.outcomes.outcome import Outcome
 from spatialapp.data.outcomes.ratios import has_ratios
-from spatialapp.layouts.widgets import text
-from spatialapp.layouts.widgets.boxes import bokeh_pane, column, row
-from panel.viewable import Viewable
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.document.document import Choice
 from spatialapp.layouts.steps.common.step import Step
+from spatialapp.layouts.widgets import text
+from spatialapp.layouts.widgets.boxes import bokeh_pane, column, row
 from spatialapp.plots.charts.funnel import funnel_sentence, linked_funnel
 from spatialapp.plots.maps.linked import Atlas
 

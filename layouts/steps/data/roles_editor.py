@@ -9,7 +9,16 @@ from panel.widgets import Widget
 from spatialapp.errors import InputError
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.document import changes
-from spatialapp.layouts.document.columns import BY_PERIOD, COMPUTED, COVARIATES, DENOMINATOR, KIND, OUTCOME, PER, Columns
+from spatialapp.layouts.document.columns import (
+    BY_PERIOD,
+    COMPUTED,
+    COVARIATES,
+    DENOMINATOR,
+    KIND,
+    OUTCOME,
+    PER,
+    Columns,
+)
 from spatialapp.layouts.document.document import Awaited, Choice
 from spatialapp.layouts.document.editor import Topic
 from spatialapp.layouts.document.options import TIME
@@ -53,7 +62,7 @@ class RolesEditor:
             wraps=True,
         )
         self.controls[COVARIATES] = multi_choice(COVARIATES.title, partial(state.choose, COVARIATES))
-        self.controls[TIME] = control(ui.Select, TIME.title, lambda name: state.change(changes.choose_time(name)), width=160)
+        self.controls[TIME] = control(ui.Select, TIME.title, self._choose_time, width=160)
 
         self.refusal = RefusalBox()
         self._remarks = text.html()
@@ -64,6 +73,9 @@ class RolesEditor:
     def _select(self, choice: Choice, **options: Json) -> ui.Select:
         self.controls[choice] = control(ui.Select, choice.title, partial(self._state.choose, choice), **options)
         return self.controls[choice]
+
+    def _choose_time(self, name: str) -> None:
+        self._state.change(changes.choose_time(name))
 
     def offer_columns(self, study: "Study") -> None:
         """This is slow for a large table, so it is done only when the study has changed."""
@@ -118,7 +130,9 @@ class RolesEditor:
             questions.insert(0, problem.question)
             self.refusal.show(Awaited("These columns are not in use until the question below is answered."))
         elif isinstance(problem, Unanswered):
-            self.refusal.show(InputError(f"{problem.question.problem} Open the files again to answer this."), _NOT_IN_USE)
+            self.refusal.show(
+                InputError(f"{problem.question.problem} Open the files again to answer this."), _NOT_IN_USE
+            )
         elif problem:
             self.refusal.show(problem, _NOT_IN_USE if columns.is_refused else "", ways_out_of(problem, joining, state))
         else:

@@ -9,7 +9,7 @@ from spatialapp.data.examples import catalogue, thumbnail
 from spatialapp.layouts.analysis.experiment_run import ExperimentRun
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.widgets import text
-from spatialapp.layouts.widgets.boxes import card
+from spatialapp.layouts.widgets.boxes import card, fold
 from spatialapp.layouts.widgets.gallery import Gallery, Tile
 
 _PURPOSE = (
@@ -28,7 +28,8 @@ def welcome_card(open_example: Callable[[str], None]) -> pn.Column:
         for name, entry in catalogue().items()
     ]
     heading = text.html(text.tag("h1", "Bayesian disease mapping, by clicking"), text.paragraph(_PURPOSE))
-    return card(heading, Gallery(tiles, open_example))
+    credits = text.html(*(text.quiet(f"{entry['about']} {entry['credit']}") for entry in catalogue().values()))
+    return card(heading, Gallery(tiles, open_example), fold("Where the examples come from", credits))
 
 
 def where_data_go(state: State) -> str:

@@ -12,6 +12,7 @@ from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import bokeh_pane, card, column, row
 from spatialapp.plots.maps.layers import cluster_layer, observed_layer
 from spatialapp.plots.maps.linked import Atlas, LinkedMap, LinkedScatter
+from spatialapp.plots.scatterplots import weights_of
 from spatialapp.wording.quantities import number
 
 _PERIOD_ROWS = {"moran": "Moran's I", "moran_p": "p", "geary": "Geary's C"}
@@ -45,10 +46,15 @@ def _figures(exploration: Exploration) -> pn.Row:
     layers = [observed_layer(outcome), cluster_layer(exploration.clusters, outcome)]
     maps = [bokeh_pane(LinkedMap(atlas, layer, height=225).layout) for layer in layers]
 
-    scatter = LinkedScatter(atlas, height=255)
+    scatter = LinkedScatter(atlas, height=275)
     points = exploration.scatter
     scatter.show(
-        points["value"], points["lag"], "The area's value, in sd", "Its neighbours' mean", exploration.scatter_slope
+        points["value"],
+        points["lag"],
+        "The area's value, in sd",
+        "Its neighbours' mean",
+        exploration.scatter_slope,
+        weights=weights_of(outcome),
     )
     titled_scatter = column(text.html(text.heading("Moran scatterplot")), bokeh_pane(scatter.figure), gap=2)
     return row(card(row(*maps), tall=True), card(titled_scatter, width=365, tall=True, grows=True))

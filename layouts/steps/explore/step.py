@@ -28,7 +28,9 @@ class ExploreStep(Step):
         super().__init__(state)
         self._attempts = Attempts()
         self._period = self.form.field(ui.Select, PERIOD, width=200, visible=False)
-        self._numbers = [self.form.field(ui.TextInput, choice, width=140) for choice in (PERMUTATIONS, PERMUTATION_SEED)]
+        self._numbers = [
+            self.form.field(ui.TextInput, choice, width=140) for choice in (PERMUTATIONS, PERMUTATION_SEED)
+        ]
         self._place = column()
 
         self.tools = [row(), self._period.widget]

@@ -1,20 +1,18 @@
 """The choices for a printed map, with a preview of it. Its title, threshold and level serve the other files too."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import panel as pn
 import panel_material_ui as ui
 
+from spatialapp.export.choices import Choices
 from spatialapp.layouts.document.document import Choice
 from spatialapp.layouts.document.settings import THRESHOLD, TITLE, scale_of, topic_of, usual_threshold
 from spatialapp.layouts.steps.common.form import Form
-from spatialapp.layouts.widgets.controls import with_blank
-from spatialapp.results.fit import Fit
-from spatialapp.errors import InputError
-from spatialapp.export.choices import Choices
 from spatialapp.layouts.widgets.boxes import card, row
-from spatialapp.layouts.widgets.controls import control, level_select, put, put_options
+from spatialapp.layouts.widgets.controls import with_blank
 from spatialapp.layouts.widgets.message import Message
+from spatialapp.results.fit import Fit
 
 _MAP = Choice("printed_map", "Map", "fitted")
 _PERIOD = Choice("printed_period", "Period", "")

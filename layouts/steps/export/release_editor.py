@@ -1,24 +1,22 @@
 """The controls of the release rule, and the refits that it asks for."""
 
-from collections.abc import Callable
-
 import panel as pn
 import panel_material_ui as ui
 
-from spatialapp.layouts.document import settings
-from spatialapp.layouts.steps.common.form import Form
 from spatialapp.errors import count
 from spatialapp.export.release import refitting
 from spatialapp.export.release.released_fit import ReleasedFit
 from spatialapp.export.release.subject import Subject
 from spatialapp.layouts.analysis.run import ReleaseRun
 from spatialapp.layouts.analysis.state import State
+from spatialapp.layouts.document import settings
+from spatialapp.layouts.steps.common.form import Form
 from spatialapp.layouts.steps.common.progress import progress_bar
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import card, column, row
-from spatialapp.layouts.widgets.controls import button, control, put
+from spatialapp.layouts.widgets.controls import button
 from spatialapp.layouts.widgets.message import Message
-from spatialapp.project.release_rule import USUAL_FLAG, Rule
+from spatialapp.project.release_rule import Rule
 
 _NO_RULE = "Nothing is hidden: reports, maps and tables show every count."
 

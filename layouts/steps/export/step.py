@@ -8,8 +8,6 @@ from typing import NamedTuple
 import panel as pn
 import panel_material_ui as ui
 
-from spatialapp.layouts.document.document import Choice
-from spatialapp.layouts.document.settings import level_of, rule_of, threshold_of, title_of
 from spatialapp.api.files import export_files, save_project
 from spatialapp.errors import InputError
 from spatialapp.export import tables
@@ -19,6 +17,8 @@ from spatialapp.export.formats.registry import Format, Holds, formats_holding
 from spatialapp.export.release.released_fit import ReleasedFit, apply_rule, cautions
 from spatialapp.export.release.subject import Subject
 from spatialapp.layouts.analysis.state import State
+from spatialapp.layouts.document.document import Choice
+from spatialapp.layouts.document.settings import level_of, rule_of, threshold_of, title_of
 from spatialapp.layouts.steps.common.fit_picker import FitPicker
 from spatialapp.layouts.steps.common.step import Step
 from spatialapp.layouts.steps.export.map_editor import MapEditor
@@ -27,7 +27,6 @@ from spatialapp.layouts.steps.export.sender import FileJob, Sender
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.background import Attempts, in_background
 from spatialapp.layouts.widgets.boxes import card, column, row
-from spatialapp.layouts.widgets.controls import control, put
 from spatialapp.layouts.widgets.message import Message
 from spatialapp.project.project_file import USUAL_NAME
 
@@ -116,7 +115,9 @@ class ExportStep(Step):
             # An export would make the missing refits itself, and so load JAX into the app's process.
             if not self._release.advance_refits(self._subject(), rule):
                 raise InputError("This needs the refit without the hidden counts. See Release rule.", "refit")
-            write = partial(write, fit=self.state.shown, level=level_of(self.state.document), threshold=self._threshold())
+            write = partial(
+                write, fit=self.state.shown, level=level_of(self.state.document), threshold=self._threshold()
+            )
         return FileJob(file_format.file_name(self._table.value), write)
 
     def _choices_for(self, file_format: Format) -> Choices:

@@ -6,7 +6,6 @@ from functools import partial
 import panel_material_ui as ui
 from panel.viewable import Viewable
 
-from spatialapp.wording.cautions import failed_checks
 from spatialapp.layouts.analysis.fit_run import FitRun
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.document import changes
@@ -19,6 +18,7 @@ from spatialapp.layouts.widgets.controls import button, control, put
 from spatialapp.layouts.widgets.message import Message
 from spatialapp.models.resolving.resolve import resolve
 from spatialapp.results.fit import Fit
+from spatialapp.wording.cautions import failed_checks
 from spatialapp.wording.equation import equation
 from spatialapp.wording.names import Titles
 from spatialapp.wording.quantities import VERDICTS, describe
@@ -66,7 +66,9 @@ class FitCard(Step):
             return [*buttons, button("Run again", partial(fit_again, run.sampling))]
 
         if run.fit.verdict != "usable":
-            buttons.append(button("Run longer", partial(fit_again, replace(run.sampling, draws=run.fit.diagnostics.longer))))
+            buttons.append(
+                button("Run longer", partial(fit_again, replace(run.sampling, draws=run.fit.diagnostics.longer)))
+            )
         if out_of_date:
             buttons.append(self.action("Fit to the present data", self._fit_to_present_data))
         return [*buttons, button("See results", partial(self.state.display, run, "Results"))]

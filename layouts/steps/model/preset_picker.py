@@ -2,18 +2,17 @@
 
 import panel_material_ui as ui
 
-from spatialapp.layouts.document import changes
-from spatialapp.layouts.document.document import Choice
 from spatialapp.data.outcomes.outcome import Denominator
 from spatialapp.data.study import Study
 from spatialapp.layouts.analysis.state import State
+from spatialapp.layouts.document import changes
+from spatialapp.layouts.document.document import Choice
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.controls import control, put, with_reason
 from spatialapp.layouts.widgets.message import Message
 from spatialapp.models.families import FAMILIES
 from spatialapp.models.formulas.splitting import split_formula
 from spatialapp.models.presets import PRESETS
-from spatialapp.models.recommending import recommended
 from spatialapp.models.spec import ModelSpec
 
 _RECOMMENDED = "recommended"

@@ -120,12 +120,12 @@ class _PriorLine:
         else:
             label = "Scale"
             options = {_scale_title(name): str(name) for name in scales}
-        self._prior = control(ui.TextInput, "Prior", self._on_typed)
+        self._prior = control(ui.TextInput, "Prior", self._on_typed, min_width=190)
         self._scale = control(ui.Select, label, self._on_scale, options=options, width=135, visible=len(scales) > 1)
         self._curve = text.html(width=132)
         self.message = Message()
 
-        controls = row(self._prior, self._scale, self._curve, gap=8, centred=True, lazy=True)
+        controls = row(self._prior, self._scale, self._curve, gap=8, centred=True, wraps=True, lazy=True)
         self.view = column(controls, self.message.pane, gap=4)
 
     def show(self, parameter: Parameter, title: str) -> None:

@@ -7,12 +7,12 @@ from functools import partial
 import panel as pn
 import panel_material_ui as ui
 
-from spatialapp.layouts.document import changes
-from spatialapp.layouts.document.document import Choice
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
 from spatialapp.inference.samplers import Sampling, sampler_choices
 from spatialapp.layouts.analysis.state import State
+from spatialapp.layouts.document import changes
+from spatialapp.layouts.document.document import Choice
 from spatialapp.layouts.steps.common.step import Step
 from spatialapp.layouts.steps.model.description import UNRESOLVED, model_markup
 from spatialapp.layouts.steps.model.predictor_editor import PredictorEditor
@@ -31,6 +31,7 @@ from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms.needs import has_separate_parts
 from spatialapp.models.terms.parts import PARTS
+from spatialapp.plain import Json
 from spatialapp.results import memory
 
 # By the field of `ModelSpec` that holds its formula.
@@ -219,7 +220,7 @@ class ModelStep(Step):
         is_the_default = field == "dispersion" and formula == _CONSTANT
         self._edit(field, None if is_the_default else formula)
 
-    def _edit(self, field: str, value: str | None) -> None:
+    def _edit(self, field: str, value: Json) -> None:
         self._set_spec(_FIELD_TITLES[field], replace(self._spec, **{field: value}))
 
     def _set_family(self, name: str) -> None:

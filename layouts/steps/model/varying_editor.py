@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import panel_material_ui as ui
 
+from spatialapp.data.study import Study
 from spatialapp.errors import InputError
 from spatialapp.layouts.document.document import whole_number
-from spatialapp.data.study import Study
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import card, column, row
 from spatialapp.layouts.widgets.controls import control, multi_choice, put
@@ -19,7 +19,7 @@ from spatialapp.models.formulas.splitting import (
     with_varying,
 )
 from spatialapp.models.terms.needs import missing_neighbours
-from spatialapp.models.terms.varying import MOST_STICKS, SPACES, STICKS, Space, Varying
+from spatialapp.models.terms.varying import SPACES, STICKS, Space, Varying
 
 # Beside the keys of `SPACES`: no variation between areas, and coefficients that differ in theirs.
 _SAME = "same"

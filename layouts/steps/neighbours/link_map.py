@@ -5,12 +5,12 @@ from collections.abc import Callable
 import geopandas as gpd
 import panel_material_ui as ui
 
-from spatialapp.layouts.document import changes
-from spatialapp.layouts.document.editor import Change
-from spatialapp.data.geography.neighbours import Neighbours
 from spatialapp.data.geography.geometry import inner_points
+from spatialapp.data.geography.neighbours import Neighbours
 from spatialapp.data.study import Study
 from spatialapp.errors import count, listing
+from spatialapp.layouts.document import changes
+from spatialapp.layouts.document.editor import Change
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import bokeh_pane, column
 from spatialapp.layouts.widgets.controls import control

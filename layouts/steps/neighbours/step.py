@@ -54,7 +54,9 @@ class NeighboursStep(Step):
 
     def _build_rule_card(self) -> pn.Column:
         self.controls = {
-            choice: control(ui.Select if choice is RULE else ui.TextInput, choice.title, partial(self.state.choose, choice))
+            choice: control(
+                ui.Select if choice is RULE else ui.TextInput, choice.title, partial(self.state.choose, choice)
+            )
             for choice in NEIGHBOUR_CHOICES
         }
         self._file = upload_button("GAL, GWT, INLA, GeoBUGS or CSV", SUFFIXES, self._take_file)
@@ -63,7 +65,9 @@ class NeighboursStep(Step):
         return card(about, *self.controls.values(), self._file, self.refusal.view, gap=16, lazy=True)
 
     def _build_download_card(self) -> pn.Column:
-        self._format = self.form.view(ui.Select, _FORMAT, options={title: suffix for suffix, (title, _) in FORMATS.items()})
+        self._format = self.form.view(
+            ui.Select, _FORMAT, options={title: suffix for suffix, (title, _) in FORMATS.items()}
+        )
         self._downloads = Downloads()
         self._download_message = Message()
         controls = row(self._format.widget, self.action("Download", self._download), centred=True)

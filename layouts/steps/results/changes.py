@@ -4,10 +4,13 @@ import pandas as pd
 import panel as pn
 import panel_material_ui as ui
 
+from spatialapp.layouts.analysis.state import State
+from spatialapp.layouts.document.document import Choice
+from spatialapp.layouts.document.settings import level_of
+from spatialapp.layouts.steps.common.period_slider import PeriodSlider
+from spatialapp.layouts.steps.common.step import Step
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import bokeh_pane, card, chart_pane, column, row, rows_of
-from spatialapp.layouts.widgets.controls import control, put
-from spatialapp.layouts.widgets.period_slider import PeriodSlider
 from spatialapp.models.parameters.names import INTERCEPT
 from spatialapp.plots.charts import time_charts
 from spatialapp.plots.maps.layers import Layer
@@ -23,6 +26,9 @@ _CLUSTERS = "Clusters"
 _SIGN = "Credible sign"
 _COMPANIONS = "Who shares a cluster"
 
+_COEFFICIENT = Choice("shown_coefficient", "Coefficient", "")
+_SECOND_MAP = Choice("shown_beside_coefficient", "Beside it", "")
+
 _CHART_HEIGHT = 240
 _MAP_HEIGHT = 265
 _ABOUT_SELECTION = (
@@ -31,60 +37,68 @@ _ABOUT_SELECTION = (
 )
 
 
-def changes_view(fit: Fit) -> pn.Column:
-    contents = []
-    if fit.varying_covariates:
-        contents.append(_VaryingCoefficients(fit).view)
-    if fit.periods:
-        contents += rows_of(_time_cards(fit), per_row=2)
-    return column(*contents)
+class ChangesView(Step):
+    """Built for the fit on display."""
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._varying = _VaryingCoefficients(state) if state.shown_fit.varying_covariates else None
+        self._over_time = column()
+        self.body.objects = [self._varying.body, self._over_time] if self._varying else [self._over_time]
+
+    def draw(self) -> None:
+        fit = self.state.shown_fit
+        level = level_of(self.state.document)
+        if self._varying:
+            self._varying.refresh()
+        if fit.periods and self.needs_redraw("over time", level):
+            self._over_time.objects = rows_of(_time_cards(fit, level), per_row=2)
 
 
-def _time_cards(fit: Fit) -> list[pn.Column]:
+def _time_cards(fit: Fit, level: float) -> list[pn.Column]:
     """The overall trend, and each effect of time."""
     titles = Titles.of(fit)
-    effects = fit.time_effects()
-    charts = {"The whole map over time": time_charts.trend(fit, height=_CHART_HEIGHT)}
+    effects = fit.time_effects(level)
+    charts = {"The whole map over time": time_charts.trend(fit, height=_CHART_HEIGHT, level=level)}
     for name in effects.index.unique(0):
-        charts[titles.effect(name)] = time_charts.departures(fit, effects.loc[name], "Effect", _CHART_HEIGHT)
+        charts[titles.effect(name)] = time_charts.departures(
+            fit, effects.loc[name], "Effect", _CHART_HEIGHT, level=level
+        )
     return [card(text.html(text.heading(title)), chart_pane(chart), gap=0) for title, chart in charts.items()]
 
 
-class _VaryingCoefficients:
+class _VaryingCoefficients(Step):
     """The selection table, and the maps and charts of one varying coefficient."""
 
-    def __init__(self, fit: Fit) -> None:
-        self._fit = fit
-        self._state_probabilities = fit.selection()
-        self._atlas = Atlas(fit.study)
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._fit = state.shown_fit
+        self._state_probabilities = self._fit.selection()
+        self._atlas = Atlas(self._fit.study)
         self._sentence = text.html()
         self._charts = column(gap=0)
 
-        contents = [row(self._build_maps_card(), card(self._charts, width=360, tall=True, grows=True))]
+        contents = [row(self._build_maps_card(), card(self._charts, width=360, tall=True, grows=True), wraps=True)]
         if len(self._state_probabilities):
             contents.insert(0, card(self._selection_table(), self._sentence, gap=6))
-        self.view = column(*contents)
-
+        self.body.objects = contents
         self._atlas.on_select(self._on_select)
-        self._show()
 
     def _build_maps_card(self) -> pn.Column:
         names = self._fit.varying_covariates
-        first = next((name for name in names if name != INTERCEPT), names[0])
-        self._covariate = control(
-            ui.Select, "Coefficient", lambda _: self._show(), options=names, value=first, width=150
-        )
-        self._second_map_shows = control(ui.Select, "Beside it", lambda _: self._recolour(), width=200)
-        self._slider = PeriodSlider(self._recolour)
-        self._slider.show(self._fit.study.time, self._fit.periods)
+        self._covariate = self.form.view(ui.Select, _COEFFICIENT, width=150)
+        first = self._covariate.offer(names, usual=next((name for name in names if name != INTERCEPT), names[0]))
+        self._second_map_shows = self.form.view(ui.Select, _SECOND_MAP, width=200)
+        self._slider = PeriodSlider(self.state)
 
         layer = _in_period(coefficient_maps(self._fit, first).mean, 0)
         self._first_map = LinkedMap(self._atlas, layer, _MAP_HEIGHT)
         self._second_map = LinkedMap(self._atlas, layer, _MAP_HEIGHT)
         return card(
-            row(self._covariate, self._second_map_shows, self._slider.view, centred=True),
+            row(self._covariate.widget, self._second_map_shows.widget, self._slider.view, centred=True),
             row(bokeh_pane(self._first_map.layout), bokeh_pane(self._second_map.layout)),
             tall=True,
+            min_width=620,
         )
 
     def _selection_table(self) -> pn.pane.HTML:
@@ -99,34 +113,33 @@ class _VaryingCoefficients:
         table = text.table(cells.fillna(""), "Covariate", ["Most probable"])
         return text.html(text.heading("Selection"), text.quiet(_ABOUT_SELECTION), table)
 
-    def _show(self) -> None:
+    def draw(self) -> None:
         covariate = self._covariate.value
+        level = level_of(self.state.document)
         sentence = f"The parts of {covariate} are always in the model."
         if covariate in self._state_probabilities.index:
             sentence = selection_sentence(covariate, self._state_probabilities.loc[covariate])
         self._sentence.object = text.paragraph(sentence, "selection")
 
-        self._offer_second_maps(covariate)
-        self._draw_charts(covariate)
-        self._recolour()
-
-    def _offer_second_maps(self, covariate: str) -> None:
-        """A choice stays if the user could have made it, and it still applies."""
         is_clustered = self._fit.varying_draws[covariate].has("cluster")
-        options = [_CLUSTERS, _SIGN, _COMPANIONS] if is_clustered else [_SIGN]
-        select = self._second_map_shows
-        value = select.value if select.visible and select.value in options else options[0]
-        put(select, options=options, value=value, visible=is_clustered)
+        second = self._second_map_shows.offer(
+            [_CLUSTERS, _SIGN, _COMPANIONS] if is_clustered else [_SIGN], visible=is_clustered
+        )
+        self._slider.show(self._fit)
+        if self.needs_redraw("charts", covariate, level):
+            self._draw_charts(covariate, level)
+        if self.needs_redraw("maps", covariate, level, second, self._slider.position):
+            self._recolour()
 
-    def _draw_charts(self, covariate: str) -> None:
+    def _draw_charts(self, covariate: str, level: float) -> None:
         fit = self._fit
         draws = fit.varying_draws[covariate]
         panes = []
         if draws.has("spatial"):
             panes.append(chart_pane(time_charts.spatial_density(fit, covariate, height=180)))
         if draws.has("temporal"):
-            by_period = fit.varying(covariate, "temporal")
-            panes.append(chart_pane(time_charts.departures(fit, by_period, "Temporal part", height=190)))
+            by_period = fit.varying(covariate, "temporal", level)
+            panes.append(chart_pane(time_charts.departures(fit, by_period, "Temporal part", height=190, level=level)))
         self._charts.objects = panes or [text.html(text.quiet("This coefficient has no spatial or temporal part."))]
 
     def _on_select(self, _areas: list[int]) -> None:
@@ -136,7 +149,7 @@ class _VaryingCoefficients:
     def _recolour(self) -> None:
         covariate = self._covariate.value
         period = self._slider.position
-        maps = coefficient_maps(self._fit, covariate)
+        maps = coefficient_maps(self._fit, covariate, level_of(self.state.document))
         self._first_map.show(_in_period(maps.mean, period))
 
         if self._second_map_shows.value == _COMPANIONS:

@@ -3,9 +3,9 @@
 import pandas as pd
 import panel as pn
 
-from spatialapp.layouts.steps.common.step import Step
 from spatialapp.data.outcomes import ledger
 from spatialapp.layouts.steps.common.score_cells import score_text
+from spatialapp.layouts.steps.common.step import Step
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import card, chart_pane, column, row
 from spatialapp.plots.charts import check_charts

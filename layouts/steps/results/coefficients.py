@@ -4,20 +4,19 @@ import pandas as pd
 import panel as pn
 import panel_material_ui as ui
 
-from spatialapp.layouts.steps.common.step import Step
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.document.document import Choice
 from spatialapp.layouts.document.settings import level_of
+from spatialapp.layouts.steps.common.step import Step
 from spatialapp.layouts.steps.results.increases import INCREASE, increase_of, increases_of
-from spatialapp.layouts.widgets.message import Message
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import card, chart_pane, column, row
-from spatialapp.layouts.widgets.controls import control, put
+from spatialapp.layouts.widgets.message import Message
 from spatialapp.plots.charts import covariate_charts, posterior_charts
 from spatialapp.plots.maps.layers import scale_title
 from spatialapp.results.fit import Fit
 from spatialapp.wording.contrasts import curve_caption, leading, sentence
-from spatialapp.wording.names import Titles
+from spatialapp.wording.names import Titles, dispersion_sentences
 from spatialapp.wording.quantities import round_to_sd
 
 _ON_CONVERGENCE = "R-hat near 1 means that the chains agree. ESS is their worth in independent draws; 400 is enough."
@@ -62,7 +61,9 @@ class CoefficientsView(Step):
     def _build_curves_card(self) -> pn.Column:
         self._curve_plot = chart_pane()
         self._curve_caption = text.html()
-        self._curve = self.form.view(ui.Select, _CURVE, options=self._titles.choices(self._fit.mean_function.worth_drawing))
+        self._curve = self.form.view(
+            ui.Select, _CURVE, options=self._titles.choices(self._fit.mean_function.worth_drawing)
+        )
         top = row(text.html(text.heading("Curves")), self._curve.widget, centred=True)
         return card(top, self._curve_plot, self._curve_caption, gap=4)
 
@@ -130,7 +131,8 @@ def _sentences_markup(fit: Fit, increases: dict[str, float], level: float, covar
 def _parameters_card(fit: Fit, level: float) -> pn.Column:
     verdict = Titles.of(fit).in_sentence(fit.diagnostics.sentence)
     table = _estimates_table(fit, fit.summary(level), level)
-    return card(text.html(text.heading("All parameters"), table, text.quiet(f"{_ON_CONVERGENCE} {verdict}")))
+    about = " ".join([*dispersion_sentences(fit.model), _ON_CONVERGENCE, verdict])
+    return card(text.html(text.heading("All parameters"), table, text.quiet(about)))
 
 
 def _marginal_effects_card(fit: Fit, effects: pd.DataFrame, level: float) -> pn.Column:

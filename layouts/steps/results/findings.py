@@ -25,7 +25,9 @@ def warnings_of(fit: Fit) -> list[Viewable]:
     in_sentence = Titles.of(fit).in_sentence
     cautions = cautions_of(fit)
     on_the_fit = [*(check.sentence for check in cautions.checks), *cautions.others]
-    markup = text.cautions(map(in_sentence, on_the_fit)) + "".join(text.notice(in_sentence(note)) for note in cautions.data)
+    markup = text.cautions(map(in_sentence, on_the_fit)) + "".join(
+        text.notice(in_sentence(note)) for note in cautions.data
+    )
 
     contents = [text.html(markup)] if markup else []
     if cautions.neighbours:

@@ -1,32 +1,29 @@
 """The linked maps, scatterplot and area table of a fit."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 import panel as pn
 import panel_material_ui as ui
 
-from spatialapp.layouts.steps.common.step import Step
+from spatialapp.data.rows.axes import TIME
+from spatialapp.errors import InputError
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.document.document import Choice
-from spatialapp.errors import InputError
 from spatialapp.layouts.document.settings import THRESHOLD, level_of, scale_of, threshold_of, usual_threshold
-from spatialapp.layouts.steps.results.increases import increases_of
-from spatialapp.layouts.steps.results.findings import headline_markup
 from spatialapp.layouts.steps.common.form import Field
-from spatialapp.data.rows.axes import TIME
+from spatialapp.layouts.steps.common.period_slider import PeriodSlider
+from spatialapp.layouts.steps.common.step import Step
+from spatialapp.layouts.steps.results.findings import headline_markup
+from spatialapp.layouts.steps.results.increases import increases_of
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.area_table import AreaTable
 from spatialapp.layouts.widgets.boxes import bokeh_pane, card, chart_pane, column, ensure_children, row
-from spatialapp.layouts.widgets.controls import USUAL_LEVEL, control, put
 from spatialapp.layouts.widgets.message import Message
-from spatialapp.layouts.steps.common.period_slider import PeriodSlider
 from spatialapp.plots.bokeh_style import figure_size
 from spatialapp.plots.maps.layers import Layer, scale_title, stand_ins
 from spatialapp.plots.maps.linked import Atlas, LinkedMap, LinkedScatter
 from spatialapp.plots.maps.period_maps import screen_layers
-from spatialapp.results.fit import Fit
+from spatialapp.plots.scatterplots import fit_weights
 from spatialapp.wording.quantities import number
 
 # Above this many areas, four linked maps pan too slowly to be the default.
@@ -42,7 +39,7 @@ _LEAST_WIDTH_OF_MAPS = 560
 _SMALL_MAP_HEIGHT = 185
 _LARGE_MAP_HEIGHT = 465
 _SLIDER_HEIGHT = 44
-_CHART_HEIGHT = 250
+_CHART_HEIGHT = 265
 
 _TREND = "trend"
 _HOW_TO_SELECT = "Click to select, shift-click to add, scroll to zoom, double-click to reset."
@@ -73,7 +70,7 @@ class ResultMaps(Step):
         self._lower_row = row(self._maps[2].view, self._maps[3].view)
 
         self._slider = PeriodSlider(self.state)
-        self._selection = text.html()
+        self._selection = text.html(min_width=200)
         self._threshold = self.form.field(ui.TextInput, THRESHOLD, width=165)
         self._map_count = self.form.field(ui.Select, _MAP_COUNT, options=[_FOUR, _ONE], width=125)
         self._message = Message()
@@ -183,7 +180,9 @@ class ResultMaps(Step):
         observed = self._layers["observed"][self._slider.position].values
 
         ensure_children(self._chart_place, [self._scatter_pane])
-        self._scatter.show_predictions(self._areas[against], observed, x_label, y_label)
+        self._scatter.show_predictions(
+            self._areas[against], observed, x_label, y_label, weights=fit_weights(fit, self._slider.position)
+        )
 
     def _on_select(self, areas: list[int]) -> None:
         self._describe_selection(areas)

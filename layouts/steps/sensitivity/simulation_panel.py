@@ -5,17 +5,16 @@ import re
 import panel_material_ui as ui
 from panel.viewable import Viewable
 
-from spatialapp.layouts.document.document import Choice
-from spatialapp.layouts.steps.common.form import Field
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
 from spatialapp.experiments.simulation import Simulation
-from spatialapp.layouts.analysis.experiment_run import ExperimentRun
 from spatialapp.layouts.analysis.state import State
+from spatialapp.layouts.document.document import Choice
 from spatialapp.layouts.steps.common.experiment_panel import ExperimentPanel
+from spatialapp.layouts.steps.common.form import Field
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import card, chart_pane, column, fold, row
-from spatialapp.layouts.widgets.controls import control, put, with_blank
+from spatialapp.layouts.widgets.controls import with_blank
 from spatialapp.models.choices import numeric_columns
 from spatialapp.plain import Record
 from spatialapp.plots.charts.simulation_charts import performance_chart

@@ -1,12 +1,11 @@
 """Step 8: does the conclusion hold under other choices, and could this map have shown the effect at all?"""
 
-from spatialapp.layouts.document.document import Choice
 from spatialapp.layouts.analysis.state import State
+from spatialapp.layouts.document.document import Choice
 from spatialapp.layouts.steps.common.step import Step
 from spatialapp.layouts.steps.sensitivity.simulation_panel import SimulationPanel
 from spatialapp.layouts.steps.sensitivity.sweep_panel import SweepPanel
 from spatialapp.layouts.widgets.boxes import ensure_children, row
-from spatialapp.layouts.widgets.controls import put, view_switch
 
 _SWEEP = "Sweep"
 _SIMULATION = "Simulation"

@@ -7,22 +7,21 @@ import panel as pn
 import panel_material_ui as ui
 from panel.viewable import Viewable
 
-from spatialapp.layouts.document import changes
-from spatialapp.layouts.document.document import Choice, typed_items
-from spatialapp.layouts.steps.sensitivity.prior_list import PriorList
 from spatialapp.errors import InputError
 from spatialapp.experiments.suggestions import NEIGHBOURS, SPATIAL_TERM, is_rule, precision_names, suggested_sweeps
 from spatialapp.experiments.sweep import Sweep
-from spatialapp.layouts.analysis.experiment_run import ExperimentRun
 from spatialapp.layouts.analysis.fit_run import FitRun
 from spatialapp.layouts.analysis.state import State
+from spatialapp.layouts.document import changes
+from spatialapp.layouts.document.document import Choice, typed_items
 from spatialapp.layouts.steps.common.experiment_panel import ExperimentPanel
 from spatialapp.layouts.steps.common.fit_picker import FitPicker
 from spatialapp.layouts.steps.sensitivity.power_scaling_card import power_scaling_card
+from spatialapp.layouts.steps.sensitivity.prior_list import PriorList
 from spatialapp.layouts.steps.sensitivity.sweep_view import sweep_view
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import WIDE, card, column
-from spatialapp.layouts.widgets.controls import button, control, put
+from spatialapp.layouts.widgets.controls import button
 from spatialapp.results.scores.scoring import USUAL_FOLDS
 from spatialapp.wording.names import Titles
 
@@ -53,7 +52,9 @@ class SweepPanel(ExperimentPanel[Sweep]):
         self.priors = PriorList(self._set_priors)
         self._typed_values = column(self._values.widget)
         self._published = self._build_published_sets()
-        self.lay_out("Run the sweep", [self._vary.widget, self._typed_values, self.priors.view], extras=[self._published])
+        self.lay_out(
+            "Run the sweep", [self._vary.widget, self._typed_values, self.priors.view], extras=[self._published]
+        )
 
     def _build_published_sets(self) -> pn.Column:
         self._published_caption = text.html()
@@ -116,7 +117,9 @@ class SweepPanel(ExperimentPanel[Sweep]):
         precision = self._precision(vary)
         self._published.visible = precision is not None and not self.is_running
         if precision:
-            self._published_caption.object = text.quiet(f"Or run published priors on {self._titles.parameter(precision)}.")
+            self._published_caption.object = text.quiet(
+                f"Or run published priors on {self._titles.parameter(precision)}."
+            )
 
     def plan(self) -> Sweep:
         values = self._lines

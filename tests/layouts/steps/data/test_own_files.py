@@ -1,4 +1,4 @@
-"""The controls for own files, without a browser."""
+"""A user's own files, and changes of mind about them, without a browser."""
 
 import subprocess
 import sys
@@ -7,33 +7,45 @@ import geopandas as gpd
 import pandas as pd
 import pytest
 
-from spatialapp.data.cleaning.preparation import Answer
-from spatialapp.errors import InputError
-from spatialapp.layouts.steps.data import own_files
 from tests.data.helpers import squares
+from tests.layouts import registry
+from tests.layouts.headless import Screen
+from tests.layouts.registry import csv, known_cases, table
+from tests.wording.screen import code_in
+
+STRATA = "Strata, such as age and sex"
 
 
-def at_once(work, done, failed):
-    try:
-        result = work()
-    except InputError as error:
-        return failed(error)
-    return done(result)
+def on_squares(ids="abc"):
+    screen = Screen()
+    screen.give("Map", "m.geojson", squares(ids).to_crs(4326).to_json(drop_id=True))
+    return screen
 
 
 @pytest.fixture
-def opened(monkeypatch):
-    """A function that uploads a file and gives the last study that was opened. The map is already there."""
+def screen():
+    """The registry's files, with a choice of every kind made about them."""
+    screen = Screen()
+    screen.give("Map", "map.geojson", registry.map_text())
+    screen.give("Table", "cases.csv", csv(table()))
+    screen[STRATA] = ["Band"]
+    screen["“<5” stands for"] = "1 to 4"
+    screen["Area id in the map"] = "name"
+    screen["Denominator column"] = "households"
+    screen["Covariates"] = ["income"]
+    screen.go("Neighbours").press("Link islands to the nearest area")
+    return screen.go("Data")
 
-    def give(role, name, content):
-        controls._pickers[role].receive([name], [content.encode()])
-        return studies[-1]
 
-    monkeypatch.setattr(own_files, "in_background", at_once)
-    studies = []
-    controls = own_files.OwnFiles(studies.append)
-    give("map", "m.geojson", squares().to_crs(4326).to_json(drop_id=True))
-    return give
+def assert_has_its_choices(screen, rows):
+    study = screen.state.study
+    assert study.strata.columns == ("Band",) and screen[STRATA] == ["Band"]
+    assert study.suppressed[["low", "high"]].to_numpy().tolist() == [[1, 4]] and screen["“<5” stands for"] == "1 to 4"
+    assert study.ids[0] == "Place A00" and screen["Area id in the table"] == "place"
+    assert len(study.neighbours.added) == 1 and not study.neighbours.islands
+    assert (screen.state.spec.exposure, screen.state.spec.formula) == ("households", "cases ~ income + bym2()")
+    assert study.finest["cases"].sum() == known_cases(rows)
+    assert "Not in use" not in screen.text
 
 
 def test_the_first_page_is_built_without_the_slow_libraries():
@@ -42,54 +54,180 @@ def test_the_first_page_is_built_without_the_slow_libraries():
     assert "panel" in loaded and not {"pandas", "scipy", "holoviews"} & set(loaded)
 
 
-def test_cases_with_coordinates_and_no_ids_are_placed_on_the_map(opened):
+def test_cases_with_coordinates_and_no_ids_are_placed_on_the_map():
+    screen = on_squares()
     points = gpd.GeoSeries.from_xy([400_500, 400_600, 402_500], [400_500] * 3, crs=27700).to_crs(4326)
-    study = opened("table", "t.csv", pd.DataFrame({"lon": points.x, "lat": points.y}).to_csv(index=False))
-    assert list(study.table["cases"]) == [2, 0, 1]
+    screen.give("Table", "t.csv", csv(pd.DataFrame({"lon": points.x, "lat": points.y})))
+    assert list(screen.state.study.table["cases"]) == [2, 0, 1]
 
 
-def test_a_table_with_coordinates_can_be_the_map(opened):
-    study = opened("map", "p.csv", "site,lon,lat,cases\nu,1.5,50,3\nv,1.6,50,3\nw,1.6,51,0\n")
+def test_a_table_with_coordinates_can_be_the_map():
+    screen = on_squares()
+    screen.give("Map", "p.csv", "site,lon,lat,cases\nu,1.5,50,3\nv,1.6,50,3\nw,1.6,51,0\n")
+    study = screen.state.study
     assert study.table["cases"].to_dict() == {"u": 3, "v": 3, "w": 0} and list(study.shapes.y) == [50, 50, 51]
 
 
-def test_a_refused_file_leaves_the_one_before_it_in_use(opened):
-    first = opened("table", "t.csv", "place,lon,lat,cases\nc,1,1,5\nb,1,1,4\na,1,1,3\n")
-    assert opened("table", "u.csv", "%PDF-1.7") is first
-    study = opened("area_table", "x.csv", "place,x\na,1\nb,2\nc,3\n")
+def test_a_file_that_cannot_be_read_leaves_the_one_before_it_in_use():
+    screen = on_squares()
+    screen.give("Table", "t.csv", "place,lon,lat,cases\nc,1,1,5\nb,1,1,4\na,1,1,3\n")
+    first = screen.state.study
+    screen.give("Table", "u.csv", "%PDF-1.7")
+    assert screen.state.study is first
+
+    screen.give("Covariates", "x.csv", "place,x\na,1\nb,2\nc,3\n")
+    study = screen.state.study
     assert study.table[["cases", "x"]].to_numpy().tolist() == [[3, 1], [4, 2], [5, 3]]
-    assert [(source.name, source.path) for source in study.sources] == [
-        (n, None) for n in ("m.geojson", "t.csv", "x.csv")
-    ]
+    assert [(each.name, each.path) for each in study.sources] == [(n, None) for n in ("m.geojson", "t.csv", "x.csv")]
 
 
-@pytest.fixture
-def controls(monkeypatch):
-    """The controls, and the studies that they have opened."""
-    monkeypatch.setattr(own_files, "in_background", at_once)
-    studies = []
-    return own_files.OwnFiles(studies.append), studies
+@pytest.mark.parametrize("label", ["Map", "Table", "Covariates", "Open a project"])
+def test_an_empty_file_gets_a_message(screen, label):
+    before = screen.state.study
+    screen.give(label, "nothing.csv", b"")
+    assert "'nothing.csv' is empty" in screen.text and screen.state.study is before
 
 
-def test_areas_that_share_a_name_are_merged_only_once_the_box_is_ticked(controls):
-    files, studies = controls
+def test_areas_that_share_a_name_are_merged_only_once_the_box_is_ticked():
     names = ["Central", "Birch", "Elm", "Fir", "Oak", "Central"]
-    files.take("map", {"m.geojson": squares(names).to_crs(4326).to_json(drop_id=True).encode()})
-    files.take("table", {"t.csv": pd.DataFrame({"code": names, "cases": range(1, 7)}).to_csv(index=False).encode()})
-    box = files._options.controls["merge_namesakes"]
-    assert box.visible and "cases" not in studies[-1].table
-    box.value = True
-    assert studies[-1].table.loc["Central", "cases"].sum() == 7
+    screen = on_squares(names)
+    screen.give("Table", "t.csv", csv(pd.DataFrame({"code": names, "cases": range(1, 7)})))
+    assert "cases" not in screen.state.study.table
+    screen["Features of one name are one area"] = True
+    assert screen.state.study.table.loc["Central", "cases"].sum() == 7
 
 
-def test_a_choice_of_rows_outlasts_a_new_map_but_not_a_new_table(controls):
-    files, studies = controls
-    areas = squares("ab").to_crs(4326).to_json(drop_id=True).encode()
-    table = b"code,cause,cases\na,x,1\na,y,2\nb,x,3\nb,y,4\n"
-    files.take("map", {"m.geojson": areas})
-    files.take("table", {"t.csv": table})
-    files.answer(Answer("", "where", "cause=y"))
-    files.take("map", {"other.geojson": areas})
-    assert studies[-1].table["cases"].tolist() == [2, 4]
-    files.take("table", {"next.csv": table})
-    assert studies[-1].table["cases"].tolist() == [1, 2, 3, 4]
+def test_a_choice_of_rows_outlasts_a_new_map_and_a_new_table():
+    screen = on_squares("ab")
+    screen.give("Table", "t.csv", "code,cause,cases\na,x,1\na,y,2\nb,x,3\nb,y,4\n")
+    screen["Keep only the rows with"] = ["cause=y"]
+    screen.give("Map", "other.geojson", squares("ab").to_crs(4326).to_json(drop_id=True))
+    assert screen.state.study.table["cases"].tolist() == [2, 4]
+    screen.give("Table", "next.csv", "code,Cause,cases\na,x,5\na,y,6\nb,x,7\nb,y,8\n")
+    assert screen.state.study.table["cases"].tolist() == [6, 8]
+
+
+def test_a_corrected_table_or_map_keeps_every_choice(screen):
+    screen.give("Table", "corrected.csv", csv(table(correction=7)))
+    assert_has_its_choices(screen, table(correction=7))
+    screen.reload().give("Map", "again.geojson", registry.map_text())
+    assert_has_its_choices(screen, table(correction=7))
+
+
+def test_a_column_that_has_changed_its_case_is_still_the_one_chosen(screen):
+    screen.give("Table", "shouted.csv", csv(table().rename(columns={"Band": "BAND"})))
+    assert screen.state.study.strata.columns == ("BAND",)
+
+
+@pytest.mark.parametrize("taken", [False, True])
+def test_a_wrong_table_in_between_is_asked_about_and_loses_nothing(screen, taken):
+    screen["Area id in the map"] = "code"
+    screen["Area id in the map"] = "name"
+    before = screen.state.study
+    screen.give("Table", "rain.csv", csv(registry.another_table().assign(code=lambda rows: "Place " + rows["code"])))
+    assert screen.state.study is before
+    assert f"{STRATA}: Band" in screen.text and "Denominator column: households" in screen.text
+    if taken:
+        screen.press("Use the files without those choices")
+        assert "rainfall" in screen.state.study.table and "kept for others" in screen.text
+
+    screen.give("Table", "corrected.csv", csv(table(correction=7)))
+    assert_has_its_choices(screen, table(correction=7))
+
+
+def test_choices_that_are_set_aside_can_be_forgotten(screen):
+    screen.give("Table", "plain.csv", csv(table().drop(columns="income")))
+    screen.press("Use the files without those choices")
+    screen.press("Forget them")
+    screen.give("Table", "cases.csv", csv(table()))
+    assert screen["Covariates"] == [] and screen[STRATA] == ["Band"] and "Not in use" not in screen.text
+
+
+def test_a_refused_table_is_not_listed_as_the_table_and_its_way_out_is_a_button(screen):
+    screen.give("Table", "new.csv", csv(registry.with_a_stranger(table(correction=7))))
+    assert "Table cases.csv" in screen.text and "Table new.csv" not in screen.text
+    assert "Not in use yet: new.csv as Table. Still in use, as before: map.geojson and cases.csv." in screen.text
+    assert not code_in(screen.text)
+    assert "Your last change in Data is not in use" in screen.go("Model").text
+
+    screen.go("Data").press(next(label for label in screen.buttons if label.startswith(("Drop", "Leave"))))
+    assert "Table new.csv" in screen.text and screen["Drop the rows that are not on the map"]
+    assert_has_its_choices(screen, table(correction=7))
+
+
+@pytest.mark.parametrize("way_back", ["Keep what is in use", "Undo", "Remove"])
+def test_a_refused_table_can_be_given_up(screen, way_back):
+    screen.give("Table", "new.csv", csv(registry.with_a_stranger(table(correction=7))))
+    screen.press(way_back)
+    assert_has_its_choices(screen, table())
+
+
+def test_a_refused_denominator_does_not_stay_selected(screen):
+    screen["Denominator column"] = "change"
+    assert screen["Denominator column"] == screen.state.spec.exposure == "households"
+    assert "“Denominator column” stays as it was" in screen.text
+
+
+def test_a_removed_table_takes_its_numbers_with_it_and_leaves_its_choices(screen):
+    screen["Preview"] = "Table"
+    screen.press("Remove")
+    assert list(screen.state.study.table) == ["code"] and screen.state.spec is None
+    screen.give("Table", "cases.csv", csv(table()))
+    assert_has_its_choices(screen, table())
+
+
+def test_a_table_may_come_before_its_map():
+    screen = Screen()
+    screen.give("Table", "cases.csv", csv(table()))
+    assert "Now choose the map" in screen.text
+    screen.reload().give("Map", "map.geojson", registry.map_text())
+    assert screen.state.study.finest["cases"].sum() == known_cases(table())
+
+
+def test_a_reading_option_outlasts_a_corrected_file_and_can_be_given_up():
+    screen = on_squares()
+    screen.give("Table", "t.csv", "code,cases,town\na,1,Łąka\nb,2,x\nc,3,y\n".encode("cp1250"))
+    screen["Encoding"] = "Central European (1250)"
+    screen.give("Table", "u.csv", "code,cases,town\na,9,Łąka\nb,2,x\nc,3,y\n".encode("cp1250"))
+    assert screen.state.study.table.loc["a", ["cases", "town"]].tolist() == [9, "Łąka"]
+
+    screen["Header row"] = "40"
+    assert "Not in use yet" in screen.text
+    screen.press("Detect how to read it")
+    assert screen["Header row"] == "1" and "Not in use yet" not in screen.text
+
+
+@pytest.mark.parametrize("name", ["Persons diagnosed", "People tested positive"])
+@pytest.mark.parametrize("written", ["{}", "{:,}"])
+def test_the_user_is_asked_before_rows_are_counted_in_place_of_a_column(name, written):
+    rows = table().assign(cases=range(990, 1016)).rename(columns={"Band": "age"})
+    total = rows["cases"].sum()
+    screen = Screen()
+    screen.give("Map", "map.geojson", registry.map_text())
+    counts = rows[["code", "age"]].assign(**{name: rows["cases"].map(written.format)})
+    screen.give("Table", "cases.csv", csv(counts))
+    screen.give("Populations", "people.csv", csv(rows[["code", "age", "population"]]))
+    assert "population" not in screen.state.study.table and not screen["Each row is one case"]
+    assert "Each row is one case: 26 in all" in screen.buttons
+
+    screen.press(f"“{name}” counts them: {total:,} in all")
+    if "Point: 1,234.5" in str(screen.buttons) or "Decimal mark" in screen.controls:
+        screen["Decimal mark"] = "Point: 1,234.5"
+    assert screen.state.roles.outcome == name and screen.state.study.numbers(name).sum() == total
+
+
+def test_a_line_list_with_no_column_of_counts_needs_no_question():
+    screen = on_squares()
+    screen.give("Table", "cases.csv", "code,sex\na,F\na,M\nc,F\na,F\n")
+    screen.give("Populations", "people.csv", "code,population\na,100\nb,200\nc,300\n")
+    assert screen.state.study.table["cases"].tolist() == [3, 0, 1]
+
+
+def test_an_edited_model_follows_the_columns_and_keeps_its_edits(screen):
+    screen.go("Model")["Family"] = "Negative binomial"
+    screen["Mean spatial terms"] = ["Intrinsic CAR"]
+    screen.go("Data")["Covariates"] = ["change"]
+    screen["Rate per"] = "1,000"
+    screen.give("Table", "corrected.csv", csv(table(correction=7)))
+    spec = screen.state.spec
+    assert (spec.formula, spec.family, spec.per) == ("cases ~ change + icar()", "negative_binomial", 1000)
