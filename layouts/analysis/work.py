@@ -90,7 +90,7 @@ class Work:
         self.release.follow(self._take_news)
 
     def start_recipe(self, recipe: "Recipe", study: "Study", labels: Mapping[str, str]) -> None:
-        """Start all of a recipe on this study, or none of it if any part is refused. `labels` are by its fits' names."""
+        """Start all of a recipe on this study, or none of it if any part is refused. `labels` are by name."""
         from spatialapp.api.rerun import models_of, plan_recorded
 
         models = zip(recipe.fits, models_of(recipe, study), strict=True)

@@ -5,7 +5,7 @@ from html import unescape
 
 import panel as pn
 import panel_material_ui as ui
-from panel.widgets import Widget
+from panel.widgets import WidgetBase
 
 import spatialapp as sa
 from spatialapp.layouts.analysis.state import State
@@ -73,7 +73,7 @@ class Screen:
     @property
     def controls(self):
         """By label; of several with one label, the first."""
-        found = [part for part in self.parts(Widget) if not isinstance(part, ui.Button | ui.MenuList)]
+        found = [part for part in self.parts(WidgetBase) if not isinstance(part, ui.Button | ui.MenuList)]
         return {part.label: part for part in reversed(found)}
 
     @property

@@ -60,7 +60,7 @@ SETTINGS = {
 }
 BUTTONS = {
     "Use the files without those choices": "files",
-    "Drop those rows": "files",
+    "Drop these rows": "files",
     "Keep what is in use": None,
     "Remove": "files",
     "Link islands to the nearest area": "links",

@@ -25,7 +25,7 @@ def table(correction=0):
     rows["households"] = rows["population"] // 3
     rows["cases"] = 5 + rng.poisson(rows["population"] * np.where(rows["Band"] == "old", 0.006, 0.001))
     rows["income"] = np.repeat(rng.normal(30, 5, len(IDS)).round(1), 2)
-    rows["change"] = np.repeat(np.arange(len(IDS)) - 6, 2)
+    rows["change"] = np.arange(len(rows)) - 6
     rows.loc[len(rows) - 1, "cases"] += correction
     rows = rows.astype({"cases": object})
     rows.loc[0, "cases"] = "<5"
