@@ -93,7 +93,7 @@ RULE_CHOICES: tuple[Choice, ...] = (HIDE, BELOW, HIDE_ESTIMATES, REFIT, FLAG, PE
 def rule_of(document: Document) -> Rule:
     """Hiding counts brings flags with it. Numbers that cannot be read, or make no rule, are refused."""
     hide = document.get(HIDE)
-    flag = hide or document.get(FLAG)
+    flag = document.get(FLAG) or (hide and document.has(PERCENT))
     return Rule(
         hide_below=whole_number(document.get(BELOW), BELOW.title) if hide else None,
         flag_above=decimal_number(document.get(PERCENT), PERCENT.title) / 100 if flag else None,
@@ -104,9 +104,9 @@ def rule_of(document: Document) -> Rule:
 
 def values_behind(rule: Rule) -> Values:
     """The choices that give this rule."""
-    values: dict[Choice, object] = {HIDE: bool(rule.hide_below), FLAG: bool(rule.limit)}
-    if rule.limit:
-        values[PERCENT] = f"{100 * rule.limit:.10g}"
+    values: dict[Choice, object] = {HIDE: bool(rule.hide_below), FLAG: bool(rule.flag_above)}
+    if rule.flag_above:
+        values[PERCENT] = f"{100 * rule.flag_above:.10g}"
     if rule.hide_below:
         values |= {BELOW: str(rule.hide_below), HIDE_ESTIMATES: rule.hide_estimates, REFIT: rule.refit}
     return values

@@ -163,7 +163,7 @@ def test_one_button_in_the_app_refits_every_fit_alike(noise, monkeypatch):
     state = State()
     started = []
     state.add_saved(sa.Project(noise))
-    monkeypatch.setattr(state, "start_refits", lambda run, folds: started.append((run.label, folds)))
+    monkeypatch.setattr(state.work, "start_refits", lambda run, folds: started.append((run.label, folds)))
     step = CompareStep(state)
     step.refresh()
     _, button = step._refits.objects[0]

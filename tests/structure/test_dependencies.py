@@ -66,7 +66,7 @@ app = sa.app(sa.example("north-carolina-sids"))
 Shell(app.state)
 app.state.start_fit(app.study, app.state.spec, Sampling())
 for step in STEPS:
-    app.state.step = step
+    app.state.go_to(step)
 assert app.fits["Fit 1"].verdict == "usable"
 """
     assert "jax" not in loaded_by(clicks)

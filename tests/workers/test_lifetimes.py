@@ -21,7 +21,7 @@ pytestmark = pytest.mark.slow
 BUSY = """
 import time
 from tests.workers.tasks import spin
-job = state.pool.submit(spin)
+job = state.work.pool.submit(spin)
 while not (job.stage.isdecimal() or job.done()):
     time.sleep(0.01)
 """
@@ -111,12 +111,12 @@ def test_a_kernel_that_is_shut_down_takes_a_busy_worker_with_it(tmp_path):
 def test_a_closed_tab_ends_its_own_worker_and_no_other():
     closed = State()
     other = State()
-    first = worker_id(closed.pool)
-    second = worker_id(other.pool)
+    first = worker_id(closed.work.pool)
+    second = worker_id(other.work.pool)
 
     async def close():
         closed.keeper.abandon()
 
     asyncio.run(close())
-    assert eventually(lambda: ended(first), 10) and worker_id(other.pool) == second != first
+    assert eventually(lambda: ended(first), 10) and worker_id(other.work.pool) == second != first
     other.close()

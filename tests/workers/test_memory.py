@@ -11,12 +11,12 @@ from spatialapp.cli import main
 from spatialapp.errors import InputError
 from spatialapp.experiments.sweep import Sweep
 from spatialapp.inference.samplers import Sampling
-from spatialapp.layouts.frame.shell import Shell
 from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TERMS
 from spatialapp.results import memory
 from spatialapp.workers import local
+from tests.layouts.headless import showing
 
 SPEC = ModelSpec("sids_1974 ~ bym2()", exposure="births_1974")
 REFUSAL = r"would need about [\d,.]+ GB of memory, and this computer can spare 6.0 GB"
@@ -45,15 +45,11 @@ def test_python_and_the_command_line_refuse_and_name_an_override_that_works(stud
 
 
 def test_the_app_refuses_beside_its_button_and_starts_nothing(study):
-    state = (shell := Shell()).state
-    state._warmed = True
-    state.open(study, study.roles)
-    state.step = "Model"
-    step = shell._steps["Model"]
-    step._chains.value = 8
-    step._draws.value = 1_000_000
-    step._start()
-    assert re.search(REFUSAL, step._refusal.pane.object) and not state.runs
+    screen = showing(study, step="Model")
+    screen["Chains"] = "8"
+    screen["Draws per chain"] = "1000000"
+    screen.press("Fit this model")
+    assert re.search(REFUSAL, screen.text) and not screen.state.runs
 
 
 def test_a_bad_setting_is_named(monkeypatch):

@@ -10,14 +10,12 @@ import pytest
 import spatialapp as sa
 from spatialapp.data.reading import access
 from spatialapp.errors import InputError
-from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.document.uploads import Upload
 from spatialapp.layouts.frame.shell import Shell
 from spatialapp.layouts.steps.data.from_disk import contents
-from spatialapp.layouts.steps.sensitivity.sweep_panel import SweepPanel
-from spatialapp.layouts.widgets.controls import put
 from spatialapp.layouts.widgets.upload import UploadButton
 from tests.export.simulated import whole
+from tests.layouts.headless import showing_project
 from tests.support import ROOT
 
 EXAMPLE = ROOT / "sample_data" / "north-carolina-sids"
@@ -65,14 +63,13 @@ def test_a_path_brings_the_parts_of_a_shapefile_and_a_wrong_one_is_named(tmp_pat
 
 
 def test_only_the_owner_sweeps_over_a_file_of_neighbours(tmp_path):
-    state = State()
-    state.add_saved(whole())
-    state.shown = "BYM2"
+    screen = showing_project(replace(whole(), main="BYM2"), "Sensitivity")
+    state = screen.state
     rook = state.study.with_neighbours("rook")
     rook.save_neighbours(path := tmp_path / "links.gal")
-    panel = SweepPanel(state)
-    put(panel._vary, options=["neighbours"], value="neighbours")
-    put(panel._values, value=f'queen\n"{path}"')
+    screen["What to vary"] = "The neighbours"
+    screen["Rules or files to try, one per line"] = f'queen\n"{path}"'
+    panel = screen.shell.steps["Sensitivity"]._sweep
     assert panel.plan().tasks()[str(path)].args[0].neighbours.pairs.tolist() == rook.neighbours.pairs.tolist()
     state.on_own_computer = False
     with pytest.raises(InputError, match="is not a rule"):

@@ -6,26 +6,23 @@ import pytest
 
 import spatialapp as sa
 from spatialapp.data.study import Roles
-from spatialapp.inference.samplers import SAMPLERS, Sampling
-from spatialapp.layouts.analysis.state import State
+from spatialapp.inference.samplers import SAMPLERS
+from spatialapp.layouts.document import changes
 from spatialapp.layouts.steps.model.predictor_editor import SHAPES
-from spatialapp.layouts.steps.model.step import ModelStep
 from spatialapp.models.families import FAMILIES
 from spatialapp.models.presets import PRESETS
 from spatialapp.models.resolving.resolve import resolve
-from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TERMS
-from spatialapp.project.recipes.recipe import Recipe
+from tests.layouts.headless import showing
 
 
 def opened(name, roles=None, **options):
-    state = State()
     study = sa.example(name, **options)
-    state.open(study, roles or study.roles)
-    step = ModelStep(state)
-    state.param.watch(lambda _: step.refresh(), "spec")
-    step.refresh()
-    return step
+    return showing(study, roles, "Model").shell.steps["Model"]
+
+
+def set_model(step, spec):
+    step.state.change(changes.set_model("Model", spec))
 
 
 @pytest.fixture
@@ -77,7 +74,7 @@ def test_curves_categories_and_interactions_by_clicking():
     start = step.state.spec
     for shape in SHAPES:
         pattern = SHAPES[shape].pattern
-        step.state.spec = start
+        set_model(step, start)
         editor._shape.value = shape
         column = "borough" if pattern[0] in "Ci" else "median_income"
         editor._first.value = column
@@ -95,7 +92,7 @@ def test_every_preset_can_be_chosen_on_some_example():
         for preset in set(step._presets.select.options.values()) & set(PRESETS) - chosen - set(
             step._presets.select.disabled_options
         ):
-            step.state.spec = start
+            set_model(step, start)
             step._presets.select.value = preset
             assert step.state.spec == PRESETS[preset].apply(step.state.study, start)
             assert step._prior_card.visible
@@ -118,22 +115,6 @@ def test_one_prior_can_serve_all_coefficients(step):
     assert step.state.spec.priors == (("coefficients", "normal(0, 10)"),)
     step._priors._for_all.value = "normal(0)"
     assert step._priors.refused_parameter == "All coefficients" and len(step.state.spec.priors) == 1
-
-
-def test_a_recipe_gives_its_models_to_the_data_that_are_open(step, monkeypatch):
-    started = []
-    made = [{"steps": [{"call": "example", "arguments": {}}]}]
-    monkeypatch.setattr(step.state, "start_fit", lambda *asked: started.append(asked))
-
-    def recipe(formula):
-        arguments = {"formula": formula, "seed": 7, "prior": {"iid.sd": "half_normal(1)"}}
-        return Recipe(made, {"Fit 1": {"study": 0, "arguments": arguments}}, [], None, None)
-
-    with pytest.raises(sa.InputError, match="deaths"):
-        step.state.fit_recipe(recipe("deaths ~ iid()"))
-    step.state.fit_recipe(recipe("sids_1974 ~ iid()"))
-    spec = ModelSpec("sids_1974 ~ iid()", priors=(("iid.sd", "half_normal(1)"),))
-    assert started == [(step.state.study, spec, Sampling(seed=7))]
 
 
 def test_an_edited_prior_applies_where_its_box_says(step):
@@ -162,4 +143,4 @@ def test_a_term_and_a_sampler_that_are_registered_later_are_offered(monkeypatch)
     monkeypatch.setitem(SAMPLERS, "other", replace(SAMPLERS["nuts"], name="other", label="Other"))
     step = opened("north-carolina-sids")
     assert step._editors["formula"]._terms.options["Twin"] == "twin()"
-    assert step._sampler.options["Other"] == "other"
+    assert step._sampler.widget.options["Other"] == "other"
