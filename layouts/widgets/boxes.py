@@ -109,7 +109,7 @@ def sizing(options: Mapping[str, object]) -> dict[str, object]:
 def _box(
     layout: type[ListPanel], children: Sequence[Viewable], *, gap: int, lazy: bool, options: dict[str, object]
 ) -> ListPanel:
-    styles = {"gap": f"{gap}px", "min-width": "0"}
+    styles = {"gap": f"{gap}px", "min-width": f"{options.get('min_width', 0)}px"}
     box = layout(*children, styles=styles, stylesheets=[_NO_SCROLL_BUTTON], **sizing(options) | options)
     if lazy:
         _leave_out_hidden(box, children)

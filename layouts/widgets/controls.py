@@ -34,7 +34,8 @@ def control(
     widget = kind(label=label, **defaults | options)
 
     def pass_on(event: Event) -> None:
-        if changed and _SET_BY_THE_APP not in widget.tags:
+        # Panel itself sets a list to None when it draws one that has no options yet.
+        if changed and event.new is not None and _SET_BY_THE_APP not in widget.tags:
             changed(event.new)
 
     widget.param.watch(pass_on, "value")

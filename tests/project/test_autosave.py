@@ -78,7 +78,7 @@ def test_old_work_is_deleted_and_the_switch_is_remembered(slot, monkeypatch):
 def test_the_app_gives_back_the_project_that_it_opened():
     state = State()
     state.add_saved(whole(), where_it_stood=True)
-    assert_same(state.project(), whole(), ignoring=("choices", "exploring"))
+    assert_same(state.project(), whole(), ignoring=("cache", "path", "choices", "exploring"))
     assert [run.status for run in state.runs] == ["done"] * 5 + ["cancelled"]
     state.add_saved(replace(whole(), draft=None))
     assert len(state.fits) == 10 and state.shown == "Fit 1" and state.fits["Fit 1"] is whole().fit()

@@ -70,7 +70,7 @@ class ExportStep(Step):
         self._results_card = self._build_results_card()
 
         self._left = column(width=495)
-        self._right = column(min_width=420)
+        self._right = column(min_width=300)
         self._fit_choice = row(self._picker.select, self._picker.badge, centred=True, min_width=380)
         self.tools = [self._fit_choice, self._sender.downloads]
         self.body.objects = [self._picker.alarm, row(self._left, self._right, wraps=True)]

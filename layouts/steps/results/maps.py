@@ -35,11 +35,11 @@ _MAPS = [Choice(f"map_{place}", f"Map {place}", "") for place in (1, 2, 3, 4)]
 _MAP_COUNT = Choice("map_count", "Show", _FOUR)
 _CHART = Choice("chart", "Scatterplot", "")
 
-_LEAST_WIDTH_OF_MAPS = 560
-_SMALL_MAP_HEIGHT = 185
-_LARGE_MAP_HEIGHT = 465
+_LEAST_WIDTH_OF_MAPS = 440
+_SMALL_MAP_HEIGHT = 172
+_LARGE_MAP_HEIGHT = 440
 _SLIDER_HEIGHT = 44
-_CHART_HEIGHT = 265
+_CHART_HEIGHT = 250
 
 _TREND = "trend"
 _HOW_TO_SELECT = "Click to select, shift-click to add, scroll to zoom, double-click to reset."
