@@ -163,6 +163,10 @@ class Editor:
             self._last_refusal = None
 
     @property
+    def last_change_waits(self) -> bool:
+        return self._last_refusal is not None
+
+    @property
     def to_undo(self) -> str | None:
         """The title of what `undo` would take back, if anything."""
         if self._last_refusal:

@@ -52,10 +52,11 @@ def quiet(text: str) -> str:
     return paragraph(text, "quiet")
 
 
-def notice(text: str, tone: Tone = "info") -> str:
-    """A coloured box. Screen readers announce a problem at once."""
+def notice(text: str, tone: Tone = "info", afterword: str = "") -> str:
+    """A coloured box, with any `afterword` as a paragraph of its own. Screen readers announce a problem at once."""
     role = "alert" if tone == "problem" else "note"
-    return f'<div role="{role}" class="notice {tone}">{escape(text)}</div>'
+    ending = f" {paragraph(afterword)}" if afterword else ""
+    return f'<div role="{role}" class="notice {tone}">{escape(text)}{ending}</div>'
 
 
 def status(text: str) -> str:

@@ -23,7 +23,7 @@ class RefusalBox:
 
     def show(self, error: InputError, still_in_use: str = "", ways_out: WaysOut | None = None) -> None:
         tone: text.Tone = "info" if isinstance(error, Awaited) else "problem"
-        self._text.object = text.notice(f"{error.on_screen} {still_in_use}".strip(), tone)
+        self._text.object = text.notice(error.on_screen, tone, afterword=still_in_use)
         self.view.visible = True
 
         # A button that is replaced under the pointer loses its click, so they stay for as long as their labels do.

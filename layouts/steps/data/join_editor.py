@@ -60,7 +60,7 @@ class JoinEditor:
         self._add(options.OTHER_MARKS, ui.TextInput, placeholder="-1=1:4")
 
         self._about = text.html()
-        self.view = column(self._about, *self.controls.values(), gap=14, lazy=True, visible=False)
+        self.view = column(self._about, *self.controls.values(), gap=14, visible=False)
 
     def _add(self, choice: Choice, kind: type[Widget], **settings: Json) -> None:
         self.controls[choice] = control(

@@ -39,17 +39,13 @@ class OwnFiles:
         self._pickers = self._build_pickers()
         self._more_pickers = row(self._pickers["population_table"], self._pickers["area_table"], visible=False)
         self._file_names = text.html(visible=False)
-        # Hidden controls are left out of the page until there is a file, as drawing them would slow the first page.
+        details = [self._file_names, self.refusal.view, self.marks.view, self.options.view, self._pickers["reference"]]
+        self._details = column(self._more_pickers, *details, gap=14, visible=False)
+        # The details are left out of the page until there is a file, as drawing them would slow the first page.
         self.view = column(
             text.html(text.heading("Open your own files"), text.quiet(_ABOUT)),
             row(self._pickers["map"], self._pickers["table"]),
-            self._more_pickers,
-            self._file_names,
-            self.refusal.view,
-            self.marks.view,
-            self.options.view,
-            self._pickers["reference"],
-            gap=14,
+            self._details,
             lazy=True,
         )
 
@@ -75,6 +71,7 @@ class OwnFiles:
         joining = refusal.joining if refusal else state.derived.joining
         document = refusal.document if refusal else state.document
 
+        self._details.visible = bool(joining or refusal)
         self._show_files_in_use()
         self._more_pickers.visible = bool(joining and joining.has_table)
         self._pickers["reference"].visible = bool(joining and joining.values[STRATA])

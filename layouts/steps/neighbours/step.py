@@ -62,7 +62,7 @@ class NeighboursStep(Step):
         self._file = upload_button("GAL, GWT, INLA, GeoBUGS or CSV", SUFFIXES, self._take_file)
         self.refusal = RefusalBox()
         about = text.html(text.quiet(_ABOUT))
-        return card(about, *self.controls.values(), self._file, self.refusal.view, gap=16, lazy=True)
+        return card(about, *self.controls.values(), self._file, self.refusal.view, gap=16)
 
     def _build_download_card(self) -> pn.Column:
         self._format = self.form.view(
