@@ -44,6 +44,9 @@ def control(
 
 def put(widget: Widget, **values: object) -> None:
     """Show values in a control without acting as if the user had chosen them."""
+    if isinstance(widget, ui.Select) and not values.get("options", widget.options):
+        values["value"] = None  # Panel would change any other value back to this, and send both to the browser.
+
     widget.tags.append(_SET_BY_THE_APP)
     try:
         relabelled = "options" in values and values["options"] != widget.options

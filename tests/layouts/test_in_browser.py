@@ -124,7 +124,7 @@ def test_from_an_example_to_linked_maps(app):
     type_in(app, "Exceedance threshold", "3")
     expect(app.get_by_text("Probability of exceeding 3", exact=True)).to_be_visible()
     click(app, "Coefficients")
-    expect(app.get_by_text("When nonwhite_share_1974 rises by 1, the rate is multiplied by")).to_contain_text("80%")
+    expect(app.get_by_text("When nonwhite_share_1974 rises by 0.5, the rate is multiplied by")).to_contain_text("80%")
     click(app, "Checks")
     expect(app.get_by_text("no clustering is left over")).to_be_visible()
 

@@ -185,7 +185,8 @@ def test_a_bad_number_is_refused_in_the_words_on_screen(screen, typed):
 
 def test_results_lead_with_the_findings_at_the_chosen_level_and_threshold(screen):
     fit = screen.state.shown_fit
-    assert " ".join(headline(fit, 0.95, None, {})) in screen.text
+    assert fit.verdict == "run_longer" and " ".join(headline(fit, 0.95, None, {})) in screen.text
+    assert "Run longer Predictive check failed" in screen.text
     screen["Intervals"] = "80%"
     screen["Exceedance threshold"] = "3"
     assert " ".join(headline(fit, 0.8, 3, {})) in screen.text

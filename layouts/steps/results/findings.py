@@ -14,6 +14,8 @@ from spatialapp.wording.names import Titles
 
 
 def headline_markup(fit: Fit, level: float, threshold: float | None, increases: Mapping[str, float]) -> str:
+    if fit.verdict == "do_not_use":
+        return text.paragraph("No findings are drawn from this fit, since its numbers cannot be trusted.", "headline")
     sentences = headline(fit, level, threshold, increases)
     if failed_checks(fit):
         sentences = [*sentences, "The model fails a check, so read this with care: see Checks."]

@@ -66,7 +66,7 @@ def test_the_time_slider_and_the_selection_table(app):
     wait_for_figures(app, "map", 2)
     expect(app.locator("td.words")).to_have_text(["both", "spatial", "temporal", "none"])
     expect(app.locator(".selection")).to_contain_text("x2 has an effect that varies between areas and over time")
-    slide(app, "Home", "period: 1", figure=0)
+    slide(app, "End", "period: 10", figure=0)
     choose(app, "Coefficient", "x3")
     expect(app.locator(".selection")).to_contain_text("x3 has an effect that varies between areas (")
     expect(app.get_by_role("heading", name="Coefficient of x3: clusters")).to_be_visible()
