@@ -94,7 +94,8 @@ class State:
 
     def change(self, change: Change) -> None:
         """Apply it in its turn, or keep its refusal to be shown."""
-        prepare = partial(self._attempt, change, self.place)
+        place = self.place if change.is_about_a_fit else self.place._replace(fit=None)
+        prepare = partial(self._attempt, change, place)
         if change.topic is Topic.SETTINGS:
             self.turns.add(lambda: prepare()())
         else:
@@ -128,10 +129,11 @@ class State:
         self.last_undone = ""
         self.editor.take(topic, outcome, place)
 
-    def _travel(self, verb: str, title: str | None, travel: Callable[[], Place | None]) -> None:
+    def _travel(self, verb: str, title: str | None, travel: Callable[[], Place]) -> None:
         """Go to where the change was made, so that the user sees what has happened."""
         if title is not None:
-            self.place = travel() or self.place
+            place = travel()
+            self.place = place._replace(fit=self.place.fit) if place.fit is None else place
             self.last_undone = f"{verb}: {title}"
 
     # Where the user is looking
@@ -295,7 +297,7 @@ class State:
                 _prepare_to_draw(moment)
             except Exception as error:
                 opening = Change(title, Topic.OPENING, lambda document, _: document)
-                refusal = Refusal([opening], as_refusal(error), self.document, None, Memo())
+                refusal = Refusal([opening], as_refusal(error), self.document, None, Memo(), self.editor.present)
                 return partial(self._take, Topic.OPENING, refusal, self.place)
             return partial(take, moment)
 
@@ -305,7 +307,7 @@ class State:
             draft = project.draft
             labels = self._labels_for([*project.fits, *(draft.unfinished if draft else ())])
             runs = self.work.add_saved(project, labels, saving.cancelled_in(draft))
-            self._take(Topic.OPENING, moment, self.place)
+            self._take(Topic.OPENING, moment, self.place._replace(fit=None))
 
             usual_step = "Results" if project.fits else "Data"
             self.place = Place(
@@ -313,7 +315,8 @@ class State:
                 fit=runs[project.name_of()].key if project.fits else self.place.fit,
                 views=saving.views_in(draft) if where_it_stood else {},
             )
-            if slot:
+            if slot:  # To undo this would empty the autosave.
+                self.editor.forget_past()
                 self.keeper.keep_in(slot)
 
         self.turns.add_slow("Opening the project", prepare)

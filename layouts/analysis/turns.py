@@ -33,6 +33,11 @@ class Turns:
         self.slow_work = ""
         """What is being done on a thread, in words, if anything is."""
 
+    @property
+    def is_busy(self) -> bool:
+        """Whether slow work is under way, or comes next."""
+        return bool(self.slow_work or (self._queue and self._queue[0].slow_work))
+
     def add(self, ending: Ending) -> None:
         """Do something quick: at once, unless slow work is under way."""
         self._queue.append(_Turn(lambda: ending, ""))

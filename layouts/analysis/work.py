@@ -9,6 +9,7 @@ from spatialapp.errors import InputError
 from spatialapp.layouts.analysis.experiment_run import ExperimentRun
 from spatialapp.layouts.analysis.fit_run import FitRun
 from spatialapp.layouts.analysis.run import ReleaseRun, Run
+from spatialapp.layouts.document.columns import check_expected_counts
 from spatialapp.workers.pool import WorkerPool
 
 if TYPE_CHECKING:
@@ -92,9 +93,14 @@ class Work:
     def start_recipe(self, recipe: "Recipe", study: "Study", labels: Mapping[str, str]) -> None:
         """Start all of a recipe on this study, or none of it if any part is refused. `labels` are by name."""
         from spatialapp.api.rerun import models_of, plan_recorded
+        from spatialapp.data.study import arguments_of_expected_in
 
         models = zip(recipe.fits, models_of(recipe, study), strict=True)
         runs = {name: FitRun(labels[name], study, spec, sampling) for name, (spec, sampling) in models}
+        for name, run in runs.items():
+            steps = recipe.studies[recipe.fits[name]["study"]]["steps"]
+            check_expected_counts(run.spec, arguments_of_expected_in(steps), study)
+
         planned = []
         for entry in recipe.experiments:
             start = None if entry["fit"] is None else runs[entry["fit"]]

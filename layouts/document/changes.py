@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import cache
+from pathlib import PurePath
 from typing import TYPE_CHECKING
 
 from spatialapp.layouts.document import columns, linking, options
 from spatialapp.layouts.document.derived import DATA_CHOICES, Derived
 from spatialapp.layouts.document.document import Choice, Document, EditedModel, Value, Values, typed_items
 from spatialapp.layouts.document.editor import Change, Topic
-from spatialapp.layouts.document.uploads import TITLES, Files, Role, Upload
-from spatialapp.plain import Json
+from spatialapp.layouts.document.uploads import READING_OPTIONS, TITLES, Files, Role, Upload
+from spatialapp.plain import Json, Record
 
 if TYPE_CHECKING:
     from spatialapp.data.geography.neighbours import Pair
@@ -24,9 +26,11 @@ def choose(choice: Choice[Value], value: Value) -> Change:
     """The guesses that the user saw beside it are accepted with it, where they make up one decision."""
 
     def edit(document: Document, derived: Derived) -> Document:
+        if choice is columns.COVARIATES and derived.columns and isinstance(value, list):
+            document = _with_covariates_in_model(document, derived.columns, value)
         return document.accepting(_guesses_beside(choice, derived)).choosing({choice: value})
 
-    return Change(choice.title, _topic_of(choice), edit, choice)
+    return Change(choice.title, _topic_of(choice), edit, choice, is_about_a_fit=choice.is_scoped)
 
 
 def leave_to_guess(title: str, *choices: Choice) -> Change:
@@ -55,6 +59,8 @@ def answer(given: "Answer") -> Change:
 
     def edit(document: Document, derived: Derived) -> Document:
         value = document.get(choice, derived.joining.values[choice] if derived.joining else None)
+        if choice is options.CASES and document.has(options.COUNT_ROWS):
+            document = document.choosing({options.COUNT_ROWS: False})
         return document.choosing({choice: _with_answer(choice, value, given.value)})
 
     return Change(choice.title, Topic.FILES, edit, choice)
@@ -66,7 +72,7 @@ def forget_what_is_set_aside() -> Change:
             document = each.forget(document)
         return document
 
-    return Change("Forget the choices not in use", Topic.LINKS, edit)
+    return Change("Forget the choices not in use", Topic.COLUMNS, edit)
 
 
 def _topic_of(choice: Choice) -> Topic:
@@ -88,6 +94,22 @@ def _guesses_beside(choice: Choice, derived: Derived) -> Values:
         applies = {columns.PER: values[columns.KIND] == "exposure"}
         return {each: value for each, value in values.items() if value and applies.get(each, True)}
     return {}
+
+
+def _with_covariates_in_model(document: Document, before: columns.Columns, covariates: list[str]) -> Document:
+    """A covariate that is picked or dropped in Data is so in an edited model too, whatever was done to it there."""
+    from spatialapp.models.recommending import with_covariates
+
+    if document.model is None:
+        return document
+    earlier = before.values[columns.COVARIATES]
+    added = [name for name in covariates if name not in earlier]
+    dropped = [name for name in earlier if name not in covariates]
+    spec, recommended = (
+        with_covariates(before.study, each, added, dropped)
+        for each in (document.model.spec, document.model.recommended)
+    )
+    return replace(document, model=EditedModel(spec, recommended))
 
 
 def _with_answer(choice: Choice, value: Json, given: Json) -> Json:
@@ -129,14 +151,17 @@ def upload(role: Role, files: Files) -> Change:
             new.name, Topic.NEIGHBOURS, lambda document, _: document.with_upload(new).choosing(from_a_file), role
         )
 
-    # The change may be tried several times, and must give the same object each time, or the file would be read again.
-    under_options: dict[Upload, Upload] = {}
+    @cache  # The change may be tried several times, and another object would be read again.
+    def under(*reading: tuple[str, str | int]) -> Upload:
+        return new.with_options(dict(reading))
 
     def edit(document: Document, _: Derived) -> Document:
+        document = _ready_for_files(document)
         old = document.uploads.get(role)
-        if old and old.options and old.suffix == new.suffix:
-            return document.with_upload(under_options.setdefault(old, new.with_options(old.options)))
-        return _ready_for_files(document).with_upload(new)
+        request: Record = {"file": old.name, **old.options} if old else document.awaited.get(role, {"file": ""})
+        is_of_its_kind = PurePath(request["file"]).suffix.lower() == new.suffix
+        reading = [(name, request[name]) for name in READING_OPTIONS if name in request and is_of_its_kind]
+        return document.with_upload(under(*reading))
 
     return Change(f"{new.name} as {TITLES[role]}", Topic.FILES, edit, role, is_new_file=True)
 
@@ -156,6 +181,10 @@ def consent() -> Change:
     return Change("", Topic.FILES, lambda document, _: document, is_consent=True)
 
 
+def do_without_awaited_files() -> Change:
+    return Change("", Topic.FILES, lambda document, _: replace(document, awaited={}))
+
+
 def _ready_for_files(document: Document) -> Document:
     """Files take the place of a given study. If it was made from files, they are taken for new versions of those."""
     study = document.given
@@ -164,10 +193,12 @@ def _ready_for_files(document: Document) -> Document:
     if not study.loading.get("map", {}).get("file"):
         return without_data(document)
 
+    requests: dict[Role, Json] = {role: study.loading.get(role) for role in TITLES if role != "neighbours"}
+    awaited: dict[Role, Record] = {role: request for role, request in requests.items() if request and request["file"]}
     graph = study.neighbours
     rule_was_chosen = any(step["call"] == "with_neighbours" for step in study.steps) or "neighbours" in study.loading
     return (
-        replace(document, given=None)
+        replace(document, given=None, awaited=awaited)
         .accepting({options.TIME: study.time} if study.time else {})
         .accepting(options.values_behind(study.loading))
         .accepting(linking.values_behind(graph) if rule_was_chosen or graph.snap else {})
@@ -231,6 +262,8 @@ def rename(key: int, old: str, new: str) -> Change:
 def remove(title: str, keys: Iterable[int]) -> Change:
     """Remove fits or experiments, by the keys of their runs."""
     gone = frozenset(keys)
-    return Change(
-        f"Remove {title}", Topic.SETTINGS, lambda document, _: replace(document, removed=document.removed | gone)
-    )
+
+    def edit(document: Document, _: Derived) -> Document:
+        return replace(document, removed=document.removed | gone)
+
+    return Change(f"Remove {title}", Topic.SETTINGS, edit, is_about_a_fit=True)

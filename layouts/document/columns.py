@@ -21,7 +21,7 @@ KIND = Choice("divided_by", "Divided by", "")
 """A field of `Roles`; or blank; or `COMPUTED`, for expected counts that are worked out from a population."""
 DENOMINATOR = Choice("denominator", "Denominator column", "")
 PER = Choice("per", "Rate per", 1e5)
-BY_PERIOD = Choice("by_period", "At the rates of", usual=False)
+BY_PERIOD = Choice("expected_by_period", "At the rates of", usual=False)
 COVARIATES = Choice[list[str]]("covariates", "Covariates", [])
 COLUMN_CHOICES: tuple[Choice, ...] = (OUTCOME, KIND, DENOMINATOR, PER, BY_PERIOD, COVARIATES)
 
@@ -78,7 +78,8 @@ def column_values(study: "Study", document: Document) -> tuple[Values, list[SetA
     for each in aside:
         document = each.forget(document)
     guesses = values_behind(study, _guessed_roles(study, document))
-    if document.get(OUTCOME, guesses[OUTCOME]) != guesses[OUTCOME]:  # The denominator was guessed for another outcome.
+    # A denominator is guessed for an outcome. One that was in use when the user chose another has been accepted.
+    if document.get(OUTCOME, guesses[OUTCOME]) != guesses[OUTCOME]:
         guesses = {COVARIATES: guesses[COVARIATES]}
 
     values = {choice: document.get(choice, guesses.get(choice)) for choice in COLUMN_CHOICES}
@@ -93,13 +94,34 @@ def values_behind(study: "Study", roles: "Roles") -> Values:
 
     values: dict[Choice, Json] = {OUTCOME: roles.outcome or "", COVARIATES: list(roles.covariates)}
     computed_from = arguments_of_expected(study) if roles.expected == EXPECTED else None
-    if computed_from:
+    if computed_from and computed_from.get("cases", roles.outcome) == roles.outcome:
         by_period = bool(computed_from.get("by_period"))
         return values | {KIND: COMPUTED, DENOMINATOR: computed_from["population"], BY_PERIOD: by_period}
 
     kind = next((kind for kind in _FIELDS_OF_DENOMINATORS if getattr(roles, kind)), "")
     values |= {KIND: kind, DENOMINATOR: getattr(roles, kind) if kind else ""}
     return values | {PER: float(roles.per)} if roles.exposure else values
+
+
+def check_expected_counts(spec: "ModelSpec", wanted: Record | None, study: "Study") -> None:
+    """Refuse a model whose expected counts were worked out by the `wanted` arguments, if the study's are others.
+
+    All such counts are in one column, so the model itself cannot tell.
+    """
+    from spatialapp.data.counts.expected import EXPECTED
+    from spatialapp.data.study import arguments_of_expected
+
+    def source(arguments: Record | None) -> str:
+        if arguments is None:
+            return "given in the table"
+        return f"worked out for '{arguments.get('cases', 'cases')}' from '{arguments['population']}'"
+
+    present = source(arguments_of_expected(study))
+    if spec.expected == EXPECTED and EXPECTED in study.table and source(wanted) != present:
+        raise InputError(
+            f"This model needs expected counts {source(wanted)}, but those in use are {present}. Choose its outcome "
+            "and denominator in Data first."
+        )
 
 
 def first_model(study: "Study", roles: "Roles") -> "ModelSpec":
@@ -162,6 +184,6 @@ def _with_expected(study: "Study", arguments: Record) -> "Study":
     """A study that came with these expected counts stays as it is: it may have had reference rates for them."""
     from spatialapp.data.study import arguments_of_expected
 
-    made_from = arguments_of_expected(study) or {}
+    made_from = {"cases": arguments["cases"]} | (arguments_of_expected(study) or {})
     is_the_same = all(made_from.get(name) == arguments.get(name) for name in ("cases", "population", "by_period"))
     return study if is_the_same else study.with_expected(**arguments)

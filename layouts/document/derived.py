@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Self
 
 from spatialapp.errors import InputError
 from spatialapp.layouts.document.columns import COLUMN_CHOICES, Columns, assign
-from spatialapp.layouts.document.document import Choice, Document, SetAside
+from spatialapp.layouts.document.document import Choice, Document, EditedModel, SetAside
 from spatialapp.layouts.document.joining import Joining
 from spatialapp.layouts.document.linking import NEIGHBOUR_CHOICES, Linking, link
 from spatialapp.layouts.document.memo import Memo
@@ -28,7 +28,8 @@ class Derived:
     """None unless the data come from files."""
     columns: Columns | None = None
     neighbour_error: InputError | None = None
-    set_aside: tuple[SetAside, ...] = ()
+    set_aside_by_data: tuple[SetAside, ...] = ()
+    set_aside_in_model: tuple[SetAside, ...] = ()
     spec: "ModelSpec | None" = None
     """None while no columns are in use."""
     memo: Memo = field(default_factory=Memo)
@@ -37,16 +38,39 @@ class Derived:
     def study(self) -> "Study | None":
         return self.columns.study if self.columns else None
 
+    @property
+    def set_aside(self) -> tuple[SetAside, ...]:
+        return self.set_aside_by_data + self.set_aside_in_model
+
     def with_model_of(self, document: Document) -> Self:
         """The recommended model, with whatever the user has changed in it."""
-        from spatialapp.models.recommending import carried_over
+        from spatialapp.models.recommending import carried_over, priors_left_behind
 
         if not (self.columns and self.columns.recommended):
             return self
-        spec = self.columns.recommended
-        if edited := document.model:
-            spec = carried_over(self.columns.study, edited.spec, edited.recommended, spec)
-        return replace(self, spec=spec)
+        now = self.columns.recommended
+        edited = document.model
+        if edited is None:
+            return replace(self, spec=now, set_aside_in_model=())
+
+        spec = carried_over(self.columns.study, edited.spec, edited.recommended, now)
+        set_aside = []
+        if priors_left_behind(edited.spec, edited.recommended, now):
+            description = "The intercept's prior, which you set for another outcome or denominator"
+            set_aside.append(SetAside(description, partial(replace, model=EditedModel(spec, now))))
+        return replace(self, spec=spec, set_aside_in_model=tuple(set_aside))
+
+    def columns_that_the_model_lacks(self) -> list[str]:
+        """Those that its formulas name, and the study does not have."""
+        from spatialapp.models.resolving.spec_formulas import formulas_of, likelihood_of
+
+        if not (self.spec and self.study):
+            return []
+        try:
+            formulas = formulas_of(self.spec, likelihood_of(self.spec)).values()
+        except InputError:  # The Model step says what is wrong with it.
+            return []
+        return [name for formula in formulas for name in formula.columns if name not in self.study.table]
 
 
 def joining_of(document: Document, memo: Memo) -> Joining | None:

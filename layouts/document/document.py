@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Generic, NamedTuple, Self, TypeVar
 
 from spatialapp.errors import InputError
 from spatialapp.layouts.document.uploads import Role, Upload
-from spatialapp.plain import Json
+from spatialapp.plain import Json, Record
 
 if TYPE_CHECKING:
     from spatialapp.data.geography.neighbours import Pair
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from spatialapp.models.spec import ModelSpec
 
 Value = TypeVar("Value")
+
+_BEFORE_SCOPE = " | "
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,11 @@ class Choice(Generic[Value]):
 
     def of(self, *scope: object) -> Self:
         """The same choice, made apart for each scope: a threshold for rates says nothing about one for shares."""
-        return replace(self, name=" | ".join(map(str, (self.name, *scope))))
+        return replace(self, name=_BEFORE_SCOPE.join(map(str, (self.name, *scope))))
+
+    @property
+    def is_scoped(self) -> bool:
+        return _BEFORE_SCOPE in self.name
 
     def among(self, chosen: Mapping[str, Json], guess: Value | None = None) -> Value:
         """Its chosen value, or else the guess, or else its usual value."""
@@ -63,6 +69,8 @@ class Document:
     given: "Study | None" = None
     """An example, a notebook's data, or those of a project that lacks its files. Its edited links are in `links`."""
     uploads: Mapping[Role, Upload] = field(default_factory=dict)
+    awaited: Mapping[Role, Record] = field(default_factory=dict)
+    """The files behind a given study that have yet to be given again, each as `load` recorded it."""
     chosen: Mapping[str, Json] = field(default_factory=dict)
     """By the name of each `Choice`."""
     links: Mapping["Pair", bool] = field(default_factory=dict)
@@ -79,6 +87,15 @@ class Document:
     def has(self, choice: Choice) -> bool:
         return choice.name in self.chosen
 
+    def scoped(self, choice: Choice | None = None) -> Record:
+        """What was chosen for particular scopes, oldest first: of all choices, or of those within this one."""
+        opening = (choice.name if choice else "") + _BEFORE_SCOPE
+        return {
+            name: value
+            for name, value in self.chosen.items()
+            if (name.startswith(opening) if choice else opening in name)
+        }
+
     def choosing(self, values: Values) -> Self:
         return replace(self, chosen={**self.chosen, **{choice.name: value for choice, value in values.items()}})
 
@@ -91,7 +108,8 @@ class Document:
         return replace(self, chosen={name: value for name, value in self.chosen.items() if name not in names})
 
     def with_upload(self, upload: Upload) -> Self:
-        return replace(self, uploads={**self.uploads, upload.role: upload})
+        awaited = {role: request for role, request in self.awaited.items() if role != upload.role}
+        return replace(self, uploads={**self.uploads, upload.role: upload}, awaited=awaited)
 
     def without_upload(self, role: Role) -> Self:
         return replace(self, uploads={each: upload for each, upload in self.uploads.items() if each != role})

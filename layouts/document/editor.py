@@ -1,5 +1,6 @@
 """Applies changes to a document, whole or not at all, and keeps the way back and forward."""
 
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
@@ -10,6 +11,7 @@ from spatialapp.layouts.document.derived import Derived, derive, have_same_data,
 from spatialapp.layouts.document.document import Choice, Document
 from spatialapp.layouts.document.joining import Joining
 from spatialapp.layouts.document.memo import Memo
+from spatialapp.layouts.document.options import COUNT_ROWS
 from spatialapp.layouts.document.uploads import Role
 from spatialapp.layouts.failures import as_refusal
 from spatialapp.plain import Json
@@ -49,6 +51,8 @@ class Change:
     is_new_file: bool = False
     is_consent: bool = False
     """Whether it takes new files although some choices do not suit them."""
+    is_about_a_fit: bool = False
+    """Whether Undo must show the fit that was on display, for the user to see what it does."""
 
 
 class Place(NamedTuple):
@@ -80,10 +84,20 @@ class Refusal:
     document: Document
     joining: Joining | None
     memo: Memo
+    upon: Moment
+    """The moment at which the last of them was tried."""
+    earlier: "Refusal | None" = None
+    """What was waiting before that one."""
+    place: Place = field(default_factory=Place)
 
     @property
     def topic(self) -> Topic:
         return self.changes[-1].topic
+
+    @property
+    def title(self) -> str:
+        """That of the last of them."""
+        return self.changes[-1].title or self.summary
 
     @property
     def summary(self) -> str:
@@ -106,14 +120,13 @@ class Editor:
     def __init__(self) -> None:
         self.past: list[Moment] = []
         self.present = Moment()
-        self.future: list[Moment] = []
+        self.future: list[Moment | Refusal] = []
         self.refusals: dict[Topic, Refusal] = {}
-        self._last_refusal: Refusal | None = None
 
     @property
     def moments(self) -> list[Moment]:
         """All that Undo and Redo can reach."""
-        return [*self.past, self.present, *self.future]
+        return [*self.past, self.present, *(each for each in self.future if isinstance(each, Moment))]
 
     def attempt(self, change: Change) -> Moment | Refusal:
         """Try a change, with any that are waiting on its topic."""
@@ -136,69 +149,76 @@ class Editor:
                 derived = derive(document, joining, memo)
                 _check(changes, present.derived, derived)
         except Exception as error:
-            return Refusal(changes, as_refusal(error), document, joining, memo)
+            return Refusal(changes, as_refusal(error), document, joining, memo, present, waiting)
         return Moment(document, derived, title=_title_of(changes))
 
     def take(self, topic: Topic, outcome: Moment | Refusal, place: Place) -> None:
         """Keep a refusal to be shown, or go on to a new moment that was reached from this place."""
-        is_fresh_start = topic is Topic.OPENING and isinstance(outcome, Moment)
-        waiting = {each: refusal for each, refusal in self.refusals.items() if each.waits and each is not topic}
-        self.refusals = {} if is_fresh_start else waiting
-        self._last_refusal = None
-
+        self._forget_refusals_that_do_not_wait()
+        self.withdraw(topic)
         if isinstance(outcome, Refusal):
-            self.refusals[topic] = outcome
-            self._last_refusal = outcome if topic.waits else None
+            self.refusals[topic] = replace(outcome, place=place)
+            self.future = [each for each in self.future if isinstance(each, Moment)]
         elif outcome.document != self.present.document:
             removed = outcome.document.removed
             reachable = [*self.past, self.present][-MOST_UNDONE:]
             self.past = [moment for moment in reachable if len(removed - moment.document.removed) <= MOST_RESTORED]
-            self.past = self.past or reachable[-1:]
             self.present = replace(outcome, place=place)
             self.future = []
+            if topic is Topic.OPENING:
+                self.refusals = {}
 
     def withdraw(self, topic: Topic) -> None:
         """Give up the changes that are waiting on a topic."""
-        if self.refusals.pop(topic, None) is self._last_refusal:
-            self._last_refusal = None
+        self.refusals = {each: refusal for each, refusal in self.refusals.items() if each is not topic}
+
+    def forget_past(self) -> None:
+        self.past = []
 
     @property
-    def last_change_waits(self) -> bool:
-        return self._last_refusal is not None
+    def last_waiting(self) -> Refusal | None:
+        """The refusal of the user's last change, if that is waiting."""
+        waiting = [each for each in self.refusals.values() if each.topic.waits and each.upon is self.present]
+        return waiting[-1] if waiting else None
 
     @property
     def to_undo(self) -> str | None:
         """The title of what `undo` would take back, if anything."""
-        if self._last_refusal:
-            return self._last_refusal.changes[-1].title
+        if refusal := self.last_waiting:
+            return refusal.title
         return self.present.title if self.past else None
 
     @property
     def to_redo(self) -> str | None:
         return self.future[-1].title if self.future else None
 
-    def undo(self) -> Place | None:
-        """Take back the last change, or the last that is waiting. Returns where a change was made, if one was."""
-        if self._last_refusal:
-            self.withdraw(self._last_refusal.topic)
-            return None
-        if not self.past:
-            return None
+    def undo(self) -> Place:
+        """Take back the last change, whether it is in use or waiting. Returns where it was made."""
+        self._forget_refusals_that_do_not_wait()
+        if refusal := self.last_waiting:
+            self.future.append(refusal)
+            self.withdraw(refusal.topic)
+            if refusal.earlier:
+                self.refusals[refusal.topic] = refusal.earlier
+            return refusal.place
 
         undone = self.present
         self.future.append(undone)
         self.present = self.past.pop()
-        self.refusals = {}
         return undone.place
 
-    def redo(self) -> Place | None:
-        if not self.future:
-            return None
-        self.past.append(self.present)
-        self.present = self.future.pop()
-        self.refusals = {}
-        self._last_refusal = None
-        return self.present.place
+    def redo(self) -> Place:
+        self._forget_refusals_that_do_not_wait()
+        redone = self.future.pop()
+        if isinstance(redone, Refusal):
+            self.refusals[redone.topic] = redone
+        else:
+            self.past.append(self.present)
+            self.present = redone
+        return redone.place
+
+    def _forget_refusals_that_do_not_wait(self) -> None:
+        self.refusals = {topic: refusal for topic, refusal in self.refusals.items() if topic.waits}
 
     def _still_wanted(self, waiting: Refusal | None, change: Change) -> list[Change]:
         """A file that could not be read is given up once the user goes on with the files that are in use."""
@@ -225,7 +245,24 @@ def _check(changes: Sequence[Change], before: Derived, after: Derived) -> None:
         assert after.columns.problem is not None
         raise after.columns.problem
 
-    if any(change.is_new_file for change in changes) and not last.is_consent:
-        known = {each.description for each in before.set_aside}
-        if newly := [each.description for each in after.set_aside if each.description not in known]:
-            raise WouldSetAside(f"Some of your choices do not suit these files. {'. '.join(newly)}.")
+    if any(change.is_new_file for change in changes):
+        _check_new_files(changes, before, after)
+
+
+def _check_new_files(changes: Sequence[Change], before: Derived, after: Derived) -> None:
+    assert after.joining is not None
+    counts_seen = before.joining.possible_counts if before.joining else {}
+    has_new_counts = any(name not in counts_seen for name in after.joining.possible_counts)
+    since_last_file = itertools.takewhile(lambda change: not change.is_new_file, reversed(changes))
+    if has_new_counts and not any(change.subject == COUNT_ROWS for change in since_last_file):
+        raise after.joining.question_on_counting()
+
+    known = _unsuited(before)
+    newly = [description for description in _unsuited(after) if description not in known]
+    if newly and not changes[-1].is_consent:
+        raise WouldSetAside(f"Some of your choices do not suit these files. {'. '.join(newly)}.")
+
+
+def _unsuited(derived: Derived) -> list[str]:
+    lacking = [f"In the model: {name}" for name in derived.columns_that_the_model_lacks()]
+    return [*(each.description for each in derived.set_aside), *dict.fromkeys(lacking)]

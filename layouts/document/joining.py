@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING
 
-from spatialapp.errors import Answer, InputError, listing
+from spatialapp.errors import Answer, InputError, joined, listing
 from spatialapp.layouts.document import options
 from spatialapp.layouts.document.document import Awaited, Choice, Document, SetAside, Values, typed_items
 from spatialapp.layouts.document.memo import Memo
@@ -17,8 +17,12 @@ if TYPE_CHECKING:
     from spatialapp.data.guessing import GuessedLayout
 
 # These make no sense for a map's own columns, which have one row for each area.
-_NEED_A_TABLE = (options.COUNT_ROWS, options.ABSENT, options.RECODE)
+_NEED_A_TABLE = (options.COUNT_ROWS, options.BY_PERIOD, options.ABSENT, options.RECODE)
 _MOST_COUNTS_OFFERED = 4
+
+
+class StillAwaited(Awaited):
+    """A project that lacks its files has been given only some of them again."""
 
 
 class Joining:
@@ -32,6 +36,8 @@ class Joining:
         The value of each of `OPTIONS`: what its control shows, and what `load` gets.
     menus
         What may be chosen for each option that names columns. Without any, the option does not apply.
+    possible_counts
+        If rows are counted as cases, the columns that might hold the cases instead, with their totals.
     unused
         The files that have no use without another, or without strata.
     set_aside
@@ -49,6 +55,7 @@ class Joining:
         }
         self.values: dict[Choice, Json] = {choice: document.get(choice) for choice in options.OPTIONS}
         self.menus: dict[Choice, list[str]] = {}
+        self.possible_counts: dict[str, int] = {}
         self.unused: list[Role] = []
         self.set_aside: list[SetAside] = []
 
@@ -78,6 +85,9 @@ class Joining:
                 return upload.error
         if "map" not in self.uploads:
             return Awaited("Now choose the map of these areas.")
+        if awaited := self._document.awaited:
+            names = joined(f"{request['file']} as {TITLES[role]}" for role, request in awaited.items())
+            return StillAwaited(f"This analysis was also made from {names}. Give what takes the place of each.")
         if not attribute_columns(self.uploads["map"].rows):
             return InputError("The map has no columns, so its areas have no ids. Add an id column to it.")
         return None
@@ -116,6 +126,8 @@ class Joining:
 
     def _settle_layout(self, memo: Memo) -> None:
         """The time, the strata, and whether rows are cases."""
+        from spatialapp.data.guessing import possible_counts
+
         id_column = self.values[options.TABLE_ID] or self.values[options.MAP_ID]
         main = self.uploads.get("table", self.uploads["map"])
         columns = [name for name in main.rows if name != id_column] if self.has_table else []
@@ -130,29 +142,37 @@ class Joining:
             _guess_layout, main.rows, id_column, self._cells("population_table"), is_placed=is_placed
         )
         layout = memo.get("layout", (main, self.uploads.get("population_table"), id_column, is_placed), guess_layout)
-        rows_are_cases = is_placed or (layout["count_rows"] and not self.values[options.CASES])
-        self._guess({options.TIME: layout["time"] or "", options.STRATA: layout["strata"]})
-        self._guess({options.COUNT_ROWS: rows_are_cases})
+        cases = self.values[options.CASES]
+        time = layout["time"] or ""
+        strata = [name for name in layout["strata"] if name != cases]
+        self._guess({options.TIME: "" if time == cases else time, options.STRATA: strata})
+        self._guess({options.COUNT_ROWS: is_placed or (layout["count_rows"] and not cases)})
+        if not self.values[options.COUNT_ROWS]:
+            return
 
-        if rows_are_cases and not self._document.has(options.COUNT_ROWS):
-            self.problem = self._doubt_about_counting_rows(main, is_placed=is_placed)
+        # Columns that the populations have too are periods or strata. Any other guessed one may be a count misread.
+        populations = self.uploads.get("population_table")
+        spoken_for = [
+            id_column,
+            self.values[options.X],
+            self.values[options.Y],
+            *(populations.rows if populations else ()),
+        ]
+        others = main.rows.drop(columns=spoken_for, errors="ignore")
+        self.possible_counts = memo.get("counts", (main, spoken_for), partial(possible_counts, others))
+        if self.possible_counts and not self._document.has(options.COUNT_ROWS):
+            self.values[options.COUNT_ROWS] = False
+            self.problem = self.question_on_counting()
 
-    def _doubt_about_counting_rows(self, table: Upload, *, is_placed: bool) -> InputError | None:
-        """A guess must not decide the total, so the user is asked if any column could hold the cases."""
-        from spatialapp.data.guessing import possible_counts
-
-        spoken_for = [self.values[choice] for choice in (options.TABLE_ID, options.TIME, options.X, options.Y)]
-        totals = possible_counts(table.rows.drop(columns=[*spoken_for, *self.values[options.STRATA]], errors="ignore"))
-        if not totals:
-            return None
-
-        self.values[options.COUNT_ROWS] = False
+    def question_on_counting(self) -> Awaited:
+        """Neither a guess nor an answer about another table may decide the total."""
+        table = self.uploads.get("table", self.uploads["map"])
         answers = [Answer(f"Each row is one case: {len(table.rows):,} in all", options.COUNT_ROWS.name, value=True)]
-        question = f"Is each row of {table.name} one case, or are the cases counted in {listing(totals)}?"
-        if is_placed:
+        question = f"Is each row of {table.name} one case, or are the cases counted in {listing(self.possible_counts)}?"
+        if "table" in self.uploads and not self.values[options.TABLE_ID]:
             question += " Rows that are placed by their coordinates can only be single cases: counts need an area id."
         else:
-            for name, total in list(totals.items())[:_MOST_COUNTS_OFFERED]:
+            for name, total in list(self.possible_counts.items())[:_MOST_COUNTS_OFFERED]:
                 answers.append(Answer(f"“{name}” counts them: {total:,} in all", options.CASES.name, name))
         return Awaited(question, options.CASES.name, answers=answers)
 

@@ -18,6 +18,7 @@ DECIMAL = Choice("decimal", "Decimal mark", "")
 COUNT_ROWS = Choice("count_rows", "Each row is one case", usual=False)
 DROP_UNMATCHED = Choice("drop_unmatched", "Drop the rows that are not on the map", usual=False)
 MERGE_NAMESAKES = Choice("merge_namesakes", "Features of one name are one area", usual=False)
+BY_PERIOD = Choice("by_period", "Standardise by the rates of each period", usual=False)
 RECODE = Choice("recode", "Rename levels of the strata", "")
 WHERE = Choice[list[str]]("where", "Keep only the rows with", [])
 ADD_UP = Choice[list[str]]("add_up", "Add up the rows over", [])
@@ -44,6 +45,7 @@ OPTIONS: tuple[Choice, ...] = (
     COUNT_ROWS,
     DROP_UNMATCHED,
     MERGE_NAMESAKES,
+    BY_PERIOD,
     WHERE,
     ADD_UP,
     ABSENT,
@@ -74,6 +76,8 @@ def values_behind(keywords: Mapping[str, Json]) -> Values:
     """The choices that give these keywords of `load`, as a study records them."""
     values = {choice: keywords[choice.name] for choice in OPTIONS if choice.name in keywords}
     values.setdefault(MAP_ID, values[TABLE_ID])
+    if STRATA not in values:  # It was then about expected counts, which are a choice among the columns.
+        values.pop(BY_PERIOD, None)
     if "coordinates" in keywords:
         values |= dict(zip((X, Y), keywords["coordinates"], strict=True))
     if RECODE in values:

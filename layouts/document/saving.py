@@ -1,5 +1,6 @@
 """The document in a project's draft, and the document behind a project that was saved without one."""
 
+import math
 from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING
@@ -86,6 +87,10 @@ def moment_of(project: "Project", before: Document) -> Moment:
         document = _document_behind(project, before)
         joined_by = {}
 
+    if _counts_hidden(before) > _counts_hidden(document):  # The fits that stay must not lose their protection.
+        rule = {choice: before.get(choice) for choice in settings.RULE_CHOICES if before.has(choice)}
+        document = document.without(*settings.RULE_CHOICES).choosing(rule)
+
     memo = Memo()
     if "map" in document.uploads:
         document = _on_its_files(document, joined_by, memo)
@@ -108,6 +113,14 @@ def plain_choices(record: Json) -> Record:
     return {name: value for name, value in record.items() if is_plain(value)} if isinstance(record, dict) else {}
 
 
+def _counts_hidden(document: Document) -> float:
+    """Below what they are hidden. A rule that is mistyped lets nothing out at all."""
+    try:
+        return settings.rule_of(document).hide_below or 0
+    except InputError:
+        return math.inf
+
+
 def _derive(project: "Project", document: Document, earlier: Memo) -> Derived:
     memo = Memo(earlier)
     return on_linked_study(linking.as_it_stands(project.data, document), document, joining_of(document, memo), memo)
@@ -124,17 +137,13 @@ def _saved_document(project: "Project", draft: "Draft", before: Document) -> tup
         document = replace(
             on_its_study,
             uploads=_uploads_of(draft),
-            chosen=plain_choices(record["chosen"]),
+            chosen=before.scoped() | plain_choices(record["chosen"]),
             links={(str(one), str(other)): bool(is_linked) for one, other, is_linked in record["links"]},
             model=_model_of(*record["model"]) if record["model"] else None,
         )
         joined_by = plain_choices(record["joined_by"])
     except _BAD_RECORD:
         raise InputError("This project's choices are damaged or have been altered. Use another copy.") from None
-
-    # Counts that were hidden in this tab stay hidden, unless the project has a rule of its own.
-    if before.get(settings.HIDE) and not document.has(settings.HIDE):
-        document = document.choosing({choice: before.get(choice) for choice in settings.RULE_CHOICES})
     return document, joined_by
 
 

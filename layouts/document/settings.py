@@ -17,7 +17,7 @@ LEVELS = (0.5, 0.8, 0.9, 0.95, 0.99)
 THRESHOLD = Choice("threshold", "Exceedance threshold", "")
 """It is chosen for each `scale_of` a fit."""
 TITLE = Choice("title", "Title of reports and maps", "")
-"""It is chosen for each `topic_of` a fit."""
+"""It is chosen for each `topic_of` a fit and each table: those of two diseases may have the same columns."""
 
 
 def topic_of(fit: "Fit") -> tuple[str, ...]:
@@ -47,8 +47,19 @@ def threshold_of(document: Document, fit: "Fit") -> float | None:
     return decimal_number(document.get(choice), choice.title) if document.has(choice) else None
 
 
+def table_of(fit: "Fit") -> str:
+    """The name of the file that its rows came from, if there is one."""
+    return fit.study.loading.get("table", {}).get("file") or ""
+
+
+def inherited_title(document: Document, fit: "Fit") -> str:
+    """The last that was given for its topic, whatever the table. Most often a new table is the old one corrected."""
+    titles = list(document.scoped(TITLE.of(*topic_of(fit))).values())
+    return str(titles[-1]) if titles else ""
+
+
 def title_of(document: Document, fit: "Fit") -> str | None:
-    return document.get(TITLE.of(*topic_of(fit))).strip() or None
+    return document.get(TITLE.of(*topic_of(fit), table_of(fit)), inherited_title(document, fit)).strip() or None
 
 
 def exporting_of(document: Document, fit: "Fit") -> Record:

@@ -53,7 +53,7 @@ class HistoryBar:
         self.undo.disabled = editor.to_undo is None
         self.redo.disabled = editor.to_redo is None
 
-        opening = "Not in use yet" if editor.last_change_waits else "Last change"
+        opening = "Not in use yet" if editor.last_waiting else "Last change"
         words = state.last_undone or (f"{opening}: {editor.to_undo}" if editor.to_undo else "")
         if state.turns.slow_work:
             words = f"Working on it: {state.turns.slow_work}…"

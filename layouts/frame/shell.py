@@ -21,6 +21,7 @@ from spatialapp.layouts.widgets.background import in_background
 from spatialapp.layouts.widgets.boxes import card, column, row
 from spatialapp.layouts.widgets.browser import Scroller, Tab, Visit
 from spatialapp.layouts.widgets.controls import button
+from spatialapp.layouts.widgets.message import Message
 from spatialapp.project.autosave import Slot, Store, is_key, new_key
 
 if TYPE_CHECKING:
@@ -76,7 +77,8 @@ class Shell:
 
         top = row(self._title, self._tools, self._next, centred=True, min_height=40)
         self._waiting = RefusalBox()
-        above = [self._waiting.view, self._autosave.message.pane, self._autosave.offer]
+        self._busy = Message()
+        above = [self._busy.pane, self._waiting.view, self._autosave.message.pane, self._autosave.offer]
         return column(top, *above, self._body, gap=10, margin=(8, 16))
 
     # Which analysis the page shows
@@ -192,7 +194,15 @@ class Shell:
         self._show_title(name)
         self._show_what_waits_elsewhere()
 
-        if unmet := STEPS[name].unmet_need(self.state):
+        slow_work = self.state.turns.slow_work
+        if slow_work and self.state.study is None:
+            self._busy.show(f"{slow_work}…", "info")
+        else:
+            self._busy.clear()
+
+        if self.state.turns.is_busy:
+            self._wait_for_changes(name)
+        elif unmet := STEPS[name].unmet_need(self.state):
             self._show_way_back(first_need(self.state, unmet))
         else:
             self._show_step(name)
@@ -219,6 +229,13 @@ class Shell:
         following = step_after(name)
         can_go_on = following is not None and not STEPS[following].unmet_need(self.state)
         self._next.param.update(label=f"Next: {following}", visible=can_go_on)
+
+    def _wait_for_changes(self, name: str) -> None:
+        """Controls keep what the user has just put in them. No other step opens on data that are about to change."""
+        if name != self._open_step:
+            self._open_step = None
+            self._tools.objects = []
+            self._body.objects = [text.html(text.notice("This opens once your last change has been made…"))]
 
     def _show_way_back(self, need: Need) -> None:
         way_back = button(f"Go to {need.met_in}", partial(self._go_to, need.met_in), main=True)

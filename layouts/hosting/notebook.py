@@ -62,6 +62,7 @@ class App:
             self.state.add_saved(study)
         elif study is not None:
             self.state.open(study, study.roles)
+        self.state.editor.forget_past()
 
     @property
     def study(self) -> Study | None:

@@ -21,8 +21,11 @@ _MOST_LEVELS = 60
 # Row numbers match any other row numbers, and small counts, so such matches count for less.
 _WEIGHT_OF_ROW_NUMBERS = 0.5
 _WEIGHT_OF_MEASURES = 0.25
-# A whole number, whose thousands may be set apart.
-_COUNT = re.compile(r"\d{1,12}|\d{1,3}(?:[,.'\s]\d{3}){1,3}", re.ASCII)
+# A whole number, whose thousands may be set apart, and which may be written as 10.0.
+_COUNT = re.compile(r"(?P<digits>\d{1,12}|\d{1,3}(?:[,.'\s]\d{3}){1,3})(?:[.,]0{1,2})?")
+_WORD_OR_FRACTION = re.compile(r"[^\W\d]|\d[.,]\d")
+# A column of counts may be mostly words such as "Suppressed".
+_OTHER_TEXTS_PER_COUNT = 10
 
 
 def attribute_columns(features: pd.DataFrame) -> list[str]:
@@ -142,17 +145,25 @@ def _could_be_counts(cells: pd.Series) -> bool:
 
 
 def possible_counts(cells: pd.DataFrame) -> dict[str, int]:
-    """The columns of a table that could hold its cases whatever their names, each with the sum of its whole numbers."""
+    """The columns of a table that could hold its cases whatever their names, each with the sum of its known counts.
+
+    Blanks and marks such as `<5` say nothing against a column. Words and fractions do.
+    """
     totals = {}
     for name, column in cells.items():
-        if suggested_role(str(name)) in ("time", "stratum") or mentions(str(name), "code"):
-            continue
         text_of_row, texts = distinct_text(column)
-        numbers = np.array([int(re.sub(r"\D", "", text)) if _COUNT.fullmatch(text) else -1 for text in texts])
-        counts = numbers[text_of_row]
-        if (counts >= 0).mean() > 1 / 2 and not _are_row_numbers(set(texts)):
+        counts = np.array([_count_in(text) for text in texts])[text_of_row]
+        is_other_text = np.array([bool(_WORD_OR_FRACTION.search(text)) for text in texts])[text_of_row] & (counts < 0)
+        is_id = mentions(str(name), "code") or _are_row_numbers(set(texts))
+        if (counts >= 0).sum() > is_other_text.sum() / _OTHER_TEXTS_PER_COUNT and not is_id:
             totals[str(name)] = int(counts[counts >= 0].sum())
     return totals
+
+
+def _count_in(text: str) -> int:
+    """-1 if it is no whole number."""
+    found = _COUNT.fullmatch(text)
+    return int(re.sub(r"\D", "", found["digits"])) if found else -1
 
 
 def guess_labels(cells: pd.DataFrame) -> dict[str, list[str]]:

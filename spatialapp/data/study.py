@@ -570,8 +570,13 @@ def add_expected(
 
 def arguments_of_expected(study: Study) -> Record | None:
     """The arguments of the call that made the column `expected`, if one did."""
+    return arguments_of_expected_in(study.steps)
+
+
+def arguments_of_expected_in(steps: Sequence[Record]) -> Record | None:
+    """The same, from the steps that a study or a recipe records."""
     # Both `load` and `with_expected` make it, and only when they are given a population.
-    for step in reversed(study.steps):
+    for step in reversed(steps):
         if "population" in step["arguments"]:
             return dict(step["arguments"])
     return None

@@ -1,5 +1,6 @@
 """The model to start from, given what the columns are for; and the other way round."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from spatialapp.models.families import FAMILIES, Family, families_for
 from spatialapp.models.formulas.evaluation import response_values
 from spatialapp.models.formulas.formula import quote
 from spatialapp.models.formulas.splitting import INTERCEPT_TEXT, SplitFormula, split_formula, varying_of, with_varying
+from spatialapp.models.parameters.names import INTERCEPT, Name
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TermKind
 from spatialapp.models.terms.intrinsic import BYM2, ICAR, IID
@@ -55,6 +57,7 @@ def carried_over(study: Study, edited: ModelSpec, before: ModelSpec, now: ModelS
     if before == now:
         return edited
 
+    left_behind = priors_left_behind(edited, before, now)
     spec = replace(
         edited,
         formula=_carried_formula(edited.formula, split_formula(before.formula), split_formula(now.formula)),
@@ -62,12 +65,32 @@ def carried_over(study: Study, edited: ModelSpec, before: ModelSpec, now: ModelS
         expected=now.expected,
         trials=now.trials,
         per=now.per,
+        priors=tuple((name, prior) for name, prior in edited.priors if name not in left_behind),
     )
     if edited.family == before.family != now.family:
         spec = with_family(spec, now.family)
     with suppress(InputError):  # A model that does not suit the data is shown with its error, and keeps its priors.
         spec = without_orphan_priors(study, spec)
     return spec
+
+
+def priors_left_behind(edited: ModelSpec, before: ModelSpec, now: ModelSpec) -> list[str]:
+    """Those that `carried_over` drops, by name: the intercept's, once the outcome or its denominator is another."""
+
+    def scale(spec: ModelSpec) -> tuple[str | None, ...]:
+        return split_formula(spec.formula).response, spec.exposure, spec.expected, spec.trials
+
+    if scale(before) == scale(now):
+        return []
+    intercept = Name.of_coefficient(INTERCEPT)
+    return [name for name, _ in edited.priors if name in (str(intercept), str(intercept.centred()))]
+
+
+def with_covariates(study: Study, spec: ModelSpec, added: Iterable[str], dropped: Iterable[str]) -> ModelSpec:
+    """The model with these columns among its plain covariates, and without those."""
+    before = SplitFormula(covariates=tuple(_spell(study, name) for name in dropped))
+    now = SplitFormula(covariates=tuple(_spell(study, name) for name in added))
+    return replace(spec, formula=_carried_formula(spec.formula, before, now))
 
 
 def _carried_formula(formula: str, before: SplitFormula, now: SplitFormula) -> str:

@@ -135,7 +135,9 @@ class RandomUser:
     def start_afresh(self):
         self.past = []
         self.future = []
+        # By group, the wishes that wait in the order of asking, and those of them that were undone.
         self.waiting = {}
+        self.undone_wishes = []
 
     def play(self, actions):
         kinds = {self.upload: 4, self.choose: 9, self.press: 5, self.travel: 4, self.reload: 1, self.save_and_open: 1}
@@ -181,17 +183,18 @@ class RandomUser:
         """Wishes count as chosen once the page no longer says that they wait, unless they were refused or given up."""
         changes_before = self.screen.changes_made()
         action()
-        wishes = self.waiting.pop(group, {}) | wishes
+        asked = [*self.waiting.pop(group, []), wishes]
         still_waiting = self.screen.waiting()
         self.waiting = {each: kept for each, kept in self.waiting.items() if each in still_waiting}
 
         if group in still_waiting:
-            self.waiting[group] = wishes
+            self.waiting[group] = asked
             self.tally["refused"] += 1
         elif self.screen.changes_made() != changes_before:
             self.past.append(self.now)
             self.future = []
-            self.now = Memory(self.now.chosen | wishes, in_use(self.screen.project()))
+            chosen = self.now.chosen | {label: value for each in asked for label, value in each.items()}
+            self.now = Memory(chosen, in_use(self.screen.project()))
 
     def travel(self):
         label = self.random.choice(["Undo", "Undo", "Redo"])
@@ -204,9 +207,15 @@ class RandomUser:
         if self.screen.changes_made() != changes_before:
             target.append(self.now)
             self.now = source.pop()
-        still_waiting = self.screen.waiting()
-        self.waiting = {each: kept for each, kept in self.waiting.items() if each in still_waiting}
-        return label
+            return label
+
+        # It was a change that waits, and the page has gone to its step.
+        group = "files" if self.screen.state.step == "Data" else "neighbours"
+        if label == "Undo":
+            self.undone_wishes.append(self.waiting[group].pop())
+        else:
+            self.waiting.setdefault(group, []).append(self.undone_wishes.pop())
+        return f"{label} of what waits"
 
     def reload(self):
         self.screen.reload()

@@ -99,7 +99,7 @@ def test_choices_outlast_other_tables_and_a_reload_and_refusals_say_what_is_in_u
     shows(app, "Some of your choices do not suit these files")
     app.screenshot(path=tmp_path / "wrong.png")
     click(app, "Use the files without those choices")
-    shows(app, "Not in use with these files, but kept for others")
+    shows(app, "Not in use with these data, but kept for others")
     expect_shown(app, "Outcome", "Choose…")
     app.screenshot(path=tmp_path / "aside.png")
     give_text(app, "Table", "corrected.csv", csv(table(correction=7)))

@@ -14,6 +14,7 @@ from spatialapp.layouts.steps.sensitivity import sweep_panel
 from spatialapp.project.autosave import Store, new_key
 from spatialapp.wording.findings import headline
 from tests.export.simulated import whole
+from tests.layouts import registry
 from tests.layouts.headless import Screen, showing_project
 from tests.wording.screen import code_in
 
@@ -274,3 +275,68 @@ def test_an_autosave_is_named_after_its_analysis(screen, tmp_path, monkeypatch):
     slot = Store().slot(new_key())
     slot.save(screen.project())
     assert slot.about().name == "Our atlas" and re.search(r"\d fits", slot.about().contents)
+
+
+def test_undo_leaves_the_fit_on_display_unless_the_change_was_about_another(screen):
+    screen["Intervals"] = "80%"
+    screen["Exceedance threshold"] = "3"
+    show_fit(screen, "lag")
+    screen.press("Undo")
+    assert screen.state.shown == "BYM2"
+    show_fit(screen, "lag")
+    screen.press("Undo")
+    assert screen.state.shown == "lag" and screen["Intervals"] == "95%"
+
+
+def test_another_project_neither_weakens_the_rule_nor_takes_the_titles_of_the_fits_that_stay(screen, tmp_path):
+    screen.project().save(tmp_path / "lax.spatialapp")
+    screen.go("Export")["Count"] = "11"
+    screen["Title of reports and maps"] = "Our atlas"
+    for project in (sa.read_project(tmp_path / "lax.spatialapp"), whole()):
+        screen.state.add_saved(project)
+        draft = screen.project().draft
+        assert draft.rule.hide_below == 11
+        show_fit(screen.go("Export"), "BYM2")
+        assert screen["Title of reports and maps"] == "Our atlas"
+
+
+def test_carrying_on_cannot_be_undone_into_an_empty_autosave():
+    screen = Screen()
+    screen.state.add_saved(whole(), where_it_stood=True, slot=Store().slot(new_key()))
+    assert "Undo" not in screen.buttons
+    screen.state.keeper.release()
+
+
+@pytest.mark.slow
+def test_expected_counts_and_a_title_are_not_taken_over_by_another_disease_unasked():
+    def add_fit(label):
+        spec = screen.state.spec
+        run = FitRun.of_saved(
+            label, sa.fit(screen.state.study, "cases ~ 1", expected=spec.expected, chains=1, draws=50)
+        )
+        screen.state.work.fits.append(run)
+        screen.state.display(run)
+
+    screen = Screen()
+    screen.give("Map", "map.geojson", registry.map_text())
+    screen.give("Table", "lung.csv", registry.csv(registry.table()))
+    screen["Divided by"] = "Expected (work out)"
+    add_fit("Lung")
+    screen.go("Export")["Title of reports and maps"] = "Lung cancer"
+
+    screen.go("Data")["Outcome"] = "households"
+    press_on_card(screen, "Lung", "Fit to the present data")
+    assert "those in use are worked out for 'households'" in screen.text and not screen.state.running
+    screen.go("Model").press("Type the formula…")
+    screen["Mean formula"] = "cases ~ 1"
+    screen.press("Fit this model")
+    assert "needs expected counts worked out for 'cases'" in screen.text and not screen.state.running
+
+    screen.go("Data")["Outcome"] = "cases"
+    screen.give("Table", "breast.csv", registry.csv(registry.table(correction=9)))
+    add_fit("Breast")
+    assert "Does it suit breast.csv?" in screen.go("Export").text
+    screen["Title of reports and maps"] = ""
+    assert "title" not in screen.project().draft.exporting
+    show_fit(screen, "Lung")
+    assert screen["Title of reports and maps"] == "Lung cancer" and "Does it suit" not in screen.text

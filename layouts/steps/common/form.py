@@ -20,14 +20,24 @@ Menu = Mapping[str, Json] | Sequence[str]
 class Field(Generic[Value]):
     """The `widget` of one choice. If it `is_view`, it only says what is on display, and is nothing to undo.
 
-    What it shows and what an action gets are both its `value`, so the two cannot differ.
+    What it shows and what an action gets are both its `value`, so the two cannot differ. A box that is cleared goes
+    back to its usual value, unless it `may_be_blank`. The controls of files, columns and neighbours are no fields,
+    since their guesses come from the data, and they may show a change that is waiting.
     """
 
     def __init__(
-        self, state: State, choice: Choice[Value], kind: type[Widget], *, is_view: bool, **options: Json
+        self,
+        state: State,
+        choice: Choice[Value],
+        kind: type[Widget],
+        *,
+        is_view: bool,
+        may_be_blank: bool = False,
+        **options: Json,
     ) -> None:
         self._state = state
         self._is_view = is_view
+        self._may_be_blank = may_be_blank
         self._unscoped = choice
         self._choice = choice
         self._usual = choice.usual
@@ -82,7 +92,7 @@ class Field(Generic[Value]):
         is_cleared = isinstance(self.widget, ui.TextInput | ui.TextAreaInput) and not str(value).strip()
         if self._is_view:
             self._state.look(self._choice, value)
-        elif is_cleared:
+        elif is_cleared and not self._may_be_blank:
             self._state.change(changes.leave_to_guess(self._choice.title, self._choice))
         else:
             self._state.choose(self._choice, value)

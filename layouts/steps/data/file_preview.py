@@ -101,6 +101,10 @@ class FilePreview:
         put(self._header_row, value=str(options.get("header_row", "")), visible="header_row" in options)
 
     def _set_header_row(self, typed: str) -> None:
+        if self._upload and not typed.strip():
+            others = {name: value for name, value in self._upload.options.items() if name != "header_row"}
+            self._state.change(changes.read_again(self._upload, others))
+            return
         try:
             self._override("header_row", whole_number(typed, self._header_row.label))
         except InputError as error:

@@ -50,6 +50,7 @@ class JoinEditor:
         for choice in (options.MAP_ID, options.TABLE_ID, options.X, options.Y, options.TIME):
             self._add(choice, ui.Select)
         self._add_list(options.STRATA)
+        self._add(options.BY_PERIOD, ui.Checkbox)
         self._add(options.COUNT_ROWS, ui.Checkbox)
         self._add_list(options.WHERE)
         self._add_list(options.ADD_UP)
@@ -103,6 +104,7 @@ def _wanted(joining: Joining, study: "Study | None", refusal: Refusal | None) ->
     has_a_use: dict[Choice, bool] = {
         options.MISSING_CODE: True,
         options.OTHER_MARKS: True,
+        options.BY_PERIOD: bool(joining.values[options.STRATA] and joining.values[options.TIME]),
         options.COUNT_ROWS: "table" in joining.uploads,
         # Rules by distance need a coordinate system.
         options.CRS: at_fault == "neighbours" or (not the_map.table and the_map.rows.crs is None),

@@ -73,7 +73,7 @@ class OwnFiles:
 
         self._details.visible = bool(joining or refusal)
         self._show_files_in_use()
-        self._more_pickers.visible = bool(joining and joining.has_table)
+        self._more_pickers.visible = bool(joining and joining.has_table) or bool(document.awaited)
         self._pickers["reference"].visible = bool(joining and joining.values[STRATA])
         self.marks.show(document)
         self.options.show(joining, document, refusal)

@@ -104,7 +104,10 @@ class RolesEditor:
 
         rates = {f"{per:,.10g}": per for per in sorted({*_RATES_PER, values[PER]})}
         put(controls[PER], options=rates, value=values[PER], visible=kind == "exposure")
-        put(controls[BY_PERIOD], value=values[BY_PERIOD], visible=kind == COMPUTED and columns.study.time is not None)
+        study = columns.study
+        is_settled_by_strata = bool(study.strata and study.strata.by_period)
+        applies = kind == COMPUTED and study.time is not None and not is_settled_by_strata
+        put(controls[BY_PERIOD], value=values[BY_PERIOD], visible=applies)
 
         others = [name for name in self._covariate_columns if name != values[OUTCOME]]
         put(controls[COVARIATES], options=list(dict.fromkeys([*values[COVARIATES], *others])), value=values[COVARIATES])

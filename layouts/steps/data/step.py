@@ -49,12 +49,11 @@ class DataStep(Step):
         self._welcome = welcome_card(self._open_example)
         self._study_card = self._build_study_card()
         self._examples_card = self._build_examples_card()
-        self._busy = Message()
         self._privacy = text.html(text.notice(where_data_go(state)))
         self._right = column()
 
         left = column(self._build_files_card(), self._privacy, self._examples_card, width=340, lazy=True)
-        self.body.objects = [row(left, column(self._busy.pane, self._right, self.files.preview.view))]
+        self.body.objects = [row(left, column(self._right, self.files.preview.view))]
 
     def _build_files_card(self) -> pn.Column:
         self._project_message = Message()
@@ -117,11 +116,6 @@ class DataStep(Step):
         else:
             self._opening_refusal.clear()
 
-        if state.turns.slow_work and state.study is None:
-            self._busy.show(f"{state.turns.slow_work}…", "info")
-        else:
-            self._busy.clear()
-
     def _describe(self, study: "Study") -> None:
         name = "Your data" if self.state.derived.joining else study.name
         size = f"{count(len(study.ids), 'area')}, {count(len(study.finest), 'row')}."
@@ -139,7 +133,7 @@ class DataStep(Step):
         descriptions = [each.description for each in self.state.derived.set_aside]
         self._set_aside_row.visible = bool(descriptions)
         listed = ". ".join(descriptions)
-        self._set_aside.object = text.notice(f"Not in use with these files, but kept for others. {listed}.", "caution")
+        self._set_aside.object = text.notice(f"Not in use with these data, but kept for others. {listed}.", "caution")
 
     def _draw_map(self, columns: Columns) -> None:
         """The observed values, or only the outlines while no columns are in use."""

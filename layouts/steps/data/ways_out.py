@@ -6,7 +6,7 @@ from spatialapp.errors import InputError
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.document import changes
 from spatialapp.layouts.document.editor import Change, WouldSetAside
-from spatialapp.layouts.document.joining import Joining
+from spatialapp.layouts.document.joining import Joining, StillAwaited
 from spatialapp.layouts.document.options import OPTIONS
 from spatialapp.layouts.document.uploads import READING_OPTIONS
 from spatialapp.layouts.steps.common.refusal_box import WaysOut
@@ -26,6 +26,8 @@ def ways_out_of(error: InputError, joining: Joining | None, state: State) -> Way
             ways[answer.label] = changes.answer(answer)
     if unread and unread.options:
         ways["Detect how to read it"] = changes.read_again(unread, {})
+    if isinstance(error, StillAwaited):
+        ways["Go on without"] = changes.do_without_awaited_files()
     if isinstance(error, WouldSetAside):
         ways["Use the files without those choices"] = changes.consent()
     return {label: partial(state.change, change) for label, change in ways.items()}

@@ -6,8 +6,16 @@ import panel as pn
 import panel_material_ui as ui
 
 from spatialapp.export.choices import Choices
-from spatialapp.layouts.document.document import Choice
-from spatialapp.layouts.document.settings import THRESHOLD, TITLE, scale_of, topic_of, usual_threshold
+from spatialapp.layouts.document.document import Choice, Document
+from spatialapp.layouts.document.settings import (
+    THRESHOLD,
+    TITLE,
+    inherited_title,
+    scale_of,
+    table_of,
+    topic_of,
+    usual_threshold,
+)
 from spatialapp.layouts.steps.common.form import Form
 from spatialapp.layouts.widgets.boxes import card, row
 from spatialapp.layouts.widgets.controls import with_blank
@@ -40,7 +48,8 @@ class MapEditor:
     """`buttons` download the map, and `message` goes under them."""
 
     def __init__(self, form: Form, buttons: Sequence[ui.Button], message: Message) -> None:
-        self._title = form.field(ui.TextInput, TITLE, min_width=180)
+        self._title = form.field(ui.TextInput, TITLE, may_be_blank=True, min_width=180)
+        self._title_reminder = Message()
         self._threshold = form.field(ui.TextInput, THRESHOLD, width=170)
         self._level = form.level()
 
@@ -60,15 +69,19 @@ class MapEditor:
         )
         self.card = card(
             row(self._title.widget, self._threshold.widget, self._level.widget, wraps=True),
+            self._title_reminder.pane,
             row(self._map.widget, self._period.widget, lazy=True),
             row(*classes, pn.layout.HSpacer(), *buttons, gap=8, centred=True, wraps=True),
             message.pane,
             self.preview,
         )
 
-    def show(self, fit: Fit) -> None:
+    def show(self, fit: Fit, document: Document) -> None:
         self._fit = fit
-        self._title.offer(scope=topic_of(fit))
+        title = self._title.offer(usual=inherited_title(document, fit), scope=(*topic_of(fit), table_of(fit)))
+        is_inherited = title and not document.has(self._title.choice)
+        reminder = f"You gave this title to another table. Does it suit {table_of(fit)}?" if is_inherited else ""
+        self._title_reminder.show_cautions([reminder] if reminder else [])
         self._threshold.offer(usual=usual_threshold(fit), scope=scale_of(fit))
         self._period.offer(with_blank("All together", map(str, fit.periods)), visible=bool(fit.periods))
         self._show_classes()

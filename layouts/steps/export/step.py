@@ -150,7 +150,7 @@ class ExportStep(Step):
 
         self._picker.refresh()
         self._release.enable_what_applies()
-        self._map.show(state.shown_fit)
+        self._map.show(state.shown_fit, state.document)
 
         if self.needs_redraw("preview", *self._sources_of_preview()):
             self._redraw()

@@ -6,9 +6,11 @@ from functools import partial
 import panel_material_ui as ui
 from panel.viewable import Viewable
 
+from spatialapp.data.study import arguments_of_expected
 from spatialapp.layouts.analysis.fit_run import FitRun
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.document import changes
+from spatialapp.layouts.document.columns import check_expected_counts
 from spatialapp.layouts.steps.common.progress import progress_bar
 from spatialapp.layouts.steps.common.step import Step
 from spatialapp.layouts.steps.fit.facts import facts_markup
@@ -107,6 +109,7 @@ class FitCard(Step):
         study = self.state.study
         assert study is not None
         with self.message.catching():
+            check_expected_counts(run.spec, arguments_of_expected(run.study), study)
             resolve(study, run.spec)  # This refuses a model that does not suit them.
             self.state.start_fit(study, run.spec, run.sampling)
 

@@ -12,6 +12,7 @@ from spatialapp.errors import InputError
 from spatialapp.inference.samplers import Sampling, sampler_choices
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.document import changes
+from spatialapp.layouts.document.columns import COMPUTED, DENOMINATOR, KIND, check_expected_counts
 from spatialapp.layouts.document.document import Choice
 from spatialapp.layouts.steps.common.step import Step
 from spatialapp.layouts.steps.model.description import UNRESOLVED, model_markup
@@ -28,6 +29,7 @@ from spatialapp.models.families import COUNTS, FAMILIES
 from spatialapp.models.families.likelihood import Likelihood
 from spatialapp.models.formulas.splitting import split_formula
 from spatialapp.models.resolving.resolve import resolve
+from spatialapp.models.resolving.resolved import Model
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms.needs import has_separate_parts
 from spatialapp.models.terms.parts import PARTS
@@ -243,6 +245,7 @@ class ModelStep(Step):
         with self._refusal.catching():
             self._check_nothing_was_refused()
             model = resolve(self._study, self._spec)
+            self._check_expected_counts(model)
             sampling = Sampling(
                 sampler=self._sampler.value,
                 chains=self._chains.whole_number(),
@@ -251,6 +254,13 @@ class ModelStep(Step):
             )
             memory.check(model, sampling)
             self.state.start_fit(self._study, self._spec, sampling)
+
+    def _check_expected_counts(self, model: Model) -> None:
+        """A formula that was typed may have another outcome than the one that Data worked them out for."""
+        columns = self.state.derived.columns
+        if columns and columns.values[KIND] == COMPUTED:
+            wanted = {"cases": model.outcome.name, "population": columns.values[DENOMINATOR]}
+            check_expected_counts(model.spec, wanted, self._study)
 
     def _check_nothing_was_refused(self) -> None:
         """A box that holds refused text shows another model than the one that would be fitted."""

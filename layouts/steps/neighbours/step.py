@@ -54,9 +54,7 @@ class NeighboursStep(Step):
 
     def _build_rule_card(self) -> pn.Column:
         self.controls = {
-            choice: control(
-                ui.Select if choice is RULE else ui.TextInput, choice.title, partial(self.state.choose, choice)
-            )
+            choice: control(ui.Select if choice is RULE else ui.TextInput, choice.title, partial(self._choose, choice))
             for choice in NEIGHBOUR_CHOICES
         }
         self._file = upload_button("GAL, GWT, INLA, GeoBUGS or CSV", SUFFIXES, self._take_file)
@@ -117,6 +115,9 @@ class NeighboursStep(Step):
             self.refusal.show(error, f"So the neighbours that you chose are not in use, and '{graph.description}' is.")
         else:
             self.refusal.clear()
+
+    def _choose(self, choice: Choice[str], value: str) -> None:
+        self.state.choose(choice, value.strip() or choice.usual)
 
     def _take_file(self, name: str, content: bytes) -> None:
         self.state.change(changes.upload("neighbours", {name: content}))

@@ -7,9 +7,11 @@ import geopandas as gpd
 import pandas as pd
 import pytest
 
+import spatialapp as sa
+from spatialapp.project.staleness import same_rows
 from tests.data.helpers import squares
 from tests.layouts import registry
-from tests.layouts.headless import Screen
+from tests.layouts.headless import Screen, showing_project
 from tests.layouts.registry import csv, known_cases, table
 from tests.wording.screen import code_in
 
@@ -121,8 +123,6 @@ def test_a_column_that_has_changed_its_case_is_still_the_one_chosen(screen):
 
 @pytest.mark.parametrize("taken", [False, True])
 def test_a_wrong_table_in_between_is_asked_about_and_loses_nothing(screen, taken):
-    screen["Area id in the map"] = "code"
-    screen["Area id in the map"] = "name"
     before = screen.state.study
     screen.give("Table", "rain.csv", csv(registry.another_table().assign(code=lambda rows: "Place " + rows["code"])))
     assert screen.state.study is before
@@ -211,16 +211,13 @@ def test_the_user_is_asked_before_rows_are_counted_in_place_of_a_column(name, wr
     assert "Each row is one case: 26 in all" in screen.buttons
 
     screen.press(f"“{name}” counts them: {total:,} in all")
-    if "Point: 1,234.5" in str(screen.buttons) or "Decimal mark" in screen.controls:
+    if "," in written:
         screen["Decimal mark"] = "Point: 1,234.5"
     assert screen.state.roles.outcome == name and screen.state.study.numbers(name).sum() == total
 
 
 def test_a_line_list_with_no_column_of_counts_needs_no_question():
-    screen = on_squares()
-    screen.give("Table", "cases.csv", "code,sex\na,F\na,M\nc,F\na,F\n")
-    screen.give("Populations", "people.csv", "code,population\na,100\nb,200\nc,300\n")
-    assert screen.state.study.table["cases"].tolist() == [3, 0, 1]
+    assert with_line_list().state.study.table["cases"].tolist() == [3, 0, 1]
 
 
 def test_an_edited_model_follows_the_columns_and_keeps_its_edits(screen):
@@ -231,3 +228,105 @@ def test_an_edited_model_follows_the_columns_and_keeps_its_edits(screen):
     screen.give("Table", "corrected.csv", csv(table(correction=7)))
     spec = screen.state.spec
     assert (spec.formula, spec.family, spec.per) == ("cases ~ change + icar()", "negative_binomial", 1000)
+
+
+def with_line_list():
+    screen = on_squares()
+    screen.give("Table", "cases.csv", "code,sex\na,F\na,M\nc,F\na,F\n")
+    screen.give("Populations", "people.csv", "code,population\na,100\nb,200\nc,300\n")
+    return screen
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "total"),
+    [
+        ("Persons diagnosed", ["10.0", "20.0", "30.0", ""], 60),
+        ("Persons diagnosed", ["<25", "<25", "Suppressed", "30"], 30),
+        ("Diagnosed this year", ["10", "20", "30", "40"], 100),
+        ("Diagnosed in period", ["10", "20", "30", "40"], 100),
+    ],
+)
+@pytest.mark.parametrize("ticked", [False, True])
+def test_any_column_that_could_hold_counts_is_asked_about_even_after_a_line_list(name, cells, total, ticked):
+    screen = with_line_list()
+    if ticked:
+        screen["Each row is one case"] = False
+        screen["Each row is one case"] = True
+    screen.give("Table", "counts.csv", csv(pd.DataFrame({"code": list("aabc"), "sex": list("FMFF"), name: cells})))
+    assert "Table cases.csv" in screen.text and f"“{name}” counts them: {total} in all" in screen.buttons
+    screen.press("Each row is one case: 4 in all")
+    assert "Table counts.csv" in screen.text
+
+
+def test_undo_takes_back_one_waiting_change_at_a_time():
+    screen = Screen()
+    screen.give("Table", "cases.csv", csv(registry.with_a_stranger(table())))
+    screen.give("Map", "map.geojson", registry.map_text())
+    screen[STRATA] = ["Band"]
+    screen.press("Undo")
+    assert screen[STRATA] == []
+    screen.press("Redo")
+    screen.press("Drop these rows")
+    assert screen.state.study.strata.columns == ("Band",)
+
+
+def test_a_project_without_its_files_is_joined_again_as_it_was_made(tmp_path):
+    (tmp_path / "map.geojson").write_text(registry.map_text(), "utf-8")
+    with pd.ExcelWriter(tmp_path / "cases.xlsx") as book:
+        table().to_excel(book, sheet_name="2019", index=False)
+        table(correction=500).to_excel(book, sheet_name="2020", index=False)
+    (tmp_path / "rates.csv").write_text("Band,rate\nyoung,0.004\nold,0.02\n", "utf-8")
+    files = {"Map": "map.geojson", "Table": "cases.xlsx", "Reference rates": "rates.csv"}
+    study = sa.load(
+        tmp_path / "map.geojson",
+        tmp_path / "cases.xlsx",
+        id="code",
+        sheet="2020",
+        strata="Band",
+        suppressed={"<5": (1, 4)},
+        cases="cases",
+        population="population",
+        reference=tmp_path / "rates.csv",
+        neighbours="rook",
+    ).with_islands_linked()
+
+    screen = showing_project(sa.Project(study=study), "Data")
+    for label, name in files.items():
+        assert screen.state.study is study
+        screen.give(label, name, (tmp_path / name).read_bytes())
+    again = screen.state.study
+    assert again is not study and same_rows(study, again) and again.neighbours.same_links(study.neighbours)
+
+
+def test_a_covariate_of_the_edited_model_is_asked_about_too(screen):
+    screen.go("Model")["Mean covariates"] = ["income", "change"]
+    screen.go("Data").give("Table", "plain.csv", csv(table().drop(columns="change")))
+    assert "In the model: change" in screen.text and "change" in screen.state.study.table
+
+
+def test_the_covariates_of_data_act_on_the_model_whatever_was_done_to_them_there(screen):
+    screen.go("Model")["Mean covariates"] = ["change"]
+    for covariates, formula in (
+        ([], "cases ~ change + bym2()"),
+        (["income"], "cases ~ change + income + bym2()"),
+        (["income", "change"], "cases ~ change + income + bym2()"),
+        (["income"], "cases ~ income + bym2()"),
+    ):
+        screen.go("Data")["Covariates"] = covariates
+        assert screen.state.spec.formula == formula
+
+
+def test_an_intercepts_prior_is_set_aside_under_another_denominator(screen):
+    screen.go("Model")["Intercept, at the covariates' means"] = "normal(-5.4, 0.1)"
+    screen.go("Data")["Rate per"] = "1,000"
+    assert screen.state.spec.priors
+    screen["Divided by"] = "Expected (work out)"
+    assert not screen.state.spec.priors and "The intercept's prior" in screen.text
+    screen["Divided by"] = "Population"
+    assert screen.state.spec.priors == (("Intercept.at_means", "normal(-5.4, 0.1)"),)
+
+
+def test_a_cleared_box_of_the_neighbours_goes_back_to_its_usual_value(screen):
+    screen.go("Neighbours")["Snap gaps up to, in metres"] = "5"
+    screen["Snap gaps up to, in metres"] = ""
+    assert screen["Snap gaps up to, in metres"] == "0" and not screen.state.study.neighbours.snap
