@@ -39,7 +39,9 @@ def draft_of(moment: Moment, place: Place, main: "Fit | None", cancelled: list[s
         roles=derived.columns.roles if derived.columns else Roles(),
         spec=derived.spec,
         choices=_record_of(moment) | {"views": dict(place.views), "cancelled": cancelled},
-        files=[KeptFile(upload.role, name, content) for upload in uploads for name, content in upload.files.items()],
+        files=tuple(
+            KeptFile(upload.role, name, content) for upload in uploads for name, content in upload.files.items()
+        ),
     )
 
     # These repeat some choices for the library, which reads none itself. One that is mistyped is left out.

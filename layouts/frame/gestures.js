@@ -9,7 +9,7 @@ function focused(root = document) {
 
 function onClick(event) {
   const path = event.composedPath()
-  if (!path.some((element) => element.matches?.(".MuiButton-root, .gallery button"))) return
+  if (!path.some((element) => element.matches?.(".MuiButton-root, .tiles button"))) return
 
   // The second click of a double click would land on whatever has taken the first one's place.
   const mayRepeat = path.some((element) => element.classList?.contains("repeats"))

@@ -49,7 +49,8 @@ def put(widget: Widget, **values: object) -> None:
 
     widget.tags.append(_SET_BY_THE_APP)
     try:
-        relabelled = "options" in values and values["options"] != widget.options
+        # Panel answers a trigger in a list without options by setting its value again, without end.
+        relabelled = values.get("options") and values["options"] != widget.options
         widget.param.update(**values)
         if relabelled:
             # The browser knows a choice by its label, and would go on showing the old one.

@@ -9,6 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 import spatialapp as sa
+from spatialapp.data.examples import catalogue
 from tests.layouts import registry
 from tests.layouts.browser import (
     FIGURES,
@@ -150,6 +151,15 @@ def test_a_column_of_counts_is_not_taken_for_single_cases_unasked(app, tmp_path)
     click(app, "“Persons diagnosed” counts them: 585 in all")
     shows(app, "All 26 rows with 585 cases are used")
     expect(app.get_by_label("Each row is one case")).not_to_be_checked()
+
+
+def test_the_welcome_shows_every_example_as_a_map_without_scrolling(app):
+    pictures = app.locator(".tiles img")
+    expect(pictures).to_have_count(len(catalogue()))
+    for picture in pictures.all():
+        expect(picture).to_be_in_viewport()
+        assert picture.evaluate("(image) => image.naturalWidth") > 0
+    assert_legible(app)
 
 
 def test_undo_goes_to_the_step_of_the_change_and_takes_back_that_alone(app):

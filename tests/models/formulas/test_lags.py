@@ -55,9 +55,9 @@ def test_alone_sets_the_value_and_keeps_the_name(right, plain, value):
 @pytest.mark.parametrize(
     ("right", "words"),
     [
-        ("lag(alone=x)", "takes one option"),
-        ("lag(alone=`x`)", "takes one option"),
-        ("lag(df=3)", "takes one option"),
+        ("lag(alone=x)", "takes one argument"),
+        ("lag(alone=`x`)", "takes one argument"),
+        ("lag(df=3)", "takes one argument"),
         ("lag() + lag(alone=0)", "both be called 'lag'"),
     ],
 )
