@@ -127,7 +127,8 @@ def test_choices_outlast_other_tables_and_a_reload_and_refusals_say_what_is_in_u
     expect_the_choices(table(correction=9))
 
     give_text(app, "Table", "nothing.csv", "")
-    expect(app.get_by_role("alert")).to_contain_text("'nothing.csv' is empty")
+    expect(app.get_by_role("alert")).to_contain_text(["'nothing.csv' is empty"])
+    expect(app.get_by_role("alert")).to_have_count(1)
     click(app, "Undo")
     click(app, "Remove")
     expect(app.locator(".rail")).to_contain_text("Needs an outcome")
