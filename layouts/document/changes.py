@@ -30,7 +30,8 @@ def choose(choice: Choice[Value], value: Value) -> Change:
             document = _with_covariates_in_model(document, derived.columns, value)
         return document.accepting(_guesses_beside(choice, derived)).choosing({choice: value})
 
-    return Change(choice.title, _topic_of(choice), edit, choice, is_about_a_fit=choice.is_scoped)
+    title = "The rule for neighbours" if choice is linking.RULE else choice.title  # Its label is half a sentence.
+    return Change(title, _topic_of(choice), edit, choice, is_about_a_fit=choice.is_scoped)
 
 
 def leave_to_guess(title: str, *choices: Choice) -> Change:

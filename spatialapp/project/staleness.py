@@ -21,7 +21,8 @@ def why_outdated(fitted: Study, now: Study | None) -> str | None:
     if now is None or fitted is now:
         return None
     if not same_rows(fitted, now):
-        return f"Out of date: this is a fit to {fitted.name}, which has since been replaced."
+        data = fitted.loading.get("table", {}).get("file") or fitted.name
+        return f"Out of date: the data have changed since this fit to {data}."
     if not fitted.neighbours.same_links(now.neighbours):
         before = fitted.neighbours.description
         return f"Out of date: this fit used the neighbours '{before}', which have since changed."

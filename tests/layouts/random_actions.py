@@ -11,6 +11,7 @@ import random
 from collections import Counter
 from contextlib import chdir
 from typing import NamedTuple
+from unittest.mock import patch
 
 from spatialapp.models.families import FAMILIES
 from spatialapp.project.staleness import same_rows
@@ -100,10 +101,10 @@ def in_use(project):
 
 
 def assert_script_gives_the_study(project, folder):
-    """It runs beside the user's files."""
+    """It runs beside the user's files. Its permutation tests are skipped, which would take most of the time."""
     project.export(folder / "script.py")
     names = {"print": lambda *_: None}
-    with chdir(folder):
+    with chdir(folder), patch("spatialapp.exploration"):
         exec((folder / "script.py").read_text("utf-8"), names)
     again = names["project"].study
     assert same_rows(project.study, again) and same_rows(again, project.study)

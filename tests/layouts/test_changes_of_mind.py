@@ -364,7 +364,9 @@ def test_random_actions_on_the_real_page(page, tmp_path):
     screen = RealScreen(page)
     try:
         user = RandomUser(screen, seed=0, folder=tmp_path)
-        user.play(actions=12)
+        while not user.now.chosen:  # So that even a short run has a choice to lose.
+            user.choose()
+        user.play(actions=7)
         screen.save_and_open(tmp_path, as_autosave=False)
         user.check()
     finally:

@@ -340,3 +340,19 @@ def test_expected_counts_and_a_title_are_not_taken_over_by_another_disease_unask
     assert "title" not in screen.project().draft.exporting
     show_fit(screen, "Lung")
     assert screen["Title of reports and maps"] == "Lung cancer" and "Does it suit" not in screen.text
+
+
+@pytest.mark.slow
+def test_fits_are_not_compared_across_a_correction_in_a_partly_suppressed_area(tmp_path):
+    def fit_to(rows):
+        (tmp_path / "cases.csv").write_text(registry.csv(rows), "utf-8")
+        study = sa.load(tmp_path / "map.geojson", tmp_path / "cases.csv", id="code", strata="Band")
+        return sa.fit(study, "cases ~ 1", exposure="population", chains=1, draws=50)
+
+    (tmp_path / "map.geojson").write_text(registry.map_text(), "utf-8")
+    corrected = registry.table()
+    corrected.loc[1, "cases"] += 40
+    fits = {"Old": fit_to(registry.table()), "Same": fit_to(registry.table()), "New": fit_to(corrected)}
+    screen = showing_project(sa.Project(fits, main="Old", study=fits["New"].study), "Compare")
+    assert "New is not compared with Old: their outcomes differ" in screen.text and "Same is not" not in screen.text
+    assert "the data have changed since this fit to cases.csv" in screen.go("Results").text

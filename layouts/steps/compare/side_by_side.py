@@ -10,7 +10,7 @@ from spatialapp.errors import InputError
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.background import in_background
 from spatialapp.layouts.widgets.boxes import bokeh_pane, column, row
-from spatialapp.plots.maps.layers import fitted_layers, scale_title
+from spatialapp.plots.maps.layers import fit_layers, fitted_layers, scale_title, stand_ins
 from spatialapp.plots.maps.linked import Atlas, LinkedMap, LinkedScatter
 from spatialapp.plots.scatterplots import fit_weights
 from spatialapp.results.comparing.comparison import Comparison
@@ -48,12 +48,14 @@ def _figures(fits: dict[str, Fit]) -> Viewable:
 def _predictions_pane(atlas: Atlas, label: str, fit: Fit) -> pn.pane.Bokeh:
     pooled = fit.pooled()
     areas = pooled.areas()
+    observed = fit_layers(pooled)["observed"].values
+    y_label = "Observed" if stand_ins(pooled) is None else "Observed, partly estimated"
     scatter = LinkedScatter(atlas, height=260)
     scatter.show_predictions(
         areas["predicted"],
-        areas["observed"],
+        observed,
         f"{label}: {fit.scoring.title.lower()}",
-        "Observed",
+        y_label,
         weights=fit_weights(pooled),
     )
     return bokeh_pane(scatter.figure)

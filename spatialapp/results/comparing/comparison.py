@@ -253,9 +253,11 @@ def obstacle(first: Fit, second: Fit) -> str | None:
 
 
 def _reported_values(fit: Fit) -> np.ndarray:
-    """Each row's outcome, with -1 in place of a suppressed count, and then the bounds of those."""
+    """Each row's outcome, with -1 in place of a suppressed count, and then the bounds and known parts of those."""
     rows = fit.row_facts
     outcomes = np.where(rows.get("suppressed", default=False), -1, rows["observed"])
     suppressed = fit.study.suppressed
     bounds = suppressed.loc[suppressed["column"] == fit.outcome, ["low", "high"]]
-    return np.concatenate([outcomes, bounds.to_numpy().ravel()])
+    censored = fit.model.outcome.censored
+    lowest_totals = censored.counts[np.isin(censored.rows, rows.index), 0] if censored else np.empty(0)
+    return np.concatenate([outcomes, bounds.to_numpy().ravel(), lowest_totals])
