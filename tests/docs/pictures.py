@@ -24,6 +24,7 @@ from tests.layouts.browser import (
     launched,
     open_page,
     point_of,
+    type_in,
     wait_for_figures,
     wait_for_highlights,
 )
@@ -94,6 +95,7 @@ def tutorial(page):
     see(page, re.compile(r"Burke: fitted 1\.2"))
     take(page, "maps")
     click(page, "Coefficients")
+    type_in(page, "Per increase of", "1")
     see(page, re.compile(r"When deprivation rises by 1, the risk is multiplied by 1\.1[45]"))
     take(page, "coefficients")
     click(page, "Checks")
