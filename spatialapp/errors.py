@@ -170,12 +170,17 @@ def bad_number(keyword: str, given: object, needed: str, advice: str = "") -> In
 
 
 def check_level(level: float) -> float:
-    if not (isinstance(level, SupportsFloat) and 0 < level < 1):
+    if not (_is_one_number(level) and 0 < level < 1):
         given = "" if is_blank(level) else f", not {level}"
         raise InputError(f"The level of an interval lies between 0 and 1, such as 0.95{given}.", "level")
     return level
 
 
 def check_threshold(threshold: float | None) -> None:
-    if threshold is not None and not (isinstance(threshold, SupportsFloat) and math.isfinite(threshold)):
+    if threshold is not None and not (_is_one_number(threshold) and math.isfinite(threshold)):
         raise bad_number("threshold", threshold, "a number")
+
+
+def _is_one_number(given: object) -> bool:
+    """A NumPy array of no dimensions counts."""
+    return isinstance(given, SupportsFloat) and not getattr(given, "ndim", 0)

@@ -98,7 +98,7 @@ def _guesses_beside(choice: Choice, derived: Derived) -> Values:
 
 
 def _with_covariates_in_model(document: Document, before: columns.Columns, covariates: list[str]) -> Document:
-    """A covariate that is picked or dropped in Data is so in an edited model too, whatever was done to it there."""
+    """A covariate that is picked or dropped in Data is so in an edited model too. Curves and transforms of it stay."""
     from spatialapp.models.recommending import with_covariates
 
     if document.model is None:

@@ -56,7 +56,9 @@ class Derived:
         spec = carried_over(self.columns.study, edited.spec, edited.recommended, now)
         set_aside = []
         if priors_left_behind(edited.spec, edited.recommended, now):
-            description = "The intercept's prior, which you set for another outcome or denominator"
+            description = (
+                "The intercept's prior, which you set for another outcome or denominator (until you edit the model)"
+            )
             set_aside.append(SetAside(description, partial(replace, model=EditedModel(spec, now))))
         return replace(self, spec=spec, set_aside_in_model=tuple(set_aside))
 

@@ -7,6 +7,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from spatialapp.errors import InputError
+from spatialapp.layouts.document.columns import DENOMINATOR, KIND, OUTCOME
 from spatialapp.layouts.document.derived import Derived, derive, have_same_data, joining_of
 from spatialapp.layouts.document.document import Choice, Document
 from spatialapp.layouts.document.joining import Joining
@@ -158,7 +159,8 @@ class Editor:
         self.withdraw(topic)
         if isinstance(outcome, Refusal):
             self.refusals[topic] = replace(outcome, place=place)
-            self.future = [each for each in self.future if isinstance(each, Moment)]
+            if topic.waits:  # Its controls show the present document with it, which Redo would change under it.
+                self.future = []
         elif outcome.document != self.present.document:
             removed = outcome.document.removed
             reachable = [*self.past, self.present][-MOST_UNDONE:]
@@ -258,7 +260,8 @@ def _check_new_files(changes: Sequence[Change], before: Derived, after: Derived)
         raise after.joining.question_on_counting()
 
     known = _unsuited(before)
-    newly = [description for description in _unsuited(after) if description not in known]
+    unsuited = dict.fromkeys([*_unsuited(after), *_columns_lost(before, after)])
+    newly = [description for description in unsuited if description not in known]
     if newly and not changes[-1].is_consent:
         raise WouldSetAside(f"Some of your choices do not suit these files. {'. '.join(newly)}.")
 
@@ -266,3 +269,12 @@ def _check_new_files(changes: Sequence[Change], before: Derived, after: Derived)
 def _unsuited(derived: Derived) -> list[str]:
     lacking = [f"In the model: {name}" for name in derived.columns_that_the_model_lacks()]
     return [*(each.description for each in derived.set_aside), *dict.fromkeys(lacking)]
+
+
+def _columns_lost(before: Derived, after: Derived) -> list[str]:
+    """An outcome or denominator that was only guessed has been seen and used all the same."""
+    if not (before.joining and before.columns and before.spec and after.study):
+        return []
+    values = before.columns.values
+    in_use = [OUTCOME, DENOMINATOR] if values[KIND] else [OUTCOME]
+    return [f"{choice.title}: {values[choice]}" for choice in in_use if values[choice] not in after.study.table]

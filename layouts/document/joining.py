@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from spatialapp.data.guessing import GuessedLayout
 
 # These make no sense for a map's own columns, which have one row for each area.
-_NEED_A_TABLE = (options.COUNT_ROWS, options.BY_PERIOD, options.ABSENT, options.RECODE)
+_NEED_A_TABLE = (options.COUNT_ROWS, options.ABSENT, options.RECODE)
 _MOST_COUNTS_OFFERED = 4
 
 
@@ -204,6 +204,9 @@ class Joining:
         for choice in _NEED_A_TABLE:
             if self.values[choice] and not self.has_table:
                 self._set_aside(choice, [], choice.usual)
+
+        if self.values[options.BY_PERIOD] and not (self.values[options.STRATA] and self.values[options.TIME]):
+            self._set_aside(options.BY_PERIOD, [], rest=False)
 
         has_use: dict[Role, bool] = {"population_table": self.has_table, "reference": bool(self.values[options.STRATA])}
         self.unused = [role for role, used in has_use.items() if role in self.uploads and not used]

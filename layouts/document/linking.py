@@ -50,7 +50,11 @@ def link(study: "Study", document: Document, memo: Memo) -> Linking:
             study = memo.get("rule", inputs, partial(_with_rule, study, document))
         except InputError as refusal:
             error = refusal
-            set_aside.append(SetAside("The chosen neighbours", _without_rule))
+            is_missing = isinstance(refusal, Awaited)
+            description = (
+                "The file of neighbours: give it again in Neighbours" if is_missing else "The chosen neighbours"
+            )
+            set_aside.append(SetAside(description, _without_rule))
 
     links = _links_on(study, document)
     linked = memo.get("links", (study, links), partial(_with_links, study, links))

@@ -1,6 +1,5 @@
 """The document in a project's draft, and the document behind a project that was saved without one."""
 
-import math
 from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING
@@ -89,9 +88,7 @@ def moment_of(project: "Project", before: Document) -> Moment:
         document = _document_behind(project, before)
         joined_by = {}
 
-    if _counts_hidden(before) > _counts_hidden(document):  # The fits that stay must not lose their protection.
-        rule = {choice: before.get(choice) for choice in settings.RULE_CHOICES if before.has(choice)}
-        document = document.without(*settings.RULE_CHOICES).choosing(rule)
+    document = _with_stricter_rule(document, before)
 
     memo = Memo()
     if "map" in document.uploads:
@@ -115,12 +112,15 @@ def plain_choices(record: Json) -> Record:
     return {name: value for name, value in record.items() if is_plain(value)} if isinstance(record, dict) else {}
 
 
-def _counts_hidden(document: Document) -> float:
-    """Below what they are hidden. A rule that is mistyped lets nothing out at all."""
+def _with_stricter_rule(document: Document, before: Document) -> Document:
+    """The fits that stay must lose none of their protection. A rule that is mistyped lets nothing out at all."""
+    if not (before.get(settings.HIDE) or before.get(settings.FLAG)):
+        return document
     try:
-        return settings.rule_of(document).hide_below or 0
+        values = settings.values_behind(settings.stricter(settings.rule_of(before), settings.rule_of(document)))
     except InputError:
-        return math.inf
+        values = {choice: before.get(choice) for choice in settings.RULE_CHOICES if before.has(choice)}
+    return document.without(*settings.RULE_CHOICES).choosing(values)
 
 
 def _derive(project: "Project", document: Document, earlier: Memo) -> Derived:

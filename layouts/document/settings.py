@@ -20,9 +20,15 @@ TITLE = Choice("title", "Title of reports and maps", "")
 """It is chosen for each `topic_of` a fit and each table: those of two diseases may have the same columns."""
 
 
+def data_of(fit: "Fit") -> str:
+    """What its data are known by. Files are corrected under new names, so theirs is no guide."""
+    study = fit.study
+    return f"{len(study.ids)} areas" if study.loading.get("map", {}).get("file") else study.name
+
+
 def topic_of(fit: "Fit") -> tuple[str, ...]:
     """What tells one disease from another: the data, the outcome and the rows that were kept."""
-    return (fit.study.name, fit.outcome, *fit.study.loading.get("where", ()))
+    return data_of(fit), fit.outcome, "; ".join(fit.study.loading.get("where", ()))
 
 
 def scale_of(fit: "Fit") -> tuple[object, ...]:
@@ -49,7 +55,8 @@ def threshold_of(document: Document, fit: "Fit") -> float | None:
 
 def table_of(fit: "Fit") -> str:
     """The name of the file that its rows came from, if there is one."""
-    return fit.study.loading.get("table", {}).get("file") or ""
+    loading = fit.study.loading
+    return loading.get("table", loading.get("map", {})).get("file") or ""
 
 
 def inherited_title(document: Document, fit: "Fit") -> str:
@@ -110,6 +117,17 @@ def rule_of(document: Document) -> Rule:
         flag_above=decimal_number(document.get(PERCENT), PERCENT.title) / 100 if flag else None,
         hide_estimates=hide and document.get(HIDE_ESTIMATES),
         refit=hide and document.get(REFIT),
+    )
+
+
+def stricter(first: Rule, second: Rule) -> Rule:
+    """The rule that hides and flags all that either does."""
+    limits = [rule.limit for rule in (first, second) if rule.limit]
+    return Rule(
+        hide_below=max(first.hide_below or 0, second.hide_below or 0) or None,
+        flag_above=min(limits) if first.flag_above or second.flag_above else None,
+        hide_estimates=first.hide_estimates or second.hide_estimates,
+        refit=first.refit or second.refit,
     )
 
 

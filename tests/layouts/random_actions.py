@@ -177,7 +177,8 @@ class RandomUser:
         if not labels or (labels == ["Remove"] and self.random.random() < 0.7):
             return None
         label = self.random.choice(labels)
-        self.ask(BUTTONS[label], {}, lambda: self.screen.press(label))
+        wishes = {"no islands": True} if BUTTONS[label] == "links" else {}
+        self.ask(BUTTONS[label], wishes, lambda: self.screen.press(label))
         return f"press {label} in {step}"
 
     def ask(self, group, wishes, action):
@@ -190,6 +191,7 @@ class RandomUser:
 
         if group in still_waiting:
             self.waiting[group] = asked
+            self.future = []
             self.tally["refused"] += 1
         elif self.screen.changes_made() != changes_before:
             self.past.append(self.now)
@@ -237,6 +239,9 @@ class RandomUser:
         set_aside = self.screen.go("Data").text.partition("kept for others.")[2]
         listed = [name for name, (label, _) in FILES.items() if f"{label} {name}" in self.screen.text]
         assert listed == [name for name in (used["Map"], used["Table"]) if name]
+
+        if "no islands" in self.now.chosen and "edited link" not in set_aside:
+            assert not project.study.neighbours.islands
 
         waiting = self.screen.waiting()
         for step in ("Data", "Neighbours", "Model"):

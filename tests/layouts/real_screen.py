@@ -1,6 +1,7 @@
 """The methods of `headless.Screen` on a real page. What it reads is awaited on the page itself."""
 
 import re
+import threading
 import time
 
 from playwright.sync_api import expect
@@ -45,8 +46,17 @@ class RealScreen:
     def _new_tab(self):
         self.apps.append(sa.app())
         self.state = self.apps[-1].state
+        # Each announcement is noted once the page has been drawn from it.
         self._announcements = []
-        self.state.listeners.append(lambda: self._announcements.append(None))
+        self._drawing = threading.RLock()
+        announce = self.state.announce
+
+        def announce_and_note():
+            with self._drawing:
+                announce()
+                self._announcements.append(None)
+
+        self.state.announce = self.state.turns._announce = announce_and_note
         self.page.goto(self.apps[-1].url)
         expect(self.page.locator(".rail")).to_contain_text("Start here")
         self.page.wait_for_function("!document.body.inert")
@@ -73,6 +83,8 @@ class RealScreen:
             assert time.monotonic() < deadline
             heard = len(self._announcements)
             self.page.wait_for_timeout(300)
+            with self._drawing:  # This waits for any drawing that has begun.
+                pass
 
     def project(self):
         return self.state.project()
@@ -148,4 +160,5 @@ class RealScreen:
         saved = browser.download(self.page, "Save the project", folder)
         self._new_tab()
         self._doing(lambda: browser.give(self.page, "Open a project", saved))
-        expect(self.page.locator(".rail")).to_contain_text("13 areas")
+        expect(self.page.locator(".history")).to_contain_text("Last change: Open")
+        expect(self.page.get_by_role("heading", name="Your data")).to_be_visible()

@@ -111,6 +111,10 @@ def test_choices_outlast_other_tables_and_a_reload_and_refusals_say_what_is_in_u
     give_text(app, "Table", "again.csv", csv(table(correction=9)))
     expect_the_choices(table(correction=9))
 
+    give_text(app, "Map", "map.geojson", registry.map_text() + "\n")
+    changed(app, "map.geojson as Map")
+    expect_the_choices(table(correction=9))
+
     files = app.locator("table.bare")
     give_text(app, "Table", "stranger.csv", csv(registry.with_a_stranger(table())))
     expect(app.get_by_role("alert")).to_contain_text("Still in use, as before: map.geojson and again.csv")
@@ -312,6 +316,8 @@ def test_a_tap_acts_on_what_has_just_been_typed(page, server, sids, tmp_path):
     click(touch, "Simulation")
     type_and_tap("Data sets per scenario", "3", "Simulate")
     shows(touch, "3 data sets")
+    reload(touch)
+    expect_shown(touch, "Data sets per scenario", "3")
     assert saved_project(touch, tmp_path).simulation.arguments["replicates"] == 3
     touch.close()
 
@@ -372,3 +378,20 @@ def test_random_actions_on_the_real_page(page, tmp_path):
     finally:
         screen.close()
     assert user.tally["choices checked"]
+
+
+def test_a_share_has_a_threshold_of_its_own_and_a_refusal_in_fit_is_in_view(app, sids, tmp_path):
+    share = sa.fit(sa.example("georgia-poverty"), "poverty_share ~ 1", family="beta", chains=1, draws=50)
+    share.save(tmp_path / "share.spatialapp")
+    open_project(app, sids)
+    type_in(app, "Exceedance threshold", "300")
+    go(app, "Data")
+    give(app, "Open a project", tmp_path / "share.spatialapp")
+    expect(app.locator(".rail")).to_contain_text("3 fits")
+    go(app, "Export")
+    expect_shown(app, "Exceedance threshold", f"{share.threshold:.4g}")
+
+    go(app, "Fit")
+    expect(app.get_by_role("button", name="Fit to the present data")).to_have_count(2)
+    app.get_by_role("button", name="Fit to the present data").last.click()
+    expect(app.get_by_role("alert").filter(has_text="There is no column")).to_be_in_viewport()

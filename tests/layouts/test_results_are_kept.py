@@ -2,17 +2,22 @@
 
 import re
 from dataclasses import replace
+from types import SimpleNamespace
 
+import panel_material_ui as ui
 import pytest
 
 import spatialapp as sa
 from spatialapp.layouts.analysis.experiment_run import ExperimentRun
 from spatialapp.layouts.analysis.fit_run import FitRun
 from spatialapp.layouts.analysis.run import Run
+from spatialapp.layouts.analysis.work import Work
 from spatialapp.layouts.document.editor import MOST_RESTORED
 from spatialapp.layouts.steps.sensitivity import sweep_panel
 from spatialapp.project.autosave import Store, new_key
+from spatialapp.project.release_rule import Rule
 from spatialapp.wording.findings import headline
+from spatialapp.workers.pool import Job
 from tests.export.simulated import whole
 from tests.layouts import registry
 from tests.layouts.headless import Screen, showing_project
@@ -28,6 +33,7 @@ def nothing_runs(monkeypatch):
 
     monkeypatch.setattr(FitRun, "start", start)
     monkeypatch.setattr(ExperimentRun, "start", start)
+    monkeypatch.setattr(Work, "pool", SimpleNamespace(submit=lambda *_, **__: Job()))
     monkeypatch.setattr(Run, "follow", lambda *_: None)
     monkeypatch.setattr(sweep_panel, "power_scaling_card", lambda *_: sweep_panel.column())
 
@@ -148,6 +154,19 @@ def test_a_second_sweep_leaves_the_first_and_each_can_be_removed(screen, tmp_pat
     assert kinds(screen.project()).count("sweep") == 2
 
 
+@pytest.mark.parametrize(
+    ("step", "view", "action", "kind"),
+    [("Compare", "Model search", "Run the search", "search"), ("Sensitivity", "Simulation", "Simulate", "simulation")],
+)
+def test_a_second_search_or_simulation_leaves_the_first(screen, step, view, action, kind):
+    (first,) = (each for _, each in screen.project().experiments if each.kind == kind)
+    screen.go(step)["View"] = view
+    screen.press(action)
+    assert kinds(screen.project()).count(kind) == 2
+    screen.press("Remove")
+    assert [each for _, each in screen.project().experiments if each.kind == kind] == [first]
+
+
 def test_the_controls_of_an_experiment_show_the_settings_of_its_results(screen):
     project = screen.project()
     sweep = project.sweeps["BYM2"]
@@ -242,8 +261,7 @@ def test_changes_follow_the_level(screen):
     screen["View"] = "Changes"
     varying = screen.shell.steps["Results"].view._varying
     screen["Intervals"] = "50%"
-    if "Beside it" in screen.controls:
-        screen["Beside it"] = "Credible sign"
+    screen["Beside it"] = "Credible sign"
     assert "50%" in repr([model.text for model in varying._second_map.layout.references() if hasattr(model, "text")])
 
 
@@ -291,11 +309,13 @@ def test_undo_leaves_the_fit_on_display_unless_the_change_was_about_another(scre
 def test_another_project_neither_weakens_the_rule_nor_takes_the_titles_of_the_fits_that_stay(screen, tmp_path):
     screen.project().save(tmp_path / "lax.spatialapp")
     screen.go("Export")["Count"] = "11"
+    screen["Refit without them, so that they cannot be worked back"] = True
+    screen["and their estimates"] = True
     screen["Title of reports and maps"] = "Our atlas"
     for project in (sa.read_project(tmp_path / "lax.spatialapp"), whole()):
         screen.state.add_saved(project)
         draft = screen.project().draft
-        assert draft.rule.hide_below == 11
+        assert draft.rule == Rule(hide_below=11, hide_estimates=True, refit=True)
         show_fit(screen.go("Export"), "BYM2")
         assert screen["Title of reports and maps"] == "Our atlas"
 
@@ -323,6 +343,14 @@ def test_expected_counts_and_a_title_are_not_taken_over_by_another_disease_unask
     screen["Divided by"] = "Expected (work out)"
     add_fit("Lung")
     screen.go("Export")["Title of reports and maps"] = "Lung cancer"
+
+    screen["Exceedance threshold"] = "1.5"
+    (fold,) = screen.go("Results").parts(ui.Accordion)
+    assert fold._names == ["1 note on the neighbours"] and fold.active == []
+
+    screen.go("Data").give("Map", "redrawn.geojson", registry.map_text())
+    add_fit("Redrawn")
+    assert (screen.go("Export")["Title of reports and maps"], screen["Exceedance threshold"]) == ("Lung cancer", "1.5")
 
     screen.go("Data")["Outcome"] = "households"
     press_on_card(screen, "Lung", "Fit to the present data")

@@ -6,7 +6,7 @@ import panel_material_ui as ui
 
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.document.document import Choice
-from spatialapp.layouts.document.settings import level_of
+from spatialapp.layouts.document.settings import data_of, level_of
 from spatialapp.layouts.steps.common.step import Step
 from spatialapp.layouts.steps.results.increases import INCREASE, increase_of, increases_of
 from spatialapp.layouts.widgets import text
@@ -97,7 +97,7 @@ class CoefficientsView(Step):
         fit = self._fit
         covariate = self._covariate.value
         usual = fit.mean_function.usual_increases.get(covariate)
-        typed = self._increase.offer(usual=f"{usual or 1:.10g}", scope=(fit.study.name, covariate), visible=bool(usual))
+        typed = self._increase.offer(usual=f"{usual or 1:.10g}", scope=(data_of(fit), covariate), visible=bool(usual))
         with self._message.catching():
             increase_of(typed)
 

@@ -4,6 +4,7 @@ from contextlib import suppress
 
 from spatialapp.errors import InputError
 from spatialapp.layouts.document.document import Choice, Document, decimal_number
+from spatialapp.layouts.document.settings import data_of
 from spatialapp.results.fit import Fit
 
 INCREASE = Choice("increase", "Per increase of", "")
@@ -22,5 +23,5 @@ def increases_of(document: Document, fit: Fit) -> dict[str, float]:
     increases = dict(fit.mean_function.usual_increases)
     for name in increases:
         with suppress(InputError):
-            increases[name] = increase_of(document.get(INCREASE.of(fit.study.name, name)))
+            increases[name] = increase_of(document.get(INCREASE.of(data_of(fit), name)))
     return increases

@@ -330,3 +330,29 @@ def test_a_cleared_box_of_the_neighbours_goes_back_to_its_usual_value(screen):
     screen.go("Neighbours")["Snap gaps up to, in metres"] = "5"
     screen["Snap gaps up to, in metres"] = ""
     assert screen["Snap gaps up to, in metres"] == "0" and not screen.state.study.neighbours.snap
+
+
+def test_a_guessed_denominator_is_not_dropped_unasked():
+    screen = Screen()
+    screen.give("Map", "map.geojson", registry.map_text())
+    screen.give("Table", "cases.csv", csv(table()))
+    screen.give("Table", "bare.csv", csv(table().drop(columns="population")))
+    assert "Denominator column: population" in screen.text and screen.state.spec.exposure == "population"
+
+
+def test_redo_does_not_change_the_options_under_a_table_that_waits(screen):
+    screen[STRATA] = []
+    screen.press("Undo")
+    screen.give("Table", "new.csv", csv(registry.with_a_stranger(table())))
+    assert "Redo" not in screen.buttons
+
+
+def test_standardising_by_period_is_set_aside_without_strata():
+    screen = Screen()
+    screen.give("Map", "map.geojson", registry.map_text())
+    screen.give("Table", "cases.csv", csv(pd.concat([table().assign(year=year) for year in (2020, 2021)])))
+    screen[STRATA] = ["Band"]
+    screen["Standardise by the rates of each period"] = True
+    assert screen.state.study.strata.by_period
+    screen[STRATA] = []
+    assert screen.state.study.strata is None and "kept for others. Standardise by" in screen.text
