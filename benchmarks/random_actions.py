@@ -14,7 +14,7 @@ from tests.layouts.random_actions import RandomUser
 
 ACTIONS_IN_A_RUN = 60
 # The tests have the seeds below this one.
-FIRST_SEED = 4
+FIRST_SEED = 2
 
 
 def main(runs):

@@ -25,3 +25,8 @@ def no_warming_up(monkeypatch):
     """An app that is built inside a test would start a worker process as soon as it shows a model."""
     if work := sys.modules.get("spatialapp.layouts.analysis.work"):
         monkeypatch.setattr(work.Work, "warm_up", lambda *_: None)
+
+
+def pytest_collection_modifyitems(items):
+    """A file is run by one process, so the longest starts first. Last, it would leave the other process idle."""
+    items.sort(key=lambda item: item.path.name != "test_changes_of_mind.py")

@@ -6,7 +6,7 @@ from tests.layouts.headless import Screen
 from tests.layouts.random_actions import RandomUser
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_what_is_shown_is_used_and_no_choice_is_lost(seed, tmp_path, monkeypatch):
     monkeypatch.setenv("SPATIALAPP_AUTOSAVE", str(tmp_path / "kept"))
     user = RandomUser(Screen(), seed, tmp_path)

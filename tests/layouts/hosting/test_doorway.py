@@ -1,5 +1,6 @@
 """A cell's output in programs other than Jupyter's own. A plain page stands in for each."""
 
+import logging
 import re
 import sys
 import threading
@@ -67,7 +68,10 @@ def test_a_ticket_works_once_and_not_for_long(app, monkeypatch):
     assert status(port, f"/ticket/{ticket_in(app._repr_html_())}") == 410
 
 
-def test_the_log_has_no_token_since_a_kernel_prints_it_into_the_notebook(app, caplog):
+def test_the_log_has_no_token_since_a_kernel_prints_it_into_the_notebook(app, caplog, monkeypatch):
+    # Dask silences Tornado's log when another test imports it.
+    caplog.set_level(logging.WARNING, "tornado.access")
+    monkeypatch.setattr(logging.getLogger("tornado"), "propagate", True)
     address = urlsplit(app.url)
     assert status(address.port, f"{address.path}missing") == 404
     assert status(address.port, f"{address.path}here") == 200  # By now the first request has been logged.
