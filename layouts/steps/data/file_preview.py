@@ -53,6 +53,7 @@ class FilePreview:
         self._state = state
         self._upload: Upload | None = None
         self._drawn: Upload | None = None
+        self._has_several_files = False
 
         self._role = Form(state).view(ui.Select, PREVIEWED, width=150)
         self._layer = control(ui.Select, "Layer", partial(self._override, "layer"), width=170)
@@ -78,6 +79,7 @@ class FilePreview:
         menu = {title: role for role, title in TITLES.items() if role in uploads}
         upload = uploads[cast(Role, self._role.offer(menu))]
         self._upload = upload
+        self._has_several_files = len(uploads) > 1
         self._show_options(_options_in_force(upload))
         self._waiting.visible = not self._is_in_use(upload)
         self._remove.visible = upload.role != "map" or not self._is_in_use(upload)
@@ -122,7 +124,8 @@ class FilePreview:
         upload = self._upload
         if upload is None:
             return
-        if self._is_in_use(upload) or upload.role not in self._state.document.uploads:
+        is_new_beside_others = self._has_several_files and upload.role not in self._state.document.uploads
+        if self._is_in_use(upload) or is_new_beside_others:
             self._state.change(changes.remove_file(upload.role))
         else:
             self._state.withdraw(Topic.FILES)

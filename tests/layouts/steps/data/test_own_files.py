@@ -356,3 +356,11 @@ def test_standardising_by_period_is_set_aside_without_strata():
     assert screen.state.study.strata.by_period
     screen[STRATA] = []
     assert screen.state.study.strata is None and "kept for others. Standardise by" in screen.text
+
+
+def test_removing_the_only_file_that_waits_goes_back_to_the_example():
+    study = sa.example("north-carolina-sids")
+    screen = showing_project(sa.Project(study=study), "Data")
+    screen.give("Table", "cases.csv", csv(table()))
+    screen.press("Remove")
+    assert screen.state.study is study and not screen.state.editor.refusals
