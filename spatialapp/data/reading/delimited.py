@@ -17,7 +17,8 @@ import pyarrow.csv
 
 from spatialapp.data.reading.decoding import notes_on_guess, read_text
 from spatialapp.data.reading.files import check_cells, check_rows
-from spatialapp.data.reading.layout import FileTable, Grid, find_table
+from spatialapp.data.reading.layout.finding import find_table
+from spatialapp.data.reading.layout.grid import FileTable, Grid
 from spatialapp.errors import InputError
 
 SEPARATORS = ",;\t|"
@@ -53,8 +54,7 @@ def read_delimited(
 
     text, separator = _settle_separator(decoded.text, separator)
     table = find_table(_split(text, separator, path.name, field), header_row, path.name, field)
-    return FileTable(
-        cells=table.cells,
+    return table._replace(
         detected={"separator": separator, "encoding": decoded.encoding, "header_row": table.detected["header_row"]},
         notes=notes_on_guess(decoded, path.name) + table.notes,
     )

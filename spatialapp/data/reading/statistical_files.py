@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from spatialapp.data.reading.decoding import BYTES_AS_TEXT, decode_cells, notes_on_guess
 from spatialapp.data.reading.files import BYTES_PER_CELL, check_bytes, check_cells, check_rows, damaged
-from spatialapp.data.reading.layout import FileTable
+from spatialapp.data.reading.layout.grid import FileTable
 from spatialapp.errors import InputError, listing
 
 if TYPE_CHECKING:

@@ -24,7 +24,7 @@ from spatialapp.data.reading.files import (
     local_file,
     split_request,
 )
-from spatialapp.data.reading.layout import Detected, FileTable
+from spatialapp.data.reading.layout.grid import Detected, FileTable, Line
 from spatialapp.data.reading.workbooks import read_workbook
 from spatialapp.errors import InputError, listing
 from spatialapp.plain import Json, Record
@@ -39,7 +39,10 @@ class TextTable:
     """A table whose text is still text, so that ids keep their leading zeros.
 
     `detected` holds the reading options in force. `request` is what reads the file again: its name, and the options
-    that the user gave.
+    that the user gave. `first_lines` are the top rows of a text file or a sheet, before the table was found in them.
+
+    A table with several header rows has `headings`: for each title, the text of each header row above that column,
+    top first. A group's title stands above each of its columns, and "" where there is no text.
     """
 
     cells: pd.DataFrame
@@ -47,6 +50,8 @@ class TextTable:
     detected: Detected = field(default_factory=lambda: Detected())
     request: Mapping[str, Json] = field(default_factory=lambda: {"file": None})
     sources: tuple[Source, ...] = ()
+    headings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    first_lines: tuple[Line, ...] = ()
 
     @property
     def separator(self) -> str | None:
@@ -81,6 +86,8 @@ def read_table(source: Table, field: str = "table", id_column: str | None = None
         detected=table.detected,
         request={"file": path.name} | options,
         sources=(Source.of(path, field),),
+        headings=dict(table.headings),
+        first_lines=table.first_lines,
     )
 
 

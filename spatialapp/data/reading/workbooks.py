@@ -11,7 +11,8 @@ import pandas as pd
 
 from spatialapp.data.cleaning.ids import cell_text
 from spatialapp.data.reading.files import check_unpacked
-from spatialapp.data.reading.layout import Cell, FileTable, Grid, find_table
+from spatialapp.data.reading.layout.finding import find_table
+from spatialapp.data.reading.layout.grid import Cell, FileTable, Grid
 from spatialapp.data.reading.sheet_sizes import check_sheets
 from spatialapp.errors import Answer, InputError, listing, unknown
 

@@ -3,72 +3,18 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import takewhile
-from typing import NamedTuple, TypeAlias, TypedDict
 
 import numpy as np
 import pandas as pd
 
 from spatialapp.data.cleaning.ids import cell_text
+from spatialapp.data.reading.layout.grid import Cell, FileTable, Grid, Row
 from spatialapp.errors import InputError, count, listing
-
-Cell: TypeAlias = str | int | float
-"""Stripped text, "" where blank. A spreadsheet's numbers stay numbers."""
-Row: TypeAlias = Sequence[Cell]
 
 # The shape of the table is judged by this many rows, and its header is among the first few that are wide enough.
 _SAMPLE_ROWS = 1000
 _HEADER_CANDIDATES = 30
-
-
-class Detected(TypedDict, total=False):
-    """The reading options in force, as far as the format has them, and the names of a workbook's `sheets`.
-
-    `header_row` counts from 1, and counts blank rows as a spreadsheet does.
-    """
-
-    separator: str
-    encoding: str
-    header_row: int
-    sheet: str
-    sheets: list[str]
-
-
-class FileTable(NamedTuple):
-    """What the reader of a format returns: the cells under their titles, how they were read, and notes."""
-
-    cells: pd.DataFrame
-    detected: Detected
-    notes: list[str]
-
-
-@dataclass(frozen=True, eq=False)
-class Grid:
-    """All rows of a file or a sheet, in columns numbered from 0.
-
-    `widths` says how many cells each row has in the file. Shorter rows are filled up with blanks.
-    """
-
-    cells: pd.DataFrame
-    widths: np.ndarray
-
-    def filled_positions(self) -> np.ndarray:
-        """The positions of the rows that are not blank."""
-        is_blank = (self.cells[0] == "").to_numpy(bool, copy=True)
-        is_blank[is_blank] = (self.cells[is_blank].to_numpy(object) == "").all(axis=1)
-        return np.flatnonzero(~is_blank)
-
-    def rows(self, positions: np.ndarray) -> list[list]:
-        """These rows as lists of cells, each as wide as it is in the file."""
-        filled_up = self.at(positions).to_numpy(object)
-        return [row[:width].tolist() for row, width in zip(filled_up, self.widths[positions], strict=True)]
-
-    def at(self, positions: np.ndarray) -> pd.DataFrame:
-        """The cells of the rows at these ascending positions. An unbroken run of rows is not copied."""
-        if len(positions) and positions[-1] - positions[0] == len(positions) - 1:
-            return self.cells.iloc[positions[0] : positions[-1] + 1]
-        return self.cells.iloc[positions]
 
 
 def find_table(grid: Grid, header_row: int | None, file_name: str, field: str) -> FileTable:
@@ -93,7 +39,8 @@ def find_table(grid: Grid, header_row: int | None, file_name: str, field: str) -
 
     names = [" ".join(cell_text(cell).split()) for cell in header]
     cells = _cells_under(names, grid, body, file_name, field)
-    return FileTable(_name_columns(cells, names, file_name, field), {"header_row": int(filled[header_at]) + 1}, notes)
+    cells = _name_columns(cells, names, file_name, field)
+    return FileTable(cells, {"header_row": int(filled[header_at]) + 1}, notes, first_lines=grid.first_lines())
 
 
 def _from_the_bottom(grid: Grid, positions: np.ndarray) -> Iterator[Row]:
