@@ -5,22 +5,26 @@ Only the order of the places and the ratios of their gaps matter, so each form h
 
 import re
 from collections.abc import Callable
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from spatialapp.data.cleaning.period_words import month_number, simplified, two_versions, unqualified
 from spatialapp.errors import InputError, listing
 
 Label = int | float | str
-_MONTHS = (
-    *("january", "february", "march", "april", "may", "june"),
-    *("july", "august", "september", "october", "november", "december"),
-)
 _EARLIEST_YEAR = 1800
 _LATEST_YEAR = 2200
 # 2019-18 would be a run of 99 years, and is more likely something else.
 _TOO_LONG_A_RUN = 90
+# A year of two digits is the first from this one on that ends so.
+_FIRST_SHORT_YEAR = 1950
+_DAYS_OF_SHORTEST_MONTH = 28
+_MONTH = r"(?P<month>[a-z]{3,10})"
+_YEAR = r"(?P<year>\d{4})"
+_GAP = "[-/_., ]*"
 
 
 class TimeAxis(NamedTuple):
@@ -44,7 +48,13 @@ _PACKINGS = (
     _Packing(digits=2, per_year=52, highest=53),  # 201952, a week
 )
 # The patterns of quarters, halves and months, and how many of each a year has.
-_PERIODS_PER_YEAR = {"q(?P<period>[1-4])": 4, "[hs](?P<period>[12])": 2, "m?(?P<period>0?[1-9]|1[0-2])": 12}
+_PERIODS_PER_YEAR = {
+    "q ?0?(?P<period>[1-4])": 4,
+    r"(?P<period>[1-4])\.? ?[qt]": 4,
+    "[hs] ?(?P<period>[12])": 2,
+    r"(?P<period>[12])\.? ?h": 2,
+    "m?(?P<period>0?[1-9]|1[0-2])": 12,
+}
 
 
 def plain_number(number: float) -> int | float:
@@ -60,14 +70,14 @@ def place_in_time(name: str, values: pd.Series) -> TimeAxis:
         dates = pd.DatetimeIndex(values).tz_localize(None)
         return TimeAxis([str(date).removesuffix(" 00:00:00") for date in dates], _place_dates(dates))
 
-    texts = [str(value).strip() for value in values]
+    texts = _unqualified_labels(name, [str(value).strip() for value in values])
     numbers = pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce").to_numpy(float)
     if np.isfinite(numbers).all():
         return TimeAxis([plain_number(number) for number in numbers], _place_numbers(texts, numbers))
 
-    lower_case = [text.casefold() for text in texts]
-    for read in _READERS:
-        places = read(lower_case)
+    simple = [simplified(text) for text in texts]
+    for read, wording in product((*_READERS, _read_numbered), (simple, _without_shared_opening(simple))):
+        places = read(wording)
         if places is not None:
             return TimeAxis(list(texts), np.asarray(places, dtype=float))
 
@@ -78,6 +88,45 @@ def place_in_time(name: str, values: pd.Series) -> TimeAxis:
         "1, 2, 3.",
         "time",
     )
+
+
+def is_period(text: str) -> bool:
+    """Whether a text by itself names a year, a part or a run of years, a month or a date. `3` and `0-4` do not."""
+    simple = simplified(unqualified(text.strip()))
+    if simple.isascii() and simple.isdecimal():
+        number = float(simple)
+        is_packed = _place_numbers([simple], np.array([number]))[0] != number
+        return bool(is_packed or _is_year(number))
+
+    years = [int(digits) for digits in re.findall(r"\d{4}(?=\D|$)", simple)]
+    if years and not _is_year(years[0]):
+        return False
+    return month_number(simple) is not None or any(read([simple]) is not None for read in _READERS)
+
+
+def _is_year(number: float) -> bool:
+    return _EARLIEST_YEAR <= number <= _LATEST_YEAR
+
+
+def _unqualified_labels(name: str, labels: list[str]) -> list[str]:
+    label_of_period: dict[str, str] = {}
+    periods = [unqualified(label) for label in labels]
+    for period, label in zip(periods, labels, strict=True):
+        if label_of_period.setdefault(period, label) != label:
+            raise two_versions(name, label_of_period[period], label)
+    return periods
+
+
+def _without_shared_opening(texts: list[str]) -> list[str]:
+    """Without words such as "year ending" that all start with, up to the first month or digit."""
+    words = [text.split(" ") for text in texts]
+    while len({tuple(each[:1]) for each in words}) == 1 and words[0][1:] and _places_nothing(words[0][0]):
+        words = [each[1:] for each in words]
+    return [" ".join(each) for each in words]
+
+
+def _places_nothing(word: str) -> bool:
+    return not re.search(r"\d", word) and month_number(word.strip(".,")) is None
 
 
 def _place_numbers(texts: list[str], numbers: np.ndarray) -> np.ndarray:
@@ -92,11 +141,15 @@ def _place_numbers(texts: list[str], numbers: np.ndarray) -> np.ndarray:
         is_year = (years >= _EARLIEST_YEAR) & (years <= _LATEST_YEAR)
         is_period = np.isin(periods, np.arange(1, packing.highest + 1))
         if (is_year & is_period).all():
-            # Calendars differ on which years have a 53rd week, so the data say.
-            long_years = np.unique(years[periods > packing.per_year])
-            extra_weeks_before = np.searchsorted(long_years, years)
-            return packing.per_year * years + periods + extra_weeks_before
+            return _place_within_years(years, periods, packing.per_year)
     return numbers
+
+
+def _place_within_years(years: np.ndarray, periods: np.ndarray, per_year: int) -> np.ndarray:
+    """Calendars differ on which years have a 53rd week, so the data say."""
+    long_years = np.unique(years[periods > per_year])
+    extra_weeks_before = np.searchsorted(long_years, years)
+    return per_year * years + periods + extra_weeks_before
 
 
 def _place_dates(dates: pd.DatetimeIndex) -> np.ndarray:
@@ -121,7 +174,7 @@ def _match_all(pattern: str, texts: list[str]) -> list[re.Match[str]]:
 
 def _read_runs_of_years(texts: list[str]) -> list[float] | None:
     """Runs of years, such as 2015-2019 or 2019/20, at their middles. 2001-02 among months is a month."""
-    matches = _match_all(r"(?P<start>\d{4})\s*(?:[-–/_]|to)\s*(?P<end>\d{4}|\d\d)", texts)
+    matches = _match_all(r"(?P<start>\d{4})\s*(?:[-/_]|to|a|bis)\s*(?P<end>\d{4}|\d\d)", texts)
     if not matches:
         return None
     starts = [int(match["start"]) for match in matches]
@@ -136,51 +189,88 @@ def _read_runs_of_years(texts: list[str]) -> list[float] | None:
 
 
 def _read_periods_of_years(texts: list[str]) -> list[float] | None:
-    """Quarters, halves and months, with the year before or after."""
-    year = r"(?P<year>\d{4})"
+    """Quarters, halves and months, with the year before or after. Quarters may be those of a year such as 2019/20."""
     for period, per_year in _PERIODS_PER_YEAR.items():
-        matches = _match_all(f"{year}[-/_. ]*{period}", texts) or _match_all(f"{period}[-/_. ]+{year}", texts)
+        year = _YEAR + (r"(?:[-/]\d\d(?:\d\d)?)?" if per_year == 4 else "")
+        matches = _match_all(f"{year}[-/_. ]*{period}", texts) or _match_all(f"{period}[-/_., ]+{year}", texts)
         if matches:
             return [per_year * int(match["year"]) + int(match["period"]) for match in matches]
     return None
 
 
+def _months_of(matches: list[re.Match[str]]) -> list[int]:
+    """The month of every match, or none at all."""
+    months = [month for match in matches if (month := month_number(match["month"]))]
+    return months if len(months) == len(matches) else []
+
+
+def _whole_year(digits: str) -> int:
+    year = int(digits)
+    return year if len(digits) > 2 else _FIRST_SHORT_YEAR + (year - _FIRST_SHORT_YEAR) % 100
+
+
 def _read_named_months(texts: list[str]) -> list[float] | None:
-    """English months, whole or cut short, with the year before or after."""
-    matches = _match_all(r"(?:(?P<before>\d{4})[-/ ]*)?(?P<month>[a-z]{3,9})\.?(?:[-/, ]*(?P<after>\d{4}))?", texts)
-    months = [_month_from_zero(match["month"]) for match in matches]
-    if not matches or min(months) < 0:
+    """Months, whole or cut short, with the year before or after. A run such as Jan-Mar 2021 is at its last month."""
+    months = r"(?:[a-z]{3,10}\.? ?(?:-| to | a | bis ) ?)?" + _MONTH
+    matches = _match_all(f"{months}{_GAP}{_YEAR}", texts) or _match_all(rf"{_YEAR}{_GAP}{_MONTH}", texts)
+    starts_with_month = all(month_number(word) for text in texts for word in re.findall("^[a-z]+", text))
+    if starts_with_month and (numbers := _months_of(matches)):
+        return [12 * int(match["year"]) + month for match, month in zip(matches, numbers, strict=True)]
+
+    # Without years, only a whole year's months have an order: December may come before January.
+    numbers = _months_of(_match_all(_MONTH, texts))
+    return list(numbers) if len(set(numbers)) == 12 else None
+
+
+def _read_months_with_short_years(texts: list[str]) -> np.ndarray | None:
+    """Months as spreadsheets show them, such as Mar-21, unless the numbers may be days that come in another order."""
+    matches = _match_all(rf"{_MONTH}\.?[-/ ]'?(?P<year>\d\d)", texts)
+    months = _months_of(matches)
+    if not months:
         return None
 
-    years = [int(match["before"] or match["after"] or 0) for match in matches]
-    # Without years, only a whole year's months have an order: December may come before January.
-    is_one_whole_year = not any(years) and len(set(months)) == 12
-    if not (all(years) or is_one_whole_year):
-        return None
-    return [12 * year + month for year, month in zip(years, months, strict=True)]
+    numbers = np.array([int(match["year"]) for match in matches])
+    places = 12 * np.array([_whole_year(match["year"]) for match in matches]) + months
+    could_be_days = numbers.min() >= 1 and numbers.max() <= 31 and len(set(months)) > 1
+    skips_years = np.diff(np.unique(places)).max(initial=0) > 12
+    if could_be_days and (skips_years or np.ptp(numbers) >= _DAYS_OF_SHORTEST_MONTH):
+        raise InputError(
+            f"In periods such as {listing(sorted(texts), 2)}, the number could be a day or a year, so they cannot be "
+            "put in order. Write the years with four digits.",
+            "time",
+        )
+    return places
 
 
 def _read_dates_with_named_months(texts: list[str]) -> np.ndarray | None:
-    """Dates such as 15 Mar 2020 or 15-March-2020."""
-    matches = _match_all(r"(?P<day>\d\d?)[-/. ]*(?P<month>[a-z]{3,9})[-/., ]*(?P<year>\d{4})", texts)
-    months = [_month_from_zero(match["month"]) for match in matches]
-    if not matches or min(months) < 0:
+    """Dates such as 15 Mar 2020, March 15, 2020 or 15-Mar-20."""
+    day = r"(?P<day>\d\d?)"
+    matches = (
+        _match_all(rf"{day}{_GAP}{_MONTH}{_GAP}(?P<year>\d{{4}}|\d\d)", texts)
+        or _match_all(f"{_MONTH}{_GAP}{day}[-/., ]+{_YEAR}", texts)
+        or _match_all(f"{_YEAR}{_GAP}{_MONTH}{_GAP}{day}", texts)
+    )
+    months = _months_of(matches)
+    if not months:
         return None
-    dates = [f"{match['year']}-{month + 1}-{match['day']}" for match, month in zip(matches, months, strict=True)]
+    dates = [
+        f"{_whole_year(match['year'])}-{month}-{match['day']}" for match, month in zip(matches, months, strict=True)
+    ]
     return _parse_dates(dates, "%Y-%m-%d")
 
 
-def _month_from_zero(start_of_name: str) -> int:
-    """-1 if no month starts so."""
-    return next((month for month, name in enumerate(_MONTHS) if name.startswith(start_of_name)), -1)
-
-
 def _read_weeks(texts: list[str]) -> np.ndarray | None:
-    """ISO weeks, such as 2019-W03, at their Mondays."""
-    matches = _match_all(r"(?P<year>\d{4})[-_ ]*w(?P<week>\d\d?)", texts)
+    """Weeks such as 2019-W03: at their Mondays, unless one is a 53rd that the ISO calendar lacks."""
+    week = r"w ?(?P<week>0?[1-9]|[1-4]\d|5[0-3])"
+    matches = _match_all(f"{_YEAR}{_GAP}{week}", texts) or _match_all(f"{week}[-/_., ]+{_YEAR}", texts)
     if not matches:
         return None
-    return _parse_dates([f"{match['year']} {match['week']:0>2} 1" for match in matches], "%G %V %u")
+
+    mondays = _parse_dates([f"{match['year']} {match['week']:0>2} 1" for match in matches], "%G %V %u")
+    if mondays is not None:
+        return mondays
+    years = np.array([int(match["year"]) for match in matches])
+    return _place_within_years(years, np.array([int(match["week"]) for match in matches]), per_year=52)
 
 
 def _read_dates(texts: list[str]) -> np.ndarray | None:
@@ -215,13 +305,13 @@ def _read_numbered(texts: list[str]) -> list[float] | None:
     return [int(match["number"]) for match in matches] if len(wordings) == 1 else None
 
 
-# Each takes texts in lower case, and gives None unless all have its form. The first that fits counts.
+# Each takes `simplified` texts, and gives None unless all have its form. The first that fits counts.
 _READERS: tuple[Callable[[list[str]], list[float] | np.ndarray | None], ...] = (
     _read_runs_of_years,
     _read_periods_of_years,
     _read_named_months,
+    _read_months_with_short_years,
     _read_weeks,
     _read_dates,
     _read_dates_with_named_months,
-    _read_numbered,
 )
