@@ -34,6 +34,8 @@ LABELS = {
     "header_row": "Header row",
     "per": "Rate per",
     # Neighbours and Explore
+    "neighbour_id": "Column that the neighbours are keyed on",
+    "islands": "Islands",
     "snap": "Snap gaps up to, in metres",
     "permutations": "Permutations",
     "seed": "Seed",

@@ -333,5 +333,5 @@ def _prepare_to_draw(moment: Moment) -> None:
     import spatialapp.plots.maps.linked  # noqa: F401
     from spatialapp.plots.maps.shapes import flat_geometry
 
-    if moment.derived.study:
+    if moment.derived.study and moment.derived.study.has_map:
         flat_geometry(moment.derived.study)

@@ -167,6 +167,17 @@ def upload(role: Role, files: Files) -> Change:
     return Change(f"{new.name} as {TITLES[role]}", Topic.FILES, edit, role, is_new_file=True)
 
 
+def upload_in_place_of_map(files: Files) -> Change:
+    """A file of neighbours that says which areas there are. They stay the neighbours if a map follows."""
+    change = upload("neighbours", files)
+    return replace(
+        change,
+        topic=Topic.FILES,
+        edit=lambda document, derived: change.edit(_ready_for_files(document), derived),
+        is_new_file=True,
+    )
+
+
 def read_again(old: Upload, reading: Mapping[str, str | int]) -> Change:
     """Read a file under other options, such as another sheet."""
     new = old.with_options(reading)
@@ -191,10 +202,12 @@ def _ready_for_files(document: Document) -> Document:
     study = document.given
     if study is None:
         return document
-    if not study.loading.get("map", {}).get("file"):
+    if not study.loading.get("map" if study.has_map else "table", {}).get("file"):
         return without_data(document)
 
-    requests: dict[Role, Json] = {role: study.loading.get(role) for role in TITLES if role != "neighbours"}
+    requests: dict[Role, Json] = {role: study.loading.get(role) for role in TITLES}
+    if study.has_map or "neighbours" in document.uploads:
+        del requests["neighbours"]
     awaited: dict[Role, Record] = {role: request for role, request in requests.items() if request and request["file"]}
     graph = study.neighbours
     rule_was_chosen = any(step["call"] == "with_neighbours" for step in study.steps) or "neighbours" in study.loading

@@ -91,7 +91,9 @@ def derive(document: Document, joining: Joining | None, memo: Memo) -> Derived:
     elif joining.problem:
         raise joining.problem
     else:
-        study = memo.get("load", (joining.uploads, joining.values), lambda: load(**joining.arguments))
+        study = memo.get(
+            "load", (joining.uploads, joining.neighbours, joining.values), lambda: load(**joining.arguments)
+        )
     return on_linked_study(link(study, document, memo), document, joining, memo)
 
 

@@ -8,12 +8,13 @@ from spatialapp.errors import Answer, InputError, joined, listing
 from spatialapp.layouts.document import options
 from spatialapp.layouts.document.document import Awaited, Choice, Document, SetAside, Values, typed_items
 from spatialapp.layouts.document.memo import Memo
-from spatialapp.layouts.document.uploads import TITLES, Role, Upload
+from spatialapp.layouts.document.uploads import TITLES, Role, Upload, read_neighbours
 from spatialapp.plain import Json, Record
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from spatialapp.data.geography.neighbour_files import NeighbourFile
     from spatialapp.data.guessing import GuessedLayout
 
 # These make no sense for a map's own columns, which have one row for each area.
@@ -32,6 +33,8 @@ class Joining:
     ----------
     uploads
         Each with its result, or its error.
+    neighbours
+        The file of neighbours, if it takes the place of a map.
     values
         The value of each of `OPTIONS`: what its control shows, and what `load` gets.
     menus
@@ -59,9 +62,14 @@ class Joining:
         self.unused: list[Role] = []
         self.set_aside: list[SetAside] = []
 
-        self.problem = self._problem_with_files()
+        self.neighbours: NeighbourFile | None = None
+
+        self.problem = self._problem_with_files() or self._open_neighbours(memo)
         if self.problem is None:
-            self._settle_ids(memo)
+            if self.neighbours:
+                self._settle_ids_without_map(self.neighbours, memo)
+            else:
+                self._settle_ids(memo)
             self._settle_layout(memo)
             self._settle_rows(memo)
             self._set_aside_what_needs_rows()
@@ -70,12 +78,22 @@ class Joining:
     def arguments(self) -> Record:
         """Those of `load`."""
         files: Record = {role: upload.result for role, upload in self.uploads.items() if role not in self.unused}
-        return {**files, **options.keywords_of_load(self.values, map_is_a_table=bool(self.uploads["map"].table))}
+        if self.neighbours:
+            files["neighbours"] = self.neighbours
+        return {**files, **options.keywords_of_load(self.values, map_is_a_table=self._map_is_a_table)}
+
+    @property
+    def _map_is_a_table(self) -> bool:
+        return bool("map" in self.uploads and self.uploads["map"].table)
+
+    @property
+    def _main(self) -> Upload:
+        return self.uploads.get("table") or self.uploads["map"]
 
     @property
     def has_table(self) -> bool:
         """Whether there are rows besides the map's features: those of a table, or of a map that is one."""
-        return "table" in self.uploads or bool("map" in self.uploads and self.uploads["map"].table)
+        return "table" in self.uploads or self._map_is_a_table
 
     def _problem_with_files(self) -> InputError | None:
         from spatialapp.data.guessing import attribute_columns
@@ -83,19 +101,42 @@ class Joining:
         for upload in self.uploads.values():
             if upload.error:
                 return upload.error
-        if "map" not in self.uploads:
-            return Awaited("Now choose the map of these areas.")
+        if "map" not in self.uploads and not {"table", "neighbours"} <= set(self._document.uploads):
+            in_its_place = ", or a file of their neighbours in its place" if "table" in self.uploads else ""
+            return Awaited(f"Now choose the map of these areas{in_its_place}.")
         if awaited := self._document.awaited:
             names = joined(f"{request['file']} as {TITLES[role]}" for role, request in awaited.items())
             return StillAwaited(f"This analysis was also made from {names}. Give what takes the place of each.")
-        if not attribute_columns(self.uploads["map"].rows):
+        if "map" in self.uploads and not attribute_columns(self.uploads["map"].rows):
             return InputError("The map has no columns, so its areas have no ids. Add an id column to it.")
+        return None
+
+    def _open_neighbours(self, memo: Memo) -> InputError | None:
+        if "map" in self.uploads:
+            return None
+        upload = self._document.uploads["neighbours"]
+        try:
+            self.neighbours = memo.get("neighbours", upload, partial(read_neighbours, upload))
+        except InputError as error:
+            return error
         return None
 
     def _cells(self, role: Role) -> "pd.DataFrame | None":
         return self.uploads[role].rows if role in self.uploads else None
 
     # Each option
+
+    def _settle_ids_without_map(self, neighbours: "NeighbourFile", memo: Memo) -> None:
+        from spatialapp.data.without_map import guess_id_column
+
+        table = self.uploads["table"]
+        for choice in (options.MAP_ID, options.X, options.Y, options.CRS):
+            self.menus[choice] = []
+            self.values[choice] = choice.usual
+        self._offer(options.TABLE_ID, list(table.rows))
+        self._offer(options.NEIGHBOUR_ID, ["", *table.rows])
+        guess = memo.get("listed ids", (neighbours, table), partial(guess_id_column, neighbours, table.rows))
+        self._guess({options.TABLE_ID: guess})
 
     def _settle_ids(self, memo: Memo) -> None:
         """How the table's rows find their areas: by an id, or else by their coordinates."""
@@ -108,6 +149,8 @@ class Joining:
         table_columns = [] if cells is None else list(cells)
         has_coordinates = not the_map.table and bool(guess_coordinates(table_columns))
 
+        self.menus[options.ISLANDS] = []  # A map shows its own.
+        self.menus[options.NEIGHBOUR_ID] = ["", *dict.fromkeys([*map_columns, *table_columns])]
         self._offer(options.MAP_ID, map_columns)
         self._offer(options.TABLE_ID, ["", *table_columns] if has_coordinates else table_columns)
         chosen = {choice: self.values[choice] for choice in (options.MAP_ID, options.TABLE_ID)}
@@ -129,7 +172,7 @@ class Joining:
         from spatialapp.data.guessing import possible_counts
 
         id_column = self.values[options.TABLE_ID] or self.values[options.MAP_ID]
-        main = self.uploads.get("table", self.uploads["map"])
+        main = self._main
         columns = [name for name in main.rows if name != id_column] if self.has_table else []
         self._offer(options.TIME, ["", *columns] if columns else [])
         self._offer(options.CASES, ["", *columns] if columns else [])
@@ -166,7 +209,7 @@ class Joining:
 
     def question_on_counting(self) -> Awaited:
         """Neither a guess nor an answer about another table may decide the total."""
-        table = self.uploads.get("table", self.uploads["map"])
+        table = self._main
         answers = [Answer(f"Each row is one case: {len(table.rows):,} in all", options.COUNT_ROWS.name, value=True)]
         question = f"Is each row of {table.name} one case, or are the cases counted in {listing(self.possible_counts)}?"
         if "table" in self.uploads and not self.values[options.TABLE_ID]:

@@ -44,7 +44,8 @@ class Linking(NamedTuple):
 def link(study: "Study", document: Document, memo: Memo) -> Linking:
     error = None
     set_aside = []
-    if document.has(RULE):
+    # Files without a map were loaded with their neighbours.
+    if document.has(RULE) and (study.has_map or document.given):
         inputs = (study, [document.get(choice) for choice in NEIGHBOUR_CHOICES], document.uploads.get("neighbours"))
         try:
             study = memo.get("rule", inputs, partial(_with_rule, study, document))

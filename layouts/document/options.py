@@ -29,8 +29,10 @@ REAL_NUMBER = Choice("real_number", "Real numbers, not codes", "")
 MARKS = Choice[dict[str, str]]("marks", "Marks of suppressed counts", {})
 """What was typed for each mark that was found, such as {"<5": "1 to 4"}."""
 OTHER_MARKS = Choice("suppressed", "Other marks of suppressed counts", "")
+NEIGHBOUR_ID = Choice("neighbour_id", "Column that the neighbours are keyed on", "")
+ISLANDS = Choice("islands", "Islands", "")
 
-TYPED_LISTS: Mapping[Choice, str] = {RECODE: ";", MISSING_CODE: ";", REAL_NUMBER: ";", OTHER_MARKS: ","}
+TYPED_LISTS: Mapping[Choice, str] = {RECODE: ";", MISSING_CODE: ";", REAL_NUMBER: ";", OTHER_MARKS: ",", ISLANDS: ";"}
 """The lists that are typed into one box, each with what separates its items."""
 OPTIONS: tuple[Choice, ...] = (
     MAP_ID,
@@ -51,6 +53,7 @@ OPTIONS: tuple[Choice, ...] = (
     ABSENT,
     REPEATED,
     MARKS,
+    NEIGHBOUR_ID,
     *TYPED_LISTS,
 )
 """Each is named after its keyword of `load`, but `X` and `Y` make up `coordinates`, and `MARKS` joins `suppressed`."""
@@ -75,7 +78,8 @@ def keywords_of_load(values: Values, *, map_is_a_table: bool) -> Record:
 def values_behind(keywords: Mapping[str, Json]) -> Values:
     """The choices that give these keywords of `load`, as a study records them."""
     values = {choice: keywords[choice.name] for choice in OPTIONS if choice.name in keywords}
-    values.setdefault(MAP_ID, values[TABLE_ID])
+    if "map" in keywords:
+        values.setdefault(MAP_ID, values[TABLE_ID])
     if STRATA not in values:  # It was then about expected counts, which are a choice among the columns.
         values.pop(BY_PERIOD, None)
     if "coordinates" in keywords:

@@ -91,7 +91,7 @@ def moment_of(project: "Project", before: Document) -> Moment:
     document = _with_stricter_rule(document, before)
 
     memo = Memo()
-    if "map" in document.uploads:
+    if "map" in document.uploads or "table" in document.uploads:
         document = _on_its_files(document, joined_by, memo)
     derived = _derive(project, document, memo)
 

@@ -23,7 +23,8 @@ TITLE = Choice("title", "Title of reports and maps", "")
 def data_of(fit: "Fit") -> str:
     """What its data are known by. Files are corrected under new names, so theirs is no guide."""
     study = fit.study
-    return f"{len(study.ids)} areas" if study.loading.get("map", {}).get("file") else study.name
+    is_from_files = study.loading.get("map" if study.has_map else "table", {}).get("file")
+    return f"{len(study.ids)} areas" if is_from_files else study.name
 
 
 def topic_of(fit: "Fit") -> tuple[str, ...]:

@@ -11,12 +11,13 @@ from spatialapp.errors import InputError, listing
 if TYPE_CHECKING:
     import pandas as pd
 
+    from spatialapp.data.geography.neighbour_files import NeighbourFile
     from spatialapp.data.reading.maps import MapFile
     from spatialapp.data.reading.tables import TextTable
     from spatialapp.data.study import Study
 
 Content = TypeVar("Content")
-Sourced = TypeVar("Sourced", "MapFile", "TextTable", "Study")
+Sourced = TypeVar("Sourced", "MapFile", "TextTable", "NeighbourFile", "Study")
 Role = Literal["map", "table", "population_table", "area_table", "reference", "neighbours"]
 """What a file is for: the argument of `load` that takes it."""
 Files = dict[str, bytes]
@@ -39,6 +40,7 @@ _ONE_FILE_MAP_SUFFIXES = (".geojson", ".json", ".topojson", ".gpkg", ".kml", ".k
 _SHAPEFILE_SUFFIXES = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 TABLE_SUFFIXES = TEXT_SUFFIXES + _WORKBOOK_SUFFIXES + _STATISTICAL_SUFFIXES
 MAP_SUFFIXES = _ONE_FILE_MAP_SUFFIXES + _SHAPEFILE_SUFFIXES + TABLE_SUFFIXES
+NEIGHBOUR_SUFFIXES = (".gal", ".gwt", ".graph", ".adj", ".dat", ".inla", ".bugs", *TEXT_SUFFIXES)
 
 _FORBIDDEN_IN_NAMES = '<>:"|?*\0'
 _LONGEST_NAME = 120
@@ -125,6 +127,12 @@ def read_upload(name: str, content: bytes, read: Callable[[Path], Content]) -> C
         path = Path(folder, _safe_name(name))
         path.write_bytes(content)
         return read(path)
+
+
+def read_neighbours(upload: Upload) -> "NeighbourFile":
+    from spatialapp.data.geography.neighbour_files import open_neighbours
+
+    return without_paths(read_upload(upload.name, upload.files[upload.name], open_neighbours))
 
 
 def without_paths(value: Sourced, argument: str | None = None) -> Sourced:

@@ -13,6 +13,7 @@ Each of these builds only on those before it:
     counts/       cases over denominators: checks, intervals and expected counts
     study.py      the `Study`
     outcomes/     an outcome with its denominator: ratios, the ledger, hiding small counts
+    without_map.py  the areas of a table and a list of neighbours
     loading.py    `load`, which runs the steps above; `examples.py` calls it
     stored.py     a study as plain values and tables, for saved files
 

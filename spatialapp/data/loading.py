@@ -16,25 +16,28 @@ from spatialapp.data.cleaning.suppression import NO_ROW, DeclaredBounds, Suppres
 from spatialapp.data.counts.expected import check_by_period
 from spatialapp.data.counts.reference import read_reference
 from spatialapp.data.geography.namesakes import check_namesakes
+from spatialapp.data.geography.neighbour_files import NeighbourRequest
 from spatialapp.data.geography.neighbour_rules import requested_neighbours
+from spatialapp.data.geography.placing import Areas
 from spatialapp.data.geography.repairs import tidy_shapes
 from spatialapp.data.joining.absence import Absent, AbsentOption
 from spatialapp.data.joining.frames import find_column
 from spatialapp.data.joining.joining import Joined, join
 from spatialapp.data.joining.options import Extract, JoinOptions, Repeated
 from spatialapp.data.joining.points import place_cases, point_map
-from spatialapp.data.reading.files import FileRequest, given_options
+from spatialapp.data.reading.files import given_options
 from spatialapp.data.reading.maps import Map, MapFile, open_map
 from spatialapp.data.reading.tables import Table, TextTable, read_table
 from spatialapp.data.selection import Selection, Where, all_columns, check_in_some_table
 from spatialapp.data.strata.strata import Strata
 from spatialapp.data.study import Study, add_expected
+from spatialapp.data.without_map import NO_MAP, listed_areas
 from spatialapp.errors import Answer, InputError, count, listing
 from spatialapp.plain import Record
 
 
 def load(
-    map: Map,
+    map: Map | None = None,
     table: Table | None = None,
     *,
     id: str,
@@ -58,7 +61,9 @@ def load(
     real_number: GivenCodes = None,
     drop_unmatched: bool = False,
     merge_namesakes: bool = False,
-    neighbours: FileRequest | None = None,
+    neighbours: NeighbourRequest | None = None,
+    neighbour_id: str | None = None,
+    islands: Iterable[str] | str = (),
     snap: float | None = None,
     layer: str | None = None,
     crs: str | None = None,
@@ -77,8 +82,9 @@ def load(
 
     Parameters
     ----------
-    map : path or geopandas.GeoDataFrame
-        The boundaries of the areas, such as a shapefile, GeoJSON or GeoPackage; or a table with coordinates.
+    map : path or geopandas.GeoDataFrame, optional
+        The boundaries of the areas, such as a shapefile, GeoJSON or GeoPackage; or a table with coordinates. With a
+        table and a file of `neighbours` it may be left out, and then only maps and distances are lacking.
     table : path or pandas.DataFrame, optional
         The data, such as a CSV file or a workbook, with one row or several for each area. Without it, the data are the
         map's own columns.
@@ -131,6 +137,10 @@ def load(
     neighbours : str or path, optional
         "queen", "rook", "queen:2" (with neighbours of neighbours), "knn:K" (the K nearest), "distance:KM", or a file
         of neighbours. By default, areas that touch are neighbours.
+    neighbour_id : str, optional
+        The column whose values the file of neighbours knows the areas by, if the file does not say.
+    islands : str or list of str, optional
+        Without a map, the ids of areas that have no neighbour, and so are not in a list of pairs.
     snap : float, optional
         Areas less than this many metres apart count as touching.
     layer : str, optional
@@ -184,7 +194,7 @@ def load(
     if table is None and encoding:
         map_encoding = map_encoding or encoding
         encoding = None
-    map_file = open_map(map, layer, map_encoding)
+    map_file = NO_MAP if map is None else open_map(map, layer, map_encoding)
     table_options = given_options(sheet=sheet, separator=separator, encoding=encoding, header_row=header_row)
     files = {} if table is None else {"table": read_table(table, "table", id, **table_options)}
     side_tables = {"population_table": population_table, "area_table": area_table, "reference": reference}
@@ -203,11 +213,27 @@ def load(
 
     # 3. Make one shape for each id.
     map_column = map_id or id
-    features = _features(map_file, map_column, coordinates, decimal, crs)
-    features = _indexed_by_id(features, map_column, "map_id" if map_id else "id")
-    if not merge_namesakes:
-        check_namesakes(features, map_column, main, id)
-    areas, notes_on_shapes = _tidy_areas(features, map_column)
+    if map is None:
+        _check_none_given(given_options(map_id=map_id, layer=layer, crs=crs, coordinates=coordinates), "map")
+        islands = _as_names(islands)
+        areas, notes_on_shapes = listed_areas(
+            neighbours,
+            tables,
+            id,
+            options,
+            key=neighbour_id,
+            islands=islands,
+            count_rows=count_rows,
+            drop_unmatched=drop_unmatched,
+        )
+        map_order: tuple[str, ...] = ()
+    else:
+        features = _features(map_file, map_column, coordinates, decimal, crs)
+        features = _indexed_by_id(features, map_column, "map_id" if map_id else "id")
+        if not merge_namesakes:
+            check_namesakes(features, map_column, main, id)
+        areas, notes_on_shapes = _tidy_areas(features, map_column)
+        map_order = tuple(features.index.unique())
     attributes = pd.DataFrame(areas.drop(columns=areas.geometry.name))
 
     # 4. Join the tables to the areas.
@@ -228,13 +254,12 @@ def load(
     preparation = Preparation(remarks=tuple(remarks), each_row=repeated == "each") + joined.preparation
 
     # 5. Find the neighbours.
-    map_order = tuple(features.index.unique())
-    graph, neighbour_request, neighbour_sources = requested_neighbours(
-        areas.geometry, neighbours, snap=snap, order=map_order, columns=attributes.assign(**{map_column: areas.index})
-    )
+    keyed = Areas(areas.geometry, map_order, attributes.assign(**{map_column: areas.index}), neighbour_id)
+    graph, neighbour_request, neighbour_sources = requested_neighbours(keyed, neighbours, snap)
 
     # 6. Record the call, in the form in which recipes and scripts replay it.
-    arguments = {"map": dict(map_file.request)} | {keyword: dict(file.request) for keyword, file in files.items()}
+    arguments: Record = {} if map is None else {"map": dict(map_file.request)}
+    arguments |= {keyword: dict(file.request) for keyword, file in files.items()}
     arguments |= given_options(
         id=id,
         map_id=map_id,
@@ -255,6 +280,8 @@ def load(
         merge_namesakes=merge_namesakes,
         drop_unmatched=drop_unmatched,
         neighbours=neighbour_request,
+        neighbour_id=neighbour_id,
+        islands=islands if map is None else (),
         snap=snap,
         crs=crs and str(crs),
         coordinates=coordinates,
@@ -265,7 +292,7 @@ def load(
         shapes=areas.geometry,
         table=joined.rows,
         neighbours=graph,
-        name=Path(map_file.request["file"] or "Your data").stem,
+        name=Path(arguments["table" if map is None else "map"]["file"] or "Your data").stem,
         notes=(*map_file.notes, *notes_on_shapes, *joined.notes, *preparation.remarks),
         time=joined.options.time,
         sources=(*map_file.sources, *table_sources, *neighbour_sources),
@@ -309,11 +336,11 @@ def _options_needing_rows(
     )
 
 
-def _check_none_given(options_of_table: Record) -> None:
-    if options_of_table:
-        first = next(iter(options_of_table))
+def _check_none_given(options_of_file: Record, file: str = "table") -> None:
+    if options_of_file:
+        first = next(iter(options_of_file))
         raise InputError.worded(
-            lambda face: f"{face.setting(first)} applies to a table, and there is none. Give one.", "table"
+            lambda face: f"{face.setting(first)} applies to a {file}, and there is none. Give one.", file
         )
 
 

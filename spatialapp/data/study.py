@@ -13,11 +13,12 @@ from spatialapp.data.cleaning.preparation import Preparation
 from spatialapp.data.cleaning.suppression import no_suppressed_cells
 from spatialapp.data.counts.expected import EXPECTED, NOTE_OPENING, make_expected_column
 from spatialapp.data.counts.reference import read_reference
-from spatialapp.data.geography.geometry import project_flat
+from spatialapp.data.geography.geometry import has_shapes, project_flat
 from spatialapp.data.geography.link_edits import edit_links, nearest_to_islands, parse_pairs
 from spatialapp.data.geography.neighbour_export import write_neighbours
 from spatialapp.data.geography.neighbour_rules import requested_neighbours
 from spatialapp.data.geography.neighbours import Neighbours
+from spatialapp.data.geography.placing import Areas
 from spatialapp.data.reading.files import FilePath, FileRequest, Source, check_not_input, given_options
 from spatialapp.data.reading.tables import Table, read_table
 from spatialapp.data.rows.axes import AREA, Axes
@@ -71,7 +72,7 @@ class Study:
     Attributes
     ----------
     shapes : geopandas.GeoSeries
-        One shape for each area, indexed by id and in the order of the ids.
+        One shape for each area, indexed by id and in the order of the ids. Without a map, all are empty.
     table : pandas.DataFrame
         The data, indexed by area id, with at least one row for each area. It includes the map's own columns. With
         strata, it has their sums.
@@ -158,6 +159,11 @@ class Study:
         shared = pd.Index(self.labels).duplicated(keep=False)
         areas = zip(self.labels, self.ids, shared, strict=True)
         return [f"{label} ({area})" if is_shared else label for label, area, is_shared in areas]
+
+    @cached_property
+    def has_map(self) -> bool:
+        """False for a study of a table and a list of neighbours alone."""
+        return has_shapes(self.shapes)
 
     @cached_property
     def flat_shapes(self) -> gpd.GeoSeries:
@@ -461,12 +467,15 @@ class Study:
         """
         id_column = self.loading.get("map_id") or self.loading.get("id", "id")
         keys = self.table.assign(**{id_column: self.table.index})
-        neighbours, request, sources = requested_neighbours(
-            self.shapes, rule, snap=snap, order=self.map_order, columns=keys
-        )
+        areas = Areas(self.shapes, self.map_order, keys, self.loading.get("neighbour_id"))
+        neighbours, request, sources = requested_neighbours(areas, rule, snap)
 
-        steps = tuple(_without_neighbour_options(step) for step in self.steps if step["call"] not in NEIGHBOUR_STEPS)
-        study = replace(self, neighbours=neighbours, steps=steps, sources=self._sources_of_data)
+        study = replace(self, steps=tuple(step for step in self.steps if step["call"] not in NEIGHBOUR_STEPS))
+        if self.has_map:  # Otherwise the first file is still needed, as it says which areas there are.
+            study = replace(
+                study, steps=tuple(map(_without_neighbour_options, study.steps)), sources=self._sources_of_data
+            )
+        study = replace(study, neighbours=neighbours)
         return study._with_step("with_neighbours", given_options(rule=request, snap=snap), sources)
 
     def with_links(self, add: Iterable[Sequence[object]] = (), remove: Iterable[Sequence[object]] = ()) -> "Study":

@@ -274,5 +274,5 @@ def _name_of(project: "Project") -> str:
         return draft.exporting["title"]
 
     data = study.loading.get("table", {}).get("file") or study.name
-    name = f"{draft.roles.outcome} in {data}" if draft and draft.roles.outcome and "map" in study.loading else data
+    name = f"{draft.roles.outcome} in {data}" if draft and draft.roles.outcome and "id" in study.loading else data
     return ", ".join([name, *study.loading.get("where", ())])

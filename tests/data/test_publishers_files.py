@@ -45,7 +45,7 @@ def test_row_numbers_are_not_taken_for_ids_that_are_the_same_numbers_in_another_
     path = neighbour_file(tmp_path, "gal", str(len(ids)), list(pairwise(range(1, len(ids) + 1))))
     study = sa.load(squares(ids), id="code", neighbours=path)
     assert study.neighbours.same_links(sa.load(squares(ids), id="code").neighbours)
-    assert "taken as rows of the map's file" in said(study)
+    assert "taken as rows, counted from 1 in the order of the map's file" in said(study)
 
 
 def test_links_that_do_not_follow_the_borders_are_kept_and_counted(tmp_path):

@@ -82,7 +82,8 @@ class FilePreview:
         self._has_several_files = len(uploads) > 1
         self._show_options(_options_in_force(upload))
         self._waiting.visible = not self._is_in_use(upload)
-        self._remove.visible = upload.role != "map" or not self._is_in_use(upload)
+        # A table can do without a map, if it has a file of neighbours.
+        self._remove.visible = upload.role != "map" or "table" in uploads or not self._is_in_use(upload)
         if upload is not self._drawn:
             self._drawn = upload
             self._message.clear()

@@ -22,7 +22,11 @@ if TYPE_CHECKING:
 
 _DECIMAL_MARKS = {"Choose…": "", "Point: 1,234.5": ".", "Comma: 1.234,5": ","}
 _REPEATED = {"Not said": "", "Counts once": "once", "Counts for each row": "each"}
-_BLANKS: dict[Choice, str] = {options.TABLE_ID: "None: use coordinates", options.TIME: "None"}
+_BLANKS: dict[Choice, str] = {
+    options.TABLE_ID: "None: use coordinates",
+    options.TIME: "None",
+    options.NEIGHBOUR_ID: "Not said",
+}
 _GUESSED: tuple[Choice, ...] = (
     options.MAP_ID,
     options.TABLE_ID,
@@ -47,8 +51,9 @@ class JoinEditor:
         self._add(options.MERGE_NAMESAKES, ui.Checkbox)
         self._add(options.CASES, ui.Select)
         self._add(options.RECODE, ui.TextInput, placeholder="Oct-14=10-14")
-        for choice in (options.MAP_ID, options.TABLE_ID, options.X, options.Y, options.TIME):
+        for choice in (options.MAP_ID, options.TABLE_ID, options.NEIGHBOUR_ID, options.X, options.Y, options.TIME):
             self._add(choice, ui.Select)
+        self._add(options.ISLANDS, ui.TextInput, placeholder="Ids, between semicolons")
         self._add_list(options.STRATA)
         self._add(options.BY_PERIOD, ui.Checkbox)
         self._add(options.COUNT_ROWS, ui.Checkbox)
@@ -81,10 +86,12 @@ class JoinEditor:
         for choice, widget in self.controls.items():
             shown = {"value": joining.values[choice]}
             applies = choice in wanted or document.has(choice)
-            if choice in joining.menus:
-                menu = joining.menus[choice]
+            menu = joining.menus.get(choice)
+            if menu == []:
+                applies = False
+            if menu is not None and "options" in widget.param:
                 shown["options"] = {name or _BLANKS.get(choice, "Choose…"): name for name in menu}
-                applies = bool(menu) and (applies or choice is not options.CASES)
+                applies = bool(menu) and (applies or choice not in (options.CASES, options.NEIGHBOUR_ID))
             put(widget, **shown, visible=applies)
             mark_as_waiting(widget, waiting=bool(refusal and refusal.concerns(choice)))
 
@@ -99,7 +106,7 @@ class JoinEditor:
 
 def _wanted(joining: Joining, study: "Study | None", refusal: Refusal | None) -> set[Choice]:
     """The options that are worth a control although nothing has been chosen for them."""
-    the_map = joining.uploads["map"]
+    the_map = joining.uploads.get("map")
     at_fault = refusal.error.field if refusal else None
     has_a_use: dict[Choice, bool] = {
         options.MISSING_CODE: True,
@@ -107,7 +114,7 @@ def _wanted(joining: Joining, study: "Study | None", refusal: Refusal | None) ->
         options.BY_PERIOD: bool(joining.values[options.STRATA] and joining.values[options.TIME]),
         options.COUNT_ROWS: "table" in joining.uploads,
         # Rules by distance need a coordinate system.
-        options.CRS: at_fault == "neighbours" or (not the_map.table and the_map.rows.crs is None),
+        options.CRS: at_fault == "neighbours" or bool(the_map and not the_map.table and the_map.rows.crs is None),
     }
     if study and not refusal:
         has_a_use[options.CRS] = study.shapes.crs is None

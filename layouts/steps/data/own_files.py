@@ -7,7 +7,7 @@ from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.document import changes
 from spatialapp.layouts.document.editor import Refusal, Topic
 from spatialapp.layouts.document.options import STRATA
-from spatialapp.layouts.document.uploads import MAP_SUFFIXES, TABLE_SUFFIXES, TITLES, Files, Role
+from spatialapp.layouts.document.uploads import MAP_SUFFIXES, NEIGHBOUR_SUFFIXES, TABLE_SUFFIXES, TITLES, Files, Role
 from spatialapp.layouts.steps.common.refusal_box import RefusalBox, WaysOut
 from spatialapp.layouts.steps.data.file_preview import PREVIEWED, FilePreview
 from spatialapp.layouts.steps.data.join_editor import JoinEditor
@@ -40,7 +40,11 @@ class OwnFiles:
         self._more_pickers = row(self._pickers["population_table"], self._pickers["area_table"], visible=False)
         self._file_names = text.html(visible=False)
         details = [self._file_names, self.refusal.view, self.marks.view, self.options.view, self._pickers["reference"]]
-        self._details = column(self._more_pickers, *details, gap=14, visible=False)
+        self._in_place_of_map = upload_button(
+            "Neighbours, with no map", NEIGHBOUR_SUFFIXES, partial(self._receive, "neighbours")
+        )
+        self._in_place_of_map.visible = False
+        self._details = column(self._in_place_of_map, self._more_pickers, *details, gap=14, visible=False)
         # The details are left out of the page until there is a file, as drawing them would slow the first page.
         self.view = column(
             text.html(text.heading("Open your own files"), text.quiet(_ABOUT)),
@@ -56,6 +60,9 @@ class OwnFiles:
         return pickers
 
     def take(self, role: Role, files: Files) -> None:
+        if role == "neighbours":
+            self._state.change(changes.upload_in_place_of_map(files))
+            return
         self._state.look(PREVIEWED, role)
         self._state.change(changes.upload(role, files))
 
@@ -73,6 +80,7 @@ class OwnFiles:
 
         self._details.visible = bool(joining or refusal)
         self._show_files_in_use()
+        self._in_place_of_map.visible = bool(joining and "map" not in joining.uploads and "table" in joining.uploads)
         self._more_pickers.visible = bool(joining and joining.has_table) or bool(document.awaited)
         self._pickers["reference"].visible = bool(joining and joining.values[STRATA])
         self.marks.show(document)
@@ -88,7 +96,10 @@ class OwnFiles:
         self._file_names.visible = joining is not None
         if joining:
             used = [role for role in ROLES if role in joining.uploads and role not in joining.unused]
-            self._file_names.object = text.definitions((TITLES[role], joining.uploads[role].name) for role in used)
+            names = [(TITLES[role], joining.uploads[role].name) for role in used]
+            if joining.neighbours:
+                names.append((TITLES["neighbours"], joining.neighbours.name))
+            self._file_names.object = text.definitions(names)
 
     def _show_refusal(self, refusal: Refusal) -> None:
         state = self._state

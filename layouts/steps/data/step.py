@@ -17,7 +17,7 @@ from spatialapp.layouts.document.uploads import TITLES, read_upload
 from spatialapp.layouts.steps.common.refusal_box import RefusalBox
 from spatialapp.layouts.steps.common.step import Step
 from spatialapp.layouts.steps.data.from_disk import open_by_path
-from spatialapp.layouts.steps.data.own_files import ROLES, OwnFiles, still_in_use
+from spatialapp.layouts.steps.data.own_files import OwnFiles, still_in_use
 from spatialapp.layouts.steps.data.roles_editor import RolesEditor
 from spatialapp.layouts.steps.data.welcome import welcome_card, where_data_go
 from spatialapp.layouts.widgets import text
@@ -63,7 +63,7 @@ class DataStep(Step):
 
         openers = [self.files.view, upload_button("Open a project", (".spatialapp",), self._open_project)]
         if self.state.on_own_computer:
-            receivers = {TITLES[role]: partial(self.files.take, role) for role in ROLES}
+            receivers = {TITLES[role]: partial(self.files.take, role) for role in TITLES}
             openers.append(open_by_path({**receivers, "Project": lambda files: self._open_project(*files.popitem())}))
         return card(*openers, self._opening_refusal.view, self._recipe, self._project_message.pane, lazy=True)
 
@@ -140,7 +140,8 @@ class DataStep(Step):
         from spatialapp.layouts.steps.data.raw_ratios import RawRatios
         from spatialapp.models.formulas.columns import outcome_of
         from spatialapp.plots.maps.layers import observed_layer, outline_layer
-        from spatialapp.plots.maps.linked import Atlas, LinkedMap
+        from spatialapp.plots.maps.linked import Atlas
+        from spatialapp.plots.maps.ranked import area_figure
 
         study = columns.study
         if self.needs_redraw("values", study.table, study.time, columns.roles):
@@ -150,10 +151,11 @@ class DataStep(Step):
 
             if self.needs_redraw("shapes", study.shapes):
                 atlas = Atlas(study)
-                self._map = LinkedMap(atlas, layer, height=365)
+                self._map = area_figure(atlas, layer, height=365)
                 self._ratios = RawRatios(self.state, atlas)
                 self._map_place.objects = [bokeh_pane(self._map.layout), self._ratios.body]
             self._map.show(layer)
+            self._map_place.objects[0].visible = study.has_map or outcome is not None
             self._ratios.outcome = outcome
         self._ratios.refresh()
 

@@ -6,13 +6,13 @@ import panel as pn
 import panel_material_ui as ui
 
 from spatialapp.data.geography.neighbour_export import FORMATS, neighbours_text
-from spatialapp.data.geography.neighbour_files import SUFFIXES
 from spatialapp.data.geography.neighbours import Neighbours
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.document import changes
 from spatialapp.layouts.document.document import Choice
 from spatialapp.layouts.document.editor import Topic
 from spatialapp.layouts.document.linking import AMOUNTS, FROM_A_FILE, NEIGHBOUR_CHOICES, RULE, SNAP, values_behind
+from spatialapp.layouts.document.uploads import NEIGHBOUR_SUFFIXES
 from spatialapp.layouts.steps.common.refusal_box import RefusalBox
 from spatialapp.layouts.steps.common.step import Step
 from spatialapp.layouts.steps.neighbours.link_map import LinkMap
@@ -57,7 +57,7 @@ class NeighboursStep(Step):
             choice: control(ui.Select if choice is RULE else ui.TextInput, choice.title, partial(self._choose, choice))
             for choice in NEIGHBOUR_CHOICES
         }
-        self._file = upload_button("GAL, GWT, INLA, GeoBUGS or CSV", SUFFIXES, self._take_file)
+        self._file = upload_button("GAL, GWT, INLA, GeoBUGS or CSV", NEIGHBOUR_SUFFIXES, self._take_file)
         self.refusal = RefusalBox()
         about = text.html(text.quiet(_ABOUT))
         return card(about, *self.controls.values(), self._file, self.refusal.view, gap=16)

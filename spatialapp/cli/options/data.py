@@ -108,6 +108,12 @@ class StudyOptions:
     neighbours: str | None = option(
         "--neighbours", metavar="RULE|FILE", help="queen, rook, queen:2, knn:K, distance:KM, or a file."
     )
+    neighbour_id: str | None = option(
+        "--neighbour-id", metavar="COLUMN", help="The column that the file of neighbours is keyed on."
+    )
+    islands: tuple[str, ...] = option(
+        "--island", "islands", multiple=True, metavar="ID", help="Without a map, an area with no neighbour. Repeatable."
+    )
     snap: float | None = option(
         "--snap", type=float, metavar="METRES", help="Areas closer than this count as touching."
     )
@@ -130,8 +136,11 @@ class StudyOptions:
     def _load(self) -> "Study":
         from spatialapp.data.loading import load
 
-        if not self.map or not self.id:
-            raise InputError("No data were given. Use --map FILE --table FILE --id COLUMN, or --example NAME.")
+        if not (self.map or (self.table and self.neighbours)) or not self.id:
+            raise InputError(
+                "No data were given. Use --map FILE --table FILE --id COLUMN, or --example NAME. "
+                "--neighbours FILE can take the place of the map."
+            )
         keywords = asdict(self)
         for name in ("example", *_LINK_EDITS):
             del keywords[name]

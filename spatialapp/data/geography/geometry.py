@@ -14,10 +14,21 @@ _LONGITUDE_LATITUDE = 4326
 _EARTH_CENTRED = 4978
 
 
+def has_shapes(shapes: gpd.GeoSeries) -> bool:
+    """Whether there is a map at all. Without one, every area has an empty shape."""
+    return not shapes.is_empty.all()
+
+
+def check_has_shapes(shapes: gpd.GeoSeries, needing: str, field: str) -> None:
+    """Refuse what needs a map, if there is none. `needing` opens the sentence, as in "Distances need"."""
+    if not has_shapes(shapes):
+        raise InputError(f"{needing} a map, and these data have only a list of neighbours. Give a map too.", field)
+
+
 def are_points(shapes: gpd.GeoSeries) -> bool:
     """Whether a map is one of points, not of areas."""
     dimensions = shapely.get_dimensions(shapes[~shapes.is_empty].to_numpy())
-    return bool(dimensions.max() == 0)
+    return bool(len(dimensions) and dimensions.max() == 0)
 
 
 def is_in_degrees(shapes: gpd.GeoSeries) -> bool:
@@ -56,6 +67,7 @@ def positions_km(shapes: gpd.GeoSeries, field: str) -> np.ndarray:
 
     Distances between them are chords, 0.1% short of the distance over the ground at 1,000 km.
     """
+    check_has_shapes(shapes, "Distances need", field)
     if shapes.crs is None:
         raise InputError.worded(
             lambda face: (

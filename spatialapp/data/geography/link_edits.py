@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from spatialapp.data.cleaning.ids import cell_text, match_ids
+from spatialapp.data.geography.geometry import check_has_shapes
 from spatialapp.data.geography.neighbours import Neighbours, Pair, both_ways, distinct_links, link_keys
 from spatialapp.errors import InputError, unknown
 
@@ -65,6 +66,7 @@ def _unlinked(graph: Neighbours, pairs: Sequence[Pair]) -> list[Pair]:
 
 def nearest_to_islands(graph: Neighbours, flat: gpd.GeoSeries) -> list[Pair]:
     """Each island that has a shape, paired with the area whose border is nearest. `flat` has the projected shapes."""
+    check_has_shapes(flat, "Finding the nearest area needs", "link_islands")
     shapes = flat.to_numpy()
     tree = shapely.STRtree(shapes)
 

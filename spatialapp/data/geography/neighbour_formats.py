@@ -5,11 +5,12 @@ GAL, GWT and CSV files name their areas by ids. INLA graphs and GeoBUGS adjacenc
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from spatialapp.data.cleaning.ids import match_ids
+from spatialapp.data.cleaning.ids import fold_id, match_ids
 from spatialapp.data.geography.neighbours import Pair
 from spatialapp.data.reading.delimited import split_rows
 from spatialapp.errors import InputError, count, listing
@@ -22,19 +23,62 @@ _MOST_TITLE_LINES = 10
 _WEIGHT = re.compile(r"[0-9.]+([eE][-+]?[0-9]+)?")
 
 
-class NamedLinks(NamedTuple):
-    """Directed links as pairs of the file's own ids, all `ids` that the file mentions, and notes."""
+@dataclass(frozen=True)
+class ListedLinks:
+    """What a neighbour file says.
+
+    Attributes
+    ----------
+    pairs
+        Directed links, by the file's own ids or numbers.
+    ids
+        All that it mentions.
+    size
+        The number of areas that it states, which includes any islands that it does not mention.
+    key
+        The column that it says its ids are from.
+    promises_ids
+        Whether its format is one of ids, even if they look like row numbers.
+    is_numbered
+        Whether its format has no ids, but only numbers the areas.
+    """
 
     pairs: list[Pair]
     ids: set[str]
-    notes: list[str]
+    notes: Sequence[str] = ()
+    size: int | None = None
+    key: str | None = None
+    promises_ids: bool = False
+    is_numbered: bool = False
+
+    def first_rows(self, size: int) -> list[int]:
+        """If its ids could number the rows of a map of this size, the numbers that the first row could have.
+
+        Both 1 and 0 are possible when the row at one end is an island that is not mentioned.
+        """
+        if self.size not in (None, size) or (self.size is None and len(self.ids) <= size / 2):
+            return []
+        return [first for first in (1, 0) if self.ids <= _numbers_from(first, size)]
+
+    def numbered_like(self, values: Sequence[str]) -> Self:
+        """Row numbers counted from 0 or from 1, as a column of row numbers with these values counts them."""
+        size = len(self.ids)
+        known = {fold_id(value) for value in values}
+        for first, its_first in ((0, 1), (1, 0)):
+            if (
+                not self.promises_ids
+                and self.ids == _numbers_from(first, size)
+                and known == _numbers_from(its_first, size)
+            ):
+                number = {area: str(int(area) - first + its_first) for area in self.ids}
+                note = f"The neighbours are numbered from {first}, so their {first} is the column's {its_first}."
+                pairs = [(number[source], number[target]) for source, target in self.pairs]
+                return replace(self, pairs=pairs, ids=known, notes=(*self.notes, note))
+        return self
 
 
-class NumberedLinks(NamedTuple):
-    """Directed links, as (links, 2), among `size` areas that are numbered from 0."""
-
-    links: np.ndarray
-    size: int
+def _numbers_from(first: int, size: int) -> set[str]:
+    return {str(number) for number in range(first, first + size)}
 
 
 def id_order(ids: Sequence[str]) -> np.ndarray:
@@ -58,7 +102,7 @@ def is_ours(text: str) -> bool:
     return text.split(maxsplit=4)[2:4] == OUR_MAP_AND_KEY
 
 
-def parse_gal(text: str, file_name: str) -> NamedLinks:
+def parse_gal(text: str, file_name: str) -> ListedLinks:
     """A header with the number of areas, then for each area its id, a count and that many ids.
 
     libpysal's reader does not check the counts, so a file cut short would lose links silently.
@@ -86,10 +130,12 @@ def parse_gal(text: str, file_name: str) -> NamedLinks:
             "The file may be cut short, or list an area twice: export it again.",
             FIELD,
         )
-    return NamedLinks(pairs, ids={*areas, *_ends_of(pairs)}, notes=[])
+    return ListedLinks(
+        pairs, {*areas, *_ends_of(pairs)}, size=len(areas), key=stated_key(text), promises_ids=is_ours(text)
+    )
 
 
-def parse_gwt(text: str, file_name: str) -> NamedLinks:
+def parse_gwt(text: str, file_name: str) -> ListedLinks:
     """A header, then two ids and a weight on each line."""
     lines = [line.split() for line in text.splitlines() if line.strip()]
     header, *lines = lines or [[]]
@@ -107,10 +153,11 @@ def parse_gwt(text: str, file_name: str) -> NamedLinks:
     if len({weight for _, _, weight in lines}) > 1:
         notes.append(f"The weights in '{file_name}' are ignored: links count alike.")
     pairs = [(source, target) for source, target, _ in lines]
-    return NamedLinks(pairs, _ends_of(pairs), notes)
+    size = next((int(word) for word in header[:2] if word.isdecimal() and int(word)), None)
+    return ListedLinks(pairs, _ends_of(pairs), notes, size, key=stated_key(text), promises_ids=is_ours(text))
 
 
-def parse_csv(text: str, file_name: str, map_ids: Sequence[str]) -> NamedLinks:
+def parse_csv(text: str, file_name: str, map_ids: Sequence[str]) -> ListedLinks:
     """Two ids on each line, which are linked both ways. The ids of the map tell titles and a header from pairs."""
 
     def any_on_map(cells: Sequence[str] | set[str]) -> bool:
@@ -145,7 +192,7 @@ def parse_csv(text: str, file_name: str, map_ids: Sequence[str]) -> NamedLinks:
 
     pairs = [(first, second) for first, second, *_ in rows]
     reverse = [(second, first) for first, second in pairs]
-    return NamedLinks(pairs + reverse, _ends_of(pairs), notes)
+    return ListedLinks(pairs + reverse, _ends_of(pairs), notes, promises_ids=True)
 
 
 def looks_like_inla(text: str) -> bool:
@@ -153,7 +200,7 @@ def looks_like_inla(text: str) -> bool:
     return re.match(r"\s*[0-9]+ *\n[0-9\s]*$", text) is not None
 
 
-def parse_inla(text: str, file_name: str) -> NumberedLinks:
+def parse_inla(text: str, file_name: str) -> ListedLinks:
     """The number of areas, then for each its number (from 1, or from 0), a count and that many numbers."""
     numbers = _whole_numbers(_without_comments(text), file_name, "an INLA graph").tolist()
     areas = []
@@ -170,7 +217,7 @@ def parse_inla(text: str, file_name: str) -> NumberedLinks:
     is_complete = start == len(numbers) and len(areas) == numbers[0]
     if not is_complete or sorted(areas) != list(range(first, first + len(areas))):
         raise InputError(f"'{file_name}' is not an INLA graph with a line for each area, or is cut short.", FIELD)
-    return NumberedLinks(np.array(pairs, dtype=int).reshape(-1, 2) - first, len(areas))
+    return _numbered(pairs, first, len(areas), file_name)
 
 
 def looks_like_geobugs(text: str) -> bool:
@@ -178,7 +225,7 @@ def looks_like_geobugs(text: str) -> bool:
     return re.search(r"\badj\s*(=|<-)\s*c\s*\(", text) is not None
 
 
-def parse_geobugs(text: str, file_name: str) -> NumberedLinks:
+def parse_geobugs(text: str, file_name: str) -> ListedLinks:
     """The vector `num` counts each area's neighbours, and `adj` lists them all, numbered from 1."""
     text = _without_comments(text)
 
@@ -192,8 +239,16 @@ def parse_geobugs(text: str, file_name: str) -> NumberedLinks:
         raise InputError(
             f"In '{file_name}', 'num' does not count the entries of 'adj'. The file may be cut short.", FIELD
         )
-    sources = np.repeat(np.arange(len(num)), num)
-    return NumberedLinks(np.column_stack([sources, adj - 1]), len(num))
+    sources = np.repeat(np.arange(1, len(num) + 1), num)
+    return _numbered(list(zip(sources.tolist(), adj.tolist(), strict=True)), 1, len(num), file_name)
+
+
+def _numbered(links: list[tuple[int, int]], first: int, size: int, file_name: str) -> ListedLinks:
+    ids = _numbers_from(first, size)
+    pairs = [(str(source), str(target)) for source, target in links]
+    if not _ends_of(pairs) <= ids:
+        raise InputError(f"'{file_name}' links to a number beyond its {size:,} areas. Export it again.", FIELD)
+    return ListedLinks(pairs, ids, size=size, is_numbered=True)
 
 
 def _ends_of(pairs: list[Pair]) -> set[str]:

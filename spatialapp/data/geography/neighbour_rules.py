@@ -9,15 +9,16 @@ from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import scipy.sparse as sp
 
 from spatialapp.data.geography.contiguity import touching_links
-from spatialapp.data.geography.geometry import EARTH_RADIUS_KM, are_points, positions_km
-from spatialapp.data.geography.neighbour_files import read_links
+from spatialapp.data.geography.geometry import EARTH_RADIUS_KM, are_points, check_has_shapes, positions_km
+from spatialapp.data.geography.neighbour_files import NeighbourFile, NeighbourRequest, open_neighbours
+from spatialapp.data.geography.neighbour_formats import FIELD
 from spatialapp.data.geography.neighbours import NeighbourRule, Neighbours, both_ways, distinct_links, parse_rule
+from spatialapp.data.geography.placing import Areas, read_links
 from spatialapp.data.geography.slivers import find_slivers
-from spatialapp.data.reading.files import FilePath, FileRequest, Source, split_request
+from spatialapp.data.reading.files import FilePath, Source, split_request
 from spatialapp.errors import InputError, bad_number
 
 MAX_LINKS = 5_000_000
@@ -37,36 +38,17 @@ class RequestedNeighbours(NamedTuple):
     sources: tuple[Source, ...] = ()
 
 
-def requested_neighbours(
-    shapes: gpd.GeoSeries, rule: FileRequest | None, snap: float | None, order: Sequence[str], columns: pd.DataFrame
-) -> RequestedNeighbours:
-    """`build_neighbours`, with what a study must record to repeat it."""
-    rule_or_path = None if rule is None else split_request(rule, (), "neighbours").path
-    graph = build_neighbours(shapes, rule_or_path, snap=snap, order=order, columns=columns)
-
-    if rule_or_path is None:
-        return RequestedNeighbours(graph, request=None)
-    if parse_rule(rule_or_path):
-        return RequestedNeighbours(graph, request=graph.rule)
-    source = Source.of(Path(rule_or_path).expanduser(), "neighbours")
-    return RequestedNeighbours(graph, request={"file": graph.rule}, sources=(source,))
-
-
-def build_neighbours(
-    shapes: gpd.GeoSeries,
-    rule: FilePath | None = None,
-    snap: float | None = None,
-    order: Sequence[str] | None = None,
-    columns: pd.DataFrame | None = None,
-) -> Neighbours:
+def requested_neighbours(areas: Areas, rule: NeighbourRequest | None, snap: float | None) -> RequestedNeighbours:
     """Apply a rule, or read a file. The default is queen for areas and the 5 nearest for points.
 
-    Areas less than `snap` metres apart count as touching. `order` is the ids as the map's file has them.
-    `columns`, indexed by id, are those that a neighbour file may be keyed on.
+    Areas less than `snap` metres apart count as touching.
     """
-    if rule is None:
-        rule = f"knn:{min(_NEAREST_BY_DEFAULT, len(shapes) - 1)}" if are_points(shapes) else "queen"
-    parsed = parse_rule(rule)
+    if isinstance(rule, Neighbours):
+        return RequestedNeighbours(rule, request=None)
+    shapes = areas.shapes
+    usual = f"knn:{min(_NEAREST_BY_DEFAULT, len(shapes) - 1)}" if are_points(shapes) else "queen"
+    source = rule if isinstance(rule, NeighbourFile) else split_request(usual if rule is None else rule, (), FIELD).path
+    parsed = parse_rule(source)
 
     if snap is not None and not (isinstance(snap, Real) and 0 <= float(snap) < np.inf):
         raise bad_number("snap", snap, "a number of metres from 0")
@@ -74,14 +56,21 @@ def build_neighbours(
         raise InputError("A snapping tolerance goes with the rules queen and rook. Leave it out.", "snap")
 
     if parsed is None:
-        graph = _from_file(shapes, rule, order, columns)
-    elif parsed.kind in _BORDER_RULES:
-        graph = _by_borders(shapes, parsed, snap)
-    elif parsed.kind == "knn":
-        graph = _graph_of(shapes, _nearest_links(shapes, _whole_amount(parsed)), parsed.text)
-    else:
-        graph = _graph_of(shapes, _links_within(shapes, _kilometres(parsed)), parsed.text)
+        return _from_file(areas, source)
+    graph = _with_findings(_by_rule(shapes, parsed, snap))
+    return RequestedNeighbours(graph, request=None if rule is None else graph.rule)
 
+
+def _by_rule(shapes: gpd.GeoSeries, rule: NeighbourRule, snap: float | None) -> Neighbours:
+    check_has_shapes(shapes, "A rule for neighbours needs", FIELD)
+    if rule.kind in _BORDER_RULES:
+        return _by_borders(shapes, rule, snap)
+    if rule.kind == "knn":
+        return _graph_of(shapes, _nearest_links(shapes, _whole_amount(rule)), rule.text)
+    return _graph_of(shapes, _links_within(shapes, _kilometres(rule)), rule.text)
+
+
+def _with_findings(graph: Neighbours) -> Neighbours:
     return replace(graph, notes=(*graph.notes, *graph.findings))
 
 
@@ -89,14 +78,13 @@ def _graph_of(shapes: gpd.GeoSeries, links: np.ndarray, rule: str, notes: Sequen
     return Neighbours(tuple(shapes.index), distinct_links(links, len(shapes)), rule, tuple(notes))
 
 
-def _from_file(
-    shapes: gpd.GeoSeries, source: FilePath, order: Sequence[str] | None, columns: pd.DataFrame | None
-) -> Neighbours:
-    path = Path(source)
-    if not path.suffix and not path.is_file():
-        raise InputError(f"'{source}' is neither a neighbour rule nor a file. {_RULES}", "neighbours")
-    links, notes = read_links(source, shapes, order or tuple(shapes.index), columns)
-    return _graph_of(shapes, links, path.name, notes)
+def _from_file(areas: Areas, source: FilePath | NeighbourFile) -> RequestedNeighbours:
+    if not isinstance(source, NeighbourFile) and not Path(source).suffix and not Path(source).is_file():
+        raise InputError(f"'{source}' is neither a neighbour rule nor a file. {_RULES}", FIELD)
+    file = open_neighbours(source)
+    links, notes = read_links(file, areas)
+    graph = _with_findings(_graph_of(areas.shapes, links, file.name, notes))
+    return RequestedNeighbours(graph, request={"file": file.name}, sources=file.sources)
 
 
 def _by_borders(shapes: gpd.GeoSeries, rule: NeighbourRule, snap: float | None) -> Neighbours:

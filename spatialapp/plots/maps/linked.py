@@ -23,7 +23,7 @@ from spatialapp.data.study import Study
 from spatialapp.plots.bokeh_style import aria_attributes, figure_size, hatching, style_axes
 from spatialapp.plots.maps.layers import Drawable
 from spatialapp.plots.maps.legend import STYLE, legend_html
-from spatialapp.plots.maps.shapes import flat_geometry
+from spatialapp.plots.maps.shapes import FlatGeometry, flat_geometry
 from spatialapp.plots.palette import BORDER, HATCHES, INK, LINKS, MARK, MUTED, ORANGE, SELECTED
 from spatialapp.plots.scales import AxisScale
 from spatialapp.plots.scatterplots import Scatterplot, Weights
@@ -46,6 +46,8 @@ class Atlas:
     ----------
     size
         The number of areas.
+    has_map
+        Without a map, it has only the names and the selection.
     origin, bounds
         The point of the study's flat shapes that is drawn at 0, and the map's left, bottom, right and top about it.
     heavy
@@ -65,8 +67,18 @@ class Atlas:
     """
 
     def __init__(self, study: Study) -> None:
-        geometry = flat_geometry(study)
         self.size = len(study.ids)
+        self.has_map = study.has_map
+        if study.has_map:
+            self._send_shapes(flat_geometry(study))
+
+        self.names = models.ColumnDataSource({"name": list(study.captions)})
+        self.picked = models.ColumnDataSource({"area": []}, name="picked")
+        self.outlined = models.ColumnDataSource({"area": []}, name="outlined")
+        self.hovered = models.ColumnDataSource({"area": []}, name="hovered", syncable=False)
+        self.redraw_outlines_on_change(self.picked)
+
+    def _send_shapes(self, geometry: FlatGeometry) -> None:
         self.origin = geometry.origin
         self.bounds = [float(end) for end in (*geometry.xy.min(axis=0), *geometry.xy.max(axis=0))]
         self.heavy = len(geometry.xy) > MOST_LIVE_VERTICES
@@ -83,12 +95,6 @@ class Atlas:
         if self.heavy:
             self.x_range.js_on_change("start", _callback("slide"))
             self.y_range.js_on_change("start", _callback("slide"))
-
-        self.names = models.ColumnDataSource({"name": list(study.captions)})
-        self.picked = models.ColumnDataSource({"area": []}, name="picked")
-        self.outlined = models.ColumnDataSource({"area": []}, name="outlined")
-        self.hovered = models.ColumnDataSource({"area": []}, name="hovered", syncable=False)
-        self.redraw_outlines_on_change(self.picked)
 
     @property
     def selection(self) -> list[int]:
@@ -297,7 +303,7 @@ class LinkedScatter:
         self._dots = self.figure.scatter(
             "across", "up", source=self._source, size="diameter", color=MARK, line_color=None, hit_dilation=1.5
         )
-        self._draw_rings(atlas)
+        draw_rings(self.figure, self._source, atlas)
         if not log_x:
             self.figure.line("across", "up", source=self._line, color=MUTED, line_dash="dashed", line_width=1.5)
 
@@ -345,14 +351,13 @@ class LinkedScatter:
         description = ". ".join([f"Chart: {plot.y_label} against {plot.x_label}", *plot.notes])
         self.figure.html_attributes = aria_attributes(description)
 
-    def _draw_rings(self, atlas: Atlas) -> None:
-        """Around the points of the area under the pointer, and of the selected ones."""
-        x = _computed_from_area("lookup", source=self._source, column="across")
-        y = _computed_from_area("lookup", source=self._source, column="up")
-        for source, colour in ((atlas.hovered, ORANGE), (atlas.outlined, SELECTED)):
-            self.figure.scatter(
-                x, y, source=source, size=11, fill_color=None, line_color=colour, line_width=2.5, level="overlay"
-            )
+
+def draw_rings(plot: figure, dots: models.ColumnDataSource, atlas: Atlas) -> None:
+    """Around the dots of the area under the pointer, and of the selected ones. They lie at `across` and `up`."""
+    x = _computed_from_area("lookup", source=dots, column="across")
+    y = _computed_from_area("lookup", source=dots, column="up")
+    for source, colour in ((atlas.hovered, ORANGE), (atlas.outlined, SELECTED)):
+        plot.scatter(x, y, source=source, size=11, fill_color=None, line_color=colour, line_width=2.5, level="overlay")
 
 
 def _set_axis(plot: figure, dimension: int, scale: AxisScale, limits: tuple[float, float], usual_ticks: int) -> None:

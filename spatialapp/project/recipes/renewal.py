@@ -87,18 +87,22 @@ class _Renewal:
     def _replay_on_saved_map(self, steps: list[Record], saved: Study) -> Study:
         """The shapes, the map's own columns and the neighbours are in the project, so their files are not needed."""
         arguments = steps[0]["arguments"]
-        features = _saved_map(saved, id_column=arguments.get("map_id") or arguments["id"])
+        if saved.has_map:
+            areas: Record = {"map": _saved_map(saved, id_column=arguments.get("map_id") or arguments["id"])}
+        else:
+            areas = {"neighbours": saved.neighbours}
 
         # Coordinates place the areas, unless the rows are cases to be counted, which they place on the map.
         settled = _MAP_ARGUMENTS if arguments.get("count_rows") else (*_MAP_ARGUMENTS, "coordinates")
         loading = {"call": "load", "arguments": {name: arguments[name] for name in arguments if name not in settled}}
         later_steps = [step for step in steps[1:] if step["call"] not in NEIGHBOUR_STEPS]
         loading, *later_steps = map_arguments([loading, *later_steps], self._with_path)
-        study = replay([_with_arguments(loading, {"map": features}), *later_steps])
+        study = replay([_with_arguments(loading, areas), *later_steps])
 
         # The study records the whole recipe, as if the map and the neighbours had been read again too.
         recorded = map_arguments(steps, self._with_new_name)
-        recorded[0]["arguments"].setdefault("map", {"file": None})
+        if saved.has_map:
+            recorded[0]["arguments"].setdefault("map", {"file": None})
         map_sources = [source for source in saved.sources if source.argument in ("map", "neighbours")]
         return replace(
             study,

@@ -1,0 +1,204 @@
+"""The areas of a study that has a list of neighbours in place of a map. Each has an empty shape.
+
+The list says which areas there are, as a map would. But a list of pairs cannot mention an island, and a list may number
+its areas, with no borders to check the numbers by. Where the table does not settle these, the user is asked.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import geopandas as gpd
+import pandas as pd
+import shapely
+
+from spatialapp.data.cleaning.ids import as_text, cell_text, column_named, distinct_text, fold_id, match_ids
+from spatialapp.data.geography.neighbour_files import NeighbourFile, NeighbourRequest, open_neighbours
+from spatialapp.data.geography.neighbour_formats import FIELD, ListedLinks
+from spatialapp.data.geography.neighbours import Neighbours, parse_rule
+from spatialapp.data.guessing import guess_ids
+from spatialapp.data.joining.frames import find_column
+from spatialapp.data.joining.matching import match_rows
+from spatialapp.data.joining.options import JoinOptions
+from spatialapp.data.reading.maps import MapFile
+from spatialapp.data.reading.tables import TextTable
+from spatialapp.errors import Answer, InputError, count, listing
+
+NO_MAP = MapFile(gpd.GeoDataFrame())
+_MOST_COLUMNS_OFFERED = 4
+
+
+class ListedAreas(NamedTuple):
+    """`areas` are indexed by id. If the list knows them by another column, that is their only one."""
+
+    areas: gpd.GeoDataFrame
+    notes: list[str]
+
+
+def listed_areas(
+    neighbours: NeighbourRequest | None,
+    tables: Mapping[str, TextTable],
+    id_column: str,
+    options: JoinOptions,
+    *,
+    key: str | None,
+    islands: Sequence[str],
+    count_rows: bool,
+    drop_unmatched: bool,
+) -> ListedAreas:
+    """The areas of a file of neighbours and of the `tables`, which are by their keywords of `load`."""
+    if neighbours is None or parse_rule(neighbours) or "table" not in tables:
+        raise InputError("Give a map, or else a table and a file of neighbours.", "map")
+    if isinstance(neighbours, Neighbours):
+        return ListedAreas(_without_shapes(neighbours.ids), [])
+
+    table = tables["table"]
+    id_column = find_column(id_column, list(table.cells), "the table", "id")
+    in_tables = _ids_in(tables, id_column)
+    file = open_neighbours(neighbours)
+    key = key and find_column(key, list(table.cells), "the table", "neighbour_id")
+    listed = file.parse(list(distinct_text(table.cells[key]).texts) if key else in_tables)
+
+    key = key or _stated_key(listed, file, table, id_column)
+    if key and key != id_column:
+        return _keyed_on(key, table, id_column, listed, file)
+
+    ids = _spelled_best((listed.numbered_like(in_tables) if key else listed).ids, in_tables)
+    ids = _spelled_best([*ids, *_islands_among(islands, ids, in_tables)], in_tables)
+    strangers = _strangers(table, id_column, ids, options, file)
+    notes = []
+    if strangers and listed.size == len(ids) + len(strangers):
+        ids += strangers
+        notes.append(f"'{file.name}' counts {count(len(strangers), 'area')} that it never names: {listing(strangers)}.")
+    elif strangers and not drop_unmatched and listed.size != len(ids):
+        raise _question_on_islands(strangers, ids, in_tables, file)
+
+    # Where an area without a row has no cases, the rows do not show how far the study reaches.
+    rows_show_extent = "population_table" in tables or not (count_rows or options.absent)
+    with_rows = set(match_ids(in_tables, ids, "id").matches.values())
+    if rows_show_extent and not strangers and 1 < len(with_rows) < len(ids) / 2:
+        ids = list(with_rows)
+    return ListedAreas(_without_shapes(ids), notes)
+
+
+def guess_id_column(file: NeighbourFile, cells: pd.DataFrame) -> str:
+    """The column of a table that has most of a file's ids."""
+    guess = guess_ids(pd.DataFrame({"id": file.words}), cells)
+    return guess.in_table or str(cells.columns[0])
+
+
+def _without_shapes(ids: Iterable[str]) -> gpd.GeoDataFrame:
+    index = pd.Index(sorted(ids), dtype=object, name="id")
+    if len(index) < 2:
+        raise InputError("The file of neighbours has only one area. Choose another file.", FIELD)
+    return gpd.GeoDataFrame(geometry=gpd.GeoSeries([shapely.Polygon()] * len(index), index))
+
+
+def _ids_in(tables: Mapping[str, TextTable], id_column: str) -> list[str]:
+    """Those of the cases and of the populations. An id that the two spell differently is spelled as the cases do."""
+    ids: list[str] = []
+    for cells in (tables[name].cells for name in ("table", "population_table") if name in tables):
+        if column := column_named(id_column, cells):
+            known = {fold_id(area) for area in ids}
+            ids += [area for area in distinct_text(cells[column]).texts if area and fold_id(area) not in known]
+    return ids
+
+
+def _spelled_best(listed: Iterable[str], in_tables: Sequence[str]) -> list[str]:
+    """Each area once. Either side may have lost its leading zeros, and a GAL file has no spaces in its names."""
+    listed = list(dict.fromkeys(listed))
+    spelling = {area: area for area in listed}
+    for in_table, area in match_ids(in_tables, listed, "id").matches.items():
+        if not fold_id(area).isdigit() or (in_table.isdigit() and len(in_table) >= len(area)):
+            spelling[area] = in_table
+
+    # Codes that keep their zeros have one length, which those without a row are given too.
+    ids = list(spelling.values())
+    padded_lengths = {len(area) for area in ids if area.isdigit() and area.startswith("0") and area != "0"}
+    if len(padded_lengths) == 1 and all(area.isdigit() for area in ids):
+        length = padded_lengths.pop()
+        ids = [area if area in in_tables else area.zfill(length) for area in ids]
+    return list(dict.fromkeys(ids))
+
+
+def _islands_among(islands: Sequence[str], listed: list[str], in_tables: list[str]) -> list[str]:
+    """Those that are in a table and not in the list. One answer may name several, between semicolons."""
+    named = [area.strip() for given in islands for area in cell_text(given).split(";")]
+    return sorted(set(match_ids(named, in_tables, "islands").matches.values()) - set(listed))
+
+
+def _strangers(
+    table: TextTable, id_column: str, ids: list[str], options: JoinOptions, file: NeighbourFile
+) -> list[str]:
+    """The table's ids that the list lacks, but for those of totals and remarks."""
+    if set(distinct_text(table.cells[id_column]).texts) <= set(ids):
+        return []
+    matched = match_rows(table, id_column, pd.Index(sorted(ids), dtype=object), options)
+    if matched.unmatched.all():
+        raise InputError(
+            f"No id in the table is in '{file.name}'. The table has {listing(pd.unique(matched.ids), 3)}; the file has "
+            f"{listing(sorted(ids), 3)}. Choose the column that holds the file's ids.",
+            "id",
+        )
+    return sorted(set(matched.ids[matched.unmatched]) - {""})
+
+
+def _question_on_islands(strangers: list[str], ids: list[str], in_tables: list[str], file: NeighbourFile) -> InputError:
+    problem = (
+        f"The table has {count(len(strangers), 'id')} that '{file.name}' never names: {listing(strangers)}. "
+        "Such an id may be an island, a total or a typing error."
+    )
+    if without_rows := sorted(set(ids) - set(match_ids(in_tables, ids, "id").matches.values())):
+        problem += f" In that file but not in the table: {listing(without_rows)}."
+    return InputError(
+        f"{problem} Correct the ids, name the islands (option: islands, or --island), or drop these rows "
+        "(--drop-unmatched).",
+        "islands",
+        on_screen=f"{problem} Correct the ids, or say what they are.",
+        answers=[
+            Answer("They are islands", "islands", "; ".join(strangers)),
+            Answer("Drop these rows", "drop_unmatched", value=True),
+        ],
+    )
+
+
+# Lists that know the areas by another column
+
+
+def _stated_key(listed: ListedLinks, file: NeighbourFile, table: TextTable, id_column: str) -> str | None:
+    """The table's column that the file names. Without one, the file must not look like row numbers."""
+    if listed.key and (column := column_named(listed.key, table.cells)):
+        return column
+    if listed.promises_ids or not listed.first_rows(listed.size or len(listed.ids)):
+        return None
+
+    columns = [name for name in table.cells if _holds_numbers_of(listed, table.cells[name])]
+    numbered = f"by '{listed.key}', which the table lacks" if listed.key else "as the rows of some map"
+    problem = f"'{file.name}' numbers its areas {numbered}, and there is no map to check the numbers by."
+    raise InputError.worded(
+        lambda face: (
+            f"{problem} Name the table's column that has these very numbers {face.option('neighbour_id')}, or use a "
+            f"file with the ids of '{id_column}'."
+        ),
+        "neighbour_id",
+        [Answer(f"“{name}” has these numbers", "neighbour_id", name) for name in columns[:_MOST_COLUMNS_OFFERED]],
+    )
+
+
+def _holds_numbers_of(listed: ListedLinks, column: pd.Series) -> bool:
+    values = [fold_id(text) for text in distinct_text(column).texts]
+    return listed.numbered_like(values).ids <= set(values)
+
+
+def _keyed_on(key: str, table: TextTable, id_column: str, listed: ListedLinks, file: NeighbourFile) -> ListedAreas:
+    """The areas are the table's that have a key, so each of the file's needs a row."""
+    pairs = pd.DataFrame({"id": as_text(table.cells[id_column]), "key": as_text(table.cells[key])}).drop_duplicates()
+    pairs = pairs[(pairs != "").all(axis=1)]
+    clashes = pairs["id"][pairs["id"].duplicated() | pairs["key"].duplicated(keep=False)]
+    if len(clashes):
+        raise InputError(
+            f"'{file.name}' knows the areas by '{key}', but that column does not give one value of its own to "
+            f"{listing(clashes.unique())}. Correct it, or choose another.",
+            "neighbour_id",
+        )
+    areas = _without_shapes(pairs["id"])
+    return ListedAreas(areas.assign(**{key: pairs.set_index("id")["key"]}), [])
