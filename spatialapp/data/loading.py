@@ -31,7 +31,7 @@ from spatialapp.data.reading.tables import Table, TextTable, read_table
 from spatialapp.data.selection import Selection, Where, all_columns, check_in_some_table
 from spatialapp.data.strata.strata import Strata
 from spatialapp.data.study import Study, add_expected
-from spatialapp.data.without_map import NO_MAP, listed_areas
+from spatialapp.data.without_map import NO_MAP, join_to_list, listed_areas
 from spatialapp.errors import Answer, InputError, count, listing
 from spatialapp.plain import Record
 
@@ -250,7 +250,8 @@ def load(
             drop_unmatched=drop_unmatched,
             chose_areas=chose_areas,
         )
-    joined = join(extract, tables.get("area_table"), attributes, id, options)
+    join_to_areas = join_to_list if map is None else join
+    joined = join_to_areas(extract, tables.get("area_table"), attributes, id, options)
     preparation = Preparation(remarks=tuple(remarks), each_row=repeated == "each") + joined.preparation
 
     # 5. Find the neighbours.

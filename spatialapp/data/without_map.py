@@ -4,7 +4,9 @@ The list says which areas there are, as a map would. But a list of pairs cannot 
 its areas, with no borders to check the numbers by. Where the table does not settle these, the user is asked.
 """
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import geopandas as gpd
@@ -17,14 +19,21 @@ from spatialapp.data.geography.neighbour_formats import FIELD, ListedLinks
 from spatialapp.data.geography.neighbours import Neighbours, parse_rule
 from spatialapp.data.guessing import guess_ids
 from spatialapp.data.joining.frames import find_column
+from spatialapp.data.joining.joining import Joined, join
 from spatialapp.data.joining.matching import match_rows
-from spatialapp.data.joining.options import JoinOptions
+from spatialapp.data.joining.options import Extract, JoinOptions
 from spatialapp.data.reading.maps import MapFile
 from spatialapp.data.reading.tables import TextTable
 from spatialapp.errors import Answer, InputError, count, listing
 
 NO_MAP = MapFile(gpd.GeoDataFrame())
 _MOST_COLUMNS_OFFERED = 4
+_OF_LIST = {
+    "the map": "the list of neighbours",
+    "The map": "The list of neighbours",
+    "on the map": "in the list of neighbours",
+    "On the map": "In the list of neighbours",
+}
 
 
 class ListedAreas(NamedTuple):
@@ -78,6 +87,26 @@ def listed_areas(
     if rows_show_extent and not strangers and 1 < len(with_rows) < len(ids) / 2:
         ids = list(with_rows)
     return ListedAreas(_without_shapes(ids), notes)
+
+
+def join_to_list(
+    extract: Extract | None,
+    area_table: TextTable | None,
+    attributes: pd.DataFrame,
+    id_column: str,
+    options: JoinOptions,
+) -> Joined:
+    """`join`, whose notes and refusals then speak of the list where they would of the map."""
+    try:
+        joined = join(extract, area_table, attributes, id_column, options)
+    except InputError as error:
+        on_screen = _of_list(error.on_screen)
+        raise InputError(_of_list(str(error)), error.field, on_screen=on_screen, answers=error.answers) from None
+    return replace(joined, notes=tuple(map(_of_list, joined.notes)))
+
+
+def _of_list(text: str) -> str:
+    return re.sub(r"\b(?:[Oo]n the|[Tt]he) map\b", lambda words: _OF_LIST[words[0]], text)
 
 
 def guess_id_column(file: NeighbourFile, cells: pd.DataFrame) -> str:
