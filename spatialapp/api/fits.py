@@ -9,6 +9,7 @@ from spatialapp.errors import InputError
 from spatialapp.inference.common.chains import Progress
 from spatialapp.inference.samplers import Sampling
 from spatialapp.models.presets import preset_named
+from spatialapp.models.resolving.titles import with_titles_of
 from spatialapp.models.spec import ModelSpec, Priors
 from spatialapp.results.fit import Fit
 from spatialapp.results.fitting import run_fit
@@ -123,7 +124,7 @@ def specify(
 ) -> ModelSpec:
     """Apply the default family, then any preset, then the user's own priors."""
     default_family = "binomial" if spec.trials else "poisson"
-    spec = replace(spec, family=family or default_family)
+    spec = replace(with_titles_of(study, spec), family=family or default_family)
     if preset:
         spec = preset_named(preset).apply(study, spec, default_priors)
         if family and family != spec.family:

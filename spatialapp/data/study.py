@@ -224,7 +224,7 @@ class Study:
         --------
         >>> study.column("name")
         """
-        return self.rows.column(name, field)
+        return self.rows.column(self.rows.title_of(name), field)
 
     def numbers(self, name: str, field: str | None = None) -> np.ndarray:
         """One column of `table` as numbers. Text in it is an `InputError` that names the cells.
@@ -245,7 +245,7 @@ class Study:
         --------
         >>> study.numbers("sids_1974").sum()
         """
-        return self.rows.numbers(name, field)
+        return self.rows.numbers(self.rows.title_of(name), field)
 
     def finest_numbers(self, name: str, field: str | None = None) -> np.ndarray:
         """One column of the rows by stratum as numbers. Without strata, this is `numbers`.
@@ -266,7 +266,7 @@ class Study:
         --------
         >>> sa.example("north-carolina-registry-simulated").finest_numbers("population")
         """
-        return self.rows.finest_numbers(name, field)
+        return self.rows.finest_numbers(self.rows.title_of(name), field)
 
     def where(self, rows: np.ndarray) -> str:
         """Name some rows by their areas, for a message.
@@ -333,6 +333,7 @@ class Study:
         --------
         >>> sa.example("south-carolina-simulated").with_time(None)
         """
+        time = time and self.rows.title_of(time)
         if time is not None and time not in self.finest:
             raise unknown("column", time, self.finest.columns, "time")
 
@@ -371,6 +372,8 @@ class Study:
         --------
         >>> study.with_expected("sids_1974", "births_1974").table["expected"]
         """
+        cases = self.rows.title_of(cases)
+        population = self.rows.title_of(population)
         arguments: Record = {"cases": cases, "population": population}
         sources: tuple[Source, ...] = ()
         rates = self.strata.reference if self.strata else None
@@ -404,6 +407,7 @@ class Study:
         --------
         >>> study.hiding("sids_1974", [0, 1, 2]).numbers("sids_1974")
         """
+        name = self.rows.title_of(name)
         is_hidden = np.isin(np.arange(len(self.table)), rows)
         values = np.where(is_hidden, np.nan, self.numbers(name))
 
@@ -578,8 +582,13 @@ def add_expected(
 
 
 def arguments_of_expected(study: Study) -> Record | None:
-    """The arguments of the call that made the column `expected`, if one did."""
-    return arguments_of_expected_in(study.steps)
+    """The arguments of the call that made the column `expected`, if one did, with the study's own titles."""
+    arguments = arguments_of_expected_in(study.steps)
+    if arguments is None:
+        return None
+    return arguments | {
+        role: study.rows.title_of(arguments[role]) for role in ("cases", "population") if role in arguments
+    }
 
 
 def arguments_of_expected_in(steps: Sequence[Record]) -> Record | None:

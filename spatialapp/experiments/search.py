@@ -25,7 +25,8 @@ from spatialapp.experiments.variants import (
 from spatialapp.inference.samplers import Sampling
 from spatialapp.models.choices import with_family
 from spatialapp.models.families import FAMILIES
-from spatialapp.models.formulas.formula import quote
+from spatialapp.models.formulas.columns import as_titled
+from spatialapp.models.formulas.tokens import quote
 from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.resolving.spec_formulas import is_lagged
 from spatialapp.models.spec import ModelSpec
@@ -146,7 +147,7 @@ class Search(Experiment[CandidateScores]):
 
         families = distinct_texts([spec.family, *distinct_texts(families)])
         _check_choices(families, FAMILIES, "family", field="families")
-        keep = _checked_keep(spec, keep)
+        keep = _checked_keep(spec, [as_titled(study, name) for name in distinct_texts(keep)])
         if len({is_for_counts(family) for family in families}) > 1:
             raise InputError("Families for counts cannot be ranked against the others. Leave out one kind.", "families")
         other_terms = [checked_term(term, "terms") for term in distinct_texts(terms)]

@@ -22,6 +22,7 @@ from spatialapp.experiments.replicates import ReplicateBatch, fit_replicates
 from spatialapp.experiments.scenarios import ModelName, Scenario, expected_by_row, study_of_areas
 from spatialapp.explore.significance import SIGNIFICANCE_LEVEL
 from spatialapp.inference.samplers import Sampling
+from spatialapp.models.formulas.columns import as_titled
 from spatialapp.models.terms import TERMS
 from spatialapp.plain import Record, plain
 from spatialapp.services import Provided, Service
@@ -54,7 +55,8 @@ class SimulationArguments(TypedDict, total=False):
     seed: int
 
 
-_OPTIONAL = ("correlation", "expected", "exposure", "value", "covariate")
+_COLUMNS = ("expected", "exposure", "value", "covariate")
+_OPTIONAL = ("correlation", *_COLUMNS)
 
 
 class _Range(NamedTuple):
@@ -139,6 +141,7 @@ class Simulation(Experiment[ReplicateBatch]):
         >>> len(planned.pending)
         """
         checked = _checked_arguments(dict(arguments))
+        checked |= {name: as_titled(study, checked[name]) for name in _COLUMNS if checked.get(name)}
         simulation = cls(study, None, Sampling(seed=checked["seed"]), plain(checked))
 
         total = len(simulation.scenarios) * checked["replicates"]

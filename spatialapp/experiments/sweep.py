@@ -29,6 +29,7 @@ from spatialapp.models.choices import without_orphan_priors
 from spatialapp.models.parameters.names import DISPERSION, LAG, Name, Role
 from spatialapp.models.parameters.parameter import Parameter
 from spatialapp.models.resolving.resolve import resolve
+from spatialapp.models.resolving.titles import parameter_as_titled
 from spatialapp.models.spec import ModelSpec
 from spatialapp.plain import Record
 from spatialapp.results.fit import Fit
@@ -120,6 +121,8 @@ class Sweep(Experiment[Fit]):
         >>> planned = sa.Sweep.plan(fit.study, fit.spec, fit.sampling, "bym2.sd", None)
         >>> list(planned.pending)
         """
+        if vary not in (NEIGHBOURS, SPATIAL_TERM):
+            vary = parameter_as_titled(spec, vary)
         values = _values_to_try(study, spec, vary, over)
         arguments = SweepArguments(vary=vary, over=values)
         if folds is not None:

@@ -12,8 +12,8 @@ from spatialapp.errors import InputError
 from spatialapp.models.choices import with_family, without_orphan_priors
 from spatialapp.models.families import FAMILIES, Family, families_for
 from spatialapp.models.formulas.evaluation import response_values
-from spatialapp.models.formulas.formula import quote
 from spatialapp.models.formulas.splitting import INTERCEPT_TEXT, SplitFormula, split_formula, varying_of, with_varying
+from spatialapp.models.formulas.tokens import quote
 from spatialapp.models.parameters.names import INTERCEPT, Name
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms import TermKind

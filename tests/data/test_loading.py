@@ -92,7 +92,7 @@ def test_repeated_rows_are_kept_pooled_and_given_the_maps_columns():
         (2, 2.5, {"trials": "n"}, "not a whole number"),
         (3, 2, {"trials": "n"}, "'y' exceeds 'n'"),
         (1, np.inf, {"exposure": "n"}, "must hold numbers"),
-        (1, 2, {"exposure": "N_"}, "no column 'N_'"),
+        (1, 2, {"exposure": "nn"}, "no column 'nn'"),
         (1, 2, {"exposure": "n", "trials": "n"}, "only one of"),
         (1, 2, {"exposure": "n", "per": 0}, "positive number"),
         (1, 2, {"expected": "n", "per": 1000}, "needs an exposure"),

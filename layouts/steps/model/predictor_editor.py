@@ -22,7 +22,6 @@ from spatialapp.layouts.widgets.controls import (
 )
 from spatialapp.layouts.widgets.message import Message
 from spatialapp.models.choices import covariate_columns, grouping_columns, numeric_columns
-from spatialapp.models.formulas.formula import quote
 from spatialapp.models.formulas.splitting import (
     INTERCEPT_TEXT,
     LAG_TEXT,
@@ -31,6 +30,7 @@ from spatialapp.models.formulas.splitting import (
     varying_of,
     with_varying,
 )
+from spatialapp.models.formulas.tokens import quote
 from spatialapp.models.terms import TERMS
 from spatialapp.models.terms.needs import UnmetNeed, missing_neighbours
 from spatialapp.models.terms.varying import Varying

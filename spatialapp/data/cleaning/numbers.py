@@ -1,7 +1,7 @@
 """Turns columns of text into numbers, however a spreadsheet wrote them."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +9,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spatialapp.data.cleaning.column_names import suggested_role, words_of
+from spatialapp.data.cleaning.column_names import mentions, suggested_role, words_of
+from spatialapp.data.cleaning.count_words import FLAGGED_NUMBER
 from spatialapp.data.cleaning.ids import cell_text
 from spatialapp.data.cleaning.suppression import SuppressionRules, has_marks
-from spatialapp.errors import Answer, InputError
+from spatialapp.errors import Answer, InputError, listing
 
 _MISSING_NUMBER = [
     *("", "na", "n/a", "n.a.", "nan", "null", "none", ".", "<na>"),
@@ -24,6 +25,10 @@ _SPACES = " \u00a0\u2009\u202f'\u2019"
 _THOUSANDS_MARK = {".": ",", ",": "."}
 _FULL_WIDTH_NUMBER = "^[０-９．，＜－%％ 0-9.,]+$"
 _LARGEST_EXACT_INTEGER = 2**53
+# Up to so many numbers with a sign or a letter after some of them may be grades, such as `2*` or `3 b`.
+_MOST_GRADES = 5
+# So many words of a column are enough to show that it is text.
+_WORDS_SAMPLED = 50
 
 
 def _number_pattern(decimal: str) -> str:
@@ -66,9 +71,11 @@ class _Column:
     """The marks under which all numbers in text can be read."""
     word_places: np.ndarray
     """The positions of the texts that are neither numbers nor missing."""
+    flagged: pa.Array | None = None
+    """The distinct cells that lost a flag, as they were."""
 
     @classmethod
-    def of(cls, cells: pd.Series) -> "_Column":
+    def of(cls, cells: pd.Series, rules: SuppressionRules) -> "_Column":
         try:
             codes, distinct = pd.factorize(cells)
         except TypeError:  # Lists cannot be compared.
@@ -79,8 +86,14 @@ class _Column:
             stored_numbers[:-1] = [cell if isinstance(cell, int | float | np.number) else np.nan for cell in distinct]
             distinct = [cell_text(cell) for cell in distinct]
         texts = _normalised_with_blank(pa.array(distinct, pa.large_string()))
+        return cls._parsed(codes, texts, stored_numbers, rules)
 
-        is_missing = pc.is_in(pc.utf8_lower(texts), pa.array(_MISSING_NUMBER)).to_numpy(zero_copy_only=False)
+    @classmethod
+    def _parsed(
+        cls, codes: np.ndarray, texts: pa.Array, stored_numbers: np.ndarray, rules: SuppressionRules
+    ) -> "_Column":
+        missing = [text for text in _MISSING_NUMBER if not (text and rules.declared.get(text))]
+        is_missing = pc.is_in(pc.utf8_lower(texts), pa.array(missing)).to_numpy(zero_copy_only=False)
         is_text = np.isnan(stored_numbers) & ~is_missing
         reads_with = {mark: is_text & _matches(texts, pattern) for mark, pattern in _NUMBER_PATTERNS.items()}
         is_number_text = reads_with["."] | reads_with[","]
@@ -97,6 +110,20 @@ class _Column:
             decimal_marks=decimal_marks,
             word_places=np.flatnonzero(is_text & ~is_number_text),
         )
+
+    def without_flags(self, name: str, rules: SuppressionRules) -> "_Column":
+        """With `31 p` and `12*` as 31 and 12, if that leaves a column of numbers that are no labels."""
+        sample = self.texts.take(self.word_places[:_WORDS_SAMPLED])
+        if not rules.could_be_marks(sample.filter(~_matches(sample, FLAGGED_NUMBER))) or not len(sample):
+            return self
+
+        is_declared = pc.is_in(pc.utf8_lower(self.texts), pa.array(list(rules.declared), pa.large_string()))
+        is_flagged = _matches(self.texts, FLAGGED_NUMBER) & ~is_declared.to_numpy(zero_copy_only=False)
+        texts = pc.if_else(is_flagged, pc.replace_substring_regex(self.texts, FLAGGED_NUMBER, r"\1"), self.texts)
+        plain = self._parsed(self.codes, texts, self.stored_numbers, rules)
+        if not (is_flagged.any() and _is_numeric(plain, rules, is_key=False) and _holds_amounts(name, plain)):
+            return self
+        return replace(plain, flagged=self.texts.filter(is_flagged))
 
     @property
     def words(self) -> list[str]:
@@ -141,6 +168,7 @@ def with_numbers(
     keys: Collection[str] = (),
     *,
     counts: Collection[str] = (),
+    drop_flags: bool = False,
 ) -> ConvertedTable:
     """Convert every all-number column of a table of text; blanks become missing.
 
@@ -150,12 +178,17 @@ def with_numbers(
     whose `separator` is None.
 
     Counts with marks such as `<5` among them become numbers and keep those marks, except in the columns `keys`.
+    With `drop_flags`, so do those with flags after some numbers, such as `31 p`.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"The decimal mark must be '.' or ',', not '{decimal}'.", "decimal")
     rules = rules or SuppressionRules()
 
-    text_columns = {name: _Column.of(column) for name, column in cells.items() if _holds_text(column)}
+    as_written = {name: _Column.of(column, rules) for name, column in cells.items() if _holds_text(column)}
+    text_columns = {
+        name: column.without_flags(name, rules) if drop_flags and name not in keys else column
+        for name, column in as_written.items()
+    }
     numeric = {name for name, column in text_columns.items() if _is_numeric(column, rules, is_key=name in keys)}
 
     proven_marks = {text_columns[name].proven_mark for name in numeric} - {None}
@@ -173,8 +206,10 @@ def with_numbers(
                 _check_unambiguous(name, column, doubt_dots=may_have_decimal_commas or is_count)
             notes += _notes_on_reading(name, column, follows_other_commas=mark == "," and not decimal)
             values = rules.restore_marks(name, column.distinct_values(mark or "."), column.word_places, column.words)
+        if values is not None and column.flagged is not None:
+            notes.append(_note_on_flags(name, column.flagged))
 
-        by_row = column.as_text() if values is None else _as_integers_if_whole(values[column.codes])
+        by_row = as_written[name].as_text() if values is None else _as_integers_if_whole(values[column.codes])
         converted[name] = pd.Series(by_row, cells.index, dtype=by_row.dtype)
     return ConvertedTable(pd.DataFrame(converted, index=cells.index, copy=False), notes)
 
@@ -207,6 +242,21 @@ def _is_numeric(column: _Column, rules: SuppressionRules, *, is_key: bool) -> bo
     if not len(column.word_places):
         return True
     return not is_key and rules.could_be_marks(column.texts.take(column.word_places))
+
+
+def _holds_amounts(name: str, column: _Column) -> bool:
+    """By its name, or else by having more different numbers than a scale of grades has."""
+    role = suggested_role(name)
+    if role in ("time", "stratum") or mentions(name, "code"):
+        return False
+    numbers = len(pc.unique(column.texts.filter(column.is_number_text))) + np.isfinite(column.stored_numbers).sum()
+    return role is not None or mentions(name, "ratio") or bool(numbers > _MOST_GRADES)
+
+
+def _note_on_flags(name: str, flagged: pa.Array) -> str:
+    texts = flagged.to_pylist()
+    flags = sorted({text.lstrip("-+−0123456789.,%" + _SPACES) for text in texts})
+    return f"In '{name}', numbers with {listing(flags)} after them were read without it. Look up what the flags mean."
 
 
 def _is_named_as_count(name: str) -> bool:

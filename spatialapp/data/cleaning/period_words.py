@@ -2,12 +2,13 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from spatialapp.data.cleaning.ids import distinct_text
-from spatialapp.data.cleaning.ordering import combine_codes, first_rows
+from spatialapp.data.cleaning.ordering import combine_codes, first_rows, ranks
 from spatialapp.errors import InputError, listing
 
 _MONTHS = (
@@ -72,28 +73,31 @@ def unqualified(label: str) -> str:
     return _QUALIFIER.sub("", label) if _YEAR.search(label) else label
 
 
-def without_qualifiers(column: pd.Series, group: np.ndarray) -> tuple[pd.Series, list[str]]:
-    """A time column with `unqualified` labels, and a note if it had others.
+def without_qualifiers(
+    cells: pd.DataFrame, time: str | None, area: np.ndarray, strata: Iterable[str] = ()
+) -> tuple[pd.DataFrame, list[str]]:
+    """A table with `unqualified` labels in any column `time`, and a note if it had others.
 
-    Within a `group` of rows, such as an area's, a period must have only one label.
+    Among the rows of one `area` and stratum, a period must have only one label.
     """
-    if column.dtype.kind != "O" or column.dtype == "category":
-        return column, []
-    text_of_row, texts = distinct_text(column)
+    if time is None or time not in cells or cells[time].dtype.kind != "O" or cells[time].dtype == "category":
+        return cells, []
+    text_of_row, texts = distinct_text(cells[time])
     plain = np.array([unqualified(text) for text in texts], dtype=object)
     is_qualified = plain != texts
     if not is_qualified.any():
-        return column, []
+        return cells, []
 
     period_of_text, _ = pd.factorize(plain)
-    cell = combine_codes(group, [period_of_text[text_of_row]])
+    levels = [ranks(cells[name]) for name in strata if name in cells]
+    cell = combine_codes(area, [period_of_text[text_of_row], *levels])
     first_text = text_of_row[first_rows(cell)][cell]
     clashes = np.flatnonzero(first_text != text_of_row)
     if len(clashes):
-        raise two_versions(str(column.name), texts[first_text[clashes[0]]], texts[text_of_row[clashes[0]]])
+        raise two_versions(time, texts[first_text[clashes[0]]], texts[text_of_row[clashes[0]]])
 
-    note = f"In '{column.name}', {listing(texts[is_qualified], 3)} was read as {listing(plain[is_qualified], 3)}."
-    return pd.Series(plain[text_of_row], column.index, object, column.name), [note]
+    note = f"In '{time}', {listing(texts[is_qualified], 3)} was read as {listing(plain[is_qualified], 3)}."
+    return cells.assign(**{time: plain[text_of_row]}), [note]
 
 
 def two_versions(name: str, first: str, second: str) -> InputError:

@@ -12,6 +12,7 @@ from spatialapp.errors import Answer, InputError
 from spatialapp.plain import Json
 
 MISSING_CODE = "missing_code"
+SUPPRESSED = "suppressed"
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,8 @@ class Preparation:
         The columns, other than the map's, whose value is that of the whole area on each of its rows.
     each_row : bool
         Whether the user has said that such values count once for each row all the same.
+    settled_marks : tuple of str
+        The marks that the table itself explained, in the form of the option `suppressed`, such as "-=0:0".
     """
 
     remarks: tuple[str, ...] = ()
@@ -89,6 +92,7 @@ class Preparation:
     labels: tuple[str, ...] = ()
     area_totals: tuple[str, ...] = ()
     each_row: bool = False
+    settled_marks: tuple[str, ...] = ()
 
     def __add__(self, other: "Preparation") -> "Preparation":
         return Preparation(
@@ -97,6 +101,7 @@ class Preparation:
             labels=self.labels + other.labels,
             area_totals=self.area_totals + other.area_totals,
             each_row=self.each_row or other.each_row,
+            settled_marks=self.settled_marks + other.settled_marks,
         )
 
     @classmethod
@@ -108,6 +113,7 @@ class Preparation:
             labels=tuple(stored["labels"]),
             area_totals=tuple(stored["area_totals"]),
             each_row=stored["each_row"],
+            settled_marks=tuple(stored.get("settled_marks", ())),
         )
 
     def without(self, columns: Collection[str]) -> "Preparation":
@@ -125,15 +131,15 @@ class Preparation:
         return replace(self, questions=tuple(question for question in self.questions if not question.only_scales))
 
     def check_codes(self, column: str) -> None:
-        """Ask about a code for no value, before a column is used as numbers in any role."""
+        """Ask about a code for no value, or a mark, before a column is used as numbers in any role."""
         for question in self.questions:
-            if question.option == MISSING_CODE and column in question.columns:
+            if question.option in (MISSING_CODE, SUPPRESSED) and column in question.columns:
                 raise Unanswered.of(question)
 
     def check_counts(self, outcome: str, denominator: str | None, is_area_total: bool) -> None:
         """Ask about the rows of an outcome and of its denominator, which may be a total of the whole area."""
         for question in self.questions:
-            if question.option == MISSING_CODE:
+            if question.option in (MISSING_CODE, SUPPRESSED):
                 continue
 
             concerns_outcome = any(is_used_in(column, outcome) for column in question.columns)

@@ -13,7 +13,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from spatialapp.data.cleaning.column_names import suggested_role
+from spatialapp.data.cleaning.column_names import mentions, suggested_role, words_of
+from spatialapp.data.cleaning.count_words import (
+    is_range,
+    looks_like_mark,
+    says_no_value,
+    speaks_of_a_count,
+    stated_bounds,
+)
 from spatialapp.data.cleaning.ids import cell_text
 from spatialapp.errors import Answer, InputError, count, listing
 
@@ -27,13 +34,13 @@ NO_ROW = "no row"
 """The text of a suppressed cell that stands for a row which the table leaves out."""
 UNSTATED: Bounds = (np.nan, np.nan)
 
-# With more different words than this, a column is text. With more different ranges, it is bands.
-_MOST_MARKS = 20
+# With more different words than this, a column is text.
+_MOST_MARKS = 1000
+# With more different ranges than this, a column is bands, unless its name or so many numbers above them say otherwise.
 _MOST_RANGES = 2
-_BELOW = re.compile(r"(?:(?P<or_equal><=|≤|=<)|<|less than|fewer than|under) ?(?P<limit>\d{1,6})")
-_RANGE = re.compile(r"(?P<low>\d{1,6}) ?(?:-|–|to) ?(?P<high>\d{1,6})")
-_SYMBOL = re.compile(r"[*#†‡^~–—-]{1,3}|\.{2,3}|…|:|[\[(]?(?:[cdsx]|n[prs]|n\.p\.|np|dns|dsu|lne)[\])]?")
-_WORD = re.compile(r"[\[(]?(?:suppr|supp$|masked|withheld|redacted|confidential|censored|not shown|secret).*")
+_NUMBERS_ABOVE_RANGES = 3
+# More marks than this in one column share a note.
+_MOST_NOTES = 4
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
 
@@ -78,25 +85,18 @@ class SuppressionRules:
     def bounds(self, text: str) -> Bounds | None:
         """What a mark stands for. `<5` is 0 to 4 unless the user has said otherwise."""
         key = _normalise(text)
-        if key in self.declared:
-            return self.declared[key]
+        return self.declared[key] if key in self.declared else stated_bounds(key) or UNSTATED
 
-        below = _BELOW.fullmatch(key)
-        if below and int(below["limit"]) > 0:
-            limit = int(below["limit"])
-            return 0, limit if below["or_equal"] else limit - 1
-
-        between = _RANGE.fullmatch(key)
-        if between and int(between["low"]) <= int(between["high"]):
-            return int(between["low"]), int(between["high"])
-        return UNSTATED
+    def is_unexplained(self, text: str) -> bool:
+        """Whether neither the user nor the mark itself has said what it stands for."""
+        return self.bounds(text) is UNSTATED
 
     def could_be_marks(self, words: pa.Array) -> bool:
         """Whether the distinct words of a column are few, and could all stand for a suppressed count."""
         if len(words) > _MOST_MARKS:
             return False
         keys = map(_normalise, words.to_pylist())
-        return all(key in self.declared or _looks_like_mark(key) for key in keys)
+        return all(key in self.declared or looks_like_mark(key) for key in keys)
 
     def restore_marks(self, name: str, values: np.ndarray, places: np.ndarray, words: list[str]) -> np.ndarray | None:
         """A column's distinct `values` with its `words` put back as marks at their `places`.
@@ -115,18 +115,18 @@ class SuppressionRules:
         return mixed if any(isinstance(mixed[place], Mark) for place in marks) else mixed.astype(float)
 
     def _are_suppressed_counts(self, name: str, numbers: np.ndarray, marks: Iterable[str]) -> bool:
-        """`1-4` may also be an age band, and `*` may stand among rates."""
-        undeclared = [key for key in map(_normalise, marks) if key not in self.declared]
-        ranges = {self.bounds(key) for key in undeclared if _RANGE.fullmatch(key)}
-        if len(ranges) > _MOST_RANGES:
-            return False
+        """`1-4` may also be an age band, and `*` may stand among rates. A number or no value may stand anywhere."""
+        keys = list(map(_normalise, marks))
+        undeclared = [key for key in keys if key not in self.declared]
         if undeclared and suggested_role(name) in ("stratum", "time"):
             return False
+        if _are_bands(name, numbers, [key for key in undeclared if is_range(key)]):
+            return False
 
-        if len(numbers):
-            return bool((numbers % 1 == 0).mean() > 0.5)
-        # Without any number, only marks that speak for themselves show a column to be counts.
-        return all(_BELOW.fullmatch(key) or _WORD.fullmatch(key) for key in undeclared)
+        if not len(numbers):
+            return all(speaks_of_a_count(key) or (is_range(key) and _is_titled_cases(name)) for key in undeclared)
+        hides_none = all(says_no_value(key) or not isinstance(self._cell_for(key), Mark) for key in keys)
+        return hides_none or bool((numbers % 1 == 0).mean() > 0.5)
 
     def _cell_for(self, text: str) -> Mark | float:
         """A mark, or the number itself if the bounds leave no doubt."""
@@ -170,8 +170,19 @@ def _normalise(text: str) -> str:
     return re.sub(r"^([<≤=]+) ", r"\1", single_spaced)
 
 
-def _looks_like_mark(key: str) -> bool:
-    return any(pattern.fullmatch(key) for pattern in (_BELOW, _RANGE, _SYMBOL, _WORD))
+def _is_titled_cases(name: str) -> bool:
+    """As `Count` and `number of deaths` are, but not `age_at_death` or `incidence_class`."""
+    words = [word for word in words_of(name) if word not in ("number", "of")]
+    return bool(words) and all(mentions(word, "cases") for word in words)
+
+
+def _are_bands(name: str, numbers: np.ndarray, ranges: Iterable[str]) -> bool:
+    """Ages have exact numbers only below their bands, but for a code or two. Counts have them above their ranges."""
+    bounds = set(filter(None, map(stated_bounds, ranges)))
+    if len(bounds) <= _MOST_RANGES or _is_titled_cases(name):
+        return False
+    highest = max(high for _, high in bounds)
+    return int((numbers > highest).sum()) < _NUMBERS_ABOVE_RANGES
 
 
 def _split_rule(rule: str) -> tuple[str, str]:
@@ -258,18 +269,33 @@ def extract_suppressed(rows: pd.DataFrame, rules: SuppressionRules) -> Extractio
         texts = rows[name].to_numpy()[is_marked].astype(str).astype(object)
         may_exclude_zero = bool((numbers == 0).any()) and not rules.declared
 
+        findings = {}
         for text in sorted(set(texts)):
             low, high = rules.bounds(text) or UNSTATED
             places = np.flatnonzero(is_marked)[texts == text]
             listed.append(pd.DataFrame({"column": name, "row": places, "text": text, "low": low, "high": high}))
             if text != NO_ROW:
                 finding = f"'{name}' has {listing([text or '(blank)'])} in {count(len(places), 'row')}"
-                notes.append(_note_on_bounds(finding, low, high, may_exclude_zero=may_exclude_zero))
+                findings[text] = _note_on_bounds(finding, low, high, may_exclude_zero=may_exclude_zero)
+        notes += _with_one_note_on_ranges(name, findings, rules)
 
     cells = no_suppressed_cells()
     if listed:
         cells = pd.concat(listed, ignore_index=True).astype(cells.dtypes)
     return Extraction(rows.assign(**numbers_of), cells, notes)
+
+
+def _with_one_note_on_ranges(name: str, notes: Mapping[str, str], rules: SuppressionRules) -> list[str]:
+    """The notes on a column's marks, in which one stands for those on its ranges, if there are many."""
+    ranges = [
+        text
+        for text in notes
+        if (key := _normalise(text)) not in rules.declared and is_range(key) and stated_bounds(key)
+    ]
+    if len(ranges) <= _MOST_NOTES:
+        return list(notes.values())
+    on_ranges = f"'{name}' has the ranges {listing(ranges)}, each read as a suppressed count between its two ends."
+    return [on_ranges, *(note for text, note in notes.items() if text not in ranges)]
 
 
 def _note_on_bounds(finding: str, low: float, high: float, *, may_exclude_zero: bool) -> str:
@@ -291,18 +317,20 @@ def check_stated(cells: pd.DataFrame) -> None:
     mark = unstated["text"].iloc[0]
     problem = (
         f"'{unstated['column'].iloc[0]}' has {listing(unstated['text'].unique())} in {count(len(unstated), 'row')}, "
-        "with no bounds. Say which counts that stands for, such as 1 to 4, or that it is missing"
+        "with no bounds. Say which counts that stands for, such as 1 to 4 or 0, or that it is missing"
     )
     raise InputError(
-        f'{problem} (--suppressed "{mark}=1:4" or "{mark}=missing").',
+        f'{problem} (--suppressed "{mark}=1:4", "{mark}=0:0" or "{mark}=missing").',
         "suppressed",
         on_screen=f"{problem}.",
-        answers=[
-            Answer(f"“{mark}” is 1 to 4", "suppressed", f"{mark}=1:4"),
-            Answer(f"“{mark}” is 0", "suppressed", f"{mark}=0:0"),
-            as_missing(mark),
-        ],
+        answers=[as_bounds(mark, 1, 4), as_bounds(mark, 0, 0), as_missing(mark)],
     )
+
+
+def as_bounds(mark: str, low: int, high: int) -> Answer:
+    """The answer that a cell with this text has a count between these bounds."""
+    counts = f"{low}" if low == high else f"{low} to {high}"
+    return Answer(f"“{mark}” is {counts}", "suppressed", f"{mark}={low}:{high}")
 
 
 def as_missing(mark: str) -> Answer:
@@ -312,4 +340,8 @@ def as_missing(mark: str) -> Answer:
 
 def answers_on_texts(texts: Sequence[object]) -> list[Answer]:
     """For the distinct texts among a column's numbers. One text may stand for no value; several are another fault."""
-    return [as_missing(str(texts[0]))] if len(texts) == 1 else []
+    if len(texts) != 1:
+        return []
+    text = str(texts[0])
+    could_be_zero = not any(character.isdigit() for character in text) and looks_like_mark(_normalise(text))
+    return [as_missing(text), as_bounds(text, 0, 0)] if could_be_zero else [as_missing(text)]

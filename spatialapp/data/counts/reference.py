@@ -15,6 +15,7 @@ from spatialapp.data.cleaning.ids import as_text, column_named
 from spatialapp.data.cleaning.levels import UnmatchedLevels, find_levels, guess_repairs
 from spatialapp.data.cleaning.numbers import with_numbers
 from spatialapp.data.cleaning.ordering import combine_codes, group_sums
+from spatialapp.data.cleaning.period_words import without_qualifiers
 from spatialapp.data.counts.counts import Counts
 from spatialapp.data.reading.tables import TextTable
 from spatialapp.data.rows.rows import Rows
@@ -39,6 +40,7 @@ def read_reference(
     keys = _key_columns(table.cells, strata, time)
     values, _ = with_numbers(table.cells.drop(columns=list(keys.values())), decimal, table.separator)
     reference = pd.DataFrame({key: as_text(table.cells[name]) for key, name in keys.items()}, values.index)
+    reference, _ = without_qualifiers(reference, time, np.zeros(len(reference)), strata)
 
     cases = [name for name in values if suggested_role(name) == "cases"]
     people = [name for name in values if suggested_role(name) == "population"]

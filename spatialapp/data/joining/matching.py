@@ -10,7 +10,9 @@ from spatialapp.data.cleaning.column_names import suggested_role
 from spatialapp.data.cleaning.ids import distinct_text, match_ids
 from spatialapp.data.cleaning.missing_codes import without_codes
 from spatialapp.data.cleaning.numbers import with_numbers
+from spatialapp.data.cleaning.period_words import without_qualifiers
 from spatialapp.data.cleaning.preparation import Preparation
+from spatialapp.data.cleaning.printed_totals import PrintedTotals, settle_marks
 from spatialapp.data.cleaning.suppression import has_marks, split_marks
 from spatialapp.data.joining.frames import AREA_POSITION
 from spatialapp.data.joining.options import JoinOptions
@@ -70,14 +72,19 @@ def match_rows(table: TextTable, id_column: str, ids: pd.Index, options: JoinOpt
     is_data = skipped.is_data
 
     keys = [key for key in options.keys if key in cells]
+    data = cells if is_data.all() else cells[is_data]
+    data, notes_on_periods = without_qualifiers(data, options.time, text_of_row[is_data], options.strata)
     rows, notes_on_numbers = with_numbers(
-        cells if is_data.all() else cells[is_data],
+        data,
         options.decimal,
         table.separator,
         rules=options.rules,
         keys=keys,
         counts=_unnamed_populations(cells, keys) if field == "population_table" else (),
+        drop_flags=True,
     )
+    totals = PrintedTotals(cells, area, is_data, is_total=skipped.total | skipped.subtotal)
+    rows, notes_on_marks, of_marks = settle_marks(rows, totals, options.rules, keys)
 
     dropped = np.zeros(len(rows), bool)
     for name in rows:
@@ -97,8 +104,8 @@ def match_rows(table: TextTable, id_column: str, ids: pd.Index, options: JoinOpt
         area=area[is_data],
         ids=row_ids[is_data],
         dropped=dropped,
-        notes=[*table.notes, *notes_on_ids, *notes_on_skipped, *notes_on_numbers],
-        preparation=preparation,
+        notes=[*table.notes, *notes_on_ids, *notes_on_skipped, *notes_on_periods, *notes_on_numbers, *notes_on_marks],
+        preparation=preparation + of_marks,
     )
 
 

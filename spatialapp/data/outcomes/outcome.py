@@ -79,7 +79,10 @@ class Outcome:
         With `version_1`, the denominators are those that the fits in files of version 1 were made with. These had one
         overall rate for all periods, and counted an area's population once for each of its rows.
         """
-        column = denominator.column
+        name = study.rows.title_of(name)
+        column = denominator.column and study.rows.title_of(denominator.column)
+        denominator = replace(denominator, column=column)
+
         _check_not_expression_of_suppressed(study, name)
         if study.strata and study.rows.is_by_stratum(name, column):
             return _summed_over_strata(study, study.strata, name, y, denominator, version_1=version_1)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from spatialapp.data.cleaning.ids import column_named
 from spatialapp.data.cleaning.numbers import mostly_numbers
 from spatialapp.data.cleaning.preparation import Preparation
 from spatialapp.data.cleaning.suppression import answers_on_texts, check_stated
@@ -57,6 +58,12 @@ class Rows:
     def row_of_finest(self) -> np.ndarray:
         """For each of the `finest` rows, the row of `table` that it is part of."""
         return self.strata.row if self.strata else np.arange(len(self.table))
+
+    def title_of(self, name: str) -> str:
+        """The title of the one column that a user can mean by this name, in whatever case; or else the name itself."""
+        if not isinstance(name, str) or name in self.table:
+            return name
+        return column_named(name, dict.fromkeys([*self.table, *self.finest])) or name
 
     def column(self, name: str, field: str | None = None) -> pd.Series:
         """A column of `table`. One that exists only by stratum is refused."""

@@ -20,8 +20,8 @@ from spatialapp.export.release.small_counts import check_counts
 from spatialapp.export.release.subject import Subject
 from spatialapp.inference.common.chains import Progress, labelled
 from spatialapp.models.families import COUNTS, FAMILIES
-from spatialapp.models.formulas.formula import quote
 from spatialapp.models.formulas.splitting import split_formula
+from spatialapp.models.formulas.tokens import quote
 from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.resolving.spec_formulas import formulas_of, likelihood_of
 from spatialapp.models.spec import ModelSpec

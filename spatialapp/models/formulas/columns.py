@@ -8,21 +8,32 @@ from spatialapp.data.outcomes.outcome import Denominator, Outcome
 from spatialapp.data.study import Study
 from spatialapp.models.formulas.building import build_design
 from spatialapp.models.formulas.evaluation import Evaluator, response_values
-from spatialapp.models.formulas.formula import parse, quote
+from spatialapp.models.formulas.formula import parse
 from spatialapp.models.formulas.splitting import SplitFormula
+from spatialapp.models.formulas.tokens import quote, with_columns_renamed
 
 # A name that is no column, and has one of these, is taken for formula text.
 _SIGNS_OF_A_FORMULA = "(`:"
 
 
+def as_titled(study: Study, name: str) -> str:
+    """A column's name, or formula text, with each column spelled as the study spells it."""
+    title = study.rows.title_of(name)
+    if title in study.table or not any(sign in name for sign in _SIGNS_OF_A_FORMULA):
+        return title
+    return with_columns_renamed(name, study.rows.title_of)
+
+
 def as_formula(study: Study, name: str) -> str:
     """A column's name as a formula spells it. Formula text, such as "log(x)", is left as it is."""
+    name = as_titled(study, name)
     is_formula = name not in study.table and any(sign in name for sign in _SIGNS_OF_A_FORMULA)
     return name if is_formula else quote(name)
 
 
 def outcome_of(study: Study, name: str, denominator: Denominator) -> Outcome:
     """The outcome that a column, or an expression of columns, gives."""
+    name = as_titled(study, name)
     text = as_formula(study, name)
     is_column = text == quote(name)
     y = study.numbers(name, "value") if is_column else response_values(study, SplitFormula(text).text())

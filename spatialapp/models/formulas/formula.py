@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from spatialapp.errors import InputError
-from spatialapp.models.formulas.tokens import PLAIN_WORD, tokenise
+from spatialapp.models.formulas.tokens import quote, tokenise
 from spatialapp.models.formulas.trees import (
     Summand,
     constant_value,
@@ -27,13 +27,6 @@ MAX_LENGTH = 5000
 _GENERATED = re.compile(r"""(?P<text>'[^']*'|"[^"]*")|\bc(?P<column>\d+)\b|(?P<interaction> @ )""")
 # These give several columns, so no one coefficient of theirs can vary.
 _SEVERAL_COLUMNS = ("poly", "bs", "C")
-
-
-def quote(column: str) -> str:
-    """A column's name as a formula spells it: in back quotes, unless it is a plain word."""
-    if re.fullmatch(PLAIN_WORD, column):
-        return column
-    return "`" + column.replace("`", "``") + "`"
 
 
 class TermCall(NamedTuple):

@@ -5,6 +5,7 @@ becomes `**`.
 """
 
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 from spatialapp.errors import InputError, unknown
@@ -77,6 +78,26 @@ def tokenise(text: str, field: str) -> Tokens:
             word = f"c{columns.index(column)}"
         words.append(word)
     return Tokens(words, columns)
+
+
+def with_columns_renamed(text: str, rename: Callable[[str], str]) -> str:
+    """Formula text in which each column is what `rename` makes of it. All else stays as it was typed."""
+
+    def respell(token: re.Match[str]) -> str:
+        is_value_of_option = token["name"] and text[: token.start()].rstrip().endswith("=")
+        column = token["name"] or (token["quoted"] or "").replace("``", "`")
+        if not column or is_value_of_option or rename(column) == column:
+            return token[0]
+        return token[0].removesuffix(token[0].lstrip()) + quote(rename(column))
+
+    return _TOKEN.sub(respell, text)
+
+
+def quote(column: str) -> str:
+    """A column's name as a formula spells it: in back quotes, unless it is a plain word."""
+    if re.fullmatch(PLAIN_WORD, column):
+        return column
+    return "`" + column.replace("`", "``") + "`"
 
 
 def _check_function(name: str, field: str) -> None:

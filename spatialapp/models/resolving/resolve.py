@@ -24,6 +24,7 @@ from spatialapp.models.resolving.placing import Placer
 from spatialapp.models.resolving.resolved import VERSION, Model, Predictor
 from spatialapp.models.resolving.response import checked_outcome, typical_values
 from spatialapp.models.resolving.spec_formulas import formulas_of, likelihood_of
+from spatialapp.models.resolving.titles import with_titles_of
 from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms.varying import Coefficient, inclusion_of
 
@@ -35,6 +36,7 @@ def resolve(study: Study, spec: ModelSpec, version: int = VERSION) -> Model:
 
     A finished fit has its own `Fit.model`, which today's defaults may not give.
     """
+    spec = with_titles_of(study, spec)
     likelihood = likelihood_of(spec)
     formulas = formulas_of(spec, likelihood)
     outcome = checked_outcome(study, formulas["mean"], spec.denominator, likelihood, version)

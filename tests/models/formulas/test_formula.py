@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.interpolate import BSpline
 
 from spatialapp.errors import InputError
-from spatialapp.models.formulas.formula import quote
+from spatialapp.models.formulas.tokens import quote
 from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
 from tests.models.studies import SIZE, areas, people, with_columns
