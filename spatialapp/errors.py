@@ -142,10 +142,14 @@ def count(number: int, noun: str, plural: str | None = None) -> str:
 def unknown(
     kind: str, name: object, choices: Iterable[object], field: str | None = None, answers: Iterable[Answer] = ()
 ) -> InputError:
-    """The error for a name that is not among `choices`, with the nearest one."""
+    """The error for a name that is not among `choices`, with the nearest one, or all of which it is a part."""
     names = [str(choice) for choice in choices]
     near = get_close_matches(str(name), names, n=1)
     hint = f" Did you mean '{near[0]}'?" if near else ""
+
+    longer = [other for other in names if f" {name} ".casefold() in f" {other} ".casefold()]
+    if len(longer) > 1:
+        hint = f" It could mean {listing(longer, 8)}."
     message = f"There is no {kind} '{name}'.{hint} Choose from: {listing(names, 20) or 'none'}."
     return InputError(message, field, answers=answers)
 

@@ -25,9 +25,12 @@ SEPARATORS = ",;\t|"
 # Arrow takes seconds to set up this many columns. A longer line is no table, but perhaps a map.
 MAX_COLUMNS = 100_000
 _SAMPLE_CHARACTERS = 50_000
+_TOP_ROWS = 50
 # Arrow parses a block at a time, fastest if it is small, but a row must fit in one.
 BLOCK_BYTES = 2**20
 _LARGEST_BLOCK_BYTES = 2**31 - 1
+_PADDING_TABS = re.compile(r"(?m)(?:^|(?<=,))[ \t]+|(?<![ \t])[ \t]+(?=,|$)")
+_COMMAS_IN_FIRST_TITLE = re.compile(r"(?:[\w,]+\\\w+|[^,;\n]+(?:, [^,;\n]+)+);")
 _QUOTED_CELL = r'"[^"]*(?:""[^"]*)*"?'
 
 
@@ -46,14 +49,20 @@ class _Regularity(NamedTuple):
 
 
 def read_delimited(
-    path: Path, field: str, separator: str | None = None, encoding: str | None = None, header_row: int | None = None
+    path: Path,
+    field: str,
+    *,
+    separator: str | None = None,
+    encoding: str | None = None,
+    header_row: int | None = None,
+    id_column: str | None = None,
 ) -> FileTable:
     """The table in a text file. Options that are not given are detected."""
     decoded = read_text(path, field, encoding)
     check_rows(decoded.text.count("\n"), path.name, field)
 
     text, separator = _settle_separator(decoded.text, separator)
-    table = find_table(_split(text, separator, path.name, field), header_row, path.name, field)
+    table = find_table(_split(text, separator, path.name, field), header_row, path.name, field, id_column)
     return table._replace(
         detected={"separator": separator, "encoding": decoded.encoding, "header_row": table.detected["header_row"]},
         notes=notes_on_guess(decoded, path.name) + table.notes,
@@ -74,12 +83,28 @@ def _settle_separator(text: str, separator: str | None) -> tuple[str, str]:
         text = text[declared.end() :]
 
     if separator is None:
-        return text, max(SEPARATORS, key=lambda candidate: _regularity(text, candidate))
+        return text, _likeliest_separator(text[:_SAMPLE_CHARACTERS])
     if separator in ("tab", "\\t"):
         return text, "\t"
     if len(separator) != 1 or not separator.isascii() or separator in '"\n\r\x00':
         raise InputError(f"The separator must be one character, or 'tab', not '{separator}'.", "separator")
     return text, separator
+
+
+def _likeliest_separator(sample: str) -> str:
+    r"""The most regular. But commas are text if tabs split as many rows, as in `sex,geo\time` or "Alder, AL"."""
+    regularity = {separator: _regularity(sample, separator) for separator in SEPARATORS}
+    best = max(regularity, key=regularity.__getitem__)
+    if best != ",":
+        return best
+
+    commas = regularity[","]
+    if regularity["\t"].rows and _regularity(_PADDING_TABS.sub("", sample), "\t").rows >= commas.rows:
+        return "\t"
+    # A cell may hold a semicolon in every row, so more is asked of those.
+    semicolons = regularity[";"]
+    has_commas_in_first_title = _COMMAS_IN_FIRST_TITLE.match(sample) is not None
+    return ";" if semicolons.rows >= commas.rows and has_commas_in_first_title else ","
 
 
 def _regularity(text: str, separator: str) -> _Regularity:
@@ -125,7 +150,20 @@ def _split(text: str, separator: str, file_name: str, field: str) -> Grid:
     if '"' in text:
         _check_no_joined_lines(columns, widths, separator, file_name, field)
     cells = pd.DataFrame(dict(enumerate(map(pd.arrays.ArrowStringArray, columns))))
-    return Grid(cells, widths)
+    return Grid(cells, widths, split_in_doubt=_split_in_doubt(parsed, separator))
+
+
+def _split_in_doubt(parsed: _Parsed, separator: str) -> frozenset[int]:
+    """The positions of uneven rows that spaces separate, which lose their blank cells; or, at the top, that have a
+    space after only some separators, as a title "Name, State" has if it is not quoted.
+    """
+    if separator == " ":
+        return frozenset(row.number - 1 for row in parsed.set_aside)
+
+    unquoted = {row.number - 1: re.sub(_QUOTED_CELL, "", row.text) for row in parsed.set_aside[:_TOP_ROWS]}
+    return frozenset(
+        position for position, text in unquoted.items() if 0 < text.count(f"{separator} ") < text.count(separator)
+    )
 
 
 def _parse(text: str, separator: str, width: int) -> _Parsed:

@@ -25,8 +25,9 @@ from spatialapp.data.reading.files import (
     split_request,
 )
 from spatialapp.data.reading.layout.grid import Detected, FileTable, Line
+from spatialapp.data.reading.layout.titles import under_titles
 from spatialapp.data.reading.workbooks import read_workbook
-from spatialapp.errors import InputError, listing
+from spatialapp.errors import InputError
 from spatialapp.plain import Json, Record
 
 OPTIONS = ("sheet", "separator", "encoding", "header_row")
@@ -65,13 +66,14 @@ Table: TypeAlias = FileRequest | pd.DataFrame | TextTable
 def read_table(source: Table, field: str = "table", id_column: str | None = None, **options: Json) -> TextTable:
     """Read a table, skipping blank rows, titles and footnotes.
 
-    `field` is the keyword that a refusal names, and `id_column` a column that marks the right sheet of a workbook.
+    `field` is the keyword that a refusal names, and `id_column` a column that marks the right sheet of a workbook,
+    and the right row of titles in a header of several.
     `options` are any of `OPTIONS`, and prevail over those of the request.
     """
     if isinstance(source, TextTable):
         return source
     if isinstance(source, pd.DataFrame):
-        return TextTable(_with_plain_types(_from_frame(source, field)))
+        return _from_frame(source, field)
 
     request = split_request(source, OPTIONS, field)
     path = local_file(request.path, field)
@@ -109,21 +111,22 @@ def _read_file(path: Path, options: Record, id_column: str | None, field: str) -
 
     if start.lstrip(b"\xef\xbb\xbf \r\n").lower().startswith((b"<html", b"<!doctype", b"<?xml", b"<table")):
         raise InputError(f"'{path.name}' is a web page or XML. Open it in a spreadsheet, and save it as xlsx.", field)
-    return read_delimited(path, field, **options)
+    return read_delimited(path, field, id_column=id_column, **options)
 
 
-def _from_frame(frame: pd.DataFrame, field: str) -> pd.DataFrame:
+def _from_frame(frame: pd.DataFrame, field: str) -> TextTable:
     """A caller's frame without shapes, and with its named index as columns."""
     check_rows(len(frame), "The table", field)
     frame = pd.DataFrame(frame)
     if named_levels := [name for name in frame.index.names if name is not None and name not in frame]:
         frame = frame.reset_index(named_levels)
     frame = frame.reset_index(drop=True).rename(columns=str)
+    frame = frame.loc[:, [dtype != "geometry" for dtype in frame.dtypes]]
 
-    if frame.columns.has_duplicates:
-        repeated = listing(frame.columns[frame.columns.duplicated()])
-        raise InputError(f"Several columns of the table are named {repeated}. Rename all but one.", field)
-    return frame.drop(columns=[name for name, dtype in frame.dtypes.items() if dtype == "geometry"])
+    if not frame.columns.has_duplicates:
+        return TextTable(_with_plain_types(frame))
+    titled = under_titles(frame, list(frame.columns))
+    return TextTable(_with_plain_types(titled.cells), tuple(titled.notes))
 
 
 def _with_plain_types(frame: pd.DataFrame) -> pd.DataFrame:

@@ -12,7 +12,7 @@ import pandas as pd
 from spatialapp.data.cleaning.ids import cell_text
 from spatialapp.data.reading.files import check_unpacked
 from spatialapp.data.reading.layout.finding import find_table
-from spatialapp.data.reading.layout.grid import Cell, FileTable, Grid
+from spatialapp.data.reading.layout.grid import Cell, FileTable, Grid, Merge
 from spatialapp.data.reading.sheet_sizes import check_sheets
 from spatialapp.errors import Answer, InputError, listing, unknown
 
@@ -108,13 +108,14 @@ def _best_table(
     tables: list[FileTable] = []
     refusals: list[_Refusal] = []
     for name in sheets:
-        rows = _rows_of(book.get_sheet_by_name(name))
+        sheet = book.get_sheet_by_name(name)
+        rows = _rows_of(sheet)
         if not rows:
             continue
 
-        grid = Grid(pd.DataFrame(rows, dtype=object), widths=np.full(len(rows), len(rows[0])))
+        grid = Grid(pd.DataFrame(rows, dtype=object), np.full(len(rows), len(rows[0])), _merges_of(sheet))
         try:
-            table = find_table(grid, header_row, file_name, field)
+            table = find_table(grid, header_row, file_name, field, id_column)
         except InputError as error:
             refusals.append(_Refusal(len(rows), error))
             continue
@@ -124,10 +125,15 @@ def _best_table(
             return table
         tables.append(table)
 
-    if tables:
-        return max(tables, key=lambda table: table.cells.size)
-    if refusals:
-        raise max(refusals, key=lambda refusal: refusal.rows).error
+    largest = max(tables, key=lambda table: table.cells.size, default=None)
+    longest_refused = max(refusals, key=lambda refusal: refusal.rows, default=None)
+    if longest_refused:
+        # A sheet that only needs a choice among its tables is not passed over for a shorter one, such as its notes.
+        is_better = largest is None or (longest_refused.error.answers and longest_refused.rows > len(largest.cells))
+        if is_better:
+            raise longest_refused.error
+    if largest:
+        return largest
     raise InputError(
         f"'{file_name}' has no values in {listing(sheets) or 'any sheet'}. Choose another sheet or file.", field
     )
@@ -152,6 +158,11 @@ def _rows_of(sheet: "CalamineSheet") -> list[list[Cell]]:
             for row in rows[top + 1 : bottom + 1]:
                 row[left] = rows[top][left]
     return rows
+
+
+def _merges_of(sheet: "CalamineSheet") -> tuple[Merge, ...]:
+    ranges = sheet.merged_cell_ranges or ()
+    return tuple(Merge(range(top, bottom + 1), range(left, right + 1)) for (top, left), (bottom, right) in ranges)
 
 
 def _as_cell(value: object) -> Cell:

@@ -93,7 +93,6 @@ def test_text_among_numbers_is_named_when_the_column_is_used(tmp_path):
         ("code\na\nb\n", "only one column"),
         ("\n\n", "only one column"),
         ("code,x\n", "no rows"),
-        ("code,x,x\na,1,2\n", "several columns named 'x'"),
         ("code,x\na,1\nb,1,5\nc,2\n", "starts with 'b' has 3 cells"),
         ("code,x,y\na,1,2\nb,1\nc,2,3\n", "starts with 'b' has 2 cells"),
         ('code,x\na,"1\nb,2\nc,3\n', "never closed"),

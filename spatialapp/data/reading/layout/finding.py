@@ -1,130 +1,139 @@
 """Finds the table in a grid of cells: its header, its rows, and the titles and footnotes around it."""
 
-import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from itertools import takewhile
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.cleaning.ids import cell_text
-from spatialapp.data.reading.layout.grid import Cell, FileTable, Grid, Row
-from spatialapp.errors import InputError, count, listing
+from spatialapp.data.cleaning.ids import column_named
+from spatialapp.data.reading.layout.blocks import Stacked, block_labels, find_blocks
+from spatialapp.data.reading.layout.body import Body, Kind, kind_of
+from spatialapp.data.reading.layout.grid import FileTable, FilledRows, Grid, as_line
+from spatialapp.data.reading.layout.headers import Header, find_header, header_at
+from spatialapp.data.reading.layout.packed_keys import with_keys_unpacked
+from spatialapp.data.reading.layout.titles import choose_titles, headings_of, under_titles
+from spatialapp.data.reading.layout.uneven_rows import even_cells
+from spatialapp.errors import Answer, InputError, count, joined, listing
 
-# The shape of the table is judged by this many rows, and its header is among the first few that are wide enough.
-_SAMPLE_ROWS = 1000
-_HEADER_CANDIDATES = 30
 
+def find_table(
+    grid: Grid, header_row: int | None, file_name: str, field: str, id_column: str | None = None
+) -> FileTable:
+    """The table without blank rows, titles and footnotes. Unless `header_row` is given, the header is looked for.
 
-def find_table(grid: Grid, header_row: int | None, file_name: str, field: str) -> FileTable:
-    """The table without blank rows, titles and footnotes. Unless `header_row` is given, the header is looked for."""
-    filled = grid.filled_positions()
+    Where several rows of the header could title the columns, one that names the `id_column` does.
+    """
+    rows = FilledRows(grid)
+    stacked = find_blocks(rows, _header(rows, header_row, file_name, field))
+    header = stacked.header
     if header_row is None:
-        header_at = _find_header(grid.rows(filled[:_SAMPLE_ROWS]), file_name, field)
-    elif header_row - 1 in filled:
-        header_at = int(np.searchsorted(filled, header_row - 1))
-    else:
-        raise InputError(f"Row {header_row} of '{file_name}' is blank, so it cannot be the header.", "header_row")
+        _check_one_table(rows, stacked, file_name)
 
-    *titles, header = grid.rows(filled[: header_at + 1])
-    below = filled[header_at + 1 :]
-    footnotes = list(takewhile(lambda row: _is_footnote(row, len(header)), _from_the_bottom(grid, below)))
-    body = below[: len(below) - len(footnotes)]
-
-    notes = []
-    if skipped := [*titles, *reversed(footnotes)]:
-        lines = listing((" ".join(map(cell_text, row)).strip() for row in skipped), 3)
-        notes.append(f"Skipped {count(len(skipped), 'line')} above or below the table: {lines}.")
-
-    names = [" ".join(cell_text(cell).split()) for cell in header]
-    cells = _cells_under(names, grid, body, file_name, field)
-    cells = _name_columns(cells, names, file_name, field)
-    return FileTable(cells, {"header_row": int(filled[header_at]) + 1}, notes, first_lines=grid.first_lines())
-
-
-def _from_the_bottom(grid: Grid, positions: np.ndarray) -> Iterator[Row]:
-    """The rows from last to first, fetched in batches, as only a few are usually wanted."""
-    for stop in range(len(positions), 0, -_SAMPLE_ROWS):
-        yield from reversed(grid.rows(positions[max(stop - _SAMPLE_ROWS, 0) : stop]))
-
-
-def _find_header(rows: Sequence[Row], file_name: str, field: str) -> int:
-    """The first row that is about as wide as the table, unless a row of words below it names more of the columns."""
-    candidates = [position for position, row in enumerate(rows) if len(_filled_columns(row)) > 1]
-    if not candidates:
-        raise InputError(f"'{file_name}' has only one column. Separate columns with commas, semicolons or tabs.", field)
-
-    # Among widths that are equally common, that of the lower rows wins.
-    widths = Counter(len(rows[position]) for position in reversed(candidates))
-    usual_width, _ = widths.most_common(1)[0]
-    candidates = [position for position in candidates if len(rows[position]) * 2 > usual_width]
-
-    # A header names every column that most rows fill, except perhaps the first.
-    times_filled = Counter(column for position in candidates for column in _filled_columns(rows[position]))
-    needed = {column for column, times in times_filled.items() if column > 0 and times * 2 > len(candidates)}
-
-    for position in candidates[:_HEADER_CANDIDATES]:
-        row = rows[position]
-        is_caption = str(row[0]).endswith(":")
-        if needed <= _filled_columns(row) and not is_caption:
-            is_data = sum(map(_is_number, row)) > sum(map(_is_year, row))
-            return candidates[0] if is_data else position
-    return candidates[0]
-
-
-def _filled_columns(row: Row) -> set[int]:
-    return {column for column, cell in enumerate(row) if cell != ""}
-
-
-def _is_number(cell: Cell) -> bool:
-    return not isinstance(cell, str) or re.fullmatch(r"[-+]?[\d., ]*\d%?", cell) is not None
-
-
-def _is_year(cell: Cell) -> bool:
-    return re.fullmatch(r"(19|20)\d\d", cell_text(cell)) is not None
-
-
-def _is_footnote(row: Row, header_width: int) -> bool:
-    """A remark without numbers, or a line of words alone in the first cell. A bare id with blank values is data."""
-    text = str(row[0])
-    starts_as_remark = re.match(r"(?i)(sources?|notes?)\b.*:|[*#†]+ ?\w", text) is not None
-    if starts_as_remark and not any(map(_is_number, row)):
-        return True
-
-    reads_as_sentence = ":" in text or text.count(" ") > 3
-    return _filled_columns(row) == {0} and (len(row) < header_width or reads_as_sentence)
-
-
-def _cells_under(names: list[str], grid: Grid, body: np.ndarray, file_name: str, field: str) -> pd.DataFrame:
-    """The rows at the positions `body`. Each must reach the last named column, and hold nothing beyond the header."""
-    cells = grid.at(body).reset_index(drop=True)
-    width = len(names)
-
-    last_named = max(column for column, name in enumerate(names) if name)
-    is_ragged = grid.widths[body] <= last_named
-    is_longer = grid.widths[body] > width
-    if is_longer.any():
-        is_ragged[is_longer] = (cells.iloc[is_longer, width:] != "").any(axis=1)
-
-    if is_ragged.any():
-        (row,) = grid.rows(body[is_ragged][:1])
-        raise InputError(
-            f"In '{file_name}', the row that starts with '{cell_text(row[0])[:40]}' has {count(len(row), 'cell')}, "
-            f"but the header has {width}. Give every row a cell for each column, and quote cells that hold the "
-            "separator.",
-            field,
-        )
-    return cells.iloc[:, :width]
-
-
-def _name_columns(cells: pd.DataFrame, names: list[str], file_name: str, field: str) -> pd.DataFrame:
-    """The cells under their header, without the columns that have neither a name nor a value."""
-    if cells.empty:
+    data = np.concatenate([np.arange(block.data.start, block.data.stop) for block in stacked.blocks])
+    if not len(data):
         raise InputError(f"'{file_name}' has a header but no rows. Choose a file with data.", field)
-    if repeated := [name for name, times in Counter(names).items() if name and times > 1]:
-        raise InputError(f"'{file_name}' has several columns named {listing(repeated)}. Rename all but one.", field)
 
-    is_kept = [bool(name) or (cells[column] != "").any() for column, name in enumerate(names)]
-    titles = [name or f"column_{column + 1}" for column, name in enumerate(names)]
-    return cells.set_axis(titles, axis=1).loc[:, is_kept]
+    headings = headings_of(rows, header.rows, width=max(map(rows.width, header.rows or [header.main])))
+    titles, level = choose_titles(headings, header.main - header.rows.start, id_column)
+    cells, notes_on_rows = even_cells(rows, data, titles, header.rows, file_name=file_name, field=field)
+    titled = under_titles(cells, titles)
+    cells, notes_on_keys = with_keys_unpacked(titled.cells, id_column)
+    cells, notes_on_blocks = _with_block_labels(cells, rows, stacked, file_name)
+
+    title_row = rows.number(header.rows[level]) if header.rows else 0
+    notes_on_header = _notes_on_header(rows, header, title_row, file_name)
+    notes = [*_notes_on_skipped(rows, stacked), *notes_on_header, *titled.notes, *notes_on_rows]
+
+    heading_of_title = {}
+    if len(header.rows) > 1:
+        own = {title: headings[place] for title, place in zip(titled.cells, titled.places, strict=True)}
+        heading_of_title = {title: own.get(title, ("",) * len(header.rows)) for title in map(str, cells)}
+    return FileTable(
+        cells,
+        detected={"header_row": header_row or title_row},
+        notes=[*notes, *notes_on_keys, *notes_on_blocks],
+        headings=heading_of_title,
+        first_lines=grid.first_lines(),
+    )
+
+
+def _header(rows: FilledRows, header_row: int | None, file_name: str, field: str) -> Header:
+    if header_row is not None:
+        if header_row - 1 not in rows.positions:
+            raise InputError(f"Row {header_row} of '{file_name}' is blank, so it cannot be the header.", "header_row")
+        return header_at(rows, int(np.searchsorted(rows.positions, header_row - 1)))
+
+    header = find_header(rows)
+    if header is None:
+        raise InputError(f"'{file_name}' has only one column. Separate columns with commas, semicolons or tabs.", field)
+    return header
+
+
+def _check_one_table(rows: FilledRows, stacked: Stacked, file_name: str) -> None:
+    """Tables with different titles cannot be read as one, so the user chooses."""
+    headers = [*_narrower_rival(rows, stacked.header), stacked.header, *stacked.other_headers]
+    if len(headers) == 1:
+        return
+
+    titles = {rows.number(header.main): ", ".join(filter(None, rows[header.main]))[:60] for header in headers}
+    places = joined(f"row {number} ('{text}')" for number, text in titles.items())
+    raise InputError.worded(
+        lambda face: (
+            f"'{file_name}' has several tables, whose headers differ: {places}. "
+            f"Choose one by the row of its header {face.option('header_row')}."
+        ),
+        "header_row",
+        [Answer(f"Read “{text}” (row {number})", "header_row", str(number)) for number, text in titles.items()],
+    )
+
+
+def _narrower_rival(rows: FilledRows, header: Header) -> list[Header]:
+    """The header of a table among the lines above this one, if it has a column of numbers of the same title."""
+    if header.rows.start < 2:
+        return []
+    own_titles = {rows[header.main][column] for column in Body.below(rows, header.rows.stop - 1).values} - {""}
+    for index in range(header.rows.start - 1):
+        pairs = zip(rows[index][1:], rows[index + 1][1:], strict=True)
+        if rows[index][0] and any(title in own_titles and kind_of(below) is Kind.NUMBER for title, below in pairs):
+            return [Header(range(index, index + 1), index)]
+    return []
+
+
+def _with_block_labels(
+    cells: pd.DataFrame, rows: FilledRows, stacked: Stacked, file_name: str
+) -> tuple[pd.DataFrame, list[str]]:
+    """The cells with the columns that tell blocks apart, and a note on them."""
+    blocks = [block for block in stacked.blocks if block.data]
+    if len(blocks) == 1:
+        return cells, []
+
+    block_of_row = np.repeat(np.arange(len(blocks)), [len(block.data) for block in blocks])
+    note = f"'{file_name}' has {len(blocks):,} blocks of rows with the same titles, which were read as one table."
+    for key, texts in block_labels(rows, blocks).items():
+        title = f"{key} (caption)" if column_named(key, list(cells)) else key
+        cells = cells.assign(**{title: pd.array(texts, dtype="string[pyarrow]").take(block_of_row)})
+        note += f" The new column '{title}' tells them apart: {listing(dict.fromkeys(texts))}."
+    return cells, [note]
+
+
+def _notes_on_skipped(rows: FilledRows, stacked: Stacked) -> list[str]:
+    notes = []
+    if skipped := [*range(stacked.header.rows.start), *stacked.footnotes]:
+        lines = listing((as_line(rows[index]) for index in skipped), 3)
+        notes.append(f"Skipped {count(len(skipped), 'line')} above or below the table: {lines}.")
+    if stacked.other_headers:
+        notes.append(
+            f"Stopped before row {rows.number(stacked.other_headers[0].rows.start):,}, a table with other titles."
+        )
+    return notes
+
+
+def _notes_on_header(rows: FilledRows, header: Header, title_row: int, file_name: str) -> Sequence[str]:
+    if not header.rows:
+        return [f"'{file_name}' starts with its data, so its columns are numbered: 'column_1' and so on."]
+    if len(header.rows) == 1:
+        return []
+
+    span = f"{rows.number(header.rows[0])} {'and' if len(header.rows) == 2 else 'to'} {rows.number(header.rows[-1])}"
+    others = listing((as_line(rows[index]) for index in header.rows if rows.number(index) != title_row), 3)
+    return [f"Rows {span} of '{file_name}' are its header. The titles are from row {title_row}, beside {others}."]
