@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import PurePath
 from typing import TYPE_CHECKING
 
-from spatialapp.layouts.document import columns, linking, options
+from spatialapp.layouts.document import columns, linking, options, splits
 from spatialapp.layouts.document.derived import DATA_CHOICES, Derived
 from spatialapp.layouts.document.document import Choice, Document, EditedModel, Value, Values, typed_items
 from spatialapp.layouts.document.editor import Change, Topic
@@ -15,6 +15,7 @@ from spatialapp.plain import Json, Record
 
 if TYPE_CHECKING:
     from spatialapp.data.geography.neighbours import Pair
+    from spatialapp.data.strata.splitting import Split
     from spatialapp.data.study import Study
     from spatialapp.errors import Answer
     from spatialapp.models.spec import ModelSpec
@@ -52,6 +53,17 @@ def say_what_mark_means(mark: str, typed: str) -> Change:
         return document.choosing({options.MARKS: {each: bounds for each, bounds in marks.items() if bounds}})
 
     return Change(f"“{mark}” stands for", Topic.FILES, edit, options.MARKS)
+
+
+def use_split(split: "Split", use: str, shown: Values) -> Change:
+    """Give a column that splits an area's rows one of the uses in `splits`. `shown` has the guesses on screen."""
+
+    def edit(document: Document, _: Derived) -> Document:
+        values = {choice: document.get(choice, shown[choice]) for choice in splits.CHOICES}
+        return document.choosing(splits.with_use(split, use, values))
+
+    subject = splits.subject(split)
+    return Change(subject.title, Topic.FILES, edit, subject)
 
 
 def answer(given: "Answer") -> Change:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
     from spatialapp.data.geography.neighbour_files import NeighbourFile
     from spatialapp.data.guessing import GuessedLayout
+    from spatialapp.data.strata.splitting import Split
 
 # These make no sense for a map's own columns, which have one row for each area.
 _NEED_A_TABLE = (options.COUNT_ROWS, options.ABSENT, options.RECODE)
@@ -39,6 +40,8 @@ class Joining:
         The value of each of `OPTIONS`: what its control shows, and what `load` gets.
     menus
         What may be chosen for each option that names columns. Without any, the option does not apply.
+    splits
+        The columns that split an area's rows, in the table or in that of the populations.
     possible_counts
         If rows are counted as cases, the columns that might hold the cases instead, with their totals.
     unused
@@ -58,6 +61,7 @@ class Joining:
         }
         self.values: dict[Choice, Json] = {choice: document.get(choice) for choice in options.OPTIONS}
         self.menus: dict[Choice, list[str]] = {}
+        self.splits: list[Split] = []
         self.possible_counts: dict[str, int] = {}
         self.unused: list[Role] = []
         self.set_aside: list[SetAside] = []
@@ -223,6 +227,7 @@ class Joining:
         """Which rows are kept or added up, and the codes of particular columns."""
         from spatialapp.data.cleaning.ids import column_named
         from spatialapp.data.guessing import guess_labels
+        from spatialapp.data.selection import split_condition
 
         tables = [upload for upload in self.uploads.values() if upload.table and self.has_table]
         levels_by_column: dict[str, list[str]] = {}
@@ -230,11 +235,21 @@ class Joining:
             levels = memo.get(f"labels of {table.role}", table, partial(guess_labels, table.rows))
             levels_by_column = levels | levels_by_column
 
+        if self.has_table and (
+            id_column := self.values[options.TABLE_ID if "table" in self.uploads else options.MAP_ID]
+        ):
+            find_splits = partial(_find_splits, self._main.rows, id_column, self._cells("population_table"))
+            self.splits = memo.get("splits", (self._main, self.uploads.get("population_table"), id_column), find_splits)
+
         table_columns = {str(name) for table in tables for name in table.rows}
-        conditions = [f"{name}={level}" for name, levels in levels_by_column.items() for level in levels]
-        for choice, menu in ((options.WHERE, conditions), (options.ADD_UP, list(levels_by_column))):
-            kept = [item for item in self.values[choice] if column_named(options.column_of(item), table_columns)]
-            self._offer(choice, list(dict.fromkeys([*menu, *kept])))
+        offered = [*((split.name, split.levels) for split in self.splits), *levels_by_column.items()]
+        conditions = [f"{name}={level}" for name, levels in offered for level in levels]
+        kept = [item for item in self.values[options.WHERE] if split_condition(item, table_columns)[0] in table_columns]
+        self._offer(options.WHERE, list(dict.fromkeys([*conditions, *kept])))
+
+        # Each split has a control of its own, by which it can be added up.
+        kept = [name for name in self.values[options.ADD_UP] if column_named(name, table_columns)]
+        self._offer(options.ADD_UP, list(dict.fromkeys([*(() if self.splits else levels_by_column), *kept])))
 
         all_columns = {str(name) for upload in self.uploads.values() for name in upload.rows}
         for codes in (options.MISSING_CODE, options.REAL_NUMBER):
@@ -320,6 +335,19 @@ def _guess_ids(
     if has_coordinates and not covers(features[map_id], cells[table_id]):
         table_id = ""
     return {options.MAP_ID: map_id, options.TABLE_ID: table_id}
+
+
+def _find_splits(cells: "pd.DataFrame", id_column: str, populations: "pd.DataFrame | None") -> list["Split"]:
+    from spatialapp.data.cleaning.ids import column_named
+    from spatialapp.data.guessing import guess_ids
+    from spatialapp.data.strata.splitting import splitting_columns, with_populations
+
+    splits = splitting_columns(cells, id_column)
+    if populations is None:
+        return splits
+    their_id = column_named(id_column, populations) or guess_ids(cells[[id_column]], populations).in_table
+    of_people = splitting_columns(populations, their_id) if their_id else []
+    return with_populations(splits, of_people, cells, populations)
 
 
 def _guess_layout(

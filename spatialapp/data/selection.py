@@ -122,7 +122,7 @@ def split_condition(text: str, titles: Collection[str]) -> tuple[str, str]:
     """COLUMN=VALUE as its two parts, of which either may have an equals sign. A known column gets its own title."""
     splits = [(text[:place], text[place + 1 :]) for place, sign in enumerate(text) if sign == "="]
     known = ((title, value.strip()) for name, value in splits if (title := column_named(name, titles)))
-    return next(known, splits[0])
+    return next(known, splits[0] if splits else (text, ""))
 
 
 @dataclass(frozen=True, eq=False)

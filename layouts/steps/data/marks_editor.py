@@ -45,7 +45,7 @@ class MarksEditor:
 
     def _new_box(self, mark: str) -> ui.TextInput:
         return control(
-            ui.TextInput, f"“{mark}” stands for", partial(self._explain, mark), placeholder="1 to 4, or missing"
+            ui.TextInput, f"“{mark}” stands for", partial(self._explain, mark), placeholder="0, 1 to 4, or missing"
         )
 
     def _explain(self, mark: str, typed: str) -> None:
@@ -53,11 +53,21 @@ class MarksEditor:
 
 
 def _marks_in(study: "Study") -> dict[str, str]:
-    """Each mark with the bounds that it has in the study, if any."""
-    from spatialapp.data.cleaning.suppression import NO_ROW
+    """Each mark with what it stands for in the study. Those that still need an answer come first."""
+    from spatialapp.data.cleaning.suppression import NO_ROW, SuppressionRules
 
     cells = study.suppressed
     marks = cells.loc[cells["text"] != NO_ROW, ["text", "low", "high"]].drop_duplicates("text")
-    return {
-        mark: "" if math.isnan(low) else f"{low:.0f} to {high:.0f}" for mark, low, high in marks.itertuples(index=False)
-    }
+    bounds = {mark: _as_typed(low, high) for mark, low, high in marks.itertuples(index=False)}
+    settled = SuppressionRules.of(study.preparation.settled_marks).declared
+    return (
+        {mark: typed for mark, typed in bounds.items() if not typed}
+        | {mark: _as_typed(*ends) if ends else "missing" for mark, ends in settled.items()}
+        | bounds
+    )
+
+
+def _as_typed(low: float, high: float) -> str:
+    if math.isnan(low):
+        return ""
+    return f"{low:.0f}" if low == high else f"{low:.0f} to {high:.0f}"

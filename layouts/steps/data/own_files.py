@@ -12,6 +12,7 @@ from spatialapp.layouts.steps.common.refusal_box import RefusalBox, WaysOut
 from spatialapp.layouts.steps.data.file_preview import PREVIEWED, FilePreview
 from spatialapp.layouts.steps.data.join_editor import JoinEditor
 from spatialapp.layouts.steps.data.marks_editor import MarksEditor
+from spatialapp.layouts.steps.data.row_filters import RowFilters
 from spatialapp.layouts.steps.data.ways_out import ways_out_of
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import column, row
@@ -32,6 +33,7 @@ class OwnFiles:
     def __init__(self, state: State) -> None:
         self._state = state
         self.options = JoinEditor(state)
+        self.filters = RowFilters(state)
         self.marks = MarksEditor(state)
         self.preview = FilePreview(state)
         self.refusal = RefusalBox()
@@ -39,7 +41,8 @@ class OwnFiles:
         self._pickers = self._build_pickers()
         self._more_pickers = row(self._pickers["population_table"], self._pickers["area_table"], visible=False)
         self._file_names = text.html(visible=False)
-        details = [self._file_names, self.refusal.view, self.marks.view, self.options.view, self._pickers["reference"]]
+        details = [self._file_names, self.refusal.view, self.filters.view, self.marks.view, self.options.view]
+        details.append(self._pickers["reference"])
         self._in_place_of_map = upload_button(
             "Neighbours, with no map", NEIGHBOUR_SUFFIXES, partial(self._receive, "neighbours")
         )
@@ -83,6 +86,7 @@ class OwnFiles:
         self._in_place_of_map.visible = bool(joining and "map" not in joining.uploads and "table" in joining.uploads)
         self._more_pickers.visible = bool(joining and joining.has_table) or bool(document.awaited)
         self._pickers["reference"].visible = bool(joining and joining.values[STRATA])
+        self.filters.show(joining, refusal)
         self.marks.show(document)
         self.options.show(joining, document, refusal)
         self.preview.show(joining)

@@ -9,11 +9,11 @@ import pandas as pd
 
 from spatialapp.data.cleaning.column_names import suggested_role, words_of
 from spatialapp.data.cleaning.ids import column_named
-from spatialapp.data.cleaning.levels import find_levels
+from spatialapp.data.cleaning.levels import find_levels, level_key
 from spatialapp.data.cleaning.numbers import with_numbers
 from spatialapp.data.cleaning.ordering import combine_codes, ranks, shared_values
 from spatialapp.data.cleaning.time_values import is_period
-from spatialapp.data.selection import name_in_side_table
+from spatialapp.data.selection import name_in_side_table, split_condition
 from spatialapp.data.strata.stacking import Stack
 
 # The columns are judged by the rows of some whole areas: about so many rows, but of no fewer areas than this.
@@ -51,6 +51,15 @@ class Split:
     def is_called(self, name: str) -> bool:
         """Whether this is its title or that of an echo, in any case."""
         return any(column_named(name, [title]) for title in (self.name, *self.echoes))
+
+    def level_in(self, condition: str) -> str | None:
+        """The level that COLUMN=VALUE keeps, as `levels` spells it if it is one. None if it is about another column."""
+        name, value = split_condition(condition, [self.name, *self.echoes])
+        if not self.is_called(name):
+            return None
+        if value in self.levels:
+            return value
+        return next((level for level in self.levels if level_key(level) == level_key(value)), value)
 
 
 def splitting_columns(cells: pd.DataFrame, id_column: str) -> list[Split]:
