@@ -53,7 +53,7 @@ def example(name: str, *, time: str | None = None, neighbours: "FileRequest | No
     # The app's first page lists the catalogue, and must not wait for the readers.
     from spatialapp.data.loading import load
     from spatialapp.data.reading.files import given_options
-    from spatialapp.data.study import Roles
+    from spatialapp.data.study import EXAMPLE_ID, Roles
 
     entry = _entry_of(name)
 
@@ -65,7 +65,7 @@ def example(name: str, *, time: str | None = None, neighbours: "FileRequest | No
         study = load(
             boundaries,
             table,
-            id="area_id",
+            id=EXAMPLE_ID,
             time=time or entry.get("time"),
             strata=entry.get("strata", ()),
             neighbours=neighbours,

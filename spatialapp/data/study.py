@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import PurePath
 
 import geopandas as gpd
 import numpy as np
@@ -15,7 +16,7 @@ from spatialapp.data.counts.expected import EXPECTED, NOTE_OPENING, make_expecte
 from spatialapp.data.counts.reference import read_reference
 from spatialapp.data.geography.geometry import has_shapes, project_flat
 from spatialapp.data.geography.link_edits import edit_links, nearest_to_islands, parse_pairs
-from spatialapp.data.geography.neighbour_export import write_neighbours
+from spatialapp.data.geography.neighbour_export import SourceOfIds, write_neighbours
 from spatialapp.data.geography.neighbour_rules import requested_neighbours
 from spatialapp.data.geography.neighbours import Neighbours
 from spatialapp.data.geography.placing import Areas
@@ -27,6 +28,8 @@ from spatialapp.data.strata.strata import Strata
 from spatialapp.errors import InputError, count, unknown
 from spatialapp.plain import Json, Record
 
+EXAMPLE_ID = "area_id"
+"""The column of ids in every example."""
 NEIGHBOUR_STEPS = ("with_neighbours", "with_links", "with_islands_linked")
 _TITLES_OF_NAMES = ("name", "area_name", "county_name", "nom", "nombre")
 
@@ -469,8 +472,7 @@ class Study:
         --------
         >>> study.with_neighbours("knn:4").neighbours
         """
-        id_column = self.loading.get("map_id") or self.loading.get("id", "id")
-        keys = self.table.assign(**{id_column: self.table.index})
+        keys = self.table.assign(**{source_of_ids(self).column: self.table.index})
         areas = Areas(self.shapes, self.map_order, keys, self.loading.get("neighbour_id"))
         neighbours, request, sources = requested_neighbours(areas, rule, snap)
 
@@ -533,8 +535,8 @@ class Study:
         --------
         >>> study.save_neighbours("neighbours.gal")
         """
-        check_not_input(path, self._sources_of_data, "out")
-        write_neighbours(self.neighbours, path)
+        check_not_input(path, self._sources_of_data if self.has_map else self.sources, "out")
+        write_neighbours(self.neighbours, path, source_of_ids(self))
 
     # How the study was made.
 
@@ -551,6 +553,16 @@ class Study:
         """Record a call and the files that it read. A study that was not loaded has no steps that could be replayed."""
         steps = (*self.steps, {"call": call, "arguments": arguments}) if self.steps else ()
         return replace(self, steps=steps, sources=(*self.sources, *sources))
+
+
+def source_of_ids(study: Study) -> SourceOfIds:
+    """The map, or without one the table, and its id column. Several columns are named as province+name."""
+    loading = study.loading
+    if "name" in loading:
+        return SourceOfIds(loading["name"], EXAMPLE_ID)
+    file = loading.get("map", loading.get("table", {})).get("file") or "map"
+    columns = loading.get("map_id") or loading.get("id", "id")
+    return SourceOfIds(PurePath(file).stem, columns if isinstance(columns, str) else "+".join(columns))
 
 
 def _without_neighbour_options(step: Record) -> Record:

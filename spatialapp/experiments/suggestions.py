@@ -181,6 +181,8 @@ def _term_worth_trying(study: Study, spec: ModelSpec) -> str:
 
 def _rules_worth_trying(study: Study) -> list[str]:
     rules = [study.neighbours.description]
+    if not study.has_map:
+        return rules
     if are_points(study.shapes):
         nearest = [3, 5, 8]
     else:

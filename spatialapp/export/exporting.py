@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
+from spatialapp.data.geography.geometry import check_has_shapes
 from spatialapp.data.reading.files import FilePath, check_not_input
 from spatialapp.errors import InputError
 from spatialapp.export.choices import Choices
@@ -62,6 +63,9 @@ def export(
         from spatialapp.export.release.released_fit import apply_rule, cautions
 
         subject = Subject.of(project)
+        for path in with_results:
+            if format_of(path).needs_map:
+                check_has_shapes(subject.fit.study.shapes, f"'{path.name}' needs", "to")
         if not any(_shows_other_fits(format_of(path), choices) for path in with_results):
             subject = subject.alone()
         released = apply_rule(subject, rule, level, threshold, progress)

@@ -11,7 +11,8 @@ from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.background import in_background
 from spatialapp.layouts.widgets.boxes import bokeh_pane, column, row
 from spatialapp.plots.maps.layers import fit_layers, fitted_layers, scale_title, stand_ins
-from spatialapp.plots.maps.linked import Atlas, LinkedMap, LinkedScatter
+from spatialapp.plots.maps.linked import Atlas, LinkedScatter
+from spatialapp.plots.maps.ranked import area_figure
 from spatialapp.plots.scatterplots import fit_weights
 from spatialapp.results.comparing.comparison import Comparison
 from spatialapp.results.comparing.pairwise import Shares
@@ -22,7 +23,7 @@ from spatialapp.wording.quantities import means_with_sds
 _ABOUT_TESTS = (
     "The shares of posterior draws in which a test at 5% prefers each fit, after a penalty for effective parameters."
 )
-_NO_COMMON_MAP = "These fits differ in their areas or their scale, so see their maps in Results."
+_NO_COMMON_MAP = "These fits differ in their areas or their scale, so see each in Results."
 
 
 def side_by_side(comparison: Comparison, first: str, second: str) -> pn.Column:
@@ -40,7 +41,7 @@ def _figures(fits: dict[str, Fit]) -> Viewable:
     atlas = Atlas(one.study)
     scale = scale_title(one.spec.denominator, one.outcome)
     layers = fitted_layers({f"{label}: fitted {scale}": fit for label, fit in fits.items()})
-    maps = [bokeh_pane(LinkedMap(atlas, layer, height=190).layout) for layer in layers.values()]
+    maps = [bokeh_pane(area_figure(atlas, layer, height=190).layout) for layer in layers.values()]
     scatterplots = [_predictions_pane(atlas, label, fit) for label, fit in fits.items()]
     return row(row(*maps, min_width=420), row(*scatterplots, min_width=480), wraps=True)
 

@@ -11,7 +11,8 @@ from spatialapp.explore.exploration import Exploration
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import bokeh_pane, card, column, row
 from spatialapp.plots.maps.layers import cluster_layer, observed_layer
-from spatialapp.plots.maps.linked import Atlas, LinkedMap, LinkedScatter
+from spatialapp.plots.maps.linked import Atlas, LinkedScatter
+from spatialapp.plots.maps.ranked import area_figure
 from spatialapp.plots.scatterplots import weights_of
 from spatialapp.wording.quantities import number
 
@@ -44,7 +45,7 @@ def _figures(exploration: Exploration) -> pn.Row:
     outcome = exploration.outcome
     atlas = Atlas(outcome.study)
     layers = [observed_layer(outcome), cluster_layer(exploration.clusters, outcome)]
-    maps = [bokeh_pane(LinkedMap(atlas, layer, height=225).layout) for layer in layers]
+    maps = [bokeh_pane(area_figure(atlas, layer, height=225).layout) for layer in layers]
 
     scatter = LinkedScatter(atlas, height=275)
     points = exploration.scatter

@@ -17,6 +17,7 @@ from spatialapp.layouts.document.settings import (
     usual_threshold,
 )
 from spatialapp.layouts.steps.common.form import Form
+from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import card, row
 from spatialapp.layouts.widgets.controls import with_blank
 from spatialapp.layouts.widgets.message import Message
@@ -28,6 +29,7 @@ _SCHEME = Choice("printed_scheme", "Classes", "")
 _NUMBER = Choice("printed_classes", "How many", "5")
 _BREAKS = Choice("printed_breaks", "Breaks", "")
 
+_NO_MAP = "This fit has no map, so there are no pictures of maps or GIS files. Give one in Data, and fit again."
 _TYPED_BREAKS = "fixed"
 _SCHEMES = {
     "As in the app": "",
@@ -67,17 +69,26 @@ class MapEditor:
             margin=0,
             stylesheets=[_FITTED_TO_THE_SCREEN],
         )
+        self._of_map = [
+            row(self._map.widget, self._period.widget, lazy=True),
+            row(*classes, pn.layout.HSpacer(), *buttons, gap=8, centred=True, wraps=True),
+        ]
+        self._no_map = text.html(text.notice(_NO_MAP), visible=False)
         self.card = card(
             row(self._title.widget, self._threshold.widget, self._level.widget, wraps=True),
             self._title_reminder.pane,
-            row(self._map.widget, self._period.widget, lazy=True),
-            row(*classes, pn.layout.HSpacer(), *buttons, gap=8, centred=True, wraps=True),
+            *self._of_map,
+            self._no_map,
             message.pane,
             self.preview,
         )
 
     def show(self, fit: Fit, document: Document) -> None:
         self._fit = fit
+        self._no_map.visible = not fit.study.has_map
+        for part in (*self._of_map, self.preview):
+            part.visible = fit.study.has_map
+
         title = self._title.offer(usual=inherited_title(document, fit), scope=(*topic_of(fit), table_of(fit)))
         is_inherited = title and not document.has(self._title.choice)
         reminder = f"You gave this title to another table. Does it suit {table_of(fit)}?" if is_inherited else ""

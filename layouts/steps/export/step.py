@@ -46,7 +46,7 @@ class _Preview(NamedTuple):
     table_titles: dict[str, str]
     map_titles: dict[str, str]
     map_name: str | None
-    picture: bytes | InputError
+    picture: bytes | InputError | None
     font_notes: list[str]
 
 
@@ -87,12 +87,14 @@ class ExportStep(Step):
         reports = reversed(formats_holding(Holds.REPORT))  # This puts Word first.
         data = formats_holding(Holds.TABLE, Holds.GIS, Holds.DRAWS)
         of_everything = [each for each in data if not each.is_one_table]
+        buttons = self._buttons(of_everything, self._table_message)
+        self._needing_a_map = [button for button, each in zip(buttons, of_everything, strict=True) if each.needs_map]
         of_one_table = [each for each in data if each.is_one_table]
         return card(
             text.html(text.heading("Report and tables")),
             row(*self._buttons(reports, self._report_message, main=True), gap=8),
             self._report_message.pane,
-            row(*self._buttons(of_everything, self._table_message), gap=8),
+            row(*buttons, gap=8),
             row(self._table.widget, *self._buttons(of_one_table, self._table_message), gap=8, centred=True),
             self._table_message.pane,
         )
@@ -151,6 +153,8 @@ class ExportStep(Step):
         self._picker.refresh()
         self._release.enable_what_applies()
         self._map.show(state.shown_fit, state.document)
+        for button in self._needing_a_map:
+            button.visible = state.shown_fit.study.has_map
 
         if self.needs_redraw("preview", *self._sources_of_preview()):
             self._redraw()
@@ -190,7 +194,7 @@ class ExportStep(Step):
 
         if released is None:
             self._map.preview.object = None
-            self._map_message.show("The map is drawn once the refit is made.", "info")
+            self._say_of_map("The map is drawn once the refit is made.")
             return
 
         def show(preview: _Preview) -> None:
@@ -202,8 +206,12 @@ class ExportStep(Step):
                 self._show_refusal(error, self._release.message)
 
         if self._map.preview.object is None:
-            self._map_message.show("Drawing the map…", "info")
+            self._say_of_map("Drawing the map…")
         in_background(partial(_make_preview, subject, released, choices), show, refuse)
+
+    def _say_of_map(self, sentence: str) -> None:
+        if self.state.shown_fit.study.has_map:
+            self._map_message.show(sentence, "info")
 
     def _apply_rule(self, subject: Subject) -> ReleasedFit | None:
         """None until the worker has made the refits that the rule asks for."""
@@ -249,10 +257,10 @@ def _make_preview(subject: Subject, released: ReleasedFit, choices: Choices) -> 
     if choices.what not in map_titles:
         choices = replace(choices, what="fitted")
 
-    picture: bytes | InputError
+    picture: bytes | InputError | None
     with missing_letters.collected() as missing:
         try:
-            picture = preview_map(released, choices)
+            picture = preview_map(released, choices) if released.fit.study.has_map else None
         except InputError as error:
             picture = error
 

@@ -7,6 +7,7 @@ import panel_material_ui as ui
 
 from spatialapp.data.geography.neighbour_export import FORMATS, neighbours_text
 from spatialapp.data.geography.neighbours import Neighbours
+from spatialapp.data.study import source_of_ids
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.document import changes
 from spatialapp.layouts.document.document import Choice
@@ -15,6 +16,7 @@ from spatialapp.layouts.document.linking import AMOUNTS, FROM_A_FILE, NEIGHBOUR_
 from spatialapp.layouts.document.uploads import NEIGHBOUR_SUFFIXES
 from spatialapp.layouts.steps.common.refusal_box import RefusalBox
 from spatialapp.layouts.steps.common.step import Step
+from spatialapp.layouts.steps.neighbours.link_list import LinkList
 from spatialapp.layouts.steps.neighbours.link_map import LinkMap
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import card, column, row
@@ -33,6 +35,10 @@ _RULES = {
 }
 _FORMAT = Choice("neighbours_format", "Format", ".gal")
 _ABOUT = "Spatial models let each area borrow from its neighbours. The default suits most maps."
+_ABOUT_LIST = (
+    "Spatial models let each area borrow from its neighbours. These come from your file. Another file, or a map, can "
+    "be given in Data."
+)
 
 
 class NeighboursStep(Step):
@@ -41,12 +47,14 @@ class NeighboursStep(Step):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._links = LinkMap(state.change)
+        self._list = LinkList(state)
         self._facts = text.html()
+        self._selected_card = card(self._links.selected)
 
         left = column(
             self._build_rule_card(),
             card(self._facts),
-            card(self._links.selected),
+            self._selected_card,
             self._build_download_card(),
             width=340,
         )
@@ -59,8 +67,8 @@ class NeighboursStep(Step):
         }
         self._file = upload_button("GAL, GWT, INLA, GeoBUGS or CSV", NEIGHBOUR_SUFFIXES, self._take_file)
         self.refusal = RefusalBox()
-        about = text.html(text.quiet(_ABOUT))
-        return card(about, *self.controls.values(), self._file, self.refusal.view, gap=16)
+        self._about = text.html()
+        return card(self._about, *self.controls.values(), self._file, self.refusal.view, gap=16)
 
     def _build_download_card(self) -> pn.Column:
         self._format = self.form.view(
@@ -75,23 +83,36 @@ class NeighboursStep(Step):
         self._islands = button("Link islands to the nearest area", lambda: self.state.change(changes.link_islands()))
         self._forget = button("Forget the edited links", lambda: self.state.change(changes.forget_links()))
         tools = row(self._links.editing, self._links.hint, self._islands, self._forget, centred=True, wraps=True)
-        return card(tools, self._links.map, self._links.legend)
+        return card(tools, self._links.map, self._links.legend, self._list.body)
 
     def draw(self) -> None:
         study = self.state.study
         assert study is not None
         graph = study.neighbours
-        self._show_rule(graph)
+        self._show_rule(graph, has_map=study.has_map)
         self._show_refusal(graph)
         self._forget.visible = bool(self.state.document.links)
 
         if self.needs_redraw("study", study):
             self._download_message.clear()
             self._facts.object = _facts_markup(graph)
-            self._islands.visible = bool(graph.islands)
-            self._links.show(study)
+            self._islands.visible = bool(graph.islands) and study.has_map
+            self._about.object = text.quiet(_ABOUT if study.has_map else _ABOUT_LIST)
+            for part in (
+                self._links.editing,
+                self._links.hint,
+                self._links.map,
+                self._links.legend,
+                self._selected_card,
+            ):
+                part.visible = study.has_map
+            self._list.body.visible = not study.has_map
+            if study.has_map:
+                self._links.show(study)
+        if not study.has_map:
+            self._list.refresh()
 
-    def _show_rule(self, graph: Neighbours) -> None:
+    def _show_rule(self, graph: Neighbours, *, has_map: bool) -> None:
         refusal = self.state.editor.refusals.get(Topic.NEIGHBOURS)
         document = refusal.document if refusal else self.state.document.choosing(values_behind(graph))
         rule = document.get(RULE)
@@ -100,9 +121,9 @@ class NeighboursStep(Step):
         put(self.controls[RULE], options=menu, value=rule)
         amount = None if rule == FROM_A_FILE else AMOUNTS.get(rule, SNAP)
         for choice, widget in self.controls.items():
-            put(widget, value=document.get(choice), visible=choice in (RULE, amount))
+            put(widget, value=document.get(choice), visible=has_map and choice in (RULE, amount))
             mark_as_waiting(widget, waiting=bool(refusal and refusal.concerns(choice)))
-        self._file.visible = rule == FROM_A_FILE
+        self._file.visible = has_map and rule == FROM_A_FILE
 
     def _show_refusal(self, graph: Neighbours) -> None:
         state = self.state
@@ -123,10 +144,12 @@ class NeighboursStep(Step):
         self.state.change(changes.upload("neighbours", {name: content}))
 
     def _download(self) -> None:
-        assert self.state.study is not None
+        study = self.state.study
+        assert study is not None
         suffix = self._format.value
         with self._download_message.catching():
-            self._downloads.send(f"neighbours{suffix}", neighbours_text(self.state.study.neighbours, suffix).encode())
+            content = neighbours_text(study.neighbours, suffix, source_of_ids(study))
+            self._downloads.send(f"neighbours{suffix}", content.encode())
 
 
 def _facts_markup(graph: Neighbours) -> str:

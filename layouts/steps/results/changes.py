@@ -14,8 +14,9 @@ from spatialapp.layouts.widgets.boxes import bokeh_pane, card, chart_pane, colum
 from spatialapp.models.parameters.names import INTERCEPT
 from spatialapp.plots.charts import time_charts
 from spatialapp.plots.maps.layers import Layer
-from spatialapp.plots.maps.linked import Atlas, LinkedMap
+from spatialapp.plots.maps.linked import Atlas
 from spatialapp.plots.maps.period_maps import coefficient_maps, companions_layer
+from spatialapp.plots.maps.ranked import area_figure
 from spatialapp.results.fit import Fit
 from spatialapp.wording.names import Titles
 from spatialapp.wording.quantities import number
@@ -92,8 +93,8 @@ class _VaryingCoefficients(Step):
         self._slider = PeriodSlider(self.state)
 
         layer = _in_period(coefficient_maps(self._fit, first).mean, 0)
-        self._first_map = LinkedMap(self._atlas, layer, _MAP_HEIGHT)
-        self._second_map = LinkedMap(self._atlas, layer, _MAP_HEIGHT)
+        self._first_map = area_figure(self._atlas, layer, _MAP_HEIGHT)
+        self._second_map = area_figure(self._atlas, layer, _MAP_HEIGHT)
         return card(
             row(self._covariate.widget, self._second_map_shows.widget, self._slider.view, centred=True),
             row(bokeh_pane(self._first_map.layout), bokeh_pane(self._second_map.layout)),

@@ -19,10 +19,10 @@ from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.area_table import AreaTable
 from spatialapp.layouts.widgets.boxes import bokeh_pane, card, chart_pane, column, ensure_children, row
 from spatialapp.layouts.widgets.message import Message
-from spatialapp.plots.bokeh_style import figure_size
 from spatialapp.plots.maps.layers import Layer, scale_title, stand_ins
-from spatialapp.plots.maps.linked import Atlas, LinkedMap, LinkedScatter
+from spatialapp.plots.maps.linked import Atlas, LinkedScatter
 from spatialapp.plots.maps.period_maps import screen_layers
+from spatialapp.plots.maps.ranked import area_figure
 from spatialapp.plots.scatterplots import fit_weights
 from spatialapp.wording.quantities import number
 
@@ -43,6 +43,7 @@ _CHART_HEIGHT = 250
 
 _TREND = "trend"
 _HOW_TO_SELECT = "Click to select, shift-click to add, scroll to zoom, double-click to reset."
+_HOW_TO_SELECT_DOTS = "There is no map, so each area is a dot. Click to select, shift-click to add."
 _ESTIMATE_BY_STATUS = {"observed": "fitted", "suppressed": "count suppressed; fitted"}
 
 
@@ -128,7 +129,8 @@ class ResultMaps(Step):
     def _draw_maps(self) -> None:
         """Alone, the first map starts with the fitted values in place of the observed ones."""
         is_large = self._atlas.size > _MOST_AREAS_FOR_FOUR_MAPS
-        shows_four = self._map_count.offer(usual=_ONE if is_large else _FOUR) == _FOUR
+        has_map = self._atlas.has_map
+        shows_four = self._map_count.offer(usual=_ONE if is_large else _FOUR, visible=has_map) == _FOUR and has_map
         if self.needs_redraw("sizes", shows_four, self._slider.view.visible):
             self._arrange(shows_four=shows_four)
 
@@ -191,7 +193,7 @@ class ResultMaps(Step):
 
     def _describe_selection(self, areas: list[int]) -> None:
         if not areas:
-            self._selection.object = text.quiet(_HOW_TO_SELECT)
+            self._selection.object = text.quiet(_HOW_TO_SELECT if self._atlas.has_map else _HOW_TO_SELECT_DOTS)
         elif len(areas) == 1:
             sentence = _area_sentence(self._areas.iloc[areas[0]], self._level)
             self._selection.object = text.paragraph(sentence, "selection")
@@ -203,8 +205,10 @@ class _ChoosableMap:
     """A `map` under the `field` that says what it shows."""
 
     def __init__(self, atlas: Atlas, layer: Layer, field: Field[str]) -> None:
-        self.map = LinkedMap(atlas, layer, _SMALL_MAP_HEIGHT, titled=False)
+        self.map = area_figure(atlas, layer, _SMALL_MAP_HEIGHT, titled=False)
         self.field = field
+        if not atlas.has_map:
+            field.widget.label = "Show"
         self._layer = layer
         self.view = column(field.widget, bokeh_pane(self.map.layout), gap=4)
 
@@ -214,7 +218,7 @@ class _ChoosableMap:
             self.map.show(layer)
 
     def resize(self, height: int) -> None:
-        self.map.figure.update(**figure_size(height))
+        self.map.resize(height)
 
 
 def _area_sentence(area: pd.Series, level: float) -> str:

@@ -39,7 +39,8 @@ class ResultsStep(Step):
         fit = self.state.shown_fit
         self._picker.refresh()
         views = [name for name in _VIEWS if name != "Changes" or fit.periods or fit.varying_covariates]
-        name = self._tabs.offer(views, width=_WIDTH_PER_VIEW * len(views))
+        menu = {"Areas" if name == "Maps" and not fit.study.has_map else name: name for name in views}
+        name = self._tabs.offer(menu, width=_WIDTH_PER_VIEW * len(views))
         self._level.widget.visible = name != "Checks"
 
         ensure_children(self._place, [self._draw_maps(fit) if name == "Maps" else self._draw_view(name, fit)])

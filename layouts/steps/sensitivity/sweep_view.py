@@ -16,7 +16,8 @@ from spatialapp.layouts.widgets.boxes import bokeh_pane, card, chart_pane, colum
 from spatialapp.layouts.widgets.controls import control
 from spatialapp.plots.charts import posterior_charts
 from spatialapp.plots.maps.layers import fitted_layers, flag_layer
-from spatialapp.plots.maps.linked import Atlas, LinkedMap
+from spatialapp.plots.maps.linked import Atlas
+from spatialapp.plots.maps.ranked import area_figure
 from spatialapp.results.fit import Fit
 from spatialapp.wording.names import Titles
 from spatialapp.wording.quantities import VERDICTS, means_with_sds
@@ -83,9 +84,10 @@ def _judgement_cells(fit: Fit) -> dict[str, str]:
 def _maps_card(sweep: Sweep) -> pn.Column:
     atlas = Atlas(sweep.study)
     layers = [*fitted_layers(sweep.fits).values(), flag_layer(sweep)]
-    panes = [bokeh_pane(LinkedMap(atlas, layer, height=150).layout) for layer in layers]
+    panes = [bokeh_pane(area_figure(atlas, layer, height=150).layout) for layer in layers]
     while len(panes) % _MAPS_PER_ROW:  # Blanks keep the maps of the last row as small as the others.
         panes.append(column())
 
-    title = text.html(text.heading(f"Fitted values under each {sweep.noun}, on one scale"))
+    shared = "on one scale" if atlas.has_map else "in the same colours"
+    title = text.html(text.heading(f"Fitted values under each {sweep.noun}, {shared}"))
     return card(title, *rows_of(panes, _MAPS_PER_ROW))

@@ -17,7 +17,7 @@ from spatialapp.errors import InputError, count, listing
 
 FIELD = "neighbours"
 OUR_MAP_AND_KEY = ["map", "id"]
-"""spatialapp's own GAL and GWT files end their first line so, whatever the id column is called."""
+"""A GAL or GWT file whose first line ends so is spatialapp's own, and has the areas' ids, whatever their column."""
 
 _MOST_TITLE_LINES = 10
 _WEIGHT = re.compile(r"[0-9.]+([eE][-+]?[0-9]+)?")

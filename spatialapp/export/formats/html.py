@@ -20,6 +20,7 @@ from spatialapp.plain import Record
 
 _POLICY = "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data: blob:"
 _HINT = "Click an area on a map, in the chart or in the table to find it everywhere. Hold Ctrl and scroll to zoom."
+_HINT_WITHOUT_MAPS = "Click an area in the chart or in the table to find it in the other."
 _FINDER = '<input id="finder" type="search" placeholder="Find an area" aria-label="Find an area">'
 
 
@@ -76,7 +77,7 @@ class _Page:
                 image = f'<img alt="{_text(caption)}" src="data:image/png;base64,{b64encode(png).decode()}">'
                 return f"<figure>{image}{self._caption('Figure', caption)}</figure>"
             case Maps(_, highest):
-                apology = _tag("p", f"The maps need JavaScript. {highest.caption}")
+                apology = _tag("p", f"The figures here need JavaScript. {highest.caption}")
                 table = _table(highest.cells, highest.text_columns)
                 return f"<noscript>{apology}{table}</noscript>{self._linked_maps(block)}"
 
@@ -101,7 +102,7 @@ class _Page:
         chart = f'<div id="{place_id(len(block.sheets))}"></div>'
         empty_table = _table(areas.cells[:0], areas.text_columns)
         listing = f'<div id="areas">{_FINDER}<div class="scroller">{empty_table}</div></div>'
-        hint = _tag("p", _HINT, "note hint")
+        hint = _tag("p", _HINT if block.sheets else _HINT_WITHOUT_MAPS, "note hint")
         return f'{hint}<div class="maps">{maps}</div><div class="explorer">{chart}{listing}</div>'
 
 

@@ -26,16 +26,16 @@ def place_id(number: int) -> str:
 def linked_figures(publication: Publication, sheets: Sequence[Sheet]) -> Record:
     """The maps, and after them a chart of observed against fitted values."""
     atlas = publication.atlas()
-    left, bottom, right, top = atlas.bounds
-    height = int(np.clip(_MAP_WIDTH * (top - bottom) / (right - left), *_MAP_HEIGHTS))
-    maps = [_map(atlas, sheet, height) for sheet in sheets]
+    maps = [_map(atlas, sheet) for sheet in sheets]
 
     chart = LinkedScatter(atlas, height=_CHART_HEIGHT)
     chart.draw(publication.scatterplot())
     return _as_json([*maps, chart.figure])
 
 
-def _map(atlas: Atlas, sheet: Sheet, height: int) -> models.LayoutDOM:
+def _map(atlas: Atlas, sheet: Sheet) -> models.LayoutDOM:
+    left, bottom, right, top = atlas.bounds
+    height = int(np.clip(_MAP_WIDTH * (top - bottom) / (right - left), *_MAP_HEIGHTS))
     drawn = LinkedMap(atlas, sheet, height)
     # Otherwise the maps would stop the page from scrolling.
     drawn.figure.toolbar.active_scroll.modifiers = {"ctrl": True}

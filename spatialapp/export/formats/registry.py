@@ -94,6 +94,11 @@ class Format:
         return self.reveals is not Scope.STEPS
 
     @property
+    def needs_map(self) -> bool:
+        """Whether it is of no use to data that have only a list of neighbours."""
+        return self.holds in (Holds.MAP, Holds.GIS)
+
+    @property
     def is_one_table(self) -> bool:
         """Whether a file always holds a single table, which the user chooses."""
         return self.holds is Holds.TABLE and self.default_what is not None

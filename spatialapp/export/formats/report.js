@@ -24,7 +24,7 @@
       rows[k].forEach((text, n) => Object.assign(row.insertCell(), {textContent: text, className: kinds[n]}))
     }
     if (listed.length > MOST_ROWS) {
-      const more = `${(listed.length - MOST_ROWS).toLocaleString("en")} more: find an area by name, or click it on a map.`
+      const more = `${(listed.length - MOST_ROWS).toLocaleString("en")} more: find an area by name, or click it in a figure.`
       Object.assign(body.insertRow().insertCell(), {textContent: more, colSpan: kinds.length, className: "words note"})
     }
     body.closest(".scroller").scrollTop = 0

@@ -74,7 +74,7 @@ def _reading(study: Study) -> Iterator[str]:
     if options.get("missing_code"):
         yield f"{joined(options['missing_code'])} stood for no value."
     if options.get("drop_unmatched"):
-        yield "Rows that matched no area of the map were dropped."
+        yield "Rows that matched no area were dropped."
 
 
 def _strata_columns(study: Study) -> Sequence[str]:

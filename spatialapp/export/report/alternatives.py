@@ -93,7 +93,7 @@ def _sweep(released: ReleasedFit, sweep: Sweep) -> Iterator[Block]:
     yield table_block("The model refitted under other choices.", _columns_of(sweep.table(), columns))
 
     # A flag is an estimate too.
-    if len(sweep.fits) > 1 and not released.masks.withheld.any():
+    if released.fit.study.has_map and len(sweep.fits) > 1 and not released.masks.withheld.any():
         sheet = Sheet.of(released.sheets.without_zeros(flag_layer(sweep)))
         caption = "Whether each area is flagged as high under all of these choices, some or none."
         yield Picture(caption, small_map(released.fit.study, sheet, released.subject.marks))

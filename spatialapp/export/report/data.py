@@ -108,7 +108,7 @@ def _describe_neighbours(study: Study) -> str:
     counts = neighbours.counts()
     degree = neighbours.degree
     if counts["components"] > 1:
-        connection = f"The map falls into {counts['components']:,} separate parts, islands included."
+        connection = f"The areas fall into {counts['components']:,} separate parts, islands included."
     else:
         connection = "Every area is connected to every other through its neighbours."
 

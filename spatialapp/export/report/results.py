@@ -25,15 +25,23 @@ _MOST_CURVES = 6
 
 
 def maps_section(released: ReleasedFit) -> Iterator[Block]:
-    """Four maps, and the areas with the highest estimates."""
-    yield Heading("Maps")
+    """Four maps, if there is a map, and the areas with the highest estimates."""
+    has_map = released.fit.study.has_map
+    yield Heading("Maps" if has_map else "Areas")
     shown = released.pooled_areas.dropna(subset="fitted_mean")
     if shown.empty:
-        yield Paragraph("The release rule hides the estimate of every area, so there is no map.")
+        yield Paragraph(
+            "The release rule hides the estimate of every area, so there is no map."
+            if has_map
+            else "The release rule hides the estimate of every area."
+        )
         return
+    if not has_map:
+        yield Paragraph(f"The data have a list of neighbours and no map. {released.fit.fitted_sentence}")
 
     pooling = " All periods together." if released.fit.periods else ""
-    sheets = {caption + pooling: released.sheets.sheet(name) for name, caption in _map_captions(released).items()}
+    captions = _map_captions(released) if has_map else {}
+    sheets = {caption + pooling: released.sheets.sheet(name) for name, caption in captions.items()}
     highest = shown.nlargest(_MOST_LISTED_AREAS, "fitted_mean")
     caption = f"The {count(len(highest), 'area')} with the highest estimated {released.scale}.{pooling}"
     yield Maps(sheets, list_areas(released, highest, caption))
@@ -84,11 +92,14 @@ def time_section(released: ReleasedFit) -> Iterator[Block]:
     if not fit.periods:
         return
 
-    yield Heading("Over time")
     trend = table_of(released, "trend")
+    if fit.study.has_map or not trend.empty:
+        yield Heading("Over time")
     if not trend.empty:
         chart = print_charts.trend(trend, released.scale)
         yield Picture(f"The whole map in each period, with the {released.level_text} interval.", png(chart))
+    if not fit.study.has_map:
+        return
 
     # Evenly spread from the first to the last. If there are few, that takes each of them.
     periods = len(fit.periods)
@@ -114,7 +125,7 @@ def estimates_section(released: ReleasedFit) -> Iterator[Block]:
     if not selection.empty:
         yield table_block("For each covariate, the probability of each way in which it may act.", selection.round(2))
 
-    for name in released.sheets.of_varying_coefficients():
+    for name in released.sheets.of_varying_coefficients() if released.fit.study.has_map else ():
         sheet = released.sheets.sheet(name)
         yield Picture(f"{sheet.title}.", small_map(released.fit.study, sheet, released.subject.marks))
 

@@ -52,6 +52,8 @@ def missing_neighbours(study: Study) -> UnmetNeed | None:
 
 
 def missing_distances(study: Study) -> UnmetNeed | None:
+    if not study.has_map:
+        return UnmetNeed("needs distances", "these data have no map", "Give one.")
     if study.shapes.crs is None:
         return UnmetNeed("needs distances", "the map has no coordinate system", "Give one.", "crs")
     if study.shapes.is_empty.any():

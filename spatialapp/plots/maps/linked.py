@@ -177,6 +177,9 @@ class LinkedMap:
         self.figure.html_attributes = aria_attributes(f"Map: {layer.title}. {_KEYS}", "application")
         self._legend.update(text=legend_html(layer, with_reading=not self._titled), disable_math=True)
 
+    def resize(self, height: int) -> None:
+        self.figure.update(**figure_size(height))
+
     def draw_links(self, points: np.ndarray, pairs: np.ndarray, kind: str = "Link") -> None:
         """Draw lines of one of `LINKS`, in place of the last of that kind.
 

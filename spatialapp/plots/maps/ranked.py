@@ -17,12 +17,10 @@ from spatialapp.wording.quantities import number
 _MOST_NAMED = 3
 _MANY_AREAS = 300
 _MARGIN = 0.06
-# The room under the figure for the areas that are named, in pixels.
-_CAPTION_HEIGHT = 30
 
 
 def area_figure(atlas: Atlas, layer: Layer, height: int, *, titled: bool = True) -> "LinkedMap | RankedAreas":
-    """A map, or without one the ranked areas. Either has a `layout`, and can `show` another layer."""
+    """A map, or without one the ranked areas. Either has a `layout`, and can `show` a layer and `resize`."""
     kind = LinkedMap if atlas.has_map else RankedAreas
     return kind(atlas, layer, height, titled=titled)
 
@@ -40,7 +38,7 @@ class RankedAreas:
 
         self.figure = figure(
             name="ranks",
-            **figure_size(height - _CAPTION_HEIGHT),
+            **figure_size(height),
             x_range=models.Range1d(0, 1),
             y_range=models.Range1d(0, 1),
             sizing_mode="stretch_width",
@@ -86,6 +84,9 @@ class RankedAreas:
         self._title.update(text=f"<h2>{escape(layer.title)}</h2>", disable_math=True)
         self._caption.update(text=f'<div class="legend">{escape(" ".join(sentences))}</div>', disable_math=True)
         self.figure.html_attributes = aria_attributes(f"Chart: {layer.title}, by area")
+
+    def resize(self, height: int) -> None:
+        self.figure.update(**figure_size(height))
 
     def _place_numbers(self, layer: Layer, has_value: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
         values = np.where(has_value & np.isfinite(layer.values), layer.values, np.nan)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from spatialapp.data.geography.geometry import check_has_shapes
 from spatialapp.data.study import Study
 
 # On a map with more vertices than a browser likes, detail finer than this share of an area's width is dropped.
@@ -50,6 +51,7 @@ def flat_geometry(study: Study) -> FlatGeometry:
 
 def drawable(study: Study) -> np.ndarray:
     """One projected multipolygon per area, which is empty if the area has no shape. Points become small discs."""
+    check_has_shapes(study.shapes, "Drawing the areas needs", "map")
     shapes = study.flat_shapes.to_numpy().copy()
 
     left, bottom, right, top = shapely.total_bounds(shapes)
