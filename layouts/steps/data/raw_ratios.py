@@ -82,5 +82,5 @@ def _ledger_markup(outcome: Outcome) -> str:
     if account.loc["used", "rows"] == account.loc["read", "rows"]:
         markup = text.notice(ledger.sentence(account), "good")
     else:
-        markup = text.notice(ledger.sentence(account)) + text.table(ledger.shown(account), "From the file to the map")
+        markup = text.notice(ledger.sentence(account)) + text.table(ledger.shown(account), "What became of the rows")
     return markup + "".join(text.quiet(note) for note in outcome.notes)

@@ -19,6 +19,7 @@ from spatialapp.plots.maps.period_maps import coefficient_maps, companions_layer
 from spatialapp.plots.maps.ranked import area_figure
 from spatialapp.results.fit import Fit
 from spatialapp.wording.names import Titles
+from spatialapp.wording.phrases import all_areas
 from spatialapp.wording.quantities import number
 from spatialapp.wording.selection import selection_sentence
 
@@ -60,7 +61,8 @@ def _time_cards(fit: Fit, level: float) -> list[pn.Column]:
     """The overall trend, and each effect of time."""
     titles = Titles.of(fit)
     effects = fit.time_effects(level)
-    charts = {"The whole map over time": time_charts.trend(fit, height=_CHART_HEIGHT, level=level)}
+    whole = all_areas(has_map=fit.study.has_map).capitalize()
+    charts = {f"{whole} over time": time_charts.trend(fit, height=_CHART_HEIGHT, level=level)}
     for name in effects.index.unique(0):
         charts[titles.effect(name)] = time_charts.departures(
             fit, effects.loc[name], "Effect", _CHART_HEIGHT, level=level

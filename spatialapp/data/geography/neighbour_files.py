@@ -9,6 +9,7 @@ from typing import TypeAlias
 from spatialapp.data.geography import neighbour_formats as formats
 from spatialapp.data.geography.neighbour_formats import FIELD, ListedLinks
 from spatialapp.data.geography.neighbours import Neighbours
+from spatialapp.data.geography.pair_lists import parse_pairs
 from spatialapp.data.reading.decoding import notes_on_guess, read_text
 from spatialapp.data.reading.files import FileRequest, Source, local_file, split_request
 
@@ -32,7 +33,7 @@ class NeighbourFile:
 
     def parse(self, known_ids: Sequence[str]) -> ListedLinks:
         """Its links, as GAL, GWT, INLA, GeoBUGS or pairs. The `known_ids` tell pairs from what surrounds them."""
-        suffix = Path(self.name).suffix.lower()
+        suffix = Path(re.sub(r"(\.gal|\.gwt)\.txt$", r"\1", self.name.lower())).suffix  # as Notepad saves them
         if formats.looks_like_geobugs(self.text):
             listed = formats.parse_geobugs(self.text, self.name)
         elif suffix in _INLA_SUFFIXES or (suffix == ".txt" and formats.looks_like_inla(self.text)):
@@ -42,7 +43,7 @@ class NeighbourFile:
         elif suffix == ".gwt":
             listed = formats.parse_gwt(self.text, self.name)
         else:
-            listed = formats.parse_csv(self.text, self.name, known_ids)
+            listed = parse_pairs(self.text, self.name, known_ids)
         return replace(listed, notes=(*self.notes, *listed.notes))
 
 

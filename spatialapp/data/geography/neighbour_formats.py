@@ -1,6 +1,6 @@
 """Parses the text of neighbour files.
 
-GAL, GWT and CSV files name their areas by ids. INLA graphs and GeoBUGS adjacencies only number them.
+GAL and GWT files name their areas by ids. INLA graphs and GeoBUGS adjacencies only number them.
 """
 
 import re
@@ -10,17 +10,15 @@ from typing import Self
 
 import numpy as np
 
-from spatialapp.data.cleaning.ids import fold_id, match_ids
+from spatialapp.data.cleaning.ids import fold_id
 from spatialapp.data.geography.neighbours import Pair
-from spatialapp.data.reading.delimited import split_rows
-from spatialapp.errors import InputError, count, listing
+from spatialapp.errors import InputError, count
 
 FIELD = "neighbours"
 OUR_MAP_AND_KEY = ["map", "id"]
 """A GAL or GWT file whose first line ends so is spatialapp's own, and has the areas' ids, whatever their column."""
 
-_MOST_TITLE_LINES = 10
-_WEIGHT = re.compile(r"[0-9.]+([eE][-+]?[0-9]+)?")
+_WEIGHT = re.compile(r"[0-9.,]+([eE][-+]?[0-9]+)?")
 
 
 @dataclass(frozen=True)
@@ -90,7 +88,7 @@ def id_order(ids: Sequence[str]) -> np.ndarray:
 
 def stated_key(text: str) -> str | None:
     """The key column of a GAL or GWT file. GeoDa and spdep begin with 0, the number of areas, the map and that key."""
-    header = text.strip().partition("\n")[0].split()
+    header = re.findall(r'"[^"]*"|\S+', text.strip().partition("\n")[0])
     if len(header) < 4 or header[0] != "0" or header[2:] == OUR_MAP_AND_KEY:
         return None
     key = header[-1].strip('"')
@@ -157,44 +155,6 @@ def parse_gwt(text: str, file_name: str) -> ListedLinks:
     return ListedLinks(pairs, _ends_of(pairs), notes, size, key=stated_key(text), promises_ids=is_ours(text))
 
 
-def parse_csv(text: str, file_name: str, map_ids: Sequence[str]) -> ListedLinks:
-    """Two ids on each line, which are linked both ways. The ids of the map tell titles and a header from pairs."""
-
-    def any_on_map(cells: Sequence[str] | set[str]) -> bool:
-        return bool(match_ids(cells, map_ids, FIELD).matches)
-
-    rows = split_rows(text, file_name, FIELD)
-    notes = []
-
-    is_title = (not any(row[1:]) and not any_on_map(row[:1]) for row in rows[:_MOST_TITLE_LINES])
-    if titles := next((position for position, skipped in enumerate(is_title) if not skipped), 0):
-        notes.append(f"Skipped {count(titles, 'line')} above the pairs.")
-        rows = rows[titles:]
-
-    # A third column may hold remarks, but a weight or another id would change what the line means.
-    further_cells = {cell for row in rows for cell in row[2:] if cell}
-    are_remarks = not any_on_map(further_cells) and not any(map(_is_numeric, further_cells))
-    for row in rows:
-        is_pair = len(row) >= 2 and all(row[:2])
-        if not is_pair or (any(row[2:]) and not are_remarks):
-            raise InputError(
-                f"'{file_name}' has the line '{', '.join(row)[:60]}'. "
-                "Keep two ids on every line and nothing else, or use a .gal file.",
-                FIELD,
-            )
-
-    if rows and not any_on_map(rows[0][:2]):
-        header, *rows = rows
-        if any(map(str.isdecimal, header)):
-            notes.append(f"Took the first line of '{file_name}' as a header: {listing(header[:2])} are not on the map.")
-    if not rows:
-        raise InputError(f"'{file_name}' lists no pairs of the map's ids. Add one pair on each line.", FIELD)
-
-    pairs = [(first, second) for first, second, *_ in rows]
-    reverse = [(second, first) for first, second in pairs]
-    return ListedLinks(pairs + reverse, _ends_of(pairs), notes, promises_ids=True)
-
-
 def looks_like_inla(text: str) -> bool:
     """One number alone on the first line, and nothing but whole numbers below it."""
     return re.match(r"\s*[0-9]+ *\n[0-9\s]*$", text) is not None
@@ -253,10 +213,6 @@ def _numbered(links: list[tuple[int, int]], first: int, size: int, file_name: st
 
 def _ends_of(pairs: list[Pair]) -> set[str]:
     return {end for pair in pairs for end in pair}
-
-
-def _is_numeric(cell: str) -> bool:
-    return re.fullmatch(r"[-+0-9.,eE]+", cell) is not None
 
 
 def _without_comments(text: str) -> str:

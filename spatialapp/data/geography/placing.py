@@ -278,7 +278,8 @@ class _Placing:
         values = self._keys or self.areas.ids
         matches, notes = match_ids(self.listed.ids, values, FIELD)
         others = self.listed.ids - matches.keys()
-        among_themselves = {one for one, other in self.listed.pairs if one != other and {one, other} <= others}
+        only_beside_ours = {one for one, _ in self.listed.pairs if one in others}
+        only_beside_ours -= {one for one, other in self.listed.pairs if one != other and other in others}
         links = self._links(matches, values)
 
         named = set(matches.values())
@@ -287,7 +288,7 @@ class _Placing:
             is_of_these_areas = self.areas.overlap(links).agreement >= _FOLLOWS
         else:
             is_of_these_areas = self._is_stated or not self.listed.first_rows(len(self.listed.ids))
-        if unnamed or not (len(links) and is_of_these_areas) or len(among_themselves) <= len(others) / 2:
+        if unnamed or not (len(links) and is_of_these_areas) or len(only_beside_ours) >= len(others) / 2:
             raise self._refusal_of(sorted(others), unnamed if len(matches) > len(values) / 2 else [])
 
         note = (

@@ -7,7 +7,7 @@ Read the files in this order:
 3. `tables`: the way in for tables. It hands a file to `delimited` (CSV), `workbooks` (measured first by
    `sheet_sizes`) or `statistical_files`. For the first two, `layout` finds the table among titles and footnotes.
 4. `maps`: the way in for maps. It hands a file to `geojson`, `kml` or `shapefiles`, and reads GeoPackages, GeoParquet
-   and zip archives itself. `layers` chooses among the maps of one file.
+   and zip archives itself. `layers` chooses among the maps of one file, and `descriptions` finds a KML's columns.
 
 Here and in the rest of `data`, an argument `field` is the keyword that a refusal names, such as "table".
 """

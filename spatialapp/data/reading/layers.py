@@ -9,10 +9,11 @@ from spatialapp.errors import Answer, InputError, listing, unknown
 
 
 class Layer(NamedTuple):
-    """The `features` of the map that was read, and the names of all `layers` that the user could choose from."""
+    """The `features` of the map that was read, the names of all `layers` that the user could choose from, and notes."""
 
     features: gpd.GeoDataFrame
     layers: Sequence[str] = ()
+    notes: Sequence[str] = ()
 
 
 class SeveralLayers(InputError):

@@ -68,6 +68,7 @@ class _Content(NamedTuple):
     layers: Sequence[str] = ()
     encoding: str | None = None
     is_guessed: bool = False
+    notes: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +114,7 @@ def open_map(source: Map, layer: str | None = None, encoding: str | None = None)
         request={"file": path.name} | options,
         sources=tuple(Source.of(each, "map") for each in paths),
         encoding=content.encoding,
-        notes=_notes_on_encoding(content, path.name, was_given="encoding" in options),
+        notes=(*_notes_on_encoding(content, path.name, was_given="encoding" in options), *content.notes),
     )
 
 
@@ -185,7 +186,7 @@ def _read_file(path: Path, options: Record) -> _Content:
         if suffix in _TEXT_READERS:
             decoded = read_text(path, "map", encoding)
             found = _TEXT_READERS[suffix](decoded.text, path.name, layer)
-            return _Content(found.features, found.layers, decoded.encoding, decoded.is_guessed)
+            return _Content(found.features, found.layers, decoded.encoding, decoded.is_guessed, found.notes)
     raise InputError(f"'{path.name}' is not a map that spatialapp reads. {_FORMATS}", "map")
 
 

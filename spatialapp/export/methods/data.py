@@ -10,6 +10,7 @@ from spatialapp.explore.autocorrelation import Autocorrelation
 from spatialapp.export.methods.citations import Citations
 from spatialapp.export.release.released_fit import ReleasedFit
 from spatialapp.results.fit import Fit
+from spatialapp.wording.phrases import all_areas
 
 # The rules for neighbours that have words of their own: those that stand alone, and those with a number, as in knn:4.
 _PLAIN_RULES = {"queen": "areas that share a border or a corner", "rook": "areas that share a border"}
@@ -106,7 +107,7 @@ def _rates(study: Study, arguments: Mapping[str, object]) -> str:
     if "reference" in arguments or (strata and strata.reference is not None):
         return "external reference rates for each period" if by_period else "external reference rates"
 
-    rates = "the stratum-specific rates of the whole map" if strata else "the rate of the whole map"
+    rates = f"the {'stratum-specific rates' if strata else 'rate'} of {all_areas(has_map=study.has_map)}"
     if by_period:
         return f"{rates} in each period"
     return f"{rates} over all periods" if study.time else rates

@@ -12,7 +12,7 @@ from spatialapp.results.fit import Fit
 from spatialapp.wording import contrasts as wording
 from spatialapp.wording.experiments import experiment_titles
 from spatialapp.wording.findings import area_findings, varying_findings
-from spatialapp.wording.phrases import spoken
+from spatialapp.wording.phrases import all_areas, spoken
 from spatialapp.wording.quantities import number
 
 _LENGTH_OF_YEAR = 4
@@ -48,7 +48,7 @@ def _overall(fit: Fit) -> str:
     if denominator.kind == "expected":
         return f"The outcome is {outcome}. A relative risk of 1 means as many cases as expected."
 
-    opening = "Over the whole map and all periods" if fit.periods else "Over the whole map"
+    opening = f"Over {all_areas(has_map=fit.study.has_map)}{' and all periods' if fit.periods else ''}"
     if fit.model.outcome.suppressed.any():
         opening += ", with a likely value for each count that is known only as an interval"
 
@@ -77,7 +77,7 @@ def _trend(released: ReleasedFit) -> Iterator[str]:
     periods = released.fit.periods
     first = f"{number(means.iloc[0], 3)} in {name_period(periods[0])}"
     last = f"{number(means.iloc[-1], 3)} in {name_period(periods[-1])}"
-    yield f"For the whole map, the estimate goes from {first} to {last}."
+    yield f"For {all_areas(has_map=released.fit.study.has_map)}, the estimate goes from {first} to {last}."
 
 
 def _covariates(released: ReleasedFit) -> list[str]:

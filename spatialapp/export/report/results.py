@@ -16,7 +16,7 @@ from spatialapp.export.tables import table_of
 from spatialapp.models.parameters.names import SPATIAL_EFFECT
 from spatialapp.wording import contrasts as wording
 from spatialapp.wording.names import dispersion_sentences
-from spatialapp.wording.phrases import spoken
+from spatialapp.wording.phrases import all_areas, spoken
 
 _MOST_LISTED_AREAS = 10
 _MOST_MAPPED_PERIODS = 12
@@ -97,7 +97,8 @@ def time_section(released: ReleasedFit) -> Iterator[Block]:
         yield Heading("Over time")
     if not trend.empty:
         chart = print_charts.trend(trend, released.scale)
-        yield Picture(f"The whole map in each period, with the {released.level_text} interval.", png(chart))
+        whole = all_areas(has_map=fit.study.has_map).capitalize()
+        yield Picture(f"{whole} in each period, with the {released.level_text} interval.", png(chart))
     if not fit.study.has_map:
         return
 

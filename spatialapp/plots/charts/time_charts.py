@@ -13,7 +13,7 @@ from spatialapp.plots.charts.style import as_guide, noted, style_chart
 from spatialapp.plots.palette import MARK, MUTED, VERMILION
 from spatialapp.results.fit import Fit
 from spatialapp.wording.names import Titles
-from spatialapp.wording.phrases import interval_of
+from spatialapp.wording.phrases import all_areas, interval_of
 from spatialapp.wording.quantities import plain_text, scale_title
 
 # A time axis has room for this many labels, or for half as many long ones, such as dates.
@@ -37,7 +37,14 @@ def trend(fit: Fit, areas: str | Iterable[str] | None = None, height: int = 300,
     observed = hv.Scatter((x, table["observed"]), "period", "value", label="Observed")
     chart = _line_with_band(fit, fitted, "Fitted") * observed.opts(color=VERMILION, size=6, backend="bokeh")
     if areas is not None:
-        chart *= as_guide(hv.Curve((x, fit.trend()["fitted_mean"]), "period", "value", label="Whole map"))
+        chart *= as_guide(
+            hv.Curve(
+                (x, fit.trend()["fitted_mean"]),
+                "period",
+                "value",
+                label="Whole map" if fit.study.has_map else "All areas",
+            )
+        )
 
     scale = scale_title(fit.spec.denominator, fit.outcome)
     y_label = scale[0].upper() + scale[1:]
@@ -48,7 +55,7 @@ def trend(fit: Fit, areas: str | Iterable[str] | None = None, height: int = 300,
 
 def _name_areas(fit: Fit, areas: Sequence[str] | None) -> str:
     if areas is None:
-        return "The whole map"
+        return all_areas(has_map=fit.study.has_map).capitalize()
     if len(areas) > _MOST_NAMED:
         return f"{len(areas):,} areas together"
     caption_of = dict(zip(fit.study.ids, fit.study.captions, strict=True))

@@ -160,7 +160,7 @@ def test_neighbour_files_are_matched_by_id(tmp_path, name, content, links, note)
     ("name", "content", "message"),
     [
         ("n.csv", "a,b\nb,z\n", "1 id not on the map: 'z'"),
-        ("n.csv", "from,to,weight\na,b,0\n", "the line 'from, to, weight'"),
+        ("n.csv", "from,to,weight\na,b,0\n", "lists no pairs"),
         ("n.csv", "a,b\nc,\n", "two ids on every line"),
         ("n.csv", "from,to\n", "lists no pairs"),
         ("n.csv", "\n", "lists no pairs"),
