@@ -473,7 +473,8 @@ class Study:
         >>> study.with_neighbours("knn:4").neighbours
         """
         keys = self.table.assign(**{source_of_ids(self).column: self.table.index})
-        areas = Areas(self.shapes, self.map_order, keys, self.loading.get("neighbour_id"))
+        merged = dict(getattr(self.preparation, "merged", ()))
+        areas = Areas(self.shapes, self.map_order, keys, self.loading.get("neighbour_id"), merged)
         neighbours, request, sources = requested_neighbours(areas, rule, snap)
 
         study = replace(self, steps=tuple(step for step in self.steps if step["call"] not in NEIGHBOUR_STEPS))

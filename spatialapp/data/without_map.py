@@ -53,8 +53,12 @@ def listed_areas(
     islands: Sequence[str],
     count_rows: bool,
     drop_unmatched: bool,
+    lookup: TextTable | None = None,
 ) -> ListedAreas:
-    """The areas of a file of neighbours and of the `tables`, which are by their keywords of `load`."""
+    """The areas of a file of neighbours and of the `tables`, which are by their keywords of `load`.
+
+    The table may have other ids than the file, if a `lookup` of old and new ids has them.
+    """
     if neighbours is None or parse_rule(neighbours) or "table" not in tables:
         raise InputError("Give a map, or else a table and a file of neighbours.", "map")
     if isinstance(neighbours, Neighbours):
@@ -74,6 +78,9 @@ def listed_areas(
     ids = _spelled_best((listed.numbered_like(in_tables) if key else listed).ids, in_tables)
     ids = _spelled_best([*ids, *_islands_among(islands, ids, in_tables)], in_tables)
     strangers = _strangers(table, id_column, ids, options, file)
+    if lookup:
+        in_lookup = {fold_id(cell) for _, column in lookup.cells.items() for cell in distinct_text(column).texts}
+        strangers = [area for area in strangers if fold_id(area) not in in_lookup]
     notes = []
     if strangers and listed.size == len(ids) + len(strangers):
         ids += strangers
@@ -84,7 +91,7 @@ def listed_areas(
     # Where an area without a row has no cases, the rows do not show how far the study reaches.
     rows_show_extent = "population_table" in tables or not (count_rows or options.absent)
     with_rows = set(match_ids(in_tables, ids, "id").matches.values())
-    if rows_show_extent and not strangers and 1 < len(with_rows) < len(ids) / 2:
+    if rows_show_extent and not (strangers or lookup) and 1 < len(with_rows) < len(ids) / 2:
         ids = list(with_rows)
     return ListedAreas(_without_shapes(ids), notes)
 

@@ -4,7 +4,7 @@ GAL and GWT files name their areas by ids. INLA graphs and GeoBUGS adjacencies o
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -57,6 +57,17 @@ class ListedLinks:
         if self.size not in (None, size) or (self.size is None and len(self.ids) <= size / 2):
             return []
         return [first for first in (1, 0) if self.ids <= _numbers_from(first, size)]
+
+    def renamed(self, new_ids: Mapping[str, str]) -> Self:
+        """With the new id of each area that has one. Several areas may become one, which has all their links."""
+        by_folded = {fold_id(old): new for old, new in new_ids.items()}
+        by_folded |= {fold_id(new): new for new in new_ids.values() if fold_id(new) not in by_folded}
+        name = {area: new_ids.get(area) or by_folded.get(fold_id(area), area) for area in self.ids}
+
+        ids = set(name.values())
+        pairs = [(name[one], name[other]) for one, other in self.pairs if name[one] != name[other]]
+        size = self.size and self.size - len(self.ids) + len(ids)
+        return replace(self, pairs=pairs, ids=ids, size=size)
 
     def numbered_like(self, values: Sequence[str]) -> Self:
         """Row numbers counted from 0 or from 1, as a column of row numbers with these values counts them."""

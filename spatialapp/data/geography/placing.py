@@ -5,7 +5,7 @@ plausible but wrong graph. So each possible reading is compared with the map's b
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -62,13 +62,15 @@ class Areas:
     """What a file is checked against.
 
     `shapes` are indexed by id, and so are the `columns` that a file may be keyed on. `order` is the ids as the map's
-    file has them. `key` is the column that the user says a file is keyed on.
+    file has them. `key` is the column that the user says a file is keyed on. `merged` has the id of the area that
+    each of some others has become part of.
     """
 
     shapes: gpd.GeoSeries
     order: Sequence[str] = ()
     columns: pd.DataFrame | None = None
     key: str | None = None
+    merged: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def ids(self) -> tuple[str, ...]:
@@ -111,14 +113,23 @@ class Areas:
 
 def read_links(file: NeighbourFile, areas: Areas) -> Reading:
     """The links that a file gives these areas."""
-    listed = file.parse(areas.keys_in(areas.key) or areas.ids)
+    listed = file.parse(areas.keys_in(areas.key) or [*areas.ids, *areas.merged])
     key = areas.key if areas.keys_in(areas.key) else listed.key
     if key and (key == areas.key or not has_shapes(areas.shapes)):
         listed = listed.numbered_like(areas.keys_in(key))
+    if areas.merged and _has_the_ids(listed, areas, key):
+        listed = listed.renamed(areas.merged)
 
     placing = _Placing(listed, areas, key, file.name)
     best = placing.by_borders() if has_shapes(areas.shapes) else placing.unchecked()
     return Reading(best.links, [*listed.notes, *best.notes])
+
+
+def _has_the_ids(listed: ListedLinks, areas: Areas, key: str | None) -> bool:
+    """Whether a file knows the areas neither by another column nor by what may be rows."""
+    if keys := areas.keys_in(key):
+        return keys == list(areas.ids)
+    return listed.promises_ids or not listed.first_rows(listed.size or len(listed.ids))
 
 
 @dataclass(frozen=True, eq=False)

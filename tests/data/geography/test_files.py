@@ -7,6 +7,8 @@ import pytest
 import shapely
 
 import spatialapp as sa
+from spatialapp.data.geography.neighbour_files import open_neighbours
+from spatialapp.data.geography.placing import Areas, read_links
 from tests.data.helpers import counts_table, said, squares, written
 
 SHUFFLED = [7, 2, 10, 4, 13, 1, 9, 12, 5, 3, 11, 6, 8]
@@ -110,6 +112,13 @@ def test_an_area_whose_code_has_changed_is_not_made_an_island_of(tmp_path):
     path = written(tmp_path, "adjacency.txt", adjacency_file("bars"))
     with pytest.raises(sa.InputError, match="It never names '01099'"):
         sa.load(squares([*CODES[:4], "01099"]), id="code", neighbours=path)
+
+
+def test_merged_areas_have_the_links_of_their_members(tmp_path):
+    file = open_neighbours(written(tmp_path, "n.csv", "1001,1002\n1002,1003\n1003,1004\n"))
+    shapes = sa.load(squares(["01001", "01009", "01004"]), id="code").shapes
+    links, _ = read_links(file, Areas(shapes, merged={"01002": "01009", "01003": "01009"}))
+    assert sorted(links.tolist()) == [[0, 2], [1, 2], [2, 0], [2, 1]]
 
 
 def every_pair(value):
