@@ -38,7 +38,7 @@ _WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _STATISTICAL_SUFFIXES = (".parquet", ".dta", ".sav", ".zsav", ".por", ".sas7bdat", ".xpt")
 _ONE_FILE_MAP_SUFFIXES = (".geojson", ".json", ".topojson", ".gpkg", ".kml", ".kmz", ".zip", ".geoparquet")
 _SHAPEFILE_SUFFIXES = (".shp", ".shx", ".dbf", ".prj", ".cpg")
-TABLE_SUFFIXES = TEXT_SUFFIXES + _WORKBOOK_SUFFIXES + _STATISTICAL_SUFFIXES
+TABLE_SUFFIXES = TEXT_SUFFIXES + _WORKBOOK_SUFFIXES + _STATISTICAL_SUFFIXES + (".dbf",)
 MAP_SUFFIXES = _ONE_FILE_MAP_SUFFIXES + _SHAPEFILE_SUFFIXES + TABLE_SUFFIXES
 NEIGHBOUR_SUFFIXES = (".gal", ".gwt", ".graph", ".adj", ".dat", ".inla", ".bugs", *TEXT_SUFFIXES)
 
@@ -61,9 +61,10 @@ class Upload:
 
     @property
     def name(self) -> str:
-        """That of its one file, or of the .shp of a shapefile."""
-        shapefiles = [name for name in self.files if name.lower().endswith(".shp")]
-        return next(iter(shapefiles or self.files))
+        """That of its one file, or of a shapefile's main part: the .shp for a map, and the .dbf for a table."""
+        main_suffix = ".shp" if self.role == "map" else ".dbf"
+        main_parts = [name for name in self.files if name.lower().endswith(main_suffix)]
+        return next(iter(main_parts or self.files))
 
     @property
     def suffix(self) -> str:

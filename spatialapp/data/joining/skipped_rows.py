@@ -11,6 +11,7 @@ from spatialapp.data.cleaning.column_names import suggested_role
 from spatialapp.data.cleaning.ids import as_text, fold_id
 from spatialapp.data.cleaning.intake import SuppressedCases
 from spatialapp.data.cleaning.ordering import combine_codes, ranks
+from spatialapp.data.cleaning.printed_totals import whole_number
 from spatialapp.data.cleaning.suppression import SuppressionRules, holds_numbers, split_marks
 from spatialapp.data.joining.options import JoinOptions
 from spatialapp.errors import count, listing
@@ -27,6 +28,10 @@ _TOTAL_AS_STRATUM = re.compile(
 # In place of an id: "Source: ...", five words or more, or a footnote; and "(code)", "[km2]" or "-".
 _REMARK = r":|\S+ \S+ \S+ \S+ \S+|^[*#]"
 _UNIT = r"^[(\[]|^-$"
+# In a legend: ":", "p" or "(1)", and then words.
+_SYMBOL = re.compile(r"\W{1,3}|[a-z]{1,2}|[(\[]\w{1,2}[)\]]")
+_MEANING = re.compile(r"[^\W\d]{3}\D*")
+_LONGEST_LEGEND = 50
 # Cells are looked at one by one only in so many rows. More unmatched rows than this are no few remarks.
 _MOST_ROWS_EXAMINED = 5000
 # Subtotals may exceed their rows by this factor, for cases of unknown age or sex.
@@ -60,6 +65,7 @@ class SkippedRows:
             total[unmatched], filler[unmatched] = _totals_and_fillers(
                 cells.iloc[unmatched], unmatched_ids, id_column, is_first_row=unmatched == 0, labels=labels
             )
+            filler |= _legend(cells, ids, area) & ~total
         return cls(total, _subtotals(cells, area, options), filler)
 
     @property
@@ -135,6 +141,22 @@ def _totals_and_fillers(
     return total, filler.to_numpy(bool) & ~total
 
 
+def _legend(cells: pd.DataFrame, ids: np.ndarray, area: np.ndarray) -> np.ndarray:
+    """The last rows, if they match no area and explain symbols in words, as "p, provisional" does under "Flags"."""
+    legend = np.zeros(len(cells), bool)
+    after_areas = len(cells) - int(np.argmax(area[::-1] >= 0))
+    lines = [
+        [text for text in (ids[row], *as_text(cells.iloc[row])) if text]
+        for row in range(after_areas, min(len(cells), after_areas + _LONGEST_LEGEND))
+    ]
+    explains = [len(line) == 2 and bool(_SYMBOL.fullmatch(line[0]) and _MEANING.fullmatch(line[1])) for line in lines]
+    is_heading = [len(line) == 1 and bool(_MEANING.fullmatch(line[0])) for line in lines]
+    if True in explains and any(is_heading[: explains.index(True)]):
+        heads_legend = np.logical_and(is_heading, [*explains[1:], False])
+        legend[after_areas : after_areas + len(lines)] = heads_legend | explains
+    return legend
+
+
 def _subtotals(cells: pd.DataFrame, area: np.ndarray, options: JoinOptions) -> np.ndarray:
     """Rows such as sex = Total, in areas and periods that also have the rows which they add up."""
     subtotal = np.zeros(len(cells), bool)
@@ -183,11 +205,10 @@ def _note_on_totals(totals: pd.DataFrame, data: pd.DataFrame, rules: Suppression
 
     note = "Skipped the last row, which is a total." if is_last else "Skipped a row that is a total."
     for name, known in column_totals(data).items():
-        digits = re.sub(r"[\s,.']", "", as_text(totals[name]).iloc[0])
-        if suggested_role(name) != "cases" or not digits.isdecimal() or not known.is_integer():
+        stated = whole_number(as_text(totals[name]).iloc[0])
+        if suggested_role(name) != "cases" or np.isnan(stated) or not known.is_integer():
             continue
 
-        stated = int(digits)
         hidden = SuppressedCases.of(data[name], rules)
         least = known + hidden.at_least
         most = np.inf if hidden.at_most is None or data[name].isna().any() else known + hidden.at_most
@@ -200,5 +221,5 @@ def _note_on_totals(totals: pd.DataFrame, data: pd.DataFrame, rules: Suppression
             amount = f"at least {least:,.0f}"
         else:
             amount = f"at most {most:,.0f}"
-        note += f" It gives {stated:,} for '{name}', but the other rows add up to {amount}."
+        note += f" It gives {stated:,.0f} for '{name}', but the other rows add up to {amount}."
     return note

@@ -4,8 +4,8 @@ Read the files in this order:
 
 1. `access`, `files`: which files may be opened, their limits, and the record of where data came from.
 2. `decoding`: bytes to text, for every reader.
-3. `tables`: the way in for tables. It hands a file to `delimited` (CSV), `workbooks` (measured first by
-   `sheet_sizes`) or `statistical_files`. For the first two, `layout` finds the table among titles and footnotes.
+3. `tables`: the way in for tables. It hands a file to `delimited` (CSV), `sheets/` (workbooks),
+   `statistical_files` or `dbase`. For the first two, `layout/` finds the table among titles and footnotes.
 4. `maps`: the way in for maps. It hands a file to `geojson`, `kml` or `shapefiles`, and reads GeoPackages, GeoParquet
    and zip archives itself. `layers` chooses among the maps of one file, and `descriptions` finds a KML's columns.
 

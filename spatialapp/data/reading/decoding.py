@@ -96,7 +96,8 @@ def decode_cells(cells: pd.DataFrame, encoding: str | None = None) -> DecodedCel
 
     decoded = cells.copy()
     for name in text_columns:
-        decoded[name] = pd.Series(map(decode_cell, cells[name]), cells.index, dtype=cells[name].dtype)
+        codes, distinct = pd.factorize(cells[name], use_na_sentinel=False)
+        decoded[name] = pd.Series(map(decode_cell, distinct), dtype=cells[name].dtype).take(codes).set_axis(cells.index)
     return DecodedCells(decoded.rename(columns=decode_cell), whole.encoding, whole.is_guessed)
 
 

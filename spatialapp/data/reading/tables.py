@@ -9,7 +9,7 @@ from typing import TypeAlias
 import pandas as pd
 import pyarrow as pa
 
-from spatialapp.data.reading import statistical_files
+from spatialapp.data.reading import dbase, statistical_files
 from spatialapp.data.reading.delimited import read_delimited
 from spatialapp.data.reading.files import (
     OLD_OFFICE_SIGNATURE,
@@ -26,13 +26,24 @@ from spatialapp.data.reading.files import (
 )
 from spatialapp.data.reading.layout.grid import Detected, FileTable, Line
 from spatialapp.data.reading.layout.titles import under_titles
-from spatialapp.data.reading.workbooks import read_workbook
+from spatialapp.data.reading.sheets.workbooks import read_workbook
 from spatialapp.errors import InputError
 from spatialapp.plain import Json, Record
 
 OPTIONS = ("sheet", "separator", "encoding", "header_row")
-SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", *statistical_files.SUFFIXES)
-_FORMATS = "Use CSV, xlsx, xls, ods, Parquet, or a Stata, SPSS or SAS file."
+SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".xlsx",
+    ".xlsm",
+    ".xlsb",
+    ".xls",
+    ".ods",
+    dbase.SUFFIX,
+    *statistical_files.SUFFIXES,
+)
+_FORMATS = "Use CSV, xlsx, xls, ods, dbf, Parquet, or a Stata, SPSS or SAS file."
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +89,8 @@ def read_table(source: Table, field: str = "table", id_column: str | None = None
     request = split_request(source, OPTIONS, field)
     path = local_file(request.path, field)
     options = request.options | given_options(**options)
+    if str(options.get("header_row")).isdecimal():  # as the answer to a question gives it
+        options["header_row"] = int(options["header_row"])
     if not isinstance(options.get("header_row", 1), Integral):
         raise InputError(f"The header row is a number from 1, not '{options['header_row']}'.", "header_row")
 
@@ -108,6 +121,11 @@ def _read_file(path: Path, options: Record, id_column: str | None, field: str) -
     if start.startswith(PARQUET_SIGNATURE) or path.suffix.lower() in statistical_files.SUFFIXES:
         table = statistical_files.read_statistical(path, field, options.get("encoding"))
         return table._replace(cells=_with_plain_types(table.cells))
+
+    if dbase.is_dbase(path):
+        return dbase.read_dbase(path, field, options.get("encoding"))
+    if path.suffix.lower() == ".dbc":
+        raise InputError(f"'{path.name}' is a compressed dBase file. Expand it to a .dbf file, and open that.", field)
 
     if start.lstrip(b"\xef\xbb\xbf \r\n").lower().startswith((b"<html", b"<!doctype", b"<?xml", b"<table")):
         raise InputError(f"'{path.name}' is a web page or XML. Open it in a spreadsheet, and save it as xlsx.", field)

@@ -8,6 +8,7 @@ import geopandas as gpd
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyogrio
 import pyreadstat
 import pytest
 import xlwt
@@ -51,6 +52,7 @@ WRITERS = {
     "sav": lambda table, path: pyreadstat.write_sav(table, str(path)),
     "zsav": lambda table, path: pyreadstat.write_sav(table, str(path), compress=True),
     "xlsm": as_xlsm,
+    "dbf": pyogrio.write_dataframe,
     "xpt": lambda table, path: pyreadstat.write_xport(table, str(path)),
 }
 

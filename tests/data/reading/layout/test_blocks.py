@@ -94,3 +94,15 @@ def test_tables_with_different_headers_are_a_choice(tmp_path, lines, second_row,
 def test_blocks_whose_group_titles_differ_are_a_choice(tmp_path):
     with pytest.raises(sa.InputError, match="several tables"):
         read(tmp_path, f",2018,2019|{TOP}|{MEN}||,2020,2021|{TOP}|{WOMEN}")
+
+
+def test_a_legend_below_the_table_is_skipped_but_no_unmatched_area(tmp_path):
+    table = "code,cases,other|A,1,2|B,3,4|C,5,6"
+    study = sa.load(
+        squares("ABC"), csv(tmp_path, f"{table}||Special value,,|:,not available,|p,provisional,"), id="code"
+    )
+    assert study.table["cases"].tolist() == [1, 3, 5] and "Skipped 3 rows of headings or remarks" in " ".join(
+        study.notes
+    )
+    with pytest.raises(sa.InputError, match="no area for 1 table row: 'd'"):
+        sa.load(squares("ABC"), csv(tmp_path, f"{table}|d,withheld,"), id="code")

@@ -13,7 +13,7 @@ from spatialapp.data.cleaning.ids import cell_text
 from spatialapp.data.reading.files import check_unpacked
 from spatialapp.data.reading.layout.finding import find_table
 from spatialapp.data.reading.layout.grid import Cell, FileTable, Grid, Merge
-from spatialapp.data.reading.sheet_sizes import check_sheets
+from spatialapp.data.reading.sheets.sheet_sizes import check_sheets
 from spatialapp.errors import Answer, InputError, listing, unknown
 
 if TYPE_CHECKING:

@@ -1,0 +1,1 @@
+"""Reads workbooks. `sheet_sizes` measures the sheets before `workbooks` opens one."""
