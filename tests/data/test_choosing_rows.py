@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import spatialapp as sa
-from spatialapp.data.strata.splitting import splitting_columns, with_populations
+from spatialapp.data.strata.splitting import splitting_columns, with_populations, without_echoes
 from tests.data.helpers import IDS, frame, said, squares
 
 
@@ -109,6 +109,7 @@ def test_splits_leave_out_echoes_flags_groupings_and_measures():
     assert splits["Year"].echoes == ("Year Code",) and splits["Year"].could_be_time
     assert splits["Indicator ID"].levels == ("90", "108") and not splits["Indicator ID"].could_be_time
     assert list(splits["Cause"].levels) == causes
+    assert without_echoes(["Year Code", "Cause", "Chapter", "Year"], table) == ["Cause", "Chapter", "Year"]
     assert splitting_columns(crossed(), "code") == []
 
 
@@ -117,3 +118,10 @@ def test_a_split_of_both_tables_is_listed_once():
     people = crossed("people", Gender=["F", "M"], year=["2010", "2020"])
     splits = with_populations(splitting_columns(cases, "code"), splitting_columns(people, "code"), cases, people)
     assert {split.name: split.only_in_populations for split in splits} == {"sex": False, "cause": False, "year": True}
+
+
+def test_a_total_is_found_among_hundreds_of_causes():
+    table = crossed(cause=[*(f"Cause {k}" for k in range(300)), "All causes"])
+    table.loc[table["cause"] == "All causes", "cases"] = "900000"
+    with pytest.raises(sa.InputError, match="'All causes' seems to include the others"):
+        sa.ratios(loaded(table.assign(people=table.index + 10**7)), "cases", exposure="people")

@@ -4,19 +4,21 @@ import math
 from functools import partial
 from typing import TYPE_CHECKING
 
+import panel as pn
 import panel_material_ui as ui
 
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.document import changes
 from spatialapp.layouts.document.document import Document
 from spatialapp.layouts.document.options import MARKS, OTHER_MARKS
-from spatialapp.layouts.widgets.boxes import column, ensure_children
-from spatialapp.layouts.widgets.controls import control, mark_as_waiting, put
+from spatialapp.layouts.widgets.boxes import column, ensure_children, row
+from spatialapp.layouts.widgets.controls import control, mark_as_waiting, put, small_button
 
 if TYPE_CHECKING:
     from spatialapp.data.study import Study
 
 _MOST_MARKS = 8
+_USUAL_MEANINGS = ("0", "1 to 4", "missing")
 
 
 class MarksEditor:
@@ -25,6 +27,7 @@ class MarksEditor:
     def __init__(self, state: State) -> None:
         self._state = state
         self.boxes: dict[str, ui.TextInput] = {}
+        self._shortcuts: dict[str, pn.Row] = {}
         self.view = column(gap=14, visible=False)
 
     def show(self, document: Document) -> None:
@@ -40,13 +43,22 @@ class MarksEditor:
         for mark, box in self.boxes.items():
             put(box, value=texts[mark])
             mark_as_waiting(box, waiting=document.get(MARKS).get(mark) != in_use.get(mark))
-        ensure_children(self.view, list(self.boxes.values()))
+
+        # A mark that has no meaning yet is asked about where it is used, and one with digits speaks for itself.
+        signs = [mark for mark in texts if texts[mark] and not any(letter.isdigit() for letter in mark)]
+        self._shortcuts = {mark: self._shortcuts.get(mark) or self._new_shortcuts(mark) for mark in signs}
+        parts = [part for mark, box in self.boxes.items() for part in (box, self._shortcuts.get(mark))]
+        ensure_children(self.view, [part for part in parts if part is not None])
         self.view.visible = bool(self.boxes)
 
     def _new_box(self, mark: str) -> ui.TextInput:
         return control(
             ui.TextInput, f"“{mark}” stands for", partial(self._explain, mark), placeholder="0, 1 to 4, or missing"
         )
+
+    def _new_shortcuts(self, mark: str) -> pn.Row:
+        buttons = [small_button(f"It is {typed}", partial(self._explain, mark, typed)) for typed in _USUAL_MEANINGS]
+        return row(*buttons, margin=(-10, 0, 0, 0))
 
     def _explain(self, mark: str, typed: str) -> None:
         self._state.change(changes.say_what_mark_means(mark, typed))

@@ -69,7 +69,9 @@ def _by_label(joining: Joining | None) -> dict[str, "Split"]:
 def _menu(split: "Split", values: Values) -> dict[str, str]:
     """Its uses by their labels. Those other than keeping one level apply to any several levels that are kept."""
     kept = len(splits.kept_levels(split, values))
-    levels = f"{kept} of its {len(split.levels):,} levels" if kept > 1 else f"all {len(split.levels):,} levels"
+    levels = "both levels" if len(split.levels) == 2 else f"all {len(split.levels):,} levels"
+    if 1 < kept < len(split.levels):
+        levels = f"{kept} of its {len(split.levels):,} levels"
 
     menu = {f"Keep {levels}": splits.KEEP_ALL, f"Add up {levels}": splits.ADD_UP}
     if not split.only_in_populations:

@@ -24,10 +24,10 @@ _RANGES = (
 _DASH = re.compile(r"[-–—−]{1,3}")
 _NO_VALUE = re.compile(r":(?: ?[bdempuz]{1,3})?")
 _SYMBOL = re.compile(
-    r"[*#†‡^~]{1,3}|\.{2,3}|[…·/f]|: ?@?[a-z]{1,3}|\[(?:[uwz]|low)\]|"
-    r"[\[(]?(?:[cdsx]|n[dprs]|n\.[dp]\.|s/d|dns|dsu|lne)[\])]?|"
-    r"nil|missing|unreliable|(?:data )?not (?:available|applicable)"
+    r"[*#†‡^~]{1,3}|\.{2,3}|[…·]|: ?@?[a-z]{1,3}|\[(?:[uwz]|low)\]|"
+    r"[\[(]?(?:[cdsx]|n[prs]|n\.[dp]\.|s/d|dns|dsu|lne)[\])]?"
 )
+_MARK_OR_LEVEL = re.compile(r"[/f]|nd|nil|missing|unreliable|(?:data )?not (?:available|applicable)")
 _SECRET = re.compile(
     r"[\[(]?(?:suppr|supp$|suprimid|masked|withheld|redacted|confiden[ct]i[ae]l|censored|not shown|secret|geheim).*"
 )
@@ -73,6 +73,11 @@ def says_no_value(key: str) -> bool:
     return bool(_NO_VALUE.fullmatch(key))
 
 
+def could_be_a_level(key: str) -> bool:
+    """Whether it is a mark among counts, but among a few small numbers a level of its own, as `Missing` is."""
+    return bool(_MARK_OR_LEVEL.fullmatch(key))
+
+
 def speaks_of_a_count(key: str) -> bool:
     """Whether it shows a column to be counts, even one without any number."""
     return bool(_SECRET.fullmatch(key) or _BELOW.fullmatch(key) or (stated_bounds(key) and not is_range(key)))
@@ -81,7 +86,7 @@ def speaks_of_a_count(key: str) -> bool:
 def looks_like_mark(key: str) -> bool:
     """Whether it could stand in place of a count."""
     is_sign = is_dash(key) or says_no_value(key) or bool(_SYMBOL.fullmatch(key))
-    return is_sign or is_range(key) or speaks_of_a_count(key)
+    return is_sign or could_be_a_level(key) or is_range(key) or speaks_of_a_count(key)
 
 
 def _bare(key: str) -> str:

@@ -15,6 +15,7 @@ import pyarrow as pa
 
 from spatialapp.data.cleaning.column_names import mentions, suggested_role, words_of
 from spatialapp.data.cleaning.count_words import (
+    could_be_a_level,
     is_range,
     looks_like_mark,
     says_no_value,
@@ -39,6 +40,8 @@ _MOST_MARKS = 1000
 # With more different ranges than this, a column is bands, unless its name or so many numbers above them say otherwise.
 _MOST_RANGES = 2
 _NUMBERS_ABOVE_RANGES = 3
+# Numbers up to this may be grades, such as deciles.
+_HIGHEST_GRADE = 20
 # More marks than this in one column share a note.
 _MOST_NOTES = 4
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
@@ -121,6 +124,9 @@ class SuppressionRules:
         if undeclared and suggested_role(name) in ("stratum", "time"):
             return False
         if _are_bands(name, numbers, [key for key in undeclared if is_range(key)]):
+            return False
+        could_be_grades = suggested_role(name) is None and numbers.max(initial=0) <= _HIGHEST_GRADE
+        if could_be_grades and any(map(could_be_a_level, undeclared)):
             return False
 
         if not len(numbers):

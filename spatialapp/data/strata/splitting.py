@@ -100,6 +100,17 @@ def with_populations(
     return splits
 
 
+def without_echoes(names: Sequence[str], cells: pd.DataFrame) -> list[str]:
+    """These columns, with only one of those that say the same, as `Sex` and `Sex Code` do."""
+    sample = cells[list(names)].sample(min(len(cells), _ROWS_SAMPLED), random_state=0)
+    return [name for name in names if name == _plainest(_echoes_of(name, sample))]
+
+
+def _plainest(names: Sequence[str]) -> str:
+    """The first that is not the name of a code."""
+    return min(names, key=lambda name: not _WORDS_OF_CODES.isdisjoint(words_of(name)))
+
+
 def _echoes_of(label: str, texts: pd.DataFrame) -> list[str]:
     """The columns whose levels are one to one with those of the `label`, itself among them."""
     own = combine_codes(ranks(texts[label]), ())
@@ -111,8 +122,7 @@ def _echoes_of(label: str, texts: pd.DataFrame) -> list[str]:
 
 
 def _split_by(names: Sequence[str], cells: pd.DataFrame) -> Split:
-    """Under the first of the names that is not that of a code."""
-    name = min(names, key=lambda name: not _WORDS_OF_CODES.isdisjoint(words_of(name)))
+    name = _plainest(names)
     levels = sorted(find_levels(cells[name]).spellings, key=_natural_order)
     could_be_time = suggested_role(name) == "time" or all(is_period(level) for level in levels if level)
     return Split(name, tuple(levels), tuple(other for other in names if other != name), could_be_time)

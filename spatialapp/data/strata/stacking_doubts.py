@@ -18,8 +18,9 @@ from spatialapp.data.strata.double_counts import FEWEST_SUMS, MOST_GROUPS, TOLER
 from spatialapp.data.strata.stacking import Stack
 from spatialapp.errors import Answer, listing
 
-# Levels are compared in pairs, which would be slow with more than this.
-_MOST_LEVELS = 200
+# A column with more levels than this is no label. Comparing more than the second number in pairs would be slow.
+_MOST_LEVELS = 5000
+_MOST_LEVELS_PAIRED = 200
 # A subtotal, its two parts and another level. With only three it is a total, which is found otherwise.
 _FEWEST_LEVELS_WITH_SUBTOTAL = 4
 # A level needs this many rows before its values are called counts or fractions, and this share to be called fractions.
@@ -145,6 +146,8 @@ class _Label:
                 yield _Doubt(f"'{text}' seems to include the others, so they would count twice", self._measures)
 
     def _nested_levels(self) -> Iterator[_Doubt]:
+        if len(self.texts) > _MOST_LEVELS_PAIRED:
+            return
         nested = nested_bands(self._level, self._group, self._keys) or _nested_icd_codes(self.texts)
         if nested:
             reason = f"'{self.texts[nested.wide]}' includes '{self.texts[nested.narrow]}', which would count twice"
@@ -168,7 +171,7 @@ class _Label:
         """A level that is the sum of two of several others, as colorectal cancer is of colon and rectum."""
         totals = np.bincount(self._level, np.nan_to_num(values))
         filled = np.flatnonzero(totals > 0)
-        if len(filled) < _FEWEST_LEVELS_WITH_SUBTOTAL:
+        if not _FEWEST_LEVELS_WITH_SUBTOTAL <= len(filled) <= _MOST_LEVELS_PAIRED:
             return
 
         for first, second in combinations(filled.tolist(), 2):
@@ -198,8 +201,7 @@ class _Label:
     def _is_named_like_total(self, level: int) -> bool:
         """`All cancers except skin` is a total of `Lung`, but only a part beside `Skin`."""
         text, *exceptions = _EXCEPT.split(self.texts[level].casefold())
-        words_of_levels = {tuple(words_of(other)) for other in self.texts}
-        if any(tuple(words_of(exception)) in words_of_levels for exception in exceptions):
+        if any(words_of(exception) == words_of(other) for exception in exceptions for other in self.texts):
             return False
         ends_in_total = "total" in words_of(text)[-1:]
         return bool(_NAMES_A_TOTAL.search(text)) or ends_in_total

@@ -159,8 +159,8 @@ class Strata:
             notes.append(f"{listing(lost)} cannot be used: the rows of an area differ, and do not add up.")
         if combinations < len(row):
             notes.append(
-                f"{len(row):,} rows fall in only {combinations:,} combinations of area and strata, and were added up. "
-                "If they are different periods, name the time column."
+                f"{len(row):,} rows fall in only {combinations:,} combinations of area and strata, and were added up."
+                + ("" if self.time else " If they are different periods, name the time column.")
             )
         lacking = int(np.count_nonzero(np.bincount(row))) * strata - combinations
         if lacking:

@@ -155,3 +155,10 @@ def test_next_years_file_is_judged_by_its_own_total(tmp_path):
     sa.Project(study=loaded(file_with(232))).save(tmp_path / "first.spatialapp")
     assert sa.read_project(tmp_path / "first.spatialapp").study.preparation.settled_marks == ("-=0:0",)
     assert "-=0:0" not in answers_to(sa.run(tmp_path / "first.spatialapp", table=file_with(235)).study)
+
+
+def test_a_word_for_no_value_is_a_mark_among_counts_and_a_level_among_grades():
+    deciles = ["Missing", *map(str, range(3, 11))]
+    study = loaded(table_with("Not Applicable", "Suppressed", name="value").assign(decile=deciles))
+    assert study.table["decile"].tolist() == deciles
+    assert "Not Applicable=missing" in answers_to(study, "value")

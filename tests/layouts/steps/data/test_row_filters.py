@@ -34,8 +34,8 @@ def rows_chosen(screen):
 
 def test_each_filter_says_what_its_column_is_now(screen, tmp_path):
     assert filters(screen) == {
-        "Rows by year": "Use all 2 levels as the time",
-        "Rows by sex": "Use all 2 levels as strata",
+        "Rows by year": "Use both levels as the time",
+        "Rows by sex": "Use both levels as strata",
         "Rows by cause": "Keep all 3 levels",
     }
     screen["Rows by cause"] = "Add up all 3 levels"
@@ -56,9 +56,9 @@ def test_a_new_use_replaces_the_old_one_in_one_change(screen):
     assert screen.changes_made() == changes + 1
 
     screen.state.undo()
-    assert rows_chosen(screen) == before and screen["Rows by year"] == "Use all 2 levels as the time"
+    assert rows_chosen(screen) == before and screen["Rows by year"] == "Use both levels as the time"
     screen.state.redo()
-    screen["Rows by year"] = "Use all 2 levels as the time"
+    screen["Rows by year"] = "Use both levels as the time"
     assert rows_chosen(screen) == before
 
 
@@ -74,7 +74,7 @@ def test_several_levels_can_be_kept_and_then_added_up(screen):
 def test_filters_work_while_a_refusal_waits_and_cover_the_populations():
     screen = with_table(crossed(areas="abcd", sex=["F", "M"], cause=["lung", "skin"]))
     screen.give("Populations", "p.csv", csv(crossed("population", "abcd", sex=["F", "M"], census=["first", "second"])))
-    screen["Rows by cause"] = "Use all 2 levels as strata"
+    screen["Rows by cause"] = "Use both levels as strata"
     assert "No column of the population table matches 'cause'" in screen.text
     assert screen.controls["Rows by cause"].helper_text == "Not in use yet"
 
@@ -104,5 +104,5 @@ def test_a_mark_that_the_table_explains_is_shown_but_not_kept_for_the_next_table
     screen.give("Table", "last.csv", table)
     screen.press("“-” is 0")
     assert screen["“:” stands for"] == "missing"
-    screen["“:” stands for"] = "0"
+    screen.press("It is 0")
     assert screen.state.study.table["cases"].tolist() == [0, 7, 0, 9]
