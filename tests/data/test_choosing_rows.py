@@ -125,3 +125,9 @@ def test_a_total_is_found_among_hundreds_of_causes():
     table.loc[table["cause"] == "All causes", "cases"] = "900000"
     with pytest.raises(sa.InputError, match="'All causes' seems to include the others"):
         sa.ratios(loaded(table.assign(people=table.index + 10**7)), "cases", exposure="people")
+
+
+@pytest.mark.parametrize("time", [None, "year"])
+def test_a_time_column_is_suggested_only_where_there_is_none(time):
+    study = loaded(crossed(year=["2020", "2021"], sex=["F", "M"], cause=["lung", "skin"]), strata="sex", time=time)
+    assert "were added up" in said(study) and ("name the time column" in said(study)) == (time is None)

@@ -32,14 +32,15 @@ _SECRET = re.compile(
     r"[\[(]?(?:suppr|supp$|suprimid|masked|withheld|redacted|confiden[ct]i[ae]l|censored|not shown|secret|geheim).*"
 )
 
+_SPACE = r"[\s\pZ]"
 # No flag may be a unit or a multiplier, as `k`, `m` and `bn` are, or the end of a code, as `A` is.
 _FLAG = "|".join(
     [
-        r"\s*[*†‡#¹²³⁴ᵃᵇᵉᵖʳᴱ]+",
-        r"\s+(?:b?d?e?p?u?|[fnrEPR])",
+        rf"{_SPACE}*[*†‡#¹²³⁴ᵃᵇᵉᵖʳᴱ]+",
+        rf"{_SPACE}+(?:b?d?e?p?u?|[fnrEPR])",
         r"[pr]",
-        r"\s*[(\[](?i:[a-jln-z]|b?d?e?pu?|note ?\d+)[)\]]",
-        r"\s*[(\[](?i:unreliable|unstable|(?:provisi?[oó]|prelimin|revis|estim)\pL+)[)\]]",
+        rf"{_SPACE}*[(\[](?i:[a-jln-z]|b?d?e?pu?|note ?\d+)[)\]]",
+        rf"{_SPACE}*[(\[](?i:unreliable|unstable|(?:provisi?[oó]|prelimin|revis|estim)\pL+)[)\]]",
     ]
 )
 FLAGGED_NUMBER = rf"^([-+−]?\d(?:[\d.,'’ \x{{a0}}\x{{202f}}]*\d)?%?)(?:{_FLAG})+$"

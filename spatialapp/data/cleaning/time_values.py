@@ -82,8 +82,9 @@ def place_in_time(name: str, values: pd.Series) -> TimeAxis:
             return TimeAxis(list(texts), np.asarray(places, dtype=float))
 
     not_numbers = [text for text, number in zip(texts, numbers, strict=True) if not np.isfinite(number)]
+    likeliest_first = sorted(not_numbers, key=lambda text: (is_period(text), text))
     raise InputError(
-        f"The values of the time column '{name}' cannot be put in order: it has {listing(sorted(not_numbers), 4)}. "
+        f"The values of the time column '{name}' cannot be put in order: it has {listing(likeliest_first, 4)}. "
         "Write every period in one form, such as 2019, 2019-03, 2019Q1, 2015-2019 or 2019-03-31, or number them "
         "1, 2, 3.",
         "time",

@@ -158,9 +158,10 @@ class Strata:
         if lost:
             notes.append(f"{listing(lost)} cannot be used: the rows of an area differ, and do not add up.")
         if combinations < len(row):
+            is_panel = pooled.index.has_duplicates
             notes.append(
                 f"{len(row):,} rows fall in only {combinations:,} combinations of area and strata, and were added up."
-                + ("" if self.time else " If they are different periods, name the time column.")
+                + ("" if is_panel else " If they are different periods, name the time column.")
             )
         lacking = int(np.count_nonzero(np.bincount(row))) * strata - combinations
         if lacking:

@@ -58,7 +58,7 @@ def test_bands_stay_labels(name):
 
 def test_flags_are_dropped_and_named():
     study = loaded(
-        table_with("14 p", "31 (e)", "12*", "48 [x]", "22 (Unreliable)", "17 bep", "65†", "11 [note 3]", name="2021")
+        table_with("14 p", "31 (e)", "12*", "48 [x]", "22 (Unreliable)", "17\xa0bep", "65†", "11 [note 3]", name="2021")
     )
     assert study.numbers("2021").tolist() == CASES.tolist()
     assert "numbers with '(Unreliable)', '(e)', '*'" in said(study)
