@@ -76,10 +76,12 @@ def place_in_time(name: str, values: pd.Series) -> TimeAxis:
         return TimeAxis([plain_number(number) for number in numbers], _place_numbers(texts, numbers))
 
     simple = [simplified(text) for text in texts]
-    for read, wording in product((*_READERS, _read_numbered), (simple, _without_shared_opening(simple))):
-        places = read(wording)
-        if places is not None:
-            return TimeAxis(list(texts), np.asarray(places, dtype=float))
+    readings = (read(wording) for read, wording in product(_READERS, (simple, _without_shared_opening(simple))))
+    places = next((reading for reading in readings if reading is not None), None)
+    if places is None:
+        places = _read_numbered([text.casefold() for text in texts])
+    if places is not None:
+        return TimeAxis(list(texts), np.asarray(places, dtype=float))
 
     not_numbers = [text for text, number in zip(texts, numbers, strict=True) if not np.isfinite(number)]
     likeliest_first = sorted(not_numbers, key=lambda text: (is_period(text), text))
@@ -199,9 +201,9 @@ def _read_periods_of_years(texts: list[str]) -> list[float] | None:
     return None
 
 
-def _months_of(matches: list[re.Match[str]]) -> list[int]:
+def _months_of(matches: list[re.Match[str]], group: str = "month") -> list[int]:
     """The month of every match, or none at all."""
-    months = [month for match in matches if (month := month_number(match["month"]))]
+    months = [month for match in matches if (month := month_number(match[group]))]
     return months if len(months) == len(matches) else []
 
 
@@ -211,16 +213,25 @@ def _whole_year(digits: str) -> int:
 
 
 def _read_named_months(texts: list[str]) -> list[float] | None:
-    """Months, whole or cut short, with the year before or after. A run such as Jan-Mar 2021 is at its last month."""
-    months = r"(?:[a-z]{3,10}\.? ?(?:-| to | a | bis ) ?)?" + _MONTH
-    matches = _match_all(f"{months}{_GAP}{_YEAR}", texts) or _match_all(rf"{_YEAR}{_GAP}{_MONTH}", texts)
-    starts_with_month = all(month_number(word) for text in texts for word in re.findall("^[a-z]+", text))
-    if starts_with_month and (numbers := _months_of(matches)):
+    """Months, whole or cut short, with the year before or after."""
+    matches = _match_all(f"{_MONTH}{_GAP}{_YEAR}", texts) or _match_all(f"{_YEAR}{_GAP}{_MONTH}", texts)
+    if numbers := _months_of(matches):
         return [12 * int(match["year"]) + month for match, month in zip(matches, numbers, strict=True)]
 
     # Without years, only a whole year's months have an order: December may come before January.
     numbers = _months_of(_match_all(_MONTH, texts))
     return list(numbers) if len(set(numbers)) == 12 else None
+
+
+def _read_runs_of_months(texts: list[str]) -> list[float] | None:
+    """Runs of one length, such as Jan-Mar 2021 or Apr 2020 to Mar 2021, at their last months."""
+    start = r"(?P<first>[a-z]{3,10})\.?(?: ?\d{4})?"
+    matches = _match_all(f"{start} ?(?:-| to | a | bis ) ?{_MONTH}{_GAP}{_YEAR}", texts)
+    firsts = _months_of(matches, "first")
+    lasts = _months_of(matches)
+    if not (firsts and lasts) or len(set(np.subtract(lasts, firsts) % 12)) > 1:
+        return None
+    return [12 * int(match["year"]) + last for match, last in zip(matches, lasts, strict=True)]
 
 
 def _read_months_with_short_years(texts: list[str]) -> np.ndarray | None:
@@ -311,6 +322,7 @@ _READERS: tuple[Callable[[list[str]], list[float] | np.ndarray | None], ...] = (
     _read_runs_of_years,
     _read_periods_of_years,
     _read_named_months,
+    _read_runs_of_months,
     _read_months_with_short_years,
     _read_weeks,
     _read_dates,

@@ -44,6 +44,8 @@ _FORMS = [
     (["KW 52/2021", "KW 1/2022", "KW 3/2022"], [1, 2]),
     (["202012", "202101", "202103p"], [1, 2]),
     (["2021-03-01T00:00:00", "2021-03-02T00:00:00", "2021-03-04T00:00:00"], [1, 2]),
+    (["T1", "T2", "T10"], [1, 8]),
+    (["Apr 2018 to Mar 2019", "Apr 2019 to Mar 2020", "Apr 2021 to Mar 2022"], [1, 2]),
     (["week 2", "week 3", "week 10"], [1, 7]),
 ]
 
@@ -62,6 +64,7 @@ def test_periods_are_ordered_and_spaced(labels, gaps):
         ([f"{day:%b-%d}" for day in pd.date_range("2021-01-01", "2021-12-31")], "a day or a year"),
         (["2022", "2023 (provisional)", "2023 (final)"], "one period"),
         (["2022", "2023 (first half)"], "cannot be put in order"),
+        (["Jul-Sep 2021", "Oct-Dec 2021", "Jan-Dec 2021"], "cannot be put in order"),
         (["jui 2021", "mai 2021"], "cannot be put in order"),
         (["Early-Mar 2021", "Late-Mar 2021"], "cannot be put in order"),
     ],
