@@ -77,21 +77,20 @@ def listed_areas(
 
     ids = _spelled_best((listed.numbered_like(in_tables) if key else listed).ids, in_tables)
     ids = _spelled_best([*ids, *_islands_among(islands, ids, in_tables)], in_tables)
-    strangers = _strangers(table, id_column, ids, options, file)
-    if lookup:
-        in_lookup = {fold_id(cell) for _, column in lookup.cells.items() for cell in distinct_text(column).texts}
-        strangers = [area for area in strangers if fold_id(area) not in in_lookup]
+    with_rows = set(match_ids(in_tables, ids, "id").matches.values())
+    without_rows = sorted(set(ids) - with_rows)
+    strangers = _strangers(tables, id_column, ids, options, file=file, lookup=lookup)
+
     notes = []
-    if strangers and listed.size == len(ids) + len(strangers):
+    if strangers and listed.size == len(ids) + len(strangers) and not without_rows:
         ids += strangers
         notes.append(f"'{file.name}' counts {count(len(strangers), 'area')} that it never names: {listing(strangers)}.")
     elif strangers and not drop_unmatched and listed.size != len(ids):
-        raise _question_on_islands(strangers, ids, in_tables, file)
+        raise _question_on_islands(strangers, without_rows, file)
 
     # Where an area without a row has no cases, the rows do not show how far the study reaches.
     rows_show_extent = "population_table" in tables or not (count_rows or options.absent)
-    with_rows = set(match_ids(in_tables, ids, "id").matches.values())
-    if rows_show_extent and not (strangers or lookup) and 1 < len(with_rows) < len(ids) / 2:
+    if rows_show_extent and not lookup and 1 < len(with_rows) < len(without_rows):
         ids = list(with_rows)
     return ListedAreas(_without_shapes(ids), notes)
 
@@ -163,27 +162,51 @@ def _islands_among(islands: Sequence[str], listed: list[str], in_tables: list[st
 
 
 def _strangers(
-    table: TextTable, id_column: str, ids: list[str], options: JoinOptions, file: NeighbourFile
+    tables: Mapping[str, TextTable],
+    id_column: str,
+    ids: list[str],
+    options: JoinOptions,
+    *,
+    file: NeighbourFile,
+    lookup: TextTable | None,
 ) -> list[str]:
-    """The table's ids that the list lacks, but for those of totals and remarks."""
-    if set(distinct_text(table.cells[id_column]).texts) <= set(ids):
-        return []
-    matched = match_rows(table, id_column, pd.Index(sorted(ids), dtype=object), options)
-    if matched.unmatched.all():
+    """The ids of the cases that the list lacks, and a few of the populations: many mean a table of a wider region."""
+    table = tables["table"]
+    unmatched, all_are = _unmatched(table, id_column, ids, options, "id")
+    if all_are:
         raise InputError(
-            f"No id in the table is in '{file.name}'. The table has {listing(pd.unique(matched.ids), 3)}; the file has "
+            f"No id in the table is in '{file.name}'. The table has {listing(unmatched, 3)}; the file has "
             f"{listing(sorted(ids), 3)}. Choose the column that holds the file's ids.",
             "id",
         )
-    return sorted(set(matched.ids[matched.unmatched]) - {""})
+
+    populations = tables.get("population_table")
+    if populations and (column := column_named(id_column, populations.cells)):
+        with_people, _ = _unmatched(populations, column, ids, options, "population_table")
+        if len(with_people) < len(ids) / 2:
+            unmatched = [*with_people, *unmatched]
+
+    cells = [] if lookup is None else [distinct_text(column).texts for _, column in lookup.cells.items()]
+    explained = {"", *(fold_id(cell) for column in cells for cell in column)}
+    return sorted({fold_id(area): area for area in unmatched if fold_id(area) not in explained}.values())
 
 
-def _question_on_islands(strangers: list[str], ids: list[str], in_tables: list[str], file: NeighbourFile) -> InputError:
+def _unmatched(
+    table: TextTable, id_column: str, ids: list[str], options: JoinOptions, field: str
+) -> tuple[list[str], bool]:
+    """A table's ids that are not among these, but for those of totals and remarks; and whether that is all of them."""
+    if set(distinct_text(table.cells[id_column]).texts) <= set(ids):
+        return [], False
+    matched = match_rows(table, id_column, pd.Index(sorted(ids), dtype=object), options, field)
+    return list(pd.unique(matched.ids[matched.unmatched])), bool(matched.unmatched.all())
+
+
+def _question_on_islands(strangers: list[str], without_rows: list[str], file: NeighbourFile) -> InputError:
     problem = (
-        f"The table has {count(len(strangers), 'id')} that '{file.name}' never names: {listing(strangers)}. "
+        f"The data have {count(len(strangers), 'id')} that '{file.name}' never names: {listing(strangers)}. "
         "Such an id may be an island, a total or a typing error."
     )
-    if without_rows := sorted(set(ids) - set(match_ids(in_tables, ids, "id").matches.values())):
+    if without_rows:
         problem += f" In that file but not in the table: {listing(without_rows)}."
     return InputError(
         f"{problem} Correct the ids, name the islands (option: islands, or --island), or drop these rows "

@@ -7,7 +7,7 @@ import pytest
 
 import spatialapp as sa
 from spatialapp.project.staleness import same_rows
-from tests.data.helpers import CASES, IDS, counts_table, said, squares, written
+from tests.data.helpers import CASES, IDS, PEOPLE, counts_table, said, squares, written
 
 CHAIN = list(pairwise(IDS))
 CODES = [f"0{number}" for number in range(1001, 1018, 2)]
@@ -137,3 +137,17 @@ def test_a_whole_countrys_list_is_cut_to_the_table_unless_absent_areas_have_no_c
 def test_what_needs_a_map_says_so(options, message):
     with pytest.raises(sa.InputError, match=message):
         sa.load(table=counts_table(), id="code", **options)
+
+
+def test_an_island_with_people_and_no_cases_is_not_lost(tmp_path):
+    path = pairs_file(tmp_path, CHAIN[:-1])
+    options = {"population_table": pd.DataFrame({"code": IDS, "people": PEOPLE}), "count_rows": True}
+    line_list = pd.DataFrame({"code": list("aabc")})
+    assert "never names: 'i'" in str(refusal(line_list, path, **options))
+    study = sa.load(table=line_list, id="code", neighbours=path, islands="i", **options)
+    assert study.table["cases"].tolist() == [2, 1, 1, 0, 0, 0, 0, 0, 0] and study.table["people"].sum() == PEOPLE.sum()
+
+
+def test_an_area_without_a_row_leaves_the_count_of_islands_in_doubt(tmp_path):
+    table = counts_table(code=["x", *IDS[1:]])
+    assert "never names: 'x'" in str(refusal(table, gwt_file(tmp_path, "0 10 m code", CHAIN)))

@@ -35,9 +35,9 @@ _TYPED = {
     "seed": Choice("simulation_seed", "Seed", "1"),
 }
 _ABOUT = (
-    "Counts are simulated on your map with a known slope, then fitted with and without spatial effects (BYM and plain "
-    "Poisson). The results show the bias, how often the 95% interval holds the truth (coverage), and how often it "
-    "excludes 0 (power). A slope of 0.21 doubles the risk from the 5th to the 95th percentile of the covariate."
+    "Counts are simulated in your areas with a known slope, then fitted with and without spatial effects (BYM and "
+    "plain Poisson). The results show the bias, how often the 95% interval holds the truth (coverage), and how often "
+    "it excludes 0 (power). A slope of 0.21 doubles the risk from the 5th to the 95th percentile of the covariate."
 )
 _HOW_TO_READ = (
     "± is a Monte Carlo standard error, and the bars span two. p is from McNemar's test, which "
@@ -73,11 +73,12 @@ class SimulationPanel(ExperimentPanel[Simulation]):
     def show_controls(self, shown: Simulation | None) -> None:
         settings = shown.arguments if shown else {}
         if self.needs_redraw("settings", self._study, settings):
-            menu = with_blank("Simulated anew each time", numeric_columns(self._study))
+            simulated = "Simulated anew each time" if self._study.has_map else "Simulated, with no spatial pattern"
+            menu = with_blank(simulated, numeric_columns(self._study))
             self._covariate.offer(menu, usual=settings.get("covariate"))
             for keyword, field in self._typed.items():
                 field.offer(usual=_as_typed(settings[keyword]) if keyword in settings else None)
-        self._correlation_row.visible = not self._covariate.value
+        self._correlation_row.visible = self._study.has_map and not self._covariate.value
 
     def plan(self) -> Simulation:
         covariate = self._covariate.value or None
@@ -105,11 +106,14 @@ class SimulationPanel(ExperimentPanel[Simulation]):
 
     def _scenarios(self, covariate: str | None) -> Record:
         """The keywords that make up the grid. A covariate from the data has the correlation that it has."""
-        keywords = ("slope", "multiple") if covariate else ("slope", "correlation", "multiple")
-        return {keyword: _numbers_in(self._typed[keyword]) for keyword in keywords}
+        grid = {keyword: _numbers_in(self._typed[keyword]) for keyword in ("slope", "multiple")}
+        if not covariate:
+            grid["correlation"] = _numbers_in(self._typed["correlation"]) if self._study.has_map else [0.0]
+        return grid
 
     def introduction(self) -> Viewable:
-        return card(text.html(text.heading("What could this map show?"), text.paragraph(_ABOUT)))
+        subject = "this map" if self._study.has_map else "these areas"
+        return card(text.html(text.heading(f"What could {subject} show?"), text.paragraph(_ABOUT)))
 
     def results_view(self, experiment: Simulation, *, finished: bool) -> Viewable:
         power = chart_pane(performance_chart(experiment, "power", height=230))

@@ -18,6 +18,7 @@ _MOST_TITLE_LINES = 10
 # On a flat map, no more areas than this can all border each other.
 _MOST_MUTUAL_NEIGHBOURS = 4
 _WEIGHT = re.compile(r"(?i)w|w_?ij|weights?|wt|adjacent|linked|is_\w*")
+_NO_AREA = r"(?i)|(grand )?totals?:?"
 _INDEX = re.compile(r"(?i)|[fo]?id_?|objectid|index|row|#")
 _MEASURE = re.compile(r"(?i).*(length|dist|border|perim|area$|count$).*")
 
@@ -43,6 +44,10 @@ def parse_pairs(text: str, file_name: str, known_ids: Sequence[str]) -> ListedLi
         cells = cells[(cells != titles).any(axis=1)]
         if titles[first].isdecimal() or titles[second].isdecimal():
             notes.append(f"Took the first line of '{file_name}' as a header: {listing(titles[[first, second]])}.")
+    is_filler = (cells[second] == "") & cells[first].str.fullmatch(_NO_AREA)
+    if is_filler.any():
+        notes.append(f"Skipped {count(int(is_filler.sum()), 'line')} of totals or units in '{file_name}'.")
+        cells = cells[~is_filler]
     if cells.empty:
         raise _no_pairs(file_name)
 

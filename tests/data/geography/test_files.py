@@ -133,6 +133,7 @@ CHAIN = [(1, 2), (2, 3), (3, 4), (4, 5), (5, 6)]
     [
         '"","from","to"\n' + "".join(f'"{k + 1}",{a},{b}\n' for k, (a, b) in enumerate(CHAIN[::-1])),
         "OID,src,nbr,LENGTH,NODE_COUNT\n" + "".join(f"{k},{b},{a},{k},0\n" for k, (a, b) in enumerate(CHAIN[::-1])),
+        "from,to,length\n,,m\n" + "".join(f"{a},{b},20.5\n" for a, b in CHAIN) + "Total,,102.5",
         "".join(f"{a} {b} 1\n" for a, b in CHAIN),
         "focal;neighbor;weight\n1;6;0\n" + "".join(f"{a};{b};0,5\n" for a, b in CHAIN) + "Source: our own work",
         every_pair(lambda a, b: int(abs(a - b) == 1)),

@@ -1,10 +1,13 @@
 """A table and a file of neighbours in place of a map, without a browser."""
 
+import re
 from itertools import pairwise
 
 import pytest
+from playwright.sync_api import expect
 
-from tests.data.helpers import IDS, PEOPLE, counts_table, squares
+from tests.data.helpers import IDS, PEOPLE, counts_table, squares, written
+from tests.layouts.browser import FIGURES, give, go, highlighted_pixels, wait_for_figures
 from tests.layouts.headless import Screen, showing_project
 
 IN_PLACE_OF_MAP = "Neighbours, with no map"
@@ -37,3 +40,41 @@ def test_a_saved_analysis_takes_a_new_table(screen):
     assert again["Islands"] == "i"
     again.give("Table", "next.csv", counts_table(population=PEOPLE, cases=5).to_csv(index=False))
     assert again.state.study.table["cases"].sum() == 45 and again.state.study.neighbours.islands == ("i",)
+
+
+@pytest.mark.parametrize("as_autosave", [False, True])
+def test_links_are_listed_and_edited_by_name_and_are_saved(screen, tmp_path, as_autosave):
+    assert "i None" in screen.go("Neighbours").text and "Link islands to the nearest area" not in screen.buttons
+    screen["Find an area"] = "I"
+    screen["Other area"] = "nowhere"
+    screen.press("Link or unlink the two")
+    assert "There is no area 'nowhere'" in screen.text
+    screen["Other area"] = "c"
+    screen.press("Link or unlink the two")
+
+    screen.save_and_open(tmp_path, as_autosave=as_autosave)
+    screen.go("Data").give(IN_PLACE_OF_MAP, "fewer.csv", PAIRS.replace("c,d\n", ""))
+    graph = screen.state.study.neighbours
+    assert graph.added == (("c", "i"),) and graph.counts() == {"areas": 9, "edges": 7, "islands": 0, "components": 2}
+
+
+@pytest.mark.slow
+def test_in_a_browser_a_dot_selects_its_area_in_every_chart(app, tmp_path):
+    give(app, "Table", written(tmp_path, "cases.csv", counts_table(population=PEOPLE).to_csv(index=False)))
+    give(app, IN_PLACE_OF_MAP, written(tmp_path, "pairs.csv", PAIRS + "h,i\n"))
+    wait_for_figures(app, "ranks", 1)
+    go(app, "Explore")
+    wait_for_figures(app, "ranks", 2)
+    expect(app.get_by_text(re.compile(r"Highest: h \(127\), c \(122\)"))).to_be_visible()
+
+    place_of_dot = f"""() => {{
+        const view = ({FIGURES})("ranks")[0], dots = Bokeh.index.find_one(view.model.renderers[0]).glyph
+        const box = view.canvas_view.el.getBoundingClientRect()
+        return [box.left + dots.sx[7], box.top + dots.sy[7]]
+    }}"""
+    for _ in range(100):
+        app.mouse.click(*app.evaluate(place_of_dot))
+        app.wait_for_timeout(500)
+        if min(pixels := highlighted_pixels(app, "ranks") + highlighted_pixels(app, "scatter")) > 10:
+            break
+    assert min(pixels) > 10
