@@ -271,7 +271,17 @@ class _Placing:
         if not self._first_rows:
             return self._part_of_wider_file()
 
-        best = self._best_of(list(self._guesses()))
+        guesses = list(self._guesses())
+        if (
+            not len(self.areas.borders)
+            and not self.listed.promises_ids
+            and all(_same_links(guesses[0], each) for each in guesses)
+        ):
+            return Reading(
+                guesses[0].links, [f"'{self.file_name}' has no ids. Its areas were taken in the map's order."]
+            )
+
+        best = self._best_of(guesses)
         overlap = self.areas.overlap(best.links)
         if not overlap.fits or (self.listed.promises_ids and overlap.agreement < _FOLLOWS):
             raise InputError(

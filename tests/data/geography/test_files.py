@@ -72,6 +72,14 @@ def test_rows_of_nearest_neighbours_are_not_taken_for_ids(tmp_path, are_points):
     )
 
 
+def test_points_in_id_order_need_no_check_and_others_do(tmp_path):
+    far_apart = written(tmp_path, "n.graph", "6\n1 1 4\n2 1 5\n3 1 6\n4 1 1\n5 1 2\n6 1 3\n")
+    points = squares("abcdef").set_geometry(squares("abcdef").centroid)
+    assert sa.load(points, id="code", neighbours=far_apart).neighbours.pairs.tolist() == [[0, 3], [1, 4], [2, 5]]
+    with pytest.raises(sa.InputError, match="numbers its areas"):
+        sa.load(points.iloc[[1, 0, 2, 3, 4, 5]], id="code", neighbours=far_apart)
+
+
 def adjacent(code):
     """A county and those beside it, in one chain through both states."""
     position = CODES.index(code)
