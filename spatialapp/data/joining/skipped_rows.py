@@ -28,10 +28,6 @@ _TOTAL_AS_STRATUM = re.compile(
 # In place of an id: "Source: ...", five words or more, or a footnote; and "(code)", "[km2]" or "-".
 _REMARK = r":|\S+ \S+ \S+ \S+ \S+|^[*#]"
 _UNIT = r"^[(\[]|^-$"
-# In a legend: ":", "p" or "(1)", and then words.
-_SYMBOL = re.compile(r"\W{1,3}|[a-z]{1,2}|[(\[]\w{1,2}[)\]]")
-_MEANING = re.compile(r"[^\W\d]{3}\D*")
-_LONGEST_LEGEND = 50
 # Cells are looked at one by one only in so many rows. More unmatched rows than this are no few remarks.
 _MOST_ROWS_EXAMINED = 5000
 # Subtotals may exceed their rows by this factor, for cases of unknown age or sex.
@@ -65,7 +61,6 @@ class SkippedRows:
             total[unmatched], filler[unmatched] = _totals_and_fillers(
                 cells.iloc[unmatched], unmatched_ids, id_column, is_first_row=unmatched == 0, labels=labels
             )
-            filler |= _legend(cells, ids, area) & ~total
         return cls(total, _subtotals(cells, area, options), filler)
 
     @property
@@ -139,22 +134,6 @@ def _totals_and_fillers(
         is_units = is_first_row & ~has_digits & (lacks_id | ids.str.contains(_UNIT))
         filler = filler | is_remark | is_units
     return total, filler.to_numpy(bool) & ~total
-
-
-def _legend(cells: pd.DataFrame, ids: np.ndarray, area: np.ndarray) -> np.ndarray:
-    """The last rows, if they match no area and explain symbols in words, as "p, provisional" does under "Flags"."""
-    legend = np.zeros(len(cells), bool)
-    after_areas = len(cells) - int(np.argmax(area[::-1] >= 0))
-    lines = [
-        [text for text in (ids[row], *as_text(cells.iloc[row])) if text]
-        for row in range(after_areas, min(len(cells), after_areas + _LONGEST_LEGEND))
-    ]
-    explains = [len(line) == 2 and bool(_SYMBOL.fullmatch(line[0]) and _MEANING.fullmatch(line[1])) for line in lines]
-    is_heading = [len(line) == 1 and bool(_MEANING.fullmatch(line[0])) for line in lines]
-    if True in explains and any(is_heading[: explains.index(True)]):
-        heads_legend = np.logical_and(is_heading, [*explains[1:], False])
-        legend[after_areas : after_areas + len(lines)] = heads_legend | explains
-    return legend
 
 
 def _subtotals(cells: pd.DataFrame, area: np.ndarray, options: JoinOptions) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 
 from spatialapp.data.cleaning.ids import cell_text
 from spatialapp.data.reading.layout.body import Body, Kind, kind_of
+from spatialapp.data.reading.layout.footnotes import Footnotes
 from spatialapp.data.reading.layout.grid import FilledRows, Row, as_line, filled_columns
 from spatialapp.data.reading.layout.headers import Header, find_header, is_caption, is_header_row
 
@@ -33,6 +34,7 @@ class Stacked(NamedTuple):
     """The `blocks` under a `header` and its repeats, up to the first of any `other_headers`, and their `footnotes`."""
 
     header: Header
+    body: Body
     blocks: list[Block]
     footnotes: range
     other_headers: list[Header]
@@ -51,6 +53,7 @@ class _Search:
         self._header = header
         self._body = Body.below(rows, max(header.rows.stop - 1, header.main))
         self._width = max(map(rows.width, header.rows or [header.main]))
+        self._footnotes = Footnotes(rows, self._body, self._width)
 
     def run(self) -> Stacked:
         rows = self._rows
@@ -62,8 +65,7 @@ class _Search:
             end = self._start_of_captions(stop, header.rows.stop)
         else:
             stop = end = len(rows)
-        while end > header.rows.stop and self._is_footnote(end - 1):
-            end -= 1
+        end = self._footnotes.start(range(header.rows.stop, end))
 
         captions = [range(header.rows.start)]
         starts = [header.rows.stop]
@@ -76,7 +78,7 @@ class _Search:
         blocks = [Block(lines, range(*ends)) for lines, *ends in zip(captions, starts, stops, strict=True)]
         if len(blocks) == 1:
             blocks = self._sections(blocks[0].data) or blocks
-        return Stacked(header, blocks, range(end, stop), other_headers)
+        return Stacked(header, self._body, blocks, range(end, stop), other_headers)
 
     def _later_headers(self) -> tuple[list[int], list[Header]]:
         """The main rows of the header's repeats, and the headers that have other titles."""
@@ -108,12 +110,14 @@ class _Search:
         return np.flatnonzero(np.logical_and.reduce(masks))
 
     def _rows_after_breaks(self) -> np.ndarray:
-        """Those that follow a blank row, or a row that may be a caption as it lacks the last value."""
+        """Those that follow a blank row, or a row of one cell."""
         if not self._body.values:
             return np.array([], int)
         lacks_value = self._rows.have(self._body.values[-1], "")
-        after_captions = np.flatnonzero(lacks_value[:-1] & ~lacks_value[1:]) + 1
-        return np.union1d(self._rows.after_gaps()[:_MOST_GAPS], after_captions[:_MOST_GAPS])
+        sparse = np.flatnonzero(lacks_value[:-1] & ~lacks_value[1:])[:_MOST_GAPS]
+        self._rows.fetch(sparse)
+        captions = sparse[[len(filled_columns(self._rows[index])) == 1 for index in sparse.tolist()]]
+        return np.union1d(self._rows.after_gaps()[:_MOST_GAPS], captions + 1)
 
     def _repeats_header(self, index: int) -> bool:
         """Whether a row is the main one again, and no row of titles beside it has changed."""
@@ -159,31 +163,17 @@ class _Search:
         are_lone = all(len(filled_columns(row)) == 1 for row in self._rows.between(header.rows.start, start))
         return header._replace(rows=range(start, header.rows.stop)) if are_lone else header
 
-    def _is_footnote(self, index: int) -> bool:
-        """A remark without numbers, or a line of words alone in the first cell. A bare id with blank values is data."""
-        row = self._rows[index]
-        text = row[0]
-        starts_as_remark = re.match(r"(?i)(sources?|notes?)\b.*:|[*#†]+ ?\w", text) is not None
-        if starts_as_remark and Kind.NUMBER not in map(kind_of, row):
-            return True
-        if filled_columns(row) != [0]:
-            return False
-
-        is_bare_code = " " not in text and self._body.has_code_like(text, 0)
-        reads_as_sentence = ":" in text or text.count(" ") > 3
-        return not is_bare_code and (self._rows.width(index) < self._width or reads_as_sentence)
-
     def _start_of_captions(self, header_start: int, earliest: int) -> int:
         """Where the data before a later header end."""
         start = header_start
         while start > earliest and self._is_caption(start - 1, lines_above_header=header_start - start + 1):
             start -= 1
-        return start
+        return self._footnotes.start(range(earliest, start))
 
     def _is_caption(self, index: int, lines_above_header: int) -> bool:
         rows = self._rows
         row = rows[index]
-        if is_caption(row) or self._is_footnote(index):
+        if is_caption(row) or self._footnotes.include(index):
             return True
         if self._names_area(row):
             return False

@@ -67,8 +67,9 @@ def shape_of(text: str) -> str:
 def titles_areas(text: str) -> bool:
     """Whether a cell is a title such as "Area code". "Alder County" and "Area 1" are areas."""
     words = words_of(text)
-    is_numbered = re.search(r"\d$", text) is not None
-    return bool(words) and not is_numbered and all(_WORDS_FOR_AREAS.fullmatch(word) for word in words)
+    if not words or text[-1].isdigit():
+        return False
+    return words[-1] in ("code", "name") or all(_WORDS_FOR_AREAS.fullmatch(word) for word in words)
 
 
 def titles_levels(text: str) -> bool:
@@ -138,10 +139,14 @@ class Body:
         if not self.labels:
             return False
         key = row[self.key]
-        if kind_of(key) is Kind.NUMBER and self.holds_numbers(self.key):
+        keys = self._columns[self.key]
+        if self.holds_numbers(self.key):
+            # The first column may hold counts, under a year as their title.
+            if kind_of(key) is Kind.NUMBER and (not is_year(key) or self.has_code_like(key, self.key)):
+                return True
+        elif (key and key in keys) or self.has_code_like(key, self.key):
             return True
-        is_known = bool(key) and key in self._columns[self.key]
-        return is_known or any(self.has_code_like(row[column], column) for column in self.labels)
+        return any(self.has_code_like(row[column], column) for column in self.labels if column != self.key)
 
     def shares_label_with(self, row: Row) -> bool:
         """Whether a row has a label, such as a province, that rows of data have too."""

@@ -7,7 +7,7 @@ import pandas as pd
 
 from spatialapp.data.cleaning.ids import column_named
 from spatialapp.data.reading.layout.blocks import Stacked, block_labels, find_blocks
-from spatialapp.data.reading.layout.body import Body, Kind, kind_of
+from spatialapp.data.reading.layout.body import Kind, kind_of
 from spatialapp.data.reading.layout.grid import FileTable, FilledRows, Grid, as_line
 from spatialapp.data.reading.layout.headers import Header, find_header, header_at
 from spatialapp.data.reading.layout.packed_keys import with_keys_unpacked
@@ -34,7 +34,7 @@ def find_table(
         raise InputError(f"'{file_name}' has a header but no rows. Choose a file with data.", field)
 
     headings = headings_of(rows, header.rows, width=max(map(rows.width, header.rows or [header.main])))
-    titles, level = choose_titles(headings, header.main - header.rows.start, id_column)
+    titles, level = choose_titles(headings, header.main - header.rows.start, stacked.body.values, id_column)
     cells, notes_on_rows = even_cells(rows, data, titles, header.rows, file_name=file_name, field=field)
     titled = under_titles(cells, titles)
     cells, notes_on_keys = with_keys_unpacked(titled.cells, id_column)
@@ -71,7 +71,7 @@ def _header(rows: FilledRows, header_row: int | None, file_name: str, field: str
 
 def _check_one_table(rows: FilledRows, stacked: Stacked, file_name: str) -> None:
     """Tables with different titles cannot be read as one, so the user chooses."""
-    headers = [*_narrower_rival(rows, stacked.header), stacked.header, *stacked.other_headers]
+    headers = [*_narrower_rival(rows, stacked), stacked.header, *stacked.other_headers]
     if len(headers) == 1:
         return
 
@@ -87,11 +87,10 @@ def _check_one_table(rows: FilledRows, stacked: Stacked, file_name: str) -> None
     )
 
 
-def _narrower_rival(rows: FilledRows, header: Header) -> list[Header]:
+def _narrower_rival(rows: FilledRows, stacked: Stacked) -> list[Header]:
     """The header of a table among the lines above this one, if it has a column of numbers of the same title."""
-    if header.rows.start < 2:
-        return []
-    own_titles = {rows[header.main][column] for column in Body.below(rows, header.rows.stop - 1).values} - {""}
+    header = stacked.header
+    own_titles = {rows[header.main][column] for column in stacked.body.values} - {""}
     for index in range(header.rows.start - 1):
         pairs = zip(rows[index][1:], rows[index + 1][1:], strict=True)
         if rows[index][0] and any(title in own_titles and kind_of(below) is Kind.NUMBER for title, below in pairs):

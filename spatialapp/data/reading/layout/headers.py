@@ -64,7 +64,8 @@ def header_at(rows: FilledRows, main: int) -> Header:
 
 def is_caption(row: Row) -> bool:
     """As in "Sex:", with its value in the next cell."""
-    return next(filter(None, row)).endswith(":")
+    first = next(filter(None, row))
+    return first.endswith(":") and first != ":"
 
 
 def _main_row(rows: FilledRows, start: int, candidates: Sequence[int], first_complete: int) -> int:
@@ -81,16 +82,16 @@ def _main_row(rows: FilledRows, start: int, candidates: Sequence[int], first_com
     # Beside an untitled column of ids, the only column of numbers has a header of one cell.
     first = earlier[0] if earlier else first_complete
     above = first - 1
-    if above >= start and body.has_id_in(rows[first]) and min(filled_columns(rows[above])) > body.key:
-        return above
-    return first
+    has_letter_for_title = any(len(text) == 1 and text.isalpha() for text in rows[first][1:])
+    is_surely_data = body.has_id_in(rows[first]) or not has_letter_for_title
+    return above if above >= start and is_surely_data and min(filled_columns(rows[above])) > body.key else first
 
 
 def _is_data(row: Row, body: Body, earlier: Sequence[Row]) -> bool:
     """Whether a row is data, where the rows that could be the header in its place are the `earlier` ones."""
     if body.has_id_in(row):
         return True
-    if _titles_key(row[body.key], body):
+    if _titles_key(row[body.key], body) or any(_titles_label(row, column, body) for column in body.labels):
         return False
 
     titles = body.titles_in(row)
@@ -104,7 +105,7 @@ def _is_data(row: Row, body: Body, earlier: Sequence[Row]) -> bool:
 
     # "Code" is surely a title. "Region" may begin a caption, but it outweighs a year or two.
     rivals = [other[body.key] for other in earlier if titles_areas(other[body.key])]
-    is_weak = bool(titles) and not words and len(set(titles)) < 3
+    is_weak = bool(titles) and not words and len(set(titles)) < 3 and not _has_word_for_code(row, body, above=())
     return any(is_weak or mentions(rival, "code") for rival in rivals)
 
 
@@ -160,6 +161,12 @@ def is_header_row(row: Row, body: Body, above: Sequence[Row] = ()) -> bool:
 def _titles_key(text: str, body: Body) -> bool:
     is_title = titles_areas(text) or titles_levels(text) or _BRACKETED.fullmatch(text) is not None
     return is_title and not body.could_be_id(text)
+
+
+def _titles_label(row: Row, column: int, body: Body) -> bool:
+    """Whether a cell such as "Sex" or "County" is the title of its column, and not one of its levels."""
+    text = row[column]
+    return column != body.key and (titles_areas(text) or titles_levels(text)) and not body.shares_label_with(row)
 
 
 def _distinct_words(titles: Sequence[str]) -> set[str]:

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import pandas as pd
@@ -55,6 +56,9 @@ def filled_across(header: Sequence[Row], spans: Mapping[int, Collection[int]] | 
 def headings_of(rows: FilledRows, header: range, width: int) -> list[Heading]:
     """The heading of each column."""
     texts = [[" ".join(text.split()) for text in rows[index][:width]] for index in header]
+    if len(texts) > 1 and all(text.strip("()") == str(column + 1) for column, text in enumerate(texts[-1])):
+        texts[-1] = [""] * width  # It only numbers the columns.
+
     positions = rows.positions[header.start : header.stop].tolist()
     spans: dict[int, set[int]] = defaultdict(set)
     for merge in rows.grid.merges:
@@ -67,14 +71,15 @@ def headings_of(rows: FilledRows, header: range, width: int) -> list[Heading]:
     return list(zip(*filled_across([tuple(row) for row in texts], spans), strict=True)) or [()] * width
 
 
-def choose_titles(headings: Sequence[Heading], main: int, id_column: str | None) -> Titles:
-    """The titles from the row that tells most columns apart, unless only another row names the `id_column`."""
+def choose_titles(headings: Sequence[Heading], main: int, values: Sequence[int], id_column: str | None) -> Titles:
+    """The titles from the row that tells most columns of `values` apart, unless only another names the `id_column`."""
     levels = range(len(headings[0]))
     if not levels:
         return Titles([""] * len(headings), main)
 
     def merit(level: int) -> tuple[int, bool]:
-        return len({heading[level] for heading in headings[1:]} - {""}), level == main
+        distinct = {heading[level] for column, heading in enumerate(headings) if column in values}
+        return len(distinct - {""}), level == main
 
     by_merit = sorted(levels, key=merit, reverse=True)
     choices = [Titles(_titles_from(headings, level), level) for level in by_merit]
@@ -91,11 +96,11 @@ def _titles_from(headings: Sequence[Heading], level: int) -> list[str]:
     for title, heading in zip(titles, headings, strict=True):
         namesakes[title].append(heading)
 
+    telling_rows = {title: _rows_that_tell_apart(alike) for title, alike in namesakes.items()}
     for column, heading in enumerate(headings):
-        rows_of_namesakes = zip(*namesakes[titles[column]], strict=True)
-        tells_apart = [len(set(texts)) > 1 for texts in rows_of_namesakes]
-        if any(tells_apart) and heading[level]:
-            parts = [text for row, text in enumerate(heading) if text and (row == level or tells_apart[row])]
+        telling = telling_rows[titles[column]]
+        if telling and heading[level]:
+            parts = [text for row, text in enumerate(heading) if text and (row == level or row in telling)]
             titles[column] = " ".join(parts) if len(parts) > 1 else f"{heading[level]} (column {column + 1})"
 
     # A last row that titles only the areas, as "Area" does under "Year", says best what their columns hold.
@@ -103,6 +108,12 @@ def _titles_from(headings: Sequence[Heading], level: int) -> list[str]:
     if level < len(headings[0]) - 1 and all(map(titles_areas, filter(None, lowest))):
         return [own or title for own, title in zip(lowest, titles, strict=True)]
     return titles
+
+
+def _rows_that_tell_apart(headings: Sequence[Heading]) -> list[int]:
+    """The header rows that tell more of these columns apart than the rows above them do."""
+    told_apart = [len({heading[:depth] for heading in headings}) for depth in range(len(headings[0]) + 1)]
+    return [row for row, (before, after) in enumerate(pairwise(told_apart)) if after > before]
 
 
 def _joined(texts: Sequence[str]) -> str:

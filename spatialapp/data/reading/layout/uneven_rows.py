@@ -94,10 +94,14 @@ class _Uneven:
         among = (self._widths == width) & ~self._is_long
         if width == self._fullest_width:
             return among & self._header_may_be_too_long()
-        if width == 1:
-            return among & self._ends_file_alone(among)
 
-        faults = self._misfits(among, width) | (among & self._ends_file_alone(among))
+        is_cut_off = among & self._ends_file_alone(among)
+        # A bare id has no values to misplace.
+        among &= (self._cells.iloc[:, 1:width] != "").any(axis=1).to_numpy(bool)
+        if not among.any():
+            return is_cut_off
+
+        faults = self._misfits(among, width) | is_cut_off
         lacking = [column for column in self._numeric if column >= width]
         if not lacking:
             return faults

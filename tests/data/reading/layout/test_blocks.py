@@ -96,13 +96,21 @@ def test_blocks_whose_group_titles_differ_are_a_choice(tmp_path):
         read(tmp_path, f",2018,2019|{TOP}|{MEN}||,2020,2021|{TOP}|{WOMEN}")
 
 
-def test_a_legend_below_the_table_is_skipped_but_no_unmatched_area(tmp_path):
-    table = "code,cases,other|A,1,2|B,3,4|C,5,6"
-    study = sa.load(
-        squares("ABC"), csv(tmp_path, f"{table}||Special value,,|:,not available,|p,provisional,"), id="code"
-    )
-    assert study.table["cases"].tolist() == [1, 3, 5] and "Skipped 3 rows of headings or remarks" in " ".join(
-        study.notes
-    )
-    with pytest.raises(sa.InputError, match="no area for 1 table row: 'd'"):
-        sa.load(squares("ABC"), csv(tmp_path, f"{table}|d,withheld,"), id="code")
+@pytest.mark.parametrize("write", [csv, xlsx])
+@pytest.mark.parametrize(
+    "footer",
+    [
+        "|Special value,,|:,not available,|Flags:,,|p,provisional,",
+        "|Legend:|x,suppressed||Footnotes:|1,Counts are rounded.|2,Provisional||How to cite: by its title",
+        "|,Figures are rounded.",
+        "© The Registry 2022,,",
+    ],
+)
+def test_legends_and_footnotes_are_skipped(tmp_path, footer, write):
+    table = f"{TOP}|1,5,2|2,3,4|3,x,"
+    assert as_lines(read_table(write(tmp_path, f"{table}|{footer}"))) == table
+
+
+@pytest.mark.parametrize("end", ["Elm,not available,", "|Elm,not available,", "|Elm,,|Fir,withheld,", "|Elm,,"])
+def test_last_rows_without_numbers_are_data(tmp_path, end):
+    assert read(tmp_path, f"{TOP}|{MEN}|{end}") == f"{TOP}|{MEN}|{end.lstrip('|')}"

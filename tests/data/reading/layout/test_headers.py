@@ -30,6 +30,8 @@ HEADERS = {
     "Sex:,Male,,,|Kommune,0,1,2,3": "Kommune,0,1,2,3",
     "Region,North,,,|Kommune,2001,2011,2016,2021": "Kommune,2001,2011,2016,2021",
     "TIME,2018,2019,2020,2021|GEO (Labels),,,,": "GEO (Labels),2018,2019,2020,2021",
+    ",0-4,5-9,10-14,15+|SA2 code,no.,no.,no.,no.": "SA2 code,0-4,5-9,10-14,15+",
+    "Area,Male,,Female,|,0-4,85+,0-4,85+|(1),(2),(3),(4),(5)": f"Area,{BANDS}",
     "Area,a,b,e,f|#adm2+code,#affected,#affected +f,,#population": "Area,a,b,e,f",
     "Area,a,b,e,f|(code),(n),(n),%,per 100000": "Area,a,b,e,f",
     "Area,a,b,e,f|(1),(2),(3),(4),(5)": "Area,a,b,e,f",
@@ -77,6 +79,7 @@ def test_a_first_row_of_data_stays_whatever_its_values(tmp_path, header, values,
         "region,name,a|,Elm,geheim|North,Fir,3|North,Gum,5",
         "code,a,b|1,2,3|2,5,4|3,5,6",
         "code,name,kind|a,Alder,town|b,Birch,city",
+        "code,a,b|E01,3,|Unknown,geheim,entfällt|E02,5,6|E03,7,8",
         "0,1,2|7,5,4|8,5,6",
     ],
 )
@@ -120,7 +123,14 @@ def test_the_row_that_names_the_id_gives_the_titles(tmp_path, id_column, cases):
 
 def test_an_untitled_id_can_be_asked_for_by_its_number(tmp_path):
     assert read(tmp_path, "Area,Deaths,|,2019,2020|E01,1,2|E02,4,3", id_column="column_1").startswith("column_1,2019")
-    assert read(tmp_path, ",cases|E01,14|E02,31") == "column_1,cases|E01,14|E02,31"
+    for body in ("E01,14|E02,31", "Alder,*|Birch,31"):
+        assert read(tmp_path, f",cases|{body}") == f"column_1,cases|{body}"
+
+
+@pytest.mark.parametrize("caption", ["Year,2020,|", "Region,North,", ",Deaths,|"])
+@pytest.mark.parametrize("table", ["2019,2020,code|3,4,E01|6,5,E02", "Kommune,note,2020|E01,,4|E02,late,5|E03,late,9"])
+def test_a_caption_of_two_cells_is_no_header(tmp_path, caption, table):
+    assert read(tmp_path, f"{caption}|{table}") == table
 
 
 def test_a_table_without_a_header_keeps_its_first_row(tmp_path):

@@ -17,6 +17,7 @@ from tests.data.reading.layout.files import as_lines, csv, read
         "code,cases,pop,rate|a,14,12400,1.1|b,31,30150|c,12,9800,1.2",
         "code,pop,cases,rate|a,12400,14,1.1|b,30150,<5|c,9800,12,1.2",
         "code,cases,visits|a,1,2|b,3|c,4|d,5|e,6,7",
+        "code,cases,pop|a,|b,31,30150|c,12,9800",
         "code,cases|E01,14|E02|E03,12|E04",
     ],
 )
@@ -41,6 +42,7 @@ def test_rows_may_leave_out_their_last_cells(tmp_path, lines):
         "code,rate per 100,000,cases,visits|b,1.2,14,500|c,1.3,31,600",
         "code,Name, State,cases,visits|b,Birch AL,14,500|c,Cedar AL,31,600",
         "code,name,state,cases,population|b,Birch AL,14,500|c,Cedar AL,31,600",
+        "code,cases|b,1,14|c,2,31|d,3,12",
         "code,cases,note|a,14,|b,1,234,late|c,12,",
         "code,name,cases,note|a,Alder,14,|b,Birch, North,31,late|c,Cedar,12,",
     ],
