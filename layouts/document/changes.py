@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import PurePath
 from typing import TYPE_CHECKING
 
+from spatialapp.errors import listing
 from spatialapp.layouts.document import columns, linking, options, splits
 from spatialapp.layouts.document.derived import DATA_CHOICES, Derived
 from spatialapp.layouts.document.document import Choice, Document, EditedModel, Value, Values, typed_items
@@ -64,6 +65,16 @@ def use_split(split: "Split", use: str, shown: Values) -> Change:
 
     subject = splits.subject(split)
     return Change(subject.title, Topic.FILES, edit, subject)
+
+
+def pair_areas(pairs: Mapping[str, str]) -> Change:
+    """The map's id for some ids of the tables. A blank one undoes the pair."""
+
+    def edit(document: Document, _: Derived) -> Document:
+        paired = {**document.get(options.SAME_AREA), **pairs}
+        return document.choosing({options.SAME_AREA: {each: area for each, area in paired.items() if area}})
+
+    return Change(f"Pair {listing(pairs, 2)}", Topic.FILES, edit, options.SAME_AREA)
 
 
 def answer(given: "Answer") -> Change:
@@ -129,6 +140,9 @@ def _with_answer(choice: Choice, value: Json, given: Json) -> Json:
     if choice in options.TYPED_LISTS:
         separator = options.TYPED_LISTS[choice]
         return f"{separator} ".join(dict.fromkeys([*typed_items(value, separator), given]))
+    if isinstance(value, dict):
+        key, _, item = given.partition("=")
+        return {**value, key: item}
     if isinstance(value, list):
         # Keeping one level takes the place of any other choice among that column's levels.
         return [*(item for item in value if options.column_of(item) != options.column_of(given)), given]

@@ -66,6 +66,7 @@ def assign(study: "Study", document: Document, memo: Memo) -> Columns:
 
 def column_values(study: "Study", document: Document) -> tuple[Values, list[SetAside]]:
     """The value of each of `COLUMN_CHOICES`, and the choices that name a column which the study lacks."""
+    document = _as_titled(study, document)
     aside = []
     covariates = document.get(COVARIATES)
     if lost := [name for name in covariates if not _is_in(study, name)]:
@@ -143,6 +144,15 @@ def _guessed_roles(study: "Study", document: Document) -> "Roles":
     if document.given:
         return document.given.roles
     return Roles(**guess_roles(study, outcome=document.get(CASES)))
+
+
+def _as_titled(study: "Study", document: Document) -> Document:
+    """The titles of a new file may be in another case."""
+    from spatialapp.models.formulas.columns import as_titled
+
+    titles: dict[Choice, Json] = {choice: as_titled(study, document.get(choice)) for choice in (OUTCOME, DENOMINATOR)}
+    titles[COVARIATES] = [as_titled(study, name) for name in document.get(COVARIATES)]
+    return document.choosing({choice: title for choice, title in titles.items() if document.has(choice)})
 
 
 def _is_in(study: "Study", name: str) -> bool:

@@ -5,7 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from spatialapp.errors import Answer, InputError, joined, listing
-from spatialapp.layouts.document import options
+from spatialapp.layouts.document import options, reshaping
 from spatialapp.layouts.document.document import Awaited, Choice, Document, SetAside, Values, typed_items
 from spatialapp.layouts.document.memo import Memo
 from spatialapp.layouts.document.uploads import TITLES, Role, Upload, read_neighbours
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
     from spatialapp.data.geography.neighbour_files import NeighbourFile
     from spatialapp.data.guessing import GuessedLayout
+    from spatialapp.data.identity.near import Unpaired
     from spatialapp.data.strata.splitting import Split
 
 # These make no sense for a map's own columns, which have one row for each area.
@@ -34,6 +35,10 @@ class Joining:
     ----------
     uploads
         Each with its result, or its error.
+    reshaped
+        The same, with wide columns made into rows and one column of ids.
+    unpaired
+        The ids of the tables that match no area of the map, if there are both.
     neighbours
         The file of neighbours, if it takes the place of a map.
     values
@@ -42,6 +47,8 @@ class Joining:
         What may be chosen for each option that names columns. Without any, the option does not apply.
     splits
         The columns that split an area's rows, in the table or in that of the populations.
+    labels
+        What to call the items of a menu that do not speak for themselves.
     possible_counts
         If rows are counted as cases, the columns that might hold the cases instead, with their totals.
     unused
@@ -61,6 +68,9 @@ class Joining:
         }
         self.values: dict[Choice, Json] = {choice: document.get(choice) for choice in options.OPTIONS}
         self.menus: dict[Choice, list[str]] = {}
+        self.labels: dict[str, str] = {}
+        self.reshaped = self.uploads
+        self.unpaired: Unpaired | None = None
         self.splits: list[Split] = []
         self.possible_counts: dict[str, int] = {}
         self.unused: list[Role] = []
@@ -74,6 +84,8 @@ class Joining:
                 self._settle_ids_without_map(self.neighbours, memo)
             else:
                 self._settle_ids(memo)
+            self._settle_parts_of_ids(memo)
+            self._settle_shape(memo)
             self._settle_layout(memo)
             self._settle_rows(memo)
             self._set_aside_what_needs_rows()
@@ -92,7 +104,14 @@ class Joining:
 
     @property
     def _main(self) -> Upload:
-        return self.uploads.get("table") or self.uploads["map"]
+        return self.reshaped.get("table") or self.reshaped["map"]
+
+    @property
+    def _id_column(self) -> str:
+        """The title of the main table's ids, once it is reshaped."""
+        from spatialapp.data.identity.composite import id_title
+
+        return id_title(options.table_ids(self.values))
 
     @property
     def has_table(self) -> bool:
@@ -126,7 +145,7 @@ class Joining:
         return None
 
     def _cells(self, role: Role) -> "pd.DataFrame | None":
-        return self.uploads[role].rows if role in self.uploads else None
+        return self.reshaped[role].rows if role in self.reshaped else None
 
     # Each option
 
@@ -171,11 +190,39 @@ class Joining:
             self._offer(axis, ["", *with_coordinates] if with_coordinates else [])
             self._guess({axis: name})
 
+    def _settle_parts_of_ids(self, memo: Memo) -> None:
+        """The further columns of an id, such as a province beside a name."""
+        features = self._cells("map")
+        cells = self._cells("table")
+        for within, whole in ((options.MAP_WITHIN, options.MAP_ID), (options.TABLE_WITHIN, options.TABLE_ID)):
+            chosen = self.values[whole]
+            self._offer(within, [name for name in self.menus[whole] if chosen and name not in ("", chosen)])
+
+        ids = (self.values[options.MAP_ID], self.values[options.TABLE_ID])
+        if features is not None and cells is not None and all(ids):
+            inputs = (self.uploads["map"], self.uploads["table"], ids)
+            self._guess(memo.get("parts of ids", inputs, partial(_guess_parts_of_ids, features, cells, *ids)))
+
+    def _settle_shape(self, memo: Memo) -> None:
+        """Which columns become rows, and then which ids are left to pair."""
+        ids = options.table_ids(self.values)
+        chosen = self.values[options.WIDE]
+        menu = memo.get("wide", (self.uploads, ids, chosen), partial(reshaping.wide_menu, self.uploads, ids, chosen))
+        self.labels = menu.labels
+        self._offer(options.WIDE, list(menu.labels))
+        self._guess({options.WIDE: menu.guess})
+
+        inputs = (self.uploads, ids, self.values[options.WIDE])
+        self.reshaped = memo.get("reshaped", inputs, partial(reshaping.reshaped, *inputs))
+        if "map" in self.uploads and self.values[options.TABLE_ID]:
+            to_pair = (self.reshaped, self._id_column, options.map_ids(self.values), self.values[options.SAME_AREA])
+            self.unpaired = memo.get("unpaired", to_pair, partial(reshaping.unpaired, *to_pair))
+
     def _settle_layout(self, memo: Memo) -> None:
         """The time, the strata, and whether rows are cases."""
         from spatialapp.data.guessing import possible_counts
 
-        id_column = self.values[options.TABLE_ID] or self.values[options.MAP_ID]
+        id_column = self._id_column
         main = self._main
         columns = [name for name in main.rows if name != id_column] if self.has_table else []
         self._offer(options.TIME, ["", *columns] if columns else [])
@@ -188,7 +235,7 @@ class Joining:
         guess_layout = partial(
             _guess_layout, main.rows, id_column, self._cells("population_table"), is_placed=is_placed
         )
-        layout = memo.get("layout", (main, self.uploads.get("population_table"), id_column, is_placed), guess_layout)
+        layout = memo.get("layout", (main, self.reshaped.get("population_table"), id_column, is_placed), guess_layout)
         cases = self.values[options.CASES]
         time = layout["time"] or ""
         strata = [name for name in layout["strata"] if name != cases]
@@ -198,9 +245,10 @@ class Joining:
             return
 
         # Columns that the populations have too are periods or strata. Any other guessed one may be a count misread.
-        populations = self.uploads.get("population_table")
+        populations = self.reshaped.get("population_table")
         spoken_for = [
             id_column,
+            *options.table_ids(self.values),
             self.values[options.X],
             self.values[options.Y],
             *(populations.rows if populations else ()),
@@ -229,17 +277,20 @@ class Joining:
         from spatialapp.data.guessing import guess_labels
         from spatialapp.data.selection import split_condition
 
-        tables = [upload for upload in self.uploads.values() if upload.table and self.has_table]
+        tables = [
+            each for each in self.reshaped.values() if each.table and self.has_table and each.role != "merge_areas"
+        ]
         levels_by_column: dict[str, list[str]] = {}
         for table in tables:
             levels = memo.get(f"labels of {table.role}", table, partial(guess_labels, table.rows))
             levels_by_column = levels | levels_by_column
 
-        if self.has_table and (
-            id_column := self.values[options.TABLE_ID if "table" in self.uploads else options.MAP_ID]
-        ):
+        id_column = self._id_column
+        if self.has_table and id_column in self._main.rows:
             find_splits = partial(_find_splits, self._main.rows, id_column, self._cells("population_table"))
-            self.splits = memo.get("splits", (self._main, self.uploads.get("population_table"), id_column), find_splits)
+            self.splits = memo.get(
+                "splits", (self._main, self.reshaped.get("population_table"), id_column), find_splits
+            )
 
         table_columns = {str(name) for table in tables for name in table.rows}
         offered = [*((split.name, split.levels) for split in self.splits), *levels_by_column.items()]
@@ -251,7 +302,7 @@ class Joining:
         kept = [name for name in self.values[options.ADD_UP] if column_named(name, table_columns)]
         self._offer(options.ADD_UP, list(dict.fromkeys([*(() if self.splits else levels_by_column), *kept])))
 
-        all_columns = {str(name) for upload in self.uploads.values() for name in upload.rows}
+        all_columns = {str(name) for upload in self.reshaped.values() for name in upload.rows}
         for codes in (options.MISSING_CODE, options.REAL_NUMBER):
             items = typed_items(self.values[codes])
             lost = [item for item in items if "=" in item and not column_named(options.column_of(item), all_columns)]
@@ -335,6 +386,13 @@ def _guess_ids(
     if has_coordinates and not covers(features[map_id], cells[table_id]):
         table_id = ""
     return {options.MAP_ID: map_id, options.TABLE_ID: table_id}
+
+
+def _guess_parts_of_ids(features: "pd.DataFrame", cells: "pd.DataFrame", map_id: str, table_id: str) -> Values:
+    from spatialapp.data.guessing import IdColumns, guess_second_ids
+
+    second = guess_second_ids(features, cells, IdColumns(map_id, table_id))
+    return {options.MAP_WITHIN: [second.on_map], options.TABLE_WITHIN: [second.in_table]} if all(second) else {}
 
 
 def _find_splits(cells: "pd.DataFrame", id_column: str, populations: "pd.DataFrame | None") -> list["Split"]:

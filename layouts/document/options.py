@@ -8,6 +8,12 @@ from spatialapp.plain import Json, Record
 MAP_ID = Choice("map_id", "Area id in the map", "")
 TABLE_ID = Choice("id", "Area id in the table", "")
 """Blank if the table's rows find their areas by their coordinates."""
+MAP_WITHIN = Choice[list[str]]("map_within", "In the map, together with", [])
+TABLE_WITHIN = Choice[list[str]]("within", "In the table, together with", [])
+"""The columns, such as a province, that come before the id where an id is made of several."""
+SAME_AREA = Choice[dict[str, str]]("same_area", "Ids that differ from the map's", {})
+WIDE = Choice[list[str]]("wide", "Columns to make into rows", [])
+MERGE_VALUES = Choice("merge_values", "Columns of merged areas", "")
 X = Choice("x", "Longitude, or x", "")
 Y = Choice("y", "Latitude, or y", "")
 CRS = Choice("crs", "Coordinate system", "")
@@ -32,11 +38,22 @@ OTHER_MARKS = Choice("suppressed", "Other marks of suppressed counts", "")
 NEIGHBOUR_ID = Choice("neighbour_id", "Column that the neighbours are keyed on", "")
 ISLANDS = Choice("islands", "Islands", "")
 
-TYPED_LISTS: Mapping[Choice, str] = {RECODE: ";", MISSING_CODE: ";", REAL_NUMBER: ";", OTHER_MARKS: ",", ISLANDS: ";"}
+TYPED_LISTS: Mapping[Choice, str] = {
+    RECODE: ";",
+    MISSING_CODE: ";",
+    REAL_NUMBER: ";",
+    OTHER_MARKS: ",",
+    ISLANDS: ";",
+    MERGE_VALUES: ";",
+}
 """The lists that are typed into one box, each with what separates its items."""
 OPTIONS: tuple[Choice, ...] = (
     MAP_ID,
     TABLE_ID,
+    MAP_WITHIN,
+    TABLE_WITHIN,
+    SAME_AREA,
+    WIDE,
     X,
     Y,
     CRS,
@@ -56,7 +73,7 @@ OPTIONS: tuple[Choice, ...] = (
     NEIGHBOUR_ID,
     *TYPED_LISTS,
 )
-"""Each is named after its keyword of `load`, but `X` and `Y` make up `coordinates`, and `MARKS` joins `suppressed`."""
+"""Each is named after its keyword of `load`, but for `X` and `Y`, `MARKS`, and the two that are parts of ids."""
 
 
 def keywords_of_load(values: Values, *, map_is_a_table: bool) -> Record:
@@ -71,8 +88,20 @@ def keywords_of_load(values: Values, *, map_is_a_table: bool) -> Record:
     coordinates = [keywords.pop(axis.name, None) for axis in (X, Y)]
     if all(coordinates) and (map_is_a_table or not values[TABLE_ID]):
         keywords["coordinates"] = coordinates
-    keywords["id"] = values[TABLE_ID] or values[MAP_ID]
-    return keywords
+
+    for part_of_id in (MAP_WITHIN, TABLE_WITHIN):
+        keywords.pop(part_of_id.name, None)
+    return keywords | {"id": table_ids(values), "map_id": map_ids(values)}
+
+
+def map_ids(values: Values) -> list[str]:
+    """The columns that make up the map's id. None without a map."""
+    return [*values[MAP_WITHIN], values[MAP_ID]] if values[MAP_ID] else []
+
+
+def table_ids(values: Values) -> list[str]:
+    """The same for the table. One whose rows are placed by their coordinates is given the map's."""
+    return [*values[TABLE_WITHIN], values[TABLE_ID]] if values[TABLE_ID] else map_ids(values)
 
 
 def values_behind(keywords: Mapping[str, Json]) -> Values:
@@ -80,6 +109,10 @@ def values_behind(keywords: Mapping[str, Json]) -> Values:
     values = {choice: keywords[choice.name] for choice in OPTIONS if choice.name in keywords}
     if "map" in keywords:
         values.setdefault(MAP_ID, values[TABLE_ID])
+    for whole, within in ((MAP_ID, MAP_WITHIN), (TABLE_ID, TABLE_WITHIN)):
+        if isinstance(values.get(whole), list):
+            *values[within], values[whole] = values[whole]
+    values.setdefault(WIDE, [])  # Columns that were left as they are stay so.
     if STRATA not in values:  # It was then about expected counts, which are a choice among the columns.
         values.pop(BY_PERIOD, None)
     if "coordinates" in keywords:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 Content = TypeVar("Content")
 Sourced = TypeVar("Sourced", "MapFile", "TextTable", "NeighbourFile", "Study")
-Role = Literal["map", "table", "population_table", "area_table", "reference", "neighbours"]
+Role = Literal["map", "table", "population_table", "area_table", "reference", "merge_areas", "neighbours"]
 """What a file is for: the argument of `load` that takes it."""
 Files = dict[str, bytes]
 """Contents by name: of one file, or of the several that make up a shapefile."""
@@ -29,6 +29,7 @@ TITLES: dict[Role, str] = {
     "population_table": "Populations",
     "area_table": "Covariates",
     "reference": "Reference rates",
+    "merge_areas": "Boundary changes",
     "neighbours": "Neighbours",
 }
 READING_OPTIONS = ("sheet", "layer", "separator", "encoding", "header_row")

@@ -38,6 +38,7 @@ def run(
     population_table: FilePath | None = None,
     area_table: FilePath | None = None,
     reference: FilePath | None = None,
+    merge_areas: FilePath | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Project:
@@ -57,6 +58,8 @@ def run(
         New covariates by area.
     reference : str or path, optional
         New reference rates.
+    merge_areas : str or path, optional
+        Old and new ids, with the latest changes of boundaries. The map's file is then read again.
     executor : concurrent.futures.Executor, optional
         Where the fits of sweeps, searches, simulations and cross-validation run. By default, on this computer.
     progress : callable, optional
@@ -79,6 +82,7 @@ def run(
         "population_table": population_table,
         "area_table": area_table,
         "reference": reference,
+        "merge_areas": merge_areas,
     }
     new_files = {name: file for name, file in inputs.items() if file is not None}
     saved_studies = studies_of(saved) if saved else None

@@ -1,6 +1,7 @@
 """Guesses what the columns of a map and a table are for: ids, periods, strata and cases."""
 
 import re
+from collections.abc import Mapping
 from typing import NamedTuple, TypedDict
 
 import geopandas as gpd
@@ -8,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from spatialapp.data.cleaning.column_names import mentions, suggested_role, words_of
-from spatialapp.data.cleaning.ids import distinct_text, fold_id
+from spatialapp.data.cleaning.ids import as_text, distinct_text, fold_id
 from spatialapp.data.cleaning.ordering import combine_codes, ranks
 from spatialapp.data.cleaning.suppression import holds_numbers, split_marks
+from spatialapp.data.identity.areas import shared_areas
+from spatialapp.data.identity.composite import id_title, with_id
 from spatialapp.data.rows.periods import MOST_PERIODS
+from spatialapp.data.strata.splitting import without_echoes
 
 # Long columns are thinned to at most this many rows: when ids are compared, and when levels are first counted.
 _ROWS_FOR_IDS = 500_000
@@ -21,6 +25,9 @@ _MOST_LEVELS = 60
 # Row numbers match any other row numbers, and small counts, so such matches count for less.
 _WEIGHT_OF_ROW_NUMBERS = 0.5
 _WEIGHT_OF_MEASURES = 0.25
+# Rules are tried only if no columns share this part of the map's ids as they stand, and only on so many of each file.
+_NEARLY_ALL = 0.9
+_COLUMNS_TRIED = 5
 # A whole number, whose thousands may be set apart, and which may be written as 10.0.
 _COUNT = re.compile(r"(?P<digits>\d{1,12}|\d{1,3}(?:[,.'\s]\d{3}){1,3})(?:[.,]0{1,2})?")
 _WORD_OR_FRACTION = re.compile(r"[^\W\d]|\d[.,]\d")
@@ -68,15 +75,59 @@ def guess_ids(features: gpd.GeoDataFrame, cells: pd.DataFrame | None = None) -> 
         for table_column in in_table
         if not on_map[map_column].isdisjoint(in_table[table_column])
     ]
-    if not pairs:
-        return IdColumns(most_distinct, next(iter(in_table)))
-    return IdColumns(*max(pairs, key=score))
+    best = max(pairs, key=score, default=None)
+    shared = score(best)[0] if best else 0
+    if shared < _NEARLY_ALL * len(on_map[most_distinct]):
+        best = _best_under_a_rule(features, cells, on_map, more_than=shared) or best
+    return IdColumns(*best) if best else IdColumns(most_distinct, next(iter(in_table)))
+
+
+def _best_under_a_rule(
+    features: pd.DataFrame, cells: pd.DataFrame, on_map: Mapping[str, set[str]], more_than: float
+) -> tuple[str, str] | None:
+    """The columns that share most ids once a name, a prefix or a check digit is taken off, if they share enough.
+
+    A map's own row numbers are left out: the tails of any run of codes would match them.
+    """
+    map_columns = [name for name in on_map if not suggested_role(name) and not _numbers_its_rows(features[name])]
+    map_columns.sort(key=lambda name: (-len(on_map[name]), not mentions(name, "code")))
+    table_columns = [str(name) for name in cells if not suggested_role(str(name)) and not mentions(str(name), "ratio")]
+    table_columns.sort(key=lambda name: -_thinned(cells[name], _ROWS_FOR_LEVELS).astype(str).nunique())
+
+    shared = {
+        (map_column, table_column): shared_areas(cells[table_column], set(distinct_text(features[map_column]).texts))
+        for map_column in map_columns[:_COLUMNS_TRIED]
+        for table_column in table_columns[:_COLUMNS_TRIED]
+    }
+    return max((pair for pair in shared if shared[pair] > more_than), key=shared.__getitem__, default=None)
+
+
+def _numbers_its_rows(column: pd.Series) -> bool:
+    return column.dtype.kind in "iuf" and column.is_monotonic_increasing and _are_row_numbers(_distinct_keys(column))
+
+
+def guess_second_ids(features: pd.DataFrame, cells: pd.DataFrame, ids: IdColumns) -> IdColumns:
+    """Where names recur on the map: the columns, such as those of provinces, that tell those areas apart in both."""
+    assert ids.on_map and ids.in_table
+    if as_text(features[ids.on_map]).is_unique:
+        return IdColumns(None, None)
+
+    def keys(frame: pd.DataFrame, columns: list[str]) -> set[str]:
+        return _distinct_keys(with_id(frame[columns], columns)[id_title(columns)])
+
+    others = (
+        guess_ids(features.drop(columns=ids.on_map), cells.drop(columns=ids.in_table)) if cells.shape[1] > 1 else None
+    )
+    if not (others and others.on_map and others.in_table):
+        return IdColumns(None, None)
+    alone = keys(features, [ids.on_map]) & keys(cells, [ids.in_table])
+    together = keys(features, [others.on_map, ids.on_map]) & keys(cells, [others.in_table, ids.in_table])
+    return others if len(together) > len(alone) else IdColumns(None, None)
 
 
 def covers(on_map: pd.Series, in_table: pd.Series) -> bool:
     """Whether most of a table's values in this column are ids of the map."""
-    table_keys = _distinct_keys(in_table)
-    return len(_distinct_keys(on_map) & table_keys) > len(table_keys) / 2
+    return shared_areas(in_table, set(distinct_text(on_map).texts) - {""}) > len(_distinct_keys(in_table)) / 2
 
 
 def _distinct_keys(column: pd.Series) -> set[str]:
@@ -120,6 +171,7 @@ def guess_layout(cells: pd.DataFrame, id_column: str, people: pd.DataFrame | Non
     times = [name for name in times if 1 < cells[name].nunique() <= MOST_PERIODS]
     strata = [name for name, kind in kinds.items() if kind == "stratum" and tells_rows_apart(name)]
     strata = [name for name in strata if not name.endswith("_label")]
+    strata = without_echoes(strata, cells)
 
     is_line_list = False
     has_cases = "cases" in kinds.values()

@@ -4,35 +4,39 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import geopandas as gpd
 import pandas as pd
-from pyproj.exceptions import CRSError
 
-from spatialapp.data.cleaning.ids import as_text, column_named
+from spatialapp.data.arranging import arrange_tables, check_none_given
 from spatialapp.data.cleaning.levels import Recode, parse_recode
 from spatialapp.data.cleaning.missing_codes import Codes, GivenCodes
 from spatialapp.data.cleaning.preparation import Preparation
 from spatialapp.data.cleaning.suppression import NO_ROW, DeclaredBounds, SuppressionRules, extract_suppressed
 from spatialapp.data.counts.expected import check_by_period
 from spatialapp.data.counts.reference import read_reference
-from spatialapp.data.geography.namesakes import check_namesakes
 from spatialapp.data.geography.neighbour_files import NeighbourRequest
 from spatialapp.data.geography.neighbour_rules import requested_neighbours
 from spatialapp.data.geography.placing import Areas
-from spatialapp.data.geography.repairs import tidy_shapes
+from spatialapp.data.identity.areas import SameAreas, parse_same_areas
+from spatialapp.data.identity.composite import IdColumns, id_parts, id_title, recorded_id
 from spatialapp.data.joining.absence import Absent, AbsentOption
 from spatialapp.data.joining.frames import find_column
 from spatialapp.data.joining.joining import Joined, join
 from spatialapp.data.joining.options import Extract, JoinOptions, Repeated
-from spatialapp.data.joining.points import place_cases, point_map
+from spatialapp.data.joining.points import place_cases
+from spatialapp.data.merging.rows import Merging
+from spatialapp.data.merging.shapes import merged_shapes
+from spatialapp.data.merging.units import Units, find_units
+from spatialapp.data.merging.values import GivenMethods, parse_methods
 from spatialapp.data.reading.files import given_options
-from spatialapp.data.reading.maps import Map, MapFile, open_map
+from spatialapp.data.reading.maps import Map, open_map
 from spatialapp.data.reading.tables import Table, TextTable, read_table
-from spatialapp.data.selection import Selection, Where, all_columns, check_in_some_table
+from spatialapp.data.selection import Selection, Where
 from spatialapp.data.strata.strata import Strata
 from spatialapp.data.study import Study, add_expected
+from spatialapp.data.wide.option import Wide
+from spatialapp.data.with_map import mapped_areas
 from spatialapp.data.without_map import NO_MAP, join_to_list, listed_areas
-from spatialapp.errors import Answer, InputError, count, listing
+from spatialapp.errors import Answer, InputError
 from spatialapp.plain import Record
 
 
@@ -40,8 +44,10 @@ def load(
     map: Map | None = None,
     table: Table | None = None,
     *,
-    id: str,
-    map_id: str | None = None,
+    id: IdColumns,
+    map_id: IdColumns | None = None,
+    same_area: SameAreas = None,
+    wide: Wide = None,
     time: str | None = None,
     strata: Iterable[str] | str = (),
     population_table: Table | None = None,
@@ -61,6 +67,8 @@ def load(
     real_number: GivenCodes = None,
     drop_unmatched: bool = False,
     merge_namesakes: bool = False,
+    merge_areas: Table | None = None,
+    merge_values: GivenMethods = None,
     neighbours: NeighbourRequest | None = None,
     neighbour_id: str | None = None,
     islands: Iterable[str] | str = (),
@@ -88,10 +96,16 @@ def load(
     table : path or pandas.DataFrame, optional
         The data, such as a CSV file or a workbook, with one row or several for each area. Without it, the data are the
         map's own columns.
-    id : str
-        The column that identifies the areas.
-    map_id : str, optional
+    id : str or list of str
+        The column that identifies the areas, or several that do so together, such as ["province", "name"]. Ids match
+        the map's even with a name beside the code, a prefix or a check digit, if that pairs them one to one.
+    map_id : str or list of str, optional
         The map's column of ids, if its title differs from `id`.
+    same_area : dict or list of str, optional
+        The map's id for ids of the tables that are spelled otherwise, as {"St Marys": "Saint Mary's"}.
+    wide : str, dict or list of str, optional
+        Make columns that are titled by periods, age bands or sexes into rows. "year=cases" puts their titles in `year`
+        and their cells in `cases`; "sex,age=population" is for titles that name both.
     time : str, optional
         The column of periods, which makes the study a panel.
     strata : str or list of str, optional
@@ -134,6 +148,11 @@ def load(
         Leave out the rows whose id is not on the map. Otherwise they are refused.
     merge_namesakes : bool, default False
         Take distant features of the map that share a name for one area. Otherwise they are refused.
+    merge_areas : path or pandas.DataFrame, optional
+        Old and new ids, where boundaries changed. Areas are merged to the smallest units that never changed, and their
+        counts are added up.
+    merge_values : dict or list of str, optional
+        How a column of merged areas is made, if its name does not say: {"income": "mean"}, "sum" or "missing".
     neighbours : str or path, optional
         "queen", "rook", "queen:2" (with neighbours of neighbours), "knn:K" (the K nearest), "distance:KM", or a file
         of neighbours. By default, areas that touch are neighbours.
@@ -178,6 +197,8 @@ def load(
     >>> sa.load("counties.shp", "cases.csv", id="fips", strata=["age", "sex"])  # doctest: +SKIP
     """
     selection = Selection.of(where)
+    id_column = id_title(id)
+    methods = parse_methods(merge_values)
     options = JoinOptions(
         time=time or None,
         strata=_as_names(strata),
@@ -188,6 +209,7 @@ def load(
         add_up=_as_names(add_up),
         absent=Absent.of(absent),
         repeated=repeated,
+        same_areas=parse_same_areas(same_area),
     )
 
     # 1. Read the files. Tables are kept by their keywords.
@@ -196,74 +218,99 @@ def load(
         encoding = None
     map_file = NO_MAP if map is None else open_map(map, layer, map_encoding)
     table_options = given_options(sheet=sheet, separator=separator, encoding=encoding, header_row=header_row)
-    files = {} if table is None else {"table": read_table(table, "table", id, **table_options)}
-    side_tables = {"population_table": population_table, "area_table": area_table, "reference": reference}
-    files |= {keyword: read_table(source, keyword, id) for keyword, source in side_tables.items() if source is not None}
+    sources = {"table": table, "population_table": population_table, "area_table": area_table, "reference": reference}
+    files = _read_tables(sources, id, table_options)
+    lookup = None if merge_areas is None else read_table(merge_areas, "merge_areas")
 
-    # 2. Keep the rows that are wanted.
-    tables = _with_main_table(files, map_file)
-    if "table" not in tables:
-        _check_none_given(_options_needing_rows(options, selection, tables, count_rows=count_rows))
+    # 2. Give each table one column of ids and a row for each count, and keep the rows that are wanted.
+    arranged = arrange_tables(
+        files,
+        map_file,
+        id,
+        options,
+        selection=selection,
+        wide=wide,
+        count_rows=count_rows,
+        has_coordinates=bool(coordinates),
+    )
     if table is None:
-        _check_none_given(table_options)
-    _check_named_columns(options, tables, map_file)
-    chose_areas = "table" in tables and selection.chooses_areas(tables["table"], id)
-    tables, remarks = selection.apply(tables)
+        check_none_given(table_options)
+    tables = arranged.tables
     main = tables.get("table")
 
-    # 3. Make one shape for each id.
-    map_column = map_id or id
+    # 3. Make one shape for each id, and unite those whose boundaries changed.
     if map is None:
-        _check_none_given(given_options(map_id=map_id, layer=layer, crs=crs, coordinates=coordinates), "map")
-        islands = _as_names(islands)
+        check_none_given(given_options(map_id=map_id, layer=layer, crs=crs, coordinates=coordinates), "map")
         areas, notes_on_shapes = listed_areas(
             neighbours,
             tables,
-            id,
+            id_column,
             options,
             key=neighbour_id,
-            islands=islands,
+            islands=_as_names(islands),
             count_rows=count_rows,
             drop_unmatched=drop_unmatched,
+            lookup=lookup,
         )
         map_order: tuple[str, ...] = ()
+        id_titles: list[str] = []
     else:
-        features = _features(map_file, map_column, coordinates, decimal, crs)
-        features = _indexed_by_id(features, map_column, "map_id" if map_id else "id")
-        if not merge_namesakes:
-            check_namesakes(features, map_column, main, id)
-        areas, notes_on_shapes = _tidy_areas(features, map_column)
-        map_order = tuple(features.index.unique())
+        areas, notes_on_shapes, map_order, id_titles = mapped_areas(
+            map_file,
+            main,
+            table_id=id,
+            map_id=map_id,
+            coordinates=coordinates,
+            decimal=decimal,
+            crs=crs,
+            merge_namesakes=merge_namesakes,
+        )
     attributes = pd.DataFrame(areas.drop(columns=areas.geometry.name))
+
+    units = find_units(lookup, areas.index) if lookup else Units()
+    merging = Merging.of(units, methods, options.rules, counts=(cases, population))
+    options = replace(options, merging=merging, carried=arranged.turned.carried)
+    shapes = merged_shapes(areas.geometry, units)
+    map_order = tuple(dict.fromkeys(units.id_of(area) for area in map_order))
 
     # 4. Join the tables to the areas.
     if coordinates and not isinstance(map_file.features, TextTable):
-        main = place_cases(_line_list(main, count_rows=count_rows), id, coordinates, decimal, areas.geometry)
+        main = place_cases(_line_list(main, count_rows=count_rows), id_column, coordinates, decimal, areas.geometry)
     extract = None
-    if main is not None:
+    if main:
         extract = Extract(
             table=main,
-            id=id,
+            id=id_column,
             population_table=tables.get("population_table"),
             cases=cases,
             count_rows=count_rows,
             drop_unmatched=drop_unmatched,
-            chose_areas=chose_areas,
+            chose_areas=arranged.chose_areas,
         )
     join_to_areas = join_to_list if map is None else join
-    joined = join_to_areas(extract, tables.get("area_table"), attributes, id, options)
-    preparation = Preparation(remarks=tuple(remarks), each_row=repeated == "each") + joined.preparation
+    joined = join_to_areas(extract, tables.get("area_table"), attributes, id_column, options)
+    of_tables = Preparation(
+        remarks=tuple(arranged.remarks),
+        carried=tuple(name for name in joined.rows if name in arranged.turned.carried.columns),
+        each_row=repeated == "each",
+        merged=units.pairs,
+    )
+    preparation = of_tables + joined.preparation
 
     # 5. Find the neighbours.
-    keyed = Areas(areas.geometry, map_order, attributes.assign(**{map_column: areas.index}), neighbour_id)
+    keys = attributes.reindex(shapes.index).assign(**{id_title(map_id or id): shapes.index})
+    keyed = Areas(shapes, map_order, keys, neighbour_id, dict(units.pairs))
     graph, neighbour_request, neighbour_sources = requested_neighbours(keyed, neighbours, snap)
 
     # 6. Record the call, in the form in which recipes and scripts replay it.
     arguments: Record = {} if map is None else {"map": dict(map_file.request)}
+    files |= {"merge_areas": lookup} if lookup else {}
     arguments |= {keyword: dict(file.request) for keyword, file in files.items()}
     arguments |= given_options(
-        id=id,
-        map_id=map_id,
+        id=recorded_id(id),
+        map_id=recorded_id(map_id),
+        same_area=options.same_areas,
+        wide=[request.text for request in arranged.turned.requests],
         time=time,
         strata=options.strata,
         cases=cases,
@@ -279,29 +326,34 @@ def load(
         repeated=repeated,
         real_number=[code.text for code in options.codes.real],
         merge_namesakes=merge_namesakes,
+        merge_values=[f"{name}={method}" for name, method in methods.items()],
         drop_unmatched=drop_unmatched,
         neighbours=neighbour_request,
         neighbour_id=neighbour_id,
-        islands=islands if map is None else (),
+        islands=_as_names(islands) if map is None else (),
         snap=snap,
         crs=crs and str(crs),
         coordinates=coordinates,
         decimal=decimal,
     )
-    table_sources = [source for file in files.values() for source in file.sources]
     study = Study(
-        shapes=areas.geometry,
+        shapes=shapes,
         table=joined.rows,
         neighbours=graph,
         name=Path(arguments["table" if map is None else "map"]["file"] or "Your data").stem,
-        notes=(*map_file.notes, *notes_on_shapes, *joined.notes, *preparation.remarks),
+        notes=(*map_file.notes, *notes_on_shapes, *units.notes, *joined.notes, *preparation.remarks),
         time=joined.options.time,
-        sources=(*map_file.sources, *table_sources, *neighbour_sources),
+        sources=(
+            *map_file.sources,
+            *(source for file in files.values() for source in file.sources),
+            *neighbour_sources,
+        ),
         steps=({"call": "load", "arguments": arguments},),
         intake=joined.intake,
         map_order=map_order,
         map_columns=joined.map_columns,
         preparation=preparation,
+        id_titles=tuple(id_titles),
     )
 
     # 7. Set the suppressed counts apart, add up the strata, and make any expected counts.
@@ -311,99 +363,18 @@ def load(
     )
 
 
+def _read_tables(sources: Mapping[str, Table | None], id_columns: IdColumns, of_main: Record) -> dict[str, TextTable]:
+    """Those that were given. The id marks the sheet and header row that are meant. `of_main` are reading options."""
+    marker = next(reversed(id_parts(id_columns)), None)
+    return {
+        keyword: read_table(source, keyword, marker, **(of_main if keyword == "table" else {}))
+        for keyword, source in sources.items()
+        if source is not None
+    }
+
+
 def _as_names(names: Iterable[str] | str | None) -> tuple[str, ...]:
     return (names,) if isinstance(names, str) else tuple(names or ())
-
-
-def _with_main_table(files: Mapping[str, TextTable], map_file: MapFile) -> dict[str, TextTable]:
-    """A table of coordinates that was given as the map is the main table too, unless there is another."""
-    tables = dict(files)
-    if isinstance(map_file.features, TextTable):
-        tables.setdefault("table", map_file.features)
-    return tables
-
-
-def _options_needing_rows(
-    options: JoinOptions, selection: Selection, tables: Mapping[str, TextTable], *, count_rows: bool
-) -> Record:
-    """Those of the options given that make no sense for the map's own columns, which have one row for each area."""
-    return given_options(
-        strata=options.strata,
-        count_rows=count_rows,
-        population_table="population_table" in tables,
-        where=selection.texts,
-        add_up=options.add_up,
-        absent=options.absent,
-    )
-
-
-def _check_none_given(options_of_file: Record, file: str = "table") -> None:
-    if options_of_file:
-        first = next(iter(options_of_file))
-        raise InputError.worded(
-            lambda face: f"{face.setting(first)} applies to a {file}, and there is none. Give one.", file
-        )
-
-
-def _check_named_columns(options: JoinOptions, tables: Mapping[str, TextTable], map_file: MapFile) -> None:
-    """An option that may apply to any of the files must apply to one of them."""
-    for name in options.add_up:
-        check_in_some_table(name, tables.values(), "add_up")
-        if options.time and column_named(name, [options.time]):
-            raise InputError(f"'{name}' cannot be both the time and added up. Choose one.", "add_up")
-
-    on_map = [] if isinstance(map_file.features, TextTable) else [str(name) for name in map_file.features]
-    options.codes.check_columns([*all_columns(tables.values()), *on_map])
-
-
-def _features(
-    map_file: MapFile, id_column: str, coordinates: Sequence[str] | None, decimal: str | None, crs: str | None
-) -> gpd.GeoDataFrame:
-    """The map's shapes with their columns, in the coordinate system `crs` if that is given."""
-    features = map_file.features
-    if isinstance(features, TextTable):
-        features = point_map(features, id_column, coordinates, decimal)
-    if features.active_geometry_name is None:
-        raise InputError(
-            "The map has no geometry column. Set one with set_geometry().",
-            "map",
-            on_screen="The map has no shapes. Choose a file of boundaries or points.",
-        )
-
-    try:
-        return features.set_crs(crs, allow_override=True) if crs else features
-    except CRSError:
-        raise InputError(f"'{crs}' is not a known coordinate system. Use a code such as EPSG:27700.", "crs") from None
-
-
-def _indexed_by_id(features: gpd.GeoDataFrame, column: str, field: str) -> gpd.GeoDataFrame:
-    """The features indexed by their id column, as text. `field` is the keyword that named it."""
-    if column not in features and column in features.index.names:
-        features = features.reset_index()
-    features = features.rename(columns=str).set_geometry(str(features.active_geometry_name))
-    if features.columns.has_duplicates:
-        repeated = features.columns[features.columns.duplicated()]
-        raise InputError(f"Several columns of the map are named {listing(repeated)}.", field)
-
-    attributes = [name for name in features if name != features.active_geometry_name]
-    column = find_column(column, attributes, "the map", field)
-    ids = as_text(features[column])
-    blanks = int((ids == "").sum())
-    if blanks:
-        raise InputError(
-            f"Column '{column}' is blank for {count(blanks, 'map feature')}. Give every feature an id.", field
-        )
-    return features.drop(columns=column).set_axis(pd.Index(ids, name="id", dtype=object))
-
-
-def _tidy_areas(features: gpd.GeoDataFrame, id_column: str) -> tuple[gpd.GeoDataFrame, list[str]]:
-    """One valid shape for each id, of which there must be several; and notes on the repairs."""
-    areas, notes = tidy_shapes(features)
-    if len(areas) < 2:
-        raise InputError(
-            f"Column '{id_column}' gives the map only one area. Choose a column that tells areas apart.", "id"
-        )
-    return areas, notes
 
 
 def _line_list(table: TextTable | None, *, count_rows: bool) -> TextTable:

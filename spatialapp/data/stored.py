@@ -38,6 +38,7 @@ def pack(study: Study) -> Packed:
         "preparation": asdict(study.preparation),
         "map_order": list(study.map_order),
         "map_columns": list(study.map_columns),
+        "id_titles": list(study.id_titles),
         "neighbours": {"snap": study.neighbours.snap, **pairs},
     }
     frames = {}
@@ -77,6 +78,7 @@ def unpack(study: Study, facts: Mapping[str, Json], frames: Mapping[str, pd.Data
         preparation=Preparation.from_json(facts["preparation"]) if "preparation" in facts else Preparation(),
         map_order=tuple(facts.get("map_order", ())),
         map_columns=tuple(facts.get("map_columns", ())),
+        id_titles=tuple(facts.get("id_titles", ())),
     )
 
 

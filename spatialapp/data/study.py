@@ -106,6 +106,8 @@ class Study:
         The columns of `table` that came from the map.
     preparation : Preparation
         Which rows were kept or added up, and the questions to be answered before some columns can be used.
+    id_titles : tuple of str
+        The map's columns of ids, as its file spells them.
 
     Examples
     --------
@@ -129,6 +131,7 @@ class Study:
     map_order: tuple[str, ...] = ()
     map_columns: tuple[str, ...] = ()
     preparation: Preparation = field(default_factory=Preparation)
+    id_titles: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"Study({self.name!r}: {count(len(self.ids), 'area')}, {count(len(self.table), 'row')})"
@@ -473,7 +476,7 @@ class Study:
         >>> study.with_neighbours("knn:4").neighbours
         """
         keys = self.table.assign(**{source_of_ids(self).column: self.table.index})
-        merged = dict(getattr(self.preparation, "merged", ()))
+        merged = dict(self.preparation.merged)
         areas = Areas(self.shapes, self.map_order, keys, self.loading.get("neighbour_id"), merged)
         neighbours, request, sources = requested_neighbours(areas, rule, snap)
 
@@ -562,7 +565,7 @@ def source_of_ids(study: Study) -> SourceOfIds:
     if "name" in loading:
         return SourceOfIds(loading["name"], EXAMPLE_ID)
     file = loading.get("map", loading.get("table", {})).get("file") or "map"
-    columns = loading.get("map_id") or loading.get("id", "id")
+    columns = study.id_titles or loading.get("map_id") or loading.get("id", "id")
     return SourceOfIds(PurePath(file).stem, columns if isinstance(columns, str) else "+".join(columns))
 
 

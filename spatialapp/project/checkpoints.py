@@ -24,6 +24,7 @@ import numpy as np
 import pandas as pd
 
 from spatialapp import __version__
+from spatialapp.data.joining.matching import LIKELY_PAIRS
 from spatialapp.data.reading.files import FilePath
 from spatialapp.data.study import Study
 from spatialapp.errors import InputError
@@ -42,7 +43,12 @@ if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
 # Fields that the first version lacked. They count only where they are set, so that its folders can still be resumed.
-_LATER_FIELDS = {"Study.preparation", "Strata.standardised", "Intake.unmatched_hidden", "Intake.incomplete"}
+_LATER_FIELDS = {
+    *("Study.preparation", "Strata.standardised", "Intake.unmatched_hidden", "Intake.incomplete"),
+    *("Intake.in_intervals", "Intake.moved_rows", "Intake.moved_totals"),
+}
+# Later fields on which no result depends.
+_UNHASHED_FIELDS = {"Study.id_titles"}
 # The names under which the first version hashed the functions that have other names today.
 _HASHED_AS = {"predict_left_out": "_without", "score_candidate": "_scored", "fit_replicates": "replicates"}
 # The words in which the first version hashed the notes that are worded otherwise today.
@@ -176,7 +182,10 @@ def _field_values(owner: "DataclassInstance") -> list[object]:
     values = []
     for field in fields(owner):
         value = getattr(owner, field.name)
-        if f"{type(owner).__name__}.{field.name}" in _LATER_FIELDS:
+        name = f"{type(owner).__name__}.{field.name}"
+        if name in _UNHASHED_FIELDS:
+            continue
+        if name in _LATER_FIELDS:
             default = field.default if field.default_factory is MISSING else field.default_factory()
             if value == default:
                 continue
@@ -187,4 +196,4 @@ def _field_values(owner: "DataclassInstance") -> list[object]:
 def _as_first_worded(note: str) -> str:
     for today, first in _NOTES_HASHED_AS.items():
         note = note.replace(today, first)
-    return note
+    return note.partition(f" {LIKELY_PAIRS}")[0]

@@ -21,14 +21,17 @@ from tests.data.helpers import CASES, IDS, counts_table, said, squares
 HASHED = {
     Study: (
         "shapes table neighbours name notes roles time sources steps strata suppressed intake map_order "
-        "map_columns preparation"
+        "map_columns preparation id_titles"
     ),
     Neighbours: "ids links rule notes snap snapped near added removed",
     Source: "argument name sha256 size path",
     Strata: "columns table row own added reference by_period standardised",
-    Intake: "rows unmatched_rows totals unmatched_totals behind unmatched_hidden incomplete",
+    Intake: (
+        "rows unmatched_rows totals unmatched_totals behind unmatched_hidden incomplete in_intervals moved_rows "
+        "moved_totals"
+    ),
     SuppressedCases: "cells at_least at_most",
-    Preparation: "remarks questions labels area_totals each_row",
+    Preparation: "remarks questions labels area_totals each_row settled_marks carried merged",
     Question: "option topic problem advice columns answers needs_area_total only_scales",
     Answer: "label option value",
 }

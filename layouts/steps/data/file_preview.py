@@ -1,7 +1,9 @@
 """The first rows of each uploaded file, what was detected in it, and controls that override that."""
 
+from collections.abc import Sequence
 from functools import partial
-from typing import cast
+from string import ascii_uppercase
+from typing import TYPE_CHECKING, cast
 
 import panel_material_ui as ui
 
@@ -19,7 +21,13 @@ from spatialapp.layouts.widgets.controls import control, put, small_button
 from spatialapp.layouts.widgets.message import Message
 from spatialapp.plain import Record
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from spatialapp.data.reading.layout.grid import Line
+
 _SHOWN_ROWS = 5
+_SHOWN_LINES = 8
 _SHOWN_COLUMNS = 12
 _SHOWN_LETTERS = 24
 _SEPARATORS = {"Comma": ",", "Semicolon": ";", "Tab": "\t", "Bar": "|", "Space": " "}
@@ -84,11 +92,13 @@ class FilePreview:
         self._waiting.visible = not self._is_in_use(upload)
         # A table can do without a map, if it has a file of neighbours.
         self._remove.visible = upload.role != "map" or "table" in uploads or not self._is_in_use(upload)
-        if upload is not self._drawn:
-            self._drawn = upload
+        assert joining is not None
+        reshaped = joining.reshaped[upload.role]
+        if reshaped is not self._drawn:
+            self._drawn = reshaped
             self._message.clear()
             self._table.object = (
-                _first_rows(upload) if upload.result else text.quiet(f"{upload.name} could not be read.")
+                _stages(upload, reshaped) if upload.result else text.quiet(f"{upload.name} could not be read.")
             )
 
     def _is_in_use(self, upload: Upload) -> bool:
@@ -157,15 +167,47 @@ def _offer(select: ui.Select, options: dict[str, str] | list[str], value: str | 
     put(select, options=menu, value=value, visible=True)
 
 
-def _first_rows(upload: Upload) -> str:
+def _stages(upload: Upload, reshaped: Upload) -> str:
+    """The file's own lines, if the table had to be found in them; the table as read; and as it is after reshaping."""
+    stages = {}
+    lines = upload.table.first_lines if upload.table else ()
+    if lines and not _is_as_in_file(lines, upload.rows):
+        stages["In the file"] = _lines(lines)
+    stages["As read"] = _first_rows(upload.rows, upload.name)
+    if reshaped is not upload:
+        stages["After reshaping"] = _first_rows(reshaped.rows, upload.name)
+
+    if len(stages) == 1:
+        return stages["As read"]
+    return "".join(text.heading(title) + markup for title, markup in stages.items())
+
+
+def _is_as_in_file(lines: Sequence["Line"], rows: "pd.DataFrame") -> bool:
+    """Whether the first line is the titles, and the second is the first row."""
+    from spatialapp.data.cleaning.ids import as_text
+
+    header, *below = ([cell for cell in line.cells if cell] for line in lines)
+    return header == list(rows) and below[:1] == [[cell for cell in as_text(rows.iloc[0]) if cell]]
+
+
+def _lines(lines: Sequence["Line"]) -> str:
+    import pandas as pd
+
+    shown = lines[:_SHOWN_LINES]
+    cells = [[cell[:_SHOWN_LETTERS] for cell in line.cells[:_SHOWN_COLUMNS]] for line in shown]
+    grid = pd.DataFrame(cells, [line.number for line in shown], dtype=object).fillna("")
+    letters = list(ascii_uppercase[: grid.shape[1]])
+    return text.table(grid.set_axis(letters, axis=1), text_columns=letters)
+
+
+def _first_rows(rows: "pd.DataFrame", file_name: str) -> str:
     import pandas as pd
 
     from spatialapp.data.cleaning.ids import as_text
     from spatialapp.data.guessing import attribute_columns
 
-    rows = upload.rows
     columns = attribute_columns(rows)
     first = rows.head(_SHOWN_ROWS)
     cells = {name: as_text(first[name]).str[:_SHOWN_LETTERS].to_numpy() for name in columns[:_SHOWN_COLUMNS]}
     table = text.table(pd.DataFrame(cells, pd.RangeIndex(1, len(first) + 1)))
-    return table + text.quiet(f"{upload.name}: {count(len(rows), 'row')}, {count(len(columns), 'column')}.")
+    return table + text.quiet(f"{file_name}: {count(len(rows), 'row')}, {count(len(columns), 'column')}.")

@@ -29,13 +29,19 @@ _BLANKS: dict[Choice, str] = {
 }
 _GUESSED: tuple[Choice, ...] = (
     options.MAP_ID,
+    options.MAP_WITHIN,
     options.TABLE_ID,
+    options.TABLE_WITHIN,
+    options.WIDE,
     options.X,
     options.Y,
     options.TIME,
     options.STRATA,
     options.COUNT_ROWS,
 )
+_SELDOM_NEEDED = (options.CASES, options.NEIGHBOUR_ID, options.MAP_WITHIN, options.TABLE_WITHIN)
+# The refusals that an id of several columns may put right.
+_ABOUT_IDS = (options.TABLE_ID.name, options.DROP_UNMATCHED.name, options.MERGE_NAMESAKES.name, options.SAME_AREA.name)
 _FOR_WAITING_FILES = "The settings below are those of the files that are not in use yet."
 
 
@@ -51,7 +57,11 @@ class JoinEditor:
         self._add(options.MERGE_NAMESAKES, ui.Checkbox)
         self._add(options.CASES, ui.Select)
         self._add(options.RECODE, ui.TextInput, placeholder="Oct-14=10-14")
-        for choice in (options.MAP_ID, options.TABLE_ID, options.NEIGHBOUR_ID, options.X, options.Y, options.TIME):
+        for whole, within in ((options.MAP_ID, options.MAP_WITHIN), (options.TABLE_ID, options.TABLE_WITHIN)):
+            self._add(whole, ui.Select)
+            self._add_list(within)
+        self._add_list(options.WIDE)
+        for choice in (options.NEIGHBOUR_ID, options.X, options.Y, options.TIME):
             self._add(choice, ui.Select)
         self._add(options.ISLANDS, ui.TextInput, placeholder="Ids, between semicolons")
         self._add_list(options.STRATA)
@@ -64,6 +74,7 @@ class JoinEditor:
         self._add(options.MISSING_CODE, ui.TextInput, placeholder="-999; income=99")
         self._add(options.REAL_NUMBER, ui.TextInput, placeholder="altitude=-99")
         self._add(options.OTHER_MARKS, ui.TextInput, placeholder="-1=1:4")
+        self._add(options.MERGE_VALUES, ui.TextInput, placeholder="income=mean; beds=sum")
 
         self._about = text.html()
         self.view = column(self._about, *self.controls.values(), gap=14, visible=False)
@@ -85,13 +96,15 @@ class JoinEditor:
         wanted = _wanted(joining, self._state.study, refusal)
         for choice, widget in self.controls.items():
             shown = {"value": joining.values[choice]}
-            applies = choice in wanted or document.has(choice)
+            applies = choice in wanted or document.has(choice) or (choice in _GUESSED and bool(joining.values[choice]))
             menu = joining.menus.get(choice)
             if menu == []:
                 applies = False
             if menu is not None and "options" in widget.param:
-                shown["options"] = {name or _BLANKS.get(choice, "Choose…"): name for name in menu}
-                applies = bool(menu) and (applies or choice not in (options.CASES, options.NEIGHBOUR_ID))
+                shown["options"] = {
+                    joining.labels.get(name) or name or _BLANKS.get(choice, "Choose…"): name for name in menu
+                }
+                applies = bool(menu) and (applies or choice not in _SELDOM_NEEDED)
             put(widget, **shown, visible=applies)
             mark_as_waiting(widget, waiting=bool(refusal and refusal.concerns(choice)))
 
@@ -111,6 +124,8 @@ def _wanted(joining: Joining, study: "Study | None", refusal: Refusal | None) ->
     has_a_use: dict[Choice, bool] = {
         options.MISSING_CODE: True,
         options.OTHER_MARKS: True,
+        options.MAP_WITHIN: at_fault in _ABOUT_IDS or bool(joining.values[options.TABLE_WITHIN]),
+        options.TABLE_WITHIN: at_fault in _ABOUT_IDS or bool(joining.values[options.MAP_WITHIN]),
         options.BY_PERIOD: bool(joining.values[options.STRATA] and joining.values[options.TIME]),
         options.COUNT_ROWS: "table" in joining.uploads,
         # Rules by distance need a coordinate system.

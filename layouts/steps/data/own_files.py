@@ -6,21 +6,24 @@ from spatialapp.errors import joined
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.document import changes
 from spatialapp.layouts.document.editor import Refusal, Topic
-from spatialapp.layouts.document.options import STRATA
+from spatialapp.layouts.document.joining import Joining
+from spatialapp.layouts.document.options import DROP_UNMATCHED, STRATA, TIME
 from spatialapp.layouts.document.uploads import MAP_SUFFIXES, NEIGHBOUR_SUFFIXES, TABLE_SUFFIXES, TITLES, Files, Role
 from spatialapp.layouts.steps.common.refusal_box import RefusalBox, WaysOut
 from spatialapp.layouts.steps.data.file_preview import PREVIEWED, FilePreview
 from spatialapp.layouts.steps.data.join_editor import JoinEditor
 from spatialapp.layouts.steps.data.marks_editor import MarksEditor
 from spatialapp.layouts.steps.data.row_filters import RowFilters
+from spatialapp.layouts.steps.data.same_area_editor import SameAreaEditor
 from spatialapp.layouts.steps.data.ways_out import ways_out_of
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.boxes import column, row
 from spatialapp.layouts.widgets.upload import UploadButton, upload_button
 
-ROLES: tuple[Role, ...] = ("map", "table", "population_table", "area_table", "reference")
+ROLES: tuple[Role, ...] = ("map", "table", "population_table", "area_table", "reference", "merge_areas")
 """The files that this step takes."""
 
+_ABOUT_STRANGERS = ("drop_unmatched", "islands", "population_table")
 _ABOUT = "Boundaries, and a spreadsheet or CSV of cases. Separate tables of populations and covariates can follow."
 
 
@@ -34,6 +37,7 @@ class OwnFiles:
         self._state = state
         self.options = JoinEditor(state)
         self.filters = RowFilters(state)
+        self.pairs = SameAreaEditor(state)
         self.marks = MarksEditor(state)
         self.preview = FilePreview(state)
         self.refusal = RefusalBox()
@@ -41,8 +45,8 @@ class OwnFiles:
         self._pickers = self._build_pickers()
         self._more_pickers = row(self._pickers["population_table"], self._pickers["area_table"], visible=False)
         self._file_names = text.html(visible=False)
-        details = [self._file_names, self.refusal.view, self.filters.view, self.marks.view, self.options.view]
-        details.append(self._pickers["reference"])
+        details = [self._file_names, self.refusal.view, self.pairs.view, self.filters.view, self.marks.view]
+        details += [self.options.view, self._pickers["reference"], self._pickers["merge_areas"]]
         self._in_place_of_map = upload_button(
             "Neighbours, with no map", NEIGHBOUR_SUFFIXES, partial(self._receive, "neighbours")
         )
@@ -60,6 +64,7 @@ class OwnFiles:
         pickers = {role: upload_button(TITLES[role], TABLE_SUFFIXES, partial(self._receive, role)) for role in ROLES}
         pickers["map"].param.update(accept=",".join(MAP_SUFFIXES), multiple=True)
         pickers["reference"].visible = False
+        pickers["merge_areas"].visible = False
         return pickers
 
     def take(self, role: Role, files: Files) -> None:
@@ -86,6 +91,10 @@ class OwnFiles:
         self._in_place_of_map.visible = bool(joining and "map" not in joining.uploads and "table" in joining.uploads)
         self._more_pickers.visible = bool(joining and joining.has_table) or bool(document.awaited)
         self._pickers["reference"].visible = bool(joining and joining.values[STRATA])
+        self._pickers["merge_areas"].visible = _may_have_changed_boundaries(joining, refusal) or (
+            "merge_areas" in document.awaited
+        )
+        self.pairs.show(joining, refusal)
         self.filters.show(joining, refusal)
         self.marks.show(document)
         self.options.show(joining, document, refusal)
@@ -117,6 +126,14 @@ class OwnFiles:
             give_up: partial(state.withdraw, Topic.FILES),
         }
         self.refusal.show(refusal.error, still, ways_out)
+
+
+def _may_have_changed_boundaries(joining: Joining | None, refusal: Refusal | None) -> bool:
+    """Where there are several periods, or ids that are not on the map."""
+    if joining is None:
+        return False
+    has_strangers = joining.values[DROP_UNMATCHED] or (refusal and refusal.error.field in _ABOUT_STRANGERS)
+    return bool("merge_areas" in joining.uploads or joining.values[TIME] or has_strangers)
 
 
 def still_in_use(state: State) -> str:

@@ -60,6 +60,7 @@ class NewFileOptions:
     population_table: str | None = option("--population-table", metavar="FILE", help="New populations.")
     area_table: str | None = option("--area-table", metavar="FILE", help="New covariates by area.")
     reference: str | None = option("--reference", metavar="FILE", help="New reference rates.")
+    merge_areas: str | None = option("--merge-areas", metavar="FILE", help="Old and new ids, with the latest changes.")
 
 
 class _ListsFormats(click.Command):

@@ -10,7 +10,7 @@ from spatialapp.errors import InputError
 if TYPE_CHECKING:
     from spatialapp.data.study import Study
 
-_TABLES = ("table", "population_table", "area_table", "reference")
+_TABLES = ("table", "population_table", "area_table", "reference", "merge_areas")
 _LINK_EDITS = ("add_link", "remove_link", "link_islands")
 # Every other option is about the user's own files.
 _WITH_AN_EXAMPLE = (
@@ -43,8 +43,18 @@ class StudyOptions:
     example: str | None = option("--example", metavar="NAME", help="A shipped example; see `spatialapp examples`.")
     map: str | None = option("--map", metavar="FILE", help="Boundaries or points, or a table with coordinates.")
     table: str | None = option("--table", metavar="FILE", help="CSV, a spreadsheet, Parquet, Stata, SPSS or SAS.")
-    id: str | None = option("--id", metavar="COLUMN", help="The column of area ids.")
-    map_id: str | None = option("--map-id", metavar="COLUMN", help="The map's id column, if it has another name.")
+    id: tuple[str, ...] = option(
+        "--id", multiple=True, metavar="COLUMN", help="The column of area ids. Repeat it for an id of several."
+    )
+    map_id: tuple[str, ...] = option(
+        "--map-id", multiple=True, metavar="COLUMN", help="The map's id column, if it has another name. Repeatable."
+    )
+    same_area: tuple[str, ...] = option(
+        "--same-area", multiple=True, metavar="ID=MAP_ID", help="Pair a table's id with the map's. Repeatable."
+    )
+    wide: tuple[str, ...] = option(
+        "--wide", multiple=True, metavar="NAME=VALUE", help="Make columns into rows, as year=cases. Repeatable."
+    )
     time: str | None = option("--time", metavar="COLUMN", help="The column of periods, in a panel.")
     strata: tuple[str, ...] = option(
         "--strata", multiple=True, metavar="COLUMN", help="Standardise for this, such as age. Repeatable."
@@ -90,6 +100,15 @@ class StudyOptions:
     )
     merge_namesakes: bool = option(
         "--merge-namesakes", is_flag=True, help="Distant map features of one name are one area."
+    )
+    merge_areas: str | None = option(
+        "--merge-areas", metavar="FILE[#SHEET]", help="Old and new ids, where boundaries changed."
+    )
+    merge_values: tuple[str, ...] = option(
+        "--merge-values",
+        multiple=True,
+        metavar="COLUMN=sum|mean|missing",
+        help="Its value in merged areas. Repeatable.",
     )
     drop_unmatched: bool = option("--drop-unmatched", is_flag=True, help="Drop table rows whose id is not on the map.")
     sheet: str | None = option("--sheet", metavar="NAME", help="The table's sheet.")

@@ -11,6 +11,9 @@ import pandas as pd
 
 from spatialapp.errors import InputError, count, listing
 
+BETWEEN_PARTS = ", "
+"""What stands between the parts of an id that is made of several columns."""
+
 # Unicode's categories of accents, and of invisible characters such as the soft hyphen.
 _IGNORED_CATEGORIES = ("Mn", "Cf")
 _SCIENTIFIC = re.compile(r"(?P<first>[1-9])[.,](?P<rest>[0-9]+)e\+?(?P<exponent>[0-9]{1,2})")
@@ -75,6 +78,9 @@ def fold_id(identifier: str) -> str:
     """What remains of an id without case, accents, spaces, leading zeros or a trailing '.0'."""
     if identifier.isascii() and identifier.isdigit():
         return identifier.lstrip("0") or "0"
+
+    if BETWEEN_PARTS in identifier:
+        return ",".join(map(fold_id, identifier.split(BETWEEN_PARTS)))
 
     decomposed = unicodedata.normalize("NFKD", identifier.casefold()).replace("\u2019", "'")
     text = "".join(

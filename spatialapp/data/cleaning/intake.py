@@ -60,6 +60,12 @@ class Intake:
         The suppressed counts of the dropped rows, by column.
     incomplete : mapping of str to float
         The known cases in sums that have a blank term, by column.
+    in_intervals : mapping of str to float
+        The known cases in sums that have a suppressed term, and so became intervals, by column.
+    moved_rows : int or None
+        How many rows are those of an area that was merged into another. None if no areas were merged.
+    moved_totals : mapping of str to float
+        The sum of each column of numbers over those rows.
     """
 
     rows: int
@@ -69,3 +75,6 @@ class Intake:
     behind: np.ndarray
     unmatched_hidden: Mapping[str, SuppressedCases] = field(default_factory=dict)
     incomplete: Mapping[str, float] = field(default_factory=dict)
+    in_intervals: Mapping[str, float] = field(default_factory=dict)
+    moved_rows: int | None = None
+    moved_totals: Mapping[str, float] = field(default_factory=dict)

@@ -13,6 +13,9 @@ from spatialapp.plain import Json
 
 MISSING_CODE = "missing_code"
 SUPPRESSED = "suppressed"
+MERGE_VALUES = "merge_values"
+# Questions that these options settle are about a column's very numbers, and arise whatever it is used for.
+_IN_ANY_ROLE = (MISSING_CODE, SUPPRESSED, MERGE_VALUES)
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,10 @@ class Preparation:
         Whether the user has said that such values count once for each row all the same.
     settled_marks : tuple of str
         The marks that the table itself explained, in the form of the option `suppressed`, such as "-=0:0".
+    carried : tuple of str
+        The columns that were not among the wide ones of their table, and so stand on several of its rows.
+    merged : tuple of pairs of str
+        The id of each area that was merged into another, with the id of that other.
     """
 
     remarks: tuple[str, ...] = ()
@@ -93,6 +100,8 @@ class Preparation:
     area_totals: tuple[str, ...] = ()
     each_row: bool = False
     settled_marks: tuple[str, ...] = ()
+    carried: tuple[str, ...] = ()
+    merged: tuple[tuple[str, str], ...] = ()
 
     def __add__(self, other: "Preparation") -> "Preparation":
         return Preparation(
@@ -102,6 +111,8 @@ class Preparation:
             area_totals=self.area_totals + other.area_totals,
             each_row=self.each_row or other.each_row,
             settled_marks=self.settled_marks + other.settled_marks,
+            carried=self.carried + other.carried,
+            merged=self.merged + other.merged,
         )
 
     @classmethod
@@ -114,6 +125,8 @@ class Preparation:
             area_totals=tuple(stored["area_totals"]),
             each_row=stored["each_row"],
             settled_marks=tuple(stored.get("settled_marks", ())),
+            carried=tuple(stored.get("carried", ())),
+            merged=tuple((member, unit) for member, unit in stored.get("merged", ())),
         )
 
     def without(self, columns: Collection[str]) -> "Preparation":
@@ -131,15 +144,22 @@ class Preparation:
         return replace(self, questions=tuple(question for question in self.questions if not question.only_scales))
 
     def check_codes(self, column: str) -> None:
-        """Ask about a code for no value, or a mark, before a column is used as numbers in any role."""
+        """Ask about a code for no value, a mark, or merged areas, before a column is used as numbers in any role."""
         for question in self.questions:
-            if question.option in (MISSING_CODE, SUPPRESSED) and column in question.columns:
+            if question.option in _IN_ANY_ROLE and column in question.columns:
                 raise Unanswered.of(question)
 
     def check_counts(self, outcome: str, denominator: str | None, is_area_total: bool) -> None:
         """Ask about the rows of an outcome and of its denominator, which may be a total of the whole area."""
+        if carried := [column for column in self.carried if is_used_in(column, outcome)]:
+            raise InputError(
+                f"'{carried[0]}' is not one of the columns that were made into rows. It stands on each of those rows, "
+                "and would count several times. Choose another outcome, or leave the columns as they are.",
+                "wide",
+            )
+
         for question in self.questions:
-            if question.option in (MISSING_CODE, SUPPRESSED):
+            if question.option in _IN_ANY_ROLE:
                 continue
 
             concerns_outcome = any(is_used_in(column, outcome) for column in question.columns)

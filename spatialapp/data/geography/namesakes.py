@@ -47,14 +47,21 @@ def check_namesakes(features: gpd.GeoDataFrame, map_id: str, table: TextTable | 
     problem = (
         f"In the map's column '{map_id}', {listing(reasons)} is the name of features that lie apart, and "
         f"{first_reason}, so they seem to be different areas. Choose an id that tells them "
-        f"apart{example}, or make one from the province and the name. If they are pieces of one area, say so"
+        f"apart{example}, or join on the province and the name together"
     )
+    provinces = [name for name, column in labels.items() if not column.is_unique and _tells_apart(column)]
+    flags = f'--id "{provinces[0] if provinces else "PROVINCE"}" --id "{table_id}"'
     raise InputError(
-        f"{problem} (--merge-namesakes).",
+        f"{problem} ({flags}). If they are pieces of one area, say so (--merge-namesakes).",
         FIELD,
-        on_screen=f"{problem}.",
+        on_screen=f"{problem}. If they are pieces of one area, say so.",
         answers=[Answer("They are pieces of one area", FIELD, value=True)],
     )
+
+
+def _tells_apart(column: pd.Series) -> bool:
+    """Whether no two features have both one id, which is the index, and one value in this column."""
+    return pd.MultiIndex.from_arrays([column.index, column]).is_unique
 
 
 def _find_namesakes(features: gpd.GeoDataFrame, labels: dict[str, pd.Series], table_rows: pd.Series) -> dict[str, str]:

@@ -50,7 +50,7 @@ def unstack(rows: pd.DataFrame, options: JoinOptions, title: str, cases: str | N
     add_up = [name for given in options.add_up if (name := column_named(given, values))]
     stack = Stack.of(values, place, named=list(dict.fromkeys([*strata, *add_up])))
 
-    values, preparation = without_repeats(stack, options.repeated, add_up, strata)
+    values, preparation = without_repeats(stack, options.repeated, add_up, strata, options.carried)
     rows = rows.assign(**dict(values.items()))
     preparation += Preparation(questions=tuple(stacking_questions(stack, title, strata, add_up)))
 

@@ -1,5 +1,6 @@
 """From the tables of a registry extract, and the columns of a map, to the rows of a study."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -13,6 +14,7 @@ from spatialapp.data.cleaning.numbers import with_marks
 from spatialapp.data.cleaning.ordering import combine_codes, ranks
 from spatialapp.data.cleaning.preparation import Preparation
 from spatialapp.data.cleaning.suppression import SuppressionRules, has_marks
+from spatialapp.data.joining.absence import ZERO
 from spatialapp.data.joining.adding import Unstacked, unstack
 from spatialapp.data.joining.completing import complete_from_populations, complete_single_table
 from spatialapp.data.joining.frames import AREA_POSITION, FILE_ROWS, find_column
@@ -22,6 +24,7 @@ from spatialapp.data.joining.options import Extract, JoinOptions
 from spatialapp.data.joining.points import OUTSIDE
 from spatialapp.data.joining.side_tables import match_side_table, with_area_values
 from spatialapp.data.joining.skipped_rows import column_totals
+from spatialapp.data.merging.rows import Merged, merge_rows
 from spatialapp.data.reading.tables import TextTable
 from spatialapp.errors import InputError, count
 
@@ -55,7 +58,7 @@ def join(
 
     Where several have a column of one name, the first of these is used. Without a table, each area has one row.
     """
-    ids = attributes.index
+    ids = options.merging.units.ids_of(attributes.index)
     attributes = without_lists(attributes)
     if extract:
         joined = _join_table(extract, options, ids)
@@ -77,7 +80,13 @@ def _join_table(extract: Extract, options: JoinOptions, ids: pd.Index) -> Joined
 
     matched = match_rows(extract.table, extract.id, ids, options)
     notes = matched.notes + check_matched(matched, ids, options.keys, drop_unmatched=extract.drop_unmatched)
-    rows, repeats = _in_fixed_order(matched.kept_rows().assign(**{FILE_ROWS: 1}), options.keys)
+    if extract.count_rows:
+        merged = Merged(matched.kept_rows(), into=np.arange(matched.kept.sum()))
+    else:
+        is_zero = (options.absent or (extract.population_table and ZERO)) == ZERO
+        merged = matched.merged_rows(options, absent_is_zero=is_zero)
+    notes += merged.notes
+    rows, repeats = _in_fixed_order(merged.rows.assign(**{FILE_ROWS: np.bincount(merged.into)}), options.keys)
     # Cases of which only the area, period and stratum are known are bound to repeat.
     is_bare_line_list = extract.count_rows and set(columns) <= set(options.keys)
     if repeats and not is_bare_line_list:
@@ -92,7 +101,7 @@ def _join_table(extract: Extract, options: JoinOptions, ids: pd.Index) -> Joined
     else:
         rows_read = matched.rows
         table = unstack(rows, options, "the table", extract.cases)
-        table = replace(table, preparation=matched.preparation + table.preparation)
+        table = replace(table, preparation=matched.preparation + merged.preparation + table.preparation)
 
     if extract.count_rows or extract.population_table:
         unmatched_ids = set(matched.ids[matched.unmatched]) - {OUTSIDE}
@@ -103,12 +112,15 @@ def _join_table(extract: Extract, options: JoinOptions, ids: pd.Index) -> Joined
     rows = completed.rows.reset_index(drop=True)
     row_ids = pd.Index(ids.to_numpy(object)[rows[AREA_POSITION]], object, name="id")
     values = rows.drop(columns=[AREA_POSITION, FILE_ROWS]).set_axis(row_ids)
+    intake = _intake(rows_read, ~matched.kept, rows[FILE_ROWS], table.incomplete, options.rules)
+    if options.merging.units.units:
+        intake = _with_moved(intake, rows_read, matched.moved, merged)
     return Joined(
         rows=values,
         options=options,
         by_stratum=tuple(name for name in values if name not in completed.preparation.area_totals),
         counts=completed.counts,
-        intake=_intake(rows_read, ~matched.kept, rows[FILE_ROWS], table.incomplete, options.rules),
+        intake=intake,
         notes=(*notes, *completed.notes),
         preparation=completed.preparation,
     )
@@ -158,6 +170,17 @@ def _intake(
     )
 
 
+def _with_moved(intake: Intake, rows_read: pd.DataFrame, moved: np.ndarray, merged: Merged) -> Intake:
+    """With what the ledger needs to know of merged areas. `moved` marks the `rows_read` that went to another id."""
+    return replace(
+        intake,
+        incomplete=dict(Counter(intake.incomplete) + Counter(merged.in_missing)),
+        in_intervals=merged.in_intervals,
+        moved_rows=int(moved.sum()),
+        moved_totals=column_totals(rows_read, moved),
+    )
+
+
 def _with_area_table(joined: Joined, area_table: TextTable, id_column: str, ids: pd.Index) -> Joined:
     rows = joined.rows.reset_index(drop=True).assign(**{AREA_POSITION: ids.get_indexer(joined.rows.index)})
     side = match_side_table(area_table, id_column, ids, rows, joined.options, field="area_table")
@@ -184,6 +207,14 @@ def _with_map_columns(joined: Joined, attributes: pd.DataFrame) -> Joined:
         kept=np.ones(len(ids), bool),
     )
 
-    by_row = by_area.iloc[ids.get_indexer(rows.index)]
+    merged = merge_rows(by_area.reset_index(drop=True), ids.to_numpy(), options.merging)
+    row_of_area = pd.Series(merged.into, ids.map(options.merging.units.id_of)).groupby(level=0, sort=False).first()
+    by_row = merged.rows.iloc[row_of_area.to_numpy()[row_of_area.index.get_indexer(rows.index)]]
     both = pd.concat([rows.reset_index(drop=True), by_row.reset_index(drop=True)], axis=1).set_axis(rows.index)
-    return replace(joined, rows=both, map_columns=tuple(by_row), preparation=joined.preparation + preparation)
+    return replace(
+        joined,
+        rows=both,
+        map_columns=tuple(by_row),
+        notes=(*joined.notes, *(f"On the map: {note[0].lower()}{note[1:]}" for note in merged.notes)),
+        preparation=joined.preparation + preparation + merged.preparation,
+    )

@@ -1,27 +1,34 @@
 """Matches the rows of one table to the areas of a map, and turns its text into numbers."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from spatialapp.data.cleaning.column_names import suggested_role
-from spatialapp.data.cleaning.ids import distinct_text, match_ids
+from spatialapp.data.cleaning.ids import column_named, distinct_text
 from spatialapp.data.cleaning.missing_codes import without_codes
 from spatialapp.data.cleaning.numbers import with_numbers
+from spatialapp.data.cleaning.ordering import first_rows
 from spatialapp.data.cleaning.period_words import without_qualifiers
 from spatialapp.data.cleaning.preparation import Preparation
 from spatialapp.data.cleaning.printed_totals import PrintedTotals, settle_marks
 from spatialapp.data.cleaning.suppression import has_marks, split_marks
+from spatialapp.data.identity.areas import match_areas
+from spatialapp.data.identity.near import near_matches
 from spatialapp.data.joining.frames import AREA_POSITION
 from spatialapp.data.joining.options import JoinOptions
 from spatialapp.data.joining.skipped_rows import SkippedRows, column_totals
+from spatialapp.data.merging.rows import Merged, merge_rows
 from spatialapp.data.reading.tables import TextTable
 from spatialapp.errors import Answer, InputError, count, listing
 
 # A message on unmatched rows gives the totals of at most this many columns.
 _TOTALS_NAMED = 6
+_PAIRS_NAMED = 3
+LIKELY_PAIRS = "Spelled alike:"
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +36,8 @@ class Matched:
     """A table's `rows` of data, with their types.
 
     `area` is each row's position in the map's ids, or -1, and `ids` its id as the file spells it. `dropped` marks the
-    rows that the option `recode` leaves out.
+    rows that the option `recode` leaves out. Where areas are merged, `member` is each row's position in `members`,
+    which are the map's ids and then those that were merged into them.
     """
 
     rows: pd.DataFrame
@@ -38,6 +46,8 @@ class Matched:
     dropped: np.ndarray
     notes: list[str]
     preparation: Preparation
+    member: np.ndarray
+    members: pd.Index
 
     @property
     def unmatched(self) -> np.ndarray:
@@ -48,6 +58,30 @@ class Matched:
     def kept(self) -> np.ndarray:
         """The rows that go into the study."""
         return ~self.unmatched & ~self.dropped
+
+    @property
+    def moved(self) -> np.ndarray:
+        """The rows that are kept, under the id of a merged area that is not their own."""
+        return self.kept & (self.member != self.area)
+
+    def likely_pairs(self, ids: pd.Index) -> dict[str, str]:
+        """For a few unmatched ids, the area without rows that each is most like."""
+        near = near_matches(set(self.ids[self.unmatched]), ids.delete(np.unique(self.area[~self.unmatched])))
+        return {identifier: areas[0] for identifier, areas in islice(near.items(), _PAIRS_NAMED)}
+
+    def merged_rows(self, options: JoinOptions, *, absent_is_zero: bool) -> Merged:
+        """As `kept_rows`, with the rows of merged areas added up."""
+        rows = self.kept_rows()
+        if not options.merging.units.units:
+            return Merged(rows, into=np.arange(len(rows)))
+
+        keys = [name for key in (*options.keys, *options.add_up) if (name := column_named(key, rows))]
+        member = self.members.to_numpy(object)[self.member[self.kept]]
+        merged = merge_rows(
+            rows.drop(columns=AREA_POSITION), member, options.merging, keys, absent_is_zero=absent_is_zero
+        )
+        area = rows[AREA_POSITION].to_numpy()[first_rows(merged.into)]
+        return replace(merged, rows=merged.rows.assign(**{AREA_POSITION: area}))
 
     def kept_rows(self) -> pd.DataFrame:
         """The rows that are kept, with the column `AREA_POSITION`."""
@@ -63,12 +97,16 @@ class Matched:
 def match_rows(table: TextTable, id_column: str, ids: pd.Index, options: JoinOptions, field: str = "id") -> Matched:
     """Match a table to the map's `ids`. `field` is "id" for the main table, and the keyword of any other."""
     text_of_row, texts = distinct_text(table.cells[id_column])
-    matches, notes_on_ids = match_ids(texts, ids, field)
-    area = ids.get_indexer(pd.Index([matches.get(text) for text in texts], dtype=object))[text_of_row]
+    units = options.merging.units
+    members = units.with_members(ids)
+    matches, notes_on_ids = match_areas(texts, members, options.same_areas, field)
+    member_of_text = pd.Index([matches.get(text) for text in texts], dtype=object)
+    member = members.get_indexer(member_of_text)[text_of_row]
+    area = ids.get_indexer(member_of_text.map(units.id_of))[text_of_row] if units.units else member
     row_ids = texts[text_of_row]
 
     cells = table.cells.drop(columns=id_column)
-    skipped = SkippedRows.find(cells, row_ids, area, id_column, options)
+    skipped = SkippedRows.find(cells, row_ids, member, id_column, options)
     is_data = skipped.is_data
 
     keys = [key for key in options.keys if key in cells]
@@ -83,7 +121,7 @@ def match_rows(table: TextTable, id_column: str, ids: pd.Index, options: JoinOpt
         counts=_unnamed_populations(cells, keys) if field == "population_table" else (),
         drop_flags=True,
     )
-    totals = PrintedTotals(cells, area, is_data, is_total=skipped.total | skipped.subtotal)
+    totals = PrintedTotals(cells, member, is_data, is_total=skipped.total | skipped.subtotal)
     rows, notes_on_marks, of_marks = settle_marks(rows, totals, options.rules, keys)
 
     dropped = np.zeros(len(rows), bool)
@@ -98,7 +136,7 @@ def match_rows(table: TextTable, id_column: str, ids: pd.Index, options: JoinOpt
     rows, preparation = without_codes(
         rows, row_ids[is_data], codes=options.codes, rules=options.rules, keys=keys, kept=kept
     )
-    notes_on_skipped = skipped.notes(cells, row_ids, area, rows, options)
+    notes_on_skipped = skipped.notes(cells, row_ids, member, rows, options)
     return Matched(
         rows=rows.reset_index(drop=True),
         area=area[is_data],
@@ -106,6 +144,8 @@ def match_rows(table: TextTable, id_column: str, ids: pd.Index, options: JoinOpt
         dropped=dropped,
         notes=[*table.notes, *notes_on_ids, *notes_on_skipped, *notes_on_periods, *notes_on_numbers, *notes_on_marks],
         preparation=preparation + of_marks,
+        member=member[is_data],
+        members=members,
     )
 
 
@@ -152,13 +192,18 @@ def check_matched(matched: Matched, ids: pd.Index, keys: Sequence[str], *, drop_
     if matched.unmatched.any():
         problem = _describe_unmatched(matched, ids, keys)
         if not drop_unmatched:
+            problem = " ".join([problem, *guesses_at_pairs(matched, ids)])
+            pairs = matched.likely_pairs(ids)
+            flags = " ".join(f'--same-area "{identifier}={area}"' for identifier, area in pairs.items())
+            pairing = f" If they are spelled otherwise on the map, pair them ({flags})." if pairs else ""
             raise InputError(
-                f"{problem} Correct the ids, or choose to drop unmatched rows (--drop-unmatched).",
+                f"{problem} Correct the ids, or choose to drop unmatched rows (--drop-unmatched).{pairing} If "
+                "boundaries changed, give the old and new ids (--merge-areas).",
                 "drop_unmatched",
-                on_screen=f"{problem} Correct the ids, or drop these rows.",
+                on_screen=f"{problem} Correct the ids, pair them with the map's, or drop these rows.",
                 answers=[Answer("Drop these rows", "drop_unmatched", value=True)],
             )
-        notes.append(f"{problem} These rows were dropped, as you chose.")
+        notes.append(" ".join([problem, "These rows were dropped, as you chose.", *guesses_at_pairs(matched, ids)]))
     return notes
 
 
@@ -183,3 +228,9 @@ def _describe_unmatched(matched: Matched, ids: pd.Index, keys: Sequence[str]) ->
     if len(without_rows):
         sentences.append(f"On the map but not in the table: {listing(without_rows)}.")
     return " ".join(sentences)
+
+
+def guesses_at_pairs(matched: Matched, ids: pd.Index) -> list[str]:
+    """A sentence on the unmatched ids that are spelled much like an area without rows, if any are."""
+    pairs = [f"'{identifier}' and the map's '{area}'" for identifier, area in matched.likely_pairs(ids).items()]
+    return [f"{LIKELY_PAIRS} {'; '.join(pairs)}."] if pairs else []

@@ -7,7 +7,9 @@ from typing import Literal
 from spatialapp.data.cleaning.missing_codes import Codes
 from spatialapp.data.cleaning.suppression import SuppressionRules
 from spatialapp.data.joining.absence import Absent
+from spatialapp.data.merging.rows import Merging
 from spatialapp.data.reading.tables import TextTable
+from spatialapp.data.wide.option import Carried
 from spatialapp.errors import InputError
 
 Repeated = Literal["once", "each"]
@@ -19,7 +21,8 @@ class JoinOptions:
     """The options of `load` that apply to all the tables of a study, parsed.
 
     `rules` says what marks such as `*` stand for, and `codes` which numbers stand for no value. `recode` renames levels
-    of the strata, and drops those renamed to "".
+    of the strata, and drops those renamed to "". `same_areas` has the map's id for ids that the user has paired, and
+    `carried` the columns that making a wide table into rows has repeated.
     """
 
     time: str | None = None
@@ -31,6 +34,9 @@ class JoinOptions:
     add_up: tuple[str, ...] = ()
     absent: Absent | None = None
     repeated: Repeated | None = None
+    same_areas: Mapping[str, str] = field(default_factory=dict)
+    carried: Carried = field(default_factory=Carried)
+    merging: Merging = field(default_factory=Merging)
 
     def __post_init__(self) -> None:
         if self.repeated not in (None, "once", "each"):

@@ -15,6 +15,7 @@ from spatialapp.data.cleaning.preparation import Preparation, Question
 from spatialapp.data.guessing import guess_cases
 from spatialapp.data.joining.options import Repeated
 from spatialapp.data.strata.stacking import Stack, holds_periods
+from spatialapp.data.wide.option import Carried
 from spatialapp.errors import Answer, listing
 
 FIELD = "repeated"
@@ -25,12 +26,12 @@ _PREVIEW_ROWS = 5000
 
 
 def without_repeats(
-    stack: Stack, repeated: Repeated | None, add_up: Collection[str], strata: Collection[str]
+    stack: Stack, repeated: Repeated | None, add_up: Collection[str], strata: Collection[str], carried: Carried
 ) -> tuple[pd.DataFrame, Preparation]:
     """The rows with repeated denominators shared out, and what is known or must be asked of such denominators."""
     rows = stack.rows
     preparation = Preparation()
-    if repeated == "each":
+    if repeated == "each" and not carried.columns:
         return rows, preparation
 
     # A population that is the same in every year still counts in each.
@@ -45,10 +46,15 @@ def without_repeats(
         if not repeated_over and not _is_repeated(values, same_in_all_labels):
             continue
 
+        was_carried = name in carried.columns and bool(repeated_over) and set(repeated_over) <= carried.over
+        if repeated == "each" and not was_carried:
+            continue
+
         group = stack.groups_over(repeated_over)
         # To add up causes is to say that their population is one, unless it has been cut into fractions already.
         is_added_up = bool(repeated_over) and set(repeated_over) <= set(add_up)
-        counts_once = repeated == "once" or (kind == "population" and is_added_up and not (values % 1 > 0).any())
+        is_one_population = kind == "population" and is_added_up and not (values % 1 > 0).any()
+        counts_once = repeated == "once" or was_carried or is_one_population
 
         if counts_once and is_area_total:
             preparation += Preparation(area_totals=(name,))

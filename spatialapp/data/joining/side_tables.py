@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from spatialapp.data.cleaning.column_names import suggested_role
-from spatialapp.data.cleaning.ids import column_named, distinct_text, fold_id
+from spatialapp.data.cleaning.ids import column_named, distinct_text
 from spatialapp.data.cleaning.levels import find_levels, level_key
 from spatialapp.data.cleaning.ordering import combine_codes
 from spatialapp.data.cleaning.preparation import Preparation
+from spatialapp.data.identity.areas import column_of_ids
 from spatialapp.data.joining.frames import AREA_POSITION, number_levels_of_both
-from spatialapp.data.joining.matching import match_rows
+from spatialapp.data.joining.matching import guesses_at_pairs, match_rows
 from spatialapp.data.joining.options import JoinOptions
 from spatialapp.data.reading.tables import TextTable
 from spatialapp.data.selection import TITLES
@@ -21,8 +22,8 @@ from spatialapp.errors import InputError, count, listing
 
 SideTable = Literal["population_table", "area_table"]
 """The keyword of `load` that gave the table."""
-# More than any map has areas, and few enough to compare quickly.
-_MOST_VALUES_COMPARED = 600_000
+# More than any stratum has levels, and few enough to compare quickly.
+_MOST_LEVELS_COMPARED = 50_000
 # A column of another name is taken for a key if it shares more than this share of the values.
 _LEAST_OVERLAP = 0.5
 
@@ -40,7 +41,7 @@ def match_side_table(
 ) -> SideRows:
     """Another table's rows on the map, with its id, time and strata columns named as in the `main` one."""
     title = TITLES[field]
-    values_of_keys = {id_column: {fold_id(area) for area in ids}}
+    values_of_keys = {id_column: set(options.merging.units.with_members(ids))}
     values_of_keys |= {key: set(find_levels(main[key]).keys) for key in options.keys if key in main}
     new_names, notes = _find_keys(table.cells, values_of_keys, id_column, options, field)
 
@@ -55,10 +56,12 @@ def match_side_table(
     if matched.unmatched.any():
         amount = count(int(matched.unmatched.sum()), "row")
         named = listing(sorted(set(matched.ids[matched.unmatched])))
-        notes.append(f"Left out {amount} of {title} that the map has no area for: {named}.")
+        left_out = f"Left out {amount} of {title} that the map has no area for: {named}."
+        notes.append(" ".join([left_out, *guesses_at_pairs(matched, ids)]))
 
-    notes += [f"In {title}: {note[0].lower()}{note[1:]}" for note in matched.notes]
-    return SideRows(matched.kept_rows().reset_index(drop=True), notes, matched.preparation)
+    merged = matched.merged_rows(options, absent_is_zero=False)
+    notes += [f"In {title}: {note[0].lower()}{note[1:]}" for note in (*matched.notes, *merged.notes)]
+    return SideRows(merged.rows.reset_index(drop=True), notes, matched.preparation + merged.preparation)
 
 
 def _find_keys(
@@ -75,7 +78,8 @@ def _find_keys(
     for key, values in values_of_keys.items():
         found = by_name[key]
         if found is None and (is_by_stratum or key not in options.strata):
-            found = _column_with_values(cells[unclaimed], values, key, is_id=key == id_column)
+            others = cells[unclaimed]
+            found = column_of_ids(others, values) if key == id_column else _column_with_levels(others, values, key)
             if found:
                 notes.append(f"Took '{found}' in {TITLES[field]} for '{key}', by its values.")
 
@@ -90,15 +94,12 @@ def _find_keys(
     return new_names, notes
 
 
-def _column_with_values(cells: pd.DataFrame, values: set[str], key: str, *, is_id: bool) -> str | None:
-    """The column that shares most of these values. One that is named like the `key` needs to share only one."""
-    simplify = fold_id if is_id else level_key
+def _column_with_levels(cells: pd.DataFrame, levels: set[str], key: str) -> str | None:
+    """The column that shares most of these levels. One that is named like the `key` needs to share only one."""
     overlaps = {}
     for name, column in cells.items():
-        texts = distinct_text(column).texts
-        offered = {simplify(text) for text in texts[:_MOST_VALUES_COMPARED]}
-        # A table may cover more areas than the map, but should not have other levels.
-        overlap = len(offered & values) / len(values if is_id else offered | values)
+        offered = {level_key(text) for text in distinct_text(column).texts[:_MOST_LEVELS_COMPARED]}
+        overlap = len(offered & levels) / len(offered | levels)
         is_named_alike = suggested_role(key) is not None and suggested_role(name) == suggested_role(key)
         if overlap > _LEAST_OVERLAP or (is_named_alike and overlap):
             overlaps[str(name)] = overlap

@@ -1,7 +1,8 @@
 """Accounts for every row and case, from the file to the model.
 
 The ledger is a table with a row for each of `LINES`. Read is unmatched plus matched, and matched is the sum of the
-lines below it, which are the possible *fates* of a matched row.
+lines below it, which are the possible *fates* of a matched row. Only where areas were merged is there a line for the
+rows that moved, which are among the matched.
 """
 
 from typing import NamedTuple
@@ -24,6 +25,7 @@ FATES = {
 LINES = {
     "read": "Read from the table",
     "unmatched": "Unmatched, and dropped as you chose",
+    "moved": "Moved into merged areas, and counted below",
     "matched": "Matched to the map",
     **FATES,
 }
@@ -57,7 +59,8 @@ def account(outcome: Outcome, complete: np.ndarray | None = None) -> pd.DataFram
 
     amounts = _amounts_by_fate(outcome, y, fate)
     amounts |= _amounts_at_intake(outcome, amounts["matched"])
-    ledger = pd.DataFrame([amounts[line] for line in LINES], pd.Index(LINES, name="line"), ["rows", "cases"])
+    lines = [line for line in LINES if line in amounts]
+    ledger = pd.DataFrame([amounts[line] for line in lines], pd.Index(lines, name="line"), ["rows", "cases"])
 
     values = outcome.known_y[np.isfinite(outcome.known_y)]
     is_counts = ((values >= 0) & (values % 1 == 0)).all()
@@ -71,7 +74,8 @@ def account(outcome: Outcome, complete: np.ndarray | None = None) -> pd.DataFram
         at_most = np.nan if dropped.at_most is None else dropped.at_most
         ledger.loc["unmatched", ["at_least", "at_most"]] = [dropped.at_least, at_most]
 
-    ledger.insert(0, "meaning", list(LINES.values()))
+    meanings = LINES if study.has_map else LINES | {"matched": "Matched to an area"}
+    ledger.insert(0, "meaning", [meanings[line] for line in lines])
     ledger = ledger.astype({"rows": "int64"})
     ledger.attrs["remarks"] = remarks(outcome)
     ledger.attrs["absent_are_intervals"] = bool((used_marks["text"] == NO_ROW).any())
@@ -119,13 +123,14 @@ def _amounts_by_fate(outcome: Outcome, y: np.ndarray, fate: np.ndarray) -> dict[
     cases = np.bincount(fate, known_cases, len(FATES))
     if intake:
         cases[_NUMBER_OF_FATE["missing"]] += intake.incomplete.get(outcome.name, 0.0)
+        cases[_NUMBER_OF_FATE["suppressed"]] += intake.in_intervals.get(outcome.name, 0.0)
 
     amounts = {line: _Amount(rows[number], cases[number]) for line, number in _NUMBER_OF_FATE.items()}
     return amounts | {"matched": _Amount(rows.sum(), cases.sum())}
 
 
 def _amounts_at_intake(outcome: Outcome, matched: _Amount) -> dict[str, _Amount]:
-    """The lines "read" and "unmatched", which were counted apart from the others when the file was read."""
+    """The lines "read", "unmatched" and "moved", which were counted apart from the others when the file was read."""
     intake = outcome.study.intake
     if not intake:
         return {"read": matched, "unmatched": _Amount(0, 0)}
@@ -136,7 +141,11 @@ def _amounts_at_intake(outcome: Outcome, matched: _Amount) -> dict[str, _Amount]
     cases_read = None if is_repeated else intake.totals.get(outcome.name)
     if cases_read is None:
         cases_read = matched.cases + unmatched_cases
-    return {"read": _Amount(intake.rows, cases_read), "unmatched": _Amount(intake.unmatched_rows, unmatched_cases)}
+
+    amounts = {"read": _Amount(intake.rows, cases_read), "unmatched": _Amount(intake.unmatched_rows, unmatched_cases)}
+    if intake.moved_rows is not None and not is_repeated and outcome.name in intake.moved_totals:
+        amounts["moved"] = _Amount(intake.moved_rows, intake.moved_totals[outcome.name])
+    return amounts
 
 
 def remarks(outcome: Outcome) -> list[str]:
@@ -163,7 +172,9 @@ def remarks(outcome: Outcome) -> list[str]:
 
 def sentence(ledger: pd.DataFrame) -> str:
     """The ledger in a line, and its remarks."""
-    return " ".join([*_summary(ledger), *ledger.attrs.get("remarks", ())])
+    has_moved = "moved" in ledger.index and ledger.at["moved", "rows"] > 0
+    moved = [f"Moved into merged areas: {_describe_line(ledger, 'moved')}."] if has_moved else []
+    return " ".join([*_summary(ledger), *moved, *ledger.attrs.get("remarks", ())])
 
 
 def _summary(ledger: pd.DataFrame) -> list[str]:

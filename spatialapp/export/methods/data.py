@@ -21,7 +21,7 @@ _ABSENT_ROWS = {"zero": "no cases", "missing": "a missing value"}
 def data_sentences(released: ReleasedFit, autocorrelation: Autocorrelation | None, citations: Citations) -> list[str]:
     """The whole paragraph."""
     fit = released.fit
-    sentences = [_extent(released), *_reading(fit.study), *_standardisation(fit)]
+    sentences = [_extent(released), *_reshaping(fit.study), *_reading(fit.study), *_standardisation(fit)]
 
     suppressed = int(fit.model.outcome.suppressed.sum())
     if suppressed:
@@ -53,6 +53,22 @@ def _extent(released: ReleasedFit) -> str:
     if rows != areas and not released.rule.hide_below:
         sentence += f" ({count(rows, 'observation')})"
     return f"{sentence}."
+
+
+def _reshaping(study: Study) -> Iterator[str]:
+    """How the table's columns and ids became rows and areas."""
+    options = study.loading
+    if options.get("wide"):
+        yield "A table with a column for each period or group was read as a row for each."
+    if options.get("same_area"):
+        yield f"The analyst paired {count(len(options['same_area']), 'id')} with areas that were spelled otherwise."
+    if options.get("merge_areas"):
+        yield (
+            "Areas whose boundaries changed were merged to the smallest units that were the same throughout, and their "
+            "counts were added up."
+        )
+    if options.get("merge_values"):
+        yield f"The values of merged areas were made as {joined(options['merge_values'])}."
 
 
 def _reading(study: Study) -> Iterator[str]:

@@ -41,7 +41,8 @@ def _lines_to_hide(ledger: pd.DataFrame, below: int, any_count_hidden: bool) -> 
     if ledger.at["no_covariate", "rows"] and any_count_hidden:
         # These two split the total, and either may hold a single hidden count.
         lines |= {"no_covariate", "used"}
-    return lines
+    # A merged area's count, less the cases that moved into it, may be a small one.
+    return lines | {"moved"}
 
 
 def _ledger_of_cells(released: ReleasedFit) -> pd.DataFrame:

@@ -6,9 +6,11 @@ from pathlib import Path
 
 import geopandas as gpd
 
+from spatialapp.data.identity.composite import id_title
 from spatialapp.data.reading.files import FilePath, Source, local_file
-from spatialapp.data.study import NEIGHBOUR_STEPS, Study
+from spatialapp.data.study import NEIGHBOUR_STEPS, Roles, Study
 from spatialapp.errors import InputError, listing
+from spatialapp.models.formulas.columns import as_titled
 from spatialapp.models.formulas.formula import parse
 from spatialapp.plain import Json, Record
 from spatialapp.project.recipes.recipe import Recipe, StudyRecipe, find_input, is_file
@@ -68,7 +70,7 @@ class _Renewal:
         added = {name: {"file": None} for name in self._new_files if name not in recorded}
         steps = [_with_arguments(first, added), *rest]
 
-        if saved is None or "map" in self._new_files:
+        if saved is None or self._new_files.keys() & {"map", "merge_areas"}:
             study = self._replay(steps)
         else:
             study = self._replay_on_saved_map(steps, saved)
@@ -79,7 +81,8 @@ class _Renewal:
             name = Path(self._new_files["table"]).stem
         if "table" in added and study.map_columns and not was_example:
             self._notes.append(f"The new table lacks {listing(study.map_columns)}, so these are still the map's.")
-        return replace(study, name=name, notes=(*study.notes, *self._notes), roles=(saved or study).roles)
+        roles = _as_titled((saved or study).roles, study)
+        return replace(study, name=name, notes=(*study.notes, *self._notes), roles=roles)
 
     def _replay(self, steps: list[Record]) -> Study:
         return replay(map_arguments(steps, self._with_path))
@@ -88,7 +91,7 @@ class _Renewal:
         """The shapes, the map's own columns and the neighbours are in the project, so their files are not needed."""
         arguments = steps[0]["arguments"]
         if saved.has_map:
-            areas: Record = {"map": _saved_map(saved, id_column=arguments.get("map_id") or arguments["id"])}
+            areas: Record = {"map": _saved_map(saved, id_column=id_title(arguments.get("map_id") or arguments["id"]))}
         else:
             areas = {"neighbours": saved.neighbours}
 
@@ -98,6 +101,11 @@ class _Renewal:
         later_steps = [step for step in steps[1:] if step["call"] not in NEIGHBOUR_STEPS]
         loading, *later_steps = map_arguments([loading, *later_steps], self._with_path)
         study = replay([_with_arguments(loading, areas), *later_steps])
+        if (
+            "merge_areas" in arguments and study.ids != saved.ids
+        ):  # The file of old and new ids has changed, so the saved areas will not do.
+            self._notes.clear()
+            return self._replay(steps)
 
         # The study records the whole recipe, as if the map and the neighbours had been read again too.
         recorded = map_arguments(steps, self._with_new_name)
@@ -108,6 +116,7 @@ class _Renewal:
             study,
             neighbours=saved.neighbours,
             map_order=saved.map_order,
+            id_titles=saved.id_titles,
             sources=(*map_sources, *study.sources),
             steps=tuple(recorded),
         )
@@ -155,6 +164,13 @@ class _Renewal:
             self._notes.append(f"'{path.name}' is the same file as last time. Check that it suits the new data.")
 
 
+def _as_titled(roles: Roles, study: Study) -> Roles:
+    """The titles of a new file may be in another case."""
+    names = {role: getattr(roles, role) for role in ("outcome", "exposure", "expected", "trials")}
+    titles: Record = {role: as_titled(study, name) for role, name in names.items() if name}
+    return replace(roles, covariates=tuple(as_titled(study, name) for name in roles.covariates), **titles)
+
+
 def _with_arguments(step: Record, more: Record) -> Record:
     return step | {"arguments": step["arguments"] | more}
 
@@ -173,6 +189,6 @@ def _saved_map(study: Study, id_column: str) -> gpd.GeoDataFrame:
 
 
 def _check_outcomes_are_new(study: Study, outcomes: set[str]) -> None:
-    from_map = sorted(outcomes & set(study.map_columns))
+    from_map = sorted({study.rows.title_of(name) for name in outcomes} & set(study.map_columns))
     if from_map:
         raise InputError(f"The new table has no column '{from_map[0]}'. Give its outcome that name.", "table")
