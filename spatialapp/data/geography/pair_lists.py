@@ -135,7 +135,9 @@ def _ends(cells: pd.DataFrame, first: int, second: int, file_name: str) -> pd.Da
         sources = sources.ffill()
 
     # A line that ends after its first id may have been cut short, unless it goes on with a blank name and a blank id.
-    is_bad = sources.isna() | ((cells[second] == "") & (second - first == 1))
+    # Then it is an island's, and the area has no other.
+    is_islands = (second - first > 1) & ~sources.duplicated(keep=False)
+    is_bad = sources.isna() | ((cells[second] == "") & ~is_islands)
     if is_bad.any():
         raise _bad_line(cells[is_bad].iloc[0].tolist(), file_name)
     return pd.DataFrame({first: sources, second: cells[second]})

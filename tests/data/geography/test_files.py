@@ -158,6 +158,7 @@ def test_other_columns_are_not_taken_for_ids_nor_zeros_for_links(tmp_path, conte
         (every_pair(lambda a, b: 10.5 * abs(a - b)), "lists every pair"),
         ("from,to,same_state\n1,2,0\n2,3,1\n3,4,0\n", "has zeros"),
         ("1,2\n2,1,3\n3,2,4\n4,3,5\n5,4,6\n6,5\n", "two ids on every line"),
+        ("2,b,1,a\n3,c,,\n3,c,2,b\n", "two ids on every line"),
         ("1,2\n1,3\n,4\n", "two ids on every line"),
     ],
 )
