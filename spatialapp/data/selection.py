@@ -48,6 +48,8 @@ class Selection:
             for column, given in where.items():
                 values = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
                 wanted[str(column)] = ["" if value is None else cell_text(value) for value in values]
+                if not wanted[str(column)]:
+                    raise InputError(f"No value of '{column}' is to be kept. Name at least one.", FIELD)
             return cls(wanted)
 
         texts = [where] if isinstance(where, str) else where or ()

@@ -55,6 +55,12 @@ def test_a_provisional_year_is_the_plain_year_of_the_other_tables():
 def test_a_year_that_is_provisional_in_some_areas_is_one_year():
     table = frame("code,year,cases|a,2022,1|a,2023,2|b,2022,3|b,2023p,4|c,2022,5|c,2023*,6")
     assert loaded(table, time="year").axes.periods.labels == (2022, 2023)
+    assert loaded(table, where="year=2023").numbers("cases").tolist() == [2, 4, 6]
+
+
+def test_an_empty_choice_does_not_keep_everything():
+    with pytest.raises(sa.InputError, match="No value of 'sex'"):
+        loaded(crossed(sex=["F", "M"]), where={"sex": []})
 
 
 def test_two_versions_of_a_year_are_never_added_up():

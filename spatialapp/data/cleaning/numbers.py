@@ -256,7 +256,7 @@ def _holds_amounts(name: str, column: _Column) -> bool:
 def _note_on_flags(name: str, flagged: pa.Array) -> str:
     texts = flagged.to_pylist()
     flags = sorted({text.lstrip("-+−0123456789.,%" + _SPACES) for text in texts})
-    return f"In '{name}', numbers with {listing(flags)} after them were read without it. Look up what the flags mean."
+    return f"In '{name}', numbers were read without their flags: {listing(flags)}. Look up what these mean."
 
 
 def _is_named_as_count(name: str) -> bool:

@@ -61,7 +61,7 @@ def test_flags_are_dropped_and_named():
         table_with("14 p", "31 (e)", "12*", "48 [x]", "22 (Unreliable)", "17\xa0bep", "65†", "11 [note 3]", name="2021")
     )
     assert study.numbers("2021").tolist() == CASES.tolist()
-    assert "numbers with '(Unreliable)', '(e)', '*'" in said(study)
+    assert "without their flags: '(Unreliable)', '(e)', '*'" in said(study)
 
 
 def test_flags_leave_thousands_decimals_and_marks_as_they_are():
