@@ -151,7 +151,8 @@ def _spelled_best(listed: Iterable[str], in_tables: Sequence[str]) -> list[str]:
     padded_lengths = {len(area) for area in ids if area.isdigit() and area.startswith("0") and area != "0"}
     if len(padded_lengths) == 1 and all(area.isdigit() for area in ids):
         length = padded_lengths.pop()
-        ids = [area if area in in_tables else area.zfill(length) for area in ids]
+        with_rows = set(in_tables)
+        ids = [area if area in with_rows else area.zfill(length) for area in ids]
     return list(dict.fromkeys(ids))
 
 

@@ -169,6 +169,22 @@ def test_a_list_whose_lines_may_not_be_single_links_is_refused(tmp_path, content
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("form", ["gal", "gwt"])
+def test_our_files_hold_ids_of_two_columns_and_the_maps_own_spelling(tmp_path, form):
+    path = tmp_path / f"n.{form}"
+    features = squares(["Elm", "Old Town", "Elm"], province=["Far North", "South", "South"], FIPS=CODES[:3])
+    sa.load(features, id="fips").save_neighbours(path)
+    assert path.read_text().startswith("0 3 map FIPS\n")
+
+    study = sa.load(features, id=["province", "code"])
+    study.save_neighbours(path)
+    assert path.read_text().startswith("0 3 map province+code\n")
+    assert sorted(libpysal.io.open(str(path)).read().neighbors["South,OldTown"]) == ["FarNorth,Elm", "South,Elm"]
+    for areas in ({"map": features}, {"table": features}):
+        assert sa.load(**areas, id=["province", "code"], neighbours=path).neighbours.same_links(study.neighbours)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("form", ["gal", "gwt"])
 @pytest.mark.parametrize(
     ("column", "ids", "named"),
     [("GEOID", CODES, "GEOID"), ("Area name", ["New York", "Old Town", "Elm"], "Area_name"), ("n", SHUFFLED, "n")],
