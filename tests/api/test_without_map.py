@@ -52,6 +52,8 @@ def test_commands_give_what_they_do_with_a_map(folder, command):
         json.loads(CliRunner().invoke(main, list(map(str, each))).stdout)
         for each in (line, [*line, "--map", folder / "map.gpkg"])
     )
+    for entry in (*without["ledger"].values(), *with_map["ledger"].values()):
+        entry.pop("meaning")  # Only one of them speaks of a map.
     assert without == with_map
 
 
