@@ -64,6 +64,10 @@ class Derived:
 
     def columns_that_the_model_lacks(self) -> list[str]:
         """Those that its formulas name, and the study does not have."""
+        return [name for name in self.columns_of_the_model() if self.study and name not in self.study.table]
+
+    def columns_of_the_model(self) -> list[str]:
+        """Those that its formulas name."""
         from spatialapp.models.resolving.spec_formulas import formulas_of, likelihood_of
 
         if not (self.spec and self.study):
@@ -72,7 +76,7 @@ class Derived:
             formulas = formulas_of(self.spec, likelihood_of(self.spec)).values()
         except InputError:  # The Model step says what is wrong with it.
             return []
-        return [name for formula in formulas for name in formula.columns if name not in self.study.table]
+        return [name for formula in formulas for name in formula.columns]
 
 
 def joining_of(document: Document, memo: Memo) -> Joining | None:

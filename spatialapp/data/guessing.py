@@ -78,21 +78,27 @@ def guess_ids(features: gpd.GeoDataFrame, cells: pd.DataFrame | None = None) -> 
     best = max(pairs, key=score, default=None)
     shared = score(best)[0] if best else 0
     if shared < _NEARLY_ALL * len(on_map[most_distinct]):
-        best = _best_under_a_rule(features, cells, on_map, more_than=shared) or best
+        best = _best_under_a_rule(features, cells, on_map, in_table, more_than=shared) or best
     return IdColumns(*best) if best else IdColumns(most_distinct, next(iter(in_table)))
 
 
 def _best_under_a_rule(
-    features: pd.DataFrame, cells: pd.DataFrame, on_map: Mapping[str, set[str]], more_than: float
+    features: pd.DataFrame,
+    cells: pd.DataFrame,
+    on_map: Mapping[str, set[str]],
+    in_table: Mapping[str, set[str]],
+    more_than: float,
 ) -> tuple[str, str] | None:
     """The columns that share most ids once a name, a prefix or a check digit is taken off, if they share enough.
 
-    A map's own row numbers are left out: the tails of any run of codes would match them.
+    Row numbers and ranks are left out: the tails of any run of codes would match them.
     """
     map_columns = [name for name in on_map if not suggested_role(name) and not _numbers_its_rows(features[name])]
-    map_columns.sort(key=lambda name: (-len(on_map[name]), not mentions(name, "code")))
-    table_columns = [str(name) for name in cells if not suggested_role(str(name)) and not mentions(str(name), "ratio")]
-    table_columns.sort(key=lambda name: -_thinned(cells[name], _ROWS_FOR_LEVELS).astype(str).nunique())
+    # Of those that tell as many areas apart, codes come before names.
+    map_columns.sort(key=lambda name: (-len(on_map[name]), not re.search(r"\d", min(on_map[name], default=""))))
+    table_columns = [name for name in in_table if not suggested_role(name) and not mentions(name, "ratio")]
+    table_columns = [name for name in table_columns if not _are_row_numbers(in_table[name])]
+    table_columns.sort(key=lambda name: -len(in_table[name]))
 
     shared = {
         (map_column, table_column): shared_areas(cells[table_column], set(distinct_text(features[map_column]).texts))

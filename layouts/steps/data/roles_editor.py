@@ -120,11 +120,16 @@ class RolesEditor:
 
     def _show_problem(self, columns: Columns) -> None:
         """Codes are asked about at once, since a formula in a later step may use any column."""
-        from spatialapp.data.cleaning.preparation import MISSING_CODE, Unanswered
+        from spatialapp.data.cleaning.preparation import MERGE_VALUES, MISSING_CODE, Unanswered
 
         state = self._state
         joining = state.derived.joining
-        questions = [question for question in columns.study.preparation.questions if question.option == MISSING_CODE]
+        in_model = set(state.derived.columns_of_the_model())
+        questions = [
+            question
+            for question in columns.study.preparation.questions
+            if question.option == MISSING_CODE or (question.option == MERGE_VALUES and in_model & set(question.columns))
+        ]
         problem = columns.problem
 
         if refusal := state.editor.refusals.get(Topic.COLUMNS):

@@ -216,6 +216,9 @@ def _check_whole(unit: Unit) -> None:
 def _note_on_units(units: list[Unit]) -> str:
     if not units:
         return f"No area of the map changed, according to {TITLE}."
-    examples = "; ".join(f"'{unit.id}' has the rows of {listing(unit.members)}" for unit in units[:_UNITS_NAMED])
+    examples = "; ".join(
+        f"'{unit.id}' takes in {listing(member for member in unit.members if member != unit.id)}"
+        for unit in units[:_UNITS_NAMED]
+    )
     more = "; and so on" if len(units) > _UNITS_NAMED else ""
     return f"Areas whose boundaries changed were merged into {count(len(units), 'area')}: {examples}{more}."
