@@ -80,6 +80,20 @@ def plainest_families(headings: Headings, among: Collection[Kind] = ()) -> list[
     return best
 
 
+def without_codes(headings: Headings) -> Headings:
+    """Without a header row of codes or tags, which would give each column a stub of its own."""
+    depth = max(map(len, headings.values()), default=0)
+    if depth < 2:
+        return headings
+
+    candidates = [headings]
+    for row in range(depth):
+        codes = [texts[row] for texts in headings.values() if len(texts) == depth and texts[row]]
+        if len(set(codes)) == len(codes):
+            candidates.append({name: [*texts[:row], *texts[row + 1 :]] or texts for name, texts in headings.items()})
+    return max(candidates, key=lambda each: sum(len(family.columns) for family in plainest_families(each)[:1]))
+
+
 def _sets_of_kinds() -> Iterator[tuple[Kind, ...]]:
     for number in range(1, len(KINDS) + 1):
         yield from combinations(KINDS, number)

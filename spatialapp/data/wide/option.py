@@ -8,7 +8,15 @@ from spatialapp.data.cleaning.column_names import suggested_role
 from spatialapp.data.cleaning.ids import column_named
 from spatialapp.data.reading.tables import TextTable
 from spatialapp.data.selection import TITLES
-from spatialapp.data.wide.families import Family, Headings, are_alike, find_families, plainest_families, with_strays
+from spatialapp.data.wide.families import (
+    Family,
+    Headings,
+    are_alike,
+    find_families,
+    plainest_families,
+    with_strays,
+    without_codes,
+)
 from spatialapp.data.wide.titles import Kind, kind_of
 from spatialapp.data.wide.turning import FIELD, turned
 from spatialapp.errors import Answer, InputError, joined, listing
@@ -147,7 +155,8 @@ def _usual_name(family: Family, kind: Kind) -> str:
 def headings_of(table: TextTable, ids: Collection[str]) -> Headings:
     """Those of the columns other than the `ids`."""
     id_columns = {column_named(name, table.cells) for name in ids}
-    return {name: table.headings.get(name) or (name,) for name in table.cells if name not in id_columns}
+    headings = {name: table.headings.get(name) or (name,) for name in table.cells if name not in id_columns}
+    return without_codes(headings)
 
 
 def _is_long(table: TextTable, request: WideRequest) -> bool:
