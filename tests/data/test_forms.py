@@ -6,6 +6,7 @@ import random
 from dataclasses import dataclass
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -54,7 +55,7 @@ MARKS = ["<5", "4 or fewer", "fewer than 5", "0-4"]
 
 @dataclass
 class Writer:
-    """Chooses a form for one file, and writes it. `options` are then those of `load` that the form calls for."""
+    """Chooses a form for one file, and writes it. `wide` is then the dimensions that it has as columns."""
 
     random: random.Random
     ids: tuple
@@ -126,7 +127,10 @@ class Writer:
 
     def save(self, lines, stem):
         if self.maybe(0.2):
-            pd.DataFrame(lines).to_excel(path := stem.with_suffix(".xlsx"), header=False, index=False)
+            book = openpyxl.Workbook()
+            for line in lines:
+                book.active.append(line)
+            book.save(path := stem.with_suffix(".xlsx"))
             return path
         text = io.StringIO()
         quoting = self.random.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])

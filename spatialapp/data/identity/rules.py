@@ -28,6 +28,10 @@ class IdRule:
         sides = {"the table's": self.given, "the map's": self.known}
         return "reading " + joined(f"{side} {', '.join(each.steps)}" for side, each in sides.items() if each.steps)
 
+    @property
+    def steps(self) -> int:
+        return len(self.given.steps) + len(self.known.steps)
+
     def candidates(self, given: Sequence[str], known: Sequence[str]) -> dict[str, list[str]]:
         """For each given id that has any, the known ids that it could be."""
         known_by_key = defaultdict(list)
@@ -38,9 +42,9 @@ class IdRule:
 
 
 def find_rule(given: Collection[str], known: Collection[str], least_share: float = 0.5) -> IdRule | None:
-    """The rule that matches most ids, if that is more than `least_share` of those on either side.
+    """The simplest rule that matches most areas, if that is more than `least_share` of the ids on either side.
 
-    There is none if two rules match as many, but differently. Whether the rule is one to one is left to the caller.
+    There is none if two such rules disagree. Whether the rule is one to one is left to the caller.
     """
     given = sorted(filter(None, given))
     known = sorted(known)
@@ -50,11 +54,14 @@ def find_rule(given: Collection[str], known: Collection[str], least_share: float
     found = {rule: rule.candidates(given, known) for rule in _promising_rules(given, known)}
     # A digit more or less is believed only if it pairs off all the map's areas, and nearly all the table's.
     found = {rule: pairs for rule, pairs in found.items() if not _is_weak(rule) or _pairs_off(pairs, given, known)}
-    most = max(map(len, found.values()), default=0)
+    matched = {rule: len({areas[0] for areas in pairs.values()}) for rule, pairs in found.items()}
+    most = max(matched.values(), default=0)
     if most < _FEWEST_MATCHES or most <= least_share * min(len(given), len(known)):
         return None
 
-    best, *equals = (rule for rule, pairs in found.items() if len(pairs) == most)
+    # Where codes are dense, one with a digit cut off is some other area's.
+    fewest_steps = min(rule.steps for rule in found if matched[rule] == most)
+    best, *equals = (rule for rule in found if matched[rule] == most and rule.steps == fewest_steps)
     return best if all(found[rule] == found[best] for rule in equals) else None
 
 

@@ -96,10 +96,12 @@ def test_the_codes_of_other_areas_do_not_match(in_table, on_map):
         sa.load(squares(on_map), table_of(in_table), id="code")
 
 
-def test_a_rule_is_found_among_many_ids_for_a_table_of_few():
-    codes = [f"{number:07}" for number in range(1_000_000, 1_030_000, 10)]
-    study = sa.load(squares(codes), table_of([f"{code[:-1]} Place {code}x" for code in codes[700:705]]), id="code")
-    assert study.table["cases"].dropna().to_dict() == dict(zip(codes[700:705], CASES, strict=False))
+@pytest.mark.parametrize(("numbers", "digits"), [(range(1_000_000, 1_030_000, 10), 6), (range(3000), 7)])
+def test_a_rule_is_found_among_many_ids_for_a_table_of_few(numbers, digits):
+    codes = [f"{number:07}" for number in numbers]
+    few = codes[700:800:20]
+    study = sa.load(squares(codes), table_of([f"{code[:digits]} Place {code}x" for code in few]), id="code")
+    assert study.table["cases"].dropna().to_dict() == dict(zip(few, CASES, strict=False))
 
 
 # Ids of several columns
