@@ -14,6 +14,7 @@ import pandas as pd
 from spatialapp.data.cleaning.column_names import mentions, suggested_role, words_of
 from spatialapp.data.cleaning.levels import find_levels
 from spatialapp.data.cleaning.preparation import Question
+from spatialapp.data.reading.layout.blocks import BLOCK
 from spatialapp.data.strata.double_counts import FEWEST_SUMS, MOST_GROUPS, TOLERANCE, Nested, nested_bands, total_level
 from spatialapp.data.strata.stacking import Stack
 from spatialapp.errors import Answer, listing
@@ -113,6 +114,7 @@ class _Label:
             self._nested_levels(),
             self._odd_counts(),
             self._telling_title(),
+            () if is_stratum else self._separate_tables(),
         )
 
     def _different_measures(self) -> Iterator[_Doubt]:
@@ -166,6 +168,14 @@ class _Label:
         # A label such as the state of a disease has most of its levels in most areas.
         if _TITLE_OF_PROVINCES.fullmatch(title) and np.median(np.bincount(self._group)) <= len(self.texts) / 2:
             yield _Doubt("they may be those of different areas that share a name or a code", self._measures)
+
+    def _separate_tables(self) -> Iterator[_Doubt]:
+        """The blocks of a file may hold anything. Their column has captions, or numbers from 1."""
+        are_numbered = set(self.texts) == {str(number + 1) for number in range(len(self.texts))}
+        if self._name == BLOCK and (are_numbered or any(words_of(text) for text in self.texts)):
+            yield _Doubt(
+                "they are from separate tables, which may count the same people or other things", self._measures
+            )
 
     def _subtotal(self, values: np.ndarray) -> Iterator[_Doubt]:
         """A level that is the sum of two of several others, as colorectal cancer is of colon and rectum."""

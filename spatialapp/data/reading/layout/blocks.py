@@ -135,7 +135,12 @@ class _Search:
         row = self._rows[index]
         if len(filled_columns(row)) < 2 or is_caption(row):
             return False
-        return is_header_row(row, self._body) and bool(self._body.titles_in(row))
+
+        body = self._body
+        has_titles = bool(body.titles_in(row))
+        if row[body.key] and row[body.key] == self._rows[self._header.main][body.key]:
+            return has_titles or all(kind_of(row[column]) is not Kind.NUMBER for column in body.values)
+        return has_titles and is_header_row(row, body)
 
     def _opens_table(self, index: int) -> bool:
         """Whether a row has titles, with numbers soon under them."""
@@ -182,7 +187,8 @@ class _Search:
         if row[0] and any(row[0] == caption[0] for caption in first_captions):
             return True
         has_room = lines_above_header <= len(first_captions) or rows.follows_gap(index)
-        is_cut_by_commas = rows.width(index) < self._width and not self._body.has_id_in(row)
+        has_only_words = all(kind_of(text) is Kind.WORD for text in row if text)
+        is_cut_by_commas = has_only_words and rows.follows_gap(index)
         return has_room and (len(filled_columns(row)) == 1 or is_cut_by_commas)
 
     def _names_area(self, row: Row) -> bool:

@@ -85,6 +85,7 @@ def is_year(text: str) -> bool:
 
 def _are_periods_or_ages(numbers: Sequence[str]) -> bool:
     """Years, months or days such as 202103; or ages or weeks that count up, perhaps once for each group."""
+    numbers = [re.sub(r"[.,]0$", "", number) for number in numbers]
     if all(re.fullmatch(r"(19|20)\d\d([0-5]\d([0-3]\d)?)?", number) for number in numbers):
         return True
     if not all(number.isdecimal() and len(number) <= len("100") for number in numbers):

@@ -118,6 +118,8 @@ class FilledRows:
     def fetch(self, indexes: np.ndarray) -> None:
         """Make these rows ready, which is far quicker than one by one."""
         indexes = np.unique(indexes[(indexes >= 0) & (indexes < len(self))])
+        if not len(indexes):
+            return
         cells = self.grid.at(self.positions[indexes]).to_numpy(object).tolist()
         for index, row in zip(indexes.tolist(), cells, strict=True):
             self._fetched[index] = tuple(map(cell_text, row))

@@ -47,6 +47,7 @@ def find_header(rows: FilledRows, start: int = 0) -> Header | None:
 
     candidates = sample[is_candidate][:_HEADER_CANDIDATES].tolist()
     complete = [index for index in candidates if is_complete[index - start] and not is_caption(rows[index])]
+    complete = [index for index in complete if not _captions_two_columns(rows, index)]
     main = _main_row(rows, start, candidates, complete[0] if complete else candidates[0])
     if _starts_the_data(rows, main):
         return Header(range(main, main), main)
@@ -66,6 +67,15 @@ def is_caption(row: Row) -> bool:
     """As in "Sex:", with its value in the next cell."""
     first = next(filter(None, row))
     return first.endswith(":") and first != ":"
+
+
+def _captions_two_columns(rows: FilledRows, index: int) -> bool:
+    """Whether a row such as "Sex, Male" only seems a header, as the table of areas below it has two columns too."""
+    key, *others = filter(None, rows[index])
+    if len(others) != 1 or not titles_levels(key):
+        return False
+    below = rows.between(index + 1, index + _MOST_HEADER_ROWS)
+    return any(titles_areas(row[0]) and len(filled_columns(row)) == 2 for row in below)
 
 
 def _main_row(rows: FilledRows, start: int, candidates: Sequence[int], first_complete: int) -> int:

@@ -1,4 +1,4 @@
-r"""Splits a first column that packs several keys into each cell, under a title such as `sex,unit,geo\time`."""
+r"""Splits a column that packs several keys into each cell, under a title such as `sex,unit,geo\time`."""
 
 import re
 
@@ -10,13 +10,13 @@ from spatialapp.data.cleaning.ids import column_named
 from spatialapp.errors import listing
 
 # What follows the backslash says what the titles of the other columns are.
-_PACKED_TITLE = re.compile(r"(?P<keys>\w+(,\w+)*)(?P<across>\\\w+)?")
+_PACKED_TITLE = re.compile(r"(?P<keys>\w+(,\w+)*)(?P<across>\\[\w ]+)?")
 _FEWEST_UNMARKED_KEYS = 3
 
 
 def with_keys_unpacked(cells: pd.DataFrame, id_column: str | None) -> tuple[pd.DataFrame, list[str]]:
     """The cells with a column for each key, and a note. A pair such as `name,state` is split only to give the id."""
-    title = str(cells.columns[0])
+    title = next((title for title in map(str, cells) if "\\" in title), str(cells.columns[0]))
     packed = _PACKED_TITLE.fullmatch(title)
     if not packed or not set(title) & set(",\\") or (id_column and column_named(id_column, [title])):
         return cells, []

@@ -25,6 +25,7 @@ FILES = {
     f"Men,,|{TOP}|{MEN}|Women,,|{TOP}|{WOMEN}": ("block", "Men", "Women"),
     f",Men,|{TOP}|{MEN}||,Women,|{TOP}|{WOMEN}": ("block", "Men", "Women"),
     f"Table 1: Men|{TOP}|{MEN}||Table 2: Women|{TOP}|{WOMEN}": ("block", "Table 1: Men", "Table 2: Women"),
+    f"Deaths, men|{TOP}|{MEN}||Births, women|{TOP}|{WOMEN}": ("block", "Deaths men", "Births women"),
     f"{TOP}|{MEN}|{TOP}|{WOMEN}": ("block", 1, 2),
     f"Men|{TOP}|,n,%|{MEN}||Women|{TOP}|,n,%|{WOMEN}": ("block", "Men", "Women"),
     f"{TOP}|Men,,|{MEN}|Women,,|{WOMEN}": ("block", "Men", "Women"),
@@ -37,6 +38,11 @@ FILES = {
 def test_blocks_become_one_table_with_a_column_for_their_captions(tmp_path, lines, write):
     table = read_table(write(tmp_path, lines))
     assert as_lines(table) == stacked(*FILES[lines]) and "has 2 blocks" in table.notes[-1]
+
+
+def test_a_caption_may_be_as_wide_as_its_table(tmp_path):
+    lines = "Year,2021|Sex,Male|code,cases|E01,7|E02,16||Year,2021|Sex,Female|code,cases|E01,8|E02,15"
+    assert read(tmp_path, lines) == "code,cases,Sex|E01,7,Male|E02,16,Male|E01,8,Female|E02,15,Female"
 
 
 def test_the_pages_of_one_table_get_no_column(tmp_path):
@@ -75,6 +81,7 @@ def test_no_case_is_counted_twice(tmp_path):
     ("lines", "second_row", "second"),
     [
         (f"{TOP}|{MEN}|area,people,births|{WOMEN}", 4, f"area,people,births|{WOMEN}"),
+        (f"{TOP}|{MEN}||area,x,c|{WOMEN}", 5, None),
         (f"{TOP}|{MEN}||People|District,2020,2021|{WOMEN}", 6, f"District,2020,2021|{WOMEN}"),
         (f"{TOP}|{MEN}||area,cases,b,e|Alder,8,2,1|Birch,5,3,1|Elm,4,4,7", 5, None),
     ],
@@ -89,6 +96,26 @@ def test_tables_with_different_headers_are_a_choice(tmp_path, lines, second_row,
     ]
     assert as_lines(read_table(path, header_row=1)) == f"{TOP}|{MEN}"
     assert as_lines(read_table(path, header_row=second_row)) == (second or lines.partition("||")[2])
+
+
+def test_tables_that_title_only_their_ids_alike_are_a_choice(tmp_path):
+    with pytest.raises(sa.InputError, match=r"row 1 .* and row 5"):
+        read(tmp_path, "Ort,Nr,Tote|Alder,E01,3|Birch,E02,4||Ort,Nr,Leute|Alder,E01,300|Birch,E02,400")
+
+
+@pytest.mark.parametrize("captions", [("Table 1: Persons|", "Table 2: Males|"), ("", "")])
+def test_blocks_that_nothing_shows_to_be_parts_are_added_only_when_asked(tmp_path, captions):
+    tables = ["code,cases|" + "|".join(map("{},{}".format, IDS, cases)) for cases in (CASES, CASES // 2)]
+    path = csv(tmp_path, f"{captions[0]}{tables[0]}||{captions[1]}{tables[1]}")
+
+    def total(**options):
+        study = sa.load(squares(IDS, people=PEOPLE), path, id="code", **options)
+        return sa.ratios(study, "cases", exposure="people").table()["cases"].sum()
+
+    with pytest.raises(sa.InputError, match="differ in 'block' and cannot be added up") as question:
+        total()
+    kept = sorted(total(where=answer.value) for answer in question.value.answers if answer.option == "where")
+    assert kept == [121, 246] and total(add_up="block") == 367
 
 
 def test_blocks_whose_group_titles_differ_are_a_choice(tmp_path):

@@ -76,6 +76,10 @@ def test_packed_keys_become_columns_unless_the_whole_is_the_id(tmp_path, text):
     assert list(read_table(path, id_column="sex,geo\\TIME").cells) == ["sex,geo\\TIME", "2021"]
 
 
+def test_packed_keys_need_not_come_first(tmp_path):
+    assert read(tmp_path, '2021,"Sex,Geo\\Time Period"|14,"T,AT1"|31,"T,AT2"') == "Sex,Geo,2021|T,AT1,14|T,AT2,31"
+
+
 def test_a_cell_with_too_few_keys_stays_whole(tmp_path):
     table = read_table(written(tmp_path, "t.tsv", "sex,geo\\time\t2021\nT,AT1\t14\nT,AT2\t31\nTotal\t45\n"))
     assert as_lines(table).endswith("|Total,Total,45")
