@@ -51,10 +51,9 @@ def even_cells(
 
     notes = []
     if is_short.any():
-        first_lacking = next(title for title in titles[widths[is_short].min() :] if title)
         notes.append(
-            f"In '{file_name}', {count(int(is_short.sum()), 'row ends', 'rows end')} early, at the soonest before "
-            f"'{first_lacking}'. The cells that are left out were read as blank."
+            f"In '{file_name}', {count(int(is_short.sum()), 'row ends', 'rows end')} early, with as few as "
+            f"{widths[is_short].min()} of {width} cells. Those that are left out were read as blank."
         )
     if is_long.any():
         cells = table.with_remarks_joined()

@@ -52,6 +52,10 @@ def test_a_row_that_may_be_cut_or_shifted_is_refused(tmp_path, lines):
         read(tmp_path, lines)
 
 
+def test_rows_may_end_early_without_a_header(tmp_path):
+    assert read(tmp_path, "E01,14,late|E02,31|E03,12,late").endswith("column_3|E01,14,late|E02,31,|E03,12,late")
+
+
 def test_spaces_cannot_show_which_cell_is_blank(tmp_path):
     with pytest.raises(InputError, match="starts with 'b' has 2 cells"):
         read(tmp_path, "code x y|a 1 2|b 3|c 4|d 5|e 6 7|f 8 9|g 1 1", separator=" ")

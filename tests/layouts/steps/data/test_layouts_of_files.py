@@ -26,5 +26,5 @@ def test_the_encoding_of_a_dbase_table_can_be_corrected(tmp_path):
     pyogrio.write_dataframe(table, tmp_path / "t.dbf", encoding="cp1250")
     screen = on_squares()
     screen.give("Table", "t.dbf", (tmp_path / "t.dbf").read_bytes())
-    screen["Encoding"] = "cp1250"
+    screen["Encoding"] = "Central European (1250)"
     assert screen.state.study.table["town"].tolist() == towns
