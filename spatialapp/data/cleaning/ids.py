@@ -82,12 +82,9 @@ def fold_id(identifier: str) -> str:
     if BETWEEN_PARTS in identifier:
         return ",".join(map(fold_id, identifier.split(BETWEEN_PARTS)))
 
-    decomposed = unicodedata.normalize("NFKD", identifier.casefold()).replace("\u2019", "'")
-    text = "".join(
-        letter
-        for letter in decomposed
-        if not letter.isspace() and unicodedata.category(letter) not in _IGNORED_CATEGORIES
-    )
+    text = "".join(unicodedata.normalize("NFKD", identifier.casefold()).replace("\u2019", "'").split())
+    if not text.isascii():
+        text = "".join(letter for letter in text if unicodedata.category(letter) not in _IGNORED_CATEGORIES)
 
     # 3.7001E+04 still has all its digits, which 3.70E+04 has not.
     scientific = _SCIENTIFIC.fullmatch(text)

@@ -27,8 +27,13 @@ def ranks(column: pd.Series) -> np.ndarray:
     return rank_of_text[codes]
 
 
-def combine_codes(first: np.ndarray, others: Iterable[np.ndarray], until_distinct: bool = False) -> np.ndarray:
-    """Numbers from 0 for the combinations of several codes, ordered by the first code and then by the others.
+def combine_codes(first: np.ndarray, others: Iterable[np.ndarray]) -> np.ndarray:
+    """Numbers from 0 for the combinations of several codes, ordered by the first code and then by the others."""
+    return _without_gaps(sorting_key(first, others))
+
+
+def sorting_key(first: np.ndarray, others: Iterable[np.ndarray], *, until_distinct: bool = False) -> np.ndarray:
+    """As `combine_codes`, but with gaps between the numbers.
 
     With `until_distinct`, the remaining codes are not looked at once every row has a number of its own.
     """
@@ -40,12 +45,12 @@ def combine_codes(first: np.ndarray, others: Iterable[np.ndarray], until_distinc
         key = key * base + codes
         if until_distinct and _are_distinct(key):
             break
-    return _without_gaps(key)
+    return key
 
 
 def _are_distinct(key: np.ndarray) -> bool:
     has_room_for_all = key.max(initial=0) >= len(key) - 1
-    return bool(has_room_for_all and len(pd.unique(key)) == len(key))
+    return bool(has_room_for_all and np.diff(np.sort(key)).all())
 
 
 def _without_gaps(key: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import product
+from itertools import groupby, product
 
 from spatialapp.data.identity.readings import Reading, readings_of
 from spatialapp.errors import joined
@@ -76,7 +76,7 @@ def _pairs_off(pairs: Collection[str], given: Sequence[str], known: Sequence[str
 
 
 def _promising_rules(given: Sequence[str], known: Sequence[str]) -> list[IdRule]:
-    """The rules that match the most in a sample, and those that come near them."""
+    """The rules that match the most in a sample, and those that come near them, unless a simpler one does as well."""
     stride = max(min(len(given), len(known)) // _SAMPLE_IDS, 1)
     sides = {"given": given, "known": known}
 
@@ -90,7 +90,13 @@ def _promising_rules(given: Sequence[str], known: Sequence[str]) -> list[IdRule]
             return len(keys("known", rule.known, stride) & keys("given", rule.given, 1))
         return len(keys("given", rule.given, stride) & keys("known", rule.known, 1))
 
-    matches = {rule: matches_in_sample(rule) for rule in _rules(given[::stride], known[::stride])}
+    matches: dict[IdRule, int] = {}
+    by_steps = sorted(_rules(given[::stride], known[::stride]), key=lambda rule: rule.steps)
+    for _, rules in groupby(by_steps, key=lambda rule: rule.steps):
+        to_beat = max(matches.values(), default=0)
+        if to_beat < min(len(given), len(known)) // stride:
+            matches |= {rule: number for rule in rules if (number := matches_in_sample(rule)) > to_beat}
+
     most = max(matches.values(), default=0)
     return [rule for rule, number in matches.items() if number > most / 2]
 

@@ -57,15 +57,17 @@ def unstack(rows: pd.DataFrame, options: JoinOptions, title: str, cases: str | N
     # Strata are added up later, once they have been standardised for.
     labels = tuple(label for label in stack.labels if label not in strata)
     over = [label for label in add_up if label not in strata]
+    if not over:
+        return _kept_apart(rows, stack, labels, preparation, has_strata=bool(strata))
+
     group = stack.groups_over(over)
-    counts = _columns_to_add(stack, group, preparation.area_totals, cases) if over else []
+    counts = _columns_to_add(stack, group, preparation.area_totals, cases)
     lacks_part = _groups_lacking_a_part(stack, over, group)
 
     # A sum with a suppressed part is no single cell, so such rows stay apart, and models take each as it is.
     absent_part_is_suppressed = options.absent and options.absent.is_interval and lacks_part.any()
     if not counts or absent_part_is_suppressed or any(has_marks(rows[name]) for name in counts):
-        questions = () if strata else _questions_on_blank_parts(stack, labels)
-        return Unstacked(rows, preparation + Preparation(questions=questions, labels=labels))
+        return _kept_apart(rows, stack, labels, preparation, has_strata=bool(strata))
 
     is_missing = lacks_part & (options.absent == MISSING)
     sums, incomplete = _add_groups(rows, group, counts, is_missing)
@@ -77,6 +79,13 @@ def unstack(rows: pd.DataFrame, options: JoinOptions, title: str, cases: str | N
         incomplete=incomplete,
         before_adding=Unstacked(rows, Preparation(labels=labels)),
     )
+
+
+def _kept_apart(
+    rows: pd.DataFrame, stack: Stack, labels: tuple[str, ...], preparation: Preparation, *, has_strata: bool
+) -> Unstacked:
+    questions = () if has_strata else _questions_on_blank_parts(stack, labels)
+    return Unstacked(rows, preparation + Preparation(questions=questions, labels=labels))
 
 
 def _describe_sums(title: str, over: Sequence[str], missing_sums: int, lost_columns: Sequence[str]) -> str:
@@ -145,7 +154,7 @@ def _questions_on_blank_parts(stack: Stack, labels: Collection[str]) -> tuple[Qu
     questions = []
     for name in stack.measures:
         blank = stack.rows[name].isna().to_numpy()
-        if suggested_role(name) in (None, "cases") and np.isin(group[blank], group[~blank]).any():
+        if suggested_role(name) in (None, "cases") and blank.any() and np.isin(group[blank], group[~blank]).any():
             questions.append(_question_on_blank_parts(name, labels_of_parts))
     return tuple(questions)
 

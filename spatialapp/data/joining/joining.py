@@ -11,7 +11,7 @@ from spatialapp.data.cleaning.ids import without_lists
 from spatialapp.data.cleaning.intake import Intake, SuppressedCases
 from spatialapp.data.cleaning.missing_codes import without_codes
 from spatialapp.data.cleaning.numbers import with_marks
-from spatialapp.data.cleaning.ordering import combine_codes, ranks
+from spatialapp.data.cleaning.ordering import ranks, sorting_key
 from spatialapp.data.cleaning.preparation import Preparation
 from spatialapp.data.cleaning.suppression import SuppressionRules, has_marks
 from spatialapp.data.joining.absence import ZERO
@@ -140,7 +140,7 @@ def _in_fixed_order(rows: pd.DataFrame, keys: Sequence[str]) -> tuple[pd.DataFra
     rank = rows[AREA_POSITION].to_numpy()
     if np.bincount(rank).max() > 1:
         others = sorted(set(rows) - {AREA_POSITION, FILE_ROWS, *keys})
-        rank = combine_codes(rank, (ranks(rows[name]) for name in (*keys, *others)), until_distinct=True)
+        rank = sorting_key(rank, (ranks(rows[name]) for name in (*keys, *others)), until_distinct=True)
 
     order = np.argsort(rank)
     repeats = int((np.diff(rank[order]) == 0).sum())
