@@ -19,6 +19,8 @@ from tests.layouts import registry
 from tests.layouts.registry import csv, table
 
 STRATA = "Strata, such as age and sex"
+WIDE = "Columns to make into rows"
+PAIR = "“A12 x” is the map's"
 RULE = "Neighbours are areas that…"
 RULES = {"queen": "Share a border or corner (queen)", "rook": "Share a border (rook)", "knn": "The nearest few"}
 
@@ -30,6 +32,9 @@ FILES = {
     "semicolons.csv": ("Table", table(correction=3).to_csv(index=False, sep=";")),
     "no-income.csv": ("Table", csv(table(correction=5).drop(columns="income"))),
     "stranger.csv": ("Table", csv(registry.with_a_stranger(table(correction=2)))),
+    "named.csv": ("Table", csv(registry.with_names_in_ids(table(correction=4)))),
+    "misspelt.csv": ("Table", csv(registry.misspelt(table(correction=6)))),
+    "wide.csv": ("Table", csv(registry.with_bands_as_columns(table(correction=1)))),
     "rain.csv": ("Table", csv(registry.another_table())),
     "report.csv": ("Table", "%PDF-1.7"),
     "empty.csv": ("Table", ""),
@@ -49,6 +54,8 @@ SETTINGS = {
     "“<5” stands for": Setting("Data", "files", ["1 to 4", "2 to 3", "nonsense"]),
     "Area id in the map": Setting("Data", "files", ["code", "name"]),
     "Keep only the rows with": Setting("Data", "files", [["Band=old"], []]),
+    WIDE: Setting("Data", "files", [["Table: cases by age (cases 65+ to cases 0-64)"], []]),
+    PAIR: Setting("Data", "files", [registry.ISLAND, "Not paired"]),
     "Outcome": Setting("Data", "columns", ["cases", "households"]),
     "Divided by": Setting("Data", "columns", ["Population", "Expected (work out)", "Nothing"]),
     "Denominator column": Setting("Data", "columns", ["population", "households", "change"]),
@@ -90,7 +97,7 @@ def in_use(project):
         outcome, _, right = spec.formula.partition(" ~ ")
         divided_by = "Population" if spec.exposure else "Nothing"
         used |= {
-            "Outcome": outcome,
+            "Outcome": outcome.strip("`"),
             "Divided by": "Expected (work out)" if spec.expected else divided_by,
             "Denominator column": spec.exposure,
             "Rate per": f"{spec.per:,.0f}",
@@ -174,6 +181,8 @@ class RandomUser:
     def press(self):
         step = self.random.choice(["Data", "Neighbours"])
         labels = [label for label in BUTTONS if label in self.screen.go(step).buttons]
+        is_last_file = "Now choose the map" in self.screen.text
+        labels = [label for label in labels if not (label == "Remove" and is_last_file)]
         if not labels or (labels == ["Remove"] and self.random.random() < 0.7):
             return None
         label = self.random.choice(labels)

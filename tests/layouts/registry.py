@@ -48,3 +48,19 @@ def with_a_stranger(rows):
 def another_table():
     """The right areas, but none of the columns."""
     return pd.DataFrame({"code": IDS, "rainfall": np.linspace(600.5, 900.5, len(IDS))})
+
+
+def with_names_in_ids(rows):
+    """The table as an agency writes it, with each area's name beside its code."""
+    return rows.assign(code=rows["code"] + " - Town " + rows["code"].str[::-1].str.lower())
+
+
+def misspelt(rows):
+    """The table with the island under an id that the map lacks."""
+    return rows.replace({"code": {ISLAND: "A12 x"}, "place": {f"Place {ISLAND}": "A12 x"}})
+
+
+def with_bands_as_columns(rows):
+    wide = rows.pivot(index=["code", "place", "income"], columns="Band", values=["cases", "population"])
+    wide.columns = [f"{name} {'65+' if band == 'old' else '0-64'}" for name, band in wide.columns]
+    return wide.reset_index()

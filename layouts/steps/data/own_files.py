@@ -45,8 +45,15 @@ class OwnFiles:
         self._pickers = self._build_pickers()
         self._more_pickers = row(self._pickers["population_table"], self._pickers["area_table"], visible=False)
         self._file_names = text.html(visible=False)
-        details = [self._file_names, self.refusal.view, self.pairs.view, self.filters.view, self.marks.view]
-        details += [self.options.view, self._pickers["reference"], self._pickers["merge_areas"]]
+        details = [
+            self._pickers["merge_areas"],
+            self._file_names,
+            self.refusal.view,
+            self.pairs.view,
+            self.filters.view,
+            self.marks.view,
+        ]
+        details += [self.options.view, self._pickers["reference"]]
         self._in_place_of_map = upload_button(
             "Neighbours, with no map", NEIGHBOUR_SUFFIXES, partial(self._receive, "neighbours")
         )

@@ -120,7 +120,7 @@ class RolesEditor:
 
     def _show_problem(self, columns: Columns) -> None:
         """Codes are asked about at once, since a formula in a later step may use any column."""
-        from spatialapp.data.cleaning.preparation import MERGE_VALUES, MISSING_CODE, Unanswered
+        from spatialapp.data.cleaning.preparation import DECIMAL, MERGE_VALUES, MISSING_CODE, Unanswered
 
         state = self._state
         joining = state.derived.joining
@@ -128,7 +128,8 @@ class RolesEditor:
         questions = [
             question
             for question in columns.study.preparation.questions
-            if question.option == MISSING_CODE or (question.option == MERGE_VALUES and in_model & set(question.columns))
+            if question.option in (MISSING_CODE, DECIMAL)
+            or (question.option == MERGE_VALUES and in_model & set(question.columns))
         ]
         problem = columns.problem
 

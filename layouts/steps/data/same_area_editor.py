@@ -74,7 +74,7 @@ class SameAreaEditor:
 def _menu(identifier: str, area: str, unpaired: "Unpaired") -> dict[str, str]:
     """Its own area, those that are spelled like it, and any others that have no rows."""
     near = unpaired.near.get(identifier, [])
-    menu = {_NOT_PAIRED: ""} | ({area: area} if area else {}) | {f"{each} (likely)": each for each in near}
+    menu = {_NOT_PAIRED: ""} | {each: each for each in (area, *near) if each}
     others = [each for each in unpaired.vacant if each not in menu.values()]
     return menu | {each: each for each in others[:_MOST_OTHER_AREAS]}
 

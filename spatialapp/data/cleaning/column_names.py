@@ -15,7 +15,7 @@ _WORDS: dict[Topic, str] = {
     r"personyears|pyears|pyrs?|py|births|exposure|residents|inhabitants|denominator|denom|atrisk|risk",
     "expected": r"expected|exp|e|esperados|attendus",
     "trials": r"trials|tested|examined|screened",
-    "time": r"years?|yr|periods?|time|date|month|week|quarter|ano|anio|annee|jahr",
+    "time": r"years?|yr|period[seo]?|time|date|month|week|quarter|ano|anio|annee|jahr",
     "stratum": r"age|ages|agegroup|agegrp|ageband|agecat|sex|gender|race|ethnicity|edad|sexo|sexe|alter|geschlecht",
     "ratio": r"rates?|share|density|dens|percent|pct|prop|proportion|ratio|mean|median|index|log|per|smr|sir|structure",
     "code": r"id|code|fips|geoid|label|name",

@@ -12,8 +12,10 @@ import pyarrow.compute as pc
 from spatialapp.data.cleaning.column_names import mentions, suggested_role, words_of
 from spatialapp.data.cleaning.count_words import FLAGGED_NUMBER
 from spatialapp.data.cleaning.ids import cell_text
-from spatialapp.data.cleaning.suppression import SuppressionRules, has_marks
+from spatialapp.data.cleaning.preparation import DECIMAL, Question
+from spatialapp.data.cleaning.suppression import SuppressionRules, has_marks, holds_numbers
 from spatialapp.errors import Answer, InputError, listing
+from spatialapp.faces import Face
 
 _MISSING_NUMBER = [
     *("", "na", "n/a", "n.a.", "nan", "null", "none", ".", "<na>"),
@@ -48,10 +50,11 @@ _NUMBER_PATTERNS = {decimal: _number_pattern(decimal) for decimal in ".,"}
 
 
 class ConvertedTable(NamedTuple):
-    """A table with numbers in place of their text, and notes on how they were read."""
+    """A table with numbers in place of their text, notes on how they were read, and any `questions` left open."""
 
     rows: pd.DataFrame
     notes: list[str]
+    questions: tuple[Question, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,6 +172,7 @@ def with_numbers(
     *,
     counts: Collection[str] = (),
     drop_flags: bool = False,
+    asks_later: bool = False,
 ) -> ConvertedTable:
     """Convert every all-number column of a table of text; blanks become missing.
 
@@ -179,6 +183,9 @@ def with_numbers(
 
     Counts with marks such as `<5` among them become numbers and keep those marks, except in the columns `keys`.
     With `drop_flags`, so do those with flags after some numbers, such as `31 p`.
+
+    A decimal mark that is in doubt is asked for. With `asks_later`, that waits until the column is used, if the table
+    has other amounts to use.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"The decimal mark must be '.' or ',', not '{decimal}'.", "decimal")
@@ -197,13 +204,14 @@ def with_numbers(
 
     converted = dict(cells.items())
     notes = []
+    questions = []
     for name, column in text_columns.items():
         values = None
         if name in numeric:
             mark = column.proven_mark or table_mark
             if mark is None:
                 is_count = name in counts or _is_named_as_count(name)
-                _check_unambiguous(name, column, doubt_dots=may_have_decimal_commas or is_count)
+                questions += _doubts_of_mark(name, column, doubt_dots=may_have_decimal_commas or is_count)
             notes += _notes_on_reading(name, column, follows_other_commas=mark == "," and not decimal)
             values = rules.restore_marks(name, column.distinct_values(mark or "."), column.word_places, column.words)
         if values is not None and column.flagged is not None:
@@ -211,7 +219,13 @@ def with_numbers(
 
         by_row = as_written[name].as_text() if values is None else _as_integers_if_whole(values[column.codes])
         converted[name] = pd.Series(by_row, cells.index, dtype=by_row.dtype)
-    return ConvertedTable(pd.DataFrame(converted, index=cells.index, copy=False), notes)
+
+    rows = pd.DataFrame(converted, index=cells.index, copy=False)
+    in_doubt = [name for question in questions for name in question.columns]
+    if questions and not (asks_later and _has_other_amounts(rows, in_doubt, keys)):
+        raise _refusal(questions[0])
+    notes += [f"{question.problem} That must be settled before the column is used." for question in questions]
+    return ConvertedTable(rows, notes, tuple(questions))
 
 
 def with_marks(attributes: pd.DataFrame, rules: SuppressionRules) -> pd.DataFrame:
@@ -263,23 +277,44 @@ def _is_named_as_count(name: str) -> bool:
     return suggested_role(name) in ("cases", "population") or words_of(name) == ["total"]
 
 
-def _check_unambiguous(name: str, column: _Column, *, doubt_dots: bool) -> None:
-    """Ask for the decimal mark of a column that fits either, if it has a comma, or a dot that is in doubt."""
+def _doubts_of_mark(name: str, column: _Column, *, doubt_dots: bool) -> list[Question]:
+    """The question on a column that fits either decimal mark, if it has a comma, or a dot that is in doubt."""
     doubtful_marks = "[,.]" if doubt_dots or column.dots_may_be_thousands else ","
-    if text := column.first_number(doubtful_marks):
-        with_point = f"{_parse_number(text, '.'):.15g}"
-        with_comma = f"{_parse_number(text, ','):.15g}"
-        raise InputError.worded(
-            lambda face: (
-                f"In column '{name}', '{text}' could be {with_point} or {with_comma}. "
-                f"Say whether the decimal mark is '.' or ',' {face.option('decimal')}."
-            ),
-            "decimal",
-            [
-                Answer(f"A point: it is {with_point}", "decimal", "."),
-                Answer(f"A comma: it is {with_comma}", "decimal", ","),
-            ],
-        )
+    text = column.first_number(doubtful_marks)
+    if not text:
+        return []
+
+    with_point = f"{_parse_number(text, '.'):.15g}"
+    with_comma = f"{_parse_number(text, ','):.15g}"
+    question = Question(
+        option=DECIMAL,
+        topic="The decimal mark is",
+        problem=f"In column '{name}', '{text}' could be {with_point} or {with_comma}.",
+        advice=_advice_on_mark(Face.TYPED),
+        columns=(name,),
+        answers=(
+            Answer(f"A point: it is {with_point}", DECIMAL, "."),
+            Answer(f"A comma: it is {with_comma}", DECIMAL, ","),
+        ),
+    )
+    return [question]
+
+
+def _advice_on_mark(face: Face) -> str:
+    return f"Say whether the decimal mark is '.' or ',' {face.option(DECIMAL)}."
+
+
+def _refusal(question: Question) -> InputError:
+    return InputError.worded(lambda face: f"{question.problem} {_advice_on_mark(face)}", DECIMAL, question.answers)
+
+
+def _has_other_amounts(rows: pd.DataFrame, in_doubt: Collection[str], keys: Collection[str]) -> bool:
+    """Whether the table is of any use without the columns `in_doubt`, none of which may be a key."""
+    others = [name for name in rows if name not in (*in_doubt, *keys) and holds_numbers(rows[name])]
+    amounts = [
+        name for name in others if suggested_role(name) not in ("time", "stratum") and not mentions(name, "code")
+    ]
+    return bool(amounts) and set(in_doubt).isdisjoint(keys)
 
 
 def _notes_on_reading(name: str, column: _Column, *, follows_other_commas: bool) -> list[str]:

@@ -13,9 +13,10 @@ from spatialapp.plain import Json
 
 MISSING_CODE = "missing_code"
 SUPPRESSED = "suppressed"
+DECIMAL = "decimal"
 MERGE_VALUES = "merge_values"
 # Questions that these options settle are about a column's very numbers, and arise whatever it is used for.
-_IN_ANY_ROLE = (MISSING_CODE, SUPPRESSED, MERGE_VALUES)
+_IN_ANY_ROLE = (MISSING_CODE, SUPPRESSED, DECIMAL, MERGE_VALUES)
 
 
 @dataclass(frozen=True)
@@ -144,7 +145,7 @@ class Preparation:
         return replace(self, questions=tuple(question for question in self.questions if not question.only_scales))
 
     def check_codes(self, column: str) -> None:
-        """Ask about a code for no value, a mark, or merged areas, before a column is used as numbers in any role."""
+        """Ask about a code, a mark, the decimal mark or merged areas, before a column is used in any role."""
         for question in self.questions:
             if question.option in _IN_ANY_ROLE and column in question.columns:
                 raise Unanswered.of(question)

@@ -258,6 +258,13 @@ def split_marks(column: pd.Series) -> SplitColumn:
     return SplitColumn(numbers[codes], is_mark[codes])
 
 
+def rows_at(rows: pd.DataFrame, which: np.ndarray) -> pd.DataFrame:
+    """Some rows, by a mask or by positions. Counts whose only marks were in other rows are plain numbers again."""
+    some = rows.iloc[which]
+    unmarked = [name for name in rows if has_marks(rows[name]) and not has_marks(some[name])]
+    return some.assign(**{name: split_marks(some[name]).numbers for name in unmarked})
+
+
 def no_suppressed_cells() -> pd.DataFrame:
     """The form of `Study.suppressed`: a line per cell, with its `row` position. Unstated bounds are NaN."""
     dtypes = {"column": object, "row": int, "text": object, "low": float, "high": float}

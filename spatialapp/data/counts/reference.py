@@ -38,7 +38,7 @@ def read_reference(
 ) -> pd.DataFrame:
     """A file's rates in the form described above. It must have every one of `strata`, and may have `time`."""
     keys = _key_columns(table.cells, strata, time)
-    values, _ = with_numbers(table.cells.drop(columns=list(keys.values())), decimal, table.separator)
+    values = with_numbers(table.cells.drop(columns=list(keys.values())), decimal, table.separator).rows
     reference = pd.DataFrame({key: as_text(table.cells[name]) for key, name in keys.items()}, values.index)
     reference, _ = without_qualifiers(reference, time, np.zeros(len(reference)), strata)
 

@@ -15,7 +15,7 @@ from spatialapp.data.cleaning.ordering import first_rows
 from spatialapp.data.cleaning.period_words import without_qualifiers
 from spatialapp.data.cleaning.preparation import Preparation
 from spatialapp.data.cleaning.printed_totals import PrintedTotals, settle_marks
-from spatialapp.data.cleaning.suppression import has_marks, split_marks
+from spatialapp.data.cleaning.suppression import rows_at, split_marks
 from spatialapp.data.identity.areas import match_areas
 from spatialapp.data.identity.near import near_matches
 from spatialapp.data.joining.frames import AREA_POSITION
@@ -24,6 +24,7 @@ from spatialapp.data.joining.skipped_rows import SkippedRows, column_totals
 from spatialapp.data.merging.rows import Merged, merge_rows
 from spatialapp.data.reading.tables import TextTable
 from spatialapp.errors import Answer, InputError, count, listing
+from spatialapp.faces import Face
 
 # A message on unmatched rows gives the totals of at most this many columns.
 _TOTALS_NAMED = 6
@@ -85,12 +86,7 @@ class Matched:
 
     def kept_rows(self) -> pd.DataFrame:
         """The rows that are kept, with the column `AREA_POSITION`."""
-        rows = self.rows
-        if not self.kept.all():
-            rows = rows[self.kept]
-            # A column of counts whose only marks were in other rows is plain numbers again.
-            unmarked = [name for name in rows if has_marks(self.rows[name]) and not has_marks(rows[name])]
-            rows = rows.assign(**{name: split_marks(rows[name]).numbers for name in unmarked})
+        rows = self.rows if self.kept.all() else rows_at(self.rows, self.kept)
         return rows.assign(**{AREA_POSITION: self.area[self.kept]})
 
 
@@ -112,7 +108,7 @@ def match_rows(table: TextTable, id_column: str, ids: pd.Index, options: JoinOpt
     keys = [key for key in options.keys if key in cells]
     data = cells if is_data.all() else cells[is_data]
     data, notes_on_periods = without_qualifiers(data, options.time, text_of_row[is_data], options.strata)
-    rows, notes_on_numbers = with_numbers(
+    rows, notes_on_numbers, doubts_of_numbers = with_numbers(
         data,
         options.decimal,
         table.separator,
@@ -120,6 +116,7 @@ def match_rows(table: TextTable, id_column: str, ids: pd.Index, options: JoinOpt
         keys=keys,
         counts=_unnamed_populations(cells, keys) if field == "population_table" else (),
         drop_flags=True,
+        asks_later=True,
     )
     totals = PrintedTotals(cells, member, is_data, is_total=skipped.total | skipped.subtotal)
     rows, notes_on_marks, of_marks = settle_marks(rows, totals, options.rules, keys)
@@ -143,7 +140,7 @@ def match_rows(table: TextTable, id_column: str, ids: pd.Index, options: JoinOpt
         ids=row_ids[is_data],
         dropped=dropped,
         notes=[*table.notes, *notes_on_ids, *notes_on_skipped, *notes_on_periods, *notes_on_numbers, *notes_on_marks],
-        preparation=preparation + of_marks,
+        preparation=Preparation(questions=doubts_of_numbers) + preparation + of_marks,
         member=member[is_data],
         members=members,
     )
@@ -192,19 +189,25 @@ def check_matched(matched: Matched, ids: pd.Index, keys: Sequence[str], *, drop_
     if matched.unmatched.any():
         problem = _describe_unmatched(matched, ids, keys)
         if not drop_unmatched:
-            problem = " ".join([problem, *guesses_at_pairs(matched, ids)])
-            pairs = matched.likely_pairs(ids)
-            flags = " ".join(f'--same-area "{identifier}={area}"' for identifier, area in pairs.items())
-            pairing = f" If they are spelled otherwise on the map, pair them ({flags})." if pairs else ""
-            raise InputError(
-                f"{problem} Correct the ids, or choose to drop unmatched rows (--drop-unmatched).{pairing} If "
-                "boundaries changed, give the old and new ids (--merge-areas).",
-                "drop_unmatched",
-                on_screen=f"{problem} Correct the ids, pair them with the map's, or drop these rows.",
-                answers=[Answer("Drop these rows", "drop_unmatched", value=True)],
-            )
+            raise _refusal_of_unmatched(problem, matched, ids)
         notes.append(" ".join([problem, "These rows were dropped, as you chose.", *guesses_at_pairs(matched, ids)]))
     return notes
+
+
+def _refusal_of_unmatched(problem: str, matched: Matched, ids: pd.Index) -> InputError:
+    problem = " ".join([problem, *guesses_at_pairs(matched, ids)])
+    pairs = matched.likely_pairs(ids)
+    flags = " ".join(f'--same-area "{identifier}={area}"' for identifier, area in pairs.items())
+    pairing = f" If they are spelled otherwise on the map, pair them ({flags})." if pairs else ""
+    can_pair = len(np.unique(matched.area[~matched.unmatched])) < len(ids)
+    return InputError(
+        f"{problem} Correct the ids, or choose to drop unmatched rows (--drop-unmatched).{pairing} If "
+        "boundaries changed, give the old and new ids (--merge-areas).",
+        "drop_unmatched",
+        on_screen=f"{problem} Correct the ids, {'pair them below, ' if can_pair else ''}or drop these rows. "
+        f"If boundaries changed, give the old and new ids {Face.APP.option('merge_areas')}.",
+        answers=[Answer("Drop these rows", "drop_unmatched", value=True)],
+    )
 
 
 def _describe_unmatched(matched: Matched, ids: pd.Index, keys: Sequence[str]) -> str:

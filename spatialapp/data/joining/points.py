@@ -110,7 +110,7 @@ def _read_points(table: TextTable, columns: Coordinates, decimal: str | None) ->
         has_comma = any(cells[name].astype(str).str.contains(",").any() for name in columns)
         decimal = "," if has_comma else "."
 
-    numbers, _ = with_numbers(cells, decimal, table.separator)
+    numbers = with_numbers(cells, decimal, table.separator).rows
     xy = numbers.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
     is_text = ~np.isfinite(xy) & numbers.notna().to_numpy()
     if is_text.any():

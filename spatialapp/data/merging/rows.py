@@ -15,7 +15,7 @@ from spatialapp.data.cleaning.column_names import mentions, suggested_role
 from spatialapp.data.cleaning.ids import as_text
 from spatialapp.data.cleaning.ordering import combine_codes, first_rows, ranks
 from spatialapp.data.cleaning.preparation import Preparation
-from spatialapp.data.cleaning.suppression import SuppressionRules, has_marks, holds_numbers, split_marks
+from spatialapp.data.cleaning.suppression import SuppressionRules, has_marks, holds_numbers, rows_at, split_marks
 from spatialapp.data.merging import values
 from spatialapp.data.merging.units import BETWEEN_MEMBERS, FIELD, TITLE, Unit, Units
 from spatialapp.data.merging.values import Method
@@ -79,7 +79,7 @@ def merge_rows(
     labels = [*stack.labels, *(name for names in stack.restatements.values() for name in names)]
     # In the order of the ids, so that the order of the file changes no last digit of a sum.
     places = np.flatnonzero(is_merged)[np.argsort(member[is_merged], kind="stable")]
-    parts = _Parts(rows.iloc[places], member[places], merging, stack.labels, absent_is_zero=absent_is_zero)
+    parts = _Parts(rows_at(rows, places), member[places], merging, stack.labels, absent_is_zero=absent_is_zero)
     merged = parts.merged(labels)
 
     into = np.cumsum(~is_merged) - 1

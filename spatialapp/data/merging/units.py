@@ -135,8 +135,8 @@ def _read_changes(lookup: TextTable, map_ids: Collection[str]) -> tuple[list[Cha
 
     found = [match_ids(ids, map_ids, FIELD) for ids in (old, new)]
     if not any(each.matches for each in found):
-        found = [match_areas(ids, map_ids, {}, FIELD, _LEAST_SHARE_ON_MAP) for ids in (old, new)]
-    on_map = found[0].matches | found[1].matches
+        found = [match_areas([*old, *new], map_ids, {}, FIELD, _LEAST_SHARE_ON_MAP)]
+    on_map = {text: area for each in found for text, area in each.matches.items()}
     if not on_map:
         raise InputError(
             f"No id in {TITLE} is on the map. It has {listing(old, 3)}; the map has {listing(map_ids, 3)}.", FIELD

@@ -73,7 +73,7 @@ def splitting_columns(cells: pd.DataFrame, id_column: str) -> list[Split]:
     is_sampled = area % step == 0
     texts = cells[is_sampled].drop(columns=id_column).reset_index(drop=True)
     place = area[is_sampled] // step
-    rows, _ = with_numbers(texts, decimal=".", drop_flags=True)
+    rows = with_numbers(texts, decimal=".", drop_flags=True).rows
 
     # Nothing tells the rows of a line list apart, but its ages, sexes and years are still worth choosing among.
     labels = Stack.of(rows, place, named=()).labels or [

@@ -66,7 +66,7 @@ def test_flags_are_dropped_and_named():
 
 def test_flags_leave_thousands_decimals_and_marks_as_they_are():
     cells = pd.DataFrame({"population": ["1.234.567 p", "980", "12.400 e"], "rate": ["1,5 p", "-2,25*", "3"]})
-    rows, _ = with_numbers(cells.assign(cases=["<5", "7 u", "9"]), drop_flags=True)
+    rows = with_numbers(cells.assign(cases=["<5", "7 u", "9"]), drop_flags=True).rows
     assert rows.to_numpy().T.tolist() == [[1234567, 980, 12400], [1.5, -2.25, 3], ["<5", 7, 9]]
 
 

@@ -129,6 +129,30 @@ def test_a_sum_with_a_suppressed_part_is_an_interval():
         ledger_of(load(PANEL.replace({"cases": {"6": "*"}})))
 
 
+def test_a_suppressed_count_in_another_area_changes_no_sum():
+    study = load(PANEL.replace({"cases": {"8": "<5"}}))
+    assert by_area(study)["m"] == WANTED["m"] and ledger_of(study).loc["used", "cases"] == 67
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_any_marks_blanks_and_absent_rows_keep_the_ledger_whole_and_the_true_sum_within_bounds(seed):
+    rng = np.random.default_rng(seed)
+    truth = pd.concat([PANEL.assign(sex=sex) for sex in "FM"], ignore_index=True)
+    truth = truth.assign(cases=rng.integers(0, 15, 20), people=rng.integers(100, 900, 20))
+    shown = truth["cases"].astype(object).mask(truth["cases"] < 5, "<5").mask(rng.random(20) < 0.1)
+    study = load(truth.assign(cases=shown)[rng.random(20) < 0.9], strata="sex")
+    ledger_of(study)
+
+    unit = truth["code"].replace({"a": "m", "b": "m", "c1": "c", "c2": "c"})
+    sums = truth.groupby([unit, truth["year"].astype(int), "sex"])["cases"].sum()
+    wanted = sums.reindex(pd.MultiIndex.from_frame(study.finest.reset_index()[["id", "year", "sex"]])).to_numpy()
+    found = study.finest["cases"].to_numpy(float)
+    assert (found == wanted)[np.isfinite(found)].all()
+    assert all(
+        low <= wanted[row] <= high for row, low, high in study.suppressed[["row", "low", "high"]].itertuples(False)
+    )
+
+
 def test_shares_are_averaged_by_population_and_whole_numbers_are_asked_about():
     table = PANEL.assign(share=np.arange(10) / 10, income=np.arange(10) * 1000)
     study = load(table)

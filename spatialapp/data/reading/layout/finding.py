@@ -134,5 +134,4 @@ def _notes_on_header(rows: FilledRows, header: Header, title_row: int, file_name
         return []
 
     span = f"{rows.number(header.rows[0])} {'and' if len(header.rows) == 2 else 'to'} {rows.number(header.rows[-1])}"
-    others = listing((as_line(rows[index]) for index in header.rows if rows.number(index) != title_row), 3)
-    return [f"Rows {span} of '{file_name}' are its header. The titles are from row {title_row}, beside {others}."]
+    return [f"Rows {span} of '{file_name}' are its header. The columns go by the titles in row {title_row}."]
