@@ -31,6 +31,7 @@ _SYNONYMS = (
     {"sex", "gender", "sexo", "sexe", "geschlecht"},
     {"age", "ages", "agegroup", "agegrp", "ageband", "agecat", "edad", "alter"},
     {"year", "years", "yr", "ano", "anio", "annee", "jahr"},
+    {"race", "ethnicity"},
 )
 
 
@@ -147,6 +148,8 @@ class _Condition:
         found = []
         for value in values:
             matching = periods == level_key(unqualified(value))
+            if keyword == "table" and _is_another_version(value, set(keys[matching])):
+                continue
             if len(set(keys[matching])) > 1 and _are_versions(
                 cells, id_column, matching[text_of_row], keys[text_of_row]
             ):
@@ -179,6 +182,13 @@ class _Condition:
         )
 
 
+def _is_another_version(value: str, keys: set[str]) -> bool:
+    """Whether `2023 (final)` is wanted, and that year has only other labels, such as `2023 (provisional)`."""
+    wanted = level_key(value)
+    plain = level_key(unqualified(value))
+    return wanted != plain and keys.isdisjoint([wanted, plain])
+
+
 def _are_versions(cells: pd.DataFrame, id_column: str, rows: np.ndarray, labels: np.ndarray) -> bool:
     """Whether an area may have several labels of one period, as opposed to some areas' figures being provisional."""
     ids = column_named(id_column, cells)
@@ -197,7 +207,7 @@ def _conditions_on(
         if name:
             conditions.append(_Condition.of(keyword, cells, name, values, id_column))
         elif keyword == "population_table":
-            _check_populations_follow(column, wanted, cells)
+            _check_populations_follow(column, wanted, tables["table"].cells, cells)
         elif keyword == "table" and "population_table" in tables:
             _check_cases_follow(column, wanted, cells)
 
@@ -227,10 +237,22 @@ def _unchosen_alike(column: str, chosen: Collection[str], cells: pd.DataFrame) -
     return [name for name in alike if cells[name].nunique() > 1]
 
 
-def _check_populations_follow(column: str, wanted: Collection[str], people: pd.DataFrame) -> None:
-    """The cases of `sex=F` must not be divided by all the rows of a column `Gender` that spells it otherwise."""
-    for name in _unchosen_alike(column, wanted, people):
-        raise _not_narrowed(column, "population_table", people[name])
+def _check_populations_follow(column: str, wanted: Collection[str], cases: pd.DataFrame, people: pd.DataFrame) -> None:
+    """The cases of `sex=F` must not be divided by all the rows of a column `Gender` that spells it otherwise.
+
+    Nor must those of `period=2019-2020` be by the people of every `year`, unless the cases have years too.
+    """
+    alike = _unchosen_alike(column, wanted, people)
+    if _time_columns(cases) == [column_named(column, cases)]:
+        of_people = _time_columns(people)
+        is_chosen = any(column_named(name, wanted) for name in of_people)
+        alike += [name for name in of_people if not is_chosen and people[name].nunique() > 1]
+    if alike:
+        raise _not_narrowed(column, "population_table", people[alike[0]])
+
+
+def _time_columns(cells: pd.DataFrame) -> list[str]:
+    return [name for name in map(str, cells) if suggested_role(name) == "time"]
 
 
 def _check_cases_follow(column: str, wanted: Mapping[str, Sequence[str]], cases: pd.DataFrame) -> None:

@@ -5,7 +5,8 @@ its areas, with no borders to check the numbers by. Where the table does not set
 """
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from spatialapp.data.geography.neighbour_files import NeighbourFile, NeighbourRe
 from spatialapp.data.geography.neighbour_formats import FIELD, ListedLinks
 from spatialapp.data.geography.neighbours import Neighbours, parse_rule
 from spatialapp.data.guessing import guess_ids
+from spatialapp.data.identity.areas import match_areas
 from spatialapp.data.joining.frames import find_column
 from spatialapp.data.joining.joining import Joined, join
 from spatialapp.data.joining.matching import match_rows
@@ -29,11 +31,13 @@ from spatialapp.errors import Answer, InputError, count, listing
 NO_MAP = MapFile(gpd.GeoDataFrame())
 _MOST_COLUMNS_OFFERED = 4
 _OF_LIST = {
+    "the map's": "the list's",
     "the map": "the list of neighbours",
     "The map": "The list of neighbours",
     "on the map": "in the list of neighbours",
     "On the map": "In the list of neighbours",
 }
+_QUOTED_OR_OF_MAP = re.compile(rf"""(?<!\w)(['"]).*?\1(?!\w)|\b(?:{"|".join(_OF_LIST)})\b""")
 
 
 class ListedAreas(NamedTuple):
@@ -71,17 +75,21 @@ def listed_areas(
     key = key and find_column(key, list(table.cells), "the table", "neighbour_id")
     listed = file.parse(list(distinct_text(table.cells[key]).texts) if key else in_tables)
 
-    key = key or _stated_key(listed, file, table, id_column)
-    if key and key != id_column:
-        return _keyed_on(key, table, id_column, listed, file)
+    _check_spelled_alike(listed, file, in_tables)
 
-    ids = _spelled_best((listed.numbered_like(in_tables) if key else listed).ids, in_tables)
-    ids = _spelled_best([*ids, *_islands_among(islands, ids, in_tables)], in_tables)
-    with_rows = set(match_ids(in_tables, ids, "id").matches.values())
+    key = key or _stated_key(listed, file, table, id_column)
+    keys = _keys_of_areas(key, table, id_column, file) if key and key != id_column else None
+    if keys is None:
+        ids = _spelled_best((listed.numbered_like(in_tables) if key else listed).ids, in_tables)
+    else:
+        ids = _ids_by_key(listed, keys, file)
+
+    named_islands, notes = _islands_among(islands, in_tables)
+    ids = _spelled_best([*ids, *(area for area in named_islands if area not in ids)], in_tables)
+    with_rows = _areas_with_rows(tables, id_column, ids, options)
     without_rows = sorted(set(ids) - with_rows)
     strangers = _strangers(tables, id_column, ids, options, file=file, lookup=lookup)
 
-    notes = []
     if strangers and listed.size == len(ids) + len(strangers) and not without_rows:
         ids += strangers
         notes.append(f"'{file.name}' counts {count(len(strangers), 'area')} that it never names: {listing(strangers)}.")
@@ -92,7 +100,11 @@ def listed_areas(
     rows_show_extent = "population_table" in tables or not (count_rows or options.absent)
     if rows_show_extent and not lookup and 1 < len(with_rows) < len(without_rows):
         ids = list(with_rows)
-    return ListedAreas(_without_shapes(ids), notes)
+    areas = _without_shapes(ids)
+    if keys is not None:
+        # An island needs a key like any area, though the file never uses it.
+        areas[key] = [keys.get(area, f"island {area}") for area in areas.index]
+    return ListedAreas(areas, notes)
 
 
 def join_to_list(
@@ -112,7 +124,8 @@ def join_to_list(
 
 
 def _of_list(text: str) -> str:
-    return re.sub(r"\b(?:[Oo]n the|[Tt]he) map\b", lambda words: _OF_LIST[words[0]], text)
+    """What is in quotes is the user's own text, and stays."""
+    return _QUOTED_OR_OF_MAP.sub(lambda words: _OF_LIST.get(words[0], words[0]), text)
 
 
 def guess_id_column(file: NeighbourFile, cells: pd.DataFrame) -> str:
@@ -128,14 +141,40 @@ def _without_shapes(ids: Iterable[str]) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(geometry=gpd.GeoSeries([shapely.Polygon()] * len(index), index))
 
 
-def _ids_in(tables: Mapping[str, TextTable], id_column: str) -> list[str]:
-    """Those of the cases and of the populations. An id that the two spell differently is spelled as the cases do."""
-    ids: list[str] = []
+def _ids_of_each(tables: Mapping[str, TextTable], id_column: str) -> Iterator[list[str]]:
+    """Those of the cases, and then those of the populations."""
     for cells in (tables[name].cells for name in ("table", "population_table") if name in tables):
         if column := column_named(id_column, cells):
-            known = {fold_id(area) for area in ids}
-            ids += [area for area in distinct_text(cells[column]).texts if area and fold_id(area) not in known]
+            yield [area for area in distinct_text(cells[column]).texts if area]
+
+
+def _ids_in(tables: Mapping[str, TextTable], id_column: str) -> list[str]:
+    """An id that the cases and the populations spell differently is spelled as the cases do."""
+    ids: list[str] = []
+    for of_table in _ids_of_each(tables, id_column):
+        known = {fold_id(area) for area in ids}
+        ids += [area for area in of_table if fold_id(area) not in known]
     return ids
+
+
+def _areas_with_rows(tables: Mapping[str, TextTable], id_column: str, ids: list[str], options: JoinOptions) -> set[str]:
+    matched = (match_areas(of_table, ids, options.same_areas, "id") for of_table in _ids_of_each(tables, id_column))
+    return {area for each in matched for area in each.matches.values()}
+
+
+def _check_spelled_alike(listed: ListedLinks, file: NeighbourFile, in_tables: Sequence[str]) -> None:
+    """`01002` in one column and `1002` in the other would be two areas, which only a table with both can confirm."""
+    spellings = defaultdict(list)
+    for area in sorted(listed.ids):
+        spellings[fold_id(area)].append(area)
+
+    known = set(in_tables)
+    for alike in spellings.values():
+        if len(alike) > 1 and not known.issuperset(alike):
+            raise InputError(
+                f"'{file.name}' has the ids {listing(alike)}, which seem to be one area's. Spell each id in one way.",
+                FIELD,
+            )
 
 
 def _spelled_best(listed: Iterable[str], in_tables: Sequence[str]) -> list[str]:
@@ -156,10 +195,13 @@ def _spelled_best(listed: Iterable[str], in_tables: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(ids))
 
 
-def _islands_among(islands: Sequence[str], listed: list[str], in_tables: list[str]) -> list[str]:
-    """Those that are in a table and not in the list. One answer may name several, between semicolons."""
-    named = [area.strip() for given in islands for area in cell_text(given).split(";")]
-    return sorted(set(match_ids(named, in_tables, "islands").matches.values()) - set(listed))
+def _islands_among(islands: Sequence[str], in_tables: list[str]) -> tuple[list[str], list[str]]:
+    """Those that are in a table, and a note on any others. One answer may name several, between semicolons."""
+    named = {area.strip() for given in islands for area in cell_text(given).split(";")} - {""}
+    found = match_ids(named, in_tables, "islands").matches
+    lacking = sorted(named - set(found))
+    notes = [f"Left out {count(len(lacking), 'island')} without a row: {listing(lacking)}."] if lacking else []
+    return sorted(found.values()), notes
 
 
 def _strangers(
@@ -249,8 +291,8 @@ def _holds_numbers_of(listed: ListedLinks, column: pd.Series) -> bool:
     return listed.numbered_like(values).ids <= set(values)
 
 
-def _keyed_on(key: str, table: TextTable, id_column: str, listed: ListedLinks, file: NeighbourFile) -> ListedAreas:
-    """The areas are the table's that have a key, so each of the file's needs a row."""
+def _keys_of_areas(key: str, table: TextTable, id_column: str, file: NeighbourFile) -> dict[str, str]:
+    """The value in the column `key` of each id that has one."""
     pairs = pd.DataFrame({"id": as_text(table.cells[id_column]), "key": as_text(table.cells[key])}).drop_duplicates()
     pairs = pairs[(pairs != "").all(axis=1)]
     clashes = pairs["id"][pairs["id"].duplicated() | pairs["key"].duplicated(keep=False)]
@@ -260,5 +302,19 @@ def _keyed_on(key: str, table: TextTable, id_column: str, listed: ListedLinks, f
             f"{listing(clashes.unique())}. Correct it, or choose another.",
             "neighbour_id",
         )
-    areas = _without_shapes(pairs["id"])
-    return ListedAreas(areas.assign(**{key: pairs.set_index("id")["key"]}), [])
+    return dict(zip(pairs["id"], pairs["key"], strict=True))
+
+
+def _ids_by_key(listed: ListedLinks, keys: Mapping[str, str], file: NeighbourFile) -> list[str]:
+    """The ids of the areas whose key the file has. Any of its areas that has no row has no id either."""
+    values = list(keys.values())
+    in_file = set(match_ids(listed.numbered_like(values).ids, values, FIELD).matches.values())
+    # Its first line may name a column that it does not use.
+    ids = [area for area in keys if keys[area] in in_file] or list(match_ids(listed.ids, keys, FIELD).matches.values())
+    if not ids:
+        raise InputError(
+            f"'{file.name}' has {listing(sorted(listed.ids), 3)}, but the column that it is keyed on has "
+            f"{listing(values, 3)}. Choose the column that holds the file's ids.",
+            "neighbour_id",
+        )
+    return ids

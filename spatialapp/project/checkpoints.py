@@ -12,6 +12,7 @@ To rename such a function, or to add, drop or reorder such a field, makes every 
 """
 
 import hashlib
+import re
 import zipfile
 from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, fields, is_dataclass
@@ -59,6 +60,19 @@ _NOTES_HASHED_AS = {
     "by their levels of the strata": "by recoding",
     "table of area covariates": "area table",
     "The main table's values": "The values of the main table",
+}
+# The same, by patterns, for the notes that have names in them. One that the first version lacked becomes nothing.
+_PATTERNS_HASHED_AS = {
+    r"The numbers in ('.*') were taken as rows, counted from \d in id order, which fits the areas' positions best\.": (
+        r"\1 has no ids, and the map has no borders to check it by. Its areas were taken in id order."
+    ),
+    r"The numbers in ('.*') were taken as rows, counted from \d (in .*, which fits the map) best\.": (
+        r"\1 has no ids. Its areas were taken \2."
+    ),
+    r"(has no ids\. Its areas were taken) in the map's order\.": r"\1 in id order, which fits the map.",
+    r"^(Took the first line of .* as a header: .*)\.$": r"\1 are not on the map.",
+    r"^'.*' (partly follows|does not follow) the map's borders: .*": "",
+    r"(and strata, and were added up\.)$": r"\1 If they are different periods, name the time column.",
 }
 # Of the hash's hexadecimal digits.
 _NAME_LENGTH = 32
@@ -189,11 +203,13 @@ def _field_values(owner: "DataclassInstance") -> list[object]:
             default = field.default if field.default_factory is MISSING else field.default_factory()
             if value == default:
                 continue
-        values.append([_as_first_worded(note) for note in value] if field.name == "notes" else value)
+        values.append(list(filter(None, map(_as_first_worded, value))) if field.name == "notes" else value)
     return values
 
 
 def _as_first_worded(note: str) -> str:
     for today, first in _NOTES_HASHED_AS.items():
         note = note.replace(today, first)
+    for pattern, first in _PATTERNS_HASHED_AS.items():
+        note = re.sub(pattern, first, note)
     return note.partition(f" {LIKELY_PAIRS}")[0]

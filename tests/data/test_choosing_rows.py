@@ -137,3 +137,29 @@ def test_a_total_is_found_among_hundreds_of_causes():
 def test_a_time_column_is_suggested_only_where_there_is_none(time):
     study = loaded(crossed(year=["2020", "2021"], sex=["F", "M"], cause=["lung", "skin"]), strata="sex", time=time)
     assert "were added up" in said(study) and ("name the time column" in said(study)) == (time is None)
+
+
+def test_provisional_figures_are_not_given_for_final_ones():
+    with pytest.raises(sa.InputError, match=r"is never '2023 \(final\)'"):
+        loaded(crossed(year=["2022", "2023 (provisional)"]), where="year=2023 (final)")
+
+
+@pytest.mark.parametrize(
+    ("of_cases", "of_people", "also", "people"),
+    [
+        ({"race": ["B", "W"]}, {"ethnicity": ["Black", "White"]}, ["ethnicity=Black"], [1, 3, 5]),
+        ({"period": ["2019-2020", "2021"]}, {"year": ["2019", "2020", "2021"]}, ["year=2019", "year=2020"], [3, 9, 15]),
+    ],
+)
+def test_some_cases_are_not_divided_by_all_of_the_people(of_cases, of_people, also, people):
+    tables = {"table": crossed(**of_cases), "population_table": crossed("people", **of_people)}
+    where = [f"{name}={levels[0]}" for name, levels in of_cases.items()]
+    with pytest.raises(sa.InputError, match="the population table has other values"):
+        loaded(**tables, where=where)
+    assert loaded(**tables, where=[*where, *also]).numbers("people").tolist() == people
+
+
+def test_a_month_of_each_year_is_divided_by_that_years_people():
+    cases = crossed(year=["2019", "2020"], month=["1", "2"])
+    study = loaded(cases, population_table=crossed("people", year=["2019", "2020"]), time="year", where="month=1")
+    assert study.numbers("people").tolist() == [1, 2, 3, 4, 5, 6]

@@ -151,3 +151,52 @@ def test_an_island_with_people_and_no_cases_is_not_lost(tmp_path):
 def test_an_area_without_a_row_leaves_the_count_of_islands_in_doubt(tmp_path):
     table = counts_table(code=["x", *IDS[1:]])
     assert "never names: 'x'" in str(refusal(table, gwt_file(tmp_path, "0 10 m code", CHAIN)))
+
+
+@pytest.mark.parametrize("mark", ["NA", "0"])
+def test_a_mark_for_no_neighbour_is_no_area(tmp_path, mark):
+    path = pairs_file(tmp_path, [*CHAIN[:-2], ("h", mark), ("i", mark)])
+    study = sa.load(table=counts_table(), id="code", neighbours=path)
+    assert list(study.ids) == IDS and study.neighbours.islands == ("h", "i")
+
+
+def test_an_area_called_like_such_a_mark_keeps_its_links(tmp_path):
+    path = pairs_file(tmp_path, [*CHAIN[:-2], ("g", "NA"), ("i", "NA")])
+    for table in (counts_table(code=[*IDS[:7], "NA", "i"]), counts_table().drop(7)):
+        assert links(sa.load(table=table, id="code", neighbours=path)) == chain([*IDS[:7], "NA", "i"])
+
+
+def test_two_spellings_in_a_list_are_not_two_areas(tmp_path):
+    path = pairs_file(tmp_path, [(one.upper(), other) for one, other in CHAIN])
+    assert "'B', 'b', which seem to be one area's" in str(refusal(counts_table(), path))
+    both = ["1", "01", "2", "3", "4", "5", "6", "7", "8"]
+    study = sa.load(table=counts_table(code=both), id="code", neighbours=pairs_file(tmp_path, pairwise(both)))
+    assert links(study) == chain(both)
+
+
+def test_a_row_whose_key_the_file_lacks_is_no_island_unasked(tmp_path):
+    table = counts_table(key=range(101, 110))
+    assert "no area for 1 table row: 'i'" in str(refusal(table, gal_file(tmp_path, "0 8 m key", range(101, 109))))
+
+    total = pd.DataFrame({"code": ["Total"], "cases": [246], "key": [100]})
+    path = gal_file(tmp_path, "0 9 m key", range(101, 110))
+    study = sa.load(table=pd.concat([table, total]), id="code", neighbours=path)
+    assert links(study) == chain(IDS) and study.table["cases"].sum() == 246
+
+    path = pairs_file(tmp_path, pairwise(range(101, 109)))
+    assert "never names: 'i'" in str(refusal(table, path, neighbour_id="key"))
+    without_key = counts_table(key=[*map(str, range(101, 109)), ""])
+    study = sa.load(table=without_key, id="code", neighbours=path, neighbour_id="key", islands="i; j")
+    assert links(study) == chain(IDS[:-1]) and study.neighbours.islands == ("i",)
+    assert "Left out 1 island without a row: 'j'" in said(study)
+
+
+def test_a_whole_countrys_list_is_cut_to_ids_that_match_by_a_rule(tmp_path):
+    path = pairs_file(tmp_path, pairwise(f"0{number}" for number in range(1001, 1061, 2)))
+    study = sa.load(table=counts_table(code=[f"0500000US{code}" for code in CODES]), id="code", neighbours=path)
+    assert list(study.ids) == CODES and links(study) == chain(CODES)
+
+
+def test_the_users_own_words_stay_in_a_message(tmp_path):
+    message = str(refusal(counts_table(code=[*IDS[:-1], "Mary's, off the map"]), gal_file(tmp_path, "9", IDS)))
+    assert "The list of neighbours has no area for 1 table row: 'Mary's, off the map'" in message

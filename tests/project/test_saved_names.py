@@ -1,6 +1,6 @@
 """The names that files depend on. If one of these tests fails, older files or resume folders would no longer work."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import pandas as pd
 import pytest
@@ -15,7 +15,7 @@ from spatialapp.data.study import Study
 from spatialapp.errors import Answer
 from spatialapp.project import checkpoints
 from spatialapp.project.storage.flat_records import KEYS
-from tests.data.helpers import CASES, IDS, counts_table, said, squares
+from tests.data.helpers import CASES, IDS, counts_table, said, squares, written
 
 # A resume key hashes these fields in this order, with those of the model, the sampling and the roles in `KEYS`.
 HASHED = {
@@ -74,3 +74,23 @@ def test_reworded_notes_are_hashed_in_the_words_of_the_first_release(tmp_path):
     hashed = b" ".join(checkpoints._pieces(study)).replace(b"\\'", b"'")
     assert [words for words in first_words if words.encode() not in hashed] == []
     assert not any(words in said(study) for words in first_words)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "first_notes"),
+    [
+        (
+            "n.graph",
+            "4\n1 1 2\n2 2 1 3\n3 2 2 4\n4 1 3\n",
+            ["'n.graph' has no ids. Its areas were taken in id order, which fits the map."],
+        ),
+        (
+            "n.csv",
+            "8,9\na,c\nb,d\na,d\n",
+            ["Took the first line of 'n.csv' as a header: '8', '9' are not on the map."],
+        ),
+    ],
+)
+def test_notes_on_neighbour_files_are_hashed_in_their_first_words(tmp_path, name, content, first_notes):
+    graph = sa.load(squares("abcd"), id="code", neighbours=written(tmp_path, name, content)).neighbours
+    assert first_notes in checkpoints._field_values(replace(graph, links=None))

@@ -9,7 +9,7 @@ from spatialapp.wording.cautions import failed_checks
 from spatialapp.wording.contrasts import leading, sentence
 from spatialapp.wording.findings import headline
 from spatialapp.wording.names import dispersion_sentences
-from spatialapp.wording.phrases import spoken
+from spatialapp.wording.phrases import all_areas, spoken
 from spatialapp.wording.quantities import number
 from spatialapp.wording.selection import selection_sentence
 
@@ -59,7 +59,7 @@ def _print_highest_areas(fit: Fit, level: float, threshold: float | None) -> Non
 def _print_changes(fit: Fit, level: float, already_said: list[str]) -> None:
     """Over time, and in coefficients that vary. The tables of those are empty for a model without them."""
     if fit.periods:
-        print_table("The whole map over time", fit.trend(level=level))
+        print_table(f"{all_areas(has_map=fit.study.has_map).capitalize()} over time", fit.trend(level=level))
     selection = fit.selection()
     inclusion = fit.inclusion()
     labels = [f"{covariate}: {part}" for covariate, part in inclusion.index]

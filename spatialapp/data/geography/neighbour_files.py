@@ -6,19 +6,32 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias
 
+import pandas as pd
+
+from spatialapp.data.cleaning.ids import as_text
 from spatialapp.data.geography import neighbour_formats as formats
 from spatialapp.data.geography.neighbour_formats import FIELD, ListedLinks
 from spatialapp.data.geography.neighbours import Neighbours
 from spatialapp.data.geography.pair_lists import parse_pairs
+from spatialapp.data.reading.dbase import is_dbase
 from spatialapp.data.reading.decoding import notes_on_guess, read_text
-from spatialapp.data.reading.files import FileRequest, Source, local_file, split_request
+from spatialapp.data.reading.files import (
+    OLD_OFFICE_SIGNATURE,
+    ZIP_SIGNATURE,
+    FileRequest,
+    Source,
+    first_bytes,
+    local_file,
+    split_request,
+)
+from spatialapp.data.reading.tables import read_table
 
 _INLA_SUFFIXES = (".graph", ".adj", ".dat", ".inla")
 
 
 @dataclass(frozen=True, eq=False)
 class NeighbourFile:
-    """The `text` of a neighbour file, with any `notes` on its encoding."""
+    """The `text` of a neighbour file, with any `notes` on how it was read."""
 
     name: str
     text: str
@@ -55,5 +68,21 @@ def open_neighbours(source: FileRequest | NeighbourFile) -> NeighbourFile:
     if isinstance(source, NeighbourFile):
         return source
     path = local_file(split_request(source, (), FIELD).path, FIELD)
+    sources = (Source.of(path, FIELD),)
+    if first_bytes(path).startswith((ZIP_SIGNATURE, OLD_OFFICE_SIGNATURE)) or is_dbase(path):
+        return NeighbourFile(path.name, *_as_delimited(path), sources)
     decoded = read_text(path, FIELD)
-    return NeighbourFile(path.name, decoded.text, notes_on_guess(decoded, path.name), (Source.of(path, FIELD),))
+    return NeighbourFile(path.name, decoded.text, notes_on_guess(decoded, path.name), sources)
+
+
+def _as_delimited(path: Path) -> tuple[str, Sequence[str]]:
+    """The rows of a workbook or a dBase table as text, and the notes on reading it."""
+    table = read_table(path, FIELD)
+    titles = list(table.cells)
+    # Pairs of names look like rows of a header, so a sheet is read again from its very first row.
+    if top := next((line for line in table.first_lines if any(line.cells)), None):
+        table = read_table(path, FIELD, header_row=top.number)
+        titles = list(table.first_lines[top.number - 1].cells)
+
+    rows = pd.DataFrame([titles, *table.cells.apply(as_text).to_numpy().tolist()])
+    return rows.to_csv(sep="\t", header=False, index=False, lineterminator="\n"), table.notes

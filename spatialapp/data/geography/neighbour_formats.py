@@ -5,6 +5,7 @@ GAL and GWT files name their areas by ids. INLA graphs and GeoBUGS adjacencies o
 
 import re
 from collections.abc import Mapping, Sequence
+from collections.abc import Set as AbstractSet
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -145,7 +146,10 @@ def parse_gal(text: str, file_name: str) -> ListedLinks:
 
 
 def parse_gwt(text: str, file_name: str) -> ListedLinks:
-    """A header, then two ids and a weight on each line."""
+    """A header, then two ids and a weight on each line.
+
+    A weight of 0 is no link if the only other weight is 1. Otherwise it may be a distance, or the edge of a kernel.
+    """
     lines = [line.split() for line in text.splitlines() if line.strip()]
     header, *lines = lines or [[]]
 
@@ -158,12 +162,21 @@ def parse_gwt(text: str, file_name: str) -> ListedLinks:
             FIELD,
         )
 
-    notes = []
-    if len({weight for _, _, weight in lines}) > 1:
-        notes.append(f"The weights in '{file_name}' are ignored: links count alike.")
-    pairs = [(source, target) for source, target, _ in lines]
+    ids = _ends_of([(source, target) for source, target, _ in lines])
+    is_binary = {re.sub(r"[.,]0*$", "", weight) for _, _, weight in lines} == {"0", "1"}
+    links = [line for line in lines if not (is_binary and line[2].startswith("0"))]
+    notes = notes_on_weights({weight for _, _, weight in links}, len(lines) - len(links), file_name)
+    pairs = [(source, target) for source, target, _ in links]
     size = next((int(word) for word in header[:2] if word.isdecimal() and int(word)), None)
-    return ListedLinks(pairs, _ends_of(pairs), notes, size, key=stated_key(text), promises_ids=is_ours(text))
+    return ListedLinks(pairs, ids, notes, size, key=stated_key(text), promises_ids=is_ours(text))
+
+
+def notes_on_weights(of_links: AbstractSet[object], zeros: int, file_name: str) -> list[str]:
+    """On the different weights of the links, and on the pairs that were left out as `zeros`."""
+    notes = [f"Left out {count(zeros, 'pair')} of '{file_name}' whose weight is 0."] if zeros else []
+    if len(of_links) > 1:
+        notes.append(f"The weights in '{file_name}' are ignored: links count alike.")
+    return notes
 
 
 def looks_like_inla(text: str) -> bool:

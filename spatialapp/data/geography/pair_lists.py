@@ -10,7 +10,7 @@ from itertools import combinations, takewhile
 import pandas as pd
 
 from spatialapp.data.cleaning.ids import fold_id
-from spatialapp.data.geography.neighbour_formats import FIELD, ListedLinks
+from spatialapp.data.geography.neighbour_formats import FIELD, ListedLinks, notes_on_weights
 from spatialapp.data.reading.delimited import split_rows
 from spatialapp.errors import InputError, count, listing
 
@@ -19,6 +19,8 @@ _MOST_TITLE_LINES = 10
 _MOST_MUTUAL_NEIGHBOURS = 4
 _WEIGHT = re.compile(r"(?i)w|w_?ij|weights?|wt|adjacent|linked|is_\w*")
 _NO_AREA = r"(?i)|(grand )?totals?:?"
+_NO_NEIGHBOUR = r"(?i)0|-1?|n/?a|nan|none|<?null>?"
+_TRUTHS = dict.fromkeys(("true", "t", "yes", "y"), "1") | dict.fromkeys(("false", "f", "no", "n"), "0")
 _INDEX = re.compile(r"(?i)|[fo]?id_?|objectid|index|row|#")
 _MEASURE = re.compile(r"(?i).*(length|dist|border|perim|area$|count$).*")
 
@@ -52,17 +54,18 @@ def parse_pairs(text: str, file_name: str, known_ids: Sequence[str]) -> ListedLi
         raise _no_pairs(file_name)
 
     ends = _ends(cells, first, second, file_name)
+    ends[second] = ends[second].mask(_are_islands(ends[first], ends[second], known), "")
     ids = set(ends.to_numpy().ravel()) - {""}
     is_pair = (ends[second] != "") & (ends[first] != ends[second])
     others = cells.drop(columns=[first, second])
     _check_no_more_ids(cells, others, titles, ids, file_name)
 
-    is_link, notes_on_weights = _links_among(ends[is_pair], others[is_pair], titles, file_name)
+    is_link, notes_on_links = _links_among(ends[is_pair], others[is_pair], titles, file_name)
     pairs = list(ends[is_pair][is_link].itertuples(index=False, name=None))
     if not pairs:
         raise _no_pairs(file_name)
     reverse = [(other, one) for one, other in pairs]
-    return ListedLinks(pairs + reverse, ids, [*notes, *notes_on_weights], promises_ids=True)
+    return ListedLinks(pairs + reverse, ids, [*notes, *notes_on_links], promises_ids=True)
 
 
 def _no_pairs(file_name: str) -> InputError:
@@ -116,9 +119,11 @@ def _numbers_the_lines(column: pd.Series) -> bool:
 
 
 def _numbers_in(column: pd.Series) -> pd.Series:
-    """Only whether they are 0 or 1 matters, so a comma is a decimal mark."""
-    truths = column.str.casefold().replace({"true": "1", "false": "0", "yes": "1", "no": "0"})
-    return pd.to_numeric(truths.str.replace(",", "."), errors="coerce")
+    """Only whether they are 0 or 1 matters, so a comma is a decimal mark. An N beside an S is no "no"."""
+    texts = column.str.casefold()
+    if texts.isin([*_TRUTHS, ""]).all():
+        texts = texts.replace(_TRUTHS)
+    return pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
 
 
 def _is_header(ends: pd.DataFrame, known: set[str]) -> bool:
@@ -143,6 +148,14 @@ def _ends(cells: pd.DataFrame, first: int, second: int, file_name: str) -> pd.Da
     return pd.DataFrame({first: sources, second: cells[second]})
 
 
+def _are_islands(sources: pd.Series, targets: pd.Series, known: set[str]) -> pd.Series:
+    """The lines that give an area, which no other line names, a mark such as NA or 0 in place of a neighbour."""
+    is_alone = ~sources.duplicated(keep=False) & ~sources.isin(targets)
+    is_mark = targets.str.fullmatch(_NO_NEIGHBOUR)
+    marks = {mark for mark in targets[is_mark].unique() if fold_id(mark) not in known}
+    return targets.isin(marks - set(sources) - set(targets[~is_alone]))
+
+
 def _check_no_more_ids(
     cells: pd.DataFrame, others: pd.DataFrame, titles: pd.Series, ids: set[str], file_name: str
 ) -> None:
@@ -165,19 +178,19 @@ def _links_among(
 
     for column, values in numbers.items():
         if _WEIGHT.fullmatch(titles[column]) or (has_all_pairs and set(values) == {0, 1}):
-            zeros = int((values == 0).sum())
-            notes = [f"Left out {count(zeros, 'pair')} of '{file_name}' whose weight is 0."] if zeros else []
-            if values[values != 0].nunique() > 1:
-                notes.append(f"The weights in '{file_name}' are ignored: links count alike.")
-            return values != 0, notes
+            if values.isna().any():
+                pair = listing(ends[values.isna()].iloc[0])
+                raise InputError(f"'{file_name}' has no weight for the pair {pair}. Give 0 if it is no link.", FIELD)
+            is_link = values != 0
+            return is_link, notes_on_weights(set(values[is_link]), int((~is_link).sum()), file_name)
 
-    if numbers and has_all_pairs:
+    if has_all_pairs and not others.empty:
         raise InputError(f"'{file_name}' lists every pair of its areas. Keep only the pairs of neighbours.", FIELD)
     for column, values in numbers.items():
         if (values == 0).any() and not _MEASURE.fullmatch(titles[column]) and not _numbers_the_lines(others[column]):
             raise InputError(
-                f"Column {column + 1} of '{file_name}' has zeros, which may mean that a pair is no link. If so, give "
-                "it the title 'weight', and otherwise remove it.",
+                f"Column {column + 1} of '{file_name}' has zeros or 'no', which may mean that a pair is no link. If "
+                "so, give it the title 'weight', and otherwise remove it.",
                 FIELD,
             )
     return pd.Series(data=True, index=ends.index), []

@@ -113,8 +113,15 @@ class Areas:
 
 def read_links(file: NeighbourFile, areas: Areas) -> Reading:
     """The links that a file gives these areas."""
-    listed = file.parse(areas.keys_in(areas.key) or [*areas.ids, *areas.merged])
-    key = areas.key if areas.keys_in(areas.key) else listed.key
+    chosen_keys = areas.keys_in(areas.key)
+    if areas.key and not chosen_keys:
+        raise InputError(
+            f"'{file.name}' cannot be read by '{areas.key}': no such column gives each area one value of its own. "
+            "Choose another column, or none.",
+            "neighbour_id",
+        )
+    listed = file.parse(chosen_keys or [*areas.ids, *areas.merged])
+    key = areas.key or listed.key
     if key and (key == areas.key or not has_shapes(areas.shapes)):
         listed = listed.numbered_like(areas.keys_in(key))
     if areas.merged and _has_the_ids(listed, areas, key):
@@ -200,18 +207,21 @@ class _Placing:
         ids = self.areas.ids
         numbers = np.array(self.listed.pairs, dtype=int).reshape(-1, 2)
         in_file = pd.Index(ids).get_indexer(list(self.areas.order or ids))
-        orders = {"the order of the map's file": in_file, "id order": id_order(ids)}
+        by_id = id_order(ids)
+        orders = {} if np.array_equal(in_file, by_id) else {"the order of the map's file": in_file}
+        orders["id order"] = by_id
 
         for name, column in [] if self.areas.columns is None else self.areas.columns.items():
             keys = self.areas.keys_in(str(name)) if pd.api.types.is_numeric_dtype(column) else []
             if keys and ListedLinks([], set(keys)).first_rows(len(ids)):
                 orders[f"the order of the column '{name}'"] = id_order(keys)
 
+        checked_by = "the map" if len(self.areas.borders) else "the areas' positions"
         for description, positions in orders.items():
             for first in self._first_rows:
                 note = (
                     f"The numbers in '{self.file_name}' were taken as rows, counted from {first} in {description}, "
-                    "which fits the map best."
+                    f"which fits {checked_by} best."
                 )
                 yield Reading(positions[numbers - first], [note])
 
@@ -252,10 +262,13 @@ class _Placing:
             return trusted
 
         numbered = f"by '{self.key}'" if self.key else "by a column that it does not name"
-        raise InputError(
-            f"'{self.file_name}' numbers its areas {numbered}, and taken as the map's ids those numbers do not follow "
-            f"its borders. Add {f'the column {self.key!r}' if self.key else 'that column'} to the map, or use a CSV "
-            "file of pairs of ids.",
+        lacking = f"the column '{self.key}'" if self.key else "that column"
+        raise InputError.worded(
+            lambda face: (
+                f"'{self.file_name}' numbers its areas {numbered}, and taken as the map's ids those numbers do not "
+                f"follow its borders. Add {lacking} to the map, or use a CSV file of pairs of ids. If they are the "
+                f"ids, and the links are not meant to be borders, name the id column {face.option('neighbour_id')}."
+            ),
             FIELD,
         )
 

@@ -17,17 +17,26 @@ _THOUSANDS_OR_DECIMALS = r"-?[1-9][0-9]{0,2}[.,][0-9]{3}"
 
 
 class Described(NamedTuple):
-    """The `columns` of the descriptions, and the titles of those that were left out as `ambiguous`."""
+    """The `columns` of the descriptions, and the titles of those that were left out.
+
+    The `ambiguous` have marks that may be for thousands, and the `repeated` have several values in one description.
+    """
 
     columns: pd.DataFrame
     ambiguous: list[str]
+    repeated: list[str]
 
 
 def attributes_in(descriptions: pd.Series) -> Described:
     """A column for each title that most descriptions have. The others are chance colons in free text."""
-    rows = [_fields_in(text) if isinstance(text, str) else {} for text in descriptions]
+    fields = [_fields_in(text) if isinstance(text, str) else [] for text in descriptions]
+    rows = [dict(of_one) for of_one in fields]
     uses = Counter(title for row in rows for title in row)
-    titles = [title for title, times in uses.items() if times > len(rows) / 2]
+    overwritten = {
+        title for of_one, row in zip(fields, rows, strict=True) for title, value in of_one if value != row[title]
+    }
+    usual = [title for title, times in uses.items() if times > len(rows) / 2]
+    titles = [title for title in usual if title not in overwritten]
 
     cells = pd.DataFrame([[row.get(title, "") for title in titles] for row in rows], descriptions.index, titles, object)
     cells = cells.mask(cells.isin(_NO_VALUE), None).dropna(axis=1, how="all")
@@ -37,25 +46,26 @@ def attributes_in(descriptions: pd.Series) -> Described:
         numbers = pd.to_numeric(cells[title].str.replace(",", "."))
         if numbers.nunique() == cells[title].nunique():  # The codes 1.1 and 1.10 stay apart.
             cells[title] = numbers
-    return Described(cells.drop(columns=ambiguous), ambiguous)
+    return Described(cells.drop(columns=ambiguous), ambiguous, [title for title in usual if title in overwritten])
 
 
 def _could_have_thousands(numbers: pd.Series) -> bool:
-    marked = numbers[numbers.str.contains("[.,]")]
-    return bool(len(marked) and marked.str.fullmatch(_THOUSANDS_OR_DECIMALS).all())
+    """Whether either mark is only ever followed by three digits, as the comma is in 12,400 and 980.5."""
+    with_each_mark = [numbers[numbers.str.contains(mark, regex=False)] for mark in ".,"]
+    return any(len(marked) and marked.str.fullmatch(_THOUSANDS_OR_DECIMALS).all() for marked in with_each_mark)
 
 
-def _fields_in(description: str) -> dict[str, str]:
+def _fields_in(description: str) -> list[tuple[str, str]]:
     """From its tables, or else from lines such as "code: 01001"."""
     try:
         page = lxml.html.document_fromstring(description.encode(), lxml.html.HTMLParser(encoding="utf-8"))
     except ParserError:  # It is empty.
-        return {}
+        return []
     for unseen in page.xpath("//script | //style | //head"):
         unseen.drop_tree()
 
     fields = [field for table in page.iter("table") for field in _fields_of_table(table)] or _fields_of_lines(page)
-    return {title.rstrip(":= "): value for title, value in fields if title.rstrip(":= ")}
+    return [(title.rstrip(":= "), value) for title, value in fields if title.rstrip(":= ")]
 
 
 def _fields_of_table(table: lxml.html.HtmlElement) -> list[tuple[str, str]]:

@@ -42,7 +42,7 @@ def _with_described_columns(features: gpd.GeoDataFrame, file_name: str) -> tuple
     column = next((name for name in features if name.lower() == "description"), None)
     if column is None:
         return features, []
-    described, ambiguous = attributes_in(features[column])
+    described, ambiguous, repeated = attributes_in(features[column])
     check_cells(len(described), len(described.columns), file_name, "map")
     new = described.drop(columns=features.columns, errors="ignore")
     if new.columns.empty:
@@ -55,6 +55,8 @@ def _with_described_columns(features: gpd.GeoDataFrame, file_name: str) -> tuple
         notes.append(
             f"Left out {listing(lost)}, whose marks could be for thousands or for decimals. Put them in a table."
         )
+    if lost := [title for title in repeated if title not in features]:
+        notes.append(f"Left out {listing(lost)}, which a description gives several values. Put them in a table.")
     return features.join(new), notes
 
 

@@ -1,8 +1,12 @@
 """Neighbour files as other programs and agencies write them."""
 
+from itertools import pairwise
+
 import geopandas as gpd
 import libpysal
 import numpy as np
+import pandas as pd
+import pyogrio
 import pytest
 import shapely
 
@@ -145,6 +149,8 @@ CHAIN = [(1, 2), (2, 3), (3, 4), (4, 5), (5, 6)]
         "".join(f"{a} {b} 1\n" for a, b in CHAIN),
         "focal;neighbor;weight\n1;6;0\n" + "".join(f"{a};{b};0,5\n" for a, b in CHAIN) + "Source: our own work",
         every_pair(lambda a, b: int(abs(a - b) == 1)),
+        every_pair(lambda a, b: "Y" if abs(a - b) == 1 else "N"),
+        "from,to,side\n" + "".join(f"{a},{b},{side}\n" for (a, b), side in zip(CHAIN, "NESWN", strict=True)),
     ],
 )
 def test_other_columns_are_not_taken_for_ids_nor_zeros_for_links(tmp_path, content):
@@ -156,6 +162,8 @@ def test_other_columns_are_not_taken_for_ids_nor_zeros_for_links(tmp_path, conte
     ("content", "message"),
     [
         (every_pair(lambda a, b: 10.5 * abs(a - b)), "lists every pair"),
+        (every_pair(lambda a, b: "ja" if abs(a - b) == 1 else "nein"), "lists every pair"),
+        ("from,to,weight\n1,2,1\n1,3,\n", "no weight for the pair '1', '3'"),
         ("from,to,same_state\n1,2,0\n2,3,1\n3,4,0\n", "has zeros"),
         ("1,2\n2,1,3\n3,2,4\n4,3,5\n5,4,6\n6,5\n", "two ids on every line"),
         ("2,b,1,a\n3,c,,\n3,c,2,b\n", "two ids on every line"),
@@ -204,3 +212,39 @@ def test_our_files_name_the_map_and_its_id_column(tmp_path, form, column, ids, n
     assert {(one, other) for one in theirs for other in theirs[one]} == {
         (one.replace(" ", ""), other.replace(" ", "")) for one, other in ours
     }
+
+
+def test_a_zero_in_a_gwt_file_is_no_link_beside_ones_but_is_one_beside_distances(tmp_path):
+    study = sa.load(squares(range(1, 7)), id="code")
+    matrix = every_pair(lambda a, b: float(abs(a - b) == 1)).replace(",", " ")
+    distances = "".join(f"{a} {b} {a - 1}.0\n{b} {a} {a - 1}.0\n" for a, b in CHAIN)
+    for lines in (matrix, distances):
+        read = study.with_neighbours(written(tmp_path, "n.gwt", f"0 6 m code\n{lines}"))
+        assert read.neighbours.same_links(study.neighbours)
+
+
+@pytest.mark.parametrize("name", ["n.xlsx", "n.dbf"])
+@pytest.mark.parametrize("header", [[], [("from", "to")], [("Borders of 2020", None), ("from", "to")]])
+@pytest.mark.parametrize("ids", [CODES, SHUFFLED, list(COUNTIES.values())])
+def test_pairs_in_a_workbook_or_a_dbase_table(tmp_path, name, header, ids):
+    study = sa.load(squares(ids), id="code")
+    pairs = list(pairwise(ids))
+    if name == "n.xlsx":
+        pd.DataFrame([*header, *pairs]).to_excel(tmp_path / name, header=False, index=False)
+    else:
+        pyogrio.write_dataframe(pd.DataFrame(pairs, columns=["src", "nbr"]), tmp_path / name, driver="ESRI Shapefile")
+    assert study.with_neighbours(tmp_path / name).neighbours.same_links(study.neighbours)
+    unmapped = sa.load(table=pd.DataFrame({"code": ids, "cases": 3}), id="code", neighbours=tmp_path / name)
+    assert unmapped.neighbours.same_links(study.neighbours)
+
+
+def test_links_that_are_no_borders_are_read_by_the_column_that_is_named(tmp_path):
+    features = squares(SHUFFLED)
+    far_apart = list(zip(SHUFFLED[:6], SHUFFLED[6:12], strict=True))
+    path = written(tmp_path, "n.gwt", "13\n" + "".join(f"{a} {b} 1\n" for a, b in far_apart))
+    with pytest.raises(sa.InputError, match=r"name the id column \(option: neighbour_id"):
+        sa.load(features, id="code", neighbours=path)
+    with pytest.raises(sa.InputError, match="cannot be read by 'kode'"):
+        sa.load(features, id="code", neighbours=path, neighbour_id="kode")
+    graph = sa.load(features, id="code", neighbours=path, neighbour_id="code").neighbours
+    assert {(int(a), int(b)) for a, b in graph.named(graph.links)} == set(far_apart)

@@ -80,3 +80,15 @@ def test_numbers_whose_marks_could_be_either_are_not_read_as_decimals(tmp_path):
     study = sa.load(written(tmp_path, "m.kml", kml(map(escape, described("plain", areas)))), id="GEOID")
     assert study.numbers("share").tolist() == [0.25, 1.5] and "people" not in study.table
     assert "Left out 'people', whose marks could be for thousands" in said(study)
+
+
+def test_a_comma_for_thousands_beside_a_decimal_point_is_no_decimal_mark(tmp_path):
+    areas = [("01", "a", "12,400", 1), ("02", "b", "980.5", 2)]
+    study = sa.load(written(tmp_path, "m.kml", kml(map(escape, described("plain", areas)))), id="GEOID")
+    assert "people" not in study.table and "Left out 'people'" in said(study)
+
+
+def test_a_title_with_two_values_is_not_given_the_last(tmp_path):
+    descriptions = [f"code: 0{k}\nIn 2019\ncases: {k}\nIn 2020\ncases: 5{k}\ncode: 0{k}" for k in (1, 2)]
+    study = sa.load(written(tmp_path, "m.kml", kml(descriptions)), id="code")
+    assert study.ids == ("01", "02") and "cases" not in study.table and "Left out 'cases'" in said(study)
