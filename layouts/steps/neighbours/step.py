@@ -1,5 +1,6 @@
 """Step 2: choose who neighbours whom, and see the graph on the map."""
 
+from dataclasses import replace
 from functools import partial
 
 import panel as pn
@@ -13,6 +14,7 @@ from spatialapp.layouts.document import changes
 from spatialapp.layouts.document.document import Choice
 from spatialapp.layouts.document.editor import Topic
 from spatialapp.layouts.document.linking import AMOUNTS, FROM_A_FILE, NEIGHBOUR_CHOICES, RULE, SNAP, values_behind
+from spatialapp.layouts.document.options import NEIGHBOUR_ID
 from spatialapp.layouts.document.uploads import NEIGHBOUR_SUFFIXES
 from spatialapp.layouts.steps.common.refusal_box import RefusalBox
 from spatialapp.layouts.steps.common.step import Step
@@ -66,9 +68,10 @@ class NeighboursStep(Step):
             for choice in NEIGHBOUR_CHOICES
         }
         self._file = upload_button("GAL, GWT, INLA, GeoBUGS or CSV", NEIGHBOUR_SUFFIXES, self._take_file)
+        self._key = control(ui.Select, NEIGHBOUR_ID.title, self._choose_key, visible=False)
         self.refusal = RefusalBox()
         self._about = text.html()
-        return card(self._about, *self.controls.values(), self._file, self.refusal.view, gap=16)
+        return card(self._about, *self.controls.values(), self._file, self._key, self.refusal.view, gap=16)
 
     def _build_download_card(self) -> pn.Column:
         self._format = self.form.view(
@@ -125,6 +128,12 @@ class NeighboursStep(Step):
             mark_as_waiting(widget, waiting=bool(refusal and refusal.concerns(choice)))
         self._file.visible = has_map and rule == FROM_A_FILE
 
+        joining = self.state.derived.joining
+        keys = joining.menus.get(NEIGHBOUR_ID, []) if joining else []
+        key = document.get(NEIGHBOUR_ID)
+        menu = {name or "Not said": name for name in keys}
+        put(self._key, options=menu, value=key if key in keys else "", visible=self._file.visible and bool(keys))
+
     def _show_refusal(self, graph: Neighbours) -> None:
         state = self.state
         still = f"The neighbours are still '{graph.description}'."
@@ -139,6 +148,10 @@ class NeighboursStep(Step):
 
     def _choose(self, choice: Choice[str], value: str) -> None:
         self.state.choose(choice, value.strip() or choice.usual)
+
+    def _choose_key(self, column: str) -> None:
+        """As a change of the neighbours, so that a file that was refused is tried again with it."""
+        self.state.change(replace(changes.choose(NEIGHBOUR_ID, column), topic=Topic.NEIGHBOURS))
 
     def _take_file(self, name: str, content: bytes) -> None:
         self.state.change(changes.upload("neighbours", {name: content}))

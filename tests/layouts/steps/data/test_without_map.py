@@ -35,6 +35,20 @@ def test_a_map_may_follow_and_the_neighbours_stay(screen):
     assert screen.state.study is before
 
 
+def test_with_a_map_the_key_of_a_refused_file_can_be_named():
+    ids = [7, 2, 10, 4, 13, 1, 9, 12, 5, 3, 11, 6, 8]
+    far_apart = list(zip(ids[:6], ids[6:12], strict=True))
+    screen = Screen()
+    screen.give("Map", "m.geojson", squares(ids, cases=range(20, 33)).to_crs(4326).to_json(drop_id=True))
+    screen.go("Neighbours")["Neighbours are areas that…"] = "From a file"
+    screen.give("GAL, GWT, INLA, GeoBUGS or CSV", "n.gwt", "13\n" + "".join(f"{a} {b} 1\n" for a, b in far_apart))
+    assert "name the id column" in screen.text
+
+    screen["Column that the neighbours are keyed on"] = "code"
+    graph = screen.state.study.neighbours
+    assert not screen.waiting() and {(int(a), int(b)) for a, b in graph.named(graph.links)} == set(far_apart)
+
+
 def test_a_saved_analysis_takes_a_new_table(screen):
     again = showing_project(screen.project()).go("Data")
     assert again["Islands"] == "i"
