@@ -77,12 +77,16 @@ def pair_areas(pairs: Mapping[str, str]) -> Change:
     return Change(f"Pair {listing(pairs, 2)}", Topic.FILES, edit, options.SAME_AREA)
 
 
-def answer(given: "Answer") -> Change:
-    """Enter an answer in its control, where it can be changed later. One for a list is added to the list."""
+def answer(given: "Answer", shown: Values | None = None) -> Change:
+    """Enter an answer in its control, where it can be changed later. One for a list is added to the list.
+
+    `shown` has the guesses on screen, if they are about files that are not in use yet.
+    """
     choice = next(choice for choice in options.OPTIONS if choice.name == given.option)
 
     def edit(document: Document, derived: Derived) -> Document:
-        value = document.get(choice, derived.joining.values[choice] if derived.joining else None)
+        guesses = shown or (derived.joining.values if derived.joining else {})
+        value = document.get(choice, guesses.get(choice))
         if choice is options.CASES and document.has(options.COUNT_ROWS):
             document = document.choosing({options.COUNT_ROWS: False})
         return document.choosing({choice: _with_answer(choice, value, given.value)})

@@ -85,6 +85,7 @@ class Joining:
             else:
                 self._settle_ids(memo)
             self._settle_parts_of_ids(memo)
+            self.problem = self._question_on_guessed_ids(memo)
             self._settle_shape(memo)
             self._settle_layout(memo)
             self._settle_rows(memo)
@@ -203,6 +204,29 @@ class Joining:
             inputs = (self.uploads["map"], self.uploads["table"], ids)
             self._guess(memo.get("parts of ids", inputs, partial(_guess_parts_of_ids, features, cells, *ids)))
 
+    def _question_on_guessed_ids(self, memo: Memo) -> Awaited | None:
+        """A guess alone must not put one region's cases on the map of another."""
+        from spatialapp.data.guessing import doubtful_match
+
+        map_id = self.values[options.MAP_ID]
+        table_id = self.values[options.TABLE_ID]
+        has_parts = self.values[options.MAP_WITHIN] or self.values[options.TABLE_WITHIN]
+        if not (map_id and table_id) or has_parts or self._document.has(options.MAP_ID):
+            return None
+
+        the_map = self.uploads["map"]
+        table = self.uploads["table"]
+        find_match = partial(doubtful_match, the_map.rows[map_id], table.rows[table_id])
+        match = memo.get("doubtful ids", (the_map, table, map_id, table_id), find_match)
+        if match is None:
+            return None
+        return Awaited(
+            f"'{table_id}' in {table.name} matches '{map_id}' in {the_map.name} only by {match}. The map of another "
+            "region could match as well. Is this the map of the table's areas? If not, choose another.",
+            options.MAP_ID.name,
+            answers=[Answer("It is their map", options.MAP_ID.name, map_id)],
+        )
+
     def _settle_shape(self, memo: Memo) -> None:
         """Which columns become rows, and then which ids are left to pair."""
         ids = options.table_ids(self.values)
@@ -257,7 +281,7 @@ class Joining:
         self.possible_counts = memo.get("counts", (main, spoken_for), partial(possible_counts, others))
         if self.possible_counts and not self._document.has(options.COUNT_ROWS):
             self.values[options.COUNT_ROWS] = False
-            self.problem = self.question_on_counting()
+            self.problem = self.problem or self.question_on_counting()
 
     def question_on_counting(self) -> Awaited:
         """Neither a guess nor an answer about another table may decide the total."""

@@ -46,6 +46,16 @@ def arrange_tables(
         check_none_given(_options_needing_rows(options, selection, tables, count_rows=count_rows, wide=wide))
 
     turned = turn_tables(tables, parse_wide(wide), id_parts(id_columns))
+    if turned.questions:
+        raise turned.questions[0]
+    if count_rows and turned.tables.get("table") is not tables.get("table"):
+        raise InputError.worded(
+            lambda face: (
+                f"The table's cells cannot be made into rows {face.option('wide')} if each of its rows is one case "
+                f"{face.option('count_rows')}: every cell would count as a case. Choose one."
+            ),
+            "wide",
+        )
     tables = _with_ids(turned.tables, id_columns, is_placed=has_coordinates and count_rows)
     _check_named_columns(options, tables, map_file)
 

@@ -12,7 +12,7 @@ from spatialapp.data.cleaning.column_names import mentions, suggested_role, word
 from spatialapp.data.cleaning.ids import as_text, distinct_text, fold_id
 from spatialapp.data.cleaning.ordering import combine_codes, ranks
 from spatialapp.data.cleaning.suppression import holds_numbers, split_marks
-from spatialapp.data.identity.areas import shared_areas
+from spatialapp.data.identity.areas import rule_between, shared_areas
 from spatialapp.data.identity.composite import id_title, with_id
 from spatialapp.data.rows.periods import MOST_PERIODS
 from spatialapp.data.strata.splitting import without_echoes
@@ -110,6 +110,22 @@ def _best_under_a_rule(
 
 def _numbers_its_rows(column: pd.Series) -> bool:
     return column.dtype.kind in "iuf" and column.is_monotonic_increasing and _are_row_numbers(_distinct_keys(column))
+
+
+def doubtful_match(on_map: pd.Series, in_table: pd.Series) -> str | None:
+    """The rule by which two columns match, with an example, if it would match the map of another region as well.
+
+    Every state has a county `001`, and every map a row `1`.
+    """
+    given, known = (sorted(set(distinct_text(column).texts) - {""}) for column in (in_table, on_map))
+    rule = rule_between(given, known)
+    if rule is None:
+        return None
+    drops_region = rule.given.cut.drops_region or rule.known.cut.drops_region
+    if not (drops_region or _are_row_numbers(set(known)) or _are_row_numbers(set(given))):
+        return None
+    identifier, areas = next(iter(rule.candidates(given, known).items()))
+    return f"{rule.words}, so that '{identifier}' is '{areas[0]}'"
 
 
 def guess_second_ids(features: pd.DataFrame, cells: pd.DataFrame, ids: IdColumns) -> IdColumns:

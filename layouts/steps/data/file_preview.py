@@ -195,9 +195,10 @@ def _lines(lines: Sequence["Line"]) -> str:
 
     shown = lines[:_SHOWN_LINES]
     cells = [[cell[:_SHOWN_LETTERS] for cell in line.cells[:_SHOWN_COLUMNS]] for line in shown]
-    grid = pd.DataFrame(cells, [line.number for line in shown], dtype=object).fillna("")
-    letters = list(ascii_uppercase[: grid.shape[1]])
-    return text.table(grid.set_axis(letters, axis=1), text_columns=letters)
+    letters = list(ascii_uppercase[: max(map(len, cells))])
+    padded = [each + [""] * (len(letters) - len(each)) for each in cells]
+    grid = pd.DataFrame(padded, [line.number for line in shown], letters, dtype=object)
+    return text.table(grid, text_columns=letters)
 
 
 def _first_rows(rows: "pd.DataFrame", file_name: str) -> str:

@@ -23,7 +23,7 @@ def ways_out_of(error: InputError, joining: Joining | None, state: State) -> Way
         if unread and answer.option in READING_OPTIONS:
             ways[answer.label] = changes.read_again(unread, {**unread.options, answer.option: answer.value})
         elif any(choice.name == answer.option for choice in OPTIONS):
-            ways[answer.label] = changes.answer(answer)
+            ways[answer.label] = changes.answer(answer, joining.values)
     if unread and unread.options:
         ways["Detect how to read it"] = changes.read_again(unread, {})
     if isinstance(error, StillAwaited):

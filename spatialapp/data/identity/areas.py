@@ -13,7 +13,8 @@ FIELD = "same_area"
 SameAreas = Mapping[str, str] | Iterable[str] | str | None
 """The map's id for some ids of the tables, or texts such as "St Marys=Saint Mary's"."""
 
-# Where a larger share of the ids match as they stand, the others are other areas: `1 East` beside `1`, `2` and `10`.
+# Where a larger share of the ids of either side match as they stand, the others are other areas: `1 East` beside `1`,
+# `2` and `10`, or the rest of a country beside the map of one region.
 _MOST_MATCHED_WITHOUT_RULE = 0.1
 _MOST_ANSWERS = 4
 
@@ -53,21 +54,34 @@ def match_areas(
     rest = sorted(given - set(paired))
 
     found = match_ids(rest, known, field)
-    if len(found.matches) <= _MOST_MATCHED_WITHOUT_RULE * len(rest):
-        rule = find_rule(rest, known, least_share)
-        if rule:
-            found = _by_rule(rule, rest, known, taken=set(paired.values()))
+    if rule := _rule_if_needed(rest, known, len(found.matches), least_share):
+        found = _by_rule(rule, rest, known, taken=set(paired.values()))
     return IdMatches(found.matches | paired, found.notes + _notes_on_pairs(paired, found.matches))
 
 
 def shared_areas(column: pd.Series, known: Collection[str]) -> int:
     """How many of the `known` ids a column holds, under any rule."""
     texts = distinct_text(column).texts
-    as_they_stand = len({fold_id(text) for text in texts} & {fold_id(area) for area in known})
-    rule = None if as_they_stand > _MOST_MATCHED_WITHOUT_RULE * len(texts) else find_rule(texts, known)
+    rule = rule_between(texts, known)
     if rule is None:
-        return as_they_stand
+        return _shared_as_they_stand(texts, known)
     return len({area for areas in rule.candidates(list(texts), list(known)).values() for area in areas})
+
+
+def rule_between(given: Collection[str], known: Collection[str]) -> IdRule | None:
+    """The rule by which these ids would be matched. None if they match as they stand, or not at all."""
+    return _rule_if_needed(given, known, _shared_as_they_stand(given, known))
+
+
+def _shared_as_they_stand(given: Iterable[str], known: Iterable[str]) -> int:
+    return len(set(map(fold_id, given)) & set(map(fold_id, known)))
+
+
+def _rule_if_needed(
+    given: Collection[str], known: Collection[str], as_they_stand: int, least_share: float = 0.5
+) -> IdRule | None:
+    is_needed = as_they_stand <= _MOST_MATCHED_WITHOUT_RULE * min(len(given), len(known))
+    return find_rule(given, known, least_share) if is_needed else None
 
 
 def column_of_ids(cells: pd.DataFrame, known: Collection[str]) -> str | None:

@@ -40,6 +40,8 @@ class Step(NamedTuple):
     apply: Callable[[str], str]
     is_weak: bool = False
     """Whether it often makes the codes of one region into those of another."""
+    drops_region: bool = False
+    """Whether it takes off a code's first digits, which may be all that says which region it is in."""
 
 
 _WHOLE = Step("", str)
@@ -121,7 +123,8 @@ def _cuts(ids: Sequence[str]) -> Iterator[Step]:
     for length in range(1, len(start) + 1):
         prefix = start[:length]
         is_weak = prefix.lstrip("0").isdecimal() and length == 1
-        yield Step(f"without '{prefix}' at the start", partial(_without_start, prefix), is_weak)
+        drops_region = prefix[-1].isdecimal() and bool(prefix.strip("0"))
+        yield Step(f"without '{prefix}' at the start", partial(_without_start, prefix), is_weak, drops_region)
 
     end = _start_of_most([identifier[::-1] for identifier in ids])[::-1]
     for length in range(1, len(end) + 1):

@@ -83,8 +83,7 @@ def _join_table(extract: Extract, options: JoinOptions, ids: pd.Index) -> Joined
     if extract.count_rows:
         merged = Merged(matched.kept_rows(), into=np.arange(matched.kept.sum()))
     else:
-        is_zero = (options.absent or (extract.population_table and ZERO)) == ZERO
-        merged = matched.merged_rows(options, absent_is_zero=is_zero)
+        merged = matched.merged_rows(options, absent_is_zero=_absent_parts_are_zero(extract, options))
     notes += merged.notes
     rows, repeats = _in_fixed_order(merged.rows.assign(**{FILE_ROWS: np.bincount(merged.into)}), options.keys)
     # Cases of which only the area, period and stratum are known are bound to repeat.
@@ -124,6 +123,13 @@ def _join_table(extract: Extract, options: JoinOptions, ids: pd.Index) -> Joined
         notes=(*notes, *completed.notes),
         preparation=completed.preparation,
     )
+
+
+def _absent_parts_are_zero(extract: Extract, options: JoinOptions) -> bool:
+    """Whether a part of a merged area that has no row has no cases. One that was not chosen may have had some."""
+    if extract.chose_areas:
+        return False
+    return options.absent == ZERO if options.absent else extract.population_table is not None
 
 
 def _with_titles_of_keys(options: JoinOptions, columns: Sequence[str]) -> JoinOptions:

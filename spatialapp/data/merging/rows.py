@@ -25,6 +25,8 @@ from spatialapp.errors import InputError, count, listing
 
 # An area whose figure is this near to that of its counterparts together is the same land, listed again.
 _SAME_LAND = 0.05
+# The populations of old and of new areas may have been counted many years apart.
+_SAME_LAND_BY_POPULATION = 0.25
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ def merge_rows(
     area, areas = pd.factorize(member)
     is_merged = np.isin(areas, list(merging.units.of_member))[area]
     stack = Stack.of(rows, area, named=[key for key in keys if key in rows])
-    if not is_merged.any() or stack.groups_over([]).max() + 1 < len(rows):
+    if not is_merged.any() or _are_individuals(stack, is_merged):
         return Merged(rows, np.arange(len(rows)))
 
     labels = [*stack.labels, *(name for names in stack.restatements.values() for name in names)]
@@ -87,6 +89,13 @@ def merge_rows(
     both = {name: _one_after_another(rows[name][~is_merged], merged.rows[name]) for name in rows}
     both_rows = pd.DataFrame(both, pd.RangeIndex(into.max() + 1))
     return Merged(both_rows, into, merged.notes, merged.preparation, merged.in_missing, merged.in_intervals)
+
+
+def _are_individuals(stack: Stack, is_merged: np.ndarray) -> bool:
+    """Whether nothing tells apart most of the rows, or some of those to merge. A repeat elsewhere says nothing."""
+    group = stack.groups_over([])
+    has_a_twin = np.bincount(group)[group] > 1
+    return bool(has_a_twin[is_merged].any() or has_a_twin.mean() > 0.5)
 
 
 def _one_after_another(first: pd.Series, second: pd.Series) -> pd.Series:
@@ -124,7 +133,7 @@ class _Parts:
         """The groups as rows."""
         has_weights = self._weights is not None
         numbers = {
-            str(name): values.method_of(str(name), column, self._merging.methods, has_weights=has_weights)
+            str(name): values.method_of(str(name), self._merging.methods, has_weights=has_weights)
             for name, column in self._rows.items()
             if name not in labels and holds_numbers(column) and not _describes(str(name), self._merging.methods)
         }
@@ -166,9 +175,10 @@ class _Parts:
 
     def _other_numbers(self, column: pd.Series, method: Method | None) -> pd.Series:
         is_whole = self._is_whole(column)
-        if method != "mean":
-            is_whole &= np.bincount(self._group, column.notna()) == 1
-        return values.means(column, self._group, is_whole, self._weights)
+        if method == "mean":
+            return values.means(column, self._group, is_whole, self._weights)
+        is_alone = np.bincount(self._group, column.notna()) == 1
+        return column.groupby(self._group).first().where(is_whole & is_alone)
 
     def _description(self, column: pd.Series) -> pd.Series:
         """A name is that of the member that the unit is called after, or else those of all, in every period."""
@@ -206,21 +216,24 @@ class _Parts:
         name = min(summed, key=lambda name: suggested_role(name) != "population")
         numbers = pd.Series(split_marks(self._rows[name]).numbers)
         totals = numbers.groupby([self._spell, self._member]).sum().to_dict()
+        tolerance = _SAME_LAND_BY_POPULATION if suggested_role(name) == "population" else _SAME_LAND
 
         is_same = defaultdict(list)
         for spell, members in self._members_by_spell((numbers > 0).to_numpy()).items():
+            unit = self._unit_of(members)
             for area in members:
-                for others in self._unit_of(members).counterparts(area):
-                    if others and area not in others and others <= set(members):
+                for others in unit.counterparts(area):
+                    lie_side_by_side = area in others or {area, *others} <= set(unit.on_map)
+                    if others and others <= set(members) and not lie_side_by_side:
                         together = sum(totals[spell, other] for other in others)
-                        is_same[area, *sorted(others)].append(abs(together / totals[spell, area] - 1) <= _SAME_LAND)
+                        is_same[area, *sorted(others)].append(abs(together / totals[spell, area] - 1) <= tolerance)
 
         for (area, *rest), in_each_spell in is_same.items():
             if all(in_each_spell):
                 raise InputError(
                     f"'{area}' and {listing(rest)} are the same land, and have rows with about the same '{name}' in "
-                    f"one period, so it would count twice. Remove the rows of one side. If '{area}' lay beside "
-                    f"{listing(rest)} then, give it a row of {TITLE} as both old and new.",
+                    f"one period, so it would count twice. Remove the rows of one side, or blank their '{name}'. If "
+                    f"'{area}' lay beside {listing(rest)} then, give it a row of {TITLE} as both old and new.",
                     FIELD,
                 )
 

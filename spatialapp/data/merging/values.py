@@ -6,16 +6,19 @@ from typing import Literal, NamedTuple, cast, get_args
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.cleaning.column_names import mentions, suggested_role
+from spatialapp.data.cleaning.column_names import mentions, suggested_role, words_of
 from spatialapp.data.cleaning.ids import column_named
 from spatialapp.data.cleaning.ordering import first_rows
 from spatialapp.data.cleaning.preparation import MERGE_VALUES, Question
-from spatialapp.data.cleaning.suppression import Mark, SuppressionRules, has_marks, split_marks
+from spatialapp.data.cleaning.suppression import Mark, SuppressionRules, split_marks
 from spatialapp.errors import Answer, InputError
 
 Method = Literal["sum", "mean", "missing"]
 GivenMethods = Mapping[str, str] | Iterable[str] | str | None
 """A method for some columns, or texts such as "income=mean"."""
+
+# Ratios whose mean by population is not that of the merged area.
+_NOT_PER_PERSON = {"density", "dens", "km", "sq", "log", "median"}
 
 
 class Sums(NamedTuple):
@@ -40,14 +43,17 @@ def parse_methods(given: GivenMethods) -> dict[str, Method]:
     return cast(dict[str, Method], methods)
 
 
-def method_of(name: str, column: pd.Series, chosen: Mapping[str, Method], *, has_weights: bool) -> Method | None:
-    """For a column of numbers. None if only the user can say: whole numbers may be counts, or incomes."""
+def method_of(name: str, chosen: Mapping[str, Method], *, has_weights: bool) -> Method | None:
+    """For a column of numbers. None if only the user can say.
+
+    The cells do not tell: whole numbers may be incomes, fractions may be hectares, and rates are suppressed too.
+    """
     if given := column_named(name, chosen):
         return chosen[given]
-    if suggested_role(name) in ("cases", "population", "expected", "trials") or has_marks(column):
+    if suggested_role(name) in ("cases", "population", "expected", "trials"):
         return "sum"
-    is_no_count = mentions(name, "ratio") or bool((column.dropna() % 1 != 0).any())
-    return "mean" if is_no_count and has_weights else None
+    is_per_person = (mentions(name, "ratio") or "%" in name) and _NOT_PER_PERSON.isdisjoint(words_of(name))
+    return "mean" if is_per_person and has_weights else None
 
 
 def sums(column: pd.Series, group: np.ndarray, is_whole: np.ndarray, rules: SuppressionRules) -> Sums:
@@ -76,8 +82,9 @@ def sums(column: pd.Series, group: np.ndarray, is_whole: np.ndarray, rules: Supp
 
 
 def means(column: pd.Series, group: np.ndarray, is_whole: np.ndarray, weights: np.ndarray | None) -> pd.Series:
-    """The mean of each group that `is_whole`. A group with one value keeps it, whatever its weight."""
-    numbers = split_marks(column).numbers
+    """The mean of each group that `is_whole` and has no suppressed part. A lone value stays, whatever its weight."""
+    numbers, is_marked = split_marks(column)
+    is_whole = is_whole & (np.bincount(group, is_marked) == 0)
     is_known = np.isfinite(numbers)
     is_alone = np.bincount(group, is_known)[group] == 1
     weights = np.where(is_known, 1 if weights is None else np.where(is_alone, 1, weights), 0)

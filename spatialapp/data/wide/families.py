@@ -2,13 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 
-from spatialapp.data.cleaning.column_names import mentions
 from spatialapp.data.cleaning.ids import fold_id
-from spatialapp.data.cleaning.levels import bands_behind_date, level_key
-from spatialapp.data.wide.titles import KINDS, TOTAL, Kind, numbers_in, read_title, says_unknown, without_stub
+from spatialapp.data.cleaning.levels import level_key
+from spatialapp.data.wide.titles import KINDS, TOTAL, Kind, numbers_in, read_title
 
 Headings = Mapping[str, Sequence[str]]
 """For each column that could be wide, in the table's order, the texts above it."""
@@ -17,8 +16,6 @@ Levels = tuple[str, ...]
 
 # Titles such as `q1` to `q5` are ages only if the user says so.
 _FEWEST_SINGLE_AGES = 15
-# A column that says only "Unknown" belongs to a family if it is at most this many columns away.
-_FURTHEST_STRAY = 3
 
 
 @dataclass(frozen=True)
@@ -106,43 +103,3 @@ def are_alike(family: Family, other: Family) -> bool:
         if len(shared) < (2 if family.varies_in(kind) else 1):
             return False
     return True
-
-
-def with_strays(family: Family, headings: Headings, claimed: Collection[str]) -> Family:
-    """The family with its columns whose titles break its pattern: an unknown level, or a first or last age band.
-
-    If they were left out, their cases would be lost. `claimed` are the columns of any family that is made into rows.
-    """
-    places = [place for place, column in enumerate(headings) if column in family.columns]
-    columns = {}
-    for place, (column, texts) in enumerate(headings.items()):
-        is_near = places[0] - _FURTHEST_STRAY <= place <= places[-1] + _FURTHEST_STRAY
-        if column in family.columns:
-            columns[column] = family.columns[column]
-        elif column not in claimed and (levels := _levels_of_stray(family, texts, is_near=is_near)):
-            columns[column] = levels
-    return replace(family, columns=columns)
-
-
-def _levels_of_stray(family: Family, texts: Sequence[str], *, is_near: bool) -> Levels | None:
-    for kind in family.kinds:
-        title = read_title(texts, [other for other in family.kinds if other != kind])
-        has_stub = bool(family.stub) and family.stub in title.stub
-        level = without_stub(title.stub, family.stub)
-        is_other_measure = any(mentions(level, topic) for topic in ("ratio", "code", "population"))
-        if len(title.levels) < len(family.kinds) - 1 or is_other_measure or not (has_stub or is_near):
-            continue
-        if says_unknown(level) or (kind == "age" and _continues_bands(level, family.levels_of(kind))):
-            return tuple(title.levels.get(each, level) for each in family.kinds)
-    return None
-
-
-def _continues_bands(level: str, bands: Sequence[str]) -> bool:
-    """Whether its number is where the bands start or end, in whatever words: `LT5`, `85 y más`."""
-    ages = [age for band in bands if not bands_behind_date(band) for age in numbers_in(band)]
-    if not ages:
-        return False
-    is_open = any(level_key(band).endswith("+") for band in bands)
-    below = {min(ages) - 1, min(ages)} if min(ages) else set()
-    above = set() if is_open else {max(ages), max(ages) + 1}
-    return not (below | above).isdisjoint(numbers_in(level))

@@ -1,5 +1,6 @@
 """The option `wide`: what it asks for, and which table and which columns each request is about."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -14,9 +15,9 @@ from spatialapp.data.wide.families import (
     are_alike,
     find_families,
     plainest_families,
-    with_strays,
     without_codes,
 )
+from spatialapp.data.wide.strays import with_strays
 from spatialapp.data.wide.titles import Kind, kind_of
 from spatialapp.data.wide.turning import FIELD, turned
 from spatialapp.errors import Answer, InputError, joined, listing
@@ -29,24 +30,34 @@ _USUAL_NAMES: dict[Kind, str] = {"period": "year", "sex": "sex", "age": "age"}
 USUAL_VALUES = {"table": "cases", "population_table": "population", "area_table": "value"}
 _AMOUNTS = ("cases", "population", "expected", "trials")
 _MOST_ANSWERS = 6
+_BEFORE_A_VERDICT = re.compile(r";\s*(?=[+-])")
 
 
 @dataclass(frozen=True)
 class WideRequest:
-    """The `names` of the columns for the titles, the `value` for the cells, and any `table` by its keyword."""
+    """The `names` of the columns for the titles, the `value` for the cells, and any `table` by its keyword.
+
+    `verdicts` are the titles of columns in doubt, each with whether it is a level.
+    """
 
     names: tuple[str, ...]
     value: str
     table: str | None = None
+    verdicts: tuple[tuple[str, bool], ...] = ()
 
     @classmethod
     def of(cls, text: str) -> "WideRequest":
-        """From [TABLE:]NAME[,NAME]=VALUE."""
-        keyword, _, rest = text.partition(":")
-        table = keyword.strip().replace("-", "_") if rest else None
-        names, _, value = (rest if table in TABLES else text).partition("=")
+        """From [TABLE:]NAME[,NAME]=VALUE, and any verdicts as `;+TITLE` or `;-TITLE`."""
+        columns, *signed_titles = _BEFORE_A_VERDICT.split(text)
+        prefix, _, rest = columns.partition(":")
+        keyword = prefix.strip().replace("-", "_")
+        table = keyword if rest and keyword in TABLES else None
+        names, _, value = (rest if table else columns).partition("=")
         request = cls(
-            tuple(name.strip() for name in names.split(",")), value.strip(), table if table in TABLES else None
+            names=tuple(name.strip() for name in names.split(",")),
+            value=value.strip(),
+            table=table,
+            verdicts=tuple((each[1:].strip(), each[0] == "+") for each in signed_titles),
         )
         if not (request.value and all(request.names)) or request.value in request.names:
             raise InputError(
@@ -60,7 +71,8 @@ class WideRequest:
     def text(self) -> str:
         """As a study records it."""
         for_table = f"{self.table}:" if self.table else ""
-        return f"{for_table}{','.join(self.names)}={self.value}"
+        verdicts = "".join(f";{'+' if is_level else '-'}{title}" for title, is_level in self.verdicts)
+        return f"{for_table}{','.join(self.names)}={self.value}{verdicts}"
 
 
 class Carried(NamedTuple):
@@ -71,11 +83,15 @@ class Carried(NamedTuple):
 
 
 class Turned(NamedTuple):
-    """The `tables` by their keywords, and the `requests` that make them so, each with its table."""
+    """The `tables` by their keywords, and the `requests` that make them so, each with its table.
+
+    Until the `questions` are answered, the columns in doubt are left as they are.
+    """
 
     tables: dict[str, TextTable]
     requests: list[WideRequest]
     carried: Carried
+    questions: list[InputError]
 
 
 def parse_wide(given: Wide) -> list[WideRequest]:
@@ -89,14 +105,15 @@ def parse_wide(given: Wide) -> list[WideRequest]:
         request = WideRequest.of(str(text))
         earlier = requests.get((request.table, request.value), request)
         names = tuple(dict.fromkeys(earlier.names + request.names))
-        requests[request.table, request.value] = replace(request, names=names)
+        verdicts = tuple(dict(earlier.verdicts + request.verdicts).items())
+        requests[request.table, request.value] = replace(request, names=names, verdicts=verdicts)
     return list(requests.values())
 
 
 def turn_tables(tables: Mapping[str, TextTable], requests: Sequence[WideRequest], ids: Collection[str]) -> Turned:
     """Make the wide columns of each table into rows. `ids` are the columns that identify areas."""
     if not requests:
-        return Turned(dict(tables), [], Carried())
+        return Turned(dict(tables), [], Carried(), [])
 
     headings = {keyword: headings_of(tables[keyword], ids) for keyword in TABLES if keyword in tables}
     by_table: dict[str, list[WideRequest]] = {}
@@ -113,14 +130,16 @@ def turn_tables(tables: Mapping[str, TextTable], requests: Sequence[WideRequest]
         )
 
     result = dict(tables)
+    questions = []
     for keyword, own in by_table.items():
         if own and not all(_is_long(tables[keyword], request) for request in own):
-            result[keyword] = _turn(tables[keyword], headings[keyword], own)
+            result[keyword], in_doubt = _turn(tables[keyword], headings[keyword], own)
+            questions += [_question_on_stray(column, own[0]) for column in in_doubt]
 
     old = {name for keyword in result if result[keyword] is not tables[keyword] for name in tables[keyword].cells}
     new = {name for keyword in result if result[keyword] is not tables[keyword] for name in result[keyword].cells}
     carried = Carried(columns=frozenset(new & old), over=frozenset(new - old))
-    return Turned(result, [request for own in by_table.values() for request in own], carried)
+    return Turned(result, [request for own in by_table.values() for request in own], carried, questions)
 
 
 def requests_for(
@@ -198,8 +217,8 @@ def _like_the_cases(names: Sequence[str], people: TextTable, headings: Headings)
     return [request for request in list(offers)[:1] if set(request.names) & set(names)]
 
 
-def _turn(table: TextTable, headings: Headings, requests: Sequence[WideRequest]) -> TextTable:
-    """The requested families become rows, and with them any others that have the same levels."""
+def _turn(table: TextTable, headings: Headings, requests: Sequence[WideRequest]) -> tuple[TextTable, list[str]]:
+    """The requested families become rows, as do any others with the same levels. Also returns the columns in doubt."""
     names = requests[0].names
     if any(set(request.names) != set(names) for request in requests):
         raise InputError(
@@ -226,11 +245,38 @@ def _turn(table: TextTable, headings: Headings, requests: Sequence[WideRequest])
             chosen.setdefault(family.stub, family)
 
     claimed = {column for family in chosen.values() for column in family.columns}
+    verdicts = {
+        column_named(title, headings) or title: is_level for each in requests for title, is_level in each.verdicts
+    }
+    in_doubt = {}
     # A stray goes to the family with the longest stub that it could belong to.
     for title, family in sorted(chosen.items(), key=lambda item: -len(item[1].stub)):
-        chosen[title] = with_strays(family, _without_other_stubs(headings, family, chosen.values()), claimed)
+        in_reach = _without_other_stubs(headings, family, chosen.values())
+        chosen[title], in_doubt[title] = with_strays(family, in_reach, table.cells, claimed, verdicts)
         claimed |= set(chosen[title].columns)
-    return turned(table, _names_of(first, names), chosen)
+
+    # Only the first family's levels become rows.
+    unsettled = [column for column in in_doubt[requests[0].value] if column not in claimed]
+    return turned(table, _names_of(first, names), chosen), unsettled
+
+
+def _question_on_stray(column: str, request: WideRequest) -> InputError:
+    taken_in, left_alone = (
+        replace(request, verdicts=(*request.verdicts, (column, is_level))).text for is_level in (True, False)
+    )
+    problem = (
+        f"In {TITLES[request.table or 'table']}, '{column}' is beside the columns for each {joined(request.names)}, "
+        f"but is titled otherwise. If it is one of them, '{request.value}' would lack its counts."
+    )
+    return InputError(
+        f'{problem} Take it in (--wide "{taken_in}"), or leave it as it is (--wide "{left_alone}").',
+        FIELD,
+        on_screen=f"{problem} Is it?",
+        answers=[
+            Answer(f"“{column}” is one of them", FIELD, taken_in),
+            Answer(f"“{column}” is something else", FIELD, left_alone),
+        ],
+    )
 
 
 def _without_other_stubs(headings: Headings, family: Family, chosen: Iterable[Family]) -> Headings:

@@ -24,14 +24,20 @@ _SEX = re.compile(
 _TOTAL = re.compile(
     r"t|all|allages|both(sexes)?|persons|(grand)?totals?|ensemble|(ins)?gesamt|zusammen|ambos(sexos)?|todaslasedades"
 )
-_UNKNOWN = re.compile(
-    r".*(unknown|not(stated|known|specified|recorded)|unspecified|ignorad|desconocid|noconsta|unbekannt|ohneangabe|"
-    r"inconnu).*|unk|ns|ign|missing|others?"
+_UNKNOWN = (
+    r"unknown|not(stated|known|specified|recorded)|unspecified|indetermina(te|d[oa])|ignorad[oa]|desconocid[oa]|"
+    r"noconsta|sinespecificar|noespecificad[oa]|(em)?branco|unbekannt|ohneangabe|inconnue?|missing"
 )
+# Too short to be looked for among other words.
+_SHORT_FOR_UNKNOWN = r"u|unk|na|ns|ign|others?|diverse?"
+# As in `2020(1)`, `2020 a)` and `45-64*`. The reader numbers repeated titles as `2020 (1)`.
+_FOOTNOTE = re.compile(r"(?<=\S)(?:\s*[*†‡]+|[(\[]\w[)\]]|\s+\w\))$")
 _YEARS = r"(?: ?(?:years?|yrs?|y|años?|anos?|ans?|jahren?|jahr))?"
 _AGES = re.compile(
     rf"(?i)(?P<first>\d{{1,3}})(?:(?P<between>[_. ]| ?(?:à|bis unter|to under) ?)(?P<last>\d{{1,3}}))?{_YEARS}"
 )
+# It has a year, is one word such as a month, or is a date such as `Mar-21` or `7/3/21`.
+_LIKE_A_PERIOD = re.compile(r"(?<!\d)(19|20)\d\d|^[^\W\d]{3,}\.?$|^([^\W\d]{3}-|\d+/\d+/)\d\d$")
 # Numbers, words and signs. A capital after a small letter starts a word.
 _TOKEN = re.compile(r"\d+|[^\W\d_](?:(?<=[A-Z])[^\W\d_]|(?![A-Z])[^\W\d_])*|[<>≤≥]=?|[+*()]")
 _AROUND_A_STUB = " _-–.,:;|/!"
@@ -58,7 +64,7 @@ def kind_of(name: str) -> Kind | None:
 
 def read_title(headings: Sequence[str], kinds: Collection[Kind]) -> Title:
     """Take a level of each kind out of the texts above a column. In place of one, it may say that it is a total."""
-    texts = [text for text in headings if text]
+    texts = [_FOOTNOTE.sub("", text) for text in headings if text]
     # In `2019 5-9`, the 5 is no month.
     is_level = _IS_LEVEL | ({"period": _is_year} if "age" in kinds and len(texts) == 1 else {})
     levels: dict[Kind, str] = {}
@@ -67,7 +73,7 @@ def read_title(headings: Sequence[str], kinds: Collection[Kind]) -> Title:
             levels[kind] = _plain_band(level) if kind == "age" else level
 
     for kind in KINDS:
-        if kind in kinds and kind not in levels and _take(texts, _is_total):
+        if kind in kinds and kind not in levels and _take(texts, is_total):
             levels[kind] = TOTAL
 
     pieces = (piece.strip(_AROUND_A_STUB) for text in texts for piece in _BETWEEN_HEADINGS.split(text))
@@ -79,9 +85,21 @@ def without_stub(text: str, stub: str) -> str:
     return text.replace(stub, "", 1).strip(_AROUND_A_STUB)
 
 
-def says_unknown(text: str) -> bool:
-    """Whether it is the title of those whose period, age or sex is not known."""
-    return _UNKNOWN.fullmatch(fold_id(text.replace("_", ""))) is not None
+def says_only_unknown(text: str, kind: Kind) -> bool:
+    """Whether it is the title of those whose level of this kind is not known. `Unknown cause` is not."""
+    words = "".join(word for word in words_of(text) if kind_of(word) != kind)
+    return re.fullmatch(f"({_UNKNOWN}|{_SHORT_FOR_UNKNOWN})({_UNKNOWN})?", words) is not None
+
+
+def mentions_unknown(text: str) -> bool:
+    """Whether it says that something is not known."""
+    words = "".join(words_of(text))
+    return bool(re.search(_UNKNOWN, words) or re.fullmatch(_SHORT_FOR_UNKNOWN, words))
+
+
+def is_total(text: str) -> bool:
+    """Whether it is the title of all periods, ages or sexes together."""
+    return _TOTAL.fullmatch(fold_id(text.replace("_", ""))) is not None
 
 
 def numbers_in(title: str) -> list[int]:
@@ -113,10 +131,8 @@ def _spans(text: str) -> Iterator[tuple[int, int]]:
 
 @lru_cache(maxsize=4096)
 def _is_period(piece: str) -> bool:
-    """Not a month alone among other words, nor a word with any number, as in `May 5` or `zone 3`."""
-    return bool(re.search(r"(?<!\d)(19|20)\d\d|^[^\W\d]{3,}\.?$|^([^\W\d]{3}-|\d+/\d+/)\d\d$", piece)) and is_period(
-        piece
-    )
+    """Not a word with just any number, as in `May 5` or `zone 3`."""
+    return _LIKE_A_PERIOD.search(piece) is not None and is_period(piece)
 
 
 def _is_year(piece: str) -> bool:
@@ -125,10 +141,6 @@ def _is_year(piece: str) -> bool:
 
 def _is_sex(piece: str) -> bool:
     return _SEX.fullmatch(fold_id(piece)) is not None
-
-
-def _is_total(piece: str) -> bool:
-    return _TOTAL.fullmatch(fold_id(piece.replace("_", ""))) is not None
 
 
 def _is_age(piece: str) -> bool:

@@ -100,12 +100,16 @@ class _Renewal:
         loading = {"call": "load", "arguments": {name: arguments[name] for name in arguments if name not in settled}}
         later_steps = [step for step in steps[1:] if step["call"] not in NEIGHBOUR_STEPS]
         loading, *later_steps = map_arguments([loading, *later_steps], self._with_path)
-        study = replay([_with_arguments(loading, areas), *later_steps])
-        if (
-            "merge_areas" in arguments and study.ids != saved.ids
-        ):  # The file of old and new ids has changed, so the saved areas will not do.
-            self._notes.clear()
-            return self._replay(steps)
+        try:
+            study = replay([_with_arguments(loading, areas), *later_steps])
+        except InputError:
+            # The saved map is merged already. Only its file has the ids of the parts, and shows which lay side by side.
+            if "merge_areas" in arguments and self._can_find(arguments.get("map")):
+                return self._start_again(steps)
+            raise
+        if "merge_areas" in arguments and study.ids != saved.ids:
+            # The file of old and new ids has changed, so the saved areas will not do.
+            return self._start_again(steps)
 
         # The study records the whole recipe, as if the map and the neighbours had been read again too.
         recorded = map_arguments(steps, self._with_new_name)
@@ -120,6 +124,13 @@ class _Renewal:
             sources=(*map_sources, *study.sources),
             steps=tuple(recorded),
         )
+
+    def _start_again(self, steps: list[Record]) -> Study:
+        self._notes.clear()
+        return self._replay(steps)
+
+    def _can_find(self, value: Json) -> bool:
+        return bool(is_file(value) and value["file"] and find_input(self._recipe, value["file"], self._folders))
 
     def _with_new_name(self, argument: str, value: Json) -> Json:
         """An argument as a study records it: with the name of any new file."""

@@ -104,6 +104,17 @@ def test_a_rule_is_found_among_many_ids_for_a_table_of_few(numbers, digits):
     assert study.table["cases"].dropna().to_dict() == dict(zip(few, CASES, strict=False))
 
 
+@pytest.mark.parametrize("first", [1101, 1001])
+def test_a_whole_countrys_table_is_matched_as_it_stands_to_the_map_of_one_region(first):
+    """Without their first digits, the map's codes are those of other areas."""
+    country = pd.DataFrame({"code": [f"{number:05}" for number in range(1, 1500)], "people": range(1, 1500)})
+    codes = list(country["code"][first - 1 : first + 8])
+    for areas in (codes, [code.lstrip("0") for code in codes]):
+        study = sa.load(squares(areas), table_of(areas), id="code", population_table=country)
+        assert study.table["people"].tolist() == list(range(first, first + 9))
+        assert "by reading" not in said(study)
+
+
 # Ids of several columns
 
 

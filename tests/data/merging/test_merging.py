@@ -6,6 +6,7 @@ import pytest
 
 import spatialapp as sa
 from spatialapp.data.outcomes import ledger as ledgers
+from spatialapp.project.project import assemble_project
 from tests.data.helpers import frame, said, squares, written
 
 # In 2020, a and b became m, and c was split into c1 and c2.
@@ -163,6 +164,55 @@ def test_shares_are_averaged_by_population_and_whole_numbers_are_asked_about():
     added, averaged, left = (by_area(load(table, merge_values=each.value), "income") for each in refusal.value.answers)
     assert added["m"] == [1000, 5000] and averaged["m"] == [500, 5000]
     assert np.isnan(left["m"][0]) and left["d"] == [3000, 8000]
+
+
+@pytest.mark.parametrize(
+    ("name", "last"), [("hectares", "7.5"), ("pop_density", "7.5"), ("median_age", "7.5"), ("income", "*")]
+)
+def test_neither_fractions_nor_marks_say_how_a_column_is_merged(name, last):
+    study = load(PANEL.assign(**{name: [*"1234567", last, "9", "10"]}))
+    with pytest.raises(sa.InputError, match="not clear whether it is a count"):
+        study.numbers(name)
+
+
+def test_a_rate_with_a_suppressed_part_is_missing_and_the_others_are_not_added_up():
+    rates = by_area(load(PANEL.assign(rate=[*"123456", "Suppressed", "8", "9", "10"])), "rate")
+    assert rates["m"] == [1.5, 6] and np.isnan(rates["c"][1])
+
+
+def test_a_repeated_row_of_another_area_does_not_hide_that_a_sum_lacks_a_part():
+    study = load(pd.concat([without(PANEL, "a"), PANEL[3:4]]))
+    assert np.isnan(by_area(study)["m"][0]) and by_area(study)["c"] == WANTED["c"]
+
+
+def test_populations_of_old_and_new_areas_from_different_years_do_not_count_twice():
+    table = frame("code,2019,2020,people|a,1,,100|b,2,,100|m,,5,230|d,8,9,400")
+    with pytest.raises(sa.InputError, match="'m' and 'a', 'b' are the same land"):
+        load(table, wide="year=cases")
+    assert by_area(load(table.replace({"people": {"100": ""}}), wide="year=cases"), "people")["m"] == [230, 230]
+
+
+def test_areas_of_one_size_that_the_map_has_side_by_side_are_added_up():
+    study = load(PANEL[:5], changes=frame("old,new|b,a"), time=None)
+    assert study.table.loc["a", ["cases", "people"]].tolist() == [3, 200]
+
+
+def test_a_part_that_was_not_chosen_is_not_taken_to_have_no_cases():
+    cases = PANEL[:5].drop(columns="people").assign(region=list("NSNNN"))
+    study = load(cases, population_table=PANEL[:5][["code", "people"]], where="region=N", time=None)
+    assert study.table["cases"].dropna().to_dict() == {"c": 4, "d": 8, "e": 16}
+
+
+def test_next_years_table_may_use_ids_that_only_the_unmerged_map_had(tmp_path):
+    codes = ["1100015", "1100023", "1100031", "1100049"]
+    squares(codes).to_file(tmp_path / "map.gpkg")
+    table = written(tmp_path, "t.csv", pd.DataFrame({"code": codes, "cases": [1, 2, 4, 8]}).to_csv(index=False))
+    changes = written(tmp_path, "changes.csv", "old,new\n110001,110009\n110002,110009\n")
+    study = load(table, tmp_path / "map.gpkg", changes, time=None)
+    assemble_project({}, [], main=None, study=study).save(tmp_path / "p.spatialapp")
+
+    again = sa.run(tmp_path / "p.spatialapp", table=table).study
+    assert again.table["cases"].to_dict() == {"1100031": 4, "1100049": 8, "110009": 3}
 
 
 def test_a_line_list_is_counted_in_the_merged_areas():

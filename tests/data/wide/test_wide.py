@@ -37,6 +37,9 @@ def rates(study, exposure="population"):
         ("X2019;X2020", "year", [2019, 2020]),
         ("Deaths 2019;Deaths 2020", "year", [2019, 2020]),
         ("2021", "year", [2021]),
+        ("2019;2020(1);2021 a)", "year", [2019, 2020, 2021]),
+        ("0-14;15-64*;65+", "age", ["0-14", "15-64", "65+"]),
+        ("M;F;U", "sex", ["M", "F", "U"]),
         ("Y2019Q1;Y2019Q2", "quarter", ["2019Q1", "2019Q2"]),
         ("7 Mar 2021;14 Mar 2021", "week", ["7 Mar 2021", "14 Mar 2021"]),
         ("2015-2019;2020-2024", "period", ["2015-2019", "2020-2024"]),
@@ -78,6 +81,44 @@ def test_wide_cases_and_wide_populations_give_the_study_of_long_ones(wide):
     ledger = sa.ratios(study, "cases", exposure="population").ledger()
     assert_adds_up(ledger)
     assert ledger.loc["read", "cases"] == cases["Total"].sum()
+
+
+@pytest.mark.parametrize(
+    ("titles", "name", "stray"),
+    [
+        ("Infants;1-64;65+", "age", "Infants"),
+        ("0-14;15-64;Elderly", "age", "Elderly"),
+        ("0-64;65+;Unknown cause", "age", "Unknown cause"),
+        ("M;F;X;Total", "sex", "X"),
+        ("2019;2020;2021 YTD", "year", "2021 YTD"),
+        ("2019;2020;Not known", "year", "Not known"),
+        ("M0-4;M5+;F0-4;F5+;Unknown", "sex,age", "Unknown"),
+    ],
+)
+def test_a_column_that_may_be_a_level_is_asked_about(titles, name, stray):
+    table = wide_table(titles)
+    if "Total" in table:
+        table["Total"] = 6 * CASES
+    with pytest.raises(sa.InputError, match=f"'{stray}' is beside the columns") as refusal:
+        sa.load(AREAS, table, id="code", wide=f"{name}=cases")
+
+    taken_in, left = (sa.load(AREAS, table, id="code", wide=each.value) for each in refusal.value.answers)
+    whole = table.drop(columns=["code", "Total"], errors="ignore").sum().sum()
+    assert taken_in.table["cases"].sum() == whole
+    assert left.table["cases"].sum() == whole - table[stray].sum()
+    assert taken_in.loading["wide"] == [f"table:{name}=cases;+{stray}"]
+
+
+@pytest.mark.parametrize("unknown", [("Unknown sex", "Unknown age"), ("Unknown", "Not stated")])
+@pytest.mark.parametrize(("name", "places"), [("sex", 1 + 2 + 3), ("age", 4 + 5 + 6)])
+def test_sexes_and_ages_side_by_side_each_keep_their_own_unknown(unknown, name, places):
+    table = wide_table("Male;Female;{};0-64;65+;{}".format(*unknown))
+    assert sa.load(AREAS, table, id="code", wide=f"{name}=cases").table["cases"].sum() == 246 * places
+
+
+def test_cells_are_not_counted_as_cases():
+    with pytest.raises(sa.InputError, match="every cell would count as a case"):
+        sa.load(AREAS, wide_table("2019;2020"), id="code", wide="year=n", count_rows=True)
 
 
 def test_long_cases_and_wide_populations():
@@ -176,6 +217,9 @@ def test_refusals(titles, wide, cause):
         ("sids_1974;births_1974;sids_1979;births_1979", ["table:year=sids", "table:year=births"], False),
         ("cases;male;female", ["table:sex=count"], False),
         ("cases;q1;q2;q3;2021", [], False),
+        ("malaria;Male;Female", ["table:sex=cases"], False),
+        ("malaria;2019;2020", ["table:year=cases"], False),
+        ("Male;Female;Unknown;Total", ["table:sex=cases"], True),
     ],
 )
 def test_what_the_app_offers_and_what_it_does_unasked(titles, offered, is_sure):

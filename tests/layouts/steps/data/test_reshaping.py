@@ -69,6 +69,36 @@ def test_named_families_are_offered_and_a_choice_is_set_aside_for_a_table_withou
     assert total(screen) == 246 and f"{WIDE}: table:year=deaths" in screen.text
 
 
+def test_a_column_that_may_be_a_level_is_settled_by_a_button_and_stays_so(tmp_path):
+    table = pd.DataFrame({"code": CODES, "Infants": CASES, "1-64": CASES[::-1], "65+": CASES + 1})
+    people = table.assign(**{"Infants": PEOPLE, "1-64": PEOPLE[::-1], "65+": PEOPLE + 1})
+    screen = screen_with(tmp_path, squares(CODES), Table=table, Populations=people)
+    screen.press("“Infants” is one of them")
+    screen.press("“Infants” is one of them")
+    assert total(screen) == 747 and screen.state.study.table["population"].sum() == 3 * PEOPLE.sum() + 9
+    assert_script_gives_the_study(screen.project(), tmp_path)
+
+    screen.save_and_open(tmp_path, as_autosave=False)
+    screen.go("Data").give("Table", "next.csv", table.assign(Infants=CASES + 2).to_csv(index=False))
+    assert total(screen) == 765
+
+
+@pytest.mark.parametrize(
+    "on_map",
+    [
+        {"county": [code[2:] for code in CODES], "code": [f"21{code[2:]}" for code in CODES]},
+        {"OBJECTID": range(1, 18), "code": [f"W{number}x" for number in range(17)]},
+    ],
+)
+def test_a_guess_does_not_put_cases_on_the_map_of_another_region(tmp_path, on_map):
+    areas = squares(on_map["code"]).assign(**on_map)[[*on_map, "geometry"]]
+    screen = screen_with(tmp_path, areas, Table=table_of(CODES, CASES + 100))
+    assert "cases" not in screen.state.study.table
+    assert "The map of another region could match as well" in screen.text
+    screen.press("It is their map")
+    assert total(screen) == 1146
+
+
 def test_near_matches_wait_to_be_confirmed_and_are_saved(tmp_path):
     screen = screen_with(tmp_path, squares(NAMES, residents=PEOPLE), Table=table_of(MISSPELT))
     assert "not used until you confirm: “Birch, City of” is “Birch”; “Ceder” is “Cedar”." in screen.text
