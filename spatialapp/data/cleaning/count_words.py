@@ -32,6 +32,9 @@ _SECRET = re.compile(
     r"[\[(]?(?:suppr|supp$|suprimid|masked|withheld|redacted|confiden[ct]i[ae]l|censored|not shown|secret|geheim).*"
 )
 
+PLACEHOLDER = r"(?i)0 ?(?:[*#†‡]+|[(\[][dnuwxz][)\]])|\d+ ?[(\[][cs][)\]]"
+"""A number that only holds the place of a count, or may: one flagged as confidential, or a zero such as `0*`."""
+
 _SPACE = r"[\s\pZ]"
 # No flag may be a unit or a multiplier, as `k`, `m` and `bn` are, or the end of a code, as `A` is.
 _FLAG = "|".join(
@@ -86,7 +89,7 @@ def speaks_of_a_count(key: str) -> bool:
 
 def looks_like_mark(key: str) -> bool:
     """Whether it could stand in place of a count."""
-    is_sign = is_dash(key) or says_no_value(key) or bool(_SYMBOL.fullmatch(key))
+    is_sign = is_dash(key) or says_no_value(key) or bool(_SYMBOL.fullmatch(key) or re.fullmatch(PLACEHOLDER, key))
     return is_sign or could_be_a_level(key) or is_range(key) or speaks_of_a_count(key)
 
 

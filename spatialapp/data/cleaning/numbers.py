@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spatialapp.data.cleaning.column_names import mentions, suggested_role, words_of
-from spatialapp.data.cleaning.count_words import FLAGGED_NUMBER
+from spatialapp.data.cleaning.count_words import FLAGGED_NUMBER, PLACEHOLDER
 from spatialapp.data.cleaning.ids import cell_text
 from spatialapp.data.cleaning.preparation import DECIMAL, Question
 from spatialapp.data.cleaning.suppression import SuppressionRules, has_marks, holds_numbers
@@ -122,6 +122,7 @@ class _Column:
 
         is_declared = pc.is_in(pc.utf8_lower(self.texts), pa.array(list(rules.declared), pa.large_string()))
         is_flagged = _matches(self.texts, FLAGGED_NUMBER) & ~is_declared.to_numpy(zero_copy_only=False)
+        is_flagged &= ~_matches(self.texts, f"^(?:{PLACEHOLDER})$")
         texts = pc.if_else(is_flagged, pc.replace_substring_regex(self.texts, FLAGGED_NUMBER, r"\1"), self.texts)
         plain = self._parsed(self.codes, texts, self.stored_numbers, rules)
         if not (is_flagged.any() and _is_numeric(plain, rules, is_key=False) and _holds_amounts(name, plain)):

@@ -5,7 +5,7 @@ Only the order of the places and the ratios of their gaps matter, so each form h
 
 import re
 from collections.abc import Callable
-from itertools import product
+from itertools import compress, product
 from typing import NamedTuple
 
 import numpy as np
@@ -225,12 +225,21 @@ def _read_named_months(texts: list[str]) -> list[float] | None:
 
 def _read_runs_of_months(texts: list[str]) -> list[float] | None:
     """Runs of one length, such as Jan-Mar 2021 or Apr 2020 to Mar 2021, at their last months."""
-    start = r"(?P<first>[a-z]{3,10})\.?(?: ?\d{4})?"
+    start = r"(?P<first>[a-z]{3,10})\.?(?P<first_year> ?\d{4})?"
     matches = _match_all(f"{start} ?(?:-| to | a | bis ) ?{_MONTH}{_GAP}{_YEAR}", texts)
     firsts = _months_of(matches, "first")
     lasts = _months_of(matches)
     if not (firsts and lasts) or len(set(np.subtract(lasts, firsts) % 12)) > 1:
         return None
+
+    spans_new_year = np.greater(firsts, lasts)
+    doubtful = [match[0] for match in compress(matches, spans_new_year) if not match["first_year"]]
+    if doubtful and not spans_new_year.all():
+        raise InputError(
+            f"In periods such as {listing(sorted(doubtful), 2)}, the year could be that of the first month or of the "
+            "last, so they cannot be put in order. Write both years, as in Nov 2020-Jan 2021.",
+            "time",
+        )
     return [12 * int(match["year"]) + last for match, last in zip(matches, lasts, strict=True)]
 
 

@@ -162,3 +162,10 @@ def test_a_word_for_no_value_is_a_mark_among_counts_and_a_level_among_grades():
     study = loaded(table_with("Not Applicable", "Suppressed", name="value").assign(decile=deciles))
     assert study.table["decile"].tolist() == deciles
     assert "Not Applicable=missing" in answers_to(study, "value")
+
+
+@pytest.mark.parametrize("cell", ["0*", "0 [x]", "0 [c]", "5 (S)"])
+def test_a_number_that_may_only_hold_a_place_is_asked_about(cell):
+    table = table_with(cell, "0 p", "12*")
+    assert answers_to(loaded(table)) == [f"{cell}=1:4", f"{cell}=0:0", f"{cell}=missing"]
+    assert loaded(table, suppressed=f"{cell}=0:0").numbers("cases")[:3].tolist() == [0, 0, 12]

@@ -88,3 +88,10 @@ def test_a_title_by_itself_is_a_period_only_if_it_names_one():
     ]
     others = ["3", "0-4", "85+", "1000-1999", "01001", "wave 3", "cases", "Total", "pop_2019", "Male", "", "²"]
     assert [text for text in [*periods, *others] if is_period(text)] == periods
+
+
+def test_a_run_of_months_across_the_new_year_needs_both_years():
+    with pytest.raises(InputError, match="first month or of the last"):
+        place_in_time("period", pd.Series(["Oct-Dec 2020", "Nov-Jan 2020", "Jan-Mar 2021"]))
+    axis = place_in_time("period", pd.Series(["Oct-Dec 2020", "Nov 2020-Jan 2021", "Jan-Mar 2021"]))
+    assert np.diff(axis.places).tolist() == [1, 2]

@@ -1,5 +1,7 @@
 """dBase tables, and files that other programs wrote in formats which we cannot write."""
 
+import struct
+
 import numpy as np
 import pandas as pd
 import pyogrio
@@ -97,3 +99,37 @@ def test_a_binary_workbook_has_the_values_of_its_xlsx(formats):
     binary, plain = (read_table(formats / f"base.{suffix}") for suffix in ("xlsb", "xlsx"))
     assert binary.first_lines == plain.first_lines and binary.detected == plain.detected
     assert binary.cells.to_dict("list") == plain.cells.to_dict("list") == {"line1": ["line2", "line3"]}
+
+
+def by_bytes(folder, *columns):
+    """A dBase file of the areas a, b and c. Each other column is a name, a type, its decimals and three cells."""
+    columns = [("code", "C", 0, [b"a", b"b", b"c"]), *columns]
+    entries = b"".join(struct.pack("<11sc4xBB14x", name.encode(), kind.encode(), 8, n) for name, kind, n, _ in columns)
+    rows = zip(*(cells for *_, cells in columns), strict=True)
+    records = b"".join(b" " + b"".join(cell.rjust(8) for cell in row) for row in rows)
+    start = struct.pack("<B3xIHH20x", 3, 3, 33 + len(entries), 1 + 8 * len(columns))
+    return written(folder, "t.dbf", start + entries + b"\r" + records)
+
+
+def test_cells_that_belie_their_type_are_read_as_they_are_written(tmp_path):
+    path = by_bytes(
+        tmp_path,
+        ("cases", "N", 0, [b"<5", b"0", b"17"]),
+        ("expected", "N", 2, [b"3,50", b"0,25", b"17,00"]),
+        ("income", "N", 0, [b"2.7", b"1e3", b""]),
+        ("people", "N", 3, [b"1.234", b"********", b"5.000"]),
+        ("day", "D", 0, [b"20210307", b"20219999", b""]),
+    )
+    study = sa.load(squares(), path, id="code")
+    assert study.suppressed[["row", "low", "high"]].to_numpy().tolist() == [[0, 0, 4]]
+    np.testing.assert_array_equal(
+        study.table[["expected", "income", "people"]].T, [[3.5, 0.25, 17], [2.7, 1000, np.nan], [1.234, np.nan, 5]]
+    )
+
+
+def test_binary_columns_and_namesakes_are_left_out_by_name(tmp_path):
+    plain = ("N", 0, [b"3", b"0", b"7"])
+    binary = ("rate", "B", 0, [struct.pack("<d", value) for value in (0.1, 2.5, 49)])
+    table = read_table(by_bytes(tmp_path, binary, ("pop", *plain), ("cases", *plain), ("pop", *plain)))
+    assert table.cells.to_dict("list") == {"code": list("abc"), "cases": [3, 0, 7]}
+    assert table.notes[0].startswith("Left out 'rate', 'pop' of")

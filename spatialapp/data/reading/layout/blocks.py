@@ -7,9 +7,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from spatialapp.data.cleaning.column_names import mentions
 from spatialapp.data.cleaning.ids import cell_text
-from spatialapp.data.reading.layout.body import Body, Kind, kind_of
+from spatialapp.data.reading.layout.body import Body, Kind, kind_of, titles_areas, titles_levels
 from spatialapp.data.reading.layout.footnotes import Footnotes
 from spatialapp.data.reading.layout.grid import FilledRows, Row, as_line, filled_columns
 from spatialapp.data.reading.layout.headers import Header, find_header, is_caption, is_header_row
@@ -230,14 +232,24 @@ def _keys_in(rows: FilledRows, block: Block, key: int) -> list[object]:
     return rows.grid.cells[key].iloc[rows.positions[block.data.start : block.data.stop]].tolist()
 
 
-def block_labels(rows: FilledRows, blocks: Sequence[Block]) -> dict[str, list[str]]:
+def _repeat_areas(rows: FilledRows, stacked: Stacked, blocks: Sequence[Block]) -> bool:
+    """Whether most areas of some block are in an earlier one too, with the same periods and strata, in any order."""
+    columns = [
+        column
+        for column, title in enumerate(rows[stacked.header.main])
+        if column == stacked.body.key or titles_areas(title) or titles_levels(title) or mentions(title, "code")
+    ]
+    in_block = [rows.grid.at(rows.positions[block.data.start : block.data.stop])[columns] for block in blocks]
+    keys = pd.concat([cells.drop_duplicates() for cells in in_block], keys=range(len(blocks)))
+    return bool((keys.duplicated().groupby(level=0).mean() > 0.5).any())
+
+
+def block_labels(rows: FilledRows, stacked: Stacked, blocks: Sequence[Block]) -> dict[str, list[str]]:
     """The titles of new columns that tell blocks apart, each with its text in every block.
 
     A caption such as "Sex: Male" gives a column if it differs between blocks. Failing that, `BLOCK` has the nearest
-    captions that differ, or numbers. The pages of one table, whose captions are the same, get no column.
+    captions that differ, or numbers if areas recur. The pages of one table get no column.
     """
-    if len(blocks) == 1:
-        return {}
     captions = [rows.between(block.captions.start, block.captions.stop) for block in blocks]
     keyed = [dict(filter(None, map(_key_and_value, lines))) for lines in captions]
     shared_keys = [key for key in keyed[0] if all(key in values for values in keyed)]
@@ -256,7 +268,7 @@ def block_labels(rows: FilledRows, blocks: Sequence[Block]) -> dict[str, list[st
 
     if any(plain):
         labels[BLOCK] = plain
-    elif told_apart() < len(blocks) and _keys_in(rows, blocks[0], 0) == _keys_in(rows, blocks[1], 0):
+    elif told_apart() < len(blocks) and _repeat_areas(rows, stacked, blocks):
         labels[BLOCK] = [str(number + 1) for number in range(len(blocks))]
     return labels
 

@@ -147,7 +147,8 @@ class Body:
                 return True
         elif (key and key in keys) or self.has_code_like(key, self.key):
             return True
-        return any(self.has_code_like(row[column], column) for column in self.labels if column != self.key)
+        others = [column for column in self.labels if column != self.key and kind_of(row[column]) is not Kind.BAND]
+        return any(self.has_code_like(row[column], column) for column in others)
 
     def shares_label_with(self, row: Row) -> bool:
         """Whether a row has a label, such as a province, that rows of data have too."""

@@ -1,6 +1,7 @@
 """Finds the table in a grid of cells: its header, its rows, and the titles and footnotes around it."""
 
 from collections.abc import Sequence
+from itertools import chain, pairwise
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,8 @@ import pandas as pd
 from spatialapp.data.cleaning.ids import column_named
 from spatialapp.data.reading.layout.blocks import Stacked, block_labels, find_blocks
 from spatialapp.data.reading.layout.body import Kind, kind_of
-from spatialapp.data.reading.layout.grid import FileTable, FilledRows, Grid, as_line
-from spatialapp.data.reading.layout.headers import Header, find_header, header_at
+from spatialapp.data.reading.layout.grid import FileTable, FilledRows, Grid
+from spatialapp.data.reading.layout.headers import Header, find_header, header_at, without_captions
 from spatialapp.data.reading.layout.packed_keys import with_keys_unpacked
 from spatialapp.data.reading.layout.titles import choose_titles, headings_of, under_titles
 from spatialapp.data.reading.layout.uneven_rows import even_cells
@@ -24,7 +25,7 @@ def find_table(
     Where several rows of the header could title the columns, one that names the `id_column` does.
     """
     rows = FilledRows(grid)
-    stacked = find_blocks(rows, _header(rows, header_row, file_name, field))
+    stacked = find_blocks(rows, _header(rows, header_row, file_name, field, id_column))
     header = stacked.header
     if header_row is None:
         _check_one_table(rows, stacked, file_name)
@@ -41,8 +42,13 @@ def find_table(
     cells, notes_on_blocks = _with_block_labels(cells, rows, stacked, file_name)
 
     title_row = rows.number(header.rows[level]) if header.rows else 0
-    notes_on_header = _notes_on_header(rows, header, title_row, file_name)
-    notes = [*_notes_on_skipped(rows, stacked), *notes_on_header, *titled.notes, *notes_on_rows]
+    if _main_row_suffices(rows, stacked, titles):
+        notes = _notes_on_skipped(rows, stacked, header.main)
+        notes += _notes_on_headings(rows, range(header.main + 1, header.rows.stop))
+    else:
+        notes = _notes_on_skipped(rows, stacked, header.rows.start)
+        notes += _notes_on_header(rows, header, title_row, file_name)
+    notes += [*titled.notes, *notes_on_rows]
 
     heading_of_title = {}
     if len(header.rows) > 1:
@@ -57,7 +63,7 @@ def find_table(
     )
 
 
-def _header(rows: FilledRows, header_row: int | None, file_name: str, field: str) -> Header:
+def _header(rows: FilledRows, header_row: int | None, file_name: str, field: str, id_column: str | None) -> Header:
     if header_row is not None:
         if header_row - 1 not in rows.positions:
             raise InputError(f"Row {header_row} of '{file_name}' is blank, so it cannot be the header.", "header_row")
@@ -66,7 +72,7 @@ def _header(rows: FilledRows, header_row: int | None, file_name: str, field: str
     header = find_header(rows)
     if header is None:
         raise InputError(f"'{file_name}' has only one column. Separate columns with commas, semicolons or tabs.", field)
-    return header
+    return without_captions(rows, header, id_column)
 
 
 def _check_one_table(rows: FilledRows, stacked: Stacked, file_name: str) -> None:
@@ -106,20 +112,42 @@ def _with_block_labels(
     if len(blocks) == 1:
         return cells, []
 
+    labels = block_labels(rows, stacked, blocks)
+    if not labels:
+        between = (range(before.data.stop, after.data.start) for before, after in pairwise(blocks))
+        return cells, _notes_on_headings(rows, list(chain(*between)))
+
     block_of_row = np.repeat(np.arange(len(blocks)), [len(block.data) for block in blocks])
     note = f"'{file_name}' has {len(blocks):,} blocks of rows with the same titles, which were read as one table."
-    for key, texts in block_labels(rows, blocks).items():
+    for key, texts in labels.items():
         title = f"{key} (caption)" if column_named(key, list(cells)) else key
         cells = cells.assign(**{title: pd.array(texts, dtype="string[pyarrow]").take(block_of_row)})
         note += f" The new column '{title}' tells them apart: {listing(dict.fromkeys(texts))}."
     return cells, [note]
 
 
-def _notes_on_skipped(rows: FilledRows, stacked: Stacked) -> list[str]:
+def _main_row_suffices(rows: FilledRows, stacked: Stacked, titles: Sequence[str]) -> bool:
+    """Whether the other rows of the header add nothing to the titles, and those below have no label beside them."""
+    header = stacked.header
+    own_titles = [" ".join(text.split()) for text in rows[header.main][: len(titles)]]
+    keys_below = [row[stacked.body.key] for row in rows.between(header.main + 1, header.rows.stop)]
+    return bool(header.rows) and own_titles == list(titles) and not any(key[:1].isalnum() for key in keys_below)
+
+
+def _quoted(rows: FilledRows, indexes: Sequence[int]) -> str:
+    return listing((" ".join(rows[index]).strip() for index in indexes), 3)
+
+
+def _notes_on_headings(rows: FilledRows, indexes: Sequence[int]) -> list[str]:
+    if not indexes:
+        return []
+    return [f"Skipped {count(len(indexes), 'row')} of headings or remarks: {_quoted(rows, indexes)}."]
+
+
+def _notes_on_skipped(rows: FilledRows, stacked: Stacked, lines_above: int) -> list[str]:
     notes = []
-    if skipped := [*range(stacked.header.rows.start), *stacked.footnotes]:
-        lines = listing((as_line(rows[index]) for index in skipped), 3)
-        notes.append(f"Skipped {count(len(skipped), 'line')} above or below the table: {lines}.")
+    if skipped := [*range(lines_above), *stacked.footnotes]:
+        notes.append(f"Skipped {count(len(skipped), 'line')} above or below the table: {_quoted(rows, skipped)}.")
     if stacked.other_headers:
         notes.append(
             f"Stopped before row {rows.number(stacked.other_headers[0].rows.start):,}, a table with other titles."
@@ -127,7 +155,7 @@ def _notes_on_skipped(rows: FilledRows, stacked: Stacked) -> list[str]:
     return notes
 
 
-def _notes_on_header(rows: FilledRows, header: Header, title_row: int, file_name: str) -> Sequence[str]:
+def _notes_on_header(rows: FilledRows, header: Header, title_row: int, file_name: str) -> list[str]:
     if not header.rows:
         return [f"'{file_name}' starts with its data, so its columns are numbered: 'column_1' and so on."]
     if len(header.rows) == 1:

@@ -7,6 +7,7 @@ from spatialapp.data.reading.layout.body import Body, Kind, kind_of
 from spatialapp.data.reading.layout.grid import FilledRows, filled_columns
 
 _LONGEST_LEGEND = 200
+_LONGEST_SYMBOL = 2
 _REMARK = re.compile(r"(?i)(sources?|notes?)\b.*:|[*#†©]+ ?\w")
 
 
@@ -48,9 +49,11 @@ class Footnotes:
         return self.rows.width(index) < self.width or reads_as_sentence
 
     def _could_explain(self, index: int) -> bool:
-        """A line alone, or a symbol and words."""
-        _, *others = filter(None, self.rows[index])
-        return len(others) <= 1 and all(kind_of(text) in (Kind.WORD, Kind.MARK) for text in others)
+        """A line alone, or a symbol and words. "Elm, suppressed" is an area and its count."""
+        first, *others = filter(None, self.rows[index])
+        is_symbol = kind_of(first) is Kind.MARK or len(first) <= _LONGEST_SYMBOL
+        meanings = (Kind.WORD, Kind.MARK) if is_symbol else (Kind.WORD,)
+        return len(others) <= 1 and all(kind_of(text) in meanings for text in others)
 
     def _opens_legend(self, index: int) -> bool:
         if not self.rows.follows_gap(index) or len(filled_columns(self.rows[index])) > 1:

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spatialapp.data.cleaning.column_names import mentions
+from spatialapp.data.cleaning.column_names import mentions, suggested_role
+from spatialapp.data.cleaning.ids import column_named
 from spatialapp.data.reading.layout.body import Body, Kind, is_year, kind_of, titles_areas, titles_levels
 from spatialapp.data.reading.layout.grid import FilledRows, Row, filled_columns
-from spatialapp.data.reading.layout.titles import filled_across
+from spatialapp.data.reading.layout.titles import filled_across, numbered
 
 # The shape of the table is judged by this many rows, and its header is among the first few that are wide enough.
 _SAMPLE_ROWS = 1000
@@ -58,9 +59,30 @@ def find_header(rows: FilledRows, start: int = 0) -> Header | None:
 
 def header_at(rows: FilledRows, main: int) -> Header:
     """The row that the user has named. Only if it repeats a title are the groups above it looked for."""
-    titles = [text for text in rows[main] if text]
-    first = main if len(set(titles)) == len(titles) else _first_row(rows, main, main, start=0)
+    first = _first_row(rows, main, main, start=0) if _repeats_a_title(rows[main]) else main
     return Header(range(first, main + 1), main)
+
+
+def without_captions(rows: FilledRows, header: Header, id_column: str | None) -> Header:
+    """The header without upper rows that would title a column which has no title, if they may be mere captions.
+
+    "Region, North" may be one, and "Area, Deaths" hardly. The user's `id_column` decides, if it is such a column.
+    """
+    titles = rows[header.main]
+    above = rows.between(header.rows.start, header.main)
+    lent = [text for row in above for text, title in zip(row, titles, strict=True) if text and not title]
+    if not lent or _repeats_a_title(titles) or (id_column and column_named(id_column, lent)):
+        return header
+
+    groups = [text for row in above for text, title in zip(row, titles, strict=True) if text and title]
+    is_caption_alone = len(lent) == len(groups) == 1 and not (suggested_role(groups[0]) or mentions(lent[0], "code"))
+    is_id_numbered = id_column in [numbered(place) for place, title in enumerate(titles) if not title]
+    return header._replace(rows=range(header.main, header.rows.stop)) if is_caption_alone or is_id_numbered else header
+
+
+def _repeats_a_title(row: Row) -> bool:
+    titles = [text for text in row if text]
+    return len(set(titles)) < len(titles)
 
 
 def is_caption(row: Row) -> bool:
@@ -92,9 +114,13 @@ def _main_row(rows: FilledRows, start: int, candidates: Sequence[int], first_com
     # Beside an untitled column of ids, the only column of numbers has a header of one cell.
     first = earlier[0] if earlier else first_complete
     above = first - 1
-    has_letter_for_title = any(len(text) == 1 and text.isalpha() for text in rows[first][1:])
-    is_surely_data = body.has_id_in(rows[first]) or not has_letter_for_title
+    is_surely_data = body.has_id_in(rows[first]) or not _has_lone_letter(rows[first])
     return above if above >= start and is_surely_data and min(filled_columns(rows[above])) > body.key else first
+
+
+def _has_lone_letter(row: Row) -> bool:
+    """Such as `x`, which may be a title or a mark."""
+    return any(len(text) == 1 and text.isalpha() for text in row[1:])
 
 
 def _is_data(row: Row, body: Body, earlier: Sequence[Row]) -> bool:
@@ -106,7 +132,8 @@ def _is_data(row: Row, body: Body, earlier: Sequence[Row]) -> bool:
 
     titles = body.titles_in(row)
     if body.values and not titles:
-        return True
+        has_numbers = Kind.NUMBER in map(kind_of, row)
+        return has_numbers or not (_has_lone_letter(row) and _has_word_for_code(row, body, above=()))
     words = _distinct_words(titles)
     if not row[body.key] or len(words) > 1:
         return False
@@ -221,7 +248,8 @@ def _first_row(rows: FilledRows, main: int, last: int, start: int) -> int:
         row = rows[first - 1]
         below = rows.between(first, last + 1)
         is_needed = not _tell_apart(below, body.values)
-        if (rows.follows_gap(first) and not is_needed) or not _titles_groups(row, below, body, is_needed=is_needed):
+        stands_apart = rows.follows_gap(first) and (not is_needed or len(filled_columns(row)) == 1)
+        if stands_apart or not _titles_groups(row, below, body, is_needed=is_needed):
             break
         first -= 1
     return first

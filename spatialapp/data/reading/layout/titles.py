@@ -9,7 +9,7 @@ import pandas as pd
 
 from spatialapp.data.cleaning.ids import column_named
 from spatialapp.data.reading.layout.body import titles_areas
-from spatialapp.data.reading.layout.grid import FilledRows, Row
+from spatialapp.data.reading.layout.grid import FilledRows, Row, filled_columns
 from spatialapp.errors import listing
 
 Heading = tuple[str, ...]
@@ -37,6 +37,11 @@ def filled_across(header: Sequence[Row], spans: Mapping[int, Collection[int]] | 
     A group runs until the next title in its row or above it. Where a row has merged cells, `spans` says instead which
     of its columns continue the one before.
     """
+    header = list(header)
+    for level in reversed(range(len(header) - 1)):
+        if not (spans and level in spans):
+            header[level] = _with_groups_at_their_starts(header[level], header[level + 1])
+
     filled: list[Row] = []
     for level, row in enumerate(header):
         texts = list(row)
@@ -51,6 +56,23 @@ def filled_across(header: Sequence[Row], spans: Mapping[int, Collection[int]] | 
                 texts[column] = texts[column - 1]
         filled.append(tuple(texts))
     return filled
+
+
+def _with_groups_at_their_starts(row: Row, below: Row) -> Row:
+    """Titles may be typed over the middle or the end of their groups, which the repeated titles `below` then show."""
+    times = Counter(filter(None, below))
+    opening = next((text for text in below if times[text] > 1), None)
+    starts = [column for column, text in enumerate(below) if text == opening]
+    if not starts:
+        return row
+
+    places = [column for column in filled_columns(row) if column >= starts[0]]
+    if len(places) != len(starts) or len({row[place] for place in places}) == 1:
+        return row
+    shift, *other_shifts = {place - start for place, start in zip(places, starts, strict=True)}
+    if other_shifts or not 0 < shift < starts[1] - starts[0] or len({below[place] for place in places}) > 1:
+        return row
+    return (*row[: starts[0]], *row[starts[0] + shift :], *[""] * shift)
 
 
 def headings_of(rows: FilledRows, header: range, width: int) -> list[Heading]:
@@ -120,8 +142,13 @@ def _joined(texts: Sequence[str]) -> str:
     return " ".join(dict.fromkeys(filter(None, texts)))
 
 
+def numbered(place: int) -> str:
+    """What a column without a title is called."""
+    return f"column_{place + 1}"
+
+
 def _or_numbered(titles: Sequence[str]) -> list[str]:
-    return [title or f"column_{place + 1}" for place, title in enumerate(titles)]
+    return [title or numbered(place) for place, title in enumerate(titles)]
 
 
 def under_titles(cells: pd.DataFrame, titles: Sequence[str]) -> Titled:
@@ -147,8 +174,8 @@ def under_titles(cells: pd.DataFrame, titles: Sequence[str]) -> Titled:
 
         free = (f"{title} ({number})" for number in range(1, 2 * len(titles)) if f"{title} ({number})" not in taken)
         final |= dict(zip(places, free, strict=False))
-        numbered = listing(final[place] for place in places)
-        notes.append(f"Several columns are titled '{title}'. From left to right, they are now {numbered}.")
+        new_titles = listing(final[place] for place in places)
+        notes.append(f"Several columns are titled '{title}'. From left to right, they are now {new_titles}.")
 
     kept = sorted(final)
     if len(kept) < cells.shape[1]:

@@ -65,9 +65,10 @@ def even_cells(
 
 
 def _refusal(rows: FilledRows, index: int, width: int, file_name: str, field: str) -> InputError:
+    others = "other rows have fewer" if rows.width(index) == width else f"the header has {width}"
     return InputError(
         f"In '{file_name}', the row that starts with '{rows[index][0][:40]}' has {count(rows.width(index), 'cell')}, "
-        f"but the header has {width}, so its values may be in the wrong columns or cut short. Check row "
+        f"but {others}, so its values may be in the wrong columns or cut short. Check row "
         f"{rows.number(index):,}. Give every row a cell for each column, and quote cells that hold the separator.",
         field,
     )
@@ -89,7 +90,7 @@ class _Uneven:
         self._numeric = sorted({*sample.values, *fullest.values})
 
     def faults_among_short(self, width: int) -> np.ndarray:
-        """A mask of the rows of this width that cannot be trusted."""
+        """A mask of the rows of this width that cannot be trusted, and of wider ones that these show to be shifted."""
         among = (self._widths == width) & ~self._is_long
         if width == self._fullest_width:
             return among & self._header_may_be_too_long()
@@ -100,7 +101,7 @@ class _Uneven:
         if not among.any():
             return is_cut_off
 
-        faults = self._misfits(among, width) | is_cut_off
+        faults = self._misfits(among, width) | is_cut_off | self._pushed_along(among, width)
         lacking = [column for column in self._numeric if column >= width]
         if not lacking:
             return faults
@@ -117,6 +118,23 @@ class _Uneven:
             if (fits_later and not fits_own) if is_habit else (fits_later or not fits_own):
                 doubtful.append(text)
         return faults | (among & last_cells.isin(doubtful).to_numpy())
+
+    def _pushed_along(self, among: np.ndarray, width: int) -> np.ndarray:
+        """A mask of the wider rows that may be as short as those `among` them, but for a separator in a name.
+
+        They have a word where the short rows start their numbers, and a number where those have ended.
+        """
+        short = self._cells[among].head(_ROWS_SAMPLED)
+        is_pushed = (self._widths > width) & self._cells[width].str.fullmatch(r"[\d.]+").to_numpy(bool)
+        numeric = Body([tuple(row) for row in short.to_numpy(object)]).values
+        after_text = [column for column in numeric if column - 1 not in numeric]
+
+        has_word = np.zeros(len(among), bool)
+        for column in after_text:
+            cells = self._cells[column]
+            strange = set(cells[is_pushed].unique()) - set(short[column].unique())
+            has_word |= cells.isin([text for text in strange if kind_of(text) is Kind.WORD]).to_numpy()
+        return is_pushed & has_word
 
     def _header_may_be_too_long(self) -> bool:
         """No row reaches the last titles. Then a title such as "Rate per 100,000" may have been split in two."""

@@ -141,3 +141,13 @@ def test_legends_and_footnotes_are_skipped(tmp_path, footer, write):
 @pytest.mark.parametrize("end", ["Elm,not available,", "|Elm,not available,", "|Elm,,|Fir,withheld,", "|Elm,,"])
 def test_last_rows_without_numbers_are_data(tmp_path, end):
     assert read(tmp_path, f"{TOP}|{MEN}|{end}") == f"{TOP}|{MEN}|{end.lstrip('|')}"
+
+
+@pytest.mark.parametrize("second", ["Birch,15,3|Alder,8,2", "Birch,15,3"])
+def test_blocks_are_told_apart_whatever_the_order_of_their_areas(tmp_path, second):
+    cells = read_table(csv(tmp_path, f"{TOP}|{MEN}|{TOP}|{second}")).cells
+    assert cells["block"].tolist() == ["1", "1", *["2"] * len(second.split("|"))]
+
+
+def test_an_area_with_a_mark_is_no_legend(tmp_path):
+    assert read(tmp_path, "area,cases|Alder,3|Birch,9||Cedar|Elm,*").endswith("|Cedar,|Elm,*")

@@ -15,6 +15,7 @@ HEADERS = {
     ",Male,,Female,|Area,0-4,85+,0-4,85+": f"Area,{BANDS}",
     "Kommune,Male,,Female,|,0-4,85+,0-4,85+": f"Kommune,{BANDS}",
     ",Male,,Female,|Kommune,0-4,85+,0-4,85+": f"Kommune,{BANDS}",
+    ",,Male,,Female|Area,0-4,85+,0-4,85+": f"Area,{BANDS}",
     ",Male,Male,Female,Female|,0-4,85+,0-4,85+": f"column_1,{BANDS}",
     "Area,Male,Male,Female,Female|Area,0-4,85+,0-4,85+": f"Area,{BANDS}",
     "Sex,Male,Male,Female,Female|Age,0-4,85+,0-4,85+|Area,,,,": f"Area,{BANDS}",
@@ -172,3 +173,44 @@ def test_asking_for_a_repeated_title_names_the_candidates(tmp_path, header, cand
     study = sa.load(squares(), csv(tmp_path, f"{header}|a,900,1,2|b,800,4,3|c,700,5,9"), id="code")
     with pytest.raises(sa.InputError, match=f"could mean {candidates}"):
         sa.ratios(study, "cases", exposure="pop")
+
+
+def test_titles_may_stand_over_the_middle_of_their_groups(tmp_path):
+    body = "E01,14,31,12,48,7,9|E02,22,17,65,11,8,3"
+    found = read(tmp_path, f",,Male,,,Female,|Area,0-4,5-9,10+,0-4,5-9,10+|{body}")
+    assert found == f"Area,Male 0-4,Male 5-9,Male 10+,Female 0-4,Female 5-9,Female 10+|{body}"
+    found = read(tmp_path, f",,,Male,,Female,|Area,0-4,5-9,0-4,5-9,0-4,5-9|{body}")
+    assert found.endswith(f"Male 0-4,Male 5-9,Female 0-4,Female 5-9|{body}")
+
+
+@pytest.mark.parametrize(
+    ("caption", "table", "id_column"),
+    [
+        ("Region,North,", ",cases,pop|E01,3,400|E02,6,500", None),
+        ("Area,Deaths,", ",2019,2020|E01,3,4|E02,6,5", "column_1"),
+        (",My title,|", "sex,,cases|F,1,4|M,2,5", None),
+        ("Region,North", "NUTS3,note,x|E01,,0.1|E02,late,0.4|E03,late,0.2", None),
+        ("Source,ONS,|", ",0-4,age|Alder,Suppressed,5-9|Birch,1-9,85+", None),
+    ],
+)
+def test_a_caption_lends_no_title(tmp_path, caption, table, id_column):
+    found = read_table(csv(tmp_path, f"{caption}|{table}"), id_column=id_column)
+    assert as_lines(found) == read(tmp_path, table) and found.notes[0].startswith("Skipped 1 line above")
+
+
+def test_what_may_be_a_caption_gives_the_id_that_is_asked_for(tmp_path):
+    assert read(tmp_path, "Area,Asthma,|,Men,Women|E01,3,4|E02,6,5", id_column="area").startswith("Area,Men,Women|")
+
+
+@pytest.mark.parametrize(
+    ("lines", "note"),
+    [
+        ("code,a,b|,(n),(thousands)|E01,3,4|E02,6,5", "Skipped 1 row of headings or remarks: '(n) (thousands)'."),
+        ("code,a|E01,3|code,a|E02,6", "Skipped 1 row of headings or remarks: 'code a'."),
+        ("code,year,a|E01,2020,3|code,year,a|E01,2021,6", "Skipped 1 row of headings or remarks: 'code year a'."),
+        (",Deaths,|code,a,b|E01,3,4|E02,6,5", "Skipped 1 line above or below the table: 'Deaths'."),
+        ("Year:,,2020|code,a,b|E01,3,4|E02,6,5", "Skipped 1 line above or below the table: 'Year:  2020'."),
+    ],
+)
+def test_lines_that_add_nothing_are_quoted_in_the_words_that_resume_folders_know(tmp_path, lines, note):
+    assert read_table(csv(tmp_path, lines)).notes == (note,)

@@ -104,3 +104,8 @@ def test_a_pair_of_keys_is_split_only_to_give_the_id(tmp_path):
 @pytest.mark.parametrize("lines", ["code,\tcases|a,\t14|b,\t31", "code,kind;place,cases|a,x;y,14|b,x;z,31"])
 def test_tabs_and_semicolons_inside_cells_separate_nothing(tmp_path, lines):
     assert read(tmp_path, lines) == lines.replace("\t", "")
+
+
+def test_a_separator_in_a_name_cannot_pass_for_the_cell_that_other_rows_leave_out(tmp_path):
+    with pytest.raises(InputError, match="starts with 'b' has 5 cells, but other rows have fewer"):
+        read(tmp_path, "code,name,x,cases,note|a,Alder,20,90|b,Birch, North,50,70|c,Cedar,30,80|d,Elm,10,10")
