@@ -59,3 +59,9 @@ def test_of_two_columns_that_fit_only_an_exact_name_is_taken():
     assert study.numbers("CASES")[0] == study.numbers("cases")[0] + 1
     with pytest.raises(sa.InputError, match="Cases"):
         study.numbers("Cases")
+
+
+def test_a_prior_on_the_dispersion_does_not_pass_to_a_covariate_of_that_name():
+    study = sa.load(squares(IDS), counts_table(Dispersion=INCOME), id="code")
+    spec = ModelSpec("cases ~ Dispersion", family="negative_binomial").with_priors({"dispersion": "gamma(2, 1)"})
+    assert list(dict(resolve(study, spec).spec.priors)) == ["dispersion"]

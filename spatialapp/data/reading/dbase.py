@@ -92,7 +92,7 @@ def _write_safe_copy(path: Path, copy: Path) -> list[str]:
     columns = _columns_of(content, header)
     times_named = Counter(column.name for column in columns)
 
-    unreadable = []
+    unreadable: list[str] = []
     for column in columns:
         is_unreadable = column.type not in _READABLE_TYPES or times_named[column.name] > 1
         if is_unreadable or not column.fits_type(records):

@@ -7,14 +7,14 @@ from dataclasses import replace
 from spatialapp.data.cleaning.ids import column_named
 from spatialapp.data.study import Study
 from spatialapp.models.formulas.tokens import with_columns_renamed
-from spatialapp.models.parameters.names import ALL_COEFFICIENTS, INTERCEPT, LAG
+from spatialapp.models.parameters.names import ALL_COEFFICIENTS, DISPERSION, INTERCEPT, INVERSE_DISPERSION, LAG
 from spatialapp.models.resolving.spec_formulas import formulas_of, likelihood_of
 from spatialapp.models.spec import ModelSpec
 from spatialapp.plain import Record
 
 _FORMULAS = ("formula", "dispersion", "zero")
 _DENOMINATORS = ("exposure", "expected", "trials")
-_NO_COLUMNS = (INTERCEPT, LAG, str(ALL_COEFFICIENTS))
+_NO_COLUMNS = (INTERCEPT, LAG, *map(str, (ALL_COEFFICIENTS, DISPERSION, INVERSE_DISPERSION)))
 # Not a level in square brackets, and no function, term or predictor.
 _COLUMN = re.compile(r"(?<![\w.\[])\w+(?=[)\[,]|$)|(?<![\w.\[])(?!(?:zero|dispersion):)\w+(?=:)")
 
