@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from spatialapp.data.loading import load
+from spatialapp.data.reading.tables import read_table
 from spatialapp.errors import InputError
 from tests.data.helpers import squares, written
 
@@ -105,3 +106,16 @@ def test_an_unreadable_table_is_refused(tmp_path, content, message):
     with pytest.raises(InputError, match=message) as refusal:
         study_of(tmp_path, content)
     assert refusal.value.field == "table"
+
+
+@pytest.mark.parametrize(
+    ("below", "titles"),
+    [
+        ("Number,Rate", ["Deaths", "Deaths Rate"]),
+        ("Total,Male", ["Deaths", "Deaths Male"]),
+        ("Male,Female", ["Deaths Male", "Deaths Female"]),
+    ],
+)
+def test_a_groups_title_names_its_first_column_only_if_that_is_the_whole(tmp_path, below, titles):
+    path = written(tmp_path, "t.csv", f"code,Deaths,,Population\n,{below},\na,3,1,200\nb,4,2,160\nc,5,1,500\n")
+    assert list(read_table(path, id_column="code").cells) == ["code", *titles, "Population"]

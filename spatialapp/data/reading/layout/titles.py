@@ -1,5 +1,6 @@
 """Gives each column a title of its own, from the rows of the header."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
@@ -14,6 +15,9 @@ from spatialapp.errors import listing
 
 Heading = tuple[str, ...]
 """The text of each header row above one column, top first."""
+_PLAIN_UNIT = re.compile(
+    r"(?i)[(\[]?(n[o°º]?\.?|#|numbers?|n[uú]mero|nombre|anzahl|counts?|cases|total|all|persons|estimate|value)[)\]]?"
+)
 
 
 class Titles(NamedTuple):
@@ -121,7 +125,7 @@ def _titles_from(headings: Sequence[Heading], level: int) -> list[str]:
     telling_rows = {title: _rows_that_tell_apart(alike) for title, alike in namesakes.items()}
     for column, heading in enumerate(headings):
         telling = telling_rows[titles[column]]
-        if telling and heading[level]:
+        if telling and heading[level] and not _is_the_group_itself(heading, namesakes[titles[column]], level):
             parts = [text for row, text in enumerate(heading) if text and (row == level or row in telling)]
             titles[column] = " ".join(parts) if len(parts) > 1 else f"{heading[level]} (column {column + 1})"
 
@@ -130,6 +134,15 @@ def _titles_from(headings: Sequence[Heading], level: int) -> list[str]:
     if level < len(headings[0]) - 1 and all(map(titles_areas, filter(None, lowest))):
         return [own or title for own, title in zip(lowest, titles, strict=True)]
     return titles
+
+
+def _is_the_group_itself(heading: Heading, alike: Sequence[Heading], level: int) -> bool:
+    """`Deaths` over `Number` and `Rate` is the title of the first. Over `Male` and `Female`, it is that of neither."""
+
+    def is_plain(other: Heading) -> bool:
+        return all(_PLAIN_UNIT.fullmatch(text) for text in other[level + 1 :] if text) and any(other[level + 1 :])
+
+    return [other for other in alike if is_plain(other)] == [heading] == list(alike[:1])
 
 
 def _rows_that_tell_apart(headings: Sequence[Heading]) -> list[int]:
