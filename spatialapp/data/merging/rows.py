@@ -152,6 +152,9 @@ class _Parts:
             else:
                 columns[name] = self._description(column)
 
+        in_missing = {name: each.in_missing for name, each in sums.items()}
+        in_missing |= {name: self._lost(name, columns[name]) for name in numbers if numbers[name] == "missing"}
+
         has_several_parts = len(self._first) < len(self._rows)
         in_doubt = [name for name, method in numbers.items() if method is None and has_several_parts]
         questions = tuple(values.question_on(name, has_weights=has_weights) for name in in_doubt)
@@ -160,7 +163,7 @@ class _Parts:
             into=self._group,
             notes=self._notes(numbers, sums) if has_several_parts or sums else [],
             preparation=Preparation(questions=questions),
-            in_missing={name: each.in_missing for name, each in sums.items() if each.in_missing},
+            in_missing={name: cases for name, cases in in_missing.items() if cases},
             in_intervals={name: each.in_intervals for name, each in sums.items() if each.in_intervals},
         )
 
@@ -179,6 +182,10 @@ class _Parts:
             return values.means(column, self._group, is_whole, self._weights)
         is_alone = np.bincount(self._group, column.notna()) == 1
         return column.groupby(self._group).first().where(is_whole & is_alone)
+
+    def _lost(self, name: str, merged: pd.Series) -> float:
+        """The sum of the parts of the groups that have no value."""
+        return float(np.nansum(split_marks(self._rows[name]).numbers[merged.isna().to_numpy()[self._group]]))
 
     def _description(self, column: pd.Series) -> pd.Series:
         """A name is that of the member that the unit is called after, or else those of all, in every period."""

@@ -215,6 +215,10 @@ def test_next_years_table_may_use_ids_that_only_the_unmerged_map_had(tmp_path):
     assert again.table["cases"].to_dict() == {"1100031": 4, "1100049": 8, "110009": 3}
 
 
+def test_the_ledger_has_the_cases_of_merged_areas_that_are_left_without_them():
+    assert ledger_of(load(merge_values="cases=missing")).loc["missing", "cases"] == 1 + 2 + 6 + 7
+
+
 def test_a_line_list_is_counted_in_the_merged_areas():
     study = load(frame("code,year|a,1|a,1|b,1|m,2|c1,2|c2,2|d,1"), count_rows=True)
     assert by_area(study) == {"c": [0, 2], "d": [1, 0], "e": [0, 0], "m": [3, 1]}
