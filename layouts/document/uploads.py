@@ -41,7 +41,18 @@ _ONE_FILE_MAP_SUFFIXES = (".geojson", ".json", ".topojson", ".gpkg", ".kml", ".k
 _SHAPEFILE_SUFFIXES = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 TABLE_SUFFIXES = TEXT_SUFFIXES + _WORKBOOK_SUFFIXES + _STATISTICAL_SUFFIXES + (".dbf",)
 MAP_SUFFIXES = _ONE_FILE_MAP_SUFFIXES + _SHAPEFILE_SUFFIXES + TABLE_SUFFIXES
-NEIGHBOUR_SUFFIXES = (".gal", ".gwt", ".graph", ".adj", ".dat", ".inla", ".bugs", *TEXT_SUFFIXES)
+NEIGHBOUR_SUFFIXES = (
+    ".gal",
+    ".gwt",
+    ".graph",
+    ".adj",
+    ".dat",
+    ".inla",
+    ".bugs",
+    ".dbf",
+    *TEXT_SUFFIXES,
+    *_WORKBOOK_SUFFIXES,
+)
 
 _FORBIDDEN_IN_NAMES = '<>:"|?*\0'
 _LONGEST_NAME = 120

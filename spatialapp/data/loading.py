@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from spatialapp.data.arranging import arrange_tables, check_none_given
+from spatialapp.data.cleaning.ids import column_named
 from spatialapp.data.cleaning.levels import Recode, parse_recode
 from spatialapp.data.cleaning.missing_codes import Codes, GivenCodes
 from spatialapp.data.cleaning.preparation import Preparation
@@ -298,7 +299,8 @@ def load(
     preparation = of_tables + joined.preparation
 
     # 5. Find the neighbours.
-    keys = attributes.reindex(shapes.index).assign(**{id_title(map_id or id): shapes.index})
+    keys = _possible_keys(attributes, joined.rows, neighbour_id).reindex(shapes.index)
+    keys[id_title(map_id or id)] = shapes.index
     keyed = Areas(shapes, map_order, keys, neighbour_id, dict(units.pairs))
     graph, neighbour_request, neighbour_sources = requested_neighbours(keyed, neighbours, snap)
 
@@ -375,6 +377,12 @@ def _read_tables(sources: Mapping[str, Table | None], id_columns: IdColumns, of_
 
 def _as_names(names: Iterable[str] | str | None) -> tuple[str, ...]:
     return (names,) if isinstance(names, str) else tuple(names or ())
+
+
+def _possible_keys(attributes: pd.DataFrame, rows: pd.DataFrame, named: str | None) -> pd.DataFrame:
+    """The columns that a file of neighbours may be keyed on: the map's, and one of the table that is `named`."""
+    of_table = named and not column_named(named, map(str, attributes)) and column_named(named, rows)
+    return attributes.assign(**{of_table: rows[of_table].groupby(level=0).first()}) if of_table else attributes
 
 
 def _line_list(table: TextTable | None, *, count_rows: bool) -> TextTable:

@@ -188,3 +188,9 @@ def test_links_of_the_users_own_design_are_read_by_numbered_ids_and_again_once_s
     for name in ("again.gal", "again.gwt"):
         study.save_neighbours(tmp_path / name)
         assert study.with_neighbours(tmp_path / name).neighbours.same_links(study.neighbours)
+
+
+def test_a_neighbour_file_may_be_keyed_on_a_column_that_only_the_table_has(tmp_path):
+    path = neighbour_file(tmp_path, "gal", "9", list(pairwise(SHUFFLED)))
+    study = sa.load(squares(IDS), counts_table(key=SHUFFLED), id="code", neighbours=path, neighbour_id="KEY")
+    assert study.neighbours.same_links(sa.load(squares(IDS), id="code").neighbours)

@@ -1,7 +1,7 @@
 """Finds the rule under which a table's ids are the map's, from the two sets of values alone."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import groupby, product
@@ -69,8 +69,10 @@ def _is_weak(rule: IdRule) -> bool:
     return rule.given.cut.is_weak or rule.known.cut.is_weak
 
 
-def _pairs_off(pairs: Collection[str], given: Sequence[str], known: Sequence[str]) -> bool:
-    """Totals and remarks, which have no digit, may be left over."""
+def _pairs_off(pairs: Mapping[str, list[str]], given: Sequence[str], known: Sequence[str]) -> bool:
+    """Totals and remarks, which have no digit, may be left over. `21001` is no longer form of `01001`."""
+    if all(len(identifier) == len(areas[0]) for identifier, areas in pairs.items()):
+        return False
     with_digits = [identifier for identifier in given if any(map(str.isdecimal, identifier))]
     return len(pairs) == len(known) == len(with_digits)
 

@@ -87,6 +87,7 @@ def test_two_codes_that_share_all_but_the_check_digit_are_asked_about():
         (["AT111", "AT112", "AT113"], ["DE111", "DE112", "DE113"]),
         (["Ward 1", "Ward 2", "Ward 3"], ["Zone 1", "Zone 2", "Zone 3"]),
         (["1001", "1003", "1005"], ["21001", "21003", "21005", "21007"]),  # two states, one without its zero
+        (["21001", "21003", "21005"], ["01001", "01003", "01005"]),
         (["11", "12", "13"], ["111", "122", "133"]),
         (["Baldwin, GA", "Clay, AL", "Lee, FL"], ["Baldwin", "Clay", "Lee"]),
     ],
