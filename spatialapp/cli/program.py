@@ -1,5 +1,6 @@
 """The command `spatialapp`, which opens the app or hands over to a subcommand."""
 
+import atexit
 import gc
 import os
 import platform
@@ -17,6 +18,8 @@ from spatialapp.cli.windows import with_paths_expanded
 from spatialapp.errors import InputError
 from spatialapp.writing import NO_ROOM
 
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
 
 class _Refusal(click.ClickException):
     """Bad input: a message with no traceback, and the status of a usage error."""
@@ -24,10 +27,18 @@ class _Refusal(click.ClickException):
     exit_code = 2
 
 
+def _collect_less_garbage() -> None:
+    """Python would search all that the libraries define for garbage: many times as they load, and again on exit."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+
+
 class _Program(click.Group):
     """Prepares the arguments for Windows, and turns the errors that users can mend into messages."""
 
     def main(self, args: Sequence[str] | None = None, *more: Any, **options: Any) -> Any:  # noqa: ANN401
+        if args is None:
+            _collect_less_garbage()
         if args is None and platform.system() == "Windows":
             args = with_paths_expanded(sys.argv[1:], self)
         return super().main(args, *more, **options, windows_expand_args=False)

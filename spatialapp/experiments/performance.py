@@ -18,7 +18,7 @@ from typing import NamedTuple, TypedDict
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binomtest
+import scipy
 
 from spatialapp.experiments.replicates import estimate_columns
 from spatialapp.experiments.scenarios import MODELS, ModelName
@@ -141,4 +141,4 @@ def _mcnemar_p(first: pd.Series, second: pd.Series) -> float:
     if not differing:
         return 1.0
     only_first = int((first & ~second).sum())
-    return binomtest(only_first, differing).pvalue
+    return scipy.stats.binomtest(only_first, differing).pvalue

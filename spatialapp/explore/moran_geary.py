@@ -7,16 +7,19 @@ Of N observed areas, n have a neighbour. With centred values z and row-standardi
 
 esda computes the statistics and their permutations, and takes n = N. R's spdep leaves islands out of n, and this file
 follows spdep: it rescales esda's values, and works out the moments itself. The rate-adjusted index counts islands in
-both libraries, and so it does here.
+both libraries, and so it does here. Moran's I without permutations, which every fit needs for its residuals, is one
+sparse product, and spares the half second that esda takes to load.
 """
 
 import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from spatialapp.data.geography.neighbours import Neighbours
 from spatialapp.explore.observed import ObservedAreas
@@ -43,11 +46,19 @@ class _Sums(NamedTuple):
 
 def moran(observed: ObservedAreas, permutations: int = 0) -> Statistic:
     """I = (n / S0) sum_ij w_ij z_i z_j / sum_i z_i^2. It is high where neighbours are alike."""
-    from esda import Moran
+    if permutations:
+        from esda import Moran
 
-    with np.errstate(invalid="ignore", divide="ignore"):
-        computed = Moran(observed.z, observed.weights(), permutations=permutations)
-        return _test_moran(computed, observed.linked_count, MORAN, permutations)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return _test_esda_moran(
+                Moran(observed.z, observed.weights(), permutations=permutations), observed.linked_count, MORAN
+            )
+
+    z = observed.z
+    weights = sp.diags_array(1 / np.maximum(observed.degree, 1)) @ observed.links
+    sums = _sums(weights, z)
+    value = observed.linked_count / sums.s0 * (z @ (weights @ z)) / (z @ z)
+    return _test_moran(float(value), sums, observed.linked_count, MORAN)
 
 
 def rate_moran(observed: ObservedAreas, cases: np.ndarray, sizes: np.ndarray, permutations: int) -> Statistic:
@@ -63,7 +74,7 @@ def rate_moran(observed: ObservedAreas, cases: np.ndarray, sizes: np.ndarray, pe
 
     with np.errstate(invalid="ignore", divide="ignore"):
         computed = Moran_Rate(cases, sizes, observed.weights(), permutations=permutations)
-        return _test_moran(computed, observed.size, RATE_MORAN, permutations)
+        return _test_esda_moran(computed, observed.size, RATE_MORAN)
 
 
 def geary(observed: ObservedAreas, permutations: int = 0) -> Statistic:
@@ -108,16 +119,23 @@ def seed_permutations(seed: int) -> Iterator[None]:
             np.random.set_state(before)
 
 
-def _test_moran(computed: "esda.Moran", n: int, name: str, permutations: int) -> Statistic:
-    """The test of esda's I, with
+def _test_esda_moran(computed: "esda.Moran", n: int, name: str) -> Statistic:
+    statistic = _test_moran(float(computed.I * n / computed.n), _sums_of(computed), n, name)
+    if not computed.permutations:
+        return statistic
+    p_permutation = _permutation_p(computed.sim, computed.I)
+    return replace(statistic, p_permutation=p_permutation, permutations=computed.permutations)
+
+
+def _test_moran(value: float, sums: _Sums, n: int, name: str) -> Statistic:
+    """The test of I, with
 
     E[I]   = -1 / (n - 1)
     Var[I] = (A - K B) / ((n - 1) (n - 2) (n - 3) S0^2) - E[I]^2
     A      = n ((n^2 - 3n + 3) S1 - n S2 + 3 S0^2)
     B      = (n^2 - n) S1 - 2n S2 + 6 S0^2
     """
-    s0, s1, s2, kurtosis = _sums_of(computed)
-    value = float(computed.I * n / computed.n)
+    s0, s1, s2, kurtosis = sums
     expected = -1 / (n - 1)
 
     a = n * ((n**2 - 3 * n + 3) * s1 - n * s2 + 3 * s0**2)
@@ -130,9 +148,9 @@ def _test_moran(computed: "esda.Moran", n: int, name: str, permutations: int) ->
         expected=expected,
         variance=variance,
         p=_upper_tail(value - expected, variance),
-        p_permutation=_permutation_p(computed.sim, computed.I) if permutations else math.nan,
+        p_permutation=math.nan,
         name=name,
-        permutations=permutations,
+        permutations=0,
     )
 
 
@@ -154,9 +172,17 @@ def _geary_variance(sums: _Sums, n: int, n_all: int) -> float:
 
 
 def _sums_of(computed: "esda.Moran | esda.Geary") -> _Sums:
-    z = computed.y - computed.y.mean()
-    weights = computed.w
-    return _Sums(weights.s0, weights.s1, weights.s2, kurtosis=np.mean(z**4) / np.mean(z**2) ** 2)
+    return _sums(sp.csr_array(computed.w.sparse), computed.y - computed.y.mean())
+
+
+def _sums(weights: sp.csr_array, z: np.ndarray) -> _Sums:
+    both_ways = weights + weights.T
+    return _Sums(
+        s0=float(weights.sum()),
+        s1=float(both_ways.multiply(both_ways).sum() / 2),
+        s2=float((both_ways.sum(axis=1) ** 2).sum()),
+        kurtosis=float(np.mean(z**4) / np.mean(z**2) ** 2),
+    )
 
 
 def _positive_or_nan(variance: float) -> float:

@@ -84,8 +84,6 @@ def run_fit(
 
 def prepare(study: Study, spec: ModelSpec) -> None:
     """Load and compile what a fit of this model will need, so that the fit itself starts at once."""
-    import esda  # noqa: F401  (the residuals' Moran's I needs it, and it takes a second to load)
-
     from spatialapp.inference.sampling import compile_for
 
     model = resolve(study, spec)

@@ -88,3 +88,20 @@ for module in pkgutil.walk_packages(layouts.__path__, "spatialapp.layouts."):
         importlib.import_module(module.name)
 assert param.descendents(JSComponent) == first
 """)
+
+
+@pytest.mark.parametrize(
+    ("call", "unneeded"),
+    [
+        ("sa.ratios(study, 'sids_1974', exposure='births_1974').table()", "scipy.stats scipy.optimize esda"),
+        ("sa.read_project", "scipy.stats esda"),
+        ("moran_of(study.table['sids_1974'], study.neighbours)", "esda libpysal"),
+    ],
+)
+def test_quick_work_loads_no_slow_library_that_it_does_not_need(call, unneeded):
+    program = (
+        "import sys, spatialapp as sa; from spatialapp.explore.moran_geary import moran_of; "
+        f"study = sa.example('north-carolina-sids'); {call}; print(*sys.modules)"
+    )
+    loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout.split()
+    assert set(unneeded.split()).isdisjoint(loaded)

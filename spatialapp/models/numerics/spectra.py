@@ -11,8 +11,8 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
+import scipy
 import scipy.sparse as sp
-from scipy.optimize import nnls
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from spatialapp.models.arrays import Array, backend
@@ -175,7 +175,7 @@ def _fit_for_pc_prior(graph: Graph, matrix: _Matrix) -> Spectrum:
     without_smallest = (exact_sums - functions[:, 0]) / units
     functions = functions / units[:, None]
     lengths = np.linalg.norm(functions, axis=0)
-    scaled_weights, _ = nnls(functions / lengths, without_smallest, maxiter=20_000)
+    scaled_weights, _ = scipy.optimize.nnls(functions / lengths, without_smallest, maxiter=20_000)
 
     weights = scaled_weights / lengths
     weights[0] += 1

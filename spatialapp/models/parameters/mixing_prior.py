@@ -11,7 +11,7 @@ The prior makes d(phi) / d(1) exponential, truncated to (0, 1), with the rate th
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import exprel
 
 from spatialapp.models.arrays import Array, backend
@@ -61,7 +61,7 @@ def mixing_rate(scaled: Spectrum, u: float, alpha: float) -> float:
     def excess_probability(rate: float) -> float:
         return _truncated_exponential_cdf(at_u / at_one, rate) - alpha
 
-    return float(brentq(excess_probability, _LOWEST_RATE, _HIGHEST_RATE, maxiter=500))
+    return float(scipy.optimize.brentq(excess_probability, _LOWEST_RATE, _HIGHEST_RATE, maxiter=500))
 
 
 def mixing_cdf(scaled: Spectrum, rate: float, values: np.ndarray) -> np.ndarray:

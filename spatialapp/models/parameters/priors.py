@@ -4,13 +4,16 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import stats
-from scipy.stats.distributions import rv_frozen
+import scipy
 
 from spatialapp.errors import InputError, unknown
 from spatialapp.models.arrays import Array
+
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
 
 _CALL = re.compile(r"\s*(?P<kind>\w+)\s*\((?P<numbers>[^()]*)\)\s*")
 
@@ -31,14 +34,15 @@ class PriorKind:
         `kernel(xp, value, a, b)` is the log density up to a constant. `xp` is NumPy or `jax.numpy`, and a number that
         the family does not have is 0.
     frozen
-        Takes the numbers, and gives the SciPy distribution. An improper prior has none.
+        Takes the numbers, and gives the SciPy distribution. An improper prior has none. `scipy.stats` takes a
+        quarter of a second to load, which SciPy does when it is first used.
     """
 
     arguments: tuple[str, ...]
     rule: str
     valid: Callable[..., bool]
     kernel: Callable[[ModuleType, Array, Array, Array], Array]
-    frozen: Callable[..., rv_frozen] | None
+    frozen: Callable[..., "rv_frozen"] | None
 
 
 PRIORS = {
@@ -47,49 +51,49 @@ PRIORS = {
         rule="sd > 0",
         valid=lambda mean, sd: sd > 0,
         kernel=lambda xp, x, mean, sd: -0.5 * ((x - mean) / sd) ** 2,
-        frozen=stats.norm,
+        frozen=lambda mean, sd: scipy.stats.norm(mean, sd),
     ),
     "student_t": PriorKind(
         arguments=("df", "scale"),
         rule="both above 0",
         valid=lambda df, scale: min(df, scale) > 0,
         kernel=lambda xp, x, df, scale: -(df + 1) / 2 * xp.log1p((x / scale) ** 2 / df),
-        frozen=lambda df, scale: stats.t(df, 0, scale),
+        frozen=lambda df, scale: scipy.stats.t(df, 0, scale),
     ),
     "half_normal": PriorKind(
         arguments=("sd",),
         rule="sd > 0",
         valid=lambda sd: sd > 0,
         kernel=lambda xp, x, sd, _: -0.5 * (x / sd) ** 2,
-        frozen=lambda sd: stats.halfnorm(0, sd),
+        frozen=lambda sd: scipy.stats.halfnorm(0, sd),
     ),
     "half_cauchy": PriorKind(
         arguments=("scale",),
         rule="scale > 0",
         valid=lambda scale: scale > 0,
         kernel=lambda xp, x, scale, _: -xp.log1p((x / scale) ** 2),
-        frozen=lambda scale: stats.halfcauchy(0, scale),
+        frozen=lambda scale: scipy.stats.halfcauchy(0, scale),
     ),
     "gamma": PriorKind(
         arguments=("shape", "rate"),
         rule="both above 0",
         valid=lambda shape, rate: min(shape, rate) > 0,
         kernel=lambda xp, x, shape, rate: (shape - 1) * xp.log(x) - rate * x,
-        frozen=lambda shape, rate: stats.gamma(shape, scale=1 / rate),
+        frozen=lambda shape, rate: scipy.stats.gamma(shape, scale=1 / rate),
     ),
     "beta": PriorKind(
         arguments=("a", "b"),
         rule="both above 0",
         valid=lambda a, b: min(a, b) > 0,
         kernel=lambda xp, x, a, b: (a - 1) * xp.log(x) + (b - 1) * xp.log1p(-x),
-        frozen=stats.beta,
+        frozen=lambda a, b: scipy.stats.beta(a, b),
     ),
     "uniform": PriorKind(
         arguments=("a", "b"),
         rule="a < b",
         valid=lambda a, b: a < b,
         kernel=lambda xp, x, a, b: 0 * x,
-        frozen=lambda a, b: stats.uniform(a, b - a),
+        frozen=lambda a, b: scipy.stats.uniform(a, b - a),
     ),
     # Penalised complexity (Simpson and others, 2017): the exponential distribution with P(x > u) = alpha.
     "pc": PriorKind(
@@ -97,7 +101,7 @@ PRIORS = {
         rule="u > 0 and 0 < alpha < 1",
         valid=lambda u, alpha: u > 0 and 0 < alpha < 1,
         kernel=lambda xp, x, u, alpha: x * xp.log(alpha) / u,
-        frozen=lambda u, alpha: stats.expon(0, -u / np.log(alpha)),
+        frozen=lambda u, alpha: scipy.stats.expon(0, -u / np.log(alpha)),
     ),
     "flat": PriorKind(
         arguments=(),
@@ -140,7 +144,7 @@ class Prior:
         return f"{self.kind}({', '.join(numbers)})"
 
     @property
-    def distribution(self) -> rv_frozen:
+    def distribution(self) -> "rv_frozen":
         """The SciPy distribution; None for the flat prior."""
         frozen = PRIORS[self.kind].frozen
         return None if frozen is None else frozen(*self.arguments)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import linprog
+import scipy
 
 from spatialapp.errors import count, listing
 from spatialapp.models.families import COUNTS
@@ -130,7 +130,7 @@ def _furthest_direction(outwards: np.ndarray) -> np.ndarray:
     """The b in the unit cube that makes the sum of `outwards @ b` largest, with none of it negative."""
     constrained = np.zeros(len(outwards), bool)
     while True:
-        solution = linprog(
+        solution = scipy.optimize.linprog(
             c=-outwards.sum(axis=0),
             A_ub=-outwards[constrained],
             b_ub=np.zeros(constrained.sum()),
