@@ -6,6 +6,7 @@ The data are simulated: Voronoi cells in degrees, and counts by year and age in 
 wide with a column for each age, and long with a name beside each code. Each form has plain calls of its own.
 """
 
+import gc
 import sys
 import tempfile
 import time
@@ -91,6 +92,7 @@ def main(areas=30_000, rows=1_000_000, rounds=3):
         write_inputs(Path(name), areas, rows)
         for _ in range(rounds):
             for way, work in ways.items():
+                gc.collect()  # Otherwise each way pays for the garbage of the one before.
                 started = time.process_time()
                 results.add(work(Path(name)))
                 seconds[way].append(time.process_time() - started)

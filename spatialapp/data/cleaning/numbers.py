@@ -98,11 +98,15 @@ class _Column:
         missing = [text for text in _MISSING_NUMBER if not (text and rules.declared.get(text))]
         is_missing = pc.is_in(pc.utf8_lower(texts), pa.array(missing)).to_numpy(zero_copy_only=False)
         is_text = np.isnan(stored_numbers) & ~is_missing
-        reads_with = {mark: is_text & _matches(texts, pattern) for mark, pattern in _NUMBER_PATTERNS.items()}
-        is_number_text = reads_with["."] | reads_with[","]
+        is_number_text = is_text & _matches(texts, _NUMBER_PATTERNS["."])
+        is_left = is_text & ~is_number_text
+        needs_comma = _matches(texts.filter(is_left), _NUMBER_PATTERNS[","])
+        is_number_text[is_left] = needs_comma
 
-        decimal_marks = frozenset(mark for mark, is_read in reads_with.items() if is_read[is_number_text].all())
-        if (is_number_text & _matches(texts, r"^0\d+$")).any():
+        numbers = texts.filter(is_number_text)
+        fits = {".": not needs_comma.any(), ",": _all_match(numbers, _NUMBER_PATTERNS[","])}
+        decimal_marks = frozenset(mark for mark in fits if fits[mark])
+        if _matches(numbers.filter(pc.starts_with(numbers, "0")), r"^0\d+$").any():
             decimal_marks = frozenset()  # Codes with leading zeros are not numbers.
 
         return cls(
@@ -344,6 +348,11 @@ def _normalised_with_blank(texts: pa.Array | pa.ChunkedArray) -> pa.Array:
 
 def _matches(texts: pa.Array, pattern: str) -> np.ndarray:
     return pc.match_substring_regex(texts, pattern).to_numpy(zero_copy_only=False)
+
+
+def _all_match(texts: pa.Array, pattern: str) -> bool:
+    """The first few mostly settle it, which spares looking at a long column whole."""
+    return bool(_matches(texts[:_WORDS_SAMPLED], pattern).all() and _matches(texts, pattern).all())
 
 
 def _parse_numbers(texts: pa.Array, decimal: str) -> np.ndarray:

@@ -12,7 +12,7 @@ from spatialapp.data.cleaning.ids import distinct_text
 
 _LARGEST_KEY = 2**61  # safely within an int64
 # Up to this many possible keys for each row, counting them is quicker than sorting.
-_KEYS_PER_ROW = 8
+_KEYS_PER_ROW = 24
 
 
 def ranks(column: pd.Series) -> np.ndarray:
@@ -29,35 +29,43 @@ def ranks(column: pd.Series) -> np.ndarray:
 
 def combine_codes(first: np.ndarray, others: Iterable[np.ndarray]) -> np.ndarray:
     """Numbers from 0 for the combinations of several codes, ordered by the first code and then by the others."""
-    return _without_gaps(sorting_key(first, others))
-
-
-def sorting_key(first: np.ndarray, others: Iterable[np.ndarray], *, until_distinct: bool = False) -> np.ndarray:
-    """As `combine_codes`, but with gaps between the numbers.
-
-    With `until_distinct`, the remaining codes are not looked at once every row has a number of its own.
-    """
     key = first.astype(np.int64)
     for codes in others:
         base = int(codes.max(initial=0)) + 1
         if int(key.max(initial=0)) * base > _LARGEST_KEY:
             key = _without_gaps(key)
         key = key * base + codes
-        if until_distinct and _are_distinct(key):
+    return _without_gaps(key)
+
+
+def places_in_order(first: np.ndarray, columns: Iterable[pd.Series]) -> np.ndarray:
+    """`combine_codes` of a code and the `ranks` of columns, each of which is looked at only in rows that still tie."""
+    place = combine_codes(first, ())
+    for column in columns:
+        rows_at = np.bincount(place)
+        ties = np.flatnonzero(rows_at[place] > 1)
+        if not len(ties):
             break
-    return key
 
-
-def _are_distinct(key: np.ndarray) -> bool:
-    has_room_for_all = key.max(initial=0) >= len(key) - 1
-    return bool(has_room_for_all and np.diff(np.sort(key)).all())
+        # Each place makes room for the new ones among its rows, and those after it move up.
+        finer = combine_codes(place[ties], [ranks(column.iloc[ties])])
+        place_of_finer = place[ties][first_rows(finer)]
+        added = np.maximum(np.bincount(place_of_finer, minlength=len(rows_at)) - 1, 0)
+        within = np.arange(len(place_of_finer)) - np.searchsorted(place_of_finer, place_of_finer)
+        place = place + (np.cumsum(added) - added)[place]
+        place[ties] += within[finer]
+    return place
 
 
 def _without_gaps(key: np.ndarray) -> np.ndarray:
     """The keys renumbered 0, 1, 2 and so on, in the same order."""
     if key.max(initial=0) < _KEYS_PER_ROW * len(key):
-        is_used = np.bincount(key) > 0
-        return (np.cumsum(is_used) - 1)[key]
+        is_used = np.zeros(key.max() + 1, bool)
+        is_used[key] = True
+        used = np.flatnonzero(is_used)
+        number_of_key = np.empty(len(is_used), np.int32)
+        number_of_key[used] = np.arange(len(used))
+        return number_of_key[key].astype(np.int64)
     _, renumbered = np.unique(key, return_inverse=True)
     return renumbered
 

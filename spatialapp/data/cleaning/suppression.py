@@ -231,7 +231,11 @@ def _format_bounds(bounds: Bounds | None) -> str:
 
 def has_marks(column: pd.Series) -> bool:
     """Whether any cell of a column is a `Mark`."""
-    if column.dtype != object or pd.api.types.infer_dtype(column) == "floating":
+    if column.dtype != object or column.empty:
+        return False
+    # Marks stand only among numbers, so the first cell of a column of text spares looking at the others.
+    is_text = isinstance(column.iloc[0], str) and not isinstance(column.iloc[0], Mark)
+    if is_text or pd.api.types.infer_dtype(column) == "floating":
         return False
     try:
         distinct = column.unique()

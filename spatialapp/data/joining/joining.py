@@ -11,7 +11,7 @@ from spatialapp.data.cleaning.ids import without_lists
 from spatialapp.data.cleaning.intake import Intake, SuppressedCases
 from spatialapp.data.cleaning.missing_codes import without_codes
 from spatialapp.data.cleaning.numbers import with_marks
-from spatialapp.data.cleaning.ordering import ranks, sorting_key
+from spatialapp.data.cleaning.ordering import first_rows, places_in_order
 from spatialapp.data.cleaning.preparation import Preparation
 from spatialapp.data.cleaning.suppression import SuppressionRules, has_marks
 from spatialapp.data.joining.absence import ZERO
@@ -143,14 +143,10 @@ def _with_titles_of_keys(options: JoinOptions, columns: Sequence[str]) -> JoinOp
 
 def _in_fixed_order(rows: pd.DataFrame, keys: Sequence[str]) -> tuple[pd.DataFrame, int]:
     """Rows by area and then by content, so that their order in the file changes no result; and the exact repeats."""
-    rank = rows[AREA_POSITION].to_numpy()
-    if np.bincount(rank).max() > 1:
-        others = sorted(set(rows) - {AREA_POSITION, FILE_ROWS, *keys})
-        rank = sorting_key(rank, (ranks(rows[name]) for name in (*keys, *others)), until_distinct=True)
-
-    order = np.argsort(rank)
-    repeats = int((np.diff(rank[order]) == 0).sum())
-    return rows.iloc[order], repeats
+    others = sorted(set(rows) - {AREA_POSITION, FILE_ROWS, *keys})
+    place = places_in_order(rows[AREA_POSITION].to_numpy(), (rows[name] for name in (*keys, *others)))
+    repeats = len(rows) - int(place.max()) - 1
+    return rows.iloc[np.argsort(place) if repeats else first_rows(place)], repeats
 
 
 def _intake(

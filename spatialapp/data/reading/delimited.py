@@ -146,7 +146,8 @@ def _split(text: str, separator: str, file_name: str, field: str) -> Grid:
         raise InputError(f"'{file_name}' has a quotation mark that is never closed, in the row of '{where}'.", field)
 
     table = _merge(parsed, is_set_aside, separator, int(widths.max()))
-    columns = [pc.utf8_trim_whitespace(column) for column in table.columns]
+    trim = pc.ascii_trim_whitespace if text.isascii() else pc.utf8_trim_whitespace  # The first is four times as fast.
+    columns = [trim(column) for column in table.columns]
     if '"' in text:
         _check_no_joined_lines(columns, widths, separator, file_name, field)
     cells = pd.DataFrame(dict(enumerate(map(pd.arrays.ArrowStringArray, columns))))

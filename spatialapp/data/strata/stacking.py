@@ -19,6 +19,7 @@ from spatialapp.data.cleaning.suppression import holds_numbers, split_marks
 
 # Columns that tell fewer of the rows apart than this share are no labels, but the covariates of individuals.
 _SHARE_TOLD_APART = 0.8
+_PREVIEW_ROWS = 100
 _YEAR = re.compile(r"(?i)(^|^[a-z]{1,2}y|^[a-z]+\d?[ /-])(19|20)\d\d(?!\d)")
 
 
@@ -125,5 +126,9 @@ def holds_periods(column: pd.Series) -> bool:
     """Whether a label is one of time, by its name or by values such as `2019`, `FY2019-20` and `Jan 2019`."""
     if suggested_role(str(column.name)) == "time" or column.dtype.kind == "M":
         return True
-    texts = find_levels(pd.Series(column.dropna().unique())).spellings
-    return all(_YEAR.search(text) for text in texts)
+    # The first rows seldom leave it open, which spares looking at a large table whole.
+    return _are_years(column.iloc[:_PREVIEW_ROWS]) and _are_years(column)
+
+
+def _are_years(column: pd.Series) -> bool:
+    return all(_YEAR.search(text) for text in find_levels(pd.Series(column.dropna().unique())).spellings)

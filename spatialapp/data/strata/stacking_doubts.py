@@ -198,7 +198,7 @@ class _Label:
         """A level of counts and a level of fractions, whatever they are called."""
         is_nonzero = np.isfinite(values) & (values != 0)
         rows = np.bincount(self._level, is_nonzero)
-        fractions = np.bincount(self._level, is_nonzero & (np.nan_to_num(values) % 1 != 0))
+        fractions = np.bincount(self._level, is_nonzero & (values != np.rint(values)))
 
         has_enough_rows = rows >= _FEWEST_ROWS_IN_LEVEL
         of_counts = np.flatnonzero(has_enough_rows & (fractions == 0))
