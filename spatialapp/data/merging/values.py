@@ -8,6 +8,7 @@ import pandas as pd
 
 from spatialapp.data.cleaning.column_names import mentions, suggested_role, words_of
 from spatialapp.data.cleaning.ids import column_named
+from spatialapp.data.cleaning.numbers import mostly_numbers
 from spatialapp.data.cleaning.ordering import first_rows
 from spatialapp.data.cleaning.preparation import MERGE_VALUES, Question
 from spatialapp.data.cleaning.suppression import Mark, SuppressionRules, split_marks
@@ -94,10 +95,18 @@ def means(column: pd.Series, group: np.ndarray, is_whole: np.ndarray, weights: n
 
 
 def agreed(column: pd.Series, group: np.ndarray) -> pd.Series:
-    """The value of each group whose rows agree on it, blanks aside. The others have none."""
+    """The value of each group whose rows agree on it, blanks aside. The others have none.
+
+    Text among numbers is kept, so that the column is still refused for it when it is used.
+    """
     by_group = column.groupby(group)
     first = by_group.first().reindex(range(len(first_rows(group))))
-    return first.where(by_group.nunique() <= 1)
+    shared = first.where(by_group.nunique() <= 1)
+    if column.dtype != object or not mostly_numbers(column):
+        return shared
+    is_fault = column.notna() & ~np.isfinite(pd.to_numeric(column, errors="coerce"))
+    faults = column.where(is_fault).groupby(group).first()
+    return faults.where(faults.notna(), shared)
 
 
 def question_on(name: str, *, has_weights: bool) -> Question:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from spatialapp.data.cleaning.ids import as_text
 from spatialapp.data.reading.files import check_rows
 from spatialapp.data.reading.tables import TextTable
 from spatialapp.data.wide.families import Family, Levels, key_of
@@ -31,6 +32,11 @@ def turned(table: TextTable, names: Sequence[str], families: Mapping[str, Family
     if taken := [name for name in [*names, *families] if name in carried]:
         raise InputError(f"The table has a column {listing(taken)} already. Give the new one another name.", FIELD)
 
+    notes = list(table.notes)
+    if _is_units(cells.iloc[0], carried):
+        notes.append(f"Skipped 1 row of headings or remarks: {listing([' '.join(as_text(cells.iloc[0])).strip()])}.")
+        cells = cells.iloc[1:]
+
     # The new rows are in the order in which one reads the old table.
     row, level = np.divmod(np.arange(len(cells) * len(levels)), len(levels))
     new = {
@@ -44,7 +50,13 @@ def turned(table: TextTable, names: Sequence[str], families: Mapping[str, Family
     # The new columns come before the old measures, so that a guess at the cases finds them first.
     rows = pd.concat([old.iloc[:, :1], pd.DataFrame(new, copy=False), old.iloc[:, 1:]], axis=1)
     note = _note(len(used), names, list(families), levels)
-    return replace(table, cells=rows, notes=(*table.notes, note), headings={})
+    return replace(table, cells=rows, notes=(*notes, note), headings={})
+
+
+def _is_units(row: pd.Series, carried: Sequence[str]) -> bool:
+    """Whether a row has no id and no number. Once it has a year beside it, that can no longer be seen."""
+    texts = as_text(row)
+    return bool(texts[carried].str.fullmatch(r"|-|[(\[].*").all()) and not texts.str.contains(r"\d").any()
 
 
 def _columns_by_key(family: Family) -> dict[Levels, str]:

@@ -130,6 +130,12 @@ def test_a_sum_with_a_suppressed_part_is_an_interval():
         ledger_of(load(PANEL.replace({"cases": {"6": "*"}})))
 
 
+@pytest.mark.parametrize("text", ["about 2", "inf"])
+def test_text_among_the_counts_of_a_part_is_still_refused(text):
+    with pytest.raises(sa.InputError, match=text):
+        ledger_of(load(PANEL.replace({"cases": {"2": text}})))
+
+
 def test_a_suppressed_count_in_another_area_changes_no_sum():
     study = load(PANEL.replace({"cases": {"8": "<5"}}))
     assert by_area(study)["m"] == WANTED["m"] and ledger_of(study).loc["used", "cases"] == 67

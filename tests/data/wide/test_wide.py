@@ -182,6 +182,11 @@ def test_marks_blanks_and_totals_in_wide_columns(tmp_path):
     assert ratios.ledger().loc["suppressed", ["at_least", "at_most"]].tolist() == [0, 4]
 
 
+def test_a_row_of_units_under_wide_columns(tmp_path):
+    path = written(tmp_path, "t.csv", "code,name,2019,2020\n,,-,-\na,Ash,1,2\nb,Box,3,4\nc,Cay,5,6\n")
+    assert sa.load(squares(), path, id="code", wide="year=cases").table["cases"].tolist() == [1, 2, 3, 4, 5, 6]
+
+
 def test_a_level_can_be_chosen_after_the_columns_are_rows():
     study = sa.load(AREAS, wide_table("Male;Female;Persons"), id="code", wide="sex=cases", where="sex=Total")
     assert study.table["cases"].tolist() == (3 * CASES).tolist()
