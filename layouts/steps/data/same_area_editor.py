@@ -31,9 +31,9 @@ class SameAreaEditor:
         self._likeliest: dict[str, str] = {}
         self.lists: dict[str, ui.Select] = {}
         self._about = text.html()
-        self._confirm = button("Confirm", lambda: state.change(changes.pair_areas(self._likeliest)), visible=False)
+        self._confirm = button("Confirm the likely pairs", self._pair_the_likeliest, visible=False)
         self._lists = column(gap=14)
-        self.view = column(self._about, self._confirm, self._lists, gap=10, visible=False)
+        self.view = column(self._about, self._confirm, self._lists, gap=14, visible=False)
 
     def show(self, joining: Joining | None, refusal: Refusal | None) -> None:
         """`joining` is the one in use, or that of the `refusal` that is waiting."""
@@ -56,9 +56,7 @@ class SameAreaEditor:
         ensure_children(self._lists, list(self.lists.values()))
 
         self._likeliest = {identifier: area for identifier, area in unpaired.likeliest.items() if identifier in shown}
-        self._confirm.param.update(
-            label=f"Confirm {count(len(self._likeliest), 'likely pair')}", visible=bool(self._likeliest)
-        )
+        self._confirm.visible = bool(self._likeliest)
         self._about.object = text.heading(SAME_AREA.title) + text.quiet(
             _summary(self._likeliest, len(paired), len(waiting) + len(paired) - len(shown))
         )
@@ -66,6 +64,9 @@ class SameAreaEditor:
 
     def _new_list(self, identifier: str) -> ui.Select:
         return control(ui.Select, f"“{identifier}” is the map's", partial(self._pair, identifier))
+
+    def _pair_the_likeliest(self) -> None:
+        self._state.change(changes.pair_areas(self._likeliest))
 
     def _pair(self, identifier: str, area: str) -> None:
         self._state.change(changes.pair_areas({identifier: area}))

@@ -102,7 +102,7 @@ def test_a_guess_does_not_put_cases_on_the_map_of_another_region(tmp_path, on_ma
 def test_near_matches_wait_to_be_confirmed_and_are_saved(tmp_path):
     screen = screen_with(tmp_path, squares(NAMES, residents=PEOPLE), Table=table_of(MISSPELT))
     assert "not used until you confirm: “Birch, City of” is “Birch”; “Ceder” is “Cedar”." in screen.text
-    screen.press("Confirm 2 likely pairs")
+    screen.press("Confirm the likely pairs")
     assert "no area for 1 table row: 'Cornus'" in screen.text
     screen["“Cornus” is the map's"] = "Dogwood"
     assert screen.state.study.table["cases"].to_dict() == dict(zip(NAMES, CASES, strict=True))
@@ -158,7 +158,7 @@ def test_a_file_of_boundary_changes_answers_unmatched_rows(tmp_path):
 def test_in_a_browser_a_wide_table_with_misspelt_names_is_mapped(app, tmp_path):
     give(app, "Map", written(tmp_path, "m.geojson", map_text(squares(NAMES, residents=PEOPLE))))
     give(app, "Table", written(tmp_path, "t.csv", "Deaths\n\n" + BY_YEAR.assign(area=MISSPELT).to_csv(index=False)))
-    click(app, "Confirm 2 likely pairs")
+    click(app, "Confirm the likely pairs")
     expect(app.get_by_text("You have paired 2 ids.")).to_be_visible()
     choose(app, "“Cornus” is the map's", "Dogwood")
     expect(app.get_by_text("All 18 rows with 501 cases are used.")).to_be_visible()
