@@ -6,7 +6,7 @@ import os
 import platform
 import sys
 from collections.abc import Sequence
-from typing import Any  # noqa: TID251  (`main` passes on whatever click takes)
+from typing import Any, cast  # noqa: TID251  (`main` passes on whatever click takes)
 
 import click
 
@@ -28,7 +28,10 @@ class _Refusal(click.ClickException):
 
 
 def _collect_less_garbage() -> None:
-    """Python would search all that the libraries define for garbage: many times as they load, and again on exit."""
+    """Python would search all that the libraries define for garbage: many times as they load, and again on exit.
+
+    The app runs for hours, and so goes on collecting as usual.
+    """
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
 
@@ -36,9 +39,11 @@ def _collect_less_garbage() -> None:
 class _Program(click.Group):
     """Prepares the arguments for Windows, and turns the errors that users can mend into messages."""
 
+    owns_process = False
+    """False where a command is called from other Python code."""
+
     def main(self, args: Sequence[str] | None = None, *more: Any, **options: Any) -> Any:  # noqa: ANN401
-        if args is None:
-            _collect_less_garbage()
+        self.owns_process = args is None
         if args is None and platform.system() == "Windows":
             args = with_paths_expanded(sys.argv[1:], self)
         return super().main(args, *more, **options, windows_expand_args=False)
@@ -85,6 +90,8 @@ def main(
         )
     if ctx.invoked_subcommand is None:
         _open_app(ctx, port, scheduler, in_browser=not no_browser, in_window=window)
+    elif ctx.invoked_subcommand != "serve" and cast(_Program, ctx.command).owns_process:
+        _collect_less_garbage()
 
 
 def _open_app(ctx: click.Context, port: int, scheduler: str | None, *, in_browser: bool, in_window: bool) -> None:
