@@ -37,8 +37,8 @@ def _usual_codes() -> np.ndarray:
 
     of_surveys = [-1, -7, -8, -9, -9.9, -9.99, -77, -88, -97, -98, -666, -6666]
     lowest_integers = [-(2**15), -(2**31)]
-    of_the_us_census = [-222_222_222, -333_333_333, -444_444_444, -555_555_555, -666_666_666]
-    return np.r_[either_sign, -either_sign, of_surveys, lowest_integers, of_the_us_census]
+    of_nine_digits = [-222_222_222, -333_333_333, -444_444_444, -555_555_555, -666_666_666]
+    return np.r_[either_sign, -either_sign, of_surveys, lowest_integers, of_nine_digits]
 
 
 _USUAL_CODES = _usual_codes()
