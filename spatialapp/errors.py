@@ -139,6 +139,11 @@ def count(number: int, noun: str, plural: str | None = None) -> str:
     return f"{number:,} {plural or noun + 's'}"
 
 
+def notes_about(place: str, notes: Iterable[str]) -> list[str]:
+    """Each note after the words for where it arose: "On the map: in merged areas, ..."."""
+    return [f"{place}: {note[0].lower()}{note[1:]}" for note in notes]
+
+
 def unknown(
     kind: str, name: object, choices: Iterable[object], field: str | None = None, answers: Iterable[Answer] = ()
 ) -> InputError:

@@ -11,6 +11,7 @@ from spatialapp.layouts.document import columns, linking, options, splits
 from spatialapp.layouts.document.derived import DATA_CHOICES, Derived
 from spatialapp.layouts.document.document import Choice, Document, EditedModel, Value, Values, typed_items
 from spatialapp.layouts.document.editor import Change, Topic
+from spatialapp.layouts.document.settings import is_from_files
 from spatialapp.layouts.document.uploads import READING_OPTIONS, TITLES, Files, Role, Upload
 from spatialapp.plain import Json, Record
 
@@ -232,7 +233,7 @@ def _ready_for_files(document: Document) -> Document:
     study = document.given
     if study is None:
         return document
-    if not study.loading.get("map" if study.has_map else "table", {}).get("file"):
+    if not is_from_files(study):
         return without_data(document)
 
     requests: dict[Role, Json] = {role: study.loading.get(role) for role in TITLES}

@@ -20,11 +20,15 @@ TITLE = Choice("title", "Title of reports and maps", "")
 """It is chosen for each `topic_of` a fit and each table: those of two diseases may have the same columns."""
 
 
+def is_from_files(study: "Study") -> bool:
+    """Whether its areas came from a file: the map, or without one the table."""
+    return bool(study.loading.get("map" if study.has_map else "table", {}).get("file"))
+
+
 def data_of(fit: "Fit") -> str:
     """What its data are known by. Files are corrected under new names, so theirs is no guide."""
     study = fit.study
-    is_from_files = study.loading.get("map" if study.has_map else "table", {}).get("file")
-    return f"{len(study.ids)} areas" if is_from_files else study.name
+    return f"{len(study.ids)} areas" if is_from_files(study) else study.name
 
 
 def topic_of(fit: "Fit") -> tuple[str, ...]:

@@ -21,7 +21,7 @@ _WORDS: dict[Topic, str] = {
     "code": r"id|code|fips|geoid|label|name",
 }
 # The first role that a name mentions counts: `expected_cases` are expected counts, and `person_years` no period.
-_AMOUNTS: tuple[Role, ...] = ("expected", "population", "cases", "trials")
+AMOUNTS: tuple[Role, ...] = ("expected", "population", "cases", "trials")
 _LABELS: tuple[Role, ...] = ("stratum", "time")
 
 
@@ -41,7 +41,12 @@ def suggested_role(name: str) -> Role | None:
     """What a column of this name probably holds. `death_rate` and `case_id` hold no cases."""
     if mentions(name, "ratio"):
         return None
-    for role in _AMOUNTS:
+    for role in AMOUNTS:
         if mentions(name, role):
             return None if mentions(name, "code") else role
     return next((role for role in _LABELS if mentions(name, role)), None)
+
+
+def names_labels(name: str) -> bool:
+    """Whether numbers under this title are codes, periods or strata, which are neither added up nor averaged."""
+    return suggested_role(name) in _LABELS or mentions(name, "code")

@@ -144,3 +144,8 @@ def match_ids(given: Iterable[str], known: Iterable[str], field: str) -> IdMatch
     example = f"'{repaired[0]}' is '{matches[repaired[0]]}'"
     note = f"Matched {count(len(repaired), 'id')} by ignoring leading zeros, case, spaces or accents: {example}."
     return IdMatches(matches, [note])
+
+
+def without_accents(text: str) -> str:
+    """`Cádiz` as `Cadiz`. Letters of other alphabets stay."""
+    return "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spatialapp.data.cleaning.column_names import mentions, suggested_role, words_of
+from spatialapp.data.cleaning.column_names import mentions, names_labels, suggested_role, words_of
 from spatialapp.data.cleaning.count_words import FLAGGED_NUMBER, PLACEHOLDER
 from spatialapp.data.cleaning.ids import cell_text
 from spatialapp.data.cleaning.preparation import DECIMAL, Question
@@ -265,9 +265,9 @@ def _is_numeric(column: _Column, rules: SuppressionRules, *, is_key: bool) -> bo
 
 def _holds_amounts(name: str, column: _Column) -> bool:
     """By its name, or else by having more different numbers than a scale of grades has."""
-    role = suggested_role(name)
-    if role in ("time", "stratum") or mentions(name, "code"):
+    if names_labels(name):
         return False
+    role = suggested_role(name)
     numbers = len(pc.unique(column.texts.filter(column.is_number_text))) + np.isfinite(column.stored_numbers).sum()
     return role is not None or mentions(name, "ratio") or bool(numbers > _MOST_GRADES)
 
@@ -316,9 +316,7 @@ def _refusal(question: Question) -> InputError:
 def _has_other_amounts(rows: pd.DataFrame, in_doubt: Collection[str], keys: Collection[str]) -> bool:
     """Whether the table is of any use without the columns `in_doubt`, none of which may be a key."""
     others = [name for name in rows if name not in (*in_doubt, *keys) and holds_numbers(rows[name])]
-    amounts = [
-        name for name in others if suggested_role(name) not in ("time", "stratum") and not mentions(name, "code")
-    ]
+    amounts = [name for name in others if not names_labels(name)]
     return bool(amounts) and set(in_doubt).isdisjoint(keys)
 
 

@@ -1,13 +1,12 @@
 """The words in the labels of periods, in English, Spanish, Portuguese, French and German."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.cleaning.ids import distinct_text
+from spatialapp.data.cleaning.ids import distinct_text, without_accents
 from spatialapp.data.cleaning.ordering import combine_codes, first_rows, ranks
 from spatialapp.errors import InputError, listing
 
@@ -61,8 +60,7 @@ def month_number(word: str) -> int | None:
 
 def simplified(label: str) -> str:
     """In lower case, without accents or words that place nothing, and with `q`, `h` and `w` for parts of a year."""
-    decomposed = unicodedata.normalize("NFKD", label.casefold())
-    text = "".join(letter for letter in decomposed if not unicodedata.combining(letter))
+    text = without_accents(label.casefold())
     for pattern, replacement in _SIMPLER.items():
         text = re.sub(pattern, replacement, text)
     return text.strip(" .-_")

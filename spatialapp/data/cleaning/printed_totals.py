@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.cleaning.column_names import mentions, suggested_role
+from spatialapp.data.cleaning.column_names import names_labels
 from spatialapp.data.cleaning.count_words import is_dash, says_no_value
 from spatialapp.data.cleaning.ids import as_text, distinct_text
 from spatialapp.data.cleaning.ordering import combine_codes
@@ -121,8 +121,7 @@ def settle_marks(
 
 
 def _is_label(column: pd.Series) -> bool:
-    name = str(column.name)
-    return not holds_numbers(column) or suggested_role(name) in ("time", "stratum") or mentions(name, "code")
+    return not holds_numbers(column) or names_labels(str(column.name))
 
 
 def _codes_without_blanks(column: pd.Series) -> np.ndarray:

@@ -1,7 +1,6 @@
 """Lists likely pairs among the names that match nothing. None is used until the user confirms it."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
@@ -9,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 from rapidfuzz import fuzz, process
 
-from spatialapp.data.cleaning.ids import as_text, column_named, distinct_text, fold_id
+from spatialapp.data.cleaning.ids import as_text, column_named, distinct_text, fold_id, without_accents
 from spatialapp.data.identity.areas import column_of_ids, match_areas
 from spatialapp.data.identity.composite import IdColumns, id_title, with_id
 from spatialapp.errors import InputError
@@ -86,8 +85,7 @@ def near_matches(unmatched: Collection[str], vacant: Collection[str]) -> dict[st
 
 def _words(name: str) -> str:
     """In lower case, without accents or punctuation."""
-    decomposed = unicodedata.normalize("NFKD", name.casefold())
-    letters = "".join(letter for letter in decomposed if not unicodedata.combining(letter) and letter not in "'’")
+    letters = re.sub("['’]", "", without_accents(name.casefold()))
     return " ".join(re.findall(r"[^\W_]+", letters))
 
 

@@ -70,7 +70,7 @@ def _is_weak(rule: IdRule) -> bool:
 
 
 def _pairs_off(pairs: Mapping[str, list[str]], given: Sequence[str], known: Sequence[str]) -> bool:
-    """Totals and remarks, which have no digit, may be left over. `21001` is no longer form of `01001`."""
+    """Totals and remarks, which have no digit, may be left over. `21001` is not a longer form of `01001`."""
     if all(len(identifier) == len(areas[0]) for identifier, areas in pairs.items()):
         return False
     with_digits = [identifier for identifier in given if any(map(str.isdecimal, identifier))]

@@ -26,7 +26,7 @@ from spatialapp.data.joining.side_tables import match_side_table, with_area_valu
 from spatialapp.data.joining.skipped_rows import column_totals
 from spatialapp.data.merging.rows import Merged, merge_rows
 from spatialapp.data.reading.tables import TextTable
-from spatialapp.errors import InputError, count
+from spatialapp.errors import InputError, count, notes_about
 
 
 @dataclass(frozen=True, eq=False)
@@ -217,6 +217,6 @@ def _with_map_columns(joined: Joined, attributes: pd.DataFrame) -> Joined:
         joined,
         rows=both,
         map_columns=tuple(by_row),
-        notes=(*joined.notes, *(f"On the map: {note[0].lower()}{note[1:]}" for note in merged.notes)),
+        notes=(*joined.notes, *notes_about("On the map", merged.notes)),
         preparation=joined.preparation + preparation + merged.preparation,
     )

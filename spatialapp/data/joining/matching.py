@@ -190,13 +190,14 @@ def check_matched(matched: Matched, ids: pd.Index, keys: Sequence[str], *, drop_
         problem = _describe_unmatched(matched, ids, keys)
         if not drop_unmatched:
             raise _refusal_of_unmatched(problem, matched, ids)
-        notes.append(" ".join([problem, "These rows were dropped, as you chose.", *guesses_at_pairs(matched, ids)]))
+        guesses = guesses_at_pairs(matched.likely_pairs(ids))
+        notes.append(" ".join([problem, "These rows were dropped, as you chose.", *guesses]))
     return notes
 
 
 def _refusal_of_unmatched(problem: str, matched: Matched, ids: pd.Index) -> InputError:
-    problem = " ".join([problem, *guesses_at_pairs(matched, ids)])
     pairs = matched.likely_pairs(ids)
+    problem = " ".join([problem, *guesses_at_pairs(pairs)])
     flags = " ".join(f'--same-area "{identifier}={area}"' for identifier, area in pairs.items())
     pairing = f" If they are spelled otherwise on the map, pair them ({flags})." if pairs else ""
     can_pair = len(np.unique(matched.area[~matched.unmatched])) < len(ids)
@@ -233,7 +234,7 @@ def _describe_unmatched(matched: Matched, ids: pd.Index, keys: Sequence[str]) ->
     return " ".join(sentences)
 
 
-def guesses_at_pairs(matched: Matched, ids: pd.Index) -> list[str]:
+def guesses_at_pairs(likely_pairs: Mapping[str, str]) -> list[str]:
     """A sentence on the unmatched ids that are spelled much like an area without rows, if any are."""
-    pairs = [f"'{identifier}' and the map's '{area}'" for identifier, area in matched.likely_pairs(ids).items()]
+    pairs = [f"'{identifier}' and the map's '{area}'" for identifier, area in likely_pairs.items()]
     return [f"{LIKELY_PAIRS} {'; '.join(pairs)}."] if pairs else []

@@ -18,7 +18,7 @@ from spatialapp.data.joining.matching import guesses_at_pairs, match_rows
 from spatialapp.data.joining.options import JoinOptions
 from spatialapp.data.reading.tables import TextTable
 from spatialapp.data.selection import TITLES
-from spatialapp.errors import InputError, count, listing
+from spatialapp.errors import InputError, count, listing, notes_about
 
 SideTable = Literal["population_table", "area_table"]
 """The keyword of `load` that gave the table."""
@@ -57,10 +57,10 @@ def match_side_table(
         amount = count(int(matched.unmatched.sum()), "row")
         named = listing(sorted(set(matched.ids[matched.unmatched])))
         left_out = f"Left out {amount} of {title} that the map has no area for: {named}."
-        notes.append(" ".join([left_out, *guesses_at_pairs(matched, ids)]))
+        notes.append(" ".join([left_out, *guesses_at_pairs(matched.likely_pairs(ids))]))
 
     merged = matched.merged_rows(options, absent_is_zero=False)
-    notes += [f"In {title}: {note[0].lower()}{note[1:]}" for note in (*matched.notes, *merged.notes)]
+    notes += notes_about(f"In {title}", (*matched.notes, *merged.notes))
     return SideRows(merged.rows.reset_index(drop=True), notes, matched.preparation + merged.preparation)
 
 

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.cleaning.column_names import mentions, suggested_role
+from spatialapp.data.cleaning.column_names import mentions, names_labels, suggested_role
 from spatialapp.data.cleaning.ids import as_text
 from spatialapp.data.cleaning.ordering import combine_codes, first_rows, ranks
 from spatialapp.data.cleaning.preparation import Preparation
@@ -267,8 +267,8 @@ class _Parts:
 
 
 def _describes(name: str, methods: Mapping[str, Method]) -> bool:
-    """Whether numbers under this title are codes, periods or strata, which are neither added up nor averaged."""
-    return name not in methods and (mentions(name, "code") or suggested_role(name) in ("time", "stratum"))
+    """Whether it is titled like a column of labels, and the user has not said how to merge it."""
+    return name not in methods and names_labels(name)
 
 
 def _all_names(names: pd.Series) -> str:

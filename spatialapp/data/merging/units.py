@@ -16,7 +16,7 @@ from spatialapp.data.cleaning.column_names import words_of
 from spatialapp.data.cleaning.ids import as_text, fold_id, match_ids
 from spatialapp.data.identity.areas import match_areas, shared_areas
 from spatialapp.data.reading.tables import TextTable
-from spatialapp.errors import InputError, count, listing
+from spatialapp.errors import InputError, count, listing, notes_about
 
 FIELD = "merge_areas"
 TITLE = "the table of old and new ids"
@@ -146,7 +146,7 @@ def _read_changes(lookup: TextTable, map_ids: Collection[str]) -> tuple[list[Cha
     spelling = {text: on_map.get(text) or by_key[fold_id(text)] for text in {*old, *new}}
     changes = [Change(spelling[first], spelling[second]) for first, second in zip(old, new, strict=True) if first]
     notes = [*lookup.notes, *(note for each in found for note in each.notes)]
-    return changes, [f"In {TITLE}: {note[0].lower()}{note[1:]}" for note in notes]
+    return changes, notes_about(f"In {TITLE}", notes)
 
 
 def _id_columns(cells: pd.DataFrame, map_ids: Collection[str]) -> tuple[str, str]:

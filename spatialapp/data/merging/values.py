@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, cast, get_args
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.cleaning.column_names import mentions, suggested_role, words_of
+from spatialapp.data.cleaning.column_names import AMOUNTS, mentions, suggested_role, words_of
 from spatialapp.data.cleaning.ids import column_named
 from spatialapp.data.cleaning.numbers import mostly_numbers
 from spatialapp.data.cleaning.ordering import first_rows
@@ -51,7 +51,7 @@ def method_of(name: str, chosen: Mapping[str, Method], *, has_weights: bool) -> 
     """
     if given := column_named(name, chosen):
         return chosen[given]
-    if suggested_role(name) in ("cases", "population", "expected", "trials"):
+    if suggested_role(name) in AMOUNTS:
         return "sum"
     is_per_person = (mentions(name, "ratio") or "%" in name) and _NOT_PER_PERSON.isdisjoint(words_of(name))
     return "mean" if is_per_person and has_weights else None

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from spatialapp.data.cleaning.column_names import mentions, suggested_role
+from spatialapp.data.cleaning.column_names import mentions, names_labels, suggested_role
 from spatialapp.data.cleaning.levels import Levels, UnmatchedLevels, bands_behind_date, find_levels, guess_repairs
 from spatialapp.data.cleaning.ordering import combine_codes, first_rows, group_sums, ranks, shared_values
 from spatialapp.data.strata.double_counts import nested_bands, total_level
@@ -180,7 +180,7 @@ def _row_of_sums(table: pd.DataFrame, time: str | None) -> np.ndarray:
 def adds_up(name: str, column: pd.Series, group: np.ndarray) -> bool:
     """Whether a column of numbers is a count, by its name and by its values in the groups of rows to be added."""
     kind = suggested_role(name)
-    if kind in ("time", "stratum") or mentions(name, "ratio") or mentions(name, "code"):
+    if names_labels(name) or mentions(name, "ratio"):
         return False
 
     if shared_values(group, column) is not None:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from spatialapp.data.cleaning.column_names import suggested_role
+from spatialapp.data.cleaning.column_names import AMOUNTS, suggested_role
 from spatialapp.data.cleaning.ids import column_named
 from spatialapp.data.reading.tables import TextTable
 from spatialapp.data.selection import TITLES
@@ -28,7 +28,6 @@ Wide = Mapping[str, str | Sequence[str]] | Iterable[str] | str | None
 TABLES = ("table", "population_table", "area_table")
 _USUAL_NAMES: dict[Kind, str] = {"period": "year", "sex": "sex", "age": "age"}
 USUAL_VALUES = {"table": "cases", "population_table": "population", "area_table": "value"}
-_AMOUNTS = ("cases", "population", "expected", "trials")
 _MOST_ANSWERS = 6
 _BEFORE_A_VERDICT = re.compile(r";\s*(?=[+-])")
 
@@ -161,7 +160,7 @@ def requests_for(
     rivals = sorted(_rivals(families), key=lambda each: (bool(each.stub), suggested_role(each.stub) != usual_value))
     requests = {}
     for family in rivals:
-        is_named_well = len(rivals) > 1 or (len(family.stub) > 1 and suggested_role(family.stub) in _AMOUNTS)
+        is_named_well = len(rivals) > 1 or (len(family.stub) > 1 and suggested_role(family.stub) in AMOUNTS)
         requests[WideRequest(names, family.stub if family.stub and is_named_well else usual_value, keyword)] = family
     return requests
 
