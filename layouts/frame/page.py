@@ -47,7 +47,10 @@ def _read(name: str) -> str:
 
 _TEMPLATE = BASE_TEMPLATE.environment.from_string(
     _read("page.html"),
-    globals={"material_page": BASE_TEMPLATE, "scripts": [_read("socket.js"), _read("connection.js")]},
+    globals={
+        "material_page": BASE_TEMPLATE,
+        "scripts": [_read("socket.js"), _read("connection.js"), _read("no_echo.js")],
+    },
 )
 
 

@@ -73,6 +73,31 @@ def open_registry(page):
     changed(page, "cases.csv as Table")
 
 
+NOTE_WHAT_THE_PAGE_WRITES = """(label) => {
+    const control = [...Bokeh.documents[0].all_models].find((model) => model.data?.label == label).data
+    const write = control.setv
+    window.written = []
+    control.setv = (values, options) => {
+        const isFromTheServer = options?.sync === false
+        if ("value" in values && !isFromTheServer) written.push(values.value)
+        write.call(control, values, options)
+    }
+}"""
+
+
+def test_a_control_writes_only_what_the_user_chose(app):
+    """On a busy computer, an echo of the server's value could land after the next one, and count as a choice."""
+    open_registry(app)
+    label = "Denominator column"
+    app.evaluate(NOTE_WHAT_THE_PAGE_WRITES, label)
+    choose(app, label, "households")
+    changed(app, label)
+    for button, shown in (("Undo", "population"), ("Redo", "households"), ("Undo", "population")):
+        click(app, button)
+        expect_shown(app, label, shown)
+    assert app.evaluate("written") == ["households"]
+
+
 def test_choices_outlast_other_tables_and_a_reload_and_refusals_say_what_is_in_use(app, tmp_path):
     def expect_the_choices(rows):
         shows(app, f"Read: 26 rows with {known_cases(rows)} cases")
