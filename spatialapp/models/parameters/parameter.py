@@ -239,15 +239,15 @@ class Parameter:
             return mixing_cdf(spectrum, self._mixing_rate(spectrum), values)
 
         low, high = self.bounds
-        distribution = self._prior_on_scale.distribution
-        if not distribution and not np.isfinite(high - low):
+        prior = self._prior_on_scale
+        if not prior.is_proper and not np.isfinite(high - low):
             return None
-        if not distribution:
-            distribution = Prior("uniform", (low, high)).distribution
+        if not prior.is_proper:
+            prior = Prior("uniform", (low, high))
 
         with np.errstate(all="ignore"):
-            at_low, at_high = distribution.cdf([low, high])
-            at_values = distribution.cdf(self.scale.quantity(values))
+            at_low, at_high = prior.cdf([low, high])
+            at_values = prior.cdf(self.scale.quantity(values))
             shares = np.clip((at_values - at_low) / (at_high - at_low), 0, 1)
         return shares if self.scale.power > 0 else 1 - shares
 
@@ -335,9 +335,8 @@ class Parameter:
         if self.prior.kind not in ("normal", "beta"):
             return q
 
-        distribution = self.prior.distribution
-        is_plausible = distribution.ppf(_IMPLAUSIBLE_TAIL) < q < distribution.isf(_IMPLAUSIBLE_TAIL)
-        return q if is_plausible else float(distribution.median())
+        is_plausible = _IMPLAUSIBLE_TAIL < self.prior.cdf(q) < 1 - _IMPLAUSIBLE_TAIL
+        return q if is_plausible else float(self.prior.distribution.median())
 
 
 def _unconstrain(q: float, low: float, high: float) -> tuple[Shape, float]:

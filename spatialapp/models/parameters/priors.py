@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
+from scipy import special
 
 from spatialapp.errors import InputError, unknown
 from spatialapp.models.arrays import Array
@@ -16,6 +18,8 @@ if TYPE_CHECKING:
     from scipy.stats.distributions import rv_frozen
 
 _CALL = re.compile(r"\s*(?P<kind>\w+)\s*\((?P<numbers>[^()]*)\)\s*")
+_REAL = (-np.inf, np.inf)
+_POSITIVE = (0.0, np.inf)
 
 
 @dataclass(frozen=True)
@@ -33,15 +37,21 @@ class PriorKind:
     kernel
         `kernel(xp, value, a, b)` is the log density up to a constant. `xp` is NumPy or `jax.numpy`, and a number that
         the family does not have is 0.
+    support
+        Takes the numbers, and gives the least and the greatest value that the prior allows.
+    cdf
+        `cdf(value, *numbers)` is the probability below a value within the support. An improper prior has none.
     frozen
         Takes the numbers, and gives the SciPy distribution. An improper prior has none. `scipy.stats` takes a
-        quarter of a second to load, which SciPy does when it is first used.
+        third of a second to load, so a default fit does with `support` and `cdf`.
     """
 
     arguments: tuple[str, ...]
     rule: str
     valid: Callable[..., bool]
     kernel: Callable[[ModuleType, Array, Array, Array], Array]
+    support: Callable[..., tuple[float, float]]
+    cdf: Callable[..., np.ndarray] | None
     frozen: Callable[..., "rv_frozen"] | None
 
 
@@ -51,6 +61,8 @@ PRIORS = {
         rule="sd > 0",
         valid=lambda mean, sd: sd > 0,
         kernel=lambda xp, x, mean, sd: -0.5 * ((x - mean) / sd) ** 2,
+        support=lambda *_: _REAL,
+        cdf=lambda x, mean, sd: special.ndtr((x - mean) / sd),
         frozen=lambda mean, sd: scipy.stats.norm(mean, sd),
     ),
     "student_t": PriorKind(
@@ -58,6 +70,8 @@ PRIORS = {
         rule="both above 0",
         valid=lambda df, scale: min(df, scale) > 0,
         kernel=lambda xp, x, df, scale: -(df + 1) / 2 * xp.log1p((x / scale) ** 2 / df),
+        support=lambda *_: _REAL,
+        cdf=lambda x, df, scale: special.stdtr(df, x / scale),
         frozen=lambda df, scale: scipy.stats.t(df, 0, scale),
     ),
     "half_normal": PriorKind(
@@ -65,6 +79,8 @@ PRIORS = {
         rule="sd > 0",
         valid=lambda sd: sd > 0,
         kernel=lambda xp, x, sd, _: -0.5 * (x / sd) ** 2,
+        support=lambda *_: _POSITIVE,
+        cdf=lambda x, sd: special.erf(x / sd / np.sqrt(2)),
         frozen=lambda sd: scipy.stats.halfnorm(0, sd),
     ),
     "half_cauchy": PriorKind(
@@ -72,6 +88,8 @@ PRIORS = {
         rule="scale > 0",
         valid=lambda scale: scale > 0,
         kernel=lambda xp, x, scale, _: -xp.log1p((x / scale) ** 2),
+        support=lambda *_: _POSITIVE,
+        cdf=lambda x, scale: np.arctan(x / scale) * 2 / np.pi,
         frozen=lambda scale: scipy.stats.halfcauchy(0, scale),
     ),
     "gamma": PriorKind(
@@ -79,6 +97,8 @@ PRIORS = {
         rule="both above 0",
         valid=lambda shape, rate: min(shape, rate) > 0,
         kernel=lambda xp, x, shape, rate: (shape - 1) * xp.log(x) - rate * x,
+        support=lambda *_: _POSITIVE,
+        cdf=lambda x, shape, rate: special.gammainc(shape, rate * x),
         frozen=lambda shape, rate: scipy.stats.gamma(shape, scale=1 / rate),
     ),
     "beta": PriorKind(
@@ -86,6 +106,8 @@ PRIORS = {
         rule="both above 0",
         valid=lambda a, b: min(a, b) > 0,
         kernel=lambda xp, x, a, b: (a - 1) * xp.log(x) + (b - 1) * xp.log1p(-x),
+        support=lambda *_: (0.0, 1.0),
+        cdf=lambda x, a, b: special.betainc(a, b, x),
         frozen=lambda a, b: scipy.stats.beta(a, b),
     ),
     "uniform": PriorKind(
@@ -93,6 +115,8 @@ PRIORS = {
         rule="a < b",
         valid=lambda a, b: a < b,
         kernel=lambda xp, x, a, b: 0 * x,
+        support=lambda a, b: (a, b),
+        cdf=lambda x, a, b: (x - a) / (b - a),
         frozen=lambda a, b: scipy.stats.uniform(a, b - a),
     ),
     # Penalised complexity (Simpson and others, 2017): the exponential distribution with P(x > u) = alpha.
@@ -101,6 +125,8 @@ PRIORS = {
         rule="u > 0 and 0 < alpha < 1",
         valid=lambda u, alpha: u > 0 and 0 < alpha < 1,
         kernel=lambda xp, x, u, alpha: x * xp.log(alpha) / u,
+        support=lambda *_: _POSITIVE,
+        cdf=lambda x, u, alpha: -np.expm1(x * np.log(alpha) / u),
         frozen=lambda u, alpha: scipy.stats.expon(0, -u / np.log(alpha)),
     ),
     "flat": PriorKind(
@@ -108,6 +134,8 @@ PRIORS = {
         rule="no numbers",
         valid=lambda: True,
         kernel=lambda xp, x, a, b: 0 * x,
+        support=lambda: _REAL,
+        cdf=None,
         frozen=None,
     ),
 }
@@ -152,8 +180,18 @@ class Prior:
     @property
     def support(self) -> tuple[float, float]:
         """The least and the greatest value that it allows."""
-        distribution = self.distribution
-        return distribution.support() if distribution else (-np.inf, np.inf)
+        return PRIORS[self.kind].support(*self.arguments)
+
+    @property
+    def is_proper(self) -> bool:
+        """Whether it has a finite mass, which all but the flat prior have."""
+        return PRIORS[self.kind].cdf is not None
+
+    def cdf(self, values: ArrayLike) -> np.ndarray:
+        """The probability below each value; NaN for the flat prior."""
+        cdf = PRIORS[self.kind].cdf
+        allowed = np.clip(values, *self.support)
+        return cdf(allowed, *self.arguments) if cdf else np.full_like(allowed, np.nan)
 
 
 def rounded(value: float) -> float:

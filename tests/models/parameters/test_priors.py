@@ -57,6 +57,16 @@ def test_each_kind_agrees_with_scipy(kind):
         assert_allclose(prior.distribution.cdf(values), expected.cdf(values))
 
 
+@pytest.mark.parametrize("kind", [kind for kind in PRIORS if kind != "flat"])
+def test_the_support_and_the_cdf_agree_with_scipy_far_into_the_tails_and_beyond(kind):
+    text, expected = EXAMPLES[kind]
+    prior = Prior.parse(text)
+    sizes = np.geomspace(1e-12, 1e12, 97)
+    values = np.r_[-np.inf, -sizes, 0, sizes, np.inf, np.nan]
+    assert_allclose(prior.support, expected.support())
+    assert_allclose(prior.cdf(values), expected.cdf(values), rtol=1e-12)
+
+
 def test_default_priors_are_sampled_as_reported():
     for parameter in parameters().values():
         assert not parameter.user_given
