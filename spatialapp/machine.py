@@ -7,8 +7,6 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-import psutil
-
 from spatialapp.errors import InputError
 from spatialapp.faces import Face
 
@@ -59,6 +57,8 @@ def limit() -> float:
 
 def memory() -> Memory:
     """The least that the computer, and each control group around this process, allows."""
+    import psutil
+
     computer = psutil.virtual_memory()
     limits = [Memory(computer.total, computer.available)]
     for group, files in _memory_groups():

@@ -2,18 +2,20 @@
 
 import warnings
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from spatialapp.data.cleaning.time_values import Label
 from spatialapp.data.reading.files import FilePath
-from spatialapp.export import exporting
 from spatialapp.export.choices import Choices
-from spatialapp.export.exporting import Notes
 from spatialapp.inference.common.chains import Progress
 from spatialapp.project import project_file
 from spatialapp.project.project import Project
 from spatialapp.project.recipes.recipe import Recipe
 from spatialapp.project.release_rule import Rule
 from spatialapp.results.fit import Fit
+
+if TYPE_CHECKING:
+    from spatialapp.export.exporting import Notes
 
 FIRST_FIT = "Fit 1"
 """The name in a project of a fit that the user has not named."""
@@ -101,8 +103,10 @@ def export_files(
     level: float = 0.95,
     threshold: float | None = None,
     progress: Progress | None = None,
-) -> Notes:
+) -> "Notes":
     """Write the files under a release rule, and return what the analyst must be told of them."""
+    from spatialapp.export import exporting
+
     return exporting.export(
         project, to, fit=fit, choices=choices, rule=rule, level=level, threshold=threshold, progress=progress
     )

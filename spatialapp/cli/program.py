@@ -27,11 +27,12 @@ class _Refusal(click.ClickException):
     exit_code = 2
 
 
-def _collect_less_garbage() -> None:
-    """Python would search all that the libraries define for garbage: many times as they load, and again on exit.
+def _prepare_for_a_command() -> None:
+    """Spare the process two costs of loading libraries. The app runs for hours, and so is left as it is."""
+    # NumPy and SciPy would each start a thread on every core, which spins while it waits. Fits use none of them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-    The app runs for hours, and so goes on collecting as usual.
-    """
+    # Python would search all that the libraries define for garbage: many times as they load, and again on exit.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
 
@@ -91,7 +92,7 @@ def main(
     if ctx.invoked_subcommand is None:
         _open_app(ctx, port, scheduler, in_browser=not no_browser, in_window=window)
     elif ctx.invoked_subcommand != "serve" and cast(_Program, ctx.command).owns_process:
-        _collect_less_garbage()
+        _prepare_for_a_command()
 
 
 def _open_app(ctx: click.Context, port: int, scheduler: str | None, *, in_browser: bool, in_window: bool) -> None:

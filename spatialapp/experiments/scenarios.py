@@ -18,8 +18,6 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu, spsolve_triangular
-from scipy.spatial.distance import cdist
 
 from spatialapp.data.geography.geometry import positions_km
 from spatialapp.data.outcomes.outcome import Denominator
@@ -147,6 +145,8 @@ class Truth:
 
 
 def _covariate_sampler(study: Study, scenario: Scenario) -> Draw:
+    from scipy.spatial.distance import cdist
+
     areas = len(study.ids)
     if scenario.correlation is None:
         return lambda rng: study.table["x"].to_numpy()
@@ -188,13 +188,15 @@ def _normal_sampler(precision: sp.sparray) -> Draw:
     Without pivoting, the LU factors of the reordered Q are U' D^-1 and U, where D is the diagonal of U. So for standard
     normal z, the solution of U x = sqrt(D) z has the covariance U^-1 D U^-T = Q^-1.
     """
-    factors = splu(sp.csc_array(precision), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    factors = sp.linalg.splu(
+        sp.csc_array(precision), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+    )
     upper = sp.csr_array(factors.U)
     root_diagonal = np.sqrt(upper.diagonal())
 
     def draw(rng: np.random.Generator) -> np.ndarray:
         z = rng.normal(size=len(root_diagonal))
-        reordered = spsolve_triangular(upper, root_diagonal * z, lower=False)
+        reordered = sp.linalg.spsolve_triangular(upper, root_diagonal * z, lower=False)
         return reordered[factors.perm_c]
 
     return draw

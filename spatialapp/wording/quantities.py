@@ -1,11 +1,14 @@
 """Numbers, verdicts and models as readers should see them."""
 
 import math
+from typing import TYPE_CHECKING
 
 from spatialapp.data.outcomes.outcome import Denominator
 from spatialapp.models.families import FAMILIES
-from spatialapp.models.spec import ModelSpec
-from spatialapp.results.fit import Fit
+
+if TYPE_CHECKING:
+    from spatialapp.models.spec import ModelSpec
+    from spatialapp.results.fit import Fit
 
 VERDICTS = {"usable": "Usable", "run_longer": "Run longer", "do_not_use": "Do not use"}
 
@@ -36,7 +39,7 @@ def round_to_sd(value: float, sd: float) -> str:
     return f"{value:,.{decimals}f}"
 
 
-def means_with_sds(fit: Fit) -> dict[str, str]:
+def means_with_sds(fit: "Fit") -> dict[str, str]:
     """Each parameter as "mean (sd)"."""
     rows = fit.summary()[["mean", "sd"]].itertuples()
     return {name: f"{round_to_sd(mean, sd)} ({round_to_sd(sd, sd)})" for name, mean, sd in rows}
@@ -47,7 +50,7 @@ def scale_title(denominator: Denominator, outcome: str) -> str:
     return denominator.label.lower() if denominator.kind else outcome
 
 
-def describe_threshold(fit: Fit, threshold: float | None) -> str:
+def describe_threshold(fit: "Fit", threshold: float | None) -> str:
     """The threshold of exceedance: the user's in full, or the fit's own rounded."""
     return number(fit.threshold, 4) if threshold is None else number(threshold, 8)
 
@@ -59,7 +62,7 @@ def plain_text(text: str) -> str:
     return text
 
 
-def describe(spec: ModelSpec) -> str:
+def describe(spec: "ModelSpec") -> str:
     """A model in one line."""
     clauses = [spec.formula, FAMILIES[spec.family].title]
     options = {"link": spec.link, "dispersion": spec.dispersion, "zero": spec.zero}

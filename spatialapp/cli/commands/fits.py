@@ -38,7 +38,6 @@ def fit(
     as_json: bool,
 ) -> None:
     """Fit a model."""
-    from spatialapp.api import judging
     from spatialapp.api.files import project_of
     from spatialapp.api.fits import fit_model
     from spatialapp.cli.printing.fits import print_fit
@@ -53,6 +52,8 @@ def fit(
     with progress_bar() as progress:
         result = fit_model(study, model.spec(study, denominator), model.sampling(seed), progress)
         if needs_refits:
+            from spatialapp.api import judging
+
             result = judging.cross_validate(result, folds, scheduler=scheduler, progress=progress)
 
     with saving(project_of(result), out):

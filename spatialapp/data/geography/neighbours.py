@@ -9,7 +9,6 @@ from typing import Literal, NamedTuple, cast
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from spatialapp.errors import count, listing
 
@@ -126,7 +125,7 @@ class Neighbours:
     @cached_property
     def component(self) -> np.ndarray:
         """Each area's connected component, numbered from 0 for the largest. An island is a component of its own."""
-        _, labels = connected_components(self.adjacency, directed=False)
+        _, labels = sp.csgraph.connected_components(self.adjacency, directed=False)
         largest_first = np.argsort(-np.bincount(labels), kind="stable")
         return np.argsort(largest_first)[labels]
 

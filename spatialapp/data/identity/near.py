@@ -6,7 +6,6 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 import pandas as pd
-from rapidfuzz import fuzz, process
 
 from spatialapp.data.cleaning.ids import as_text, column_named, distinct_text, fold_id, without_accents
 from spatialapp.data.identity.areas import column_of_ids, match_areas
@@ -68,6 +67,8 @@ def unpaired_in(
 
 def near_matches(unmatched: Collection[str], vacant: Collection[str]) -> dict[str, list[str]]:
     """For each `unmatched` id of a table, the likeliest of the `vacant` areas, which have no rows, if any is likely."""
+    from rapidfuzz import fuzz, process
+
     words_of_area = {area: _words(area) for area in sorted(vacant)}
     near = {}
     for identifier in sorted(unmatched)[:_MOST_NAMES]:

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from spatialapp.data.cleaning.column_names import words_of
 from spatialapp.data.cleaning.ids import as_text, fold_id, match_ids
@@ -195,7 +194,7 @@ def _connected(changes: list[Change]) -> list[list[Change]]:
     """The changes in groups, such that no area is in two."""
     ends, areas = pd.factorize(np.array(changes, dtype=object).ravel())
     links = sp.coo_array((np.ones(len(changes)), (ends[::2], ends[1::2])), shape=(len(areas), len(areas)))
-    _, group_of_area = connected_components(links, directed=False)
+    _, group_of_area = sp.csgraph.connected_components(links, directed=False)
 
     groups = defaultdict(list)
     for change, group in zip(changes, group_of_area[ends[::2]], strict=True):

@@ -8,7 +8,6 @@ import geopandas as gpd
 import pandas as pd
 import pyogrio
 
-from spatialapp.data.reading.descriptions import attributes_in
 from spatialapp.data.reading.files import check_areas, check_cells, damaged
 from spatialapp.data.reading.layers import Layer, choose_layer
 from spatialapp.errors import InputError, count, listing
@@ -39,6 +38,8 @@ def read_kml(text: str, file_name: str, layer: str | None) -> Layer:
 
 def _with_described_columns(features: gpd.GeoDataFrame, file_name: str) -> tuple[gpd.GeoDataFrame, list[str]]:
     """With the attributes that only the descriptions have. Descriptions that are tables of them are then dropped."""
+    from spatialapp.data.reading.descriptions import attributes_in
+
     column = next((name for name in features if name.lower() == "description"), None)
     if column is None:
         return features, []

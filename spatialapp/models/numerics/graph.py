@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from spatialapp.data.geography.neighbours import Neighbours
 
@@ -46,7 +45,7 @@ class Graph:
     @cached_property
     def labels(self) -> np.ndarray:
         """The number of each area's connected component."""
-        _, labels = connected_components(self.adjacency, directed=False)
+        _, labels = sp.csgraph.connected_components(self.adjacency, directed=False)
         return labels
 
     @cached_property

@@ -4,14 +4,13 @@ from functools import lru_cache
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import SuperLU
 
 from spatialapp.models.numerics.graph import Graph
 from spatialapp.models.numerics.sparse_inverse import factorise, inverse_diagonal
 
 
 @lru_cache(maxsize=1)
-def pinned_factor(graph: Graph) -> SuperLU:
+def pinned_factor(graph: Graph) -> "sp.linalg.SuperLU":
     """The factor of the Laplacian, made invertible by adding 1 at one area of each component."""
     pins = (graph.degree == 0).astype(float)
     pins[[part[0] for part in graph.parts]] = 1

@@ -16,9 +16,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 import scipy.sparse as sp
-from scipy.linalg.lapack import dtrtri
-from scipy.sparse.linalg import SuperLU, splu
 
 # Blocks of about this many columns leave the work to dense algebra, and little of it is spent on zeros.
 _BLOCK_COLUMNS = 40
@@ -39,17 +38,17 @@ class _Front(NamedTuple):
     inverse: np.ndarray  # S on those rows and columns
 
 
-def factorise(matrix: sp.sparray, ordering: str = "MMD_AT_PLUS_A") -> SuperLU:
+def factorise(matrix: sp.sparray, ordering: str = "MMD_AT_PLUS_A") -> "sp.linalg.SuperLU":
     """LU without pivoting, which for a positive definite matrix is LDL'. Narrow panels suit a map's sparsity."""
     options = {"SymmetricMode": True}
-    return splu(sp.csc_array(matrix), ordering, diag_pivot_thresh=0, relax=1, panel_size=1, options=options)
+    return sp.linalg.splu(sp.csc_array(matrix), ordering, diag_pivot_thresh=0, relax=1, panel_size=1, options=options)
 
 
-def log_determinant(factor: SuperLU) -> float:
+def log_determinant(factor: "sp.linalg.SuperLU") -> float:
     return np.log(factor.U.diagonal()).sum()
 
 
-def inverse_diagonal(factor: SuperLU) -> np.ndarray:
+def inverse_diagonal(factor: "sp.linalg.SuperLU") -> np.ndarray:
     """The diagonal of the inverse of the matrix that was factorised, in that matrix's order."""
     lower = sp.csc_array(factor.L)
     lower.eliminate_zeros()
@@ -120,7 +119,7 @@ def _front_of(block: _Block, pivots: np.ndarray, parent: _Front | None) -> _Fron
     k = slice(len(block.columns), None)
 
     inverse = np.empty((len(rows), len(rows)))
-    lower_inverse, _ = dtrtri(block.lower[j], lower=1, unitdiag=1)
+    lower_inverse, _ = scipy.linalg.lapack.dtrtri(block.lower[j], lower=1, unitdiag=1)
     inverse[j, j] = (lower_inverse.T / pivots[block.columns]) @ lower_inverse
     if parent is None:
         return _Front(rows, inverse)

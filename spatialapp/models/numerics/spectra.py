@@ -13,7 +13,6 @@ from typing import Literal, NamedTuple
 import numpy as np
 import scipy
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator, eigsh
 
 from spatialapp.models.arrays import Array, backend
 from spatialapp.models.numerics.graph import Graph
@@ -121,9 +120,9 @@ def _smallest_eigenvalue(graph: Graph, scales: np.ndarray) -> float:
     def solve(vector: np.ndarray) -> np.ndarray:
         return centred(factor.solve(centred(vector))) / scales
 
-    inverse = LinearOperator(factor.shape, solve, dtype=float)
+    inverse = sp.linalg.LinearOperator(factor.shape, solve, dtype=float)
     start = np.random.default_rng(0).normal(size=graph.size)
-    (largest,) = eigsh(inverse, 1, v0=start, ncv=8, tol=1e-3, return_eigenvectors=False)
+    (largest,) = sp.linalg.eigsh(inverse, 1, v0=start, ncv=8, tol=1e-3, return_eigenvectors=False)
     return float(1 / largest)
 
 

@@ -6,7 +6,6 @@ part of a smooth covariate's variance, so those two look like about 0.65 and 0.3
 
 import numpy as np
 import shapely
-from scipy.spatial.distance import pdist
 
 from spatialapp.data.geography.geometry import project_flat
 from spatialapp.data.study import Study
@@ -51,11 +50,13 @@ def correlations(study: Study, columns: np.ndarray) -> np.ndarray:
     It comes from the variogram: 1 - (mean squared difference of those pairs) / (that of all pairs). It is NaN if there
     are too few such pairs, or the column is constant.
     """
+    from scipy.spatial.distance import pdist
+
     has_shape = ~study.shapes.is_empty.to_numpy()[study.area_of_row]
     rows = np.flatnonzero(np.isfinite(columns).all(axis=1) & has_shape)
     rows = np.random.default_rng(0).permutation(rows)[:_MOST_ROWS]
 
-    distances = _distances_between(study, rows)  # (pair,)
+    distances = pdist(_positions(study, rows))  # (pair,)
     width = distances.max(initial=0) or 1
     counted = np.abs(distances / width - _DISTANCE) < _TOLERANCE
 
@@ -69,8 +70,9 @@ def correlations(study: Study, columns: np.ndarray) -> np.ndarray:
     return found
 
 
-def _distances_between(study: Study, rows: np.ndarray) -> np.ndarray:
+def _positions(study: Study, rows: np.ndarray) -> np.ndarray:
+    """(row, 2) on a flat map."""
     if not len(rows):
-        return np.zeros(0)
+        return np.zeros((0, 2))
     centres = study.shapes.iloc[study.area_of_row[rows]].representative_point()
-    return pdist(shapely.get_coordinates(project_flat(centres).to_numpy()))
+    return shapely.get_coordinates(project_flat(centres).to_numpy())

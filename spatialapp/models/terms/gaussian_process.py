@@ -13,8 +13,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
 from spatialapp.errors import InputError
 from spatialapp.models.arrays import Array, backend, is_jax
@@ -97,6 +95,8 @@ def _correlations(distances: Array, range_km: Array) -> Array:
 
 
 def _exact_pattern(points: np.ndarray) -> _Pattern:
+    from scipy.spatial.distance import cdist
+
     rows, cols = np.triu_indices(len(points), 1)
     return _Pattern(rows, cols, arrays=(cdist(points, points),), rule=_exact_rule)
 
@@ -113,6 +113,8 @@ def _exact_rule(field: Field, sd: Array, range_km: Array) -> tuple[Array, Array]
 
 def _vecchia_pattern(points: np.ndarray) -> _Pattern:
     """Its arrays are the distances within each group, and the entry that each pair of a group's members adds to."""
+    from scipy.spatial.distance import cdist
+
     size = len(points)
     groups, is_filled = _groups(points)
 
@@ -163,6 +165,8 @@ def _groups(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     The first points have too few predecessors to fill theirs.
     """
+    from scipy.spatial import KDTree
+
     size = len(points)
     order = _max_min_order(points)
     groups = np.repeat(order[:, None], NEAREST + 1, axis=1)
@@ -183,6 +187,8 @@ def _groups(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _max_min_order(points: np.ndarray) -> np.ndarray:
     """The most central point first, and then each as far as possible from all those before it."""
+    from scipy.spatial.distance import cdist
+
     order = [int(_distances_from_centre(points).argmin())]
     squared_gaps = np.full(len(points), np.inf)
     for _ in range(len(points) - 1):

@@ -14,8 +14,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 import scipy.sparse as sp
-from scipy.linalg import helmert
 
 from spatialapp.errors import count
 from spatialapp.models.arrays import Array, backend
@@ -156,7 +156,7 @@ def _interaction_constraints(structure: _Structure, graph: Graph, periods: int) 
         blocks.append(np.kron(np.eye(graph.size), np.full(periods, periods**-0.5)))
     if structure.in_space:
         # Where each area sums to zero, so does a part over all periods. Helmert's contrasts leave that sum out.
-        over_periods = helmert(periods) if structure.in_time else np.eye(periods)
+        over_periods = scipy.linalg.helmert(periods) if structure.in_time else np.eye(periods)
         for part in graph.parts:
             members = np.isin(np.arange(graph.size), part) / len(part) ** 0.5
             blocks.append(np.kron(members, over_periods))
