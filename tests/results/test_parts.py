@@ -2,6 +2,7 @@
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 from numpy.testing import assert_allclose
@@ -16,7 +17,7 @@ from spatialapp.inference.samplers import Sampling
 from spatialapp.models.recommending import recommended
 from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
-from spatialapp.results.diagnostics.part_levels import needless_parts_warnings
+from spatialapp.results.diagnostics.part_levels import analysis_of_variance, needless_parts_warnings
 from spatialapp.results.fit import posterior_of
 
 WEST = slice(0, 36)
@@ -116,3 +117,14 @@ def test_a_marginal_effect_is_read_at_the_level_of_the_map_and_not_at_the_centre
     typical_risk = np.exp(np.log(fit.area_draws("fitted"), dtype=float).mean(axis=1))
     found = fit.draws["marginal_effects"]["x"].to_numpy().ravel()
     assert_allclose(found, fit.values("x").ravel() * typical_risk, rtol=1e-4)
+
+
+@pytest.mark.parametrize("shift", [0, 0.5, 3])
+def test_the_analysis_of_variance_agrees_with_scipy(shift):
+    rng = np.random.default_rng(0)
+    groups = rng.choice([0, 1, 4], 40)
+    values = pd.Series(rng.normal(size=40) + shift * (groups == 4), index=rng.permutation(40))
+    expected = stats.f_oneway(*(values[groups == group] for group in (0, 1, 4))).pvalue
+    assert analysis_of_variance(values, groups) == pytest.approx(expected, rel=1e-9, abs=0)
+    assert np.isnan(analysis_of_variance(values, np.zeros(40)))
+    assert np.isnan(analysis_of_variance(values, np.arange(40)))

@@ -187,6 +187,13 @@ class Prior:
         """Whether it has a finite mass, which all but the flat prior have."""
         return PRIORS[self.kind].cdf is not None
 
+    @property
+    def sd(self) -> float:
+        """Infinite for the flat prior. The usual prior of a coefficient needs no SciPy."""
+        if self.kind == "normal":
+            return self.arguments[1]
+        return float(self.distribution.std()) if self.is_proper else np.inf
+
     def cdf(self, values: ArrayLike) -> np.ndarray:
         """The probability below each value; NaN for the flat prior."""
         cdf = PRIORS[self.kind].cdf

@@ -17,6 +17,7 @@ from spatialapp.project.storage.resolution_records import read_resolution, store
 from spatialapp.project.versions import MADE_WITH, list_versions, made_with, running_versions
 from spatialapp.results.diagnostics.checks import Checks
 from spatialapp.results.diagnostics.verdict import Diagnostics
+from spatialapp.results.draws.tree import dataset_of, variable_of
 from spatialapp.results.fit import Fit
 
 
@@ -108,7 +109,7 @@ def _store_group(writer: Writer, group: xr.Dataset) -> Record:
 
 def _read_group(reader: Reader, record: Record) -> xr.Dataset:
     variables = {key: _read_variable(reader, variable) for key, variable in record["variables"].items()}
-    return xr.Dataset(variables, record["coords"], record.get("attrs"))
+    return dataset_of(variables, record["coords"]).assign_attrs(record.get("attrs", {}))
 
 
 def _store_variable(writer: Writer, variable: xr.DataArray) -> Record:
@@ -120,4 +121,4 @@ def _store_variable(writer: Writer, variable: xr.DataArray) -> Record:
 
 def _read_variable(reader: Reader, record: Record) -> xr.Variable:
     named = {"name": record["name"]} if record["name"] else {}
-    return xr.Variable(record["dims"], reader.array(record["array"]), named | record.get("attrs", {}))
+    return variable_of(record["dims"], reader.array(record["array"]), named | record.get("attrs", {}))

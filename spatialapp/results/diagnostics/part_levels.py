@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import fdtrc
 
 from spatialapp.models.resolving.resolved import Model
 from spatialapp.models.resolving.spec_formulas import formulas_of
@@ -39,15 +40,25 @@ def p_value_of_one_level(model: Model, rows: pd.DataFrame) -> float:
     It is of the areas' leave-one-out residuals, (observed - predicted) / sqrt(predicted variance), each summed over
     the area's rows. Ordinary residuals would not do: an area's own effect takes up most of its part's difference.
     """
-    from scipy.stats import f_oneway
-
     study = model.study
     totals = rows[["observed", "predicted", "predicted_variance"]].groupby(study.area_of_row[rows.index]).sum()
     residuals = (totals["observed"] - totals["predicted"]) / np.sqrt(totals["predicted_variance"])
 
     part = part_of_area(study.neighbours)[residuals.index]
     tested = (part != ISLAND) & np.isfinite(residuals)
-    residuals_by_part = [values for _, values in residuals[tested].groupby(part[tested])]
-    if not 1 < len(residuals_by_part) < tested.sum():
+    return analysis_of_variance(residuals[tested], part[tested])
+
+
+def analysis_of_variance(values: pd.Series, groups: np.ndarray) -> float:
+    """The p-value of F = (variance between the groups' means) / (variance within the groups)."""
+    by_group = values.groupby(groups)
+    df_between = by_group.ngroups - 1
+    df_within = len(values) - by_group.ngroups
+    if min(df_between, df_within) < 1:
         return np.nan
-    return float(f_oneway(*residuals_by_part).pvalue)
+
+    means = by_group.transform("mean")
+    between = ((means - values.mean()) ** 2).sum() / df_between
+    within = ((values - means) ** 2).sum() / df_within
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float(fdtrc(df_between, df_within, between / within))

@@ -33,6 +33,7 @@ from spatialapp.results.draws.posterior import Posterior
 
 Draws = Mapping[str, np.ndarray]
 """Arrays by printed name."""
+Labels = Sequence[object] | np.ndarray
 
 _GROUPS_OF_EVERY_FIT = ("posterior", "areas", "groups", "marginal_effects")
 
@@ -49,14 +50,24 @@ def arrays_in(tree: xr.DataTree, group: str) -> dict[str, xr.DataArray]:
     return {array.attrs["name"]: array for array in tree[group].data_vars.values()}
 
 
+def variable_of(dims: Sequence[str], values: np.ndarray, attrs: Record | None = None) -> xr.Variable:
+    """Without `fastpath`, xarray loads `dask.array`, where it is installed, only to ask if this is such an array."""
+    return xr.Variable(dims, values, attrs, fastpath=True)
+
+
+def dataset_of(variables: Mapping[str, xr.Variable], labels: Mapping[str, Labels]) -> xr.Dataset:
+    """One group of a tree, with the labels of each of its dimensions."""
+    return xr.Dataset(variables, {dim: variable_of([dim], np.asarray(values)) for dim, values in labels.items()})
+
+
 class _TreeBuilder:
     """Collects arrays in their groups, and the labels of their dimensions."""
 
     def __init__(self, model: Model, chains: int, draws: int) -> None:
         self._study = model.study
         self.dimensions_of_group = {"areas": (AREA,), "periods": (TIME,), "cells": model.study.axes.names}
-        self._groups: dict[str, dict[str, xr.DataArray]] = {group: {} for group in _GROUPS_OF_EVERY_FIT}
-        self._labels: dict[str, Sequence[object] | np.ndarray] = {
+        self._groups: dict[str, dict[str, xr.Variable]] = {group: {} for group in _GROUPS_OF_EVERY_FIT}
+        self._labels: dict[str, Labels] = {
             "chain": np.arange(chains),
             "draw": np.arange(draws),
             **model.study.axes.coords,
@@ -68,7 +79,7 @@ class _TreeBuilder:
         """`values` are reshaped to (chain, draw, *`dimensions`)."""
         dims = ["chain", "draw", *dimensions]
         shaped = values.reshape([len(self._labels[dim]) for dim in dims])
-        array = xr.DataArray(shaped, dims=dims, attrs={"name": name, **(attrs or {})})
+        array = variable_of(dims, shaped, {"name": name, **(attrs or {})})
         self._groups.setdefault(group, {})[variable_key(name)] = array
 
     def add_effect(self, name: Name, values: np.ndarray, over: Levels) -> None:
@@ -88,9 +99,9 @@ class _TreeBuilder:
     def build(self) -> xr.DataTree:
         return xr.DataTree.from_dict({group: self._dataset(arrays) for group, arrays in self._groups.items()})
 
-    def _dataset(self, arrays: Mapping[str, xr.DataArray]) -> xr.Dataset:
+    def _dataset(self, arrays: Mapping[str, xr.Variable]) -> xr.Dataset:
         dims = ["chain", "draw", *(str(dim) for array in arrays.values() for dim in array.dims)]
-        return xr.Dataset(arrays, coords={dim: self._labels[dim] for dim in dims})
+        return dataset_of(arrays, {dim: self._labels[dim] for dim in dims})
 
 
 def build_tree(posterior: Posterior, scalars: Draws, marginal_effects: Draws, maps: Mapping[str, Draws]) -> xr.DataTree:

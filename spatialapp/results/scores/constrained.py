@@ -86,7 +86,7 @@ def _main_part(posterior: Posterior, parts: np.ndarray) -> np.ndarray:
 def _has_free_intercept(posterior: Posterior) -> bool:
     mean = posterior.model.mean
     priors = [coefficient.prior for coefficient in mean.coefficients if coefficient.identity.role is Role.INTERCEPT]
-    return any(prior.kind == "flat" or prior.distribution.std() > FREE_INTERCEPT * mean.unit for prior in priors)
+    return any(prior.sd > FREE_INTERCEPT * mean.unit for prior in priors)
 
 
 def _likelihood_derivatives(posterior: Posterior, wanted_rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -53,6 +53,7 @@ def test_each_kind_agrees_with_scipy(kind):
     kernel = PRIORS[kind].kernel(np, values, *[*prior.arguments, 0, 0][:2])
     assert Prior.parse(str(prior)) == prior
     assert np.ptp(kernel - (expected.logpdf(values) if expected else 0)) < 1e-12
+    assert prior.sd == pytest.approx(expected.std() if expected else np.inf)
     if expected:
         assert_allclose(prior.distribution.cdf(values), expected.cdf(values))
 
