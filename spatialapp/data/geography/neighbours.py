@@ -283,5 +283,5 @@ def both_ways(pairs: np.ndarray) -> np.ndarray:
 
 def distinct_links(links: np.ndarray, size: int) -> np.ndarray:
     """Each link among `size` areas once, in order, without those from an area to itself."""
-    keys = np.unique(link_keys(without_loops(links), size))
+    keys = np.sort(pd.unique(link_keys(without_loops(links), size)))  # np.unique is several times slower.
     return np.column_stack(np.divmod(keys, size))

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
 from spatialapp.data.geography.geometry import is_in_degrees
@@ -108,7 +109,7 @@ def _close_pairs(shapes: gpd.GeoSeries, linked: np.ndarray, reach: float) -> _Cl
 
     pairs = shapely.STRtree(geometry).query(_boxes(lower - margins, upper + margins)).T
     pairs = pairs[pairs[:, 0] < pairs[:, 1]]
-    pairs = pairs[~np.isin(link_keys(pairs, size), link_keys(linked, size))]
+    pairs = pairs[~pd.Index(link_keys(pairs, size)).isin(link_keys(linked, size))]
 
     first, second = pairs.T
     shapely.prepare(geometry[first])

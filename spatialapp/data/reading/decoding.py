@@ -1,11 +1,11 @@
-"""Turns bytes into text, for every reader. chardet names the encoding, unless the user has."""
+"""Turns bytes into text, for every reader. chardet names any encoding but UTF-8, unless the user has."""
 
 import codecs
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-import chardet
 import pandas as pd
 from pandas.api.types import is_string_dtype
 
@@ -56,6 +56,16 @@ def decode(raw: bytes, encoding: str | None = None) -> Decoded:
     """Bytes as text. An `encoding` that is given must fit every byte, or Python's own error is raised."""
     if encoding:
         return Decoded(raw.decode(encoding), encoding, is_guessed=False)
+
+    # UTF-16 can be valid UTF-8 too, but it has NULs.
+    if b"\x00" not in raw and not raw.startswith(codecs.BOM_UTF8):
+        with suppress(UnicodeDecodeError):
+            return Decoded(raw.decode("utf-8"), "utf-8", is_guessed=False)
+    return _decode_as_detected(raw)
+
+
+def _decode_as_detected(raw: bytes) -> Decoded:
+    import chardet
 
     evidence = _evidence_in(raw)
     verdict = chardet.detect(evidence, max_bytes=len(evidence) + 1, include_encodings=CANDIDATES, compat_names=False)
