@@ -18,7 +18,10 @@ from spatialapp.cli.windows import with_paths_expanded
 from spatialapp.errors import InputError
 from spatialapp.writing import NO_ROOM
 
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+# More than all the libraries define, so that a command of one result seldom collects garbage at all.
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
+# The others can discard many fits. A tree of draws refers to itself, so only a collection frees it.
+_COMMANDS_OF_ONE_RESULT = ("explore", "export", "fit", "neighbours", "ratios", "show")
 
 
 class _Refusal(click.ClickException):
@@ -27,13 +30,14 @@ class _Refusal(click.ClickException):
     exit_code = 2
 
 
-def _prepare_for_a_command() -> None:
+def _prepare_for(command: str) -> None:
     """Spare the process two costs of loading libraries. The app runs for hours, and so is left as it is."""
     # NumPy and SciPy would each start a thread on every core, which spins while it waits. Fits use none of them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
     # Python would search all that the libraries define for garbage: many times as they load, and again on exit.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    if command in _COMMANDS_OF_ONE_RESULT:
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
 
 
@@ -92,7 +96,7 @@ def main(
     if ctx.invoked_subcommand is None:
         _open_app(ctx, port, scheduler, in_browser=not no_browser, in_window=window)
     elif ctx.invoked_subcommand != "serve" and cast(_Program, ctx.command).owns_process:
-        _prepare_for_a_command()
+        _prepare_for(ctx.invoked_subcommand)
 
 
 def _open_app(ctx: click.Context, port: int, scheduler: str | None, *, in_browser: bool, in_window: bool) -> None:

@@ -19,6 +19,14 @@ BROUGHT_ALONG = {"tornado", "cartopy", "qtpy", "_typeshed"}
 ONLY_TYPES = {"IPython"}
 OPENS_TEXT = r"\.(read_text|write_text)\(|\b(fd)?open\((.*, )?'[rwa]\+?'|path\.open\(\)|text=True"
 
+SIDS = ("--example", "north-carolina-sids", "--exposure", "births_1974")
+# Each would add to the start of a command, and none is needed for plain files and a default model.
+SLOW_TO_LOAD = {
+    *("arviz_stats", "bokeh", "chardet", "dask.array", "esda", "h5py", "libpysal", "lxml", "matplotlib", "numpyro"),
+    *("rapidfuzz", "scipy.stats", "sklearn"),
+}
+ONLY_TO_FIT = {"jax", "rich", "scipy.fft", "scipy.optimize", "scipy.spatial"}
+
 
 def libraries():
     return {name[0] for module in MODULES for name in imported_names(module)}
@@ -90,18 +98,25 @@ assert param.descendents(JSComponent) == first
 """)
 
 
-@pytest.mark.parametrize(
-    ("call", "unneeded"),
-    [
-        ("sa.ratios(study, 'sids_1974', exposure='births_1974').table()", "scipy.stats scipy.optimize esda"),
-        ("sa.read_project", "scipy.stats esda"),
-        ("moran_of(study.table['sids_1974'], study.neighbours)", "esda libpysal"),
-    ],
-)
-def test_quick_work_loads_no_slow_library_that_it_does_not_need(call, unneeded):
-    program = (
-        "import sys, spatialapp as sa; from spatialapp.explore.moran_geary import moran_of; "
-        f"study = sa.example('north-carolina-sids'); {call}; print(*sys.modules)"
-    )
-    loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout.split()
-    assert set(unneeded.split()).isdisjoint(loaded)
+def loaded_by_command(*words, check=""):
+    """`check` is more code, which runs in the command's process once it is done."""
+    arguments = ["spatialapp", *map(str, words)]
+    run = f"from spatialapp.cli import main\nsys.argv = {arguments!r}\nmain(standalone_mode=False)\n{check}"
+    return loaded_by(run)
+
+
+def test_ratios_loads_only_what_it_needs_and_starts_no_threads_in_blas(monkeypatch):
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
+    threads = """
+from threadpoolctl import ThreadpoolController
+assert all(pool["num_threads"] == 1 for pool in ThreadpoolController().select(internal_api="openblas").info())
+"""
+    loaded = loaded_by_command("ratios", *SIDS, "--value", "sids_1974", check=threads)
+    assert not loaded & (SLOW_TO_LOAD | ONLY_TO_FIT | {"xarray", "formulaic", "scipy.linalg"})
+
+
+def test_fit_and_show_load_only_what_they_need(tmp_path):
+    saved = tmp_path / "fit.spatialapp"
+    formula = "sids_1974 ~ nonwhite_share_1974 + bym2()"
+    assert not loaded_by_command("fit", *SIDS, "--formula", formula, "--out", saved) & SLOW_TO_LOAD
+    assert not loaded_by_command("show", saved) & (SLOW_TO_LOAD | ONLY_TO_FIT | {"pyogrio"})

@@ -7,7 +7,6 @@ ArviZ takes quantities one by one, which is about ten times as slow.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 from scipy.special import ndtri
 
 _TAIL_EDGE = ndtri(0.95)
@@ -87,6 +86,8 @@ def _ess(halves: np.ndarray) -> np.ndarray:
 
 def _autocorrelations(halves: np.ndarray) -> np.ndarray:
     """(quantity, lag), from all chains together, so that a difference between their means counts as correlation."""
+    from scipy import fft
+
     length = halves.shape[2]
     means = halves.mean(axis=2, keepdims=True)
     padded = fft.next_fast_len(2 * length, real=True)
