@@ -20,6 +20,7 @@ These names, dimensions and attributes are part of the file format.
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from spatialapp.data.rows.axes import AREA, TIME
@@ -56,8 +57,16 @@ def variable_of(dims: Sequence[str], values: np.ndarray, attrs: Record | None = 
 
 
 def dataset_of(variables: Mapping[str, xr.Variable], labels: Mapping[str, Labels]) -> xr.Dataset:
-    """One group of a tree, with the labels of each of its dimensions."""
-    return xr.Dataset(variables, {dim: variable_of([dim], np.asarray(values)) for dim, values in labels.items()})
+    """One group of a tree, with the labels of each of its dimensions.
+
+    Plain labels would make xarray load Dask as well. So does `array.to_numpy()`, though not `np.asarray(array)`.
+    """
+    dataset = xr.Dataset(variables)
+    for dim, values in labels.items():
+        array = np.asarray(values)
+        index = xr.indexes.PandasIndex(pd.Index(array), dim, coord_dtype=array.dtype)
+        dataset = dataset.assign_coords(xr.Coordinates.from_xindex(index))
+    return dataset
 
 
 class _TreeBuilder:
