@@ -3,7 +3,6 @@
     python run_tests.py                      everything
     python run_tests.py -m "not slow"        the quick subset
     python run_tests.py --install-only
-    python run_tests.py --without-sparsax    as on a Mac that has no wheel for it
 
 Packages go into the active virtual environment, or else into .venv, at the versions in requirements.lock.
 """
@@ -59,9 +58,6 @@ def main(arguments: list[str]) -> None:
     python = interpreter()
     options = ["--quiet", "--no-compile", "--constraint", "requirements.lock"]
     run(python, "-m", "pip", "install", *options, "--editable", ".[test,lint]")
-    if "--without-sparsax" in arguments:
-        arguments.remove("--without-sparsax")
-        run(python, "-m", "pip", "uninstall", "--quiet", "--yes", "sparsax")
     install_chromium(python)
     install_hub_proxy(python)
     if arguments != ["--install-only"]:

@@ -65,8 +65,6 @@ CASES = {
     "NUTS, gp(), 15,000 areas": (lambda: simulated(15_000, "gp()"), FEW | {"sampler": "nuts"}, 20),
     "Gibbs, 1,500 areas by 10 periods": (lambda: varying(1500, "icar"), FEW, 30),
     "Gibbs, clusters, 1,000 areas by 10 periods": (lambda: varying(1000, "spatial_dp"), FEW, 30),
-    "No sparsax, whitened, 3,000 areas": (lambda: simulated(3000, "bym2()"), FEW | {"sampler": "whitened"}, 12),
-    "No sparsax, 30,000 areas": (lambda: simulated(30_000, "bym2()"), FEW, 15),
 }
 
 
@@ -106,5 +104,5 @@ if __name__ == "__main__":
         measure(sys.argv[2])
     header("Case", "Ran until", "Estimate, GB", "Peak, GB", "Ratio")
     for name in (name for name in CASES if any(word in name for word in sys.argv[1:] or [""])):
-        settings = {"OPENBLAS_NUM_THREADS": "1", "SPATIALAPP_DENSE": "1" if name.startswith("No sparsax") else ""}
+        settings = {"OPENBLAS_NUM_THREADS": "1"}
         subprocess.run([sys.executable, __file__, "--one", name], env=os.environ | settings, check=True)

@@ -138,7 +138,7 @@ RUNS = {
     "whitened-repeats": repeats,
     "whitened-second-warm-up": second_warm_up,
     "whitened-numpyro": whitened_kernel,
-    "whitened-dense": partial(fit, "y ~ a + leroux()", family="negative_binomial", prior={"a": "student_t(4, 1)"}),
+    "whitened-leroux": partial(fit, "y ~ a + leroux()", family="negative_binomial", prior={"a": "student_t(4, 1)"}),
     "whitened-drift": partial(fit, "y ~ a + bym2()", side=28),
     "whitened-two-stages": partial(fit, "size ~ a + icar()", family="gamma", dispersion="~ b + iid()", expected=None),
     "whitened-bounded": partial(fit, "size ~ a", family="gamma", link="identity", expected=None),
@@ -157,7 +157,6 @@ RUNS = {
     ),
     "gibbs-sparse": partial(fit, "y ~ varying(a, time=None, select=True) + icar()", side=11),
 }
-VARIABLES = {"whitened-dense": {"SPATIALAPP_DENSE": "1"}}
 
 
 def save_runs(folder, names):
@@ -169,17 +168,14 @@ def save_runs(folder, names):
 
 
 def run_in(checkout, folder, names):
-    """Make the runs that the folder lacks: in one process, but for those that need variables of their own."""
+    """Make the runs that the folder lacks, in one process."""
     folder.mkdir(parents=True, exist_ok=True)
     python = checkout / ".venv" / "bin" / "python"
     missing = [name for name in names if not (folder / f"{name}.npz").exists()]
-    batches = [([name for name in missing if name not in VARIABLES], {})]
-    batches += [([name], VARIABLES[name]) for name in missing if name in VARIABLES]
-    for batch, variables in batches:
-        if batch:
-            print(checkout, flush=True)
-            command = [python if python.exists() else sys.executable, __file__, "save", folder, *batch]
-            subprocess.run(command, env=os.environ | variables | {"PYTHONPATH": str(checkout)}, check=True)
+    if missing:
+        print(checkout, flush=True)
+        command = [python if python.exists() else sys.executable, __file__, "save", folder, *missing]
+        subprocess.run(command, env=os.environ | {"PYTHONPATH": str(checkout)}, check=True)
 
 
 def differences(ours, theirs):

@@ -3,7 +3,6 @@
 import os
 import shutil
 import sys
-from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -18,7 +17,6 @@ NO_HUB = "JupyterHub needs Node.js, and does not run on Windows"
 EVERYTHING = os.environ.get("SPATIALAPP_TEST_ALL") == "1"
 
 _NO_CASES = not (SHARED.parent / "cases").is_dir()
-_NO_SPARSAX = find_spec("sparsax") is None or bool(os.environ.get("SPATIALAPP_DENSE"))
 # Each reason, and whether it holds on this computer.
 REASONS = {
     NO_RESTRICTED_DATA: not SHARED.is_dir(),
@@ -26,7 +24,6 @@ REASONS = {
     "the publishers' files are not beside the checkout": _NO_CASES,
     ONLY_IN_FULL_SET: not EVERYTHING,
     NO_HUB: sys.platform == "win32" or not shutil.which("npm"),
-    "sparsax is not in use": _NO_SPARSAX,
     "needs a device that is always full": sys.platform != "linux",
     "could not import 'resource'": sys.platform == "win32",
     "Windows sends Ctrl+C only to a whole console": sys.platform == "win32",

@@ -27,7 +27,7 @@ jobs:
       - run: .ci/types
 
   test:
-    name: ${{ matrix.os }}, Python ${{ matrix.python }}${{ !matrix.sparsax && ', no sparsax' || '' }}
+    name: ${{ matrix.os }}, Python ${{ matrix.python }}
     runs-on: ${{ matrix.os }}
     timeout-minutes: 60
     strategy:
@@ -35,9 +35,6 @@ jobs:
       matrix:
         os: [ubuntu-latest, windows-latest, macos-15]
         python: ["3.11", "3.13"]
-        sparsax: [true]
-        include:
-          - { os: ubuntu-latest, python: "3.11", sparsax: false }
     steps:
       - uses: actions/checkout@v5
       - uses: actions/setup-python@v6
@@ -47,4 +44,4 @@ jobs:
           cache-dependency-path: requirements.lock
       - name: Check that users need no compiler
         run: python -m pip install --dry-run --only-binary=":all:" --constraint requirements.lock .
-      - run: python run_tests.py ${{ !matrix.sparsax && '--without-sparsax' || '' }}
+      - run: python run_tests.py

@@ -6,7 +6,6 @@ import numpy as np
 
 from spatialapp.inference.common.assembly import assemble
 from spatialapp.inference.common.chains import SamplerFailure
-from spatialapp.inference.common.cholesky import LARGEST_DENSE
 from spatialapp.inference.common.convergence import bulk_ess
 from spatialapp.inference.common.reporting import report_draws
 from spatialapp.inference.samplers import Sampling
@@ -43,8 +42,6 @@ class Repeats:
     def _with_shared_proposal(self, model: Model, rng: np.random.Generator) -> np.ndarray | None:
         latent = assemble(model)
         runner = Runner(latent)
-        if runner.dense_size > LARGEST_DENSE:
-            return None
         if self._first is None:
             chains = self._first = WhitenedChains(runner, [rng], _ignore_progress)
         else:

@@ -2,9 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib.util import find_spec
 from numbers import Integral
-from os import environ
 from typing import TYPE_CHECKING
 
 from spatialapp.errors import InputError, bad_number, unknown
@@ -38,8 +36,6 @@ class SamplerKind:
         What to try when its chains do not converge.
     program_bytes
         The memory that JAX and the compiled sampler take, whatever the size of the data.
-    factors_precision
-        Whether it factors the precision of the effects at every step. Without sparsax that takes dense matrices.
     dense_bases
         Whether it holds each effect in a dense basis, whose memory grows with the square of its levels.
     """
@@ -53,7 +49,6 @@ class SamplerKind:
     citations: tuple[str, ...] = ()
     advice: str = "Vague priors or competing terms are the usual cause: try the default priors or a simpler model."
     program_bytes: float = 0.65 * GB
-    factors_precision: bool = False
     dense_bases: bool = False
 
 
@@ -114,7 +109,6 @@ WHITENED = SamplerKind(
     description="a sampler that alternates Metropolis and Hamiltonian moves on whitened effects",
     obstacle=_gaussian_terms_only("whitened"),
     start=_start_whitened,
-    factors_precision=True,
 )
 GIBBS = SamplerKind(
     name="gibbs",
@@ -146,12 +140,10 @@ def first_sampler(model: "Model", choice: str) -> SamplerKind:
 
 
 def likely_sampler(model: "Model", choice: str) -> SamplerKind:
-    """The sampler to plan for if the model is large, where `auto` turns to NUTS for want of sparsax. Never raises."""
+    """The sampler to plan for. Unlike `first_sampler`, this never raises."""
     if model.needs_gibbs:
         return GIBBS
-    if choice == AUTO:
-        return WHITENED if has_sparse_cholesky() else NUTS
-    return SAMPLERS[choice]
+    return WHITENED if choice == AUTO else SAMPLERS[choice]
 
 
 def other_sampler(model: "Model", choice: str) -> SamplerKind | None:
@@ -159,11 +151,6 @@ def other_sampler(model: "Model", choice: str) -> SamplerKind | None:
     if choice == NUTS.name or NUTS.obstacle(model):
         return None
     return NUTS
-
-
-def has_sparse_cholesky() -> bool:
-    """Whether sparsax is installed and not turned off, found out without loading it."""
-    return find_spec("sparsax") is not None and not environ.get("SPATIALAPP_DENSE")
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from spatialapp.results.fit import Fit
 
 # The attribute of a fit's draws that names the software, if other versions than the running ones made them.
 MADE_WITH = "made_with"
-_PACKAGES = ("jax", "numpyro", "numpy", "scipy", "sparsax", "pandas", "formulaic", "geopandas", "libpysal", "esda")
+_PACKAGES = ("jax", "numpyro", "numpy", "scipy", "pandas", "formulaic", "geopandas", "libpysal", "esda")
 
 
 @cache

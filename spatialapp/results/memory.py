@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from spatialapp.errors import InputError
 from spatialapp.inference.common.chains import cores
-from spatialapp.inference.samplers import Sampling, has_sparse_cholesky, likely_sampler
+from spatialapp.inference.samplers import Sampling, likely_sampler
 from spatialapp.machine import GB, SETTING, how_to_raise, limit
 from spatialapp.models.resolving.placing import Term
 from spatialapp.models.resolving.resolved import Model
@@ -40,7 +40,6 @@ AUTOMATIC_DRAWS = Cause("areas and periods", "Use fewer areas, periods or terms,
 ROWS = Cause("rows and covariates", "Add rows up, or use fewer covariates.")
 EFFECTS = Cause("effects", "Use fewer terms, or a part of the map.")
 CONSTRAINTS = Cause("separate parts of the map", "Choose a neighbour rule that joins them, or use leroux().")
-DENSE_ALGEBRA = Cause("dense algebra", "Install sparsax, or leave the sampler automatic.")
 DENSE_BASES = Cause(
     "Gibbs sampler", "Let fewer coefficients vary, allow fewer clusters (sticks), or use a part of the map."
 )
@@ -106,8 +105,6 @@ def _needs(model: Model, sampling: Sampling) -> Iterator[tuple[Cause, int]]:
         # The constraints are a dense matrix, of which 4 copies are shared and 4 belong to each thread.
         yield CONSTRAINTS, _DOUBLE * term.constraint_count * term.site.size * (4 + 4 * threads)
 
-    if sampler.factors_precision and not has_sparse_cholesky():
-        yield DENSE_ALGEBRA, _DOUBLE * _size_of_factored_matrix(model) ** 2 * 4 * threads
     if sampler.dense_bases:
         yield DENSE_BASES, 2400 * chains * rows + sum(_bytes_of_dense_basis(model, term) for term in model.terms)
 
@@ -126,14 +123,6 @@ def _peak_of_draws(model: Model, sampling: Sampling, threads: int) -> int:
 def _levels(model: Model) -> int:
     """Over all the fields of all the terms."""
     return sum(term.site.size * term.field_count for term in model.terms)
-
-
-def _size_of_factored_matrix(model: Model) -> int:
-    """About the size of the largest matrix that is factored: a predictor's levels that are tied to one another."""
-    return max(
-        sum(term.site.size for term in predictor.terms if term.kind.needs or term.grouped)
-        for predictor in model.predictors
-    )
 
 
 def _bytes_of_dense_basis(model: Model, term: Term) -> int:

@@ -8,9 +8,10 @@ from scipy.special import logsumexp, softmax
 from scipy.stats import norm
 from threadpoolctl import threadpool_limits
 
-from spatialapp.inference.common import cholesky
+from spatialapp.inference.algebra.cholesky import DenseCholesky
 from spatialapp.inference.samplers import Sampling
 from spatialapp.inference.sampling import Sampler
+from spatialapp.inference.whitened import runner
 from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
 from tests.inference.helpers import AREAS, assert_follows, counts, measurements, quiet
@@ -84,9 +85,12 @@ def gaussian_bym():
     }
 
 
-@pytest.mark.parametrize("dense", [False, True], ids=["sparse", "dense"])
-def test_gaussian_bym_with_islands_and_blank_nested_rows(dense, monkeypatch):
-    monkeypatch.setattr(cholesky, "HAVE_SPARSE", cholesky.HAVE_SPARSE and not dense)
+@pytest.mark.parametrize("factor", ["sparse", "dense", "interpolated"])
+def test_gaussian_bym_with_islands_and_blank_nested_rows(factor, monkeypatch):
+    if factor == "dense":
+        monkeypatch.setattr("spatialapp.inference.common.gaussian.cholesky_for", DenseCholesky)
+    if factor == "interpolated":
+        monkeypatch.setattr(runner, "LARGE_MODEL", 0)
     priors = {"coefficients": "normal(0, 1)", "bym.sd_spatial": "half_normal(0.5)", "bym.sd_iid": "half_normal(0.5)"}
     scalars, (smooth, _) = draws_of(measurements(), ModelSpec("log(y) ~ x + bym()", "gaussian").with_priors(priors))
     for name, exact in gaussian_bym().items():

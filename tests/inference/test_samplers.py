@@ -7,7 +7,6 @@ from dataclasses import replace
 import pytest
 
 from spatialapp.errors import InputError
-from spatialapp.inference import samplers
 from spatialapp.inference.samplers import (
     GIBBS,
     NUTS,
@@ -15,7 +14,6 @@ from spatialapp.inference.samplers import (
     WHITENED,
     Sampling,
     first_sampler,
-    likely_sampler,
     other_sampler,
     sampler_choices,
 )
@@ -49,11 +47,6 @@ def test_auto_starts_with_gibbs_only_where_it_is_needed():
 def test_a_sampler_says_why_it_cannot_fit_a_model(formula, choice, reason):
     with pytest.raises(InputError, match=reason):
         first_sampler(model_of(formula), choice)
-
-
-def test_without_sparsax_a_large_fit_is_planned_for_nuts(monkeypatch):
-    monkeypatch.setattr(samplers, "has_sparse_cholesky", lambda: False)
-    assert likely_sampler(model_of(SMOOTH), "auto") is NUTS
 
 
 def test_nuts_is_suggested_only_if_it_is_new_and_can_fit_the_model():

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from spatialapp.errors import InputError
-from spatialapp.inference.common import cholesky
 from spatialapp.inference.common.chains import SamplerFailure
 from spatialapp.inference.samplers import Sampling
 from spatialapp.inference.sampling import Sampler
@@ -16,7 +15,7 @@ from spatialapp.inference.whitened.chains import WhitenedChains
 from spatialapp.models.resolving.resolve import resolve
 from spatialapp.results import memory
 from spatialapp.results.fitting import prepare, run_fit
-from tests.inference.helpers import BYM2, counts, quiet, whitened
+from tests.inference.helpers import BYM2, counts, quiet
 
 pytestmark = pytest.mark.slow
 SHORT = {"chains": 1, "draws": 100}
@@ -52,15 +51,6 @@ def test_new_data_and_prior_numbers_compile_nothing():
         assert traced
     finally:
         jax.monitoring.unregister_event_duration_listener(listen)
-
-
-@pytest.mark.skipif(not cholesky.HAVE_SPARSE, reason="sparsax is not in use")
-def test_a_transition_factors_once_despite_rejections_and_threads(monkeypatch):
-    monkeypatch.setenv("SPATIALAPP_THREADS", "2")
-    chains = whitened(counts(), BYM2)
-    before = cholesky.sparsax.factorization_count()
-    chains.advance(500, 1)
-    assert cholesky.sparsax.factorization_count() - before < 1020
 
 
 @pytest.mark.parametrize("chains", [1, 4])
@@ -124,7 +114,6 @@ def singular(*arguments):
         ([(WhitenedChains, "_adapt", singular)], "warmed up. The precision became singular"),
         ([(WhitenedChains, "advance", singular)], "while sampling.*became singular"),
         ([(whitened_chains, "LEAST_EFFICIENCY", 2)], "hardly moved"),
-        ([(cholesky, "HAVE_SPARSE", False), (whitened_chains, "LARGEST_DENSE", 10)], "sparsax"),
     ],
 )
 def test_auto_falls_back_to_nuts_and_says_why(patches, words, monkeypatch):

@@ -76,12 +76,10 @@ def test_the_sizes_that_are_counted_are_those_that_would_be_built(name):
     ("term", "sampler", "way_out"),
     [
         ("gp()", "nuts", "in place of gp"),
-        ("bym2()", "whitened", "Install sparsax"),
         ("varying(nonwhite_share_1974, time=None, select=True)", "auto", "fewer coefficients vary"),
     ],
 )
 def test_the_way_out_suits_the_cause(study, monkeypatch, term, sampler, way_out):
-    monkeypatch.setenv("SPATIALAPP_DENSE", "1")
     monkeypatch.setenv(memory.SETTING, "0.1")
     model = resolve(study, ModelSpec(f"sids_1974 ~ {term}", exposure="births_1974"))
     with pytest.raises(InputError, match=way_out):

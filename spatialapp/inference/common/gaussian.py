@@ -9,28 +9,32 @@ Elimination. An independent field with a level for each bin has a diagonal block
 complement. What is left, the core, is the other fields and then the coefficients. Below, H and m are the core's. The
 eliminated field is its mean given the core, plus its conditional sd times the rest of z.
 
-Constraints C x = 0 are imposed by conditioning by kriging (Rue and Held 2005, section 2.3.3). With S = C H⁻¹ C',
+Constraints C x = 0 are imposed by conditioning by kriging (Rue and Held 2005, section 2.3.3). That is a projection in
+terms of z. Let the rows of A be an orthonormal basis for the columns of L⁻¹ C', and write S = C H⁻¹ C'. Then
 
-    d = L⁻ᵀ z        x = (I - H⁻¹ C' S⁻¹ C) (m + d)        e = C d
+    x = L⁻ᵀ (I - A'A) (L' m + z)        e = A z
 
 z is as long as x, but each constraint takes one free direction from x. What x cannot hold of z ends up in the excess e,
-an auxiliary variable that is given the density N(0, S). Then z and (x, e) are one to one, and a density p(x) becomes
+an auxiliary variable that is given a standard normal density. Then z and (x, e) are one to one, and a density p(x)
+becomes
 
-    log p(z) = log p(x) - e' S⁻¹ e / 2 + log_jacobian
+    log p(z) = log p(x) - e'e / 2 + log_jacobian
     log_jacobian = -(log det H + log det S) / 2 + sum of log sd of the eliminated field
 
-This holds for any w and b. If the surrogate is exact, z is standard normal.
+This holds for any w and b, and for any invertible L. If they are exact, z is standard normal.
 """
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import solve_triangular
 
-from spatialapp.inference.common.cholesky import Pattern
+from spatialapp.inference.algebra.cholesky import Cholesky, cholesky_for
 from spatialapp.inference.common.latent import Block, Effect, GaussianVector, GivenTheta, gather, sum_by
 from spatialapp.inference.common.runtime import traced
 from spatialapp.inference.common.surrogate import Quadratic
@@ -40,6 +44,9 @@ from spatialapp.models.arrays import Array, static
 # change the map from z to x alone, never the posterior.
 JITTER = 1e-6
 RELATIVE_JITTER = 1e-12
+
+Shortcut = Callable[[Callable[[], Array]], Array]
+"""Gives an L that is cheaper than the Cholesky factor, or else calls its argument for that."""
 
 
 class Eliminated(NamedTuple):
@@ -56,9 +63,8 @@ class Gaussian(NamedTuple):
 
     surrogate: Quadratic
     factor: Array  # L
-    mean: Array  # m: (core,)
-    gain: Array  # S⁻¹ C H⁻¹: (constraint, core)
-    excess_precision: Array  # S⁻¹: (constraint, constraint)
+    mean_z: Array  # L' m: (core,)
+    excess_basis: Array  # A: (constraint, core)
     eliminated: Eliminated | None
     log_jacobian: Array
 
@@ -77,14 +83,14 @@ class _Sums(NamedTuple):
 class Layout:
     """The shape of one predictor's core, which does not depend on theta."""
 
-    pattern: Pattern  # of H
+    cholesky: Cholesky  # of H
     constraints: Array  # C: (constraint, core)
     kept: tuple[int, ...] = static()  # the positions, among the block's effects, of those in the core
     eliminated: int | None = static()  # and of the one that is not
 
     @classmethod
     def of(cls, block: Block) -> "Layout":
-        """The places of the pattern are in the order in which `_core_system` gives the entries."""
+        """The places of the pattern are in the order in which `_core_entries` gives the entries."""
         candidates = [k for k, effect in enumerate(block.effects) if _can_be_eliminated(effect)]
         eliminated = candidates[-1] if candidates else None
         kept = tuple(k for k in range(len(block.effects)) if k != eliminated)
@@ -109,9 +115,11 @@ class Layout:
         places.append((coefficients[upper_rows], coefficients[upper_cols]))
 
         rows, cols = (np.concatenate(axis).astype(np.int32) for axis in zip(*places, strict=True))
-        return cls(Pattern.of(rows, cols, size), np.vstack(constraints), kept, eliminated)
+        return cls(cholesky_for(rows, cols, size), np.vstack(constraints), kept, eliminated)
 
-    def condition(self, block: Block, given: GivenTheta, surrogate: Quadratic, slot: Array) -> Gaussian:
+    def condition(
+        self, block: Block, given: GivenTheta, surrogate: Quadratic, shortcut: Shortcut | None = None
+    ) -> Gaussian:
         """The distribution of x at one theta. This is the one factorisation of a step."""
         sums = _sum_rows(block, given, surrogate)
         rounding = RELATIVE_JITTER * sums.coefficient_precision * np.eye(block.width)
@@ -122,67 +130,71 @@ class Layout:
             loading = given.loadings[self.eliminated]
             sums, eliminated, log_det = _eliminate(sums, loading, given.precisions[self.eliminated].entries)
 
-        factor = mean = gain = excess_precision = jnp.zeros(0)
-        if self.pattern.size:
-            entries, right = self._core_system(block, given, sums, rounding)
-            factor, solution, core_log_det = self.pattern.factor(entries, jnp.vstack([right, self.constraints]).T, slot)
-            mean = solution[:, 0]
-            solved_constraints = solution[:, 1:]  # H⁻¹ C': (core, constraint)
-            excess_precision, excess_log_det = _inverse_and_log_det(self.constraints @ solved_constraints)
-            gain = excess_precision @ solved_constraints.T
-            log_det = log_det + core_log_det + excess_log_det
+        def factorise() -> Array:
+            return self.cholesky.factor(self._core_entries(block, given, sums, rounding))
+
+        factor = mean_z = excess_basis = jnp.zeros(0)
+        if self.cholesky.size:
+            factor = shortcut(factorise) if shortcut else factorise()
+            rights = jnp.vstack([self._core_right(block, given, sums), self.constraints])
+            solved = jax.lax.map(partial(self.cholesky.solve_lower, factor), rights)
+            mean_z = solved[0]
+            excess_basis, excess_log_det = orthonormalised(solved[1:])
+            log_det = log_det + self.cholesky.log_det(factor) + excess_log_det
         return Gaussian(
             surrogate=surrogate,
             factor=factor,
-            mean=mean,
-            gain=gain,
-            excess_precision=excess_precision,
+            mean_z=mean_z,
+            excess_basis=excess_basis,
             eliminated=eliminated,
             log_jacobian=-0.5 * log_det,
         )
 
-    def deviation(self, gaussian: Gaussian, z: Array) -> Array:
-        """d = L⁻ᵀ z for the core, followed by the eliminated field's z as it is."""
-        return self._on_core(self.pattern.solve_upper, gaussian, z)
+    def core_at(self, gaussian: Gaussian, z: Array) -> Array:
+        """The core's x, followed by the eliminated field's z as it is."""
+        size = self.cholesky.size
+        if not size:
+            return z
+        projected = without_excess(gaussian.excess_basis, gaussian.mean_z + z[:size])
+        return jnp.concatenate([self.cholesky.solve_upper(gaussian.factor, projected), z[size:]])
 
     def gradient_in_z(self, gaussian: Gaussian, gradient: Array) -> Array:
-        """From a gradient in the deviation, by the chain rule: the transpose of `deviation`."""
-        return self._on_core(self.pattern.solve_lower, gaussian, gradient)
+        """From a gradient in what `core_at` gives, by the chain rule."""
+        size = self.cholesky.size
+        if not size:
+            return gradient
+        solved = self.cholesky.solve_lower(gaussian.factor, gradient[:size])
+        return jnp.concatenate([without_excess(gaussian.excess_basis, solved), gradient[size:]])
 
-    def x_at(
-        self, block: Block, given: GivenTheta, gaussian: Gaussian, deviation: Array
-    ) -> tuple[GaussianVector, Array]:
-        """x, and the log density of the excess: -e' S⁻¹ e / 2."""
-        size = self.pattern.size
-        core = gaussian.mean + deviation[:size]
-        log_excess = 0.0
-        if len(self.constraints):
-            excess = self.constraints @ deviation[:size]
-            core = core - (self.constraints @ core) @ gaussian.gain
-            log_excess = -0.5 * excess @ gaussian.excess_precision @ excess
+    def log_excess(self, gaussian: Gaussian, z: Array) -> Array:
+        """-e'e / 2."""
+        if not len(self.constraints):
+            return 0.0
+        return -0.5 * ((gaussian.excess_basis @ z[: self.cholesky.size]) ** 2).sum()
 
+    def x_at(self, block: Block, given: GivenTheta, gaussian: Gaussian, core: Array) -> GaussianVector:
+        """The whole of x, from what `core_at` gives."""
+        size = self.cholesky.size
         fields = {}
         start = 0
         for k in self.kept:
             fields[k] = core[start : start + block.effects[k].field.size]
             start += len(fields[k])
-        coefficients = core[start:]
+        coefficients = core[start:size]
 
         if self.eliminated is not None and gaussian.eliminated is not None:
             mean = self._eliminated_mean(block, given, gaussian.eliminated, coefficients, fields)
-            fields[self.eliminated] = mean + gaussian.eliminated.sd * deviation[size:]
-        return GaussianVector(coefficients, tuple(fields[k] for k in range(len(fields)))), log_excess
+            fields[self.eliminated] = mean + gaussian.eliminated.sd * core[size:]
+        return GaussianVector(coefficients, tuple(fields[k] for k in range(len(fields))))
 
     def z_of(self, block: Block, given: GivenTheta, gaussian: Gaussian, x: GaussianVector, normals: Array) -> Array:
-        """A z that gives this x. The excess is drawn from N(0, S), with `normals`: an exact Gibbs draw of it."""
+        """A z that gives this x. Its excess is taken from `normals`: an exact Gibbs draw of it."""
         pieces = []
-        if self.pattern.size:
-            deviation = jnp.concatenate([*(x.fields[k] for k in self.kept), x.coefficients]) - gaussian.mean
-            if len(self.constraints):
-                root = jnp.linalg.cholesky(gaussian.excess_precision)
-                excess = solve_triangular(root, normals[: len(self.constraints)], lower=True, trans=1)
-                deviation = deviation + (excess - self.constraints @ deviation) @ gaussian.gain
-            pieces.append(self.pattern.times_upper(gaussian.factor, deviation))
+        if self.cholesky.size:
+            core = jnp.concatenate([*(x.fields[k] for k in self.kept), x.coefficients])
+            z = self.cholesky.times_upper(gaussian.factor, core) - gaussian.mean_z
+            excess = normals[: len(self.constraints)]
+            pieces.append(without_excess(gaussian.excess_basis, z) + excess @ gaussian.excess_basis)
 
         if self.eliminated is not None and gaussian.eliminated is not None:
             fields = dict(enumerate(x.fields))
@@ -190,10 +202,9 @@ class Layout:
             pieces.append((fields[self.eliminated] - mean) / gaussian.eliminated.sd)
         return jnp.concatenate(pieces)
 
-    def _core_system(self, block: Block, given: GivenTheta, sums: _Sums, rounding: Array) -> tuple[Array, Array]:
-        """The entries of H, in the order of the pattern, and H m."""
+    def _core_entries(self, block: Block, given: GivenTheta, sums: _Sums, rounding: Array) -> Array:
+        """The entries of H, in the order of the pattern."""
         entries = []
-        rights = []
         loadings_of_bins = []
         for k in self.kept:
             effect = block.effects[k]
@@ -206,26 +217,24 @@ class Layout:
             entries.append(diagonal * (1 + RELATIVE_JITTER) + jitter)
             entries.append(prior[size:])
             entries.append((loading * effect.sum_by_level(sums.cross)).ravel())  # with the coefficients
-            rights.append(loading * effect.sum_by_level(sums.slope))
             loadings_of_bins.append(effect.in_bins(loading))
 
         entries += [sums.weight * first * second for first, second in combinations(loadings_of_bins, 2)]
         # Elimination can cancel most of this block, so it gets a margin for the rounding before and after.
         coefficients = sums.coefficient_precision * (1 + 1e3 * RELATIVE_JITTER * np.eye(block.width)) + rounding
         entries.append(coefficients[np.triu_indices(block.width)])
-        return jnp.concatenate(entries), jnp.concatenate([*rights, sums.coefficient_right])
+        return jnp.concatenate(entries)
+
+    def _core_right(self, block: Block, given: GivenTheta, sums: _Sums) -> Array:
+        """H m."""
+        of_fields = [given.loadings[k] * block.effects[k].sum_by_level(sums.slope) for k in self.kept]
+        return jnp.concatenate([*of_fields, sums.coefficient_right])
 
     def _eliminated_mean(
         self, block: Block, given: GivenTheta, eliminated: Eliminated, coefficients: Array, fields: Mapping[int, Array]
     ) -> Array:
         other_effects = sum(block.effects[k].in_bins(given.loadings[k] * fields[k]) for k in self.kept)
         return eliminated.intercept - eliminated.on_fields * other_effects - coefficients @ eliminated.on_coefficients
-
-    def _on_core(self, solve: Callable[[Array, Array], Array], gaussian: Gaussian, vector: Array) -> Array:
-        size = self.pattern.size
-        if not size:
-            return vector
-        return jnp.concatenate([solve(gaussian.factor, vector[:size]), vector[size:]])
 
 
 def _can_be_eliminated(effect: Effect) -> bool:
@@ -267,10 +276,15 @@ def _eliminate(sums: _Sums, loading: Array, prior_precision: Array) -> tuple[_Su
     return left, field, log_det
 
 
-def _inverse_and_log_det(matrix: Array) -> tuple[Array, Array]:
-    """Of a small positive definite matrix."""
-    if len(matrix) <= 1:
-        return 1 / matrix, jnp.log(matrix).sum()
-    root = jnp.linalg.cholesky(matrix)
-    inverse_root = jnp.linalg.inv(root)
-    return inverse_root.T @ inverse_root, 2 * jnp.log(jnp.diagonal(root)).sum()
+def orthonormalised(rows: Array) -> tuple[Array, Array]:
+    """An orthonormal basis that changes smoothly with the rows, and the log determinant of their inner products."""
+    if len(rows) <= 1:
+        squared_lengths = (rows**2).sum(axis=1, keepdims=True)
+        return rows / jnp.sqrt(squared_lengths), jnp.log(squared_lengths).sum()
+    root = jnp.linalg.cholesky(rows @ rows.T)
+    return solve_triangular(root, rows, lower=True), 2 * jnp.log(jnp.diagonal(root)).sum()
+
+
+def without_excess(basis: Array, z: Array) -> Array:
+    """(I - A'A) z."""
+    return z - (basis @ z) @ basis if len(basis) else z

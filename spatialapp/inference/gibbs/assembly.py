@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialapp.inference.common.assembly import is_intercept, mean_offset
-from spatialapp.inference.common.cholesky import LARGEST_DENSE
 from spatialapp.inference.common.gaussian import Layout
 from spatialapp.inference.common.latent import Block, LatentModel
 from spatialapp.inference.gibbs.grouping import build_groups, group_members, switch_of
@@ -122,7 +121,7 @@ class Assembly:
         return np.logaddexp.reduce(grid.log_prior) + np.log((_GRID[1] - _GRID[0]) / share)
 
     def _sparse_fields(self, block: Block, groups: tuple[Group, ...]) -> SparseFields | None:
-        """Needed where several fields are too large for the dense joint move, and possible if they can be factored."""
+        """Needed where several fields are too large for the dense joint move."""
         of_fields = [number for number, group in enumerate(groups) if group.prior is Prior.FIELD]
         members = tuple((number, k) for number in of_fields for k in range(groups[number].count))
         too_large = sum(groups[number].leading < groups[number].size for number, _ in members)
@@ -130,10 +129,7 @@ class Assembly:
             return None
 
         block = replace(block, effects=tuple(block.effects[self.members[number][k].position] for number, k in members))
-        layout = Layout.of(block)
-        if not layout.pattern.sparse and layout.pattern.size > LARGEST_DENSE:
-            return None
-        return SparseFields(block, layout, np.int64(0), members)
+        return SparseFields(block, Layout.of(block), members)
 
 
 def _state_priors(mean: Predictor) -> np.ndarray:

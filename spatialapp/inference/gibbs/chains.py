@@ -1,6 +1,5 @@
 """Chains of the Gibbs sampler. They start from opposite states and share one warm-up, after which nothing adapts."""
 
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -120,16 +119,10 @@ class GibbsChains:
         return stack_trees(on_all_cores(advance_chain, range(len(self._chains))))
 
     def _advance_chain(self, number: int, draws: int, thin: int) -> Record:
-        target = self._target
-        if target.model.sparse:
-            # Chains that run at once keep their Cholesky factors apart.
-            sparse = replace(target.model.sparse, slot=jax.device_put(np.int64(number)))
-            target = target._replace(model=replace(target.model, sparse=sparse))
-
         pieces = []
         for done in range(0, draws, DRAWS_PER_CALL):
             length = min(DRAWS_PER_CALL, draws - done)
-            self._chains[number], records = jax.device_get(run(target, self._chains[number], length, thin))
+            self._chains[number], records = jax.device_get(run(self._target, self._chains[number], length, thin))
             pieces.append(slice_tree(records, slice(length)))
         return concatenate_trees(pieces)
 

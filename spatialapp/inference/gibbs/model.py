@@ -156,7 +156,6 @@ class SparseFields:
 
     block: Block
     layout: Layout
-    slot: Array  # chains that run at once should differ in it; see `common.cholesky`
     members: tuple[tuple[int, int], ...] = static()  # the group of each field, and its position in that group
 
 

@@ -2,18 +2,18 @@
 
 from copy import copy
 from dataclasses import replace
+from functools import partial
 
 import jax
 import numpy as np
 
-from spatialapp.errors import InputError
-from spatialapp.inference.common.chains import Progress, SamplerFailure, cores, on_all_cores
-from spatialapp.inference.common.cholesky import LARGEST_DENSE
+from spatialapp.inference.common.chains import Progress, SamplerFailure, on_all_cores
 from spatialapp.inference.common.interface import Batch, Counts, Job, Segment
 from spatialapp.inference.common.latent import LatentModel
 from spatialapp.inference.common.reporting import report_batch
 from spatialapp.inference.common.runtime import concatenate_trees, stack_trees
 from spatialapp.inference.whitened.drift import fit_drift
+from spatialapp.inference.whitened.interpolation import Interpolant, fit_interpolant, with_reach
 from spatialapp.inference.whitened.laplace import Approximation
 from spatialapp.inference.whitened.runner import LARGE_MODEL, Point, Runner
 from spatialapp.inference.whitened.schedule import Action
@@ -32,6 +32,7 @@ _SHORT_WARM_UP = 60
 _EFFICIENCY_OF_KEPT_DRAWS = 0.25
 _MOST_THIN = 4
 _DRIFT_DRAWS = 24
+_INTERPOLATION_DRAWS = 3
 # Acceptance of z: above the first it moves well, and below the second its draws are too few for a new surrogate.
 _GOOD_ACCEPTANCE = 0.5
 _USABLE_ACCEPTANCE = 0.2
@@ -39,16 +40,7 @@ _USABLE_ACCEPTANCE = 0.2
 
 def start_whitened(job: Job) -> "WhitenedChains":
     """Warmed-up chains. If another sampler can take over, this one gives up where it would be slow."""
-    runner = Runner(job.latent)
-    if job.has_fallback and runner.dense_size > LARGEST_DENSE:
-        raise SamplerFailure("With this many effects it needs the package sparsax.")
-    if runner.dense_size > 5 * LARGEST_DENSE:
-        raise InputError(
-            "On a map this large, the whitened sampler needs the package sparsax. Leave the sampler automatic.",
-            "sampler",
-        )
-
-    chains = WhitenedChains(runner, job.rngs, job.progress)
+    chains = WhitenedChains(Runner(job.latent), job.rngs, job.progress)
     if job.has_fallback and chains.proposal.efficiency < LEAST_EFFICIENCY:
         raise SamplerFailure("The parameters of the effects hardly moved.")
     return chains
@@ -57,11 +49,10 @@ def start_whitened(job: Job) -> "WhitenedChains":
 def compile_whitened(latent: LatentModel) -> None:
     """Compile this model's loop, by evaluating one point."""
     runner = Runner(latent)
-    if runner.dense_size <= LARGEST_DENSE:
-        theta = np.zeros((1, runner.dimension))
-        x = np.zeros((1, latent.size))
-        z = np.zeros((1, runner.blocks[0].size))
-        runner.evaluate(surrogates_from(latent, theta, x), 0, theta, z, x[0])
+    theta = np.zeros((1, runner.dimension))
+    x = np.zeros((1, latent.size))
+    z = np.zeros((1, runner.blocks[0].size))
+    runner.evaluate(runner.untuned(surrogates_from(latent, theta, x)), 0, theta, z, x[0])
 
 
 class WhitenedChains:
@@ -71,7 +62,7 @@ class WhitenedChains:
     ----------
     points
         Where each chain is.
-    surrogates, drift, proposal, leapfrog
+    surrogates, drift, interpolant, proposal, leapfrog
         The tuning values. `surrogates` and `leapfrog` have one entry for each stage.
     """
 
@@ -88,9 +79,11 @@ class WhitenedChains:
         first = Approximation(runner, rngs[0])
         self.surrogates = first.surrogates
         self.drift = runner.zero_drift
+        self.interpolant = runner.unused_interpolant
         self.proposal = ProposalTuner(runner, first.theta, first.covariance)
-        self.leapfrog = [LeapfrogTuner(layout.pattern.size) for layout in runner.layouts]
+        self.leapfrog = [LeapfrogTuner(_factor_cost(layout.cholesky.size)) for layout in runner.layouts]
         self.points = [self._first_point(first, rng) for rng in rngs]
+        self._fit_interpolant(first.theta)
         self._warm_up(progress, small=size < LARGE_MODEL)
 
     @property
@@ -103,6 +96,7 @@ class WhitenedChains:
         return self._runner.transition(
             surrogates=self.surrogates,
             drift=self.drift,
+            interpolant=self.interpolant,
             warp=self.proposal.warp,
             mixture=self.proposal.mixture,
             leapfrog_steps=[tuner.steps for tuner in self.leapfrog],
@@ -135,6 +129,7 @@ class WhitenedChains:
         other._rngs = [rng]
         other.surrogates = first.surrogates
         other.drift = runner.zero_drift
+        other.interpolant = runner.unused_interpolant
         other.points = [other._first_point(first, rng)]
 
         window = other._walk(_SHORT_WARM_UP, 1)
@@ -150,10 +145,11 @@ class WhitenedChains:
 
     def _shrink_until_possible(self, point: Point, centre: np.ndarray) -> Point:
         """Draw theta towards the centre, and z towards 0, until the data have a positive likelihood."""
+        transition = self._runner.untuned(self.surrogates)
         for share in 0.6 ** np.arange(12):
             theta = centre + share * (point.theta - centre)
             z = share * point.z
-            log_density, x = self._runner.evaluate(self.surrogates, 0, theta[None], z[None], point.x)
+            log_density, x = self._runner.evaluate(transition, 0, theta[None], z[None], point.x)
             if np.isfinite(log_density[0]):
                 return Point(theta, z, x[0])
         raise SamplerFailure("The data are impossible at every starting point that was tried.")
@@ -161,14 +157,10 @@ class WhitenedChains:
     def _walk(self, transitions: int, thin: int) -> Window:
         """Advance every chain. Each has its own generator, so the draws do not depend on the number of threads."""
         transition = self.transition()
-        chains_by_thread = np.array_split(range(len(self._rngs)), min(cores(), len(self._rngs)))
-
-        def in_thread(thread: int) -> list[Window]:
-            numbered = replace(transition, thread=jax.device_put(np.int64(thread)))
-            return [self._walk_chain(numbered, chain, transitions, thin) for chain in chains_by_thread[thread]]
-
-        by_thread = on_all_cores(in_thread, range(len(chains_by_thread)))
-        return stack_trees([window for windows in by_thread for window in windows])
+        windows = on_all_cores(
+            lambda chain: self._walk_chain(transition, chain, transitions, thin), range(len(self._rngs))
+        )
+        return stack_trees(windows)
 
     def _walk_chain(self, transition: Transition, chain: int, transitions: int, thin: int) -> Window:
         """A window without the axis of the chains."""
@@ -229,6 +221,7 @@ class WhitenedChains:
             # The same z gives another x under a new surrogate, and that may be impossible.
             self.points = [self._shrink_until_possible(point, theta.mean(axis=0)) for point in self.points]
         self.proposal.learn(window)
+        self._fit_interpolant(theta.mean(axis=0))
         return z_moves_well
 
     def _z_acceptance(self, window: Window, stage: int) -> float:
@@ -247,7 +240,28 @@ class WhitenedChains:
         z = self._rngs[0].standard_normal((_DRIFT_DRAWS, runner.blocks[0].size))
 
         def x_at(theta: np.ndarray) -> np.ndarray:
-            return runner.evaluate(self.surrogates, 0, theta[None], z, self.points[0].x).x
+            return runner.evaluate(runner.untuned(self.surrogates), 0, theta[None], z, self.points[0].x).x
 
         centre = pool_chains(self.proposal.history[-1]).mean(axis=0)
         self.drift = fit_drift(runner.latent, surrogate.quadratic, centre, self.proposal.covariance, x_at)
+
+    def _fit_interpolant(self, centre: np.ndarray) -> None:
+        """To the present surrogate, if the model has an interpolant."""
+        runner = self._runner
+        if not self.interpolant:
+            return
+        exact = replace(self.transition(), interpolant=runner.unused_interpolant)
+        z = self._rngs[0].standard_normal((_INTERPOLATION_DRAWS, runner.blocks[0].size))
+
+        def log_density(interpolant: Interpolant, theta: np.ndarray) -> np.ndarray:
+            transition = replace(exact, interpolant=jax.device_put(interpolant))
+            return runner.evaluate(transition, 0, theta[None], z, self.points[0].x).log_density
+
+        fitted = fit_interpolant(centre, self.proposal.covariance, partial(runner.factor, exact))
+        self.interpolant = with_reach(jax.device_put(fitted), log_density)
+        self.leapfrog[0].factor_cost = 0 if self.interpolant.reach else _factor_cost(runner.layouts[0].cholesky.size)
+
+
+def _factor_cost(order: int) -> float:
+    """Of a map's matrix, in leapfrog steps, roughly."""
+    return order**0.5 / 6

@@ -91,7 +91,7 @@ class Approximation:
         return root
 
     def _evaluate(self, stage: int, theta: np.ndarray, z: np.ndarray) -> Evaluated:
-        return self._runner.evaluate(self.surrogates, stage, theta, z, self.x)
+        return self._runner.evaluate(self._runner.untuned(self.surrogates), stage, theta, z, self.x)
 
     def _improve_theta(
         self, stage: int, places: list[int], root: np.ndarray, z: np.ndarray

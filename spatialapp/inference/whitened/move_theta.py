@@ -20,7 +20,7 @@ Source
     updating in Markov random field models for disease mapping, Scandinavian Journal of Statistics 29, 597-614. They
     draw x afresh; here its z is held.
 
-The actions SET and ENTER pass through the same code, so that the factorisation is compiled once. They are always
+The other actions pass through the same code, so that the factorisation is compiled once. They are always
 accepted. ENTER leaves theta and x as they are, and draws the auxiliary excess from its exact conditional.
 """
 
@@ -47,7 +47,7 @@ class _Warped(NamedTuple):
 
 
 def move_theta(transition: Transition, stage: Stage, current: Position, noise: Noise) -> tuple[Position, StepInfo]:
-    """One move, or one SET or ENTER."""
+    """One move, or one of the other actions."""
     old, new = _propose(transition, current.theta, noise)
     proposed = _position_at(transition, stage, current, new.theta, noise)
 
@@ -80,14 +80,12 @@ def _propose(transition: Transition, theta: Array, noise: Noise) -> tuple[_Warpe
 
 
 def _position_at(transition: Transition, stage: Stage, current: Position, theta: Array, noise: Noise) -> Position:
-    """For MOVE, at the proposed theta and the current z. For SET and ENTER, where they lead."""
+    """For MOVE, at the proposed theta and the current z. For another action, where it leads."""
     moving = noise.action == Action.MOVE
     entering = noise.action == Action.ENTER
     theta = jnp.where(moving, theta, jnp.where(entering, current.theta, noise.student))
 
-    # Of this thread's two slots, the one that does not hold the current factor.
-    slot = 2 * transition.thread + ((current.frame.slot & 1) ^ 1)
-    frame = stage.frame(theta, current.x, slot)
+    frame = jax.lax.cond(noise.action == Action.SET_Z, lambda: current.frame, lambda: stage.frame(theta, current.x))
 
     z = jnp.where(moving, current.z, noise.momentum)
     if transition.has_several_stages:

@@ -7,17 +7,17 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from spatialapp.inference.common.chains import SamplerFailure
-from spatialapp.inference.common.cholesky import forget_old_factors
+from spatialapp.inference.algebra.sparse import SparseCholesky, SparseFactor
 from spatialapp.inference.common.gaussian import Layout
 from spatialapp.inference.common.latent import LatentModel
 from spatialapp.inference.common.runtime import slice_tree
 from spatialapp.inference.whitened.drift import Drift
+from spatialapp.inference.whitened.interpolation import Interpolant
 from spatialapp.inference.whitened.proposal import COMPONENTS, Mixture, chi_square_freedom
-from spatialapp.inference.whitened.schedule import Schedule
+from spatialapp.inference.whitened.schedule import Action, Schedule
 from spatialapp.inference.whitened.state import Noise, StepInfo, Transition
 from spatialapp.inference.whitened.surrogate import Surrogate
-from spatialapp.inference.whitened.transition import Record, run
+from spatialapp.inference.whitened.transition import Ending, Record, run
 from spatialapp.inference.whitened.warp import MOST_DIMENSIONS, Warp
 
 # From this many unknowns a model counts as large: steps are dear, and the posterior of theta is close to normal.
@@ -59,22 +59,18 @@ class Runner:
         The length of theta.
     blocks, layouts
         One for each stage.
-    dense_size
-        The order of the largest matrix that is factored densely.
     schedule
         The one with which warm-up starts.
-    identity_warp, zero_drift
-        Where those start. None if this model has no warp, or no drift.
+    identity_warp, zero_drift, unused_interpolant
+        Where those start. None for one that this model does without.
     """
 
     def __init__(self, latent: LatentModel) -> None:
-        forget_old_factors()
         self.latent = latent
         self.dimension = len(latent.hypers)
         self.schedule = Schedule.of(latent)
         self.blocks = [latent.blocks[k] for k in latent.stages]
         self.layouts = tuple(Layout.of(block) for block in self.blocks)
-        self.dense_size = max(0 if layout.pattern.sparse else layout.pattern.size for layout in self.layouts)
 
         # Moves of a subset of theta, which several stages need, would not survive a warp.
         warps = len(self.blocks) == 1 and 0 < self.dimension <= MOST_DIMENSIONS
@@ -83,6 +79,10 @@ class Runner:
         # surrogate is worked out anew at each theta, and has no drift.
         drifts = warps and len(latent.blocks) == 1 and latent.size >= LARGE_MODEL
         self.zero_drift = Drift.zero(self.dimension, len(latent.y)) if drifts else None
+        cholesky = self.layouts[0].cholesky
+        self.unused_interpolant = None
+        if warps and latent.size >= LARGE_MODEL and isinstance(cholesky, SparseCholesky):
+            self.unused_interpolant = jax.device_put(Interpolant.unused(self.dimension, like=cholesky.blank_factor()))
 
         self._steps_per_call = int(np.clip(_NUMBERS_PER_CALL // max(latent.size, 1), *_STEPS_PER_CALL))
         self._latent_on_device = jax.device_put(latent)
@@ -90,6 +90,7 @@ class Runner:
         self._untuned = self.transition(
             surrogates=[],
             drift=self.zero_drift,
+            interpolant=self.unused_interpolant,
             warp=self.identity_warp,
             mixture=Mixture.standard(self.dimension),
             leapfrog_steps=[1] * len(self.blocks),
@@ -100,6 +101,7 @@ class Runner:
         *,
         surrogates: Sequence[Surrogate],
         drift: Drift | None,
+        interpolant: Interpolant | None,
         warp: Warp | None,
         mixture: Mixture,
         leapfrog_steps: Sequence[int],
@@ -110,18 +112,21 @@ class Runner:
             layouts=self._layouts_on_device,
             surrogates=jax.device_put(tuple(surrogates)),
             drift=jax.device_put(drift),
+            interpolant=jax.device_put(interpolant),
             warp=jax.device_put(warp),
             mixture=jax.device_put(mixture),
             projections=jax.device_put(mixture.projections(self.schedule.subsets)),
             leapfrog_steps=jax.device_put(np.array(leapfrog_steps, np.int64)),
-            thread=jax.device_put(np.int64(0)),
         )
 
+    def untuned(self, surrogates: Sequence[Surrogate]) -> Transition:
+        """With these surrogates and no other tuning, which is enough to evaluate the density."""
+        return replace(self._untuned, surrogates=jax.device_put(tuple(surrogates)))
+
     def evaluate(
-        self, surrogates: Sequence[Surrogate], stage: int, theta: np.ndarray, z: np.ndarray, x: np.ndarray
+        self, transition: Transition, stage: int, theta: np.ndarray, z: np.ndarray, x: np.ndarray
     ) -> Evaluated:
         """At each row of theta and of one stage's z, which broadcast. The other stages keep their vectors in `x`."""
-        transition = replace(self._untuned, surrogates=jax.device_put(tuple(surrogates)))
         count = max(len(theta), len(z))
         size = self.blocks[stage].size
         theta = np.broadcast_to(theta, (count, self.dimension))
@@ -132,6 +137,7 @@ class Runner:
             length = min(self._steps_per_call, count - start)
             noise = self._blank_noise(stage)
             noise.student[:length] = theta[start : start + length]
+            noise.action[1:][(noise.student[1:] == noise.student[:-1]).all(axis=1)] = Action.SET_Z
             noise.momentum[:length, :size] = z[start : start + length]
             records, _ = _run(transition, theta[0], x, noise, slice(0, length))
             pieces.append(records)
@@ -139,6 +145,13 @@ class Runner:
         log_density = np.concatenate([records.log_density for records in pieces])
         log_density = np.where(np.isfinite(log_density), log_density, -np.inf)
         return Evaluated(log_density, np.concatenate([records.x for records in pieces]))
+
+    def factor(self, transition: Transition, theta: np.ndarray) -> SparseFactor:
+        """At this theta, in a model that has an interpolant."""
+        noise = self._blank_noise(stage=0)
+        noise.student[0] = theta
+        _, ending = _run(transition, theta, np.zeros(self.latent.size), noise, slice(0, 1))
+        return ending.factor
 
     def walk(
         self, transition: Transition, point: Point, kinds: np.ndarray, rng: np.random.Generator
@@ -157,8 +170,8 @@ class Runner:
             noise.momentum[0, : len(point.z)] = point.z
             self._fill_noise(noise, rows, call_kinds, rng)
 
-            records, z = _run(transition, point.theta, point.x, noise, rows)
-            point = Point(records.theta[-1], z, records.x[-1].copy())
+            records, ending = _run(transition, point.theta, point.x, noise, rows)
+            point = Point(records.theta[-1], np.asarray(ending.z), records.x[-1].copy())
             yield _by_transition(records, steps), point
 
     def _blank_noise(self, stage: int) -> Noise:
@@ -181,18 +194,10 @@ class Runner:
         rng.standard_normal(out=noise.momentum[rows])
 
 
-def _run(
-    transition: Transition, theta: np.ndarray, x: np.ndarray, noise: Noise, rows: slice
-) -> tuple[Record, np.ndarray]:
-    """Take the steps up to the last of these rows. Gives their records, and the first stage's last z."""
-    try:
-        records, z = run(transition, theta, x, noise, rows.stop)
-        return slice_tree(records, rows), np.asarray(z)
-    except (RuntimeError, ValueError) as error:
-        # CHOLMOD's error reaches us through XLA, with no type of its own.
-        if "positive definite" not in str(error):
-            raise
-        raise SamplerFailure("The precision of the effects became singular.") from None
+def _run(transition: Transition, theta: np.ndarray, x: np.ndarray, noise: Noise, rows: slice) -> tuple[Record, Ending]:
+    """Take the steps up to the last of these rows, and give the records of these rows."""
+    records, ending = run(transition, theta, x, noise, rows.stop)
+    return slice_tree(records, rows), ending
 
 
 def _by_transition(records: Record, steps: int) -> Walk:

@@ -30,6 +30,7 @@ class Action(IntEnum):
     SET = 0  # takes a given theta and z, to start a chain or to evaluate the density
     ENTER = 1  # begins a stage: keeps theta and x, and finds the stage's z
     MOVE = 2  # moves theta, and then z
+    SET_Z = 3  # a SET to the theta of the step before, which needs no new factor
 
 
 class Schedule(NamedTuple):

@@ -9,6 +9,7 @@ from spatialapp.inference.common.gaussian import Layout
 from spatialapp.inference.common.latent import LatentModel
 from spatialapp.inference.common.runtime import traced
 from spatialapp.inference.whitened.drift import Drift
+from spatialapp.inference.whitened.interpolation import Interpolant
 from spatialapp.inference.whitened.proposal import COMPONENTS, Mixture
 from spatialapp.inference.whitened.schedule import Action
 from spatialapp.inference.whitened.surrogate import Surrogate
@@ -25,11 +26,11 @@ class Transition:
     layouts: tuple[Layout, ...]  # one for each stage
     surrogates: tuple[Surrogate, ...]  # one for each stage
     drift: Drift | None
+    interpolant: Interpolant | None
     warp: Warp | None
     mixture: Mixture  # of theta after the warp, if there is one
     projections: Array  # (subset, component, hyperparameter, hyperparameter): see `Mixture.projections`
     leapfrog_steps: Array  # (stage,)
-    thread: Array  # threads that run at once should differ in this number; it affects the speed alone
 
     @property
     def has_several_stages(self) -> bool:
@@ -43,6 +44,7 @@ class Transition:
             layout=self.layouts[number],
             surrogate=self.surrogates[number],
             drift=self.drift,
+            interpolant=self.interpolant,
             block_number=self.latent.stages[number],
         )
 

@@ -3,7 +3,7 @@
 `common.gaussian` maps z, for each theta, one to one to a predictor's Gaussian vector x and an auxiliary excess e. So
 
     log pi(theta, z) = log p(theta) + log_jacobian(theta)                             (in `Stage.frame`)
-                       - e' S⁻¹ e / 2 + log p(x | theta) + log p(y | x, theta)        (in `Stage.evaluate`)
+                       - e'e / 2 + log p(x | theta) + log p(y | x, theta)             (in `Stage.evaluate`)
 
 and if (theta, z) is drawn from pi, (theta, x) is drawn from the posterior. The likelihood here is the true one. The
 surrogate enters only through the map, and may depend on theta and on anything that is held, but not on z.
@@ -29,6 +29,7 @@ from spatialapp.inference.common.latent import Block, GaussianVector, GivenTheta
 from spatialapp.inference.common.runtime import traced
 from spatialapp.inference.common.surrogate import Quadratic
 from spatialapp.inference.whitened.drift import Drift
+from spatialapp.inference.whitened.interpolation import Interpolant
 from spatialapp.inference.whitened.surrogate import LEAST_CURVATURE, Surrogate
 from spatialapp.models.arrays import Array, static
 
@@ -45,7 +46,6 @@ class Frame(NamedTuple):
     other_etas: dict[str, Array]  # the other predictors, by name
     gaussian: Gaussian | None  # the map from z to x; None if x is empty
     log_density: Array  # the first line of log pi
-    slot: Array  # where the Cholesky factor is remembered; see `common.cholesky`
 
 
 @traced
@@ -56,6 +56,7 @@ class Stage:
     layout: Layout
     surrogate: Surrogate
     drift: Drift | None
+    interpolant: Interpolant | None
     block_number: int = static()
 
     @property
@@ -64,7 +65,7 @@ class Stage:
         return self.latent.blocks[self.block_number]
 
     @partial(jax.jit, inline=True)
-    def frame(self, theta: Array, x: Array, slot: Array) -> Frame:
+    def frame(self, theta: Array, x: Array) -> Frame:
         """At this theta, with the other predictors' vectors as they are in the flat x."""
         givens, log_density = self.latent.given(theta)
         other_etas = {}
@@ -79,9 +80,10 @@ class Stage:
             quadratic = self._secant_quadratic(given, other_etas) if other_etas else self.surrogate.quadratic
             if self.drift:
                 quadratic = Quadratic(quadratic.w, quadratic.b + self.drift.at(theta))
-            gaussian = self.layout.condition(self.block, given, quadratic, slot)
+            shortcut = partial(self.interpolant.factor_at, theta) if self.interpolant else None
+            gaussian = self.layout.condition(self.block, given, quadratic, shortcut)
             log_density = log_density + gaussian.log_jacobian
-        return Frame(given, other_etas, gaussian, jnp.asarray(log_density, float), slot)
+        return Frame(given, other_etas, gaussian, jnp.asarray(log_density, float))
 
     @partial(jax.jit, inline=True)
     def evaluate(self, frame: Frame, z: Array, x: Array) -> tuple[Array, Array]:
@@ -90,9 +92,8 @@ class Stage:
         vector = GaussianVector(z, ())
         log_density = frame.log_density
         if frame.gaussian is not None:
-            deviation = self.layout.deviation(frame.gaussian, z)
-            vector, log_excess = self.layout.x_at(block, frame.given, frame.gaussian, deviation)
-            log_density = log_density + log_excess
+            vector = self.layout.x_at(block, frame.given, frame.gaussian, self.layout.core_at(frame.gaussian, z))
+            log_density = log_density + self.layout.log_excess(frame.gaussian, z)
 
         etas = frame.other_etas | {block.name: block.predictor(frame.given, vector)}
         log_density += block.log_prior(frame.given, vector) + self.latent.log_likelihood(etas).sum()
@@ -113,8 +114,8 @@ class Stage:
         gaussian = frame.gaussian
         assert gaussian is not None
 
-        def remainder(deviation: Array) -> Array:
-            vector, _ = self.layout.x_at(block, frame.given, gaussian, deviation)
+        def remainder(core: Array) -> Array:
+            vector = self.layout.x_at(block, frame.given, gaussian, core)
             eta = block.predictor(frame.given, vector)
             log_likelihood = self._rough_log_likelihood(frame.other_etas, eta)
             missed = (log_likelihood - gaussian.surrogate.at(eta)).sum()
@@ -123,7 +124,7 @@ class Stage:
                     missed += 0.5 * JITTER * (u**2).sum()
             return missed
 
-        return self.layout.gradient_in_z(gaussian, jax.grad(remainder)(self.layout.deviation(gaussian, z)))
+        return self.layout.gradient_in_z(gaussian, jax.grad(remainder)(self.layout.core_at(gaussian, z)))
 
     def _secant_quadratic(self, given: GivenTheta, other_etas: dict[str, Array]) -> Quadratic:
         """The weights follow the other predictors, so take them anew: the secant of the gradient over ± 1 sd."""

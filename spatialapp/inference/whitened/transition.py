@@ -24,13 +24,20 @@ class Record(NamedTuple):
     info: StepInfo
 
 
+class Ending(NamedTuple):
+    """What is kept of the first stage after the last step."""
+
+    z: Array
+    factor: Array | None  # None unless it is to be interpolated
+
+
 def blank_state(transition: Transition, theta: Array, x: Array) -> State:
     """A state whose frames are all zeros, so that the first step must be SET or ENTER."""
     frames = []
     zs = []
     for number in range(len(transition.layouts)):
         stage = transition.stage(number)
-        shapes = Stage.frame.eval_shape(stage, theta, x, transition.thread)
+        shapes = Stage.frame.eval_shape(stage, theta, x)
         frames.append(jax.tree.map(lambda array: jnp.zeros(array.shape, array.dtype), shapes))
         zs.append(jnp.zeros(stage.block.size))
     info = StepInfo(outcome=jnp.zeros(3), proposal=jnp.zeros(len(theta) + 1))
@@ -53,8 +60,8 @@ def _step_in_stage(transition: Transition, number: int, noise: Noise, state: Sta
 
 
 @compiled
-def run(transition: Transition, theta: Array, x: Array, noise: Noise, length: Array) -> tuple[Record, Array]:
-    """The first `length` steps of `noise`: a record with those rows filled, and the first stage's last z."""
+def run(transition: Transition, theta: Array, x: Array, noise: Noise, length: Array) -> tuple[Record, Ending]:
+    """The first `length` steps of `noise`. The record has only those rows filled."""
 
     def take_step(k: Array, carry: tuple[State, Record]) -> tuple[State, Record]:
         state, records = carry
@@ -68,7 +75,8 @@ def run(transition: Transition, theta: Array, x: Array, noise: Noise, length: Ar
     state = blank_state(transition, theta, x)
     records = blank_rows(_record(state), len(noise.action))
     state, records = jax.lax.fori_loop(0, length, take_step, (state, records))
-    return records, state.zs[0]
+    gaussian = state.frames[0].gaussian
+    return records, Ending(state.zs[0], gaussian.factor if gaussian and transition.interpolant else None)
 
 
 def _record(state: State) -> Record:

@@ -14,6 +14,8 @@ from spatialapp.inference.whitened.state import StepInfo
 from spatialapp.inference.whitened.warp import Trials, Warp, fit_warp
 
 MOST_LEAPFROG_STEPS = 24
+# What a step costs besides its factorisation and its trajectory, in leapfrog steps.
+_OTHER_COSTS = 4
 # The mixture and the warp are fitted to evenly spaced subsets of at most these sizes.
 _MOST_MIXTURE_DRAWS = 4000
 _MOST_TRIALS = 500
@@ -47,7 +49,7 @@ def pool_chains(array: np.ndarray) -> np.ndarray:
 class LeapfrogTuner:
     """The number of leapfrog steps of one stage."""
 
-    core_size: int  # the order of the matrix that the stage factors
+    factor_cost: float  # of a factorisation, in leapfrog steps
     steps: int = 2
     error: float | None = None  # half the sd of the error in energy, were the trajectory taken in one step
 
@@ -64,8 +66,7 @@ class LeapfrogTuner:
 
         candidates = np.arange(1, MOST_LEAPFROG_STEPS + 1)
         acceptances = 2 * ndtr(-error / candidates**2)
-        # The rest of a step costs a few leapfrog steps, and more as factorising takes over.
-        costs = 4 + self.core_size**0.5 / 12 + candidates
+        costs = _OTHER_COSTS + self.factor_cost + candidates
         self.steps = int(candidates[np.argmax(acceptances / (2 - acceptances) / costs)])
 
 

@@ -2,9 +2,9 @@
 
 Target, proposals, acceptance and source are those of `joint`. Here x is beta and the values v_k of the fields, and the
 map from z is that of `common.gaussian`, whose z also holds an auxiliary excess e for the constraints. The excess is
-first drawn from its full conditional, N(0, S), and is dropped afterwards. So
+first drawn from its full conditional, a standard normal, and is dropped afterwards. So
 
-    log W = log pi + sum_k log p(v_k) + log_jacobian - e' S⁻¹ e / 2 + z'z / 2
+    log W = log pi + sum_k log p(v_k) + log_jacobian - e'e / 2 + z'z / 2
 
 pi has the fields' prior as one on their coordinates a_k. Those are left as they were until the moves end, so that this
 term is a constant, and the prior of the values, p(v_k), takes its place. At the end, a_k catches up with v_k.
@@ -105,14 +105,15 @@ class _SparseWhitening:
             loadings=tuple(scale * field.loading for scale, field in zip(scales, self._fields, strict=True)),
             precisions=tuple(Precision(field.arrays[0], log_det=0.0) for field in self._fields),
         )
-        gaussian = self._sparse.layout.condition(block, given, self._target.tuning.surrogate, self._sparse.slot)
+        gaussian = self._sparse.layout.condition(block, given, self._target.tuning.surrogate)
         return _Conditional(inclusion, t, block, given, gaussian)
 
     def _point_of(self, at: _Conditional, z: Array) -> Point:
         layout = self._sparse.layout
-        x, log_excess = layout.x_at(at.block, at.given, at.gaussian, layout.deviation(at.gaussian, z))
+        x = layout.x_at(at.block, at.given, at.gaussian, layout.core_at(at.gaussian, z))
         state = self._with_x(self._first._replace(inclusion=at.inclusion, t=at.t), x.coefficients, x.fields)
 
+        log_excess = layout.log_excess(at.gaussian, z)
         log_weight = self._target.log_density(state) + at.gaussian.log_jacobian + log_excess + 0.5 * z @ z
         for field, precision, values in zip(self._fields, at.given.precisions, x.fields, strict=True):
             log_weight = log_weight + field.log_density(values, precision.entries, precision.log_det)

@@ -1,0 +1,96 @@
+"""Spares the factorisation in a move of theta, which on a large map is most of a step.
+
+Any invertible L(theta) leaves the target of `target` exact, as long as the same theta always gives the same L. The
+Cholesky factor only makes z most nearly standard normal. On a large map the posterior of theta is narrow, and across it
+each entry of the factor is close to a quadratic in
+
+    s = R⁻¹ (theta - centre),    where R R' is the covariance of theta.
+
+So warm-up factors at a few anchors, and steps take the quadratic through those. Beyond its `reach`, where the quadratic
+would make z stick, a step factors after all.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from spatialapp.inference.algebra.sparse import SparseFactor
+from spatialapp.models.arrays import Array, backend
+
+# In sds of theta. The first of the reaches that holds is taken.
+_ANCHOR_DISTANCE = 1.5
+_REACHES = (5.0, 4.0, 3.0, 2.0)
+# A reach holds if there the quadratic changes log pi by no more than this for each sd, as a root mean square over z.
+_ERROR_PER_SD = 0.3
+
+
+class Interpolant(NamedTuple):
+    """The factor as a quadratic in s."""
+
+    centre: Array  # (hyperparameter,)
+    inverse_root: Array  # R⁻¹
+    reach: Array  # the length of s up to which it is used
+    terms: SparseFactor  # each array starts with the term of `_powers`; single precision halves the memory to be read
+
+    @classmethod
+    def unused(cls, dimension: int, like: SparseFactor) -> "Interpolant":
+        """One that reaches nowhere, so that compiled code serves before and after it is fitted."""
+        count = len(_powers(np.zeros(dimension)))
+        terms = jax.tree.map(lambda array: np.zeros((count, *array.shape), np.float32), like)
+        return cls(np.zeros(dimension), np.zeros((dimension, dimension)), np.zeros(()), terms)
+
+    def factor_at(self, theta: Array, exact: Callable[[], SparseFactor]) -> SparseFactor:
+        """Inside compiled code. `exact` is called only beyond the reach."""
+        s = (self.inverse_root * (theta - self.centre)).sum(axis=1)
+        powers = _powers(s)
+
+        def quadratic() -> SparseFactor:
+            return jax.tree.map(lambda terms: sum(power * terms[k] for k, power in enumerate(powers)), self.terms)
+
+        return jax.lax.cond(jnp.linalg.norm(s) < self.reach, quadratic, exact)
+
+
+def fit_interpolant(
+    centre: np.ndarray, covariance: np.ndarray, factor_at: Callable[[np.ndarray], SparseFactor]
+) -> Interpolant:
+    """Through the centre, a step up and down each axis of s, and a step along each pair. It reaches nowhere yet."""
+    root = np.linalg.cholesky(covariance)
+    axes = np.eye(len(centre))
+    firsts, seconds = np.triu_indices(len(centre), 1)
+    anchors = _ANCHOR_DISTANCE * np.vstack([0 * centre, axes, -axes, (axes[firsts] + axes[seconds]) / 2**0.5])
+    weights = np.linalg.inv([_powers(s) for s in anchors])  # (term, anchor)
+
+    factors = [factor_at(centre + root @ s) for s in anchors]
+    terms = jax.tree.map(lambda *arrays: (weights @ np.stack(arrays)).astype(np.float32), *factors)
+    return Interpolant(centre, np.linalg.inv(root), np.zeros(()), terms)
+
+
+def with_reach(interpolant: Interpolant, log_density: Callable[[Interpolant, np.ndarray], np.ndarray]) -> Interpolant:
+    """With the longest reach that holds at both ends of each axis of s.
+
+    `log_density` gives log pi at a theta under an interpolant, for the same few draws of z each time.
+    """
+    root = np.linalg.inv(interpolant.inverse_root)
+    never = interpolant._replace(reach=np.zeros(()))
+    always = interpolant._replace(reach=np.full((), np.inf))
+
+    def holds(reach: float, step: np.ndarray) -> bool:
+        theta = interpolant.centre + reach * step
+        with np.errstate(invalid="ignore"):
+            errors = log_density(always, theta) - log_density(never, theta)
+        return bool(np.sqrt(np.mean(errors**2)) <= _ERROR_PER_SD * reach)
+
+    for reach in _REACHES:
+        if all(holds(reach, step) for step in [*root.T, *-root.T]):
+            return interpolant._replace(reach=np.full((), reach))
+    return never
+
+
+def _powers(s: Array) -> Array:
+    """1, each element of s, and each product of two."""
+    xp, _ = backend(s)
+    firsts, seconds = np.triu_indices(len(s))
+    return xp.concatenate([xp.ones(1), s, s[firsts] * s[seconds]])

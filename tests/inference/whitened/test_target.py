@@ -1,0 +1,92 @@
+"""The map from z to x, against its Jacobian by automatic differentiation. No draws are needed for that."""
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pytest
+from scipy.linalg import block_diag, null_space
+
+from spatialapp.inference.common.assembly import assemble
+from spatialapp.inference.common.runtime import compiled
+from spatialapp.inference.whitened import runner as runner_module
+from spatialapp.inference.whitened.interpolation import fit_interpolant, with_reach
+from spatialapp.inference.whitened.runner import Runner
+from spatialapp.inference.whitened.surrogate import surrogate_at
+from spatialapp.models.resolving.resolve import resolve
+from tests.inference.helpers import BYM2, counts
+
+pytestmark = pytest.mark.slow
+
+
+def transition_of(study, spec):
+    runner = Runner(assemble(resolve(study, spec)))
+    centre = np.log(runner.latent.y + 0.5)
+    return runner, runner.untuned([surrogate_at(runner.latent, 0, centre, np.full_like(centre, 0.3))])
+
+
+@compiled
+def at(stage, theta, z):
+    """x, its Jacobian in z, log pi less the log posterior of (theta, x), and a z that gives the same x."""
+    latent = stage.latent
+    frame = stage.frame(theta, 0 * z)
+    x, log_density = stage.evaluate(frame, z, 0 * z)
+    jacobian = jax.jacfwd(lambda z: stage.evaluate(frame, z, 0 * z)[0])(z)
+    givens, log_prior = latent.given(theta)
+    return x, jacobian, log_density - log_prior - latent.log_joint(givens, latent.split(x)), stage.z_of(frame, x, z)
+
+
+def assert_exact(stage, constraints, rng):
+    """z ~ pi gives x its posterior if log pi - log p(theta, x | y) = log |dx / dz| + log N(what x loses of z)."""
+    directions = null_space(constraints)
+    gaps = []
+    for theta in rng.normal(0, 0.7, (3, len(stage.latent.hypers))):
+        z = rng.normal(size=stage.latent.size)
+        x, jacobian, log_ratio, other_z = at(stage, theta, z)
+        _, singular_values, rotation = np.linalg.svd(directions.T @ jacobian)
+        lost = rotation[len(singular_values) :] @ z
+        gaps.append(log_ratio - np.log(singular_values).sum() + lost @ lost / 2)
+        np.testing.assert_allclose(constraints @ x, 0, atol=1e-8)
+        np.testing.assert_allclose(at(stage, theta, other_z)[0], x, atol=1e-8)
+    np.testing.assert_allclose(gaps, gaps[0], atol=1e-6)
+
+
+def constraints_of(block):
+    return block_diag(np.zeros((0, block.width)), *(effect.field.constraints for effect in block.effects))
+
+
+@pytest.fixture
+def interpolating(monkeypatch):
+    """A runner, its transition, and a quadratic through anchors that are far apart."""
+    monkeypatch.setattr(runner_module, "LARGE_MODEL", 0)
+    runner, exact = transition_of(counts(), BYM2)
+    return runner, exact, fit_interpolant(np.zeros(2), np.eye(2), lambda theta: runner.factor(exact, theta))
+
+
+@pytest.mark.parametrize("reach", [0.0, np.inf], ids=["factored", "interpolated"])
+def test_the_target_is_exact(interpolating, reach):
+    runner, exact, interpolant = interpolating
+    stage = replace(exact, interpolant=interpolant._replace(reach=np.full((), reach))).stage(0)
+    assert_exact(stage, constraints_of(runner.blocks[0]), np.random.default_rng(1))
+
+
+def test_the_quadratic_meets_its_anchors_and_gives_way_beyond_its_reach(interpolating):
+    runner, exact, interpolant = interpolating
+    near = replace(exact, interpolant=jax.device_put(interpolant._replace(reach=np.full((), 2.0))))
+
+    def gap(*theta):
+        return np.abs(runner.factor(near, np.array(theta)).lower - runner.factor(exact, np.array(theta)).lower).max()
+
+    assert gap(0, -1.5) < 1e-6
+    assert gap(-1.3, 1.3) > 1e-3
+    assert gap(-1.5, 1.5) == 0
+
+
+@pytest.mark.parametrize(("error", "reach"), [(0.001, 5), (0.05, 2), (1, 0), (np.nan, 0)])
+def test_the_reach_ends_where_the_error_grows(interpolating, error, reach):
+    *_, interpolant = interpolating
+
+    def log_density(tried, theta):
+        return np.full(3, error * max(theta[1], 0) ** 3 if tried.reach else 0.0)
+
+    assert with_reach(interpolant, log_density).reach == reach
