@@ -153,7 +153,7 @@ def predict_left_out(
     version: int = VERSION,
 ) -> LeftOutPredictions:
     """Predict `rows` from a fit that never saw their outcomes, not even through `lag()`."""
-    refit = run_fit(with_outcome_blank(study, spec, rows), spec, sampling, progress=progress, version=version)
+    refit = run_fit(with_outcome_blank(study, spec, rows), spec, sampling, progress, version, mapped=False)
     if refit.verdict == "do_not_use":
         raise InputError(refit.diagnostics.sentence)
 

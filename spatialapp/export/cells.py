@@ -12,6 +12,7 @@ _DECIMALS = {
     "exceedance": 2,
     "prior_overlap": 2,
     "ess": 0,
+    "least_ess": 0,
     "elpd_loo": 1,
     "nllk_cv": 1,
     "dic": 1,

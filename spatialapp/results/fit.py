@@ -34,6 +34,7 @@ from spatialapp.results.diagnostics.checks import Checks
 from spatialapp.results.diagnostics.verdict import Diagnostics, Verdict
 from spatialapp.results.draws import panel, summaries
 from spatialapp.results.draws.posterior import Posterior, coefficient_draws, spaced_positions
+from spatialapp.results.draws.quantiles import Quantiles
 from spatialapp.results.draws.summaries import PER_AREA
 from spatialapp.results.draws.tree import arrays_in, read_posterior, tree_of_period, variable_key
 from spatialapp.results.draws.varying import (
@@ -101,6 +102,9 @@ class Fit:
         Tables that have been worked out already. It is not saved.
     resolution : Resolution or None
         The priors, design and denominators that the draws were made with; see `model`.
+    quantiles : dict
+        For the "areas", and a panel's "cells", the distributions of the fitted values that `areas` and `exceedance`
+        read. They are more precise than the plain draws. It is empty for a model that has only those.
 
     Examples
     --------
@@ -127,6 +131,7 @@ class Fit:
     refits: tuple[int | None, ...] = ()
     cache: dict[Hashable, object] = field(default_factory=dict)
     resolution: Resolution | None = None
+    quantiles: Mapping[str, Quantiles] = field(default_factory=dict)
 
     # The model, and whether to trust it.
 
@@ -212,8 +217,9 @@ class Fit:
         Returns
         -------
         pandas.DataFrame
-            A row for each parameter: its `mean`, `sd`, `lower` and `upper`, and `rhat` and `ess` (the effective sample
-            size). Coefficients are on the scale of the link, such as log rates.
+            A row for each parameter: its `mean`, `sd`, `lower` and `upper`, and `rhat`. `ess` is the effective sample
+            size of its mean. `least_ess`, which the verdict goes by, is the smaller of that and of its interval's ends.
+            Coefficients are on the scale of the link, such as log rates.
 
         Examples
         --------
@@ -221,7 +227,8 @@ class Fit:
         >>> fit.summary(level=0.8).loc["bym2.sd"]
         """
         draws = {name: self.values(name) for name in self.parameter_facts.index}
-        return summaries.parameter_table(draws, level).join(self.parameter_facts[["rhat", "ess"]])
+        table = summaries.parameter_table(draws, level).join(self.parameter_facts[["rhat", "ess"]])
+        return table.assign(least_ess=self.parameter_facts[["ess", "tail_ess"]].min(axis=1))
 
     def values(self, parameter: str) -> np.ndarray:
         """Give the draws of one parameter.
@@ -244,7 +251,7 @@ class Fit:
         """
         if parameter not in self.parameter_facts.index:
             raise unknown("parameter", parameter, self.parameter_facts.index, "parameter")
-        return self.draws["posterior"].data_vars[variable_key(parameter)].to_numpy()
+        return np.asarray(self.draws["posterior"].data_vars[variable_key(parameter)])
 
     def priors(self) -> pd.DataFrame:
         """Give each parameter's prior, and how much the data added to it.
@@ -385,7 +392,7 @@ class Fit:
         --------
         >>> fit.marginal_effects()
         """
-        draws = {name: array.to_numpy() for name, array in arrays_in(self.draws, "marginal_effects").items()}
+        draws = {name: np.asarray(array) for name, array in arrays_in(self.draws, "marginal_effects").items()}
         return summaries.parameter_table(draws, level)
 
     # The map.
@@ -417,7 +424,8 @@ class Fit:
         """Give each area's estimates, with its shape.
 
         The fitted value is a rate with `exposure`, a relative risk with `expected`, a probability with `trials`, and
-        otherwise the mean.
+        otherwise the mean. In Poisson and binomial models with area effects, its summaries have less Monte Carlo error
+        than those of `area_draws`, and so differ from them a little.
 
         Parameters
         ----------
@@ -440,7 +448,7 @@ class Fit:
               95% interval leaves out 0.
             - `predicted`, `pareto_k`: the leave-one-out prediction, which is unreliable if k is above 0.7.
             - `residual`: Pearson's.
-            - `ess`, `rhat`: the convergence of the fitted value.
+            - `ess`, `rhat`, `least_ess`: as in `summary`, for the fitted value. The last two cover any regression too.
             - `status`: "observed", "suppressed", "predicted" (no outcome), or why there is no fitted value.
 
         Examples
@@ -455,7 +463,7 @@ class Fit:
 
         def summarise() -> pd.DataFrame:
             draws = {name: self.area_draws(name) for name in self._area_quantities}
-            return summaries.area_table(draws, level, self.threshold)
+            return summaries.area_table(draws, level, self.threshold, self.quantiles.get("areas"))
 
         estimates = remember(self, level, summarise)
         table = pd.concat([self.area_facts[["observed"]], estimates, self.area_facts.drop(columns="observed")], axis=1)
@@ -484,7 +492,7 @@ class Fit:
         >>> fit.exceedance(1.5 * fit.overall)
         """
         check_threshold(threshold)
-        return summaries.exceedance(self.area_draws("fitted"), threshold)
+        return summaries.exceedance(self.area_draws("fitted"), threshold, self.quantiles.get("areas"))
 
     def area_draws(self, name: str) -> np.ndarray:
         """Give the draws of one quantity in every area.
@@ -515,7 +523,7 @@ class Fit:
             array = self.draws["areas"][name]
         else:
             array = self.draws["cells"][name].mean(TIME)
-        return array.to_numpy().reshape(-1, len(self.study.ids))
+        return np.asarray(array).reshape(-1, len(self.study.ids))
 
     @property
     def _stored_effects(self) -> dict[str, Name]:
@@ -624,7 +632,7 @@ class Fit:
         cell_facts = self._cell_facts_of_panel()
 
         def summarise() -> pd.DataFrame:
-            return panel.trend(self.study, self.draws, cell_facts, areas, level)
+            return panel.trend(self.study, self.draws, cell_facts, areas, level, self.quantiles.get("cells"))
 
         return remember(self, ("trend", level), summarise).copy() if areas is None else summarise()
 
@@ -659,15 +667,18 @@ class Fit:
     def _view(self, position: int | None) -> Self:
         """A fit with one value per area: that of one period, or with None, of all periods together."""
         area_facts = self.area_facts
+        quantiles = self.quantiles.get("areas")
         if position is not None:
             cells = self.study.axes.cells_at(TIME, position)
             area_facts = self._cell_facts_of_panel().iloc[cells].drop(columns="weight").reset_index(drop=True)
+            quantiles = Quantiles(self.quantiles["cells"].values[cells]) if quantiles else None
 
         view = replace(
             self,
             draws=tree_of_period(self.draws, position),
             area_facts=area_facts,
             cell_facts=None,
+            quantiles={"areas": quantiles} if quantiles else {},
             cache=remember(self, ("period", position), dict),
         )
         vars(view)["model"] = self.model  # Each of many periods would otherwise build the same model again.

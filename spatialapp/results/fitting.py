@@ -22,7 +22,6 @@ from spatialapp.models.spec import ModelSpec
 from spatialapp.results import memory
 from spatialapp.results.covariates.marginal_effects import marginal_effects
 from spatialapp.results.diagnostics import checks, parameters
-from spatialapp.results.diagnostics.area_convergence import area_convergence
 from spatialapp.results.diagnostics.part_levels import needless_parts_warnings, unequal_parts_warnings
 from spatialapp.results.diagnostics.separation import separation_warnings
 from spatialapp.results.diagnostics.verdict import Diagnostics, sampler_warnings, verdict
@@ -30,6 +29,7 @@ from spatialapp.results.draws.areas import row_weights, status_of_cells
 from spatialapp.results.draws.effects import average_part_levels
 from spatialapp.results.draws.tree import build_tree
 from spatialapp.results.fit import Fit
+from spatialapp.results.maps import Map, convergence_of_all
 from spatialapp.results.meaning import mean_only_warnings
 from spatialapp.results.sampling_loop import Sample, draw_sample
 from spatialapp.results.scores.criteria import score
@@ -47,20 +47,19 @@ class _Times(NamedTuple):
     sampled: float
 
 
-class _Maps(NamedTuple):
-    """What a fit keeps of each area, and of each cell if it is of a panel. `draws` are by group of the tree."""
-
-    area_facts: pd.DataFrame
-    cell_facts: pd.DataFrame | None
-    draws: dict[str, dict[str, np.ndarray]]
-
-
 def run_fit(
-    study: Study, spec: ModelSpec, sampling: Sampling, progress: Progress | None = None, version: int = VERSION
+    study: Study,
+    spec: ModelSpec,
+    sampling: Sampling,
+    progress: Progress | None = None,
+    version: int = VERSION,
+    *,
+    mapped: bool = True,
 ) -> Fit:
     """Fit a model in this process, which loads JAX.
 
     `version` is that of the defaults. Only the refits of a fit that version 1 made ask for another than today's.
+    A fit that will not be `mapped`, such as that of a fold, is spared the work of making its fitted values precise.
     """
     from spatialapp.inference.sampling import Sampler
 
@@ -74,7 +73,7 @@ def run_fit(
         try:
             sampler = Sampler(model, sampling, progress)
             warmed_up = time.process_time()
-            sample = draw_sample(model, sampler, sampling, progress)
+            sample = draw_sample(model, sampler, sampling, progress, mapped=mapped)
         except SamplerFailure as failure:
             raise _refusal(failure, model, sampling) from None
         progress("Scoring the fit", 0.5)
@@ -108,12 +107,13 @@ def _summarise(model: Model, sampling: Sampling, sampler: "Sampler", sample: Sam
     parameter_facts = parameters.describe_parameters(model, scalars)
 
     scores = score(sample.posterior, sampling.seed)
-    maps = _describe_maps(model, sample, scores.rows, sampler.length)
-    fit_checks = checks.check(model.outcome, scores.rows, scores.replicates, maps.area_facts["residual"].to_numpy())
+    area_facts = _area_facts(model, sample, scores.rows)
+    fit_checks = checks.check(model.outcome, scores.rows, scores.replicates, area_facts["residual"].to_numpy())
 
     effects_of_covariates = marginal_effects(model, scalars, shifts=average_part_levels(sample.posterior))
+    draws_of_maps = {group: each.draws for group, each in sample.maps.items()}
     # This comes after all other uses of the posterior, because it overwrites some of its fields.
-    tree = build_tree(sample.posterior, scalars, effects_of_covariates, maps.draws)
+    tree = build_tree(sample.posterior, scalars, effects_of_covariates, draws_of_maps)
 
     diagnostics = _diagnose(sampling, sampler, sample, parameter_facts, times)
     warnings = sampler_warnings(diagnostics)
@@ -134,32 +134,31 @@ def _summarise(model: Model, sampling: Sampling, sampler: "Sampler", sample: Sam
         scores=scores.criteria,
         parameter_facts=parameter_facts,
         prior_curves=parameters.prior_curves(model, scalars, parameter_facts),
-        area_facts=maps.area_facts,
+        area_facts=area_facts,
         row_facts=scores.rows,
-        cell_facts=maps.cell_facts,
+        cell_facts=_cell_facts(model, sample, scores.rows),
         resolution=Resolution.of(model),
+        quantiles={group: each.quantiles for group, each in sample.maps.items() if each.quantiles},
     )
 
 
-def _describe_maps(model: Model, sample: Sample, rows: pd.DataFrame, chain_length: int) -> _Maps:
-    """In a panel, an area's values are the means of its cells', weighted by their denominators."""
+def _area_facts(model: Model, sample: Sample, rows: pd.DataFrame) -> pd.DataFrame:
+    status = status_of_cells(model, model.study.axes.only(AREA))
+    return _facts(model.outcome, rows, sample.maps["areas"], status)
+
+
+def _cell_facts(model: Model, sample: Sample, rows: pd.DataFrame) -> pd.DataFrame | None:
     axes = model.study.axes
-    cell_facts = _facts(model.outcome.by_cell(), rows, sample.fitted_convergence, status_of_cells(model, axes))
     if TIME not in axes:
-        return _Maps(area_facts=cell_facts, cell_facts=None, draws={"areas": sample.by_cell})
-
-    weights = axes.sum_rows(row_weights(model))
-    by_area = {name: axes.mean_by(AREA, draws, weights) for name, draws in sample.by_cell.items()}
-    convergence = area_convergence(by_area["fitted"], chain_length)
-    return _Maps(
-        area_facts=_facts(model.outcome, rows, convergence, status_of_cells(model, axes.only(AREA))),
-        cell_facts=cell_facts.assign(weight=weights),
-        draws={"areas": by_area, "cells": sample.by_cell},
-    )
+        return None
+    facts = _facts(model.outcome.by_cell(), rows, sample.maps["cells"], status_of_cells(model, axes))
+    return facts.assign(weight=axes.sum_rows(row_weights(model)))
 
 
-def _facts(outcome: Outcome, rows: pd.DataFrame, convergence: Convergence, status: np.ndarray) -> pd.DataFrame:
-    return checks.by_area(outcome, rows).assign(ess=convergence.bulk, rhat=convergence.rhat, status=status)
+def _facts(outcome: Outcome, rows: pd.DataFrame, mapped: Map, status: np.ndarray) -> pd.DataFrame:
+    facts = checks.by_area(outcome, rows)
+    convergence = mapped.convergence
+    return facts.assign(ess=mapped.ess, rhat=convergence.rhat, status=status, least_ess=convergence.least_ess)
 
 
 def _diagnose(
@@ -170,13 +169,14 @@ def _diagnose(
         bulk=parameter_facts["ess"].to_numpy(),
         tail=parameter_facts["tail_ess"].to_numpy(),
     )
-    of_all = Convergence(*np.hstack([of_parameters, sample.cell_convergence]))
-    least_ess = np.nan_to_num(np.fmin(of_all.bulk, of_all.tail), nan=np.inf)
-    cells = _cell_labels(sample.posterior.model.study)
-    quantities = [*parameter_facts.index, *(f"the fitted value of {cell}" for cell in cells)]
+    of_maps = convergence_of_all(sample.maps)
+    of_all = Convergence(*np.hstack([of_parameters, of_maps]))
+    least_ess = np.nan_to_num(of_all.least_ess, nan=np.inf)
+    places = _labels_of_maps(sample.posterior.model.study)
+    quantities = [*parameter_facts.index, *(f"the fitted value of {place}" for place in places)]
 
     return Diagnostics(
-        verdict=verdict(of_parameters, sample.cell_convergence, sampler.divergences / sampler.transitions),
+        verdict=verdict(of_parameters, of_maps, sampler.divergences / sampler.transitions),
         sampler=sampler.name,
         chains=sampling.chains,
         draws=sampler.length,
@@ -194,12 +194,14 @@ def _diagnose(
     )
 
 
-def _cell_labels(study: Study) -> list[str]:
+def _labels_of_maps(study: Study) -> list[str]:
+    """Those of any cells, and then those of the areas."""
     axes = study.axes
     if TIME not in axes:
         return study.labels
     cells = zip(axes.of_cell(AREA), axes.labels_of_cells(TIME), strict=True)
-    return [f"{study.labels[area]} in {period}" for area, period in cells]
+    labels = study.labels
+    return [f"{labels[area]} in {period}" for area, period in cells] + labels
 
 
 def _model_warnings(

@@ -1,4 +1,7 @@
-"""Decides how long to sample: in rounds, until the verdict would be usable or the sampler's budget is spent."""
+"""Decides how long to sample: in rounds, until the verdict would be usable or the sampler's budget is spent.
+
+The whitened sampler's draws are cheap, so it then goes on until the fitted values are precise, or it can keep no more.
+"""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -6,14 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spatialapp.inference.common.chains import Progress
-from spatialapp.inference.common.convergence import Convergence
-from spatialapp.inference.samplers import Sampling
+from spatialapp.inference.samplers import WHITENED, Sampling
 from spatialapp.models.resolving.resolved import Model
-from spatialapp.results.diagnostics.area_convergence import area_convergence, worse_of
 from spatialapp.results.diagnostics.parameters import parameter_convergence
 from spatialapp.results.diagnostics.verdict import shortfall_of_areas, shortfall_of_parameters
-from spatialapp.results.draws.areas import pooled_draws
 from spatialapp.results.draws.posterior import Posterior
+from spatialapp.results.maps import Map, convergence_of_all, make_maps
+from spatialapp.results.marginals.estimation import Marginals, estimate_marginals
 from spatialapp.results.memory import FIRST_DRAWS, MOST_DRAWS, THIN_BEYOND, bytes_per_draw
 
 if TYPE_CHECKING:
@@ -39,28 +41,53 @@ MOST_RETUNES = 2
 class Sample:
     """The draws of a finished run.
 
-    `scalars` has the parameters as (chain, draw), and `posterior` everything with the chains joined. `by_cell` is what
-    `pooled_draws` gives. `fitted_convergence` is that of each cell's fitted value. `cell_convergence`, which the
-    verdict goes by, covers the regression's mean too.
+    `scalars` has the parameters as (chain, draw), and `posterior` everything with the chains joined.
     """
 
     scalars: dict[str, np.ndarray]
     posterior: Posterior
-    by_cell: dict[str, np.ndarray]
-    fitted_convergence: Convergence
-    cell_convergence: Convergence
+    maps: dict[str, Map]
 
 
-def draw_sample(model: Model, sampler: "Sampler", sampling: Sampling, progress: Progress) -> Sample:
-    """Take the number of draws that `sampling` asks for, or else as many as are needed."""
+def draw_sample(model: Model, sampler: "Sampler", sampling: Sampling, progress: Progress, *, mapped: bool) -> Sample:
+    """Take the number of draws that `sampling` asks for, or else as many as are needed.
+
+    A fit that will not be `mapped` needs no precise fitted values.
+    """
+    run = _Run(model, sampler, sampling, progress, mapped)
     if not sampling.draws:
-        return _sample_until_usable(model, sampler, sampling, progress)
+        return _sample_until_usable(run)
     sampler.extend_to(sampling.draws)
-    return _collect(model, sampler, sampling.seed, progress)
+    return run.collect(run.marginals())
 
 
-def _sample_until_usable(model: Model, sampler: "Sampler", sampling: Sampling, progress: Progress) -> Sample:
-    first_length, most_length = _limits_of_length(model, sampling.chains)
+@dataclass(frozen=True, eq=False)
+class _Run:
+    """Works out what is needed of the draws so far. It keeps none of them, since the sampler replaces its arrays."""
+
+    model: Model
+    sampler: "Sampler"
+    sampling: Sampling
+    progress: Progress
+    mapped: bool
+
+    def marginals(self) -> Marginals | None:
+        self.progress("Checking the areas", 0.25)
+        posterior = Posterior.of(self.model, *self.sampler.draws())
+        return estimate_marginals(posterior, self.sampling.chains) if self.mapped else None
+
+    def collect(self, marginals: Marginals | None) -> Sample:
+        self.progress("Checking the areas", 0.5)
+        scalars, fields = self.sampler.draws()
+        posterior = Posterior.of(self.model, scalars, fields)
+        maps = make_maps(posterior, marginals, chain_length=self.sampler.length, seed=self.sampling.seed)
+        return Sample(scalars, posterior, maps)
+
+
+def _sample_until_usable(run: _Run) -> Sample:
+    model = run.model
+    sampler = run.sampler
+    first_length, most_length = _limits_of_length(model, run.sampling.chains)
     length = first_length
     stage = "Sampling"
     retunes = 0
@@ -71,10 +98,15 @@ def _sample_until_usable(model: Model, sampler: "Sampler", sampling: Sampling, p
         # The fitted values take long to work out, so they are checked only once the parameters have enough draws.
         shortfall = shortfall_of_parameters(parameter_convergence(model, sampler.scalars))
         if _must_stop(sampler):
-            return _collect(model, sampler, sampling.seed, progress)
+            return run.collect(run.marginals())
         if shortfall <= 1:
-            sample = _collect(model, sampler, sampling.seed, progress)
-            shortfall = shortfall_of_areas(sample.cell_convergence)
+            marginals = run.marginals()
+            length = _length_for_precision(sampler, marginals, most_length)
+            if length > sampler.length:
+                stage = "Sampling more, to make the areas' intervals precise"
+                continue
+            sample = run.collect(marginals)
+            shortfall = shortfall_of_areas(convergence_of_all(sample.maps))
             if shortfall <= 1:
                 return sample
             del sample  # It may be large, and would stay in memory through the next round.
@@ -114,22 +146,12 @@ def _make_room_for_more(sampler: "Sampler", shortfall: float, most_length: int) 
     return min(length, sampler.length + sampler.left)
 
 
-def _collect(model: Model, sampler: "Sampler", seed: int, progress: Progress) -> Sample:
-    progress("Checking the areas", 0.5)
-    scalars, fields = sampler.draws()
-    posterior = Posterior.of(model, scalars, fields)
-    by_cell = pooled_draws(posterior, seed)
-
-    fitted_convergence = area_convergence(by_cell["fitted"], sampler.length)
-    cell_convergence = fitted_convergence
-    if "regression" in by_cell:
-        # Own risks are drawn afresh in each draw, and that noise could hide a regression that mixes slowly.
-        cell_convergence = worse_of(fitted_convergence, area_convergence(by_cell["regression"], sampler.length))
-
-    return Sample(
-        scalars=scalars,
-        posterior=posterior,
-        by_cell=by_cell,
-        fitted_convergence=fitted_convergence,
-        cell_convergence=cell_convergence,
-    )
+def _length_for_precision(sampler: "Sampler", marginals: Marginals | None, most_length: int) -> int:
+    """The length to which to extend the chains, which is what they have if more is not needed or not worth a round."""
+    if marginals is None or marginals.shortfall <= 1 or sampler.name != WHITENED.name:
+        return sampler.length
+    least_growth, _ = GROWTH_LIMITS
+    affordable = min(most_length, sampler.length + sampler.left)
+    if affordable < least_growth * sampler.length:
+        return sampler.length
+    return int(min(max(MARGIN * marginals.shortfall, least_growth) * sampler.length, affordable))

@@ -175,7 +175,7 @@ def test_curves_and_sentences_of_a_saved_fit_need_no_jax():
 
 
 def test_cross_validation_refits_the_model_that_was_fitted(monkeypatch):
-    def run_fit(study, spec, sampling, progress, version):
+    def run_fit(study, spec, sampling, progress, version, mapped):
         raise sa.InputError(f"The island's lag is {resolve(study, spec, version).predictors[0].matrix['lag'][9]}")
 
     monkeypatch.setattr(cross_validation, "run_fit", run_fit)

@@ -1,5 +1,6 @@
 """A few fits that between them have every awkward feature, and their rows rebuilt from the draws with SciPy."""
 
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -39,6 +40,10 @@ def column(fit, name):
 
 def draws(fit, name):
     return fit.values(name).reshape(-1, 1)
+
+
+def from_plain_draws(fit):
+    return replace(fit, quantiles={}, cache={})
 
 
 def effect(fit, name):

@@ -152,7 +152,7 @@ def _estimates_table(fit: Fit, summary: pd.DataFrame, level: float) -> str:
         cells[name] = list(map(round_to_sd, summary[name], summary["sd"]))
     if "rhat" in summary:
         cells["rhat"] = summary["rhat"].map("{:.2f}".format)
-        cells["ess"] = summary["ess"].map("{:,.0f}".format)
+        cells["ess"] = cells.pop("least_ess").map("{:,.0f}".format)
 
     headings = {
         "mean": "Mean",

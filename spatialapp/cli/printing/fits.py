@@ -35,7 +35,7 @@ def print_fit(fit: Fit, level: float, threshold: float | None) -> None:
 
 
 def _print_parameters(fit: Fit, level: float, already_said: list[str]) -> None:
-    print_table(f"Parameters, with {level * 100:g}% intervals", fit.summary(level))
+    print_table(f"Parameters, with {level * 100:g}% intervals", fit.summary(level).drop(columns="ess"))
     print_notes(dispersion_sentences(fit.model))
     if fit.likelihood.link.ratio:
         print_table(f"{fit.likelihood.link.ratio}s", fit.ratios(level=level))

@@ -30,7 +30,23 @@ def sampling_sentences(released: ReleasedFit, citations: Citations) -> list[str]
         f"and {count(diagnostics.divergences, 'step')} diverged.",
         f"These {met} the software's criteria.",
         f"We report posterior means (medians for ratios) and equal-tailed {released.level_text} intervals.",
+        _source_of_estimates(fit, citations),
     ]
+
+
+def _source_of_estimates(fit: Fit, citations: Citations) -> str:
+    """Whether the fitted values were read from their `quantiles` or from the plain draws."""
+    if not any(quantiles.known.any() for quantiles in fit.quantiles.values()):
+        return "Fitted values were summarised directly from the draws."
+    moments = citations.cite("four moments, which were estimated from the draws with control variates", "mira")
+    curves = citations.cite("smooth distributions", "fleishman")
+    sentence = f"Fitted values were summarised from {curves} with their first {moments}"
+
+    tables = {"areas": fit.area_facts, "cells": fit.cell_facts}
+    varies = {group: table["ess"].notna().to_numpy() for group, table in tables.items() if table is not None}
+    if all(quantiles.known[varies[group]].all() for group, quantiles in fit.quantiles.items()):
+        return f"{sentence}."
+    return f"{sentence}; those that no such distribution described were summarised directly from the draws."
 
 
 def assessment_sentences(released: ReleasedFit, citations: Citations) -> Iterator[str]:

@@ -20,7 +20,7 @@ _COUNTS = ("count", "observed")
 _ESTIMATES = (
     *("fitted", "fitted_mean", "fitted_sd", "fitted_lower", "fitted_upper"),
     *("regression", "regression_mean", "regression_sd", "regression_lower", "regression_upper"),
-    *("exceedance", "ess", "rhat"),
+    *("exceedance", "ess", "least_ess", "rhat"),
 )
 # What is computed from the count and the estimate of one cell, and so tells either.
 _FROM_BOTH = ("residual", "predicted", "pareto_k")

@@ -16,7 +16,7 @@ _HEADINGS = {
     "name": "Fit",
     "sd": "SD",
     "rhat": "R-hat",
-    "ess": "ESS",
+    "least_ess": "ESS",
     "dic": "DIC",
     "waic": "WAIC",
     "p": "p",

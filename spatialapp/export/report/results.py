@@ -121,7 +121,7 @@ def estimates_section(released: ReleasedFit) -> Iterator[Block]:
         f"All parameters, with {released.level_text} intervals. R-hat near 1 and a large ESS show that sampling worked."
     )
     caption = " ".join([caption, *dispersion_sentences(released.model)])
-    yield table_block(caption, table_of(released, "parameters"))
+    yield table_block(caption, table_of(released, "parameters").drop(columns="ess"))
     selection = table_of(released, "selection")
     if not selection.empty:
         yield table_block("For each covariate, the probability of each way in which it may act.", selection.round(2))

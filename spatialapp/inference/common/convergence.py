@@ -19,6 +19,11 @@ class Convergence(NamedTuple):
     bulk: np.ndarray  # the effective sample size of the ranks
     tail: np.ndarray  # the smaller of those of the 5% and 95% quantiles
 
+    @property
+    def least_ess(self) -> np.ndarray:
+        """The smaller effective sample size, which the verdict goes by and tables show."""
+        return np.fmin(self.bulk, self.tail)
+
 
 def convergence(draws: np.ndarray) -> Convergence:
     """Of draws as (chain, draw, quantity)."""

@@ -17,6 +17,7 @@ from spatialapp.project.storage.resolution_records import read_resolution, store
 from spatialapp.project.versions import MADE_WITH, list_versions, made_with, running_versions
 from spatialapp.results.diagnostics.checks import Checks
 from spatialapp.results.diagnostics.verdict import Diagnostics
+from spatialapp.results.draws.quantiles import Quantiles
 from spatialapp.results.draws.tree import dataset_of, variable_of
 from spatialapp.results.fit import Fit
 
@@ -49,6 +50,7 @@ def store_fit(writer: Writer, fit: Fit) -> Record:
         "checks": writer.frames(checks),
         "residual_moran": store_flat(fit.checks.residual_moran),
         "prior_curves": {name: writer.array(curve) for name, curve in fit.prior_curves.items()},
+        "quantiles": {name: writer.array(quantiles.values) for name, quantiles in fit.quantiles.items()},
         "draws": {name: _store_group(writer, group.to_dataset()) for name, group in fit.draws.children.items()},
     }
 
@@ -73,6 +75,7 @@ def read_fit(reader: Reader, record: Record, study: Study) -> Fit:
         area_facts=tables["areas"],
         row_facts=tables["rows"],
         cell_facts=tables.get("cells"),
+        quantiles={name: Quantiles(reader.array(array)) for name, array in record.get("quantiles", {}).items()},
     )
     if reader.manifest["version"] == 1:
         return from_version_1(fit)

@@ -37,7 +37,7 @@ def status_of_cells(model: Model, axes: Axes) -> np.ndarray:
 def row_weights(model: Model) -> np.ndarray:
     """Each row's weight in its cell: its denominator, or 0 if it has no fitted value."""
     size = model.outcome.size
-    return np.where(size > 0, size, _NEGLIGIBLE_WEIGHT) * _has_fitted_value(model)
+    return np.where(size > 0, size, _NEGLIGIBLE_WEIGHT) * has_fitted_value(model)
 
 
 def pooled_draws(posterior: Posterior, seed: int) -> dict[str, np.ndarray]:
@@ -66,11 +66,11 @@ def pooled_draws(posterior: Posterior, seed: int) -> dict[str, np.ndarray]:
                 else:
                     pooled[name][:, cells] = np.add.reduceat(by_row * shares, first_rows, axis=1)
 
-    on_all_cores(fill, posterior.chunks(_has_fitted_value(model)))
+    on_all_cores(fill, posterior.chunks(has_fitted_value(model)))
     return pooled
 
 
-def _has_fitted_value(model: Model) -> np.ndarray:
+def has_fitted_value(model: Model) -> np.ndarray:
     """A mask of the rows that have every covariate, and a denominator that is not 0."""
     return model.complete & (model.outcome.size != 0)
 

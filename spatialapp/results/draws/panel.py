@@ -10,7 +10,8 @@ import xarray as xr
 from spatialapp.data.rows.axes import AREA, TIME
 from spatialapp.data.study import Study
 from spatialapp.errors import unknown
-from spatialapp.results.draws.summaries import interval_table
+from spatialapp.results.draws.quantiles import Quantiles
+from spatialapp.results.draws.summaries import fitted_columns, interval_table
 from spatialapp.results.draws.tree import arrays_in
 
 
@@ -26,8 +27,13 @@ def stack_periods(study: Study, tables: Sequence[gpd.GeoDataFrame]) -> gpd.GeoDa
     return table
 
 
-def trend(
-    study: Study, tree: xr.DataTree, cell_facts: pd.DataFrame, area_ids: str | Iterable[str] | None, level: float
+def trend(  # noqa: PLR0917
+    study: Study,
+    tree: xr.DataTree,
+    cell_facts: pd.DataFrame,
+    area_ids: str | Iterable[str] | None,
+    level: float,
+    cell_quantiles: Quantiles | None,
 ) -> pd.DataFrame:
     """The observed and the fitted value in each period, over these areas or all, weighted by the denominators."""
     axes = study.axes
@@ -36,7 +42,12 @@ def trend(
 
     by_chain = axes.to_cells(tree["cells"]["fitted"].to_numpy())  # (chain, draw, cell)
     fitted = by_chain.reshape(-1, axes.size)  # (draw, cell)
-    table = interval_table(axes.mean_by(TIME, fitted, weights, areas), level).add_prefix("fitted_")
+    quantiles = None
+    if cell_quantiles and areas is not None and len(set(areas)) == 1:
+        # The trend of one area is its cells, and must agree with their table.
+        quantiles = Quantiles(cell_quantiles.values[axes.cells_at(AREA, areas[0])])
+    columns = fitted_columns(axes.mean_by(TIME, fitted, weights, areas), level, quantiles)
+    table = pd.DataFrame(columns, dtype=float).add_prefix("fitted_")
 
     observed = cell_facts["observed"].to_numpy(float)
     observed_by_period = axes.mean_by(TIME, observed[None], weights, areas)[0]

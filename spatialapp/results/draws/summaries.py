@@ -4,13 +4,13 @@ An interval is always equal-tailed: it runs between the quantiles at (1 - level)
 """
 
 from collections.abc import Mapping
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from spatialapp.errors import check_level
 from spatialapp.inference.common.chains import on_all_cores
+from spatialapp.results.draws.quantiles import Quantiles
 
 Columns = dict[str, np.ndarray]
 
@@ -38,25 +38,49 @@ def interval_table(draws: np.ndarray, level: float) -> pd.DataFrame:
     return pd.DataFrame(_moments(draws) | {"lower": lower, "upper": upper}, dtype=float)
 
 
-def exceedance(draws: np.ndarray, threshold: float) -> np.ndarray:
-    """P(value > threshold) for each column of (draw, area); NaN for an area that has no value."""
-    return np.where(np.isnan(draws[0]), np.nan, (draws > threshold).mean(axis=0))
+def exceedance(draws: np.ndarray, threshold: float, quantiles: Quantiles | None = None) -> np.ndarray:
+    """P(value > threshold) for each column of (draw, area); NaN for an area that has no value.
+
+    Here and below, an area that has `quantiles` is read from those, and any other from its draws.
+    """
+    if quantiles is None:
+        return np.where(np.isnan(draws[0]), np.nan, np.count_nonzero(draws > threshold, axis=0) / len(draws))
+    probabilities = quantiles.exceedance(threshold)
+    probabilities[~quantiles.known] = exceedance(draws[:, ~quantiles.known], threshold)
+    return probabilities
 
 
-def area_table(draws: Mapping[str, np.ndarray], level: float, threshold: float) -> pd.DataFrame:
+def fitted_columns(draws: np.ndarray, level: float, quantiles: Quantiles | None) -> Columns:
+    """The mean, sd and interval of each fitted value, from (draw, area)."""
+    if quantiles is None:
+        return _summarise("fitted", draws, level)
+    columns = quantiles.summary(level)
+    for statistic, column in _summarise("fitted", draws[:, ~quantiles.known], level).items():
+        columns[statistic][~quantiles.known] = column
+    return columns
+
+
+def area_table(
+    draws: Mapping[str, np.ndarray], level: float, threshold: float, quantiles: Quantiles | None = None
+) -> pd.DataFrame:
     """A row for each area, from (draw, area) arrays by name. Names other than `PER_AREA` are effects."""
     table: dict[str, np.ndarray | pd.Categorical] = {}
     for name, values in draws.items():
-        blocks = np.array_split(values, values.size // _BLOCK_VALUES + 1, axis=1)
-        with np.errstate(invalid="ignore", over="ignore"):
-            summaries = on_all_cores(partial(_summarise_block, name, level=level), blocks)
-            for statistic in summaries[0]:
-                column = np.concatenate([summary[statistic] for summary in summaries])
-                is_sign = statistic == "sign"
-                table[f"{name}_{statistic}"] = pd.Categorical.from_codes(column, SIGNS) if is_sign else column
-            if name == "fitted":
-                table["exceedance"] = np.concatenate([exceedance(block, threshold) for block in blocks])
+        columns = fitted_columns(values, level, quantiles) if name == "fitted" else _summarise(name, values, level)
+        for statistic, column in columns.items():
+            table[f"{name}_{statistic}"] = pd.Categorical.from_codes(column, SIGNS) if statistic == "sign" else column
+        if name == "fitted":
+            table["exceedance"] = exceedance(values, threshold, quantiles)
     return pd.DataFrame(table)
+
+
+def _summarise(name: str, draws: np.ndarray, level: float) -> Columns:
+    def of_block(block: np.ndarray) -> Columns:
+        with np.errstate(invalid="ignore", over="ignore"):
+            return _summarise_block(name, block, level)
+
+    summaries = on_all_cores(of_block, np.array_split(draws, draws.size // _BLOCK_VALUES + 1, axis=1))
+    return {statistic: np.concatenate([summary[statistic] for summary in summaries]) for statistic in summaries[0]}
 
 
 def _summarise_block(name: str, draws: np.ndarray, level: float) -> Columns:

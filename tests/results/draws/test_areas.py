@@ -9,7 +9,18 @@ from scipy.special import expit
 from spatialapp.errors import InputError
 from spatialapp.results.draws.summaries import SIGNS, area_table
 from tests.results import cases
-from tests.results.cases import ADJACENCY, BLANK, ISLAND, UNOBSERVED, UNPOPULATED, area_sums, column, draws, rebuilt
+from tests.results.cases import (
+    ADJACENCY,
+    BLANK,
+    ISLAND,
+    UNOBSERVED,
+    UNPOPULATED,
+    area_sums,
+    column,
+    draws,
+    from_plain_draws,
+    rebuilt,
+)
 
 slow = pytest.mark.slow
 
@@ -21,7 +32,7 @@ def test_fitted_values_pool_the_rows_on_the_scale_of_the_denominator(name):
     with np.errstate(invalid="ignore"):
         fitted = fit.spec.per * area_sums(fit, rows.mean) / area_sums(fit, rows.size)
         observed = fit.spec.per * area_sums(fit, column(fit, "y")) / area_sums(fit, rows.size)
-    table = fit.areas(level=0.8)
+    table = from_plain_draws(fit).areas(level=0.8)
     assert tuple(table.index) == fit.study.ids and table.crs == fit.study.shapes.crs
     assert_allclose(table["observed"], observed)
     kind = "regression" if fit.likelihood.family.own_risk else "fitted"
@@ -52,7 +63,7 @@ def test_a_row_effect_is_drawn_given_the_outcome_or_else_from_its_prior():
 
 @slow
 def test_exceedance_is_of_the_whole_maps_rate_or_a_risk_of_one_unless_chosen():
-    fit = cases.rates()
+    fit = from_plain_draws(cases.rates())
     seen = fit.study.table.dropna(subset="y")
     assert fit.threshold == pytest.approx(1000 * seen["y"].sum() / seen["people"].sum())
     assert cases.nested().threshold == 1

@@ -1,0 +1,141 @@
+"""The quantiles of a fit's fitted values, where they can be had more precisely than from the plain draws.
+
+Where the data say little of how much the areas differ, a fitted value is a mixture of narrow and wide distributions,
+which no one cubic describes. So the draws are grouped by the sd of the area effects, and each group gets its own curve.
+
+The two halves of the draws are worked on apart. Their average is the estimate, and their difference shows its error.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from spatialapp.data.rows.axes import AREA
+from spatialapp.inference.common.chains import on_all_cores
+from spatialapp.inference.common.convergence import bulk_ess
+from spatialapp.models.distributions import LogConcave
+from spatialapp.models.resolving.resolved import Model
+from spatialapp.results.draws.posterior import Posterior, spaced_positions
+from spatialapp.results.draws.quantiles import SCORES, Quantiles
+from spatialapp.results.marginals.curves import cubic_quantiles, mixed_quantiles
+from spatialapp.results.marginals.moments import estimate_moments
+from spatialapp.results.marginals.predictor import LinearPredictor
+from spatialapp.results.marginals.stein import Moments
+
+# An automatic run aims at these differences between two seeds, as root mean squares over the areas: in the ends of 95%
+# intervals, in posterior sds, and in exceedance probabilities.
+AIM_OF_ENDS = 0.045
+AIM_OF_EXCEEDANCE = 0.0036
+FEWEST_DRAWS = 400
+# Beyond this sd on the scale of the link, a count of 0 cuts a posterior off more sharply than a cubic can follow.
+WIDEST_SD = 1.5
+# A curve is dropped if the share of the draws below one of these scores is this many standard errors from what it says.
+_CHECKED_SCORES = (-2, 0, 2)
+_MOST_ERRORS = 6
+# There is one more group for each rise of this much in the coefficient of variation of the effects' sd.
+_VARIATION_PER_GROUP = 0.125
+_MOST_GROUPS = 6
+_FEWEST_DRAWS_IN_GROUP = 150
+# Each area has several matrices of periods by periods. Together, those of one kind may have this many entries.
+_MOST_ENTRIES = 10_000_000
+
+
+class Marginals(NamedTuple):
+    """`quantiles` has those of the cells, and in a panel then those of the areas.
+
+    `shortfall` is about how many times the draws so far the aims need; 1 or less if they are met.
+    """
+
+    quantiles: list[Quantiles]
+    shortfall: float
+
+
+def applies_to(model: Model) -> bool:
+    """Whether it is a plain Poisson or binomial model with area effects, and with no varying coefficients."""
+    likelihood = model.likelihood
+    axes = model.study.axes
+    return (
+        isinstance(likelihood.family.distribution, LogConcave)
+        and not (likelihood.family.own_risk or likelihood.inflated or model.varying)
+        and any(term.over in ("areas", "cells") for term in model.mean.terms)
+        and axes.size**2 // axes.length(AREA) <= _MOST_ENTRIES
+    )
+
+
+def estimate_marginals(posterior: Posterior, chains: int) -> Marginals | None:
+    """None if there are only the plain draws to go by. The result does not depend on the number of cores."""
+    model = posterior.model
+    if not applies_to(model) or len(posterior) < FEWEST_DRAWS:
+        return None
+    predictor = LinearPredictor(posterior)
+    sd = _sd_of_effects(predictor)
+    variation = sd.std() / sd.mean()
+    most_groups = min(_MOST_GROUPS, len(posterior) // 2 // _FEWEST_DRAWS_IN_GROUP)
+    groups = min(1 + int(variation / _VARIATION_PER_GROUP), most_groups)
+
+    def of_half(draws: np.ndarray) -> list[Quantiles]:
+        grouped = np.array_split(draws[np.argsort(sd[draws], kind="stable")], groups)
+        shares = np.array([len(group) / len(draws) for group in grouped])
+        with np.errstate(all="ignore"):
+            by_group = [estimate_moments(predictor, np.sort(group)) for group in grouped]
+            return [_quantiles(predictor, moments, shares) for moments in zip(*by_group, strict=True)]
+
+    halves = list(zip(*on_all_cores(of_half, np.array_split(np.arange(len(posterior)), 2)), strict=True))
+    threshold = 1.0 if model.spec.expected else model.outcome.overall()
+    shortfalls = [_shortfall_of_halves(first, second, threshold) for first, second in halves]
+
+    # An error in the effects' sd is shared by all areas, so two halves can agree on it by chance. It moves an end by
+    # about twice as much, and two seeds differ by sqrt(2) times that.
+    error_of_sd = variation / np.sqrt(bulk_ess(sd.reshape(chains, -1, 1))[0])
+    shortfalls.append((2 * np.sqrt(2) * error_of_sd / AIM_OF_ENDS) ** 2)
+    return Marginals(
+        [Quantiles((first.values + second.values) / 2) for first, second in halves], float(np.nanmax(shortfalls))
+    )
+
+
+def borne_out(quantiles: Quantiles, draws: np.ndarray, ess: np.ndarray) -> Quantiles:
+    """Without those that the draws contradict. `draws` are (draw, area), and `ess` is each area's."""
+    agrees = quantiles.known
+    for score in _CHECKED_SCORES:
+        share = ndtr(score)
+        found = np.count_nonzero(draws < quantiles.at(share).astype(draws.dtype), axis=0) / len(draws)
+        agrees &= np.abs(found - share) <= _MOST_ERRORS * np.sqrt(share * (1 - share) / ess)
+    return Quantiles(np.where(agrees[:, None], quantiles.values, np.float32("nan")))
+
+
+def _sd_of_effects(predictor: LinearPredictor) -> np.ndarray:
+    """(draw,) The spread of the effects of areas and cells that each draw's parameters imply."""
+    draws = predictor.variances.shape[1]
+    some = spaced_positions(draws, 16)
+    variance = np.zeros(draws)
+    for field, of_field in zip(predictor.fields, predictor.variances, strict=True):
+        if field.term.over in ("areas", "cells"):
+            per_unit = np.square(field.draws[some]).mean(axis=1).sum() / of_field[some].sum()
+            variance += per_unit * of_field
+    return np.sqrt(variance)
+
+
+def _quantiles(predictor: LinearPredictor, by_group: tuple[Moments, ...], shares: np.ndarray) -> Quantiles:
+    """On the scale of the map."""
+    moments = np.array(by_group)  # (group, moment, fitted value)
+    variance = shares @ np.square([each.sd for each in by_group])
+    known = np.isfinite(moments).all(axis=(0, 1)) & (variance <= WIDEST_SD**2)
+    on_link = mixed_quantiles([cubic_quantiles(Moments(*each[:, known])) for each in moments], shares)
+
+    values = np.full((len(known), len(SCORES)), np.nan, np.float32)
+    values[known] = predictor.model.outcome.denominator.per * predictor.distribution.mean(on_link, 1.0)
+    return Quantiles(values)
+
+
+def _shortfall_of_halves(first: Quantiles, second: Quantiles, threshold: float) -> float:
+    """A squared difference between two whole runs is half that between two halves, and falls as 1 / draws."""
+    one = first.summary(0.95)
+    other = second.summary(0.95)
+    known = (one["sd"] > 0) & (other["sd"] > 0)
+    if not known.any():
+        return 0.0
+    sd = (one["sd"] + other["sd"])[known] / 2
+    in_aims = [(one[end] - other[end])[known] / sd / AIM_OF_ENDS for end in ("lower", "upper")]
+    in_aims.append((first.exceedance(threshold) - second.exceedance(threshold))[known] / AIM_OF_EXCEEDANCE)
+    return float(np.mean(np.square(in_aims), axis=1).max() / 2)

@@ -1,0 +1,165 @@
+"""The mean's predictor as matrices, with the slopes of the log posterior in all that it is made of.
+
+    eta = offset + X gamma + Z b
+
+b has the effects of all the fields, one after another. gamma has the coefficients, in the form in which their priors
+are independent. Arrays here have the draws along their last axis, which is how sparse matrices multiply them fastest.
+"""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.special import softmax
+
+from spatialapp.models.distributions import LogConcave
+from spatialapp.models.parameters.parameter import Parameter
+from spatialapp.models.resolving.placing import Term
+from spatialapp.results.draws.areas import has_fitted_value
+from spatialapp.results.draws.field_priors import FieldPrior, priors_of_mean
+from spatialapp.results.draws.posterior import Posterior, coefficient_draws
+
+# A block has about this many values in each array, so that they stay in the processor's cache, but this many draws.
+_BLOCK_VALUES = 100_000
+_FEWEST_DRAWS_IN_BLOCK = 8
+
+
+class PlacedField(NamedTuple):
+    """A field of the mean, and where its `levels` are in b. Its `draws` are (draw, level)."""
+
+    term: Term
+    prior: FieldPrior
+    draws: np.ndarray
+    levels: slice
+
+
+class Block(NamedTuple):
+    """Some draws, and what the log posterior does at each."""
+
+    eta: np.ndarray  # (row, draw), without the offset
+    slope: np.ndarray  # (row, draw): of the log likelihood in eta
+    weight: np.ndarray  # (row, draw): minus its curvature
+    pull: np.ndarray  # (level, draw): see `LinearPredictor.block`
+
+
+class LinearPredictor:
+    """Of a Poisson or binomial model, over the rows that have an outcome or a fitted value.
+
+    Attributes
+    ----------
+    rows
+        Their positions in the study's table.
+    design, effects_to_rows
+        X, as (row, coefficient), and Z, as (row, level).
+    coefficients
+        The draws of gamma, as (coefficient, draw).
+    is_normal, prior_mean, prior_precision
+        Whether each element of gamma has a normal or a flat prior, and if so, which.
+    constraints
+        C, with orthonormal rows, for which C b = 0.
+    variances
+        Each field's squared scale, as (field, draw).
+    """
+
+    def __init__(self, posterior: Posterior) -> None:
+        model = posterior.model
+        self.model = model
+        self.rows = np.flatnonzero(model.used | has_fitted_value(model))
+        self.distribution = cast(LogConcave, model.likelihood.family.distribution)
+
+        under_priors = model.mean.under_priors(model.used)
+        self.design = model.mean.matrix.to_numpy(float)[self.rows] @ np.linalg.inv(under_priors)
+        self.coefficients = under_priors @ coefficient_draws(model.mean, posterior.scalars).T
+        priors = np.array([_normal_prior(coefficient) for coefficient in model.mean.coefficients]).reshape(-1, 2)
+        self.prior_mean, self.prior_precision = priors.T
+        self.is_normal = ~np.isnan(self.prior_precision)
+
+        self.fields = _place_fields(posterior)
+        self.effects_to_rows = sp.hstack([self._to_rows(field) for field in self.fields], "csr", np.float32)
+        self._rows_to_effects = self.effects_to_rows.T.tocsr()
+        self.constraints = sp.block_diag([field.prior.constraints for field in self.fields], "csr", np.float32)
+        self._spread_constraints = self.constraints.T.tocsr()
+        self.variances = np.array([field.prior.variance for field in self.fields], np.float32)
+
+        self._unused = ~model.used[self.rows]
+        self._y = np.where(model.used, model.outcome.y, 0)[self.rows, None]
+        self._n = posterior.denominators[self.rows, None]
+        self._offset = np.log(self._n) * (model.outcome.denominator.kind in ("exposure", "expected"))
+        self._censored = model.likelihood.folded(model.outcome.censored_at(self.rows), self._n[:, 0], ~self._unused)
+
+    def split(self, draws: np.ndarray) -> list[np.ndarray]:
+        """These positions of draws, in blocks of a size that is quick to work on."""
+        values = len(self.rows) + (self._censored.counts.size if self._censored else 0)
+        length = max(_BLOCK_VALUES // values, _FEWEST_DRAWS_IN_BLOCK)
+        return np.array_split(draws, -(-len(draws) // length))
+
+    def block(self, draws: np.ndarray) -> Block:
+        """At the draws in these positions.
+
+        The `pull` on an effect is minus the slope of the log posterior, times its field's variance, which keeps it
+        finite as that nears 0. With P the projection on the constraints, it is P (R b - variance Z' slope).
+        """
+        effects = np.empty((self.effects_to_rows.shape[1], len(draws)), np.float32)
+        for field in self.fields:
+            effects[field.levels] = field.draws[draws].T
+        eta = self.design @ self.coefficients[:, draws]
+        eta += self.effects_to_rows @ effects
+        slope, weight = self._slopes(eta + self._offset)
+
+        pull = self._rows_to_effects @ slope.astype(np.float32)
+        for field, variance in zip(self.fields, self.variances, strict=True):
+            pull[field.levels] *= -variance[draws]
+            pull[field.levels] += field.prior.precision_times(effects[field.levels], draws)
+        return Block(eta, slope, weight, self.project(pull))
+
+    def project(self, by_level: np.ndarray) -> np.ndarray:
+        """The nearest values that meet the constraints."""
+        if not self.constraints.shape[0]:
+            return by_level
+        return by_level - self._spread_constraints @ (self.constraints @ by_level)
+
+    def _slopes(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The slope is linear in the count, so a suppressed count enters by its mean given what was reported."""
+        slope, weight = self.distribution.slopes(self._y, eta, self._n)
+        if self._censored:
+            rows = self._censored.rows
+            counts = self._censored.counts.T[:, :, None]  # (candidate, row, 1)
+            chances = softmax(self._censored.log_weights.T[:, :, None] + counts * eta[rows], axis=0)
+            mean_count = (chances * counts).sum(axis=0)
+            slope[rows], _ = self.distribution.slopes(mean_count, eta[rows], self._n[rows])
+            weight[rows] -= (chances * (counts - mean_count) ** 2).sum(axis=0)
+        slope[self._unused] = 0
+        weight[self._unused] = 0
+        return slope, weight
+
+    def _to_rows(self, field: PlacedField) -> sp.csr_array:
+        """The field's columns of Z."""
+        term = field.term
+        levels = term.index[self.rows]
+        multiplier = 1.0 if term.multiplier is None else term.multiplier[self.rows]
+        entries = field.prior.field.loading[levels] * multiplier
+        places = (np.arange(len(levels)), levels % term.site.size)
+        return sp.csr_array((entries, places), shape=(len(levels), term.site.size))
+
+
+def _place_fields(posterior: Posterior) -> list[PlacedField]:
+    fields = []
+    start = 0
+    terms = posterior.terms(posterior.model.mean)
+    for (term, field_draws), priors in zip(terms, priors_of_mean(posterior), strict=True):
+        for prior, draws in zip(priors, field_draws, strict=True):
+            fields.append(PlacedField(term, prior, draws, slice(start, start + term.site.size)))
+            start += term.site.size
+    return fields
+
+
+def _normal_prior(coefficient: Parameter) -> tuple[float, float]:
+    """Its mean and precision; NaN if it is not normal or flat, or is on a function of the coefficient."""
+    prior = coefficient.prior
+    is_linear = coefficient.centred or coefficient.address == coefficient.name
+    if is_linear and prior.kind == "flat":
+        return 0.0, 0.0
+    if is_linear and prior.kind == "normal":
+        mean, sd = prior.arguments
+        return mean, sd**-2
+    return np.nan, np.nan
