@@ -10,6 +10,8 @@ import numpy as np
 from scipy.special import ndtri
 
 _TAIL_EDGE = ndtri(0.95)
+# Up to this many lags, sums of products are quicker than a Fourier transform.
+_FEW_LAGS = 12
 
 
 class Convergence(NamedTuple):
@@ -59,49 +61,86 @@ def _normal_scores_and_medians(halves: np.ndarray) -> tuple[np.ndarray, np.ndarr
     """Both from one sort. The score of rank r among n is the normal quantile of (r - 3/8) / (n + 1/4)."""
     pooled = halves.reshape(len(halves), -1)
     size = pooled.shape[1]
-    order = pooled.argsort(axis=1)
+    order = _order_of_rows(pooled)
 
-    scores = np.empty(pooled.shape, np.float32)
-    np.put_along_axis(scores, order, ndtri((np.arange(size) + 0.625) / (size + 0.25)), axis=1)
-    middle_two = np.take_along_axis(pooled, order[:, size // 2 - 1 : size // 2 + 1], axis=1)
+    scores = np.empty(pooled.size, np.float32)
+    scores[order] = ndtri((np.arange(size) + 0.625) / (size + 0.25)).astype(np.float32)
+    middle_two = pooled.ravel()[order[:, size // 2 - 1 : size // 2 + 1]]
     return scores.reshape(halves.shape), middle_two.mean(axis=1)[:, None, None]
+
+
+def _order_of_rows(values: np.ndarray) -> np.ndarray:
+    """The `argsort` of each row, as positions in the flattened array.
+
+    NumPy orders 16-bit integers several times as fast as floats. So single precision is ordered by the low half of its
+    bits, and then, keeping that order among ties, by the high half.
+    """
+    starts = np.arange(0, values.size, values.shape[1])[:, None]
+    if values.dtype != np.float32:
+        return values.argsort(axis=1) + starts
+    bits = values.view(np.int32)
+    keys = bits ^ ((bits >> 31) & 0x7FFFFFFF)  # The bits of a negative number run backwards.
+    by_low_half = keys.astype(np.uint16).argsort(axis=1, kind="stable") + starts
+    high_halves = (keys >> 16).astype(np.int16).take(by_low_half)
+    return by_low_half.take(high_halves.argsort(axis=1, kind="stable") + starts)
 
 
 def _rhat(halves: np.ndarray) -> np.ndarray:
     length = halves.shape[2]
-    between = halves.mean(axis=2).var(axis=1, ddof=1)
-    within = halves.var(axis=2, ddof=1).mean(axis=1)
+    means = halves.mean(axis=2)
+    squares = np.einsum("qcd,qcd->qc", halves, halves) - length * means**2  # Normal scores are too near 0 to cancel.
+    between = means.var(axis=1, ddof=1)
+    within = squares.mean(axis=1) / (length - 1)
     return np.sqrt((length - 1) / length + between / within, dtype=float)
 
 
 def _ess(halves: np.ndarray) -> np.ndarray:
-    """The number of draws over the autocorrelation time, which is summed by Geyer's initial monotone sequence."""
-    _, chains, length = halves.shape
-    rho = _autocorrelations(halves)
+    """The number of draws over the autocorrelation time.
 
-    pair_sums = rho[:, : length - 3 : 2] + rho[:, 1 : length - 2 : 2]
-    monotone = np.minimum.accumulate(np.maximum(pair_sums, 0), axis=1)
-    next_even_lag = 2 * (monotone > 0).sum(axis=1, keepdims=True)
-    next_rho = np.take_along_axis(rho, next_even_lag, axis=1)[:, 0]
-    time = 2 * monotone.sum(axis=1, dtype=float) - 1 + np.maximum(next_rho, 0)
+    The sum for that mostly ends within a few lags, so only the quantities for which it does not are given them all.
+    """
+    _, chains, length = halves.shape
+    time, has_ended = _autocorrelation_time(_autocorrelations(halves, min(_FEW_LAGS, length)))
+    if not has_ended.all():
+        time[~has_ended], _ = _autocorrelation_time(_autocorrelations(halves[~has_ended], length))
 
     # Antithetic chains can have a time near 0, so the size is capped at n log10(n).
     return chains * length / np.maximum(time, 1 / np.log10(chains * length))
 
 
-def _autocorrelations(halves: np.ndarray) -> np.ndarray:
-    """(quantity, lag), from all chains together, so that a difference between their means counts as correlation."""
-    from scipy import fft
+def _autocorrelation_time(rho: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By Geyer's initial monotone sequence, from (quantity, lag), and whether that ended within these lags."""
+    lags = rho.shape[1]
+    pair_sums = rho[:, : lags - 3 : 2] + rho[:, 1 : lags - 2 : 2]
+    monotone = np.minimum.accumulate(np.maximum(pair_sums, 0), axis=1)
+    next_even_lag = 2 * (monotone > 0).sum(axis=1, keepdims=True)
+    next_rho = np.take_along_axis(rho, next_even_lag, axis=1)[:, 0]
+    return 2 * monotone.sum(axis=1, dtype=float) - 1 + np.maximum(next_rho, 0), (monotone == 0).any(axis=1)
 
-    length = halves.shape[2]
+
+def _autocorrelations(halves: np.ndarray, lags: int) -> np.ndarray:
+    """(quantity, lag), from all chains together, so that a difference between their means counts as correlation."""
+    _, chains, length = halves.shape
     means = halves.mean(axis=2, keepdims=True)
-    padded = fft.next_fast_len(2 * length, real=True)
-    transform = fft.rfft(halves - means, padded)
-    power = (transform.real**2 + transform.imag**2).mean(axis=1)
-    covariance = fft.irfft(power, padded)[:, :length] / length
+    covariance = _lagged_products(halves - means, lags) / (chains * length)
 
     within = covariance[:, :1] * length / (length - 1)
     overall = covariance[:, :1] + means.var(axis=1, ddof=1)
     rho = 1 - (within - covariance) / np.maximum(overall, 1e-30)
     rho[:, 0] = 1
     return rho
+
+
+def _lagged_products(deviations: np.ndarray, lags: int) -> np.ndarray:
+    """(quantity, lag): the sum over all chains of each draw times the one that comes so many later."""
+    quantities, _, length = deviations.shape
+    if lags <= _FEW_LAGS:
+        # The zeros keep the chains apart.
+        joined = np.pad(deviations, ((0, 0), (0, 0), (0, lags))).reshape(quantities, -1)
+        return np.column_stack([np.vecdot(joined[:, :-lags], joined[:, lag : lag - lags]) for lag in range(lags)])
+
+    from scipy import fft
+
+    padded = fft.next_fast_len(2 * length, real=True)
+    transform = fft.rfft(deviations, padded)
+    return fft.irfft((transform.real**2 + transform.imag**2).sum(axis=1), padded)[:, :lags]

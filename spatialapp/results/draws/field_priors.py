@@ -15,6 +15,7 @@ import scipy.sparse as sp
 from scipy.special import ndtr
 
 from spatialapp.models.fields import Field
+from spatialapp.models.resolving.placing import Term
 from spatialapp.results.draws.posterior import Posterior
 
 # The shares of the draws below each value at which R is built. They include the least and the greatest.
@@ -46,6 +47,15 @@ class FieldPrior:
         for matrix, columns, weights in self._blend(draws):
             product[:, columns] += weights * (matrix @ effects[:, columns])
         return product
+
+    def diagonal(self, draws: np.ndarray) -> np.ndarray:
+        """That of R(theta) in these draws, as (level, draw), or as (level, 1) if it is the same in all."""
+        if self.field.has_fixed_precision:
+            return self.field.arrays[0][: self.field.size, None].astype(np.float32)
+        diagonal = np.zeros((self.field.size, len(draws)), np.float32)
+        for matrix, columns, weights in self._blend(draws):
+            diagonal[:, columns] += weights * matrix.diagonal()[:, None]
+        return diagonal
 
     def mean_precision(self, draws: np.ndarray) -> sp.csr_array:
         """R at the mean of the parameters in these draws."""
@@ -102,10 +112,7 @@ class FieldPrior:
         return sp.csr_array(upper.maximum(upper.T))
 
 
-def priors_of_mean(posterior: Posterior) -> list[list[FieldPrior]]:
-    """Those of the fields of each term in the mean."""
-    priors = []
-    for term in posterior.model.mean.terms:
-        theta = np.column_stack([posterior.scalars[parameter.name] for parameter in term.parameters])
-        priors.append([FieldPrior(field, theta) for field in term.fields])
-    return priors
+def field_priors(posterior: Posterior, term: Term) -> list[FieldPrior]:
+    """Those of each of the term's fields."""
+    theta = np.column_stack([posterior.scalars[parameter.name] for parameter in term.parameters])
+    return [FieldPrior(field, theta) for field in term.fields]

@@ -73,7 +73,10 @@ class Posterior:
 
     def thinned(self, most: int) -> "Posterior":
         """No more than `most` of the draws, evenly spaced."""
-        kept = evenly_thinned(len(self), most)
+        return self.at(evenly_thinned(len(self), most))
+
+    def at(self, kept: slice) -> "Posterior":
+        """Some of the draws."""
         scalars = {name: draws[kept] for name, draws in self.scalars.items()}
         return Posterior(self.model, scalars, [draws[kept] for draws in self.fields])
 

@@ -21,7 +21,7 @@ PER_AREA = ("fitted", "regression", "dispersion", "zero_probability")
 SIGNS = ("Negative (95%)", "Negative (80%)", "Uncertain", "Positive (80%)", "Positive (95%)")
 _SHARES_OF_ONE_SIGN = (0.9, 0.975)
 # About how many values one thread takes at a time.
-_BLOCK_VALUES = 2_000_000
+_BLOCK_VALUES = 200_000
 
 
 def parameter_table(draws: Mapping[str, np.ndarray], level: float) -> pd.DataFrame:
@@ -97,13 +97,16 @@ def _summarise_block(name: str, draws: np.ndarray, level: float) -> Columns:
 
 
 def _moments(draws: np.ndarray) -> Columns:
-    return {"mean": draws.mean(axis=0, dtype=float), "sd": draws.std(axis=0, ddof=1, dtype=float)}
+    deviations = draws.astype(float)
+    mean = deviations.mean(axis=0)
+    deviations -= mean
+    return {"mean": mean, "sd": np.sqrt(np.einsum("ij,ij->j", deviations, deviations) / (len(draws) - 1))}
 
 
 def _sign_codes(draws: np.ndarray) -> np.ndarray:
     """Each column's position in `SIGNS`: one step from the middle for each interval that leaves out 0."""
-    positive = (draws > 0).mean(axis=0)
-    negative = (draws < 0).mean(axis=0)
+    positive = (draws > 0).sum(axis=0, dtype=np.int32) / len(draws)
+    negative = (draws < 0).sum(axis=0, dtype=np.int32) / len(draws)
     codes = np.full(draws.shape[1], SIGNS.index("Uncertain"))
     for share in _SHARES_OF_ONE_SIGN:
         codes[positive > share] += 1

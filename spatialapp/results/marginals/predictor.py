@@ -16,7 +16,7 @@ from spatialapp.models.distributions import LogConcave
 from spatialapp.models.parameters.parameter import Parameter
 from spatialapp.models.resolving.placing import Term
 from spatialapp.results.draws.areas import has_fitted_value
-from spatialapp.results.draws.field_priors import FieldPrior, priors_of_mean
+from spatialapp.results.draws.field_priors import FieldPrior, field_priors
 from spatialapp.results.draws.posterior import Posterior, coefficient_draws
 
 # A block has about this many values in each array, so that they stay in the processor's cache, but this many draws.
@@ -145,9 +145,8 @@ class LinearPredictor:
 def _place_fields(posterior: Posterior) -> list[PlacedField]:
     fields = []
     start = 0
-    terms = posterior.terms(posterior.model.mean)
-    for (term, field_draws), priors in zip(terms, priors_of_mean(posterior), strict=True):
-        for prior, draws in zip(priors, field_draws, strict=True):
+    for term, field_draws in posterior.terms(posterior.model.mean):
+        for prior, draws in zip(field_priors(posterior, term), field_draws, strict=True):
             fields.append(PlacedField(term, prior, draws, slice(start, start + term.site.size)))
             start += term.site.size
     return fields

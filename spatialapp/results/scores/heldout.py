@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import log_softmax, logsumexp
+from scipy.special import log_softmax
 
 from spatialapp.models.distributions import LogConcave
 from spatialapp.models.families.censoring import censored_log_density
@@ -36,6 +36,9 @@ from spatialapp.results.scores.private_effects import PrivateEffects
 DENSITY_NODES = 9
 MOMENT_NODES = 5
 MOMENT_DRAWS = 200
+# A peak that is narrower than this, on the scale of a log or logit link, is so nearly normal that fewer nodes serve.
+NARROW_PEAK = 0.6
+NARROW_DENSITY_NODES = 5
 # Newton steps to the peak of the integrand: from a drawn effect, which is near it, and from the prior's mean.
 _STEPS_FROM_DRAW = 3
 _STEPS_FROM_PRIOR = 12
@@ -115,7 +118,8 @@ def hold_out(
 
 def log_sum_over_draws(log_terms: np.ndarray) -> np.ndarray:
     """log(sum(exp(`log_terms`))) for each row of (draw, row). A row that no draw allows has no score, and is NaN."""
-    log_sums = logsumexp(log_terms, axis=0)
+    largest = log_terms.max(axis=0)
+    log_sums = np.log(np.exp(log_terms - largest).sum(axis=0)) + largest
     return np.where(np.isfinite(log_sums), log_sums, np.nan)
 
 
@@ -146,7 +150,9 @@ def _integrated_log_density(
     distribution = likelihood.family.distribution
     slopes = partial(distribution.slopes, y, n=n) if isinstance(distribution, LogConcave) else central_differences
     peak = quadrature.find_peak(slopes, centre, sd, (start - centre) / sd, newton_steps)
-    log_integral = quadrature.log_integral(log_density, centre, sd, peak, DENSITY_NODES)
+    is_narrow = isinstance(distribution, LogConcave) and (sd * peak.width).max() < NARROW_PEAK
+    nodes = NARROW_DENSITY_NODES if is_narrow else DENSITY_NODES
+    log_integral = quadrature.log_integral(log_density, centre, sd, peak, nodes)
     return likelihood.inflate(y, log_integral, arrays)
 
 

@@ -7,14 +7,19 @@ its prior given all the other effects. That prior is normal, and so is that of t
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
+from spatialapp.inference.common.chains import on_all_cores
 from spatialapp.models.resolving.placing import Term
+from spatialapp.results.draws.field_priors import FieldPrior, field_priors
 from spatialapp.results.draws.posterior import Posterior
 from spatialapp.results.scores.constrained import Conditional, constrain_to_parts
 
 # An effect that sums to zero over fewer levels than this is far from its unconstrained conditional (in a pair, it has
 # the opposite sign). Unless it is a plain area effect, it is left to the importance weights.
 SMALL_PART = 10
+# About how many values, draws times levels, one thread takes at a time.
+_BLOCK_VALUES = 500_000
 
 
 class _PrivateTerm(NamedTuple):
@@ -40,11 +45,12 @@ class PrivateEffects:
                 continue
 
             gap, variance = _conditional_of_term(posterior, term, field_draws, fitted_rows)
+            multiplier = is_private.astype(np.float32)
             if term.multiplier is not None:
-                multiplier = np.bincount(levels, term.multiplier[model.used], term.site.size)
-                gap = gap * multiplier
-                variance = variance * multiplier**2
-            self._terms.append(_PrivateTerm(term.index, Conditional(gap * is_private, variance * is_private)))
+                multiplier *= np.bincount(levels, term.multiplier[model.used], term.site.size)
+            gap *= multiplier
+            variance *= multiplier**2
+            self._terms.append(_PrivateTerm(term.index, Conditional(gap, variance)))
 
     def at(self, rows: np.ndarray) -> Conditional:
         """As (draw, row), or a single 0 in a model that has no private effects."""
@@ -68,26 +74,40 @@ def _conditional_of_term(
     posterior: Posterior, term: Term, field_draws: list[np.ndarray], fitted_rows: np.ndarray
 ) -> Conditional:
     """The conditional of each level given the others, summed over the term's independent fields."""
-    theta = np.array([posterior.scalars[parameter.name] for parameter in term.parameters]).T  # (draw, parameter)
     is_plain_area_effect = term.over == "areas" and not term.coefficient
-
+    priors = field_priors(posterior, term)
     gap = np.zeros((len(posterior), term.site.size), np.float32)
     variance = np.zeros_like(gap)
-    for field, draws in zip(term.fields, field_draws, strict=True):
-        means, variances = field.conditionals(draws, theta)
-        conditional = Conditional(draws - means, variances)
-        sums_to_zero = field.constraints != 0  # (constraint, level)
-        if len(sums_to_zero) and is_plain_area_effect:
-            conditional = constrain_to_parts(posterior, conditional, sums_to_zero, fitted_rows)
-        else:
-            conditional = _without_small_parts(conditional, sums_to_zero)
-        gap += conditional.gap
-        variance += conditional.variance
+
+    def fill(block: slice) -> None:
+        for prior, draws in zip(priors, field_draws, strict=True):
+            conditional = _unconstrained(prior, draws[block], np.arange(len(posterior))[block])
+            if prior.constraints.shape[0] and is_plain_area_effect:
+                parts = (prior.constraints != 0).toarray()
+                conditional = constrain_to_parts(posterior.at(block), conditional, parts, fitted_rows)
+            elif prior.constraints.shape[0]:
+                conditional = _without_small_parts(conditional, prior.constraints)
+            gap[block] += conditional.gap
+            variance[block] += conditional.variance
+
+    length = max(_BLOCK_VALUES // term.site.size, 1)
+    on_all_cores(fill, [slice(start, start + length) for start in range(0, len(posterior), length)])
     return Conditional(gap, variance)
 
 
-def _without_small_parts(conditional: Conditional, sums_to_zero: np.ndarray) -> Conditional:
+def _unconstrained(prior: FieldPrior, effects: np.ndarray, draws: np.ndarray) -> Conditional:
+    """Level i lies (R b)_i / R_ii above its conditional mean, and has the variance scale² / R_ii.
+
+    `effects` are b, as (draw, level), in the `draws` at these positions.
+    """
+    diagonal = prior.diagonal(draws)
+    gap = prior.precision_times(np.ascontiguousarray(effects.T), draws) / diagonal
+    variance_per_unit = prior.field.loading[:, None].astype(np.float32) ** 2 / diagonal
+    return Conditional(gap.T, prior.variance[draws, None].astype(np.float32) * variance_per_unit.T)
+
+
+def _without_small_parts(conditional: Conditional, constraints: sp.csr_array) -> Conditional:
     """Nothing is integrated out at the levels that are in a constraint of fewer than `SMALL_PART`."""
-    small_constraints = sums_to_zero[sums_to_zero.sum(axis=1) < SMALL_PART]
-    is_free = ~small_constraints.any(axis=0)
+    is_free = np.ones(constraints.shape[1], bool)
+    is_free[constraints[np.diff(constraints.indptr) < SMALL_PART].indices] = False
     return Conditional(conditional.gap * is_free, conditional.variance * is_free)

@@ -8,12 +8,13 @@ from spatialapp.inference.common.convergence import bulk_ess, convergence
 AXES = {"chain_axis": 0, "draw_axis": 1}
 
 
-@pytest.mark.parametrize("shape", [(4, 1000), (2, 1501)])
+@pytest.mark.parametrize(("shape", "dtype"), [((4, 1000), float), ((2, 1501), float), ((4, 300), np.float32)])
 @pytest.mark.parametrize("correlation", [-0.4, 0.0, 0.9])
-def test_matches_arviz(shape, correlation):
+def test_matches_arviz(shape, dtype, correlation):
     draws = lfilter([1], [1, -correlation], np.random.default_rng(1).normal(size=(*shape, 3)), axis=1)
     draws[..., 1] = np.exp(draws[..., 1])
     draws[0, :, 2] *= 1.5
+    draws = draws.astype(dtype)
     found = convergence(draws)
     np.testing.assert_allclose(found.rhat, array_stats.rhat(draws, **AXES), atol=1e-4)
     np.testing.assert_allclose(found.bulk, array_stats.ess(draws, **AXES, method="bulk"), rtol=0.01)
