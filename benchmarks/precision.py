@@ -1,11 +1,11 @@
 """How far the areas' estimates move with the seed, and how far they lie from those of a very long NUTS run.
 
 python benchmarks/precision.py seeds [--seeds 4] [WORD ...]       words keep the cases that contain one of them
-python benchmarks/precision.py bias [--seeds 8] [--draws 25000] [WORD ...]
+python benchmarks/precision.py bias [--seeds 8] [--draws 10000] [--sampler nuts] [WORD ...]
 
 Each figure is a root mean square over the areas. Interval ends are in posterior sds, and the worse end is given.
 "seeds" compares all pairs of default fits, and gives in brackets what their plain draws would have said.
-"bias" compares the average of the default fits with the plain draws of four NUTS chains. It gives the mean difference
+"bias" compares the average of the default fits with the plain draws of four long chains. It gives the mean difference
 over the areas, and the root mean square beside what Monte Carlo error alone would make it.
 """
 
@@ -21,7 +21,6 @@ import spatialapp as sa
 
 TERMS = ("iid", "icar", "bym", "bym2", "leroux", "car", "pettitt", "sar", "gp")
 EXPECTED = {"expected": "expected"}
-NUTS_CHAINS = 4
 BATCHES = 20
 
 
@@ -164,7 +163,7 @@ def bias(cases, options):
     for name, case in cases.items():
         study, formula, settings = case()
         fits = default_fits(case(), options.seeds or 8)
-        long = sa.fit(study, formula, sampler="nuts", chains=NUTS_CHAINS, draws=options.draws, seed=0, **settings)
+        long = sa.fit(study, formula, sampler=options.sampler, draws=options.draws, seed=0, **settings)
         for suffix, view in views(long).items():
             draws = fitted_draws(view)
             truth = plain(draws, view.threshold)
@@ -186,7 +185,8 @@ if __name__ == "__main__":
     parser.add_argument("task", choices=["seeds", "bias"])
     parser.add_argument("words", nargs="*")
     parser.add_argument("--seeds", type=int)
-    parser.add_argument("--draws", type=int, default=25_000, help="for each NUTS chain")
+    parser.add_argument("--draws", type=int, default=10_000, help="for each long chain")
+    parser.add_argument("--sampler", default="nuts", help="of the long run")
     options = parser.parse_intermixed_args()
     chosen = {name: case for name, case in CASES.items() if any(word in name for word in options.words or [""])}
     {"seeds": seeds, "bias": bias}[options.task](chosen, options)

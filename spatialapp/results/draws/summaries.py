@@ -77,7 +77,7 @@ def area_table(
 def _summarise(name: str, draws: np.ndarray, level: float) -> Columns:
     def of_block(block: np.ndarray) -> Columns:
         with np.errstate(invalid="ignore", over="ignore"):
-            return _summarise_block(name, block, level)
+            return _summarise_block(name, np.ascontiguousarray(block), level)
 
     summaries = on_all_cores(of_block, np.array_split(draws, draws.size // _BLOCK_VALUES + 1, axis=1))
     return {statistic: np.concatenate([summary[statistic] for summary in summaries]) for statistic in summaries[0]}
