@@ -12,6 +12,8 @@ from scipy.special import ndtr, ndtri, softmax
 
 SCORES = np.linspace(-4.5, 4.5, 61)
 """These are part of the file format."""
+WEIGHTS = softmax(-(SCORES**2) / 2)
+"""The mean of a function of the value is its sum at the scores with these weights, by the trapezoid rule."""
 
 
 class Quantiles(NamedTuple):
@@ -39,8 +41,7 @@ class Quantiles(NamedTuple):
         return np.select([~self.known, above == 0, above == len(SCORES)], [np.nan, 1, 0], ndtr(-score))
 
     def summary(self, level: float) -> dict[str, np.ndarray]:
-        """The mean, sd and interval. The first two are integrals over the score, by the trapezoid rule."""
-        weights = softmax(-(SCORES**2) / 2)
-        mean = self.values @ weights
-        sd = np.sqrt((self.values - mean[:, None]) ** 2 @ weights)
+        """The mean, sd and interval."""
+        mean = self.values @ WEIGHTS
+        sd = np.sqrt((self.values - mean[:, None]) ** 2 @ WEIGHTS)
         return {"mean": mean, "sd": sd, "lower": self.at((1 - level) / 2), "upper": self.at((1 + level) / 2)}

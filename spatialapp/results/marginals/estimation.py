@@ -14,10 +14,10 @@ from scipy.special import ndtr
 from spatialapp.data.rows.axes import AREA
 from spatialapp.inference.common.chains import on_all_cores
 from spatialapp.inference.common.convergence import bulk_ess
-from spatialapp.models.distributions import LogConcave
+from spatialapp.models.distributions import Binomial, Poisson
 from spatialapp.models.resolving.resolved import Model
 from spatialapp.results.draws.posterior import Posterior, spaced_positions
-from spatialapp.results.draws.quantiles import SCORES, Quantiles
+from spatialapp.results.draws.quantiles import SCORES, WEIGHTS, Quantiles
 from spatialapp.results.marginals.curves import cubic_quantiles, mixed_quantiles
 from spatialapp.results.marginals.moments import estimate_moments
 from spatialapp.results.marginals.predictor import LinearPredictor
@@ -30,6 +30,9 @@ AIM_OF_EXCEEDANCE = 0.0036
 FEWEST_DRAWS = 400
 # Beyond this sd on the scale of the link, a count of 0 cuts a posterior off more sharply than a cubic can follow.
 WIDEST_SD = 1.5
+# Draws say nothing of the tail beyond this score, so a curve is dropped if over this share of its variance lies there.
+_FAR_SCORE = 3.75
+_MOST_FAR_VARIANCE = 0.15
 # A curve is dropped if the share of the draws below one of these scores is this many standard errors from what it says.
 _CHECKED_SCORES = (-2, 0, 2)
 _MOST_ERRORS = 6
@@ -56,7 +59,7 @@ def applies_to(model: Model) -> bool:
     likelihood = model.likelihood
     axes = model.study.axes
     return (
-        isinstance(likelihood.family.distribution, LogConcave)
+        isinstance(likelihood.family.distribution, Poisson | Binomial)
         and not (likelihood.family.own_risk or likelihood.inflated or model.varying)
         and any(term.over in ("areas", "cells") for term in model.mean.terms)
         and axes.size**2 // axes.length(AREA) <= _MOST_ENTRIES
@@ -68,8 +71,11 @@ def estimate_marginals(posterior: Posterior, chains: int) -> Marginals | None:
     model = posterior.model
     if not applies_to(model) or len(posterior) < FEWEST_DRAWS:
         return None
-    predictor = LinearPredictor(posterior)
-    sd = _sd_of_effects(predictor)
+    with np.errstate(all="ignore"):
+        predictor = LinearPredictor(posterior)
+        sd = _sd_of_effects(predictor)
+    if not 0 < sd.mean() < np.inf:
+        return None
     variation = sd.std() / sd.mean()
     most_groups = min(_MOST_GROUPS, len(posterior) // 2 // _FEWEST_DRAWS_IN_GROUP)
     groups = min(1 + int(variation / _VARIATION_PER_GROUP), most_groups)
@@ -95,8 +101,9 @@ def estimate_marginals(posterior: Posterior, chains: int) -> Marginals | None:
 
 
 def borne_out(quantiles: Quantiles, draws: np.ndarray, ess: np.ndarray) -> Quantiles:
-    """Without those that the draws contradict. `draws` are (draw, area), and `ess` is each area's."""
-    agrees = quantiles.known
+    """Without those that the draws contradict or cannot vouch for. `draws` are (draw, area); `ess` is each area's."""
+    squares = np.square(quantiles.values - (quantiles.values @ WEIGHTS)[:, None])
+    agrees = squares @ (WEIGHTS * (SCORES > _FAR_SCORE)) <= _MOST_FAR_VARIANCE * (squares @ WEIGHTS)
     for score in _CHECKED_SCORES:
         share = ndtr(score)
         found = np.count_nonzero(draws < quantiles.at(share).astype(draws.dtype), axis=0) / len(draws)

@@ -12,14 +12,10 @@ import scipy.sparse as sp
 
 from spatialapp.data.rows.axes import AREA, TIME
 from spatialapp.results.draws.areas import row_weights
-from spatialapp.results.draws.posterior import spaced_positions
 from spatialapp.results.marginals.directions import Directions, find_directions
 from spatialapp.results.marginals.newton import newton_step
 from spatialapp.results.marginals.predictor import LinearPredictor
 from spatialapp.results.marginals.stein import Moments, controlled_moments, power_sums, row_sums
-
-# Typical values, which need only be rough, are taken from this many draws.
-_PILOT_DRAWS = 48
 
 
 class _Pooled(NamedTuple):
@@ -77,14 +73,15 @@ class _Estimator:
         fields, areas, periods, _ = directions.reach.shape
         is_same_value = np.eye(periods) if pool.size == cells else np.ones((periods, periods))
         reach = np.einsum("at,fatu,tu->auf", weights.reshape(areas, periods), directions.reach, is_same_value)
+        # Directions are divided by the spread. That makes r about z, and c, which is divided once more, about 1.
         self._reach = (reach.reshape(cells, fields) / self._spread[pool.of_cell] ** 2).astype(np.float32)
 
-    def sums(self, eta: np.ndarray, fall_of_cells: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    def sums(self, eta: np.ndarray, fall_of_cells: np.ndarray, gains: np.ndarray) -> np.ndarray:
         """The `power_sums` of a block's draws."""
         value, rate = self._pool.pool(eta)
         z = ((value - self._centre) / self._spread).astype(np.float32)
         r = fall_of_cells
-        c = self._reach @ variances
+        c = self._reach @ gains
         if rate is not None:
             r = self._mix @ r
             c = self._sum_of_cells @ (c * rate.astype(np.float32))
@@ -108,26 +105,19 @@ def estimate_moments(predictor: LinearPredictor, draws: np.ndarray) -> list[Mome
     if TIME in axes:
         pools.append(_Pool(predictor, axes.of_cell(AREA)))
 
-    pilot_draws = predictor.split(draws[spaced_positions(len(draws), _PILOT_DRAWS)])
-    etas = []
-    weights = []
-    for block in map(predictor.block, pilot_draws):
-        etas.append(block.eta)
-        weights.append(row_sums(block.weight))
-    pilot = np.hstack(etas)
-    weight = np.maximum(np.sum(weights, axis=0) / pilot.shape[1], 0)
-    directions = find_directions(predictor, draws, weight)
-    estimators = [_Estimator(pool, pilot, directions) for pool in pools]
+    group = predictor.group(draws)
+    directions = find_directions(predictor, group)
+    estimators = [_Estimator(pool, group.etas, directions) for pool in pools]
 
-    def sums_of_block(positions: np.ndarray) -> list[np.ndarray]:
-        block = predictor.block(positions)
+    def sums_of_block(positions: slice) -> list[np.ndarray]:
+        block = predictor.block(group, positions)
         fall = directions.steer @ block.pull
-        of_pools = [each.sums(block.eta, fall, predictor.variances[:, positions]) for each in estimators]
+        of_pools = [each.sums(block.eta, fall, group.gains[:, positions]) for each in estimators]
         return [row_sums(block.slope), row_sums(block.pull).astype(float), *of_pools]
 
-    sums = reduce(_add, map(sums_of_block, predictor.split(draws)))
+    sums = reduce(_add, map(sums_of_block, predictor.split(len(draws))))
     slope, pull, *of_pools = (total / len(draws) for total in sums)
-    step = newton_step(predictor, draws, weight, slope, pull)
+    step = newton_step(predictor, group, slope, pull)
     return [estimator.moments(means, step) for estimator, means in zip(estimators, of_pools, strict=True)]
 
 

@@ -13,30 +13,29 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, cg
 
-from spatialapp.results.marginals.predictor import LinearPredictor
+from spatialapp.results.marginals.predictor import Group, LinearPredictor
 
 # A solve that stops early only removes less of the error.
 _TOLERANCE = 3e-3
 _MOST_STEPS = 400
 
 
-def newton_step(
-    predictor: LinearPredictor, draws: np.ndarray, weight: np.ndarray, slope: np.ndarray, pull: np.ndarray
-) -> np.ndarray:
-    """What to add to the mean of each row's eta over these draws, from the means of the arrays of their `Block`s.
+def newton_step(predictor: LinearPredictor, group: Group, slope: np.ndarray, pull: np.ndarray) -> np.ndarray:
+    """What to add to the mean of each row's eta over a group's draws, from the means of the arrays of their `Block`s.
 
     Each field is solved for in units of its typical scale. Coefficients with other priors than normal stay as they are.
     """
+    weight = group.weight
     sizes = [field.term.site.size for field in predictor.fields]
-    scale = np.repeat(np.sqrt(predictor.variances[:, draws].mean(axis=1, dtype=float)), sizes)
+    scale = np.repeat(np.sqrt(group.gains.mean(axis=1, dtype=float)), sizes)
     to_rows = sp.csr_array(predictor.effects_to_rows @ sp.diags_array(scale))
     from_rows = to_rows.T.tocsr()
-    precision = sp.block_diag([field.prior.mean_precision(draws) for field in predictor.fields], "csr")
+    precision = sp.block_diag(group.precisions, "csr")
 
     normal = predictor.is_normal
     design = predictor.design[:, normal]
     prior_precision = predictor.prior_precision[normal]
-    from_prior_mean = (predictor.coefficients[:, draws].mean(axis=1) - predictor.prior_mean)[normal]
+    from_prior_mean = (predictor.coefficients[:, group.draws].mean(axis=1) - predictor.prior_mean)[normal]
     width = design.shape[1]
 
     def change_of_eta(step: np.ndarray) -> np.ndarray:

@@ -17,11 +17,13 @@ from spatialapp.models.parameters.parameter import Parameter
 from spatialapp.models.resolving.placing import Term
 from spatialapp.results.draws.areas import has_fitted_value
 from spatialapp.results.draws.field_priors import FieldPrior, field_priors
-from spatialapp.results.draws.posterior import Posterior, coefficient_draws
+from spatialapp.results.draws.posterior import Posterior, coefficient_draws, spaced_positions
 
 # A block has about this many values in each array, so that they stay in the processor's cache, but this many draws.
 _BLOCK_VALUES = 100_000
 _FEWEST_DRAWS_IN_BLOCK = 8
+# Typical values, which need only be rough, are taken from this many draws.
+_PILOT_DRAWS = 48
 
 
 class PlacedField(NamedTuple):
@@ -33,13 +35,32 @@ class PlacedField(NamedTuple):
     levels: slice
 
 
+class Group(NamedTuple):
+    """Draws that are worked on together, by their positions, and what is typical of them.
+
+    Any function of the terms' parameters may multiply the slope of the log posterior in a field, and leave its mean 0.
+    That slope is Z' slope - R b / variance, and its spread can differ hugely between draws, so it is multiplied by
+
+        gain = 1 / (d / variance + w),
+
+    where d and w are the means over the levels of the diagonal of R and of the likelihood's weight. Each field's gains
+    are scaled so that `damping`, which is gain / variance, leaves R about as large as `precisions` has it.
+    """
+
+    draws: np.ndarray
+    weight: np.ndarray  # (row,): minus the curvature of the log likelihood in eta
+    etas: np.ndarray  # (row, a few draws), without the offset
+    precisions: list[sp.csr_array]  # each field's R
+    gains: np.ndarray  # (field, draw of the group)
+    damping: np.ndarray  # (field, draw of the group)
+
+
 class Block(NamedTuple):
     """Some draws, and what the log posterior does at each."""
 
     eta: np.ndarray  # (row, draw), without the offset
     slope: np.ndarray  # (row, draw): of the log likelihood in eta
-    weight: np.ndarray  # (row, draw): minus its curvature
-    pull: np.ndarray  # (level, draw): see `LinearPredictor.block`
+    pull: np.ndarray  # (level, draw): minus the slope of the log posterior, times the gain, within the constraints
 
 
 class LinearPredictor:
@@ -87,30 +108,40 @@ class LinearPredictor:
         self._offset = np.log(self._n) * (model.outcome.denominator.kind in ("exposure", "expected"))
         self._censored = model.likelihood.folded(model.outcome.censored_at(self.rows), self._n[:, 0], ~self._unused)
 
-    def split(self, draws: np.ndarray) -> list[np.ndarray]:
-        """These positions of draws, in blocks of a size that is quick to work on."""
+    def group(self, draws: np.ndarray) -> Group:
+        """Of the draws at these positions."""
+        pilot = draws[spaced_positions(len(draws), _PILOT_DRAWS)]
+        etas = [self._eta(pilot[block], self._effects(pilot[block])) for block in self.split(len(pilot))]
+        weight = np.maximum(sum(self._slopes(eta)[1].sum(axis=1) for eta in etas) / len(pilot), 0)
+        weight_of_levels = self._rows_to_effects.power(2) @ weight
+
+        precisions = [field.prior.typical_precision(draws) for field in self.fields]
+        variances = self.variances[:, draws]
+        damping = np.empty_like(variances)
+        for k, field in enumerate(self.fields):
+            diagonal = field.prior.mean_diagonal(draws)
+            unscaled = 1 / (diagonal + variances[k] * weight_of_levels[field.levels].mean())
+            damping[k] = unscaled * precisions[k].diagonal().mean() / np.mean(unscaled * diagonal)
+        return Group(draws, weight, np.hstack(etas), precisions, damping * variances, damping)
+
+    def split(self, draws: int) -> list[slice]:
+        """So many draws, in blocks of a size that is quick to work on."""
         values = len(self.rows) + (self._censored.counts.size if self._censored else 0)
         length = max(_BLOCK_VALUES // values, _FEWEST_DRAWS_IN_BLOCK)
-        return np.array_split(draws, -(-len(draws) // length))
+        return [slice(start, start + length) for start in range(0, draws, length)]
 
-    def block(self, draws: np.ndarray) -> Block:
-        """At the draws in these positions.
-
-        The `pull` on an effect is minus the slope of the log posterior, times its field's variance, which keeps it
-        finite as that nears 0. With P the projection on the constraints, it is P (R b - variance Z' slope).
-        """
-        effects = np.empty((self.effects_to_rows.shape[1], len(draws)), np.float32)
-        for field in self.fields:
-            effects[field.levels] = field.draws[draws].T
-        eta = self.design @ self.coefficients[:, draws]
-        eta += self.effects_to_rows @ effects
-        slope, weight = self._slopes(eta + self._offset)
+    def block(self, group: Group, block: slice) -> Block:
+        """At some of a group's draws."""
+        draws = group.draws[block]
+        effects = self._effects(draws)
+        eta = self._eta(draws, effects)
+        slope, _ = self._slopes(eta)
 
         pull = self._rows_to_effects @ slope.astype(np.float32)
-        for field, variance in zip(self.fields, self.variances, strict=True):
-            pull[field.levels] *= -variance[draws]
-            pull[field.levels] += field.prior.precision_times(effects[field.levels], draws)
-        return Block(eta, slope, weight, self.project(pull))
+        for field, gain, damping in zip(self.fields, group.gains, group.damping, strict=True):
+            pull[field.levels] *= -gain[block]
+            pull[field.levels] += damping[block] * field.prior.precision_times(effects[field.levels], draws)
+        return Block(eta, slope, self.project(pull))
 
     def project(self, by_level: np.ndarray) -> np.ndarray:
         """The nearest values that meet the constraints."""
@@ -118,8 +149,23 @@ class LinearPredictor:
             return by_level
         return by_level - self._spread_constraints @ (self.constraints @ by_level)
 
+    def _effects(self, draws: np.ndarray) -> np.ndarray:
+        effects = np.empty((self.effects_to_rows.shape[1], len(draws)), np.float32)
+        for field in self.fields:
+            effects[field.levels] = field.draws[draws].T
+        return effects
+
+    def _eta(self, draws: np.ndarray, effects: np.ndarray) -> np.ndarray:
+        eta = self.design @ self.coefficients[:, draws]
+        eta += self.effects_to_rows @ effects
+        return eta
+
     def _slopes(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The slope is linear in the count, so a suppressed count enters by its mean given what was reported."""
+        """Of the log likelihood, and its weight.
+
+        The slope is linear in the count, so a suppressed count enters by its mean given what was reported.
+        """
+        eta = eta + self._offset
         slope, weight = self.distribution.slopes(self._y, eta, self._n)
         if self._censored:
             rows = self._censored.rows

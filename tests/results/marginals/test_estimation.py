@@ -187,6 +187,13 @@ def test_a_curve_that_the_draws_contradict_is_dropped():
     assert list(np.flatnonzero(~borne_out(quantiles, draws, np.full(AREAS, DRAWS)).known)) == [2]
 
 
+def test_a_curve_whose_sd_hangs_on_its_far_tail_is_dropped():
+    sds = np.array([0.5, 2.0])
+    draws = np.exp(sds * np.random.default_rng(5).normal(size=(DRAWS, 2)))
+    quantiles = Quantiles(np.exp(np.outer(sds, SCORES)))
+    assert list(borne_out(quantiles, draws, np.full(2, DRAWS)).known) == [True, False]
+
+
 def test_few_draws_wide_posteriors_and_other_families_are_left_to_the_plain_draws():
     posterior, *_ = independent_areas()
     assert estimate_marginals(posterior.thinned(300), chains=1) is None
@@ -229,13 +236,22 @@ def test_intervals_and_exceedance_are_inverses_and_those_of_a_log_normal():
     assert_allclose([quantiles.exceedance(0), quantiles.exceedance(1e9)], [[1, np.nan], [0, np.nan]])
 
 
-@pytest.mark.parametrize("term", ["leroux()", "pettitt()", "sar()", "gp()"])
-def test_a_precision_between_knots_is_that_of_each_draw(term):
-    (field,) = model_of(term, COUNTS).terms[0].fields
+@pytest.mark.parametrize(
+    ("term", "second"),
+    [
+        ("leroux()", stats.beta(2, 2)),
+        ("pettitt()", stats.cauchy()),
+        ("sar()", stats.beta(2, 2)),
+        ("gp()", stats.lognorm(1)),
+        ("ar1()", stats.uniform(-1, 2)),
+    ],
+)
+def test_a_precision_between_knots_is_that_of_each_draw(term, second):
+    (field,) = model_of(term, PANEL, periods=3).terms[0].fields
     rng = np.random.default_rng(4)
-    second = {"pettitt()": rng.normal(size=500), "gp()": rng.lognormal(1, 0.6, 500)}.get(term, rng.beta(2, 2, 500))
-    theta = np.c_[rng.uniform(size=500), second]
-    effects = rng.normal(size=(AREAS, 500)).astype(np.float32)
+    theta = np.c_[rng.uniform(size=500), second.rvs(500, random_state=rng)]
+    effects = rng.normal(size=(field.size, 500)).astype(np.float32)
     exact = np.column_stack([dense_precision(field, each) @ b for each, b in zip(theta, effects.T, strict=True)])
     found = FieldPrior(field, theta).precision_times(effects, np.arange(500))
-    assert np.linalg.norm(found - exact) < 1e-3 * np.linalg.norm(exact)
+    errors = np.linalg.norm(found - exact, axis=0) / np.linalg.norm(exact, axis=0)
+    assert np.median(errors) < 1e-3 and errors.max() < 1e-2

@@ -9,6 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import spatialapp as sa
+from spatialapp.export.methods.citations import Citations
+from spatialapp.export.methods.inference import _source_of_estimates
 from spatialapp.results.draws.quantiles import Quantiles
 from tests.results import cases
 
@@ -19,12 +21,13 @@ ESTIMATES = ["fitted_mean", "fitted_sd", "fitted_lower", "fitted_upper"]
 
 @cache
 def panel():
+    """Two periods say little of `ar1()`, so its precision and its sd differ hugely between draws."""
     rng = np.random.default_rng(5)
     table = pd.DataFrame({"id": np.repeat(cases.GRID.ids, 2), "year": [2020, 2021] * cases.SIZE, "E": 8.0})
     table["y"] = rng.poisson(8 * np.exp(0.4 * np.repeat(cases.WAVE, 2) + rng.normal(0, 0.2, len(table))))
     shapes = cases.GRID.shapes.rename("geometry").rename_axis("id").reset_index()
     study = sa.load(shapes, table, id="id", time="year", neighbours="rook")
-    return sa.fit(study, "y ~ iid() + interaction(type=1)", expected="E", draws=250)
+    return sa.fit(study, "y ~ iid() + ar1() + interaction(type=1)", expected="E", draws=250)
 
 
 @pytest.mark.parametrize("view", [cases.rates, panel, lambda: panel().pooled(), lambda: panel().period(2021)])
@@ -52,6 +55,17 @@ def test_an_area_without_quantiles_is_read_from_its_draws():
     expected = fit.areas()[mixed.columns]
     expected.iloc[5] = cases.from_plain_draws(fit).areas()[mixed.columns].iloc[5]
     assert_allclose(mixed, expected, rtol=1e-6)
+
+
+def test_the_methods_say_where_the_estimates_come_from():
+    def methods(fit):
+        return _source_of_estimates(fit, Citations())
+
+    values = cases.rates().quantiles["areas"].values.copy()
+    values[5] = np.nan
+    assert "control variates" in methods(panel()) and "directly" not in methods(cases.rates())
+    assert "those that no such" in methods(replace(cases.rates(), quantiles={"areas": Quantiles(values)}))
+    assert methods(cases.nested()) == "Fitted values were summarised directly from the draws."
 
 
 def test_the_trend_of_one_area_is_its_cells():
