@@ -22,7 +22,7 @@ OPENS_TEXT = r"\.(read_text|write_text)\(|\b(fd)?open\((.*, )?'[rwa]\+?'|path\.o
 SIDS = ("--example", "north-carolina-sids", "--exposure", "births_1974")
 # Each would add to the start of a command, and none is needed for plain files and a default model.
 SLOW_TO_LOAD = {
-    *("arviz_stats", "bokeh", "chardet", "dask.array", "esda", "h5py", "libpysal", "lxml", "matplotlib", "numpyro"),
+    *("arviz_stats", "bokeh", "chardet", "dask", "esda", "h5py", "libpysal", "lxml", "matplotlib", "numpyro"),
     *("rapidfuzz", "scipy.stats", "sklearn"),
 }
 ONLY_TO_FIT = {"jax", "rich", "scipy.fft", "scipy.optimize", "scipy.spatial"}
