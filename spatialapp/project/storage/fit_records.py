@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import xarray as xr
 
 from spatialapp.data.study import Study
@@ -104,7 +105,7 @@ def _read_draws(reader: Reader, record: Record) -> xr.DataTree:
 
 def _store_group(writer: Writer, group: xr.Dataset) -> Record:
     return {
-        "coords": {dim: labels.to_numpy().tolist() for dim, labels in group.coords.items()},
+        "coords": {dim: np.asarray(labels).tolist() for dim, labels in group.coords.items()},
         "variables": {key: _store_variable(writer, variable) for key, variable in group.data_vars.items()},
         "attrs": dict(group.attrs),
     }
@@ -119,7 +120,7 @@ def _store_variable(writer: Writer, variable: xr.DataArray) -> Record:
     """Its attribute `name`, which is the name that users see, has a key of its own."""
     attrs = dict(variable.attrs)
     name = attrs.pop("name", None)
-    return {"name": name, "dims": variable.dims, "array": writer.array(variable.to_numpy()), "attrs": attrs}
+    return {"name": name, "dims": variable.dims, "array": writer.array(np.asarray(variable)), "attrs": attrs}
 
 
 def _read_variable(reader: Reader, record: Record) -> xr.Variable:
