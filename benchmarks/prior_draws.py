@@ -75,6 +75,6 @@ def draw(rng, study, spec):
 def _field(rng, field, theta):
     upper = np.zeros((field.size, field.size))
     upper[field.rows, field.cols] = field.precision(*theta)[0]
-    basis = null_space(field.constraints) if len(field.constraints) else np.eye(field.size)
+    basis = null_space(field.constraint_matrix().toarray()) if field.is_constrained else np.eye(field.size)
     root = np.linalg.cholesky(basis.T @ (upper + np.triu(upper, 1).T) @ basis)
     return field.scale(*theta) * field.loading * (basis @ np.linalg.solve(root.T, rng.normal(size=len(root))))

@@ -5,21 +5,25 @@ python benchmarks/space_time.py scores [SEED...]                         the CPO
 python benchmarks/space_time.py size AREAS COEFFICIENTS                  Model 5's time and memory
 python benchmarks/space_time.py homicides AREAS                          Model 5 on real counties, with six covariates
 python benchmarks/space_time.py panel NAME [TYPE...]                     glasgow, ohio or homicides, by interaction
+python benchmarks/space_time.py large AREAS PERIODS TYPE                 an interaction on a simulated panel
 
 --draws=N fixes the draws per chain; without it, each fit goes on until it is usable.
 """
 
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import psutil
+from problems import graph_study, smooth_field, triangulation
 from varying_design import SAMPLES, TRUTH, counties, study
 
 import spatialapp as sa
 from spatialapp.models.presets import PRESETS
+from spatialapp.models.spec import ModelSpec
 from spatialapp.models.terms.varying import STATES
 
 SHARED = Path(__file__).parent.parent.parent / "shared" / "data"
@@ -109,6 +113,26 @@ def homicides(areas):
     print(fit.selection().round(2), f"largest gap between chains {gap_between_chains(fit):.3f}", sep="\n")
 
 
+def simulated_panel(areas, periods, term):
+    """About 5 cases a cell. The whole map's risk rises by half, and each area has a trend of its own."""
+    rng = np.random.default_rng(0)
+    points, edges = triangulation(rng, areas)
+    steps = np.column_stack([smooth_field(rng, edges) + 0.5 * rng.normal(size=areas) for _ in range(periods)])
+    level = 0.3 * smooth_field(rng, edges) + 0.15 * rng.normal(size=areas)
+    x = rng.normal(size=(areas, 1)) + 0.3 * rng.normal(size=(areas, periods))
+    eta = 0.2 * x + level[:, None] + np.linspace(-0.2, 0.2, periods) + 0.04 * steps.cumsum(axis=1)
+    expected = np.repeat(5 * np.exp(0.7 * rng.normal(size=areas)), periods)
+    table = {"y": rng.poisson(expected * np.exp(eta.ravel())), "expected": expected, "x": x.ravel()}
+    table["year"] = np.tile(2000 + np.arange(periods), areas)
+    data = replace(graph_study(edges, table, np.repeat(np.arange(areas), periods), points), time="year")
+    return data, ModelSpec(f"y ~ x + bym2() + rw1() + {term}", expected="expected")
+
+
+def large(areas, periods, kind):
+    data, spec = simulated_panel(int(areas), int(periods), f"interaction(type={kind})")
+    timed(f"{areas} areas by {periods} periods, type {kind}", data, spec.formula, expected="expected")
+
+
 def panel(name, *types):
     if name == "homicides":
         data = sa.example("us-county-homicides-panel")
@@ -124,4 +148,5 @@ def panel(name, *types):
 
 if __name__ == "__main__":
     task, *rest = (word for word in sys.argv[1:] if not word.startswith("--"))
-    {"selection": selection, "scores": scores, "size": size, "homicides": homicides, "panel": panel}[task](*rest)
+    tasks = {each.__name__: each for each in (selection, scores, size, homicides, panel, large)}
+    tasks[task](*rest)

@@ -75,8 +75,8 @@ def _unpack(latent: LatentModel, position: Position) -> _Point:
         fields = []
         for effect in block.effects:
             v, free = jnp.split(free, [effect.field.size])
-            removed = effect.field.constraints @ v  # (constraint,)
-            fields.append(v - removed @ effect.field.constraints)
+            removed = effect.field.removed(v)
+            fields.append(v - removed)
             log_removed -= 0.5 * (removed**2).sum()
         vectors.append(GaussianVector(coefficients, tuple(fields)))
     return _Point(theta, vectors, log_removed)

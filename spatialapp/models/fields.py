@@ -13,6 +13,41 @@ PrecisionRule = Callable[..., tuple[Array, Array]]
 """`rule(field, *theta)` gives the entries of R(theta), and the part of log det R(theta) that depends on theta."""
 
 
+MOST_CONSTRAINT_ENTRIES = 5_000_000
+"""Of the constraints that a sampler holds as a dense matrix. Each costs a solve in every step."""
+
+
+@dataclass(frozen=True, eq=False)
+class Walks:
+    """The structure of a field over cells that is a random walk in each area. Its precision is R ⊗ K.
+
+    Each walk sums to zero, and the constraints of `over_areas` hold in each period.
+
+    Attributes
+    ----------
+    over_areas
+        The field whose precision is R.
+    eigenvectors, eigenvalues
+        (period, period - 1) and (period - 1,): those of K, without the constant one.
+    """
+
+    over_areas: "Field"
+    eigenvectors: Array
+    eigenvalues: Array
+
+    def constraint_matrix(self) -> sp.csr_array:
+        periods = len(self.eigenvectors)
+        in_each_area = sp.kron(sp.eye_array(self.over_areas.size), np.full((1, periods), periods**-0.5))
+        in_each_period = sp.kron(self.over_areas.constraint_matrix(), self.eigenvectors.T)
+        return sp.csr_array(sp.vstack([in_each_area, in_each_period]))
+
+    def removed(self, u: Array) -> Array:
+        xp, _ = backend(u, self.eigenvectors)
+        by_period = xp.swapaxes(u.reshape(*u.shape[:-1], self.over_areas.size, -1), -1, -2)  # (..., period, area)
+        means = by_period.mean(axis=-2, keepdims=True)
+        return xp.swapaxes(means + self.over_areas.removed(by_period - means), -1, -2).reshape(u.shape)
+
+
 @dataclass(frozen=True, eq=False)
 class Field:
     """A random effect with a value at each of its levels:
@@ -31,13 +66,15 @@ class Field:
     loading
         (level,) 1, or 0 at a level where the effect is 0.
     constraints
-        (constraint, level), with orthonormal rows.
+        (constraint, level), with orthonormal rows. It is empty beside `walks`, so read it through the methods.
     spectra
         The eigenvalues that `rule` makes the log determinant from.
     rule
         Gives R and its log determinant. It is called with NumPy and with JAX arrays.
     scale
         `scale(*theta)` is the effect's sd per unit of u.
+    walks
+        Stands in for constraints that are too many to list: one for each area.
     """
 
     rows: Array
@@ -48,6 +85,7 @@ class Field:
     spectra: tuple[Spectrum, ...]
     rule: PrecisionRule = static()
     scale: Callable[..., Array] = static()
+    walks: Walks | None = None
 
     @property
     def size(self) -> int:
@@ -57,7 +95,19 @@ class Field:
     @property
     def independent(self) -> bool:
         """Whether R is diagonal, and u is not constrained."""
-        return len(self.rows) == self.size and not len(self.constraints)
+        return len(self.rows) == self.size and not self.is_constrained
+
+    @property
+    def is_constrained(self) -> bool:
+        return bool(len(self.constraints) or self.walks)
+
+    def constraint_matrix(self) -> sp.csr_array:
+        """C, with orthonormal rows."""
+        return self.walks.constraint_matrix() if self.walks else sp.csr_array(self.constraints)
+
+    def removed(self, u: Array) -> Array:
+        """C'C u: what the constraints take from u, which is (..., level)."""
+        return self.walks.removed(u) if self.walks else (u @ self.constraints.T) @ self.constraints
 
     @property
     def has_fixed_precision(self) -> bool:

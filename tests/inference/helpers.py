@@ -45,6 +45,22 @@ def measurements():
     return replace(study, table=study.table.iloc[area].assign(x=x, y=y))
 
 
+def panel(ragged=True):
+    """Counts in four unevenly spaced years. If `ragged`, cells have no row, a blank one, one row or two."""
+    rng = np.random.default_rng(3)
+    study = counts()
+    cells = np.arange(4 * AREAS)
+    if ragged:
+        cells = np.repeat(cells, rng.choice(3, len(cells), p=[0.08, 0.8, 0.12]))
+    area, period = np.divmod(cells, 4)
+    x = rng.normal(size=len(cells))
+    y = rng.poisson(6 * np.exp(0.3 * x + 0.2 * period * np.sin(area / 3))).astype(float)
+    if ragged:
+        y[::13] = np.nan
+    columns = {"x": x, "y": y, "e": 6.0, "year": np.array([2001, 2002, 2004, 2005])[period], "group": cells % 3}
+    return replace(study, table=study.table.iloc[area].assign(**columns), time="year")
+
+
 def whitened(study, spec):
     return WhitenedChains(Runner(assemble(resolve(study, spec))), np.random.default_rng(1).spawn(2), quiet)
 

@@ -7,22 +7,26 @@ import numpy as np
 import pytest
 from numpyro.infer import MCMC
 
+from spatialapp.inference.common import assembly
 from spatialapp.inference.kernel import WhitenedKernel
 from spatialapp.inference.whitened import runner
 from spatialapp.models.spec import ModelSpec
-from tests.inference.helpers import BYM2, assert_agree, counts, measurements, nuts, sample, spoil_surrogate, whitened
+from tests.inference.helpers import BYM2, assert_agree, counts, measurements, nuts, panel, sample, spoil_surrogate, whitened
 
 pytestmark = pytest.mark.slow
 PROBLEMS = {
     "counts": lambda: (counts(), BYM2),
     "mostly zeros": lambda: (counts(0.2), BYM2),
     "two stages": lambda: (measurements(), ModelSpec("y ~ x + icar()", "gamma", dispersion="~ x + bym2()")),
+    "layers": lambda: (panel(), ModelSpec("y ~ x + iid() + rw1() + interaction(type=4)", expected="e")),
 }
 
 
 @cache
 def tuned(name):
-    return whitened(*PROBLEMS[name]())
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(assembly, "LAYERED_FROM", 0)
+        return whitened(*PROBLEMS[name]())
 
 
 @cache
@@ -40,6 +44,7 @@ def test_a_poor_surrogate_drift_and_warp_slow_the_chains_but_do_not_bias_them(mo
     chains = whitened(*PROBLEMS["counts"]())
     rng = np.random.default_rng(3)
     w = spoil_surrogate(chains, rng, leapfrog_steps=2)
+    chains.interpolant = chains.interpolant._replace(reach=np.zeros(()))
     chains.drift = chains.drift._replace(slopes=np.sqrt(w) * rng.normal(0, 0.1, chains.drift.slopes.shape))
     warp = chains.proposal.warp
     chains.proposal.warp = warp._replace(coefficients=warp.coefficients + rng.normal(0, 0.15, warp.coefficients.shape))

@@ -88,7 +88,7 @@ def gaussian_bym():
 @pytest.mark.parametrize("factor", ["sparse", "dense", "interpolated"])
 def test_gaussian_bym_with_islands_and_blank_nested_rows(factor, monkeypatch):
     if factor == "dense":
-        monkeypatch.setattr("spatialapp.inference.common.gaussian.cholesky_for", DenseCholesky)
+        monkeypatch.setattr("spatialapp.inference.gaussian.layout.cholesky_for", DenseCholesky)
     if factor == "interpolated":
         monkeypatch.setattr(runner, "LARGE_MODEL", 0)
     priors = {"coefficients": "normal(0, 1)", "bym.sd_spatial": "half_normal(0.5)", "bym.sd_iid": "half_normal(0.5)"}

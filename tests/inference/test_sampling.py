@@ -104,7 +104,7 @@ def test_a_run_that_never_has_enough_stops_at_its_budget(monkeypatch):
     assert fit.diagnostics.draws * fit.diagnostics.chains <= memory.MOST_DRAWS
 
 
-def singular(*arguments):
+def singular(*arguments, **options):
     raise SamplerFailure("The precision became singular.")
 
 

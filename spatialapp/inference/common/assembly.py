@@ -5,13 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spatialapp.inference.common.latent import Block, Effect, LatentModel
+from spatialapp.inference.common.latent import Block, Effect, LatentModel, Layered, gather
 from spatialapp.models.parameters.names import INTERCEPT
 from spatialapp.models.parameters.parameter import Hyper, Parameter, Scale
 from spatialapp.models.resolving.resolved import Model, Predictor
 
 # Dispersion and zero coefficients set the weights of the mean's surrogate, so up to this many move with theta.
 MOST_COEFFICIENTS_IN_THETA = 6
+# An interaction of type 2 or 4 is sampled in layers from this many areas times cells. A smaller one keeps a constraint
+# for each area, which costs more but follows the weight of every cell.
+LAYERED_FROM = 100_000
+# The most levels, beyond two for each period, of the other effects that change within areas. Each costs a solve.
+_MOST_SHARED_LEVELS = 100
 _DIFFERENCE = 1e-4
 # A Gaussian coefficient in theta has its prior in `Block.prior_rows`, so as a hyperparameter it is flat.
 _FLAT = Hyper(
@@ -114,6 +119,7 @@ def _block(predictor: Predictor, used: np.ndarray, offset: np.ndarray, theta: _T
         offset = offset[:1]
 
     bins = _bins(predictor)
+    effects = _effects(predictor, bins, theta)
     return Block(
         design=design[:width],
         theta_design=design[width:],
@@ -123,11 +129,12 @@ def _block(predictor: Predictor, used: np.ndarray, offset: np.ndarray, theta: _T
         to_user=to_user[:, order],
         user_origin=origin,
         bin_of_row=bins.of_row,
-        effects=_effects(predictor, bins, theta),
+        effects=effects,
         unit=np.asarray(predictor.unit),
         name=predictor.name,
         bins=len(bins.first_rows),
         theta=tuple(places),
+        layered=_layered(effects),
     )
 
 
@@ -183,6 +190,25 @@ def _effects(predictor: Predictor, bins: _Bins, theta: _Theta) -> tuple[Effect, 
         multiplier = None if term.multiplier is None else term.multiplier[bins.first_rows]
         effects += [Effect(term_field, level, multiplier, places) for term_field in term.fields]
     return tuple(effects)
+
+
+def _layered(effects: tuple[Effect, ...]) -> Layered | None:
+    """The first large field of walks, if the effects that change within areas are few enough to be shared."""
+    for position, effect in enumerate(effects):
+        walks = effect.field.walks
+        if not walks or walks.over_areas.size * effect.field.size < LAYERED_FROM:
+            continue
+        area_of_bin = gather(np.arange(effect.field.size), effect.level) // len(walks.eigenvectors)
+        shared = [k for k, other in enumerate(effects) if k != position and _changes_within(area_of_bin, other)]
+        if sum(effects[k].field.size for k in shared) <= 2 * len(walks.eigenvectors) + _MOST_SHARED_LEVELS:
+            return Layered(position, tuple(shared))
+    return None
+
+
+def _changes_within(area_of_bin: np.ndarray, effect: Effect) -> bool:
+    levels = gather(np.arange(effect.field.size), effect.level)
+    keys = np.column_stack([area_of_bin, levels, effect.times(np.ones(len(levels)))])
+    return len(np.unique(keys, axis=0)) > len(np.unique(area_of_bin))
 
 
 def _unless_identity(index: np.ndarray, size: int) -> np.ndarray | None:

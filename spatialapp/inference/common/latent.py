@@ -19,7 +19,8 @@ import numpy as np
 
 from spatialapp.data.counts.censored import Censored
 from spatialapp.inference.common.runtime import traced
-from spatialapp.models.arrays import Array, backend, static
+from spatialapp.inference.common.surrogate import Quadratic
+from spatialapp.models.arrays import Array, backend, is_jax, static
 from spatialapp.models.families.likelihood import Likelihood
 from spatialapp.models.fields import Field
 from spatialapp.models.parameters.parameter import Hyper
@@ -27,6 +28,8 @@ from spatialapp.models.parameters.parameter import Hyper
 # Hyperparameters follow STRETCH * sinh(theta / STRETCH). That shortens the long tails of sds near 0, and the
 # plateaus that vague priors give where a dispersion or zero inflation is not needed.
 STRETCH = 2.0
+# Lets the rows of a cell without data share its weight.
+_LEAST_WEIGHT = 1e-9
 
 
 def gather(values: Array, index: Array | None) -> Array:
@@ -35,8 +38,12 @@ def gather(values: Array, index: Array | None) -> Array:
 
 
 def sum_by(values: Array, index: Array | None, size: int) -> Array:
-    """The transpose of `gather`: sums of the last axis by index, `size` of them."""
-    return values if index is None else jax.ops.segment_sum(values.T, index, size).T
+    """The transpose of `gather`: sums of the last axis by index, `size` of them. NumPy's values must be a vector."""
+    if index is None:
+        return values
+    if is_jax(values):
+        return jax.ops.segment_sum(values.T, index, size).T
+    return np.bincount(index, values, size)
 
 
 class GaussianVector(NamedTuple):
@@ -67,6 +74,13 @@ class Hyperparameters(NamedTuple):
 
     values: list[Array]  # each on its own scale, such as an sd
     log_prior: Array  # of theta, with the Jacobian, up to a constant
+
+
+class Layered(NamedTuple):
+    """An interaction that is sampled in layers: see `gaussian.walks`. Both are positions among a block's effects."""
+
+    position: int
+    shared: tuple[int, ...]  # the other effects that change within areas
 
 
 @traced
@@ -113,6 +127,7 @@ class Block:
     name: str = static()
     bins: int = static()
     theta: tuple[int, ...] = static()  # where its coefficients that are in theta are
+    layered: Layered | None = static(default=None)
 
     @property
     def width(self) -> int:
@@ -143,6 +158,25 @@ class Block:
             return GivenTheta(offset, prior_target, loadings, ())
         precisions = tuple(Precision(*field.precision(*parameters)) for field, parameters in fields)
         return GivenTheta(offset, prior_target, loadings, precisions)
+
+    def evened(self, surrogate: Quadratic, centre: Array) -> Quadratic:
+        """With layers, give the cells of each area their mean weight, and keep each row's slope at the centre."""
+        if not self.layered:
+            return surrogate
+        xp, _ = backend(surrogate.w)
+        effect = self.effects[self.layered.position]
+        assert effect.field.walks is not None
+
+        def by_cell(by_row: Array) -> Array:
+            sums = effect.sum_by_level(sum_by(by_row, self.bin_of_row, self.bins))
+            return sums.reshape(effect.field.walks.over_areas.size, -1)
+
+        positive = surrogate.w + _LEAST_WEIGHT / self.unit**2
+        weights = by_cell(positive)  # (area, period)
+        means = weights.sum(axis=1, keepdims=True) / xp.maximum((weights > 0).sum(axis=1, keepdims=True), 1)
+        ratios = means / xp.where(weights > 0, weights, 1)
+        w = positive * gather(effect.in_bins(ratios.ravel()), self.bin_of_row)
+        return Quadratic(w, surrogate.b + (w - surrogate.w) * centre)
 
     def predictor(self, given: GivenTheta, x: GaussianVector) -> Array:
         """eta, as (..., row)."""

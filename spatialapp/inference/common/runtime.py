@@ -13,7 +13,7 @@ import numpy as np
 from spatialapp.inference.common.chains import cores
 from spatialapp.inference.common.compilation_cache import use_cache
 from spatialapp.models.arrays import Array
-from spatialapp.models.fields import Field
+from spatialapp.models.fields import Field, Walks
 from spatialapp.models.numerics.spectra import Spectrum
 from spatialapp.models.parameters.parameter import Hyper
 
@@ -102,7 +102,7 @@ def _set_up_jax() -> None:
     use_cache()
 
     # These are defined where JAX may not be imported, so they cannot be `traced` themselves.
-    for cls in (Field, Spectrum, Hyper):
+    for cls in (Field, Walks, Spectrum, Hyper):
         jax.tree_util.register_dataclass(cls)
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialapp.inference.common.assembly import is_intercept, mean_offset
-from spatialapp.inference.common.gaussian import Layout
 from spatialapp.inference.common.latent import Block, LatentModel
+from spatialapp.inference.gaussian.layout import Layout
 from spatialapp.inference.gibbs.grouping import build_groups, group_members, switch_of
 from spatialapp.inference.gibbs.model import (
     FIXED,
@@ -128,7 +128,8 @@ class Assembly:
         if too_large < 2:
             return None
 
-        block = replace(block, effects=tuple(block.effects[self.members[number][k].position] for number, k in members))
+        effects = tuple(block.effects[self.members[number][k].position] for number, k in members)
+        block = replace(block, effects=effects, layered=None)
         return SparseFields(block, Layout.of(block), members)
 
 

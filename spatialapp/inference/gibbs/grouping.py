@@ -168,7 +168,7 @@ def _covariance_root(field: Field) -> np.ndarray:
     """A square matrix whose product with a standard normal is the unit field. What constraints remove has no effect."""
     precision = np.zeros((field.size, field.size))
     precision[field.rows, field.cols] = precision[field.cols, field.rows] = field.arrays[0]
-    removed = field.constraints.T @ field.constraints
+    removed = field.removed(np.eye(field.size))
     kept = np.eye(field.size) - removed
     values, vectors = np.linalg.eigh(kept @ precision @ kept + removed)
     return np.asarray(kept @ vectors / np.sqrt(values))

@@ -25,9 +25,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from spatialapp.inference.common.gaussian import Layout
 from spatialapp.inference.common.latent import Block, LatentModel
 from spatialapp.inference.common.runtime import traced
+from spatialapp.inference.gaussian.layout import Layout
 from spatialapp.inference.gibbs.pairings import Pairings
 from spatialapp.models.arrays import Array, static
 from spatialapp.models.parameters.parameter import Hyper
@@ -152,7 +152,7 @@ class CoefficientPriors(NamedTuple):
 
 @traced
 class SparseFields:
-    """The coefficients and the effects with the prior FIELD, in the form that `common.gaussian` takes."""
+    """The coefficients and the effects with the prior FIELD, in the form that `gaussian.layout` takes."""
 
     block: Block
     layout: Layout

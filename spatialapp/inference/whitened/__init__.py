@@ -7,14 +7,15 @@ posterior.
 
 To audit it, read in this order:
 
-- `target`: the density of (theta, z). It rests on `common.gaussian`.
+- `target`: the density of (theta, z). It rests on `gaussian.layout`.
 - `move_theta`, with its proposal in `proposal` and `warp`.
 - `move_z`.
 - `schedule`, `state` and `transition`: which steps make a transition, what they carry, and the compiled loop.
 
 The rest only tunes the moves, and stops before the first draw is kept:
 
-- `surrogate` and `drift` fit the quadratic, and `laplace` finds a place to start.
+- `surrogate` and `drift` fit the quadratic, and `laplace` finds a place to start. `gaussian.interpolation` spares
+  factorisations.
 - `tuning` learns the proposal and the number of leapfrog steps.
 - `runner` calls the compiled loop, and `chains` runs warm-up and then the chains.
 """

@@ -13,7 +13,7 @@ from spatialapp.inference.common.latent import LatentModel
 from spatialapp.inference.common.reporting import report_batch
 from spatialapp.inference.common.runtime import concatenate_trees, stack_trees
 from spatialapp.inference.whitened.drift import fit_drift
-from spatialapp.inference.whitened.interpolation import Interpolant, fit_interpolant, with_reach
+from spatialapp.inference.gaussian.interpolation import Interpolant, fit_interpolant, with_reach
 from spatialapp.inference.whitened.laplace import Approximation
 from spatialapp.inference.whitened.runner import LARGE_MODEL, Point, Runner
 from spatialapp.inference.whitened.schedule import Action
@@ -192,14 +192,12 @@ class WhitenedChains:
 
         for number, transitions in enumerate(windows, 1):
             progress("Warming up", number / (number + 2))
-            z_moves_well = self._adapt(transitions)
-            if self.drift and number == 1:
-                self._fit_drift()
+            z_moves_well = self._adapt(transitions, with_drift=number == 1)
             effective_draws = self.proposal.efficiency * sum(windows[:number])
             if number >= fewest_windows and z_moves_well and effective_draws >= wanted_draws:
                 break
 
-    def _adapt(self, transitions: int) -> bool:
+    def _adapt(self, transitions: int, *, with_drift: bool = False) -> bool:
         """Run one window, of so many transitions over all chains, and learn from it. Says whether z moved well."""
         latent = self._runner.latent
         per_chain = int(np.clip(transitions // len(self._rngs), 10, 2000))
@@ -221,6 +219,8 @@ class WhitenedChains:
             # The same z gives another x under a new surrogate, and that may be impossible.
             self.points = [self._shrink_until_possible(point, theta.mean(axis=0)) for point in self.points]
         self.proposal.learn(window)
+        if self.drift and with_drift:
+            self._fit_drift()
         self._fit_interpolant(theta.mean(axis=0))
         return z_moves_well
 
@@ -257,7 +257,7 @@ class WhitenedChains:
             transition = replace(exact, interpolant=jax.device_put(interpolant))
             return runner.evaluate(transition, 0, theta[None], z, self.points[0].x).log_density
 
-        fitted = fit_interpolant(centre, self.proposal.covariance, partial(runner.factor, exact))
+        fitted = fit_interpolant(centre, self.proposal.covariance, partial(runner.interpolated, exact))
         self.interpolant = with_reach(jax.device_put(fitted), log_density)
         self.leapfrog[0].factor_cost = 0 if self.interpolant.reach else _factor_cost(runner.layouts[0].cholesky.size)
 

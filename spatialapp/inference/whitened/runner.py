@@ -7,12 +7,12 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from spatialapp.inference.algebra.sparse import SparseCholesky, SparseFactor
-from spatialapp.inference.common.gaussian import Layout
+from spatialapp.inference.algebra.sparse import SparseCholesky
 from spatialapp.inference.common.latent import LatentModel
 from spatialapp.inference.common.runtime import slice_tree
+from spatialapp.inference.gaussian.layout import Layout
 from spatialapp.inference.whitened.drift import Drift
-from spatialapp.inference.whitened.interpolation import Interpolant
+from spatialapp.inference.gaussian.interpolation import Interpolant, Interpolated
 from spatialapp.inference.whitened.proposal import COMPONENTS, Mixture, chi_square_freedom
 from spatialapp.inference.whitened.schedule import Action, Schedule
 from spatialapp.inference.whitened.state import Noise, StepInfo, Transition
@@ -81,8 +81,10 @@ class Runner:
         self.zero_drift = Drift.zero(self.dimension, len(latent.y)) if drifts else None
         cholesky = self.layouts[0].cholesky
         self.unused_interpolant = None
-        if warps and latent.size >= LARGE_MODEL and isinstance(cholesky, SparseCholesky):
-            self.unused_interpolant = jax.device_put(Interpolant.unused(self.dimension, like=cholesky.blank_factor()))
+        # With layers, the core is too small a part of a step to be worth interpolating.
+        if warps and latent.size >= LARGE_MODEL and isinstance(cholesky, SparseCholesky) and not self.blocks[0].layered:
+            like = Interpolated(cholesky.blank_factor(), np.zeros(cholesky.size))
+            self.unused_interpolant = jax.device_put(Interpolant.unused(self.dimension, like))
 
         self._steps_per_call = int(np.clip(_NUMBERS_PER_CALL // max(latent.size, 1), *_STEPS_PER_CALL))
         self._latent_on_device = jax.device_put(latent)
@@ -146,12 +148,13 @@ class Runner:
         log_density = np.where(np.isfinite(log_density), log_density, -np.inf)
         return Evaluated(log_density, np.concatenate([records.x for records in pieces]))
 
-    def factor(self, transition: Transition, theta: np.ndarray) -> SparseFactor:
-        """At this theta, in a model that has an interpolant."""
+    def interpolated(self, transition: Transition, theta: np.ndarray) -> Interpolated:
+        """The factor and the mean at this theta, in a model that has an interpolant."""
         noise = self._blank_noise(stage=0)
         noise.student[0] = theta
         _, ending = _run(transition, theta, np.zeros(self.latent.size), noise, slice(0, 1))
-        return ending.factor
+        assert ending.interpolated is not None
+        return ending.interpolated
 
     def walk(
         self, transition: Transition, point: Point, kinds: np.ndarray, rng: np.random.Generator

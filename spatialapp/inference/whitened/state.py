@@ -5,11 +5,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from spatialapp.inference.common.gaussian import Layout
 from spatialapp.inference.common.latent import LatentModel
 from spatialapp.inference.common.runtime import traced
+from spatialapp.inference.gaussian.layout import Layout
 from spatialapp.inference.whitened.drift import Drift
-from spatialapp.inference.whitened.interpolation import Interpolant
+from spatialapp.inference.gaussian.interpolation import Interpolant
 from spatialapp.inference.whitened.proposal import COMPONENTS, Mixture
 from spatialapp.inference.whitened.schedule import Action
 from spatialapp.inference.whitened.surrogate import Surrogate

@@ -51,7 +51,7 @@ def surrogate_at(latent: LatentModel, block: int, centre: np.ndarray, sd: np.nda
 
     least_w = LEAST_CURVATURE * latent.used / unit**2
     quadratic = fit_quadratic(lambda eta: latent.log_likelihood({"mean": eta}), centre, sd, least_w)
-    return Surrogate(centre, sd, quadratic)
+    return Surrogate(centre, sd, latent.blocks[block].evened(quadratic, centre))
 
 
 def surrogates_from(latent: LatentModel, theta: np.ndarray, x: np.ndarray) -> list[Surrogate]:

@@ -1,6 +1,6 @@
 """The density that the whitened sampler draws from.
 
-`common.gaussian` maps z, for each theta, one to one to a predictor's Gaussian vector x and an auxiliary excess e. So
+`gaussian.layout` maps z, for each theta, one to one to a predictor's Gaussian vector x and an auxiliary excess e. So
 
     log pi(theta, z) = log p(theta) + log_jacobian(theta)                             (in `Stage.frame`)
                        - e'e / 2 + log p(x | theta) + log p(y | x, theta)             (in `Stage.evaluate`)
@@ -24,12 +24,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spatialapp.inference.common.gaussian import JITTER, Gaussian, Layout
 from spatialapp.inference.common.latent import Block, GaussianVector, GivenTheta, LatentModel
 from spatialapp.inference.common.runtime import traced
 from spatialapp.inference.common.surrogate import Quadratic
+from spatialapp.inference.gaussian.elimination import JITTER
+from spatialapp.inference.gaussian.layout import Gaussian, Layout, Shortcut
 from spatialapp.inference.whitened.drift import Drift
-from spatialapp.inference.whitened.interpolation import Interpolant
+from spatialapp.inference.gaussian.interpolation import Interpolant, Interpolation
 from spatialapp.inference.whitened.surrogate import LEAST_CURVATURE, Surrogate
 from spatialapp.models.arrays import Array, static
 
@@ -80,7 +81,7 @@ class Stage:
             quadratic = self._secant_quadratic(given, other_etas) if other_etas else self.surrogate.quadratic
             if self.drift:
                 quadratic = Quadratic(quadratic.w, quadratic.b + self.drift.at(theta))
-            shortcut = partial(self.interpolant.factor_at, theta) if self.interpolant else None
+            shortcut = Interpolation(self.interpolant, theta) if self.interpolant else Shortcut()
             gaussian = self.layout.condition(self.block, given, quadratic, shortcut)
             log_density = log_density + gaussian.log_jacobian
         return Frame(given, other_etas, gaussian, jnp.asarray(log_density, float))
@@ -92,7 +93,7 @@ class Stage:
         vector = GaussianVector(z, ())
         log_density = frame.log_density
         if frame.gaussian is not None:
-            vector = self.layout.x_at(block, frame.given, frame.gaussian, self.layout.core_at(frame.gaussian, z))
+            vector = self.layout.x_at(block, frame.given, frame.gaussian, z)
             log_density = log_density + self.layout.log_excess(frame.gaussian, z)
 
         etas = frame.other_etas | {block.name: block.predictor(frame.given, vector)}
@@ -114,17 +115,17 @@ class Stage:
         gaussian = frame.gaussian
         assert gaussian is not None
 
-        def remainder(core: Array) -> Array:
-            vector = self.layout.x_at(block, frame.given, gaussian, core)
+        def remainder(z: Array) -> Array:
+            vector = self.layout.x_at(block, frame.given, gaussian, z)
             eta = block.predictor(frame.given, vector)
             log_likelihood = self._rough_log_likelihood(frame.other_etas, eta)
             missed = (log_likelihood - gaussian.surrogate.at(eta)).sum()
             for effect, u in zip(block.effects, vector.fields, strict=True):
-                if len(effect.field.constraints):
+                if effect.field.is_constrained:
                     missed += 0.5 * JITTER * (u**2).sum()
             return missed
 
-        return self.layout.gradient_in_z(gaussian, jax.grad(remainder)(self.layout.core_at(gaussian, z)))
+        return jax.grad(remainder)(z)
 
     def _secant_quadratic(self, given: GivenTheta, other_etas: dict[str, Array]) -> Quadratic:
         """The weights follow the other predictors, so take them anew: the secant of the gradient over ± 1 sd."""
@@ -135,7 +136,7 @@ class Stage:
 
         secant = jnp.nan_to_num((below - above) / (2 * sd))
         w = jnp.clip(secant, LEAST_CURVATURE * self.latent.used / self.block.unit**2, _MOST_CURVATURE / sd**2)
-        return Quadratic(w, (below + above) / 2 + w * centre)
+        return self.block.evened(Quadratic(w, (below + above) / 2 + w * centre), centre)
 
     def _rough_log_likelihood(self, other_etas: dict[str, Array], eta: Array) -> Array:
         """Cheaper than the true one, and flat outside its support."""

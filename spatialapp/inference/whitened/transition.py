@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from spatialapp.inference.common.runtime import blank_rows, compiled
+from spatialapp.inference.gaussian.interpolation import Interpolated
 from spatialapp.inference.whitened.move_theta import move_theta
 from spatialapp.inference.whitened.move_z import move_z
 from spatialapp.inference.whitened.state import Noise, State, StepInfo, Transition
@@ -28,7 +29,7 @@ class Ending(NamedTuple):
     """What is kept of the first stage after the last step."""
 
     z: Array
-    factor: Array | None  # None unless it is to be interpolated
+    interpolated: Interpolated | None  # None if the model has no interpolant
 
 
 def blank_state(transition: Transition, theta: Array, x: Array) -> State:
@@ -75,8 +76,14 @@ def run(transition: Transition, theta: Array, x: Array, noise: Noise, length: Ar
     state = blank_state(transition, theta, x)
     records = blank_rows(_record(state), len(noise.action))
     state, records = jax.lax.fori_loop(0, length, take_step, (state, records))
+    return records, _ending(transition, state)
+
+
+def _ending(transition: Transition, state: State) -> Ending:
     gaussian = state.frames[0].gaussian
-    return records, Ending(state.zs[0], gaussian.factor if gaussian and transition.interpolant else None)
+    if not (transition.interpolant and gaussian and gaussian.root):
+        return Ending(state.zs[0], None)
+    return Ending(state.zs[0], Interpolated(gaussian.root.factor, gaussian.root.scales * gaussian.mean))
 
 
 def _record(state: State) -> Record:

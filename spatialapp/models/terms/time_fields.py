@@ -14,12 +14,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 import scipy.sparse as sp
 
 from spatialapp.errors import count
 from spatialapp.models.arrays import Array, backend
-from spatialapp.models.fields import Field, field_of
+from spatialapp.models.fields import MOST_CONSTRAINT_ENTRIES, Field, Walks, field_of
 from spatialapp.models.numerics.graph import Graph
 from spatialapp.models.parameters.parameter import Parameter, Scale
 from spatialapp.models.parameters.priors import Prior
@@ -28,8 +27,6 @@ from spatialapp.models.terms.site import Site, sd_of
 
 TREND_SD = 2.5
 """The prior sd of the straight line in rw2(), per sd of time: that of any other slope."""
-MOST_CONSTRAINT_ENTRIES = 5_000_000
-"""An interaction's constraints are held as a dense matrix, and each costs a solve in every step."""
 
 # Keeps the derivative of |rho| ** gap finite at rho = 0.
 _TINY = 1e-300
@@ -146,35 +143,17 @@ def interaction(type: int, graph: Graph, gaps: np.ndarray) -> Field:
     over_periods = walk_precision(gaps) if structure.in_time else sp.eye_array(periods)
 
     field = field_of(sp.kron(over_areas, over_periods, format="csr"), loading=np.repeat(loading, periods))
-    return replace(field, constraints=_interaction_constraints(structure, graph, periods))
-
-
-def _interaction_constraints(structure: _Structure, graph: Graph, periods: int) -> np.ndarray:
-    """(constraint, cell). A walk sums to zero in each area, and an ICAR in each period and part of the map."""
-    blocks = [np.zeros((0, graph.size * periods))]
-    if structure.in_time:
-        blocks.append(np.kron(np.eye(graph.size), np.full(periods, periods**-0.5)))
-    if structure.in_space:
-        # Where each area sums to zero, so does a part over all periods. Helmert's contrasts leave that sum out.
-        over_periods = scipy.linalg.helmert(periods) if structure.in_time else np.eye(periods)
-        for part in graph.parts:
-            members = np.isin(np.arange(graph.size), part) / len(part) ** 0.5
-            blocks.append(np.kron(members, over_periods))
-    return np.vstack(blocks)
-
-
-def constraints_of(type: int, graph: Graph, periods: int) -> int:
-    """How many constraints an interaction has, without making them."""
-    structure = _STRUCTURES[type]
-    in_areas = graph.size if structure.in_time else 0
-    if not structure.in_space:
-        return in_areas
-    per_part = periods - 1 if structure.in_time else periods
-    return in_areas + len(graph.parts) * per_part
+    by_area = field_of(over_areas, sum_to_zero=tuple(graph.parts) if structure.in_space else ())
+    if not structure.in_time:
+        return replace(field, constraints=np.kron(by_area.constraints, np.eye(periods)))
+    eigenvalues, eigenvectors = np.linalg.eigh(over_periods.toarray())
+    return replace(field, walks=Walks(by_area, eigenvectors[:, 1:], eigenvalues[1:]))
 
 
 def _interaction_constraint_count(site: Site) -> int:
-    return constraints_of(site.type, site.graph, len(site.gaps) + 1)
+    """Of those that are listed: an ICAR sums to zero in each period and part of the map."""
+    structure = _STRUCTURES[site.type]
+    return len(site.graph.parts) * (len(site.gaps) + 1) if structure.in_space and not structure.in_time else 0
 
 
 def _interaction_obstacle(site: Site) -> str | None:
@@ -184,10 +163,9 @@ def _interaction_obstacle(site: Site) -> str | None:
 
     constraints = _interaction_constraint_count(site)
     if constraints * site.size > MOST_CONSTRAINT_ENTRIES:
-        cheaper = "1" if site.type == 3 else "1 or 3"
         return (
             f"{term} needs {count(constraints, 'constraint')} on {site.size:,} areas and periods, which would take "
-            f"hours to sample. Use type {cheaper}, or a part of the map."
+            "hours to sample. Use another type, or a part of the map."
         )
     return None
 

@@ -7,14 +7,18 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag, null_space
 
+from spatialapp.errors import InputError
+from spatialapp.inference.common import assembly
 from spatialapp.inference.common.assembly import assemble
 from spatialapp.inference.common.runtime import compiled
+from spatialapp.inference.gaussian import layout
 from spatialapp.inference.whitened import runner as runner_module
-from spatialapp.inference.whitened.interpolation import fit_interpolant, with_reach
+from spatialapp.inference.gaussian.interpolation import fit_interpolant, with_reach
 from spatialapp.inference.whitened.runner import Runner
 from spatialapp.inference.whitened.surrogate import surrogate_at
 from spatialapp.models.resolving.resolve import resolve
-from tests.inference.helpers import BYM2, counts
+from spatialapp.models.spec import ModelSpec
+from tests.inference.helpers import BYM2, counts, panel
 
 pytestmark = pytest.mark.slow
 
@@ -31,7 +35,7 @@ def at(stage, theta, z):
     latent = stage.latent
     frame = stage.frame(theta, 0 * z)
     x, log_density = stage.evaluate(frame, z, 0 * z)
-    jacobian = jax.jacfwd(lambda z: stage.evaluate(frame, z, 0 * z)[0])(z)
+    jacobian = jax.jacrev(lambda z: stage.evaluate(frame, z, 0 * z)[0])(z)
     givens, log_prior = latent.given(theta)
     return x, jacobian, log_density - log_prior - latent.log_joint(givens, latent.split(x)), stage.z_of(frame, x, z)
 
@@ -52,7 +56,8 @@ def assert_exact(stage, constraints, rng):
 
 
 def constraints_of(block):
-    return block_diag(np.zeros((0, block.width)), *(effect.field.constraints for effect in block.effects))
+    of_fields = [effect.field.constraint_matrix().toarray() for effect in block.effects]
+    return block_diag(np.zeros((0, block.width)), *of_fields)
 
 
 @pytest.fixture
@@ -60,7 +65,7 @@ def interpolating(monkeypatch):
     """A runner, its transition, and a quadratic through anchors that are far apart."""
     monkeypatch.setattr(runner_module, "LARGE_MODEL", 0)
     runner, exact = transition_of(counts(), BYM2)
-    return runner, exact, fit_interpolant(np.zeros(2), np.eye(2), lambda theta: runner.factor(exact, theta))
+    return runner, exact, fit_interpolant(np.zeros(2), np.eye(2), lambda theta: runner.interpolated(exact, theta))
 
 
 @pytest.mark.parametrize("reach", [0.0, np.inf], ids=["factored", "interpolated"])
@@ -75,9 +80,10 @@ def test_the_quadratic_meets_its_anchors_and_gives_way_beyond_its_reach(interpol
     near = replace(exact, interpolant=jax.device_put(interpolant._replace(reach=np.full((), 2.0))))
 
     def gap(*theta):
-        return np.abs(runner.factor(near, np.array(theta)).lower - runner.factor(exact, np.array(theta)).lower).max()
+        ours, theirs = (jax.tree.leaves(runner.interpolated(each, np.array(theta))) for each in (near, exact))
+        return np.abs(np.concatenate(ours) - np.concatenate(theirs)).max()
 
-    assert gap(0, -1.5) < 1e-6
+    assert gap(0, -1.8) < 1e-5
     assert gap(-1.3, 1.3) > 1e-3
     assert gap(-1.5, 1.5) == 0
 
@@ -90,3 +96,36 @@ def test_the_reach_ends_where_the_error_grows(interpolating, error, reach):
         return np.full(3, error * max(theta[1], 0) ** 3 if tried.reach else 0.0)
 
     assert with_reach(interpolant, log_density).reach == reach
+
+
+@pytest.fixture
+def in_layers(monkeypatch):
+    monkeypatch.setattr(assembly, "LAYERED_FROM", 0)
+
+
+@pytest.mark.parametrize("others", ["bym2() + ar1() + interaction(type=4)", "iid(group) + interaction(type=2)"])
+def test_the_target_is_exact_in_layers(in_layers, others):
+    runner, transition = transition_of(panel(), ModelSpec(f"y ~ x + {others}", expected="e"))
+    assert runner.blocks[0].layered
+    assert_exact(transition.stage(0), constraints_of(runner.blocks[0]), np.random.default_rng(1))
+
+
+@pytest.mark.parametrize("kind", [2, 4])
+def test_layers_whiten_a_normal_panel_with_even_weights(in_layers, kind):
+    """The surrogate is then the likelihood, so log pi + z'z / 2 must be the same for all z, but for the jitter."""
+    study = panel(ragged=False)
+    spec = ModelSpec(f"y ~ x + bym2() + rw1() + interaction(type={kind})", "gaussian")
+    runner, transition = transition_of(study, spec)
+    z = np.random.default_rng(1).normal(size=(4, runner.latent.size))
+    log_density, _ = runner.evaluate(transition, 0, np.full((1, runner.dimension), 0.3), z, 0 * z[0])
+    assert np.ptp(log_density + (z**2).sum(axis=1) / 2) < 1e-2
+
+
+def test_a_second_large_interaction_is_refused_only_on_a_large_panel(in_layers, monkeypatch):
+    monkeypatch.setattr(assembly, "_MOST_SHARED_LEVELS", 0)
+    spec = ModelSpec("y ~ interaction() + interaction(type=2)", expected="e")
+    latent = assemble(resolve(panel(), spec))
+    assert not Runner(latent).blocks[0].layered
+    monkeypatch.setattr(layout, "MOST_CONSTRAINT_ENTRIES", 1000)
+    with pytest.raises(InputError, match="such as a second interaction"):
+        Runner(latent)

@@ -80,7 +80,7 @@ def as_matrix(field, theta):
 
 
 def free_directions(field):
-    return null_space(field.constraints) if len(field.constraints) else np.eye(field.size)
+    return null_space(field.constraint_matrix().toarray()) if field.is_constrained else np.eye(field.size)
 
 
 @every_term

@@ -29,7 +29,9 @@ def terms_of(right, study=None):
 
 def covariance(field, *theta):
     free = free_directions(field)
-    assert_allclose(field.constraints @ field.constraints.T, np.eye(len(field.constraints)), atol=1e-12)
+    constraints = field.constraint_matrix().toarray()
+    assert_allclose(constraints @ constraints.T, np.eye(len(constraints)), atol=1e-12)
+    assert_allclose(field.removed(np.eye(field.size)), constraints.T @ constraints, atol=1e-12)
     loaded = field.scale(*theta) * field.loading[:, None] * free
     return loaded @ np.linalg.solve(free.T @ as_matrix(field, theta) @ free, loaded.T)
 
@@ -77,7 +79,7 @@ def test_an_interaction_is_a_kronecker_product(kind):
     icar = np.linalg.pinv(np.diag(graph.degree) - graph.adjacency.toarray(), rcond=1e-10)
     expected = np.kron(icar if kind > 2 else np.eye(SIZE), WALK if kind % 2 == 0 else np.eye(len(YEAR)))
     assert_allclose(covariance(term.fields[0], 1.0), expected, atol=1e-9)
-    assert len(term.fields[0].constraints) == time_fields.constraints_of(kind, term.site.graph, len(YEAR))
+    assert len(term.fields[0].constraints) == term.constraint_count
     assert list(term.index) == list(range(SIZE * len(YEAR)))
 
 
@@ -161,7 +163,7 @@ def test_what_selection_cannot_do_is_said_before_sampling(spec, words):
 
 
 def test_an_interaction_with_too_many_constraints_is_refused(monkeypatch):
-    monkeypatch.setattr(time_fields, "MOST_CONSTRAINT_ENTRIES", 5000)
-    assert terms_of("interaction(type=3)")
-    with pytest.raises(InputError, match=r"39 constraints.*type 1 or 3"):
-        terms_of("interaction(type=2)")
+    monkeypatch.setattr(time_fields, "MOST_CONSTRAINT_ENTRIES", 100)
+    assert terms_of("interaction(type=2)") and terms_of("interaction(type=4)")
+    with pytest.raises(InputError, match=r"constraints.*another type"):
+        terms_of("interaction(type=3)")

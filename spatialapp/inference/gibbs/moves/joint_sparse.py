@@ -1,7 +1,7 @@
 """The moves of `joint`, for the coefficients and all independent Gaussian fields as wholes, with sparse algebra.
 
 Target, proposals, acceptance and source are those of `joint`. Here x is beta and the values v_k of the fields, and the
-map from z is that of `common.gaussian`, whose z also holds an auxiliary excess e for the constraints. The excess is
+map from z is that of `gaussian.layout`, whose z also holds an auxiliary excess e for the constraints. The excess is
 first drawn from its full conditional, a standard normal, and is dropped afterwards. So
 
     log W = log pi + sum_k log p(v_k) + log_jacobian - e'e / 2 + z'z / 2
@@ -18,9 +18,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from spatialapp.inference.common.gaussian import Gaussian
 from spatialapp.inference.common.latent import Block, GaussianVector, GivenTheta, Precision
 from spatialapp.inference.common.runtime import choose
+from spatialapp.inference.gaussian.layout import Gaussian
 from spatialapp.inference.gibbs.model import NONE
 from spatialapp.inference.gibbs.moves.joint import Point, move_jointly
 from spatialapp.inference.gibbs.state import State
@@ -110,7 +110,7 @@ class _SparseWhitening:
 
     def _point_of(self, at: _Conditional, z: Array) -> Point:
         layout = self._sparse.layout
-        x = layout.x_at(at.block, at.given, at.gaussian, layout.core_at(at.gaussian, z))
+        x = layout.x_at(at.block, at.given, at.gaussian, z)
         state = self._with_x(self._first._replace(inclusion=at.inclusion, t=at.t), x.coefficients, x.fields)
 
         log_excess = layout.log_excess(at.gaussian, z)

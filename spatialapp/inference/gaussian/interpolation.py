@@ -1,8 +1,8 @@
 """Spares the factorisation in a move of theta, which on a large map is most of a step.
 
-Any invertible L(theta) leaves the target of `target` exact, as long as the same theta always gives the same L. The
-Cholesky factor only makes z most nearly standard normal. On a large map the posterior of theta is narrow, and across it
-each entry of the factor is close to a quadratic in
+Any mean m(theta) and invertible L(theta) leave the target exact, as long as the same theta always gives the
+same ones. The true mean and Cholesky factor only make z most nearly standard normal. On a large map the posterior of
+theta is narrow, and across it each of their entries is close to a quadratic in
 
     s = R⁻¹ (theta - centre),    where R R' is the covariance of theta.
 
@@ -18,43 +18,60 @@ import jax.numpy as jnp
 import numpy as np
 
 from spatialapp.inference.algebra.sparse import SparseFactor
+from spatialapp.inference.gaussian.layout import Shortcut
 from spatialapp.models.arrays import Array, backend
 
 # In sds of theta. The first of the reaches that holds is taken.
-_ANCHOR_DISTANCE = 1.5
+_ANCHOR_DISTANCE = 1.8
 _REACHES = (5.0, 4.0, 3.0, 2.0)
 # A reach holds if there the quadratic changes log pi by no more than this for each sd, as a root mean square over z.
 _ERROR_PER_SD = 0.3
 
 
+class Interpolated(NamedTuple):
+    """What a `Shortcut` gives at one theta."""
+
+    factor: SparseFactor
+    scaled_mean: Array
+
+
 class Interpolant(NamedTuple):
-    """The factor as a quadratic in s."""
+    """Those as quadratics in s."""
 
     centre: Array  # (hyperparameter,)
     inverse_root: Array  # R⁻¹
     reach: Array  # the length of s up to which it is used
-    terms: SparseFactor  # each array starts with the term of `_powers`; single precision halves the memory to be read
+    terms: Interpolated  # each array starts with the term of `_powers`
 
     @classmethod
-    def unused(cls, dimension: int, like: SparseFactor) -> "Interpolant":
+    def unused(cls, dimension: int, like: Interpolated) -> "Interpolant":
         """One that reaches nowhere, so that compiled code serves before and after it is fitted."""
         count = len(_powers(np.zeros(dimension)))
-        terms = jax.tree.map(lambda array: np.zeros((count, *array.shape), np.float32), like)
+        terms = _compact(jax.tree.map(lambda array: np.zeros((count, *array.shape)), like))
         return cls(np.zeros(dimension), np.zeros((dimension, dimension)), np.zeros(()), terms)
 
-    def factor_at(self, theta: Array, exact: Callable[[], SparseFactor]) -> SparseFactor:
-        """Inside compiled code. `exact` is called only beyond the reach."""
-        s = (self.inverse_root * (theta - self.centre)).sum(axis=1)
-        powers = _powers(s)
 
-        def quadratic() -> SparseFactor:
-            return jax.tree.map(lambda terms: sum(power * terms[k] for k, power in enumerate(powers)), self.terms)
+class Interpolation(Shortcut):
+    """An interpolant at one theta, inside compiled code."""
 
-        return jax.lax.cond(jnp.linalg.norm(s) < self.reach, quadratic, exact)
+    def __init__(self, interpolant: Interpolant, theta: Array) -> None:
+        s = (interpolant.inverse_root * (theta - interpolant.centre)).sum(axis=1)
+        self._is_within_reach = jnp.linalg.norm(s) < interpolant.reach
+        self._powers = _powers(s)
+        self._terms = interpolant.terms
+
+    def factor(self, exact: Callable[[], Array]) -> Array:
+        return jax.lax.cond(self._is_within_reach, lambda: jax.tree.map(self._sum, self._terms.factor), exact)
+
+    def scaled_mean(self, exact: Callable[[], Array]) -> Array:
+        return jax.lax.cond(self._is_within_reach, lambda: self._sum(self._terms.scaled_mean), exact)
+
+    def _sum(self, terms: Array) -> Array:
+        return sum(power * terms[k] for k, power in enumerate(self._powers))
 
 
 def fit_interpolant(
-    centre: np.ndarray, covariance: np.ndarray, factor_at: Callable[[np.ndarray], SparseFactor]
+    centre: np.ndarray, covariance: np.ndarray, exact: Callable[[np.ndarray], Interpolated]
 ) -> Interpolant:
     """Through the centre, a step up and down each axis of s, and a step along each pair. It reaches nowhere yet."""
     root = np.linalg.cholesky(covariance)
@@ -63,9 +80,9 @@ def fit_interpolant(
     anchors = _ANCHOR_DISTANCE * np.vstack([0 * centre, axes, -axes, (axes[firsts] + axes[seconds]) / 2**0.5])
     weights = np.linalg.inv([_powers(s) for s in anchors])  # (term, anchor)
 
-    factors = [factor_at(centre + root @ s) for s in anchors]
-    terms = jax.tree.map(lambda *arrays: (weights @ np.stack(arrays)).astype(np.float32), *factors)
-    return Interpolant(centre, np.linalg.inv(root), np.zeros(()), terms)
+    values = [exact(centre + root @ s) for s in anchors]
+    terms = jax.tree.map(lambda *arrays: weights @ np.stack(arrays), *values)
+    return Interpolant(centre, np.linalg.inv(root), np.zeros(()), _compact(terms))
 
 
 def with_reach(interpolant: Interpolant, log_density: Callable[[Interpolant, np.ndarray], np.ndarray]) -> Interpolant:
@@ -87,6 +104,11 @@ def with_reach(interpolant: Interpolant, log_density: Callable[[Interpolant, np.
         if all(holds(reach, step) for step in [*root.T, *-root.T]):
             return interpolant._replace(reach=np.full((), reach))
     return never
+
+
+def _compact(terms: Interpolated) -> Interpolated:
+    """Single precision halves the memory that a step reads. The mean needs more, to obey its constraints."""
+    return terms._replace(factor=jax.tree.map(lambda array: array.astype(np.float32), terms.factor))
 
 
 def _powers(s: Array) -> Array:
