@@ -124,41 +124,6 @@ class Field:
         off_diagonal = entries[size:] * u[self.rows[size:]] * u[self.cols[size:]]
         return 0.5 * (log_det - (entries[:size] * u**2).sum()) - off_diagonal.sum()
 
-    def conditional(self, u: np.ndarray, *theta: float) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and variance of each element of u given the others, ignoring the constraints.
-
-        They are -sum_{j != i} R_ij u_j / R_ii and 1 / R_ii.
-        """
-        size = self.size
-        entries, _ = self.precision(*theta)
-        diagonal = entries[:size]
-        off_diagonal = entries[size:]
-
-        rows = self.rows[size:]
-        cols = self.cols[size:]
-        above = np.bincount(rows, off_diagonal * u[cols], size)
-        below = np.bincount(cols, off_diagonal * u[rows], size)
-        return -(above + below) / diagonal, 1 / diagonal
-
-    def conditionals(self, effects: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """`conditional` on the scale of the effect, for many draws.
-
-        `effects` and both results are (draw, level), and `theta` is (draw, parameter).
-        """
-        squared_scale = (self.scale(*theta.T)[:, None] ** 2).astype(effects.dtype)  # (draw, 1)
-        if not self.has_fixed_precision:
-            by_draw = [self.conditional(effect, *values) for effect, values in zip(effects, theta, strict=True)]
-            means, variances = zip(*by_draw, strict=True)
-            return np.array(means), squared_scale * self.loading**2 * np.array(variances)
-
-        # One matrix of weights serves all the draws.
-        size = self.size
-        entries = self.arrays[0]
-        diagonal = entries[:size]
-        upper = sp.csr_array((entries[size:], (self.rows[size:], self.cols[size:])), shape=(size, size))
-        weights = (sp.diags_array(-1 / diagonal) @ (upper + upper.T)).astype(effects.dtype)
-        return (weights @ effects.T).T, squared_scale * (self.loading**2 / diagonal).astype(effects.dtype)
-
 
 def fixed_precision(field: Field, *theta: Array) -> tuple[Array, Array]:
     """The rule of a field whose R is its one matrix, whatever the parameters."""

@@ -11,7 +11,17 @@ from spatialapp.inference.common import assembly
 from spatialapp.inference.kernel import WhitenedKernel
 from spatialapp.inference.whitened import runner
 from spatialapp.models.spec import ModelSpec
-from tests.inference.helpers import BYM2, assert_agree, counts, measurements, nuts, panel, sample, spoil_surrogate, whitened
+from tests.inference.helpers import (
+    BYM2,
+    assert_agree,
+    counts,
+    measurements,
+    nuts,
+    panel,
+    sample,
+    spoil_surrogate,
+    whitened,
+)
 
 pytestmark = pytest.mark.slow
 PROBLEMS = {

@@ -14,7 +14,6 @@ becomes
 That holds for any such m and any invertible L. If the mean without the constraints is H⁻¹ r, the true one is M M' r.
 """
 
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 

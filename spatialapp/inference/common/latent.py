@@ -166,10 +166,10 @@ class Block:
         xp, _ = backend(surrogate.w)
         effect = self.effects[self.layered.position]
         assert effect.field.walks is not None
+        areas = effect.field.walks.over_areas.size
 
         def by_cell(by_row: Array) -> Array:
-            sums = effect.sum_by_level(sum_by(by_row, self.bin_of_row, self.bins))
-            return sums.reshape(effect.field.walks.over_areas.size, -1)
+            return effect.sum_by_level(sum_by(by_row, self.bin_of_row, self.bins)).reshape(areas, -1)
 
         positive = surrogate.w + _LEAST_WEIGHT / self.unit**2
         weights = by_cell(positive)  # (area, period)

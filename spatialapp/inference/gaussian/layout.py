@@ -15,7 +15,6 @@ where e is the excess. This holds for any w and b. If the surrogate is exact, z 
 """
 
 from collections.abc import Callable
-from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -27,7 +26,7 @@ from spatialapp.inference.algebra import constrained
 from spatialapp.inference.algebra.cholesky import Cholesky, cholesky_for
 from spatialapp.inference.algebra.constrained import Root
 from spatialapp.inference.common.latent import Block, GaussianVector, GivenTheta, gather
-from spatialapp.inference.common.runtime import linear, traced
+from spatialapp.inference.common.runtime import traced
 from spatialapp.inference.common.surrogate import Quadratic
 from spatialapp.inference.gaussian.elimination import JITTER, Core, Elimination, Integrated
 from spatialapp.inference.gaussian.independent import IndependentField

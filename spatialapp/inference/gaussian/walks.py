@@ -27,7 +27,7 @@ from spatialapp.inference.algebra import constrained
 from spatialapp.inference.algebra.cholesky import Cholesky, cholesky_for
 from spatialapp.inference.algebra.constrained import Root
 from spatialapp.inference.common.latent import Block, GivenTheta
-from spatialapp.inference.common.runtime import linear, traced
+from spatialapp.inference.common.runtime import traced
 from spatialapp.inference.gaussian.elimination import JITTER, Core, Integrated
 from spatialapp.inference.gaussian.sums import Sums
 from spatialapp.models.arrays import Array, static

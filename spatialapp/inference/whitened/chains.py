@@ -12,8 +12,8 @@ from spatialapp.inference.common.interface import Batch, Counts, Job, Segment
 from spatialapp.inference.common.latent import LatentModel
 from spatialapp.inference.common.reporting import report_batch
 from spatialapp.inference.common.runtime import concatenate_trees, stack_trees
-from spatialapp.inference.whitened.drift import fit_drift
 from spatialapp.inference.gaussian.interpolation import Interpolant, fit_interpolant, with_reach
+from spatialapp.inference.whitened.drift import fit_drift
 from spatialapp.inference.whitened.laplace import Approximation
 from spatialapp.inference.whitened.runner import LARGE_MODEL, Point, Runner
 from spatialapp.inference.whitened.schedule import Action

@@ -10,9 +10,9 @@ import numpy as np
 from spatialapp.inference.algebra.sparse import SparseCholesky
 from spatialapp.inference.common.latent import LatentModel
 from spatialapp.inference.common.runtime import slice_tree
+from spatialapp.inference.gaussian.interpolation import Interpolant, Interpolated
 from spatialapp.inference.gaussian.layout import Layout
 from spatialapp.inference.whitened.drift import Drift
-from spatialapp.inference.gaussian.interpolation import Interpolant, Interpolated
 from spatialapp.inference.whitened.proposal import COMPONENTS, Mixture, chi_square_freedom
 from spatialapp.inference.whitened.schedule import Action, Schedule
 from spatialapp.inference.whitened.state import Noise, StepInfo, Transition

@@ -7,9 +7,9 @@ import numpy as np
 
 from spatialapp.inference.common.latent import LatentModel
 from spatialapp.inference.common.runtime import traced
+from spatialapp.inference.gaussian.interpolation import Interpolant
 from spatialapp.inference.gaussian.layout import Layout
 from spatialapp.inference.whitened.drift import Drift
-from spatialapp.inference.gaussian.interpolation import Interpolant
 from spatialapp.inference.whitened.proposal import COMPONENTS, Mixture
 from spatialapp.inference.whitened.schedule import Action
 from spatialapp.inference.whitened.surrogate import Surrogate

@@ -28,9 +28,9 @@ from spatialapp.inference.common.latent import Block, GaussianVector, GivenTheta
 from spatialapp.inference.common.runtime import traced
 from spatialapp.inference.common.surrogate import Quadratic
 from spatialapp.inference.gaussian.elimination import JITTER
+from spatialapp.inference.gaussian.interpolation import Interpolant, Interpolation
 from spatialapp.inference.gaussian.layout import Gaussian, Layout, Shortcut
 from spatialapp.inference.whitened.drift import Drift
-from spatialapp.inference.gaussian.interpolation import Interpolant, Interpolation
 from spatialapp.inference.whitened.surrogate import LEAST_CURVATURE, Surrogate
 from spatialapp.models.arrays import Array, static
 

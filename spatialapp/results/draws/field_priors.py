@@ -35,7 +35,7 @@ class FieldPrior:
     def __init__(self, field: Field, theta: np.ndarray) -> None:
         self.field = field
         self.variance = field.scale(*theta.T) ** 2
-        self.constraints = sp.csr_array(field.constraints)
+        self.constraints = field.constraint_matrix()
         self._theta = theta
 
     def precision_times(self, effects: np.ndarray, draws: np.ndarray) -> np.ndarray:

@@ -12,8 +12,8 @@ from spatialapp.inference.common import assembly
 from spatialapp.inference.common.assembly import assemble
 from spatialapp.inference.common.runtime import compiled
 from spatialapp.inference.gaussian import layout
-from spatialapp.inference.whitened import runner as runner_module
 from spatialapp.inference.gaussian.interpolation import fit_interpolant, with_reach
+from spatialapp.inference.whitened import runner as runner_module
 from spatialapp.inference.whitened.runner import Runner
 from spatialapp.inference.whitened.surrogate import surrogate_at
 from spatialapp.models.resolving.resolve import resolve

@@ -109,17 +109,6 @@ def test_density_is_normal_up_to_one_constant(name, site):
         assert np.ptp(gaps) < 1e-8
 
 
-@every_term
-def test_conditional_of_each_area_given_the_others(name, site):
-    u = np.random.default_rng(1).normal(size=site.size)
-    theta = THETAS[name][-1]
-    for field in TERMS[name].fields(site):
-        precision = as_matrix(field, theta)
-        mean, variance = field.conditional(u, *theta)
-        assert_allclose(mean, u - precision @ u / np.diag(precision), atol=1e-12)
-        assert_allclose(variance, 1 / np.diag(precision))
-
-
 def assert_same_on_jax(field, theta):
     u = np.random.default_rng(1).normal(size=field.size)
 
