@@ -9,5 +9,6 @@ drawn through them. `draws/quantiles.py` reads intervals and exceedance probabil
 - `directions`, `stein`: control variates for the spread and shape, from each area's own effects.
 - `moments`: the one pass over the draws.
 - `curves`: from moments to quantiles.
-- `estimation`: which models and areas this serves, and whether the draws were enough.
+- `shortfall`: whether the draws were enough.
+- `estimation`: which models and areas this serves.
 """

@@ -13,7 +13,6 @@ from scipy.special import ndtr
 
 from spatialapp.data.rows.axes import AREA
 from spatialapp.inference.common.chains import on_all_cores
-from spatialapp.inference.common.convergence import bulk_ess
 from spatialapp.models.distributions import Binomial, Poisson
 from spatialapp.models.resolving.resolved import Model
 from spatialapp.results.draws.posterior import Posterior, spaced_positions
@@ -21,12 +20,9 @@ from spatialapp.results.draws.quantiles import SCORES, WEIGHTS, Quantiles
 from spatialapp.results.marginals.curves import cubic_quantiles, mixed_quantiles
 from spatialapp.results.marginals.moments import estimate_moments
 from spatialapp.results.marginals.predictor import LinearPredictor
+from spatialapp.results.marginals.shortfall import find_shortfall
 from spatialapp.results.marginals.stein import Moments
 
-# An automatic run aims at these differences between two seeds, as root mean squares over the areas: in the ends of 95%
-# intervals, in posterior sds, and in exceedance probabilities.
-AIM_OF_ENDS = 0.045
-AIM_OF_EXCEEDANCE = 0.0036
 FEWEST_DRAWS = 400
 # Beyond this sd on the scale of the link, a count of 0 cuts a posterior off more sharply than a cubic can follow.
 WIDEST_SD = 1.5
@@ -47,7 +43,7 @@ _MOST_ENTRIES = 10_000_000
 class Marginals(NamedTuple):
     """`quantiles` has those of the cells, and in a panel then those of the areas.
 
-    `shortfall` is about how many times the draws so far the aims need; 1 or less if they are met.
+    `shortfall` is about how many times the draws so far are needed; 1 or less if they are enough.
     """
 
     quantiles: list[Quantiles]
@@ -88,16 +84,8 @@ def estimate_marginals(posterior: Posterior, chains: int) -> Marginals | None:
             return [_quantiles(predictor, moments, shares) for moments in zip(*by_group, strict=True)]
 
     halves = list(zip(*on_all_cores(of_half, np.array_split(np.arange(len(posterior)), 2)), strict=True))
-    threshold = 1.0 if model.spec.expected else model.outcome.overall()
-    shortfalls = [_shortfall_of_halves(first, second, threshold) for first, second in halves]
-
-    # An error in the effects' sd is shared by all areas, so two halves can agree on it by chance. It moves an end by
-    # about twice as much, and two seeds differ by sqrt(2) times that.
-    error_of_sd = variation / np.sqrt(bulk_ess(sd.reshape(chains, -1, 1))[0])
-    shortfalls.append((2 * np.sqrt(2) * error_of_sd / AIM_OF_ENDS) ** 2)
-    return Marginals(
-        [Quantiles((first.values + second.values) / 2) for first, second in halves], float(np.nanmax(shortfalls))
-    )
+    averages = [Quantiles((first.values + second.values) / 2) for first, second in halves]
+    return Marginals(averages, find_shortfall(posterior, halves, chains))
 
 
 def borne_out(quantiles: Quantiles, draws: np.ndarray, ess: np.ndarray) -> Quantiles:
@@ -133,16 +121,3 @@ def _quantiles(predictor: LinearPredictor, by_group: tuple[Moments, ...], shares
     values = np.full((len(known), len(SCORES)), np.nan, np.float32)
     values[known] = predictor.model.outcome.denominator.per * predictor.distribution.mean(on_link, 1.0)
     return Quantiles(values)
-
-
-def _shortfall_of_halves(first: Quantiles, second: Quantiles, threshold: float) -> float:
-    """A squared difference between two whole runs is half that between two halves, and falls as 1 / draws."""
-    one = first.summary(0.95)
-    other = second.summary(0.95)
-    known = (one["sd"] > 0) & (other["sd"] > 0)
-    if not known.any():
-        return 0.0
-    sd = (one["sd"] + other["sd"])[known] / 2
-    in_aims = [(one[end] - other[end])[known] / sd / AIM_OF_ENDS for end in ("lower", "upper")]
-    in_aims.append((first.exceedance(threshold) - second.exceedance(threshold))[known] / AIM_OF_EXCEEDANCE)
-    return float(np.mean(np.square(in_aims), axis=1).max() / 2)

@@ -1,0 +1,69 @@
+"""Whether there are draws enough for the fitted values to be precise.
+
+The error is measured in two ways, and the worse one counts. The first is the difference between the two halves of the
+draws. That takes in everything, but the halves can agree by chance on an error that all the areas share. Such an error
+comes from the terms' parameters, which no control variate touches. So the second is the error that theirs passes on:
+with t the normal score of a parameter, the average of a quantity h has the error
+
+    covariance(h, t) / sqrt(the effective size of t).
+"""
+
+import numpy as np
+from scipy.special import ndtri
+
+from spatialapp.inference.common.convergence import bulk_ess
+from spatialapp.results.draws.areas import has_fitted_value
+from spatialapp.results.draws.posterior import Posterior, spaced_positions
+from spatialapp.results.draws.quantiles import Quantiles
+
+# An automatic run aims at these differences between two seeds, as root mean squares over the areas: in the ends of 95%
+# intervals, in posterior sds, and in exceedance probabilities.
+AIM_OF_ENDS = 0.045
+AIM_OF_EXCEEDANCE = 0.0036
+# The parameters' error is measured in this many rows, and may take up this share of the squared aims.
+_SAMPLED_ROWS = 100
+_SHARE_OF_PARAMETERS = 0.35
+
+
+def find_shortfall(posterior: Posterior, halves: list[tuple[Quantiles, ...]], chains: int) -> float:
+    """About how many times the draws so far the aims need. `halves` has a pair for the cells, and any for the areas."""
+    model = posterior.model
+    threshold = 1.0 if model.spec.expected else model.outcome.overall()
+    with np.errstate(all="ignore"):
+        of_halves = [_of_halves(first, second, threshold) for first, second in halves]
+        return float(np.nanmax([*of_halves, _of_parameters(posterior, chains, threshold)]))
+
+
+def _of_halves(first: Quantiles, second: Quantiles, threshold: float) -> float:
+    """A squared difference between two whole runs is half that between two halves, and falls as 1 / draws."""
+    one = first.summary(0.95)
+    other = second.summary(0.95)
+    known = (one["sd"] > 0) & (other["sd"] > 0)
+    if not known.any():
+        return 0.0
+    sd = (one["sd"] + other["sd"])[known] / 2
+    in_aims = [(one[end] - other[end])[known] / sd / AIM_OF_ENDS for end in ("lower", "upper")]
+    in_aims.append((first.exceedance(threshold) - second.exceedance(threshold))[known] / AIM_OF_EXCEEDANCE)
+    return float(np.mean(np.square(in_aims), axis=1).max() / 2)
+
+
+def _of_parameters(posterior: Posterior, chains: int, threshold: float) -> float:
+    """An end lies about 2 sds from the mean, so with z standardised, it moves as the average of z ± z² does."""
+    model = posterior.model
+    rows = np.flatnonzero(has_fitted_value(model))
+    rows = rows[spaced_positions(len(rows), _SAMPLED_ROWS)]
+    sizes = posterior.denominators[rows]
+    fitted = model.likelihood.mean(posterior.etas(rows), sizes) * model.outcome.denominator.per / sizes  # (draw, row)
+    z = (fitted - fitted.mean(axis=0)) / fitted.std(axis=0)
+
+    theta = np.column_stack([posterior.scalars[each.name] for term in model.terms for each in term.parameters])
+    scores = ndtri((theta.argsort(axis=0).argsort(axis=0) + 0.5) / len(theta))
+    ess = bulk_ess(theta.reshape(chains, -1, theta.shape[1]))
+
+    def between_seeds(quantity: np.ndarray) -> float:
+        """The mean square of the difference."""
+        covariances = quantity.T @ scores / len(scores)  # (row, parameter)
+        return 2 * np.mean(np.sum(covariances**2 / ess, axis=1))
+
+    of_ends = max(between_seeds(z - z**2), between_seeds(z + z**2)) / AIM_OF_ENDS**2
+    return max(of_ends, between_seeds(fitted > threshold) / AIM_OF_EXCEEDANCE**2) / _SHARE_OF_PARAMETERS
