@@ -11,7 +11,7 @@ with t the normal score of a parameter, the average of a quantity h has the erro
 import numpy as np
 from scipy.special import ndtri
 
-from spatialapp.inference.common.convergence import bulk_ess
+from spatialapp.inference.common.convergence import convergence
 from spatialapp.results.draws.areas import has_fitted_value
 from spatialapp.results.draws.posterior import Posterior, spaced_positions
 from spatialapp.results.draws.quantiles import Quantiles
@@ -58,12 +58,12 @@ def _of_parameters(posterior: Posterior, chains: int, threshold: float) -> float
 
     theta = np.column_stack([posterior.scalars[each.name] for term in model.terms for each in term.parameters])
     scores = ndtri((theta.argsort(axis=0).argsort(axis=0) + 0.5) / len(theta))
-    ess = bulk_ess(theta.reshape(chains, -1, theta.shape[1]))
+    ess = convergence(theta.reshape(chains, -1, theta.shape[1])).bulk  # NaN for one that never moved
 
     def between_seeds(quantity: np.ndarray) -> float:
         """The mean square of the difference."""
         covariances = quantity.T @ scores / len(scores)  # (row, parameter)
-        return 2 * np.mean(np.sum(covariances**2 / ess, axis=1))
+        return 2 * np.mean(np.nansum(covariances**2 / ess, axis=1))
 
     of_ends = max(between_seeds(z - z**2), between_seeds(z + z**2)) / AIM_OF_ENDS**2
     return max(of_ends, between_seeds(fitted > threshold) / AIM_OF_EXCEEDANCE**2) / _SHARE_OF_PARAMETERS
