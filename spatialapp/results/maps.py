@@ -1,4 +1,4 @@
-"""All that is worked out of the fitted values before the verdict: for the areas, and first for a panel's cells."""
+"""The fitted values' draws, convergence and quantiles: for the areas, and first for a panel's cells."""
 
 from typing import NamedTuple
 
@@ -23,10 +23,10 @@ class Map(NamedTuple):
     draws: dict[str, np.ndarray]
     ess: np.ndarray
     convergence: Convergence
-    quantiles: Quantiles | None
+    quantiles: Quantiles | None = None
 
 
-def make_maps(posterior: Posterior, marginals: Marginals | None, *, chain_length: int, seed: int) -> dict[str, Map]:
+def make_maps(posterior: Posterior, *, chain_length: int, seed: int) -> dict[str, Map]:
     """By group of the tree. In a panel, an area's values are the means of its cells', weighted by the denominators."""
     axes = posterior.model.study.axes
     by_cell = pooled_draws(posterior, seed)
@@ -36,19 +36,24 @@ def make_maps(posterior: Posterior, marginals: Marginals | None, *, chain_length
         by_area = {name: axes.mean_by(AREA, draws, weights) for name, draws in by_cell.items()}
         groups = {"cells": by_cell, "areas": by_area}
 
-    quantiles = dict(zip(groups, marginals.quantiles, strict=True)) if marginals else {}
-    return {group: _make_map(draws, quantiles.get(group), chain_length) for group, draws in groups.items()}
+    return {group: _make_map(draws, chain_length) for group, draws in groups.items()}
 
 
-def _make_map(draws: dict[str, np.ndarray], quantiles: Quantiles | None, chain_length: int) -> Map:
+def with_quantiles(maps: dict[str, Map], marginals: Marginals) -> dict[str, Map]:
+    """The same maps, with those of the quantiles that their draws bear out."""
+    return {
+        group: each._replace(quantiles=borne_out(quantiles, each.draws["fitted"], each.convergence.least_ess))
+        for (group, each), quantiles in zip(maps.items(), marginals.quantiles, strict=True)
+    }
+
+
+def _make_map(draws: dict[str, np.ndarray], chain_length: int) -> Map:
     of_fitted = area_convergence(draws["fitted"], chain_length)
     convergence = of_fitted
     if "regression" in draws:
         # Own risks are drawn afresh in each draw, and that noise could hide a regression that mixes slowly.
         convergence = worse_of(of_fitted, area_convergence(draws["regression"], chain_length))
-    if quantiles:
-        quantiles = borne_out(quantiles, draws["fitted"], of_fitted.least_ess)
-    return Map(draws, of_fitted.bulk, convergence, quantiles)
+    return Map(draws, of_fitted.bulk, convergence)
 
 
 def convergence_of_all(maps: dict[str, Map]) -> Convergence:

@@ -3,7 +3,7 @@
 The whitened sampler's draws are cheap, so it then goes on until the fitted values are precise, or it can keep no more.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,8 +14,8 @@ from spatialapp.models.resolving.resolved import Model
 from spatialapp.results.diagnostics.parameters import parameter_convergence
 from spatialapp.results.diagnostics.verdict import shortfall_of_areas, shortfall_of_parameters
 from spatialapp.results.draws.posterior import Posterior
-from spatialapp.results.maps import Map, convergence_of_all, make_maps
-from spatialapp.results.marginals.estimation import Marginals, estimate_marginals
+from spatialapp.results.maps import Map, convergence_of_all, make_maps, with_quantiles
+from spatialapp.results.marginals.estimation import estimate_marginals
 from spatialapp.results.memory import FIRST_DRAWS, MOST_DRAWS, THIN_BEYOND, bytes_per_draw
 
 if TYPE_CHECKING:
@@ -27,6 +27,8 @@ FEWEST_DRAWS_PER_CHAIN = 100
 # A round aims this much beyond what the last check asked for, and lengthens the chains by a factor within these limits.
 MARGIN = 1.1
 GROWTH_LIMITS = (1.2, 1.5)
+# The precision of the fitted values is measured roughly, so a round for its sake aims further.
+MARGIN_OF_PRECISION = 1.5
 # A run stops when its budget allows less than one more draw for this many that it has, or this share has diverged.
 DRAWS_PER_DRAW_LEFT = 5
 MOST_DIVERGENT = 0.05
@@ -41,12 +43,14 @@ MOST_RETUNES = 2
 class Sample:
     """The draws of a finished run.
 
-    `scalars` has the parameters as (chain, draw), and `posterior` everything with the chains joined.
+    `scalars` has the parameters as (chain, draw), and `posterior` everything with the chains joined. `imprecision` is
+    about how many times these draws the quantiles of the `maps` need, if they have any.
     """
 
     scalars: dict[str, np.ndarray]
     posterior: Posterior
     maps: dict[str, Map]
+    imprecision: float = 0.0
 
 
 def draw_sample(model: Model, sampler: "Sampler", sampling: Sampling, progress: Progress, *, mapped: bool) -> Sample:
@@ -58,7 +62,7 @@ def draw_sample(model: Model, sampler: "Sampler", sampling: Sampling, progress: 
     if not sampling.draws:
         return _sample_until_usable(run)
     sampler.extend_to(sampling.draws)
-    return run.collect(run.marginals())
+    return run.refine(run.collect())
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,17 +75,19 @@ class _Run:
     progress: Progress
     mapped: bool
 
-    def marginals(self) -> Marginals | None:
-        self.progress("Checking the areas", 0.25)
-        posterior = Posterior.of(self.model, *self.sampler.draws())
-        return estimate_marginals(posterior, self.sampling.chains) if self.mapped else None
-
-    def collect(self, marginals: Marginals | None) -> Sample:
+    def collect(self) -> Sample:
         self.progress("Checking the areas", 0.5)
         scalars, fields = self.sampler.draws()
         posterior = Posterior.of(self.model, scalars, fields)
-        maps = make_maps(posterior, marginals, chain_length=self.sampler.length, seed=self.sampling.seed)
+        maps = make_maps(posterior, chain_length=self.sampler.length, seed=self.sampling.seed)
         return Sample(scalars, posterior, maps)
+
+    def refine(self, sample: Sample) -> Sample:
+        """With the quantiles of its fitted values, if those are wanted and can be had."""
+        marginals = estimate_marginals(sample.posterior, self.sampling.chains) if self.mapped else None
+        if marginals is None:
+            return sample
+        return replace(sample, maps=with_quantiles(sample.maps, marginals), imprecision=marginals.shortfall)
 
 
 def _sample_until_usable(run: _Run) -> Sample:
@@ -98,18 +104,19 @@ def _sample_until_usable(run: _Run) -> Sample:
         # The fitted values take long to work out, so they are checked only once the parameters have enough draws.
         shortfall = shortfall_of_parameters(parameter_convergence(model, sampler.scalars))
         if _must_stop(sampler):
-            return run.collect(run.marginals())
+            return run.refine(run.collect())
         if shortfall <= 1:
-            marginals = run.marginals()
-            length = _length_for_precision(sampler, marginals, most_length)
-            if length > sampler.length:
-                stage = "Sampling more, to make the areas' intervals precise"
-                continue
-            sample = run.collect(marginals)
+            sample = run.collect()
             shortfall = shortfall_of_areas(convergence_of_all(sample.maps))
             if shortfall <= 1:
-                return sample
+                sample = run.refine(sample)
+                length = _length_for_precision(sampler, sample.imprecision, most_length)
+                if length == sampler.length:
+                    return sample
             del sample  # It may be large, and would stay in memory through the next round.
+        if shortfall <= 1:
+            stage = "Sampling more, to make the areas' intervals precise"
+            continue
 
         can_afford_retuning = retunes < MOST_RETUNES and sampler.left > RETUNE_BUDGET * sampler.length
         if shortfall > RETUNE_SHORTFALL and can_afford_retuning and sampler.retune():
@@ -146,12 +153,12 @@ def _make_room_for_more(sampler: "Sampler", shortfall: float, most_length: int) 
     return min(length, sampler.length + sampler.left)
 
 
-def _length_for_precision(sampler: "Sampler", marginals: Marginals | None, most_length: int) -> int:
+def _length_for_precision(sampler: "Sampler", imprecision: float, most_length: int) -> int:
     """The length to which to extend the chains, which is what they have if more is not needed or not worth a round."""
-    if marginals is None or marginals.shortfall <= 1 or sampler.name != WHITENED.name:
+    if imprecision <= 1 or sampler.name != WHITENED.name:
         return sampler.length
     least_growth, _ = GROWTH_LIMITS
     affordable = min(most_length, sampler.length + sampler.left)
     if affordable < least_growth * sampler.length:
         return sampler.length
-    return int(min(max(MARGIN * marginals.shortfall, least_growth) * sampler.length, affordable))
+    return int(min(MARGIN_OF_PRECISION * imprecision * sampler.length, affordable))

@@ -31,7 +31,7 @@ from spatialapp.results.scores.private_effects import PrivateEffects
 # Large fits are scored on fewer draws, to keep draws times rows near WORK. The limit on the draws stays within this
 # range, and thinning by a whole step keeps at least half of the limit.
 WORK = 2_000_000
-DRAW_LIMITS = (800, 4000)
+DRAW_LIMITS = (600, 4000)
 # The most data sets that are simulated from the fit, for the predictive checks.
 REPLICATES = 250
 # Keeps the random numbers of a chunk of rows apart from those that drew its fitted values.
