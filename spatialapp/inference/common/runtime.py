@@ -30,6 +30,9 @@ _COMPILER_OPTIONS = {
     "xla_backend_optimization_level": 1,
     "xla_llvm_disable_expensive_passes": True,
 }
+if jax.__version_info__ < (0, 5):
+    # The last JAX for Intel Macs would interpret the loops of `algebra.loops`.
+    _COMPILER_OPTIONS["xla_cpu_use_thunk_runtime"] = False
 
 
 @dataclass_transform(frozen_default=True)

@@ -13,6 +13,8 @@ from spatialapp.inference.whitened.runner import Runner
 from spatialapp.inference.whitened.state import StepInfo
 from spatialapp.inference.whitened.warp import Trials, Warp, fit_warp
 
+# A single step is too long for its error to be foretold from that of shorter ones.
+_FEWEST_LEAPFROG_STEPS = 2
 MOST_LEAPFROG_STEPS = 24
 # What a step costs besides its factorisation and its trajectory, in leapfrog steps.
 _OTHER_COSTS = 4
@@ -50,7 +52,7 @@ class LeapfrogTuner:
     """The number of leapfrog steps of one stage."""
 
     factor_cost: float  # of a factorisation, in leapfrog steps
-    steps: int = 2
+    steps: int = _FEWEST_LEAPFROG_STEPS
     error: float | None = None  # half the sd of the error in energy, were the trajectory taken in one step
 
     def learn(self, acceptance: float) -> None:
@@ -64,7 +66,7 @@ class LeapfrogTuner:
             error = max(error, (error * self.error) ** 0.5)
         self.error = error
 
-        candidates = np.arange(1, MOST_LEAPFROG_STEPS + 1)
+        candidates = np.arange(_FEWEST_LEAPFROG_STEPS, MOST_LEAPFROG_STEPS + 1)
         acceptances = 2 * ndtr(-error / candidates**2)
         costs = _OTHER_COSTS + self.factor_cost + candidates
         self.steps = int(candidates[np.argmax(acceptances / (2 - acceptances) / costs)])
