@@ -38,11 +38,12 @@ def study_with(risks):
     return grid_study(10, y=rng.poisson(30 * risks), e=np.full(SIZE, 30.0), x=rng.normal(size=SIZE))
 
 
-def assert_map_clause(sentence, noun, draws, threshold=1):
-    """`draws` has each fit's fitted values, as (draw, place)."""
-    flagged = np.array([(each > threshold).mean(axis=0) > 0.8 for each in draws])
-    means = np.array([each.mean(axis=0, dtype=float) for each in draws])
-    shifts = np.ptp(means, axis=0) / np.mean([each.std(axis=0, ddof=1, dtype=float) for each in draws], axis=0)
+def assert_map_clause(sentence, noun, fits):
+    """The sentence must tell of the fits' own tables."""
+    tables = [fit.areas() for fit in fits]
+    flagged = np.array([table["exceedance"] > 0.8 for table in tables])
+    means = np.array([table["fitted_mean"] for table in tables])
+    shifts = np.ptp(means, axis=0) / np.mean([table["fitted_sd"] for table in tables], axis=0)
     clause = sentence[re.search(rf"(\d+|no) {noun}s? change", sentence).start() :]
     changed, anywhere = numbers(rf"^(?:#|no) {noun}s? changes? between flagged and not \(of # flagged", clause)
     assert (changed, anywhere) == ((flagged.any(axis=0) & ~flagged.all(axis=0)).sum(), flagged.any(axis=0).sum())
@@ -53,7 +54,7 @@ def assert_map_clause(sentence, noun, draws, threshold=1):
         r"# fitted values? moves? by over 0.5 sd \(the furthest by # sd, between # and #", clause
     )
     assert moved == (shifts > 0.5).sum() and furthest == pytest.approx(shifts.max(), abs=0.051)
-    assert ends == pytest.approx(sorted(means[:, shifts.argmax()])[:: len(draws) - 1], abs=0.0051)
+    assert ends == pytest.approx(sorted(means[:, shifts.argmax()])[:: len(tables) - 1], abs=0.0051)
 
 
 @pytest.fixture(scope="module")
@@ -65,14 +66,14 @@ def hot_spots():
 def test_the_map_depends_on_a_term_that_all_its_flags_rest_on(hot_spots):
     sweep = sa.sweep(hot_spots, "spatial_term", executor=Here())
     assert re.match("The (map|conclusion) depends on the spatial term", sweep.sentence)
-    assert_map_clause(sweep.sentence, "area", [fit.area_draws("fitted") for fit in sweep.fits.values()])
+    assert_map_clause(sweep.sentence, "area", sweep.fits.values())
 
 
 @slow
 def test_a_conclusion_that_holds_gives_true_bounds(hot_spots):
     sweep = sa.sweep(hot_spots, "iid.sd", ["pc(1, 0.01)", "pc(2, 0.01)", "pc(3, 0.01)"], executor=Here())
     assert sweep.sentence.startswith("The conclusion holds under 3 priors")
-    assert_map_clause(sweep.sentence, "area", [fit.area_draws("fitted") for fit in sweep.fits.values()])
+    assert_map_clause(sweep.sentence, "area", sweep.fits.values())
     slopes = [fit.values("x") for fit in sweep.fits.values()]
     shift = np.ptp([each.mean() for each in slopes]) / np.mean([each.std(ddof=1) for each in slopes])
     assert 0 <= numbers("no slope moves by more than # sd", sweep.sentence)[0] - shift <= 0.01
@@ -103,8 +104,7 @@ def test_a_panel_is_judged_period_by_period_too():
     fit = sa.fit(panel, "y ~ interaction()", **OPTIONS)
     sweep = sa.sweep(fit, "interaction.sd", ["pc(1, 0.01)", "pc(0.003, 0.01)"], executor=Here())
     assert sweep.sentence.startswith("The map depends on this prior: no area is flagged in any fit")
-    cells = [each.draws["cells"]["fitted"].to_numpy().reshape(-1, 24) for each in sweep.fits.values()]
-    assert_map_clause(sweep.sentence, "area-period", cells)
+    assert_map_clause(sweep.sentence, "area-period", sweep.fits.values())
 
 
 def shift_of(*exceedances):
