@@ -201,7 +201,9 @@ def _layered(effects: tuple[Effect, ...]) -> Layered | None:
         area_of_bin = gather(np.arange(effect.field.size), effect.level) // len(walks.eigenvectors)
         shared = [k for k, other in enumerate(effects) if k != position and _changes_within(area_of_bin, other)]
         if sum(effects[k].field.size for k in shared) <= 2 * len(walks.eigenvectors) + _MOST_SHARED_LEVELS:
-            return Layered(position, tuple(shared))
+            has_every_cell = effect.level is None
+            by_period = [k for k in shared if has_every_cell and _repeats(effects[k], len(walks.eigenvectors))]
+            return Layered(position, tuple(shared), tuple(by_period))
     return None
 
 
@@ -209,6 +211,13 @@ def _changes_within(area_of_bin: np.ndarray, effect: Effect) -> bool:
     levels = gather(np.arange(effect.field.size), effect.level)
     keys = np.column_stack([area_of_bin, levels, effect.times(np.ones(len(levels)))])
     return len(np.unique(keys, axis=0)) > len(np.unique(area_of_bin))
+
+
+def _repeats(effect: Effect, periods: int) -> bool:
+    """Whether it has the same levels in every run of so many bins."""
+    if effect.level is None or effect.multiplier is not None:
+        return False
+    return bool((effect.level.reshape(-1, periods) == effect.level[:periods]).all())
 
 
 def _unless_identity(index: np.ndarray, size: int) -> np.ndarray | None:

@@ -77,10 +77,11 @@ class Hyperparameters(NamedTuple):
 
 
 class Layered(NamedTuple):
-    """An interaction that is sampled in layers: see `gaussian.walks`. Both are positions among a block's effects."""
+    """An interaction that is sampled in layers: see `gaussian.walks`. All are positions among a block's effects."""
 
     position: int
     shared: tuple[int, ...]  # the other effects that change within areas
+    by_period: tuple[int, ...]  # those of them that depend on the period alone, in a panel with one bin for each cell
 
 
 @traced

@@ -13,6 +13,9 @@ H in layer k, and r_k that layer's part of H m. With s their values,
 
     c_k has the mean P_k⁻¹ (r_k - G_k s)        their block of H loses sum_k G_k' P_k⁻¹ G_k
 
+Each column of G_k costs a solve. Those of an effect of the periods are all multiples of a, so G_k is held as a few
+*columns* times a small matrix, their *mix*.
+
 Each layer is a vector of `algebra.constrained`, whose M_k M_k' stands for P_k⁻¹.
 The part of z for the constant eigenvector is all excess.
 """
@@ -22,11 +25,12 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax.scipy.linalg import block_diag
 
 from spatialapp.inference.algebra import constrained
 from spatialapp.inference.algebra.cholesky import Cholesky, cholesky_for
 from spatialapp.inference.algebra.constrained import Root
-from spatialapp.inference.common.latent import Block, GivenTheta
+from spatialapp.inference.common.latent import Block, GivenTheta, gather
 from spatialapp.inference.common.runtime import traced
 from spatialapp.inference.gaussian.elimination import JITTER, Core, Integrated
 from spatialapp.inference.gaussian.sums import Sums
@@ -39,7 +43,8 @@ class _Conditional(NamedTuple):
 
     roots: Root
     intercept: Array  # (layer, area): M_k' r_k
-    on_shared: Array  # (layer, shared element, area): M_k' G_k
+    columns: Array  # (layer, column, area): M_k' times the columns of G_k
+    mix: Array  # (layer, column, shared element)
 
 
 @traced
@@ -50,6 +55,7 @@ class WalkingField:
     cholesky: Cholesky  # of each P_k
     position: int = static()
     shared: tuple[int, ...] = static()
+    by_period: tuple[int, ...] = static()
 
     @classmethod
     def of(cls, block: Block) -> "WalkingField":
@@ -57,7 +63,7 @@ class WalkingField:
         walks = block.effects[block.layered.position].field.walks
         assert walks is not None
         cholesky = cholesky_for(walks.over_areas.rows, walks.over_areas.cols, walks.over_areas.size)
-        return cls(walks, cholesky, block.layered.position, block.layered.shared)
+        return cls(walks, cholesky, *block.layered)
 
     def integrate(self, block: Block, given: GivenTheta, sums: Sums) -> Integrated[_Conditional]:
         over_areas = self.walks.over_areas
@@ -67,10 +73,9 @@ class WalkingField:
             jnp.zeros(len(over_areas.rows)).at[: over_areas.size].set(loading**2 * weights.max(axis=1) + JITTER)
         )
 
-        # Each is taken about its weighted mean in the area, which keeps H positive definite where cells have no rows.
-        by_cell = jnp.concatenate([self._by_cell(block, sums.slope)[None], self._shared_by_cell(block, given, sums)])
-        by_cell -= weights * (by_cell.sum(axis=2) / (weights.sum(axis=1) + JITTER))[..., None]
-        rights = jnp.einsum("sap,pk->ksa", by_cell * loading[:, None], self.walks.eigenvectors)
+        slope = self._in_layers(block, sums.slope[None], weights)
+        columns, mix = self._columns_and_mix(block, given, sums, weights)
+        rights = loading * jnp.concatenate([slope, columns], axis=1)
 
         def one_layer(layer: tuple[Array, Array]) -> tuple[Root, Array, Array]:
             eigenvalue, its_rights = layer
@@ -81,13 +86,13 @@ class WalkingField:
             return root, jax.lax.map(partial(constrained.whiten, self.cholesky, root), its_rights), log_det
 
         roots, solved, log_dets = jax.lax.map(one_layer, (self.walks.eigenvalues, rights))
-        products = jnp.einsum("ksa,kta->kst", solved, solved).sum(axis=0)
+        products = jnp.einsum("kca,kda->kcd", solved, solved)
         return Integrated(
             sums=sums,
-            conditional=_Conditional(roots, intercept=solved[:, 0], on_shared=solved[:, 1:]),
+            conditional=_Conditional(roots, intercept=solved[:, 0], columns=solved[:, 1:], mix=mix),
             log_det=log_dets.sum(),
-            shared_precision=products[1:, 1:],
-            shared_right=products[1:, 0],
+            shared_precision=(mix.mT @ products[:, 1:, 1:] @ mix).sum(axis=0),
+            shared_right=jnp.einsum("kcs,kc->s", mix, products[:, 1:, 0]),
         )
 
     def field_at(self, block: Block, given: GivenTheta, conditional: _Conditional, core: Core, z: Array) -> Array:
@@ -112,7 +117,7 @@ class WalkingField:
     def _mean_z(self, conditional: _Conditional, core: Core) -> Array:
         """The means of the layers are M_k times these."""
         shared = jnp.concatenate([*(core.fields[k] for k in self.shared), core.coefficients])
-        return conditional.intercept - shared @ conditional.on_shared
+        return conditional.intercept - ((conditional.mix @ shared)[..., None] * conditional.columns).sum(axis=1)
 
     def _by_layer(self, z: Array) -> Array:
         """(eigenvector, area), with the constant one first."""
@@ -122,10 +127,30 @@ class WalkingField:
         """Sums over the last axis, as (..., area, period)."""
         return block.effects[self.position].sum_by_level(by_bin).reshape(*by_bin.shape[:-1], self.cholesky.size, -1)
 
-    def _shared_by_cell(self, block: Block, given: GivenTheta, sums: Sums) -> Array:
-        """The weighted design of the shared elements, as (shared element, area, period)."""
-        by_bin = []
-        for k in self.shared:
+    def _in_layers(self, block: Block, by_bin: Array, weights: Array) -> Array:
+        """Weighted sums, from (column, bin) to (layer, column, area).
+
+        Each is taken about its weighted mean in the area, which keeps H positive definite where cells have no rows.
+        """
+        by_cell = self._by_cell(block, by_bin)
+        by_cell -= weights * (by_cell.sum(axis=2) / (weights.sum(axis=1) + JITTER))[..., None]
+        return jnp.einsum("cap,pk->kca", by_cell, self.walks.eigenvectors)
+
+    def _columns_and_mix(self, block: Block, given: GivenTheta, sums: Sums, weights: Array) -> tuple[Array, Array]:
+        """Of each G_k, without the interaction's own sd."""
+        periods, layers = self.walks.eigenvectors.shape
+
+        def unmixed(by_bin: Array) -> tuple[Array, Array]:
+            return self._in_layers(block, by_bin, weights), jnp.tile(jnp.eye(len(by_bin)), (layers, 1, 1))
+
+        def of_effect(k: int) -> tuple[Array, Array]:
             effect = block.effects[k]
-            by_bin.append(effect.in_bins(jnp.diag(given.loadings[k])) * sums.weight)
-        return self._by_cell(block, jnp.concatenate([*by_bin, sums.cross]))
+            loadings = jnp.diag(given.loadings[k])
+            if k not in self.by_period:
+                return unmixed(effect.in_bins(loadings) * sums.weight)
+            assert effect.level is not None
+            mix = self.walks.eigenvectors.T @ gather(loadings, effect.level[:periods]).T
+            return jnp.tile(weights[:, 0], (layers, 1, 1)), mix[:, None]
+
+        columns, mixes = zip(*map(of_effect, self.shared), unmixed(sums.cross), strict=True)
+        return jnp.concatenate(columns, axis=1), jax.vmap(block_diag)(*mixes)

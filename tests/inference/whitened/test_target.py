@@ -110,11 +110,11 @@ def test_the_target_is_exact_in_layers(in_layers, others):
     assert_exact(transition.stage(0), constraints_of(runner.blocks[0]), np.random.default_rng(1))
 
 
-@pytest.mark.parametrize("kind", [2, 4])
-def test_layers_whiten_a_normal_panel_with_even_weights(in_layers, kind):
+@pytest.mark.parametrize("terms", ["iid(group) + ar1() + interaction(type=2)", "bym2() + rw1() + interaction(type=4)"])
+def test_layers_whiten_a_normal_panel_with_even_weights(in_layers, terms):
     """The surrogate is then the likelihood, so log pi + z'z / 2 must be the same for all z, but for the jitter."""
     study = panel(ragged=False)
-    spec = ModelSpec(f"y ~ x + bym2() + rw1() + interaction(type={kind})", "gaussian")
+    spec = ModelSpec(f"y ~ x + {terms}", "gaussian")
     runner, transition = transition_of(study, spec)
     z = np.random.default_rng(1).normal(size=(4, runner.latent.size))
     log_density, _ = runner.evaluate(transition, 0, np.full((1, runner.dimension), 0.3), z, 0 * z[0])
