@@ -13,12 +13,15 @@ import numpy as np
 from arviz_stats.base import array_stats
 from prior_draws import MODELS, RATE, draw, spec_of
 from problems import counts, header, row, small_study
+from space_time import simulated_panel
 from threadpoolctl import threadpool_limits
 
+from spatialapp.inference.common import assembly
 from spatialapp.inference.common.assembly import assemble
 from spatialapp.inference.common.convergence import bulk_ess
 from spatialapp.inference.common.surrogate import Quadratic
 from spatialapp.inference.nuts import NutsChains
+from spatialapp.inference.whitened import runner
 from spatialapp.inference.whitened.chains import WhitenedChains
 from spatialapp.inference.whitened.runner import Runner
 from spatialapp.models.resolving.resolve import resolve
@@ -30,6 +33,8 @@ HARD = {
     "poisson, bym2, mostly zeros": (spec_of("poisson", "bym2", -4.5, **RATE), 1),
     "negative_binomial, bym2, iid in dispersion": (spec_of("negative_binomial", "bym2", -1, 2, "iid", **RATE), 3),
 }
+# Marks small cases that are made to interpolate their factor, or to sample an interaction in layers.
+AS_IF_LARGE = "as on a large map"
 
 
 def cases():
@@ -39,6 +44,12 @@ def cases():
         yield name, draw(rng, small_study(rng, repeats), spec)[0], spec
     vague = tuple((f"bym.precision_{part}", "gamma(0.5, 0.0005)") for part in ("spatial", "iid"))
     yield "poisson, bym, vague gamma priors, North Carolina", *counts("North Carolina", "bym()", priors=vague)
+    yield f"poisson, bym2, North Carolina, {AS_IF_LARGE}", *counts("North Carolina", "bym2()")
+    for kind in (2, 4):
+        yield (
+            f"poisson, 50 areas by 6 periods, type {kind}, {AS_IF_LARGE}",
+            *simulated_panel(50, 6, f"interaction(type={kind})"),
+        )
 
 
 def spoil_surrogate(chains):
@@ -73,6 +84,8 @@ def main(options):
     for name, study, spec in cases():
         if not all(word in name for word in options.words):
             continue
+        if AS_IF_LARGE in name:  # These come last.
+            runner.LARGE_MODEL = assembly.LAYERED_FROM = 0
         latent = assemble(resolve(study, spec))
         whitened_rng, nuts_rng = np.random.default_rng(4).spawn(2)
         whitened = WhitenedChains(Runner(latent), [whitened_rng], lambda *_: None)

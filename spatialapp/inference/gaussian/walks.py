@@ -69,9 +69,8 @@ class WalkingField:
         over_areas = self.walks.over_areas
         weights = self._by_cell(block, sums.weight)
         loading = given.loadings[self.position].reshape(weights.shape)[:, 0]  # (area,)
-        on_diagonal = (
-            jnp.zeros(len(over_areas.rows)).at[: over_areas.size].set(loading**2 * weights.max(axis=1) + JITTER)
-        )
+        diagonal = loading**2 * weights.max(axis=1) + JITTER
+        on_diagonal = jnp.pad(diagonal, (0, len(over_areas.rows) - over_areas.size))
 
         slope = self._in_layers(block, sums.slope[None], weights)
         columns, mix = self._columns_and_mix(block, given, sums, weights)
@@ -133,7 +132,8 @@ class WalkingField:
         Each is taken about its weighted mean in the area, which keeps H positive definite where cells have no rows.
         """
         by_cell = self._by_cell(block, by_bin)
-        by_cell -= weights * (by_cell.sum(axis=2) / (weights.sum(axis=1) + JITTER))[..., None]
+        totals = weights.sum(axis=1)
+        by_cell -= weights * (by_cell.sum(axis=2) / jnp.where(totals > 0, totals, 1))[..., None]
         return jnp.einsum("cap,pk->kca", by_cell, self.walks.eigenvectors)
 
     def _columns_and_mix(self, block: Block, given: GivenTheta, sums: Sums, weights: Array) -> tuple[Array, Array]:
