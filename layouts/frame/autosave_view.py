@@ -6,6 +6,7 @@ from functools import partial
 
 import panel as pn
 import panel_material_ui as ui
+from panel.io.state import set_curdoc
 from panel.viewable import Viewable
 from param.parameterized import Watcher
 
@@ -28,6 +29,7 @@ class AutosaveView:
         self._carry_on = carry_on
         self._connection = connection
         self._watcher: Watcher | None = None
+        self._page = pn.state.curdoc
 
         self._switch = control(ui.Switch, "Autosave", self._turn)
         self._status = text.html(css_classes=["autosave"])
@@ -58,7 +60,7 @@ class AutosaveView:
         self.stop_watching()
         self._keeper = keeper
         self._store = store
-        self._watcher = keeper.param.watch(lambda _: self._show_status(), "status")
+        self._watcher = keeper.param.watch(self._on_status, "status")
 
         self.controls.visible = store.allowed
         self._show_status()
@@ -68,6 +70,11 @@ class AutosaveView:
         if self._watcher:
             self._keeper.param.unwatch(self._watcher)
             self._watcher = None
+
+    def _on_status(self, _event: object) -> None:
+        """A change made on the thread that saves can overtake earlier ones, and leave "Saving…" on the page."""
+        with set_curdoc(self._page):
+            pn.state.execute(self._show_status)
 
     def _show_status(self) -> None:
         status = self._keeper.status
