@@ -4,5 +4,6 @@
   kind of map can draw, and `period_maps.py` splits a panel's layers by period.
 - Where: `shapes.py` prepares the geometry.
 - How: `geographic.py` draws a layer for a notebook. `linked.py` draws those of the app, with the callbacks in
-  `linked.js` and the legend of `legend.py`. `ranked.py` takes their place for a study that has no map.
+  `linked.js`, the painter in `picture.js` and the legend of `legend.py`. `ranked.py` takes their place for a study that
+  has no map.
 """

@@ -21,7 +21,10 @@ const stored = points.data[axis]
 const flat = new Float32Array(stored.buffer, stored.byteOffset, stored.length)
 const [ring, part, area] = offsets.map((source) => source.data.start)
 const between = (starts, k) => Array.from({length: starts[k + 1] - starts[k]}, (_, step) => starts[k] + step)
-return Array.from(xs, (k) => between(area, k).map((p) => between(part, p).map((r) => flat.subarray(ring[r], ring[r + 1]))))
+const ringsOf = (k) => between(area, k).map((p) => between(part, p).map((r) => flat.subarray(ring[r], ring[r + 1])))
+// Bokeh asks again for each map, and at each change of colour.
+const known = stored.rings ??= new Array(area.length - 1)
+return Array.from(xs, (k) => known[k] ??= ringsOf(k))
 
 //# lookup
 return Float64Array.from(xs, (k) => source.data[column][k])
@@ -49,6 +52,13 @@ for (const [range, middle, pixels] of [[plot.x_range, left + right, width], [plo
 // From the pointer's first visit, the maps that share this view keep note of what their canvases show.
 const shared = plot.x_range.gesture ??= plot.y_range.gesture ??= {}
 if (cb_obj.event_name != "mouseenter") shared.dragging = cb_obj.event_name == "panstart"
+// Tooltips are off from the start of a drag until the pointer next moves by itself.
+const showTooltips = (active) => plot.toolbar.inspectors.forEach((tool) => tool.setv({active}, {sync: false}))
+if (cb_obj.event_name == "panstart") showTooltips(false)
+if (cb_obj.event_name == "panend") {
+  shared.letGo?.()
+  addEventListener("pointermove", () => showTooltips(true), {once: true, capture: true})
+}
 shared.maps = [...Bokeh.index.all_views()].filter((view) => view.model.x_range == plot.x_range && view.model.name == "map")
 for (const map of shared.maps.filter((view) => !view.painted)) {
   const note = () => {
@@ -79,14 +89,14 @@ shared.frame = requestAnimationFrame(() => {
     for (const layer of [canvas_view.primary, canvas_view.overlays]) Object.assign(layer.el.style, {transform, transformOrigin: "0 0"})
   }
 })
-clearInterval(shared.timer)
-shared.timer = setInterval(() => {
+shared.letGo = () => {
   if (shared.dragging) return
   clearInterval(shared.timer)
   hold(false)
-  for (const view of Bokeh.index.all_views()) if (held.has(view.model)) view.request_repaint()
   held.clear()
-}, 200)
+}
+clearInterval(shared.timer)
+shared.timer = setInterval(shared.letGo, 200)
 
 //# tap
 const hit = Bokeh.index.find_one(renderer).hit_test({type: "point", sx: cb_obj.sx, sy: cb_obj.sy})

@@ -2,7 +2,8 @@
 
 They are drawn with Bokeh directly. An `Atlas` sends the shapes once, as flat arrays. Every glyph then holds only a
 column `area` of positions, from which the browser looks up shapes and points. A selection is an outline on top, so a
-click or a new colouring repaints little and resends no geometry. The browser's side is in `linked.js`.
+click or a new colouring repaints little and resends no geometry. The browser's side is in `linked.js`, and
+`picture.js` paints the maps that have many areas.
 """
 
 import re
@@ -34,6 +35,8 @@ MOST_LIVE_VERTICES = 15_000
 # From these numbers of areas on, borders, and then links, are drawn finer.
 _MANY_AREAS = 500
 _MANY_AREAS_FOR_LINKS = 700
+# The tag of the glyphs that `picture.js` paints.
+_AS_A_PICTURE = "many areas"
 _X_TICKS = 4
 _Y_TICKS = 6
 _KEYS = "Arrow keys move between areas, Enter selects, plus and minus zoom."
@@ -85,8 +88,10 @@ class Atlas:
 
         points = models.ColumnDataSource({"x": geometry.xy[:, 0].copy(), "y": geometry.xy[:, 1].copy()})
         offsets = [models.ColumnDataSource({"start": starts.astype(np.int32)}) for starts in geometry.offsets]
-        self.xs = _computed_from_area("rings", points=points, offsets=offsets, axis="x")
-        self.ys = _computed_from_area("rings", points=points, offsets=offsets, axis="y")
+        rings = _scripts()["rings"]
+        painter = _read("picture.js") if self.size >= _MANY_AREAS else ""
+        self.xs = _computed_from_area(painter + rings, points=points, offsets=offsets, axis="x")
+        self.ys = _computed_from_area(rings, points=points, offsets=offsets, axis="y")
 
         # These must stay in step with Python, or a map that is shown again goes back to them, stretched.
         left, bottom, right, top = self.bounds
@@ -145,6 +150,7 @@ class LinkedMap:
         self._links: dict[str, models.ColumnDataSource] = {}
         self._shown: Drawable | None = None
         self._titled = titled
+        self._tags = [_AS_A_PICTURE] if atlas.size >= _MANY_AREAS else []
 
         self.figure = self._make_figure(height)
         self.show(layer)
@@ -229,17 +235,21 @@ class LinkedMap:
             min_border=0,
             outline_line_color=None,
             lod_threshold=None,
+            lod_interval=0,  # Or a map is painted once more, half a second after it has moved.
         )
 
-    def _draw_shapes(self, source: models.ColumnDataSource, **style: object) -> models.GlyphRenderer:
-        return self.figure.multi_polygons(self._atlas.xs, self._atlas.ys, source=source, **style)
+    def _draw_shapes(
+        self, source: models.ColumnDataSource, level: str = "glyph", **style: object
+    ) -> models.GlyphRenderer:
+        """A renderer that is made by hand lacks the glyphs for Bokeh's own selection, which no map uses."""
+        glyph = models.MultiPolygons(xs=self._atlas.xs, ys=self._atlas.ys, **style)
+        return self.figure.add_glyph(source, glyph, level=level)
 
     def _draw_areas(self, height: int) -> models.GlyphRenderer:
         border_width = 0.5 if self._atlas.size < _MANY_AREAS else min(height / 1800, 0.3)
         colour = {"field": "code", "transform": self._colour_mapper}
-        return self._draw_shapes(
-            self._source, fill_color=colour, line_color=BORDER, line_width=border_width, line_alpha=0.7
-        )
+        border = {"line_color": BORDER, "line_width": border_width, "line_alpha": 0.7}
+        return self._draw_shapes(self._source, fill_color=colour, tags=self._tags, **border)
 
     def _draw_outlines(self) -> None:
         """A selected area's outline lies on a wider white one, to show against any colour."""
@@ -256,7 +266,9 @@ class LinkedMap:
     def _draw_hatches(self) -> None:
         for label, source in self._hatched.items():
             # Bokeh skips a glyph that has neither fill nor line, and its hatch with it.
-            self._draw_shapes(source, fill_color="white", fill_alpha=0.01, line_color=None, **hatching(label))
+            self._draw_shapes(
+                source, fill_color="white", fill_alpha=0.01, line_color=None, tags=self._tags, **hatching(label)
+            )
 
     def _control_view(self) -> None:
         """The whole map is shown, undistorted, when the frame changes size and on a double click."""
@@ -357,8 +369,8 @@ class LinkedScatter:
 
 def draw_rings(plot: figure, dots: models.ColumnDataSource, atlas: Atlas) -> None:
     """Around the dots of the area under the pointer, and of the selected ones. They lie at `across` and `up`."""
-    x = _computed_from_area("lookup", source=dots, column="across")
-    y = _computed_from_area("lookup", source=dots, column="up")
+    x = _computed_from_area(_scripts()["lookup"], source=dots, column="across")
+    y = _computed_from_area(_scripts()["lookup"], source=dots, column="up")
     for source, colour in ((atlas.hovered, ORANGE), (atlas.outlined, SELECTED)):
         plot.scatter(x, y, source=source, size=11, fill_color=None, line_color=colour, line_width=2.5, level="overlay")
 
@@ -369,16 +381,23 @@ def _set_axis(plot: figure, dimension: int, scale: AxisScale, limits: tuple[floa
     (plot.x_range, plot.y_range)[dimension].update(start=start, end=end, reset_start=start, reset_end=end)
 
     labels = dict(scale.ticks(limits)) if scale.is_compressed else {}
+    axis = (plot.xaxis, plot.yaxis)[dimension][0]
     ticker = models.FixedTicker(ticks=list(labels)) if labels else models.BasicTicker(desired_num_ticks=usual_ticks)
-    (plot.xaxis, plot.yaxis)[dimension][0].update(ticker=ticker, major_label_overrides=labels)
+    if ticker.equals(axis.ticker):  # A new model costs a search of the whole page.
+        ticker = axis.ticker
+    axis.update(ticker=ticker, major_label_overrides=labels)
     (plot.xgrid, plot.ygrid)[dimension][0].ticker = ticker
+
+
+@cache
+def _read(name: str) -> str:
+    return files("spatialapp.plots.maps").joinpath(name).read_text("utf-8")
 
 
 @cache
 def _scripts() -> dict[str, str]:
     """The sections of `linked.js`, by name."""
-    text = files("spatialapp.plots.maps").joinpath("linked.js").read_text("utf-8")
-    _heading, *names_and_bodies = re.split(r"^//# (\w+)$", text, flags=re.MULTILINE)
+    _heading, *names_and_bodies = re.split(r"^//# (\w+)$", _read("linked.js"), flags=re.MULTILINE)
     return dict(zip(names_and_bodies[::2], names_and_bodies[1::2], strict=True))
 
 
@@ -386,6 +405,6 @@ def _callback(script: str, **variables: object) -> models.CustomJS:
     return models.CustomJS(args=variables, code=_scripts()[script])
 
 
-def _computed_from_area(script: str, **variables: object) -> Field:
+def _computed_from_area(code: str, **variables: object) -> Field:
     """A glyph's coordinate, which the browser works out from the column `area`."""
-    return transform("area", models.CustomJSTransform(args=variables, v_func=_scripts()[script]))
+    return transform("area", models.CustomJSTransform(args=variables, v_func=code))
