@@ -56,12 +56,15 @@ class Run(param.Parameterized):
         self._job.cancel()
 
     async def _watch_job(self, follower: object, notify: Callable[[Self], None]) -> None:
+        ending = asyncio.wrap_future(self._job)
+        # Or asyncio would log a failure as overlooked.
+        ending.add_done_callback(lambda ended: ended.cancelled() or ended.exception())
         while follower is self._follower:
             if self._job.done():
                 soon(partial(self._end, notify))
                 return
             self._show_progress(notify)
-            await asyncio.sleep(self._SECONDS_BETWEEN_CHECKS)
+            await asyncio.wait([ending], timeout=self._SECONDS_BETWEEN_CHECKS)
 
     def _show_progress(self, notify: Callable[[Self], None]) -> None:
         self.param.update(stage=self._job.stage, share=self._job.share)

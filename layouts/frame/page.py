@@ -3,6 +3,7 @@
 from importlib.resources import files
 
 import panel_material_ui as ui
+from bokeh.model import Model
 from panel.custom import JSComponent
 from panel.viewable import Viewable
 from panel_material_ui.template.base import BASE_TEMPLATE
@@ -33,11 +34,16 @@ _MAIN_COLOUR = {
     "contrastText": "var(--paper)",
     "mainChannel": "var(--accent-channels)",
 }
+# A list that fades away is drawn a dozen times, just when the browser has the choice to show.
+_NO_ANIMATION = {"MuiMenu": {"transitionDuration": 0}, "MuiButtonBase": {"disableRipple": True}}
 _THEME = {
     "palette": {"primary": _MAIN_COLOUR},
     "shape": {"borderRadius": 6},
     "typography": {"fontSize": 13, "button": {"textTransform": "none", "fontSize": "14px"}},
-    "components": {name: {"styleOverrides": {"root": styles}} for name, styles in _COMPONENT_STYLES.items()},
+    "components": {
+        name: {"styleOverrides": {"root": _COMPONENT_STYLES.get(name, {})}, "defaultProps": _NO_ANIMATION.get(name, {})}
+        for name in _COMPONENT_STYLES | _NO_ANIMATION
+    },
 }
 
 
@@ -66,9 +72,15 @@ class Keyboard(JSComponent):
     _esm = _read("keyboard.js")
 
 
+class Layout(JSComponent):
+    """Spares the browser most of Bokeh's passes over the page."""
+
+    _esm = _read("layout.js")
+
+
 def outer_page(sidebar: list[Viewable], main: list[Viewable]) -> ui.Page:
-    scripts = [script(width=0, height=0, margin=0) for script in (Appearance, Keyboard)]
-    return ui.Page(
+    scripts = [script(width=0, height=0, margin=0) for script in (Appearance, Keyboard, Layout)]
+    page = ui.Page(
         title="spatialapp",
         site_url="",
         template=_TEMPLATE,
@@ -81,3 +93,11 @@ def outer_page(sidebar: list[Viewable], main: list[Viewable]) -> ui.Page:
         theme_config=_THEME,
         raw_css=[_read("page.css")],
     )
+    page._patch_datamodel_ref = _tag_own_model
+    return page
+
+
+def _tag_own_model(data: Model, root_id: str, *_changed: object, **_options: object) -> None:
+    """Panel 1.9 searches all the page for models to tag whenever it is busy or at rest. Each part tags its own."""
+    if (tag := f"__ref:{root_id}") not in data.tags:
+        data.tags.append(tag)

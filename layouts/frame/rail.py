@@ -68,12 +68,17 @@ class StepEntry:
     """Its line in the rail, once its need is met."""
     offers_next: bool = True
     """Whether a button leads to the step after it. A step with a way onward of its own has none."""
+    stays: bool = False
+    """Whether it stays on the page, hidden, while another is open. The steps that each fit passes through do."""
 
     def unmet_need(self, state: State) -> Need | None:
         return self.need if self.need and not self.need.is_met(state) else None
 
+    def load(self) -> type[Step]:
+        return resolve_name(f"spatialapp.layouts.steps.{self.home}")
+
     def build(self, state: State) -> Step:
-        return resolve_name(f"spatialapp.layouts.steps.{self.home}")(state)
+        return self.load()(state)
 
 
 def _data_status(state: State) -> str:
@@ -115,9 +120,11 @@ STEPS = {
     "Data": StepEntry("data.step:DataStep", "folder_open", None, _data_status),
     "Neighbours": StepEntry("neighbours.step:NeighboursStep", "hub", _STUDY, _neighbours_status),
     "Explore": StepEntry("explore.step:ExploreStep", "travel_explore", _OUTCOME, _explore_status),
-    "Model": StepEntry("model.step:ModelStep", "functions", _OUTCOME, _model_status, offers_next=False),
-    "Fit": StepEntry("fit.step:FitStep", "play_circle", _STARTED_FIT, _fit_status),
-    "Results": StepEntry("results.step:ResultsStep", "map", _FINISHED_FIT, _results_status, offers_next=False),
+    "Model": StepEntry("model.step:ModelStep", "functions", _OUTCOME, _model_status, offers_next=False, stays=True),
+    "Fit": StepEntry("fit.step:FitStep", "play_circle", _STARTED_FIT, _fit_status, stays=True),
+    "Results": StepEntry(
+        "results.step:ResultsStep", "map", _FINISHED_FIT, _results_status, offers_next=False, stays=True
+    ),
     "Compare": StepEntry("compare.step:CompareStep", "balance", _FINISHED_FIT, _compare_status),
     "Sensitivity": StepEntry("sensitivity.step:SensitivityStep", "tune", _STUDY, lambda _: "Sweeps, simulation"),
     "Export": StepEntry("export.step:ExportStep", "download", _STUDY, _export_status),

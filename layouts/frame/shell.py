@@ -14,6 +14,7 @@ from spatialapp.layouts.frame.connection import Connection
 from spatialapp.layouts.frame.history_bar import HistoryBar
 from spatialapp.layouts.frame.page import outer_page
 from spatialapp.layouts.frame.rail import STEPS, Need, Rail, first_need, step_after
+from spatialapp.layouts.frame.stage import Stage
 from spatialapp.layouts.steps.common.refusal_box import RefusalBox
 from spatialapp.layouts.steps.common.step import Step
 from spatialapp.layouts.widgets import text
@@ -25,6 +26,8 @@ from spatialapp.layouts.widgets.message import Message
 from spatialapp.project.autosave import Slot, Store, is_key, new_key
 
 if TYPE_CHECKING:
+    from spatialapp.data.study import Study
+    from spatialapp.models.spec import ModelSpec
     from spatialapp.project.project import Project
 
 _STEP_OF_TOPIC = {Topic.FILES: "Data", Topic.NEIGHBOURS: "Neighbours"}
@@ -71,15 +74,14 @@ class Shell:
 
     def _build_main(self) -> pn.Column:
         self._title = text.html(width=130)
-        self._tools = row(wraps=True)
         self._next = button("", self._go_to_next, main=True, end_icon="arrow_forward")
-        self._body = column()
+        self._stage = Stage()
 
-        top = row(self._title, self._tools, self._next, centred=True, min_height=40)
+        top = row(self._title, self._stage.tools, self._next, centred=True, min_height=40)
         self._waiting = RefusalBox()
         self._busy = Message()
         above = [self._busy.pane, self._waiting.view, self._autosave.message.pane, self._autosave.offer]
-        return column(top, *above, self._body, gap=10, margin=(8, 16))
+        return column(top, *above, self._stage.body, gap=10, margin=(8, 16))
 
     # Which analysis the page shows
 
@@ -109,6 +111,8 @@ class Shell:
 
         self.state = state
         self.steps: dict[str, Step] = {}
+        self._stage.clear()
+        self._has_looked_ahead = False
         self._open_step: str | None = None
         state.keeper.page = self
         state.on_own_computer = not self._shared
@@ -187,12 +191,14 @@ class Shell:
             return
         name = self.state.step
 
-        self._offer_earlier_work()
-        self._scroll_up_for_a_new_view()
-        self._rail.show(self.state)
-        self.history.show(self.state)
-        self._show_title(name)
-        self._show_what_waits_elsewhere()
+        # What a block changes goes to the browser in one message. The frame does not wait for a slow step.
+        with pn.io.hold():
+            self._offer_earlier_work()
+            self._scroll_up_for_a_new_view()
+            self._rail.show(self.state)
+            self.history.show(self.state)
+            self._show_title(name)
+            self._show_what_waits_elsewhere()
 
         slow_work = self.state.turns.slow_work
         if slow_work and self.state.study is None:
@@ -234,24 +240,49 @@ class Shell:
         """Controls keep what the user has just put in them. No other step opens on data that are about to change."""
         if name != self._open_step:
             self._open_step = None
-            self._tools.objects = []
-            self._body.objects = [text.html(text.notice("This opens once your last change has been made…"))]
+            self._stage.show_instead(text.html(text.notice("This opens once your last change has been made…")))
 
     def _show_way_back(self, need: Need) -> None:
         way_back = button(f"Go to {need.met_in}", partial(self._go_to, need.met_in), main=True)
         self._open_step = None
-        self._tools.objects = []
-        self._body.objects = [card(text.html(text.paragraph(need.advice)), way_back)]
+        self._stage.show_instead(card(text.html(text.paragraph(need.advice)), way_back))
 
     def _show_step(self, name: str) -> None:
         if name not in self.steps:
-            self._tools.objects = []
-            self._body.objects = [text.html(text.quiet("Opening…"))]
+            self._stage.show_instead(text.html(text.quiet("Opening…")))
             self.steps[name] = STEPS[name].build(self.state)
 
         step = self.steps[name]
-        step.refresh()
-        if self._open_step != name:
-            self._open_step = name
-            self._tools.objects = step.tools
-            self._body.objects = [step.body]
+        with pn.io.hold():
+            step.refresh()
+            self._stage.show(step, stays=STEPS[name].stays)
+        self._open_step = name
+        self._look_ahead()
+
+    def _look_ahead(self) -> None:
+        """Once there is a model, get its step ready while the user looks at another."""
+        state = self.state
+        if self._session_context and state.study and state.spec and not self._has_looked_ahead:
+            self._has_looked_ahead = True
+            prepare = partial(_prepare_for_a_fit, state.study, state.spec)
+            # A model that is refused is explained when its step is opened.
+            in_background(prepare, lambda _: self._add_model_step(), lambda _: None)
+
+    def _add_model_step(self) -> None:
+        if self._is_listening and self.state.spec and "Model" not in self.steps:
+            step = STEPS["Model"].build(self.state)
+            step.refresh()
+            self.steps["Model"] = step
+            self._stage.add_hidden(step)
+
+
+def _prepare_for_a_fit(study: "Study", spec: "ModelSpec") -> None:
+    """The slow work of opening Model, Fit and Results that a thread can do. The curves need the map's spectrum."""
+    from spatialapp.models.resolving.resolve import resolve
+    from spatialapp.plots.charts.prior_curves import prior_curve
+
+    for entry in STEPS.values():
+        if entry.stays:
+            entry.load()
+    for parameter in resolve(study, spec).parameters:
+        prior_curve(parameter)

@@ -52,6 +52,8 @@ class _PageSocket(_Handler):
 
     async def open(self, *args: str, **kwargs: str) -> None:
         """The first heartbeat tells the page that this server takes pieces."""
+        # A message is three small writes. By default the last two wait until the first has been acknowledged.
+        self.set_nodelay(True)
         if opening := super().open(*args, **kwargs):
             await opening
         if self._wants_pieces:

@@ -18,6 +18,8 @@ UNSEEN_LABEL = ".MuiFormLabel-root { display: none !important; }"
 """The stylesheet of a control whose place says what it is. Screen readers still get its label."""
 
 _SET_BY_THE_APP = "set by the app"
+# Panel waits 50 for more changes, as befits a slider. A choice in a list is followed only by the list's closing.
+_MS_BEFORE_A_CHOICE_COUNTS = 5
 _SLIM_CHOICES = {"& .MuiSelect-select": {"paddingBlock": "7px !important"}, "& .MuiChip-root": {"height": "24px"}}
 _RAISED_LABEL = "label:not(.MuiInputLabel-shrink) { transform: translate(14px, 7px) !important; }"
 
@@ -32,6 +34,8 @@ def control(
     elif "size" in kind.param:
         defaults["size"] = "small"
     widget = kind(label=label, **defaults | options)
+    if kind is ui.Select:
+        widget._debounce = _MS_BEFORE_A_CHOICE_COUNTS
 
     def pass_on(event: Event) -> None:
         # Panel itself sets a list to None when it draws one that has no options yet.

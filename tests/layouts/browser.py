@@ -24,14 +24,17 @@ def chromium_path():
 
 
 @contextmanager
-def open_page(host="127.0.0.1"):
+def open_page(host="127.0.0.1", **screen):
     """Requests to any other `host` are refused, and recorded."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium_path(), args=QUIET)
-        page = browser.new_context(viewport={"width": 1366, "height": 768}).new_page()
+        page = browser.new_context(viewport={"width": 1366, "height": 768}, **screen).new_page()
         page.set_default_timeout(PATIENCE)
         page.errors = []
         page.outside = []
+        # Some steps stay on the page, hidden, while another is open.
+        anywhere = page.get_by_text
+        page.get_by_text = lambda *text, **options: anywhere(*text, **options).filter(visible=True)
 
         def guard(route):
             page.outside.append(route.request.url)
@@ -133,7 +136,13 @@ def download(page, label, folder):
 
 
 FIGURES = """(name) => [...(window.Bokeh?.index.all_views() ?? [])]
-    .filter((view) => view.model.name == name && view.el.isConnected)"""
+    .filter((view) => view.model.name == name && view.el.checkVisibility())"""
+
+
+# React draws a control some time after Bokeh has made a place for it, and that moves what lies below.
+CONTROLS_ARE_DRAWN = """() => [...Bokeh.index.all_views()]
+    .filter((view) => view.model.data?.label && view.el.checkVisibility())
+    .every((view) => view.container?.childElementCount)"""
 
 
 def wait_for_figures(page, name, count):
@@ -144,6 +153,7 @@ def wait_for_figures(page, name, count):
 
 def point_of(page, area, figure=0):
     """Where on the screen an area lies, in one of the maps, once the layout has settled."""
+    page.wait_for_function(CONTROLS_ARE_DRAWN)
     last = None
     while (point := _point_of(page, area, figure)) != last:
         last = point

@@ -112,7 +112,9 @@ class RealScreen:
         text = self._served.text
         for name, (label, _) in FILES.items():
             if self.state.step == "Data":
-                line = self.page.locator("table.bare tr").filter(has_text=re.compile(f"^{label}{re.escape(name)}$"))
+                line = self.page.locator("table.bare:visible tr").filter(
+                    has_text=re.compile(f"^{label}{re.escape(name)}$")
+                )
                 expect(line).to_have_count(int(f"{label} {name}" in text))
         return text
 

@@ -140,7 +140,7 @@ def test_choices_outlast_other_tables_and_a_reload_and_refusals_say_what_is_in_u
     changed(app, "map.geojson as Map")
     expect_the_choices(table(correction=9))
 
-    files = app.locator("table.bare")
+    files = app.locator("table.bare:visible")
     give_text(app, "Table", "stranger.csv", csv(registry.with_a_stranger(table())))
     expect(app.get_by_role("alert")).to_contain_text("Still in use, as before: map.geojson and again.csv")
     expect(files).to_contain_text("again.csv")

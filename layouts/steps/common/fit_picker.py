@@ -5,6 +5,7 @@ import panel_material_ui as ui
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.controls import control, put
+from spatialapp.results.fit import Fit
 from spatialapp.wording.cautions import failed_checks
 from spatialapp.wording.names import Titles
 from spatialapp.wording.quantities import VERDICTS, describe
@@ -20,6 +21,7 @@ class FitPicker:
         self.select = control(ui.Select, "Fit", self._display, align="center", min_width=_LEAST_WIDTH)
         self.badge = text.html(width=None, align="center")
         self.alarm = text.html()
+        self._badged: Fit | None = None
 
     def refresh(self) -> None:
         state = self._state
@@ -27,8 +29,10 @@ class FitPicker:
 
         fit = state.shown_fit
         tone = text.VERDICT_TONES[fit.verdict]
-        failed = [text.badge(check.title, "caution") for check in failed_checks(fit)]
-        self.badge.object = "".join([text.badge(VERDICTS[fit.verdict], tone), *dict.fromkeys(failed)])
+        if fit is not self._badged:
+            self._badged = fit
+            failed = [text.badge(check.title, "caution") for check in failed_checks(fit)]
+            self.badge.object = "".join([text.badge(VERDICTS[fit.verdict], tone), *dict.fromkeys(failed)])
 
         alarms = ""
         if fit.verdict != "usable":

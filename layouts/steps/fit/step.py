@@ -2,6 +2,8 @@
 
 from functools import partial
 
+import panel as pn
+
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.steps.common.step import Step
 from spatialapp.layouts.steps.fit.fit_card import FitCard
@@ -20,6 +22,9 @@ class FitStep(Step):
     def draw(self) -> None:
         runs = reversed(self.state.runs)
         self.cards = {run.key: self.cards.get(run.key) or FitCard(self.state, run) for run in runs}
-        for each in self.cards.values():
-            each.refresh()
-        ensure_children(self.body, [each.body for each in self.cards.values()])
+        # Bokeh searches the whole page each time that a part comes or goes, unless it is frozen.
+        has_new_parts = self.needs_redraw("runs", [(run.key, run.status) for run in self.state.runs])
+        with pn.io.hold(freeze=has_new_parts):
+            for each in self.cards.values():
+                each.refresh()
+            ensure_children(self.body, [each.body for each in self.cards.values()])

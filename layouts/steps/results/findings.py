@@ -2,11 +2,9 @@
 
 from collections.abc import Mapping
 
-from panel.viewable import Viewable
-
 from spatialapp.errors import count
 from spatialapp.layouts.widgets import text
-from spatialapp.layouts.widgets.boxes import fold
+from spatialapp.layouts.widgets.boxes import column, fold
 from spatialapp.results.fit import Fit
 from spatialapp.wording.cautions import cautions_of, failed_checks
 from spatialapp.wording.findings import headline
@@ -22,17 +20,24 @@ def headline_markup(fit: Fit, level: float, threshold: float | None, increases: 
     return text.paragraph(" ".join(sentences), "headline")
 
 
-def warnings_of(fit: Fit) -> list[Viewable]:
+class Warnings:
     """Those on the data come last and quietly, as earlier steps have given them. The verdict has a place of its own."""
-    in_sentence = Titles.of(fit).in_sentence
-    cautions = cautions_of(fit)
-    on_the_fit = [*(check.sentence for check in cautions.checks), *cautions.others]
-    markup = text.cautions(map(in_sentence, on_the_fit)) + "".join(
-        text.notice(in_sentence(note)) for note in cautions.data
-    )
 
-    contents = [text.html(markup)] if markup else []
-    if cautions.neighbours:
-        notes = text.html(*(text.paragraph(in_sentence(note)) for note in cautions.neighbours))
-        contents.append(fold(f"{count(len(cautions.neighbours), 'note')} on the neighbours", notes))
-    return contents
+    def __init__(self) -> None:
+        self._cautions = text.html()
+        self._on_neighbours: list[str] = []
+        self.view = column(self._cautions)
+
+    def show(self, fit: Fit) -> None:
+        in_sentence = Titles.of(fit).in_sentence
+        cautions = cautions_of(fit)
+        on_the_fit = [*(check.sentence for check in cautions.checks), *cautions.others]
+        on_the_data = "".join(text.notice(in_sentence(note)) for note in cautions.data)
+        markup = text.cautions(map(in_sentence, on_the_fit)) + on_the_data
+        self._cautions.param.update(object=markup, visible=bool(markup))
+
+        notes = [text.paragraph(in_sentence(note)) for note in cautions.neighbours]
+        if notes != self._on_neighbours:
+            self._on_neighbours = notes
+            folds = [fold(f"{count(len(notes), 'note')} on the neighbours", text.html(*notes))] if notes else []
+            self.view.objects = [self._cautions, *folds]

@@ -104,6 +104,7 @@ class ResultMaps(Step):
             self._layers = screen_layers(fit, threshold, self._level)
             self._cells = fit.areas(self._level, threshold)
             self._meaning.object = text.quiet(fit.fitted_sentence)
+            self._scoring = fit.scoring.title
         if self.needs_redraw("period", self._cells, period):
             self._areas = self._cells.iloc[fit.study.axes.cells_at(TIME, period)].assign(name=fit.study.captions)
             self._table.fill(self._areas)
@@ -156,7 +157,7 @@ class ResultMaps(Step):
     def _offer_charts(self) -> str:
         """A scatterplot is known by the column of `Fit.areas` that it sets the observed values against."""
         fit = self._fit
-        menu = {"Observed against fitted": "fitted_mean", f"Observed against {fit.scoring.title.lower()}": "predicted"}
+        menu = {"Observed against fitted": "fitted_mean", f"Observed against {self._scoring.lower()}": "predicted"}
         if fit.periods:
             return self._chart_kind.offer({"Trend of the selected areas": _TREND} | menu, label="Chart")
         return self._chart_kind.offer(menu, label=_CHART.title)
@@ -176,7 +177,7 @@ class ResultMaps(Step):
     def _draw_scatterplot(self) -> None:
         fit = self._fit
         against = self._chart_kind.value
-        kind = "Fitted" if against == "fitted_mean" else fit.scoring.title
+        kind = "Fitted" if against == "fitted_mean" else self._scoring
         x_label = f"{kind} {scale_title(fit.spec.denominator, fit.outcome)}"
         y_label = "Observed" if stand_ins(fit) is None else "Observed, partly estimated"
         observed = self._layers["observed"][self._slider.position].values

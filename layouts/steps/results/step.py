@@ -7,7 +7,7 @@ from panel.viewable import Viewable
 from spatialapp.layouts.analysis.state import RESULTS_VIEW, State
 from spatialapp.layouts.steps.common.fit_picker import FitPicker
 from spatialapp.layouts.steps.common.step import Step
-from spatialapp.layouts.steps.results.findings import warnings_of
+from spatialapp.layouts.steps.results.findings import Warnings
 from spatialapp.layouts.steps.results.maps import ResultMaps
 from spatialapp.layouts.widgets.boxes import column, ensure_children
 from spatialapp.layouts.widgets.controls import button
@@ -29,11 +29,11 @@ class ResultsStep(Step):
         self._tabs = self.form.tabs(RESULTS_VIEW, _VIEWS)
         self._level = self.form.level()
         self._place = column()
-        self._warnings = column()
+        self._warnings = Warnings()
 
         export = button("Export", partial(state.go_to, "Export"), align="center")
         self.tools = [self._tabs.widget, self._picker.select, self._picker.badge, self._level.widget, export]
-        self.body.objects = [self._picker.alarm, self._place, self._warnings]
+        self.body.objects = [self._picker.alarm, self._place, self._warnings.view]
 
     def draw(self) -> None:
         fit = self.state.shown_fit
@@ -45,7 +45,7 @@ class ResultsStep(Step):
 
         ensure_children(self._place, [self._draw_maps(fit) if name == "Maps" else self._draw_view(name, fit)])
         if self.needs_redraw("warnings", fit):
-            self._warnings.objects = warnings_of(fit)
+            self._warnings.show(fit)
 
     def _draw_maps(self, fit: Fit) -> Viewable:
         self.mark_for_redraw("view")

@@ -44,7 +44,7 @@ def test_the_time_slider_and_the_selection_table(app):
 
     go(app, "Model")
     choose(app, "Start from", "Space-time 5: selection")
-    expect(app.locator(".equation").last).to_contain_text("d₂ area part")
+    expect(app.locator(".equation:visible").last).to_contain_text("d₂ area part")
     app.get_by_text("Sampling", exact=True).click()
     type_in(app, "Chains", "1")
     type_in(app, "Draws per chain", "100")
@@ -64,7 +64,7 @@ def test_the_time_slider_and_the_selection_table(app):
 
     click(app, "Changes")
     wait_for_figures(app, "map", 2)
-    expect(app.locator("td.words")).to_have_text(["both", "spatial", "temporal", "none"])
+    expect(app.locator("td.words:visible")).to_have_text(["both", "spatial", "temporal", "none"])
     expect(app.locator(".selection")).to_contain_text("x2 has an effect that varies between areas and over time")
     slide(app, "End", "period: 10", figure=0)
     choose(app, "Coefficient", "x3")

@@ -1,0 +1,59 @@
+// Spares the browser passes over the page. By itself, Bokeh measures every element for each one that is added, shown or
+// resized. Here it does so once for each frame, and leaves out the steps that are hidden.
+const STEP = "step"
+// A tab in the background has no frames.
+const LONGEST_WAIT_MS = 200
+const BRIEF_MS = 300
+
+function leaveOutHiddenSteps() {
+  const {prototype} = Bokeh.require("models/layouts/layout_dom").LayoutDOMView
+  const all = Object.getOwnPropertyDescriptor(prototype, "layoutable_views").get
+  Object.defineProperty(prototype, "layoutable_views", {
+    get() {
+      return all.call(this).filter(({model}) => model.visible || !model.css_classes.includes(STEP))
+    },
+  })
+}
+
+// Every request ends at the page, which is the root. `update_layout` writes styles, and `compute_layout` measures.
+function layOutOnceAFrame(page) {
+  const measure = page.compute_layout.bind(page)
+  let waiting = null
+  let stylesAreStale = false
+
+  function layOut() {
+    cancelAnimationFrame(waiting.frame)
+    clearTimeout(waiting.timer)
+    waiting = null
+    if (stylesAreStale) {
+      stylesAreStale = false
+      page.update_layout()
+    }
+    measure()
+  }
+
+  page.compute_layout = () => {
+    waiting ??= {frame: requestAnimationFrame(layOut), timer: setTimeout(layOut, LONGEST_WAIT_MS)}
+  }
+  page.invalidate_layout = () => {
+    stylesAreStale = true
+    page.compute_layout()
+  }
+}
+
+// The server says that it is busy, and then at rest, at every click, and the whole frame is drawn again each time.
+function ignoreBriefWork(page) {
+  const {change} = page.model.data.properties.busy
+  const announce = change.emit.bind(change)
+  let timer
+  change.emit = () => {
+    clearTimeout(timer)
+    timer = setTimeout(announce, BRIEF_MS)
+  }
+}
+
+export function render({view}) {
+  leaveOutHiddenSteps()
+  layOutOnceAFrame(view.root)
+  ignoreBriefWork(view.root)
+}
