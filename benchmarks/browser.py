@@ -1,45 +1,59 @@
-"""How fast the app answers, in headless Chromium at 1366 × 768: python benchmarks/browser.py
+"""How fast the app answers, beside the first release, in headless Chromium at 1366 × 768.
 
-The maps are Voronoi cells with about 30 vertices each, fitted with BYM2 and few draws. With --keep FOLDER, their
-projects are kept for the next run. "CPU" is that of the page's own thread unless a row says otherwise; unlike wall
-time, it changes little on a busy machine. Each figure is a median.
+    python benchmarks/browser.py [--areas 3000 30000] [--keep FOLDER]
+
+The maps are Voronoi cells with about 30 vertices each, which the release fits with BYM2 and few draws. With --keep,
+their projects are kept for the next run. "CPU" is that of the page's own thread and of the app's process together;
+unlike wall time, it changes little on a busy machine. Each figure is a median, but for the first opening of Model.
 """
 
 import argparse
-import os
+import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import psutil
 import shapely
-from playwright.sync_api import expect
+from in_turn import STOPWATCH, beside, environment, launch, median, versions
 from problems import header, row
 
-import spatialapp as sa
+from tests.layouts.browser import CONTROLS_ARE_DRAWN, FIGURES, choose, click, go, point_of, type_in
 
-sys.path.insert(0, str(Path(__file__).parent.parent))
-
-from tests.layouts.browser import FIGURES, choose, click, go, open_page, point_of, printed, running, type_in
-
-# Resolves, a frame after every figure has repainted and the table has marked a row, to the time since the click.
-HIGHLIGHT = f"""() => {{
-    const figures = ["map", "scatter"].flatMap({FIGURES}).filter((view) => view.is_displayed)
-    const table = [...Bokeh.index.all_views()].map((view) => view.shadow_el?.querySelector(".areas")).find(Boolean)
-    window.highlighted = new Promise((resolve, reject) => addEventListener("pointerup", (event) => {{
-        setTimeout(() => reject(new Error("A view never showed the click")), 20000)
-        const before = figures.map((view) => view._render_count), marked = table.querySelector(".selected")?.innerText
-        const done = () => figures.every((view, k) => view._render_count > before[k])
-            && (table.querySelector(".selected")?.innerText ?? marked) != marked
-        const check = () => requestAnimationFrame(done() ? () => resolve(performance.now() - event.timeStamp) : check)
-        check()
-    }}, {{once: true, capture: true}}))
-}}"""
+FIT = """
+import sys, spatialapp as sa
+study = sa.load(sys.argv[1], id="id")
+sa.fit(study, "cases ~ x + bym2()", expected="expected", chains=2, draws=100).save(sys.argv[2])
+"""
 FRAME = "new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)))"
-PAINTS = f"({FIGURES})('map')[0]._render_count"
+MAPS = f"({FIGURES})('map').filter((view) => view.is_displayed)"
+
+# Each of these gives a function that says whether a result is on the screen.
+REPAINTED = """((figures) => {
+    const before = figures.map((view) => view._render_count)
+    return () => figures.every((view, k) => view._render_count > before[k])
+})"""
+HIGHLIGHTED = f"""(() => {{
+    const repainted = {REPAINTED}([...{MAPS}, ...({FIGURES})("scatter")])
+    const table = [...Bokeh.index.all_views()].map((view) => view.shadow_el?.querySelector(".areas")).find(Boolean)
+    const marked = table.querySelector(".selected")?.textContent
+    return () => repainted() && (table.querySelector(".selected")?.textContent ?? marked) != marked
+}})()"""
+RECOLOURED = f"""((title) => {{
+    const map = {MAPS}[0]
+    let repainted = {REPAINTED}([map])
+    return () => {{
+        if (map.el.ariaLabel.startsWith(`Map: ${{title}}.`)) return repainted()
+        repainted = {REPAINTED}([map])
+    }}
+}})"""
+MODEL_IS_OPEN = f"""() => {{
+    if (![...Bokeh.documents[0].all_models].some((model) => model.data?.label == "Family")) return false
+    const family = [...Bokeh.index.all_views()].find((view) => view.model.data?.label == "Family")
+    return family?.el.checkVisibility() && ({CONTROLS_ARE_DRAWN})()
+}}"""
 
 
 def voronoi_map(areas):
@@ -58,10 +72,11 @@ def voronoi_map(areas):
     return gpd.GeoDataFrame(table | {"x": x}, geometry=cells, crs=27700)
 
 
-def project(folder, areas):
-    if not (path := folder / f"{areas}.spatialapp").exists():
-        study = sa.load(voronoi_map(areas), id="id")
-        sa.fit(study, "cases ~ x + bym2()", expected="expected", chains=2, draws=100).save(path)
+def project(release, areas):
+    """Saved by the release, so that both can open it."""
+    if not (path := release / f"{areas}.spatialapp").exists():
+        voronoi_map(areas).to_file(release / "map.gpkg")
+        subprocess.run([sys.executable, "-c", FIT, "map.gpkg", path], cwd=release, env=environment(release), check=True)
     return path
 
 
@@ -69,31 +84,7 @@ def cpu_of(processes):
     return sum(sum(process.cpu_times()[:2]) for process in processes if process.is_running())
 
 
-class Meter:
-    """Reads the page's CPU time and the bytes that it has received."""
-
-    def __init__(self, page):
-        self.page = page
-        self.received = 0
-        self._tools = page.context.new_cdp_session(page)
-        self._tools.send("Performance.enable", {"timeDomain": "threadTicks"})
-        page.on("websocket", lambda socket: socket.on("framereceived", self._count))
-
-    def _count(self, frame):
-        self.received += len(frame)
-
-    def read(self):
-        metrics = {each["name"]: each["value"] for each in self._tools.send("Performance.getMetrics")["metrics"]}
-        return np.array([1000 * metrics["TaskDuration"], 1000 * time.perf_counter(), self.received])
-
-    def of(self, action, *arguments):
-        """CPU ms, wall ms and bytes, and what the action returns."""
-        before = self.read()
-        result = action(*arguments)
-        return *(self.read() - before), result or 0
-
-
-def first_paint(meter, server, url):
+def first_paint(meter):
     """CPU seconds of the app, of the page's own thread, and of all Chromium's processes."""
 
     def chromium():
@@ -101,108 +92,107 @@ def first_paint(meter, server, url):
 
     page = meter.page
     before = chromium()
-    page.goto(url)
+    page.goto(meter.url)
     page.get_by_text("Sudden infant deaths").wait_for()
     page.evaluate(FRAME)
-    return cpu_of([server, *server.children(recursive=True)]), meter.read()[0] / 1000, chromium() - before
+    return cpu_of([meter.app, *meter.app.children(recursive=True)]), meter.read()[1] / 1000, chromium() - before
 
 
-def highlight(meter, area):
-    page = meter.page
-    page.mouse.move(*point_of(page, area))
-    page.wait_for_timeout(700)
-    page.evaluate(HIGHLIGHT)
-    page.mouse.down()
-    cpu, _, _, wall = meter.of(lambda: page.mouse.up() or page.evaluate("window.highlighted"))
-    return cpu, wall
-
-
-def recolour(page, title):
-    page.get_by_role("combobox", name="Map 1").click()
-    painted = page.evaluate(PAINTS)
-    page.locator(".MuiMenuItem-root").get_by_text(title, exact=True).click()
-    page.get_by_role("application", name=f"Map: {title}.").first.wait_for()
-    page.wait_for_function(f"{PAINTS} > {painted}")
-
-
-def pan(meter):
-    """The cost of each step of a drag, and of drawing the map again when it is let go."""
-    page = meter.page
-    (x, y) = point_of(meter.page, 0)
-    page.wait_for_timeout(1500)
-    page.mouse.move(x, y)
-    page.mouse.down()
-    steps = [meter.of(lambda k: page.mouse.move(x + 3 * k, y + k) or page.evaluate(FRAME), k) for k in range(1, 21)]
-    painted = page.evaluate(PAINTS)
-    end = meter.of(lambda: page.mouse.up() or not page.wait_for_function(f"{PAINTS} > {painted}"))
-    return np.median(steps, axis=0), end
-
-
-def reopen(page, url, path):
-    expect(page.locator(".autosave")).to_contain_text("Off")
-    page.evaluate("sessionStorage.clear()")  # or the tab would get its analysis back
-    page.goto("about:blank")
-    page.goto(url)
+def open_project(page, path):
     page.get_by_text("Open by path").click()
-    type_in(page, "Path of the file", str(path.absolute()))
+    type_in(page, "Path of the file", str(path))
     choose(page, "Open as", "Project")
     click(page, "Open")
     page.get_by_role("combobox", name="Show").wait_for()
 
 
-def on_a_map(meter, path, maps):
+def show_maps(meter, shown):
+    choose(meter.page, "Show", shown)
+    meter.page.wait_for_function(f"{MAPS}.length == {1 if 'One' in shown else 4}")
+    meter.rest()
+
+
+def highlight(meter, area):
+    meter.page.mouse.move(*point_of(meter.page, area))
+    meter.rest()
+    meter.page.evaluate(f"() => ({STOPWATCH})({HIGHLIGHTED})")
+    return meter.of(lambda: meter.page.mouse.down() or meter.page.mouse.up() or meter.page.evaluate("window.stopped"))
+
+
+def recolour(meter, title):
+    meter.page.get_by_role("combobox", name="Map 1").click()
+    option = meter.page.locator(".MuiMenuItem-root").get_by_text(title, exact=True)
+    return meter.click(option, f"{RECOLOURED}({title!r})")
+
+
+def drag(meter, direction):
+    """The cost of each step, and of drawing the maps again when they are let go."""
     page = meter.page
-    choose(page, "Show", maps)
-    page.wait_for_function(f"({FIGURES})('map').filter((v) => v.is_displayed).length == {1 if 'One' in maps else 4}")
-    page.wait_for_timeout(8000)
-    clicks = np.median([highlight(meter, area) for area in range(100, 109)], axis=0)
+    box = page.evaluate(f"{MAPS}[0].el.getBoundingClientRect().toJSON()")
+    x = box["x"] + box["width"] / 2
+    y = box["y"] + box["height"] / 2
+    page.mouse.move(x, y)
+    page.mouse.down()
+    page.mouse.move(x + 9 * direction, y)  # At once, or Bokeh would take it for a long press.
+
+    def step(number):
+        page.mouse.move(x + 3 * direction * number, y + direction * number)
+        page.evaluate(FRAME)
+
+    steps = median(meter.of(step, number) for number in range(4, 14))
+    return steps, meter.release_mouse(f"{REPAINTED}({MAPS})")
+
+
+def on_the_maps(meter):
     titles = "Pearson residual", "BYM2 effect", "Leave-one-out relative risk"
-    colours = np.median([meter.of(recolour, page, title) for title in titles], axis=0)
-    step, end = pan(meter)
-    times = (f"{cpu:,.0f} ({wall:,.0f})" for cpu, wall, *_ in (clicks, step, end, colours))
-    row(f"{int(path.stem):,}", maps, *times, f"{colours[2] / 1000:,.0f}")
+    highlights = [highlight(meter, area) for area in range(100, 105)]
+    steps, redraws = zip(*(drag(meter, direction) for direction in (1, -1, 1)), strict=True)
+    return {
+        "Click to highlight": median(highlights),
+        "Step of a drag": median(steps),
+        "Redraw after it": median(redraws),
+        "Recolour": median(recolour(meter, title) for title in titles),
+    }
 
 
-def changing_step(meter):
-    """Between two steps that have been opened before, which takes an answer from the server."""
-    return np.median([meter.of(go, meter.page, step) for step in ["Compare", "Fit"] * 5][2:], axis=0)
+def open_model(meter):
+    """From Results."""
+    go(meter.page, "Results")
+    meter.page.wait_for_function(f"{MAPS}.length")
+    meter.rest()
+    return meter.click(meter.page.locator(".rail").get_by_text("Model", exact=True), MODEL_IS_OPEN)
 
 
-def while_fitting(meter):
-    page = meter.page
-    idle = changing_step(meter)
-    go(page, "Model")
-    click(page, "Fit this model")
-    expect(page.get_by_text("Warming up")).to_be_visible()
-    busy = changing_step(meter)
-    expect(page.locator(".rail")).to_contain_text("1 running")
-    click(page, "Cancel")
-    print(f"\nA change of step takes {idle[1]:,.0f} ms of wall time, and {busy[1]:,.0f} ms while this map is fitted.")
+def costs_of(version, path):
+    """By what is done; and the CPU seconds to the first paint."""
+    costs = {}
+    with launch(version) as meter:
+        launching = first_paint(meter)
+        open_project(meter.page, path)
+        for shown in ("One map", "Four maps"):
+            show_maps(meter, shown)
+            costs |= {f"{action}, {shown.lower()}": cost for action, cost in on_the_maps(meter).items()}
+        show_maps(meter, "One map")
+        costs["Open Model, the first time"] = open_model(meter)
+        costs["Open Model again"] = median(open_model(meter) for _ in range(3))
+    return costs, launching
 
 
 def main(folder, sizes):
-    os.environ["SPATIALAPP_AUTOSAVE"] = "off"
-    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-    paths = [project(folder, areas) for areas in sizes]
+    release, checkout = versions(folder)
+    print("Milliseconds, as this checkout / the release = their ratio.\n")
+    header("Areas", "Action", "CPU", "Wall", "kB sent")
     launches = []
-    log = folder / "log.txt"
-    for last in (False, False, True):
-        with open_page() as page, running([sys.executable, "-m", "spatialapp", "--no-browser"], log) as server:
-            meter = Meter(page)
-            url = printed(server, log, r"http://127\.0\.0\.1:\d+/\w+/")
-            launches.append(first_paint(meter, server, url))
-            if not last:
-                continue
-            own, thread, browser = np.median(launches, axis=0)
-            print(f"CPU s to first paint: the app {own:.1f}, the page {thread:.1f}, all of Chromium {browser:.1f}.\n")
-            print("CPU ms, with wall ms in brackets:\n")
-            header("Areas", "Shown", "Click to highlight", "Pan step", "Redraw after a pan", "Recolour", "Its kB")
-            for path in paths:
-                reopen(page, url, path)
-                for maps in ("One map", "Four maps"):
-                    on_a_map(meter, path, maps)
-            while_fitting(meter)
-            assert not page.errors, page.errors
+    for areas in sizes:
+        path = project(release, areas)
+        (before, _), (after, launching) = (costs_of(version, path) for version in (release, checkout))
+        launches.append(launching)
+        for action, now in after.items():
+            then = before[action]
+            row(f"{areas:,}", action, beside(then.cpu, now.cpu), beside(then.wall, now.wall), f"{now.sent:,.0f}")
+
+    app, page, browser = np.median(launches, axis=0)
+    print(f"\nCPU s to first paint: the app {app:.1f}, the page {page:.1f}, all of Chromium {browser:.1f}.")
 
 
 if __name__ == "__main__":
@@ -211,4 +201,4 @@ if __name__ == "__main__":
     parser.add_argument("--areas", type=int, nargs="+", default=[3000, 30_000])
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
-        main(arguments.keep or Path(temporary), arguments.areas)
+        main((arguments.keep or Path(temporary)).absolute(), arguments.areas)
