@@ -5,8 +5,17 @@ const STEP = "step"
 const LONGEST_WAIT_MS = 200
 const BRIEF_MS = 300
 
-function leaveOutHiddenSteps() {
-  const {prototype} = Bokeh.require("models/layouts/layout_dom").LayoutDOMView
+// If a box gets more children while Bokeh is still building the last ones, it would build those twice.
+function buildInTurn(prototype) {
+  const build = prototype.build_child_views
+  prototype.build_child_views = function () {
+    const next = () => build.call(this)
+    this.building = this.building?.then(next, next) ?? next()
+    return this.building
+  }
+}
+
+function leaveOutHiddenSteps(prototype) {
   const all = Object.getOwnPropertyDescriptor(prototype, "layoutable_views").get
   Object.defineProperty(prototype, "layoutable_views", {
     get() {
@@ -53,7 +62,9 @@ function ignoreBriefWork(page) {
 }
 
 export function render({view}) {
-  leaveOutHiddenSteps()
+  const {prototype} = Bokeh.require("models/layouts/layout_dom").LayoutDOMView
+  buildInTurn(prototype)
+  leaveOutHiddenSteps(prototype)
   layOutOnceAFrame(view.root)
   ignoreBriefWork(view.root)
 }

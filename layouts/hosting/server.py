@@ -71,7 +71,7 @@ def serve(port: int = 0, open_browser: bool = True, window: bool = False) -> Non
 
 def listen(new_page: Callable[[], Viewable], port: int = 0, loop: IOLoop | None = None) -> Listening:
     """Start a server whose loop has yet to run. Every route lies under the token. Port 0 is any free one."""
-    _silence_harmless_reports()
+    silence_harmless_reports()
     token = secrets.token_hex(16)
     _keep_out_of_logs(token)
     prefix = f"/{token}"
@@ -115,7 +115,8 @@ def _keep_out_of_logs(token: str) -> None:
         log.addFilter(blank_out)
 
 
-def _silence_harmless_reports() -> None:
+def silence_harmless_reports() -> None:
+    """Keep them out of the terminal or the log. It may be called again."""
     # Bokeh says this when the browser reports back on a chart that it was sent.
     warnings.filterwarnings("ignore", "reference already known")
     logging.getLogger("asyncio").addFilter(_is_not_a_closed_tab)
