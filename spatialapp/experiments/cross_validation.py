@@ -9,6 +9,7 @@ is fitted again without a group G of rows, and each row i of G is scored by its 
 The groups are single unreliable rows, or else `folds` random groups that cover all the rows.
 """
 
+import gc
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -140,6 +141,7 @@ def cross_validated_fit(
             validation = validation.with_result(label, task(progress=progress))
         except InputError as error:
             validation = replace(validation, failures={**validation.failures, label: error.on_screen})
+        gc.collect()  # The refit's tree of draws refers to itself, so nothing else frees it.
     return apply_refits(fit, validation)
 
 

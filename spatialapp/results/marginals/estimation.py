@@ -30,7 +30,7 @@ WIDEST_SD = 1.5
 _FAR_SCORE = 3.75
 _MOST_FAR_VARIANCE = 0.15
 # A curve is dropped if the share of the draws below one of these scores is this many standard errors from what it says.
-_CHECKED_SCORES = (-2, 0, 2)
+_CHECKED_SCORES = (-2, -1, 0, 1, 2)
 _MOST_ERRORS = 6
 # There is one more group for each rise of this much in the coefficient of variation of the effects' sd.
 _VARIATION_PER_GROUP = 0.125
