@@ -95,11 +95,7 @@ class Sampler:
             self._job.progress(stage, self.length / length)
             per_segment = max(self._chains.transitions_per_segment // self.thin, 1)
             count = min(length - self.length, per_segment)
-            try:
-                segment = self._chains.sample(self._job.model, count, self.thin)
-            except SamplerFailure as failure:
-                self._fall_back(failure, "failed while sampling, and its draws were dropped")
-                continue
+            segment = self._chains.sample(self._job.model, count, self.thin)
 
             self._segments.append(segment.draws)
             self._thetas.append(segment.theta)

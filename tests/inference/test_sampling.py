@@ -1,21 +1,24 @@
 """Seeds, compiled code, extending a run, and the fallback to NUTS."""
 
 import re
+from dataclasses import replace
 
 import jax
 import numpy as np
 import pytest
 
 from spatialapp.errors import InputError
+from spatialapp.inference.common import assembly
 from spatialapp.inference.common.chains import SamplerFailure
 from spatialapp.inference.samplers import Sampling
 from spatialapp.inference.sampling import Sampler
 from spatialapp.inference.whitened import chains as whitened_chains
 from spatialapp.inference.whitened.chains import WhitenedChains
 from spatialapp.models.resolving.resolve import resolve
+from spatialapp.models.spec import ModelSpec
 from spatialapp.results import memory
 from spatialapp.results.fitting import prepare, run_fit
-from tests.inference.helpers import BYM2, counts, quiet
+from tests.inference.helpers import BYM2, counts, panel, quiet
 
 pytestmark = pytest.mark.slow
 SHORT = {"chains": 1, "draws": 100}
@@ -104,6 +107,15 @@ def test_a_run_that_never_has_enough_stops_at_its_budget(monkeypatch):
     assert fit.diagnostics.draws * fit.diagnostics.chains <= memory.MOST_DRAWS
 
 
+def test_layers_give_way_where_a_blank_period_stalls_them(monkeypatch):
+    monkeypatch.setattr(assembly, "LAYERED_FROM", 0)
+    study = panel(ragged=False)
+    table = study.table.assign(y=(100 * study.table["y"]).where(study.table["year"] < 2005), e=600.0)
+    spec = ModelSpec("y ~ iid() + rw1() + interaction(type=2)", expected="e")
+    fit = run_fit(replace(study, table=table), spec, Sampling())
+    assert (fit.verdict, fit.diagnostics.sampler) == ("usable", "whitened")
+
+
 def singular(*arguments, **options):
     raise SamplerFailure("The precision became singular.")
 
@@ -112,7 +124,6 @@ def singular(*arguments, **options):
     ("patches", "words"),
     [
         ([(WhitenedChains, "_adapt", singular)], "warmed up. The precision became singular"),
-        ([(WhitenedChains, "advance", singular)], "while sampling.*became singular"),
         ([(whitened_chains, "LEAST_EFFICIENCY", 2)], "hardly moved"),
     ],
 )

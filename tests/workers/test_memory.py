@@ -69,7 +69,9 @@ def test_the_sizes_that_are_counted_are_those_that_would_be_built(name):
     assert not any("fields" in vars(term) for term in terms)
     assert memory._levels(model) == sum(field.size for term in terms for field in term.fields)
     for term in (term for term in terms if term.over != "periods"):
-        assert term.constraint_count == sum(len(field.constraints) for field in term.fields)
+        assert term.constraint_count == sum(
+            len((field.walks.over_areas if field.walks else field).constraints) for field in term.fields
+        )
 
 
 @pytest.mark.parametrize(

@@ -31,6 +31,9 @@ def structure_of(rows: np.ndarray, cols: np.ndarray, size: int) -> Structure:
     order = np.argsort(factorise(_stand_in(links[others][:, others])).perm_c) if len(others) else others
     order = np.concatenate([others[order], np.flatnonzero(is_crowded)])
 
+    # At full strength, the links to a crowded unknown would hold all others in place, and distant entries would fade.
+    strengths = sp.diags_array(np.where(is_crowded, _SHIFT, 1.0))
+    links = strengths @ links @ strengths
     factor = factorise(_stand_in(links[order][:, order]), "NATURAL")
     lower = sp.csc_array(factor.L)
     lower.sort_indices()

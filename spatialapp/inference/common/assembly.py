@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialapp.inference.common.latent import Block, Effect, LatentModel, Layered, gather
+from spatialapp.models.fields import MOST_CONSTRAINT_ENTRIES
 from spatialapp.models.parameters.names import INTERCEPT
 from spatialapp.models.parameters.parameter import Hyper, Parameter, Scale
 from spatialapp.models.resolving.resolved import Model, Predictor
@@ -77,6 +78,14 @@ def assemble(model: Model) -> LatentModel:
         likelihood=likelihood,
         censored=likelihood.folded(outcome.censored, denominators, used),
     )
+
+
+def without_layers(latent: LatentModel) -> LatentModel | None:
+    """The same model with a constraint for each area. None if it has no layers, or if those would be too many."""
+    fields = [block.effects[block.layered.position].field for block in latent.blocks if block.layered]
+    if not fields or any(np.prod(each.constraint_matrix().shape) > MOST_CONSTRAINT_ENTRIES for each in fields):
+        return None
+    return replace(latent, blocks=tuple(replace(block, layered=None) for block in latent.blocks))
 
 
 def mean_offset(model: Model, denominators: np.ndarray) -> np.ndarray:

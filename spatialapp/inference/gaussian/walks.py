@@ -124,7 +124,8 @@ class WalkingField:
 
     def _by_cell(self, block: Block, by_bin: Array) -> Array:
         """Sums over the last axis, as (..., area, period)."""
-        return block.effects[self.position].sum_by_level(by_bin).reshape(*by_bin.shape[:-1], self.cholesky.size, -1)
+        shape = (*by_bin.shape[:-1], self.cholesky.size, len(self.walks.eigenvectors))
+        return block.effects[self.position].sum_by_level(by_bin).reshape(shape)
 
     def _in_layers(self, block: Block, by_bin: Array, weights: Array) -> Array:
         """Weighted sums, from (column, bin) to (layer, column, area).

@@ -7,6 +7,7 @@ from functools import partial
 import jax
 import numpy as np
 
+from spatialapp.inference.common.assembly import without_layers
 from spatialapp.inference.common.chains import Progress, SamplerFailure, on_all_cores
 from spatialapp.inference.common.interface import Batch, Counts, Job, Segment
 from spatialapp.inference.common.latent import LatentModel
@@ -24,6 +25,8 @@ from spatialapp.models.resolving.resolved import Model
 
 # Below this many effective draws of theta per transition, NUTS is the better bet.
 LEAST_EFFICIENCY = 0.004
+# Layers give an area's periods one weight. Below this, as when a whole period is blank, their cheap steps do not pay.
+_LEAST_EFFICIENCY_IN_LAYERS = 0.15
 # Transitions in each window of warm-up, summed over chains. The later ones run only while theta mixes slowly.
 WINDOWS = (48, 80, 120, 240, 480, 960, 1920, 3840)
 # A chain that borrows another's proposal warms up for this many transitions, and a quarter as many again.
@@ -41,6 +44,9 @@ _USABLE_ACCEPTANCE = 0.2
 def start_whitened(job: Job) -> "WhitenedChains":
     """Warmed-up chains. If another sampler can take over, this one gives up where it would be slow."""
     chains = WhitenedChains(Runner(job.latent), job.rngs, job.progress)
+    unlayered = without_layers(job.latent)
+    if unlayered and chains.proposal.efficiency < _LEAST_EFFICIENCY_IN_LAYERS:
+        chains = WhitenedChains(Runner(unlayered), job.rngs, job.progress)
     if job.has_fallback and chains.proposal.efficiency < LEAST_EFFICIENCY:
         raise SamplerFailure("The parameters of the effects hardly moved.")
     return chains
@@ -84,6 +90,7 @@ class WhitenedChains:
         self.leapfrog = [LeapfrogTuner(_factor_cost(layout.cholesky.size)) for layout in runner.layouts]
         self.points = [self._first_point(first, rng) for rng in rngs]
         self._fit_interpolant(first.theta)
+        self._keep_points_possible(first.theta)
         self._warm_up(progress, small=size < LARGE_MODEL)
 
     @property
@@ -143,9 +150,14 @@ class WhitenedChains:
         z = rng.normal(size=self._runner.blocks[0].size)
         return self._shrink_until_possible(Point(first.theta + away, z, first.x), first.theta)
 
+    def _keep_points_possible(self, centre: np.ndarray) -> None:
+        """After tuning, the same z gives another x, at which the data may be impossible."""
+        if self._runner.latent.likelihood.bounded and len(self.surrogates) == 1:
+            self.points = [self._shrink_until_possible(point, centre) for point in self.points]
+
     def _shrink_until_possible(self, point: Point, centre: np.ndarray) -> Point:
         """Draw theta towards the centre, and z towards 0, until the data have a positive likelihood."""
-        transition = self._runner.untuned(self.surrogates)
+        transition = self.transition()
         for share in 0.6 ** np.arange(12):
             theta = centre + share * (point.theta - centre)
             z = share * point.z
@@ -215,13 +227,11 @@ class WhitenedChains:
             if acceptance > _USABLE_ACCEPTANCE:
                 self.surrogates[stage] = surrogates[stage]
 
-        if latent.likelihood.bounded and len(surrogates) == 1:
-            # The same z gives another x under a new surrogate, and that may be impossible.
-            self.points = [self._shrink_until_possible(point, theta.mean(axis=0)) for point in self.points]
         self.proposal.learn(window)
         if self.drift and with_drift:
             self._fit_drift()
         self._fit_interpolant(theta.mean(axis=0))
+        self._keep_points_possible(theta.mean(axis=0))
         return z_moves_well
 
     def _z_acceptance(self, window: Window, stage: int) -> float:

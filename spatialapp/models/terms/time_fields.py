@@ -151,9 +151,13 @@ def interaction(type: int, graph: Graph, gaps: np.ndarray) -> Field:
 
 
 def _interaction_constraint_count(site: Site) -> int:
-    """Of those that are listed: an ICAR sums to zero in each period and part of the map."""
+    """Of those that take as much room as the field. An ICAR sums to zero in each period and part of the map.
+
+    With `Walks`, a part's constraints in all periods together take that much.
+    """
     structure = _STRUCTURES[site.type]
-    return len(site.graph.parts) * (len(site.gaps) + 1) if structure.in_space and not structure.in_time else 0
+    parts = len(site.graph.parts) if structure.in_space else 0
+    return parts if structure.in_time else parts * (len(site.gaps) + 1)
 
 
 def _interaction_obstacle(site: Site) -> str | None:

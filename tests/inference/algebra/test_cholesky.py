@@ -72,11 +72,11 @@ def test_only_a_pattern_that_is_mostly_empty_is_factored_sparsely():
 
 
 def test_a_long_line_keeps_the_entries_that_join_its_ends():
-    """In a ring they fade with distance, and could be taken for zeros."""
+    """In a ring they fade with distance, and could be taken for zeros. A coefficient is linked to every area."""
     size = 20_000
     k = np.arange(size)
-    cholesky = SparseCholesky.of(np.r_[k, k], np.r_[k, (k + 1) % size], size)
-    assert len(cholesky.row_of_entry) == size + size + (size - 3)
+    cholesky = SparseCholesky.of(np.r_[k, k, k], np.r_[k, (k + 1) % size, np.full(size, size)], size + 1)
+    assert len(cholesky.row_of_entry) == (size + 1) + 2 * size + (size - 3)
 
 
 def test_ordering_keeps_the_factor_of_a_map_sparse():

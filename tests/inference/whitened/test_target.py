@@ -103,9 +103,9 @@ def in_layers(monkeypatch):
     monkeypatch.setattr(assembly, "LAYERED_FROM", 0)
 
 
-@pytest.mark.parametrize("others", ["bym2() + ar1() + interaction(type=4)", "iid(group) + interaction(type=2)"])
+@pytest.mark.parametrize("others", ["x + bym2() + ar1() + interaction(type=4)", "0 + iid(group) + interaction(type=2)"])
 def test_the_target_is_exact_in_layers(in_layers, others):
-    runner, transition = transition_of(panel(), ModelSpec(f"y ~ x + {others}", expected="e"))
+    runner, transition = transition_of(panel(), ModelSpec(f"y ~ {others}", expected="e"))
     assert runner.blocks[0].layered
     assert_exact(transition.stage(0), constraints_of(runner.blocks[0]), np.random.default_rng(1))
 

@@ -31,7 +31,9 @@ def test_what_a_term_says_of_its_fields_is_true(text):
     (term,) = model.terms
     assert term.kind.field_count == len(term.fields)
     if term.over != "periods":
-        assert term.constraint_count == sum(len(field.constraints) for field in term.fields)
+        assert term.constraint_count == sum(
+            len((field.walks.over_areas if field.walks else field).constraints) for field in term.fields
+        )
     if term.kind.suggested_for_gibbs:
         assert gibbs_obstacle(model) is None
 

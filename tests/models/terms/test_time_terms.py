@@ -79,7 +79,8 @@ def test_an_interaction_is_a_kronecker_product(kind):
     icar = np.linalg.pinv(np.diag(graph.degree) - graph.adjacency.toarray(), rcond=1e-10)
     expected = np.kron(icar if kind > 2 else np.eye(SIZE), WALK if kind % 2 == 0 else np.eye(len(YEAR)))
     assert_allclose(covariance(term.fields[0], 1.0), expected, atol=1e-9)
-    assert len(term.fields[0].constraints) == term.constraint_count
+    (field,) = term.fields
+    assert len((field.walks.over_areas if field.walks else field).constraints) == term.constraint_count
     assert list(term.index) == list(range(SIZE * len(YEAR)))
 
 
@@ -163,7 +164,7 @@ def test_what_selection_cannot_do_is_said_before_sampling(spec, words):
 
 
 def test_an_interaction_with_too_many_constraints_is_refused(monkeypatch):
-    monkeypatch.setattr(time_fields, "MOST_CONSTRAINT_ENTRIES", 100)
+    monkeypatch.setattr(time_fields, "MOST_CONSTRAINT_ENTRIES", 2 * SIZE * len(YEAR))
     assert terms_of("interaction(type=2)") and terms_of("interaction(type=4)")
     with pytest.raises(InputError, match=r"constraints.*another type"):
         terms_of("interaction(type=3)")
