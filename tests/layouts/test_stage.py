@@ -56,13 +56,12 @@ def test_the_end_of_a_save_is_shown_by_the_page_and_not_by_the_thread_that_saved
     document = Document()
     keeper = State().keeper
     with set_curdoc(document):
-        pn.state._thread_id = threading.get_ident()  # As a server notes it.
         view = AutosaveView(print, Connection(shared=False, in_notebook=False))
     view.show(keeper, Store())
     keeper.status = "saving"
     (status,) = (pane for pane in view.controls.select(pn.pane.HTML) if "autosave" in pane.css_classes)
 
-    session = SimpleNamespace(session=None)
+    session = SimpleNamespace(session="served")
     document._session_context = lambda: session
     saving = threading.Thread(target=setattr, args=(keeper, "status", "saved"))
     saving.start()
