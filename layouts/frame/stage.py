@@ -9,7 +9,7 @@ from spatialapp.layouts.steps.common.step import Step
 from spatialapp.layouts.widgets.boxes import column, ensure_children, row
 
 # By which `layout.js` knows them.
-_STEP = {"css_classes": ["step"]}
+_STEP = "step"
 
 
 class Stage:
@@ -60,4 +60,4 @@ class Stage:
 
 
 def _places_of(tools: Sequence[Viewable], body: Viewable) -> tuple[pn.Row, pn.Column]:
-    return row(*tools, wraps=True, **_STEP), column(body, **_STEP)
+    return row(*tools, wraps=True, css_classes=[_STEP]), column(body, css_classes=[_STEP])
