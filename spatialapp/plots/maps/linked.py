@@ -238,9 +238,7 @@ class LinkedMap:
             lod_interval=0,  # Or a map is painted once more, half a second after it has moved.
         )
 
-    def _draw_shapes(
-        self, source: models.ColumnDataSource, level: str = "glyph", **style: object
-    ) -> models.GlyphRenderer:
+    def _draw_shapes(self, source: models.ColumnDataSource, level: str, /, **style: object) -> models.GlyphRenderer:
         """A renderer that is made by hand lacks the glyphs for Bokeh's own selection, which no map uses."""
         glyph = models.MultiPolygons(xs=self._atlas.xs, ys=self._atlas.ys, **style)
         return self.figure.add_glyph(source, glyph, level=level)
@@ -249,14 +247,14 @@ class LinkedMap:
         border_width = 0.5 if self._atlas.size < _MANY_AREAS else min(height / 1800, 0.3)
         colour = {"field": "code", "transform": self._colour_mapper}
         border = {"line_color": BORDER, "line_width": border_width, "line_alpha": 0.7}
-        return self._draw_shapes(self._source, fill_color=colour, tags=self._tags, **border)
+        return self._draw_shapes(self._source, "glyph", fill_color=colour, tags=self._tags, **border)
 
     def _draw_outlines(self) -> None:
         """A selected area's outline lies on a wider white one, to show against any colour."""
 
         def outline(source: models.ColumnDataSource, colour: str, width: float) -> None:
             self._draw_shapes(
-                source, level="overlay", fill_color=None, line_color=colour, line_width=width, line_join="round"
+                source, "overlay", fill_color=None, line_color=colour, line_width=width, line_join="round"
             )
 
         outline(self._atlas.hovered, INK, width=1.5)
@@ -267,7 +265,13 @@ class LinkedMap:
         for label, source in self._hatched.items():
             # Bokeh skips a glyph that has neither fill nor line, and its hatch with it.
             self._draw_shapes(
-                source, fill_color="white", fill_alpha=0.01, line_color=None, tags=self._tags, **hatching(label)
+                source,
+                "glyph",
+                fill_color="white",
+                fill_alpha=0.01,
+                line_color=None,
+                tags=self._tags,
+                **hatching(label),
             )
 
     def _control_view(self) -> None:
