@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import pickletools
 
 import arviz_base
 import numpy as np
@@ -120,5 +121,7 @@ def test_the_seed_fixes_the_result():
 @pytest.mark.parametrize("case", [cases.rates, cases.nested, cases.measurements, cases.shares])
 def test_a_fit_survives_pickling_and_holds_nothing_of_jax(case):
     stored = pickle.dumps(case())
-    assert b"jax" not in stored
+    # The bytes of the draws can spell any short word.
+    texts = [argument for _, argument, _ in pickletools.genops(stored) if isinstance(argument, str)]
+    assert "spatialapp.results.fit" in texts and not any("jax" in text for text in texts)
     assert pickle.loads(stored).to_dict() == case().to_dict()

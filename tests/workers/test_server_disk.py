@@ -33,7 +33,7 @@ def confine(monkeypatch):
 
 
 def labelled(shell, kind, label):
-    return [each for each in shell._body.select(kind) if each.label == label]
+    return [each for each in shell._stage.body.select(kind) if each.label == label]
 
 
 def test_the_owner_opens_a_map_and_a_table_by_path(folder):
@@ -78,7 +78,7 @@ def test_only_the_owner_sweeps_over_a_file_of_neighbours(tmp_path):
 
 def test_a_visitor_has_no_such_control():
     shell = Shell(shared=True)
-    assert shell._body.select(UploadButton) and not labelled(shell, ui.TextInput, "Path of the file")
+    assert shell._stage.body.select(UploadButton) and not labelled(shell, ui.TextInput, "Path of the file")
 
 
 def test_a_shared_server_reads_only_examples_and_uploads(folder, confine):

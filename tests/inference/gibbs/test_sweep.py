@@ -10,7 +10,7 @@ LARGEST_Z = 4.5
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("with_data", "sweeps"), [(True, 14_000), (False, 10_000)])
+@pytest.mark.parametrize(("with_data", "sweeps"), [(True, 21_000), (False, 10_000)])
 def test_draws_follow_the_prior(with_data, sweeps):
     table = compare_with_prior(sweeps, with_data)
     assert table["ess"].min() > LEAST_ESS, table.sort_values("ess").head()
