@@ -400,7 +400,7 @@ class Fit:
     @property
     def threshold(self) -> float:
         """The default for exceedance: a relative risk of 1, and otherwise the value for the whole map."""
-        return 1.0 if self.spec.expected else self.overall
+        return self.spec.denominator.threshold(self.overall)
 
     @property
     def effects(self) -> list[str]:

@@ -50,6 +50,10 @@ class Denominator:
             return cls(per=per)
         return cls(kinds[0], columns[kinds[0]], per)
 
+    def threshold(self, overall: float) -> float:
+        """The default for exceedance: a relative risk of 1, and otherwise the `overall` value of the whole map."""
+        return 1.0 if self.kind == "expected" else overall
+
     @property
     def label(self) -> str:
         """The name of the scale of observed and fitted values."""

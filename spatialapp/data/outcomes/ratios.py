@@ -85,7 +85,7 @@ def funnel_limits(outcome: Outcome, sizes: np.ndarray) -> pd.DataFrame:
 
     kind = outcome.denominator.kind
     per = outcome.denominator.per
-    target = 1.0 if kind == "expected" else outcome.overall() / per
+    target = outcome.denominator.threshold(outcome.overall()) / per
     if kind == "trials":
         sizes = np.unique(np.ceil(sizes))
         counts = stats.binom(sizes, target)

@@ -8,7 +8,7 @@ import numpy as np
 from spatialapp.inference.common.latent import Block, Effect, LatentModel, Layered, gather
 from spatialapp.models.fields import MOST_CONSTRAINT_ENTRIES
 from spatialapp.models.parameters.names import INTERCEPT
-from spatialapp.models.parameters.parameter import Hyper, Parameter, Scale
+from spatialapp.models.parameters.parameter import Hyper, Scale
 from spatialapp.models.resolving.resolved import Model, Predictor
 
 # Dispersion and zero coefficients set the weights of the mean's surrogate, so up to this many move with theta.
@@ -107,7 +107,7 @@ def _block(predictor: Predictor, used: np.ndarray, offset: np.ndarray, theta: _T
     columns = np.where(used[:, None], columns, columns[used].mean(axis=0))
 
     # Gaussian coefficients are sampled at the covariates' means, per sd; the others on the scale of their priors.
-    gaussian = np.array([_is_gaussian(coefficient) for coefficient in coefficients], dtype=bool)
+    gaussian = np.array([coefficient.is_gaussian for coefficient in coefficients], dtype=bool)
     steps = predictor.unit / predictor.spreads(used)
     at_means = gaussian | np.array([coefficient.centred for coefficient in coefficients], dtype=bool)
     to_user = np.linalg.inv(predictor.mixed(at_means, used)) * np.where(gaussian, steps, 1.0)
@@ -147,12 +147,6 @@ def _block(predictor: Predictor, used: np.ndarray, offset: np.ndarray, theta: _T
     )
 
 
-def _is_gaussian(coefficient: Parameter) -> bool:
-    """Whether its prior is normal or flat, and on the coefficient itself and not on a function of it."""
-    is_linear = coefficient.centred or coefficient.address == coefficient.name
-    return coefficient.prior.kind in ("normal", "flat") and is_linear
-
-
 def _normal_priors(
     predictor: Predictor, used: np.ndarray, to_user: np.ndarray, origin: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -161,7 +155,7 @@ def _normal_priors(
     rows = np.zeros_like(to_user)
     target = np.zeros(len(predictor.coefficients))
     for k, coefficient in enumerate(predictor.coefficients):
-        if _is_gaussian(coefficient) and coefficient.prior.kind == "normal":
+        if coefficient.is_gaussian and coefficient.prior.kind == "normal":
             centre, sd = coefficient.prior.arguments
             rows[k] = combinations[k] @ to_user / sd
             target[k] = (centre - combinations[k] @ origin) / sd

@@ -205,6 +205,12 @@ class Parameter:
         return self.address == str(self.identity.centred())
 
     @property
+    def is_gaussian(self) -> bool:
+        """Whether its prior is normal or flat, and on the parameter itself and not on a function of it."""
+        is_linear = self.centred or self.address == self.name
+        return self.prior.kind in ("normal", "flat") and is_linear
+
+    @property
     def scale(self) -> Scale:
         """The scale on which the prior's density is stated."""
         if self.prior.kind == "pc" and self.pc:

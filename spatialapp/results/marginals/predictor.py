@@ -199,12 +199,10 @@ def _place_fields(posterior: Posterior) -> list[PlacedField]:
 
 
 def _normal_prior(coefficient: Parameter) -> tuple[float, float]:
-    """Its mean and precision; NaN if it is not normal or flat, or is on a function of the coefficient."""
-    prior = coefficient.prior
-    is_linear = coefficient.centred or coefficient.address == coefficient.name
-    if is_linear and prior.kind == "flat":
+    """Its mean and precision; NaN unless it `is_gaussian`."""
+    if not coefficient.is_gaussian:
+        return np.nan, np.nan
+    if coefficient.prior.kind == "flat":
         return 0.0, 0.0
-    if is_linear and prior.kind == "normal":
-        mean, sd = prior.arguments
-        return mean, sd**-2
-    return np.nan, np.nan
+    mean, sd = coefficient.prior.arguments
+    return mean, sd**-2

@@ -28,7 +28,7 @@ _SHARE_OF_PARAMETERS = 0.35
 def find_shortfall(posterior: Posterior, halves: list[tuple[Quantiles, ...]], chains: int) -> float:
     """About how many times the draws so far the aims need. `halves` has a pair for the cells, and any for the areas."""
     model = posterior.model
-    threshold = 1.0 if model.spec.expected else model.outcome.overall()
+    threshold = model.spec.denominator.threshold(model.outcome.overall())
     with np.errstate(all="ignore"):
         of_halves = [_of_halves(first, second, threshold) for first, second in halves]
         return float(np.nanmax([*of_halves, _of_parameters(posterior, chains, threshold)]))
