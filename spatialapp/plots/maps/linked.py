@@ -232,7 +232,7 @@ class LinkedMap:
             toolbar_location=None,
             x_axis_type=None,
             y_axis_type=None,
-            min_border=0,
+            min_border=1,  # Bokeh never quite clears the first row and column of its canvas.
             outline_line_color=None,
             lod_threshold=None,
             lod_interval=0,  # Or a map is painted once more, half a second after it has moved.

@@ -19,6 +19,8 @@ from tests.layouts.browser import FIGURES, open_page, point_of, wait_for_figures
 pytestmark = pytest.mark.slow
 MAP = f"({FIGURES})('map')[0]"
 SIDE = 30
+# The frame starts 1.5 units into the canvas, which is within this many pixels.
+MARGIN = 3
 KEY = {"red": "#ff0000", "green": "#00c000", "blue": "#0000ff"}
 RGB = np.array([[255, 0, 0], [0, 192, 0], [0, 0, 255]])
 WHITE = [255, 255, 255]
@@ -34,6 +36,8 @@ CHANGE = f"""(change) => new Promise((resolve) => {{
     new Function("map", change)(map)
     map.request_repaint()
 }})"""
+NOTE_VIEW = "map.noted = [map.model.x_range, map.model.y_range].map((range) => [range, range.start, range.end])"
+BACK_TO_VIEW = "for (const [range, start, end] of map.noted) range.setv({start, end})"
 # The place on the map, and the colour, of every pixel of the frame. Bokeh draws half a unit to the right and down.
 PIXELS = f"""() => {{
     const {{frame, canvas_view}} = {MAP}, {{canvas, ctx}} = canvas_view.primary
@@ -76,11 +80,16 @@ class Drawn:
         """Returns the number of paths that were filled."""
         return self.page.evaluate(CHANGE, change)
 
+    def picture(self):
+        """The places of its columns and rows, and its pixels."""
+        xs, ys, address = self.page.evaluate(PIXELS)
+        return xs, ys, np.asarray(Image.open(urlopen(address)).convert("RGB"), int)
+
     def samples(self):
         """Of pixels that are clear of every border: the area there, or -1, and the error of the colour."""
-        xs, ys, address = self.page.evaluate(PIXELS)
-        picture = np.asarray(Image.open(urlopen(address)).convert("RGB"), int)
-        rows, columns = np.random.default_rng(0).integers(2, np.array(picture.shape[:2]) - 2, size=(8000, 2)).T
+        xs, ys, picture = self.picture()
+        last = np.array(picture.shape[:2]) - MARGIN
+        rows, columns = np.random.default_rng(0).integers(MARGIN, last, size=(8000, 2)).T
         points = shapely.points(np.c_[np.take(xs, columns), np.take(ys, rows)] + self.atlas.origin)
 
         areas = np.full(len(points), -1)
@@ -116,10 +125,16 @@ def test_every_area_has_its_own_colour_at_any_zoom(shapes, pixel_ratio):
         assert drawn.after(f"const source = map.model.renderers[0].data_source; {recolour}") < 5
         drawn.assert_right()
 
+        *_, whole = drawn.picture()
+        drawn.after(NOTE_VIEW)
         assert drawn.after(zoom(2)) < 5
         drawn.assert_right()
         assert drawn.after(zoom(4)) > 20
         drawn.assert_right()
+
+        # Nothing is left of the closer views, even along the canvas's edges.
+        drawn.after(BACK_TO_VIEW)
+        assert (drawn.picture()[-1] == whole).all()
         assert page.errors == []
 
 
