@@ -5,7 +5,8 @@ import os
 import pickle
 import signal
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from queue import SimpleQueue
 from typing import BinaryIO
@@ -16,6 +17,8 @@ from spatialapp.workers import channel
 
 # Compiled models, and memory that was freed but not returned, add up. A worker that holds more than this is replaced.
 MOST_IDLE_BYTES = 2**30
+# More than the libraries define, all of which the first task loads.
+_OBJECTS_OF_LIBRARIES = 1_000_000
 _NICENESS = 5
 # Out of 1000: how much Linux should prefer to end this process when memory runs out.
 _OUT_OF_MEMORY_SCORE = b"800"
@@ -33,11 +36,27 @@ def main() -> None:
 
     tasks: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_read_tasks, args=(from_parent, tasks), daemon=True).start()
+    with _loading_libraries():
+        _serve(tasks.get())
     while True:
-        sound = _answer(tasks.get())
-        gc.collect()  # A tree of draws refers to itself.
-        reusable = sound and psutil.Process().memory_info().rss < MOST_IDLE_BYTES
-        channel.send(channel.Idle(reusable))
+        _serve(tasks.get())
+
+
+@contextmanager
+def _loading_libraries() -> Iterator[None]:
+    """Python would search all that they define for garbage: many times as they load, and again after each task."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_OF_LIBRARIES)
+    yield
+    gc.freeze()
+    gc.set_threshold(*usual)
+
+
+def _serve(task: bytes) -> None:
+    sound = _answer(task)
+    gc.collect()  # A tree of draws refers to itself.
+    reusable = sound and psutil.Process().memory_info().rss < MOST_IDLE_BYTES
+    channel.send(channel.Idle(reusable))
 
 
 def _lower_priority() -> None:
