@@ -71,6 +71,8 @@ class Keeper(param.Parameterized):
         self.analysis = analysis
         self.slot: Slot | None = None
         self.page: Page | None = None
+        self.page_first = threading.RLock()
+        """No save begins while this is held. Its thread would take turns with the one that draws the page."""
 
         self._lock = threading.Lock()
         self._has_unsaved_changes = False
@@ -135,8 +137,9 @@ class Keeper(param.Parameterized):
 
     def _write_until_saved(self) -> None:
         while True:
+            with self.page_first:
+                self._has_unsaved_changes = False
             started = time.monotonic()
-            self._has_unsaved_changes = False
             status = self._write_once()
 
             with self._lock:

@@ -64,9 +64,10 @@ class State:
         for_good = frozenset.intersection(*(moment.document.removed for moment in self.editor.moments))
         self.work.stop_removed(document.removed, for_good)
 
-        self.keeper.save()
-        for listener in list(self.listeners):
-            listener()
+        with self.keeper.page_first:
+            self.keeper.save()
+            for listener in list(self.listeners):
+                listener()
 
     # The document
 

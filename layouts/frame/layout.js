@@ -24,6 +24,20 @@ function leaveOutHiddenSteps(prototype) {
   })
 }
 
+// A figure looks for each of its colours and fonts among CSS variables, which the app never sets. Each look can make
+// the browser work out the page's styles again.
+function takeFiguresStylesAsGiven(prototype) {
+  prototype._get_css_value = () => ""
+}
+
+// Bokeh writes a figure's stylesheets again at each pass, mostly as they were.
+function writeOnlyChangedStyles(prototype) {
+  const write = prototype._update
+  prototype._update = function (css) {
+    if (css != this.css) write.call(this, css)
+  }
+}
+
 // Every request ends at the page, which is the root. `update_layout` writes styles, and `compute_layout` measures.
 function layOutOnceAFrame(page) {
   const measure = page.compute_layout.bind(page)
@@ -65,6 +79,8 @@ export function render({view}) {
   const {prototype} = Bokeh.require("models/layouts/layout_dom").LayoutDOMView
   buildInTurn(prototype)
   leaveOutHiddenSteps(prototype)
+  takeFiguresStylesAsGiven(Bokeh.require("core/visuals/visual").VisualProperties.prototype)
+  writeOnlyChangedStyles(Bokeh.require("core/dom").InlineStyleSheet.prototype)
   layOutOnceAFrame(view.root)
   ignoreBriefWork(view.root)
 }

@@ -1,5 +1,6 @@
 """The page of one tab: the rail of steps, the step that is open, and which analysis they show."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -260,19 +261,25 @@ class Shell:
         self._look_ahead()
 
     def _look_ahead(self) -> None:
-        """Once there is a model, get its step ready while the user looks at another."""
+        """Get Model ready once there is a model, and Results while the first fit is awaited."""
         state = self.state
-        if self._session_context and state.study and state.spec and not self._has_looked_ahead:
+        if not self._session_context:
+            return
+        if state.study and state.spec and not self._has_looked_ahead:
             self._has_looked_ahead = True
-            prepare = partial(_prepare_for_a_fit, state.study, state.spec)
-            # A model that is refused is explained when its step is opened.
-            in_background(prepare, lambda _: self._add_model_step(), lambda _: None)
+            self._add_hidden_after(partial(_prepare_for_a_fit, state.study, state.spec), "Model")
+        if state.step == "Fit" and state.running and "Results" not in self.steps:
+            self._add_hidden_after(STEPS["Results"].load, "Results")
 
-    def _add_model_step(self) -> None:
-        if self._is_listening and self.state.spec and "Model" not in self.steps:
-            step = STEPS["Model"].build(self.state)
-            step.refresh()
-            self.steps["Model"] = step
+    def _add_hidden_after(self, slow_work: Callable[[], object], name: str) -> None:
+        """Whatever is refused is explained when the step is opened."""
+        in_background(slow_work, lambda _: self._add_hidden(name), lambda _: None)
+
+    def _add_hidden(self, name: str) -> None:
+        if self._is_listening and self.state.spec and name not in self.steps:
+            step = STEPS[name].build(self.state)
+            step.draw_ahead()
+            self.steps[name] = step
             self._stage.add_hidden(step)
 
 

@@ -36,7 +36,8 @@ class Stage:
     def add_hidden(self, step: Step) -> None:
         """A step that stays, before it is first shown."""
         self._staying[step] = _places_of(step.tools, step.body)
-        self._open(self._open_places)
+        with pn.io.hold(freeze=True):  # Or Bokeh searches the whole page for each box.
+            self._open(self._open_places)
 
     def show_instead(self, content: Viewable) -> None:
         """In place of any step."""

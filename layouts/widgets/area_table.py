@@ -32,7 +32,8 @@ class AreaTable(JSComponent):
     _esm = files("spatialapp.layouts.widgets").joinpath("area_table.js").read_text(encoding="utf-8")
 
     def __init__(self, atlas: "Atlas") -> None:
-        super().__init__(sources=[atlas.names.id, atlas.picked.id], stylesheets=[STYLE], **WIDE)
+        empty = [{"title": title, "values": [], "decimals": 0} for title in _TITLES.values()]
+        super().__init__(sources=[atlas.names.id, atlas.picked.id], columns=empty, stylesheets=[STYLE], **WIDE)
 
     def fill(self, areas: "pd.DataFrame") -> None:
         """`areas` has a row for each area, in the study's order, with the columns of `Fit.areas`."""

@@ -175,6 +175,9 @@ def test_own_files_bad_input_and_cancel(app, tmp_path):
     type_in(app, "Draws per chain", "200000")
     click(app, "Fit this model")
     expect(app.get_by_text("Sampling…")).to_be_visible()
+    # Results is on the page by then, hidden, with an empty table.
+    expect(app.locator(".areas thead")).to_contain_text("P(above)")
+    expect(app.locator(".areas")).to_be_hidden()
     click(app, "Cancel")
     expect(app.get_by_text("Cancelled.")).to_be_visible()
 

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import panel as pn
 import panel_material_ui as ui
 from bokeh.document import Document
+from bokeh.util.paths import bokehjs_path
 from panel.io.state import set_curdoc
 
 import spatialapp as sa
@@ -14,7 +15,7 @@ from spatialapp.layouts.frame.autosave_view import AutosaveView
 from spatialapp.layouts.frame.connection import Connection
 from spatialapp.layouts.frame.stage import Stage
 from spatialapp.layouts.steps.common.step import Step
-from spatialapp.project.autosave import Store
+from spatialapp.project.autosave import Slot, Store, new_key
 from tests.layouts.headless import showing
 
 
@@ -48,6 +49,28 @@ def test_a_step_that_is_added_in_hiding_does_not_move_the_open_one():
 def test_panel_still_has_the_private_names_that_the_app_sets():
     assert ui.Select._debounce > 0
     assert callable(ui.Page._patch_datamodel_ref)
+
+
+def test_bokeh_still_has_the_private_names_that_the_page_replaces():
+    script = (bokehjs_path() / "js" / "bokeh.js").read_text("utf-8")
+    assert "_get_css_value(name) {" in script
+    assert "_update(css) {" in script
+
+
+def test_no_save_begins_until_the_page_has_been_drawn(monkeypatch, tmp_path):
+    monkeypatch.setenv("SPATIALAPP_AUTOSAVE", str(tmp_path))
+    screen = showing(sa.example("north-carolina-sids"), step="Model")
+    saved = threading.Event()
+    monkeypatch.setattr(Slot, "save", lambda *_: saved.set())
+    screen["Family"] = "Negative binomial"
+    keeper = screen.state.keeper
+    keeper.slot = Store().slot(new_key())
+
+    while_drawing = []
+    screen.state.listeners.append(lambda: while_drawing.append((keeper.status, saved.wait(0.1))))
+    screen.go("Data")
+    assert while_drawing == [("saving", False)]
+    assert saved.wait(60)
 
 
 def test_the_end_of_a_save_is_shown_by_the_page_and_not_by_the_thread_that_saved(monkeypatch, tmp_path):

@@ -31,6 +31,10 @@ class Step:
         """Show all that the form's fields do not."""
         raise NotImplementedError
 
+    def draw_ahead(self) -> None:
+        """Do what can be done before the step is first opened. It is on the page by then, but hidden."""
+        self.refresh()
+
     def action(self, label: str, act: Callable[[], None], **options: Json) -> ui.Button:
         """A button whose work waits for the changes that were asked for before it was pressed."""
         return button(label, lambda: self.state.turns.add(act), **options)

@@ -6,6 +6,7 @@ import panel as pn
 import panel_material_ui as ui
 
 from spatialapp.data.rows.axes import TIME
+from spatialapp.data.study import Study
 from spatialapp.errors import InputError
 from spatialapp.layouts.analysis.state import State
 from spatialapp.layouts.document.document import Choice
@@ -19,11 +20,12 @@ from spatialapp.layouts.widgets import text
 from spatialapp.layouts.widgets.area_table import AreaTable
 from spatialapp.layouts.widgets.boxes import bokeh_pane, card, chart_pane, column, ensure_children, row
 from spatialapp.layouts.widgets.message import Message
-from spatialapp.plots.maps.layers import Layer, scale_title, stand_ins
+from spatialapp.plots.maps.layers import Layer, outline_layer, scale_title, stand_ins
 from spatialapp.plots.maps.linked import Atlas, LinkedScatter
 from spatialapp.plots.maps.period_maps import screen_layers
 from spatialapp.plots.maps.ranked import area_figure
 from spatialapp.plots.scatterplots import fit_weights
+from spatialapp.results.fit import Fit
 from spatialapp.wording.quantities import number
 
 # Above this many areas, four linked maps pan too slowly to be the default.
@@ -48,25 +50,27 @@ _ESTIMATE_BY_STATUS = {"observed": "fitted", "suppressed": "count suppressed; fi
 
 
 class ResultMaps(Step):
-    """Built once for a study's `shapes`. Another fit of that study only changes the colours."""
+    """Built once for a study's `shapes`. Each fit of that study only changes the colours."""
 
-    def __init__(self, state: State) -> None:
+    _fit: Fit
+
+    def __init__(self, state: State, study: Study) -> None:
         super().__init__(state)
-        self._fit = state.shown_fit
-        self.shapes = self._fit.study.shapes
-        self._atlas = Atlas(self._fit.study)
+        self.shapes = study.shapes
+        self._atlas = Atlas(study)
         # By the name of a map, its layer in each period.
-        self._layers = screen_layers(self._fit)
+        self._layers: dict[str, list[Layer]] = {}
 
         self.headline = text.html()
         self._meaning = text.html()
         cards = row(self._build_maps_card(), self._build_side_card(), wraps=True)
         self.body = column(self.headline, cards, self._meaning, gap=8)
         self._atlas.on_select(self._on_select)
+        self._offer_map_count()
 
     def _build_maps_card(self) -> pn.Column:
-        first_layer = self._layers["fitted"][0]
-        self._maps = [_ChoosableMap(self._atlas, first_layer, self.form.field(ui.Select, choice)) for choice in _MAPS]
+        blank = outline_layer(self._atlas.size)
+        self._maps = [_ChoosableMap(self._atlas, blank, self.form.field(ui.Select, choice)) for choice in _MAPS]
         upper_row = row(self._maps[0].view, self._maps[1].view, lazy=True)
         self._lower_row = row(self._maps[2].view, self._maps[3].view)
 
@@ -84,7 +88,7 @@ class ResultMaps(Step):
         self._chart_kind = self.form.field(ui.Select, _CHART)
         self._scatter = LinkedScatter(self._atlas, height=_CHART_HEIGHT)
         self._scatter_pane = bokeh_pane(self._scatter.figure)
-        self._chart_place = column()
+        self._chart_place = column(self._scatter_pane)
         self._table = AreaTable(self._atlas)
         return card(self._chart_kind.widget, self._chart_place, self._table, gap=4, width=430, tall=True, grows=True)
 
@@ -127,14 +131,18 @@ class ResultMaps(Step):
 
     # The maps
 
-    def _draw_maps(self) -> None:
-        """Alone, the first map starts with the fitted values in place of the observed ones."""
+    def _offer_map_count(self) -> bool:
+        """Set the maps out as was chosen. Returns whether there are four."""
         is_large = self._atlas.size > _MOST_AREAS_FOR_FOUR_MAPS
         has_map = self._atlas.has_map
         shows_four = self._map_count.offer(usual=_ONE if is_large else _FOUR, visible=has_map) == _FOUR and has_map
         if self.needs_redraw("sizes", shows_four, self._slider.view.visible):
             self._arrange(shows_four=shows_four)
+        return shows_four
 
+    def _draw_maps(self) -> None:
+        """Alone, the first map starts with the fitted values in place of the observed ones."""
+        shows_four = self._offer_map_count()
         menu = {layers[0].title: name for name, layers in self._layers.items()}
         first = "observed" if shows_four else "fitted"
         third = "spatial_effect" if "spatial_effect" in self._fit.effects else "residual"

@@ -4,6 +4,7 @@ from functools import partial
 
 from panel.viewable import Viewable
 
+from spatialapp.data.study import Study
 from spatialapp.layouts.analysis.state import RESULTS_VIEW, State
 from spatialapp.layouts.steps.common.fit_picker import FitPicker
 from spatialapp.layouts.steps.common.step import Step
@@ -47,12 +48,21 @@ class ResultsStep(Step):
         if self.needs_redraw("warnings", fit):
             self._warnings.show(fit)
 
+    def draw_ahead(self) -> None:
+        """The browser gets blank maps while the worker samples, and the fit then only colours them."""
+        if runs := self.state.runs:
+            self._place.objects = [self._maps_of(runs[-1].study).body]
+
+    def _maps_of(self, study: Study) -> ResultMaps:
+        if self.maps is None or self.maps.shapes is not study.shapes:
+            self.maps = ResultMaps(self.state, study)
+        return self.maps
+
     def _draw_maps(self, fit: Fit) -> Viewable:
         self.mark_for_redraw("view")
-        if self.maps is None or self.maps.shapes is not fit.study.shapes:
-            self.maps = ResultMaps(self.state)
-        self.maps.refresh()
-        return self.maps.body
+        maps = self._maps_of(fit.study)
+        maps.refresh()
+        return maps.body
 
     def _draw_view(self, name: str, fit: Fit) -> Viewable:
         """These are loaded late, as HoloViews would hold up the first maps."""
