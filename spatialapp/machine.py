@@ -1,7 +1,9 @@
 """The cores and the memory that this process may use, which a container or a job scheduler may have limited."""
 
+import ctypes
 import math
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
@@ -15,6 +17,7 @@ GB = 10**9
 SHARE_OF_MACHINE = 0.75
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
+_M_ARENA_MAX = -8  # from glibc's malloc.h
 
 
 class Memory(NamedTuple):
@@ -35,6 +38,17 @@ class _MemoryFiles(NamedTuple):
 
 _VERSION_1 = _MemoryFiles("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")
 _VERSION_2 = _MemoryFiles("", "memory.max", "memory.current", "inactive_file")
+
+
+def share_one_heap() -> None:
+    """Let every thread reuse the memory that another has freed. Call it early, in a process that is ours alone.
+
+    On Linux, glibc gives threads heaps of their own, and keeps what is freed in each for that heap. A large fit then
+    holds nearly twice the memory, and spends time on having it mapped.
+    """
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # Other C libraries lack the setting.
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def cores() -> int:

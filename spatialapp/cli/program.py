@@ -16,6 +16,7 @@ from spatialapp.cli.options.common import scheduler_option
 from spatialapp.cli.printing import console
 from spatialapp.cli.windows import with_paths_expanded
 from spatialapp.errors import InputError
+from spatialapp.machine import share_one_heap
 from spatialapp.writing import NO_ROOM
 
 # More than all the libraries define, so that a command of one result seldom collects garbage at all.
@@ -31,7 +32,9 @@ class _Refusal(click.ClickException):
 
 
 def _prepare_for(command: str) -> None:
-    """Spare the process two costs of loading libraries. The app runs for hours, and so is left as it is."""
+    """Spare the process some needless costs. The app runs for hours, and so is left as it is."""
+    share_one_heap()
+
     # NumPy and SciPy would each start a thread on every core, which spins while it waits. Fits use none of them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

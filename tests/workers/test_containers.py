@@ -2,6 +2,9 @@
 
 import builtins
 import os
+import platform
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import psutil
@@ -87,3 +90,15 @@ def test_cores_follow_the_affinity_and_the_quota(files, expected, tmp_path, monk
     assert cores() == expected
     with local.new_pool() as pool:
         assert len(pool._workers) == min(expected, 8)
+
+
+def test_threads_share_one_heap():
+    """glibc lists its heaps. Elsewhere there is nothing to set, and the call must do no harm."""
+    program = (
+        "import ctypes, threading; from spatialapp.machine import share_one_heap; share_one_heap();"
+        "thread = threading.Thread(target=bytearray, args=(10_000,)); thread.start(); thread.join();"
+    )
+    has_glibc = platform.libc_ver()[0] == "glibc"
+    listing = "ctypes.CDLL(None).malloc_stats()" if has_glibc else ""
+    run = subprocess.run([sys.executable, "-c", program + listing], capture_output=True, text=True, check=True)
+    assert run.stderr.count("Arena") == int(has_glibc)
