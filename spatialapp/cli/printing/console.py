@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 NOTE = "Note: "
 # A bar that reaches its total stops its clock, though another stage may follow.
 _BAR_TOTAL = 1.001
+_ESCAPES = str.maketrans({"\t": r"\t", "\n": r"\n", "\r": r"\r"})
 
 
 @contextmanager
@@ -65,6 +66,22 @@ def print_table(title: str, table: "pd.DataFrame") -> None:
     if len(table):
         click.secho(f"\n{title}", bold=True)
         click.echo(table.rename_axis(None).to_string(float_format=number, na_rep=""))
+
+
+def print_long_table(title: str, table: "pd.DataFrame") -> None:
+    """Like `print_table`, for a row per area and plain labels. On those, pandas takes several times as long."""
+    from spatialapp.wording.quantities import number
+
+    def texts(values: "pd.Series | pd.Index") -> list[str]:
+        if values.dtype.kind == "f":
+            return [number(value) for value in values.tolist()]
+        return [str(value).translate(_ESCAPES) for value in values.tolist()]
+
+    columns = [["", *texts(table.index)], *([str(name), *texts(values)] for name, values in table.items())]
+    width_of_labels, *widths = (max(map(len, column)) for column in columns)
+    line = "  ".join([f"{{:<{width_of_labels}}}", *(f"{{:>{width}}}" for width in widths)])
+    click.secho(f"\n{title}", bold=True)
+    click.echo("\n".join(map(line.format, *columns)))
 
 
 def to_one_decimal(table: "pd.DataFrame") -> "pd.DataFrame":

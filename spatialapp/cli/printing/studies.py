@@ -3,7 +3,7 @@
 import click
 
 from spatialapp.api.studies import Ratios
-from spatialapp.cli.printing.console import NOTE, print_notes, print_table
+from spatialapp.cli.printing.console import NOTE, print_long_table, print_notes, print_table
 from spatialapp.data.outcomes import ledger
 from spatialapp.data.study import Study
 from spatialapp.explore.exploration import Exploration
@@ -15,9 +15,10 @@ def print_neighbours(study: Study) -> None:
 
 
 def print_ratios(ratios: Ratios, level: float) -> None:
-    print_table(f"{ratios.outcome.denominator.label}, with exact {level * 100:g}% intervals", ratios.table(level))
-    print_table("From the file to these ratios", ledger.shown(ratios.ledger()))
-    click.echo(ledger.sentence(ratios.ledger()))
+    print_long_table(f"{ratios.outcome.denominator.label}, with exact {level * 100:g}% intervals", ratios.table(level))
+    account = ratios.ledger()
+    print_table("From the file to these ratios", ledger.shown(account))
+    click.echo(ledger.sentence(account))
     in_the_ledger = ledger.remarks(ratios.outcome)
     print_notes([note for note in ratios.warnings if note not in in_the_ledger], NOTE)
 
