@@ -52,6 +52,10 @@ class LogConcave(Distribution):
         """The log density's gradient in eta, and minus its curvature."""
         raise NotImplementedError
 
+    def higher_derivatives(self, eta: Array) -> tuple[Array, Array]:
+        """The log density's third and fourth derivatives in eta, each over its second."""
+        raise NotImplementedError
+
     def rough_eta(self, y: Array, n: Array) -> Array:
         """The eta that the observation alone suggests."""
         raise NotImplementedError
@@ -106,6 +110,9 @@ class Poisson(_Counts, LogConcave):
     def slopes(self, y: Array, eta: Array, n: Array) -> tuple[Array, Array]:
         mu = backend(eta).numpy.exp(eta)
         return y - mu, mu
+
+    def higher_derivatives(self, eta: Array) -> tuple[Array, Array]:
+        return 1.0, 1.0
 
     def rough_eta(self, y: Array, n: Array) -> Array:
         return backend(y).numpy.log(y + 0.5)
@@ -215,6 +222,10 @@ class Binomial(_Successes, LogConcave):
     def slopes(self, y: Array, eta: Array, n: Array) -> tuple[Array, Array]:
         p = backend(eta).special.expit(eta)
         return y - n * p, n * p * (1 - p)
+
+    def higher_derivatives(self, eta: Array) -> tuple[Array, Array]:
+        p = expit(eta)
+        return 1 - 2 * p, 1 - 6 * p * (1 - p)
 
     def rough_eta(self, y: Array, n: Array) -> Array:
         return backend(y).numpy.log((y + 0.5) / (n - y + 0.5))

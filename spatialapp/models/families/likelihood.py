@@ -128,16 +128,20 @@ class Likelihood:
     def mean(self, etas: Etas, n: Array) -> np.ndarray:
         """(1 - omega) mu; NaN where it is not defined."""
         eta, _, defined = self._arguments(etas)
-        not_extra_zero = expit(-etas["zero"]) if self.inflated else 1
-        mean = self.family.distribution.mean(eta, n) * not_extra_zero
-        return np.where(defined, mean, np.nan)
+        mean = self.family.distribution.mean(eta, n)
+        if self.inflated:
+            mean = mean * expit(-etas["zero"])
+        return mean if defined is True else np.where(defined, mean, np.nan)
 
     def variance(self, etas: Etas, n: Array) -> np.ndarray:
         """(1 - omega) (the family's variance + omega mu²)."""
         eta, d, _ = self._arguments(etas)
         distribution = self.family.distribution
-        omega = expit(etas["zero"]) if self.inflated else 0
-        return (1 - omega) * (distribution.variance(eta, d, n) + omega * distribution.mean(eta, n) ** 2)
+        variance = distribution.variance(eta, d, n)
+        if not self.inflated:
+            return variance
+        omega = expit(etas["zero"])
+        return (1 - omega) * (variance + omega * distribution.mean(eta, n) ** 2)
 
     def sample(self, rng: np.random.Generator, etas: Etas, n: Array) -> np.ndarray:
         """A new outcome for each row and each draw of the predictors."""

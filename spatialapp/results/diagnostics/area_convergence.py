@@ -10,7 +10,7 @@ ROUNDING_STEPS = 4
 # Rounding has piled a value's draws up at a bound, such as a probability of 1, if over this share of them are on it.
 PILED_SHARE = 0.01
 # About how many values one thread takes at a time.
-_BLOCK_VALUES = 400_000
+_BLOCK_VALUES = 200_000
 
 
 def area_convergence(draws: np.ndarray, length: int) -> Convergence:

@@ -10,7 +10,7 @@ from scipy.special import expit
 from spatialapp.data.rows.axes import Axes
 from spatialapp.inference.common.chains import on_all_cores
 from spatialapp.models.resolving.resolved import Model
-from spatialapp.results.draws.posterior import Posterior
+from spatialapp.results.draws.posterior import Posterior, as_slice
 
 # The weight of a row whose denominator is blank, so small that it counts only in a cell that has no other.
 _NEGLIGIBLE_WEIGHT = 1e-30
@@ -62,9 +62,9 @@ def pooled_draws(posterior: Posterior, seed: int) -> dict[str, np.ndarray]:
         with np.errstate(over="ignore"):
             for name, by_row in _draws_by_row(posterior, rng, rows).items():
                 if len(cells) == len(rows):
-                    pooled[name][:, cells] = by_row
+                    pooled[name][:, as_slice(cells)] = by_row
                 else:
-                    pooled[name][:, cells] = np.add.reduceat(by_row * shares, first_rows, axis=1)
+                    pooled[name][:, as_slice(cells)] = np.add.reduceat(by_row * shares, first_rows, axis=1)
 
     on_all_cores(fill, posterior.chunks(has_fitted_value(model)))
     return pooled

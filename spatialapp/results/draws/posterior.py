@@ -35,6 +35,13 @@ def spaced_positions(length: int, most: int) -> np.ndarray:
     return np.linspace(0, length - 1, min(length, most)).astype(int)
 
 
+def as_slice(positions: np.ndarray) -> slice | np.ndarray:
+    """A slice, if the positions follow one another. Columns are read and written several times as fast through one."""
+    if len(positions) and (np.diff(positions) == 1).all():
+        return slice(positions[0], positions[-1] + 1)
+    return positions
+
+
 def coefficient_draws(predictor: Predictor, scalars: Mapping[str, np.ndarray]) -> np.ndarray:
     """A predictor's coefficients as (draw, coefficient), from each parameter's draws in any one shape."""
     draws = next(iter(scalars.values())).size
@@ -133,7 +140,7 @@ class Posterior:
         eta = coefficients @ self._designs[predictor.name][rows].T
         for term, field_draws in self.terms(predictor):
             for draws in field_draws:
-                effect = draws[:, term.index[rows]]
+                effect = draws[:, as_slice(term.index[rows])]
                 eta += effect if term.multiplier is None else effect * term.multiplier[rows]
         return eta
 

@@ -19,9 +19,11 @@ from spatialapp.results.draws.areas import has_fitted_value
 from spatialapp.results.draws.field_priors import FieldPrior, field_priors
 from spatialapp.results.draws.posterior import Posterior, coefficient_draws, spaced_positions
 
-# A block has about this many values in each array, so that they stay in the processor's cache, but this many draws.
+# A block has about this many values in each array, so that they stay in the processor's cache. NumPy is slow on short
+# rows, so on a large map it has more values, up to the most, for the sake of more draws.
 _BLOCK_VALUES = 100_000
-_FEWEST_DRAWS_IN_BLOCK = 8
+_MOST_BLOCK_VALUES = 600_000
+_DRAWS_IN_LARGE_BLOCK = (8, 32)
 # Typical values, which need only be rough, are taken from this many draws.
 _PILOT_DRAWS = 48
 
@@ -127,7 +129,7 @@ class LinearPredictor:
     def split(self, draws: int) -> list[slice]:
         """So many draws, in blocks of a size that is quick to work on."""
         values = len(self.rows) + (self._censored.counts.size if self._censored else 0)
-        length = max(_BLOCK_VALUES // values, _FEWEST_DRAWS_IN_BLOCK)
+        length = max(_BLOCK_VALUES // values, int(np.clip(_MOST_BLOCK_VALUES // values, *_DRAWS_IN_LARGE_BLOCK)))
         return [slice(start, start + length) for start in range(0, draws, length)]
 
     def block(self, group: Group, block: slice) -> Block:

@@ -12,7 +12,8 @@ sum u_i of such effects in the mean (`private_effects`) is integrated out under 
 
     p_is = integral of p(y_i | u_i, the rest of draw s) normal(u_i; conditional mean, conditional variance) du_i,
 
-by adaptive Gauss-Hermite quadrature. This is the integrated importance sampling of Li, Qiu, Zhang and Feng (2016).
+by adaptive Gauss-Hermite quadrature, or in closed form (`laplace`). This is the integrated importance sampling of Li,
+Qiu, Zhang and Feng (2016).
 """
 
 from collections.abc import Mapping
@@ -29,6 +30,7 @@ from spatialapp.models.families.censoring import censored_log_density
 from spatialapp.models.families.likelihood import Likelihood
 from spatialapp.models.numerics import quadrature
 from spatialapp.results.draws.posterior import Etas, Posterior, evenly_thinned
+from spatialapp.results.scores.laplace import narrow_log_integral
 from spatialapp.results.scores.pareto import smooth_weights
 from spatialapp.results.scores.private_effects import PrivateEffects
 
@@ -36,9 +38,6 @@ from spatialapp.results.scores.private_effects import PrivateEffects
 DENSITY_NODES = 9
 MOMENT_NODES = 5
 MOMENT_DRAWS = 200
-# A peak that is narrower than this, on the scale of a log or logit link, is so nearly normal that fewer nodes serve.
-NARROW_PEAK = 0.6
-NARROW_DENSITY_NODES = 5
 # Newton steps to the peak of the integrand: from a drawn effect, which is near it, and from the prior's mean.
 _STEPS_FROM_DRAW = 3
 _STEPS_FROM_PRIOR = 12
@@ -130,17 +129,36 @@ def _integrated_log_density(
 
     `arrays` has the predictors, the effect's "sd", and any "fitted_eta" of `hold_out`.
     """
+    # The extra zeros do not depend on the effect, so they are mixed in after the integral.
+    uninflated = replace(likelihood, inflated=False)
+    distribution = likelihood.family.distribution
+    if not isinstance(distribution, LogConcave):
+        return likelihood.inflate(y, _by_quadrature(uninflated, y, arrays, n), arrays)
+
+    start = arrays.get("fitted_eta", arrays["mean"])
+    log_integral = narrow_log_integral(distribution, y, n, centre=arrays["mean"], sd=arrays["sd"], start=start)
+    left = np.unravel_index(np.flatnonzero(np.isnan(log_integral)), log_integral.shape)
+
+    def of_those_left(values: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(values, log_integral.shape)[left]
+
+    arrays_left = {name: of_those_left(values) for name, values in arrays.items()}
+    log_integral[left] = _by_quadrature(uninflated, of_those_left(y), arrays_left, of_those_left(n))
+    return likelihood.inflate(y, log_integral, arrays)
+
+
+def _by_quadrature(
+    likelihood: Likelihood, y: np.ndarray, arrays: Mapping[str, np.ndarray], n: np.ndarray
+) -> np.ndarray:
+    """`_integrated_log_density`, for a likelihood without extra zeros."""
     centre = arrays["mean"]
     sd = np.broadcast_to(arrays["sd"], centre.shape)
     start = arrays.get("fitted_eta", centre)
     newton_steps = _STEPS_FROM_DRAW if "fitted_eta" in arrays else _STEPS_FROM_PRIOR
     step = _DERIVATIVE_STEP * (1.0 if likelihood.link.ratio else float(np.std(start)))
 
-    # The extra zeros do not depend on the effect, so they are mixed in after the integral.
-    uninflated = replace(likelihood, inflated=False)
-
     def log_density(eta: np.ndarray) -> np.ndarray:
-        return uninflated.conditional(y, {**arrays, "mean": eta}, n, _LOG_DENSITY_OUTSIDE)
+        return likelihood.conditional(y, {**arrays, "mean": eta}, n, _LOG_DENSITY_OUTSIDE)
 
     def central_differences(eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first derivative, and minus the second."""
@@ -150,10 +168,7 @@ def _integrated_log_density(
     distribution = likelihood.family.distribution
     slopes = partial(distribution.slopes, y, n=n) if isinstance(distribution, LogConcave) else central_differences
     peak = quadrature.find_peak(slopes, centre, sd, (start - centre) / sd, newton_steps)
-    is_narrow = isinstance(distribution, LogConcave) and (sd * peak.width).max() < NARROW_PEAK
-    nodes = NARROW_DENSITY_NODES if is_narrow else DENSITY_NODES
-    log_integral = quadrature.log_integral(log_density, centre, sd, peak, nodes)
-    return likelihood.inflate(y, log_integral, arrays)
+    return quadrature.log_integral(log_density, centre, sd, peak, DENSITY_NODES)
 
 
 def _predictive_moments(
@@ -172,9 +187,14 @@ def _predictive_moments(
     nodes, node_weights = quadrature.normal_nodes(MOMENT_NODES if sd.any() else 1)
     etas["mean"] = etas["mean"] + nodes[:, None, None] * sd
     means = likelihood.mean(etas, n)
-    weights = node_weights[:, None, None] * draw_weights * np.isfinite(means)
+    variances = likelihood.variance(etas, n)
+    defined = np.isfinite(means)
+    weights = node_weights[:, None, None] * draw_weights * defined
     weights /= weights.sum(axis=(0, 1))
 
-    mean = np.nansum(weights * means, axis=(0, 1))
-    variance = np.nansum(weights * (likelihood.variance(etas, n) + (means - mean) ** 2), axis=(0, 1))
-    return mean, variance
+    def average(values: np.ndarray) -> np.ndarray:
+        plain = np.einsum("ndr,ndr->r", weights, values)
+        return np.nansum(weights * values, axis=(0, 1)) if np.isnan(plain).any() else plain
+
+    mean = average(means)
+    return mean, average(variances + (means - mean) ** 2)

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from spatialapp.inference.common.chains import on_all_cores
 from spatialapp.models.resolving.placing import Term
 from spatialapp.results.draws.field_priors import FieldPrior, field_priors
-from spatialapp.results.draws.posterior import Posterior
+from spatialapp.results.draws.posterior import Posterior, as_slice
 from spatialapp.results.scores.constrained import Conditional, constrain_to_parts
 
 # An effect that sums to zero over fewer levels than this is far from its unconstrained conditional (in a pair, it has
@@ -57,7 +57,7 @@ class PrivateEffects:
         gap = np.zeros((1, 1))
         variance = np.zeros((1, 1))
         for term in self._terms:
-            levels = term.level_of_row[rows]
+            levels = as_slice(term.level_of_row[rows])
             gap = gap + term.conditional.gap[:, levels]
             variance = variance + term.conditional.variance[:, levels]
         return Conditional(gap, variance)

@@ -10,10 +10,12 @@ from scipy import stats
 from scipy.special import expit, logsumexp, softmax
 
 import spatialapp as sa
+from spatialapp.models.distributions import Binomial, Poisson
 from spatialapp.models.resolving.resolve import resolve
 from spatialapp.models.spec import ModelSpec
 from spatialapp.results.draws.posterior import Posterior
 from spatialapp.results.scores.criteria import score
+from spatialapp.results.scores.laplace import narrow_log_integral
 from spatialapp.results.scores.pareto import smooth_weights
 from tests.results.cases import LAPLACIAN, SIZE, WAVE
 from tests.support import grid_study, shared_study
@@ -47,6 +49,28 @@ def test_degenerate_weights_are_flagged_and_equal_ones_are_not():
     assert np.isnan(k[0]) and k[1] == np.inf
     assert_allclose(np.exp(log_weights), softmax(log_ratios, axis=0))
     assert np.isnan(smooth_weights(log_ratios[:20])[1]).all()
+
+
+@pytest.mark.parametrize("distribution", [Poisson(), Binomial()])
+def test_laplaces_series_is_within_its_bound_wherever_it_answers(distribution):
+    """From starts that are like posterior draws, with up to 10 million trials."""
+    rng = np.random.default_rng(2)
+    n = np.round(np.exp(rng.uniform(0, 16, 1000) * rng.choice([0.2, 1], 1000)))
+    sd = rng.uniform(0.05, 1.2, len(n))
+    centre = rng.normal(0, 1.5, len(n)) + (np.log(n) if isinstance(distribution, Poisson) else 0)
+    start = centre + sd * rng.normal(size=len(n))
+    y = distribution.sample(rng, start, None, n)
+
+    width = (sd**-2 + distribution.variance(start, None, n)) ** -0.5
+    eta = start + width * np.linspace(-20, 20, 401)[:, None]
+    given = stats.poisson(np.exp(eta)) if isinstance(distribution, Poisson) else stats.binom(n, expit(eta))
+    exact = logsumexp(given.logpmf(y) + stats.norm.logpdf(eta, centre, sd), axis=0) + np.log(width / 10)
+
+    found = narrow_log_integral(distribution, y, n, centre=centre, sd=sd, start=start)
+    answered = ~np.isnan(found)
+    assert 0.6 < answered.mean() < 1
+    assert_allclose(found[answered], exact[answered], rtol=0, atol=6e-4)
+    assert abs(np.mean(found[answered] - exact[answered])) < 5e-5
 
 
 @pytest.mark.parametrize(("family", "inflated"), [*((name, False) for name in FAMILIES), ("poisson", True)])
