@@ -30,6 +30,7 @@ from spatialapp.results.draws.effects import average_part_levels
 from spatialapp.results.draws.tree import build_tree
 from spatialapp.results.fit import Fit
 from spatialapp.results.maps import Map, convergence_of_all
+from spatialapp.results.marginals.shortfall import imprecision_warnings
 from spatialapp.results.meaning import mean_only_warnings
 from spatialapp.results.sampling_loop import Sample, draw_sample
 from spatialapp.results.scores.criteria import score
@@ -117,6 +118,8 @@ def _summarise(model: Model, sampling: Sampling, sampler: "Sampler", sample: Sam
 
     diagnostics = _diagnose(sampling, sampler, sample, parameter_facts, times)
     warnings = sampler_warnings(diagnostics)
+    if diagnostics.verdict == "usable" and not sampling.draws:
+        warnings += imprecision_warnings(sample.imprecision, sampler.length * sampler.thinned)
     if sampler.fallback:
         warnings.append(sampler.fallback)
     warnings += _model_warnings(model, scores.rows, fit_checks, parameter_facts)

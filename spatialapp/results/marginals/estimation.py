@@ -26,6 +26,8 @@ from spatialapp.results.marginals.stein import Moments
 FEWEST_DRAWS = 400
 # Beyond this sd on the scale of the link, a count of 0 cuts a posterior off more sharply than a cubic can follow.
 WIDEST_SD = 1.5
+# So it does if the 99% interval reaches less than this share as far on one side of the median as on the other.
+_LEAST_BALANCE = 0.6
 # Draws say nothing of the tail beyond this score, so a curve is dropped if over this share of its variance lies there.
 _FAR_SCORE = 3.75
 _MOST_FAR_VARIANCE = 0.15
@@ -116,8 +118,17 @@ def _quantiles(predictor: LinearPredictor, by_group: tuple[Moments, ...], shares
     moments = np.array(by_group)  # (group, moment, fitted value)
     variance = shares @ np.square([each.sd for each in by_group])
     known = np.isfinite(moments).all(axis=(0, 1)) & (variance <= WIDEST_SD**2)
-    on_link = mixed_quantiles([cubic_quantiles(Moments(*each[:, known])) for each in moments], shares)
+    cubics = [cubic_quantiles(Moments(*each[:, known])) for each in moments]
+    on_link = mixed_quantiles(cubics, shares)
+    on_link[_balance(cubics, shares) < _LEAST_BALANCE] = np.nan
 
     values = np.full((len(known), len(SCORES)), np.nan, np.float32)
     values[known] = predictor.model.outcome.denominator.per * predictor.distribution.mean(on_link, 1.0)
     return Quantiles(values)
+
+
+def _balance(cubics: list[np.ndarray], shares: np.ndarray) -> np.ndarray:
+    """The shorter side of the groups' average 99% interval over the longer. A mixture of them can follow more skew."""
+    average = Quantiles(np.tensordot(shares, cubics, 1))
+    sides = np.diff([average.at(probability) for probability in (0.005, 0.5, 0.995)], axis=0)
+    return sides.min(axis=0) / sides.max(axis=0)

@@ -23,6 +23,8 @@ AIM_OF_EXCEEDANCE = 0.0036
 # The parameters' error is measured in this many rows, and may take up this share of the squared aims.
 _SAMPLED_ROWS = 100
 _SHARE_OF_PARAMETERS = 0.35
+# A shortfall is measured roughly, so only one above this gets a warning.
+CLEAR_SHORTFALL = 2
 
 
 def find_shortfall(posterior: Posterior, halves: list[tuple[Quantiles, ...]], chains: int) -> float:
@@ -32,6 +34,20 @@ def find_shortfall(posterior: Posterior, halves: list[tuple[Quantiles, ...]], ch
     with np.errstate(all="ignore"):
         of_halves = [_of_halves(first, second, threshold) for first, second in halves]
         return float(np.nanmax([*of_halves, _of_parameters(posterior, chains, threshold)]))
+
+
+def imprecision_warnings(shortfall: float, draws: int) -> list[str]:
+    """For an automatic run that ended with this shortfall, after so many `draws` per chain, before any thinning."""
+    if not shortfall > CLEAR_SHORTFALL:
+        return []
+    times_the_aims = np.sqrt(shortfall)
+    needed = float(f"{shortfall * draws:.2g}")
+    return [
+        "Sampling stopped before the areas' estimates were precise. With another seed, the typical change could be as "
+        f"large as {times_the_aims * AIM_OF_ENDS:.2f} posterior sds in the ends of their 95% intervals, and "
+        f"{times_the_aims * AIM_OF_EXCEEDANCE:.3f} in their exceedance probabilities. If that matters, ask for about "
+        f"{needed:,.0f} draws per chain."
+    ]
 
 
 def _of_halves(first: Quantiles, second: Quantiles, threshold: float) -> float:

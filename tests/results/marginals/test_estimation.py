@@ -208,6 +208,27 @@ def test_few_draws_wide_posteriors_and_other_families_are_left_to_the_plain_draw
         assert not applies_to(model_of("bym2()", COUNTS, expected="n", **options))
 
 
+def test_counts_of_zero_under_wide_effects_get_no_curve_with_too_short_an_upper_tail():
+    """The area with a count of 20 shows that the others lose their curves for their own shapes."""
+    expected = np.geomspace(0.03, 300, 103)
+    study = grid_study(10, y=np.r_[np.zeros(102), 20], n=expected)
+    model = resolve(study, ModelSpec("y ~ iid()", expected="n", priors=(("Intercept", "normal(0, 0.000001)"),)))
+    grid = np.linspace(-16, 8, 4001)
+    log_density = stats.poisson.logpmf(model.outcome.y[:, None], np.outer(model.outcome.size, np.exp(grid)))
+    density = softmax(log_density + stats.norm.logpdf(grid, 0, 2.5), axis=1)
+    below = density.cumsum(axis=1) - density / 2
+    rng = np.random.default_rng(6)
+    effects = np.column_stack([np.interp(rng.random(DRAWS), each, grid) for each in below]).astype(np.float32)
+    posterior = Posterior(model, {"Intercept": np.zeros(DRAWS), "iid.sd": np.full(DRAWS, 2.5)}, [effects])
+
+    (quantiles,) = estimate_marginals(posterior, chains=1).quantiles
+    exact = np.exp([np.interp(0.995, each, grid) for each in below])
+    sd = np.sqrt(density @ np.exp(2 * grid) - (density @ np.exp(grid)) ** 2)
+    errors = (quantiles.at(0.995) - exact) / sd
+    assert quantiles.known[model.outcome.y == 20].all()
+    assert np.nanmin(errors) > -0.5
+
+
 @pytest.mark.parametrize("exact", [stats.norm(1, 2), stats.loggamma(2), stats.t(12)])
 def test_a_cubic_has_the_moments_and_nearly_the_quantiles(exact):
     mean, variance, skewness, kurtosis = np.array(exact.stats("mvsk"))[:, None]

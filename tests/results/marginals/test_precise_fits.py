@@ -12,6 +12,7 @@ import spatialapp as sa
 from spatialapp.export.methods.citations import Citations
 from spatialapp.export.methods.inference import _source_of_estimates
 from spatialapp.results.draws.quantiles import Quantiles
+from spatialapp.results.marginals import shortfall
 from tests.results import cases
 
 pytestmark = pytest.mark.slow
@@ -66,6 +67,27 @@ def test_the_methods_say_where_the_estimates_come_from():
     assert "control variates" in methods(panel()) and "directly" not in methods(cases.rates())
     assert "those that no such" in methods(replace(cases.rates(), quantiles={"areas": Quantiles(values)}))
     assert methods(cases.nested()) == "Fitted values were summarised directly from the draws."
+
+
+def test_a_run_that_stops_short_of_the_aims_warns_and_keeps_the_warning(monkeypatch, tmp_path):
+    def on_precision(fit):
+        return [warning for warning in fit.warnings if warning.startswith("Sampling stopped")]
+
+    def fit_rates(**options):
+        return sa.fit(cases.rates().study, "y ~ x + bym2()", exposure="people", per=1000, **options)
+
+    monkeypatch.setattr(shortfall, "AIM_OF_ENDS", 0.003)
+    assert not on_precision(fit_rates(draws=250))
+    fit = fit_rates()
+    fit.save(tmp_path / "a.spatialapp")
+    assert fit.verdict == "usable" and len(on_precision(fit)) == 1
+    assert on_precision(sa.read_fit(tmp_path / "a.spatialapp")) == on_precision(fit)
+
+
+def test_the_warning_on_precision_scales_errors_by_the_root_of_the_shortfall():
+    assert shortfall.imprecision_warnings(1.9, draws=300) == []
+    (warning,) = shortfall.imprecision_warnings(4, draws=310)
+    assert "0.09 posterior sds" in warning and "0.007 in" in warning and "1,200 draws per chain" in warning
 
 
 def test_the_trend_of_one_area_is_its_cells():
