@@ -26,8 +26,9 @@ def narrow_log_integral(
 ) -> np.ndarray:
     """NaN where the peak is wide, or too far from the predictor `start`."""
     # The peak need only be found roughly, and single precision is quicker.
-    rough_y, rough_n, *place = (each.astype(np.float32) for each in (y, n, centre, sd, (start - centre) / sd))
-    e = find_peak(partial(distribution.slopes, rough_y, n=rough_n), *place, _NEWTON_STEPS).mode.astype(float)
+    single = partial(np.asarray, dtype=np.float32)
+    slopes = partial(distribution.slopes, single(y), n=single(n))
+    e = find_peak(slopes, single(centre), single(sd), single((start - centre) / sd), _NEWTON_STEPS).mode.astype(float)
 
     eta = centre + sd * e
     slope, weight = distribution.slopes(y, eta, n)
