@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from html import escape
 from typing import Self, TypeVar, cast
 
@@ -456,23 +456,7 @@ class Fit:
         >>> areas = fit.areas()
         >>> areas.loc[areas["exceedance"] > 0.8, ["name", "observed", "fitted_mean"]]
         """
-        check_level(level)
-        if self.periods:
-            tables = [self._view(position).areas(level, threshold) for position in range(len(self.periods))]
-            return panel.stack_periods(self.study, tables)
-
-        def summarise() -> pd.DataFrame:
-            draws = {name: self.area_draws(name) for name in self._area_quantities}
-            return summaries.area_table(draws, level, self.threshold, self.quantiles.get("areas"))
-
-        estimates = remember(self, level, summarise)
-        table = pd.concat([self.area_facts[["observed"]], estimates, self.area_facts.drop(columns="observed")], axis=1)
-        if threshold is not None:
-            table["exceedance"] = self.exceedance(threshold)
-        table.insert(0, "name", self.study.labels)
-
-        shapes = self.study.shapes.rename("geometry")
-        return gpd.GeoDataFrame(table.set_axis(shapes.index), geometry=shapes)
+        return area_table(self, level, threshold)
 
     def exceedance(self, threshold: float) -> np.ndarray:
         """Give the probability that each area's fitted value is above a threshold. Above 0.8 is a common flag.
@@ -552,7 +536,7 @@ class Fit:
         """The periods of a panel, in order; none otherwise."""
         if self.cell_facts is None:
             return ()
-        return tuple(self.draws["cells"][TIME].to_numpy().tolist())
+        return tuple(np.asarray(self.draws["cells"][TIME]).tolist())
 
     def position_of(self, time: Label) -> int:
         """Find a period among `periods`.
@@ -964,6 +948,29 @@ def remember(fit: Fit, key: Hashable, compute: Callable[[], _T]) -> _T:
     if key not in fit.cache:
         fit.cache[key] = compute()
     return cast(_T, fit.cache[key])
+
+
+def area_table(fit: Fit, level: float, threshold: float | None, *, only_fitted: bool = False) -> gpd.GeoDataFrame:
+    """`Fit.areas`. With `only_fitted`, the draws of the effects and other quantities are spared summarising."""
+    check_level(level)
+    if fit.periods:
+        views = (fit._view(position) for position in range(len(fit.periods)))
+        return panel.stack_periods(
+            fit.study, [area_table(view, level, threshold, only_fitted=only_fitted) for view in views]
+        )
+
+    def summarise(name: str) -> pd.DataFrame:
+        return summaries.area_table({name: fit.area_draws(name)}, level, fit.threshold, fit.quantiles.get("areas"))
+
+    names = ["fitted"] if only_fitted else fit._area_quantities
+    estimates = [remember(fit, ("areas", name, level), partial(summarise, name)) for name in names]
+    table = pd.concat([fit.area_facts[["observed"]], *estimates, fit.area_facts.drop(columns="observed")], axis=1)
+    if threshold is not None:
+        table["exceedance"] = fit.exceedance(threshold)
+    table.insert(0, "name", fit.study.labels)
+
+    shapes = fit.study.shapes.rename("geometry")
+    return gpd.GeoDataFrame(table.set_axis(shapes.index), geometry=shapes)
 
 
 def check_whole(fit: Fit) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 from spatialapp.errors import count, joined
 from spatialapp.models.parameters.names import INTERCEPT
 from spatialapp.results.covariates.contrasts import Contrast
-from spatialapp.results.fit import Fit
+from spatialapp.results.fit import Fit, area_table
 from spatialapp.wording.contrasts import sentence
 from spatialapp.wording.phrases import spoken
 from spatialapp.wording.quantities import describe_threshold, number, scale_title
@@ -51,7 +51,7 @@ def headline(
     >>> sa.headline(fit)
     >>> sa.headline(fit, threshold=3, per={fit.slopes[0]: 0.1})
     """
-    findings = area_findings(fit, fit.pooled().areas(level, threshold), threshold)
+    findings = area_findings(fit, area_table(fit.pooled(), level, threshold, only_fitted=True), threshold)
 
     mean = fit.mean_function
     every = mean.contrasts(mean.usual_increases | dict(per or {}), level)

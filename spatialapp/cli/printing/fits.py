@@ -4,7 +4,7 @@ import click
 
 from spatialapp.cli.printing.console import NOTE, print_notes, print_table
 from spatialapp.data.outcomes import ledger
-from spatialapp.results.fit import Fit
+from spatialapp.results.fit import Fit, area_table
 from spatialapp.wording.cautions import failed_checks
 from spatialapp.wording.contrasts import leading, sentence
 from spatialapp.wording.findings import headline
@@ -47,7 +47,7 @@ def _print_parameters(fit: Fit, level: float, already_said: list[str]) -> None:
 
 
 def _print_highest_areas(fit: Fit, level: float, threshold: float | None) -> None:
-    highest = fit.areas(level, threshold).nlargest(SHOWN_AREAS, "fitted_mean")
+    highest = area_table(fit, level, threshold, only_fitted=True).nlargest(SHOWN_AREAS, "fitted_mean")
     labels = ["name", "time"] if fit.periods else ["name"]
     columns = [*labels, "observed", "fitted_mean", "fitted_lower", "fitted_upper", "exceedance"]
     quantity = fit.spec.denominator.label.lower()

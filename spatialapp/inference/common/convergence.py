@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-_TAIL_EDGE = ndtri(0.95)
+_TAIL_EDGE = float(ndtri(0.95))  # A NumPy double would have the scores compared in double precision.
 # Up to this many lags, sums of products are quicker than a Fourier transform.
 _FEW_LAGS = 12
 
@@ -34,9 +34,10 @@ def convergence(draws: np.ndarray) -> Convergence:
     with np.errstate(all="ignore"):
         folded_scores, _ = _normal_scores_and_medians(np.abs(halves - medians))
         rhat = np.fmax(_rhat(scores), _rhat(folded_scores))
-        lower_tail = _ess((-scores > _TAIL_EDGE).astype(np.float32))
+        lower_tail = _ess((scores < -_TAIL_EDGE).astype(np.float32))
         upper_tail = _ess((scores > _TAIL_EDGE).astype(np.float32))
-        defined = np.isfinite(halves).all(axis=(1, 2)) & (np.ptp(halves, axis=(1, 2)) > 0)
+        extent = np.ptp(halves, axis=(1, 2))
+        defined = np.isfinite(extent) & (extent > 0)
         return Convergence(
             rhat=np.where(defined, rhat, np.nan),
             bulk=np.where(defined, _ess(scores), np.nan),
@@ -64,7 +65,8 @@ def _normal_scores_and_medians(halves: np.ndarray) -> tuple[np.ndarray, np.ndarr
     order = _order_of_rows(pooled)
 
     scores = np.empty(pooled.size, np.float32)
-    scores[order] = ndtri((np.arange(size) + 0.625) / (size + 0.25)).astype(np.float32)
+    of_ranks = ndtri((np.arange(size) + 0.625) / (size + 0.25)).astype(np.float32)
+    scores[order.ravel()] = np.tile(of_ranks, len(order))  # Twice as fast as broadcasting.
     middle_two = pooled.ravel()[order[:, size // 2 - 1 : size // 2 + 1]]
     return scores.reshape(halves.shape), middle_two.mean(axis=1)[:, None, None]
 
@@ -139,8 +141,6 @@ def _lagged_products(deviations: np.ndarray, lags: int) -> np.ndarray:
         joined = np.pad(deviations, ((0, 0), (0, 0), (0, lags))).reshape(quantities, -1)
         return np.column_stack([np.vecdot(joined[:, :-lags], joined[:, lag : lag - lags]) for lag in range(lags)])
 
-    from scipy import fft
-
-    padded = fft.next_fast_len(2 * length, real=True)
-    transform = fft.rfft(deviations, padded)
-    return fft.irfft((transform.real**2 + transform.imag**2).sum(axis=1), padded)[:, :lags]
+    padded = 64 * -(-length // 32)  # At least twice the length, and with small factors.
+    transform = np.fft.rfft(deviations, padded)
+    return np.fft.irfft((transform.real**2 + transform.imag**2).sum(axis=1), padded)[:, :lags]

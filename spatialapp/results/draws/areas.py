@@ -50,7 +50,10 @@ def pooled_draws(posterior: Posterior, seed: int) -> dict[str, np.ndarray]:
     cell_of_row = model.study.axes.cell_of_row
     weights = row_weights(model)
     shape = (len(posterior), model.study.axes.size)
-    pooled = {name: np.full(shape, np.nan, np.float32) for name in _quantities(model)}
+    pooled = {name: np.empty(shape, np.float32) for name in _quantities(model)}
+    is_blank = model.study.axes.sum_rows(has_fitted_value(model)) == 0
+    for draws in pooled.values():
+        draws[:, is_blank] = np.nan
 
     def fill(rows: np.ndarray) -> None:
         rows = rows[np.argsort(cell_of_row[rows], kind="stable")]

@@ -40,7 +40,7 @@ def trend(  # noqa: PLR0917
     areas = None if area_ids is None else _positions_of(study, area_ids)
     weights = cell_facts["weight"].to_numpy(float)
 
-    by_chain = axes.to_cells(tree["cells"]["fitted"].to_numpy())  # (chain, draw, cell)
+    by_chain = axes.to_cells(np.asarray(tree["cells"]["fitted"]))  # (chain, draw, cell)
     fitted = by_chain.reshape(-1, axes.size)  # (draw, cell)
     quantiles = None
     if cell_quantiles and areas is not None and len(set(areas)) == 1:
@@ -58,7 +58,7 @@ def trend(  # noqa: PLR0917
     has_unknown = axes.sum_by(TIME, is_unknown) > 0
     table.insert(0, "observed", np.where(has_unknown, np.nan, observed_by_period))
 
-    return table.set_axis(pd.Index(tree["cells"][TIME].to_numpy().tolist(), name="time"))
+    return table.set_axis(pd.Index(np.asarray(tree["cells"][TIME]).tolist(), name="time"))
 
 
 def _positions_of(study: Study, area_ids: str | Iterable[str]) -> np.ndarray:
@@ -74,8 +74,8 @@ def time_effects(tree: xr.DataTree, level: float) -> pd.DataFrame:
     """A row for each period of each effect that all areas share; no rows if there is none."""
     tables = {}
     for name, array in arrays_in(tree, "periods").items():
-        draws = array.to_numpy().reshape(-1, array.sizes[TIME])
-        tables[name] = interval_table(draws, level).set_axis(array[TIME].to_numpy().tolist())
+        draws = np.asarray(array).reshape(-1, array.sizes[TIME])
+        tables[name] = interval_table(draws, level).set_axis(np.asarray(array[TIME]).tolist())
     if not tables:
         return interval_table(np.zeros((2, 0)), level)
     return pd.concat(tables, names=["effect", "time"])

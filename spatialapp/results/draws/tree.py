@@ -178,5 +178,10 @@ def tree_of_period(tree: xr.DataTree, position: int | None) -> xr.DataTree:
     groups = {name: group.to_dataset() for name, group in tree.children.items()}
     cells = groups.pop("cells")
     if position is not None:
-        groups["areas"] = groups["areas"].assign(cells.isel({TIME: position}, drop=True).data_vars)
+        # `isel` would load Dask.
+        in_period = {
+            key: variable_of(("chain", "draw", AREA), np.asarray(array)[..., position], array.attrs)
+            for key, array in cells.data_vars.items()
+        }
+        groups["areas"] = groups["areas"].assign(in_period)
     return xr.DataTree.from_dict(groups)

@@ -96,9 +96,15 @@ def borne_out(quantiles: Quantiles, draws: np.ndarray, ess: np.ndarray) -> Quant
     agrees = squares @ (WEIGHTS * (SCORES > _FAR_SCORE)) <= _MOST_FAR_VARIANCE * (squares @ WEIGHTS)
     for score in _CHECKED_SCORES:
         share = ndtr(score)
-        found = np.count_nonzero(draws < quantiles.at(share).astype(draws.dtype), axis=0) / len(draws)
+        found = _share_below(draws, quantiles.at(share).astype(draws.dtype))
         agrees &= np.abs(found - share) <= _MOST_ERRORS * np.sqrt(share * (1 - share) / ess)
     return Quantiles(np.where(agrees[:, None], quantiles.values, np.float32("nan")))
+
+
+def _share_below(draws: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """For each column. Counting in bytes, 255 draws at a time, is several times as fast and needs no large mask."""
+    masks = (draws[start : start + 255] < limits for start in range(0, len(draws), 255))
+    return np.sum([mask.view(np.uint8).sum(axis=0, dtype=np.uint8) for mask in masks], axis=0) / len(draws)
 
 
 def _sd_of_effects(predictor: LinearPredictor) -> np.ndarray:
