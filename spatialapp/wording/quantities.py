@@ -4,7 +4,6 @@ import math
 from typing import TYPE_CHECKING
 
 from spatialapp.data.outcomes.outcome import Denominator
-from spatialapp.models.families import FAMILIES
 
 if TYPE_CHECKING:
     from spatialapp.models.spec import ModelSpec
@@ -64,6 +63,8 @@ def plain_text(text: str) -> str:
 
 def describe(spec: "ModelSpec") -> str:
     """A model in one line."""
+    from spatialapp.models.families import FAMILIES  # Slow to import, for commands that only print numbers.
+
     clauses = [spec.formula, FAMILIES[spec.family].title]
     options = {"link": spec.link, "dispersion": spec.dispersion, "zero": spec.zero}
     clauses += [f"{option} {value}" for option, value in options.items() if value]

@@ -25,6 +25,7 @@ import pandas as pd
 from spatialapp.inference.common.chains import on_all_cores
 from spatialapp.models.families.censoring import with_censored_drawn
 from spatialapp.results.draws.posterior import Posterior, evenly_thinned
+from spatialapp.results.draws.summaries import Columns
 from spatialapp.results.scores.heldout import hold_out, log_sum_over_draws
 from spatialapp.results.scores.private_effects import PrivateEffects
 
@@ -75,14 +76,15 @@ def score(posterior: Posterior, seed: int) -> Scores:
     private_effects = PrivateEffects(posterior)
     observed_mean = model.outcome.y[model.used].mean()
 
-    def score_chunk(rows: np.ndarray) -> tuple[pd.DataFrame, _ReplicateSums]:
+    def score_chunk(rows: np.ndarray) -> tuple[Columns, _ReplicateSums]:
         rng = np.random.default_rng([seed, rows[0], _RANDOM_STREAM])
         with np.errstate(all="ignore"):
             table, simulated = _score_rows(posterior, private_effects, rows, rng)
             return table, _sum_replicates(simulated, observed_mean)
 
     tables, sums = zip(*on_all_cores(score_chunk, posterior.chunks(model.used)), strict=True)
-    rows = pd.concat(tables)
+    columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    rows = pd.DataFrame(columns, index=np.flatnonzero(model.used))
     replicates = _replicate_statistics(list(sums), observed_mean, len(rows))
     return Scores(criteria_of(rows), rows, replicates)
 
@@ -105,7 +107,7 @@ def criteria_of(rows: pd.DataFrame) -> dict[str, float]:
 
 def _score_rows(
     posterior: Posterior, private_effects: PrivateEffects, rows: np.ndarray, rng: np.random.Generator
-) -> tuple[pd.DataFrame, np.ndarray]:
+) -> tuple[Columns, np.ndarray]:
     """These rows of `Scores.rows`, and outcomes simulated for them, as (data set, row)."""
     likelihood = posterior.model.likelihood
     outcome = posterior.model.outcome
@@ -140,7 +142,7 @@ def _score_rows(
         columns["observed"] = with_censored_drawn(rng, likelihood.conditional, y, last_etas, n, censored)
         columns["suppressed"] = outcome.censored.place[rows] >= 0
 
-    return pd.DataFrame(columns, index=rows), likelihood.sample(rng, replicate_etas, n)
+    return columns, likelihood.sample(rng, replicate_etas, n)
 
 
 def _sum_replicates(simulated: np.ndarray, observed_mean: float) -> _ReplicateSums:

@@ -92,7 +92,8 @@ def _fit_generalised_pareto(excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     quartile = excess[:, [int(n / 4 + 0.5) - 1]]
 
     b_grid = 1 / excess[:, -1:] + (1 - np.sqrt(m / np.arange(0.5, m))) / (3 * quartile)  # (row, m)
-    k_grid = np.log1p(-b_grid[:, :, None] * excess[:, None, :]).mean(axis=2)
+    products = np.einsum("rm,rn->rmn", -b_grid, excess)
+    k_grid = np.log1p(products, out=products) @ np.full(n, 1 / n)
     log_likelihood = n * (np.log(-b_grid / k_grid) - k_grid - 1)
     b = (b_grid * softmax(log_likelihood, axis=1)).sum(axis=1)
 
