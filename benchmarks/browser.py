@@ -145,13 +145,13 @@ def drag(meter, direction):
 
 def on_the_maps(meter):
     titles = "Pearson residual", "BYM2 effect", "Leave-one-out relative risk"
-    highlights = [highlight(meter, area) for area in range(100, 105)]
-    steps, redraws = zip(*(drag(meter, direction) for direction in (1, -1, 1)), strict=True)
+    highlights = [highlight(meter, area) for area in range(100, 109)]
+    steps, redraws = zip(*(drag(meter, direction) for direction in (1, -1) * 3), strict=True)
     return {
         "Click to highlight": median(highlights),
         "Step of a drag": median(steps),
         "Redraw after it": median(redraws),
-        "Recolour": median(recolour(meter, title) for title in titles),
+        "Recolour": median(recolour(meter, title) for title in titles * 3),
     }
 
 

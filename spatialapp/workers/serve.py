@@ -13,6 +13,7 @@ from typing import BinaryIO
 
 import psutil
 
+from spatialapp.machine import share_one_heap
 from spatialapp.workers import channel
 
 # Compiled models, and memory that was freed but not returned, add up. A worker that holds more than this is replaced.
@@ -29,6 +30,7 @@ _STDERR = 2
 
 def main() -> None:
     """Answer tasks until the parent goes away."""
+    share_one_heap()
     # Ctrl-C reaches the whole process group, and what it means is for the parent to decide.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     _lower_priority()

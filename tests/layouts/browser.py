@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager
+from functools import partial
 from urllib.parse import urlsplit
 
 import psutil
@@ -14,6 +15,7 @@ from playwright.sync_api import expect, sync_playwright
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
 PATIENCE = 1000 * int(os.environ.get("SPATIALAPP_TEST_WAIT", 150))
+MS_BETWEEN_LOOKS = 100
 expect.set_options(timeout=PATIENCE)
 
 
@@ -35,6 +37,8 @@ def open_page(host="127.0.0.1", **screen):
         # Some steps stay on the page, hidden, while another is open.
         anywhere = page.get_by_text
         page.get_by_text = lambda *text, **options: anywhere(*text, **options).filter(visible=True)
+        # By default it asks at every frame, and its searches of the page then slow the work that it waits for.
+        page.wait_for_function = partial(page.wait_for_function, polling=MS_BETWEEN_LOOKS)
 
         def guard(route):
             page.outside.append(route.request.url)
