@@ -84,6 +84,9 @@ def test_from_an_example_to_linked_maps(app):
     wait_for_figures(app, "map", 4)
     expect(app.get_by_text("Usable", exact=True)).to_be_visible()
     assert highlighted_pixels(app, "map") == [0] * 4
+    # The tools fit on one line, although Results was set out before it knew which views this fit has.
+    first, last = (app.get_by_role("button", name=name, exact=True).last.bounding_box() for name in ("Maps", "Export"))
+    assert last["x"] > first["x"] + first["width"]
     app.mouse.click(*point_of(app, labels.index("Wake"), figure=2))
     wait_for_highlights(app)
     expect(app.locator(".areas .selected")).to_contain_text("Wake")

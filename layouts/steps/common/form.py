@@ -125,13 +125,17 @@ class Form:
             ui.Select, LEVEL, options={f"{level:.0%}": level for level in LEVELS}, width=90, align="center"
         )
 
-    def tabs(self, choice: Choice[str], titles: Sequence[str]) -> Field[str]:
-        """Buttons beside a step's title, which choose among its views."""
+    def tabs(self, choice: Choice[str], titles: Sequence[str], width_of_each: int = 125) -> Field[str]:
+        """Buttons beside a step's title, which choose among its views.
+
+        Their number may change, so the group has no width of its own: Panel would keep the first that it was given.
+        """
         return self.view(
             ui.RadioButtonGroup,
             choice,
             options=list(titles),
-            width=125 * len(titles),
+            width=None,
+            sx={"& .MuiToggleButton-root": {"width": f"{width_of_each}px"}},
             align="center",
             stylesheets=[UNSEEN_LABEL],
         )

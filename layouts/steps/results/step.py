@@ -27,7 +27,7 @@ class ResultsStep(Step):
         self.view: Step | None = None
         """The view on display, if it is another than the maps."""
         self._picker = FitPicker(state)
-        self._tabs = self.form.tabs(RESULTS_VIEW, _VIEWS)
+        self._tabs = self.form.tabs(RESULTS_VIEW, _VIEWS, _WIDTH_PER_VIEW)
         self._level = self.form.level()
         self._place = column()
         self._warnings = Warnings()
@@ -41,7 +41,7 @@ class ResultsStep(Step):
         self._picker.refresh()
         views = [name for name in _VIEWS if name != "Changes" or fit.periods or fit.varying_covariates]
         menu = {"Areas" if name == "Maps" and not fit.study.has_map else name: name for name in views}
-        name = self._tabs.offer(menu, width=_WIDTH_PER_VIEW * len(views))
+        name = self._tabs.offer(menu)
         self._level.widget.visible = name != "Checks"
 
         ensure_children(self._place, [self._draw_maps(fit) if name == "Maps" else self._draw_view(name, fit)])
