@@ -1,7 +1,7 @@
 """Sparse Cholesky factors.
 
 With its unknowns reordered, H = U D U' for a unit lower triangular U and a diagonal D. Then L = U sqrt(D), with its
-rows put back in the unknowns' own order, is a square root: H = L L'.
+rows and columns put back in the unknowns' own order, is a square root: H = L L'.
 
 Write V = U D. Its columns are worked out from left to right, from the diagonal down:
 
@@ -29,15 +29,14 @@ class SparseFactor(NamedTuple):
 
     lower: Array  # U below its diagonal, arranged for solving
     upper: Array  # the same for U'
-    log_pivots: Array  # the log of the diagonal of D
+    log_pivots: Array  # (unknown,): the log of the diagonal of D
 
 
 @traced
 class SparseCholesky:
     """Where the factor has entries. They are numbered column by column, each from its diagonal down."""
 
-    positions: Array  # (unknown,): each one's row
-    order: Array  # (row,): each one's unknown
+    pivot_of_unknown: Array  # (unknown,): the entry on its diagonal
     entry_of_given: Array  # where each given entry of H goes
     row_of_entry: Array  # (entry,)
     column_of_entry: Array  # (entry,)
@@ -53,29 +52,29 @@ class SparseCholesky:
         numbers = sp.csc_array((np.arange(lower.nnz), lower.indices, lower.indptr), shape=lower.shape)
         left_of_diagonal = sp.tril(numbers, -1, format="csr")
         left, below = np.sort([positions[rows], positions[cols]], axis=0)
-        every_row = np.arange(size)
+        order = np.argsort(positions)
+        by_unknown = left_of_diagonal[positions][:, positions]
         return cls(
-            positions=positions.astype(Index),
-            order=np.argsort(positions).astype(Index),
+            pivot_of_unknown=lower.indptr[positions].astype(Index),
             entry_of_given=numbers[below, left].astype(Index),
             row_of_entry=lower.indices.astype(Index),
-            column_of_entry=np.repeat(every_row, np.diff(lower.indptr)).astype(Index),
+            column_of_entry=np.repeat(np.arange(size), np.diff(lower.indptr)).astype(Index),
             column_starts=lower.indptr.astype(Index),
             entries_by_row=np.append(left_of_diagonal.data, 0).astype(Index),  # JAX cannot index an empty array.
             row_starts=left_of_diagonal.indptr.astype(Index),
-            forward=Substitution.of(left_of_diagonal, every_row, zero=lower.nnz),
-            backward=Substitution.of(left_of_diagonal.T.tocsr(), every_row[::-1], zero=lower.nnz),
+            forward=Substitution.of(by_unknown, order, zero=lower.nnz),
+            backward=Substitution.of(by_unknown.T.tocsr(), order[::-1], zero=lower.nnz),
         )
 
     @property
     def size(self) -> int:
-        return len(self.positions)
+        return len(self.pivot_of_unknown)
 
     def factor(self, given: Array) -> SparseFactor:
         v = self._columns_of_v(given)
         pivots = take(v, self.column_starts[:-1])
         u = jnp.append(v / take(pivots, self.column_of_entry), 0.0)
-        return SparseFactor(self.forward.arrange(u), self.backward.arrange(u), jnp.log(pivots))
+        return SparseFactor(self.forward.arrange(u), self.backward.arrange(u), jnp.log(take(v, self.pivot_of_unknown)))
 
     def blank_factor(self) -> SparseFactor:
         """The factor of the identity matrix."""
@@ -86,13 +85,13 @@ class SparseCholesky:
         return factor.log_pivots.sum()
 
     def solve_lower(self, factor: SparseFactor, vector: Array) -> Array:
-        return self.forward.solve(factor.lower, take(vector, self.order)) * jnp.exp(-factor.log_pivots / 2)
+        return self.forward.solve(factor.lower, vector) * jnp.exp(-factor.log_pivots / 2)
 
     def solve_upper(self, factor: SparseFactor, vector: Array) -> Array:
-        return take(self.backward.solve(factor.upper, vector * jnp.exp(-factor.log_pivots / 2)), self.positions)
+        return self.backward.solve(factor.upper, vector * jnp.exp(-factor.log_pivots / 2))
 
     def times_upper(self, factor: SparseFactor, vector: Array) -> Array:
-        return self.backward.times(factor.upper, take(vector, self.order)) * jnp.exp(factor.log_pivots / 2)
+        return self.backward.times(factor.upper, vector) * jnp.exp(factor.log_pivots / 2)
 
     def _columns_of_v(self, given: Array) -> Array:
         """The loops work on one array. It has the entries, and then the column in hand, with a place for each row."""

@@ -22,7 +22,10 @@ class Substitution:
 
     @classmethod
     def of(cls, sources: sp.csr_array, rows: np.ndarray, zero: int) -> "Substitution":
-        """`sources` has the source of each entry of N, and `zero` is that of a 0. `rows` are in solving order."""
+        """`sources` has the source of each entry of N, and `zero` is that of a 0.
+
+        `rows` are in solving order: N is triangular once its rows and columns are put in that order.
+        """
         sources = sources[rows]
         counts = np.diff(sources.indptr)
         chunks = np.maximum(-(-counts // CHUNK), 1)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spatialapp.inference.common.latent import Block, Effect, LatentModel, Layered, gather
+from spatialapp.inference.common.latent import Block, Effect, LatentModel, Layered, Runs, gather
 from spatialapp.models.fields import MOST_CONSTRAINT_ENTRIES
 from spatialapp.models.parameters.names import INTERCEPT
 from spatialapp.models.parameters.parameter import Hyper, Scale
@@ -191,7 +191,8 @@ def _effects(predictor: Predictor, bins: _Bins, theta: _Theta) -> tuple[Effect, 
         # A row without a level has the index -1, and is not used.
         level = _unless_identity(np.maximum(term.index, 0)[bins.first_rows], term.site.size)
         multiplier = None if term.multiplier is None else term.multiplier[bins.first_rows]
-        effects += [Effect(term_field, level, multiplier, places) for term_field in term.fields]
+        runs = Runs.of(level, term.site.size)
+        effects += [Effect(term_field, level, multiplier, places, runs) for term_field in term.fields]
     return tuple(effects)
 
 

@@ -84,6 +84,33 @@ class Layered(NamedTuple):
     by_period: tuple[int, ...]  # those of them that depend on the period alone, in a panel with one bin for each cell
 
 
+class Runs(NamedTuple):
+    """Levels that come in order, each in a run of this length, round after round. So do a full panel's axes."""
+
+    rounds: int
+    levels: int
+    length: int
+
+    @classmethod
+    def of(cls, index: np.ndarray | None, levels: int) -> "Runs | None":
+        """None for any other index."""
+        if index is None:
+            return None
+        length = int(np.argmax(index != 0)) or len(index)
+        runs = cls(len(index) // (levels * length), levels, length)
+        return runs if np.array_equal(index, runs.gather(np.arange(levels))) else None
+
+    def gather(self, by_level: Array) -> Array:
+        """As the function of that name, which is several times as slow."""
+        xp, _ = backend(by_level)
+        others = by_level.shape[:-1]
+        return xp.broadcast_to(by_level[..., None, :, None], (*others, *self)).reshape(*others, np.prod(self))
+
+    def sum(self, values: Array) -> Array:
+        """As `sum_by`."""
+        return values.reshape(*values.shape[:-1], *self).sum(axis=(-3, -1))
+
+
 @traced
 class Effect:
     """A field in a predictor."""
@@ -92,6 +119,7 @@ class Effect:
     level: Array | None  # (bin,): each bin's level of the field; None if bins and levels coincide
     multiplier: Array | None  # (bin,): the covariate of a varying coefficient
     theta: tuple[int, ...] = static()  # where the field's parameters are in theta
+    runs: Runs | None = static(default=None)  # `level` again, if it is so regular
 
     def times(self, by_bin: Array) -> Array:
         """Multiplied by the covariate, if there is one."""
@@ -99,11 +127,12 @@ class Effect:
 
     def in_bins(self, by_level: Array) -> Array:
         """What these values add to the predictor of each bin."""
-        return self.times(gather(by_level, self.level))
+        return self.times(self.runs.gather(by_level) if self.runs else gather(by_level, self.level))
 
     def sum_by_level(self, by_bin: Array) -> Array:
         """The transpose of `in_bins`."""
-        return sum_by(self.times(by_bin), self.level, self.field.size)
+        by_bin = self.times(by_bin)
+        return self.runs.sum(by_bin) if self.runs else sum_by(by_bin, self.level, self.field.size)
 
 
 @traced

@@ -5,6 +5,7 @@ x is the core and that field. The core's precision is then a Schur complement, a
 
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
+import jax.numpy as jnp
 import numpy as np
 
 from spatialapp.inference.common.latent import Block, GivenTheta
@@ -23,6 +24,16 @@ class Core(NamedTuple):
 
     coefficients: Array
     fields: dict[int, Array]  # by their positions among the block's effects
+
+    @property
+    def flat(self) -> Array:
+        """As one vector, in the order of H."""
+        return jnp.concatenate([*self.fields.values(), self.coefficients])
+
+    def in_bins(self, block: Block, given: GivenTheta, without: int | None = None) -> Array:
+        """What its fields, but for one, add to the predictor of each bin."""
+        fields = (k for k in self.fields if k != without)
+        return sum(block.effects[k].in_bins(given.loadings[k] * self.fields[k]) for k in fields)
 
 
 class Integrated(NamedTuple, Generic[Conditional]):

@@ -20,8 +20,7 @@ class _Conditional(NamedTuple):
     sd: Array  # (bin,)
 
     def mean(self, block: Block, given: GivenTheta, core: Core) -> Array:
-        others = sum(block.effects[k].in_bins(given.loadings[k] * field) for k, field in core.fields.items())
-        return self.intercept - self.on_fields * others - core.coefficients @ self.on_coefficients
+        return self.intercept - self.on_fields * core.in_bins(block, given) - core.coefficients @ self.on_coefficients
 
 
 @traced

@@ -24,6 +24,7 @@ from spatialapp.models.arrays import Array, backend
 # In sds of theta. The first of the reaches that holds is taken.
 _ANCHOR_DISTANCE = 1.8
 _REACHES = (5.0, 4.0, 3.0, 2.0)
+_COVERED_SDS = 2.5
 # A reach holds if there the quadratic changes log pi by no more than this for each sd, as a root mean square over z.
 _ERROR_PER_SD = 0.3
 
@@ -47,12 +48,22 @@ class Interpolant(NamedTuple):
     def unused(cls, dimension: int, like: Interpolated) -> "Interpolant":
         """One that reaches nowhere, so that compiled code serves before and after it is fitted."""
         count = len(_powers(np.zeros(dimension)))
-        terms = _compact(jax.tree.map(lambda array: np.zeros((count, *array.shape)), like))
+        like = like._replace(factor=_compact(like.factor))
+        terms = jax.tree.map(lambda array: np.zeros((count, *array.shape), array.dtype), like)
         return cls(np.zeros(dimension), np.zeros((dimension, dimension)), np.zeros(()), terms)
+
+    def covers(self, centre: np.ndarray, covariance: np.ndarray) -> bool:
+        """Whether it reaches nearly all of such a posterior."""
+        inverse_root = np.asarray(self.inverse_root)
+        distance = np.linalg.norm(inverse_root @ (centre - np.asarray(self.centre)))
+        widest_sd = np.linalg.norm(inverse_root @ np.linalg.cholesky(covariance), 2)
+        return bool(distance + _COVERED_SDS * widest_sd < float(self.reach))
 
 
 class Interpolation(Shortcut):
     """An interpolant at one theta, inside compiled code."""
+
+    is_rough = True
 
     def __init__(self, interpolant: Interpolant, theta: Array) -> None:
         s = (interpolant.inverse_root * (theta - interpolant.centre)).sum(axis=1)
@@ -61,13 +72,16 @@ class Interpolation(Shortcut):
         self._terms = interpolant.terms
 
     def factor(self, exact: Callable[[], Array]) -> Array:
-        return jax.lax.cond(self._is_within_reach, lambda: jax.tree.map(self._sum, self._terms.factor), exact)
+        def interpolated() -> SparseFactor:
+            return jax.tree.map(self._sum, self._terms.factor)
+
+        return jax.lax.cond(self._is_within_reach, interpolated, lambda: _compact(exact()))
 
     def scaled_mean(self, exact: Callable[[], Array]) -> Array:
         return jax.lax.cond(self._is_within_reach, lambda: self._sum(self._terms.scaled_mean), exact)
 
     def _sum(self, terms: Array) -> Array:
-        return sum(power * terms[k] for k, power in enumerate(self._powers))
+        return sum(power * terms[k] for k, power in enumerate(self._powers.astype(terms.dtype)))
 
 
 def fit_interpolant(
@@ -81,8 +95,8 @@ def fit_interpolant(
     weights = np.linalg.inv([_powers(s) for s in anchors])  # (term, anchor)
 
     values = [exact(centre + root @ s) for s in anchors]
-    terms = jax.tree.map(lambda *arrays: weights @ np.stack(arrays), *values)
-    return Interpolant(centre, np.linalg.inv(root), np.zeros(()), _compact(terms))
+    terms = jax.tree.map(lambda *arrays: (weights @ np.stack(arrays)).astype(arrays[0].dtype), *values)
+    return Interpolant(centre, np.linalg.inv(root), np.zeros(()), terms)
 
 
 def with_reach(interpolant: Interpolant, log_density: Callable[[Interpolant, np.ndarray], np.ndarray]) -> Interpolant:
@@ -106,9 +120,9 @@ def with_reach(interpolant: Interpolant, log_density: Callable[[Interpolant, np.
     return never
 
 
-def _compact(terms: Interpolated) -> Interpolated:
-    """Single precision halves the memory that a step reads. The mean needs more, to obey its constraints."""
-    return terms._replace(factor=jax.tree.map(lambda array: array.astype(np.float32), terms.factor))
+def _compact(factor: SparseFactor) -> SparseFactor:
+    """U in single precision, which halves the memory that a step reads. Solves with it are still in double."""
+    return factor._replace(lower=factor.lower.astype(np.float32), upper=factor.upper.astype(np.float32))
 
 
 def _powers(s: Array) -> Array:

@@ -30,7 +30,7 @@ from spatialapp.inference.common.runtime import traced
 from spatialapp.inference.common.surrogate import Quadratic
 from spatialapp.inference.gaussian.elimination import JITTER, Core, Elimination, Integrated
 from spatialapp.inference.gaussian.independent import IndependentField
-from spatialapp.inference.gaussian.sums import sum_rows
+from spatialapp.inference.gaussian.sums import Sums, sum_rows
 from spatialapp.inference.gaussian.walks import WalkingField
 from spatialapp.models.arrays import Array, static
 from spatialapp.models.fields import MOST_CONSTRAINT_ENTRIES, Field
@@ -42,11 +42,13 @@ RELATIVE_JITTER = 1e-12
 class Shortcut:
     """A way round the two dearest calculations at a theta. This one takes none."""
 
+    is_rough = False
+
     def factor(self, exact: Callable[[], Array]) -> Array:
         return exact()
 
     def scaled_mean(self, exact: Callable[[], Array]) -> Array:
-        """The core's mean, times the root's scales."""
+        """The core's mean, times `Layout.sds`."""
         return exact()
 
 
@@ -126,7 +128,11 @@ class Layout:
         if not self.cholesky.size:
             return Gaussian(surrogate, None, jnp.zeros(0), left.conditional, log_jacobian=-0.5 * left.log_det)
 
-        scales = self._scales(block, given)
+        # Divided by the scales, H has ones on the fields' diagonal. It then changes little with theta, whether the data
+        # are weak or strong, which a `Shortcut` depends on.
+        diagonals = [self._diagonal(block, given, left.sums, k) for k in self.kept]
+        scales = jnp.sqrt(jnp.concatenate([*diagonals, jnp.ones(block.width)]))
+        sds = self.sds(block, given)
 
         def factorise() -> Array:
             entries = self._core_entries(block, given, left, rounding)
@@ -134,10 +140,12 @@ class Layout:
 
         def solve_for_mean() -> Array:
             whitened = constrained.whiten(self.cholesky, root, self._core_right(block, given, left))
-            return scales * constrained.colour(self.cholesky, root, whitened)
+            return sds * constrained.colour(self.cholesky, root, whitened)
 
         root, log_det = constrained.constrain(self.cholesky, shortcut.factor(factorise), scales, self.constraints)
-        mean = shortcut.scaled_mean(solve_for_mean) / scales
+        mean = shortcut.scaled_mean(solve_for_mean) / sds
+        if shortcut.is_rough:
+            mean = self._with_independent_means(block, given, left.sums, mean)
         return Gaussian(surrogate, root, mean, left.conditional, log_jacobian=-0.5 * (left.log_det + log_det))
 
     def x_at(self, block: Block, given: GivenTheta, gaussian: Gaussian, z: Array) -> GaussianVector:
@@ -146,14 +154,13 @@ class Layout:
         if gaussian.root:
             flat = gaussian.mean + constrained.colour(self.cholesky, gaussian.root, flat)
 
-        *kept_fields, coefficients = jnp.split(flat, np.cumsum([block.effects[k].field.size for k in self.kept]))
-        core = Core(coefficients, dict(zip(self.kept, kept_fields, strict=True)))
+        core = self._split(block, flat)
         fields = dict(core.fields)
         if self.elimination:
             fields[self.elimination.position] = self.elimination.field_at(
                 block, given, gaussian.eliminated, core, other_z
             )
-        return GaussianVector(coefficients, tuple(fields[k] for k in range(len(fields))))
+        return GaussianVector(core.coefficients, tuple(fields[k] for k in range(len(fields))))
 
     def log_excess(self, gaussian: Gaussian, z: Array) -> Array:
         """-e'e / 2."""
@@ -167,8 +174,7 @@ class Layout:
         core = Core(x.coefficients, {k: x.fields[k] for k in self.kept})
         pieces = []
         if gaussian.root:
-            flat = jnp.concatenate([*core.fields.values(), core.coefficients])
-            pieces.append(constrained.uncolour(self.cholesky, gaussian.root, flat - gaussian.mean, core_normals))
+            pieces.append(constrained.uncolour(self.cholesky, gaussian.root, core.flat - gaussian.mean, core_normals))
         if self.elimination:
             field = x.fields[self.elimination.position]
             pieces.append(
@@ -176,14 +182,37 @@ class Layout:
             )
         return jnp.concatenate(pieces)
 
-    def _scales(self, block: Block, given: GivenTheta) -> Array:
-        """Each field's sd, or 1 if that is 0. Divided by these, H is the precision of the effects themselves.
+    def sds(self, block: Block, given: GivenTheta) -> Array:
+        """For each element of the core, its field's sd, or 1 if it has none. The mean times these changes least."""
+        of_fields = [jnp.full(block.effects[k].field.size, given.loadings[k].max()) for k in self.kept]
+        sds = jnp.concatenate([*of_fields, jnp.ones(block.width)])
+        return jnp.where(sds > 0, sds, 1.0)
 
-        Where the data are strong, that hardly changes with theta, which a `Shortcut` depends on.
+    def _split(self, block: Block, flat: Array) -> Core:
+        *fields, coefficients = jnp.split(flat, np.cumsum([block.effects[k].field.size for k in self.kept]))
+        return Core(coefficients, dict(zip(self.kept, fields, strict=True)))
+
+    def _with_independent_means(self, block: Block, given: GivenTheta, sums: Sums, mean: Array) -> Array:
+        """The core's mean, in which each independent field has its exact mean given the rest.
+
+        Where the data are weak that is in proportion to the field's variance, which a `Shortcut` follows badly.
         """
-        sds = [jnp.full(block.effects[k].field.size, given.loadings[k].max()) for k in self.kept]
-        scales = jnp.concatenate([*sds, jnp.ones(block.width)])
-        return jnp.where(scales > 0, scales, 1.0)
+        core = self._split(block, mean)
+        for k in self.kept:
+            effect = block.effects[k]
+            if effect.field.independent:
+                slope = (
+                    sums.slope - sums.weight * core.in_bins(block, given, without=k) - core.coefficients @ sums.cross
+                )
+                core.fields[k] = given.loadings[k] * effect.sum_by_level(slope) / self._diagonal(block, given, sums, k)
+        return core.flat
+
+    def _diagonal(self, block: Block, given: GivenTheta, sums: Sums, k: int) -> Array:
+        """Of H, for the effect at this position."""
+        effect = block.effects[k]
+        of_data = given.loadings[k] ** 2 * effect.sum_by_level(effect.times(sums.weight))
+        diagonal = given.precisions[k].entries[: effect.field.size] + of_data
+        return diagonal * (1 + RELATIVE_JITTER) + (JITTER if effect.field.is_constrained else 0.0)
 
     def _core_entries(self, block: Block, given: GivenTheta, left: Integrated, rounding: Array) -> Array:
         """The entries of H, in the order of the pattern."""
@@ -193,13 +222,8 @@ class Layout:
         for k in self.kept:
             effect = block.effects[k]
             loading = given.loadings[k]
-            prior = given.precisions[k].entries
-            size = effect.field.size
-
-            diagonal = prior[:size] + loading**2 * effect.sum_by_level(effect.times(sums.weight))
-            jitter = JITTER if effect.field.is_constrained else 0.0
-            entries.append(diagonal * (1 + RELATIVE_JITTER) + jitter)
-            entries.append(prior[size:])
+            entries.append(self._diagonal(block, given, sums, k))
+            entries.append(given.precisions[k].entries[effect.field.size :])
             entries.append((loading * effect.sum_by_level(sums.cross)).ravel())  # with the coefficients
             loadings_of_bins.append(effect.in_bins(loading))
 

@@ -18,9 +18,9 @@ from spatialapp.inference.whitened.drift import fit_drift
 from spatialapp.inference.whitened.laplace import Approximation
 from spatialapp.inference.whitened.runner import LARGE_MODEL, Point, Runner
 from spatialapp.inference.whitened.schedule import Action
-from spatialapp.inference.whitened.state import Transition
+from spatialapp.inference.whitened.state import MOST_KICKS, Transition
 from spatialapp.inference.whitened.surrogate import surrogates_from
-from spatialapp.inference.whitened.tuning import MOST_LEAPFROG_STEPS, LeapfrogTuner, ProposalTuner, Window, pool_chains
+from spatialapp.inference.whitened.tuning import LeapfrogTuner, ProposalTuner, Window, pool_chains
 from spatialapp.models.resolving.resolved import Model
 
 # Below this many effective draws of theta per transition, NUTS is the better bet.
@@ -87,10 +87,9 @@ class WhitenedChains:
         self.drift = runner.zero_drift
         self.interpolant = runner.unused_interpolant
         self.proposal = ProposalTuner(runner, first.theta, first.covariance)
-        self.leapfrog = [LeapfrogTuner(_factor_cost(layout.cholesky.size)) for layout in runner.layouts]
-        self.points = [self._first_point(first, rng) for rng in rngs]
+        self.leapfrog = [LeapfrogTuner() for _ in runner.layouts]
         self._fit_interpolant(first.theta)
-        self._keep_points_possible(first.theta)
+        self.points = [self._first_point(first, rng) for rng in rngs]
         self._warm_up(progress, small=size < LARGE_MODEL)
 
     @property
@@ -125,7 +124,7 @@ class WhitenedChains:
         self.proposal.history.append(theta)
         chains, draws, _ = theta.shape
         for _ in range(2):
-            self._adapt(chains * draws * self.thin // 3)
+            self._adapt(chains * draws * self.thin // 3, is_first=True)
         return True
 
     def for_other_data(self, runner: Runner, rng: np.random.Generator) -> "WhitenedChains":
@@ -204,34 +203,45 @@ class WhitenedChains:
 
         for number, transitions in enumerate(windows, 1):
             progress("Warming up", number / (number + 2))
-            z_moves_well = self._adapt(transitions, with_drift=number == 1)
+            z_moves_well = self._adapt(transitions, is_first=number == 1)
             effective_draws = self.proposal.efficiency * sum(windows[:number])
             if number >= fewest_windows and z_moves_well and effective_draws >= wanted_draws:
                 break
 
-    def _adapt(self, transitions: int, *, with_drift: bool = False) -> bool:
+    def _adapt(self, transitions: int, *, is_first: bool) -> bool:
         """Run one window, of so many transitions over all chains, and learn from it. Says whether z moved well."""
         latent = self._runner.latent
         per_chain = int(np.clip(transitions // len(self._rngs), 10, 2000))
         surrogate_draws = int(np.clip(2**20 // len(latent.y), 24, 120))
         thin = min(per_chain * len(self._rngs) // surrogate_draws, per_chain) or 1
+        before = self.transition()
         window = self._walk(per_chain, thin)
 
-        theta = pool_chains(window.thinned_theta(thin))
-        surrogates = surrogates_from(latent, theta, pool_chains(window.x))
+        acceptances = [self._z_acceptance(window, stage) for stage in range(len(self.leapfrog))]
         z_moves_well = True
-        for stage, tuner in enumerate(self.leapfrog):
-            acceptance = self._z_acceptance(window, stage)
-            tuner.learn(acceptance)
-            z_moves_well &= acceptance > _GOOD_ACCEPTANCE or tuner.steps == MOST_LEAPFROG_STEPS
-            if acceptance > _USABLE_ACCEPTANCE:
-                self.surrogates[stage] = surrogates[stage]
-
+        for tuner, layout, acceptance in zip(self.leapfrog, self._runner.layouts, acceptances, strict=True):
+            tuner.learn(acceptance, factored=0 if self.interpolant and self.interpolant.reach else layout.cholesky.size)
+            z_moves_well &= acceptance > _GOOD_ACCEPTANCE or tuner.steps == MOST_KICKS
         self.proposal.learn(window)
-        if self.drift and with_drift:
-            self._fit_drift()
-        self._fit_interpolant(theta.mean(axis=0))
-        self._keep_points_possible(theta.mean(axis=0))
+
+        theta = pool_chains(window.thinned_theta(thin))
+        centre = theta.mean(axis=0)
+        # New surrogates would need a new interpolant, whose factorisations cost as much as a window.
+        if (
+            z_moves_well
+            and not is_first
+            and self.interpolant
+            and self.interpolant.covers(centre, self.proposal.covariance)
+        ):
+            return True
+
+        for stage, surrogate in enumerate(surrogates_from(latent, theta, pool_chains(window.x))):
+            if acceptances[stage] > _USABLE_ACCEPTANCE:
+                self.surrogates[stage] = surrogate
+        if self.drift and is_first:
+            self._fit_drift(centre, before)
+        self._fit_interpolant(centre)
+        self._keep_points_possible(centre)
         return z_moves_well
 
     def _z_acceptance(self, window: Window, stage: int) -> float:
@@ -244,15 +254,15 @@ class WhitenedChains:
             counted = ~window.info.left_support[:, :, steps]
         return float(acceptances[counted].mean()) if counted.any() else 0.0
 
-    def _fit_drift(self) -> None:
+    def _fit_drift(self, centre: np.ndarray, transition: Transition) -> None:
+        """To the present surrogate, from draws of x under this transition."""
         runner = self._runner
         (surrogate,) = self.surrogates
         z = self._rngs[0].standard_normal((_DRIFT_DRAWS, runner.blocks[0].size))
 
         def x_at(theta: np.ndarray) -> np.ndarray:
-            return runner.evaluate(runner.untuned(self.surrogates), 0, theta[None], z, self.points[0].x).x
+            return runner.evaluate(transition, 0, theta[None], z, self.points[0].x).x
 
-        centre = pool_chains(self.proposal.history[-1]).mean(axis=0)
         self.drift = fit_drift(runner.latent, surrogate.quadratic, centre, self.proposal.covariance, x_at)
 
     def _fit_interpolant(self, centre: np.ndarray) -> None:
@@ -265,13 +275,7 @@ class WhitenedChains:
 
         def log_density(interpolant: Interpolant, theta: np.ndarray) -> np.ndarray:
             transition = replace(exact, interpolant=jax.device_put(interpolant))
-            return runner.evaluate(transition, 0, theta[None], z, self.points[0].x).log_density
+            return runner.evaluate(transition, 0, theta[None], z, np.zeros(runner.latent.size)).log_density
 
         fitted = fit_interpolant(centre, self.proposal.covariance, partial(runner.interpolated, exact))
         self.interpolant = with_reach(jax.device_put(fitted), log_density)
-        self.leapfrog[0].factor_cost = 0 if self.interpolant.reach else _factor_cost(runner.layouts[0].cholesky.size)
-
-
-def _factor_cost(order: int) -> float:
-    """Of a map's matrix, in leapfrog steps, roughly."""
-    return order**0.5 / 6

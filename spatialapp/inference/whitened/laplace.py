@@ -20,7 +20,9 @@ _ANTITHETIC_PAIRS = 6
 _FIRST_SD = 0.1
 _WIDEST_SD = 1.5
 _LONGEST_STEP = 1.5
-_STEP_LENGTHS = np.array([1, 0.5, 0.15])
+# The first of these shares of a step is taken that gains this share of what the gradient promises (Armijo's rule).
+_STEP_LENGTHS = (1, 0.5, 0.15)
+_LEAST_SHARE_OF_GAIN = 0.1
 _MOST_REWEIGHTINGS = 30
 _MOST_HALVINGS = 20
 
@@ -177,9 +179,12 @@ def _newton_step(log_density: LogDensity, theta: np.ndarray, root: np.ndarray) -
     inverse = np.linalg.inv(steps)
     eigenvalues, eigenvectors = np.linalg.eigh(inverse.T @ curvature @ inverse)
     root = eigenvectors / np.sqrt(np.maximum(np.abs(eigenvalues), _WIDEST_SD**-2))
-    step = root @ root.T @ inverse.T @ (up - down) / 2
+    gradient = inverse.T @ (up - down) / 2
+    step = root @ root.T @ gradient
     step /= max(np.linalg.norm(step) / _LONGEST_STEP, 1)
 
-    gains = log_density(theta + _STEP_LENGTHS[:, None] * step) - values[0]
-    length = _STEP_LENGTHS[gains.argmax()] if gains.max() > 0 else 0.0
-    return _NewtonStep(theta + length * step, root, float(gains.max()))
+    for length in _STEP_LENGTHS:
+        gain = float(log_density(theta + length * step[None])[0] - values[0])
+        if gain > _LEAST_SHARE_OF_GAIN * length * (gradient @ step):
+            return _NewtonStep(theta + length * step, root, gain)
+    return _NewtonStep(theta, root, 0.0)

@@ -34,6 +34,8 @@ FREEDOM = 10.0
 # The last component is a wide, defensive one, so that no region is ever much likelier than the mixture supposes.
 DEFENSIVE_WEIGHT = 0.1
 DEFENSIVE_WIDTH = 3.0
+_DEFENSIVE_WEIGHT_IF_WIDENED = 0.03
+_WIDENING = 0.3
 # The numbers of the first two kinds of proposal, which change all of u. Every higher number is autoregressive.
 FRESH = 0
 ACROSS = 1
@@ -54,13 +56,15 @@ class Mixture(NamedTuple):
     log_heights: Array  # log weight - log det R: (component,)
 
     @classmethod
-    def of(cls, weights: np.ndarray, centres: np.ndarray, covariances: np.ndarray) -> "Mixture":
+    def of(
+        cls, weights: np.ndarray, centres: np.ndarray, covariances: np.ndarray, defensive: float = DEFENSIVE_WEIGHT
+    ) -> "Mixture":
         """These components and a defensive one, repeated up to `COMPONENTS` so that compiled code keeps its shape."""
         mean = weights @ centres
         covariance = np.tensordot(weights, covariances, 1) + (weights * (centres - mean).T) @ (centres - mean)
         source = np.r_[np.arange(COMPONENTS - 1) % len(weights), len(weights)]
 
-        weights = np.r_[(1 - DEFENSIVE_WEIGHT) * weights, DEFENSIVE_WEIGHT]
+        weights = np.r_[(1 - defensive) * weights, defensive]
         centres = np.vstack([centres, mean])
         covariances = np.concatenate([covariances, DEFENSIVE_WIDTH**2 * covariance[None]])
 
@@ -73,6 +77,13 @@ class Mixture(NamedTuple):
     def standard(cls, dimension: int) -> "Mixture":
         """One standard Student t, and its defensive component."""
         return cls.of(np.ones(1), np.zeros((1, dimension)), np.eye(dimension)[None])
+
+    @classmethod
+    def widened(cls, dimension: int) -> "Mixture":
+        """For a posterior close to `standard`. Being wider, it soon leaves the tails, whose effective size is least."""
+        width = 1 + _WIDENING / dimension**0.5
+        covariances = width**2 * np.eye(dimension)[None]
+        return cls.of(np.ones(1), np.zeros((1, dimension)), covariances, _DEFENSIVE_WEIGHT_IF_WIDENED)
 
     def components(self, u: Array) -> tuple[Array, Array]:
         """Each component's weighted log density at u, up to a constant, and its a'a. Both are (..., component)."""

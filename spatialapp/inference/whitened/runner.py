@@ -15,7 +15,7 @@ from spatialapp.inference.gaussian.layout import Layout
 from spatialapp.inference.whitened.drift import Drift
 from spatialapp.inference.whitened.proposal import COMPONENTS, Mixture, chi_square_freedom
 from spatialapp.inference.whitened.schedule import Action, Schedule
-from spatialapp.inference.whitened.state import Noise, StepInfo, Transition
+from spatialapp.inference.whitened.state import Kicks, Noise, StepInfo, Transition
 from spatialapp.inference.whitened.surrogate import Surrogate
 from spatialapp.inference.whitened.transition import Ending, Record, run
 from spatialapp.inference.whitened.warp import MOST_DIMENSIONS, Warp
@@ -118,7 +118,7 @@ class Runner:
             warp=jax.device_put(warp),
             mixture=jax.device_put(mixture),
             projections=jax.device_put(mixture.projections(self.schedule.subsets)),
-            leapfrog_steps=jax.device_put(np.array(leapfrog_steps, np.int64)),
+            kicks=jax.device_put(tuple(map(Kicks.of, leapfrog_steps))),
         )
 
     def untuned(self, surrogates: Sequence[Surrogate]) -> Transition:

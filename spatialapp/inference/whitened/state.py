@@ -17,6 +17,22 @@ from spatialapp.inference.whitened.target import Frame, Stage
 from spatialapp.inference.whitened.warp import Warp
 from spatialapp.models.arrays import Array
 
+MOST_KICKS = 24
+
+
+class Kicks(NamedTuple):
+    """The quadrature of `move_z`. Zeros fill its arrays up, so that compiled code serves for any count."""
+
+    count: Array
+    nodes: Array  # (MOST_KICKS,)
+    weights: Array  # (MOST_KICKS,)
+
+    @classmethod
+    def of(cls, count: int) -> "Kicks":
+        """Gauss-Legendre."""
+        nodes, weights = np.pad(np.polynomial.legendre.leggauss(count), ((0, 0), (0, MOST_KICKS - count)))
+        return cls(np.array(count), nodes, weights)
+
 
 @traced
 class Transition:
@@ -30,7 +46,7 @@ class Transition:
     warp: Warp | None
     mixture: Mixture  # of theta after the warp, if there is one
     projections: Array  # (subset, component, hyperparameter, hyperparameter): see `Mixture.projections`
-    leapfrog_steps: Array  # (stage,)
+    kicks: tuple[Kicks, ...]  # one for each stage
 
     @property
     def has_several_stages(self) -> bool:

@@ -56,7 +56,7 @@ def _step_in_stage(transition: Transition, number: int, noise: Noise, state: Sta
     noise = noise._replace(momentum=noise.momentum[: stage.block.size])
     position, info = move_theta(transition, stage, state.position(number), noise)
     if transition.latent.size:
-        position, info = move_z(stage, transition.leapfrog_steps[number], position, info, noise)
+        position, info = move_z(stage, transition.kicks[number], position, info, noise)
     return state.moved_to(number, position, info)
 
 
@@ -83,7 +83,9 @@ def _ending(transition: Transition, state: State) -> Ending:
     gaussian = state.frames[0].gaussian
     if not (transition.interpolant and gaussian and gaussian.root):
         return Ending(state.zs[0], None)
-    return Ending(state.zs[0], Interpolated(gaussian.root.factor, gaussian.root.scales * gaussian.mean))
+    stage = transition.stage(0)
+    sds = stage.layout.sds(stage.block, state.frames[0].given)
+    return Ending(state.zs[0], Interpolated(gaussian.root.factor, sds * gaussian.mean))
 
 
 def _record(state: State) -> Record:

@@ -10,12 +10,11 @@ from spatialapp.inference.common.convergence import bulk_ess
 from spatialapp.inference.common.runtime import concatenate_trees, slice_tree
 from spatialapp.inference.whitened.proposal import COMPONENTS, Mixture, fit_mixture
 from spatialapp.inference.whitened.runner import Runner
-from spatialapp.inference.whitened.state import StepInfo
+from spatialapp.inference.whitened.state import MOST_KICKS, StepInfo
 from spatialapp.inference.whitened.warp import Trials, Warp, fit_warp
 
 # A single step is too long for its error to be foretold from that of shorter ones.
 _FEWEST_LEAPFROG_STEPS = 2
-MOST_LEAPFROG_STEPS = 24
 # What a step costs besides its factorisation and its trajectory, in leapfrog steps.
 _OTHER_COSTS = 4
 # The mixture and the warp are fitted to evenly spaced subsets of at most these sizes.
@@ -51,12 +50,11 @@ def pool_chains(array: np.ndarray) -> np.ndarray:
 class LeapfrogTuner:
     """The number of leapfrog steps of one stage."""
 
-    factor_cost: float  # of a factorisation, in leapfrog steps
     steps: int = _FEWEST_LEAPFROG_STEPS
     error: float | None = None  # half the sd of the error in energy, were the trajectory taken in one step
 
-    def learn(self, acceptance: float) -> None:
-        """Choose the number that gives the most effective draws per cost.
+    def learn(self, acceptance: float, factored: int) -> None:
+        """Choose the number that gives the most effective draws per cost. A step factors a matrix of order `factored`.
 
         The error in energy has an sd of -2 ndtri(acceptance / 2), and falls with the square of the step size.
         """
@@ -66,9 +64,10 @@ class LeapfrogTuner:
             error = max(error, (error * self.error) ** 0.5)
         self.error = error
 
-        candidates = np.arange(_FEWEST_LEAPFROG_STEPS, MOST_LEAPFROG_STEPS + 1)
+        candidates = np.arange(_FEWEST_LEAPFROG_STEPS, MOST_KICKS + 1)
         acceptances = 2 * ndtr(-error / candidates**2)
-        costs = _OTHER_COSTS + self.factor_cost + candidates
+        factor_cost = factored**0.5 / 6  # Roughly, for a map.
+        costs = _OTHER_COSTS + factor_cost + candidates
         self.steps = int(candidates[np.argmax(acceptances / (2 - acceptances) / costs)])
 
 
@@ -159,8 +158,7 @@ class ProposalTuner:
 
         trials = slice_tree(trials, slice(None, None, len(trials.change) // _MOST_TRIALS + 1))
         warp = fit_warp(trials, centre, self.covariance)
-        standard = Mixture.standard(dimension)
-        if trials.mean_error(warp, standard) < trials.mean_error(self.warp, self.mixture):
+        if trials.mean_error(warp, Mixture.standard(dimension)) < trials.mean_error(self.warp, self.mixture):
             self.warp = warp
-            self.mixture = standard
+            self.mixture = Mixture.widened(dimension)
             self.schedule = self.schedule.favouring_across()

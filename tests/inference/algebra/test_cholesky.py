@@ -93,6 +93,7 @@ def test_xla_makes_machine_loops_that_work_in_place():
         factor = cholesky.factor(entries)
         return cholesky.solve_upper(factor, cholesky.solve_lower(factor, right))
 
-    program = jax.jit(solve).lower(SparseCholesky.of(rows, cols, SIZE), entries, np.ones(SIZE)).compile().as_text()
+    lowered = jax.jit(solve, donate_argnames="right").lower(SparseCholesky.of(rows, cols, SIZE), entries, np.ones(SIZE))
+    program = lowered.compile().as_text()
     assert program.count("xla_cpu_small_call") >= program.count(" while(") >= 7
     assert not re.search(r"f64\[\d\d+\]\S* copy\(", program)
