@@ -24,7 +24,7 @@ T = TypeVar("T")
 _COMPILER_OPTIONS = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter,cse_barrier_expander",
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_parallel_codegen_split_count": 1,
     "xla_backend_optimization_level": 1,
@@ -51,8 +51,14 @@ def compiled(function: Callable[..., T]) -> Callable[..., T]:
     return lambda *arguments: jitted()(*arguments)
 
 
+def stored(arrays: T) -> T:
+    """The same arrays, worked out once. Otherwise XLA works each element out again wherever it is used."""
+    return jax.lax.optimization_barrier(arrays)
+
+
 def choose(accept: Array, proposed: T, current: T) -> T:
     """`proposed if accept else current`, inside compiled code, for two like trees of arrays."""
+    accept = stored(accept)
     return jax.tree.map(lambda new, old: old if new is old else jnp.where(accept, new, old), proposed, current)
 
 

@@ -25,7 +25,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from spatialapp.inference.common.latent import Block, GaussianVector, GivenTheta, LatentModel
-from spatialapp.inference.common.runtime import traced
+from spatialapp.inference.common.runtime import stored, traced
 from spatialapp.inference.common.surrogate import Quadratic
 from spatialapp.inference.gaussian.elimination import JITTER
 from spatialapp.inference.gaussian.interpolation import Interpolant, Interpolation
@@ -93,10 +93,10 @@ class Stage:
         vector = GaussianVector(z, ())
         log_density = frame.log_density
         if frame.gaussian is not None:
-            vector = self.layout.x_at(block, frame.given, frame.gaussian, z)
+            vector = stored(self.layout.x_at(block, frame.given, frame.gaussian, z))
             log_density = log_density + self.layout.log_excess(frame.gaussian, z)
 
-        etas = frame.other_etas | {block.name: block.predictor(frame.given, vector)}
+        etas = frame.other_etas | {block.name: stored(block.predictor(frame.given, vector))}
         log_density += block.log_prior(frame.given, vector) + self.latent.log_likelihood(etas).sum()
 
         start = sum(earlier.size for earlier in self.latent.blocks[: self.block_number])
@@ -115,17 +115,18 @@ class Stage:
         gaussian = frame.gaussian
         assert gaussian is not None
 
-        def remainder(z: Array) -> Array:
+        def eta_and_jitter(z: Array) -> tuple[Array, Array]:
             vector = self.layout.x_at(block, frame.given, gaussian, z)
-            eta = block.predictor(frame.given, vector)
-            log_likelihood = self._rough_log_likelihood(frame.other_etas, eta)
-            missed = (log_likelihood - gaussian.surrogate.at(eta)).sum()
-            for effect, u in zip(block.effects, vector.fields, strict=True):
-                if effect.field.is_constrained:
-                    missed += 0.5 * JITTER * (u**2).sum()
-            return missed
+            fields = zip(block.effects, vector.fields, strict=True)
+            squares = sum(((u**2).sum() for effect, u in fields if effect.field.is_constrained), jnp.zeros(()))
+            return block.predictor(frame.given, vector), 0.5 * JITTER * squares
 
-        return jax.grad(remainder)(z)
+        def missed(eta: Array) -> Array:
+            return (self._rough_log_likelihood(frame.other_etas, eta) - gaussian.surrogate.at(eta)).sum()
+
+        (eta, _), chain_rule = jax.vjp(eta_and_jitter, z)
+        (force,) = chain_rule((stored(jax.grad(missed)(stored(eta))), jnp.ones(())))
+        return force
 
     def _secant_quadratic(self, given: GivenTheta, other_etas: dict[str, Array]) -> Quadratic:
         """The weights follow the other predictors, so take them anew: the secant of the gradient over ± 1 sd."""
