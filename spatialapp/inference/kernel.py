@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 from numpyro.infer.mcmc import MCMCKernel
 
-from spatialapp.inference.common.runtime import compiled
 from spatialapp.inference.whitened.chains import WhitenedChains
 from spatialapp.inference.whitened.proposal import COMPONENTS, chi_square_freedom
 from spatialapp.inference.whitened.runner import Point
@@ -98,7 +97,7 @@ class WhitenedKernel(MCMCKernel):
         )
 
 
-@compiled
+@jax.jit
 def _first_state(transition: Transition, theta: Array, z: Array, x: Array) -> State:
     """With several stages, every transition begins by entering one, so only a lone stage needs setting."""
     state = blank_state(transition, theta, x)

@@ -44,15 +44,27 @@ class CheckedCache:
         return self._path / f"{key}-cache"
 
 
+def cache_in_use() -> CheckedCache | None:
+    """None if there is none, or if it is the user's own."""
+    folder = jax.config.jax_compilation_cache_dir  # type: ignore[attr-defined]
+    return CheckedCache(folder) if folder == str(_our_folder()) else None
+
+
 def use_cache() -> None:
     """Have JAX keep compiled models in our folder. A cache that the user has set up for JAX is left alone."""
-    setting = os.environ.get("SPATIALAPP_CACHE")
-    if setting == "off" or jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+    folder = _our_folder()
+    if folder is None or jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
         return
-    folder = Path(setting) if setting else user_cache_path("spatialapp", appauthor=False) / "compiled"
     with suppress(OSError):
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
         # JAX has no public way to choose a cache. A version without this function would go on using its own.
         compilation_cache.get_file_cache = lambda path: (CheckedCache(path), path)  # type: ignore[assignment, return-value]
+
+
+def _our_folder() -> Path | None:
+    setting = os.environ.get("SPATIALAPP_CACHE")
+    if setting == "off":
+        return None
+    return Path(setting) if setting else user_cache_path("spatialapp", appauthor=False) / "compiled"

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial, wraps
 from typing import TypeVar, dataclass_transform
 
 import jax
@@ -12,6 +12,7 @@ import numpy as np
 
 from spatialapp.inference.common.chains import cores
 from spatialapp.inference.common.compilation_cache import use_cache
+from spatialapp.inference.common.trace_cache import call_through_cache
 from spatialapp.models.arrays import Array
 from spatialapp.models.fields import Field, Walks
 from spatialapp.models.numerics.spectra import Spectrum
@@ -42,11 +43,14 @@ def traced(cls: type[T]) -> type[T]:
 
 
 def compiled(function: Callable[..., T]) -> Callable[..., T]:
-    """`jax.jit` with those of our compiler options that this version of JAX knows, found out at the first call."""
+    """`jax.jit` with those of our compiler options that this version of JAX knows, found out at the first call.
+
+    It is for calls from NumPy: JAX cannot differentiate or vectorise the result.
+    """
 
     @cache
     def jitted() -> Callable[..., T]:
-        return jax.jit(function, compiler_options=_known_options())
+        return jax.jit(wraps(function)(partial(call_through_cache, function)), compiler_options=_known_options())
 
     return lambda *arguments: jitted()(*arguments)
 
@@ -96,7 +100,7 @@ def _known_options() -> dict[str, object]:
 
 def _compiles_with(options: dict[str, object]) -> bool:
     try:
-        jax.jit(lambda: (), compiler_options=options).lower().compile()
+        jax.jit(stored, compiler_options=options).lower(np.zeros(1)).compile()
     except (RuntimeError, ValueError):
         return False
     return True

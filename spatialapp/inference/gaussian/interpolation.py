@@ -22,7 +22,7 @@ from spatialapp.inference.gaussian.layout import Shortcut
 from spatialapp.models.arrays import Array, backend
 
 # In sds of theta. The first of the reaches that holds is taken.
-_ANCHOR_DISTANCE = 1.8
+_ANCHOR_DISTANCE = 2.4
 _REACHES = (5.0, 4.0, 3.0, 2.0)
 _COVERED_SDS = 2.5
 # A reach holds if there the quadratic changes log pi by no more than this for each sd, as a root mean square over z.

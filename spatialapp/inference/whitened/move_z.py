@@ -60,8 +60,7 @@ def move_z(stage: Stage, kicks: Kicks, position: Position, info: StepInfo, noise
     """One move, if the step's action is MOVE. `info` is that of the move of theta in the same step."""
     current = _Point(position.z, position.x, position.log_density)
     half = (SHORTEST + (LONGEST - SHORTEST) * noise.duration_uniform) / 2
-    times = jnp.arcsin(kicks.nodes * jnp.sin(half))
-    sizes = kicks.weights * jnp.sin(half) / jnp.cos(times)
+    times, sizes = kick_times(kicks, half)
     # Before each kick. By symmetry, the first is also that after the last kick.
     angles = jnp.diff(times, prepend=-half)
     cos = jnp.cos(angles)
@@ -85,3 +84,9 @@ def move_z(stage: Stage, kicks: Kicks, position: Position, info: StepInfo, noise
 
     kept, outcome = jax.lax.cond(noise.action == Action.MOVE, move, lambda: (current, info.outcome))
     return position._replace(z=kept.z, x=kept.x, log_density=kept.log_density), info._replace(outcome=outcome)
+
+
+def kick_times(kicks: Kicks, half_duration: Array) -> tuple[Array, Array]:
+    """Each t_k, counted from the middle, and each h_k."""
+    times = jnp.arcsin(kicks.nodes * jnp.sin(half_duration))
+    return times, kicks.weights * jnp.sin(half_duration) / jnp.cos(times)

@@ -77,15 +77,32 @@ def test_the_target_is_exact(interpolating, reach):
 
 def test_the_quadratic_meets_its_anchors_and_gives_way_beyond_its_reach(interpolating):
     runner, exact, interpolant = interpolating
-    near = replace(exact, interpolant=jax.device_put(interpolant._replace(reach=np.full((), 2.0))))
+    near = replace(exact, interpolant=jax.device_put(interpolant._replace(reach=np.full((), 2.5))))
 
     def gap(*theta):
         ours, theirs = (jax.tree.leaves(runner.interpolated(each, np.array(theta))) for each in (near, exact))
         return np.abs(np.concatenate(ours) - np.concatenate(theirs)).max()
 
-    assert gap(0, -1.8) < 1e-5
+    assert gap(0, -2.4) < 1e-5
     assert gap(-1.3, 1.3) > 1e-3
-    assert gap(-1.5, 1.5) == 0
+    assert gap(-1.8, 1.8) == 0
+
+
+def test_the_target_is_exact_in_an_interpolated_panel(monkeypatch):
+    """There an independent field is in the core, and its mean is worked out apart."""
+    monkeypatch.setattr(runner_module, "LARGE_MODEL", 0)
+    runner, exact = transition_of(panel(ragged=False), ModelSpec("y ~ x + bym2() + interaction()", expected="e"))
+    interpolant = fit_interpolant(np.zeros(3), np.eye(3), lambda theta: runner.interpolated(exact, theta))
+    stage = replace(exact, interpolant=interpolant._replace(reach=np.full((), np.inf))).stage(0)
+    assert_exact(stage, constraints_of(runner.blocks[0]), np.random.default_rng(1))
+
+
+def test_an_interpolant_is_kept_only_while_it_covers_the_posterior(interpolating):
+    *_, interpolant = interpolating
+    far = interpolant._replace(reach=np.full((), 4.0))
+    assert far.covers(np.array([1.0, 0]), np.eye(2))
+    assert not far.covers(np.array([2.0, 0]), np.eye(2))
+    assert not far.covers(np.zeros(2), np.diag([1, 4.0]))
 
 
 @pytest.mark.parametrize(("error", "reach"), [(0.001, 5), (0.05, 2), (1, 0), (np.nan, 0)])
