@@ -17,8 +17,9 @@ from spatialapp.models.resolving.placing import Term
 from spatialapp.models.resolving.resolved import Model
 
 # An automatic run starts with FIRST_DRAWS over all chains, and keeps up to MOST_DRAWS. It thins them to stay below
-# THIN_BEYOND bytes.
+# THIN_BEYOND bytes, but always has room for one more round: thinning would double the length of the run.
 FIRST_DRAWS = 1200
+ROOM_FOR_DRAWS = 1500
 MOST_DRAWS = 8000
 THIN_BEYOND = 2**30
 
@@ -77,6 +78,11 @@ def bytes_per_draw(model: Model) -> int:
     return _SINGLE * (_levels(model) + model.study.axes.size * maps)
 
 
+def most_draws(model: Model) -> int:
+    """That an automatic run keeps, over all chains."""
+    return max(ROOM_FOR_DRAWS, min(MOST_DRAWS, THIN_BEYOND // bytes_per_draw(model)))
+
+
 def needs_by_cause(model: Model, sampling: Sampling) -> dict[Cause, int]:
     """The bytes that grow with the model and the data."""
     needs: dict[Cause, int] = {}
@@ -115,7 +121,7 @@ def _peak_of_draws(model: Model, sampling: Sampling, threads: int) -> int:
         # Each parameter is in about 5 arrays of doubles.
         kept = sampling.draws * sampling.chains * (size + 5 * _DOUBLE * len(model.parameters))
     else:
-        kept = max(FIRST_DRAWS * size, min(MOST_DRAWS * size, THIN_BEYOND))
+        kept = most_draws(model) * size
     # Blocks of draws are joined by copying, and each thread holds on to some of what it has freed.
     return int(1.4 * kept + min(2 * kept, 0.25 * GB * threads))
 

@@ -16,7 +16,7 @@ from spatialapp.results.diagnostics.verdict import shortfall_of_areas, shortfall
 from spatialapp.results.draws.posterior import Posterior
 from spatialapp.results.maps import Map, convergence_of_all, make_maps, with_quantiles
 from spatialapp.results.marginals.estimation import estimate_marginals
-from spatialapp.results.memory import FIRST_DRAWS, MOST_DRAWS, THIN_BEYOND, bytes_per_draw
+from spatialapp.results.memory import FIRST_DRAWS, bytes_per_draw, most_draws
 
 if TYPE_CHECKING:
     from spatialapp.inference.sampling import Sampler
@@ -131,11 +131,9 @@ def _sample_until_usable(run: _Run) -> Sample:
 
 def _limits_of_length(model: Model, chains: int) -> tuple[int, int]:
     """The draws per chain of the first round, and the most that are ever kept."""
-    size = bytes_per_draw(model)
-    first_draws = 2 * FIRST_DRAWS if size < SMALL_DRAW else FIRST_DRAWS
-    most_draws = min(MOST_DRAWS, THIN_BEYOND // size)
+    first_draws = 2 * FIRST_DRAWS if bytes_per_draw(model) < SMALL_DRAW else FIRST_DRAWS
     first_length = max(first_draws // chains, FEWEST_DRAWS_PER_CHAIN)
-    return first_length, max(most_draws // chains, first_length)
+    return first_length, max(most_draws(model) // chains, first_length)
 
 
 def _must_stop(sampler: "Sampler") -> bool:
@@ -146,7 +144,8 @@ def _must_stop(sampler: "Sampler") -> bool:
 def _make_room_for_more(sampler: "Sampler", shortfall: float, most_length: int) -> int:
     """Thin the draws so far and drop any burn-in, as needed. Returns the length to which to extend the chains."""
     growth = np.clip(MARGIN * shortfall, *GROWTH_LIMITS)
-    if growth * sampler.length > most_length:
+    least_growth, _ = GROWTH_LIMITS
+    if least_growth * sampler.length > most_length:
         sampler.halve()
     length = int(min(growth * sampler.length, most_length, sampler.length + sampler.left))
     sampler.burn_in_for(length)

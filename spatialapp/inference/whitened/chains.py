@@ -214,7 +214,6 @@ class WhitenedChains:
         per_chain = int(np.clip(transitions // len(self._rngs), 10, 2000))
         surrogate_draws = int(np.clip(2**20 // len(latent.y), 24, 120))
         thin = min(per_chain * len(self._rngs) // surrogate_draws, per_chain) or 1
-        before = self.transition()
         window = self._walk(per_chain, thin)
 
         acceptances = [self._z_acceptance(window, stage) for stage in range(len(self.leapfrog))]
@@ -235,6 +234,7 @@ class WhitenedChains:
         ):
             return True
 
+        before = self.transition()
         for stage, surrogate in enumerate(surrogates_from(latent, theta, pool_chains(window.x))):
             if acceptances[stage] > _USABLE_ACCEPTANCE:
                 self.surrogates[stage] = surrogate

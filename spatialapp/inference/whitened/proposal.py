@@ -25,7 +25,6 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from scipy.special import logsumexp, softmax
 
 from spatialapp.models.arrays import Array, backend
 
@@ -158,7 +157,7 @@ def fit_mixture(draws: np.ndarray, count: int, prior_covariance: np.ndarray, pri
 
         log_densities, _ = mixture.components(draws)
         log_joint = log_densities[:, :count] - mixture.log_weights[:count] + np.log(weights)
-        log_density = np.maximum(logsumexp(log_joint, axis=1) - log_joint.max(), _LOWEST_LOG_DENSITY)
-        emphasis = np.exp(-_FLATTENING * log_density)
-        shares = softmax(log_joint, axis=1) * (emphasis / emphasis.mean())[:, None]
+        log_density = np.logaddexp.reduce(log_joint, axis=1, keepdims=True)
+        emphasis = np.exp(-_FLATTENING * np.maximum(log_density - log_joint.max(), _LOWEST_LOG_DENSITY))
+        shares = np.exp(log_joint - log_density) * emphasis / emphasis.mean()
     return mixture
