@@ -78,7 +78,7 @@ class SparseCholesky:
 
     def blank_factor(self) -> SparseFactor:
         """The factor of the identity matrix."""
-        lower, upper = (np.zeros(len(each.source_of_place)) for each in (self.forward, self.backward))
+        lower, upper = (np.zeros(each.source_of_place.shape) for each in (self.forward, self.backward))
         return SparseFactor(lower, upper, np.zeros(self.size))
 
     def log_det(self, factor: SparseFactor) -> Array:

@@ -8,8 +8,8 @@ from spatialapp.inference.algebra.loops import Index, get, loop, subtract, take
 from spatialapp.inference.common.runtime import traced
 from spatialapp.models.arrays import Array
 
-# A round of the loop takes this many entries of one row, which halves its cost. Zeros fill up a row's last chunk.
-CHUNK = 4
+# A round of the loop takes this many entries of one row, which more than halves its cost. Zeros fill up the last.
+CHUNK = 8
 
 
 @traced
@@ -17,8 +17,8 @@ class Substitution:
     """The places of N, in the order in which the loop meets them."""
 
     row_of_chunk: Array  # (chunk,)
-    column_of_place: Array  # (chunk * CHUNK,)
-    source_of_place: Array  # (chunk * CHUNK,): where its value is among those that `arrange` is given
+    column_of_place: Array  # (chunk, CHUNK)
+    source_of_place: Array  # (chunk, CHUNK): where its value is among those that `arrange` is given
 
     @classmethod
     def of(cls, sources: sp.csr_array, rows: np.ndarray, zero: int) -> "Substitution":
@@ -28,7 +28,8 @@ class Substitution:
         """
         sources = sources[rows]
         counts = np.diff(sources.indptr)
-        chunks = np.maximum(-(-counts // CHUNK), 1)
+        chunks = -(-counts // CHUNK)
+        chunks[0] = 1  # The first row has no entries, but JAX cannot index an empty array.
         row_starts = CHUNK * (np.cumsum(chunks) - chunks)
         places = np.arange(sources.nnz) + np.repeat(row_starts - sources.indptr[:-1], counts)
 
@@ -37,7 +38,7 @@ class Substitution:
         column_of_place[places] = sources.indices
         source_of_place = np.full(len(column_of_place), zero, Index)
         source_of_place[places] = sources.data
-        return cls(row_of_chunk, column_of_place, source_of_place)
+        return cls(row_of_chunk, column_of_place.reshape(-1, CHUNK), source_of_place.reshape(-1, CHUNK))
 
     def arrange(self, values: Array) -> Array:
         """The entries of N, as the other methods take them."""
@@ -47,13 +48,14 @@ class Substitution:
         """(I + N)⁻¹ right."""
 
         def subtract_chunk(chunk: Array, x: Array) -> Array:
-            places = [Index(CHUNK) * chunk + Index(k) for k in range(CHUNK)]
-            first, *others = (get(entries, place) * get(x, get(self.column_of_place, place)) for place in places)
+            values = get(entries, chunk)
+            columns = get(self.column_of_place, chunk)
+            first, *others = (values[k] * get(x, columns[k]) for k in range(CHUNK))
             return subtract(x, get(self.row_of_chunk, chunk), sum(others, first))
 
         return loop(0, len(self.row_of_chunk), subtract_chunk, right)
 
     def times(self, entries: Array, vector: Array) -> Array:
         """(I + N) vector."""
-        by_chunk = (entries * take(vector, self.column_of_place)).reshape(-1, CHUNK).sum(axis=1)
+        by_chunk = (entries * take(vector, self.column_of_place)).sum(axis=1)
         return vector + jax.ops.segment_sum(by_chunk, self.row_of_chunk, len(vector))

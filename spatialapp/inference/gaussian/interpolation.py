@@ -95,7 +95,7 @@ def fit_interpolant(
     weights = np.linalg.inv([_powers(s) for s in anchors])  # (term, anchor)
 
     values = [exact(centre + root @ s) for s in anchors]
-    terms = jax.tree.map(lambda *arrays: (weights @ np.stack(arrays)).astype(arrays[0].dtype), *values)
+    terms = jax.tree.map(lambda *arrays: np.tensordot(weights, arrays, 1).astype(arrays[0].dtype), *values)
     return Interpolant(centre, np.linalg.inv(root), np.zeros(()), terms)
 
 

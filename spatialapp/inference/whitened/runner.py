@@ -9,7 +9,7 @@ import numpy as np
 
 from spatialapp.inference.algebra.sparse import SparseCholesky
 from spatialapp.inference.common.latent import LatentModel
-from spatialapp.inference.common.runtime import slice_tree
+from spatialapp.inference.common.runtime import compiled, slice_tree
 from spatialapp.inference.gaussian.interpolation import Interpolant, Interpolated
 from spatialapp.inference.gaussian.layout import Layout
 from spatialapp.inference.whitened.drift import Drift
@@ -25,6 +25,9 @@ LARGE_MODEL = 1500
 # A call takes as many steps as keep its record near this many numbers, within limits.
 _NUMBERS_PER_CALL = 2**18
 _STEPS_PER_CALL = (26, 126)
+
+_run_small = compiled(run)
+_run_large = compiled(run, thoroughly=True)
 
 
 class Point(NamedTuple):
@@ -199,7 +202,8 @@ class Runner:
 
 def _run(transition: Transition, theta: np.ndarray, x: np.ndarray, noise: Noise, rows: slice) -> tuple[Record, Ending]:
     """Take the steps up to the last of these rows, and give the records of these rows."""
-    records, ending = run(transition, theta, x, noise, rows.stop)
+    program = _run_large if transition.latent.size >= LARGE_MODEL else _run_small
+    records, ending = program(transition, theta, x, noise, rows.stop)
     return slice_tree(records, rows), ending
 
 

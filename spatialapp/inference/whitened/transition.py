@@ -1,4 +1,4 @@
-"""One step, which is a move of theta and then one of z, and the compiled loop over steps."""
+"""One step, which is a move of theta and then one of z, and the loop over steps."""
 
 from functools import partial
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spatialapp.inference.common.runtime import blank_rows, compiled
+from spatialapp.inference.common.runtime import blank_rows
 from spatialapp.inference.gaussian.interpolation import Interpolated
 from spatialapp.inference.whitened.move_theta import move_theta
 from spatialapp.inference.whitened.move_z import move_z
@@ -60,7 +60,6 @@ def _step_in_stage(transition: Transition, number: int, noise: Noise, state: Sta
     return state.moved_to(number, position, info)
 
 
-@compiled
 def run(transition: Transition, theta: Array, x: Array, noise: Noise, length: Array) -> tuple[Record, Ending]:
     """The first `length` steps of `noise`. The record has only those rows filled."""
 
