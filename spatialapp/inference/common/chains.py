@@ -28,7 +28,8 @@ def cores() -> int:
 
 def on_all_cores(work: Callable[[T], U], items: Iterable[T]) -> list[U]:
     """`map` over threads. Compiled code and NumPy release the interpreter's lock."""
-    if cores() == 1:
+    items = list(items)
+    if len(items) <= 1 or cores() == 1:
         return [work(item) for item in items]
     with ThreadPoolExecutor(cores()) as pool:
         return list(pool.map(work, items))

@@ -18,6 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from spatialapp.inference.algebra.sparse import SparseFactor
+from spatialapp.inference.common.chains import on_all_cores
 from spatialapp.inference.gaussian.layout import Shortcut
 from spatialapp.models.arrays import Array, backend
 
@@ -94,7 +95,7 @@ def fit_interpolant(
     anchors = _ANCHOR_DISTANCE * np.vstack([0 * centre, axes, -axes, (axes[firsts] + axes[seconds]) / 2**0.5])
     weights = np.linalg.inv([_powers(s) for s in anchors])  # (term, anchor)
 
-    values = [exact(centre + root @ s) for s in anchors]
+    values = on_all_cores(exact, centre + anchors @ root.T)
     terms = jax.tree.map(lambda *arrays: np.tensordot(weights, arrays, 1).astype(arrays[0].dtype), *values)
     return Interpolant(centre, np.linalg.inv(root), np.zeros(()), terms)
 
@@ -102,20 +103,20 @@ def fit_interpolant(
 def with_reach(interpolant: Interpolant, log_density: Callable[[Interpolant, np.ndarray], np.ndarray]) -> Interpolant:
     """With the longest reach that holds at both ends of each axis of s.
 
-    `log_density` gives log pi at a theta under an interpolant, for the same few draws of z each time.
+    `log_density` gives log pi under an interpolant, for each row of theta and the same few draws of z, as (theta, z).
     """
     root = np.linalg.inv(interpolant.inverse_root)
     never = interpolant._replace(reach=np.zeros(()))
     always = interpolant._replace(reach=np.full((), np.inf))
 
-    def holds(reach: float, step: np.ndarray) -> bool:
-        theta = interpolant.centre + reach * step
+    failing = np.vstack([root.T, -root.T])  # (direction, hyperparameter)
+    for reach in _REACHES:
+        theta = interpolant.centre + reach * failing
         with np.errstate(invalid="ignore"):
             errors = log_density(always, theta) - log_density(never, theta)
-        return bool(np.sqrt(np.mean(errors**2)) <= _ERROR_PER_SD * reach)
-
-    for reach in _REACHES:
-        if all(holds(reach, step) for step in [*root.T, *-root.T]):
+        holds = np.sqrt(np.mean(errors**2, axis=1)) <= _ERROR_PER_SD * reach
+        failing = failing[~holds]
+        if not len(failing):
             return interpolant._replace(reach=np.full((), reach))
     return never
 

@@ -275,7 +275,8 @@ class WhitenedChains:
 
         def log_density(interpolant: Interpolant, theta: np.ndarray) -> np.ndarray:
             transition = replace(exact, interpolant=jax.device_put(interpolant))
-            return runner.evaluate(transition, 0, theta[None], z, np.zeros(runner.latent.size)).log_density
+            pairs = np.repeat(theta, len(z), axis=0), np.tile(z, (len(theta), 1))
+            return runner.evaluate(transition, 0, *pairs, np.zeros(runner.latent.size)).log_density.reshape(-1, len(z))
 
         fitted = fit_interpolant(centre, self.proposal.covariance, partial(runner.interpolated, exact))
         self.interpolant = with_reach(jax.device_put(fitted), log_density)

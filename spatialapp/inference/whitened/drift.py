@@ -14,6 +14,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from spatialapp.inference.common.chains import on_all_cores
 from spatialapp.inference.common.latent import LatentModel
 from spatialapp.inference.common.surrogate import Quadratic
 from spatialapp.inference.whitened.surrogate import surrogates_at_theta
@@ -59,7 +60,8 @@ def fit_drift(
         return local.quadratic.b - quadratic.b - (local.quadratic.w - quadratic.w) * local.centre
 
     root = np.linalg.cholesky(covariance)
-    slopes = np.array([missed_gradient(centre + step) - missed_gradient(centre - step) for step in root.T]) / 2
+    up, down = np.split(np.array(on_all_cores(missed_gradient, centre + np.vstack([root.T, -root.T]))), 2)
+    slopes = (up - down) / 2
     if not np.isfinite(slopes).all():
         slopes = np.zeros_like(slopes)
     return Drift(centre, np.linalg.inv(root), slopes)

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from spatialapp.inference.algebra.sparse import SparseCholesky
+from spatialapp.inference.common.chains import cores, on_all_cores
 from spatialapp.inference.common.latent import LatentModel
 from spatialapp.inference.common.runtime import compiled, slice_tree
 from spatialapp.inference.gaussian.interpolation import Interpolant, Interpolated
@@ -25,6 +26,8 @@ LARGE_MODEL = 1500
 # A call takes as many steps as keep its record near this many numbers, within limits.
 _NUMBERS_PER_CALL = 2**18
 _STEPS_PER_CALL = (26, 126)
+# Each takes as much memory as a chain.
+_MOST_THREADS = 4
 
 _run_small = compiled(run)
 _run_large = compiled(run, thoroughly=True)
@@ -137,16 +140,15 @@ class Runner:
         theta = np.broadcast_to(theta, (count, self.dimension))
         z = np.broadcast_to(z, (count, size))
 
-        pieces = []
-        for start in range(0, count, self._steps_per_call):
-            length = min(self._steps_per_call, count - start)
+        def evaluate_rows(rows: np.ndarray) -> Record:
             noise = self._blank_noise(stage)
-            noise.student[:length] = theta[start : start + length]
+            noise.student[: len(rows)] = theta[rows]
             noise.action[1:][(noise.student[1:] == noise.student[:-1]).all(axis=1)] = Action.SET_Z
-            noise.momentum[:length, :size] = z[start : start + length]
-            records, _ = _run(transition, theta[0], x, noise, slice(0, length))
-            pieces.append(records)
+            noise.momentum[: len(rows), :size] = z[rows]
+            records, _ = _run(transition, theta[0], x, noise, slice(0, len(rows)))
+            return records
 
+        pieces = on_all_cores(evaluate_rows, self._rows_of_calls(theta))
         log_density = np.concatenate([records.log_density for records in pieces])
         log_density = np.where(np.isfinite(log_density), log_density, -np.inf)
         return Evaluated(log_density, np.concatenate([records.x for records in pieces]))
@@ -179,6 +181,14 @@ class Runner:
             records, ending = _run(transition, point.theta, point.x, noise, rows)
             point = Point(records.theta[-1], np.asarray(ending.z), records.x[-1].copy())
             yield _by_transition(records, steps), point
+
+    def _rows_of_calls(self, theta: np.ndarray) -> list[np.ndarray]:
+        """In a large model each core gets some of the values of theta, since each of those costs a factorisation."""
+        threads = min(cores(), _MOST_THREADS) if self.latent.size >= LARGE_MODEL else 1
+        changes = np.flatnonzero((theta[1:] != theta[:-1]).any(axis=1)) + 1
+        firsts = [share[0] for share in np.array_split(np.r_[0, changes], threads) if len(share)]
+        shares = np.split(np.arange(len(theta)), firsts[1:])
+        return [rows for share in shares for rows in np.array_split(share, -(-len(share) // self._steps_per_call))]
 
     def _blank_noise(self, stage: int) -> Noise:
         """One call's worth of steps that set theta and z to 0."""

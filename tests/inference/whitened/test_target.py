@@ -110,7 +110,7 @@ def test_the_reach_ends_where_the_error_grows(interpolating, error, reach):
     *_, interpolant = interpolating
 
     def log_density(tried, theta):
-        return np.full(3, error * max(theta[1], 0) ** 3 if tried.reach else 0.0)
+        return np.outer(np.maximum(theta[:, 1], 0) ** 3, np.full(3, error if tried.reach else 0.0))
 
     assert with_reach(interpolant, log_density).reach == reach
 
