@@ -12,6 +12,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from types import NotImplementedType
 from typing import TypeVar
 
 import jax
@@ -48,7 +49,7 @@ def call_through_cache(function: Callable[..., T], *arguments: object) -> T:
 class _KnownCodeOnly(pickle.Pickler):
     """Pickles name functions and classes, which says what they do only if their source is part of the key."""
 
-    def reducer_override(self, obj: object) -> object:
+    def reducer_override(self, obj: object) -> NotImplementedType:
         module = getattr(obj, "__module__", None)
         if callable(obj) and module and module.partition(".")[0] not in _KNOWN_PACKAGES:
             raise pickle.PicklingError(module)
