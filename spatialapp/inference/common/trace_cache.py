@@ -11,14 +11,13 @@ import pickle
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from types import NotImplementedType
 from typing import TypeVar
 
 import jax
-import numpy as np
 import psutil
-import scipy
 
 import spatialapp
 from spatialapp.inference.common.compilation_cache import cache_in_use
@@ -26,6 +25,9 @@ from spatialapp.inference.common.compilation_cache import cache_in_use
 T = TypeVar("T")
 
 _KNOWN_PACKAGES = ("spatialapp", "jax", "jaxlib", "numpy", "builtins")
+_LIBRARIES = ("jax", "jaxlib", "numpy", "numpyro", "scipy")
+# An older one does not load LAPACK for a kept program, and crashes.
+_OLDEST_JAX = (0, 10)
 
 
 def call_through_cache(function: Callable[..., T], *arguments: object) -> T:
@@ -51,17 +53,21 @@ class _KnownCodeOnly(pickle.Pickler):
 
     def reducer_override(self, obj: object) -> NotImplementedType:
         module = getattr(obj, "__module__", None)
-        if callable(obj) and module and module.partition(".")[0] not in _KNOWN_PACKAGES:
+        if callable(obj) and module and not _is_known(module):
             raise pickle.PicklingError(module)
         return NotImplemented
 
 
+def _is_known(module: str) -> bool:
+    return module.partition(".")[0] in _KNOWN_PACKAGES
+
+
 def _key(function: Callable[..., object], shapes: object) -> str | None:
     source = _source()
-    if source is None:
+    if source is None or jax.__version_info__ < _OLDEST_JAX or not _is_known(function.__module__):
         return None
     leaves, structure = jax.tree.flatten(shapes)
-    versions = [each.__version__ for each in (spatialapp, jax, np, scipy)]
+    versions = [spatialapp.__version__, *map(version, _LIBRARIES)]
     described = repr([function.__module__, function.__name__, leaves, source, versions, jax.config.values])
 
     pickled = io.BytesIO()

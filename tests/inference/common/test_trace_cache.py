@@ -13,6 +13,8 @@ from spatialapp.inference.common.compilation_cache import CheckedCache
 from spatialapp.inference.common.runtime import compiled, traced
 from spatialapp.models.arrays import static
 
+pytestmark = pytest.mark.skipif(jax.__version_info__ < (0, 10), reason="An older JAX keeps no traces.")
+
 
 @traced
 class Scaled:
