@@ -3,9 +3,11 @@
 import os
 import shutil
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
+from packaging.version import Version
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared" / "data"
@@ -14,6 +16,7 @@ SHARED = ROOT.parent / "shared" / "data"
 NO_RESTRICTED_DATA = "data that may not be redistributed are not beside the checkout"
 ONLY_IN_FULL_SET = "set SPATIALAPP_TEST_ALL=1 to run every reference fit"
 NO_HUB = "JupyterHub needs Node.js, and does not run on Windows"
+OLD_JAX = "an older JAX keeps no traces"
 EVERYTHING = os.environ.get("SPATIALAPP_TEST_ALL") == "1"
 
 _NO_CASES = not (SHARED.parent / "cases").is_dir()
@@ -24,6 +27,7 @@ REASONS = {
     "the publishers' files are not beside the checkout": _NO_CASES,
     ONLY_IN_FULL_SET: not EVERYTHING,
     NO_HUB: sys.platform == "win32" or not shutil.which("npm"),
+    OLD_JAX: Version(version("jax")) < Version("0.10"),
     "needs a device that is always full": sys.platform != "linux",
     "could not import 'resource'": sys.platform == "win32",
     "Windows sends Ctrl+C only to a whole console": sys.platform == "win32",

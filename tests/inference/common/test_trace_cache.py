@@ -12,8 +12,9 @@ from spatialapp.inference.common import trace_cache
 from spatialapp.inference.common.compilation_cache import CheckedCache
 from spatialapp.inference.common.runtime import compiled, traced
 from spatialapp.models.arrays import static
+from tests.skips import OLD_JAX, REASONS
 
-pytestmark = pytest.mark.skipif(jax.__version_info__ < (0, 10), reason="An older JAX keeps no traces.")
+pytestmark = pytest.mark.skipif(REASONS[OLD_JAX], reason=OLD_JAX)
 
 
 @traced
