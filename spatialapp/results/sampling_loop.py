@@ -16,6 +16,7 @@ from spatialapp.results.diagnostics.verdict import shortfall_of_areas, shortfall
 from spatialapp.results.draws.posterior import Posterior
 from spatialapp.results.maps import Map, convergence_of_all, make_maps, with_quantiles
 from spatialapp.results.marginals.estimation import estimate_marginals
+from spatialapp.results.marginals.shortfall import with_plain_areas
 from spatialapp.results.memory import FIRST_DRAWS, bytes_per_draw, most_draws
 
 if TYPE_CHECKING:
@@ -87,7 +88,13 @@ class _Run:
         marginals = estimate_marginals(sample.posterior, self.sampling.chains) if self.mapped else None
         if marginals is None:
             return sample
-        return replace(sample, maps=with_quantiles(sample.maps, marginals), imprecision=marginals.shortfall)
+        maps = with_quantiles(sample.maps, marginals)
+        imprecision = max(
+            with_plain_areas(marginals.shortfall, each.quantiles, each.draws["fitted"], self.model)
+            for each in maps.values()
+            if each.quantiles
+        )
+        return replace(sample, maps=maps, imprecision=imprecision)
 
 
 def _sample_until_usable(run: _Run) -> Sample:

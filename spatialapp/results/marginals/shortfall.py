@@ -9,12 +9,13 @@ with t the normal score of a parameter, the average of a quantity h has the erro
 """
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from spatialapp.inference.common.convergence import convergence
+from spatialapp.models.resolving.resolved import Model
 from spatialapp.results.draws.areas import has_fitted_value
 from spatialapp.results.draws.posterior import Posterior, spaced_positions
-from spatialapp.results.draws.quantiles import Quantiles
+from spatialapp.results.draws.quantiles import SCORES, Quantiles
 
 # An automatic run aims at these differences between two seeds, as root mean squares over the areas: in the ends of 95%
 # intervals, in posterior sds, and in exceedance probabilities.
@@ -29,11 +30,21 @@ CLEAR_SHORTFALL = 2
 
 def find_shortfall(posterior: Posterior, halves: list[tuple[Quantiles, ...]], chains: int) -> float:
     """About how many times the draws so far the aims need. `halves` has a pair for the cells, and any for the areas."""
-    model = posterior.model
-    threshold = model.spec.denominator.threshold(model.outcome.overall())
+    threshold = _threshold(posterior.model)
     with np.errstate(all="ignore"):
         of_halves = [_of_halves(first, second, threshold) for first, second in halves]
         return float(np.nanmax([*of_halves, _of_parameters(posterior, chains, threshold)]))
+
+
+def with_plain_areas(shortfall: float, quantiles: Quantiles, draws: np.ndarray, model: Model) -> float:
+    """The shortfall over all areas, with those that have no quantiles and go by their `draws`, as (draw, area)."""
+    plain = np.flatnonzero(~quantiles.known & (draws[0] != draws[-1]) & np.isfinite(draws[0]))
+    if not len(plain):
+        return shortfall
+    sampled = draws[:, plain[spaced_positions(len(plain), _SAMPLED_ROWS)]]
+    first, second = (Quantiles(np.quantile(half, ndtr(SCORES), axis=0).T) for half in np.array_split(sampled, 2))
+    of_plain = _of_halves(first, second, _threshold(model))
+    return float(np.average([shortfall, of_plain], weights=[quantiles.known.sum(), len(plain)]))
 
 
 def imprecision_warnings(shortfall: float, draws: int) -> list[str]:
@@ -48,6 +59,10 @@ def imprecision_warnings(shortfall: float, draws: int) -> list[str]:
         f"{times_the_aims * AIM_OF_EXCEEDANCE:.3f} in their exceedance probabilities. If that matters, ask for about "
         f"{needed:,.0f} draws per chain."
     ]
+
+
+def _threshold(model: Model) -> float:
+    return model.spec.denominator.threshold(model.outcome.overall())
 
 
 def _of_halves(first: Quantiles, second: Quantiles, threshold: float) -> float:

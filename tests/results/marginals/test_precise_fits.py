@@ -11,7 +11,8 @@ from numpy.testing import assert_allclose
 import spatialapp as sa
 from spatialapp.export.methods.citations import Citations
 from spatialapp.export.methods.inference import _source_of_estimates
-from spatialapp.results.draws.quantiles import Quantiles
+from spatialapp.models.resolving.resolve import resolve
+from spatialapp.results.draws.quantiles import SCORES, Quantiles
 from spatialapp.results.marginals import shortfall
 from tests.results import cases
 
@@ -88,6 +89,18 @@ def test_the_warning_on_precision_scales_errors_by_the_root_of_the_shortfall():
     assert shortfall.imprecision_warnings(1.9, draws=300) == []
     (warning,) = shortfall.imprecision_warnings(4, draws=310)
     assert "0.09 posterior sds" in warning and "0.007 in" in warning and "1,200 draws per chain" in warning
+
+
+def test_areas_without_quantiles_count_towards_the_shortfall_by_their_plain_draws():
+    """Of n normal draws, the 97.5% quantile has the variance 7.14 / n. Two seeds differ by twice that."""
+    draws = np.random.default_rng(1).normal(100, 1, size=(2000, 200))
+    values = np.where(np.arange(200)[:, None] < 100, 100 + SCORES, np.nan)
+    model = resolve(cases.rates().study, cases.rates().spec)
+    of_plain = 2 * 7.14 / 2000 / shortfall.AIM_OF_ENDS**2
+    # A mean of 100 squares has a relative error of 0.14.
+    found = shortfall.with_plain_areas(0.5, Quantiles(values), draws, model)
+    assert 2 * found - 0.5 == pytest.approx(of_plain, rel=3 * 0.14)
+    assert shortfall.with_plain_areas(0.5, Quantiles(values[:100]), draws[:, :100], model) == 0.5
 
 
 def test_the_trend_of_one_area_is_its_cells():
