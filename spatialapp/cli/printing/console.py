@@ -69,19 +69,29 @@ def print_table(title: str, table: "pd.DataFrame") -> None:
 
 
 def print_long_table(title: str, table: "pd.DataFrame") -> None:
-    """Like `print_table`, for a row per area and plain labels. On those, pandas takes several times as long."""
-    from spatialapp.wording.quantities import number
-
-    def texts(values: "pd.Series | pd.Index") -> list[str]:
-        if values.dtype.kind == "f":
-            return [number(value) for value in values.tolist()]
-        return [str(value).translate(_ESCAPES) for value in values.tolist()]
-
-    columns = [["", *texts(table.index)], *([str(name), *texts(values)] for name, values in table.items())]
+    """What `print_table` prints, for a row per area and plain labels. On those, pandas takes several times as long."""
+    labels = ["", *(str(label).translate(_ESCAPES) for label in table.index.tolist())]
+    columns = [labels, *(_cells_of(str(name), values) for name, values in table.items())]
     width_of_labels, *widths = (max(map(len, column)) for column in columns)
-    line = "  ".join([f"{{:<{width_of_labels}}}", *(f"{{:>{width}}}" for width in widths)])
+    line = " ".join([f"{{:<{width_of_labels}}}", *(f"{{:>{width}}}" for width in widths)])
     click.secho(f"\n{title}", bold=True)
     click.echo("\n".join(map(line.format, *columns)))
+
+
+def _cells_of(name: str, values: "pd.Series") -> list[str]:
+    """A column under its heading, with a leading space wherever pandas puts one."""
+    from spatialapp.wording.quantities import number
+
+    heading = f" {name}" if values.dtype.kind in "fi" else name
+    if values.dtype.kind == "f":
+        return [heading, *map(number, values.tolist())]
+    return [heading, *(f" {value}".translate(_ESCAPES) for value in values.tolist())]
+
+
+def with_periods_in_full(table: "pd.DataFrame") -> "pd.DataFrame":
+    """Rounded like other numbers, the period 2019.5 in a column `time` would read as 2,020."""
+    has_fractions = "time" in table and table["time"].dtype.kind == "f"
+    return table.astype({"time": str}) if has_fractions else table
 
 
 def to_one_decimal(table: "pd.DataFrame") -> "pd.DataFrame":

@@ -2,7 +2,7 @@
 
 import click
 
-from spatialapp.cli.printing.console import NOTE, print_notes, print_table
+from spatialapp.cli.printing.console import NOTE, print_notes, print_table, with_periods_in_full
 from spatialapp.data.outcomes import ledger
 from spatialapp.results.fit import Fit, area_table
 from spatialapp.wording.cautions import failed_checks
@@ -52,7 +52,8 @@ def _print_highest_areas(fit: Fit, level: float, threshold: float | None) -> Non
     columns = [*labels, "observed", "fitted_mean", "fitted_lower", "fitted_upper", "exceedance"]
     quantity = fit.spec.denominator.label.lower()
     above = number(fit.threshold if threshold is None else threshold)
-    print_table(f"Highest areas: {quantity}, and the chance that it exceeds {above} (all: --json)", highest[columns])
+    title = f"Highest areas: {quantity}, and the chance that it exceeds {above} (all: --json)"
+    print_table(title, with_periods_in_full(highest[columns]))
     print_notes([fit.fitted_sentence])
 
 

@@ -3,7 +3,7 @@
 import click
 
 from spatialapp.api.studies import Ratios
-from spatialapp.cli.printing.console import NOTE, print_long_table, print_notes, print_table
+from spatialapp.cli.printing.console import NOTE, print_long_table, print_notes, print_table, with_periods_in_full
 from spatialapp.data.outcomes import ledger
 from spatialapp.data.study import Study
 from spatialapp.explore.exploration import Exploration
@@ -15,7 +15,8 @@ def print_neighbours(study: Study) -> None:
 
 
 def print_ratios(ratios: Ratios, level: float) -> None:
-    print_long_table(f"{ratios.outcome.denominator.label}, with exact {level * 100:g}% intervals", ratios.table(level))
+    title = f"{ratios.outcome.denominator.label}, with exact {level * 100:g}% intervals"
+    print_long_table(title, with_periods_in_full(ratios.table(level)))
     account = ratios.ledger()
     print_table("From the file to these ratios", ledger.shown(account))
     click.echo(ledger.sentence(account))

@@ -193,6 +193,7 @@ def _predictive_moments(
     weights /= weights.sum(axis=(0, 1))
 
     def average(values: np.ndarray) -> np.ndarray:
+        """Over the nodes and draws at which `values` are defined. The plain sum is quicker, and usually serves."""
         plain = np.einsum("ndr,ndr->r", weights, values)
         return np.nansum(weights * values, axis=(0, 1)) if np.isnan(plain).any() else plain
 
