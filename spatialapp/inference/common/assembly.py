@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialapp.inference.common.latent import Block, Effect, LatentModel, Layered, Runs, gather
+from spatialapp.models.families.catalogue import is_built_in
 from spatialapp.models.fields import MOST_CONSTRAINT_ENTRIES
 from spatialapp.models.parameters.names import INTERCEPT
 from spatialapp.models.parameters.parameter import Hyper, Scale
@@ -77,6 +78,7 @@ def assemble(model: Model) -> LatentModel:
         blocks=tuple(blocks),
         likelihood=likelihood,
         censored=likelihood.folded(outcome.censored, denominators, used),
+        added_family=None if is_built_in(likelihood.family) else likelihood.family,
     )
 
 

@@ -21,6 +21,7 @@ from spatialapp.data.counts.censored import Censored
 from spatialapp.inference.common.runtime import traced
 from spatialapp.inference.common.surrogate import Quadratic
 from spatialapp.models.arrays import Array, backend, is_jax, static
+from spatialapp.models.families.family import Family
 from spatialapp.models.families.likelihood import Likelihood
 from spatialapp.models.fields import Field
 from spatialapp.models.parameters.parameter import Hyper
@@ -238,6 +239,9 @@ class LatentModel:
     blocks: tuple[Block, ...]  # the mean comes first
     likelihood: Likelihood = static()
     censored: Censored | None = None
+    # The likelihood only names its family. One that a script has registered is here too, so that code which was traced
+    # for another of the same name is not used for it.
+    added_family: Family | None = static(default=None)
 
     @property
     def size(self) -> int:

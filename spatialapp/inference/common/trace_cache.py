@@ -3,24 +3,28 @@
 JAX finds compiled code by the traced program, so that can never be stale. A traced program is found by all that it
 depends on: the source of spatialapp, the versions and settings of the libraries, and the shapes and static fields of
 the arguments. Where any of those is in doubt, the function is traced anew.
+
+So a traced function must take all that it depends on as an argument. What it finds by name in a registry, to which a
+script may have added, is not part of the key: see `LatentModel.added_family`.
 """
 
 import hashlib
 import io
 import pickle
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from types import NotImplementedType
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import jax
 import psutil
 
 import spatialapp
-from spatialapp.inference.common.compilation_cache import cache_in_use
+from spatialapp.inference.common.compilation_cache import CheckedCache, cache_in_use
 
 T = TypeVar("T")
 
@@ -32,20 +36,32 @@ _OLDEST_JAX = (0, 10)
 
 def call_through_cache(function: Callable[..., T], *arguments: object) -> T:
     """`function(*arguments)`, inside `jax.jit`."""
+    folder = cache_in_use()
+    if folder:
+        # The cache must never cost a fit, whatever a later JAX does. An error of the function's own is raised below.
+        with suppress(Exception):
+            if exported := _kept_or_new(folder, function, arguments):
+                return cast(T, exported.call(*arguments))
+    return function(*arguments)
+
+
+def _kept_or_new(
+    folder: CheckedCache, function: Callable[..., object], arguments: tuple[object, ...]
+) -> "jax.export.Exported | None":
+    """The traced program. None if it may not be kept."""
     shapes = jax.tree.map(
         lambda each: jax.ShapeDtypeStruct(each.shape, each.dtype, weak_type=each.weak_type), arguments
     )
-    folder = cache_in_use()
-    key = folder and _key(function, shapes)
-    if not (folder and key):
-        return function(*arguments)
-
+    key = _key(function, shapes)
+    if not key:
+        return None
     if entry := folder.get(key):
-        return pickle.loads(entry).call(*arguments)
+        return cast("jax.export.Exported", pickle.loads(entry))
+
     exported = jax.export.export(jax.jit(function))(*shapes)
     # The function that would give its gradient cannot be pickled.
     folder.put(key, pickle.dumps(replace(exported, _get_vjp=None)))
-    return exported.call(*arguments)
+    return exported
 
 
 class _KnownCodeOnly(pickle.Pickler):
@@ -67,8 +83,9 @@ def _key(function: Callable[..., object], shapes: object) -> str | None:
     if source is None or jax.__version_info__ < _OLDEST_JAX or not _is_known(function.__module__):
         return None
     leaves, structure = jax.tree.flatten(shapes)
-    versions = [spatialapp.__version__, *map(version, _LIBRARIES)]
-    described = repr([function.__module__, function.__name__, leaves, source, versions, jax.config.values])
+    versions = [sys.version, *map(_version_in_use, _LIBRARIES)]
+    settings = [jax.default_backend(), jax.config.values]
+    described = repr([function.__module__, function.__name__, leaves, source, versions, settings])
 
     pickled = io.BytesIO()
     try:
@@ -78,11 +95,22 @@ def _key(function: Callable[..., object], shapes: object) -> str | None:
     return f"traced-{hashlib.sha256(described.encode() + pickled.getvalue()).hexdigest()}"
 
 
-@cache
-def _source() -> list[tuple[int, float]] | None:
-    """The size and time of each file. None if one has changed since this process may have loaded it."""
-    files = [path.stat() for path in sorted(Path(spatialapp.__file__).parent.rglob("*.py"))]
-    started = psutil.Process().create_time()
-    if any(file.st_mtime > started for file in files):
+def _version_in_use(library: str) -> str:
+    """A library may have been upgraded since this process loaded it."""
+    return getattr(sys.modules.get(library), "__version__", None) or version(library)
+
+
+def _source() -> str | None:
+    """A digest of the files. None if they cannot be read, or if one has changed since this process may have loaded it.
+
+    Installers and archives can give a new file an old time of modification, so `st_ctime` counts too.
+    """
+    paths = sorted(Path(spatialapp.__file__).parent.rglob("*.py"))
+    try:
+        contents = [path.read_bytes() for path in paths]
+        times = [max(file.st_mtime, file.st_ctime) for file in map(Path.stat, paths)]
+    except OSError:
         return None
-    return [(file.st_size, file.st_mtime) for file in files]
+    if not paths or max(times) > psutil.Process().create_time():
+        return None
+    return hashlib.sha256(b"\0".join(contents)).hexdigest()

@@ -134,6 +134,11 @@ _BUILT_IN = (
 FAMILIES = {family.name: family for family in _BUILT_IN}
 
 
+def is_built_in(family: Family) -> bool:
+    """False for one that a script has registered, even under a built-in name."""
+    return family in _BUILT_IN
+
+
 def families_for(y: np.ndarray, denominator: str | None) -> list[Family]:
     """The families that can take these observed values with this kind of denominator."""
     return [
