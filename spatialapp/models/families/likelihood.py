@@ -139,7 +139,7 @@ class Likelihood:
         distribution = self.family.distribution
         variance = distribution.variance(eta, d, n)
         if not self.inflated:
-            return variance
+            return np.broadcast_arrays(variance, eta)[0]  # A family's variance need not depend on eta.
         omega = expit(etas["zero"])
         return (1 - omega) * (variance + omega * distribution.mean(eta, n) ** 2)
 
