@@ -17,7 +17,7 @@ from spatialapp.models.resolving.placing import Term
 from spatialapp.models.resolving.resolved import Model
 
 # An automatic run starts with FIRST_DRAWS over all chains, and keeps up to MOST_DRAWS. It thins them to stay below
-# THIN_BEYOND bytes, but always has room for one more round: thinning would double the length of the run.
+# THIN_BEYOND bytes, but always has ROOM_FOR_DRAWS, which is one more round: thinning would double the run's length.
 FIRST_DRAWS = 1200
 ROOM_FOR_DRAWS = 1500
 MOST_DRAWS = 8000

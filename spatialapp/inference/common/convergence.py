@@ -141,6 +141,6 @@ def _lagged_products(deviations: np.ndarray, lags: int) -> np.ndarray:
         joined = np.pad(deviations, ((0, 0), (0, 0), (0, lags))).reshape(quantities, -1)
         return np.column_stack([np.vecdot(joined[:, :-lags], joined[:, lag : lag - lags]) for lag in range(lags)])
 
-    padded = 64 * -(-length // 32)  # At least twice the length, and with small factors.
+    padded = 64 * -(-length // 32)  # At least twice the length, and a multiple of 64 for speed.
     transform = np.fft.rfft(deviations, padded)
     return np.fft.irfft((transform.real**2 + transform.imag**2).sum(axis=1), padded)[:, :lags]

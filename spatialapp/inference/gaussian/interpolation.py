@@ -101,7 +101,7 @@ def fit_interpolant(
 
 
 def with_reach(interpolant: Interpolant, log_density: Callable[[Interpolant, np.ndarray], np.ndarray]) -> Interpolant:
-    """With the longest reach that holds at both ends of each axis of s.
+    """With the longest reach that holds at both ends of each axis of s. An end that holds is taken to hold nearer in.
 
     `log_density` gives log pi under an interpolant, for each row of theta and the same few draws of z, as (theta, z).
     """

@@ -42,7 +42,7 @@ RELATIVE_JITTER = 1e-12
 class Shortcut:
     """A way round the two dearest calculations at a theta. This one takes none."""
 
-    is_rough = False
+    is_rough = False  # whether its mean may differ from the true one
 
     def factor(self, exact: Callable[[], Array]) -> Array:
         return exact()

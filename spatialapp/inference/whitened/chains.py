@@ -124,7 +124,7 @@ class WhitenedChains:
         self.proposal.history.append(theta)
         chains, draws, _ = theta.shape
         for _ in range(2):
-            self._adapt(chains * draws * self.thin // 3, is_first=True)
+            self._adapt(chains * draws * self.thin // 3, refit_all=True)
         return True
 
     def for_other_data(self, runner: Runner, rng: np.random.Generator) -> "WhitenedChains":
@@ -203,13 +203,16 @@ class WhitenedChains:
 
         for number, transitions in enumerate(windows, 1):
             progress("Warming up", number / (number + 2))
-            z_moves_well = self._adapt(transitions, is_first=number == 1)
+            z_moves_well = self._adapt(transitions, refit_all=number == 1)
             effective_draws = self.proposal.efficiency * sum(windows[:number])
             if number >= fewest_windows and z_moves_well and effective_draws >= wanted_draws:
                 break
 
-    def _adapt(self, transitions: int, *, is_first: bool) -> bool:
-        """Run one window, of so many transitions over all chains, and learn from it. Says whether z moved well."""
+    def _adapt(self, transitions: int, *, refit_all: bool) -> bool:
+        """Run one window, of so many transitions over all chains, and learn from it. Says whether z moved well.
+
+        Unless told to `refit_all`, it keeps the drift, and keeps the surrogates while their interpolant still serves.
+        """
         latent = self._runner.latent
         per_chain = int(np.clip(transitions // len(self._rngs), 10, 2000))
         surrogate_draws = int(np.clip(2**20 // len(latent.y), 24, 120))
@@ -228,7 +231,7 @@ class WhitenedChains:
         # New surrogates would need a new interpolant, whose factorisations cost as much as a window.
         if (
             z_moves_well
-            and not is_first
+            and not refit_all
             and self.interpolant
             and self.interpolant.covers(centre, self.proposal.covariance)
         ):
@@ -238,7 +241,7 @@ class WhitenedChains:
         for stage, surrogate in enumerate(surrogates_from(latent, theta, pool_chains(window.x))):
             if acceptances[stage] > _USABLE_ACCEPTANCE:
                 self.surrogates[stage] = surrogate
-        if self.drift and is_first:
+        if self.drift and refit_all:
             self._fit_drift(centre, before)
         self._fit_interpolant(centre)
         self._keep_points_possible(centre)

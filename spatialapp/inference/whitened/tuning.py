@@ -48,7 +48,7 @@ def pool_chains(array: np.ndarray) -> np.ndarray:
 
 @dataclass
 class LeapfrogTuner:
-    """The number of leapfrog steps of one stage."""
+    """The number of leapfrog steps of one stage. Each is a kick of `move_z`, with the rotation before it."""
 
     steps: int = _FEWEST_LEAPFROG_STEPS
     error: float | None = None  # half the sd of the error in energy, were the trajectory taken in one step
@@ -56,7 +56,7 @@ class LeapfrogTuner:
     def learn(self, acceptance: float, factored: int) -> None:
         """Choose the number that gives the most effective draws per cost. A step factors a matrix of order `factored`.
 
-        The error in energy has an sd of -2 ndtri(acceptance / 2), and falls with the square of the step size.
+        The error in energy has an sd of -2 ndtri(acceptance / 2), and is taken to fall as 1 / steps².
         """
         error = -ndtri(np.clip(acceptance, 0.01, 0.999) / 2) * self.steps**2
         if self.error is not None:
