@@ -81,7 +81,7 @@ def test_the_quadratic_meets_its_anchors_and_gives_way_beyond_its_reach(interpol
 
     def gap(*theta):
         ours, theirs = (jax.tree.leaves(runner.interpolated(each, np.array(theta))) for each in (near, exact))
-        return np.abs(np.concatenate(ours) - np.concatenate(theirs)).max()
+        return np.abs(np.concatenate(ours, axis=None) - np.concatenate(theirs, axis=None)).max()
 
     assert gap(0, -2.4) < 1e-5
     assert gap(-1.3, 1.3) > 1e-3
