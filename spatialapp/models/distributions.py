@@ -53,11 +53,8 @@ class LogConcave(Distribution):
         raise NotImplementedError
 
     def higher_derivatives(self, eta: Array) -> tuple[Array, Array]:
-        """The log density's third and fourth derivatives in eta, each over its second.
-
-        They only save time: where they are NaN, an effect is integrated out by quadrature.
-        """
-        return np.nan, np.nan
+        """The log density's third and fourth derivatives in eta, each over its second. Only built-in ones need it."""
+        raise NotImplementedError
 
     def rough_eta(self, y: Array, n: Array) -> Array:
         """The eta that the observation alone suggests."""

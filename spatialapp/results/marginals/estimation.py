@@ -14,6 +14,7 @@ from scipy.special import ndtr
 from spatialapp.data.rows.axes import AREA
 from spatialapp.inference.common.chains import on_all_cores
 from spatialapp.models.distributions import Binomial, Poisson
+from spatialapp.models.families.catalogue import is_built_in
 from spatialapp.models.resolving.resolved import Model
 from spatialapp.results.draws.posterior import Posterior, spaced_positions
 from spatialapp.results.draws.quantiles import SCORES, WEIGHTS, Quantiles
@@ -57,7 +58,8 @@ def applies_to(model: Model) -> bool:
     likelihood = model.likelihood
     axes = model.study.axes
     return (
-        isinstance(likelihood.family.distribution, Poisson | Binomial)
+        is_built_in(likelihood.family)
+        and isinstance(likelihood.family.distribution, Poisson | Binomial)
         and not (likelihood.family.own_risk or likelihood.inflated or model.varying)
         and any(term.over in ("areas", "cells") for term in model.mean.terms)
         and axes.size**2 // axes.length(AREA) <= _MOST_ENTRIES

@@ -26,6 +26,7 @@ import pandas as pd
 from scipy.special import log_softmax
 
 from spatialapp.models.distributions import LogConcave
+from spatialapp.models.families.catalogue import is_built_in
 from spatialapp.models.families.censoring import censored_log_density
 from spatialapp.models.families.likelihood import Likelihood
 from spatialapp.models.numerics import quadrature
@@ -132,7 +133,7 @@ def _integrated_log_density(
     # The extra zeros do not depend on the effect, so they are mixed in after the integral.
     uninflated = replace(likelihood, inflated=False)
     distribution = likelihood.family.distribution
-    if not isinstance(distribution, LogConcave):
+    if not (isinstance(distribution, LogConcave) and is_built_in(likelihood.family)):
         return likelihood.inflate(y, _by_quadrature(uninflated, y, arrays, n), arrays)
 
     start = arrays.get("fitted_eta", arrays["mean"])
