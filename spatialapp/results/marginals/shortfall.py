@@ -21,8 +21,9 @@ from spatialapp.results.draws.quantiles import SCORES, Quantiles
 # intervals, in posterior sds, and in exceedance probabilities.
 AIM_OF_ENDS = 0.045
 AIM_OF_EXCEEDANCE = 0.0036
-# The parameters' error is measured in this many rows, and may take up this share of the squared aims.
+# The parameters' error is measured in so many rows and draws, and may take up this share of the squared aims.
 _SAMPLED_ROWS = 100
+_SAMPLED_DRAWS = 10_000
 _SHARE_OF_PARAMETERS = 0.35
 # A shortfall is measured roughly, so only one above this gets a warning.
 CLEAR_SHORTFALL = 2
@@ -84,12 +85,13 @@ def _of_parameters(posterior: Posterior, chains: int, threshold: float) -> float
     rows = np.flatnonzero(has_fitted_value(model))
     rows = rows[spaced_positions(len(rows), _SAMPLED_ROWS)]
     sizes = posterior.denominators[rows]
-    fitted = model.likelihood.mean(posterior.etas(rows), sizes) * model.outcome.denominator.per / sizes  # (draw, row)
+    some = posterior.thinned(_SAMPLED_DRAWS)
+    fitted = model.likelihood.mean(some.etas(rows), sizes) * model.outcome.denominator.per / sizes  # (draw, row)
     z = (fitted - fitted.mean(axis=0)) / fitted.std(axis=0)
 
-    theta = np.column_stack([posterior.scalars[each.name] for term in model.terms for each in term.parameters])
+    theta = _theta(some)
     scores = ndtri((theta.argsort(axis=0).argsort(axis=0) + 0.5) / len(theta))
-    ess = convergence(theta.reshape(chains, -1, theta.shape[1])).bulk  # NaN for one that never moved
+    ess = convergence(_theta(posterior).reshape(chains, -1, theta.shape[1])).bulk  # NaN for one that never moved
 
     def between_seeds(quantity: np.ndarray) -> float:
         """The mean square of the difference."""
@@ -98,3 +100,8 @@ def _of_parameters(posterior: Posterior, chains: int, threshold: float) -> float
 
     of_ends = max(between_seeds(z - z**2), between_seeds(z + z**2)) / AIM_OF_ENDS**2
     return max(of_ends, between_seeds(fitted > threshold) / AIM_OF_EXCEEDANCE**2) / _SHARE_OF_PARAMETERS
+
+
+def _theta(posterior: Posterior) -> np.ndarray:
+    """The terms' parameters, as (draw, parameter)."""
+    return np.column_stack([posterior.scalars[each.name] for term in posterior.model.terms for each in term.parameters])
