@@ -79,8 +79,6 @@ def _summarise(name: str, draws: np.ndarray, level: float) -> Columns:
         with np.errstate(invalid="ignore", over="ignore"):
             return _summarise_block(name, np.ascontiguousarray(block), level)
 
-    if draws.size < _BLOCK_VALUES:  # Counting the cores would take longer.
-        return of_block(draws)
     summaries = on_all_cores(of_block, np.array_split(draws, draws.size // _BLOCK_VALUES + 1, axis=1))
     return {statistic: np.concatenate([summary[statistic] for summary in summaries]) for statistic in summaries[0]}
 
