@@ -138,17 +138,22 @@ def test_quantiles_are_nearer_to_the_exact_ones_than_those_of_independent_draws(
     assert (root_mean_square < 1).all()
 
 
+def effects_on_grid(model, grid, *, sd, seed):
+    """Of independent effects in a Poisson model: each area's posterior, the share below each point, and draws."""
+    log_density = stats.poisson.logpmf(model.outcome.y[:, None], np.outer(model.outcome.size, np.exp(grid)))
+    density = softmax(log_density + stats.norm.logpdf(grid, 0, sd), axis=1)
+    below = density.cumsum(axis=1) - density / 2
+    rng = np.random.default_rng(seed)
+    effects = np.column_stack([np.interp(rng.random(DRAWS), each, grid) for each in below]).astype(np.float32)
+    return density, below, effects
+
+
 @cache
 def independent_areas():
     """With the sd and the coefficients known, each area's posterior is one-dimensional, and is drawn from a grid."""
     model = model_of("iid()", [0, 1, 40, 0, 3, 9, 2])
     grid = np.linspace(-4, 5, 9001)
-    log_density = stats.poisson.logpmf(model.outcome.y[:, None], np.outer(model.outcome.size, np.exp(grid)))
-    density = softmax(log_density + stats.norm.logpdf(grid, 0, 0.7), axis=1)
-    below = density.cumsum(axis=1) - density / 2
-
-    rng = np.random.default_rng(2)
-    effects = np.column_stack([np.interp(rng.random(DRAWS), each, grid) for each in below]).astype(np.float32)
+    density, _, effects = effects_on_grid(model, grid, sd=0.7, seed=2)
     scalars = {"Intercept": np.zeros(DRAWS), "x": np.zeros(DRAWS), "iid.sd": np.full(DRAWS, 0.7)}
     held = tuple(replace(each, prior=replace(each.prior, arguments=(0, 1e-6))) for each in model.mean.coefficients)
     model = replace(model, predictors=(replace(model.mean, coefficients=held),))
@@ -214,11 +219,7 @@ def test_counts_of_zero_under_wide_effects_get_no_curve_with_too_short_an_upper_
     study = grid_study(10, y=np.r_[np.zeros(102), 20], n=expected)
     model = resolve(study, ModelSpec("y ~ iid()", expected="n", priors=(("Intercept", "normal(0, 0.000001)"),)))
     grid = np.linspace(-16, 8, 4001)
-    log_density = stats.poisson.logpmf(model.outcome.y[:, None], np.outer(model.outcome.size, np.exp(grid)))
-    density = softmax(log_density + stats.norm.logpdf(grid, 0, 2.5), axis=1)
-    below = density.cumsum(axis=1) - density / 2
-    rng = np.random.default_rng(6)
-    effects = np.column_stack([np.interp(rng.random(DRAWS), each, grid) for each in below]).astype(np.float32)
+    density, below, effects = effects_on_grid(model, grid, sd=2.5, seed=6)
     posterior = Posterior(model, {"Intercept": np.zeros(DRAWS), "iid.sd": np.full(DRAWS, 2.5)}, [effects])
 
     (quantiles,) = estimate_marginals(posterior, chains=1).quantiles
